@@ -1,0 +1,1 @@
+"""Problems, constraints, set functions, schedules and their one evaluator."""

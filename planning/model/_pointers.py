@@ -1,0 +1,60 @@
+"""Calls through a function pointer from compiled code. Reach these through `native`."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import carray, njit, types
+from numba.extending import intrinsic
+
+from relaxations.compiled import with_cache
+
+
+def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Call handle[0] with its two data pointers, then the other arguments; arrays go as pointers."""
+    address, ints, floats = (builder.extract_value(args[0], i) for i in range(3))
+    values = [
+        builder.inttoptr(ints, ir.IntType(64).as_pointer()),
+        builder.inttoptr(floats, ir.DoubleType().as_pointer()),
+    ]
+    for kind, value in zip(signature.args[1:], args[1:], strict=True):
+        is_array = isinstance(kind, types.Array)
+        values.append(context.make_array(kind)(context, builder, value).data if is_array else value)
+    shape = ir.FunctionType(context.get_value_type(signature.return_type), [v.type for v in values])
+    return builder.call(builder.inttoptr(address, shape.as_pointer()), values)
+
+
+def _holds(array: Any, dtype: Any) -> bool:
+    return bool(array.dtype == dtype and getattr(array, "layout", "C") == "C")
+
+
+def _type_best(_: Any, oracle: Any, arms: Any, weights: Any, count: Any, out: Any) -> Any:
+    if _holds(arms, types.int64) and _holds(weights, types.float64) and _holds(out, types.int64):
+        return types.int64(oracle, arms, weights, types.int64, out), _call
+    return None
+
+
+def _type_step(_: Any, function: Any, state: Any, arm: Any, change: Any) -> Any:
+    if _holds(state, types.float64):
+        return types.float64(function, state, types.int64, types.int64), _call
+    return None
+
+
+_best = intrinsic(_type_best)
+_step = intrinsic(_type_step)
+
+
+def _best_set(oracle: Any, arms: Any, weights: Any, count: int, out: Any) -> Any:
+    return _best(oracle, arms, weights, count, out)
+
+
+def _function_step(function: Any, state: Any, arm: int, change: int) -> Any:
+    return _step(function, state, arm, change)
+
+
+def _view(pointer: Any, length: int) -> Any:
+    return carray(pointer, length)
+
+
+best_set = with_cache(njit, _best_set, forceinline=True)
+function_step = with_cache(njit, _function_step, forceinline=True)
+view = with_cache(njit, _view, forceinline=True)

@@ -1,0 +1,77 @@
+"""Randomised searches for a counterexample to what a user's function or oracle is assumed to be."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from relaxations.checks import whole
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """The `axiom` that fails, the `sets` that show it, and the failure in words."""
+
+    axiom: str
+    sets: tuple[frozenset[int], ...]
+    message: str
+
+
+def check_submodular(
+    function: Callable[[frozenset[int]], float], size: int, *, trials: int = 2000, seed: int = 0
+) -> Counterexample | None:
+    """A proof that `function` on `size` arms is not normalised, monotone and submodular, or None.
+
+    >>> check_submodular(lambda arms: len(arms) ** 2, 3).axiom
+    'submodular'
+    """
+    rng, empty = np.random.default_rng(seed), frozenset[int]()
+    slack = 1e-9 * abs(function(frozenset(range(whole(size, "the number of arms")))))
+    if abs(function(empty)) > slack:
+        return Counterexample("normalised", (empty,), f"the empty set is worth {function(empty)}, not 0")
+    for _ in range(trials):
+        order = rng.permutation(size).tolist()
+        arm, other = order[0], order[-1]
+        small = frozenset(order[1 : 1 + rng.integers(max(1, size - 1))])
+        large, gain = small | {other}, function(small | {arm}) - function(small)
+        for base in (small, large - {arm}):
+            if (drop := function(base) - function(base | {arm})) > slack:
+                message = f"adding arm {arm} to {sorted(base)} lowers the value by {drop:g}"
+                return Counterexample("monotone", (base, base | {arm}), message)
+        if arm != other and (later := function(large | {arm}) - function(large)) > gain + slack:
+            message = f"arm {arm} adds {gain:g} to {sorted(small)}, but {later:g} to {sorted(large)}"
+            return Counterexample("submodular", (small | {arm}, large), message)
+    return None
+
+
+def check_matroid(
+    independent: Callable[[frozenset[int]], bool], size: int, *, trials: int = 500, seed: int = 0
+) -> Counterexample | None:
+    """A proof that the sets accepted by `independent` on `size` arms are no matroid, or None.
+
+    >>> check_matroid(lambda arms: arms <= {0, 1} or arms == {2}, 3).axiom
+    'exchange'
+    """
+    rng, empty = np.random.default_rng(seed), frozenset[int]()
+    if not independent(empty):
+        return Counterexample("empty", (empty,), "the empty set is not independent")
+
+    def grown(order: Iterable[int]) -> frozenset[int]:
+        arms = empty
+        for arm in order:
+            if independent(arms | {arm}):
+                arms |= {arm}
+        return arms
+
+    for _ in range(trials):
+        pool = rng.permutation(size)[: rng.integers(1, whole(size, "the number of arms") + 1)]
+        small, large = sorted((grown(rng.permutation(pool).tolist()) for _ in range(2)), key=len)
+        for arms in (small, large, frozenset(pool.tolist())):
+            for part in (arms - {arm} for arm in arms) if independent(arms) else ():
+                if not independent(part):
+                    message = f"{sorted(arms)} is independent, but its subset {sorted(part)} is not"
+                    return Counterexample("hereditary", (arms, part), message)
+        if len(small) < len(large) and not any(independent(small | {arm}) for arm in large - small):
+            message = f"no arm of the larger independent set {sorted(large)} extends {sorted(small)}"
+            return Counterexample("exchange", (small, large), message)
+    return None

@@ -1,0 +1,100 @@
+"""At most k arms per round: the uniform matroid."""
+
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, combinations
+from math import comb
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from planning.model.constraints.base import Constraint
+from planning.model.limits import MAX_DELAY
+from planning.model.native import Holder, Pointer, compiled_oracle
+from planning.model.rows import Rows
+from planning.model.schedule import Schedule
+from relaxations.checks import whole
+
+
+def _best(ints: Pointer, _: Pointer, _arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """Keeps the k heaviest in a heap whose root is the worst; a tie goes to the earlier candidate."""
+    k, size = ints[0], 0
+    for j in range(count):
+        weight = weights[j]
+        if weight <= 0:
+            continue
+        if size < k:
+            at = size
+            size += 1
+            while at > 0 and weight <= weights[out[(at - 1) // 2]]:
+                out[at] = out[(at - 1) // 2]
+                at = (at - 1) // 2
+            out[at] = j
+        elif weight > weights[out[0]]:
+            at = 0
+            while 2 * at + 1 < size:
+                child = 2 * at + 1
+                if child + 1 < size:
+                    left, right = out[child], out[child + 1]
+                    if weights[right] < weights[left] or (weights[right] == weights[left] and right > left):
+                        child += 1
+                if weights[out[child]] >= weight:
+                    break
+                out[at] = out[child]
+                at = child
+            out[at] = j
+    return size
+
+
+class AtMost(Constraint):
+    """At most `k` arms per round.
+
+    >>> AtMost(2).best([0.3, 0.9, -1, 0.5])
+    [1, 3]
+    """
+
+    tag = "at_most"
+    fields: ClassVar[Mapping[str, Any]] = {"k": int}
+    matroid = True
+    cost = 3
+    k: int
+
+    def __init__(self, k: int) -> None:
+        self._set(k=whole(k, "k, the number of arms per round,", most=MAX_DELAY))
+
+    def feasible(self, arms: Sequence[int]) -> bool:
+        return len(arms) <= self.k
+
+    def first_violation(self, schedule: Schedule) -> int | None:
+        over = np.flatnonzero(np.diff(schedule.starts) > self.k)
+        return int(over[0]) if len(over) else None
+
+    def oracle(self) -> Holder:
+        return compiled_oracle(_best, [self.k])
+
+    def rows(self, size: int) -> Rows:
+        rows = Rows(size, tight=True)
+        if self.k < size:
+            rows.add(dict.fromkeys(range(size), 1.0), self.k)
+        return rows
+
+    def outline(self, size: int) -> Rows:
+        return self.rows(size)
+
+    def feasible_sets(self, size: int, most: int) -> list[tuple[int, ...]] | None:
+        sizes = range(min(self.k, size) + 1)
+        if any(total > most for total in accumulate(comb(size, j) for j in sizes)):
+            return None
+        return [arms for j in sizes for arms in combinations(range(size), j)]
+
+    @classmethod
+    def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
+        return cls(fields["k"])
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        return {"k": self.k}
+
+    def describe(self) -> str:
+        return f"at most {self.k} per round"
+
+    def __repr__(self) -> str:
+        return f"AtMost({self.k})"

@@ -1,0 +1,108 @@
+"""What every constraint offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from planning.model.limits import MAX_LISTED_SETS
+from planning.model.native import Holder, best_set
+from planning.model.part import Part
+from planning.model.rows import Rows
+from planning.model.schedule import Schedule
+from relaxations.arrays import InputError
+
+
+class Constraint(Part, ABC):
+    """Says which sets of arms may be played in one round. The empty set always may."""
+
+    #: Every subset of a feasible set is feasible.
+    hereditary: bool = True
+    matroid: bool = False
+    #: Roughly the nanoseconds that the oracle takes per candidate. Searches size their work by it.
+    cost: float = 10
+    #: The oracle stays quick at the LP's prices, where many sets are nearly tied.
+    priceable: bool = True
+    #: The oracle reaches `alpha` of the best weight with probability `beta`.
+    alpha: float = 1.0
+    beta: float = 1.0
+
+    @property
+    def exact(self) -> bool:
+        """Whether the oracle always returns a best set."""
+        return self.alpha == 1 and self.beta == 1
+
+    @abstractmethod
+    def feasible(self, arms: Sequence[int]) -> bool:
+        """Whether these distinct arms may be played together. Exact, and independent of the oracle."""
+
+    @abstractmethod
+    def oracle(self) -> Holder:
+        """A handle on the best-set oracle, for `native.best_set`. One thread may use it at a time."""
+
+    def rows(self, size: int) -> Rows:
+        """One round's ILP rows, for a problem of `size` arms. This default lists the maximal sets."""
+        sets = self.maximal_sets(size, MAX_LISTED_SETS)
+        if sets is None:
+            raise InputError(
+                f"{self.describe()} has too many feasible sets to list in an ILP; use the method auto"
+            )
+        rows = Rows(size, tight=True)
+        picks = [rows.variable(integer=True) for _ in sets]
+        rows.add(dict.fromkeys(picks, 1.0), 1)
+        holders: list[dict[int, float]] = [{arm: 1.0} for arm in range(size)]
+        for pick, arms in zip(picks, sets, strict=True):
+            for arm in arms:
+                holders[arm][pick] = -1.0
+        for holder in holders:
+            rows.add(holder, 0)
+        return rows
+
+    def outline(self, size: int) -> Rows | None:
+        """A few rows that every feasible set obeys, for an LP; None if only the oracle is any use."""
+        return None
+
+    def feasible_sets(self, size: int, most: int) -> list[tuple[int, ...]] | None:
+        """Every feasible set, smallest first, or None if more than `most` would have to be listed."""
+        if not self.hereditary and 2**size > most:
+            return None
+        sets: list[tuple[int, ...]] = [()]
+        for arms in sets:
+            for arm in range(arms[-1] + 1 if arms else 0, size):
+                if not self.hereditary or self.feasible((*arms, arm)):
+                    sets.append((*arms, arm))
+            if len(sets) > most or (self.hereditary and 2 ** len(sets[-1]) > most):
+                return None
+        return sets if self.hereditary else [arms for arms in sets if self.feasible(arms)]
+
+    def maximal_sets(self, size: int, most: int) -> list[tuple[int, ...]] | None:
+        """The maximal sets of a hereditary constraint, or None if they are too many to find."""
+        sets = self.feasible_sets(size, most)
+        if sets is None:
+            return None
+        inner = {arms[:j] + arms[j + 1 :] for arms in sets for j in range(len(arms))}
+        return [arms for arms in sets if arms not in inner]
+
+    def best(self, weights: ArrayLike, available: Iterable[int] | None = None) -> list[int]:
+        """The feasible set of greatest weight among the available arms, in rising order."""
+        values = np.array(weights, dtype=np.float64)
+        arms = np.arange(len(values)) if available is None else np.fromiter(available, np.int64)
+        out = np.empty(len(arms), np.int64)
+        with self.oracle() as oracle:
+            size = best_set(oracle, arms, values[arms], len(arms), out)
+        return sorted(arms[out[:size]].tolist())
+
+    def first_violation(self, schedule: Schedule) -> int | None:
+        """The first round, counted from 0, whose set is not feasible."""
+        passed: set[tuple[int, ...]] = {()}
+        for t, arms in enumerate(schedule):
+            if arms not in passed:
+                if not self.feasible(arms):
+                    return t
+                passed.add(arms)
+        return None
+
+    def describe(self) -> str:
+        """A few words for summaries and messages."""
+        return f"the {self.tag or 'given'} constraint"

@@ -1,0 +1,52 @@
+"""What constraints on the edges of a graph share."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+from planning.model.constraints.base import Constraint
+from planning.model.fields import (
+    Edge,
+    Label,
+    as_edge,
+    check_count,
+    label,
+    number_vertices,
+    per_arm,
+)
+from planning.model.rows import Rows
+
+
+class EdgeConstraint(Constraint):
+    """Arm i is `edges[i]`. Given a NetworkX graph, the arms follow the order of `graph.edges`."""
+
+    fields: ClassVar[Mapping[str, Any]] = {"edges": dict[str, tuple[Label, Label]]}
+    edges: tuple[Edge, ...]
+    _ends: list[tuple[int, int]]
+    _vertices: int
+
+    def __init__(self, edges: Iterable[Sequence[Hashable]] | Any) -> None:
+        listed = edges.edges() if hasattr(edges, "edges") else edges
+        pairs = tuple(as_edge(edge, f"edge {j}") for j, edge in enumerate(listed))
+        ends = number_vertices(pairs)
+        self._set(edges=pairs, _ends=ends, _vertices=max(map(max, ends), default=-1) + 1)
+
+    def validate(self, names: Sequence[str]) -> None:
+        check_count(len(self.edges), names, "edges")
+
+    def _packed(self) -> list[int]:
+        """The number of edges, both ends of each, then a −1 per vertex as scratch space."""
+        return [len(self._ends), *(end for edge in self._ends for end in edge), *[-1] * self._vertices]
+
+    def _rows_without_loops(self) -> Rows:
+        rows = Rows(len(self._ends))
+        for arm, (u, v) in enumerate(self._ends):
+            if u == v:
+                rows.add({arm: 1.0}, 0)
+        return rows
+
+    @classmethod
+    def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
+        return cls(per_arm(fields["edges"], positions, "edges"))
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        return {"edges": {name: [label(u), label(v)] for name, (u, v) in zip(names, self.edges, strict=True)}}

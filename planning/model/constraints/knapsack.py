@@ -1,0 +1,170 @@
+"""Sets whose weight fits a capacity."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from planning.model.constraints.base import Constraint
+from planning.model.fields import (
+    check_count,
+    decimal,
+    number,
+    per_arm,
+    plain,
+)
+from planning.model.native import Holder, Pointer, compiled_oracle
+from planning.model.rows import Rows
+from relaxations.arrays import InputError
+
+_TABLE_CELLS = 20_000_000
+_HALF = 1 << 60
+
+
+def _best(ints: Pointer, floats: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """Dynamic programming over the room left. `ints` holds the capacity, then each arm's size."""
+    room, items, load = ints[0], 0, 0
+    for j in range(count):
+        if weights[j] > 0 and ints[1 + arms[j]] <= room:
+            out[items] = j
+            items += 1
+            load += ints[1 + arms[j]]
+    if load <= room:
+        return items
+    table = np.empty((items + 1, room + 1))
+    table[items] = 0
+    for at in range(items - 1, -1, -1):
+        size, weight = ints[1 + arms[out[at]]], weights[out[at]]
+        for left in range(size):
+            table[at, left] = table[at + 1, left]
+        for left in range(size, room + 1):
+            table[at, left] = max(table[at + 1, left], table[at + 1, left - size] + weight)
+    taken = 0
+    for at in range(items):
+        size = ints[1 + arms[out[at]]]
+        if size <= room and table[at + 1, room - size] + weights[out[at]] >= table[at + 1, room]:
+            out[taken] = out[at]
+            taken += 1
+            room -= size
+    return taken
+
+
+def _search(ints: Pointer, floats: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """Branch and bound, for capacities too fine for a table.
+
+    Sizes are exact in two words of `ints`, the capacity first; `floats` has them rounded, for bounds.
+    """
+    ratios = np.zeros(count)
+    for j in range(count):
+        if weights[j] > 0:
+            ratios[j] = -weights[j] / floats[1 + arms[j]]
+    order, items = np.argsort(ratios, kind="mergesort"), int(np.sum(ratios < 0))
+    path, values = np.empty(items, np.int64), np.zeros(items + 1)
+    high, low, depth, at, best, taken = ints[0], ints[1], 0, 0, 0.0, 0
+    while True:
+        ceiling, room = values[depth], (float(high) * _HALF + low) * (1 + 1e-14)
+        for ahead in range(at, items):
+            size = floats[1 + arms[order[ahead]]]
+            ceiling += weights[order[ahead]] * (1.0 if size <= room else room / size)
+            room -= size
+            if room < 0:
+                break
+        if at < items and ceiling > best:
+            arm = arms[order[at]]
+            big, small = ints[2 + 2 * arm], ints[3 + 2 * arm]
+            if big < high or (big == high and small <= low):
+                high, low = high - big + ((low - small) >> 60), (low - small) & (_HALF - 1)
+                path[depth], values[depth + 1] = at, values[depth] + weights[order[at]]
+                depth += 1
+                if values[depth] > best:
+                    best, taken = values[depth], depth
+                    for j in range(depth):
+                        out[j] = order[path[j]]
+        elif depth == 0:
+            return taken
+        else:
+            depth -= 1
+            at = path[depth]
+            arm = arms[order[at]]
+            low += ints[3 + 2 * arm]
+            high, low = high + ints[2 + 2 * arm] + (low >> 60), low & (_HALF - 1)
+        at += 1
+
+
+class Knapsack(Constraint):
+    """The weights played sum to at most `capacity`. They count as the decimals they are written as.
+
+    >>> Knapsack([0.1, 0.2, 0.3], capacity=0.3).best([2, 2, 3])
+    [0, 1]
+    """
+
+    tag = "knapsack"
+    fields: ClassVar[Mapping[str, Any]] = {"weights": dict[str, int | float], "capacity": int | float}
+    weights: tuple[float, ...]
+    capacity: float
+
+    def __init__(self, weights: Iterable[float], capacity: float) -> None:
+        number(capacity, "the capacity", least=0)
+        self._set(weights=tuple(weights), capacity=capacity)
+
+    def validate(self, names: Sequence[str]) -> None:
+        check_count(len(self.weights), names, "weights")
+        for name, weight in zip(names, self.weights, strict=True):
+            number(weight, f"the weight of arm {name!r}", least=0)
+        if self._integers[0] >= _HALF**2:
+            raise InputError("the weights and the capacity span more than 36 digits; round the weights")
+
+    @cached_property
+    def _integers(self) -> list[int]:
+        """The capacity, then the sizes, in the largest common unit. What cannot fit is just too big."""
+        capacity, sizes = decimal(self.capacity), [decimal(weight) for weight in self.weights]
+        fitting = [size for size in sizes if size <= capacity]
+        scale = math.lcm(*(size.denominator for size in fitting))
+        unit = math.gcd(*(int(size * scale) for size in fitting)) or 1
+        room = int(min(capacity, sum(fitting)) * scale / unit)
+        return [room, *(int(size * scale / unit) if size <= capacity else room + 1 for size in sizes)]
+
+    @property
+    def _tabular(self) -> bool:
+        return self._integers[0] <= min(5000, _TABLE_CELLS // len(self._integers))
+
+    @property
+    def cost(self) -> float:  # type: ignore[override]
+        return 15 + self._integers[0] if self._tabular else 2000
+
+    @property
+    def priceable(self) -> bool:  # type: ignore[override]
+        return self._tabular or len(self.weights) <= 20
+
+    def feasible(self, arms: Sequence[int]) -> bool:
+        return sum(self._integers[1 + arm] for arm in arms) <= self._integers[0]
+
+    def oracle(self) -> Holder:
+        if self._tabular:
+            return compiled_oracle(_best, self._integers)
+        words = [word for size in self._integers for word in divmod(size, _HALF)]
+        return compiled_oracle(_search, words, [float(size) for size in self._integers])
+
+    def rows(self, size: int) -> Rows:
+        if self._integers[0] > 100_000 and self.maximal_sets(size, 5000) is not None:
+            return super().rows(size)  # A solver's tolerance could let an overweight set through.
+        return self.outline(size)
+
+    def outline(self, size: int) -> Rows:
+        room, *sizes = self._integers
+        unit = 2 ** max(0, room.bit_length() - 20)
+        rows = Rows(size)
+        rows.add({arm: weight / unit for arm, weight in enumerate(sizes)}, room / unit)
+        if too_big := {arm: 1.0 for arm, weight in enumerate(sizes) if weight > room}:
+            rows.add(too_big, 0)
+        return rows
+
+    @classmethod
+    def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
+        return cls(per_arm(fields["weights"], positions, "weights"), fields["capacity"])
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        weights = dict(zip(names, map(plain, self.weights), strict=True))
+        return {"weights": weights, "capacity": plain(self.capacity)}

@@ -1,0 +1,74 @@
+"""Sets of edges of which no two meet."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from planning.model.constraints.blossom import heaviest_matching
+from planning.model.constraints.edges import EdgeConstraint
+from planning.model.native import Holder, Pointer, compiled_oracle
+from planning.model.rows import Rows
+
+
+def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """Renumbers the vertices in use through their scratch entries, and scales weights to 58 bits."""
+    numbers, edges, vertices, heaviest = 1 + 2 * ints[0], 0, 0, 0.0
+    for j in range(count):
+        if weights[j] > 0 and ints[1 + 2 * arms[j]] != ints[2 + 2 * arms[j]]:
+            out[edges] = j
+            edges += 1
+            heaviest = max(heaviest, weights[j])
+    shift = 57 - math.frexp(heaviest)[1]
+    scale, rescale = 2.0 ** (shift // 2), 2.0 ** (shift - shift // 2)  # One factor could overflow.
+    tail, scaled = np.empty(2 * edges, np.int64), np.empty(edges, np.int64)
+    for half in range(2 * edges):
+        j = out[half >> 1]
+        slot = numbers + ints[1 + 2 * arms[j] + (half & 1)]
+        if ints[slot] < 0:
+            ints[slot] = vertices
+            vertices += 1
+        tail[half], scaled[half >> 1] = ints[slot], 2 * max(1, int(weights[j] * scale * rescale))
+    for half in range(2 * edges):
+        ints[numbers + ints[1 + 2 * arms[out[half >> 1]] + (half & 1)]] = -1
+    if vertices == 2 * edges:
+        return edges
+    mate, size = heaviest_matching(tail, scaled, vertices), 0
+    for edge in range(edges):
+        if mate[tail[2 * edge]] == 2 * edge:
+            out[size] = out[edge]
+            size += 1
+    return size
+
+
+class Matching(EdgeConstraint):
+    """No two edges played meet. Takes one `(u, v)` per arm, or a NetworkX graph, bipartite or not.
+
+    >>> Matching([(0, 1), (1, 2), (2, 3)]).best([2, 3, 2])
+    [0, 2]
+    """
+
+    tag = "matching"
+    cost = 80
+
+    def feasible(self, arms: Sequence[int]) -> bool:
+        return len({end for arm in arms for end in self._ends[arm]}) == 2 * len(arms)
+
+    def oracle(self) -> Holder:
+        return compiled_oracle(_best, self._packed())
+
+    def rows(self, size: int) -> Rows:
+        import networkx
+
+        rows = self._rows_without_loops()
+        rows.tight = networkx.is_bipartite(networkx.Graph([(u, v) for u, v in self._ends if u != v]))
+        stars: list[dict[int, float]] = [{} for _ in range(self._vertices)]
+        for arm, (u, v) in enumerate(self._ends):
+            stars[u][arm] = stars[v][arm] = 1.0
+        for star in stars:
+            if len(star) > 1:
+                rows.add(star, 1)
+        return rows
+
+    def outline(self, size: int) -> Rows:
+        return self.rows(size)

@@ -1,0 +1,88 @@
+"""At most so many arms from each group: a partition matroid."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+from planning.model.constraints.base import Constraint
+from planning.model.constraints.sorting import heaviest_first
+from planning.model.fields import check_arms, position
+from planning.model.native import Holder, Pointer, compiled_oracle
+from planning.model.rows import Rows
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+
+def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """`ints` holds the number of arms listed, the group of each (−1: free), then each group's room."""
+    listed, size = ints[0], 0
+    for at in range(heaviest_first(weights, count, out)):
+        j = out[at]
+        group = ints[1 + arms[j]] if arms[j] < listed else -1
+        if group < 0 or ints[1 + listed + group] > 0:
+            if group >= 0:
+                ints[1 + listed + group] -= 1
+            out[size] = j
+            size += 1
+    for at in range(size):
+        arm = arms[out[at]]
+        if arm < listed and ints[1 + arm] >= 0:
+            ints[1 + listed + ints[1 + arm]] += 1
+    return size
+
+
+class Partition(Constraint):
+    """At most k arms of each `(arms, k)` group. The groups are disjoint, and other arms are free.
+
+    >>> Partition([([0, 1], 1)]).best([1, 2, 3])
+    [1, 2]
+    """
+
+    tag = "partition"
+    fields: ClassVar[Mapping[str, Any]] = {"groups": [{"arms": list[str], "k": int}]}
+    matroid = True
+    groups: tuple[tuple[tuple[int, ...], int], ...]
+    _group_of: dict[int, int]
+
+    def __init__(self, groups: Iterable[tuple[Iterable[int], int]]) -> None:
+        checked = tuple(
+            (tuple(dict.fromkeys(arms)), whole(k, f"k of group {j}", least=0))
+            for j, (arms, k) in enumerate(groups, 1)
+        )
+        self._set(groups=checked, _group_of={arm: j for j, (arms, _) in enumerate(checked) for arm in arms})
+
+    def validate(self, names: Sequence[str]) -> None:
+        for j, (arms, _) in enumerate(self.groups):
+            check_arms(arms, names, f"group {j + 1}")
+            for arm in arms:
+                if self._group_of[arm] != j:
+                    groups = f"groups {j + 1} and {self._group_of[arm] + 1}"
+                    raise InputError(f"arm {names[arm]!r} is in {groups}; keep it in one of them")
+
+    def feasible(self, arms: Sequence[int]) -> bool:
+        counts = Counter(self._group_of[arm] for arm in arms if arm in self._group_of)
+        return all(count <= self.groups[group][1] for group, count in counts.items())
+
+    def oracle(self) -> Holder:
+        groups = [self._group_of.get(arm, -1) for arm in range(max(self._group_of, default=-1) + 1)]
+        return compiled_oracle(_best, [len(groups), *groups, *(min(k, len(a)) for a, k in self.groups)])
+
+    def rows(self, size: int) -> Rows:
+        rows = Rows(size, tight=True)
+        for arms, k in self.groups:
+            if k < len(arms):
+                rows.add(dict.fromkeys(arms, 1.0), k)
+        return rows
+
+    def outline(self, size: int) -> Rows:
+        return self.rows(size)
+
+    @classmethod
+    def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
+        return cls(
+            ([position(name, positions, f"group {j}") for name in group["arms"]], group["k"])
+            for j, group in enumerate(fields["groups"], 1)
+        )
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        return {"groups": [{"arms": [names[arm] for arm in arms], "k": k} for arms, k in self.groups]}

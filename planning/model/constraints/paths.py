@@ -1,0 +1,148 @@
+"""One pair, with directed edges that join it. Not hereditary: a path less an edge is not feasible."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from planning.model.constraints.base import Constraint
+from planning.model.fields import (
+    Edge,
+    Label,
+    as_edge,
+    check_arms,
+    label,
+    number_vertices,
+    position,
+)
+from planning.model.native import Holder, Pointer, compiled_oracle
+from planning.model.rows import Rows
+from relaxations.arrays import InputError
+
+
+def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """Every edge of positive weight, and the pair whose cheapest path loses least.
+
+    `ints` holds the number of vertices, then for each arm whether it is a pair, and its two ends.
+    """
+    loss, steps = np.empty(ints[0]), np.empty(ints[0], np.int64)
+    via, needed = np.empty(ints[0], np.int64), np.zeros(count, np.bool_)
+    free, best = 0.0, 0.0
+    for j in range(count):
+        if not ints[1 + 3 * arms[j]]:
+            free += max(0.0, weights[j])
+    for pair in range(count):
+        if not ints[1 + 3 * arms[pair]] or free + weights[pair] <= best:
+            continue
+        source, target = ints[2 + 3 * arms[pair]], ints[3 + 3 * arms[pair]]
+        loss[:] = np.inf
+        loss[source], steps[source], changed = 0.0, 0, True
+        while changed:  # Bellman and Ford; of equally cheap paths, the shortest blocks fewest edges.
+            changed = False
+            for j in range(count):
+                u, v = ints[2 + 3 * arms[j]], ints[3 + 3 * arms[j]]
+                if not ints[1 + 3 * arms[j]] and loss[u] < np.inf:
+                    through = loss[u] + max(0.0, -weights[j])
+                    if through < loss[v] or (through == loss[v] and steps[u] + 1 < steps[v]):
+                        loss[v], steps[v], via[v], changed = through, steps[u] + 1, j, True
+        if free + weights[pair] - loss[target] > best:
+            best = free + weights[pair] - loss[target]
+            needed[:] = False
+            needed[pair] = True
+            while target != source:
+                needed[via[target]] = True
+                target = ints[2 + 3 * arms[via[target]]]
+    size = 0
+    for j in range(count):
+        if needed[j] or (best > 0 and weights[j] > 0 and not ints[1 + 3 * arms[j]]):
+            out[size] = j
+            size += 1
+    return size
+
+
+class Paths(Constraint):
+    """A round is idle, or plays exactly one pair and directed edges that lead from its s to its t.
+
+    `edges` and `pairs` map arm positions to `(from, to)`. Every arm is in exactly one of them.
+
+    >>> Paths(edges={0: ("s", "m"), 1: ("m", "t")}, pairs={2: ("s", "t")}).best([0, -1, 2])
+    [0, 1, 2]
+    """
+
+    tag = "paths"
+    fields: ClassVar[Mapping[str, Any]] = dict.fromkeys(("edges", "pairs"), dict[str, tuple[Label, Label]])
+    hereditary = False
+    _edges: dict[int, Edge]
+    _pairs: dict[int, Edge]
+
+    def __init__(
+        self, edges: Mapping[int, Sequence[Hashable]], pairs: Mapping[int, Sequence[Hashable]]
+    ) -> None:
+        self._set(
+            _edges={arm: as_edge(ends, f"the edge of arm {arm}") for arm, ends in edges.items()},
+            _pairs={arm: as_edge(ends, f"the pair of arm {arm}") for arm, ends in pairs.items()},
+            cost=10 + 10 * len(pairs),
+        )
+
+    def _public(self) -> dict[str, Any]:
+        return {"edges": self._edges, "pairs": self._pairs}
+
+    def validate(self, names: Sequence[str]) -> None:
+        check_arms([*self._edges, *self._pairs], names, "the paths constraint")
+        for arm, name in enumerate(names):
+            if (arm in self._edges) == (arm in self._pairs):
+                state = "both an edge and a pair" if arm in self._edges else "neither an edge nor a pair"
+                raise InputError(f"arm {name!r} is {state}; list it under exactly one of edges and pairs")
+
+    def feasible(self, arms: Sequence[int]) -> bool:
+        pairs = [self._pairs[arm] for arm in arms if arm in self._pairs]
+        if len(pairs) != 1:
+            return not len(arms)
+        onward: dict[Hashable, list[Hashable]] = {}
+        for u, v in (self._edges[arm] for arm in arms if arm in self._edges):
+            onward.setdefault(u, []).append(v)
+        reached = [pairs[0][0]]
+        for vertex in reached:
+            reached += onward.pop(vertex, [])
+        return pairs[0][1] in reached
+
+    def oracle(self) -> Holder:
+        both = self._edges | self._pairs
+        ends = number_vertices(both[arm] for arm in range(len(both)))
+        table = [entry for arm, (u, v) in enumerate(ends) for entry in (arm in self._pairs, u, v)]
+        return compiled_oracle(_best, [max(map(max, ends)) + 1, *table])
+
+    def rows(self, size: int) -> Rows:
+        rows = Rows(size)
+        rows.add(dict.fromkeys(self._pairs, 1.0), 1)
+        loads = {arm: {arm: -1.0} for arm in self._edges}
+        for arm in self._edges:
+            rows.add({arm: 1.0} | dict.fromkeys(self._pairs, -1.0), 0)
+        for pair, (source, target) in self._pairs.items():
+            # A unit of flow per pair. Nothing may be created but at the source, so it must arrive.
+            net_out: dict[Hashable, dict[int, float]] = {source: {}, target: {}}
+            for arm, (u, v) in self._edges.items():
+                if u != v:
+                    flow = rows.variable()
+                    loads[arm][flow] = net_out.setdefault(u, {})[flow] = 1.0
+                    net_out.setdefault(v, {})[flow] = -1.0
+            if source != target:
+                net_out[source][pair], net_out[target][pair] = -1.0, 1.0
+            for row in filter(None, net_out.values()):
+                rows.add(row, 0)
+        for row in loads.values():
+            rows.add(row, 0)
+        return rows
+
+    @classmethod
+    def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
+        edges, pairs = (
+            {position(name, positions, key): ends for name, ends in fields[key].items()} for key in cls.fields
+        )
+        return cls(edges, pairs)
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        return {
+            key: {names[arm]: [label(u), label(v)] for arm, (u, v) in given.items()}
+            for key, given in self._public().items()
+        }

@@ -1,0 +1,56 @@
+"""Fixed and random delays, validated."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from planning.model.limits import MAX_DELAY
+from relaxations.arrays import InputError, Ints
+from relaxations.checks import whole
+
+
+class DelayLaw(NamedTuple):
+    """A random delay: its possible values, rising, and their probabilities."""
+
+    values: tuple[int, ...]
+    probabilities: tuple[float, ...]
+
+    @property
+    def mean(self) -> float:
+        return math.fsum(d * p for d, p in zip(self.values, self.probabilities, strict=True))
+
+
+def _law(given: Mapping[Any, Any], place: str) -> DelayLaw:
+    chances = {}
+    for key, chance in given.items():
+        delay = whole(key, f"{place}: a possible delay", most=MAX_DELAY)
+        if isinstance(chance, bool) or not isinstance(chance, Real) or not 0 <= float(chance) <= 1:
+            raise InputError(f"{place}: delay {delay} has probability {chance!r}; use a number from 0 to 1")
+        if chance:
+            chances[delay] = float(chance)
+    total = math.fsum(chances.values())
+    if abs(total - 1) > 1e-9:
+        raise InputError(f"{place}: the delay's probabilities sum to {total:.10g}; make them sum to 1")
+    values = tuple(sorted(chances))
+    return DelayLaw(values, tuple(chances[delay] for delay in values))
+
+
+def read_delays(delays: Iterable[Any], place: Callable[[int], str]) -> tuple[Ints, dict[int, DelayLaw]]:
+    """Each arm's longest delay, and the laws of the arms whose delay is random."""
+    plain = isinstance(delays, np.ndarray) and delays.ndim == 1 and delays.dtype.kind in "iu"
+    if plain and np.all((np.asarray(delays) >= 1) & (np.asarray(delays) <= MAX_DELAY)):
+        return np.array(delays, np.int64), {}
+    longest, laws = [], {}
+    for arm, delay in enumerate(delays.tolist() if isinstance(delays, np.ndarray) else delays):
+        if isinstance(delay, Mapping):
+            law = _law(delay, place(arm))
+            if len(law.values) > 1:
+                laws[arm] = law
+            delay = law.values[-1]
+        elif type(delay) is not int or not 1 <= delay <= MAX_DELAY:
+            delay = whole(delay, f"{place(arm)}: the delay", most=MAX_DELAY)
+        longest.append(delay)
+    return np.array(longest, np.int64), laws

@@ -1,0 +1,82 @@
+"""Reading the fields of constraints and set functions, with messages that name the arm."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from numbers import Integral, Rational, Real
+from typing import Any, TypeVar
+
+from planning.model.limits import MAX_REWARD
+from relaxations.arrays import InputError
+
+T = TypeVar("T")
+
+#: What a file may use as a vertex or an item.
+Label = str | int
+Edge = tuple[Hashable, Hashable]
+
+
+def position(name: str, positions: Mapping[str, int], where: str) -> int:
+    """The position of an arm that a file names."""
+    if name not in positions:
+        raise InputError(f"{where} names {name!r}, which is not an arm; correct the name or add the arm")
+    return positions[name]
+
+
+def per_arm(given: Mapping[str, T], positions: Mapping[str, int], where: str) -> list[T]:
+    """A file's {arm: entry} as a list in the arms' order."""
+    for name in given:
+        position(name, positions, where)
+    for name in positions:
+        if name not in given:
+            raise InputError(f"{where} has no entry for arm {name!r}; add one")
+    return [given[name] for name in positions]
+
+
+def check_count(entries: int, names: Sequence[str], what: str) -> None:
+    if entries != len(names):
+        raise InputError(f"there are {entries} {what} for {len(names)} arms; give one per arm")
+
+
+def check_arms(arms: Iterable[Any], names: Sequence[str], where: str) -> None:
+    """Arms given from Python must be positions."""
+    for arm in arms:
+        if not isinstance(arm, Integral) or not 0 <= int(arm) < len(names):
+            raise InputError(f"{where} holds {arm!r}; use arm positions from 0 to {len(names) - 1}")
+
+
+def number(value: Any, what: str, least: float = -MAX_REWARD) -> float:
+    """`value` as a float, if it is a finite number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= MAX_REWARD:  # type: ignore[operator]
+        limits = f"from {least:g} to {MAX_REWARD:g}"
+        raise InputError(f"{what} is {value!r}; use a finite number {limits}")
+    return float(value)
+
+
+def decimal(value: Any) -> Fraction:
+    """A number as it is written, so that 0.1 + 0.2 is 0.3."""
+    if isinstance(value, Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    return Fraction(str(value))
+
+
+def plain(value: Any) -> int | float:
+    """A number as JSON can hold it."""
+    return int(value) if isinstance(value, Integral) else float(value)
+
+
+def as_edge(edge: Any, where: str) -> Edge:
+    if isinstance(edge, str) or not hasattr(edge, "__len__") or len(edge) != 2:
+        raise InputError(f"{where} is {edge!r}; give two vertices")
+    u, v = edge
+    return u, v
+
+
+def number_vertices(edges: Iterable[Edge]) -> list[tuple[int, int]]:
+    """The edges, with vertices numbered from 0 in order of appearance."""
+    numbers: dict[Hashable, int] = {}
+    return [(numbers.setdefault(u, len(numbers)), numbers.setdefault(v, len(numbers))) for u, v in edges]
+
+
+def label(value: Hashable) -> Label:
+    """A vertex or an item as a file can hold it."""
+    return value if isinstance(value, str) else int(value) if isinstance(value, Integral) else repr(value)

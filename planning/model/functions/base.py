@@ -1,0 +1,53 @@
+"""What every set function offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from planning.model.limits import MAX_LISTED_SETS
+from planning.model.native import Holder
+from planning.model.part import Part
+from planning.model.rows import Rows
+from relaxations.arrays import Floats, InputError
+from relaxations.closure import tabulate
+
+
+class SetFunction(Part, ABC):
+    """A monotone submodular function of sets of arms, worth 0 on the empty set."""
+
+    #: The number of arms.
+    size: int
+    #: Roughly the nanoseconds that one marginal takes. Searches size their work by it.
+    cost: float = 10
+    #: `rows` is small, and its LP is a useful bound.
+    compact: bool = True
+
+    @abstractmethod
+    def value(self, arms: Sequence[int]) -> float:
+        """The value of a set of distinct arms, computed independently of `marginals`."""
+
+    @abstractmethod
+    def marginals(self) -> Holder:
+        """A handle for `native.function_step`. One thread may use it at a time."""
+
+    @property
+    @abstractmethod
+    def state_size(self) -> int:
+        """How many floats `native.function_step` needs to describe a set."""
+
+    def rows(self) -> Rows:
+        """One round's ILP rows, whose extras carry the value. This default lists every set."""
+        if 2**self.size > MAX_LISTED_SETS:
+            raise InputError(f"a function of {self.size} arms has too many sets to list in an ILP; use auto")
+        rows = Rows(self.size, tight=True)
+        picks = [rows.variable(gain=value) for value in tabulate(self.value, self.size).tolist()]
+        rows.add(dict.fromkeys(picks, 1.0), 1)
+        for arm in range(self.size):
+            rows.add({arm: -1.0} | {pick: 1.0 for mask, pick in enumerate(picks) if mask >> arm & 1}, 0)
+        return rows
+
+    def multilinear(self, point: Floats) -> float | None:
+        """The mean value when arm i is in the set with probability point[i]; None without a closed form."""
+        return None
+
+    def __call__(self, arms: Sequence[int]) -> float:
+        return self.value(list(arms))

@@ -1,0 +1,87 @@
+"""A sum of values, capped at a budget."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from planning.model.fields import number, per_arm, plain
+from planning.model.functions.base import SetFunction
+from planning.model.native import REMOVE, Holder, Pointer, compiled_function
+from planning.model.rows import Rows
+from relaxations.arrays import Floats
+
+_MOST_SUMS = 200_000
+
+
+def _step(_: Pointer, floats: Pointer, total: Pointer, arm: int, change: int) -> float:
+    """`floats` holds the budget, then the values. The state is their sum."""
+    without = total[0] - floats[1 + arm] * (change == REMOVE)
+    total[0] += change * floats[1 + arm]
+    return float(max(0.0, min(floats[1 + arm], floats[0] - without)))
+
+
+class BudgetAdditive(SetFunction):
+    """The sum of the arms' `values`, capped at `budget`.
+
+    >>> BudgetAdditive([3, 4], budget=5)([0, 1])
+    5.0
+    """
+
+    tag = "budget_additive"
+    fields: ClassVar[Mapping[str, Any]] = {"values": dict[str, float], "budget": float}
+    cost = 5
+    values: tuple[float, ...]
+    budget: float
+
+    def __init__(self, values: Iterable[float], budget: float) -> None:
+        listed = tuple(values)
+        self._set(values=listed, budget=number(budget, "the budget", least=0), size=len(listed))
+
+    def validate(self, names: Sequence[str]) -> None:
+        for name, value in zip(names, self.values, strict=True):
+            number(value, f"the value of arm {name!r}", least=0)
+
+    @cached_property
+    def _capped(self) -> Floats:
+        return np.minimum(np.array(self.values, np.float64), self.budget)
+
+    def value(self, arms: Sequence[int]) -> float:
+        return min(self.budget, math.fsum(self.values[arm] for arm in arms))
+
+    def marginals(self) -> Holder:
+        return compiled_function(_step, (), [self.budget, *self._capped])
+
+    @property
+    def state_size(self) -> int:
+        return 1
+
+    def rows(self) -> Rows:
+        rows = Rows(self.size)
+        # A power of two keeps the row well scaled without rounding it.
+        most = min(self.budget, 2 * float(self._capped.sum()))
+        unit = 2.0 ** math.frexp(most)[1]
+        spent = rows.variable(most / unit, gain=unit)
+        rows.add({spent: 1.0} | {arm: -value / unit for arm, value in enumerate(self._capped.tolist())}, 0)
+        return rows
+
+    def multilinear(self, point: Floats) -> float | None:
+        """From the distribution of the capped sum, unless that has too many values."""
+        sums, chances = np.zeros(1), np.ones(1)
+        for value, chance in zip(self._capped, point, strict=True):
+            sums, groups = np.unique(
+                np.append(sums, np.minimum(sums + value, self.budget)), return_inverse=True
+            )
+            chances = np.bincount(groups, np.append(chances * (1 - chance), chances * chance))
+            if len(sums) > _MOST_SUMS:
+                return None
+        return float(sums @ chances)
+
+    @classmethod
+    def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
+        return cls(per_arm(fields["values"], positions, "values"), fields["budget"])
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        return {"values": dict(zip(names, map(plain, self.values), strict=True)), "budget": self.budget}

@@ -1,0 +1,100 @@
+"""The weight of the items that a set covers."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from planning.model.fields import Label, label, number, per_arm
+from planning.model.functions.base import SetFunction
+from planning.model.native import REMOVE, Holder, Pointer, compiled_function
+from planning.model.rows import Rows
+from relaxations.arrays import Floats, Ints
+
+
+def _step(ints: Pointer, weights: Pointer, counts: Pointer, arm: int, change: int) -> float:
+    """`ints` holds where each arm's items start, then the items. The state counts each item's covers."""
+    alone, total = float(change == REMOVE), 0.0
+    for at in range(ints[arm], ints[arm + 1]):
+        item = ints[at]
+        total += weights[item] * (counts[item] == alone)
+        counts[item] += change
+    return total
+
+
+class Coverage(SetFunction):
+    """The weight of the items covered. Arm i covers `covers[i]`, and an item weighs 1 by default.
+
+    >>> Coverage([["x", "y"], ["y"]], weights={"x": 3})([0, 1])
+    4.0
+    """
+
+    tag = "coverage"
+    fields: ClassVar[Mapping[str, Any]] = {
+        "covers": dict[str, list[Label]],
+        "weights": (dict[str, float], {}),
+    }
+    covers: tuple[tuple[Hashable, ...], ...]
+    _given: dict[Hashable, float]
+    _items: list[list[int]]
+    _weights: Floats
+
+    def __init__(
+        self, covers: Iterable[Iterable[Hashable]], weights: Mapping[Any, float] | None = None
+    ) -> None:
+        listed = tuple(tuple(dict.fromkeys(items)) for items in covers)
+        given = {item: number(w, f"the weight of item {item!r}", 0) for item, w in (weights or {}).items()}
+        numbers: dict[Hashable, int] = {}
+        items = [[numbers.setdefault(item, len(numbers)) for item in own] for own in listed]
+        self._set(covers=listed, size=len(listed), cost=5 + sum(map(len, items)) / (len(items) or 1))
+        self._set(_given=given, _items=items, _weights=np.array([given.get(item, 1.0) for item in numbers]))
+
+    def _public(self) -> dict[str, Any]:
+        return {"covers": self.covers, "weights": self._given}
+
+    def value(self, arms: Sequence[int]) -> float:
+        return math.fsum(self._weights[list({item for arm in arms for item in self._items[arm]})].tolist())
+
+    def marginals(self) -> Holder:
+        starts = np.cumsum([self.size + 1, *map(len, self._items)])
+        return compiled_function(_step, [*starts, *(j for own in self._items for j in own)], self._weights)
+
+    @property
+    def state_size(self) -> int:
+        return len(self._weights)
+
+    def rows(self) -> Rows:
+        rows = Rows(self.size)
+        covered = [{rows.variable(gain=weight): 1.0} for weight in self._weights.tolist()]
+        for arm, items in enumerate(self._items):
+            for item in items:
+                covered[item][arm] = -1.0
+        for row in covered:
+            rows.add(row, 0)
+        return rows
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints]:
+        arms = np.repeat(np.arange(self.size), list(map(len, self._items)))
+        return arms, np.array([item for own in self._items for item in own], np.int64)
+
+    def multilinear(self, point: Floats) -> float:
+        arms, items = self._pairs
+        missed = np.ones(self.state_size)
+        np.multiply.at(missed, items, 1 - point[arms])
+        return float(self._weights @ (1 - missed))
+
+    @classmethod
+    def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
+        covers = per_arm(fields["covers"], positions, "covers")
+        # JSON keys are text, so "7" weighs the item 7 unless an item is itself called "7".
+        items = {item for own in covers for item in own}
+        numbered = {str(item): item for item in items if str(item) not in items}
+        return cls(covers, {numbered.get(key, key): weight for key, weight in fields["weights"].items()})
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        covers = {name: list(map(label, items)) for name, items in zip(names, self.covers, strict=True)}
+        weights = {str(label(item)): weight for item, weight in self._given.items()}
+        return {"covers": covers, "weights": weights} if weights else {"covers": covers}

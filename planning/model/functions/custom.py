@@ -1,0 +1,94 @@
+"""Set functions that are evaluated in Python."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from planning.model.constraints import AtMost, Constraint
+from planning.model.fields import number
+from planning.model.functions.base import SetFunction
+from planning.model.native import Holder, python_function
+from planning.model.rows import Rows
+from relaxations.arrays import Floats, InputError
+from relaxations.checks import whole
+
+
+class _InPython(SetFunction):
+    cost = 10_000
+    compact = False
+
+    def marginals(self) -> Holder:
+        return python_function(lambda arms: self.value(sorted(arms)), self.size)
+
+    @property
+    def state_size(self) -> int:
+        return self.size
+
+
+class CustomFunction(_InPython):
+    """`function(set of arm positions) -> value` on `size` arms, with 0 for the empty set.
+
+    Bounds and guarantees rely on its being monotone and submodular; `check_submodular` looks for a
+    counterexample.
+
+    >>> CustomFunction(lambda arms: len(arms) ** 0.5, size=4)(range(4))
+    2.0
+    """
+
+    function: Callable[[frozenset[int]], float]
+
+    def __init__(self, function: Callable[[frozenset[int]], float], size: int) -> None:
+        if not callable(function):
+            raise InputError(f"the function is {function!r}; give a function of a set of arm positions")
+        self._set(function=function, size=whole(size, "the number of arms"))
+        if (empty := self.value(())) != 0:
+            raise InputError(f"the function gives {empty} for the empty set; subtract that from it")
+
+    def value(self, arms: Sequence[int]) -> float:
+        value = self.function(frozenset(arms))
+        if type(value) is float and 0 <= value <= 1e100:
+            return value
+        return number(value, f"the function's value on {sorted(arms)}", least=0)
+
+
+class WeightedRank(_InPython):
+    """The weight of the heaviest independent subset, for a matroid.
+
+    >>> WeightedRank(AtMost(2), [1, 2, 3])([0, 1, 2])
+    5.0
+    """
+
+    cost = 50_000
+    matroid: Constraint
+    weights: Floats
+
+    def __init__(self, matroid: Constraint, weights: Iterable[float]) -> None:
+        if not getattr(matroid, "matroid", False):
+            raise InputError("a weighted rank is submodular only for a matroid; give one, such as Graphic")
+        values = np.array([number(w, f"the weight of arm {arm}", least=0) for arm, w in enumerate(weights)])
+        self._set(matroid=matroid, weights=values, size=len(values))
+
+    def validate(self, names: Sequence[str]) -> None:
+        self.matroid.validate(names)
+
+    def value(self, arms: Sequence[int]) -> float:
+        return math.fsum(self.weights[self.matroid.best(self.weights, arms)].tolist())
+
+    def rows(self) -> Rows:
+        rows, inner = Rows(self.size), self.matroid.rows(self.size)
+        counted = [rows.variable(integer=True, gain=weight) for weight in self.weights.tolist()]
+        for arm, variable in enumerate(counted):
+            rows.add({variable: 1.0, arm: -1.0}, 0)
+        rows.include(inner, counted)
+        return rows
+
+    def multilinear(self, point: Floats) -> float | None:
+        if not isinstance(self.matroid, AtMost):
+            return None
+        total, ahead = 0.0, np.zeros(min(self.matroid.k, self.size))  # P(j heavier arms are present)
+        ahead[0] = 1
+        for arm in np.argsort(-self.weights):
+            total += self.weights[arm] * point[arm] * ahead.sum()
+            ahead = ahead * (1 - point[arm]) + np.append(0, ahead[:-1]) * point[arm]
+        return float(total)

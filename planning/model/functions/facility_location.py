@@ -1,0 +1,91 @@
+"""The sum of each client's best score."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from planning.model.fields import number, per_arm
+from planning.model.functions.base import SetFunction
+from planning.model.native import ADD, PEEK, REMOVE, Holder, Pointer, compiled_function
+from planning.model.rows import Rows
+from relaxations.arrays import Floats, InputError, Ints
+
+
+def _step(ints: Pointer, scores: Pointer, state: Pointer, arm: int, change: int) -> float:
+    """`ints` holds the numbers of arms and clients. The state is each client's best, then a flag per arm."""
+    arms, clients, total = ints[0], ints[1], 0.0
+    if change != PEEK:
+        state[clients + arm] += change
+    for client in range(clients):
+        score = scores[arm * clients + client]
+        if change == REMOVE and 0 < score == state[client]:
+            state[client] = 0.0
+            for other in range(arms):
+                state[client] = max(state[client], state[clients + other] * scores[other * clients + client])
+        total += max(0.0, score - state[client])
+        if change == ADD:
+            state[client] = max(state[client], score)
+    return total
+
+
+class FacilityLocation(SetFunction):
+    """The sum of each client's best score, where `scores[i]` has arm i's score for each client.
+
+    >>> FacilityLocation([[1, 5], [2, 3]])([0, 1])
+    7.0
+    """
+
+    tag = "facility_location"
+    fields: ClassVar[Mapping[str, Any]] = {"scores": dict[str, list[float]]}
+    scores: Floats
+
+    def __init__(self, scores: Iterable[Iterable[float]], *, _names: Sequence[str] | None = None) -> None:
+        rows = [list(row) for row in scores]
+        for arm, row in enumerate(rows):
+            name = repr(_names[arm]) if _names else arm
+            if len(row) != len(rows[0]):
+                raise InputError(f"arm {name} has {len(row)} scores, not {len(rows[0])}; give one per client")
+            if not all(type(score) is float and 0 <= score <= 1e100 for score in row):
+                for client, score in enumerate(row, 1):
+                    number(score, f"score {client} of arm {name}", least=0)
+        table = np.array(rows, np.float64).reshape(len(rows), len(rows[0]) if rows else 0)
+        self._set(scores=table, size=len(rows), cost=5 + 2 * table.shape[1], compact=table.size <= 100_000)
+
+    def value(self, arms: Sequence[int]) -> float:
+        return float(self.scores[list(arms)].max(axis=0, initial=0).sum())
+
+    def marginals(self) -> Holder:
+        return compiled_function(_step, self.scores.shape, self.scores)
+
+    @property
+    def state_size(self) -> int:
+        return sum(self.scores.shape)
+
+    def rows(self) -> Rows:
+        rows = Rows(self.size)
+        for column in self.scores.T.tolist():
+            served = {rows.variable(gain=score): arm for arm, score in enumerate(column) if score > 0}
+            for variable, arm in served.items():
+                rows.add({variable: 1.0, arm: -1.0}, 0)
+            if served:
+                rows.add(dict.fromkeys(served, 1.0), 1)
+        return rows
+
+    @cached_property
+    def _ranked(self) -> tuple[Ints, Floats]:
+        order = np.argsort(-self.scores, axis=0)
+        return order, np.take_along_axis(self.scores, order, axis=0)
+
+    def multilinear(self, point: Floats) -> float:
+        order, scores = self._ranked
+        some_by_now = 1 - np.cumprod(1 - point[order], axis=0)
+        return float(np.sum(scores * np.diff(some_by_now, axis=0, prepend=0)))
+
+    @classmethod
+    def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
+        return cls(per_arm(fields["scores"], positions, "scores"), _names=list(positions))
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        return {"scores": dict(zip(names, self.scores.tolist(), strict=True))}

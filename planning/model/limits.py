@@ -1,0 +1,19 @@
+"""The largest inputs accepted. Each is checked before anything of that size is allocated."""
+
+from relaxations.checks import whole
+
+MAX_FILE_BYTES = 512 * 2**20
+MAX_NESTING = 64
+MAX_CELLS = 100_000_000  # arms × delays
+MAX_DELAY = 10**15
+MAX_REWARD = 1e100
+MAX_HORIZON = 10_000_000
+MAX_PLAYS = 100_000_000  # in one schedule
+MAX_PERIOD = 100_000
+MAX_LISTED_SETS = 70_000  # where a method has to list the feasible sets
+DEFAULT_MEMORY_MB = 1500  # for state spaces
+
+
+def checked_horizon(horizon: int | None) -> int | None:
+    """The horizon as an int, or None for the long run."""
+    return None if horizon is None else whole(horizon, "the horizon", most=MAX_HORIZON)

@@ -1,0 +1,66 @@
+"""What constraints and set functions share: immutability, validation and a place in instance files."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NoReturn, Self
+
+import numpy as np
+
+from relaxations.arrays import InputError
+
+
+class Frozen:
+    """An immutable object that compares by its public attributes."""
+
+    def _set(self, **attributes: Any) -> None:
+        for value in attributes.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self.__dict__.update(attributes)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; build a new one")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; build a new one")
+
+    def _public(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Frozen) or type(self) is not type(other):
+            return NotImplemented
+        theirs = other._public()
+        return all(
+            np.array_equal(value, theirs[name]) if isinstance(value, np.ndarray) else value == theirs[name]
+            for name, value in self._public().items()
+        )
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+
+class Part(Frozen):
+    """A constraint or a set function. In Python it refers to arms by position, and in files by name."""
+
+    #: The `type` in an instance file; empty for a part that only Python can express.
+    tag: ClassVar[str] = ""
+    #: The other fields in an instance file, as name: type, or name: (type, default).
+    fields: ClassVar[Mapping[str, Any]] = {}
+
+    def validate(self, names: Sequence[str]) -> None:
+        """Raise InputError, naming the arm, unless this fits a problem with these arms."""
+
+    @classmethod
+    def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
+        """Build from a file's fields, already of the declared types, given each arm's position."""
+        raise NotImplementedError
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        """The fields that `from_file` takes, ready for JSON."""
+        raise InputError(f"a {type(self).__name__} holds Python code and cannot be saved; use a built-in one")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(...)"

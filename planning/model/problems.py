@@ -1,0 +1,333 @@
+"""The three problems: immutable, and validated when they are built."""
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+
+from planning.model.constraints import AtMost, Constraint
+from planning.model.delays import DelayLaw, read_delays
+from planning.model.fields import number
+from planning.model.functions import SetFunction
+from planning.model.limits import MAX_CELLS, MAX_REWARD
+from planning.model.part import Frozen
+from relaxations.arrays import Floats, InputError, Ints
+from relaxations.checks import rested
+
+Delays = Iterable[int | float | Mapping[int, float]]
+
+
+class Curves(NamedTuple):
+    """Every kind of arm in one form, for compiled code.
+
+    An arm's age is the time since its last play, held at `cap`. It may be played from age `first`,
+    and then pays `pay[arm, age − first]`. `start` is its age in round 1. A welfare arm pays 0 here.
+    """
+
+    pay: Floats
+    first: Ints
+    cap: Ints
+    start: Ints
+
+    def take(self, arms: Ints) -> "Curves":
+        """The curves of these arms alone."""
+        return Curves(self.pay[arms], self.first[arms], self.cap[arms], self.start[arms])
+
+
+class Problem(Frozen):
+    """What `Blocking`, `Recharging` and `Welfare` share."""
+
+    kind: ClassVar[str]
+    size: int
+    constraint: Constraint
+    _names: tuple[str, ...] | None
+    _about: dict[str, Any]
+
+    def _begin(self, items: Any, what: str, names: Iterable[str] | None, about: Any) -> None:
+        if isinstance(items, str | Mapping) or not hasattr(items, "__len__"):
+            raise InputError(f"the {what} are of type {type(items).__name__}; give a list, one per arm")
+        if len(items) == 0:
+            raise InputError("there are no arms; give at least one")
+        labels = None if names is None else tuple(names)
+        if labels is not None:
+            if len(labels) != len(items):
+                raise InputError(f"there are {len(labels)} names for {len(items)} arms; give one per arm")
+            seen: dict[str, int] = {}
+            for arm, name in enumerate(labels, 1):
+                if not isinstance(name, str) or not name.strip():
+                    raise InputError(f"arm {arm} is named {name!r}; use text that is not blank")
+                if seen.setdefault(name, arm) != arm:
+                    raise InputError(f"arms {seen[name]} and {arm} are both named {name!r}; rename one")
+        if about is not None and not isinstance(about, Mapping):
+            raise InputError("about is not a mapping; give notes as a dict")
+        self._set(size=len(items), _names=labels, _about=copy.deepcopy(dict(about or {})))
+
+    def _constrain(self, constraint: Constraint | None, k: int | None, default: int = 1) -> None:
+        if constraint is not None and k is not None:
+            raise InputError("both k and a constraint are given; give one of them")
+        if constraint is None:
+            constraint = AtMost(default if k is None else k)
+        if not isinstance(constraint, Constraint):
+            raise InputError(f"the constraint is {constraint!r}; use k=2, or a Constraint such as AtMost(2)")
+        if not isinstance(constraint, AtMost):
+            constraint.validate(self.names)
+        self._set(constraint=constraint)
+
+    def _place(self, arm: int) -> str:
+        return f"arm {self.names[arm]!r}" if arm < self.size else f"entry {arm + 1}"
+
+    def _number(self, value: Any, arm: int, what: str) -> float:
+        if type(value) is float and abs(value) <= MAX_REWARD:
+            return value
+        return number(value, f"{self._place(arm)}: {what}")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The arms' names: a0, a1, ... unless others were given."""
+        names = self._names or tuple(f"a{arm}" for arm in range(self.size))
+        self._set(_names=names)
+        return names
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """A copy of the free-form notes."""
+        return copy.deepcopy(self._about)
+
+    @property
+    def k(self) -> int | None:
+        """The arms per round if that is the whole constraint, else None. Never above the number of arms."""
+        return min(self.constraint.k, self.size) if isinstance(self.constraint, AtMost) else None
+
+    @property
+    def random(self) -> bool:
+        """Whether some delay is random."""
+        return False
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a user should know about guarantees on this problem."""
+        return ()
+
+    def curves(self) -> Curves:
+        """Fresh arrays that describe the arms. A random delay appears as its longest value."""
+        raise NotImplementedError
+
+    def solo_values(self) -> Floats:
+        """The most that one play of each arm can add to a round, and at least 0."""
+        return np.asarray(self.curves().pay.max(axis=1, initial=0.0))
+
+    def replace(
+        self,
+        *,
+        k: int | None = None,
+        constraint: Constraint | None = None,
+        about: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """The same arms under another constraint, or with other notes."""
+        other = copy.copy(self)
+        if k is not None or constraint is not None:
+            other._constrain(constraint, k)
+        if about is not None:
+            other._set(_about=copy.deepcopy(dict(about)))
+        return other
+
+    def describe(self) -> str:
+        """A few words for summaries."""
+        arms = f"{self.size:,} {self.kind} arm{'s' * (self.size != 1)}"
+        return f"{arms}{' with random delays' * self.random}, {self.constraint.describe()}"
+
+    def _public(self) -> dict[str, Any]:
+        return {**super()._public(), "names": self.names, "about": self._about}
+
+    def __repr__(self) -> str:
+        return f"<{self.describe()}>"
+
+
+class Resting(Problem):
+    """A problem whose arms are blocked after a play. `delays` holds each arm's longest delay."""
+
+    delays: Ints
+    _laws: dict[int, DelayLaw]
+
+    def _rest(self, delays: Delays) -> None:
+        if not isinstance(delays, Iterable) or isinstance(delays, str | Mapping):
+            raise InputError(f"the delays are of type {type(delays).__name__}; give a list, one per arm")
+        longest, laws = read_delays(delays, self._place)
+        if len(longest) != self.size:
+            raise InputError(f"there are {len(longest)} delays for {self.size} arms; give one per arm")
+        self._set(delays=longest, _laws=laws)
+
+    @property
+    def random(self) -> bool:
+        return bool(self._laws)
+
+    def law(self, arm: int) -> DelayLaw:
+        """An arm's delay as a distribution, which has one value if the delay is fixed."""
+        return self._laws.get(arm) or DelayLaw((int(self.delays[arm]),), (1.0,))
+
+    @property
+    def mean_delays(self) -> Floats:
+        means = self.delays.astype(np.float64)
+        means[list(self._laws)] = [law.mean for law in self._laws.values()]
+        return means
+
+    def curves(self) -> Curves:
+        return Curves(np.zeros((self.size, 1)), self.delays.copy(), self.delays.copy(), self.delays.copy())
+
+    def _public(self) -> dict[str, Any]:
+        return {**super()._public(), "laws": self._laws}
+
+
+class Blocking(Resting):
+    """Arms with a reward and a delay d: played in round t, an arm is free again in round t + d.
+
+    A delay may be random, `{delay: probability}`. One arm is played per round, unless `k` or
+    `constraint` says otherwise.
+
+    >>> Blocking(rewards=[0.5, 1, 1], delays=[2, 4, 4])
+    <3 blocking arms, at most 1 per round>
+    """
+
+    kind = "blocking"
+    rewards: Floats
+
+    def __init__(
+        self,
+        rewards: Sequence[float] | Floats,
+        delays: Delays,
+        constraint: Constraint | None = None,
+        *,
+        k: int | None = None,
+        names: Iterable[str] | None = None,
+        about: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._begin(rewards, "rewards", names, about)
+        if not _all_fine(rewards, 1):
+            rewards = [self._number(reward, arm, "the reward") for arm, reward in enumerate(_listed(rewards))]
+        self._set(rewards=np.array(rewards, np.float64))
+        self._rest(delays)
+        self._constrain(constraint, k)
+
+    def curves(self) -> Curves:
+        return super().curves()._replace(pay=self.rewards.reshape(-1, 1).copy())
+
+
+class Welfare(Resting):
+    """Blocking arms whose rounds earn a monotone submodular function of the set played.
+
+    There is no limit on a round unless `k` or `constraint` gives one.
+    """
+
+    kind = "welfare"
+    function: SetFunction
+
+    def __init__(
+        self,
+        function: SetFunction,
+        delays: Delays,
+        constraint: Constraint | None = None,
+        *,
+        k: int | None = None,
+        names: Iterable[str] | None = None,
+        about: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(function, SetFunction):
+            raise InputError("the function is not a SetFunction; wrap a Python function in CustomFunction")
+        self._begin(range(function.size), "arms", names, about)
+        function.validate(self.names)
+        self._set(function=function)
+        self._rest(delays)
+        self._constrain(constraint, k, default=self.size)
+
+    def solo_values(self) -> Floats:
+        return np.array([self.function.value([arm]) for arm in range(self.size)], np.float64)
+
+
+class Recharging(Problem):
+    """Arms whose payoff depends on the time since their last play.
+
+    `payoffs[i][τ − 1]` is earned τ rounds after the last play, and the last entry holds from then
+    on. The attribute `payoffs` pads shorter lists with that entry, and `lengths` holds their own
+    lengths. With `start="just_played"`, every arm was played in round 0.
+
+    >>> Recharging([[0.1, 0.5], [0.3]], k=1).payoffs.tolist()
+    [[0.1, 0.5], [0.3, 0.3]]
+    """
+
+    kind = "recharging"
+    payoffs: Floats
+    lengths: Ints
+    start: str
+
+    def __init__(
+        self,
+        payoffs: Sequence[Sequence[float]] | Floats,
+        constraint: Constraint | None = None,
+        *,
+        k: int | None = None,
+        start: Literal["rested", "just_played"] | str = "rested",
+        names: Iterable[str] | None = None,
+        about: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._begin(payoffs, "payoffs", names, about)
+        rested(start)
+        lengths = self._lengths(payoffs)
+        width = int(lengths.max())
+        if self.size * width > MAX_CELLS:
+            raise InputError(
+                f"{self.size:,} arms × {width:,} delays is over the limit of {MAX_CELLS:,}; shorten the lists"
+            )
+        if _all_fine(payoffs, 2):
+            table = np.array(payoffs, np.float64, order="C")
+        else:
+            table = np.empty((self.size, width))
+            for arm, row in enumerate(_listed(payoffs)):
+                if not all(type(p) is float and abs(p) <= MAX_REWARD for p in row):
+                    row = [self._number(p, arm, f"payoff {t}") for t, p in enumerate(row, 1)]
+                table[arm] = list(row) + [row[-1]] * (width - len(row))
+        self._set(payoffs=table, lengths=lengths, start=start)
+        self._constrain(constraint, k)
+
+    def _lengths(self, payoffs: Any) -> Ints:
+        if isinstance(payoffs, np.ndarray) and payoffs.ndim == 2 and payoffs.shape[1]:
+            return np.full(self.size, payoffs.shape[1])
+        for arm, row in enumerate(payoffs):
+            if isinstance(row, str | Mapping) or not hasattr(row, "__len__") or len(row) == 0:
+                raise InputError(f"{self._place(arm)}: the payoffs are {row!r}; give a list of numbers")
+        return np.array([len(row) for row in payoffs], np.int64)
+
+    @property
+    def rising(self) -> bool:
+        """Whether no payoff falls with a longer rest."""
+        return bool(np.all(self.payoffs[:, 1:] >= self.payoffs[:, :-1]))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        falling = np.flatnonzero(np.any(self.payoffs[:, 1:] < self.payoffs[:, :-1], axis=1))
+        if not len(falling):
+            return ()
+        others = f" and {len(falling) - 1:,} more" if len(falling) > 1 else ""
+        return (
+            f"payoffs do not always rise ({self._place(falling[0])}{others}), so the guarantees of "
+            "interleave and periodic lapse; the bound and the gap still hold",
+        )
+
+    def curves(self) -> Curves:
+        # Ages beyond the last change of payoff are alike, and merging them shrinks every state space.
+        changes = self.payoffs != self.payoffs[:, -1:]
+        cap = np.where(changes.any(axis=1), changes.shape[1] + 1 - changes[:, ::-1].argmax(axis=1), 1)
+        ones = np.ones(self.size, np.int64)
+        start = cap if self.start == "rested" else ones
+        return Curves(self.payoffs[:, : cap.max()].copy(), ones, cap, start.copy())
+
+
+def _all_fine(values: Any, dimensions: int) -> bool:
+    """Whether `values` is an array that needs no check of single entries."""
+    if not isinstance(values, np.ndarray) or values.ndim != dimensions or values.dtype.kind not in "iuf":
+        return False
+    return float(values.min()) >= -MAX_REWARD and float(values.max()) <= MAX_REWARD
+
+
+def _listed(values: Any) -> Any:
+    return values.tolist() if isinstance(values, np.ndarray) else values

@@ -1,0 +1,71 @@
+"""A schedule: the arms played in each round, by position."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from planning.model.part import Frozen
+from relaxations.arrays import Ints
+
+
+class Schedule(Frozen):
+    """Round t, counted from 0, plays `arms[starts[t]:starts[t + 1]]`, in rising order.
+
+    >>> list(Schedule.of([[2, 0], [], [1]]))
+    [(0, 2), (), (1,)]
+    """
+
+    starts: Ints
+    arms: Ints
+
+    def __init__(self, length: int, times: ArrayLike, arms: ArrayLike) -> None:
+        """`length` rounds in which arms[j] is played in round times[j], given in any order."""
+        when, who = np.asarray(times, np.int64), np.asarray(arms, np.int64)
+        order = np.argsort(when * (int(who.max(initial=0)) + 1) + who, kind="stable")
+        starts = np.concatenate(([0], np.cumsum(np.bincount(when, minlength=length))))
+        self._set(starts=starts, arms=who[order])
+
+    @classmethod
+    def of(cls, rounds: Iterable[Iterable[int]]) -> Self:
+        """From a list of arms per round."""
+        lists = [list(arms) for arms in rounds]
+        times = np.repeat(np.arange(len(lists)), [len(arms) for arms in lists])
+        return cls(len(lists), times, np.fromiter(chain.from_iterable(lists), np.int64))
+
+    @property
+    def times(self) -> Ints:
+        """The round of each entry of `arms`."""
+        return np.repeat(np.arange(len(self)), np.diff(self.starts))
+
+    def window(self, start: int, stop: int) -> Self:
+        """Rounds start..stop − 1."""
+        cuts = self.starts[start : stop + 1]
+        times = np.repeat(np.arange(stop - start), np.diff(cuts))
+        return type(self)(stop - start, times, self.arms[cuts[0] : cuts[-1]])
+
+    def shortest_period(self) -> Self:
+        """The shortest cycle whose repetition is this cycle."""
+        length, sizes = len(self), np.diff(self.starts)
+        for period in np.flatnonzero(length % np.arange(1, length // 2 + 1) == 0) + 1:
+            if np.array_equal(sizes[period:], sizes[:-period]) and np.array_equal(
+                np.roll(self.arms, self.starts[period]), self.arms
+            ):
+                return self.window(0, int(period))
+        return self
+
+    def named(self, names: Sequence[str]) -> list[list[str]]:
+        """The arms' names, round by round."""
+        return [[names[arm] for arm in arms] for arms in self]
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __iter__(self) -> Iterator[tuple[int, ...]]:
+        arms = self.arms.tolist()
+        return (tuple(arms[start:stop]) for start, stop in pairwise(self.starts.tolist()))
+
+    def __repr__(self) -> str:
+        return f"<Schedule of {len(self)} rounds>"

@@ -1,0 +1,1 @@
+"""Hard instances: reductions, tight families and the hunt."""

@@ -1,0 +1,24 @@
+"""Arrays and oracles in, an upper bound with its prices out."""
+
+from relaxations.arrays import InputError
+from relaxations.blocking import blocking_lp, rate_caps
+from relaxations.closure import concave_closure, cp_model
+from relaxations.extension import correlation_gap, gamma, multilinear
+from relaxations.hull import Column
+from relaxations.recharging import lp_k, lp_k_model
+from relaxations.renewal import expected_plays
+
+__all__ = [
+    "Column",
+    "InputError",
+    "blocking_lp",
+    "concave_closure",
+    "correlation_gap",
+    "cp_model",
+    "expected_plays",
+    "gamma",
+    "lp_k",
+    "lp_k_model",
+    "multilinear",
+    "rate_caps",
+]

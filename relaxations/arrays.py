@@ -1,0 +1,14 @@
+"""Array types, and the error that all three packages raise for bad input."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the place and the mend."""

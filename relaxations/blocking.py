@@ -1,0 +1,57 @@
+"""The LP of Basu, Sen, Sanghavi and Shakkottai (2019), for k arms per round: a fractional knapsack."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relaxations.arrays import Floats, InputError
+from relaxations.checks import finite, whole
+
+
+@dataclass(frozen=True, eq=False)
+class BlockingSolution:
+    """`value` is per round, or a total if a horizon was given. `price` is that of one slot."""
+
+    value: float
+    price: float
+    shares: Floats = field(repr=False)
+
+
+def rate_caps(delays: ArrayLike, horizon: int | None = None) -> Floats:
+    """The most plays per round that each delay allows: 1/d, or ⌈T/d⌉/T over a horizon."""
+    lengths = finite(delays, "the delays")
+    bad = np.flatnonzero((lengths < 1) | (lengths % 1 != 0))
+    if len(bad):
+        whole(float(lengths[bad[0]]), f"the delay of arm {bad[0]}")
+    if horizon is None:
+        return 1 / lengths
+    return -(-whole(horizon, "the horizon") // lengths) / horizon
+
+
+def fill_slots(rewards: Floats, caps: Floats, k: int) -> BlockingSolution:
+    """Maximise rewards·x under Σ x ≤ k and 0 ≤ x ≤ caps. The value comes from the price."""
+    order = np.argsort(-rewards, kind="stable")
+    wanted = np.where(rewards > 0, caps, 0)[order]
+    filled = np.cumsum(wanted)
+    last = int(np.searchsorted(filled, k * (1 + 1e-13), side="right"))
+    price = max(0.0, float(rewards[order[last]])) if last < len(order) else 0.0
+    shares = np.empty_like(caps)
+    shares[order] = np.clip(k - (filled - wanted), 0, wanted)
+    shares[shares < 1e-13 * caps] = 0
+    return BlockingSolution(k * price + float(np.sum(caps * np.maximum(rewards - price, 0))), price, shares)
+
+
+def blocking_lp(
+    rewards: ArrayLike, delays: ArrayLike, k: int = 1, *, horizon: int | None = None
+) -> BlockingSolution:
+    """Give the slots to the best arms, each as often as its delay allows. Takes one sort.
+
+    >>> blocking_lp([0.5, 1, 1], [2, 4, 4]).value
+    0.75
+    """
+    means, caps = finite(rewards, "the rewards"), rate_caps(delays, horizon)
+    if len(means) != len(caps):
+        raise InputError(f"there are {len(caps)} delays for {len(means)} rewards; give one per arm")
+    found = fill_slots(means, caps, min(whole(k, "k"), len(means)))
+    return BlockingSolution(found.value * (horizon or 1), found.price, found.shares)

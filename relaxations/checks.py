@@ -1,0 +1,41 @@
+"""Validation of the arrays and numbers that the relaxations are given."""
+
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relaxations.arrays import Floats, InputError
+
+
+def whole(value: object, what: str, least: int = 1, most: int | None = None) -> int:
+    """`value` as an int, if it is a whole number in range."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} is {value!r}; use a whole number of at least {least}")
+    if most is not None and int(value) > most:
+        raise InputError(f"{what} is {int(value):,}, over the limit of {most:,}; use a smaller one")
+    return int(value)
+
+
+def finite(values: ArrayLike, what: str, dimensions: int = 1) -> Floats:
+    """`values` as a float array that is not empty and holds finite numbers only."""
+    shape = "a list of numbers" if dimensions == 1 else "rows of numbers, all of one length"
+    try:
+        array = np.asarray(values, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} cannot be read; give {shape}") from None
+    if array.ndim != dimensions or not array.size:
+        raise InputError(f"{what} have the shape {array.shape}; give {shape}")
+    if not (np.isfinite(array.min()) and np.isfinite(array.max())):
+        place = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"{what}{place.tolist()} is {array[tuple(place)]}; use a finite number")
+    return array
+
+
+def rested(start: str) -> bool:
+    """Whether arms start rested."""
+    if start not in ("rested", "just_played"):
+        raise InputError(f"start is {start!r}; use 'rested' or 'just_played'")
+    return start == "rested"

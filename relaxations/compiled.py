@@ -1,0 +1,81 @@
+"""Numba compilation, put off until first use so that importing a module stays quick."""
+
+import functools
+import importlib
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_lock = threading.RLock()
+_watchers: list[Callable[[str], None]] = []
+
+
+class _Deferred:
+    """Stands in for a compiled function, both in Python and inside other compiled functions."""
+
+    def __init__(self, build: Callable[[], Any]) -> None:
+        self._build = build
+        self._built: Any = None
+
+    def resolve(self) -> Any:
+        if self._built is None:
+            with _lock:
+                if self._built is None:
+                    self._built = self._build()
+        return self._built
+
+    def __call__(self, *args: Any) -> Any:
+        return self.resolve()(*args)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.resolve()._numba_type_
+
+
+@functools.cache
+def load_numba() -> Any:
+    """Import Numba, and pass its compilations on to the watchers."""
+    import numba
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            for watcher in _watchers:
+                watcher("compiling (first use only)")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+    return numba
+
+
+def watch_compilation(watcher: Callable[[str], None]) -> Callable[[], None]:
+    """Send `watcher` a message whenever compilation starts. Returns the function that ends this."""
+    _watchers.append(watcher)
+    return lambda: _watchers.remove(watcher)
+
+
+def with_cache(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
+    """Apply a Numba decorator with a disk cache, or without one if no folder can be written."""
+    try:
+        return decorator(cache=True, error_model="numpy", **options)(function)
+    except RuntimeError:
+        return decorator(error_model="numpy", **options)(function)
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use. It releases the GIL and takes positional arguments only.
+
+    Call a kernel with one set of argument types: each further one is compiled again, and a
+    read-only array is a type of its own.
+    """
+    stand_in = _Deferred(lambda: with_cache(load_numba().njit, function, nogil=True))
+    return cast(F, functools.update_wrapper(stand_in, function))
+
+
+def deferred(module: str, name: str) -> Any:
+    """A compiled function from a module that has to import Numba at its top."""
+    return _Deferred(lambda: getattr(importlib.import_module(module), name))

@@ -1,0 +1,170 @@
+"""The LP over the hull of the feasible sets, by column generation, with a true bound at every step.
+
+Give each arm a price per play. Then the best set at those prices, plus what the arms can earn after
+paying them, bounds the reward per round. Column generation only looks for the best prices.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from relaxations.arrays import Floats
+from relaxations.segments import Segments
+
+
+class Column(NamedTuple):
+    """An oracle's answer: a set, its own `value` f(S), and a `ceiling` on f + prices over all sets."""
+
+    arms: Sequence[int]
+    value: float
+    ceiling: float
+
+
+Oracle = Callable[[Floats], Column]
+
+
+@dataclass(frozen=True, eq=False)
+class HullSolution:
+    """`value` is a true bound per round, and `attained` the value of a feasible point of the LP."""
+
+    value: float
+    attained: float
+    prices: Floats = field(repr=False)
+    shares: Floats = field(repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return self.value - self.attained <= 1e-8 * abs(self.value)
+
+
+def on_grid(prices: Floats) -> Floats:
+    """Prices rounded to 40 bits, so that an oracle adds them without rounding error."""
+    step = 2.0 ** max(-1000, math.frexp(float(np.abs(prices).max()))[1] - 40)
+    return np.asarray(np.round(prices / step) * step)
+
+
+class _Master:
+    """The LP over the sets found so far. Row i ties arm i's plays to the sets, and the last sums these."""
+
+    def __init__(self, segments: Segments, scale: float, sign: int) -> None:
+        import highspy
+
+        self.segments, self.scale = segments, scale
+        self.known: set[tuple[int, ...]] = {()}
+        self.lp = highspy.Highs()
+        for option, value in (
+            ("output_flag", False),
+            ("presolve", "off"),
+            ("simplex_strategy", 4),
+            ("dual_feasibility_tolerance", 1e-10),
+            ("primal_feasibility_tolerance", 1e-10),
+        ):
+            self.lp.setOptionValue(option, value)
+        size, count = segments.size, len(segments.arms)
+        lower = np.append(np.full(size, -np.inf if sign > 0 else 0.0), -np.inf)
+        upper = np.append(np.full(size, np.inf if sign < 0 else 0.0), 1.0)
+        self.lp.addRows(size + 1, lower, upper, 0, [], [], [])
+        costs, zeros, ones = -segments.slopes / scale, np.zeros(count), np.ones(count)
+        self.lp.addCols(count, costs, zeros, segments.widths, count, np.arange(count), segments.arms, ones)
+
+    def add(self, column: Column) -> bool:
+        arms = tuple(sorted(column.arms))
+        if arms in self.known:
+            return False
+        self.known.add(arms)
+        rows, entries = [*arms, self.segments.size], [-1.0] * len(arms) + [1.0]
+        self.lp.addCol(-column.value / self.scale, 0, np.inf, len(rows), rows, entries)
+        return True
+
+    def solve(self) -> tuple[float, Floats, Floats, int]:
+        """The value, the prices, each arm's plays, and the work done."""
+        self.lp.run()
+        found, info, segments = self.lp.getSolution(), self.lp.getInfo(), self.segments
+        plays = np.bincount(segments.arms, np.array(found.col_value)[: len(segments.arms)], segments.size)
+        prices = -self.scale * np.array(found.row_dual)[:-1]
+        work = (info.simplex_iteration_count + 5) * (self.lp.getNumNz() + segments.size**2)
+        return -self.scale * info.objective_function_value, prices, plays.astype(np.float64), work
+
+
+class _Search:
+    """Asks the oracle, and keeps the prices of the lowest bound."""
+
+    def __init__(self, segments: Segments, oracle: Oracle, sign: int, prices: Floats) -> None:
+        self.segments, self.oracle, self.sign = segments, oracle, sign
+        self.value, self.prices = math.inf, prices
+
+    def ask(self, prices: Floats) -> tuple[Column, float]:
+        prices = on_grid(np.where(prices * self.sign < 0, 0.0, prices))
+        column = self.oracle(prices)
+        bound = max(0.0, column.ceiling) + self.segments.surplus(prices)
+        if bound < self.value:
+            self.value, self.prices = bound, prices
+        return column, bound
+
+    def descend(self, steps: int, scale: float, stop: Callable[[], bool]) -> tuple[list[Column], Floats]:
+        """Subgradient steps, scaled per arm: much quicker than the LP to get near the best prices."""
+        size = self.segments.size
+        prices, drift, spread, shares = self.prices, np.zeros(size), np.zeros(size), np.zeros(size)
+        columns = []
+        for step in range(steps):
+            if stop():
+                break
+            column, _ = self.ask(prices)
+            columns.append(column)
+            excess = self.segments.demand(prices)
+            excess[list(column.arms)] -= 1
+            shares *= 0.99
+            shares[list(column.arms)] += 0.01
+            drift += 0.3 * (excess - drift)
+            spread += max(0.01, 1 / (step + 1)) * (excess**2 - spread)
+            prices = prices + scale * 0.03 * 1e-3 ** (step / steps) * drift / np.sqrt(spread + 1e-12)
+            prices[prices * self.sign < 0] = 0
+        return columns, shares
+
+
+def hull_lp(
+    segments: Segments,
+    oracle: Oracle,
+    *,
+    sign: int = 0,
+    start: Floats | None = None,
+    warm_up: int = 0,
+    calls: float = math.inf,
+    work: float = math.inf,
+    stop: Callable[[], bool] = lambda: False,
+) -> HullSolution:
+    """Bound the reward per round when each round plays one of the oracle's sets.
+
+    `sign` is 1 if the best prices are known to be ≥ 0, and −1 if ≤ 0. The search begins at `start`
+    with `warm_up` subgradient steps, and ends early after `calls` further oracle calls or `work`
+    simplex operations, or when `stop` says so.
+    """
+    search = _Search(segments, oracle, sign, np.zeros(segments.size))
+    first, _ = search.ask(search.prices)
+    scale = max(float(np.abs(segments.slopes).max()), first.value / max(1, len(first.arms))) or 1.0
+    if start is not None:
+        search.ask(start)
+    columns, shares = search.descend(warm_up, scale, stop)
+    attained, done = 0.0, 0
+    if segments.size**3 > work:  # Too large for the simplex method to add anything.
+        return HullSolution(search.value, attained, search.prices, shares)
+    master = _Master(segments, scale, sign)
+    for column in (first, *columns[-4 * segments.size :]):
+        master.add(column)
+    while calls > 0 and done <= work and not stop():
+        attained, duals, shares, spent = master.solve()
+        done += spent
+        if search.value - attained <= 1e-11 * search.value:
+            break
+        # Prices between the best known and the master's swing less than the master's own.
+        added = False
+        for weight in (0.8, 0.4, 0.0):
+            column, _ = search.ask(weight * search.prices + (1 - weight) * duals)
+            added |= master.add(column)
+            calls -= 1
+        if not added:
+            break
+    return HullSolution(search.value, attained, search.prices, shares)

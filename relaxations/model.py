@@ -1,0 +1,23 @@
+"""A relaxation as a CVXPY model that a researcher can add constraints to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Model:
+    """A CVXPY model to extend: `x` is its variable, and `constraints` a plain list."""
+
+    x: Any
+    objective: Any
+    constraints: list[Any]
+
+    def problem(self, *extra: Any) -> Any:
+        """The `cvxpy.Problem`, with any further constraints."""
+        import cvxpy
+
+        return cvxpy.Problem(cvxpy.Maximize(self.objective), [*self.constraints, *extra])
+
+    def solve(self, *extra: Any) -> float:
+        """The optimal value under any further constraints, by HiGHS; −inf if there is no solution."""
+        return float(self.problem(*extra).solve(solver="HIGHS"))

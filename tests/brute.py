@@ -1,0 +1,138 @@
+"""Brute force from the definitions, on the JSON of an instance. It shares no code with the product."""
+
+import itertools
+import math
+from fractions import Fraction
+from functools import cache
+
+import networkx as nx
+import numpy as np
+from scipy.optimize import linprog
+
+
+def subsets(items):
+    return [s for size in range(len(items) + 1) for s in itertools.combinations(items, size)]
+
+
+def allowed(rule, arms):
+    if not arms:
+        return True
+    edges = [rule["edges"][a] for a in arms if a in rule.get("edges", {})]
+    match rule["type"]:
+        case "at_most":
+            return len(arms) <= rule["k"]
+        case "partition":
+            return all(sum(a in group["arms"] for a in arms) <= group["k"] for group in rule["groups"])
+        case "graphic":
+            return nx.is_forest(nx.MultiGraph(edges))
+        case "matching":
+            return all(degree == 1 for _, degree in nx.MultiGraph(edges).degree)
+        case "linear":
+            return np.linalg.matrix_rank([rule["vectors"][a] for a in arms]) == len(arms)
+        case "knapsack":
+            return sum(Fraction(repr(rule["weights"][a])) for a in arms) <= Fraction(repr(rule["capacity"]))
+        case "subsets":
+            return any(all(a in given for a in arms) for given in rule["sets"])
+    pairs = [rule["pairs"][a] for a in arms if a in rule["pairs"]]
+    graph = nx.DiGraph(edges)
+    graph.add_nodes_from(end for pair in pairs for end in pair)
+    return len(pairs) == 1 and nx.has_path(graph, *pairs[0])
+
+
+def worth(function, arms):
+    match function["type"]:
+        case "coverage":
+            items = set().union(*(function["covers"][a] for a in arms))
+            return sum(function.get("weights", {}).get(item, 1) for item in items)
+        case "facility_location":
+            return float(np.max([function["scores"][a] for a in arms], axis=0).sum()) if arms else 0
+    return min(sum(function["values"][a] for a in arms), function["budget"])
+
+
+class Game:
+    """A state holds each arm's rounds since its last play, or None once it has fully recovered."""
+
+    def __init__(self, data):
+        self.data, self.arms = data, data["arms"]
+        names = [arm["name"] for arm in self.arms]
+        rule = data.get("constraint", {"type": "at_most", "k": len(names) if "function" in data else 1})
+        self.sets = [s for s in subsets(names) if allowed(rule, s)]
+        self.start = tuple(1 if data.get("start") == "just_played" else None for _ in names)
+        self.options = cache(self.options)
+
+    @staticmethod
+    def aged(arm, age):
+        """The arm's next ages, with their probabilities."""
+        if age is None or "payoffs" in arm:
+            return [(age if age and age < len(arm["payoffs"]) else None, 1)]
+        law = arm["delay"] if isinstance(arm["delay"], dict) else {arm["delay"]: 1}
+        ends = sum(p for d, p in law.items() if int(d) == age) / sum(
+            p for d, p in law.items() if int(d) >= age
+        )
+        return [(after, p) for after, p in ((None, ends), (age, 1 - ends)) if p]
+
+    def options(self, state):
+        """(set, reward, [(next state, probability)]) for every legal set."""
+        found = []
+        for chosen in self.sets:
+            reward = worth(self.data["function"], chosen) if "function" in self.data else 0
+            futures = []
+            for arm, age in zip(self.arms, state, strict=True):
+                if arm["name"] in chosen:
+                    if "payoffs" in arm:
+                        reward += arm["payoffs"][min(age or 10**9, len(arm["payoffs"])) - 1]
+                    elif age is not None:
+                        break
+                    reward += arm.get("reward", 0)
+                    age = 0
+                futures.append(self.aged(arm, None if age is None else age + 1))
+            else:
+                mixes = itertools.product(*futures)
+                after = [(tuple(a for a, _ in mix), math.prod(p for _, p in mix)) for mix in mixes]
+                found.append((chosen, reward, after))
+        return found
+
+
+def optimum(data, horizon):
+    game = Game(data)
+    if horizon is None:
+        return _long_run(game)
+
+    @cache
+    def value(state, left):
+        if not left:
+            return 0
+        return max(r + sum(p * value(s, left - 1) for s, p in after) for _, r, after in game.options(state))
+
+    return value(game.start, horizon)
+
+
+def _long_run(game):
+    """The LP over stationary frequencies of states and actions."""
+    states, columns = {game.start: 0}, []
+    queue = [game.start]
+    for state in queue:
+        for _, reward, after in game.options(state):
+            for following, _ in after:
+                if following not in states:
+                    states[following] = len(states)
+                    queue.append(following)
+            columns.append((state, reward, after))
+    balance = np.zeros((len(states) + 1, len(columns)))
+    for j, (state, _, after) in enumerate(columns):
+        balance[[states[state], -1], j] = 1
+        for following, p in after:
+            balance[states[following], j] -= p
+    return -linprog([-r for _, r, _ in columns], A_eq=balance, b_eq=[0] * len(states) + [1]).fun
+
+
+def replay(data, schedule, cyclic=False):
+    """The total, or the mean of a cycle once it has settled. Fails on an illegal round."""
+    game = Game(data)
+    state = game.start
+    for _ in range(1 + cyclic * (1 + max(len(arm.get("payoffs", [])) for arm in game.arms) // len(schedule))):
+        total = 0
+        for played in schedule:
+            ((reward, after),) = [(r, a) for s, r, a in game.options(state) if sorted(s) == sorted(played)]
+            total, state = total + reward, after[0][0]
+    return total / len(schedule) if cyclic else total
