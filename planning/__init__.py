@@ -1,24 +1,57 @@
 """Plan blocking, recharging and welfare problems, and prove how good the plan is."""
 
-from planning.model.constraints import AtMost, Constraint
+from planning.bounds.tightest import upper_bound
+from planning.methods.planner import compare, plan
+from planning.methods.registry import custom_method
+from planning.model.axioms import check_matroid, check_submodular
+from planning.model.constraints import (
+    ApproximateOracle,
+    AtMost,
+    Graphic,
+    IndependenceOracle,
+    Knapsack,
+    Linear,
+    Matching,
+    Partition,
+    Paths,
+    Subsets,
+)
 from planning.model.evaluate import InfeasibleError, evaluate
-from planning.model.functions import SetFunction
+from planning.model.functions import BudgetAdditive, Coverage, CustomFunction, FacilityLocation, WeightedRank
 from planning.model.problems import Blocking, Problem, Recharging, Welfare
 from planning.model.result import Bound, Guarantee, Result
 from relaxations.arrays import InputError
 
 __all__ = [
+    "ApproximateOracle",
     "AtMost",
     "Blocking",
     "Bound",
-    "Constraint",
+    "BudgetAdditive",
+    "Coverage",
+    "CustomFunction",
+    "FacilityLocation",
+    "Graphic",
     "Guarantee",
+    "IndependenceOracle",
     "InfeasibleError",
     "InputError",
+    "Knapsack",
+    "Linear",
+    "Matching",
+    "Partition",
+    "Paths",
     "Problem",
     "Recharging",
     "Result",
-    "SetFunction",
+    "Subsets",
+    "WeightedRank",
     "Welfare",
+    "check_matroid",
+    "check_submodular",
+    "compare",
+    "custom_method",
     "evaluate",
+    "plan",
+    "upper_bound",
 ]

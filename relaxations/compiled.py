@@ -66,14 +66,30 @@ def with_cache(decorator: Callable[..., Any], function: Callable[..., Any], **op
         return decorator(error_model="numpy", **options)(function)
 
 
+def _lazy(function: F, **options: bool) -> F:
+    stand_in = _Deferred(
+        lambda: with_cache(load_numba().njit, function, nogil=True, no_cfunc_wrapper=True, **options)
+    )
+    return cast(F, functools.update_wrapper(stand_in, function))
+
+
 def kernel(function: F) -> F:
     """Compile `function` on first use. It releases the GIL and takes positional arguments only.
 
     Call a kernel with one set of argument types: each further one is compiled again, and a
     read-only array is a type of its own.
     """
-    stand_in = _Deferred(lambda: with_cache(load_numba().njit, function, nogil=True))
-    return cast(F, functools.update_wrapper(stand_in, function))
+    return _lazy(function)
+
+
+def bare_kernel(function: F) -> F:
+    """A kernel that allocates nothing, and so skips the reference counts that slow short calls."""
+    return _lazy(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """A bare kernel that is merged into its callers. Python cannot call it, so it compiles sooner."""
+    return _lazy(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def deferred(module: str, name: str) -> Any:

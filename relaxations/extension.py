@@ -1,12 +1,14 @@
 """The multilinear extension F of a set function, and the correlation gap f⁺/F. F is no upper bound."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaxations.arrays import InputError
+from relaxations.arrays import Floats, InputError
 from relaxations.checks import whole
 from relaxations.closure import Function, concave_closure, probabilities, tabulate
 from relaxations.hull import Oracle
@@ -29,6 +31,22 @@ def gamma(k: int) -> float:
     return 1 - math.exp(k * math.log(k) - k - math.lgamma(k + 1))
 
 
+def _mean(table: Floats, chances: Floats) -> float:
+    for chance in chances:
+        table = (
+            table[int(chance) :: 2] if chance in (0, 1) else (1 - chance) * table[::2] + chance * table[1::2]
+        )
+    return float(table[0])
+
+
+def exact_extension(function: Function, size: int) -> Callable[[Floats], float]:
+    """F for many points: the function's closed form, or else an enumeration that is done once."""
+    closed: Callable[[Floats], Any] = getattr(function, "multilinear", lambda _: None)
+    if closed(np.full(size, 0.5)) is not None:
+        return closed
+    return partial(_mean, tabulate(function, size))
+
+
 def multilinear(function: Function, point: ArrayLike, *, samples: int = 10_000, seed: int = 0) -> Estimate:
     """The mean value of a set that holds each arm i independently, with probability point[i].
 
@@ -45,10 +63,7 @@ def multilinear(function: Function, point: ArrayLike, *, samples: int = 10_000, 
     if closed is not None:
         return Estimate(float(closed), 0.0)
     if 2 ** len(chances) <= whole(samples, "the number of samples", least=2):
-        table = tabulate(function, len(chances))
-        for chance in chances:
-            table = (1 - chance) * table[::2] + chance * table[1::2]
-        return Estimate(float(table[0]), 0.0)
+        return Estimate(_mean(tabulate(function, len(chances)), chances), 0.0)
     rng = np.random.default_rng(seed)
     values = [function(np.flatnonzero(rng.random(len(chances)) < chances).tolist()) for _ in range(samples)]
     return Estimate(float(np.mean(values)), float(np.std(values, ddof=1) / math.sqrt(samples)))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import carray, njit, types
+from numba import njit, types
 from numba.extending import intrinsic
 
 from relaxations.compiled import with_cache
@@ -51,10 +51,5 @@ def _function_step(function: Any, state: Any, arm: int, change: int) -> Any:
     return _step(function, state, arm, change)
 
 
-def _view(pointer: Any, length: int) -> Any:
-    return carray(pointer, length)
-
-
-best_set = with_cache(njit, _best_set, forceinline=True)
-function_step = with_cache(njit, _function_step, forceinline=True)
-view = with_cache(njit, _view, forceinline=True)
+best_set = with_cache(njit, _best_set, forceinline=True, _nrt=False)
+function_step = with_cache(njit, _function_step, forceinline=True, _nrt=False)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -114,3 +114,10 @@ def evaluate(problem: Problem, schedule: Rounds, *, cyclic: bool = False) -> flo
     if isinstance(problem, Welfare):
         total = math.fsum(problem.function.value(arms) * times for arms, times in Counter(rounds).items())
     return total / len(rounds) if cyclic else total
+
+
+def set_value(problem: Problem, arms: Sequence[int]) -> float:
+    """What one round earns when these arms are played after a full rest."""
+    if isinstance(problem, Welfare):
+        return problem.function.value(arms)
+    return math.fsum(problem.curves().pay[list(arms), -1].tolist())

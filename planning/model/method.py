@@ -1,12 +1,12 @@
 """How a method is declared, what it is given and what it hands back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 from planning.model.clock import Clock
 from planning.model.limits import DEFAULT_MEMORY_MB
-from planning.model.problems import Problem
+from planning.model.problems import Blocking, Problem, Resting, Welfare
 from planning.model.result import Bound, Guarantee, Policy
 from planning.model.schedule import Schedule
 
@@ -23,6 +23,10 @@ class Task:
     period: int | None = None
     memory_limit: float = DEFAULT_MEMORY_MB
     solver: str | None = None
+    #: Scales the fixed amount of work that the searches do.
+    effort: float = 1.0
+    #: Work that several steps need, such as the relaxation. Valid for this problem only.
+    cache: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,12 @@ class Outcome:
     bound: Bound | None = None
     #: A bound on cycles of the requested period alone.
     period_bound: float | None = None
-    #: The method's own cycle was too long, and was cut short.
-    truncated: bool = False
+    #: The method's own cycle was too long, and was cut at this length.
+    cut_at: int | None = None
     #: A solver stopped at a limit of its own.
     stopped: bool = False
+    #: The method that found the answer, where one method calls on others.
+    method: str | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -66,3 +72,27 @@ class Method:
     draws: Callable[[Task, int], Iterable[tuple[float, Outcome]] | None] = lambda task, most: None
     #: May run for as long as it is allowed to, so `compare` gives it a time limit.
     exhaustive: bool = False
+    aliases: tuple[str, ...] = ()
+
+
+class Need(NamedTuple):
+    """Something that a method needs of a problem and a horizon."""
+
+    words: str
+    holds: Callable[[Problem, int | None], bool]
+
+
+FIXED = Need("fixed delays", lambda problem, _: not problem.random)
+ADDITIVE = Need("a blocking or recharging problem", lambda problem, _: not isinstance(problem, Welfare))
+RESTING = Need("a blocking or welfare problem", lambda problem, _: isinstance(problem, Resting))
+BLOCKING = Need("a blocking problem", lambda problem, _: isinstance(problem, Blocking))
+WELFARE = Need("a welfare problem", lambda problem, _: isinstance(problem, Welfare))
+SLOTS = Need("a limit of k arms per round", lambda problem, _: problem.k is not None)
+LONG_RUN = Need("no horizon", lambda _, horizon: horizon is None)
+
+
+def needs(*required: Need) -> Refusal:
+    """A refusal that names the first need not met."""
+    return lambda problem, horizon: next(
+        (f"needs {need.words}" for need in required if not need.holds(problem, horizon)), None
+    )

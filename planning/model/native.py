@@ -35,7 +35,6 @@ best_set: Callable[[Handle, Ints, Floats, int, Ints], int] = deferred("planning.
 function_step: Callable[[Handle, Floats, int, int], float] = deferred(
     "planning.model._pointers", "function_step"
 )
-view: Callable[[Pointer, int], Any] = deferred("planning.model._pointers", "view")
 
 _INT, _FLOAT = ctypes.c_int64, ctypes.c_double
 _INTS, _FLOATS = ctypes.POINTER(_INT), ctypes.POINTER(_FLOAT)

@@ -322,6 +322,14 @@ class Recharging(Problem):
         return Curves(self.payoffs[:, : cap.max()].copy(), ones, cap, start.copy())
 
 
+def checked_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"a {type(problem).__name__} is not a problem; build one, or use planning.read(file)"
+        )
+    return problem
+
+
 def _all_fine(values: Any, dimensions: int) -> bool:
     """Whether `values` is an array that needs no check of single entries."""
     if not isinstance(values, np.ndarray) or values.ndim != dimensions or values.dtype.kind not in "iuf":

@@ -18,6 +18,11 @@ OPTIMAL_GAP = 1e-6
 Status = Literal["optimal", "feasible", "time_limit"]
 
 
+def meets(value: float, bound: float) -> bool:
+    """Whether a bound proves a value optimal."""
+    return bound - value <= OPTIMAL_GAP * abs(bound)
+
+
 class Policy(Protocol):
     """A plan under random delays, run one round at a time."""
 

@@ -46,6 +46,12 @@ class Schedule(Frozen):
         times = np.repeat(np.arange(stop - start), np.diff(cuts))
         return type(self)(stop - start, times, self.arms[cuts[0] : cuts[-1]])
 
+    def repeated(self, length: int, start: int = 0) -> Self:
+        """`length` rounds of this cycle, beginning at its round `start`."""
+        laps = np.arange(0, length, len(self))[:, None]
+        times = ((self.times - start) % len(self) + laps).ravel()
+        return type(self)(length, times[times < length], np.tile(self.arms, len(laps))[times < length])
+
     def shortest_period(self) -> Self:
         """The shortest cycle whose repetition is this cycle."""
         length, sizes = len(self), np.diff(self.starts)

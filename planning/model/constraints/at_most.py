@@ -80,11 +80,11 @@ class AtMost(Constraint):
     def outline(self, size: int) -> Rows:
         return self.rows(size)
 
-    def feasible_sets(self, size: int, most: int) -> list[tuple[int, ...]] | None:
-        sizes = range(min(self.k, size) + 1)
-        if any(total > most for total in accumulate(comb(size, j) for j in sizes)):
+    def feasible_sets(self, arms: Sequence[int], most: int) -> list[tuple[int, ...]] | None:
+        sizes = range(min(self.k, len(arms)) + 1)
+        if any(total > most for total in accumulate(comb(len(arms), j) for j in sizes)):
             return None
-        return [arms for j in sizes for arms in combinations(range(size), j)]
+        return [chosen for j in sizes for chosen in combinations(arms, j)]
 
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:

@@ -63,22 +63,22 @@ class Constraint(Part, ABC):
         """A few rows that every feasible set obeys, for an LP; None if only the oracle is any use."""
         return None
 
-    def feasible_sets(self, size: int, most: int) -> list[tuple[int, ...]] | None:
-        """Every feasible set, smallest first, or None if more than `most` would have to be listed."""
-        if not self.hereditary and 2**size > most:
+    def feasible_sets(self, arms: Sequence[int], most: int) -> list[tuple[int, ...]] | None:
+        """Every feasible set of these arms, smallest first, or None if there may be more than `most`."""
+        if not self.hereditary and 2 ** len(arms) > most:
             return None
-        sets: list[tuple[int, ...]] = [()]
-        for arms in sets:
-            for arm in range(arms[-1] + 1 if arms else 0, size):
-                if not self.hereditary or self.feasible((*arms, arm)):
-                    sets.append((*arms, arm))
-            if len(sets) > most or (self.hereditary and 2 ** len(sets[-1]) > most):
+        grown: list[tuple[tuple[int, ...], int]] = [((), 0)]
+        for chosen, first in grown:
+            for j in range(first, len(arms)):
+                if not self.hereditary or self.feasible((*chosen, arms[j])):
+                    grown.append(((*chosen, arms[j]), j + 1))
+            if len(grown) > most or 2 ** len(grown[-1][0]) > most:
                 return None
-        return sets if self.hereditary else [arms for arms in sets if self.feasible(arms)]
+        return [chosen for chosen, _ in grown if self.hereditary or self.feasible(chosen)]
 
     def maximal_sets(self, size: int, most: int) -> list[tuple[int, ...]] | None:
         """The maximal sets of a hereditary constraint, or None if they are too many to find."""
-        sets = self.feasible_sets(size, most)
+        sets = self.feasible_sets(range(size), most)
         if sets is None:
             return None
         inner = {arms[:j] + arms[j + 1 :] for arms in sets for j in range(len(arms))}

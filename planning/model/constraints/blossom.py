@@ -8,7 +8,7 @@ every dual an integer and every comparison exact.
 import numpy as np
 
 from relaxations.arrays import Ints
-from relaxations.compiled import kernel
+from relaxations.compiled import inlined, kernel
 
 # The rows of the table of nodes. A blossom's children form a ring through NEXT, joined by the
 # half-edges LINK. VIA leads from a tree node to its parent. A blossom's DUAL is half its usual one.
@@ -17,7 +17,7 @@ OUTER, INNER = 1, -1
 _FREE, _JOIN, _OPEN = range(3)
 
 
-@kernel
+@inlined
 def _rebase(node: Ints, tail: Ints, blossom: int, vertex: int) -> None:
     """Rematch the inside of a blossom so that `vertex` is its base."""
     node[STACK, 0], node[STACK_VERTEX, 0], depth = blossom, vertex, 1
@@ -41,7 +41,7 @@ def _rebase(node: Ints, tail: Ints, blossom: int, vertex: int) -> None:
                 child, half = node[NEXT, child], half ^ 1
 
 
-@kernel
+@inlined
 def _flip(node: Ints, tail: Ints, vertex: int, half: int) -> None:
     """Match an outer vertex along `half` (−1: leave it free), and alternate up to the root."""
     while True:
@@ -57,11 +57,12 @@ def _flip(node: Ints, tail: Ints, vertex: int, half: int) -> None:
         vertex, half = tail[up ^ 1], up ^ 1
 
 
-@kernel
+@inlined
 def _shrink(node: Ints, tail: Ints, half: int, vertices: int, grown: int) -> None:
     """Make a blossom of the odd cycle that `half` closes."""
     near, far = node[TOP, tail[half]], node[TOP, tail[half ^ 1]]
-    node[MARK, :] = 0
+    for at in range(2 * vertices):
+        node[MARK, at] = 0
     at = near
     while node[VIA, at] >= 0:
         node[MARK, at] = 1
@@ -89,7 +90,7 @@ def _shrink(node: Ints, tail: Ints, half: int, vertices: int, grown: int) -> Non
             node[TOP, vertex], node[SIDE, vertex] = blossom, OUTER
 
 
-@kernel
+@inlined
 def _attach(node: Ints, top: int, side: int, via: int, vertices: int, grown: int) -> int:
     """Put a node in the tree, and return the tree's new number of vertices."""
     node[VIA, top] = via
@@ -100,7 +101,7 @@ def _attach(node: Ints, top: int, side: int, via: int, vertices: int, grown: int
     return grown
 
 
-@kernel
+@inlined
 def _open(node: Ints, blossom: int, grown: int) -> None:
     """Dissolve a blossom into its children."""
     for at in range(grown):
@@ -115,7 +116,7 @@ def _open(node: Ints, blossom: int, grown: int) -> None:
     node[BASE, blossom] = -1
 
 
-@kernel
+@inlined
 def _grow(node: Ints, tail: Ints, after: Ints, weights: Ints, root: int, vertices: int) -> None:
     """Grow a tree from a free vertex until it is matched, or until a blossom has to be opened."""
     grown = _attach(node, node[TOP, root], np.int64(OUTER), np.int64(-1), vertices, np.int64(0))
@@ -178,7 +179,12 @@ def heaviest_matching(tail: Ints, weights: Ints, vertices: int) -> Ints:
         node[DUAL, vertex] = node[SIDE, vertex] = 0
     for half in range(len(tail)):
         after[half], node[FIRST, tail[half]] = node[FIRST, tail[half]], half
-        node[DUAL, tail[half]] = max(node[DUAL, tail[half]], weights[half >> 1] >> 1)
+        node[MARK, tail[half]] += 1
+    for edge in range(len(weights)):  # Loading each edge on its busier end leaves few trees to grow.
+        u, v = tail[2 * edge], tail[2 * edge + 1]
+        if (node[MARK, u], u) < (node[MARK, v], v):
+            u, v = v, u
+        node[DUAL, u] = max(node[DUAL, u], weights[edge] - node[DUAL, v])
     for root in range(vertices):
         while node[MATE, root] < 0 and node[DUAL, root] > 0:
             _grow(node, tail, after, weights, root, vertices)

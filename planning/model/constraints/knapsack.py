@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from planning.model.constraints.base import Constraint
+from planning.model.constraints.sorting import heaviest_first
 from planning.model.fields import (
     check_count,
     decimal,
@@ -59,8 +60,9 @@ def _search(ints: Pointer, floats: Pointer, arms: Pointer, weights: Pointer, cou
     ratios = np.zeros(count)
     for j in range(count):
         if weights[j] > 0:
-            ratios[j] = -weights[j] / floats[1 + arms[j]]
-    order, items = np.argsort(ratios, kind="mergesort"), int(np.sum(ratios < 0))
+            ratios[j] = weights[j] / floats[1 + arms[j]]
+    order = np.empty(count, np.int64)
+    items = heaviest_first(ratios, count, order)
     path, values = np.empty(items, np.int64), np.zeros(items + 1)
     high, low, depth, at, best, taken = ints[0], ints[1], 0, 0, 0.0, 0
     while True:

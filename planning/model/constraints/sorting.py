@@ -1,27 +1,32 @@
 """The order in which compiled greedy oracles take their candidates."""
 
-import numpy as np
-
-from planning.model.native import Pointer, view
-from relaxations.compiled import kernel
+from planning.model.native import Pointer
+from relaxations.compiled import inlined
 
 
-@kernel
+@inlined
 def heaviest_first(weights: Pointer, count: int, order: Pointer) -> int:
-    """Write the positions of positive weight to `order`, heaviest first, and return how many."""
+    """Write the positions of positive weight to `order`, heaviest first, and return how many.
+
+    Shell's sort: it allocates nothing, and is an insertion sort on the usual few candidates.
+    """
     size = 0
-    if count > 48:
-        for j in np.argsort(-view(weights, count), kind="mergesort"):
-            if weights[j] > 0:
-                order[size] = j
-                size += 1
-        return size
     for j in range(count):
         if weights[j] > 0:
-            at = size
-            while at > 0 and weights[order[at - 1]] < weights[j]:
-                order[at] = order[at - 1]
-                at -= 1
-            order[at] = j
+            order[size] = j
             size += 1
+    gap = 1
+    while 9 * gap < size:
+        gap = 3 * gap + 1
+    while gap:
+        for start in range(gap, size):
+            j, at = order[start], start
+            while at >= gap:
+                other = order[at - gap]
+                if weights[other] > weights[j] or (weights[other] == weights[j] and other < j):
+                    break
+                order[at] = other
+                at -= gap
+            order[at] = j
+        gap //= 3
     return size

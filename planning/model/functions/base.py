@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
+
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.native import Holder
 from planning.model.part import Part
@@ -48,6 +50,13 @@ class SetFunction(Part, ABC):
     def multilinear(self, point: Floats) -> float | None:
         """The mean value when arm i is in the set with probability point[i]; None without a closed form."""
         return None
+
+    def tangent(self, point: Floats, rng: np.random.Generator) -> tuple[float, Floats]:
+        """A constant and weights whose sum over any set is at least its value, and close near `point`."""
+        base = np.flatnonzero(rng.random(self.size) < point).tolist()
+        inside, constant = set(base), self.value(base)
+        gains = [0 if arm in inside else self.value([*base, arm]) - constant for arm in range(self.size)]
+        return constant, np.maximum(gains, 0.0)
 
     def __call__(self, arms: Sequence[int]) -> float:
         return self.value(list(arms))

@@ -16,7 +16,7 @@ from relaxations.arrays import Floats, Ints
 
 def _step(ints: Pointer, weights: Pointer, counts: Pointer, arm: int, change: int) -> float:
     """`ints` holds where each arm's items start, then the items. The state counts each item's covers."""
-    alone, total = float(change == REMOVE), 0.0
+    alone, total = 1.0 if change == REMOVE else 0.0, 0.0
     for at in range(ints[arm], ints[arm + 1]):
         item = ints[at]
         total += weights[item] * (counts[item] == alone)

@@ -83,6 +83,12 @@ class FacilityLocation(SetFunction):
         some_by_now = 1 - np.cumprod(1 - point[order], axis=0)
         return float(np.sum(scores * np.diff(some_by_now, axis=0, prepend=0)))
 
+    def tangent(self, point: Floats, rng: np.random.Generator) -> tuple[float, Floats]:
+        """The compact LP's dual at `point`: each client is owed the score at which it is fully served."""
+        order, scores = self._ranked
+        owed = np.where(np.cumsum(point[order], axis=0) >= 1, scores, 0).max(axis=0)
+        return float(owed.sum()), np.maximum(self.scores - owed, 0).sum(axis=1)
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         return cls(per_arm(fields["scores"], positions, "scores"), _names=list(positions))

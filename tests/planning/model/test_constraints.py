@@ -25,7 +25,7 @@ def test_feasibility_and_oracle_agree_with_brute_force(tag):
         rule = cases.constraint(rng, tag, names)
         constraint = CONSTRAINTS[tag].from_file(rule, {name: i for i, name in enumerate(names)})
         sets = [s for s in brute.subsets(range(7)) if brute.allowed(rule, [names[i] for i in s])]
-        assert sorted(constraint.feasible_sets(7, 1000)) == sorted(sets)
+        assert sorted(constraint.feasible_sets(range(7), 1000)) == sorted(sets)
         for _ in range(8):
             weights = [rng.choice([1, 0, rng.uniform(-1, 2)]) for _ in names]
             free = rng.sample(range(7), rng.randint(0, 7))

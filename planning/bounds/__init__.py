@@ -1,0 +1,1 @@
+"""Picks, and tightens, the relaxation for a problem and a horizon."""

@@ -1,0 +1,107 @@
+"""The papers' LP for blocking and recharging problems, under any constraint."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from planning.bounds.caps import play_caps, segments_of
+from planning.bounds.rows import solve_rows
+from planning.model.constraints import Constraint
+from planning.model.limits import MAX_LISTED_SETS
+from planning.model.method import Task
+from planning.model.native import best_set
+from planning.model.problems import Blocking, Problem, Recharging
+from planning.model.result import Bound
+from planning.model.schedule import Schedule
+from relaxations.arrays import Floats
+from relaxations.blocking import BlockingSolution, fill_slots
+from relaxations.hull import Column, HullSolution, Oracle, hull_lp
+from relaxations.recharging import RechargingSolution, lp_k
+from relaxations.segments import Segments
+
+
+def slot_bound(problem: Problem, horizon: int | None) -> Bound:
+    """The blocking LP or LP_k, for at most k arms per round."""
+    assert problem.k
+    found: BlockingSolution | RechargingSolution
+    if isinstance(problem, Recharging):
+        found = lp_k(problem.payoffs, problem.k, horizon=horizon, start=problem.start)
+        value = found.value
+    else:
+        assert isinstance(problem, Blocking)
+        found = fill_slots(problem.rewards, play_caps(problem, horizon), problem.k)
+        value = found.value * (horizon or 1)
+    certificate = {"type": "slot_price", "bound": value, "price": found.price}
+    return Bound(value, "lp", horizon, certificate, found.shares, np.full(problem.size, found.price))
+
+
+def listed_oracle(sets: list[tuple[int, ...]], values: Floats) -> Oracle:
+    """The exact oracle over a list of sets, each with a value of its own."""
+    listed = Schedule.of(sets)
+    owners = listed.times
+
+    def best(prices: Floats) -> Column:
+        totals = values + np.bincount(owners, prices[listed.arms], len(sets))
+        top = int(totals.argmax())
+        return Column(sets[top], float(values[top]), float(totals[top]))
+
+    return best
+
+
+@contextmanager
+def linear_oracle(constraint: Constraint, size: int) -> Iterator[Oracle]:
+    """The best set at given prices, with a ceiling that is true even for an approximate oracle."""
+    if not constraint.exact and (sets := constraint.feasible_sets(range(size), MAX_LISTED_SETS)):
+        yield listed_oracle(sets, np.zeros(len(sets)))
+        return
+    arms, out = np.arange(size), np.empty(size, np.int64)
+    with constraint.oracle() as handle:
+
+        def best(prices: Floats) -> Column:
+            chosen = out[: best_set(handle, arms, prices, size, out)]
+            everything = float(np.maximum(prices, 0).sum())
+            found = math.fsum(prices[chosen].tolist()) / constraint.alpha
+            return Column(
+                chosen.tolist(), 0.0, min(found, everything) if constraint.beta == 1 else everything
+            )
+
+        yield best
+
+
+def hull_solution(task: Task, segments: Segments) -> tuple[HullSolution, Floats | None]:
+    """The LP per round under the task's constraint, and its rows' duals if those alone prove it."""
+    constraint, size = task.problem.constraint, segments.size
+    start, outline = None, constraint.outline(size)
+    if outline is not None:
+        compact = solve_rows(outline, segments, task.clock)
+        if outline.tight or not constraint.priceable:
+            return HullSolution(compact.value, compact.value, compact.prices, compact.shares), compact.duals
+        start = compact.prices
+    calls = 1.5e9 / (size * constraint.cost + 40_000)
+    with linear_oracle(constraint, size) as oracle:
+        found = hull_lp(
+            segments,
+            oracle,
+            sign=int(constraint.hereditary),
+            start=start,
+            warm_up=int(min(calls, 6 * size)) if size > 20 else 0,
+            calls=calls,
+            work=1e9,
+            stop=lambda: task.clock.expired,
+        )
+    return found, None
+
+
+def hull_bound(task: Task) -> Bound:
+    """The LP over the hull of the feasible sets."""
+    task.clock.report("bounding")
+    found, duals = hull_solution(task, segments_of(task.problem, task.horizon))
+    value = found.value * (task.horizon or 1)
+    kind, prices = ("arm_prices", found.prices) if duals is None else ("row_prices", duals)
+    certificate = {"type": kind, "bound": value, "prices": prices.tolist()}
+    notes = (
+        () if found.converged else ("the LP was stopped early; its bound holds, but may not be its least",)
+    )
+    return Bound(value, "lp", task.horizon, certificate, found.shares, found.prices, notes)

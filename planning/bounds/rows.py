@@ -1,0 +1,43 @@
+"""The LP of one average round, from a constraint's or a set function's rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.model.clock import Clock
+from planning.model.problems import Problem, Welfare
+from planning.model.rows import Rows
+from relaxations.arrays import Floats
+from relaxations.compact import compact_lp
+from relaxations.segments import Segments
+
+
+class RowSolution(NamedTuple):
+    """A true bound per round, the rows' duals, and what these come to per arm."""
+
+    value: float
+    duals: Floats
+    prices: Floats
+    shares: Floats
+
+
+def solve_rows(rows: Rows, segments: Segments, clock: Clock) -> RowSolution:
+    matrix = rows.matrix().tocsc()
+    columns = np.append(segments.arms, np.arange(rows.size, matrix.shape[1]))
+    gains = np.append(segments.slopes, [extra.gain for extra in rows.extras])
+    upper = np.append(segments.widths, [extra.upper for extra in rows.extras])
+    limits = np.array([limit for _, limit in rows.rows], np.float64)
+    found = compact_lp(gains, matrix[:, columns], limits, upper, clock.remaining)
+    shares = np.bincount(segments.arms, found.x[: len(segments.arms)], rows.size).astype(np.float64)
+    return RowSolution(found.value, found.duals, (matrix.T @ found.duals)[: rows.size], shares)
+
+
+def round_rows(problem: Problem, *, outline: bool) -> Rows:
+    """One round's rows: exact for an ILP, or with just the constraint's outline for an LP."""
+    rows, constraint = Rows(problem.size), problem.constraint
+    parts = [constraint.outline(problem.size) if outline else constraint.rows(problem.size)]
+    if isinstance(problem, Welfare):
+        parts.append(problem.function.rows())
+    for part in filter(None, parts):
+        rows.include(part, range(problem.size))
+    return rows

@@ -1,0 +1,1 @@
+"""Proved optima: ILP models and their solvers, and the state-space methods."""

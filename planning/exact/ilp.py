@@ -1,0 +1,59 @@
+"""The method `ilp`."""
+
+from functools import partial
+
+from planning.bounds.relaxation import relax
+from planning.bounds.tightest import tightened
+from planning.exact.formulation import formulate
+from planning.exact.solvers import check_solver
+from planning.exact.worker import solve
+from planning.model.evaluate import InfeasibleError, evaluate
+from planning.model.method import FIXED, Method, Outcome, Task, needs
+from planning.model.result import meets
+from planning.model.schedule import Schedule
+from planning.schedulers.cycles import repaired
+from planning.schedulers.greedy import greedy
+from planning.schedulers.rollout import Rule, roll
+
+
+def solve_ilp(task: Task) -> tuple[Schedule | None, float, bool]:
+    """The solver's schedule if it is feasible, its bound on the model's total, and whether it finished."""
+    problem, solver = task.problem, check_solver(task.solver)
+    model = formulate(problem, task.horizon, task.period)
+    task.clock.report(f"solving an ILP of {len(model.rows.extras):,} variables with {solver}")
+    values, bound, finished = solve(model.rows, solver, task.clock, task.memory_limit)
+    schedule = None if values is None else model.decode(values)
+    try:
+        if schedule:
+            evaluate(problem, schedule, cyclic=not task.horizon)
+    except InfeasibleError:  # The solver's tolerance let it through; its bound still holds.
+        schedule = None
+    return schedule, bound, finished
+
+
+def ilp(task: Task) -> Outcome:
+    """The optimum of a horizon, or the best cycle of a given period; on a time-out, the best so far."""
+    problem, period, bound = task.problem, task.period or 1, relax(task)
+    if task.horizon:
+        fallback = greedy(task).schedule
+    else:
+        fallback = repaired(problem, roll(task, Rule(problem.curves().pay), period))
+    schedule, total, finished = solve_ilp(task)
+    found = [*filter(None, (schedule, fallback)), Schedule(task.horizon or period, [], [])]
+    best = max(found, key=partial(evaluate, problem, cyclic=not task.horizon))
+    if task.horizon:
+        return Outcome(best, bound=tightened(bound, total, "ilp"), stopped=not finished)
+    value, ceiling = evaluate(problem, best, cyclic=True), min(total / period, bound.value)
+    notes = (f"no cycle of {period} rounds earns more, but one of another length may",)
+    proved = meets(value, ceiling) and not meets(value, bound.value)
+    return Outcome(best, period_bound=max(value, ceiling), stopped=not finished, notes=notes * proved)
+
+
+ILP = Method(
+    "ilp",
+    "an integer program, for a horizon or for a cycle of --period rounds",
+    ilp,
+    needs(FIXED),
+    claim="optimal, if it finishes",
+    exhaustive=True,
+)

@@ -1,0 +1,1 @@
+"""The registry of methods, `auto`, and `plan` and `compare`, which run them."""

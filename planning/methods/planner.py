@@ -1,0 +1,170 @@
+"""Runs a method, and checks its answer before anyone sees it."""
+
+import math
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from functools import partial
+
+from planning.bounds.relaxation import relax
+from planning.exact.ilp import ILP
+from planning.methods.registry import METHODS, Scheduler, find_method
+from planning.model.clock import Clock, Progress
+from planning.model.evaluate import InfeasibleError, evaluate
+from planning.model.fields import number
+from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
+from planning.model.method import Method, Outcome, Task
+from planning.model.problems import Problem, checked_problem
+from planning.model.result import Bound, Guarantee, Result, Status, meets
+from planning.schedulers.guarantees import after_cut
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+#: Seconds for `exact` and `ilp` when no limit is given.
+DEFAULT_TIME_LIMIT = 240.0
+COMPARE_TIME_LIMIT = 10.0
+
+
+def value_of(task: Task, outcome: Outcome) -> float:
+    """What an outcome earns. A schedule is replayed by the evaluator."""
+    if outcome.schedule is None:
+        assert outcome.value is not None
+        return outcome.value
+    if task.horizon and len(outcome.schedule) != task.horizon:
+        raise InfeasibleError(
+            f"the schedule has {len(outcome.schedule)} rounds for a horizon of {task.horizon}"
+        )
+    return evaluate(task.problem, outcome.schedule, cyclic=task.horizon is None)
+
+
+def guarantee_of(task: Task, method: Method, outcome: Outcome) -> Guarantee | None:
+    """The method's guarantee, with the additive term that cutting its cycle adds."""
+    if outcome.stopped:
+        return None
+    claim = method.guarantee(task.problem, outcome.cut_at or task.horizon)
+    return after_cut(task.problem, claim, outcome.cut_at) if claim and outcome.cut_at else claim
+
+
+def finish(task: Task, method: Method, outcome: Outcome) -> Result:
+    """Evaluate an outcome, and set it against its bound."""
+    value, bound, clock = value_of(task, outcome), outcome.bound or relax(task), task.clock
+    known = outcome.standard_error is None
+    if known and value > bound.value * (1 + 1e-8) + 1e-13 * float(task.problem.solo_values().max()):
+        raise ArithmeticError(
+            f"a schedule earns {value}, above the bound {bound.value}. If the problem has a function or an "
+            "oracle of your own, try check_submodular or check_matroid; otherwise this is a bug"
+        )
+    if known and bound.value - value <= 1e-12 * abs(value):  # They differ by rounding alone.
+        bound = replace(bound, value=value)
+    timed_out = clock.expired and not clock.interrupted
+    status: Status = "optimal" if known and meets(value, bound.value) else "feasible"
+    if status != "optimal" and (timed_out or (outcome.stopped and (clock.remaining or math.inf) < 2)):
+        status = "time_limit"
+    interrupted = ("interrupted: this is the best found so far",) * clock.interrupted
+    return Result(
+        task.problem,
+        outcome.method or method.name,
+        status,
+        task.horizon,
+        value,
+        bound,
+        outcome.schedule,
+        outcome.policy,
+        outcome.standard_error,
+        None if clock.expired else guarantee_of(task, method, outcome),
+        outcome.period_bound,
+        task.seed,
+        clock.interrupted,
+        (*task.problem.notes, *outcome.notes, *bound.notes, *interrupted),
+    )
+
+
+def accept(method: Method, problem: Problem, horizon: int | None) -> None:
+    """Raise InputError unless the method applies."""
+    if reason := method.refuses(problem, horizon):
+        raise InputError(f"the method {method.name!r} {reason}; use 'auto', or see `banditplan compare`")
+
+
+def _check_lengths(task: Task, method: Method) -> None:
+    if task.horizon and (task.period or task.max_period):
+        raise InputError("a period is for cycles, but a horizon is given; drop one of them")
+    if method is ILP and not (task.horizon or task.period):
+        raise InputError("the method 'ilp' needs a length; give --horizon, or a cycle's --period")
+    if method is not ILP and (task.period or task.solver):
+        raise InputError("--period and --solver belong to --method ilp; add that, or use --max-period")
+    if task.period and task.period > (task.max_period or task.period):
+        raise InputError("the period is above the maximum period; drop one of them")
+
+
+def plan(
+    problem: Problem,
+    horizon: int | None = None,
+    method: str | Method | Scheduler = "auto",
+    seed: int = 0,
+    *,
+    time_limit: float | None = None,
+    max_period: int | None = None,
+    period: int | None = None,
+    memory_limit: float = DEFAULT_MEMORY_MB,
+    solver: str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """A schedule for `horizon` rounds, or else a cycle, with its value and a true upper bound.
+
+    `time_limit` is in seconds and `memory_limit` in MB. `max_period` limits a cycle's length, while
+    `period` and `solver` are for the method `ilp`. Ctrl-C returns the best so far.
+
+    >>> from planning import Blocking
+    >>> plan(Blocking(rewards=[0.5, 1, 1], delays=[2, 4, 4]))
+    <Result exact: optimal, value 0.75, bound 0.75>
+    """
+    chosen = find_method(method)
+    if time_limit is None and chosen.exhaustive:
+        time_limit = DEFAULT_TIME_LIMIT
+    task = Task(
+        checked_problem(problem),
+        checked_horizon(horizon),
+        whole(seed, "the seed", least=0),
+        Clock(time_limit, progress),
+        None if max_period is None else whole(max_period, "the maximum period"),
+        None if period is None else whole(period, "the period", most=MAX_PERIOD),
+        number(memory_limit, "the memory limit, in MB,", least=1),
+        solver,
+    )
+    accept(chosen, problem, task.horizon)
+    _check_lengths(task, chosen)
+    with task.clock.running():
+        return finish(task, chosen, chosen.run(task))
+
+
+def compare(
+    problem: Problem,
+    horizon: int | None = None,
+    seed: int = 0,
+    *,
+    time_limit: float = COMPARE_TIME_LIMIT,
+    progress: Progress | None = None,
+) -> dict[str, Result]:
+    """Every method that applies, by name, each against the best bound that any of them proved.
+
+    `time_limit` is for each of `exact` and `ilp`. Ctrl-C returns the methods run so far.
+    """
+    horizon, seed = checked_horizon(horizon), whole(seed, "the seed", least=0)
+    shared, runs = Task(checked_problem(problem), horizon, seed), []
+    for method in METHODS.values():
+        if method.refuses(problem, horizon) or (method is ILP and not horizon):
+            continue
+        report = progress and partial(lambda name, message: progress(f"{name}: {message}"), method.name)
+        task = replace(shared, clock=Clock(time_limit if method.exhaustive else None, report))
+        task.clock.report("running")
+        # An exhaustive method may find the problem too large, which leaves the others' rows standing.
+        with task.clock.running(), suppress(InputError) if method.exhaustive else nullcontext():
+            runs.append((method.name, finish(task, method, method.run(task))))
+        if task.clock.interrupted:
+            break
+    bound = min((result.upper for _, result in runs), key=lambda found: found.value)
+    return {name: _against(result, bound) for name, result in runs}
+
+
+def _against(result: Result, bound: Bound) -> Result:
+    proved = result.standard_error is None and meets(result.value, bound.value)
+    return replace(result, upper=bound, status="optimal" if proved else result.status)

@@ -1,0 +1,85 @@
+"""Turning a path of rounds into a cycle that is feasible across its own wrap-around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.model.evaluate import NEVER, gaps
+from planning.model.problems import Problem
+from planning.model.schedule import Schedule
+from planning.states.values import best_delays, long_run_worth
+from relaxations.arrays import Floats, Ints
+from relaxations.compiled import kernel
+
+
+def repaired(problem: Problem, path: Schedule) -> Schedule:
+    """A feasible path as a feasible cycle: an arm's last play goes if it comes too close to its first."""
+    times, first = path.times, problem.curves().first
+    clashing = path.arms[gaps(path, cyclic=True) < first[path.arms]]
+    last = np.full(problem.size, -1)
+    np.maximum.at(last, path.arms, times)
+    dropped = np.isin(path.arms, clashing) & (times == last[path.arms])
+    if not problem.constraint.hereditary:
+        dropped = np.isin(times, times[dropped])
+    return Schedule(len(path), times[~dropped], path.arms[~dropped])
+
+
+@kernel
+def _best_stretches(
+    phases: NDArray[np.float32],
+    spans: NDArray[np.float32],
+    earned: Floats,
+    bands: Ints,
+    stride: int,
+    found: Floats,
+) -> None:
+    for start in range(0, len(earned) - 1, stride):
+        for stop in range(start + 1, min(len(earned), start + len(bands))):
+            length, loss = stop - start, np.float32(0)
+            band = bands[length]
+            budget = earned[stop] - earned[start] - length * found[band, 0] * (1 + 1e-12)
+            for arm in range(len(spans)):
+                if loss >= budget:
+                    break
+                ahead = phases[stop, arm] - phases[start, arm]
+                loss += min(ahead if ahead >= 0 else ahead + spans[arm], abs(ahead) * np.float32(3))
+            if loss < budget:
+                found[band, 0], found[band, 1], found[band, 2] = (
+                    (earned[stop] - earned[start] - loss) / length,
+                    start,
+                    stop,
+                )
+
+
+def promising_stretches(
+    problem: Problem, path: Schedule, prices: Floats, longest: int, nanoseconds: float
+) -> list[tuple[float, Schedule]]:
+    """For each range of lengths, the stretch of `path` that should make the best cycle, best first.
+
+    Closing a stretch is taken to cost the surplus lost in bringing each arm back to
+    the age that it began with. Each comes with its estimated reward per round.
+    """
+    curves, times = problem.curves(), path.times
+    slots = np.minimum(gaps(path, cyclic=False), curves.cap[path.arms]) - curves.first[path.arms]
+    earned = np.append(0, np.cumsum(np.bincount(times, curves.pay[path.arms, slots], len(path))))
+    scale = earned[-1] / len(path) if earned[-1] > 0 else 1.0
+    used, columns = np.unique(path.arms, return_inverse=True)
+    last = np.full((len(path) + 1, len(used)), -NEVER)
+    last[times + 1, columns] = times
+    ages = np.minimum(
+        np.arange(len(path) + 1)[:, None] - np.maximum.accumulate(last, axis=0), curves.cap[used]
+    )
+    delays, surplus = best_delays(curves.take(used), prices[used])
+    worth, slots = long_run_worth(curves.take(used), prices[used])[0], ages - curves.first[used]
+    earned += (worth[np.arange(len(used)), np.maximum(slots, 0)] + surplus * np.minimum(slots, 0)).sum(axis=1)
+    # An arm without surplus still costs a little to move.
+    costs = (surplus + 0.02 * problem.solo_values()[used] / curves.cap[used]) / scale
+    spans = costs * np.where(delays > 0, delays, curves.cap[used])
+    ages = np.minimum(ages, np.where(delays > 0, delays, curves.cap[used]))
+    order = np.argsort(-spans)
+    bands = (np.log(np.maximum(1, np.arange(min(longest, len(path)) + 1))) / np.log(1.25)).astype(np.int64)
+    found = np.zeros((bands[-1] + 1, 3))
+    stride = 1 + int(len(path) * len(bands) * len(used) / 4 / nanoseconds)
+    phases = np.ascontiguousarray((ages * costs)[:, order], np.float32)
+    _best_stretches(phases, spans[order].astype(np.float32), earned / scale, bands, stride, found)
+    rows = sorted(found[found[:, 2] > 0].tolist(), reverse=True)
+    return [(value * scale, path.window(int(start), int(stop))) for value, start, stop in rows]

@@ -1,0 +1,44 @@
+"""Oracle Greedy (Basu et al., 2019); under a constraint, the greedy heuristic (Atsidakou et al., 2021)."""
+
+from planning.model.method import Method, Outcome, Task
+from planning.model.problems import Blocking, Problem
+from planning.model.result import Guarantee
+from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start
+from planning.schedulers.online import follow_index
+
+
+def greedy(task: Task) -> Outcome:
+    """Play the best set of free arms in every round, at one oracle call a round.
+
+    With one blocking arm per round it earns 1 − 1/e of the optimum. Under a hereditary constraint
+    with an (α, β) oracle it earns αβ/(1 + αβ), also when delays are random.
+
+    >>> from planning import Blocking
+    >>> greedy(Task(Blocking([0.5, 1, 1], [2, 4, 4]), horizon=4)).schedule.named("abc")
+    [['b'], ['c'], ['a'], []]
+    """
+    return follow_index(task, task.problem.curves().pay)
+
+
+def _guarantee(problem: Problem, horizon: int | None) -> Guarantee | None:
+    constraint = problem.constraint
+    if not isinstance(problem, Blocking) or not constraint.hereditary:
+        return None
+    if problem.k == 1 and not problem.random:
+        ratio, source = ONE_MINUS_1_OVER_E, "Basu et al. (2019), Theorem 3.3"
+    else:
+        quality = constraint.alpha * constraint.beta
+        ratio, source = quality / (1 + quality), "Atsidakou et al. (2021), Theorem 6"
+    return Guarantee(
+        ratio, ratio * head_start(problem, horizon), problem.random or constraint.beta < 1, source
+    )
+
+
+GREEDY = Method(
+    "greedy",
+    "Oracle Greedy: the best free arms in every round",
+    greedy,
+    guarantee=_guarantee,
+    claim="blocking: 1 − 1/e for one arm per round, else αβ/(1 + αβ)",
+    aliases=("oracle-greedy", "greedy-heuristic"),
+)

@@ -1,0 +1,41 @@
+"""Independent sampling, the baseline of Papadigenopoulos and Caramanis (2021)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planning.model.limits import MAX_PLAYS
+from planning.model.method import FIXED, RESTING, Method, Outcome, Task, needs
+from planning.model.schedule import Schedule
+from planning.schedulers.interleave import offered_rule
+from planning.schedulers.rollout import cut, cut_length, roll
+from relaxations.arrays import InputError
+
+
+def independent(task: Task) -> Outcome:
+    """Sample each free arm with probability 1/d in every round; a sampled arm rests even if not played.
+
+    No guarantee is proved, and it can earn 1 − e^(−1/2) of the optimum.
+    """
+    problem, rng = task.problem, np.random.default_rng(task.seed)
+    rounds, delays = task.horizon or cut_length(task), problem.curves().first
+    if float(np.sum(rounds / delays)) > MAX_PLAYS:
+        raise InputError(f"the schedule would hold over {MAX_PLAYS:,} plays; use a shorter horizon")
+    sampled = []
+    for delay in delays.tolist():
+        times = np.cumsum(rng.geometric(1 / delay, rounds // delay + 1) + delay - 1) - delay
+        sampled.append(times[times < rounds])
+    arms = np.repeat(np.arange(problem.size), list(map(len, sampled)))
+    offers = Schedule(rounds, np.concatenate(sampled), arms)
+    path = roll(task, replace(offered_rule(problem), offers=offers), rounds)
+    return Outcome(path) if task.horizon else cut(task, path)
+
+
+INDEPENDENT = Method(
+    "independent",
+    "each free arm sampled with probability 1 / delay",
+    independent,
+    needs(FIXED, RESTING),
+    randomised=True,
+    aliases=("independent-sampling",),
+)

@@ -1,0 +1,140 @@
+"""Index policies under random delays: run step by step, and valued by simulation."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.model.fields import position
+from planning.model.method import Outcome, Task
+from planning.model.native import ADD, function_step
+from planning.model.problems import Problem, Resting, Welfare
+from planning.model.stream import Stream, new_stream, uniform
+from planning.schedulers.choice import Chooser, choose, chooser
+from planning.schedulers.rollout import Rule, follow
+from relaxations.arrays import Floats, Ints
+from relaxations.compiled import inlined, kernel
+
+_SIMULATION_NANOSECONDS = 4e8
+
+
+class DelayTable(NamedTuple):
+    """Arm i's possible delays are values[starts[i]:starts[i + 1]], with cumulative probabilities."""
+
+    starts: Ints
+    values: Ints
+    cumulative: Floats
+
+    @classmethod
+    def of(cls, problem: Resting) -> "DelayTable":
+        laws = [problem.law(arm) for arm in range(problem.size)]
+        return cls(
+            np.cumsum([0, *(len(law.values) for law in laws)]),
+            np.concatenate([law.values for law in laws]),
+            np.concatenate([np.cumsum(law.probabilities) for law in laws]),
+        )
+
+
+@inlined
+def delay_at(delays: DelayTable, arm: int, quantile: float) -> int:
+    """The arm's delay at a quantile in [0, 1)."""
+    at = delays.starts[arm]
+    while at + 1 < delays.starts[arm + 1] and delays.cumulative[at] <= quantile:
+        at += 1
+    return int(delays.values[at])
+
+
+@kernel
+def _simulate(
+    how: Chooser,
+    index: Floats,
+    rewards: Floats,
+    delays: DelayTable,
+    stream: Stream,
+    skipped: int,
+    rounds: int,
+    totals: Floats,
+    flag: Ints,
+) -> int:
+    size = len(index)
+    arms, weights, out = np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64)
+    for run in range(len(totals)):
+        if flag[0] and run >= 4:
+            return run
+        ready, total = np.zeros(size, np.int64), 0.0
+        for t in range(-skipped, rounds):
+            count = 0
+            for arm in range(size):
+                if ready[arm] <= t + skipped:
+                    arms[count], weights[count] = arm, index[arm]
+                    count += 1
+            chosen = choose(how, arms, weights, count, out)
+            how.state[:] = 0
+            for j in range(chosen):
+                arm = arms[out[j]]
+                ready[arm] = t + skipped + delay_at(delays, arm, uniform(stream))
+                if t >= 0:
+                    total += (
+                        function_step(how.function, how.state, arm, ADD) if how.function[0] else rewards[arm]
+                    )
+        totals[run] = total
+    return len(totals)
+
+
+def positions_of(problem: Problem, available: Iterable[str]) -> Ints:
+    """The positions of arms that a user names, in rising order."""
+    positions = {name: arm for arm, name in enumerate(problem.names)}
+    return np.unique(
+        np.array([position(name, positions, "the list of free arms") for name in available], np.int64)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class IndexPolicy:
+    """Plays the best set of the free arms under a fixed weight per arm."""
+
+    problem: Resting
+    index: Floats = field(repr=False)
+
+    def step(self, available: Iterable[str]) -> list[str]:
+        """The arms to play now, given those that are free."""
+        arms, out = positions_of(self.problem, available), np.empty(self.problem.size, np.int64)
+        with chooser(self.problem) as how:
+            size = choose(how, arms, self.index[arms], len(arms), out)
+        return [self.problem.names[arm] for arm in sorted(arms[out[:size]])]
+
+    def reset(self) -> None:
+        """Does nothing, as the policy has no memory."""
+
+
+def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
+    """The policy with its mean reward and standard error. Each `trial` has random numbers of its own."""
+    problem = task.problem
+    assert isinstance(problem, Resting)
+    cost = problem.constraint.cost + (5 * problem.function.cost if isinstance(problem, Welfare) else 0)
+    budget = _SIMULATION_NANOSECONDS / (30 + problem.size * (2 + cost / 2))
+    settling = 30 * int(problem.delays.max())
+    rounds = task.horizon or int(max(min(4 * settling, 2e5), budget / 64))
+    skipped = 0 if task.horizon else min(settling, rounds // 4)
+    totals = np.zeros(int(np.clip(budget / (rounds + skipped), 30, 100_000)))
+    state = (np.array(index, np.float64), problem.curves().pay.ravel(), DelayTable.of(problem))
+    task.clock.report("simulating the policy")
+    with chooser(problem) as how:
+        stream = new_stream(task.seed, trial)
+        runs = task.clock.run(
+            lambda: _simulate(how, *state, stream, skipped, rounds, totals, task.clock.flag)
+        )
+    values = totals[:runs] / (1 if task.horizon else rounds)
+    notes = ()
+    if not task.horizon and skipped < settling / 10:
+        notes = ("the longest delay is too long to simulate to its long run, so the value may be too high",)
+    error = float(values.std(ddof=1) / math.sqrt(runs))
+    policy = IndexPolicy(problem, state[0])
+    return Outcome(policy=policy, value=float(values.mean()), standard_error=error, notes=notes)
+
+
+def follow_index(task: Task, table: Floats) -> Outcome:
+    """An index rule as a schedule, or as a policy if delays are random."""
+    return simulated(task, table[:, 0]) if task.problem.random else follow(task, Rule(table))

@@ -1,0 +1,33 @@
+"""The price-guided index policy."""
+
+import numpy as np
+
+from planning.bounds.relaxation import arm_prices
+from planning.model.method import Method, Outcome, Task
+from planning.model.problems import Resting
+from planning.schedulers.online import follow_index
+from planning.states.values import stationary
+from relaxations.arrays import Floats
+
+
+def priced_table(task: Task) -> Floats:
+    """Each play's payoff, less what it costs the arm in the long run at the relaxation's prices."""
+    problem, prices = task.problem, arm_prices(task)
+    curves = problem.curves()
+    if isinstance(problem, Resting):
+        surplus = np.maximum(curves.pay[:, 0] - prices, 0)
+        return curves.pay - (surplus * (1 - 1 / problem.mean_delays))[:, None]
+    return np.asarray(stationary(curves, prices).gain[0])
+
+
+def priced(task: Task) -> Outcome:
+    """Play the best set under the priced index, at one oracle call a round. No guarantee.
+
+    >>> from planning import Recharging
+    >>> priced(Task(Recharging([[0.6, 2], [0.5]]))).schedule.arms.size
+    2
+    """
+    return follow_index(task, priced_table(task))
+
+
+PRICED = Method("priced", "an index policy guided by the LP's prices", priced, aliases=("index",))

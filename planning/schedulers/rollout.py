@@ -1,0 +1,171 @@
+"""Plays a rule round by round: among the free candidates, the best set under a table of weights."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planning.model.evaluate import evaluate
+from planning.model.limits import MAX_PERIOD, MAX_PLAYS
+from planning.model.method import Outcome, Task
+from planning.model.problems import Curves, Welfare
+from planning.model.schedule import Schedule
+from planning.model.stream import hash_keys
+from planning.schedulers.choice import Chooser, choose, chooser
+from planning.schedulers.cycles import promising_stretches, repaired
+from relaxations.arrays import Floats, InputError, Ints
+from relaxations.compiled import kernel
+
+#: The length of a cycle that had to be cut; many delays divide it.
+CUT_PERIOD = 5040
+
+
+@kernel
+def _roll(
+    curves: Curves,
+    table: Floats,
+    how: Chooser,
+    starts: Ints,
+    offered: Ints,
+    keys: Ints,
+    ready: Ints,
+    rounds: tuple[int, int],
+    played: Ints,
+    states: Ints,
+) -> tuple[int, int]:
+    """Run until `played` is nearly full. Returns the next round and the number of plays written."""
+    size, written = len(ready), 0
+    arms, weights, out = np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64)
+    for t in range(rounds[0], rounds[1]):
+        if written + size > len(played):
+            return t, written
+        if t < len(states):
+            state = 0
+            for arm in range(size):
+                state += keys[arm] * max(0, ready[arm] + curves.cap[arm] - curves.first[arm] - t)
+            states[t] = state
+        count, phase = 0, t % (len(starts) - 1)
+        for at in range(starts[phase], starts[phase + 1]):
+            arm = offered[at]
+            if ready[arm] <= t:
+                arms[count], weights[count] = arm, table[arm, min(t - ready[arm], table.shape[1] - 1)]
+                count += 1
+        for j in range(choose(how, arms, weights, count, out)):
+            arm = arms[out[j]]
+            ready[arm] = t + curves.first[arm]
+            played[written, 0], played[written, 1] = t, arm
+            written += 1
+    return rounds[1], written
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Weights by arm and slot. `offers`, repeated for ever, limits each round's candidates."""
+
+    table: Floats
+    offers: Schedule | None = None
+    #: Whether a set function's marginal values are added to the weights.
+    marginals: bool = True
+
+
+def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Schedule:
+    """The rule's first rounds. `states` receives a hash of the ages in each."""
+    problem, clock = task.problem, task.clock
+    curves, keys, table = (
+        problem.curves(),
+        hash_keys(problem.size),
+        np.array(rule.table, np.float64, order="C"),
+    )
+    offers = rule.offers or Schedule(1, np.zeros(problem.size), np.arange(problem.size))
+    starts, offered, ready = offers.starts.copy(), offers.arms.copy(), curves.first - curves.start
+    buffer, pieces, total = np.empty((2 * problem.size + (1 << 15), 2), np.int64), [], 0
+    hashes = np.zeros(0, np.int64) if states is None else states
+    t, step = 0, max(1, int(2e8 / (problem.size * problem.constraint.cost)))
+    with chooser(problem, marginals=rule.marginals) as how:
+        while t < rounds:
+            span = (t, min(rounds, t + step))
+            t, written = _roll(curves, table, how, starts, offered, keys, ready, span, buffer, hashes)
+            pieces.append(buffer[:written].copy())
+            if (total := total + written) > MAX_PLAYS or (written and total / t * rounds > 2 * MAX_PLAYS):
+                raise InputError(f"the schedule would hold over {MAX_PLAYS:,} plays; use a shorter horizon")
+            if t < rounds:
+                clock.report(f"round {t:,} of {rounds:,}")
+            if clock.expired and len(pieces) > 3:  # The rest stays idle.
+                break
+    return Schedule(rounds, *np.concatenate(pieces).T)
+
+
+def longest_cycle(task: Task) -> int:
+    """How long a rule's own cycle may be: `max_period`, or what can be found quickly."""
+    problem = task.problem
+    cost = problem.constraint.cost + (5 * problem.function.cost if isinstance(problem, Welfare) else 0)
+    return int(min(task.max_period or MAX_PERIOD, MAX_PERIOD, max(60, 2e7 / (problem.size * cost))))
+
+
+def cut_length(task: Task) -> int:
+    """The length at which to cut a longer cycle: a few of the longest delays, if allowed."""
+    return min(longest_cycle(task), max(CUT_PERIOD, int(task.problem.curves().cap.max())))
+
+
+def cut(task: Task, path: Schedule) -> Outcome:
+    """The best of a few repaired stretches of a path that did not repeat."""
+    problem, length = task.problem, min(len(path), cut_length(task))
+    stretches = [path.window(0, length), path.window(len(path) - length, len(path))]
+    if length <= 500 and not isinstance(problem, Welfare):
+        early = path.window(0, min(len(path), 1000))
+        stretches += [
+            s for _, s in promising_stretches(problem, early, np.zeros(problem.size), length, 1e7)[:4]
+        ]
+    cycles = [repaired(problem, stretch) for stretch in stretches]
+    best = max(cycles, key=lambda cycle: evaluate(problem, cycle, cyclic=True))
+    note = f"the method's own cycle is too long, so {len(best):,} of its rounds were closed into one"
+    return Outcome(best, cut_at=length, notes=(note,))
+
+
+def follow(task: Task, rule: Rule) -> Outcome:
+    """The rule over the horizon, or else the cycle that it settles into."""
+    if task.horizon:
+        return Outcome(roll(task, rule, task.horizon))
+    lap, longest = len(rule.offers) if rule.offers else 1, longest_cycle(task)
+    patience = 3 * longest_cycle(replace(task, max_period=None))
+    rounds = min(max(200, 3 * lap + 1), patience)
+    while True:
+        states = np.zeros(rounds, np.int64)
+        path = roll(task, rule, rounds, states)
+        at_laps = states[::lap]
+        if task.clock.expired and not states[-1]:
+            return cut(task, path)
+        if len(earlier := np.flatnonzero(at_laps[:-1] == at_laps[-1])):
+            cycle = path.window(earlier[-1] * lap, (len(at_laps) - 1) * lap).shortest_period()
+            return Outcome(cycle) if len(cycle) <= longest else cut(task, path)
+        if rounds >= patience or task.clock.expired:
+            return cut(task, path)
+        rounds = min(8 * rounds, patience)
+
+
+def follow_periods(task: Task, rule: Rule, periods: Ints, offsets: Ints) -> Outcome:
+    """Offer arm i in the rounds t ≥ 1 where periods[i] divides t + offsets[i]. Period 0: never."""
+    arms = np.flatnonzero(periods)
+    longest = task.horizon or longest_cycle(replace(task, max_period=None))
+    lap = common_period(periods[arms].tolist(), longest)
+    length = lap or task.horizon or cut_length(task)
+    firsts, steps = (-1 - offsets[arms]) % periods[arms], periods[arms]
+    counts = np.maximum(0, -(-(length - firsts) // steps))
+    if counts.sum() > MAX_PLAYS:
+        raise InputError(f"the schedule would hold over {MAX_PLAYS:,} plays; use a shorter horizon")
+    nth = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    offers = Schedule(
+        length, np.repeat(firsts, counts) + nth * np.repeat(steps, counts), np.repeat(arms, counts)
+    )
+    rule = replace(rule, offers=offers)
+    return follow(task, rule) if lap or task.horizon else cut(task, roll(task, rule, length))
+
+
+def common_period(periods: Iterable[int], longest: int) -> int | None:
+    """The least common multiple, or None if it is above `longest`."""
+    common = 1
+    for period in set(periods):
+        if (common := math.lcm(common, period)) > longest:
+            return None
+    return common

@@ -1,0 +1,28 @@
+"""The Whittle index policy."""
+
+import numpy as np
+
+from planning.model.method import ADDITIVE, Method, Outcome, Task, needs
+from planning.schedulers.online import follow_index
+from relaxations.arrays import Floats
+
+
+def whittle_indices(payoffs: Floats) -> Floats:
+    """The price at which an arm of each age is indifferent between playing and waiting.
+
+    >>> whittle_indices(np.array([[0.25, 1.0]])).tolist()
+    [[-0.5, 1.0]]
+    """
+    delays, indices = np.arange(1, payoffs.shape[1] + 1), np.empty_like(payoffs)
+    for at in range(len(delays)):
+        slopes = (payoffs[:, at + 1 :] - payoffs[:, at, None]) / delays[: len(delays) - at - 1]
+        indices[:, at] = (payoffs - delays * slopes.max(axis=1, initial=0)[:, None]).max(axis=1)
+    return indices
+
+
+def whittle(task: Task) -> Outcome:
+    """Play the arms of highest positive index. No known guarantee. For blocking arms it is greedy."""
+    return follow_index(task, whittle_indices(task.problem.curves().pay))
+
+
+WHITTLE = Method("whittle", "the arms of highest Whittle index", whittle, needs(ADDITIVE))

@@ -1,0 +1,1 @@
+"""Dynamic programming over arms' ages: one arm at a time, or all together."""

@@ -1,0 +1,103 @@
+"""The optimal online policy under random delays: value iteration over every combination of ages.
+
+An arm's state is 0 if it is free, and else the rounds since its play. Arms recover independently,
+so an expectation is taken one axis at a time, and no transition matrix is built.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.model.delays import DelayLaw
+from planning.model.evaluate import NEVER, set_value
+from planning.model.limits import MAX_LISTED_SETS
+from planning.model.method import Task
+from planning.model.problems import Resting
+from planning.states.space import useful_arms
+from relaxations.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """The policy plays `sets[choices[t][state]]` in round t, or `choices[0]` always without a horizon."""
+
+    value: float
+    bound: float
+    arms: Ints
+    sets: list[tuple[int, ...]]
+    choices: NDArray[np.uint32]
+
+
+def _hazards(law: DelayLaw, longest: int) -> Floats:
+    """For ages 1..longest, the chance that the delay ends there, given that it has lasted."""
+    chances = np.zeros(longest)
+    np.add.at(chances, np.minimum(law.values, longest) - 1, law.probabilities)
+    return chances / np.cumsum(chances[::-1])[::-1]
+
+
+class _Backup:
+    def __init__(
+        self, problem: Resting, arms: list[int], sets: list[tuple[int, ...]], shape: list[int]
+    ) -> None:
+        self._hazards = [_hazards(problem.law(arm), size) for arm, size in zip(arms, shape, strict=True)]
+        self._moves = [
+            (
+                set_value(problem, chosen),
+                tuple(slice(0, 1) if arm in chosen else slice(None) for arm in arms),
+                tuple(slice(-1, None) if arm in chosen else slice(0, -1) for arm in arms),
+            )
+            for chosen in sets
+        ]
+
+    def __call__(self, values: Floats, choices: NDArray[np.uint32]) -> Floats:
+        # Along each axis: the arm left alone in each state, then the arm played.
+        for axis, hazards in enumerate(self._hazards):
+            now = np.moveaxis(values, axis, -1)
+            aged = hazards * now[..., :1] + (1 - hazards) * np.roll(now, -1, axis=-1)
+            values = np.moveaxis(
+                np.concatenate((now[..., :1], aged[..., 1:], aged[..., :1]), axis=-1), -1, axis
+            )
+        best = np.full(choices.shape, -np.inf)
+        for index, (reward, before, after) in enumerate(self._moves):
+            option = reward + values[after]
+            choices[before][option > best[before]] = index
+            np.maximum(best[before], option, out=best[before])
+        return best
+
+
+def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
+    """None if the states need more than the task's memory or `work`, or if time ends a horizon early."""
+    problem, horizon = task.problem, task.horizon
+    assert isinstance(problem, Resting)
+    arms = useful_arms(problem)
+    if len(arms) > 30:
+        return None
+    shape = np.minimum(problem.delays[arms], horizon or NEVER).tolist()
+    cells = math.prod(size + 1 for size in shape)
+    if 48 * cells + 4 * math.prod(shape) * (horizon or 1) > task.memory_limit * 2**20:
+        return None
+    cost = (cells + 10_000) * 4 * len(arms)
+    sets = problem.constraint.feasible_sets(arms.tolist(), int(min(MAX_LISTED_SETS, work / 1e6)))
+    if sets is None or (cost := cost + 4000 * len(sets)) * (horizon or 200) > work:
+        return None
+    backup, values = _Backup(problem, arms.tolist(), sets, shape), np.zeros(shape)
+    choices = np.zeros((horizon or 1, *shape), np.uint32)
+    task.clock.report(f"optimal policy over {values.size:,} states")
+    if horizon:
+        for t in reversed(range(horizon)):
+            if task.clock.expired:
+                return None
+            values = backup(values, choices[t])
+        return Decisions(float(values.flat[0]), float(values.flat[0]), arms, sets, choices)
+    # The least and greatest change bracket both the optimum and the chosen policy's own value.
+    for _ in range(int(min(1e6, 5 * work / cost))):
+        change = backup(values, choices[0]) - values
+        low, high = float(change.min()), float(change.max())
+        if high - low <= 1e-12 * high + 1e-14 * float(np.abs(values).max()):
+            return Decisions(low, high, arms, sets, choices)
+        if task.clock.expired:
+            break
+        values += 0.75 * (change - change.flat[0])  # A partial step, as a periodic chain would not settle.
+    return None

@@ -1,0 +1,65 @@
+"""The graph of all reachable states."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.model.clock import Clock
+from planning.states.numbering import Numbering
+from planning.states.space import Space
+from relaxations.arrays import Floats, Ints
+
+# With what the solvers add: values, policies, marks, and a priced copy of the rewards.
+_BYTES_PER_STATE, _BYTES_PER_EDGE = 72, 32
+
+
+class Graph(NamedTuple):
+    """State s has the edges starts[s]..starts[s + 1] − 1, the first of them idle. State 0 is the start."""
+
+    starts: Ints
+    targets: NDArray[np.int32]
+    moves: NDArray[np.int32]
+    rewards: Floats
+    keys: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.keys)
+
+    @property
+    def nbytes(self) -> int:
+        return _BYTES_PER_STATE * self.size + _BYTES_PER_EDGE * len(self.targets)
+
+
+def explore(space: Space, ages: Ints, clock: Clock, megabytes: float, work: float = math.inf) -> Graph | None:
+    """Every state reachable from `ages`; None if memory, time or `work`, counted in edges, runs out."""
+    numbering, done, edges = Numbering(space.words), 0, 0
+    numbering.number(space.key(ages))
+    degrees, targets, moves, rewards = [np.zeros(1, np.int64)], [], [], []
+    no_change = np.zeros_like(space.curves.pay)
+    while done < numbering.size:
+        batch = numbering.keys[done : done + 50_000]
+        degrees.append(np.zeros(len(batch), np.int64))
+        for steps in space.expand(batch, np.zeros(len(batch)), no_change, space.curves.pay):
+            targets.append(numbering.number(steps.keys).astype(np.int32))
+            moves.append(steps.moves.astype(np.int32))
+            rewards.append(steps.scores.copy())
+            degrees[-1] += np.bincount(steps.parents, minlength=len(batch))
+            edges += len(steps.moves)
+            used = max(numbering.peak_bytes, _BYTES_PER_STATE * numbering.size) + _BYTES_PER_EDGE * edges
+            scanned = done * len(space.moves) / 30
+            if (
+                used > megabytes * 2**20
+                or max(edges, scanned) > work
+                or numbering.size > 2**30
+                or clock.expired
+            ):
+                return None
+        done += len(batch)
+        clock.report(f"listing states: {numbering.size:,}")
+    starts = np.cumsum(np.concatenate(degrees))
+    return Graph(
+        starts, np.concatenate(targets), np.concatenate(moves), np.concatenate(rewards), numbering.keys
+    )

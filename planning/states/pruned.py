@@ -1,0 +1,75 @@
+"""Dynamic programming round by round, over just the states that the prices cannot rule out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.model.clock import Clock
+from planning.states.numbering import Numbering
+from planning.states.space import Space, Steps
+from planning.states.values import timed
+from relaxations.arrays import Floats, Ints
+from relaxations.compiled import bare_kernel
+
+
+@bare_kernel
+def _keep_best(steps: Steps, numbers: Ints, scores: Floats, links: NDArray[np.int32]) -> None:
+    for j in range(len(numbers)):
+        if steps.scores[j] > scores[numbers[j]]:
+            scores[numbers[j]] = steps.scores[j]
+            links[numbers[j], 0], links[numbers[j], 1] = steps.parents[j], steps.moves[j]
+
+
+class Pass(NamedTuple):
+    """A proved `bound`, and the moves of an optimal schedule if one reached the target."""
+
+    bound: float
+    moves: list[int] | None
+
+
+class PrunedSearch:
+    """Searches for the best schedule that earns a target, given each arm's price and each round's extra."""
+
+    def __init__(self, space: Space, prices: Floats, extra: Floats) -> None:
+        self.space = space
+        self._tables, self._start = timed(space.curves, prices, extra)
+        totals, sizes = space.own + space.move_totals(prices), space.move_totals(np.ones(len(prices)))
+        by_size = [(size, totals[sizes == size].max()) for size in np.unique(sizes)]
+        per_round = np.max([total + size * extra for size, total in by_size], axis=0)
+        #: The most that the rounds from t on can add to a score.
+        self._ahead = np.append(np.cumsum(per_round[::-1])[::-1], 0)
+        self.bound = float(self._start + self._ahead[0])
+
+    def reach(self, target: float, clock: Clock, megabytes: float, work: float = math.inf) -> Pass | None:
+        """None if time, memory or `work`, counted in states, runs out first."""
+        space, horizon = self.space, len(self._ahead) - 1
+        keys, scores = space.key(space.curves.start), np.array([self._start])
+        history: list[NDArray[np.int32]] = []
+        stored, room = 0, megabytes * 2**20 - 2 * self._tables.stay.nbytes
+        for t in range(horizon):
+            floor = target - self._ahead[t + 1] - 1e-11 * abs(self.bound)
+            numbering, best, links = Numbering(space.words), np.empty(0), np.empty((0, 2), np.int32)
+            stay, gain = self._tables.stay[t], self._tables.gain[t]
+            for steps in space.expand(keys, scores, stay, gain, floor, horizon - t - 1):
+                numbers = numbering.number(steps.keys)
+                if numbering.size > len(best):
+                    more = numbering.size * 3 // 2 - len(best)
+                    best = np.append(best, np.full(more, -np.inf))
+                    links = np.concatenate((links, np.empty((more, 2), np.int32)))
+                _keep_best(steps, numbers, best, links)
+                used = 8 * stored + 2 * (keys.nbytes + scores.nbytes) + numbering.peak_bytes + 40 * len(best)
+                if used > room or stored + numbering.size > work or clock.expired:
+                    return None
+            if not numbering.size:
+                return Pass(target, None)
+            keys, scores = numbering.keys, best[: numbering.size]
+            history.append(links[: numbering.size].copy())
+            stored += numbering.size
+            clock.report(f"round {t + 1:,} of {horizon:,}: {numbering.size:,} states")
+        state, moves = int(scores.argmax()), []
+        for layer in reversed(history):
+            state, move = layer[state].tolist()
+            moves.append(move)
+        return Pass(float(scores.max()), moves[::-1])

@@ -1,0 +1,242 @@
+"""The joint state of a group of arms, packed into words, and the moves between states."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from planning.model.evaluate import NEVER
+from planning.model.limits import MAX_LISTED_SETS, MAX_PERIOD
+from planning.model.problems import Blocking, Curves, Problem, Welfare
+from planning.model.schedule import Schedule
+from relaxations.arrays import Floats, Ints
+from relaxations.closure import members
+from relaxations.compiled import kernel
+
+#: A move is a bit mask.
+MAX_ARMS = 62
+
+
+class _Layout(NamedTuple):
+    """Where each age is packed, which arms copy their neighbour, and the moves with their own values."""
+
+    word: Ints
+    shift: Ints
+    mask: Ints
+    twins: int
+    moves: Ints
+    own: Floats
+
+
+class Steps(NamedTuple):
+    """Transitions: from which state of the batch, by which move, to which key, with which score."""
+
+    parents: Ints
+    moves: Ints
+    keys: Ints
+    scores: Floats
+
+
+@kernel
+def _expand(
+    curves: Curves,
+    layout: _Layout,
+    keys: Ints,
+    scores: Floats,
+    stay: Floats,
+    gain: Floats,
+    floor: float,
+    left: int,
+    out: Steps,
+) -> tuple[int, int]:
+    """Write the transitions that score at least `floor`. Returns the states done and the steps written."""
+    size, written = len(curves.cap), 0
+    aged, after, gains = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+    for state in range(len(keys)):
+        if written + len(layout.moves) > len(out.scores):
+            return state, written
+        blocked, same, base, previous = 0, 0, scores[state], 0
+        for arm in range(size):
+            age = (keys[state, layout.word[arm]] >> layout.shift[arm] & layout.mask[arm]) + 1
+            same |= (age == previous) << arm
+            previous, slot = age, age - curves.first[arm]
+            # Arms that stay blocked to the end are all alike.
+            aged[arm] = 1 if -slot > left else min(age + 1, curves.cap[arm])
+            if slot < 0:
+                blocked |= 1 << arm
+            else:
+                base += stay[arm, slot]
+                gains[arm] = gain[arm, slot]
+        same &= layout.twins
+        for index in range(len(layout.moves)):
+            move = layout.moves[index]
+            if move & blocked or (move & same) >> 1 & ~move:  # Of equal twins, the first is played first.
+                continue
+            score = base + layout.own[index]
+            for arm in range(size):
+                if move >> arm & 1:
+                    score += gains[arm]
+            if score < floor:
+                continue
+            for arm in range(size):
+                at, age = arm, 1 if move >> arm & 1 else aged[arm]
+                while layout.twins >> at & 1 and after[at - 1] < age:  # Twins are kept oldest first.
+                    after[at] = after[at - 1]
+                    at -= 1
+                after[at] = age
+            for word in range(keys.shape[1]):
+                out.keys[written, word] = 0
+            for arm in range(size):
+                out.keys[written, layout.word[arm]] |= (after[arm] - 1) << layout.shift[arm]
+            out.parents[written], out.moves[written], out.scores[written] = state, index, score
+            written += 1
+    return len(keys), written
+
+
+def _kinds(problem: Problem, curves: Curves) -> list[Hashable]:
+    """Arms of equal kind can swap places in any schedule."""
+    if problem.k is None or isinstance(problem, Welfare):
+        return list(range(len(curves.cap)))
+    return [(int(first), row.tobytes()) for first, row in zip(curves.first, curves.pay, strict=True)]
+
+
+def clipped(curves: Curves, horizon: int | None) -> Curves:
+    """The same arms, with no delay longer than the horizon."""
+    cut = np.maximum(curves.first - (horizon or NEVER), 0)
+    return Curves(curves.pay, curves.first - cut, curves.cap - cut, curves.start - cut)
+
+
+def count_states(problem: Problem, curves: Curves) -> float:
+    """An upper bound on the states that these arms reach from rest; exact for one arm per round."""
+    if len(curves.cap) > MAX_ARMS:
+        return math.inf
+    classes = Counter(zip(curves.cap.tolist(), _kinds(problem, curves), strict=True))
+    if problem.k != 1:
+        return min(math.prod(math.comb(cap + m - 1, m) for (cap, _), m in classes.items()), 10**300)
+    ways = {0: 1}  # by the number of ages below the cap that are taken
+    for (cap, _), twins in sorted(classes.items(), key=lambda item: item[0][0]):
+        grown = Counter[int]()
+        for taken, number in ways.items():
+            for young in range(min(twins, cap - 1 - taken) + 1):
+                grown[taken + young] += number * math.comb(cap - 1 - taken, young)
+        ways = grown
+    return min(sum(ways.values()), 10**300)
+
+
+def useful_arms(problem: Problem) -> Ints:
+    """The arms left once those that some optimal schedule does without are dropped."""
+    solo = problem.solo_values()
+    if not problem.constraint.hereditary:
+        return np.arange(problem.size)
+    order = np.argsort(-solo, kind="stable")[: max(1, np.count_nonzero(solo))]
+    if isinstance(problem, Blocking) and problem.k:
+        # Among k(2D − 1) better arms of delay at most D, one is always free to stand in.
+        for delay in range(1, 2 if problem.random else MAX_ARMS):
+            short = np.flatnonzero(problem.delays[order] <= delay)
+            if len(short) >= (enough := problem.k * (2 * delay - 1)):
+                order = order[: short[enough - 1] + 1]
+    return np.sort(order)
+
+
+class Space:
+    """The states of some of a problem's arms. Position j stands for arm `arms[j]`; twins are adjacent."""
+
+    def __init__(
+        self, problem: Problem, arms: Ints, sets: list[tuple[int, ...]], horizon: int | None
+    ) -> None:
+        curves = clipped(problem.curves().take(arms), horizon)
+        numbers: dict[Hashable, int] = {}
+        kinds = np.array([numbers.setdefault(kind, len(numbers)) for kind in _kinds(problem, curves)])
+        order = np.argsort(kinds, kind="stable")
+        self.arms, self.curves, self._kinds = arms[order], curves.take(order), kinds[order]
+        bit = {arm: 1 << j for j, arm in enumerate(self.arms.tolist())}
+        self.moves = np.array([sum(bit[arm] for arm in chosen) for chosen in sets], np.int64)
+        own = [problem.function.value(chosen) if isinstance(problem, Welfare) else 0.0 for chosen in sets]
+        places, word, shift = [], 0, 0
+        for cap in self.curves.cap.tolist():
+            bits = (cap - 1).bit_length()
+            if shift + bits > 63:
+                word, shift = word + 1, 0
+            places.append((word, shift, (1 << bits) - 1))
+            shift += bits
+        self.words = word + 1
+        twins = sum(1 << j for j in range(1, len(arms)) if self._kinds[j] == self._kinds[j - 1])
+        words, shifts, masks = np.array(places, np.int64).T.copy()
+        self._layout = _Layout(words, shifts, masks, twins, self.moves, np.array(own, np.float64))
+        room = (1 << 15) + len(sets)
+        self._out = Steps(
+            *np.empty((2, room), np.int64), np.empty((room, self.words), np.int64), np.empty(room)
+        )
+
+    @classmethod
+    def of(
+        cls, problem: Problem, arms: Ints, horizon: int | None, most: int = MAX_LISTED_SETS
+    ) -> Self | None:
+        """The space, or None if the arms or their feasible sets are too many to list."""
+        sets = problem.constraint.feasible_sets(arms.tolist(), most) if len(arms) <= MAX_ARMS else None
+        return None if sets is None else cls(problem, arms, sets, horizon)
+
+    def key(self, ages: Ints) -> Ints:
+        """One state, as a batch."""
+        key = np.zeros((1, self.words), np.int64)
+        np.add.at(key[0], self._layout.word, (ages - 1) << self._layout.shift)
+        return key
+
+    def move_totals(self, per_arm: Floats) -> Floats:
+        """For each move, the sum of `per_arm`, which is indexed by position."""
+        return np.asarray((self.moves[:, None] >> np.arange(len(self.arms)) & 1) @ per_arm)
+
+    @property
+    def own(self) -> Floats:
+        """Each move's value under the set function; 0 without one."""
+        return self._layout.own
+
+    def expand(
+        self,
+        keys: Ints,
+        scores: Floats,
+        stay: Floats,
+        gain: Floats,
+        floor: float = -np.inf,
+        left: int = NEVER,
+    ) -> Iterator[Steps]:
+        """Batches of the transitions out of these states, with `left` rounds to come after this one."""
+        at = 0
+        while at < len(keys):
+            stop = at + max(1, 4_000_000 // len(self.moves))
+            done, written = _expand(
+                self.curves, self._layout, keys[at:stop], scores[at:stop], stay, gain, floor, left, self._out
+            )
+            parents, *others = (column[:written] for column in self._out)
+            yield Steps(parents + at, *others)
+            at += done
+
+    def _play(self, moves: Iterable[int], ages: Ints) -> list[list[int]]:
+        """The real arms behind a run of moves. `ages` is kept up to date, and not capped."""
+        rounds = []
+        for move in self.moves[list(moves)].tolist():
+            oldest_first = np.lexsort((-ages, self._kinds))
+            played = oldest_first[members(move)]
+            ages += 1
+            ages[played] = 1
+            rounds.append(self.arms[played].tolist())
+        return rounds
+
+    def path(self, moves: Iterable[int]) -> Schedule:
+        """The schedule of these moves from the start."""
+        return Schedule.of(self._play(moves, self.curves.start.copy()))
+
+    def cycle(self, key: Ints, moves: Sequence[int]) -> Schedule | None:
+        """The cycle of these moves from a state. Twins swap places, so it may take several laps."""
+        ages = (key[self._layout.word] >> self._layout.shift & self._layout.mask) + 1
+        seen: dict[bytes, int] = {}
+        rounds: list[list[int]] = []
+        while (state := ages.tobytes()) not in seen:
+            if len(rounds) > 2 * MAX_PERIOD:
+                return None
+            seen[state] = len(rounds)
+            rounds += self._play(moves, ages)
+            np.minimum(ages, self.curves.cap, out=ages)
+        return Schedule.of(rounds[seen[state] :]).shortest_period()
