@@ -1,8 +1,11 @@
 """Plan blocking, recharging and welfare problems, and prove how good the plan is."""
 
 from planning.bounds.tightest import upper_bound
+from planning.files.access import example, read, write
+from planning.files.models import export_ilp
 from planning.methods.planner import compare, plan
 from planning.methods.registry import custom_method
+from planning.methods.verify import check
 from planning.model.axioms import check_matroid, check_submodular
 from planning.model.constraints import (
     ApproximateOracle,
@@ -47,11 +50,16 @@ __all__ = [
     "Subsets",
     "WeightedRank",
     "Welfare",
+    "check",
     "check_matroid",
     "check_submodular",
     "compare",
     "custom_method",
     "evaluate",
+    "example",
+    "export_ilp",
     "plan",
+    "read",
     "upper_bound",
+    "write",
 ]

@@ -22,7 +22,7 @@ class Formulation:
 
     rows: Rows
     decode: Callable[[Floats], Schedule]
-    #: Variable j < len(plays) · rounds says whether arm j // rounds is played in round j % rounds.
+    #: The first variables say whether arm j // rounds is played in round j % rounds.
     rounds: int = 0
 
 
@@ -122,12 +122,16 @@ def single_pass(problem: Problem, horizon: int) -> Formulation | None:
     return Formulation(model, decode)
 
 
-def formulate(problem: Problem, horizon: int | None, period: int | None) -> Formulation:
-    """The model of a horizon, or else of one cycle of `period` rounds."""
+def formulate(
+    problem: Problem, horizon: int | None, period: int | None, *, plain: bool = False
+) -> Formulation:
+    """The model of a horizon, or else of one cycle. A `plain` one has a variable per arm and round."""
     if problem.random:
         raise InputError("an ILP needs fixed delays; use the method exact")
     if horizon:
-        return single_pass(problem, horizon) or time_indexed(problem, horizon, cyclic=False)
+        return (None if plain else single_pass(problem, horizon)) or time_indexed(
+            problem, horizon, cyclic=False
+        )
     if not period:
         raise InputError("an ILP needs a length; give a horizon (--horizon), or a cycle's period (--period)")
     return time_indexed(problem, period, cyclic=True)

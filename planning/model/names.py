@@ -1,7 +1,7 @@
-"""Looking things up by a name that a user typed."""
+"""Names that a user typed: looking them up, and showing them safely."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from relaxations.arrays import InputError
@@ -20,3 +20,20 @@ def look_up(table: Mapping[str, T], name: str, what: str) -> T:
     if not isinstance(name, str) or name not in table:
         raise InputError(f"there is no {what} {name!r}; {suggestion(name, table)}")
     return table[name]
+
+
+def printable(text: str, width: int | None = None) -> str:
+    """Text with control characters spelt out, and cut to `width` if one is given."""
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return text if width is None or len(text) <= width else text[: width - 1] + "…"
+
+
+def check_names(names: Sequence[str]) -> None:
+    """Arms' names must be distinct, and not blank."""
+    seen: dict[str, int] = {}
+    for arm, name in enumerate(names, 1):
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"arm {arm} is named {name!r}; use text that is not blank")
+        if seen.setdefault(name, arm) != arm:
+            raise InputError(f"arms {seen[name]} and {arm} are both named {name!r}; rename one")

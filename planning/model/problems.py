@@ -11,6 +11,7 @@ from planning.model.delays import DelayLaw, read_delays
 from planning.model.fields import number
 from planning.model.functions import SetFunction
 from planning.model.limits import MAX_CELLS, MAX_REWARD
+from planning.model.names import check_names
 from planning.model.part import Frozen
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import rested
@@ -53,12 +54,7 @@ class Problem(Frozen):
         if labels is not None:
             if len(labels) != len(items):
                 raise InputError(f"there are {len(labels)} names for {len(items)} arms; give one per arm")
-            seen: dict[str, int] = {}
-            for arm, name in enumerate(labels, 1):
-                if not isinstance(name, str) or not name.strip():
-                    raise InputError(f"arm {arm} is named {name!r}; use text that is not blank")
-                if seen.setdefault(name, arm) != arm:
-                    raise InputError(f"arms {seen[name]} and {arm} are both named {name!r}; rename one")
+            check_names(labels)
         if about is not None and not isinstance(about, Mapping):
             raise InputError("about is not a mapping; give notes as a dict")
         self._set(size=len(items), _names=labels, _about=copy.deepcopy(dict(about or {})))

@@ -71,6 +71,10 @@ class Guarantee:
     in_expectation: bool = False
     source: str = ""
 
+    def describe(self) -> str:
+        less = f", less {self.additive:.3g}" * (self.additive > 0)
+        return f"{self.ratio:.4f} of the optimum{less}{', in expectation' * self.in_expectation}"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -128,6 +132,7 @@ class Result:
             **{key: value for key, value in optional.items() if value is not None},
             "bound_method": self.upper.method,
             "k": self.problem.k,
+            "start": getattr(self.problem, "start", None),
             "seed": self.seed,
             "guarantee": self.guarantee and dict(vars(self.guarantee)),
             "notes": list(self.notes),

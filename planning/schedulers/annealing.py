@@ -101,6 +101,3 @@ def anneal(task: Task, typical: float, rounds: int, sweeps: int, trial: int) -> 
     with chooser(problem) as how:
         _anneal(problem.curves(), how, noises, task.horizon is None, stream, best, task.clock.flag)
     return Schedule(rounds, *np.nonzero(best))
-
-
-

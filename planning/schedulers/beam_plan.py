@@ -89,9 +89,6 @@ def beam_cycles(task: Task, nanoseconds: float, trial: int) -> list[Schedule]:
     return [cycle.schedule for cycle in found + good + best]
 
 
-
-
-
 def beam_paths(task: Task, nanoseconds: float, trial: int) -> list[Schedule]:
     """Schedules for the horizon."""
     horizon, guides = task.horizon or 0, _guides(task, trial)

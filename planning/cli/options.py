@@ -1,0 +1,57 @@
+"""The arguments and options that several commands share."""
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from planning.files.saving import check_target
+from relaxations.arrays import InputError
+
+File = Annotated[
+    str, typer.Argument(metavar="FILE", help="A JSON, CSV, TSV or xlsx file, or - for standard input.")
+]
+Horizon = Annotated[
+    int | None, typer.Option("--horizon", "-T", help="The number of rounds. Default: the long run.")
+]
+Slots = Annotated[int | None, typer.Option("-k", help="Arms per round. Default: the file's own, or 1.")]
+Start = Annotated[str | None, typer.Option("--start", help="For recharging arms: rested or just_played.")]
+ColumnMap = Annotated[
+    str | None, typer.Option("--columns", help="A table's headers: name=Song,reward=Score.")
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of all random choices.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+TimeLimit = Annotated[float | None, typer.Option("--time-limit", help="Seconds to work for.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Save to this file.")]
+Plot = Annotated[Path | None, typer.Option("--plot", help="Save a figure as .png, .svg or .pdf.")]
+Jobs = Annotated[int | None, typer.Option("--jobs", "-j", help="Worker processes. Default: one per core.")]
+Cluster = Annotated[str | None, typer.Option("--cluster", help="The address of a Dask scheduler to run on.")]
+
+
+def check_outputs(inputs: Sequence[str | Path], *outputs: tuple[Path | None, Sequence[str]]) -> None:
+    """Refuse, before any work, an output that cannot be written or that would replace an input."""
+    for path, endings in outputs:
+        if path is not None:
+            check_target(path, endings)
+            if path.exists() and any(os.path.exists(given) and path.samefile(given) for given in inputs):
+                raise InputError(f"{path}: this is also the input, which would be lost; choose another name")
+
+
+def settings(pairs: Iterable[str], option: str) -> dict[str, list[Any]]:
+    """`name=1,2` pairs as lists of numbers or words."""
+
+    def typed(text: str) -> Any:
+        for kind in (int, float):
+            with suppress(ValueError):
+                return kind(text)
+        return {"true": True, "false": False}.get(text.lower(), text)
+
+    found = {}
+    for name, _, values in (pair.partition("=") for pair in pairs):
+        if not values:
+            raise InputError(f"{option} is {name!r}; write name=value")
+        found[name.strip().replace("-", "_")] = [typed(value.strip()) for value in values.split(",")]
+    return found

@@ -1,0 +1,51 @@
+"""A result on one screen."""
+
+import math
+import shutil
+
+import numpy as np
+
+from planning.cli.console import print_facts, print_table
+from planning.model.names import printable
+from planning.model.result import Result
+from planning.model.schedule import Schedule
+
+_ARMS_SHOWN, _SCHEDULE_LINES = 9, 3
+
+
+def _schedule_lines(result: Result, rounds: Schedule) -> list[str]:
+    """As many rounds as fit: several to a line if each has one arm, and else a line each."""
+    width = min(shutil.get_terminal_size().columns, 120) - 2
+    head = rounds.window(0, min(len(rounds), 200)).named(result.problem.names)
+    texts = [" + ".join(printable(name, 24) for name in names[:20]) or "-" for names in head]
+    lines, shown = [""], 0
+    for text in texts:
+        if lines[-1] and len(lines[-1]) + len(text) + 3 > width:
+            if len(lines) == _SCHEDULE_LINES:
+                break
+            lines.append("")
+        lines[-1] += " | " * bool(lines[-1]) + printable(text, width)
+        shown += 1
+    what = "schedule" if result.horizon else "cycle"
+    title = (
+        f"the whole {what}"
+        if shown == len(rounds)
+        else f"rounds 1 to {shown} of the {what} (-o saves it all)"
+    )
+    return [f"{title}:", *(f"  {line}" for line in lines)]
+
+
+def print_result(result: Result) -> None:
+    print_facts(result.summary())
+    planned, shares = result.upper.shares, result.shares
+    if result.rounds is None or shares is None:
+        print("\nDelays are random, so the answer is a policy; run it from Python with result.policy.step().")
+        return
+    print("", *_schedule_lines(result, result.rounds), "", sep="\n")
+    planned = shares * math.nan if planned is None else planned
+    order = np.argsort(-np.round(np.fmax(shares, planned), 9), kind="stable")
+    shown, rest = (order, order[:0]) if len(order) <= _ARMS_SHOWN else np.split(order, [_ARMS_SHOWN - 1])
+    groups = [(printable(result.problem.names[arm], 40), [arm]) for arm in shown]
+    groups += [(f"({len(rest):,} more)", rest)] * bool(len(rest))
+    rows = [(name, f"{shares[arms].sum():.4f}", f"{planned[arms].sum():.4f}") for name, arms in groups]
+    print_table(("arm", "plays per round", "LP's share"), rows)

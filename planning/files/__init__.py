@@ -1,0 +1,1 @@
+"""Instance files, tables and results. Every error names the file, the place and the mend."""

@@ -1,0 +1,74 @@
+"""What a cell means as a name or a number, and how a name is written so that it stays text."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+from planning.files.grids import Cell
+from planning.model.limits import MAX_REWARD
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
+_ONE_GROUP = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
+_SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+
+
+def _needs_quoting(text: str) -> bool:
+    bare = text.lstrip("'")
+    return bare.startswith(_FORMULA_STARTS) or bare != bare.strip()
+
+
+def as_text(name: str) -> str:
+    """A name with an apostrophe in front if a spreadsheet would run it, or a reader trim it."""
+    return "'" + name if _needs_quoting(name) else name
+
+
+def name_in(cell: Cell) -> str:
+    """The name in a cell: trimmed, and without the apostrophe that `as_text` adds."""
+    if not isinstance(cell, str):
+        return str(int(cell) if cell % 1 == 0 else cell)
+    return cell[1:] if cell.startswith("'") and _needs_quoting(cell[1:]) else cell.strip()
+
+
+def _digits(cell: str) -> str:
+    return cell.translate(_SIGNS).strip().removeprefix("'").removesuffix("%").strip()
+
+
+class Numbers:
+    """Reads a table's numbers, under the decimal mark that they show between them."""
+
+    def __init__(self, cells: Iterable[Cell], delimiter: str) -> None:
+        self.mark = "," if delimiter == ";" else "."
+        for text in (_digits(cell) for cell in cells if isinstance(cell, str)):
+            grouped = _GROUPED.fullmatch(text)
+            mark = grouped[2] if grouped else next((mark for mark in ".," if mark in text), None)
+            if mark:
+                self.mark = mark
+                break
+
+    def read(self, cell: Cell) -> float:
+        """Raises ValueError with the fault and its mend."""
+        if not isinstance(cell, str) or (self.mark == "." and _NUMBER.fullmatch(cell)):
+            value = float(cell)
+        else:
+            value = self._spelt_out(cell)
+        if not abs(value) <= MAX_REWARD:
+            raise ValueError(f"is {cell!r}, which is too large; use a number up to {MAX_REWARD:g}")
+        return value
+
+    def _spelt_out(self, cell: str) -> float:
+        text, other = _digits(cell), ",."[self.mark == ","]
+        if not text:
+            raise ValueError("is missing; fill it in")
+        if _ONE_GROUP.fullmatch(text):
+            if other in text:
+                readings = f"{text.replace(other, '')} or {text.replace(other, self.mark)}"
+                raise ValueError(f"is {cell!r}, which could mean two things; write {readings}")
+        elif (grouped := _GROUPED.fullmatch(text)) and grouped[1] != self.mark:
+            text = text.replace(grouped[1], "")
+        if other in text and _NUMBER.fullmatch(text.replace(other, ".")):
+            raise ValueError(f"is {cell!r}, but other numbers use {self.mark!r} for decimals; use one mark")
+        if other in text or not _NUMBER.fullmatch(text := text.replace(self.mark, ".")):
+            raise ValueError(f"is {cell[:40]!r}, which is not a number; write one such as 0.5, 3 or 12%")
+        return float(Decimal(text).scaleb(-2)) if cell.strip().endswith("%") else float(text)

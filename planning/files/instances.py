@@ -1,0 +1,103 @@
+"""Instance files as JSON values, to and from problems."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from planning.files.schema import check_format, validated
+from planning.model.constraints import CONSTRAINTS, AtMost
+from planning.model.functions import FUNCTIONS
+from planning.model.names import check_names, look_up
+from planning.model.part import Part
+from planning.model.problems import Blocking, Problem, Recharging, Resting, Welfare
+from planning.model.result import FORMAT
+from relaxations.arrays import InputError
+
+P = TypeVar("P", bound=Part)
+
+_OPTIONAL = {
+    "format": (int, FORMAT),
+    "kind": str,
+    "constraint": (dict[str, Any], None),
+    "about": (dict[str, Any], {}),
+}
+_SHAPES: dict[str, dict[str, Any]] = {
+    "blocking": {"arms": [{"name": str, "reward": float, "delay": Any}]},
+    "recharging": {"arms": [{"name": str, "payoffs": list[float]}], "start": (str, "rested")},
+    "welfare": {"arms": [{"name": str, "delay": Any}], "function": dict[str, Any]},
+}
+
+
+def _part(data: dict[str, Any], kinds: Mapping[str, type[P]], key: str, names: list[str]) -> P:
+    if "type" not in data:
+        raise InputError(f"{key}: the key 'type' is missing; add one of {', '.join(kinds)}")
+    kind = look_up(kinds, data["type"], f"{key} type")
+    fields = validated(data, {"type": str, **kind.fields}, [key])
+    try:
+        part = kind.from_file(fields, {name: arm for arm, name in enumerate(names)})
+        part.validate(names)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    return part
+
+
+def _delay(arm: dict[str, Any]) -> Any:
+    if not isinstance(arm["delay"], dict):
+        return arm["delay"]
+    law: dict[Any, Any] = {}
+    for key, chance in arm["delay"].items():
+        delay = int(key.partition(".")[0]) if re.fullmatch(r"[0-9]{1,20}(\.0*)?", key) else key
+        if delay in law:
+            raise InputError(f"arm {arm['name']!r}: the delay {delay} is listed twice; keep one")
+        law[delay] = chance
+    return law
+
+
+def from_dict(data: Any) -> Problem:
+    """The problem that an instance file's JSON describes."""
+    check_format(data)
+    if "kind" not in data:
+        near = difflib.get_close_matches("kind", list(data), n=1)
+        mend = f"correct {near[0]!r}" if near else f"add one of {', '.join(_SHAPES)}"
+        raise InputError(f"the key 'kind' is missing; {mend}")
+    given = {
+        key: value for key, value in data.items() if value is not None or key not in ("constraint", "about")
+    }
+    fields = validated(given, _OPTIONAL | look_up(_SHAPES, data["kind"], "kind"))
+    arms, names = fields["arms"], [arm["name"] for arm in fields["arms"]]
+    check_names(names)
+    constraint = (
+        None
+        if fields["constraint"] is None
+        else _part(fields["constraint"], CONSTRAINTS, "constraint", names)
+    )
+    common = {"names": names, "about": fields["about"]}
+    if fields["kind"] == "recharging":
+        return Recharging([arm["payoffs"] for arm in arms], constraint, start=fields["start"], **common)
+    if fields["kind"] == "blocking":
+        return Blocking([arm["reward"] for arm in arms], map(_delay, arms), constraint, **common)
+    return Welfare(
+        _part(fields["function"], FUNCTIONS, "function", names), map(_delay, arms), constraint, **common
+    )
+
+
+def to_dict(problem: Problem) -> dict[str, Any]:
+    """A problem as an instance file's JSON."""
+    names = problem.names
+    arms: list[dict[str, Any]] = [{"name": name} for name in names]
+    data: dict[str, Any] = {"format": FORMAT, "kind": problem.kind, "arms": arms}
+    for index, arm in enumerate(arms):
+        if isinstance(problem, Blocking):
+            arm["reward"] = float(problem.rewards[index])
+        if isinstance(problem, Resting):
+            delays, chances = problem.law(index)
+            arm["delay"] = dict(zip(map(str, delays), chances, strict=True)) if len(delays) > 1 else delays[0]
+        if isinstance(problem, Recharging):
+            arm["payoffs"] = problem.payoffs[index, : problem.lengths[index]].tolist()
+            data["start"] = problem.start
+    if isinstance(problem, Welfare):
+        data["function"] = {"type": problem.function.tag, **problem.function.to_file(names)}
+    if not (isinstance(problem, Welfare) and problem.constraint == AtMost(problem.size)):
+        data["constraint"] = {"type": problem.constraint.tag, **problem.constraint.to_file(names)}
+    return data | ({"about": problem.about} if problem.about else {})

@@ -1,0 +1,63 @@
+"""Writes files whole or not at all."""
+
+import csv
+import io
+import os
+import shutil
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from planning.files.cells import as_text
+from planning.files.source import Location, naming
+from relaxations.arrays import InputError
+
+
+def check_target(path: Location, endings: Sequence[str]) -> str:
+    """The path's ending. Call this before long work, so that none is lost to a mistyped path."""
+    target = Path(path)
+    with naming(path):
+        if target.suffix.lower() not in endings:
+            raise InputError(
+                f"the ending {target.suffix!r} is not one that is written; use {' or '.join(endings)}"
+            )
+        if os.path.isdir(target) or not os.path.isdir(target.parent) or not os.access(target.parent, os.W_OK):
+            raise InputError("cannot be written; give a file in a folder that exists and is writable")
+    return target.suffix.lower()
+
+
+@contextmanager
+def replacing(path: Location) -> Iterator[Path]:
+    """A temporary file to fill, which takes the place of `path` only if all goes well."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.stem[:80]}.{os.getpid()}.{threading.get_ident()}{target.suffix}")
+    try:
+        yield draft
+        with draft.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"{os.fspath(path)}: cannot be written ({error.strerror}); choose another path"
+        ) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def save_text(path: Location, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(text.encode())
+
+
+def to_csv(rows: Iterable[Sequence[Any]]) -> str:
+    """CSV in which no text can act as a formula."""
+    out = io.StringIO()
+    csv.writer(out).writerows(
+        [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    return out.getvalue()

@@ -1,0 +1,97 @@
+"""Checks the shape of a JSON value with pydantic, and words the first fault for a person.
+
+
+A shape is a type, a dict of shapes for an object with fixed keys, or a one-item list for a list of
+such objects. `(shape, default)` marks a key as optional.
+"""
+
+import reprlib
+import types
+import typing
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Annotated, Any, cast
+
+from planning.files.json_text import place_of
+from planning.model.names import suggestion
+from planning.model.result import FORMAT
+from relaxations.arrays import InputError
+
+_WANTED = {
+    "float_type": "a number",
+    "string_type": "text in quotes",
+    "list_type": "a list",
+    "tuple_type": "a list",
+    "too_long": "a list of two",
+    "dict_type": "an object in braces",
+}
+
+
+def _scalar(kinds: tuple[type, ...], value: Any) -> Any:
+    if type(value) is float and float not in kinds and value.is_integer():
+        return int(value)
+    if type(value) not in kinds:
+        words = {int: "a number" if float in kinds else "a whole number", str: "text in quotes"}
+        raise ValueError(" or ".join(words[kind] for kind in kinds if kind in words))
+    return value
+
+
+def _translated(shape: Any) -> Any:
+    import pydantic
+    from typing_extensions import TypedDict
+
+    if isinstance(shape, dict):
+        keys = {
+            key: typing.NotRequired[_translated(inner[0])] if isinstance(inner, tuple) else _translated(inner)
+            for key, inner in shape.items()
+        }
+        return pydantic.with_config(pydantic.ConfigDict(extra="forbid"))(cast(Any, TypedDict)("Object", keys))
+    if isinstance(shape, list):
+        return types.GenericAlias(list, _translated(shape[0]))
+    if isinstance(shape, types.GenericAlias):
+        return types.GenericAlias(cast(type, shape.__origin__), tuple(map(_translated, shape.__args__)))
+    if shape is int or isinstance(shape, types.UnionType):
+        return Annotated[Any, pydantic.PlainValidator(partial(_scalar, typing.get_args(shape) or (int,)))]
+    return {float: pydantic.StrictFloat, str: pydantic.StrictStr}.get(shape, shape)
+
+
+def _keys_at(shape: Any, path: Sequence[str | int]) -> list[str]:
+    for step in path:
+        shape = shape[0] if isinstance(step, int) else shape[step]
+        shape = shape[0] if isinstance(shape, tuple) else shape
+    return list(shape)
+
+
+def validated(value: Any, shape: Mapping[str, Any], within: Sequence[str] = ()) -> dict[str, Any]:
+    """`value` with its top-level defaults filled in. `within` is its own place in the file."""
+    import pydantic
+
+    try:
+        found = pydantic.TypeAdapter(_translated(dict(shape))).validate_python(value)
+    except pydantic.ValidationError as failure:
+        # A misspelt key is also a missing one, and its own spelling says more.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    else:
+        return {key: inner[1] for key, inner in shape.items() if isinstance(inner, tuple)} | dict(found)
+    path, kind = error["loc"], error["type"]
+    parent = place_of((*within, *path[:-1]), value)
+    if kind == "extra_forbidden":
+        raise InputError(
+            f"{parent}: unknown key {path[-1]!r}; {suggestion(str(path[-1]), _keys_at(shape, path[:-1]))}"
+        )
+    if kind == "missing":
+        what = f"entry {path[-1] + 1}" if isinstance(path[-1], int) else f"the key {path[-1]!r}"
+        raise InputError(f"{parent}: {what} is missing; add it")
+    wanted = _WANTED.get(kind, error["msg"].removeprefix("Value error, "))
+    raise InputError(f"{place_of((*within, *path), value)} is {reprlib.repr(error['input'])}; use {wanted}")
+
+
+def check_format(data: Any) -> None:
+    """Refuse a file from a later release before its keys are judged."""
+    if not isinstance(data, dict):
+        raise InputError("the JSON is not an object; see `banditplan example` for the form")
+    version = data.get("format", FORMAT)
+    if type(version) in (int, float) and version > FORMAT:
+        raise InputError(f"format {version} is newer than this release reads ({FORMAT}); upgrade banditplan")
+    if version != FORMAT or version is True:
+        raise InputError(f"format is {reprlib.repr(version)}; use {FORMAT}")

@@ -1,0 +1,91 @@
+"""The one place where files are opened and their bytes turned into text."""
+
+import codecs
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TypeAlias
+
+from planning.model.limits import MAX_FILE_BYTES
+from relaxations.arrays import InputError
+
+Location: TypeAlias = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def naming(path: Location) -> Iterator[None]:
+    """Put the file's name in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{'standard input' if path == '-' else os.fspath(path)}: {error}") from None
+
+
+def read_bytes(path: Location) -> bytes:
+    """The content of a file, or of standard input for "-"."""
+    too_large = InputError(
+        f"the file is over the limit of {MAX_FILE_BYTES >> 20} MB; pass arrays from Python"
+    )
+    try:
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
+            size = 0 if path == "-" else os.fstat(stream.fileno()).st_size
+            if size > MAX_FILE_BYTES:
+                raise too_large
+            pieces, size = [], 0
+            while size <= MAX_FILE_BYTES and (piece := stream.read(1 << 22)):
+                pieces.append(piece)
+                size += len(piece)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+    if size > MAX_FILE_BYTES:
+        raise too_large
+    return b"".join(pieces)
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4:  # Mostly ASCII, in UTF-16 without a mark
+        return ("utf-16-be" if even > odd else "utf-16-le",)
+    return "utf-8", "cp1252"
+
+
+def decode(data: bytes) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252. An empty file is refused."""
+    if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
+        raise InputError("this is not a text or xlsx file; save it as CSV or xlsx")
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+        else:
+            if not text.strip():
+                raise InputError("the file is empty; fill it in, or see `banditplan example`")
+            return text
+    raise InputError(f"line {line} is not UTF-8, UTF-16 or Windows-1252 text; save the file as UTF-8")
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def is_json(path: Location, data: bytes) -> bool:
+    """By the file's ending, or failing that by its first characters."""
+    suffix = Path(path).suffix.lower()
+    if is_workbook(data) or suffix == ".json":
+        return not is_workbook(data)
+    return bool(re.match(r'\s*(\{\s*["}]|\[\s*[]["{\d])', decode(data)))

@@ -1,0 +1,106 @@
+"""A schedule's timeline, and payoff curves."""
+
+from typing import Any
+
+import numpy as np
+
+from planning.model.problems import Recharging
+from planning.model.result import Result
+from planning.plots.style import COLOURS, Axes, line_style, literal, new_figure, prepared
+from relaxations.arrays import InputError, Ints
+from relaxations.recharging import lp_k
+
+_MOST_ROWS, _MOST_NAMED_CURVES = 100, 7
+
+
+def _rows(result: Result) -> Ints:
+    """The arms to draw: all of a few, or else those played most."""
+    shares = result.shares
+    if shares is None:
+        raise InputError(
+            "random delays give a policy, which has no timeline; plot a problem with fixed delays"
+        )
+    order = np.argsort(-shares, kind="stable")
+    return order if len(order) <= 20 else order[: np.clip(np.count_nonzero(shares), 1, _MOST_ROWS)]
+
+
+def _height(result: Result) -> float:
+    return max(2.6, 1.4 + min(0.24 * len(_rows(result)), 2 + 0.11 * len(_rows(result))))
+
+
+def timeline(result: Result, ax: Axes | None = None, *, rounds: int = 60) -> Axes:
+    """The first rounds: a dark block for each play, and a pale bar while the arm rests or recharges."""
+    from matplotlib.patches import Patch
+
+    arms, problem, schedule = _rows(result), result.problem, result.rounds
+    assert schedule
+    ax, caps = prepared(ax, 9, _height(result)), problem.curves().cap
+    cyclic, length = result.horizon is None, len(schedule)
+    shown = min(rounds, max(3 * length, 12) if cyclic else length)
+    lead = min(int(caps.max()), length) if cyclic else 0  # Rests carry over from the previous lap.
+    window = schedule.repeated(shown + lead, -lead)
+    times = window.times - lead + 0.5
+    for row, arm in enumerate(arms):
+        plays = times[window.arms == arm]
+        ax.broken_barh(
+            [(t, min(caps[arm], shown + lead)) for t in plays], (row - 0.16, 0.32), color="#BFD9EA", lw=0
+        )
+        ax.broken_barh([(t + 0.06, 0.88) for t in plays], (row - 0.4, 0.8), color=COLOURS[0], lw=0)
+    for end in range(length, shown, length) if cyclic else ():
+        ax.axvline(end + 0.5, color="black", lw=0.8, ls=":")
+    ax.set_yticks(
+        range(len(arms)), [literal(problem.names[arm]) for arm in arms], size=9 if len(arms) <= 25 else 7
+    )
+    hidden = f" ({len(arms)} most played of {problem.size:,} arms)" * (len(arms) < problem.size)
+    ax.set(xlim=(0.5, shown + 0.5), ylim=(len(arms) - 0.4, -0.6), xlabel="round" + hidden)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set_title(
+        f"Value {result.value:.5g}, bound {result.bound:.5g}, gap {result.gap:.2%}", loc="left", size=11
+    )
+    resting = "recharging" if isinstance(problem, Recharging) else "resting"
+    keys = [Patch(color=COLOURS[0], label="played"), Patch(color="#BFD9EA", label=resting)]
+    ax.legend(handles=keys, ncols=2, frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    return ax
+
+
+def payoff_curves(problem: Recharging, ax: Axes | None = None) -> Axes:
+    """Each arm's payoffs, marked at the delays at which LP_k plays it. The most played are named."""
+    from matplotlib.collections import LineCollection
+
+    if not isinstance(problem, Recharging) or not problem.k:
+        raise InputError("payoff curves need recharging arms under a limit of k per round; use timeline")
+    ax, vertex = prepared(ax, 9), lp_k(problem.payoffs, problem.k)
+    delays, order = (
+        np.arange(1, problem.payoffs.shape[1] + 1),
+        np.argsort(-vertex.shares, kind="stable")[:500],
+    )
+    others = [np.column_stack((delays, problem.payoffs[arm])) for arm in order[_MOST_NAMED_CURVES:]]
+    if others:
+        ax.add_collection(
+            LineCollection(others, colors="0.82", linewidths=0.7, label=f"{len(others)} more arms")
+        )
+    for index, arm in enumerate(order[:_MOST_NAMED_CURVES]):
+        ax.plot(delays, problem.payoffs[arm], label=literal(problem.names[arm]), **line_style(index))
+    used = order[vertex.critical_delays[order] > 0]
+    critical = vertex.critical_delays[used]
+    ax.plot(critical, problem.payoffs[used, critical - 1], "ko", ms=4, label="critical delay")
+    if vertex.irregular:
+        arm, split = vertex.irregular.arm, np.array(vertex.irregular.delays)
+        ax.plot(split, problem.payoffs[arm, split - 1], "kD", mfc="white", ms=6, label="irregular arm")
+    ax.axhline(vertex.price, color="0.3", lw=0.8, ls=(0, (1, 3)), label="price of a slot")
+    ax.set(xlabel="rounds since the last play", ylabel="payoff")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def plan_figure(result: Result) -> Any:
+    """The timeline, above the payoff curves if there are any."""
+    problem = result.problem
+    if not (isinstance(problem, Recharging) and problem.k):
+        return timeline(result).figure
+    figure = new_figure(9, _height(result) + 3.5)
+    top, bottom = figure.subfigures(2, height_ratios=(_height(result), 3.5))
+    timeline(result, top.subplots())
+    payoff_curves(problem, bottom.subplots())
+    return figure

@@ -1,0 +1,36 @@
+"""What the figures share."""
+
+from typing import Any, TypeAlias
+
+from planning.model.names import printable
+
+Axes: TypeAlias = Any
+FIGURE_ENDINGS = (".png", ".svg", ".pdf")
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart. Lines also differ in dashes.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+MARKERS = "osD^vPX"
+
+
+def new_figure(width: float = 7.0, height: float = 4.0) -> Any:
+    """A figure that needs no screen, and that pyplot does not keep."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained", dpi=150)
+
+
+def prepared(ax: Axes | None, width: float = 7.0, height: float = 4.0) -> Axes:
+    ax = new_figure(width, height).subplots() if ax is None else ax
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(name: str) -> str:
+    """A user's text, safe from mathtext and from being hidden in a legend."""
+    text = printable(name, 28).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}

@@ -1,0 +1,5 @@
+"""The commands."""
+
+
+def register(app):
+    pass

@@ -1,0 +1,121 @@
+"""Every scheduler ≤ ILP = dynamic programming = brute force ≤ every bound, on tiny random instances."""
+
+import itertools
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+import planning
+from planning.bounds.certificate import proved_bound
+from planning.bounds.relaxation import relax
+from planning.bounds.tightest import BOUNDS
+from planning.exact.optimum import by_pruning
+from planning.files.instances import from_dict, to_dict
+from planning.methods.planner import finish
+from planning.methods.registry import METHODS
+from planning.model.method import Task
+from planning.schedulers.incumbent import Incumbent
+from planning.states.optimum import graph_optimum
+from planning.states.space import useful_arms
+from tests import brute, cases
+
+KINDS = ["blocking", "rested", "just_played", *cases.FUNCTIONS]
+QUICK = 0.002
+
+
+def tiny(kind, tag):
+    for seed in range(8 if tag == "at_most" else 2):
+        data = cases.instance(
+            seed, kind, tag, arms=5 if tag == "paths" else 4, longest=3 + (tag == "at_most")
+        )
+        yield seed, data, from_dict(data)
+
+
+@pytest.mark.parametrize("tag", cases.CONSTRAINTS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
+    for seed, data, problem in tiny(kind, tag):
+        for horizon in (1 + seed % 2, 7, None):
+            optimum = brute.optimum(data, horizon)
+            for method in METHODS.values():
+                if method.refuses(problem, horizon) or (method.name == "ilp" and not horizon):
+                    continue
+                task = Task(problem, horizon, seed, max_period=None if horizon else 100, effort=QUICK)
+                result = finish(task, method, method.run(task))
+                assert result.value == pytest.approx(brute.replay(data, result.schedule, not horizon))
+                assert result.value - 1e-7 <= optimum <= result.bound + 1e-7, method.name
+                if method.exhaustive:
+                    assert (result.status, result.value) == ("optimal", pytest.approx(optimum)), method.name
+                if (claim := result.guarantee) and not claim.in_expectation:
+                    assert result.value >= claim.ratio * optimum - claim.additive - 1e-9, method.name
+            for name, method in BOUNDS.items():
+                if not method.refuses(problem, horizon):
+                    bound = planning.upper_bound(problem, horizon, name)
+                    assert bound.value >= optimum - 1e-7, name
+                    proved = proved_bound(problem, horizon, bound.certificate)
+                    assert optimum - 1e-7 <= proved <= bound.certificate["bound"] * (1 + 1e-10), name
+
+
+@pytest.mark.parametrize("tag", cases.CONSTRAINTS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_pruned_search_alone_finds_the_optimum(kind, tag):
+    for _, data, problem in tiny(kind, tag):
+        for horizon in (2, 8):
+            task = Task(problem, horizon)
+            best = Incumbent(task)
+            bound = by_pruning(best, relax(task))
+            assert best.top.value == pytest.approx(brute.optimum(data, horizon), abs=1e-9)
+            assert bound.value == pytest.approx(best.top.value, abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["blocking", "rested", "coverage"])
+def test_the_cyclic_ilp_finds_the_best_cycle_of_its_period(kind):
+    for seed in range(6):
+        data, period = cases.instance(seed, kind, arms=3), 1 + seed % 3
+        problem, best = from_dict(data), 0
+        for cycle in itertools.product(brute.Game(data).sets, repeat=period):
+            with suppress(ValueError):
+                brute.replay(data, cycle * 3)
+                best = max(best, brute.replay(data, cycle, cyclic=True))
+        result = planning.plan(problem, method="ilp", period=period)
+        assert result.value == pytest.approx(best) == pytest.approx(result.period_bound, abs=1e-8)
+        assert result.bound >= brute.optimum(data, None) - 1e-9
+
+
+@pytest.mark.parametrize("tag", cases.CONSTRAINTS)
+def test_the_optimal_policy_under_random_delays(tag):
+    for _, data, problem in tiny("random", tag):
+        for horizon in (2, 6, None):
+            optimum, result = brute.optimum(data, horizon), planning.plan(problem, horizon, "exact")
+            assert (result.status, result.schedule) == ("optimal", None)
+            assert result.value == pytest.approx(optimum, abs=1e-8)
+            bound = planning.upper_bound(problem, horizon, "lp")
+            assert (
+                optimum - 1e-8
+                <= proved_bound(problem, horizon, bound.certificate)
+                <= bound.value * (1 + 1e-10)
+            )
+
+
+def test_identical_arms_share_states_and_still_give_a_real_schedule():
+    for delays, k in (([3, 3, 3, 4, 4], 1), ([4] * 5, 1), ([3] * 5 + [2], 2)):
+        problem = planning.Blocking([delay / 4 for delay in delays], delays, k=k)
+        for horizon in (9, None):
+            found = graph_optimum(Task(problem, horizon))
+            optimum = brute.optimum(to_dict(problem), horizon)
+            assert planning.evaluate(problem, found.schedule, cyclic=not horizon) == pytest.approx(optimum)
+            assert found.bound == pytest.approx(optimum)
+
+
+def test_dominated_arms_are_dropped_without_changing_the_optimum():
+    problem = planning.Blocking([0.9, 0.8, 0.7, 0.6, 0.5], [2, 2, 2, 3, 1])
+    assert useful_arms(problem).tolist() == [0, 1, 2]
+    assert planning.plan(problem, 7, "exact").value == pytest.approx(brute.optimum(to_dict(problem), 7))
+
+
+def test_the_graphic_ilp_of_a_larger_graph_agrees_with_the_state_graph():
+    rng = np.random.default_rng(0)
+    edges = [(i, (i + 1) % 9) for i in range(9)] + [(0, 4), (2, 6)]
+    problem = planning.Blocking(rng.random(11), [1] * 9 + [2, 2], planning.Graphic(edges))
+    assert planning.plan(problem, 3, "ilp").value == pytest.approx(planning.plan(problem, 3, "exact").value)
