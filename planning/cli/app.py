@@ -1,5 +1,6 @@
 """Puts the commands together, and turns every error into one line and an exit status."""
 
+import importlib
 import io
 import os
 import sys
@@ -9,10 +10,17 @@ from typing import Annotated
 
 import typer
 
-from planning.cli import planning_commands
-from planning.cli.console import note
-from planning.model.evaluate import InfeasibleError
-from relaxations.arrays import InputError
+#: Name: (module, summary). An entry point holds a table like this one. Only the command that is
+#: run is imported, which keeps the help and every start quick.
+COMMANDS = {
+    "plan": ("planning.cli.commands.plan", "A schedule, its value and a proved upper bound."),
+    "bound": ("planning.cli.commands.bound", "The most that any schedule could earn."),
+    "check": ("planning.cli.commands.check", "Replay a result and verify its bound."),
+    "compare": ("planning.cli.commands.compare", "Every method that applies, with its guarantee."),
+    "simulate": ("planning.cli.commands.simulate", "Learn unknown rewards, and measure the regret."),
+    "ratios": ("planning.cli.commands.ratios", "Measure approximation ratios over many instances."),
+    "example": ("planning.cli.commands.example", "Print an example file."),
+}
 
 
 def _version(wanted: bool) -> None:
@@ -32,7 +40,7 @@ def _root(
     """
 
 
-def build() -> typer.Typer:
+def build(wanted: str) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         rich_markup_mode=None,
@@ -40,11 +48,38 @@ def build() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_root)
-    for module in (planning_commands,):
-        module.register(app)
-    for entry in metadata.entry_points(group="banditplan.commands"):
-        entry.load()(app)
+    commands = dict(COMMANDS)
+    if wanted not in commands:
+        for entry in metadata.entry_points(group="banditplan.commands"):
+            commands |= entry.load()
+    for name, (path, summary) in commands.items():
+        module = importlib.import_module(path) if name == wanted else None
+        command = module.command if module else lambda: None
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name, short_help=summary, epilog=getattr(module, "EPILOG", None))(command)
     return app
+
+
+def _report(error: Exception) -> int:
+    from planning.cli.console import note
+    from planning.model.evaluate import InfeasibleError
+    from relaxations.arrays import InputError
+
+    if isinstance(error, InputError | InfeasibleError):
+        note(str(error), "error")
+    elif isinstance(error, MemoryError):
+        note("the machine ran out of memory; use fewer arms or a shorter horizon", "error")
+    elif hasattr(error, "format_message"):  # Typer has moved its usage errors between releases.
+        context = getattr(error, "ctx", None)
+        note(
+            f"{error.format_message()} See `{context.command_path if context else 'banditplan'} --help`.",
+            "error",
+        )
+    else:
+        raise error
+    return 1 if isinstance(error, InfeasibleError) else 2
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -53,27 +88,15 @@ def run(arguments: Sequence[str]) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        status = build()(list(arguments) or ["--help"], prog_name="banditplan", standalone_mode=False)
+        status = build(next((word for word in arguments if word != "--"), ""))(
+            list(arguments) or ["--help"], prog_name="banditplan", standalone_mode=False
+        )
         sys.stdout.flush()
-    except (InputError, InfeasibleError) as error:
-        note(str(error), "error")
-        return 2 if isinstance(error, InputError) else 1
-    except MemoryError:
-        note("the machine ran out of memory; use fewer arms or a shorter horizon", "error")
-        return 2
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Exception as error:
-        # Typer has moved its usage errors between releases; they all format their own message.
-        if not hasattr(error, "format_message"):
-            raise
-        context = getattr(error, "ctx", None)
-        note(
-            f"{error.format_message()} See `{context.command_path if context else 'banditplan'} --help`.",
-            "error",
-        )
-        return 2
+        return _report(error)
     return int(status or 0)

@@ -1,7 +1,7 @@
 """The arguments and options that several commands share."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -55,3 +55,8 @@ def settings(pairs: Iterable[str], option: str) -> dict[str, list[Any]]:
             raise InputError(f"{option} is {name!r}; write name=value")
         found[name.strip().replace("-", "_")] = [typed(value.strip()) for value in values.split(",")]
     return found
+
+
+def listing(title: str, lines: Mapping[str, str]) -> str:
+    """A block of help that is not wrapped again."""
+    return f"\b\n{title}:\n" + "\n".join(f"  {name:24}{text}" for name, text in lines.items())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 from planning.bounds.certificate import ROUNDING, CertificateError, proved_bound
@@ -78,7 +79,8 @@ def _check_bound(
             proved = proved_bound(problem, horizon, certificate)
         except CertificateError as error:
             return replace(found, violation=str(error))
-        found, least = replace(found, certified=float(min(proved, 10**300))), proved * (1 - ROUNDING)
+        found = replace(found, certified=float(min(proved, 10**300)))
+        least = proved - ROUNDING * max(proved, Fraction(problem.solo_values().max()) / 1000)
         own = certificate.get("bound")
         searched = claims.get("bound_method", claims.get("method")) in _SEARCHED
         for claim in (own if type(own) in (int, float) else None, None if searched else bound):

@@ -11,6 +11,8 @@ from planning.model.problems import Problem, Welfare
 from planning.model.schedule import Schedule
 from relaxations.arrays import InputError, Ints
 
+__all__ = ["NEVER", "InfeasibleError", "InputError", "Rounds", "as_schedule", "evaluate", "gaps", "set_value"]
+
 Rounds = Schedule | Iterable[Iterable[str | int]]
 
 #: The gap before the first play of an arm that starts rested.

@@ -9,7 +9,7 @@ import numpy as np
 from planning.model.evaluate import evaluate
 from planning.model.limits import MAX_PERIOD, MAX_PLAYS
 from planning.model.method import Outcome, Task
-from planning.model.problems import Curves, Welfare
+from planning.model.problems import Curves, Resting, Welfare
 from planning.model.schedule import Schedule
 from planning.model.stream import hash_keys
 from planning.schedulers.choice import Chooser, choose, chooser
@@ -159,6 +159,9 @@ def follow_periods(task: Task, rule: Rule, periods: Ints, offsets: Ints) -> Outc
         length, np.repeat(firsts, counts) + nth * np.repeat(steps, counts), np.repeat(arms, counts)
     )
     rule = replace(rule, offers=offers)
+    if lap and not task.horizon and isinstance(task.problem, Resting):  # An arm on offer is always free.
+        cycle = roll(task, rule, lap).shortest_period()
+        return Outcome(cycle) if len(cycle) <= (task.max_period or lap) else cut(task, cycle)
     return follow(task, rule) if lap or task.horizon else cut(task, roll(task, rule, length))
 
 

@@ -25,6 +25,13 @@ class Optimum(NamedTuple):
 
 def graph_optimum(task: Task, work: float = math.inf) -> Optimum | None:
     """None if the graph needs more than the task's memory, or than `work` edge visits."""
+    key = ("optimum", task.horizon)
+    if key not in task.cache and (found := _solve(task, work)):
+        task.cache[key] = found
+    return task.cache.get(key)
+
+
+def _solve(task: Task, work: float) -> Optimum | None:
     problem, horizon = task.problem, task.horizon
     arms, edges = useful_arms(problem), work / max(horizon or 0, _CYCLE_PASSES)
     curves = clipped(problem.curves().take(arms), horizon)

@@ -54,7 +54,7 @@ def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
                     bound = planning.upper_bound(problem, horizon, name)
                     assert bound.value >= optimum - 1e-7, name
                     proved = proved_bound(problem, horizon, bound.certificate)
-                    assert optimum - 1e-7 <= proved <= bound.certificate["bound"] * (1 + 1e-10), name
+                    assert optimum - 1e-7 <= proved <= bound.certificate["bound"] + 1e-11, name
 
 
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)

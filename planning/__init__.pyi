@@ -1,0 +1,62 @@
+from .bounds.tightest import upper_bound
+from .files.access import example, read, write
+from .files.models import export_ilp
+from .methods.planner import compare, plan
+from .methods.registry import custom_method
+from .methods.verify import check
+from .model.axioms import check_matroid, check_submodular
+from .model.constraints import (
+    ApproximateOracle,
+    AtMost,
+    Graphic,
+    IndependenceOracle,
+    Knapsack,
+    Linear,
+    Matching,
+    Partition,
+    Paths,
+    Subsets,
+)
+from .model.evaluate import InfeasibleError, InputError, evaluate
+from .model.functions import BudgetAdditive, Coverage, CustomFunction, FacilityLocation, WeightedRank
+from .model.problems import Blocking, Problem, Recharging, Welfare
+from .model.result import Bound, Guarantee, Result
+
+__all__ = [
+    "ApproximateOracle",
+    "AtMost",
+    "Blocking",
+    "Bound",
+    "BudgetAdditive",
+    "Coverage",
+    "CustomFunction",
+    "FacilityLocation",
+    "Graphic",
+    "Guarantee",
+    "IndependenceOracle",
+    "InfeasibleError",
+    "InputError",
+    "Knapsack",
+    "Linear",
+    "Matching",
+    "Partition",
+    "Paths",
+    "Problem",
+    "Recharging",
+    "Result",
+    "Subsets",
+    "WeightedRank",
+    "Welfare",
+    "check",
+    "check_matroid",
+    "check_submodular",
+    "compare",
+    "custom_method",
+    "evaluate",
+    "example",
+    "export_ilp",
+    "plan",
+    "read",
+    "upper_bound",
+    "write",
+]

@@ -1,0 +1,52 @@
+"""`banditplan bound`."""
+
+from typing import Annotated
+
+import typer
+
+from planning.bounds.tightest import BOUNDS, upper_bound
+from planning.cli.console import note, print_facts, print_json, show_progress
+from planning.cli.options import (
+    AsJson,
+    ColumnMap,
+    File,
+    Horizon,
+    Output,
+    Slots,
+    Start,
+    TimeLimit,
+    check_outputs,
+    listing,
+)
+from planning.files.access import read
+from planning.files.json_text import to_json
+from planning.files.saving import save_text
+from planning.files.tables import parse_columns
+
+EPILOG = listing("Bounds", {name: bound.summary for name, bound in BOUNDS.items()})
+
+
+def command(
+    file: File,
+    horizon: Horizon = None,
+    k: Slots = None,
+    method: Annotated[str, typer.Option("--method", "-m", help="One of those below.")] = "auto",
+    time_limit: TimeLimit = None,
+    start: Start = None,
+    columns: ColumnMap = None,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """The most that any schedule could earn."""
+    problem = read(file, k=k, start=start, columns=parse_columns(columns))
+    check_outputs([file], (output, (".json",)))
+    with show_progress() as progress:
+        found = upper_bound(problem, horizon, method, time_limit=time_limit, progress=progress)
+    for message in found.notes:
+        note(message)
+    data = found.to_dict() | {"k": problem.k, "start": getattr(problem, "start", None)}
+    if output:
+        save_text(output, to_json(data))
+    unit = f"over {horizon:,} rounds" if horizon else "per round"
+    facts = {"problem": problem.describe(), "method": found.method, "bound": f"{found.value:.7g} {unit}"}
+    print_json(data) if as_json else print_facts(facts)

@@ -1,0 +1,55 @@
+"""`banditplan check`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from planning.cli.console import note, print_facts, print_json, show_progress
+from planning.cli.options import AsJson, ColumnMap, File, Slots, Start
+from planning.files.access import adjusted, load
+from planning.files.results import read_claims
+from planning.files.tables import parse_columns
+from planning.methods.verify import check
+from planning.model.limits import checked_horizon
+from planning.model.result import FORMAT
+
+
+def command(
+    file: File,
+    result: Annotated[
+        str, typer.Argument(metavar="RESULT", help="A saved result, or a schedule as JSON or a table.")
+    ],
+    horizon: Annotated[
+        int | None, typer.Option("--horizon", "-T", help="For a schedule that is not a cycle.")
+    ] = None,
+    k: Slots = None,
+    start: Start = None,
+    columns: ColumnMap = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replay a result and verify its bound. Exits with 1 at the first violation."""
+    (problem, is_table), claims = load(file, parse_columns(columns)), read_claims(result)
+    if is_table:  # A table holds neither, so they come from the options or else from the result.
+        k, start = k if k is not None else claims.get("k"), start or claims.get("start")
+    problem = adjusted(problem, k, start)
+    if horizon is not None:
+        claims["horizon"] = checked_horizon(horizon)
+        if claims.get("from_table"):  # Idle rounds at the end need no rows.
+            claims["schedule"] += [[]] * (horizon - len(claims["schedule"]))
+    with show_progress() as progress:
+        found = check(problem, claims, progress=progress)
+    if not found.ok and claims.get("k") not in (None, problem.k):
+        note(f"the result was planned with -k {claims['k']}; give that here too, if it is meant")
+    if found.violation and "previous cycle" in found.violation and "horizon" not in claims:
+        note("the schedule was read as a cycle; give --horizon if it is played once")
+    if as_json:
+        print_json({"format": FORMAT, "ok": found.ok, **asdict(found)})
+    else:
+        facts = {"check": f"FAILED: {found.violation}" if found.violation else "passed"}
+        if found.value is not None:
+            facts["value"] = f"{found.value:.9g} (replayed)"
+        if found.certified is not None:
+            facts["certificate"] = f"the prices prove a bound of {found.certified:.9g}, in exact fractions"
+        print_facts(facts | ({"bound": found.notes[0]} if found.notes else {}))
+    raise typer.Exit(0 if found.ok else 1)

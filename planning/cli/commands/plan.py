@@ -1,0 +1,96 @@
+"""`banditplan plan`."""
+
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+from planning.cli.console import note, print_json, show_progress
+from planning.cli.options import (
+    AsJson,
+    ColumnMap,
+    File,
+    Horizon,
+    Output,
+    Plot,
+    Seed,
+    Slots,
+    Start,
+    TimeLimit,
+    check_outputs,
+    listing,
+)
+from planning.cli.screens import print_result
+from planning.files.access import read, write
+from planning.files.models import export_ilp
+from planning.files.saving import replacing
+from planning.files.tables import parse_columns
+from planning.methods.planner import plan
+from planning.methods.registry import METHODS
+from planning.model.limits import DEFAULT_MEMORY_MB
+from planning.model.result import FORMAT
+from planning.plots.schedules import plan_figure
+from planning.plots.style import FIGURE_ENDINGS
+from relaxations.arrays import InputError
+
+EPILOG = listing(
+    "Methods, with their guarantees",
+    {name: f"{m.summary}\n{'':28}[{m.claim}]" for name, m in METHODS.items()},
+)
+
+
+def command(
+    file: File,
+    horizon: Horizon = None,
+    k: Slots = None,
+    method: Annotated[
+        str, typer.Option("--method", "-m", help="One of those below, or module:function.")
+    ] = "auto",
+    time_limit: TimeLimit = None,
+    max_period: Annotated[int | None, typer.Option(help="The longest cycle wanted.")] = None,
+    period: Annotated[int | None, typer.Option(help="For ilp: the length of the cycle.")] = None,
+    solver: Annotated[
+        str | None, typer.Option(help="For ilp: an installed PuLP solver. Default: HiGHS.")
+    ] = None,
+    export: Annotated[
+        Path | None, typer.Option(help="Write the ILP to a .lp or .mps file, and stop.")
+    ] = None,
+    memory_limit: Annotated[
+        float, typer.Option(help="MB for the states of exact methods.")
+    ] = DEFAULT_MEMORY_MB,
+    start: Start = None,
+    columns: ColumnMap = None,
+    seed: Seed = 0,
+    output: Output = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """A schedule, its value and a proved upper bound. Ctrl-C returns the best so far."""
+    problem = read(file, k=k, start=start, columns=parse_columns(columns))
+    if export is None and output is not None and output.suffix.lower() in (".lp", ".mps"):
+        export, output = output, None
+    endings = (".json",) if problem.random else (".json", ".csv")
+    check_outputs([file], (output, endings), (plot, FIGURE_ENDINGS), (export, (".lp", ".mps")))
+    if export:
+        export_ilp(problem, export, horizon, period=period)
+        return print_json({"format": FORMAT, "exported": str(export)}) if as_json else note(f"wrote {export}")
+    if plot and problem.random:
+        raise InputError("random delays give a policy, which has no timeline; drop --plot")
+    with show_progress() as progress:
+        limits = {
+            "time_limit": time_limit,
+            "max_period": max_period,
+            "period": period,
+            "memory_limit": memory_limit,
+        }
+        result = plan(problem, horizon, method, seed, solver=solver, progress=progress, **cast(Any, limits))
+    for message in result.notes:
+        note(message)
+    try:
+        print_json(result.to_dict()) if as_json else print_result(result)
+    finally:  # A closed pipe must not cost the files.
+        if output:
+            write(result, output)
+        if plot:
+            with replacing(plot) as draft:
+                plan_figure(result).savefig(draft)

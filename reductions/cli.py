@@ -1,5 +1,0 @@
-"""The commands."""
-
-
-def register(app):
-    pass
