@@ -1,6 +1,11 @@
+from . import bandits, plots
+from .bandits.simulation import simulate
 from .bounds.tightest import upper_bound
+from .experiments.families import random_problem
 from .files.access import example, read, write
 from .files.models import export_ilp
+from .files.ratings import read_ratings
+from .files.studies import ratios
 from .methods.planner import compare, plan
 from .methods.registry import custom_method
 from .methods.verify import check
@@ -47,6 +52,7 @@ __all__ = [
     "Subsets",
     "WeightedRank",
     "Welfare",
+    "bandits",
     "check",
     "check_matroid",
     "check_submodular",
@@ -56,7 +62,12 @@ __all__ = [
     "example",
     "export_ilp",
     "plan",
+    "plots",
+    "random_problem",
+    "ratios",
     "read",
+    "read_ratings",
+    "simulate",
     "upper_bound",
     "write",
 ]

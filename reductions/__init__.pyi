@@ -1,1 +1,24 @@
+from .disjoint_paths import DisjointPaths
+from .hunting import hunt
+from .max_cover import MaxCover
+from .pinwheel import Pinwheel
+from .planting import planted
+from .registry import from_problem
+from .sources.graphs import pairs_of, read_graph
+from .sources.set_cover import read_sets
+from .tight_families import tight
+from .welfare import SubmodularWelfare
 
+__all__ = [
+    "DisjointPaths",
+    "MaxCover",
+    "Pinwheel",
+    "SubmodularWelfare",
+    "from_problem",
+    "hunt",
+    "pairs_of",
+    "planted",
+    "read_graph",
+    "read_sets",
+    "tight",
+]

@@ -3,7 +3,8 @@
 import functools
 import importlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,10 +53,15 @@ def load_numba() -> Any:
     return numba
 
 
-def watch_compilation(watcher: Callable[[str], None]) -> Callable[[], None]:
-    """Send `watcher` a message whenever compilation starts. Returns the function that ends this."""
-    _watchers.append(watcher)
-    return lambda: _watchers.remove(watcher)
+@contextmanager
+def watching_compilation(watcher: Callable[[str], None] | None) -> Iterator[None]:
+    """Send `watcher` a message whenever compilation starts."""
+    _watchers.extend([watcher] if watcher else [])
+    try:
+        yield
+    finally:
+        if watcher:
+            _watchers.remove(watcher)
 
 
 def with_cache(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:

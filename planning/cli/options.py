@@ -60,3 +60,13 @@ def settings(pairs: Iterable[str], option: str) -> dict[str, list[Any]]:
 def listing(title: str, lines: Mapping[str, str]) -> str:
     """A block of help that is not wrapped again."""
     return f"\b\n{title}:\n" + "\n".join(f"  {name:24}{text}" for name, text in lines.items())
+
+
+def with_defaults(summary: str, defaults: Mapping[str, Any]) -> str:
+    """An entry of a listing, with its settings on a second line."""
+    return f"{summary}\n{'':28}[{', '.join(f'{key}={value}' for key, value in defaults.items())}]"
+
+
+def single_settings(pairs: Iterable[str]) -> dict[str, Any]:
+    """`--set` pairs, each with its one value, or a list if it has several."""
+    return {key: values if len(values) > 1 else values[0] for key, values in settings(pairs, "--set").items()}

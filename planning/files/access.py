@@ -1,17 +1,17 @@
 """Reading and writing problems and results by file name."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any, Protocol
 
 from planning.files.arm_tables import problem_in_table, table_rows
 from planning.files.instances import from_dict, to_dict
 from planning.files.json_text import parse_json, to_json
-from planning.files.results import result_rows
 from planning.files.saving import check_target, save_text, to_csv
 from planning.files.source import Location, decode, is_json, naming, read_bytes
 from planning.files.tables import Columns
 from planning.model.names import look_up
-from planning.model.problems import Problem, Recharging, checked_problem
-from planning.model.result import Result
+from planning.model.problems import Problem, Recharging
 from relaxations.arrays import InputError
 
 
@@ -29,13 +29,11 @@ def adjusted(problem: Problem, k: int | None, start: str | None = None) -> Probl
     return problem.replace(k=k)
 
 
-def load(path: Location, columns: Columns = None) -> tuple[Problem, bool]:
-    """The problem in a file, and whether that is a table."""
-    with naming(path):
-        data = read_bytes(path)
-        if is_json(path, data):
-            return from_dict(parse_json(decode(data))), False
-        return problem_in_table(data, columns), True
+def problem_in(path: Location, data: bytes, columns: Columns = None) -> tuple[Problem, bool]:
+    """The problem in a file's content, and whether that is a table."""
+    if is_json(path, data):
+        return from_dict(parse_json(decode(data))), False
+    return problem_in_table(data, columns), True
 
 
 def read(
@@ -46,21 +44,26 @@ def read(
     `k` and `start` override the file's own. `columns` maps roles to a table's headers, as in
     `{"name": "Song", "reward": "Score"}`.
     """
-    problem, _ = load(path, columns)
     with naming(path):
-        return adjusted(problem, k, start)
+        return adjusted(problem_in(path, read_bytes(path), columns)[0], k, start)
 
 
-def write(item: Problem | Result, path: Location) -> None:
-    """Save a problem or a result as `.json` or `.csv`. The file is replaced whole or not at all."""
-    ending = check_target(path, (".json", ".csv"))
+class Report(Protocol):
+    """A result or a simulation."""
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def to_rows(self) -> Iterable[Sequence[Any]]: ...
+
+
+def write(item: Problem | Report, path: Location) -> None:
+    """Save a problem, a result or a simulation as `.json` or `.csv`. The file is replaced whole or not at all."""
+    as_json = check_target(path, (".json", ".csv")) == ".json"
     with naming(path):
-        if ending == ".json":
-            text = to_json(item.to_dict() if isinstance(item, Result) else to_dict(checked_problem(item)))
+        if isinstance(item, Problem):
+            text = to_json(to_dict(item)) if as_json else to_csv(table_rows(item))
         else:
-            text = to_csv(
-                result_rows(item) if isinstance(item, Result) else table_rows(checked_problem(item))
-            )
+            text = to_json(item.to_dict()) if as_json else to_csv(item.to_rows())
     save_text(path, text)
 
 

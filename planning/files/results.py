@@ -1,7 +1,6 @@
-"""Saved results, and schedules that users write."""
+"""Reads saved results, and schedules that users write."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 from planning.files.cells import name_in
@@ -11,11 +10,10 @@ from planning.files.schema import check_format, validated
 from planning.files.source import Location, decode, is_json, naming, read_bytes
 from planning.files.tables import Columns, read_table
 from planning.model.limits import MAX_HORIZON
-from planning.model.result import Result
+from planning.model.result import TABLE_FACTS
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 
-_FACTS = ("horizon", "k", "start", "value", "bound")
 _NUMBERS = ("value", "bound", "gap", "standard_error")
 _KEYS = (
     *_NUMBERS,
@@ -36,24 +34,6 @@ _KEYS = (
 )
 
 
-def result_rows(result: Result) -> Iterator[Sequence[Any]]:
-    """A row per play, and one with no name for an idle round. The first row also holds the totals."""
-    if result.schedule is None:
-        raise InputError("random delays give a policy, which has no table of rounds; save it as .json")
-    facts: Sequence[Any] = (
-        result.horizon or "cycle",
-        result.problem.k,
-        getattr(result.problem, "start", None),
-        result.value,
-        result.bound,
-    )
-    yield "round", "name", *_FACTS
-    for t, names in enumerate(result.schedule, 1):
-        for name in names or [""]:
-            yield t, name, *facts
-            facts = [None] * len(_FACTS)
-
-
 def _from_table(data: bytes, columns: Columns) -> dict[str, Any]:
     table = read_table(
         data,
@@ -63,7 +43,7 @@ def _from_table(data: bytes, columns: Columns) -> dict[str, Any]:
     )
     at_round, at_name = table.column("round") or 0, table.column("name") or 0
     headers = [name_in(cell).casefold() for cell in table.header]
-    facts = {key: headers.index(key) for key in _FACTS if "horizon" in headers and key in headers}
+    facts = {key: headers.index(key) for key in TABLE_FACTS if "horizon" in headers and key in headers}
     numbers, plays = table.numbers([at_round, *facts.values()]), defaultdict(list)
     for row in table.rows:
         t = whole(

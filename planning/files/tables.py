@@ -105,6 +105,10 @@ class Table:
             raise InputError(f"row {row[0]}: {what} {error}") from None
 
 
+class NoHeaderError(InputError):
+    """No row of the file is a header of the kind that was looked for."""
+
+
 def _body(table: Table, rows: Iterable[Row]) -> Table:
     """The table with its rows, each as wide as the header."""
     width, body = len(table.header), []
@@ -138,5 +142,7 @@ def read_table(data: bytes, fits: Callable[[Table], bool], expected: str, column
         raise InputError(f"the sheets {found[0][0]!r} and {found[1][0]!r} both hold a table; keep one")
     if not found:
         seen = ", ".join(repr(name_in(cell)[:30]) for cell in widest[:8])
-        raise InputError(f"no header was recognised in {seen}; use {expected}, or map yours with --columns")
+        raise NoHeaderError(
+            f"no header was recognised in {seen}; use {expected}, or map yours with --columns"
+        )
     return _body(*found[0][1:])

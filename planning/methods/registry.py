@@ -1,9 +1,5 @@
 """Every method by name. A new one is one module, listed here."""
 
-import importlib
-import inspect
-import os
-import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -16,6 +12,7 @@ from planning.model.evaluate import as_schedule
 from planning.model.method import Method, Outcome, Task
 from planning.model.names import look_up
 from planning.model.result import Guarantee, Result
+from planning.model.user_code import call_leading, imported
 from planning.schedulers.derandomised import DERANDOMISED
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.greedy_per_round import GREEDY_PER_ROUND
@@ -53,16 +50,7 @@ METHODS: dict[str, Method] = {
 
 
 def _call(function: Scheduler, task: Task) -> Outcome:
-    parameters = inspect.signature(function).parameters.values()
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    named = {
-        p.name: getattr(task, p.name)
-        for p in parameters
-        if p.kind == p.KEYWORD_ONLY and p.name in ("horizon", "seed")
-    }
-    given = (task.problem, task.horizon, task.seed)
-    count = 3 if any(p.kind == p.VAR_POSITIONAL for p in parameters) else len(positional)
-    found = function(*given[:count], **named)
+    found = call_leading(function, task.problem, task.horizon, task.seed)
     if isinstance(found, Result):
         return Outcome(found.rounds, found.policy, found.value, found.standard_error)
     if not isinstance(found, Iterable):
@@ -100,17 +88,6 @@ def custom_method(
 
 def _constant(claim: Guarantee | None, *_: object) -> Guarantee | None:
     return claim
-
-
-def imported(path: str) -> Any:
-    """The object that `module:name` names. The working folder is searched as well."""
-    module, _, name = path.rpartition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        return getattr(importlib.import_module(module.removesuffix(".py")), name)
-    except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
-        raise InputError(f"{path!r} cannot be loaded ({error}); give module:name, from this folder") from None
 
 
 def find_method(method: str | Method | Scheduler) -> Method:

@@ -39,6 +39,13 @@ def _type_step(_: Any, function: Any, state: Any, arm: Any, change: Any) -> Any:
     return None
 
 
+def _type_bonus(_: Any, bonus: Any, arms: Any, data: Any, count: Any) -> Any:
+    if _holds(arms, types.int64) and _holds(data, types.float64):
+        return types.float64(bonus, arms, data, types.int64), _call
+    return None
+
+
+_bonus = intrinsic(_type_bonus)
 _best = intrinsic(_type_best)
 _step = intrinsic(_type_step)
 
@@ -51,5 +58,10 @@ def _function_step(function: Any, state: Any, arm: int, change: int) -> Any:
     return _step(function, state, arm, change)
 
 
+def _bonus_of(bonus: Any, arms: Any, data: Any, count: int) -> Any:
+    return _bonus(bonus, arms, data, count)
+
+
+bonus_of = with_cache(njit, _bonus_of, forceinline=True, _nrt=False)
 best_set = with_cache(njit, _best_set, forceinline=True, _nrt=False)
 function_step = with_cache(njit, _function_step, forceinline=True, _nrt=False)

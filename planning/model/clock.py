@@ -12,7 +12,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from relaxations.arrays import InputError
-from relaxations.compiled import watch_compilation
+from relaxations.compiled import watching_compilation
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -53,8 +53,7 @@ class Clock:
     def running(self) -> Iterator[Self]:
         """Raise the flag at the limit, or on a first Ctrl-C. A second one raises KeyboardInterrupt."""
         with ExitStack() as stack:
-            if self._progress:
-                stack.callback(watch_compilation(self._progress))
+            stack.enter_context(watching_compilation(self._progress))
             if self.remaining is not None:
                 timer = threading.Timer(self.remaining, self.flag.fill, [1])
                 timer.daemon = True

@@ -1,6 +1,7 @@
 """Names that a user typed: looking them up, and showing them safely."""
 
 import difflib
+import html
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
@@ -37,3 +38,15 @@ def check_names(names: Sequence[str]) -> None:
             raise InputError(f"arm {arm} is named {name!r}; use text that is not blank")
         if seen.setdefault(name, arm) != arm:
             raise InputError(f"arms {seen[name]} and {arm} are both named {name!r}; rename one")
+
+
+def html_table(rows: Iterable[Iterable[str]], header: Iterable[str] = ()) -> str:
+    """A table for a notebook. The classes stop MathJax from reading dollar signs in names."""
+
+    def line(cells: Iterable[str], tag: str) -> str:
+        return "".join(
+            f'<{tag} style="text-align:left">{html.escape(printable(cell))}</{tag}>' for cell in cells
+        )
+
+    lines = filter(None, [line(header, "th"), *(line(cells, "td") for cells in rows)])
+    return f'<table class="tex2jax_ignore mathjax_ignore"><tr>{"</tr><tr>".join(lines)}</tr></table>'

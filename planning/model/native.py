@@ -11,10 +11,13 @@ unless feasibility needs it, and breaks ties the same way on every call.
 A set function is `step(ints, floats, state, arm, change) -> marginal`. `state` describes a set, and
 is all zeros for the empty one. `change` is PEEK or ADD for an arm outside the set, and REMOVE for one
 inside. It returns f(set with arm) − f(set without arm).
+
+A bonus is `value(ints, floats, arms, data, count) -> F(arms[:count])`, where `data` is the caller's.
 """
 
 import ctypes
 import functools
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeAlias
@@ -36,21 +39,32 @@ function_step: Callable[[Handle, Floats, int, int], float] = deferred(
     "planning.model._pointers", "function_step"
 )
 
+bonus_of: Callable[[Handle, Ints, Floats, int], float] = deferred("planning.model._pointers", "bonus_of")
+
+_compiling = threading.Lock()
 _INT, _FLOAT = ctypes.c_int64, ctypes.c_double
 _INTS, _FLOATS = ctypes.POINTER(_INT), ctypes.POINTER(_FLOAT)
 _ORACLE = ctypes.CFUNCTYPE(_INT, _INTS, _FLOATS, _INTS, _FLOATS, _INT, _INTS)
 _STEP = ctypes.CFUNCTYPE(_FLOAT, _INTS, _FLOATS, _FLOATS, _INT, _INT)
+_BONUS = ctypes.CFUNCTYPE(_FLOAT, _INTS, _FLOATS, _INTS, _FLOATS, _INT)
+
+
+def _compile(function: Callable[..., Any], prototype: Any) -> Any:
+    with _compiling:  # If two threads each built a copy, one would be freed while still in use.
+        return _compile_once(function, prototype)
 
 
 @functools.cache
-def _compile(function: Callable[..., Any], is_oracle: bool) -> Any:
+def _compile_once(function: Callable[..., Any], prototype: Any) -> Any:
     numba = load_numba()
     whole, real = numba.types.int64, numba.types.float64
-    ints, floats = numba.types.CPointer(whole), numba.types.CPointer(real)
-    if is_oracle:
-        signature = whole(ints, floats, ints, floats, whole, ints)
-    else:
-        signature = real(ints, floats, floats, whole, whole)
+    kinds = {
+        _INT: whole,
+        _FLOAT: real,
+        _INTS: numba.types.CPointer(whole),
+        _FLOATS: numba.types.CPointer(real),
+    }
+    signature = kinds[prototype._restype_](*(kinds[kind] for kind in prototype._argtypes_))
     return with_cache(functools.partial(numba.cfunc, signature), function)
 
 
@@ -63,12 +77,17 @@ def _handle(address: int, ints: ArrayLike, floats: ArrayLike) -> Iterator[Handle
 
 def compiled_oracle(best: Callable[..., int], ints: ArrayLike = (), floats: ArrayLike = ()) -> Holder:
     """A context that holds the handle of the oracle `best`, compiled, with its data."""
-    return _handle(_compile(best, True).address, ints, floats)
+    return _handle(_compile(best, _ORACLE).address, ints, floats)
 
 
 def compiled_function(step: Callable[..., float], ints: ArrayLike = (), floats: ArrayLike = ()) -> Holder:
     """A context that holds the handle of the set function `step`, compiled, with its data."""
-    return _handle(_compile(step, False).address, ints, floats)
+    return _handle(_compile(step, _STEP).address, ints, floats)
+
+
+def compiled_bonus(value: Callable[..., float]) -> Holder:
+    """A context that holds the handle of the bonus `value`, compiled."""
+    return _handle(_compile(value, _BONUS).address, (), ())
 
 
 @contextmanager
@@ -117,3 +136,8 @@ def python_function(value: Callable[[frozenset[int]], float], size: int) -> Hold
         return float(remembered(others | {arm}) - remembered(others))
 
     return _callback(_STEP, call)
+
+
+def python_bonus(value: Callable[[frozenset[int]], float]) -> Holder:
+    """A context that holds a handle on `value(set)` as a bonus."""
+    return _callback(_BONUS, lambda arms, _, count: float(value(frozenset(arms[:count]))))

@@ -1,20 +1,21 @@
 """Bounds, guarantees and results."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from html import escape
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from planning.model.names import html_table
 from planning.model.problems import Problem
 from planning.model.schedule import Schedule
-from relaxations.arrays import Floats
+from relaxations.arrays import Floats, InputError
 
 FORMAT = 1
 #: Value and bound meet when they differ by at most this share of the bound.
 OPTIMAL_GAP = 1e-6
 
+TABLE_FACTS = ("horizon", "k", "start", "value", "bound")
 Status = Literal["optimal", "feasible", "time_limit"]
 
 
@@ -140,6 +141,23 @@ class Result:
             "certificate": self.upper.certificate,
         }
 
+    def to_rows(self) -> Iterator[Sequence[Any]]:
+        """A row per play, and one with no name for an idle round. The first row also holds the totals."""
+        if self.rounds is None:
+            raise InputError("random delays give a policy, which has no table of rounds; save it as .json")
+        facts: Sequence[Any] = (
+            self.horizon or "cycle",
+            self.problem.k,
+            getattr(self.problem, "start", None),
+            self.value,
+            self.bound,
+        )
+        yield "round", "name", *TABLE_FACTS
+        for t, names in enumerate(self.rounds.named(self.problem.names), 1):
+            for name in names or [""]:
+                yield t, name, *facts
+                facts = [None] * len(TABLE_FACTS)
+
     def summary(self) -> dict[str, str]:
         """The headline facts, as label: text."""
         unit = "per round" if self.horizon is None else f"over {self.horizon:,} rounds"
@@ -172,7 +190,4 @@ class Result:
             shown = self.rounds.window(0, min(12, len(self.rounds))).named(self.problem.names)
             rounds = [" + ".join(arms[:6] + ["…"] * (len(arms) > 6)) or "(idle)" for arms in shown]
             facts["schedule"] = " → ".join(rounds + ["…"] * (len(self.rounds) > 12))
-        cell = 'style="text-align:left"'
-        rows = "".join(f"<tr><th {cell}>{k}</th><td {cell}>{escape(v)}</td></tr>" for k, v in facts.items())
-        # The classes stop MathJax from reading dollar signs in names.
-        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+        return html_table(facts.items())

@@ -1,5 +1,6 @@
 """Random numbers for compiled code (SplitMix64). A stream is one word, so it copies and pickles."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -11,19 +12,26 @@ from relaxations.compiled import inlined
 Stream: TypeAlias = NDArray[np.uint64]
 
 
-def new_stream(*seeds: int) -> Stream:
-    """A stream of its own for each tuple of seeds."""
-    return np.random.SeedSequence([len(seeds), *seeds]).generate_state(1, np.uint64)
+def new_stream(*seeds: int, count: int = 1) -> Stream:
+    """`count` streams of their own for each tuple of seeds."""
+    return np.random.SeedSequence([len(seeds), *seeds]).generate_state(count, np.uint64)
 
 
 @inlined
-def uniform(stream: Stream) -> float:
-    """The next number in [0, 1)."""
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    x = stream[0]
+def uniform(streams: Stream, which: int) -> float:
+    """The next number in [0, 1) from one of the streams."""
+    x = streams[which] + np.uint64(0x9E3779B97F4A7C15)
+    streams[which] = x
     x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return float(np.int64((x ^ x >> np.uint64(31)) >> np.uint64(11)) * 2.0**-53)
+
+
+@inlined
+def normal(streams: Stream, which: int) -> float:
+    """The next standard normal number."""
+    radius = math.sqrt(-2 * math.log(1 - uniform(streams, which)))
+    return radius * math.cos(2 * math.pi * uniform(streams, which))
 
 
 def hash_keys(size: int) -> Ints:

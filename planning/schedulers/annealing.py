@@ -64,7 +64,7 @@ def _anneal(
                     gain = function_step(how.function, states[t], arm, PEEK)
                     if limited:
                         gain -= _make_room(how, playing[t], worth[t], arm)
-                bonus[t] = gain + noise * (uniform(stream) - 0.5)
+                bonus[t] = gain + noise * (uniform(stream, 0) - 0.5)
             for j in range(best_rounds(curves, arm, bonus, cyclic, stream, work, out)):
                 t = out[j]
                 if limited:

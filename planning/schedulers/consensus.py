@@ -43,7 +43,7 @@ def _agree(
         for arm in range(size):
             for t in range(rounds):
                 bonus[t] = (
-                    penalty * (granted[arm, t] - 0.5 + _NOISE * (uniform(stream) - 0.5)) - prices[arm, t]
+                    penalty * (granted[arm, t] - 0.5 + _NOISE * (uniform(stream, 0) - 0.5)) - prices[arm, t]
                 )
                 wanted[arm, t] = kept[arm, t] = False
             count = best_rounds(curves, arm, bonus, cyclic, stream, work, out)

@@ -74,7 +74,7 @@ def _simulate(
             how.state[:] = 0
             for j in range(chosen):
                 arm = arms[out[j]]
-                ready[arm] = t + skipped + delay_at(delays, arm, uniform(stream))
+                ready[arm] = t + skipped + delay_at(delays, arm, uniform(stream, 0))
                 if t >= 0:
                     total += (
                         function_step(how.function, how.state, arm, ADD) if how.function[0] else rewards[arm]

@@ -72,7 +72,7 @@ def best_rounds(
             count += 1
             j = _previous(curves, arm, j, curves.start[arm], work)
         return count
-    begin, length = int(uniform(stream) * rounds), rounds + rounds // 2
+    begin, length = int(uniform(stream, 0) * rounds), rounds + rounds // 2
     _forward(curves, arm, bonus, begin, length, curves.cap[arm], work)
     if work[1, length - 1] <= 0:
         return 0

@@ -7,8 +7,9 @@ import typer
 
 from planning.cli.console import note, print_facts, print_json, show_progress
 from planning.cli.options import AsJson, ColumnMap, File, Slots, Start
-from planning.files.access import adjusted, load
+from planning.files.access import adjusted, problem_in
 from planning.files.results import read_claims
+from planning.files.source import naming, read_bytes
 from planning.files.tables import parse_columns
 from planning.methods.verify import check
 from planning.model.limits import checked_horizon
@@ -29,7 +30,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Replay a result and verify its bound. Exits with 1 at the first violation."""
-    (problem, is_table), claims = load(file, parse_columns(columns)), read_claims(result)
+    with naming(file):
+        problem, is_table = problem_in(file, read_bytes(file), parse_columns(columns))
+    claims = read_claims(result)
     if is_table:  # A table holds neither, so they come from the options or else from the result.
         k, start = k if k is not None else claims.get("k"), start or claims.get("start")
     problem = adjusted(problem, k, start)

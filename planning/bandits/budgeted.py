@@ -1,0 +1,187 @@
+"""Budgeted matroid semi-bandits (Perrault, Perchet and Valko, 2019): the most reward before a budget runs out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from planning.bandits.bonuses import blank_terms, fill_terms, root_bonus
+from planning.bandits.escb import MATROID, search_step, untried_first
+from planning.bandits.learner import Beliefs, Learner, learn, learn_live
+from planning.bandits.player import never_blocks
+from planning.bandits.rewards import means_of
+from planning.bandits.routines import Ground, Terms, least_ratio
+from planning.bandits.world import World, free_arms, pull, record
+from planning.model.method import BLOCKING, Need
+from planning.model.native import compiled_bonus
+from planning.model.problems import Problem
+from planning.model.stream import Stream, new_stream, uniform
+from relaxations.arrays import Floats, InputError, Ints
+from relaxations.checks import finite
+from relaxations.compiled import bare_kernel
+
+
+class _Setup(NamedTuple):
+    exploration: float
+    epsilon: float
+    eta: float
+    entry: float
+    budget: float
+
+
+class _State(NamedTuple):
+    rewards: Beliefs
+    costs: Beliefs
+    gain: Terms
+    cost: Terms
+    ground: Ground
+
+
+@bare_kernel
+def _decide(setup: _Setup, state: _State, count: int, t: int) -> int:
+    lane = np.int64(0)
+    size, count = untried_first(state.rewards, lane, state.ground, count, not setup.epsilon)
+    if size:
+        return size
+    fill_terms(state.rewards, lane, setup.exploration, t, state.gain)
+    fill_terms(state.costs, lane, setup.exploration, t, state.cost)
+    return least_ratio(state.cost, state.gain, setup.entry, state.ground, count, setup.epsilon, setup.eta)
+
+
+@bare_kernel
+def _run(
+    setup: _Setup,
+    state: _State,
+    best: Ints,
+    costs: Floats,
+    streams: Stream,
+    world: World,
+    lane: int,
+    rounds: tuple[int, int],
+    spent: float,
+    mark: int,
+) -> tuple[float, int]:
+    """Plays `best` if it is given, and else learns. The round that overdraws the budget earns nothing."""
+    chosen, drawn = state.ground.chosen, state.ground.weights
+    for t in range(rounds[0], rounds[1]):
+        size = len(best) or _decide(setup, state, free_arms(world, lane, t, state.ground.arms), t)
+        spent += setup.entry
+        for j in range(size):
+            chosen[j] = best[j] if len(best) else chosen[j]
+            drawn[j] = uniform(streams, chosen[j]) < costs[chosen[j]]
+            spent += drawn[j]
+        mark = record(world, lane, mark, spent * (1 - 1e-12))
+        if mark == len(world.marks):
+            break
+        for j in range(size):
+            learn(state.rewards, chosen[j], 0, pull(world, chosen[j], lane, t))
+            learn(state.costs, chosen[j], 0, drawn[j])
+    return spent, mark
+
+
+class Budgeted(Learner):
+    """Plays the set of least optimistic cost per reward, found by the binary search.
+
+    A round costs `entry_price` plus its arms' costs, which lie from 0 to 1. Live, pass them to
+    `observe`. In simulation they are Bernoulli with the means `costs`, the horizon only caps the
+    rounds, and curves run over the budget spent.
+    """
+
+    name, summary = "budgeted", "budgeted matroid semi-bandits; set costs, budget and entry_price"
+    required = (BLOCKING, MATROID, Need("every delay to be 1", lambda problem, _: never_blocks(problem)))
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "budget": 0.0,
+        "entry_price": 0.0,
+        "costs": None,
+        "exploration": 0.5,
+        "epsilon": 0.1,
+        "eta": 0.1,
+        "bases": False,
+    }
+    random_twin, axis = True, "budget spent"
+
+    def _begin(self) -> None:
+        given = self.constants
+        if not given["budget"] or not given["eta"]:
+            raise InputError(
+                "the policy 'budgeted' needs a positive budget and eta; set them (--set budget=1000)"
+            )
+        self._setup = _Setup(
+            given["exploration"], search_step(given), given["eta"], given["entry_price"], given["budget"]
+        )
+        self._beliefs = Beliefs.blank(self.problem.size, 1), Beliefs.blank(self.problem.size, 1)
+        #: The costs observed so far, with the entry prices.
+        self.spent = 0.0
+
+    @contextmanager
+    def _state(self, rewards: Beliefs, costs: Beliefs) -> Iterator[_State]:
+        size = self.problem.size
+        with self.problem.constraint.oracle() as oracle, compiled_bonus(root_bonus) as bonus:
+            yield _State(
+                rewards, costs, blank_terms(bonus, size), blank_terms(bonus, size), Ground.of(oracle, size)
+            )
+
+    def _decide(self, arms: Ints) -> Ints:
+        if self.spent >= self._setup.budget:
+            return arms[:0]
+        with self._state(*self._beliefs) as state:
+            state.ground.arms[: len(arms)] = arms
+            return state.ground.chosen[: _decide(self._setup, state, len(arms), self.round)]
+
+    def observe(self, rewards: Mapping[str, float], costs: Mapping[str, float] | None = None) -> None:
+        """Take the reward and the cost of each arm just chosen."""
+        arms, paid = self._played, self._checked(costs or {}, "cost")
+        if np.any((paid < 0) | (paid > 1)):
+            raise InputError(
+                f"the costs are {paid.tolist()}; rescale them, and the budget, to lie from 0 to 1"
+            )
+        super().observe(rewards)
+        learn_live(self._beliefs[1], arms, paid)
+        self.spent += self._setup.entry * bool(len(arms)) + float(paid.sum())
+
+    def _learn(self, arms: Ints, rewards: Floats) -> None:
+        learn_live(self._beliefs[0], arms, rewards)
+
+    def _costs(self) -> Floats:
+        given = self.constants["costs"]
+        costs = np.zeros(0) if given is None else finite(np.atleast_1d(given), "the costs").copy()
+        if len(costs) != self.problem.size or not np.all((costs > 0) & (costs <= 1)):
+            raise InputError(
+                "a simulation needs a mean cost above 0 and up to 1 for each arm; set costs=0.2,0.5,..."
+            )
+        return costs
+
+    def _best(self, means: Floats) -> tuple[Ints, float]:
+        """The set of most reward per cost, and that ratio, by Dinkelbach's iteration."""
+        costs, best, ratio = self._costs(), np.zeros(0, np.int64), -1.0
+        while True:
+            weights = means - ratio * costs
+            shift = 1 - 2 * min(0, weights.min()) if self.constants["bases"] else 0
+            arms = np.array(self.problem.constraint.best(weights + shift), np.int64)
+            if (
+                not len(arms)
+                or (found := means[arms].sum() / (self._setup.entry + costs[arms].sum())) <= ratio
+            ):
+                return best, max(0.0, ratio)
+            best, ratio = arms, float(found)
+
+    def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
+        size, costs = self.problem.size, self._costs()
+        best = self._best(world.means[:, 0])[0] if informed else np.zeros(0, np.int64)
+        for lane, seed in enumerate(seeds):
+            streams, spent, mark = new_stream(seed, 2, count=size), 0.0, 0
+            with self._state(Beliefs.blank(size, 1), Beliefs.blank(size, 1)) as state:
+                for rounds in self.stretches(200):
+                    if mark < len(world.marks):
+                        spent, mark = _run(
+                            self._setup, state, best, costs, streams, world, lane, rounds, spent, mark
+                        )
+            world.curve[mark:, lane] = world.earned[lane]
+
+    def marks(self, points: int) -> Floats:
+        return np.linspace(0, self._setup.budget, points + 1)[1:]
+
+    def ceiling(self, truth: Problem, marks: Floats) -> Floats:
+        """By Wald's identity, with one more round for the overdraft."""
+        return self._best(means_of(truth)[:, 0])[1] * (marks + self._setup.entry + truth.size)

@@ -1,0 +1,116 @@
+"""Learners that commit to a schedule for a block of rounds at a time, and estimate payoffs by delay."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.bandits.learner import Learner
+from planning.bandits.rewards import means_of, with_means
+from planning.bandits.world import World, pull, record
+from planning.model.evaluate import NEVER
+from planning.model.problems import Problem
+from planning.model.schedule import Schedule
+from relaxations.arrays import Floats, Ints
+from relaxations.compiled import kernel
+
+
+class Block(NamedTuple):
+    """`cycle`, repeated for `length` rounds. The first `discard` rounds teach nothing."""
+
+    cycle: Schedule
+    length: int
+    discard: int = 0
+
+
+@kernel
+def _play(
+    starts: Ints,
+    arms: Ints,
+    begin: int,
+    length: int,
+    discard: int,
+    counts: Floats,
+    sums: Floats,
+    world: World,
+    lane: int,
+) -> None:
+    mark = 0
+    while world.marks[mark] <= begin:
+        mark += 1
+    for t in range(begin, begin + length):
+        phase = (t - begin) % (len(starts) - 1)
+        for at in range(starts[phase], starts[phase + 1]):
+            arm = arms[at]
+            slot = min(t - world.ready[arm, lane], counts.shape[1] - 1)
+            if slot >= 0:
+                reward = pull(world, arm, lane, t)
+                if t - begin >= discard:
+                    counts[arm, slot] += 1
+                    sums[arm, slot] += reward
+        mark = record(world, lane, mark, t + 1.0)
+
+
+def play_block(block: Block, begin: int, counts: Floats, sums: Floats, world: World, lane: int) -> None:
+    """Play a block from round `begin`, and tally the rewards by arm and delay."""
+    _play(
+        block.cycle.starts.copy(),
+        block.cycle.arms.copy(),
+        begin,
+        block.length,
+        block.discard,
+        counts,
+        sums,
+        world,
+        lane,
+    )
+
+
+class EpochLearner(Learner):
+    """A subclass supplies the next block, and the twin's schedule. A blocked arm's turn is skipped."""
+
+    threaded = False
+
+    @abstractmethod
+    def _next_block(self) -> Block:
+        """The block that starts in round `self.round`."""
+
+    @abstractmethod
+    def _twin(self, truth: Problem, seed: int) -> Schedule:
+        """What the learner would repeat if it knew the means."""
+
+    def _begin(self) -> None:
+        self._counts, self._sums = np.zeros((2, *means_of(self.problem).shape))
+        rested = getattr(self.problem, "start", "rested") == "rested"
+        self._last = np.full(self.problem.size, -NEVER if rested else -1)
+        self._block, self._began = Block(Schedule(1, [], []), 0), 0
+
+    def _decide(self, arms: Ints) -> Ints:
+        if self.round == self._began + self._block.length:
+            self._block, self._began = self._next_block(), self.round
+        cycle = self._block.cycle
+        phase = (self.round - self._began) % len(cycle)
+        return np.intersect1d(cycle.arms[cycle.starts[phase] : cycle.starts[phase + 1]], arms)
+
+    def _learn(self, arms: Ints, rewards: Floats) -> None:
+        t = self.round - 1
+        if t - self._began >= self._block.discard:
+            slots = np.minimum(t - self._last[arms], self._counts.shape[1]) - 1
+            self._counts[arms, slots] += 1
+            self._sums[arms, slots] += rewards
+        self._last[arms] = t
+
+    def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
+        horizon = self.horizon or 0
+        for lane, seed in enumerate(seeds):
+            own = type(self)(self.problem, horizon, seed, **self.constants)
+            while own.round < horizon:
+                block = (
+                    Block(self._twin(with_means(self.problem, world.means), seed), horizon)
+                    if informed
+                    else own._next_block()
+                )
+                block = block._replace(length=min(block.length, horizon - own.round))
+                play_block(block, own.round, own._counts, own._sums, world, lane)
+                own.round += block.length

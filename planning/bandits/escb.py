@@ -1,0 +1,184 @@
+"""ESCB (Perrault, Perchet and Valko, 2019): the set of highest mean plus a joint exploration bonus."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from planning.bandits.bonuses import blank_terms, fill_terms, kl_bonus, root_bonus
+from planning.bandits.learner import Beliefs, Learner, learn, learn_live
+from planning.bandits.routines import Ground, Objective, Terms, maximise, split_value
+from planning.bandits.ucb import CUCB
+from planning.bandits.world import World, free_arms, pull, record
+from planning.model.limits import MAX_LISTED_SETS
+from planning.model.method import BLOCKING, Need
+from planning.model.native import best_set, compiled_bonus
+from planning.states.space import MAX_ARMS
+from relaxations.arrays import Floats, InputError, Ints
+from relaxations.compiled import bare_kernel, inlined
+
+MATROID = Need("a matroid", lambda problem, _: problem.constraint.matroid)
+
+
+class _Setup(NamedTuple):
+    """`sets` lists the feasible sets as bit masks if they are to be enumerated, and is else empty."""
+
+    exploration: float
+    epsilon: float
+    sets: Ints
+
+
+@bare_kernel
+def untried_first(beliefs: Beliefs, lane: int, ground: Ground, count: int, bases: bool) -> tuple[int, int]:
+    """A set with arms that have no sample, if there is one; else size 0, and the count without loops."""
+    tried = 0
+    for j in range(count):
+        ground.weights[j] = 2.0 if not beliefs.counts[ground.arms[j], lane] else 1.0 if bases else 0.0
+        tried += beliefs.counts[ground.arms[j], lane] > 0
+    if tried == count:
+        return 0, count
+    size, fresh = best_set(ground.oracle, ground.arms, ground.weights, count, ground.out), False
+    for j in range(size):
+        ground.chosen[j] = ground.arms[ground.out[j]]
+        fresh |= ground.weights[ground.out[j]] == 2
+    tried = 0
+    for j in range(count):
+        ground.arms[tried] = ground.arms[j]
+        tried += beliefs.counts[ground.arms[j], lane] > 0
+    return size * fresh, tried
+
+
+@inlined
+def _enumerate(setup: _Setup, objective: Objective, ground: Ground, count: int) -> int:
+    free, best, best_size = 0, -np.inf, 0
+    for j in range(count):
+        free |= 1 << ground.arms[j]
+    for mask in setup.sets:  # They come largest first, so the first that is free has the rank.
+        size = np.int64(0)
+        for j in range(count):
+            ground.kept[size] = ground.arms[j]
+            size += mask >> ground.arms[j] & 1
+        if mask & ~free or (not setup.epsilon and size < best_size):
+            continue
+        linear, bonus = split_value(objective, ground.kept, size)
+        if linear + bonus > best:
+            best, best_size = linear + bonus, size
+            for j in range(size):
+                ground.chosen[j] = ground.kept[j]
+    return best_size
+
+
+@bare_kernel
+def _decide(
+    setup: _Setup, beliefs: Beliefs, lane: int, terms: Terms, ground: Ground, count: int, t: int
+) -> int:
+    size, count = untried_first(beliefs, lane, ground, count, not setup.epsilon)
+    if size:
+        return size
+    fill_terms(beliefs, lane, setup.exploration, t, terms)
+    objective = Objective(terms, terms, (1.0, 1.0, 0.0, 0.0))
+    if len(setup.sets):
+        return _enumerate(setup, objective, ground, count)
+    return maximise(objective, ground, count, setup.epsilon)
+
+
+@bare_kernel
+def _run(
+    setup: _Setup,
+    beliefs: Beliefs,
+    lane: int,
+    terms: Terms,
+    ground: Ground,
+    world: World,
+    start: int,
+    stop: int,
+    mark: int,
+) -> int:
+    for t in range(start, stop):
+        for j in range(
+            _decide(setup, beliefs, lane, terms, ground, free_arms(world, lane, t, ground.arms), t)
+        ):
+            learn(beliefs, ground.chosen[j], lane, pull(world, ground.chosen[j], lane, t))
+        mark = record(world, lane, mark, t + 1.0)
+    return mark
+
+
+def search_step(constants: Mapping[str, Any]) -> float:
+    """The `epsilon` that the routines take: 0 stands for bases."""
+    if not constants["bases"] and constants["epsilon"] <= 0:
+        raise InputError("epsilon is 0; use a positive number")
+    return 0.0 if constants["bases"] else float(constants["epsilon"])
+
+
+class ESCB(Learner):
+    """LocalSearch over independent sets, or Greedy if `bases`, with the bonus √(exploration · ln t · Σ 1/samples)."""
+
+    name, summary = "escb", "ESCB through LocalSearch, or Greedy with bases=true (Perrault et al., 2019)"
+    required = (BLOCKING, MATROID)
+    defaults: ClassVar[Mapping[str, Any]] = {"exploration": 1.5, "epsilon": 0.1, "bases": False}
+    reward_range = (-math.inf, math.inf)
+    _bonus = staticmethod(root_bonus)
+
+    def _listed_sets(self) -> list[int]:
+        return []
+
+    def _begin(self) -> None:
+        self._beliefs = Beliefs.blank(self.problem.size, 1)
+        sets = np.array(self._listed_sets(), np.int64)
+        self._setup = _Setup(self.constants["exploration"], search_step(self.constants), sets)
+
+    @contextmanager
+    def _tools(self) -> Iterator[tuple[Terms, Ground]]:
+        size = self.problem.size
+        with self.problem.constraint.oracle() as oracle, compiled_bonus(self._bonus) as bonus:
+            yield blank_terms(bonus, size), Ground.of(oracle, size)
+
+    def _decide(self, arms: Ints) -> Ints:
+        with self._tools() as (terms, ground):
+            ground.arms[: len(arms)] = arms
+            return ground.chosen[
+                : _decide(self._setup, self._beliefs, 0, terms, ground, len(arms), self.round)
+            ]
+
+    def _learn(self, arms: Ints, rewards: Floats) -> None:
+        learn_live(self._beliefs, arms, rewards)
+
+    def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
+        if informed:
+            return CUCB(self.problem, self.horizon, bases=self.constants["bases"]).run(
+                world, seeds, informed=True
+            )
+        beliefs = Beliefs.blank(self.problem.size, len(seeds))
+        with self._tools() as (terms, ground):
+            for lane in range(len(seeds)):
+                mark = 0
+                for start, stop in self.stretches(20):
+                    mark = _run(self._setup, beliefs, lane, terms, ground, world, start, stop, mark)
+
+
+class ESCBKL(ESCB):
+    """ESCB with the Kullback–Leibler bonus, for rewards from −1 to 1."""
+
+    name, summary = "escb-kl", "ESCB with the KL bonus"
+    defaults: ClassVar[Mapping[str, Any]] = {**ESCB.defaults, "exploration": 1.0}
+    reward_range = (-1.0, 1.0)
+    _bonus = staticmethod(kl_bonus)
+
+
+class ExactESCB(ESCB):
+    """ESCB that tries every feasible set in every round: a baseline for tiny cases."""
+
+    name, summary = "escb-exact", "ESCB by enumeration, for tiny cases"
+
+    def _listed_sets(self) -> list[int]:
+        size = self.problem.size
+        sets = (
+            self.problem.constraint.feasible_sets(range(size), MAX_LISTED_SETS) if size <= MAX_ARMS else None
+        )
+        if sets is None:
+            raise InputError(
+                "there are too many feasible sets for the policy 'escb-exact' to try; use 'escb'"
+            )
+        return [sum(1 << arm for arm in arms) for arms in reversed(sets)]

@@ -1,0 +1,167 @@
+"""How a reward is drawn around its mean."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.model.fields import number
+from planning.model.problems import Blocking, Problem, Recharging
+from planning.model.stream import Stream, normal
+from relaxations.arrays import Floats, InputError, Ints
+from relaxations.checks import finite
+from relaxations.compiled import inlined
+
+BERNOULLI, GAUSSIAN, RESAMPLED = range(3)
+
+
+class Noise(NamedTuple):
+    """A reward model for compiled code. Resampled arm i has values[starts[i]:starts[i + 1]]."""
+
+    kind: int
+    deviation: float
+    starts: Ints
+    values: Floats
+    cumulative: Floats
+
+
+@inlined
+def reward_at(noise: Noise, arm: int, mean: float, quantile: float, streams: Stream, which: int) -> float:
+    """A reward that rises with `quantile`, which lets it be tied to a delay."""
+    if noise.kind == BERNOULLI:
+        return 1.0 if quantile >= 1 - mean else 0.0
+    if noise.kind == GAUSSIAN:
+        return mean + noise.deviation * math.copysign(normal(streams, which), quantile - 0.5)
+    low, high = noise.starts[arm], noise.starts[arm + 1] - 1
+    while low < high:
+        middle = (low + high) // 2
+        if noise.cumulative[middle] <= quantile:
+            low = middle + 1
+        else:
+            high = middle
+    return float(noise.values[low])
+
+
+class Rewards(ABC):
+    """A reward model."""
+
+    @abstractmethod
+    def fit(self, problem: Problem) -> tuple[Problem, Noise, tuple[float, float]]:
+        """The problem with its true means, the model for compiled code, and the range of the rewards."""
+
+
+def _around_means(kind: int, deviation: float = 0.0) -> Noise:
+    return Noise(kind, deviation, np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Bernoulli(Rewards):
+    """1 with the probability of the mean, and else 0."""
+
+    def fit(self, problem: Problem) -> tuple[Problem, Noise, tuple[float, float]]:
+        means = problem.curves().pay
+        for arm, slot in np.argwhere((means < 0) | (means > 1))[:1]:
+            raise InputError(
+                f"arm {problem.names[arm]!r} has the mean {means[arm, slot]:g}, but Bernoulli rewards need 0 to 1; "
+                "rescale the rewards, or use Gaussian ones (--rewards gaussian)"
+            )
+        return problem, _around_means(BERNOULLI), (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Gaussian(Rewards):
+    """The mean plus normal noise of this standard deviation."""
+
+    deviation: float = 1.0
+
+    def fit(self, problem: Problem) -> tuple[Problem, Noise, tuple[float, float]]:
+        deviation, means = number(self.deviation, "the standard deviation", least=0), problem.curves().pay
+        extent = (-math.inf, math.inf) if deviation else (float(means.min()), float(means.max()))
+        return problem, _around_means(GAUSSIAN, deviation), extent
+
+
+class Resampled(Rewards):
+    """Rewards drawn from each arm's data: `{name: values}`, or `{name: {value: count}}`.
+
+    The data's means replace the problem's. `scale=(low, high)` maps that range to 0..1. An arm takes
+    the data of its own name, or else of the number that ends its name, so "joke 7" takes "7".
+
+    >>> Resampled({"7": [-10, 10, 10, 10]}, scale=(-10, 10)).means
+    {'7': 0.75}
+    """
+
+    def __init__(
+        self,
+        data: Mapping[str, Iterable[float] | Mapping[float, float]],
+        scale: Sequence[float] | None = None,
+    ) -> None:
+        if scale is not None and not (
+            len(scale) == 2 and number(scale[0], "the scale") < number(scale[1], "the scale")
+        ):
+            raise InputError(f"the scale is {scale!r}; give the lowest and the highest possible rating")
+        self._laws: dict[str, tuple[Floats, Floats]] = {}
+        for name, given in data.items():
+            tally = sorted((given if isinstance(given, Mapping) else Counter(given)).items())
+            tally = [
+                (value, count) for value, count in tally if number(count, f"a count of {name!r}", least=0)
+            ]
+            if not tally:
+                continue
+            values, counts = finite(tally, f"the data of {name!r}", 2).T
+            if scale is not None:
+                for value in values[(values < scale[0]) | (values > scale[1])][:1]:
+                    raise InputError(
+                        f"{name!r} has the rating {value:g}, outside the scale; widen it, or mark that value as "
+                        "unrated (--unrated)"
+                    )
+                values = (values - scale[0]) / (scale[1] - scale[0])
+            self._laws[name] = values, counts / counts.sum()
+
+    @property
+    def means(self) -> dict[str, float]:
+        return {name: float(values @ chances) for name, (values, chances) in self._laws.items()}
+
+    def _law(self, name: str) -> tuple[Floats, Floats]:
+        ending = re.search(r"\b[0-9]+$", name)
+        for key in (name, ending[0] if ending else name):
+            if key in self._laws:
+                return self._laws[key]
+        known = ", ".join(map(repr, list(self._laws)[:3]))
+        raise InputError(
+            f"the data has no ratings for arm {name!r}; name the arms as the data does ({known}, ...)"
+        )
+
+    def fit(self, problem: Problem) -> tuple[Problem, Noise, tuple[float, float]]:
+        if not isinstance(problem, Blocking):
+            raise InputError("resampled rewards need a blocking problem; use Bernoulli or Gaussian ones")
+        laws = [self._law(name) for name in problem.names]
+        values = np.concatenate([own for own, _ in laws])
+        starts = np.cumsum([0, *(len(own) for own, _ in laws)])
+        noise = Noise(
+            RESAMPLED, 0.0, starts, values, np.concatenate([np.cumsum(chances) for _, chances in laws])
+        )
+        means = np.array([own @ chances for own, chances in laws])
+        return with_means(problem, means[:, None]), noise, (float(values.min()), float(values.max()))
+
+
+def with_means(problem: Problem, means: Floats) -> Problem:
+    """The same arms and rules with other means, given as arms × delays."""
+    if isinstance(problem, Recharging):
+        return Recharging(means, problem.constraint, start=problem.start, names=problem.names)
+    assert isinstance(problem, Blocking)
+    delays = (
+        [dict(zip(*problem.law(arm), strict=True)) for arm in range(problem.size)]
+        if problem.random
+        else problem.delays
+    )
+    return Blocking(means[:, 0], delays, problem.constraint, names=problem.names)
+
+
+def means_of(problem: Problem) -> Floats:
+    """The means as arms × delays, with one column for blocking arms."""
+    return problem.payoffs.copy() if isinstance(problem, Recharging) else problem.curves().pay

@@ -1,0 +1,1 @@
+"""Random families of instances, and studies of approximation ratios."""

@@ -1,0 +1,156 @@
+"""Seeded random instances: the papers' experimental families, and payoffs of several shapes."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import combinations
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from planning.model.constraints import Constraint, Graphic, Knapsack, Matching
+from planning.model.functions import Coverage
+from planning.model.names import look_up
+from planning.model.problems import Blocking, Problem, Recharging, Welfare
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+Generator: TypeAlias = "np.random.Generator"
+_MOST_CELLS = 20_000_000
+
+
+def _delays(rng: Generator, arms: int, min_delay: int, max_delay: int, random: bool = False) -> list[Any]:
+    """Uniform in the range. A random delay of mean d is uniform on 1..2d − 1."""
+    if min_delay > max_delay:
+        raise InputError(f"min_delay is {min_delay}, above max_delay, {max_delay}; swap them")
+    means = rng.integers(min_delay, max_delay + 1, arms).tolist()
+    return [dict.fromkeys(range(1, 2 * d), 1 / (2 * d - 1)) for d in means] if random else means
+
+
+def _uniform(rng: Generator, arms: int, max_delay: int, constraint: Constraint, random: bool) -> Problem:
+    return Blocking(rng.random(arms).round(4), _delays(rng, arms, 1, max_delay, random), constraint)
+
+
+def _blocking(
+    rng: Generator, arms: int = 6, k: int = 1, min_delay: int = 1, max_delay: int = 10, random: bool = False
+) -> Problem:
+    return Blocking(rng.random(arms).round(4), _delays(rng, arms, min_delay, max_delay, random), k=k)
+
+
+def _ladder(rng: Generator, arms: int = 20, k: int = 1, min_delay: int = 1, max_delay: int = 10) -> Problem:
+    """Means rise from 0 in steps of 0.01 to 0.05, made smaller if there are over 20 arms."""
+    steps = rng.uniform(0.01, 0.05, arms - 1) * min(1, 20 / arms)
+    return Blocking(
+        np.append(0, np.cumsum(steps))[::-1].round(4), _delays(rng, arms, min_delay, max_delay), k=k
+    )
+
+
+def _recharging(
+    shape: str, rng: Generator, arms: int = 4, k: int = 1, max_delay: int = 5, start: str = "rested"
+) -> Problem:
+    ages, full = np.arange(1, max_delay + 1), rng.integers(min(2, max_delay), max_delay + 1, (arms, 1))
+    curves = {
+        "concave": 1 - np.exp(-ages / rng.uniform(0.04, 0.4, (arms, 1)) / max_delay),
+        "convex": np.minimum(ages / full, 1) ** 3,
+        "step": (ages >= full) * 1.0,
+        "ragged": np.sort(rng.random((arms, max_delay)), axis=1),
+    }
+    table = (
+        np.array(list(curves.values()))[rng.integers(4, size=arms), np.arange(arms)]
+        if shape == "mixed"
+        else curves[shape]
+    )
+    return Recharging((table * rng.uniform(0.1, 1, (arms, 1))).round(4), k=k, start=start)
+
+
+def _graphic(rng: Generator, vertices: int = 4, max_delay: int = 4, random: bool = False) -> Problem:
+    edges = list(combinations(range(vertices), 2))
+    return _uniform(rng, len(edges), max_delay, Graphic(edges), random)
+
+
+def _matching(
+    rng: Generator, left: int = 2, right: int = 3, max_delay: int = 4, random: bool = False
+) -> Problem:
+    edges = [(f"l{u}", f"r{v}") for u in range(left) for v in range(right)]
+    return _uniform(rng, len(edges), max_delay, Matching(edges), random)
+
+
+def _knapsack(
+    rng: Generator, arms: int = 6, capacity: int = 12, max_delay: int = 4, random: bool = False
+) -> Problem:
+    return _uniform(rng, arms, max_delay, Knapsack(rng.integers(1, 11, arms).tolist(), capacity), random)
+
+
+def _coverage(rng: Generator, arms: int = 5, items: int = 8, covers: int = 3, max_delay: int = 5) -> Problem:
+    sets = [
+        [f"u{item}" for item in rng.choice(items, min(covers, items), replace=False)] for _ in range(arms)
+    ]
+    weights = {f"u{item}": weight for item, weight in enumerate(rng.integers(1, 6, items).tolist())}
+    return Welfare(Coverage(sets, weights), _delays(rng, arms, min(2, max_delay), max_delay))
+
+
+class Family(NamedTuple):
+    summary: str
+    build: Callable[..., Problem]
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {
+            name: p.default for name, p in inspect.signature(self.build).parameters.items() if name != "rng"
+        }
+
+
+FAMILIES = {
+    "blocking": Family("uniform rewards and delays", _blocking),
+    "blocking-short": Family("the short delays of Basu et al. (2019)", _ladder),
+    "blocking-long": Family(
+        "the long delays of Basu et al. (2019)", partial(_ladder, min_delay=11, max_delay=20)
+    ),
+    "random-delays": Family(
+        "a delay of mean d is uniform on 1..2d − 1", partial(_blocking, arms=4, max_delay=4, random=True)
+    ),
+    "recharging": Family("a mix of the next four shapes", partial(_recharging, "mixed")),
+    **{
+        shape: Family(f"{shape} payoffs", partial(_recharging, shape))
+        for shape in ("concave", "convex", "step", "ragged")
+    },
+    "graphic": Family("forests of a complete graph", _graphic),
+    "matching": Family("matchings of a complete bipartite graph", _matching),
+    "knapsack": Family("weights from 1 to 10 under a capacity", _knapsack),
+    "coverage": Family("welfare: each arm covers a few weighted items", _coverage),
+}
+
+
+def find_family(name: str) -> Family:
+    return look_up(
+        FAMILIES, name if name in FAMILIES else re.sub("^(recharging|welfare)-", "", name), "family"
+    )
+
+
+def check_parameters(family: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The family's defaults, with these in their place."""
+    merged = find_family(family).defaults
+    for name, value in parameters.items():
+        default = look_up(merged, name, f"{family} parameter")
+        if isinstance(default, bool) and not isinstance(value, bool):
+            raise InputError(f"{name} is {value!r}; use true or false")
+        merged[name] = (
+            whole(value, name, least=1 + (name == "vertices"), most=10**7) if type(default) is int else value
+        )
+    arms = merged.get("arms") or merged.get("vertices", 0) ** 2 // 2 or merged["left"] * merged["right"]
+    width = merged["max_delay"] if "start" in merged or merged.get("random") else merged.get("covers", 1)
+    if arms * width > _MOST_CELLS:
+        raise InputError(f"that instance would hold over {_MOST_CELLS:,} numbers; ask for a smaller one")
+    return merged
+
+
+def random_problem(family: str, seed: int = 0, **parameters: Any) -> Problem:
+    """An instance of a family. `banditplan generate random --help` lists them with their parameters.
+
+    >>> random_problem("convex", seed=1, arms=10, k=2)
+    <10 recharging arms, at most 2 per round>
+    """
+    merged = check_parameters(family, parameters)
+    problem = find_family(family).build(np.random.default_rng(whole(seed, "the seed", least=0)), **merged)
+    return problem.replace(about={"family": family, "seed": seed, **merged})

@@ -1,0 +1,36 @@
+"""Loading and calling a user's own functions."""
+
+import importlib
+import inspect
+import itertools
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from planning.model.problems import Problem
+from relaxations.arrays import InputError
+
+
+def imported(path: str) -> Any:
+    """The object that `module:name` names. The working folder is searched as well."""
+    module, _, name = path.rpartition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return getattr(importlib.import_module(module.removesuffix(".py")), name)
+    except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
+        raise InputError(f"{path!r} cannot be loaded ({error}); give module:name, from this folder") from None
+
+
+def call_leading(function: Callable[..., Any], problem: Problem, horizon: int | None, seed: int) -> Any:
+    """Call with as many of (problem, horizon, seed) as the function takes. The last two may go by name."""
+    parameters = inspect.signature(function).parameters.values()
+    named = {
+        p.name: {"horizon": horizon, "seed": seed}[p.name]
+        for p in parameters
+        if p.name in ("horizon", "seed")
+    }
+    kinds = [p.kind for p in itertools.takewhile(lambda p: p.name not in named, parameters)]
+    count = sum(3 if kind is kind.VAR_POSITIONAL else kind <= kind.POSITIONAL_OR_KEYWORD for kind in kinds)
+    return function(*(problem, horizon, seed)[:count], **named)

@@ -1,0 +1,100 @@
+"""Ratios and regret."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from planning.bandits.simulation import Simulation
+from planning.experiments.study import Study
+from planning.plots.style import COLOURS, MARKERS, Axes, line_style, literal, prepared
+from relaxations.arrays import InputError
+from relaxations.extension import gamma
+
+
+def _measured(study: Study) -> dict[str, list[dict[str, Any]]]:
+    groups = {
+        name: [row for row in rows if row["ratio"] is not None] for name, rows in study.by_method().items()
+    }
+    return {name: rows for name, rows in groups.items() if rows}
+
+
+def _ratio_label(study: Study) -> str:
+    exact = all(row["reference_kind"] != "bound" for row in study.rows)
+    return "value / optimum" if exact else "value / optimum or upper bound"
+
+
+def ratio_distributions(study: Study, ax: Axes | None = None) -> Axes:
+    """Each method's ratios as points under a box, with its guarantee as a line."""
+    groups, rng = _measured(study), np.random.default_rng(0)
+    ax, legend = prepared(ax, max(5.5, 1.3 * len(groups) + 1.5)), {}
+    for at, rows in enumerate(groups.values()):
+        values, colour = [row["ratio"] for row in rows], COLOURS[at % len(COLOURS)]
+        jitter = at + rng.uniform(-0.22, 0.22, len(values))
+        ax.scatter(
+            jitter, values, s=7, color=colour, alpha=float(np.clip(150 / len(values), 0.15, 0.7)), lw=0
+        )
+        ax.boxplot(values, positions=[at], widths=0.55, whis=(0, 100), medianprops={"color": "black"})
+        ax.annotate(f"{min(values):.3f}", (at + 0.16, min(values)), va="center", size=8)
+        for claim in {row["guarantee"] for row in rows} - {None}:
+            legend["guarantee"] = ax.hlines(claim, at - 0.45, at + 0.45, color="black", ls="--", lw=1.2)
+    ax.set_xticks(range(len(groups)), [literal(name) for name in groups], rotation=20 * (len(groups) > 5))
+    ax.set(ylabel=_ratio_label(study), xlim=(-0.6, max(1, len(groups)) - 0.4))
+    if legend:
+        ax.legend(
+            legend.values(), legend, frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
+        )
+    return ax
+
+
+def ratio_against_k(study: Study, ax: Axes | None = None) -> Axes:
+    """Each method's mean ratio for each k of the grid, with a band down to its worst, beside γ_k."""
+    if not all("k" in row for row in study.rows):
+        raise InputError("this figure needs a study over k; add a grid such as k=1,2,3")
+    ax, slots = prepared(ax), sorted({row["k"] for row in study.rows})
+    for index, (name, rows) in enumerate(_measured(study).items()):
+        found = {k: values for k in slots if (values := [row["ratio"] for row in rows if row["k"] == k])}
+        means, colour = list(map(np.mean, found.values())), COLOURS[index % len(COLOURS)]
+        ax.plot(
+            list(found), means, color=colour, marker=MARKERS[index % len(MARKERS)], ms=5, label=literal(name)
+        )
+        ax.fill_between(list(found), list(map(min, found.values())), means, color=colour, alpha=0.13, lw=0)
+    ax.plot(slots, list(map(gamma, slots)), "k--", label=r"guarantee $\gamma_k$")
+    ax.set(xlabel="arms per round, k", ylabel=f"{_ratio_label(study)}\n(mean, and down to the worst)")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def regret_curves(
+    simulations: Simulation | Iterable[Simulation] | Mapping[str, Simulation],
+    ax: Axes | None = None,
+    *,
+    curve: str = "regret",
+) -> Axes:
+    """The median of a curve with its quartiles as a band, and for one simulation also its 5% to 95% range."""
+    if isinstance(simulations, Simulation):
+        simulations = [simulations]
+    named = (
+        list(simulations.items())
+        if isinstance(simulations, Mapping)
+        else [(s.policy, s) for s in simulations]
+    )
+    ax = prepared(ax)
+    for index, (name, simulation) in enumerate(named):
+        marks, style = np.append(0, simulation.marks), line_style(index)
+        bands = {key: np.append(0, band) for key, band in simulation.bands(curve).items()}
+        ax.plot(marks, bands["q50"], label=literal(name), **style)
+        for low, high in [("q25", "q75"), ("q05", "q95")][: 1 + (len(named) == 1)]:
+            ax.fill_between(marks, bands[low], bands[high], color=style["color"], alpha=0.16, lw=0)
+        ax.set_xlabel(simulation.axis)
+    words = {
+        "regret": "regret against the twin",
+        "alpha_regret": "α-regret",
+        "bound_regret": "regret against the bound",
+    }
+    ax.set_ylabel(
+        f"{words.get(curve, curve)}\n(median and {'quantiles' if len(named) == 1 else 'quartiles'})"
+    )
+    ax.legend(frameon=False)
+    return ax

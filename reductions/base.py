@@ -1,0 +1,112 @@
+"""The shape that all reductions share."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, cast
+
+from planning.methods.planner import plan
+from planning.model.clock import Progress
+from planning.model.evaluate import Rounds, as_schedule, evaluate
+from planning.model.problems import Problem
+from planning.model.result import Result
+from planning.model.schedule import Schedule
+
+S = TypeVar("S")
+Verdict = Literal["yes", "no", "undecided"]
+
+
+@dataclass(frozen=True)
+class Answer(Generic[S]):
+    """A source problem's answer. `verdict` says whether the threshold can be reached.
+
+    `score` is what `solution` achieves in the source's terms, and `optimal` that none achieves more.
+    """
+
+    verdict: Verdict
+    solution: S
+    score: float
+    optimal: bool
+    result: Result
+
+
+class Reduction(ABC, Generic[S]):
+    """A source problem as a planning problem, with a way there and a way back.
+
+    The source's answer is yes exactly when the optimum at `horizon` (None: the long run) reaches `threshold`.
+    """
+
+    name: ClassVar[str]
+    #: The exact method that suits these problems.
+    method: ClassVar[str] = "exact"
+    source: dict[str, Any]
+    problem: Problem
+    horizon: int | None
+    threshold: float
+    #: What a yes answers, in the source's terms.
+    question: str
+    notes: tuple[str, ...] = ()
+
+    def _finish(self, problem: Problem) -> None:
+        """Record in the instance's notes all that is needed to rebuild the reduction from a file."""
+        facts = {"horizon": self.horizon, "threshold": self.threshold, "question": self.question}
+        self.problem = problem.replace(about={"reduction": self.name, **facts, "source": self.source})
+
+    @classmethod
+    def rebuild(cls, source: dict[str, Any], problem: Problem) -> Self:
+        """The reduction whose `source` this is."""
+        return cast(Self, cast(Any, cls)(**source))
+
+    def noting(self, **facts: Any) -> Self:
+        """A copy whose instance holds further notes, such as a planted optimum."""
+        other = copy.copy(self)
+        other.problem = self.problem.replace(about=self.problem.about | facts)
+        return other
+
+    @abstractmethod
+    def to_schedule(self, solution: S) -> list[list[str]]:
+        """A schedule for `horizon` that earns the solution's score."""
+
+    @abstractmethod
+    def _solution(self, schedule: Schedule) -> S: ...
+
+    @abstractmethod
+    def score(self, solution: S) -> float:
+        """What a source solution achieves. Raises InputError if it is not one."""
+
+    @abstractmethod
+    def describe(self, solution: S) -> dict[str, Any]:
+        """A solution in the source's own terms, ready for JSON."""
+
+    def from_schedule(self, schedule: Rounds) -> S:
+        """A source solution from any feasible schedule, at least as good as its mean block of rounds."""
+        rounds = as_schedule(self.problem, schedule)
+        evaluate(self.problem, rounds, cyclic=self.horizon is None)
+        return self._solution(rounds)
+
+    def answer(self, result: Result) -> Answer[S]:
+        """What a result at `horizon` says about the source."""
+        assert result.rounds
+        solution = self.from_schedule(result.rounds)
+        score, least = self.score(solution), self.threshold * (1 - 1e-9)
+        verdict: Verdict = "yes" if score >= least else "no" if result.bound < least else "undecided"
+        return Answer(verdict, solution, score, result.status == "optimal", result)
+
+    def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[S]:
+        """Solve the planning problem, and map its schedule back."""
+        return self.answer(
+            plan(self.problem, self.horizon, self.method, time_limit=time_limit, progress=progress)
+        )
+
+    def _best_block(self, schedule: Schedule) -> list[tuple[int, ...]]:
+        """The aligned block of `horizon` rounds that earns most. No arm is played twice in it."""
+        length = self.horizon or 1
+        blocks = (
+            schedule.window(at, min(at + length, len(schedule))) for at in range(0, len(schedule), length)
+        )
+        return list(max(blocks, key=partial(evaluate, self.problem)))
+
+    def _padded(self, rounds: Sequence[Iterable[int]]) -> list[list[str]]:
+        return Schedule.of([*rounds, *[()] * ((self.horizon or 0) - len(rounds))]).named(self.problem.names)

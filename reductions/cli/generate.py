@@ -1,0 +1,189 @@
+"""`banditplan generate`."""
+
+import re
+from typing import Annotated
+
+import typer
+
+from planning.cli.console import note
+from planning.cli.options import (
+    AsJson,
+    Output,
+    Seed,
+    Slots,
+    TimeLimit,
+    check_outputs,
+    listing,
+    single_settings,
+    with_defaults,
+)
+from planning.experiments.families import FAMILIES, check_parameters, random_problem
+from planning.files.access import read
+from planning.files.results import read_claims
+from planning.files.source import naming
+from reductions.cli.output import Solve, print_described, print_instance, report
+from reductions.disjoint_paths import DisjointPaths
+from reductions.max_cover import MaxCover
+from reductions.pinwheel import Pinwheel
+from reductions.planting import PLANTED, planted
+from reductions.registry import from_problem
+from reductions.sources.graphs import pairs_of, read_graph
+from reductions.sources.set_cover import read_sets
+from reductions.sources.valuations import read_valuation
+from reductions.tight_families import TIGHT, tight
+from reductions.welfare import SubmodularWelfare
+from relaxations.arrays import InputError
+
+command = typer.Typer(help="Print a hard, tight or random instance, as JSON.", rich_markup_mode=None)
+Name = Annotated[str, typer.Argument(help="One of those below.")]
+Size = Annotated[int | None, typer.Option("--size", "-n", help="The family's size.")]
+_JSON = (".json",)
+
+
+@command.command("pinwheel")
+def pinwheel_command(
+    periods: Annotated[list[int], typer.Argument(help="Each task's period.")],
+    solve: Solve = False,
+    time_limit: TimeLimit = None,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """Dense pinwheel packing, or pinwheel covering."""
+    check_outputs([], (output, _JSON))
+    report(Pinwheel(periods), solve, time_limit, output, as_json)
+
+
+@command.command("max-cover")
+def max_cover_command(
+    file: Annotated[
+        str, typer.Argument(help="An OR-Library or Steiner-triple file, or a JSON list of sets.")
+    ],
+    choose: Annotated[int, typer.Option(help="The number of sets to choose.")],
+    solve: Solve = False,
+    time_limit: TimeLimit = None,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """Max-k-cover. Sets are numbered from 1."""
+    check_outputs([file], (output, _JSON))
+    system = read_sets(file)
+    with naming(file):
+        reduction = MaxCover(system.sets, choose, system.elements)
+    if system.weighted:
+        note("max-cover counts sets, so the file's costs are not used")
+    report(reduction, solve, time_limit, output, as_json)
+
+
+@command.command("edp")
+def edp_command(
+    graph: Annotated[str, typer.Argument(help="An edge list, or a GraphML, GML or node-link JSON file.")],
+    pairs: Annotated[
+        str | None, typer.Option(help="a:b,c:d, or a number N for the first N demands. Default: all demands.")
+    ] = None,
+    directed: Annotated[bool, typer.Option("--directed", help="An edge list is directed.")] = False,
+    solve: Solve = False,
+    time_limit: TimeLimit = None,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """Edge-disjoint paths."""
+    check_outputs([graph], (output, _JSON))
+    network = read_graph(graph, directed=directed)
+    with naming(graph):
+        if pairs is None or re.fullmatch("[0-9]{1,9}", pairs):
+            chosen = pairs_of(network)[: None if pairs is None else int(pairs)]
+        else:
+            chosen = pairs_of(
+                network, [[end.strip() for end in pair.split(":")] for pair in pairs.split(",")]
+            )
+        reduction = DisjointPaths(network, chosen)
+    report(reduction, solve, time_limit, output, as_json)
+
+
+@command.command("welfare")
+def welfare_command(
+    file: Annotated[str, typer.Argument(help="A welfare instance, or just its function, as JSON.")],
+    agents: Annotated[int, typer.Option(help="The number of identical agents.")],
+    solve: Solve = False,
+    time_limit: TimeLimit = None,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """Submodular welfare with identical agents."""
+    check_outputs([file], (output, _JSON))
+    given = read_valuation(file)
+    report(SubmodularWelfare(given.function, agents, given.names), solve, time_limit, output, as_json)
+
+
+@command.command(
+    "planted",
+    epilog=listing(
+        "Families", {name: (build.__doc__ or "").splitlines()[0] for name, (build, _) in PLANTED.items()}
+    ),
+)
+def planted_command(
+    name: Name,
+    size: Size = None,
+    seed: Seed = 0,
+    solve: Solve = False,
+    time_limit: TimeLimit = None,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """A reduction's instance with a known answer."""
+    check_outputs([], (output, _JSON))
+    report(planted(name, size, seed), solve, time_limit, output, as_json)
+
+
+@command.command(
+    "tight", epilog=listing("Families, with their ratios", {name: f.formula for name, f in TIGHT.items()})
+)
+def tight_command(
+    name: Name,
+    size: Size = None,
+    k: Annotated[int | None, typer.Option("-k", help="For interleave-k.")] = None,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """An instance on which a guarantee is tight."""
+    check_outputs([], (output, _JSON))
+    print_instance(tight(name, size, k=k), output)
+
+
+@command.command(
+    "random",
+    epilog=listing(
+        "Families, with their parameters",
+        {name: with_defaults(f.summary, f.defaults) for name, f in FAMILIES.items()},
+    ),
+)
+def random_command(
+    family: Name,
+    parameters: Annotated[list[str] | None, typer.Option("--set", help="A parameter: max_delay=20.")] = None,
+    arms: Annotated[int | None, typer.Option(help="Short for --set arms=...")] = None,
+    k: Slots = None,
+    seed: Seed = 0,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """A seeded random instance."""
+    check_outputs([], (output, _JSON))
+    given = single_settings(parameters or []) | {
+        key: value for key, value in (("arms", arms), ("k", k)) if value is not None
+    }
+    print_instance(random_problem(family, seed, **check_parameters(family, given)), output)
+
+
+@command.command("answer")
+def answer_command(
+    file: Annotated[str, typer.Argument(help="An instance that a reduction made.")],
+    result: Annotated[str, typer.Argument(help="A saved result, or any feasible schedule, for it.")],
+    as_json: AsJson = False,
+) -> None:
+    """Map a saved schedule back to the source problem."""
+    problem, claims = read(file), read_claims(result)
+    with naming(file):
+        reduction = from_problem(problem)
+    if claims.get("schedule") is None:
+        raise InputError(f"{result}: there is no schedule; give a result of `banditplan plan`")
+    print_described(reduction.describe(reduction.from_schedule(claims["schedule"])), as_json)

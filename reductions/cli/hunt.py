@@ -1,0 +1,46 @@
+"""`banditplan hunt`."""
+
+from typing import Annotated
+
+import typer
+
+from planning.cli.console import note, show_progress
+from planning.cli.options import AsJson, Horizon, Output, Seed, TimeLimit, check_outputs
+from reductions.cli.output import print_instance
+from reductions.hunting import hunt
+
+
+def command(
+    method: Annotated[
+        str, typer.Option("--method", "-m", help="A method of `plan`, or module:function.")
+    ] = "greedy",
+    arms: Annotated[int, typer.Option(help="The most arms.")] = 6,
+    kind: Annotated[str, typer.Option(help="blocking, recharging or matroid.")] = "blocking",
+    k: Annotated[int, typer.Option("-k", help="Arms per round.")] = 1,
+    max_delay: Annotated[int | None, typer.Option(help="The longest delay tried.")] = None,
+    horizon: Horizon = None,
+    time_limit: TimeLimit = None,
+    trials: Annotated[
+        int | None, typer.Option(help="Instances to try. Default: 5,000, or until the time limit.")
+    ] = None,
+    seed: Seed = 0,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print the instance on which a method did worst. Its `about.ratio` is against the proved optimum."""
+    check_outputs([], (output, (".json",)))
+    with show_progress() as progress:
+        worst = hunt(
+            method,
+            arms,
+            kind=kind,
+            k=k,
+            max_delay=max_delay,
+            horizon=horizon,
+            seed=seed,
+            time_limit=time_limit,
+            trials=trials,
+            progress=progress,
+        )
+    note(f"{method} earns {worst.about['ratio']:.6f} of the optimum on {worst.describe()}")
+    print_instance(worst, output)

@@ -1,0 +1,68 @@
+"""What the commands print: an instance, or a source problem's answer."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from planning.cli.console import note, print_facts, print_json, show_progress
+from planning.files.access import write
+from planning.files.instances import to_dict
+from planning.model.problems import Problem
+from planning.model.result import FORMAT
+from reductions.base import Reduction
+
+Solve = Annotated[bool, typer.Option("--solve", help="Solve it, and print the answer in the source's terms.")]
+_LONGEST_LINE = 2000
+
+
+def print_instance(problem: Problem, output: Path | None) -> None:
+    if output:
+        write(problem, output)
+    else:
+        print_json(to_dict(problem))
+
+
+def _as_text(value: Any) -> str:
+    text = ", ".join(map(str, value)) if isinstance(value, list) else "none" if value is None else str(value)
+    return text if len(text) <= _LONGEST_LINE else f"{text[:_LONGEST_LINE]}... (--json prints it all)"
+
+
+def print_described(facts: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        return print_json({"format": FORMAT, **facts})
+    flat = (
+        item
+        for key, value in facts.items()
+        for item in (value.items() if isinstance(value, dict) else [(key, value)])
+    )
+    print_facts({key: _as_text(value) for key, value in flat})
+
+
+def report(
+    reduction: Reduction[Any], solve: bool, time_limit: float | None, output: Path | None, as_json: bool
+) -> None:
+    """Print the instance, or with `solve` its answer. `output` takes the instance either way."""
+    for message in reduction.notes:
+        note(message)
+    if output or not solve:
+        print_instance(reduction.problem, output)
+    if solve:
+        with show_progress() as progress:
+            answer = reduction.solve(time_limit, progress)
+        result = answer.result
+        facts = {
+            "question": reduction.question,
+            "answer": answer.verdict,
+            **reduction.describe(answer.solution),
+        }
+        planned = {
+            "status": result.status,
+            "horizon": result.horizon,
+            "value": result.value,
+            "bound": result.bound,
+        }
+        print_described(
+            facts | (planned if as_json else {"proved best": "yes" if answer.optimal else "no"}), as_json
+        )

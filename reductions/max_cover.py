@@ -1,0 +1,74 @@
+"""Max-k-cover as a blocking problem under the `subsets` constraint (Atsidakou et al., 2021)."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from planning.model.constraints import Subsets
+from planning.model.fields import label
+from planning.model.limits import MAX_HORIZON
+from planning.model.problems import Blocking
+from planning.model.schedule import Schedule
+from reductions.base import Reduction
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+
+class MaxCover(Reduction[list[int]]):
+    """Choose `choose` of the sets to cover most elements. A solution lists sets by position, from 0.
+
+    Each element is an arm of reward 1 and delay `choose`, and a round plays inside one set.
+    `elements` may list the universe, if some are in no set.
+
+    >>> MaxCover([[1, 2], [2, 3], [3, 4]], choose=2).solve().solution
+    [0, 2]
+    """
+
+    name = "max-cover"
+
+    def __init__(
+        self, sets: Iterable[Iterable[Hashable]], choose: int, elements: Iterable[Hashable] = ()
+    ) -> None:
+        listed = [list(dict.fromkeys(map(label, members))) for members in sets]
+        universe = list(
+            dict.fromkeys([*map(label, elements), *(element for own in listed for element in own)])
+        )
+        if not universe:
+            raise InputError("the sets hold no elements; give at least one")
+        self.horizon, self.threshold = (
+            whole(choose, "the number of sets to choose", most=MAX_HORIZON),
+            len(universe),
+        )
+        self.source = {"sets": listed, "choose": self.horizon, "elements": universe}
+        self.question = f"can {self.horizon} of the {len(listed)} sets cover all {len(universe)} elements?"
+        positions = {element: arm for arm, element in enumerate(universe)}
+        self._sets = [frozenset(positions[element] for element in own) for own in listed]
+        constraint, size = Subsets(map(sorted, self._sets)), len(universe)
+        self._finish(Blocking([1.0] * size, [self.horizon] * size, constraint, names=map(str, universe)))
+
+    def score(self, solution: list[int]) -> float:
+        if len(set(solution)) > (self.horizon or 0) or not set(solution) <= set(range(len(self._sets))):
+            raise InputError(
+                f"{solution} is no choice; give at most {self.horizon} positions of sets, from 0"
+            )
+        return len({arm for j in solution for arm in self._sets[j]})
+
+    def to_schedule(self, solution: list[int]) -> list[list[str]]:
+        self.score(solution)
+        rounds, covered = [], set[int]()
+        for j in dict.fromkeys(solution):
+            rounds.append(self._sets[j] - covered)
+            covered |= self._sets[j]
+        return self._padded(rounds)
+
+    def _solution(self, schedule: Schedule) -> list[int]:
+        rounds = filter(None, self._best_block(schedule))
+        return sorted(
+            {next(j for j, own in enumerate(self._sets) if own.issuperset(arms)) for arms in rounds}
+        )
+
+    def describe(self, solution: list[int]) -> dict[str, Any]:
+        return {
+            "covered": self.score(solution),
+            "elements": self.threshold,
+            "sets": [j + 1 for j in solution],
+        }

@@ -1,0 +1,112 @@
+"""Pinwheel scheduling as a blocking problem with unit rewards (Basu et al., 2019)."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from planning.methods.planner import DEFAULT_TIME_LIMIT, plan
+from planning.methods.registry import custom_method
+from planning.model.clock import Clock, Progress
+from planning.model.evaluate import InfeasibleError, evaluate
+from planning.model.fields import check_arms
+from planning.model.limits import MAX_DELAY, MAX_HORIZON, MAX_PERIOD
+from planning.model.problems import Blocking
+from planning.model.schedule import Schedule
+from planning.schedulers.perfect import Packing, pack
+from planning.schedulers.rollout import common_period
+from reductions.base import Answer, Reduction
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+#: The task of each round, counted from 0, as a cycle; None if there is none.
+Rota: TypeAlias = list[int] | None
+
+_SPARSE = (
+    "the density is below 1, so no rota fills every round. The reduction decides packing only at density "
+    "exactly 1, and covering above it; it says nothing about whether these tasks can be packed"
+)
+
+
+class Pinwheel(Reduction[Rota]):
+    """Can every round be filled, with task i at most once in any `periods[i]` rounds?
+
+    At density 1 that is dense pinwheel packing, and the horizon is lcm + max − 1. Above density 1 it
+    is pinwheel covering, which the long run answers.
+
+    >>> Pinwheel([2, 3, 6]).solve().verdict, Pinwheel([2, 4, 4]).solve().verdict
+    ('no', 'yes')
+    """
+
+    name = "pinwheel"
+
+    def __init__(self, periods: Iterable[int]) -> None:
+        self.periods = [whole(period, f"period {j}", most=MAX_DELAY) for j, period in enumerate(periods, 1)]
+        self.density = sum(Fraction(count, period) for period, count in Counter(self.periods).items())
+        self._lap = common_period(self.periods, MAX_HORIZON // 2) if self.density == 1 else None
+        self.horizon = self._lap and self._lap + max(self.periods) - 1
+        self.threshold, self.source = self.horizon or 1, {"periods": self.periods}
+        dense = "is there a rota that runs each task once in every window of its period?"
+        self.question = (
+            dense if self.density == 1 else "can every round be filled, with no task sooner than its period?"
+        )
+        self.notes = (_SPARSE,) * (self.density < 1)
+        names = [f"task {j}" for j in range(1, len(self.periods) + 1)]
+        self._finish(Blocking([1.0] * len(names), self.periods, names=names))
+
+    def _cycle(self, rota: Sequence[int]) -> Schedule:
+        check_arms(rota, self.problem.names, "the rota")
+        return Schedule(len(rota), np.arange(len(rota)), rota)
+
+    def score(self, solution: Rota) -> float:
+        if solution is None:
+            return 0
+        try:
+            evaluate(self.problem, self._cycle(solution), cyclic=True)
+        except InfeasibleError as error:
+            raise InputError(f"that is no rota: {error}") from None
+        return self.threshold
+
+    def to_schedule(self, solution: Rota) -> list[list[str]]:
+        if not self.score(solution) or solution is None:
+            return self._padded([()])
+        return self._cycle(solution).repeated(self.horizon or len(solution)).named(self.problem.names)
+
+    def _solution(self, schedule: Schedule) -> Rota:
+        """A schedule gives a rota only if it fills `horizon` rounds in a row, or its whole cycle."""
+        needed = self.horizon or len(schedule)
+        full = np.flatnonzero(schedule.starts[needed:] - schedule.starts[:-needed] == needed)
+        if not len(full):
+            return None
+        return list(schedule.window(full[0], full[0] + (self._lap or needed)).arms.tolist())
+
+    def describe(self, solution: Rota) -> dict[str, Any]:
+        rota = solution and [self.problem.names[task] for task in solution]
+        return {"density": str(self.density), "rota": rota}
+
+    def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[Rota]:
+        if self.density > 1:
+            return super().solve(time_limit, progress)
+        # At density 1 each task keeps one residue, and a search over those is far smaller than the states.
+        found = Packing(None, self.density < 1)
+        if self.density == 1 and max(self.periods) <= MAX_PERIOD:
+            with Clock(time_limit or DEFAULT_TIME_LIMIT, progress).running() as clock:
+                clock.report("searching for residues")
+                found = pack(self.periods, clock)
+        elif self.density == 1:
+            return super().solve(time_limit, progress)
+        if found.residues and (lap := self._lap):
+            rota = np.empty(lap, np.int64)
+            for task, (residue, period) in enumerate(zip(found.residues, self.periods, strict=True)):
+                rota[residue::period] = task
+            rounds = self._cycle(rota.tolist()).repeated(self.horizon or lap)
+            return self.answer(
+                plan(self.problem, self.horizon, custom_method(lambda: rounds, name="perfect rota"))
+            )
+        answer = self.answer(plan(self.problem, self.horizon, "priced"))
+        if not found.decided:
+            return answer
+        return replace(answer, verdict="yes" if found.residues else "no", optimal=not found.residues)

@@ -1,0 +1,124 @@
+"""Hard instances of any size whose answer is known, and recorded in `about`."""
+
+import heapq
+from collections.abc import Callable
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from planning.model.names import look_up
+from reductions.base import Reduction
+from reductions.disjoint_paths import DisjointPaths
+from reductions.max_cover import MaxCover
+from reductions.pinwheel import Pinwheel
+from relaxations.checks import whole
+
+_MOST_TASKS, _MOST_SETS, _MOST_PAIRS = 20_000, 300, 300
+#: The moduli of an exact cover that repeated splitting cannot reach: they share no factor (OEIS A296522).
+_UNSPLIT_COVER = [6] * 2 + [10] * 4 + [15] + [30] * 6
+
+
+def _split(fixed: list[int], periods: list[int], size: int, seed: int) -> Pinwheel:
+    """Replace a task of period p by q tasks of period p·q, until there are `size`. That keeps a rota a rota."""
+    rng, heap = np.random.default_rng(whole(seed, "the seed", least=0)), [(0.0, period) for period in periods]
+    while (missing := size - len(fixed) - len(heap)) > 0:
+        period = heapq.heappop(heap)[1]
+        # Few odd factors, and short periods first, keep the common multiple small.
+        parts = 3 if missing > 1 and period % 9 and rng.random() < 0.4 else 2
+        for _ in range(parts):
+            heapq.heappush(heap, (period * parts * rng.uniform(1, 4), period * parts))
+    return Pinwheel(sorted([*fixed, *(period for _, period in heap)]))
+
+
+def _size(size: int, least: int, most: int) -> int:
+    return whole(size, "the size", least, most)
+
+
+def split_pinwheel(size: int, seed: int = 0) -> Pinwheel:
+    """A dense pinwheel with a rota, by repeated splitting.
+
+    >>> split_pinwheel(5).solve().verdict
+    'yes'
+    """
+    found = _split([], [1], _size(size, 1, _MOST_TASKS), seed)
+    return found.noting(answer="yes", optimum=found.threshold)
+
+
+def unsplit_pinwheel(size: int, seed: int = 0) -> Pinwheel:
+    """A dense pinwheel with a rota that splitting cannot reach; at least 13 tasks."""
+    found = _split(_UNSPLIT_COVER[:7], _UNSPLIT_COVER[7:], _size(size, 13, _MOST_TASKS), seed)
+    return found.noting(answer="yes", optimum=found.threshold)
+
+
+def impossible_pinwheel(size: int, seed: int = 0) -> Pinwheel:
+    """A dense pinwheel that provably has no rota; at least 3 tasks."""
+    if _size(size, 3, _MOST_TASKS) < 7:
+        found, proof = (
+            _split([2, 3], [6], size, seed),
+            "the periods 2 and 3 are coprime, so their rounds meet",
+        )
+    else:
+        found = _split([4, 6, 10], [4, 6, 30, 30], size, seed)
+        proof = "any two of the periods 4, 6 and 10 have gcd 2, so they would need three different parities"
+    return found.noting(answer="no", optimum_below=found.threshold, proof=proof)
+
+
+def misleading_cover(size: int, seed: int = 0) -> MaxCover:
+    """`size` planted sets cover everything, but greedy takes decoys that cut across them."""
+    rows, width = _size(size, 2, _MOST_SETS), 4 * size
+    rng = np.random.default_rng(whole(seed, "the seed", least=0))
+    grid = rng.permutation(rows * width).reshape(rows, width) + 1
+    sets, used = grid.tolist(), 0
+    for _ in range(rows):  # Each decoy is just larger than what is left of a planted set.
+        columns = (width - used) // rows + 1
+        sets.append(grid[:, used : used + columns].ravel().tolist())
+        used += columns
+    order = rng.permutation(len(sets))
+    found = MaxCover([sorted(sets[j]) for j in order], rows, range(1, grid.size + 1))
+    planted = (np.flatnonzero(order < rows) + 1).tolist()
+    return found.noting(answer="yes", optimum=grid.size, greedy=rows * used, planted_sets=planted)
+
+
+def routable_grid(size: int, seed: int = 0) -> DisjointPaths:
+    """A grid on which all `size` pairs can be joined: each has a row and a column to itself."""
+    lines = range(_size(size, 1, _MOST_PAIRS))
+    edges = [(f"{r},{c - 1}", f"{r},{c}") for r in lines for c in lines]
+    edges += [(f"{r},{c}", f"{r + 1},{c}") for r in lines for c in lines]
+    columns = np.random.default_rng(whole(seed, "the seed", least=0)).permutation(size)
+    pairs = [(f"{r},-1", f"{size},{c}") for r, c in enumerate(columns)]
+    return DisjointPaths(edges, pairs, directed=True).noting(answer="yes", optimum=size)
+
+
+def crossing_grid(size: int, seed: int = 0) -> DisjointPaths:
+    """A grid on which only one of `size` pairs fits: any two paths cross, and a crossing is one edge."""
+    lines = range(_size(size, 2, _MOST_PAIRS))
+    edges = []
+    for r, c in product(lines, lines):
+        edges += [(f"{r},{c} in", f"{r},{c} out")]
+        edges += [(f"{r},{c} out", f"{r},{c + 1} in")] * (c + 1 < size)
+        edges += [(f"{r},{c} out", f"{r + 1},{c} in")] * (r + 1 < size)
+    order = np.random.default_rng(whole(seed, "the seed", least=0)).permutation(size)
+    pairs = [(f"{r},0 in", f"{size - 1},{r} out") for r in order]
+    return DisjointPaths(edges, pairs, directed=True).noting(answer="no", optimum=1)
+
+
+#: Name: (generator, default size).
+PLANTED: dict[str, tuple[Callable[[int, int], Reduction[Any]], int]] = {
+    "pinwheel-split": (split_pinwheel, 10),
+    "pinwheel-unsplit": (unsplit_pinwheel, 13),
+    "pinwheel-no": (impossible_pinwheel, 7),
+    "cover": (misleading_cover, 4),
+    "routable-grid": (routable_grid, 4),
+    "crossing-grid": (crossing_grid, 4),
+}
+
+
+def planted(name: str, size: int | None = None, seed: int = 0) -> Reduction[Any]:
+    """A reduction whose answer is known. `banditplan generate planted --help` lists them.
+
+    >>> planted("crossing-grid", 3).problem.about["optimum"]
+    1
+    """
+    build, default = look_up(PLANTED, name, "planted family")
+    return build(default if size is None else size, seed)

@@ -1,0 +1,30 @@
+"""The reductions by name. A new one is one module, listed here."""
+
+from typing import Any
+
+from planning.model.names import look_up
+from planning.model.problems import Problem
+from reductions.base import Reduction
+from reductions.disjoint_paths import DisjointPaths
+from reductions.max_cover import MaxCover
+from reductions.pinwheel import Pinwheel
+from reductions.welfare import SubmodularWelfare
+from relaxations.arrays import InputError
+
+REDUCTIONS: dict[str, type[Reduction[Any]]] = {
+    kind.name: kind for kind in (Pinwheel, MaxCover, DisjointPaths, SubmodularWelfare)
+}
+
+
+def from_problem(problem: Problem) -> Reduction[Any]:
+    """The reduction that made a problem, such as one read back from a file."""
+    about = problem.about
+    if "reduction" not in about:
+        raise InputError("this problem's notes name no reduction; use one that `banditplan generate` made")
+    try:
+        reduction = look_up(REDUCTIONS, about["reduction"], "reduction").rebuild(about["source"], problem)
+    except (KeyError, TypeError, AttributeError):
+        reduction = None
+    if reduction is None or reduction.problem.replace(about={}) != problem.replace(about={}):
+        raise InputError("the problem no longer matches the source in its notes; generate it again")
+    return reduction

@@ -1,0 +1,1 @@
+"""Readers for the source problems that people already have."""
