@@ -18,6 +18,8 @@ from planning.states.values import best_delays, surplus_and_plays
 from relaxations.arrays import Floats, Ints
 
 _PRICE_TRIALS = 6
+#: No new price is tried once the policy iterations have visited this many times the allowed states.
+_PASSES = 40
 
 
 def _leading_group(task: Task, order: Ints, states: float) -> Ints:
@@ -75,7 +77,9 @@ class _Lagrangian:
         delays, surplus = best_delays(self.curves, prices[self.others])
         value, plays = self._rent(prices) + float(surplus.sum()), float(np.sum(1 / delays[delays > 0]))
         for (space, graph), cycle in zip(self.groups, self.cycles, strict=True):
-            cycle.solve(graph.rewards - space.move_totals(prices[space.arms])[graph.moves], self.task.clock)
+            cycle.solve(
+                graph.rewards - space.move_totals(prices[space.arms])[graph.moves], self.task.clock, 100
+            )
             value += cycle.bound
             plays += float(np.bitwise_count(space.moves[graph.moves[cycle.edges]]).mean())
         return value, plays
@@ -92,7 +96,7 @@ class _Lagrangian:
         return value
 
 
-def _best_slot_price(lagrangian: _Lagrangian, task: Task) -> tuple[float, float]:
+def _best_slot_price(lagrangian: _Lagrangian, task: Task, states: float) -> tuple[float, float]:
     """The least long-run bound found, and its price. It is convex in the price, so tangents are crossed."""
     k, price, best = task.problem.k or 0, float(arm_prices(task)[0]), (math.inf, 0.0)
     sides: dict[bool, tuple[float, float]] = {}  # whether it rises: (intercept, slope)
@@ -107,7 +111,8 @@ def _best_slot_price(lagrangian: _Lagrangian, task: Task) -> tuple[float, float]
             reachable, price = sides[True][0], price * max(0.0, 0.85 - 0.2 * trial)
         else:
             reachable, price = -math.inf, price * 1.1 + 0.01 * value
-        if best[0] - reachable <= 1e-9 * best[0] or task.clock.expired:
+        spent = sum(cycle.work for cycle in lagrangian.cycles) > _PASSES * max(states, 1e5)
+        if best[0] - reachable <= 1e-9 * best[0] or spent or task.clock.expired:
             break
     return best
 
@@ -125,10 +130,12 @@ def grouped_bound(task: Task, states: float) -> float:
         return math.inf
     lagrangian = _Lagrangian(task, groups)
     if horizon is None:
-        return (_best_slot_price(lagrangian, task) if problem.k else lagrangian.long_run(arm_prices(task)))[0]
+        return (
+            _best_slot_price(lagrangian, task, states) if problem.k else lagrangian.long_run(arm_prices(task))
+        )[0]
     value = lagrangian.over_horizon(*horizon_prices(task))
     if problem.k and horizon > 4 * problem.curves().cap.max():  # The long run's best price suits it.
         long_run = replace(task, horizon=None)
-        price = _best_slot_price(_Lagrangian(long_run, groups), long_run)[1]
+        price = _best_slot_price(_Lagrangian(long_run, groups), long_run, states)[1]
         value = min(value, lagrangian.over_horizon(np.full(problem.size, price), np.zeros(horizon)))
     return value

@@ -130,6 +130,8 @@ class MeanCycle:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.values = np.zeros(graph.size)
+        #: The states visited so far, over all iterations.
+        self.work = 0
         self._policy = graph.starts[:-1].copy()
         self._means = np.zeros(graph.size)
 
@@ -138,6 +140,7 @@ class MeanCycle:
         slack = 1e-12 * float(rewards.max())
         for left in range(iterations, -1, -1):
             root = _evaluate(*state)
+            self.work += self.graph.size
             if not left or clock.expired or not _improve(*state, slack):
                 break
         self.bound = _ceiling(self.graph, rewards, self.values)

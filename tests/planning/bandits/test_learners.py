@@ -1,0 +1,162 @@
+import math
+import pickle
+import random
+from collections import Counter
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import planning
+from planning import bandits
+from planning.bandits.simulation import POLICIES
+from planning.model.stream import new_stream
+from relaxations.arrays import InputError
+
+K4 = planning.Graphic(list(combinations(range(4), 2)))
+MEANS = [0.9, 0.2, 0.7, 0.4, 0.6, 0.1]
+BLOCKED = planning.Blocking(MEANS, [3, 1, 4, 2, 2, 5])
+FREE = planning.Blocking(MEANS, [1] * 6, K4)
+FOREST = planning.Blocking(MEANS, [3, 1, 4, 2, 2, 5], K4)
+RANDOM = planning.Blocking(MEANS, [{1: 0.5, 4: 0.5}] * 6, planning.Knapsack([3, 1, 2, 2, 3, 1], 5))
+RECHARGING = planning.Recharging([[0.1, 0.5, 0.9], [0.3, 0.4, 0.4], [0.2, 0.7, 0.6]])
+SETTINGS = [
+    ("ucb-greedy", BLOCKED, {}),
+    ("ucb-greedy", BLOCKED.replace(k=2), {}),
+    ("interleaved-ucb", FOREST, {}),
+    ("cbbsd-ucb", RANDOM, {}),
+    ("cucb", FREE, {"bases": True}),
+    ("thompson", BLOCKED, {}),
+    ("thompson", FOREST, {"deviation": 0.5}),
+    ("escb", FOREST, {}),
+    ("escb", FREE, {"bases": True}),
+    ("escb-kl", FREE, {}),
+    ("escb-exact", FREE, {"bases": True}),
+    ("explore-then-commit", RECHARGING, {"samples": 5}),
+    ("explore-then-commit", RECHARGING, {"doubling": True, "first_horizon": 40, "samples": 2}),
+    ("replan", RECHARGING, {}),
+    ("replan", BLOCKED, {}),
+]
+
+
+class Repickled:
+    """Drives a learner live, through a pickle now and then."""
+
+    def __init__(self, learner):
+        self.learner = learner
+
+    def choose(self, available):
+        chosen = self.learner.choose(available)
+        if self.learner.round % 50 == 0:
+            self.learner = pickle.loads(pickle.dumps(self.learner))
+        return chosen
+
+    def observe(self, rewards):
+        self.learner.observe(rewards)
+
+
+@pytest.mark.parametrize(("name", "problem", "constants"), SETTINGS)
+def test_live_and_simulated_policies_make_the_same_plays(name, problem, constants):
+    def live(blind, horizon, seed):
+        return Repickled(POLICIES[name](blind, horizon, seed, **constants))
+
+    # With a mark in every round and distinct means, equal curves are equal plays.
+    common = {"horizon": 300, "runs": 3, "points": 300, "seed": 4, "jobs": 1}
+    compiled = planning.simulate(problem, name, **common, **constants).curves["reward"]
+    assert compiled == pytest.approx(planning.simulate(problem, live, **common).curves["reward"], abs=1e-9)
+    assert compiled[:, -1].min() > 30
+
+
+def test_ucb_greedy_is_the_papers_algorithm():
+    rng, learner = random.Random(0), bandits.UCBGreedy(BLOCKED)
+    counts, sums, ready = [0] * 6, [0] * 6, [0] * 6
+    for t in range(1, 400):
+        free = [i for i in range(6) if ready[i] <= t]
+        arm = (
+            t - 1
+            if t <= 6
+            else max(free, key=lambda i: sums[i] / counts[i] + math.sqrt(8 * math.log(t) / counts[i]))
+        )
+        assert learner.choose(f"a{i}" for i in free) == [f"a{arm}"]
+        reward = rng.random() * MEANS[arm]
+        learner.observe({f"a{arm}": reward})
+        counts[arm], sums[arm], ready[arm] = counts[arm] + 1, sums[arm] + reward, t + BLOCKED.delays[arm]
+
+
+def test_regret_grows_logarithmically_with_equal_delays():
+    problem = planning.Blocking([0.9, 0.8, 0.7, 0.3, 0.2, 0.1], [3] * 6)
+    found = planning.simulate(problem, "ucb-greedy", 1_000_000, 16)
+    first, second, third = found.bands("regret")["mean"][[0, 9, 99]]
+    assert 0.7 < (third - second) / (second - first) < 1.3
+    assert found.final("alpha_regret").value < third < found.paper_bound.value
+
+
+@pytest.mark.parametrize(
+    "name", ["ucb-greedy", "interleaved-ucb", "cbbsd-ucb", "thompson", "escb", "escb-kl"]
+)
+def test_learners_come_close_to_their_twins(name):
+    found = planning.simulate(planning.Blocking(MEANS, [1] * 6, K4), name, 10_000, 4)
+    assert abs(found.regret) < 0.04 * found.reward
+    assert found.curves["bound_regret"].min() >= -1e-6
+    assert found.paper_bound is None or found.final(found.paper_bound.regret).value < found.paper_bound.value
+
+
+def test_the_interleaved_twin_is_interleaved_greedy_with_the_same_offsets():
+    found = planning.simulate(FOREST, "interleaved-ucb", 200, 3, seed=2)
+    twins = (found.curves["reward"] + found.curves["regret"])[:, -1]
+    planned = [
+        planning.plan(FOREST, 200, "interleaved-greedy", seed).value
+        for seed in new_stream(2, count=3).tolist()
+    ]
+    assert twins == pytest.approx(planned)
+
+
+def test_replanning_loses_less_than_half_of_what_explore_then_commit_does():
+    problem = planning.random_problem("ragged", arms=6, max_delay=4)
+    replan, commit = (
+        planning.simulate(problem, name, 20_000, 2, jobs=1) for name in ("replan", "explore-then-commit")
+    )
+    assert replan.final("bound_regret").value < commit.final("bound_regret").value / 2
+
+
+def test_exploration_samples_every_arm_at_every_delay():
+    problem = planning.Recharging(np.zeros((5, 3)), k=2)
+    learner, last, seen = bandits.ExploreThenCommit(problem, 10_000, samples=4), {}, Counter()
+    for t in range(5 * (3 + 2 * 2 + 3)):
+        chosen = learner.choose()
+        seen.update((name, t - last.get(name, -99)) for name in chosen)
+        last |= dict.fromkeys(chosen, t)
+        learner.observe(dict.fromkeys(chosen, 0))
+    assert all(seen[name, delay] >= 4 for name in problem.names for delay in (1, 2, 3))
+
+
+@pytest.mark.parametrize("bases", [False, True])
+def test_the_budgeted_learner_nears_the_best_ratio(bases):
+    costs = np.array([0.8, 0.9, 0.2, 0.3, 0.9, 0.5])
+    sets = [list(s) for s in K4.feasible_sets(range(6), 100) if len(s) == 3 or not bases]
+    best = max(np.take(MEANS, s).sum() / (1 + costs[s].sum()) for s in sets)
+    found = planning.simulate(
+        FREE, "budgeted", 10**6, 4, costs=costs, budget=20_000, entry_price=1, bases=bases
+    )
+    assert found.reward + found.regret == pytest.approx(best * 20_000, rel=0.01)
+    assert found.reward > 0.95 * best * 20_000
+
+
+def test_the_budgeted_learner_runs_live_until_its_budget_is_spent():
+    learner, rounds = bandits.Budgeted(FREE, budget=30, entry_price=1), 0
+    while chosen := learner.choose():
+        learner.observe(dict.fromkeys(chosen, 1), dict.fromkeys(chosen, 0.5))
+        learner, rounds = pickle.loads(pickle.dumps(learner)), rounds + 1
+    assert 30 <= learner.spent < 32.5
+    assert 12 <= rounds <= 20
+
+
+def test_a_live_learner_refuses_what_it_cannot_use():
+    learner = bandits.UCBGreedy(BLOCKED)
+    assert learner.choose([]) == []
+    (name,) = learner.choose()
+    for mistake, words in ((learner.choose, "observe"), (partial(learner.observe, {name: 7}), "rescale")):
+        with pytest.raises(InputError, match=words):
+            mistake()
+    learner.observe({name: 1})
