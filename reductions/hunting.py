@@ -17,7 +17,8 @@ from planning.model.method import Method, Outcome, Task
 from planning.model.names import look_up
 from planning.model.problems import Problem
 from planning.schedulers.greedy import GREEDY
-from planning.states.optimum import graph_optimum
+from planning.schedulers.perfect import perfect_cycle
+from planning.states.optimum import Optimum, graph_optimum
 from planning.states.space import MAX_ARMS
 from reductions.specimens import KINDS, Specimen, random_specimen
 from relaxations.arrays import InputError
@@ -25,7 +26,7 @@ from relaxations.checks import whole
 
 _STEPS_PER_ARM = 250
 #: The work allowed for one optimum. An instance that needs more is passed over.
-_EXACT_WORK = 6e8
+_EXACT_WORK = 1.5e8
 _MOST_DRAWS = 250
 #: How much of the ratio a simpler instance may give back.
 _SHRINK_SLACK = 2e-4
@@ -77,7 +78,8 @@ class _Judge:
             return math.inf
         if value / bound >= ceiling:  # The LP rules out most instances without the exact solver.
             return value / bound
-        found = graph_optimum(task, _EXACT_WORK)
+        rota = None if self.horizon else perfect_cycle(task, 5000)  # It meets the LP, at any size.
+        found = Optimum(bound, rota) if rota else graph_optimum(task, _EXACT_WORK)
         optimum = value_of(task, Outcome(found.schedule)) if found and found.schedule else 0.0
         if not found or optimum <= 0 or found.bound > optimum * (1 + 1e-9):
             return math.inf
@@ -129,7 +131,7 @@ def hunt(
         whole(seed, "the seed", least=0),
     )
     judge, rng = _Judge(chosen, horizon, seed, Clock(time_limit, progress)), np.random.default_rng(seed)
-    usual = min(2 * arms, 14) if kind == "blocking" and k == 1 and not judge.averages else 4
+    usual = max(2 * arms, 5 * arms - 24) if kind == "blocking" and k == 1 and not judge.averages else 4
     max_delay = whole(usual if max_delay is None else max_delay, "the longest delay", most=1000)
     steps = (
         itertools.count()
@@ -142,11 +144,14 @@ def hunt(
             restart, age = divmod(step, _STEPS_PER_ARM * arms)
             if current is None or not age:
                 flat = restart % 4 != 3 if chosen is GREEDY else restart % 2 == 1
-                current = judge.below(random_specimen(rng, kind, arms, k, max_delay, flat), math.inf)
+                current = judge.below(
+                    random_specimen(rng, kind, min(arms, 5), k, min(max_delay, 10), flat), math.inf
+                )
             else:
                 slack = 0.025 * (1.1 - age / (_STEPS_PER_ARM * arms)) * rng.exponential()
                 current = (
-                    judge.below(current.specimen.mutated(rng, max_delay), current.ratio + slack) or current
+                    judge.below(current.specimen.mutated(rng, arms, max_delay), current.ratio + slack)
+                    or current
                 )
             if current and (best is None or current.ratio < best.ratio):
                 best = current

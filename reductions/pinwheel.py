@@ -84,7 +84,7 @@ class Pinwheel(Reduction[Rota]):
         return list(schedule.window(full[0], full[0] + (self._lap or needed)).arms.tolist())
 
     def describe(self, solution: Rota) -> dict[str, Any]:
-        rota = solution and [self.problem.names[task] for task in solution]
+        rota = None if solution is None else [self.problem.names[task] for task in solution]
         return {"density": str(self.density), "rota": rota}
 
     def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[Rota]:

@@ -48,7 +48,29 @@ class Specimen:
     def _with(self, j: int, *arms: Arm) -> "Specimen":
         return replace(self, arms=(*self.arms[:j], *arms, *self.arms[j + 1 :]))
 
-    def mutated(self, rng: Generator, max_delay: int) -> "Specimen":
+    def _regrouped(self, rng: Generator, most: int, max_delay: int) -> "Specimen":
+        """Merge arms of one delay, split one, or both. That keeps the density, and so often a full rota."""
+        arms = list(self.arms)
+        chosen, parts = arms[rng.integers(len(arms))], int(rng.choice([2, 2, 3, 5]))
+        alike = [j for j, arm in enumerate(arms) if arm.delay == chosen.delay]
+        if len(alike) >= parts and chosen.delay % parts == 0:
+            first, *others = rng.permutation(alike)[:parts]
+            arms[first] = chosen._replace(delay=chosen.delay // parts)
+            arms = [arm for j, arm in enumerate(arms) if j not in others]
+        j, parts = int(rng.integers(len(arms))), int(rng.choice([1, 2, 2, 3, 5]))
+        if len(arms) + parts - 1 <= most and arms[j].delay * parts <= max_delay:
+            piece = arms.pop(j)
+            for _ in range(parts):
+                arms.insert(int(rng.integers(j + 1)), piece._replace(delay=piece.delay * parts))
+        return replace(self, arms=tuple(arms))
+
+    def mutated(self, rng: Generator, most: int, max_delay: int) -> "Specimen":
+        """A neighbour with at most `most` arms."""
+        if self.kind == "blocking" and rng.random() < (0.5 if most > 7 else 0.15):
+            return self._regrouped(rng, most, max_delay)
+        if len(self.arms) < most and rng.random() < 0.1:
+            j = int(rng.integers(len(self.arms)))
+            return self._with(j, _random_arm(rng, self.kind, most, max_delay), self.arms[j])
         j, other = rng.integers(len(self.arms), size=2).tolist()
         arm, fresh, move = self.arms[j], _random_arm(rng, self.kind, len(self.arms), max_delay), rng.random()
         if move < 0.12:

@@ -3,7 +3,7 @@
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -12,3 +12,8 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the place and the mend."""
+
+
+def totals_by(groups: Ints, values: ArrayLike, size: int = 0) -> Floats:
+    """The sum of the values in each group, for at least `size` groups."""
+    return np.bincount(groups, np.asarray(values, np.float64), size).astype(np.float64)

@@ -7,7 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+#: Wraps a constant that is passed to a kernel, which Numba would otherwise compile again for that value.
+int64 = cast(Callable[[int], int], np.int64)
 
 _lock = threading.RLock()
 _watchers: list[Callable[[str], None]] = []

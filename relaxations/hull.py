@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaxations.arrays import Floats
+from relaxations.arrays import Floats, totals_by
 from relaxations.segments import Segments
 
 
@@ -83,10 +83,10 @@ class _Master:
         """The value, the prices, each arm's plays, and the work done."""
         self.lp.run()
         found, info, segments = self.lp.getSolution(), self.lp.getInfo(), self.segments
-        plays = np.bincount(segments.arms, np.array(found.col_value)[: len(segments.arms)], segments.size)
+        plays = totals_by(segments.arms, np.array(found.col_value)[: len(segments.arms)], segments.size)
         prices = -self.scale * np.array(found.row_dual)[:-1]
         work = (info.simplex_iteration_count + 5) * (self.lp.getNumNz() + segments.size**2)
-        return -self.scale * info.objective_function_value, prices, plays.astype(np.float64), work
+        return -self.scale * info.objective_function_value, prices, plays, work
 
 
 class _Search:

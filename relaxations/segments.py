@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaxations.arrays import Floats, Ints
+from relaxations.arrays import Floats, Ints, totals_by
 
 
 class Segments(NamedTuple):
@@ -43,4 +43,4 @@ class Segments(NamedTuple):
     def demand(self, prices: Floats) -> Floats:
         """The plays per round at which each arm earns that."""
         wanted = self.widths * (self.slopes > prices[self.arms])
-        return np.bincount(self.arms, wanted, self.size).astype(np.float64)
+        return totals_by(self.arms, wanted, self.size)

@@ -19,7 +19,7 @@ from planning.model.problems import Problem
 from planning.model.stream import Stream, new_stream, uniform
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import finite
-from relaxations.compiled import bare_kernel
+from relaxations.compiled import bare_kernel, int64
 
 
 class _Setup(NamedTuple):
@@ -40,7 +40,7 @@ class _State(NamedTuple):
 
 @bare_kernel
 def _decide(setup: _Setup, state: _State, count: int, t: int) -> int:
-    lane = np.int64(0)
+    lane = int64(0)
     size, count = untried_first(state.rewards, lane, state.ground, count, not setup.epsilon)
     if size:
         return size

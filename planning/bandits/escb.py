@@ -17,7 +17,7 @@ from planning.model.method import BLOCKING, Need
 from planning.model.native import best_set, compiled_bonus
 from planning.states.space import MAX_ARMS
 from relaxations.arrays import Floats, InputError, Ints
-from relaxations.compiled import bare_kernel, inlined
+from relaxations.compiled import bare_kernel, inlined, int64
 
 MATROID = Need("a matroid", lambda problem, _: problem.constraint.matroid)
 
@@ -56,7 +56,7 @@ def _enumerate(setup: _Setup, objective: Objective, ground: Ground, count: int) 
     for j in range(count):
         free |= 1 << ground.arms[j]
     for mask in setup.sets:  # They come largest first, so the first that is free has the rank.
-        size = np.int64(0)
+        size = int64(0)
         for j in range(count):
             ground.kept[size] = ground.arms[j]
             size += mask >> ground.arms[j] & 1

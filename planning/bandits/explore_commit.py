@@ -26,7 +26,7 @@ def samples_needed(size: int, width: int, k: int, horizon: int) -> int:
     """m = ⌈Λ/(2ε²)⌉, with Λ = ln(2·n·τmax·T) and ε = (cΛ/(2T))^(1/3), where one pass takes c rounds."""
     one_pass = sum(delay * math.ceil(size / (k * delay)) for delay in range(1, width + 1))
     level = math.log(2 * size * width * horizon)
-    return math.ceil(level / (2 * (one_pass * level / (2 * horizon)) ** (2 / 3)))
+    return math.ceil(level / (2 * math.cbrt(one_pass * level / (2 * horizon)) ** 2))
 
 
 class ExploreThenCommit(EpochLearner):

@@ -42,7 +42,7 @@ class _Lanes(NamedTuple):
     streams: Stream
     offers: Ints
     delays: Ints
-    index: Floats
+    scores: Floats
     top: Floats
     sizes: Ints
     chosen: Ints
@@ -67,7 +67,7 @@ def _gamma(shape: float, streams: Stream, lane: int) -> float:
 def _indices(rule: IndexRule, lanes: _Lanes, ready: Ints, t: int) -> None:
     """Every arm's index in every lane, or −∞ where it may not be played."""
     counts, means, widths = lanes.beliefs
-    index, scale = lanes.index, math.sqrt(rule.constant * math.log(t + 1)) if rule.kind == UCB else 0.0
+    index, scale = lanes.scores, math.sqrt(rule.constant * math.log(t + 1)) if rule.kind == UCB else 0.0
     for arm in range(index.shape[0]):
         if rule.kind in (UCB, KNOWN):
             for lane in range(index.shape[1]):
@@ -98,7 +98,7 @@ def _indices(rule: IndexRule, lanes: _Lanes, ready: Ints, t: int) -> None:
 def _decide(rule: IndexRule, lanes: _Lanes, oracle: Handle, ready: Ints, t: int) -> None:
     """Each lane plays chosen[:sizes[lane], lane]."""
     _indices(rule, lanes, ready, t)
-    index, top, chosen = lanes.index, lanes.top, lanes.chosen
+    index, top, chosen = lanes.scores, lanes.top, lanes.chosen
     if rule.single:
         floor = -np.inf if rule.bases else 0.0
         for lane in range(len(top)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from planning.model.native import Handle, best_set, bonus_of
 from relaxations.arrays import Bools, Floats, Ints
-from relaxations.compiled import bare_kernel, inlined
+from relaxations.compiled import bare_kernel, inlined, int64
 
 
 class Terms(NamedTuple):
@@ -71,7 +71,7 @@ def _beats(objective: Objective, ground: Ground, size: int, threshold: float) ->
 
 @bare_kernel
 def _greedy(objective: Objective, ground: Ground, count: int) -> int:
-    size = np.int64(0)
+    size = int64(0)
     for j in range(count):
         ground.inside[j] = False  # Here: taken, or dependent on what is.
     while True:
@@ -105,9 +105,7 @@ def _start(objective: Objective, ground: Ground, count: int) -> int:
     top = -1
     for j in range(count):
         ground.chosen[0] = ground.arms[j]
-        if (top < 0 or ground.weights[j] > ground.weights[top]) and _beats(
-            objective, ground, np.int64(1), 0.0
-        ):
+        if (top < 0 or ground.weights[j] > ground.weights[top]) and _beats(objective, ground, int64(1), 0.0):
             top = j
     ground.chosen[0] = ground.arms[max(top, 0)]
     return int(top >= 0)

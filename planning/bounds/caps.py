@@ -18,7 +18,7 @@ def play_caps(problem: Resting, horizon: int | None) -> Floats:
         return 1 / problem.mean_delays
     laws = [problem.law(arm) for arm in range(problem.size)]
     plays = {law: most_plays(law, horizon) for law in set(laws)}
-    return np.array([plays[law] for law in laws]) / horizon
+    return np.array([plays[law] / horizon for law in laws])
 
 
 def by_recursion(law: DelayLaw, horizon: int) -> bool:

@@ -65,7 +65,7 @@ def _by_round_prices(problem: Problem, horizon: int | None, prices: list[Fractio
     _require(fits, "a price ≥ 0 for each round, fixed delays, and a limit of k arms")
     curves, rounds = problem.curves(), len(prices)
     # Floats are whole multiples of one power of two, so integers keep this exact and quick.
-    unit = max(Fraction(x).denominator for x in [*prices, *curves.pay.ravel().tolist()])
+    unit = max(Fraction(x).denominator for x in [*map(float, prices), *curves.pay.ravel().tolist()])
     costs = [int(price * unit) for price in prices]
     total = (problem.k or 0) * sum(costs)
     for row, first, cap, start in zip(*(column.tolist() for column in curves), strict=True):

@@ -38,7 +38,7 @@ def _groups(task: Task, states: float) -> list[tuple[Space, Graph]]:
     problem, prices = task.problem, arm_prices(task)
     above = problem.solo_values() - prices
     order = np.argsort(-above, kind="stable")
-    order, groups = order[np.isin(order, useful_arms(problem))], []
+    order, groups = order[np.isin(order, useful_arms(problem))], list[tuple[Space, Graph]]()
     while len(order) > 1 and above[order[0]] >= 0 and not task.clock.expired:
         arms = _leading_group(task, order, states)
         if len(arms) < 2 or problem.constraint.feasible(arms.tolist()):

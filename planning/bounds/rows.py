@@ -7,7 +7,7 @@ import numpy as np
 from planning.model.clock import Clock
 from planning.model.problems import Problem, Welfare
 from planning.model.rows import Rows
-from relaxations.arrays import Floats
+from relaxations.arrays import Floats, totals_by
 from relaxations.compact import compact_lp
 from relaxations.segments import Segments
 
@@ -28,7 +28,7 @@ def solve_rows(rows: Rows, segments: Segments, clock: Clock) -> RowSolution:
     upper = np.append(segments.widths, [extra.upper for extra in rows.extras])
     limits = np.array([limit for _, limit in rows.rows], np.float64)
     found = compact_lp(gains, matrix[:, columns], limits, upper, clock.remaining)
-    shares = np.bincount(segments.arms, found.x[: len(segments.arms)], rows.size).astype(np.float64)
+    shares = totals_by(segments.arms, found.x[: len(segments.arms)], rows.size)
     return RowSolution(found.value, found.duals, (matrix.T @ found.duals)[: rows.size], shares)
 
 

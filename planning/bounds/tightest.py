@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planning.bounds.grouped import grouped_bound
+from planning.bounds.overlap import OVERLAP_REFUSES, overlap_bound
 from planning.bounds.relaxation import relax
 from planning.bounds.round_prices import round_price_bound
 from planning.bounds.welfare import compact_bound, cp_bound
@@ -76,6 +77,10 @@ def _grouped(task: Task) -> Bound:
     return bound
 
 
+def _overlap(task: Task) -> Bound:
+    return tightened(tighten(task), overlap_bound(task), "overlap")
+
+
 class BoundMethod(NamedTuple):
     summary: str
     run: Callable[[Task], Bound]
@@ -88,6 +93,7 @@ BOUNDS = {
     "cp": BoundMethod("the concave closure, at any size", cp_bound, needs(WELFARE)),
     "compact": BoundMethod("a set function's own LP, weaker than cp", compact_bound, needs(WELFARE)),
     "grouped": BoundMethod("large groups of arms solved exactly", _grouped, needs(FIXED, ADDITIVE)),
+    "overlap": BoundMethod("all pairs and triples of arms, for long delays", _overlap, OVERLAP_REFUSES),
 }
 
 

@@ -46,6 +46,6 @@ def print_result(result: Result) -> None:
     order = np.argsort(-np.round(np.fmax(shares, planned), 9), kind="stable")
     shown, rest = (order, order[:0]) if len(order) <= _ARMS_SHOWN else np.split(order, [_ARMS_SHOWN - 1])
     groups = [(printable(result.problem.names[arm], 40), [arm]) for arm in shown]
-    groups += [(f"({len(rest):,} more)", rest)] * bool(len(rest))
+    groups += [(f"({len(rest):,} more)", rest.tolist())] * bool(len(rest))
     rows = [(name, f"{shares[arms].sum():.4f}", f"{planned[arms].sum():.4f}") for name, arms in groups]
     print_table(("arm", "plays per round", "LP's share"), rows)

@@ -44,7 +44,7 @@ def _from_table(data: bytes, columns: Columns) -> dict[str, Any]:
     at_round, at_name = table.column("round") or 0, table.column("name") or 0
     headers = [name_in(cell).casefold() for cell in table.header]
     facts = {key: headers.index(key) for key in TABLE_FACTS if "horizon" in headers and key in headers}
-    numbers, plays = table.numbers([at_round, *facts.values()]), defaultdict(list)
+    numbers, plays = table.numbers([at_round, *facts.values()]), defaultdict[int, list[str]](list)
     for row in table.rows:
         t = whole(
             table.number(numbers, row, at_round, "the round"), f"row {row[0]}: the round", most=MAX_HORIZON

@@ -1,6 +1,7 @@
 """The default method: exact where that is quick, and else the searches with the tightest quick bound."""
 
 from planning.bounds.grouped import grouped_bound
+from planning.bounds.overlap import OVERLAP_REFUSES, overlap_bound
 from planning.bounds.relaxation import relax
 from planning.bounds.tightest import tighten, tightened
 from planning.exact.optimum import by_graph, by_pruning
@@ -13,6 +14,7 @@ from planning.schedulers.search import improve, start
 from planning.states.optimum import QUICK_WORK
 
 _MOST_EFFORT = 32
+_OVERLAP_SECONDS = 30
 
 
 def auto(task: Task) -> Outcome:
@@ -45,6 +47,14 @@ def auto(task: Task) -> Outcome:
             if open_still() and not solved:
                 bound = tightened(bound, grouped_bound(task, 250_000 * effort), "grouped")
                 bound = by_pruning(best, bound, 2e6 * effort)
+        if (
+            trial == 2
+            and (clock.remaining or 0) > _OVERLAP_SECONDS
+            and open_still()
+            and not solved
+            and not OVERLAP_REFUSES(task.problem, task.horizon)
+        ):
+            bound = tightened(bound, overlap_bound(task), "overlap")
         if open_still():
             improve(best, effort, trial)
     chosen = best.choice(bound.value)

@@ -79,7 +79,7 @@ def _check_bound(
             proved = proved_bound(problem, horizon, certificate)
         except CertificateError as error:
             return replace(found, violation=str(error))
-        found = replace(found, certified=float(min(proved, 10**300)))
+        found = replace(found, certified=float(min(proved, Fraction(10**300))))
         least = proved - ROUNDING * max(proved, Fraction(problem.solo_values().max()) / 1000)
         own = certificate.get("bound")
         searched = claims.get("bound_method", claims.get("method")) in _SEARCHED

@@ -32,7 +32,7 @@ def as_schedule(problem: Problem, rounds: Rounds) -> Schedule:
     if isinstance(rounds, Schedule):
         return rounds
     positions = {name: arm for arm, name in enumerate(problem.names)}
-    lists = []
+    lists: list[list[int]] = []
     for t, played in enumerate(rounds, 1):
         if isinstance(played, str) or not isinstance(played, Iterable):
             raise InputError(f"round {t} is {played!r}; give a list of arms for each round")

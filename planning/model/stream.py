@@ -1,7 +1,7 @@
 """Random numbers for compiled code (SplitMix64). A stream is one word, so it copies and pickles."""
 
 import math
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ Stream: TypeAlias = NDArray[np.uint64]
 
 def new_stream(*seeds: int, count: int = 1) -> Stream:
     """`count` streams of their own for each tuple of seeds."""
-    return np.random.SeedSequence([len(seeds), *seeds]).generate_state(count, np.uint64)
+    return cast(Stream, np.random.SeedSequence([len(seeds), *seeds]).generate_state(count, np.uint64))
 
 
 @inlined

@@ -10,7 +10,7 @@ from planning.model.stream import Stream, new_stream, uniform
 from planning.schedulers.choice import Chooser, chooser
 from planning.schedulers.spacing import best_rounds
 from relaxations.arrays import Bools, Floats, Ints
-from relaxations.compiled import inlined, kernel
+from relaxations.compiled import inlined, int64, kernel
 
 
 @inlined
@@ -38,8 +38,8 @@ def _make_room(how: Chooser, playing: Bools, worth: Floats, arm: int) -> float:
 def _reprice(function: Handle, state: Floats, playing: Bools, worth: Floats) -> None:
     for arm in range(len(playing)):
         if playing[arm]:
-            worth[arm] = function_step(function, state, arm, np.int64(REMOVE))
-            function_step(function, state, arm, np.int64(ADD))
+            worth[arm] = function_step(function, state, arm, int64(REMOVE))
+            function_step(function, state, arm, int64(ADD))
 
 
 @kernel

@@ -13,7 +13,7 @@ from planning.model.schedule import Schedule
 from planning.model.stream import hash_keys
 from planning.states.values import Tables
 from relaxations.arrays import Floats, Ints
-from relaxations.compiled import inlined, kernel
+from relaxations.compiled import inlined, int64, kernel
 
 _SWAPPED_OUT, _SWAPPED_IN = 3, 4
 CROWD_ROUNDS = 64
@@ -49,7 +49,7 @@ def _admit(children: _Children, rank: float, state: int) -> int:
     """The slot for a child that beats the worst one, or −1 if an equal state already ranks as high."""
     ranks, heap = children.ranks, children.heap
     bucket = (state * -0x61C8864680B583EB) >> 36 & len(children.by_state) - 1
-    slot = np.int64(children.by_state[bucket])
+    slot = int(children.by_state[bucket])
     if children.states[slot] != state or ranks[slot] == -np.inf:
         slot = heap[0]
     elif ranks[slot] >= rank:
@@ -182,7 +182,7 @@ def _oracle_children(
         for column in range(count + 2):
             free.memo[entry, column] = -1
         free.memo[entry, 0] = situation
-    size = _best_without(free, count, oracle, np.int64(-1), entry, free.chosen)
+    size = _best_without(free, count, oracle, int64(-1), entry, free.chosen)
     if _offer(children, free, free.chosen, size, parent, rank, score, state) and len(children.heap) > 1:
         for j in range(size):
             others = _best_without(free, count, oracle, free.chosen[j], entry, free.other)
@@ -293,7 +293,7 @@ def _search(
 ) -> Ints:
     """The plays of the best path, as rows (round, arm)."""
     width = len(children.heap)
-    scores, links, members, used = np.zeros(width), np.zeros((2, width), np.int64), np.int64(1), np.int64(0)
+    scores, links, members, used = np.zeros(width), np.zeros((2, width), np.int64), int64(1), int64(0)
     for t in range(rounds):
         if flag[0]:  # Out of time: finish from one member.
             members = min(members, 1)

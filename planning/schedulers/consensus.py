@@ -76,7 +76,7 @@ def _agree(
 
 def sweep_cost(problem: Problem, rounds: int) -> float:
     """Roughly the nanoseconds of one sweep."""
-    return rounds * problem.size * (15 + 1.5 * problem.curves().pay.shape[1] + 1.2 * problem.constraint.cost)
+    return rounds * problem.size * (15 + 1.5 * len(problem.curves().pay[0]) + 1.2 * problem.constraint.cost)
 
 
 def consensus(task: Task, prices: Floats, rounds: int, sweeps: int, trial: int) -> Schedule:

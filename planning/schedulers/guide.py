@@ -14,7 +14,7 @@ from planning.schedulers.priced import priced_table
 from planning.schedulers.rollout import Rule, roll
 from planning.states.space import useful_arms
 from planning.states.values import best_delays, stationary, timed
-from relaxations.arrays import Floats, Ints
+from relaxations.arrays import Floats, Ints, totals_by
 
 _TABLE_CELLS = 6_000_000
 
@@ -48,19 +48,20 @@ class Guide:
         #: The time scale of the problem: a long one of the delays in use.
         self.span = int(np.quantile(due[due > 0] if due.any() else self.curves.cap, 0.9))
         counted = (due > 0) & (due < CROWD_ROUNDS) & bool(crowding and problem.k)
-        weight, expected = np.zeros(len(due)), np.zeros(0)
+        weight: Floats = np.zeros(len(due))
+        expected: Floats = np.zeros(0)
         if counted.any():
             typical = surplus[counted].mean()
             strength = crowding * typical / math.sqrt(problem.k or 1)
             weight = counted * np.sqrt(strength * np.sqrt(surplus / typical))
-            expected = np.cumsum(np.bincount(due[counted], weight[counted] / due[counted])[::-1])[::-1].copy()
+            expected = np.cumsum(totals_by(due[counted], weight[counted] / due[counted])[::-1])[::-1].copy()
         self.crowd = Crowding(due * counted, weight, expected)
         size = len(self.arms)
         if problem.k:
             #: Roughly the nanoseconds per member and round.
-            self.cost = (
+            self.cost: float = (
                 280
-                + size * ((6 if isinstance(problem, Resting) else 11) + 2 * counted.any())
+                + size * ((6 if isinstance(problem, Resting) else 11) + 2 * bool(counted.any()))
                 + 60 * problem.k
                 + min(problem.k, size) ** 2
             )

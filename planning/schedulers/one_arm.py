@@ -14,6 +14,7 @@ from planning.model.schedule import Schedule
 from planning.schedulers.annealing import anneal, annealing_cost
 from planning.schedulers.consensus import consensus, sweep_cost
 from planning.states.values import best_delays
+from relaxations.arrays import totals_by
 
 _LONGEST_CYCLE = 400
 
@@ -26,7 +27,7 @@ def fitting_periods(task: Task) -> list[int]:
     if isinstance(problem, Welfare) or not due.any():
         due, surplus = curves.cap, surplus + 0.05 * problem.solo_values() / curves.cap
     due, groups = np.unique(due[due > 0], return_inverse=True)
-    surplus = np.bincount(groups, surplus[surplus > 0] if len(groups) < problem.size else surplus)
+    surplus = totals_by(groups, surplus[surplus > 0] if len(groups) < problem.size else surplus)
     longest = min(task.max_period or MAX_PERIOD, max(_LONGEST_CYCLE, 2 * int(due.max())))
     lengths = np.unique(
         np.append(np.arange(1, min(longest, _LONGEST_CYCLE) + 1), np.outer(due[-50:], [1, 2]))

@@ -127,7 +127,7 @@ def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
             lambda: _simulate(how, *state, stream, skipped, rounds, totals, task.clock.flag)
         )
     values = totals[:runs] / (1 if task.horizon else rounds)
-    notes = ()
+    notes: tuple[str, ...] = ()
     if not task.horizon and skipped < settling / 10:
         notes = ("the longest delay is too long to simulate to its long run, so the value may be too high",)
     error = float(values.std(ddof=1) / math.sqrt(runs))

@@ -5,7 +5,7 @@ import numpy as np
 from planning.model.problems import Curves
 from planning.model.stream import Stream, uniform
 from relaxations.arrays import Floats, Ints
-from relaxations.compiled import inlined
+from relaxations.compiled import inlined, int64
 
 
 @inlined
@@ -65,7 +65,7 @@ def best_rounds(
     """
     rounds, count = len(bonus), 0
     if not cyclic:
-        _forward(curves, arm, bonus, np.int64(0), rounds, curves.start[arm], work)
+        _forward(curves, arm, bonus, int64(0), rounds, curves.start[arm], work)
         j = _reaching(work, rounds - 1) if work[1, rounds - 1] > 0 else -1
         while j >= 0:
             out[count] = j
@@ -82,7 +82,7 @@ def best_rounds(
         if earlier < 0:
             break
         j = earlier
-    begin, j, pinned = (begin + j) % rounds, rounds, np.int64(0)
+    begin, j, pinned = (begin + j) % rounds, rounds, int64(0)
     _forward(curves, arm, bonus, begin, rounds + 1, pinned, work)
     while j > 0 and work[0, rounds] > 0:
         out[count] = (begin + j) % rounds

@@ -166,9 +166,8 @@ class Space:
         words, shifts, masks = np.array(places, np.int64).T.copy()
         self._layout = _Layout(words, shifts, masks, twins, self.moves, np.array(own, np.float64))
         room = (1 << 15) + len(sets)
-        self._out = Steps(
-            *np.empty((2, room), np.int64), np.empty((room, self.words), np.int64), np.empty(room)
-        )
+        parents, moves = np.empty((2, room), np.int64)
+        self._out = Steps(parents, moves, np.empty((room, self.words), np.int64), np.empty(room))
 
     @classmethod
     def of(
@@ -209,8 +208,10 @@ class Space:
             done, written = _expand(
                 self.curves, self._layout, keys[at:stop], scores[at:stop], stay, gain, floor, left, self._out
             )
-            parents, *others = (column[:written] for column in self._out)
-            yield Steps(parents + at, *others)
+            out = self._out
+            yield Steps(
+                out.parents[:written] + at, out.moves[:written], out.keys[:written], out.scores[:written]
+            )
             at += done
 
     def _play(self, moves: Iterable[int], ages: Ints) -> list[list[int]]:

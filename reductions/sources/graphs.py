@@ -49,7 +49,9 @@ def _node_link(data: Any) -> Any:
 
     if not isinstance(data, dict) or "nodes" not in data or not {"edges", "links"} & data.keys():
         raise InputError("the JSON is not a node-link graph; give the keys 'nodes' and 'edges' (or 'links')")
-    return networkx.node_link_graph(data, edges="edges" if "edges" in data else "links")
+    graph = networkx.node_link_graph(data, edges="edges" if "edges" in data else "links")
+    graph.graph = dict(graph.graph or {})
+    return graph
 
 
 def _parsed(text: str, directed: bool) -> Any:

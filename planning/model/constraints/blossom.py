@@ -8,7 +8,7 @@ every dual an integer and every comparison exact.
 import numpy as np
 
 from relaxations.arrays import Ints
-from relaxations.compiled import inlined, kernel
+from relaxations.compiled import inlined, int64, kernel
 
 # The rows of the table of nodes. A blossom's children form a ring through NEXT, joined by the
 # half-edges LINK. VIA leads from a tree node to its parent. A blossom's DUAL is half its usual one.
@@ -119,7 +119,7 @@ def _open(node: Ints, blossom: int, grown: int) -> None:
 @inlined
 def _grow(node: Ints, tail: Ints, after: Ints, weights: Ints, root: int, vertices: int) -> None:
     """Grow a tree from a free vertex until it is matched, or until a blossom has to be opened."""
-    grown = _attach(node, node[TOP, root], np.int64(OUTER), np.int64(-1), vertices, np.int64(0))
+    grown = _attach(node, node[TOP, root], int64(OUTER), int64(-1), vertices, int64(0))
     while True:
         # Ranks are doubled steps; opening comes last in a tie, so a blossom is not reopened for ever.
         rank, event, subject = 1 << 62, _FREE, -1
@@ -150,7 +150,7 @@ def _grow(node: Ints, tail: Ints, after: Ints, weights: Ints, root: int, vertice
             _open(node, subject, grown)
             break
         if event == _FREE:
-            _flip(node, tail, subject, np.int64(-1))
+            _flip(node, tail, subject, int64(-1))
             break
         other = tail[subject ^ 1]
         top = node[TOP, other]
@@ -158,8 +158,8 @@ def _grow(node: Ints, tail: Ints, after: Ints, weights: Ints, root: int, vertice
         if node[SIDE, other] == OUTER:
             _shrink(node, tail, subject, vertices, grown)
         elif matched >= 0:
-            grown = _attach(node, top, np.int64(INNER), subject ^ 1, vertices, grown)
-            grown = _attach(node, node[TOP, tail[matched ^ 1]], np.int64(OUTER), matched ^ 1, vertices, grown)
+            grown = _attach(node, top, int64(INNER), subject ^ 1, vertices, grown)
+            grown = _attach(node, node[TOP, tail[matched ^ 1]], int64(OUTER), matched ^ 1, vertices, grown)
         else:
             _rebase(node, tail, top, other)
             node[MATE, other] = subject ^ 1

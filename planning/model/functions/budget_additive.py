@@ -11,7 +11,7 @@ from planning.model.fields import number, per_arm, plain
 from planning.model.functions.base import SetFunction
 from planning.model.native import REMOVE, Holder, Pointer, compiled_function
 from planning.model.rows import Rows
-from relaxations.arrays import Floats
+from relaxations.arrays import Floats, totals_by
 
 _MOST_SUMS = 200_000
 
@@ -69,12 +69,13 @@ class BudgetAdditive(SetFunction):
 
     def multilinear(self, point: Floats) -> float | None:
         """From the distribution of the capped sum, unless that has too many values."""
-        sums, chances = np.zeros(1), np.ones(1)
+        sums: Floats = np.zeros(1)
+        chances: Floats = np.ones(1)
         for value, chance in zip(self._capped, point, strict=True):
             sums, groups = np.unique(
                 np.append(sums, np.minimum(sums + value, self.budget)), return_inverse=True
             )
-            chances = np.bincount(groups, np.append(chances * (1 - chance), chances * chance))
+            chances = totals_by(groups, np.append(chances * (1 - chance), chances * chance))
             if len(sums) > _MOST_SUMS:
                 return None
         return float(sums @ chances)

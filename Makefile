@@ -1,0 +1,39 @@
+# Each target makes the virtual environment that it needs. PYTHON picks the interpreter.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint notebooks benchmarks clean
+
+demo: $(VENV)/.installed
+	$(BIN)/banditplan plan examples/playlist.csv
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n 2 $(TESTS)
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+# Runs the notebooks, and saves them with their outputs.
+notebooks: $(VENV)/.test
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/run.py --save
+
+benchmarks: $(VENV)/.benchmarks
+	for name in planning_speed exact_speed quality learning_speed learning_experiments studies scaling; do \
+		$(BIN)/python -m benchmarks.$$name || exit; done
+
+# Also drops Numba's caches, which do not notice a change to a compiled function in another file.
+clean:
+	find planning relaxations reductions -name __pycache__ -prune -exec rm -r {} +
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.benchmarks: $(VENV)/.%: $(VENV)/.installed
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@

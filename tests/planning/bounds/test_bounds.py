@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import planning
+from planning.bounds.grouped import grouped_bound
+from planning.bounds.overlap import overlap_bound
+from planning.bounds.relaxation import relax
+from planning.bounds.welfare import compact_bound, cp_bound, tangent_bound
+from planning.files.instances import from_dict
+from planning.model.method import Task
+from tests import brute, cases
+
+
+@pytest.mark.parametrize("tag", cases.CONSTRAINTS)
+def test_the_hull_lp_equals_the_lp_over_all_feasible_sets(tag):
+    for seed in range(5):
+        data = cases.instance(seed, "blocking", tag, arms=7, longest=5)
+        holds = np.array([[arm["name"] in s for s in brute.Game(data).sets] for arm in data["arms"]])
+        rewards, caps = np.array([(arm["reward"], 1 / arm["delay"]) for arm in data["arms"]]).T
+        best = -linprog(-rewards @ holds, np.vstack([holds, np.ones(holds.shape[1])]), [*caps, 1]).fun
+        assert planning.upper_bound(from_dict(data), method="lp").value == pytest.approx(best, abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["blocking", "rested", "just_played"])
+@pytest.mark.parametrize("horizon", [None, 4, 40])
+def test_groups_that_leave_arms_out_still_bound_the_optimum(kind, horizon):
+    lowered = 0
+    for seed in range(12):
+        problem = from_dict(
+            cases.instance(seed, kind, "at_most" if seed % 4 else "matching", arms=7, longest=6)
+        )
+        task = Task(problem, horizon)
+        bound = grouped_bound(task, 200)
+        assert bound >= planning.plan(problem, horizon, "exact").value - 1e-9
+        lowered += bound < relax(task).value - 1e-6
+    assert lowered
+
+
+def test_overlapping_groups_see_that_coprime_delays_collide():
+    problem = planning.Blocking([1, 0.9, 0.8, 0.7, 0.6], [5, 6, 7, 8, 9])
+    task = Task(problem)
+    assert (
+        planning.plan(problem, method="exact").value - 1e-9 <= overlap_bound(task) < relax(task).value - 1e-3
+    )
+
+
+@pytest.mark.parametrize("tag", cases.FUNCTIONS)
+def test_the_weaker_welfare_bounds_lie_above_cp(tag):
+    for seed, rule in enumerate(["at_most", "graphic", "knapsack"]):
+        task = Task(from_dict(cases.instance(seed, tag, rule, arms=6)), 5)
+        cp = cp_bound(task).value
+        assert min(compact_bound(task).value, tangent_bound(task).value) >= cp - 1e-9
+
+
+def test_cp_by_a_solver_equals_cp_by_enumeration(monkeypatch):
+    problem = planning.random_problem("coverage", arms=7)
+    listed = planning.upper_bound(problem, method="cp").value
+    monkeypatch.setattr("planning.bounds.welfare.MAX_LISTED_SETS", 1)
+    assert listed - 1e-9 <= planning.upper_bound(problem, method="cp").value <= listed * (1 + 1e-6)
+
+
+def test_a_large_coverage_bound_is_named_as_the_weaker_one():
+    bound = planning.upper_bound(planning.random_problem("coverage", arms=30, items=40))
+    assert bound.method == "compact"
+    assert "weaker than CP" in bound.notes[0]
+
+
+@pytest.mark.parametrize("beta", [1, 0.5])
+@pytest.mark.parametrize("size", [5, 40])
+def test_an_approximate_oracle_never_lowers_the_bound(size, beta):
+    rewards, delays = np.linspace(1, 0.5, size), [3] * size
+    heaviest = planning.ApproximateOracle(
+        lambda w: [max(w, key=w.get)], lambda s: len(s) <= 4, alpha=0.25, beta=beta
+    )
+    problem = planning.Blocking(rewards, delays, heaviest)
+    result = planning.plan(problem, 9, "greedy")
+    assert result.bound >= planning.plan(planning.Blocking(rewards, delays, k=4), 9).value - 1e-9
+    assert result.guarantee.ratio == pytest.approx(0.25 * beta / (1 + 0.25 * beta))
+    assert planning.check(problem, result).ok

@@ -1,0 +1,84 @@
+import signal
+from dataclasses import replace
+
+import pytest
+
+import planning
+from planning.bounds.relaxation import arm_prices
+from planning.files.instances import from_dict
+from planning.methods.auto import AUTO
+from planning.methods.planner import value_of
+from planning.model.method import Task
+from planning.model.schedule import Schedule
+from planning.schedulers.greedy import GREEDY
+from planning.schedulers.guide import Guide
+from planning.schedulers.incumbent import Incumbent
+from planning.schedulers.interleave import INTERLEAVE
+from planning.schedulers.search import BEAM, ONE_ARM
+from planning.states.optimum import graph_optimum
+from tests import brute, cases
+
+
+@pytest.mark.parametrize("kind", ["blocking", "rested", "just_played"])
+def test_a_beam_wide_enough_for_every_state_is_exact(kind):
+    for seed in range(8):
+        data = cases.instance(seed, kind) | {"constraint": {"type": "at_most", "k": 1}}
+        if kind != "blocking" and not from_dict(data).rising:
+            continue
+        task = Task(from_dict(data), 8)
+        found = Guide(task, arm_prices(task), 0).replan(Schedule(8, [], []), 0, 8, 1000, 0.0)
+        assert planning.evaluate(task.problem, found) == pytest.approx(brute.optimum(data, 8))
+
+
+@pytest.mark.parametrize("horizon", [None, 30, 300, 5000])
+@pytest.mark.parametrize("family", ["blocking", "convex", "graphic", "matching", "knapsack", "coverage"])
+def test_the_searches_alone_come_close_to_the_optimum(family, horizon):
+    task = Task(planning.random_problem(family, 1), horizon, effort=0.02)
+    optimum = graph_optimum(task).bound
+    for method in (BEAM, ONE_ARM):
+        if not method.refuses(task.problem, horizon):
+            assert 0.97 * optimum <= value_of(task, method.run(task)) <= optimum * (1 + 1e-9), method.name
+
+
+@pytest.mark.parametrize("horizon", [None, 3, 100])
+@pytest.mark.parametrize(
+    ("family", "sizes"),
+    [
+        ("blocking-long", {}),
+        ("step", {"arms": 30, "max_delay": 12, "k": 2}),
+        ("matching", {"left": 5, "right": 6, "max_delay": 8}),
+    ],
+)
+def test_auto_is_repeatable_and_never_worse_than_greedy_or_interleave(family, sizes, horizon):
+    problem = planning.random_problem(family, **sizes)
+    task = Task(problem, horizon, seed=3, max_period=None if horizon else 60, effort=0.02)
+    found = AUTO.run(task)
+    assert found.schedule == AUTO.run(replace(task, cache={})).schedule
+    assert len(found.schedule) <= (horizon or 60)
+    assert (
+        value_of(task, found)
+        >= max(value_of(task, method.run(task)) for method in (GREEDY, INTERLEAVE)) - 1e-9
+    )
+
+
+def test_auto_proves_most_of_the_optimum_on_long_delays():
+    assert planning.plan(planning.random_problem("blocking-long")).gap < 0.02
+
+
+def test_of_cycles_of_about_equal_value_the_shortest_is_chosen():
+    best = Incumbent(Task(planning.Blocking([1, 1.00001], [1, 50])))
+    best.offer(Schedule.of([[1]] + [[0]] * 49), "long")
+    best.offer(Schedule.of([[0]] * 3), "short")
+    assert len(best.choice(bound=2).schedule) == 1
+    assert len(best.choice(bound=best.top.value).schedule) == 50
+
+
+def test_ctrl_c_returns_the_best_so_far():
+    def interrupt(message):
+        if message.startswith("beam") and not sent:
+            sent.append(signal.raise_signal(signal.SIGINT))
+
+    sent, problem = [], planning.random_problem("blocking-long")
+    result = planning.plan(problem, time_limit=600, progress=interrupt)
+    assert (result.interrupted, result.status) == (True, "feasible")
+    assert result.value >= planning.plan(problem, method="greedy").value

@@ -1,0 +1,56 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import relaxations
+from relaxations.arrays import InputError
+
+
+def random_payoffs(seed):
+    rng = np.random.default_rng(seed)
+    table = rng.uniform(-0.2, 1, (rng.integers(1, 12), rng.integers(1, 8))).round(1 + seed % 3)
+    return (np.sort(table) if seed % 2 else table), int(rng.integers(1, 5))
+
+
+@pytest.mark.parametrize(("horizon", "start"), [(None, "rested"), (3, "rested"), (3, "just_played")])
+def test_lp_k_agrees_with_its_cvxpy_model_and_is_a_vertex(horizon, start):
+    for seed in range(60):
+        payoffs, k = random_payoffs(seed)
+        found = relaxations.lp_k(payoffs, k, horizon=horizon, start=start)
+        model = relaxations.lp_k_model(payoffs, k, horizon=horizon, start=start)
+        assert found.value == pytest.approx(model.solve(), abs=1e-9)
+        assert found.value == pytest.approx((horizon or 1) * np.sum(payoffs * found.x), abs=1e-9)
+        model.x.value = found.x
+        assert all(row.violation().max() < 1e-9 for row in model.constraints)
+        # At a vertex, no more variables are positive than rows are tight.
+        tight = sum(np.sum(np.abs(row.expr.value) < 1e-9) for row in model.constraints)
+        assert np.count_nonzero(found.x) <= tight
+
+
+def test_a_rested_start_earns_more_than_the_papers_lemma_allows():
+    payoffs = [[0, 0, 1], [0, 0, 1]]
+    assert relaxations.lp_k(payoffs, horizon=2, start="just_played").value == pytest.approx(4 / 3)
+    assert relaxations.lp_k(payoffs, horizon=2).value >= 2
+
+
+@pytest.mark.parametrize("horizon", [None, 7])
+def test_the_blocking_lp_agrees_with_a_solver(horizon):
+    rng = np.random.default_rng(0)
+    for k in (1, 2, 3, 20):
+        rewards, delays = rng.uniform(-0.2, 1, 12), rng.integers(1, 10, 12)
+        caps = np.ceil(horizon / delays) if horizon else 1 / delays
+        best = -linprog(
+            -rewards, np.ones((1, 12)), [k * (horizon or 1)], bounds=[(0, cap) for cap in caps]
+        ).fun
+        assert relaxations.blocking_lp(rewards, delays, k, horizon=horizon).value == pytest.approx(best)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [(([[1, math.nan]],), r"\[0, 1\] is nan"), (([[1], [1, 2]],), "one length"), (([[1]], 0), "k is 0")],
+)
+def test_bad_arrays_are_named(arguments, words):
+    with pytest.raises(InputError, match=words):
+        relaxations.lp_k(*arguments)
