@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,13 +21,13 @@ from planning.schedulers.greedy import GREEDY
 from planning.schedulers.perfect import perfect_cycle
 from planning.states.optimum import Optimum, graph_optimum
 from planning.states.space import MAX_ARMS
-from reductions.specimens import KINDS, Specimen, random_specimen
+from reductions.specimens import KINDS, Habitat, Specimen, random_specimen
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 
-_STEPS_PER_ARM = 250
-#: The work allowed for one optimum. An instance that needs more is passed over.
-_EXACT_WORK = 1.5e8
+_STEPS_PER_ARM, _HEAT = 250, 0.025
+#: The work allowed for one optimum: at first, and at most. An instance that needs more is passed over.
+_FIRST_WORK, _MOST_WORK = 1e7, 3e9
 _MOST_DRAWS = 250
 #: How much of the ratio a simpler instance may give back.
 _SHRINK_SLACK = 2e-4
@@ -47,6 +48,7 @@ class _Judge:
     horizon: int | None
     seed: int
     clock: Clock
+    work: float
     known: dict[Specimen, _Found | float] = field(default_factory=dict)
 
     def _value(self, task: Task) -> float | None:
@@ -60,14 +62,18 @@ class _Judge:
     def averages(self) -> bool:
         return self.method.randomised and self.method.draws is not Method.draws
 
-    def below(self, specimen: Specimen, ceiling: float) -> _Found | None:
-        """The specimen with its proved ratio, if that is below the ceiling."""
+    def assess(self, specimen: Specimen, record: float) -> _Found | float:
+        """The proved ratio if it might be below the record, and else just a floor under it."""
         known = self.known.get(specimen, -math.inf)
-        if not isinstance(known, _Found) and known < ceiling:
+        if not isinstance(known, _Found) and known < record:
             if len(self.known) > 200_000:
                 self.known.clear()
-            known = self.known[specimen] = self._prove(specimen, ceiling)
-        return known if isinstance(known, _Found) and known.ratio < ceiling else None
+            known = self.known[specimen] = self._prove(specimen, record)
+        return known
+
+    def below(self, specimen: Specimen, ceiling: float) -> _Found | None:
+        found = self.assess(specimen, ceiling)
+        return found if isinstance(found, _Found) and found.ratio < ceiling else None
 
     def _prove(self, specimen: Specimen, ceiling: float) -> _Found | float:
         """The proved ratio, or else a floor under it."""
@@ -79,11 +85,35 @@ class _Judge:
         if value / bound >= ceiling:  # The LP rules out most instances without the exact solver.
             return value / bound
         rota = None if self.horizon else perfect_cycle(task, 5000)  # It meets the LP, at any size.
-        found = Optimum(bound, rota) if rota else graph_optimum(task, _EXACT_WORK)
+        found = Optimum(bound, rota) if rota else graph_optimum(task, self.work)
         optimum = value_of(task, Outcome(found.schedule)) if found and found.schedule else 0.0
         if not found or optimum <= 0 or found.bound > optimum * (1 + 1e-9):
             return math.inf
         return _Found(value / optimum, value, optimum, specimen)
+
+
+def _walk(judge: _Judge, steps: Iterable[int], rng: np.random.Generator, habitat: Habitat) -> _Found | None:
+    """Anneal, with restarts. The ratio against the LP steers, and only a possible record is proved."""
+    best, current, level = None, None, math.inf
+    length = _STEPS_PER_ARM * habitat.arms
+    for step in itertools.takewhile(lambda _: not judge.clock.expired, steps):
+        restart, age = divmod(step, length)
+        if step and not age:  # Larger instances come later, when few can still be records.
+            judge.work = min(_MOST_WORK, 1.3 * judge.work)
+            judge.known = {key: known for key, known in judge.known.items() if known != math.inf}
+        if current is None or not age:
+            flat = restart % 4 != 3 if judge.method is GREEDY else restart % 2 == 1
+            candidate, level = random_specimen(rng, habitat, flat), math.inf
+        else:
+            candidate = current.mutated(rng, habitat.arms, habitat.max_delay)
+        found = judge.assess(candidate, best.ratio if best else math.inf)
+        ratio = found.ratio if isinstance(found, _Found) else found
+        if (height := ratio + candidate.surplus) < level + _HEAT * (1.2 - age / length) * rng.exponential():
+            current, level = candidate, height
+        if isinstance(found, _Found) and (best is None or ratio < best.ratio):
+            best = found
+        judge.clock.report(f"{step + 1:,} instances; worst ratio {best.ratio if best else 1:.4f}")
+    return best
 
 
 def _shrunk(found: _Found, judge: _Judge) -> _Found:
@@ -130,36 +160,22 @@ def hunt(
         whole(k, "k"),
         whole(seed, "the seed", least=0),
     )
-    judge, rng = _Judge(chosen, horizon, seed, Clock(time_limit, progress)), np.random.default_rng(seed)
-    usual = max(2 * arms, 5 * arms - 24) if kind == "blocking" and k == 1 and not judge.averages else 4
+    judge = _Judge(
+        chosen, horizon, seed, Clock(time_limit, progress), _FIRST_WORK * max(1, (horizon or 0) / 200)
+    )
+    usual = 2 * arms if kind == "blocking" and k == 1 and not judge.averages else 4
     max_delay = whole(usual if max_delay is None else max_delay, "the longest delay", most=1000)
     steps = (
         itertools.count()
         if time_limit and trials is None
         else range(whole(5000 if trials is None else trials, "trials"))
     )
-    best = current = None
-    with judge.clock.running() as clock:
-        for step in itertools.takewhile(lambda _: not clock.expired, steps):
-            restart, age = divmod(step, _STEPS_PER_ARM * arms)
-            if current is None or not age:
-                flat = restart % 4 != 3 if chosen is GREEDY else restart % 2 == 1
-                current = judge.below(
-                    random_specimen(rng, kind, min(arms, 5), k, min(max_delay, 10), flat), math.inf
-                )
-            else:
-                slack = 0.025 * (1.1 - age / (_STEPS_PER_ARM * arms)) * rng.exponential()
-                current = (
-                    judge.below(current.specimen.mutated(rng, arms, max_delay), current.ratio + slack)
-                    or current
-                )
-            if current and (best is None or current.ratio < best.ratio):
-                best = current
-            clock.report(f"{step + 1:,} instances; worst ratio {best.ratio if best else 1:.4f}")
+    with judge.clock.running():
+        best = _walk(judge, steps, np.random.default_rng(seed), Habitat(kind, arms, k, max_delay))
     if best is None:
         raise InputError("no instance could be solved exactly; use fewer arms, shorter delays or more time")
     with Clock(time_limit and max(1.0, 0.05 * time_limit), progress).running() as clock:
-        best = _shrunk(best, _Judge(chosen, horizon, seed, clock))
+        best = _shrunk(best, _Judge(chosen, horizon, seed, clock, judge.work))
     basis = "exact mean" if judge.averages else "one run"
     facts = {"ratio": best.ratio, "value": best.value, "optimum": best.optimum, "basis": basis}
     return best.specimen.problem().replace(

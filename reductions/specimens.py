@@ -45,6 +45,12 @@ class Specimen:
         constraint = Graphic([arm.ends for arm in self.arms]) if self.kind == "matroid" else AtMost(self.k)
         return Blocking(rewards, [arm.delay for arm in self.arms], constraint)
 
+    @property
+    def surplus(self) -> float:
+        """How far flat arms oversupply the slots. Any method then fills every round, and all ratios are 1."""
+        density = sum(1 / arm.delay for arm in self.arms) / self.k
+        return max(0.0, density - 1.3) if self.flat and self.kind == "blocking" else 0.0
+
     def _with(self, j: int, *arms: Arm) -> "Specimen":
         return replace(self, arms=(*self.arms[:j], *arms, *self.arms[j + 1 :]))
 
@@ -64,10 +70,25 @@ class Specimen:
                 arms.insert(int(rng.integers(j + 1)), piece._replace(delay=piece.delay * parts))
         return replace(self, arms=tuple(arms))
 
+    def _aligned(self, rng: Generator, max_delay: int) -> "Specimen":
+        """Shift a run of delays together, or make it a staircase, whose arms come free in the same round."""
+        start, stop = (
+            (0, len(self.arms)) if rng.random() < 0.4 else sorted(rng.integers(len(self.arms) + 1, size=2))
+        )
+        shift, stairs, arms = int(rng.choice([-1, 1])), rng.random() < 0.5, list(self.arms)
+        for j in range(start, stop):
+            delay = self.arms[start].delay - (j - start) if stairs else arms[j].delay + shift
+            arms[j] = arms[j]._replace(delay=int(np.clip(delay, 1, max_delay)))
+        return replace(self, arms=tuple(arms))
+
     def mutated(self, rng: Generator, most: int, max_delay: int) -> "Specimen":
         """A neighbour with at most `most` arms."""
         if self.kind == "blocking" and rng.random() < (0.5 if most > 7 else 0.15):
             return self._regrouped(rng, most, max_delay)
+        if self.kind != "recharging" and rng.random() < 0.12:
+            return self._aligned(rng, max_delay)
+        if len(self.arms) > 2 and rng.random() < 0.05:
+            return self._with(int(rng.integers(len(self.arms))))
         if len(self.arms) < most and rng.random() < 0.1:
             j = int(rng.integers(len(self.arms)))
             return self._with(j, _random_arm(rng, self.kind, most, max_delay), self.arms[j])
@@ -107,6 +128,17 @@ def _random_arm(rng: Generator, kind: str, arms: int, max_delay: int) -> Arm:
     return Arm(tuple(payoffs.tolist()), delay, (u, v))
 
 
-def random_specimen(rng: Generator, kind: str, arms: int, k: int, max_delay: int, flat: bool) -> Specimen:
-    listed = tuple(_random_arm(rng, kind, arms, max_delay) for _ in range(arms))
-    return Specimen(kind, k, flat and kind != "recharging", listed)
+class Habitat(NamedTuple):
+    """The limits of a hunt."""
+
+    kind: str
+    arms: int
+    k: int
+    max_delay: int
+
+
+def random_specimen(rng: Generator, habitat: Habitat, flat: bool) -> Specimen:
+    """A small one, which is quick to solve and can grow."""
+    kind, arms = habitat.kind, min(habitat.arms, 5)
+    listed = tuple(_random_arm(rng, kind, arms, min(habitat.max_delay, 10)) for _ in range(arms))
+    return Specimen(kind, habitat.k, flat and kind != "recharging", listed)

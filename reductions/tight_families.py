@@ -28,7 +28,20 @@ def _greedy_worst(size: int) -> _Built:
     ), _WORST_RATIO
 
 
-_WORST_DELAYS, _WORST_RATIO = [4, 4, 2], 0.75
+_WORST_DELAYS, _WORST_RATIO = [12, 11, 10, 9, 8, 7, 6, 5], (8 / 12) / (49 / 51)
+
+
+def _greedy_staircase(size: int) -> _Built:
+    """Delays D, D − 1, ... by falling reward all end in the same round, so greedy plays each arm once in D.
+
+    Yet every round can be filled: each residue class modulo `size` goes in turn to the next
+    ⌈d / size⌉ arms, where d is the longest of their delays.
+    """
+    longest = left = 4 * size**2
+    for _ in range(size):
+        left -= math.ceil(left / size)
+    arms = longest - left
+    return Blocking(1 - 1e-7 * np.arange(arms) / arms, np.arange(longest, left, -1)), arms / longest
 
 
 def _greedy_per_round(size: int) -> _Built:
@@ -80,6 +93,12 @@ TIGHT = {
     ),
     "greedy-worst": TightFamily(
         _greedy_worst, "greedy", "the worst that the hunt has found, within 1/size", (10, 10**6, 10**9)
+    ),
+    "greedy-staircase": TightFamily(
+        _greedy_staircase,
+        "greedy",
+        "arms / (4·size²), about 1 − (1 − 1/size)^size, tending to 1 − 1/e",
+        (2, 4, 300),
     ),
     "greedy-per-round": TightFamily(
         _greedy_per_round, "greedy-per-round", "(1 + ε)/(size − 1) with ε = 1e-6", (3, 6, 10**5)

@@ -105,6 +105,8 @@ class Resampled(Rewards):
         ):
             raise InputError(f"the scale is {scale!r}; give the lowest and the highest possible rating")
         self._laws: dict[str, tuple[Floats, Floats]] = {}
+        #: The number of ratings of each arm.
+        self.counts: dict[str, int] = {}
         for name, given in data.items():
             tally = sorted((given if isinstance(given, Mapping) else Counter(given)).items())
             tally = [
@@ -120,7 +122,7 @@ class Resampled(Rewards):
                         "unrated (--unrated)"
                     )
                 values = (values - scale[0]) / (scale[1] - scale[0])
-            self._laws[name] = values, counts / counts.sum()
+            self._laws[name], self.counts[name] = (values, counts / counts.sum()), int(counts.sum())
 
     @property
     def means(self) -> dict[str, float]:

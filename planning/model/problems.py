@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -111,6 +112,10 @@ class Problem(Frozen):
 
     def solo_values(self) -> Floats:
         """The most that one play of each arm can add to a round, and at least 0."""
+        return self._solo.copy()
+
+    @cached_property
+    def _solo(self) -> Floats:
         return np.asarray(self.curves().pay.max(axis=1, initial=0.0))
 
     def replace(
@@ -236,7 +241,8 @@ class Welfare(Resting):
         self._rest(delays)
         self._constrain(constraint, k, default=self.size)
 
-    def solo_values(self) -> Floats:
+    @cached_property
+    def _solo(self) -> Floats:
         return np.array([self.function.value([arm]) for arm in range(self.size)], np.float64)
 
 
@@ -309,11 +315,14 @@ class Recharging(Problem):
             "interleave and periodic lapse; the bound and the gap still hold",
         )
 
-    def curves(self) -> Curves:
-        # Ages beyond the last change of payoff are alike, and merging them shrinks every state space.
+    @cached_property
+    def _caps(self) -> Ints:
+        """Ages beyond the last change of payoff are alike, and merging them shrinks every state space."""
         changes = self.payoffs != self.payoffs[:, -1:]
-        cap = np.where(changes.any(axis=1), changes.shape[1] + 1 - changes[:, ::-1].argmax(axis=1), 1)
-        ones = np.ones(self.size, np.int64)
+        return np.where(changes.any(axis=1), changes.shape[1] + 1 - changes[:, ::-1].argmax(axis=1), 1)
+
+    def curves(self) -> Curves:
+        cap, ones = self._caps.copy(), np.ones(self.size, np.int64)
         start = cap if self.start == "rested" else ones
         return Curves(self.payoffs[:, : cap.max()].copy(), ones, cap, start.copy())
 

@@ -100,7 +100,7 @@ def longest_cycle(task: Task) -> int:
     """How long a rule's own cycle may be: `max_period`, or what can be found quickly."""
     problem = task.problem
     cost = problem.constraint.cost + (5 * problem.function.cost if isinstance(problem, Welfare) else 0)
-    return int(min(task.max_period or MAX_PERIOD, MAX_PERIOD, max(60, 2e7 / (problem.size * cost))))
+    return int(min(task.max_period or MAX_PERIOD, MAX_PERIOD, max(240, 2e7 / (problem.size * cost))))
 
 
 def cut_length(task: Task) -> int:

@@ -1,5 +1,6 @@
 """Planted answers, and tight ratios, against measurement."""
 
+import itertools
 import math
 
 import numpy as np
@@ -72,6 +73,20 @@ def test_a_deterministic_methods_ratio_matches_its_formula(name, size):
     assert optimum.status == "optimal"
     measured = planning.plan(problem, method=problem.about["method"]).value / optimum.value
     assert measured == pytest.approx(problem.about["ratio"], abs=1e-5)
+
+
+@pytest.mark.parametrize("size", [2, 3, 10])
+def test_greedy_tends_to_its_floor_on_staircases(size):
+    problem = reductions.tight("greedy-staircase", size)
+    turns, first = [], 0
+    for _ in range(size):
+        count = math.ceil(problem.delays[first] / size)
+        turns.append(itertools.cycle(range(first, first + count)))
+        first += count
+    full = [[next(turns[t % size])] for t in range(5000)]
+    assert planning.evaluate(problem, full) / 5000 == pytest.approx(1)
+    assert planning.plan(problem, method="greedy").value == pytest.approx(problem.about["ratio"])
+    assert reductions.tight("greedy-staircase", 300).about["ratio"] == pytest.approx(1 - 1 / math.e, abs=1e-3)
 
 
 @pytest.mark.parametrize("size", [6, 9])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -49,7 +50,20 @@ class Matching(EdgeConstraint):
     """
 
     tag = "matching"
-    cost = 80
+
+    @cached_property
+    def _bipartite(self) -> bool:
+        import networkx
+
+        return bool(networkx.is_bipartite(networkx.Graph([(u, v) for u, v in self._ends if u != v])))
+
+    @property
+    def cost(self) -> float:  # type: ignore[override]
+        """Prices leave many sets nearly tied, which is the blossom method's cubic case."""
+        edges = len(self._ends)
+        return 60 + (
+            edges / 4 if self._bipartite else 4 * min(self._vertices**3 / edges, edges**2 / 60, 2 * edges)
+        )
 
     def feasible(self, arms: Sequence[int]) -> bool:
         return len({end for arm in arms for end in self._ends[arm]}) == 2 * len(arms)
@@ -58,10 +72,8 @@ class Matching(EdgeConstraint):
         return compiled_oracle(_best, self._packed())
 
     def rows(self, size: int) -> Rows:
-        import networkx
-
         rows = self._rows_without_loops()
-        rows.tight = networkx.is_bipartite(networkx.Graph([(u, v) for u, v in self._ends if u != v]))
+        rows.tight = self._bipartite
         stars: list[dict[int, float]] = [{} for _ in range(self._vertices)]
         for arm, (u, v) in enumerate(self._ends):
             stars[u][arm] = stars[v][arm] = 1.0

@@ -37,12 +37,15 @@ def test_feasibility_and_oracle_agree_with_brute_force(tag):
 
 def test_matching_agrees_with_networkx_on_graphs_full_of_blossoms():
     rng = np.random.default_rng(0)
-    for seed in range(300):
-        size = int(rng.integers(3, 36))
+    for seed in range(500):
+        size = int(rng.integers(3, 50))
         graph = nx.gnm_random_graph(size, int(rng.integers(size, 4 * size)), seed=seed)
         weights = rng.integers(rng.choice([1, 20]), rng.choice([22, 30]), len(graph.edges)) // rng.choice(
             [1, 9]
         )
+        if seed % 2:  # Nearly tied, as under prices
+            duals = rng.integers(0, 50, size)
+            weights += [duals[u] + duals[v] for u, v in graph.edges]
         nx.set_edge_attributes(graph, dict(zip(graph.edges, weights.tolist(), strict=True)), "weight")
         matching = Matching(graph)
         best = matching.best(weights)

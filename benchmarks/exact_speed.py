@@ -1,0 +1,63 @@
+"""The time to a proved optimum: against the textbook ILP, and the largest sizes proved in a minute."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+import planning
+from benchmarks import cp_sat
+from benchmarks.measuring import isolated, table, timed
+
+CAP = 15.0
+
+
+def against_solvers(instances: int = 5) -> Iterator[tuple[Any, ...]]:
+    totals = np.zeros(3)
+    for seed in range(instances):
+        problem = planning.random_problem("blocking", seed, min_delay=4)
+        own, result = timed(partial(planning.plan, problem, 60, "exact"), 3)
+        assert result.status == "optimal"
+        seconds, by_ilp = timed(partial(planning.plan, problem, 60, "ilp", time_limit=CAP))
+        highs = seconds if by_ilp.status == "optimal" else CAP
+        (seconds, proved), _ = isolated(
+            cp_sat.solve, problem.rewards.tolist(), problem.delays.tolist(), 60, CAP
+        )
+        totals += (times := (own, highs, seconds if proved else CAP))
+        yield f"seed {seed}", *times, times[1] / own, times[2] / own
+    yield "all", *totals, *(totals[1:] / totals[0])
+
+
+def largest(limit: float = 60) -> Iterator[tuple[Any, ...]]:
+    """Sizes rise until one of two instances is not proved."""
+    for (label, family, parameters, sizes), horizon in product(
+        (
+            ("blocking, delays 4 to 10", "blocking", {"min_delay": 4}, (8, 10, 12, 16, 24, 50, 200)),
+            ("blocking, delays 11 to 20", "blocking", {"min_delay": 11, "max_delay": 20}, (4, 5, 6, 7)),
+            ("recharging, 9 delays", "ragged", {"max_delay": 9}, (6, 7, 8, 9, 10, 12, 16)),
+        ),
+        (60, None),
+    ):
+        proved, slowest = "none", 0.0
+        for arms in sizes:
+            seconds = []
+            for seed in range(2):
+                problem = planning.random_problem(family, seed, arms=arms, **parameters)
+                taken, result = timed(partial(planning.plan, problem, horizon, "exact", time_limit=limit))
+                if result.status != "optimal":
+                    break
+                seconds.append(taken)
+            if len(seconds) < 2:
+                break
+            proved, slowest = f"{arms}{' (the most tried)' * (arms == sizes[-1])}", max(seconds)
+        yield label, horizon or "long run", proved, slowest
+
+
+if __name__ == "__main__":
+    table(
+        ("6 arms, 60 rounds", "`exact` s", "HiGHS s", "CP-SAT s", "HiGHS / `exact`", "CP-SAT / `exact`"),
+        against_solvers(),
+    )
+    table(("family", "horizon", "most arms proved", "seconds"), largest())
