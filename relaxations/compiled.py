@@ -13,6 +13,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 #: Wraps a constant that is passed to a kernel, which Numba would otherwise compile again for that value.
 int64 = cast(Callable[[int], int], np.int64)
+#: Wraps an index in a hot loop, which spares the check for a negative one.
+unsigned = cast(Callable[[int], int], np.uint32)
 
 _lock = threading.RLock()
 _watchers: list[Callable[[str], None]] = []

@@ -11,13 +11,14 @@ from planning.bandits.learner import Beliefs, Learner, learn, learn_live
 from planning.bandits.world import World, pull, record
 from planning.model.evaluate import NEVER
 from planning.model.native import Handle, best_set
-from planning.model.stream import Stream, new_stream, normal, uniform
+from planning.model.stream import Stream, normal, substreams, uniform
 from planning.schedulers.interleave import draw_offsets
 from relaxations.arrays import Floats, InputError, Ints
-from relaxations.compiled import bare_kernel, inlined
+from relaxations.compiled import bare_kernel, inlined, unsigned
 
 #: The index of an arm without a sample, unless the index is capped below it.
 _UNTRIED = 1e12
+_ARMS_PER_PASS = 4
 UCB, BETA, NORMAL, KNOWN = range(4)
 
 
@@ -42,7 +43,6 @@ class _Lanes(NamedTuple):
     streams: Stream
     offers: Ints
     delays: Ints
-    scores: Floats
     top: Floats
     sizes: Ints
     chosen: Ints
@@ -64,66 +64,69 @@ def _gamma(shape: float, streams: Stream, lane: int) -> float:
 
 
 @inlined
-def _indices(rule: IndexRule, lanes: _Lanes, ready: Ints, t: int) -> None:
-    """Every arm's index in every lane, or −∞ where it may not be played."""
+def _upper(rule: IndexRule, beliefs: Beliefs, arm: int, lane: int, scale: float) -> float:
+    width = beliefs.widths[arm, lane]
+    value = beliefs.means[arm, lane] + scale * width
+    return float(min(value if width else _UNTRIED, rule.cap))
+
+
+@inlined
+def _sampled(rule: IndexRule, lanes: _Lanes, arm: int, lane: int) -> float:
     counts, means, widths = lanes.beliefs
-    index, scale = lanes.scores, math.sqrt(rule.constant * math.log(t + 1)) if rule.kind == UCB else 0.0
-    for arm in range(index.shape[0]):
-        if rule.kind in (UCB, KNOWN):
-            for lane in range(index.shape[1]):
-                width = widths[arm, lane]
-                value = min(means[arm, lane] + scale * width if width else _UNTRIED, rule.cap)
-                index[arm, lane] = value if ready[arm, lane] <= t else -np.inf
-        else:
-            for lane in range(index.shape[1]):
-                if ready[arm, lane] > t:
-                    index[arm, lane] = -np.inf
-                elif rule.kind == BETA:
-                    wins = counts[arm, lane] * means[arm, lane]
-                    good = _gamma(1 + wins, lanes.streams, lane)
-                    index[arm, lane] = good / (
-                        good + _gamma(1 + counts[arm, lane] - wins, lanes.streams, lane)
-                    )
-                else:
-                    drawn = means[arm, lane] + rule.constant * widths[arm, lane] * normal(lanes.streams, lane)
-                    index[arm, lane] = drawn if widths[arm, lane] else _UNTRIED
-        if rule.interleaved:
-            for lane in range(index.shape[1]):
-                offered = lanes.offers[arm, lane] == t
-                lanes.offers[arm, lane] += lanes.delays[arm] * offered
-                index[arm, lane] = index[arm, lane] if offered else -np.inf
+    if rule.kind == NORMAL:
+        drawn = means[arm, lane] + rule.constant * widths[arm, lane] * normal(lanes.streams, lane)
+        return float(drawn) if widths[arm, lane] else _UNTRIED
+    wins = counts[arm, lane] * means[arm, lane]
+    good = _gamma(1 + wins, lanes.streams, lane)
+    return good / (good + _gamma(1 + counts[arm, lane] - wins, lanes.streams, lane))
+
+
+@bare_kernel
+def _best_arms(rule: IndexRule, lanes: _Lanes, ready: Ints, t: int, scale: float) -> None:
+    """One arm per round needs no oracle, and without branches the loop over lanes is vectorised."""
+    top, chosen, floor = lanes.top, lanes.chosen, -np.inf if rule.bases else 0.0
+    for lane in range(len(top)):
+        top[lane] = floor
+    for first in range(0, len(ready), _ARMS_PER_PASS):
+        for lane in range(len(top)):
+            best, leader = top[lane], chosen[0, lane]
+            for ahead in range(_ARMS_PER_PASS):
+                arm = unsigned(min(first + ahead, len(ready) - 1))
+                value = _upper(rule, lanes.beliefs, arm, lane, scale)
+                better = (ready[arm, lane] <= t) & (value > best)
+                best, leader = value if better else best, arm if better else leader
+            top[lane], chosen[0, lane] = best, leader
+    for lane in range(len(top)):
+        lanes.sizes[lane] = top[lane] > floor
 
 
 @bare_kernel
 def _decide(rule: IndexRule, lanes: _Lanes, oracle: Handle, ready: Ints, t: int) -> None:
     """Each lane plays chosen[:sizes[lane], lane]."""
-    _indices(rule, lanes, ready, t)
-    index, top, chosen = lanes.scores, lanes.top, lanes.chosen
-    if rule.single:
-        floor = -np.inf if rule.bases else 0.0
-        for lane in range(len(top)):
-            top[lane] = floor
-        for arm in range(len(index)):
-            for lane in range(len(top)):
-                better = index[arm, lane] > top[lane]
-                top[lane] = index[arm, lane] if better else top[lane]
-                chosen[0, lane] = arm if better else chosen[0, lane]
-        for lane in range(len(top)):
-            lanes.sizes[lane] = top[lane] > floor
+    sampling = rule.kind in (BETA, NORMAL)
+    scale = math.sqrt(rule.constant * math.log(t + 1)) if rule.kind == UCB else 0.0
+    if rule.single and not sampling and not rule.interleaved:
+        _best_arms(rule, lanes, ready, t, scale)
         return
-    for lane in range(len(top)):
+    for lane in range(len(lanes.top)):
         count, lowest = 0, np.inf
-        for arm in range(len(index)):
-            if index[arm, lane] > -np.inf:
-                lanes.arms[count], lanes.weights[count] = arm, index[arm, lane]
-                lowest = min(lowest, index[arm, lane])
+        for arm in range(len(ready)):
+            offered = not rule.interleaved or lanes.offers[arm, lane] == t
+            lanes.offers[arm, lane] += lanes.delays[arm] * offered
+            if offered and ready[arm, lane] <= t:
+                index = (
+                    _sampled(rule, lanes, arm, lane)
+                    if sampling
+                    else _upper(rule, lanes.beliefs, arm, lane, scale)
+                )
+                lanes.arms[count], lanes.weights[count], lowest = arm, index, min(lowest, index)
                 count += 1
         if rule.bases and lowest <= 0:
             for j in range(count):
                 lanes.weights[j] += 1 - 2 * lowest
         lanes.sizes[lane] = best_set(oracle, lanes.arms, lanes.weights, count, lanes.out)
         for j in range(lanes.sizes[lane]):
-            chosen[j, lane] = lanes.arms[lanes.out[j]]
+            lanes.chosen[j, lane] = lanes.arms[lanes.out[j]]
 
 
 @bare_kernel
@@ -132,12 +135,16 @@ def _run(
 ) -> int:
     for t in range(start, stop):
         _decide(rule, lanes, oracle, world.ready, t)
+        most = 0
         for lane in range(len(lanes.top)):
-            for j in range(lanes.sizes[lane]):
-                arm = lanes.chosen[j, lane]
-                reward = pull(world, arm, lane, t)
-                if rule.kind != KNOWN:
-                    learn(lanes.beliefs, arm, lane, reward)
+            most = max(most, lanes.sizes[lane])
+        for j in range(most):
+            for lane in range(len(lanes.top)):
+                if j < lanes.sizes[lane]:
+                    arm = unsigned(lanes.chosen[j, lane])
+                    reward = pull(world, arm, unsigned(lane), t)
+                    if rule.kind != KNOWN:
+                        learn(lanes.beliefs, arm, unsigned(lane), reward)
         if world.marks[mark] <= t + 1:
             for lane in range(len(lanes.top)):
                 record(world, lane, mark, t + 1.0)
@@ -156,12 +163,10 @@ class IndexLearner(Learner):
         offers = np.zeros((size, count), np.int64)
         for lane, seed in enumerate(seeds if self.rule().interleaved else ()):
             offers[:, lane] = (-1 - draw_offsets([(1.0, delays)], np.random.default_rng(seed))[1]) % delays
-        streams = np.concatenate([new_stream(seed, 1) for seed in seeds])
+        streams = substreams(seeds, 1)[0]
         per_lane = np.zeros(count), np.zeros(count, np.int64), np.zeros((size, count), np.int64)
         room = np.zeros(size, np.int64), np.zeros(size), np.zeros(size, np.int64)
-        return _Lanes(
-            Beliefs.blank(size, count), streams, offers, delays, np.zeros((size, count)), *per_lane, *room
-        )
+        return _Lanes(Beliefs.blank(size, count), streams, offers, delays, *per_lane, *room)
 
     def _begin(self) -> None:
         self._state, self._rule = self._lanes([self.seed]), self.rule()._replace(single=self.problem.k == 1)

@@ -1,6 +1,7 @@
 """Many runs of a learner beside its full-information twin, and the regret curves that they give."""
 
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -33,7 +34,7 @@ from relaxations.checks import whole
 from relaxations.compiled import watching_compilation
 from relaxations.extension import Estimate
 
-_LANES = 64
+_LANES = 128
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 CURVES = ("reward", "regret", "alpha_regret", "bound_regret")
 
@@ -216,7 +217,7 @@ def simulate(
     ceiling = learner.ceiling(truth, marks)
 
     seeds = new_stream(seed, count=runs).tolist()
-    lanes = min(_LANES, -(-runs // 4)) if learner.threaded else -(-runs // 16)
+    lanes = min(_LANES, -(-runs // (os.cpu_count() or 1))) if learner.threaded else -(-runs // 16)
     batches = [seeds[at : at + lanes] for at in range(0, runs, lanes)]
     twins = batches if learner.random_twin or truth.random or not truth.constraint.exact else [seeds[:1]]
     work = partial(_batch, learner, partial(new_world, truth, noise, float(correlation), marks=marks))

@@ -10,10 +10,10 @@ import numpy as np
 
 from planning.bandits.rewards import Noise, means_of, reward_at
 from planning.model.problems import Problem, Resting
-from planning.model.stream import Stream, new_stream, uniform
+from planning.model.stream import Stream, substreams, uniform
 from planning.schedulers.online import DelayTable, delay_at
 from relaxations.arrays import Floats, Ints
-from relaxations.compiled import inlined, kernel
+from relaxations.compiled import inlined, kernel, unsigned
 
 
 class World(NamedTuple):
@@ -41,7 +41,7 @@ def new_world(
         np.full(problem.size, means.shape[1]) if getattr(problem, "start", None) == "rested" else curves.start
     )
     delays = DelayTable.of(problem) if isinstance(problem, Resting) and problem.random else _NO_DELAYS
-    streams = np.column_stack([new_stream(seed, 0, count=2 * problem.size) for seed in seeds]).ravel()
+    streams = substreams(seeds, 0, 2 * problem.size).ravel()
     ready = np.repeat((curves.first - start)[:, None], lanes, axis=1)
     totals, curve = np.zeros(lanes), np.zeros((len(marks), lanes))
     return World(
@@ -56,8 +56,8 @@ _NO_DELAYS = DelayTable(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0
 def pull(world: World, arm: int, lane: int, t: int) -> float:
     """Play an arm in round t, counted from 0, and return its reward."""
     lanes = len(world.earned)
-    which, rest = arm * lanes + lane, world.first[arm]
-    mean = world.means[arm, min(t - world.ready[arm, lane], world.means.shape[1] - 1)]
+    which, rest = unsigned(arm * lanes + lane), world.first[arm]
+    mean = world.means[arm, unsigned(min(t - world.ready[arm, lane], world.means.shape[1] - 1))]
     quantile = uniform(world.streams, which)
     if world.random:
         length = uniform(world.streams, which + len(world.first) * lanes)

@@ -1,7 +1,8 @@
 """Random numbers for compiled code (SplitMix64). A stream is one word, so it copies and pickles."""
 
 import math
-from typing import TypeAlias, cast
+from collections.abc import Sequence
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +18,27 @@ def new_stream(*seeds: int, count: int = 1) -> Stream:
     return cast(Stream, np.random.SeedSequence([len(seeds), *seeds]).generate_state(count, np.uint64))
 
 
+def substreams(seeds: Sequence[int], purpose: int, count: int = 1) -> Stream:
+    """count × seeds streams for one purpose. A column depends on its own seed alone."""
+    own = np.array([seed % 2**64 for seed in seeds], np.uint64)
+    return cast(Stream, _mixed(_mixed(own) + new_stream(purpose, count=count)[:, None]))
+
+
+def _mixed(x: Any) -> Any:
+    x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return x ^ x >> np.uint64(31)
+
+
+_mix = inlined(_mixed)
+
+
 @inlined
 def uniform(streams: Stream, which: int) -> float:
     """The next number in [0, 1) from one of the streams."""
     x = streams[which] + np.uint64(0x9E3779B97F4A7C15)
     streams[which] = x
-    x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((x ^ x >> np.uint64(31)) >> np.uint64(11)) * 2.0**-53)
+    return float(np.int64(_mix(x) >> np.uint64(11)) * 2.0**-53)
 
 
 @inlined
