@@ -76,7 +76,7 @@ def in_order(
     threads: bool = False,
     lost: Callable[[T], R] | None = None,
 ) -> Iterator[R]:
-    """`work` on each item. `threads` suits compiled work; `lost` stands in for a job that kills its worker."""
+    """`work` on each item. `threads` suits compiled work; `lost` replaces a job that kills its worker."""
     if cluster:
         return _on_cluster(work, items, cluster, lost)
     if jobs == 1 or (count := _worker_count(jobs)) == 1 or (len(items) < 2 and lost is None):

@@ -20,7 +20,7 @@ _UNSPLIT_COVER = [6] * 2 + [10] * 4 + [15] + [30] * 6
 
 
 def _split(fixed: list[int], periods: list[int], size: int, seed: int) -> Pinwheel:
-    """Replace a task of period p by q tasks of period p·q, until there are `size`. That keeps a rota a rota."""
+    """Replace a task of period p by q tasks of period p·q, until there are `size`. A rota survives that."""
     rng, heap = np.random.default_rng(whole(seed, "the seed", least=0)), [(0.0, period) for period in periods]
     while (missing := size - len(fixed) - len(heap)) > 0:
         period = heapq.heappop(heap)[1]

@@ -1,4 +1,4 @@
-"""Submodular welfare with identical agents, as a recurrent welfare problem. The construction is this project's own."""
+"""Submodular welfare with identical agents, as a welfare problem. The construction is this project's own."""
 
 import math
 from collections.abc import Iterable

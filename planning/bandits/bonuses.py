@@ -24,7 +24,7 @@ def root_bonus(_: Pointer, __: Pointer, arms: Pointer, data: Pointer, count: int
 def kl_bonus(_: Pointer, __: Pointer, arms: Pointer, data: Pointer, count: int) -> float:
     """The greatest Σ δ with Σ samples · kl((1 + mean)/2, (1 + mean + δ)/2) ≤ level, plus Σ 1/samples².
 
-    The last term keeps it positive. The multiplier of Proposition 1 is found by Newton's method on logarithms.
+    The last term keeps it positive. Newton's method, on logarithms, finds Proposition 1's multiplier.
     """
     guess, extra, total = 0.0, 0.0, 0.0
     for j in range(count):

@@ -1,4 +1,4 @@
-"""Budgeted matroid semi-bandits (Perrault, Perchet and Valko, 2019): the most reward before a budget runs out."""
+"""Budgeted matroid semi-bandits (Perrault et al., 2019): the most reward before a budget runs out."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager

@@ -113,7 +113,7 @@ def search_step(constants: Mapping[str, Any]) -> float:
 
 
 class ESCB(Learner):
-    """LocalSearch over independent sets, or Greedy if `bases`, with the bonus √(exploration · ln t · Σ 1/samples)."""
+    """LocalSearch, or Greedy if `bases`, with the bonus √(exploration · ln t · Σ 1/samples)."""
 
     name, summary = "escb", "ESCB through LocalSearch, or Greedy with bases=true (Perrault et al., 2019)"
     required = (BLOCKING, MATROID)

@@ -58,8 +58,8 @@ class Player(ABC):
         least, most = self.reward_range
         if not least <= low <= high <= most:
             raise InputError(
-                f"the policy {self.name!r} assumes rewards from {least:g} to {most:g}, but {what}; rescale them "
-                "(--scale), or use a policy for unbounded rewards: cucb, escb or thompson"
+                f"the policy {self.name!r} assumes rewards from {least:g} to {most:g}, but {what}; "
+                "rescale them (--scale), or use a policy for unbounded rewards: cucb, escb or thompson"
             )
 
     @abstractmethod

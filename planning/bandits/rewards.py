@@ -67,8 +67,8 @@ class Bernoulli(Rewards):
         means = problem.curves().pay
         for arm, slot in np.argwhere((means < 0) | (means > 1))[:1]:
             raise InputError(
-                f"arm {problem.names[arm]!r} has the mean {means[arm, slot]:g}, but Bernoulli rewards need 0 to 1; "
-                "rescale the rewards, or use Gaussian ones (--rewards gaussian)"
+                f"arm {problem.names[arm]!r} has the mean {means[arm, slot]:g}, but Bernoulli rewards "
+                "need 0 to 1; rescale the rewards, or use Gaussian ones (--rewards gaussian)"
             )
         return problem, _around_means(BERNOULLI), (0.0, 1.0)
 
@@ -118,8 +118,8 @@ class Resampled(Rewards):
             if scale is not None:
                 for value in values[(values < scale[0]) | (values > scale[1])][:1]:
                     raise InputError(
-                        f"{name!r} has the rating {value:g}, outside the scale; widen it, or mark that value as "
-                        "unrated (--unrated)"
+                        f"{name!r} has the rating {value:g}, outside the scale; widen it, or mark that "
+                        "value as unrated (--unrated)"
                     )
                 values = (values - scale[0]) / (scale[1] - scale[0])
             self._laws[name], self.counts[name] = (values, counts / counts.sum()), int(counts.sum())

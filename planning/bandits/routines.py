@@ -1,4 +1,4 @@
-"""Algorithms 2 to 4 of Perrault, Perchet and Valko (2019), compiled: linear plus submodular over a matroid."""
+"""Algorithms 2 to 4 of Perrault, Perchet and Valko (2019): linear plus submodular over a matroid."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Many small groups that overlap, under shared prices: a bound for long delays, where one large group cannot fit.
+"""Many small overlapping groups under shared prices: for long delays, where no large group fits.
 
 The plays per round of any group must be a mix of that group's own cycles. An LP over the cycles found
 so far splits each arm's reward among its groups; each group's best cycle at its share then gives a

@@ -1,4 +1,4 @@
-"""A confidence interval for a mean of bounded values that assumes no distribution, and holds at any stopping time.
+"""An interval for a mean of bounded values that assumes no distribution, and holds at any stopping time.
 
 A mean is rejected once a gambler who bets against it has multiplied their wealth by 1/risk, which
 by Ville's inequality happens to the true mean with probability at most `risk`.

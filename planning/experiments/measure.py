@@ -1,4 +1,4 @@
-"""One instance's rows: each method's value against the optimum or a bound, and the verdict on its guarantee."""
+"""One instance's rows: each method against the optimum or a bound, and the verdict on its guarantee."""
 
 import math
 import statistics

@@ -57,7 +57,7 @@ class Report(Protocol):
 
 
 def write(item: Problem | Report, path: Location) -> None:
-    """Save a problem, a result or a simulation as `.json` or `.csv`. The file is replaced whole or not at all."""
+    """Save a problem, a result or a simulation as `.json` or `.csv`. It is written whole or not at all."""
     as_json = check_target(path, (".json", ".csv")) == ".json"
     with naming(path):
         if isinstance(item, Problem):

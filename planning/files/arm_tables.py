@@ -100,6 +100,18 @@ def _wide(table: Table) -> dict[str, list[float]]:
 
 def problem_in_table(data: bytes, columns: Columns) -> Problem:
     table = read_table(data, _fits, _EXPECTED, columns)
+    problem = _problem(table)
+    values, last = problem.curves().pay[:, 0], problem.names[-1]
+    if re.fullmatch(r"(grand )?totals?:?|sum", last, re.IGNORECASE) and np.isclose(
+        values[:-1].sum(), values[-1], 1e-3, 0
+    ):
+        raise InputError(
+            f"row {table.rows[-1][0]}: {last!r} adds up the other rows, so it is no arm; remove it"
+        )
+    return problem
+
+
+def _problem(table: Table) -> Problem:
     if table.column("delay") is None:
         curves = _wide(table)
     elif table.column("payoff") is None or "reward" in table.given:

@@ -17,6 +17,8 @@ from planning.model.names import check_names
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 
+_PEOPLE = ("user", "id", "person")
+
 
 def _is_histogram(table: Table) -> bool:
     return None not in (table.column("rating"), table.column("count"))
@@ -53,6 +55,17 @@ def _is_rating(cell: Cell, unrated: float | str | None) -> bool:
     )
 
 
+def _is_header(cells: list[Cell], unrated: float | str | None) -> bool:
+    """Mostly words, or the people's column first, or the arms' numbers in order."""
+    names = [name_in(cell) for cell in cells]
+    numbered = len(cells) > 5 and names == [str(j + 1) for j in range(len(cells))]
+    return (
+        numbered
+        or names[0].casefold() in _PEOPLE
+        or 2 * sum(_is_rating(cell, unrated) for cell in cells) < len(cells)
+    )
+
+
 def _raw(data: bytes, unrated: float | str | None) -> dict[str, Counter[float]]:
     def width(grid: Grid) -> float:  # Where another delimiter splits every row, commas are decimal marks.
         least = min(len(cells) for _, cells in list(islice(grid.rows(), 20))[-5:] or [(0, [])])
@@ -66,14 +79,14 @@ def _raw(data: bytes, unrated: float | str | None) -> dict[str, Counter[float]]:
         and not all(_is_rating(cell, unrated) for cell in rows[0][1])
     ):
         del rows[0]  # A title
-    has_header = bool(rows) and not all(_is_rating(cell, unrated) for cell in rows[0][1])
+    has_header = bool(rows) and _is_header(rows[0][1], unrated)
     header = rows.pop(0)[1] if has_header else []
     if not rows:
         raise InputError("there are no ratings; add a row for each person")
     table = Table(0, header, rows, grid.delimiter, {})
     numbers, values = Numbers((c for _, cells in rows for c in cells), grid.delimiter), []
     columns = range(len(header or rows[0][1]))
-    people = [j for j in columns if header and name_in(header[j]).casefold() in ("", "user", "id", "person")]
+    people = [j for j in columns if header and name_in(header[j]).casefold() in ("", *_PEOPLE)]
     columns_used = [j for j in columns if j not in people]
     for row in rows:
         if len(row[1]) != len(columns) and grid.delimiter:

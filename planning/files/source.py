@@ -60,7 +60,13 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > len(data[:400]) / 4:  # Mostly ASCII, in UTF-16 without a mark
         return ("utf-16-be" if even > odd else "utf-16-le",)
-    return "utf-8", "cp1252"
+    # Windows-1252 accepts nearly any bytes, so it is not tried on what looks like UTF-8 or another script.
+    foreign = (
+        re.search(rb"[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|(?:[\x81-\x9f][\x40-\xfc]){3}", data)
+        if not data.isascii()
+        else None
+    )
+    return ("utf-8",) if foreign else ("utf-8", "cp1252")
 
 
 def decode(data: bytes) -> str:

@@ -35,11 +35,20 @@ def ratio_distributions(study: Study, ax: Axes | None = None) -> Axes:
             jitter, values, s=7, color=colour, alpha=float(np.clip(150 / len(values), 0.15, 0.7)), lw=0
         )
         ax.boxplot(values, positions=[at], widths=0.55, whis=(0, 100), medianprops={"color": "black"})
-        ax.annotate(f"{min(values):.3f}", (at + 0.16, min(values)), va="center", size=8)
+        ax.annotate(
+            f"{min(values):.3f}",
+            (at, min(values)),
+            (0, -4),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            size=8,
+        )
         for claim in {row["guarantee"] for row in rows} - {None}:
             legend["guarantee"] = ax.hlines(claim, at - 0.45, at + 0.45, color="black", ls="--", lw=1.2)
     ax.set_xticks(range(len(groups)), [literal(name) for name in groups], rotation=20 * (len(groups) > 5))
     ax.set(ylabel=_ratio_label(study), xlim=(-0.6, max(1, len(groups)) - 0.4))
+    ax.margins(y=0.08)
     if legend:
         ax.legend(
             legend.values(), legend, frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
@@ -73,6 +82,8 @@ def regret_curves(
     curve: str = "regret",
 ) -> Axes:
     """The median of a curve with its quartiles as a band, and for one simulation also its 5% to 95% range."""
+    from matplotlib.ticker import EngFormatter
+
     if isinstance(simulations, Simulation):
         simulations = [simulations]
     named = (
@@ -88,6 +99,7 @@ def regret_curves(
         for low, high in [("q25", "q75"), ("q05", "q95")][: 1 + (len(named) == 1)]:
             ax.fill_between(marks, bands[low], bands[high], color=style["color"], alpha=0.16, lw=0)
         ax.set_xlabel(simulation.axis)
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     words = {
         "regret": "regret against the twin",
         "alpha_regret": "α-regret",

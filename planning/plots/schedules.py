@@ -21,7 +21,7 @@ def _rows(result: Result) -> Ints:
             "random delays give a policy, which has no timeline; plot a problem with fixed delays"
         )
     order = np.argsort(-shares, kind="stable")
-    return order if len(order) <= 20 else order[: np.clip(np.count_nonzero(shares), 1, _MOST_ROWS)]
+    return np.sort(order) if len(order) <= 20 else order[: np.clip(np.count_nonzero(shares), 1, _MOST_ROWS)]
 
 
 def _height(result: Result) -> float:

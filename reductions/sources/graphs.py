@@ -14,7 +14,6 @@ from relaxations.arrays import InputError
 _HEADERS = (
     ("source", "target"),
     ("from", "to"),
-    ("u", "v"),
     ("src", "dst"),
     ("tail", "head"),
     ("node1", "node2"),
@@ -31,16 +30,19 @@ def _edge_list(text: str, graph: Any) -> Any:
     ]
     first = lines[0][1].partition("{")[0] if lines else ""
     delimiter = next((mark for mark in "\t;," if mark in first), " ")
+    columns = [0, 1]
     for index, (line, content) in enumerate(lines):
         spaced = content.replace("\t", " ") if delimiter == " " else content.lstrip(delimiter)
-        ends = [
-            cell.strip()
-            for cell in next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))[:2]
+        cells = [
+            cell.strip() for cell in next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
         ]
-        if len(ends) < 2 or not all(ends):
+        titles = [cell.casefold() for cell in cells]
+        if index == 0 and (header := next((pair for pair in _HEADERS if set(pair) <= set(titles)), None)):
+            columns = [titles.index(title) for title in header]
+        elif len(cells) > max(columns) and all(cells[j] for j in columns):
+            graph.add_edge(*(cells[j] for j in columns))
+        else:
             raise InputError(f"line {line}: {content[:40]!r} is not an edge; give two vertices to a line")
-        if index or tuple(end.casefold() for end in ends) not in _HEADERS:
-            graph.add_edge(*ends)
     return graph
 
 

@@ -9,6 +9,8 @@ from planning.files.source import Location, decode, naming, read_bytes
 from planning.model.fields import Label
 from relaxations.arrays import InputError
 
+_MEND = "give an OR-Library, Steiner or JSON file"
+
 
 class SetSystem(NamedTuple):
     """`weighted` says that the file gives unequal costs, which max-cover does not use."""
@@ -31,7 +33,8 @@ def _or_library(numbers: list[int]) -> tuple[int, list[list[int]]] | str:
         holders.append(numbers[at + 1 : at + 1 + numbers[at]])
         at += 1 + numbers[at]
     if len(holders) < elements or at != len(numbers):
-        return f"{elements} elements were announced, but the numbers {'run on' if at < len(numbers) else 'end early'}"
+        fault = "run on" if at < len(numbers) else "end early"
+        return f"{elements} elements were announced, but the numbers {fault}"
     return sets, holders
 
 
@@ -47,12 +50,10 @@ def _from_numbers(text: str) -> SetSystem:
     for line, words in lines:
         for word in words:
             if not re.fullmatch("[0-9]{1,12}", word):
-                raise InputError(
-                    f"line {line}: {word[:30]!r} is not a whole number; give an OR-Library, Steiner or JSON file"
-                )
+                raise InputError(f"line {line}: {word[:30]!r} is not a whole number; {_MEND}")
     numbers = [int(word) for _, words in lines for word in words]
     if len(numbers) < 3 or not 0 < max(numbers[:2]) <= 10 * len(numbers):
-        raise InputError("line 1: the counts do not fit the file; give an OR-Library, Steiner or JSON file")
+        raise InputError(f"line 1: the counts do not fit the file; {_MEND}")
     readings = {"OR-Library": _or_library(numbers), "Steiner triples": _steiner(numbers)}
     for name, reading in readings.items():
         if not isinstance(reading, str):

@@ -59,7 +59,7 @@ def command(
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure approximation ratios, and judge each guarantee. A violation exits with 1 and saves the instance."""
+    """Measure approximation ratios, and judge each guarantee. A violation is saved, and exits with 1."""
     check_outputs([], (plot, FIGURE_ENDINGS))
     axes = settings(
         [*(grid or []), *(f"{key}={text}" for key, text in (("arms", arms), ("k", k)) if text)], "--set"
@@ -82,7 +82,8 @@ def command(
         )
     if failed := [row for row in study.rows if row["error"]]:
         note(
-            f"{len(failed):,} rows failed; the first, {failed[0]['method']} on {failed[0]['instance']}: {failed[0]['error']}"
+            f"{len(failed):,} rows failed; the first, "
+            + "{method} on {instance}: {error}".format(**failed[0])
         )
     if study.violations:
         saved = (output or Path("ratios")).with_suffix(".violations")

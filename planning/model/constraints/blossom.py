@@ -106,7 +106,7 @@ def _attach(node: Ints, top: int, side: int, via: int, vertices: int, grown: int
 
 @inlined
 def _open(node: Ints, tail: Ints, blossom: int, grown: int) -> int:
-    """Dissolve an inner blossom. The even path from its entry to its base stays in the tree, the rest leaves."""
+    """Dissolve an inner blossom. The even path from its entry to its base stays in the tree."""
     for at in range(grown):
         child = vertex = node[TREE, at]
         if node[TOP, vertex] == blossom:
