@@ -38,9 +38,27 @@ def priced_bound(task: Task) -> Bound:
     return by_round if by_round and by_round.value < lp.value * (1 - 1e-12) else lp
 
 
+def from_long_run(task: Task, rate: float) -> float:
+    """A bound on the horizon from one on the long run: enough idle rounds close any schedule into a cycle."""
+    curves = task.problem.curves()
+    early = (curves.pay.max(axis=1) - curves.pay[:, -1])[curves.start < curves.cap].sum()
+    return float(rate * ((task.horizon or 0) + int(curves.cap.max()) - 1) + early)
+
+
+def is_long(task: Task) -> bool:
+    """Whether the horizon is so long that the long run says most about it."""
+    return not task.problem.random and (task.horizon or 0) > max(
+        500, 50 * int(task.problem.curves().cap.max())
+    )
+
+
 def tighten(task: Task, known: float = 0.0, effort: float = 1.0) -> Bound:
     """The priced bound, lowered by groups. `known` is a value already earned, at which work can stop."""
     bound = priced_bound(task)
+    if is_long(task) and not meets(known, bound.value):
+        long_run = _quick(replace(task, horizon=None))
+        if long_run.method in ("exact", "grouped"):
+            bound = tightened(bound, from_long_run(task, long_run.value), long_run.method)
     for states in (_SMALL_GROUP, _LARGE_GROUP * effort):
         before = bound.value
         if meets(known, before) or task.clock.expired:

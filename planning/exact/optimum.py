@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from planning.bounds.relaxation import relax
 from planning.bounds.round_prices import horizon_prices
-from planning.bounds.tightest import priced_bound, tighten, tightened
+from planning.bounds.tightest import from_long_run, is_long, priced_bound, tighten, tightened
 from planning.exact.formulation import single_pass
 from planning.exact.ilp import solve_ilp
 from planning.exact.policy import best_index_policy, optimal_policy
@@ -14,7 +14,7 @@ from planning.model.method import Method, Outcome, Task
 from planning.model.result import Bound, meets
 from planning.schedulers.incumbent import Incumbent
 from planning.schedulers.search import improve, start
-from planning.states.optimum import graph_optimum
+from planning.states.optimum import QUICK_WORK, graph_optimum
 from planning.states.pruned import PrunedSearch
 from planning.states.space import Space, useful_arms
 from relaxations.arrays import InputError
@@ -53,8 +53,12 @@ def by_pruning(best: Incumbent, bound: Bound, work: float = math.inf) -> Bound:
 
 def by_graph(best: Incumbent, bound: Bound, work: float = math.inf) -> tuple[Bound, bool]:
     """The bound after solving the whole state graph, and whether that could be done."""
-    found = graph_optimum(best.task, work)
+    task = best.task
+    found = graph_optimum(task, work)
     if found is None:
+        if is_long(task) and (cycle := graph_optimum(replace(task, horizon=None), min(work, QUICK_WORK))):
+            best.offer(cycle.schedule and cycle.schedule.repeated(task.horizon or 0), "exact")
+            bound = tightened(bound, from_long_run(task, cycle.bound), "exact")
         return bound, False
     best.offer(found.schedule, "exact")
     return tightened(bound, found.bound, "exact"), True

@@ -35,7 +35,8 @@ def auto(task: Task) -> Outcome:
     if open_still():
         improve(best, 0.05, 0)
     if open_still() and not solved:
-        bound = by_pruning(best, tighten(task, best.top.value, task.effort), 3e5 * task.effort)
+        bound = min(bound, tighten(task, best.top.value, task.effort), key=lambda found: found.value)
+        bound = by_pruning(best, bound, 3e5 * task.effort)
     if open_still():
         improve(best, 1, 1)
     trial = 1

@@ -17,6 +17,7 @@ from relaxations.compiled import watching_compilation
 T = TypeVar("T")
 R = TypeVar("R")
 Progress = Callable[[str], None]
+_GRACE_SECONDS = 0.8
 
 
 class Clock:
@@ -29,6 +30,7 @@ class Clock:
         self.flag = np.zeros(1, np.int64)
         self.interrupted = False
         self._progress = progress
+        self._noticed: float | None = None
         self._started = time.monotonic()
 
     @property
@@ -43,6 +45,13 @@ class Clock:
     @property
     def expired(self) -> bool:
         return bool(self.flag[0]) or self.remaining == 0
+
+    @property
+    def overdue(self) -> bool:
+        """Expired a moment ago. Work without which there is no answer at all may go on until then."""
+        if self.expired and self._noticed is None:
+            self._noticed = self.elapsed
+        return self._noticed is not None and self.elapsed > self._noticed + _GRACE_SECONDS
 
     def report(self, message: str) -> None:
         """Say what is going on, if anyone listens."""

@@ -90,7 +90,8 @@ def _anneal(
 def annealing_cost(problem: Welfare, rounds: int) -> float:
     """Roughly the nanoseconds of one sweep."""
     room = 0 if problem.k == problem.size else problem.size * (1 + problem.constraint.cost / 4)
-    return rounds * problem.size * (15 + 1.5 * problem.function.cost + room)
+    per_marginal = 1.5 if rounds * problem.function.state_size < 1e6 else 12  # Larger states leave the cache.
+    return rounds * problem.size * (15 + per_marginal * problem.function.cost + room)
 
 
 def anneal(task: Task, typical: float, rounds: int, sweeps: int, trial: int) -> Schedule:

@@ -76,7 +76,9 @@ def _agree(
 
 def sweep_cost(problem: Problem, rounds: int) -> float:
     """Roughly the nanoseconds of one sweep."""
-    return rounds * problem.size * (15 + 1.5 * len(problem.curves().pay[0]) + 1.2 * problem.constraint.cost)
+    cells = rounds * problem.size
+    uncached = 20 * (cells > 100_000)
+    return cells * (15 + uncached + 1.5 * len(problem.curves().pay[0]) + 1.2 * problem.constraint.cost)
 
 
 def consensus(task: Task, prices: Floats, rounds: int, sweeps: int, trial: int) -> Schedule:

@@ -91,7 +91,7 @@ def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Sch
                 raise InputError(f"the schedule would hold over {MAX_PLAYS:,} plays; use a shorter horizon")
             if t < rounds:
                 clock.report(f"round {t:,} of {rounds:,}")
-            if clock.expired and len(pieces) > 3:  # The rest stays idle.
+            if clock.overdue:  # The rest stays idle.
                 break
     return Schedule(rounds, *np.concatenate(pieces).T)
 

@@ -1,5 +1,6 @@
 """Sets of edges that hold no cycle: a graphic matroid."""
 
+import math
 from collections.abc import Sequence
 
 from planning.model.constraints.edges import EdgeConstraint
@@ -42,7 +43,10 @@ class Graphic(EdgeConstraint):
 
     tag = "graphic"
     matroid = True
-    cost = 15
+
+    @property
+    def cost(self) -> float:  # type: ignore[override]
+        return max(15, 7 * math.log2(len(self._ends) / 11))  # The sort dominates.
 
     def feasible(self, arms: Sequence[int]) -> bool:
         trees: dict[int, list[int]] = {}

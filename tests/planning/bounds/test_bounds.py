@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -6,6 +8,7 @@ import planning
 from planning.bounds.grouped import grouped_bound
 from planning.bounds.overlap import overlap_bound
 from planning.bounds.relaxation import relax
+from planning.bounds.tightest import from_long_run
 from planning.bounds.welfare import compact_bound, cp_bound, tangent_bound
 from planning.files.instances import from_dict
 from planning.model.method import Task
@@ -78,3 +81,15 @@ def test_an_approximate_oracle_never_lowers_the_bound(size, beta):
     assert result.bound >= planning.plan(planning.Blocking(rewards, delays, k=4), 9).value - 1e-9
     assert result.guarantee.ratio == pytest.approx(0.25 * beta / (1 + 0.25 * beta))
     assert planning.check(problem, result).ok
+
+
+@pytest.mark.parametrize("kind", ["blocking", "rested", "just_played", "coverage"])
+def test_the_long_run_bounds_every_horizon(kind):
+    for seed, horizon in product(range(15), (1, 2, 9)):
+        data = cases.instance(seed, kind, arms=3)
+        bound = from_long_run(Task(from_dict(data), horizon), brute.optimum(data, None))
+        assert bound >= brute.optimum(data, horizon) - 1e-9
+
+
+def test_a_very_long_horizon_inherits_the_long_runs_proof():
+    assert planning.plan(planning.example("playlist"), 200_000).gap < 1e-4
