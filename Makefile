@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint notebooks benchmarks clean
+.PHONY: demo test lint notebooks benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/banditplan plan examples/playlist.csv
@@ -24,10 +24,6 @@ notebooks: $(VENV)/.test
 benchmarks: $(VENV)/.benchmarks
 	for name in planning_speed exact_speed quality learning_speed learning_experiments studies scaling; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
-
-# Also drops Numba's caches, which do not notice a change to a compiled function in another file.
-clean:
-	find planning relaxations reductions -name __pycache__ -prune -exec rm -r {} +
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -90,8 +90,10 @@ class Reduction(ABC, Generic[S]):
         """What a result at `horizon` says about the source."""
         assert result.rounds
         solution = self.from_schedule(result.rounds)
-        score, least = self.score(solution), self.threshold * (1 - 1e-9)
-        verdict: Verdict = "yes" if score >= least else "no" if result.bound < least else "undecided"
+        score = self.score(solution)
+        # A score is off by rounding alone, and a bound also by a solver's tolerance.
+        reached, ruled_out = score >= self.threshold * (1 - 1e-15), result.bound < self.threshold * (1 - 1e-9)
+        verdict: Verdict = "yes" if reached else "no" if ruled_out else "undecided"
         return Answer(verdict, solution, score, result.status == "optimal", result)
 
     def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[S]:

@@ -146,7 +146,7 @@ def hunt(
     It anneals over instances of at most `arms` arms, with restarts. `kind` is blocking, recharging
     or matroid. It makes `trials` changes (default 5,000), or goes on until `time_limit` or Ctrl-C.
 
-    >>> round(hunt("greedy", arms=3, max_delay=4, trials=300).about["ratio"], 3)
+    >>> round(hunt("greedy", arms=3, max_delay=4).about["ratio"], 3)
     0.75
     """
     chosen, horizon = find_method(method), checked_horizon(horizon)

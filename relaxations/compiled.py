@@ -16,6 +16,7 @@ int64 = cast(Callable[[int], int], np.int64)
 #: Wraps an index in a hot loop, which spares the check for a negative one.
 unsigned = cast(Callable[[int], int], np.uint32)
 
+_TESTED_NUMBA = ("0.68",)
 _lock = threading.RLock()
 _watchers: list[Callable[[str], None]] = []
 
@@ -71,18 +72,27 @@ def watching_compilation(watcher: Callable[[str], None] | None) -> Iterator[None
             _watchers.remove(watcher)
 
 
-def with_cache(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
-    """Apply a Numba decorator with a disk cache, or without one if no folder can be written."""
+def with_cache(function: Callable[..., Any], c_signature: Any = None, **options: Any) -> Any:
+    """Numba's dispatcher for `function`, or its C function if a signature is given.
+
+    It is cached on disk, unless no folder can be written.
+    """
+    numba, options = load_numba(), options | {"error_model": "numpy"}
+    decorator = numba.njit if c_signature is None else functools.partial(numba.cfunc, c_signature)
     try:
-        return decorator(cache=True, error_model="numpy", **options)(function)
+        if numba.__version__.rpartition(".")[0] not in _TESTED_NUMBA:
+            return decorator(cache=True, **options)(function)
+        from relaxations._cache import cached_callback, cached_dispatcher
+
+        if c_signature is None:
+            return cached_dispatcher(decorator(**options)(function))
+        return cached_callback(function, c_signature, options)
     except RuntimeError:
-        return decorator(error_model="numpy", **options)(function)
+        return decorator(**options)(function)
 
 
 def _lazy(function: F, **options: bool) -> F:
-    stand_in = _Deferred(
-        lambda: with_cache(load_numba().njit, function, nogil=True, no_cfunc_wrapper=True, **options)
-    )
+    stand_in = _Deferred(lambda: with_cache(function, nogil=True, no_cfunc_wrapper=True, **options))
     return cast(F, functools.update_wrapper(stand_in, function))
 
 

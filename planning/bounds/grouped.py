@@ -105,7 +105,7 @@ def _best_slot_price(lagrangian: _Lagrangian, task: Task, states: float) -> tupl
         best = min(best, (value, price))
         sides[plays <= k] = (value - (k - plays) * price, k - plays)
         if len(sides) == 2:
-            price = (sides[False][0] - sides[True][0]) / (sides[True][1] - sides[False][1])
+            price = max(0.0, (sides[False][0] - sides[True][0]) / (sides[True][1] - sides[False][1]))
             reachable = sides[True][0] + sides[True][1] * price
         elif plays <= k:
             reachable, price = sides[True][0], price * max(0.0, 0.85 - 0.2 * trial)

@@ -44,7 +44,7 @@ class _Master:
     def __init__(self, problem: Blocking) -> None:
         import highspy
 
-        self.problem, self.scale = problem, float(problem.rewards.max())
+        self.problem, self.scale = problem, float(problem.solo_values().max()) or 1.0
         self.groups: list[tuple[_Group, int]] = []
         self.lp = highspy.Highs()
         self.lp.setOptionValue("output_flag", False)
@@ -95,7 +95,7 @@ def overlap_bound(task: Task) -> float:
         for arms in map(np.array, combinations(ranked[:leading], size)):
             if size <= (problem.k or 1) or math.prod(problem.delays[arms].tolist()) > _MOST_STATES:
                 continue
-            space = Space.of(problem, arms, None)
+            space = Space.of(problem, arms, None, twins=False)
             if space and (graph := explore(space, space.curves.cap, clock, task.memory_limit)):
                 group = _Group(space, graph)
                 master.add_cycle(group, master.add_group(group), group.best(surplus[space.arms], clock)[1])

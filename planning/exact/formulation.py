@@ -1,17 +1,21 @@
 """The ILP of a horizon, or of a cycle of a given length."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from planning.bounds.rows import round_rows
+from planning.model.clock import Clock
 from planning.model.evaluate import NEVER
 from planning.model.problems import Blocking, Problem, Resting
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
 from relaxations.arrays import Floats, InputError
+
+T = TypeVar("T")
 
 MAX_NONZEROS = 3_000_000
 
@@ -66,8 +70,15 @@ def _size(problem: Problem, one_round: Rows, length: int) -> int:
     return length * (one_round.nonzeros + int(caps.sum()) * (1 if isinstance(problem, Resting) else 5))
 
 
-def time_indexed(problem: Problem, length: int, *, cyclic: bool) -> Formulation:
-    """A binary variable per arm and round."""
+def _in_time(items: Iterable[T], clock: Clock) -> Iterator[T]:
+    for item in items:
+        if clock.expired:
+            raise TimeoutError
+        yield item
+
+
+def time_indexed(problem: Problem, length: int, clock: Clock, *, cyclic: bool) -> Formulation:
+    """A binary variable per arm and round. Raises TimeoutError if time runs out while it is built."""
     one_round, curves, size = round_rows(problem, outline=False), problem.curves(), problem.size
     if (nonzeros := _size(problem, one_round, length)) > MAX_NONZEROS:
         raise InputError(
@@ -79,9 +90,9 @@ def time_indexed(problem: Problem, length: int, *, cyclic: bool) -> Formulation:
         [model.variable(integer=True, gain=resting * pay) for _ in range(length)]
         for pay in curves.pay[:, 0].tolist()
     ]
-    for t in range(length):
+    for t in _in_time(range(length), clock):
         model.include(one_round, [own[t] for own in plays])
-    for arm, own in enumerate(plays):
+    for arm, own in _in_time(enumerate(plays), clock):
         if resting:
             _windows(model, own, int(curves.first[arm]), cyclic)
         else:
@@ -123,15 +134,15 @@ def single_pass(problem: Problem, horizon: int) -> Formulation | None:
 
 
 def formulate(
-    problem: Problem, horizon: int | None, period: int | None, *, plain: bool = False
+    problem: Problem, horizon: int | None, period: int | None, clock: Clock, *, plain: bool = False
 ) -> Formulation:
     """The model of a horizon, or else of one cycle. A `plain` one has a variable per arm and round."""
     if problem.random:
         raise InputError("an ILP needs fixed delays; use the method exact")
     if horizon:
         return (None if plain else single_pass(problem, horizon)) or time_indexed(
-            problem, horizon, cyclic=False
+            problem, horizon, clock, cyclic=False
         )
     if not period:
         raise InputError("an ILP needs a length; give a horizon (--horizon), or a cycle's period (--period)")
-    return time_indexed(problem, period, cyclic=True)
+    return time_indexed(problem, period, clock, cyclic=True)

@@ -1,5 +1,6 @@
 """The method `ilp`."""
 
+import math
 from functools import partial
 
 from planning.bounds.relaxation import relax
@@ -19,7 +20,10 @@ from planning.schedulers.rollout import Rule, roll
 def solve_ilp(task: Task) -> tuple[Schedule | None, float, bool]:
     """The solver's schedule if it is feasible, its bound on the model's total, and whether it finished."""
     problem, solver = task.problem, check_solver(task.solver)
-    model = formulate(problem, task.horizon, task.period)
+    try:
+        model = formulate(problem, task.horizon, task.period, task.clock)
+    except TimeoutError:
+        return None, math.inf, False
     task.clock.report(f"solving an ILP of {len(model.rows.extras):,} variables with {solver}")
     values, bound, finished = solve(model.rows, solver, task.clock, task.memory_limit)
     schedule = None if values is None else model.decode(values)

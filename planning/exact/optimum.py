@@ -108,7 +108,9 @@ def exact(task: Task) -> Outcome:
     if open_still():
         improve(best, 1, 1)
     if open_still() and solved:
-        notes.append("the optimal cycle is longer than allowed, so this is the best shorter one found")
+        notes.append(
+            "no cycle of an allowed length was found that meets the bound; this is the best one found"
+        )
     elif open_still():
         bound = min(bound, tighten(task, best.top.value, 2), key=lambda found: found.value)
         bound = by_pruning(best, bound)

@@ -130,4 +130,6 @@ def solve_here(rows: Rows, solver: str, clock: Clock) -> Solution:
         return Solution(None, math.inf, False)
     found, bound, finished = _highs(model, clock) if solver == "HiGHS" else _other(model, solver, clock)
     values = np.array([variable.varValue or 0.0 for variable in variables]) if found else None
-    return Solution(values, (bound + 1e-7) / scale if bound else 0.0, finished)
+    # Gains far below the greatest can vanish in the solver's tolerance, so the bound allows for them.
+    unseen = 2e-7 * sum(extra.upper for extra in rows.extras if 0 < abs(extra.gain) * scale < 1)
+    return Solution(values, (bound + unseen + 1e-7 * bool(bound)) / scale, finished)

@@ -4,6 +4,7 @@ from planning.exact.formulation import formulate
 from planning.exact.solvers import to_pulp
 from planning.files.saving import check_target, replacing
 from planning.files.source import Location
+from planning.model.clock import Clock
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from relaxations.checks import whole
@@ -19,7 +20,11 @@ def export_ilp(
     """
     ending = check_target(path, (".lp", ".mps"))
     model = formulate(
-        problem, checked_horizon(horizon), None if period is None else whole(period, "the period"), plain=True
+        problem,
+        checked_horizon(horizon),
+        None if period is None else whole(period, "the period"),
+        Clock(),
+        plain=True,
     )
     rounds = model.rounds
     exported, _ = to_pulp(

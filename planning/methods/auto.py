@@ -9,6 +9,7 @@ from planning.exact.policy import best_index_policy, optimal_policy
 from planning.model.method import Method, Outcome, Task
 from planning.model.result import meets
 from planning.schedulers.greedy import GREEDY
+from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
 from planning.schedulers.incumbent import Incumbent
 from planning.schedulers.search import improve, start
 from planning.states.optimum import QUICK_WORK
@@ -59,7 +60,9 @@ def auto(task: Task) -> Outcome:
         if open_still():
             improve(best, effort, trial)
     chosen = best.choice(bound.value)
-    return Outcome(chosen.schedule, bound=bound, method=chosen.method)
+    # The guarantee is greedy's, and needs its extra term unless the bound shows otherwise.
+    cut_at = None if chosen.value >= ONE_MINUS_1_OVER_E * bound.value else best.cut_at
+    return Outcome(chosen.schedule, bound=bound, cut_at=cut_at, method=chosen.method)
 
 
 AUTO = Method(

@@ -53,6 +53,8 @@ def finish(task: Task, method: Method, outcome: Outcome) -> Result:
             f"a schedule earns {value}, above the bound {bound.value}. If the problem has a function or an "
             "oracle of your own, try check_submodular or check_matroid; otherwise this is a bug"
         )
+    if not known:  # The bound is proved, so an estimate above it is only further from the truth.
+        value = min(value, bound.value)
     if known and bound.value - value <= 1e-12 * abs(value):  # They differ by rounding alone.
         bound = replace(bound, value=value)
     timed_out = clock.expired and not clock.interrupted

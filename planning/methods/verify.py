@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from planning.bounds.certificate import ROUNDING, CertificateError, proved_bound
+from planning.bounds.tightest import upper_bound
 from planning.methods.planner import plan
 from planning.model.clock import Progress
 from planning.model.evaluate import InfeasibleError, evaluate
@@ -70,6 +71,23 @@ def _recheck(
     )
 
 
+def _scale(problem: Problem, certificate: Mapping[str, Any]) -> Fraction:
+    """The size of the terms in a bound, which sets the rounding of one that is nearly 0."""
+    return Fraction(max([float(problem.solo_values().max()), *map(abs, certificate.get("prices", []))]))
+
+
+def _check_policy(
+    problem: Problem, claims: Mapping[str, Any], found: Check, progress: Progress | None
+) -> Check:
+    """A file does not hold a policy, so its value can only be set against the best quick bound."""
+    value, bound = claims["value"], upper_bound(problem, claims.get("horizon"), progress=progress).value
+    if value - 5 * (claims.get("standard_error") or 0) > bound and _differ(value, bound):
+        return replace(found, violation=f"the value {value:.9g} is above what any policy earns, {bound:.9g}")
+    return replace(
+        found, notes=(*found.notes, "a policy is not replayed; its value was checked against a bound")
+    )
+
+
 def _check_bound(
     problem: Problem, claims: Mapping[str, Any], found: Check, progress: Progress | None
 ) -> Check:
@@ -80,7 +98,7 @@ def _check_bound(
         except CertificateError as error:
             return replace(found, violation=str(error))
         found = replace(found, certified=float(min(proved, Fraction(10**300))))
-        least = proved - ROUNDING * max(proved, Fraction(problem.solo_values().max()) / 1000)
+        least = proved - ROUNDING * max(proved, _scale(problem, certificate) / 1000)
         own = certificate.get("bound")
         searched = claims.get("bound_method", claims.get("method")) in _SEARCHED
         for claim in (own if type(own) in (int, float) else None, None if searched else bound):
@@ -112,4 +130,10 @@ def check(problem: Problem, result: Result | Mapping[str, Any], *, progress: Pro
     elif claims.get("value") is not None and not problem.random:
         return Check("a value is claimed, but there is no schedule to earn it")
     found = Check(_number_fault(claims, earned), value=earned)
-    return _check_bound(problem, claims, found, progress) if found.ok else found
+    if claims.get("bound") is None and claims.get("status") == "optimal":
+        claims = {**claims, "bound": claims.get("value") if earned is None else earned}
+    if found.ok:
+        found = _check_bound(problem, claims, found, progress)
+    if found.ok and rounds is None and claims.get("value") is not None:
+        found = _check_policy(problem, claims, found, progress)
+    return found

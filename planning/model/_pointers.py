@@ -3,7 +3,7 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
 from relaxations.compiled import with_cache
@@ -62,6 +62,6 @@ def _bonus_of(bonus: Any, arms: Any, data: Any, count: int) -> Any:
     return _bonus(bonus, arms, data, count)
 
 
-bonus_of = with_cache(njit, _bonus_of, forceinline=True, _nrt=False)
-best_set = with_cache(njit, _best_set, forceinline=True, _nrt=False)
-function_step = with_cache(njit, _function_step, forceinline=True, _nrt=False)
+bonus_of = with_cache(_bonus_of, forceinline=True, _nrt=False)
+best_set = with_cache(_best_set, forceinline=True, _nrt=False)
+function_step = with_cache(_function_step, forceinline=True, _nrt=False)

@@ -65,7 +65,7 @@ def _compile_once(function: Callable[..., Any], prototype: Any) -> Any:
         _FLOATS: numba.types.CPointer(real),
     }
     signature = kinds[prototype._restype_](*(kinds[kind] for kind in prototype._argtypes_))
-    return with_cache(functools.partial(numba.cfunc, signature), function)
+    return with_cache(function, signature)
 
 
 @contextmanager

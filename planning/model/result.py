@@ -104,7 +104,7 @@ class Result:
 
     @property
     def gap(self) -> float:
-        """1 − value / bound. A simulated value can pass the bound by chance; the gap is then 0."""
+        """1 − value / bound."""
         return max(0.0, 1 - self.value / self.bound) if self.bound else float(self.value < 0)
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.model.evaluate import NEVER, gaps
-from planning.model.problems import Problem
+from planning.model.problems import Problem, Recharging
 from planning.model.schedule import Schedule
 from planning.states.values import best_delays, long_run_worth
 from relaxations.arrays import Floats, Ints
@@ -13,11 +13,14 @@ from relaxations.compiled import kernel
 
 def repaired(problem: Problem, path: Schedule) -> Schedule:
     """A feasible path as a feasible cycle: an arm's last play goes if it comes too close to its first."""
-    times, first = path.times, problem.curves().first
-    clashing = path.arms[gaps(path, cyclic=True) < first[path.arms]]
+    times, curves, since = path.times, problem.curves(), gaps(path, cyclic=True)
+    clashing = path.arms[since < curves.first[path.arms]]
     last = np.full(problem.size, -1)
     np.maximum.at(last, path.arms, times)
     dropped = np.isin(path.arms, clashing) & (times == last[path.arms])
+    if isinstance(problem, Recharging) and problem.constraint.hereditary and problem.rising:
+        # A play at a loss goes too: that only lengthens the other rests.
+        dropped = curves.pay[path.arms, np.minimum(since, curves.cap[path.arms]) - 1] < 0
     if not problem.constraint.hereditary:
         dropped = np.isin(times, times[dropped])
     return Schedule(len(path), times[~dropped], path.arms[~dropped])
@@ -58,6 +61,8 @@ def promising_stretches(
     Closing a stretch is taken to cost the surplus lost in bringing each arm back to
     the age that it began with. Each comes with its estimated reward per round.
     """
+    if not len(path.arms):
+        return []
     curves, times = problem.curves(), path.times
     slots = np.minimum(gaps(path, cyclic=False), curves.cap[path.arms]) - curves.first[path.arms]
     earned = np.append(0.0, np.cumsum(np.bincount(times, curves.pay[path.arms, slots], len(path))))
@@ -78,7 +83,7 @@ def promising_stretches(
     order = np.argsort(-spans)
     bands = (np.log(np.maximum(1, np.arange(min(longest, len(path)) + 1))) / np.log(1.25)).astype(np.int64)
     found = np.zeros((bands[-1] + 1, 3))
-    stride = 1 + int(len(path) * len(bands) * len(used) / 4 / nanoseconds)
+    stride = 1 + int(len(path) * len(bands) * (12 + len(used)) / 4 / nanoseconds)
     phases = np.ascontiguousarray((ages * costs)[:, order], np.float32)
     _best_stretches(phases, spans[order].astype(np.float32), earned / scale, bands, stride, found)
     rows = sorted(found[found[:, 2] > 0].tolist(), reverse=True)

@@ -25,6 +25,8 @@ class Incumbent:
         self.task = task
         #: Nothing worth less than this is returned, however short.
         self.floor = 0.0
+        #: Where greedy's cycle was cut, which weakens the guarantee that it lends.
+        self.cut_at: int | None = None
         self._front = [Candidate(0.0, Schedule(task.horizon or 1, [], []), "greedy")]
 
     def offer(self, schedule: Schedule | None, method: str) -> float:

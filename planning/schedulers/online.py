@@ -117,7 +117,8 @@ def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
     budget = _SIMULATION_NANOSECONDS / (30 + problem.size * (2 + cost / 2))
     settling = 30 * int(problem.delays.max())
     rounds = task.horizon or int(max(min(4 * settling, 2e5), budget / 64))
-    skipped = 0 if task.horizon else min(settling, rounds // 4)
+    unsettled = not task.horizon and rounds // 4 < settling / 10
+    skipped = 0 if task.horizon or unsettled else min(settling, rounds // 4)
     totals = np.zeros(int(np.clip(budget / (rounds + skipped), 30, 100_000)))
     state = (np.array(index, np.float64), problem.curves().pay.ravel(), DelayTable.of(problem))
     task.clock.report("simulating the policy")
@@ -127,10 +128,13 @@ def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
             lambda: _simulate(how, *state, stream, skipped, rounds, totals, task.clock.flag)
         )
     values = totals[:runs] / (1 if task.horizon else rounds)
-    notes: tuple[str, ...] = ()
-    if not task.horizon and skipped < settling / 10:
-        notes = ("the longest delay is too long to simulate to its long run, so the value may be too high",)
-    error = float(values.std(ddof=1) / math.sqrt(runs))
+    # Runs that all agree may have missed a rare delay, so the error is never 0.
+    error = max(float(values.std(ddof=1)) / math.sqrt(runs), abs(float(values.mean())) / runs / rounds)
+    if unsettled:
+        error = max(error, float(problem.solo_values().sum()) / rounds, abs(float(values.mean())))
+    notes = (
+        "the longest delay is too long to simulate to its long run, so the value is a guess",
+    ) * unsettled
     policy = IndexPolicy(problem, state[0])
     return Outcome(policy=policy, value=float(values.mean()), standard_error=error, notes=notes)
 

@@ -117,7 +117,7 @@ def cut(task: Task, path: Schedule) -> Outcome:
         stretches += [
             s for _, s in promising_stretches(problem, early, np.zeros(problem.size), length, 1e7)[:4]
         ]
-    cycles = [repaired(problem, stretch) for stretch in stretches]
+    cycles = [repaired(problem, stretch) for stretch in stretches] + [Schedule(1, [], [])]
     best = max(cycles, key=lambda cycle: evaluate(problem, cycle, cyclic=True))
     note = f"the method's own cycle is too long, so {len(best):,} of its rounds were closed into one"
     return Outcome(best, cut_at=length, notes=(note,))

@@ -27,7 +27,8 @@ def start(task: Task, *, baselines: bool = True) -> Incumbent:
     """The quick schedules. Nothing chosen later is worth less than greedy or interleave."""
     best = Incumbent(task)
     if baselines:
-        best.floor = best.offer(greedy(task).schedule, "greedy")
+        found = greedy(task)
+        best.floor, best.cut_at = best.offer(found.schedule, "greedy"), found.cut_at
         if not task.clock.expired:
             best.floor = max(best.floor, best.offer(INTERLEAVE.run(task).schedule, "interleave"))
     if not (baselines and task.clock.expired):

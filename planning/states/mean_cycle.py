@@ -136,6 +136,9 @@ class MeanCycle:
         self._means = np.zeros(graph.size)
 
     def solve(self, rewards: Floats, clock: Clock, iterations: int = 1000) -> Self:
+        # No best cycle has a loss that all its other edges cannot repay; a huge one would swamp the values.
+        if rewards.min() < (ruinous := -2 * self.graph.size * rewards.max()) < 0:
+            rewards = np.maximum(rewards, ruinous)
         state = (self.graph, rewards, self._policy, self._means, self.values)
         slack = 1e-12 * float(rewards.max())
         for left in range(iterations, -1, -1):

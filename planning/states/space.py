@@ -144,11 +144,13 @@ class Space:
     """The states of some of a problem's arms. Position j stands for arm `arms[j]`; twins are adjacent."""
 
     def __init__(
-        self, problem: Problem, arms: Ints, sets: list[tuple[int, ...]], horizon: int | None
+        self, problem: Problem, arms: Ints, sets: list[tuple[int, ...]], horizon: int | None, twins: bool
     ) -> None:
         curves = clipped(problem.curves().take(arms), horizon)
         numbers: dict[Hashable, int] = {}
-        kinds = np.array([numbers.setdefault(kind, len(numbers)) for kind in _kinds(problem, curves)])
+        kinds = np.array(
+            [numbers.setdefault(kind, len(numbers)) for kind in (_kinds(problem, curves) if twins else arms)]
+        )
         order = np.argsort(kinds, kind="stable")
         self.arms, self.curves, self._kinds = arms[order], curves.take(order), kinds[order]
         bit = {arm: 1 << j for j, arm in enumerate(self.arms.tolist())}
@@ -162,20 +164,29 @@ class Space:
             places.append((word, shift, (1 << bits) - 1))
             shift += bits
         self.words = word + 1
-        twins = sum(1 << j for j in range(1, len(arms)) if self._kinds[j] == self._kinds[j - 1])
+        copies = sum(1 << j for j in range(1, len(arms)) if self._kinds[j] == self._kinds[j - 1])
         words, shifts, masks = np.array(places, np.int64).T.copy()
-        self._layout = _Layout(words, shifts, masks, twins, self.moves, np.array(own, np.float64))
+        self._layout = _Layout(words, shifts, masks, copies, self.moves, np.array(own, np.float64))
         room = (1 << 15) + len(sets)
         parents, moves = np.empty((2, room), np.int64)
         self._out = Steps(parents, moves, np.empty((room, self.words), np.int64), np.empty(room))
 
     @classmethod
     def of(
-        cls, problem: Problem, arms: Ints, horizon: int | None, most: int = MAX_LISTED_SETS
+        cls,
+        problem: Problem,
+        arms: Ints,
+        horizon: int | None,
+        most: int = MAX_LISTED_SETS,
+        *,
+        twins: bool = True,
     ) -> Self | None:
-        """The space, or None if the arms or their feasible sets are too many to list."""
+        """The space, or None if the arms or their feasible sets are too many to list.
+
+        With `twins`, identical arms share states, which is right only if they are also priced alike.
+        """
         sets = problem.constraint.feasible_sets(arms.tolist(), most) if len(arms) <= MAX_ARMS else None
-        return None if sets is None else cls(problem, arms, sets, horizon)
+        return None if sets is None else cls(problem, arms, sets, horizon, twins)
 
     def key(self, ages: Ints) -> Ints:
         """One state, as a batch."""

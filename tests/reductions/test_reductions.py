@@ -144,3 +144,8 @@ def test_submodular_welfare(tag, agents):
 def test_what_is_no_solution_is_refused(reduction, wrong):
     with pytest.raises(InputError):
         reduction.to_schedule(wrong)
+
+
+def test_a_near_miss_on_large_numbers_is_no_yes():
+    function = planning.BudgetAdditive([5e9 + 1, 5e9 + 1, 1e10 - 2], 1e10)
+    assert SubmodularWelfare(function, 2).solve().verdict != "yes"

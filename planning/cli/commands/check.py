@@ -54,5 +54,5 @@ def command(
             facts["value"] = f"{found.value:.9g} (replayed)"
         if found.certified is not None:
             facts["certificate"] = f"the prices prove a bound of {found.certified:.9g}, in exact fractions"
-        print_facts(facts | ({"bound": found.notes[0]} if found.notes else {}))
+        print_facts(facts | ({"note": "; ".join(found.notes)} if found.notes else {}))
     raise typer.Exit(0 if found.ok else 1)
