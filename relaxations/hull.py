@@ -42,7 +42,8 @@ class HullSolution:
 
 def on_grid(prices: Floats) -> Floats:
     """Prices rounded to 40 bits, so that an oracle adds them without rounding error."""
-    step = 2.0 ** max(-1000, math.frexp(float(np.abs(prices).max()))[1] - 40)
+    largest = 0.9137 * float(np.abs(prices).max())  # Rounding up to a power of two must not change the grid.
+    step = 2.0 ** max(-1000, math.frexp(largest)[1] - 40)
     return np.asarray(np.round(prices / step) * step)
 
 

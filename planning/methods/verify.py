@@ -71,11 +71,6 @@ def _recheck(
     )
 
 
-def _scale(problem: Problem, certificate: Mapping[str, Any]) -> Fraction:
-    """The size of the terms in a bound, which sets the rounding of one that is nearly 0."""
-    return Fraction(max([float(problem.solo_values().max()), *map(abs, certificate.get("prices", []))]))
-
-
 def _check_policy(
     problem: Problem, claims: Mapping[str, Any], found: Check, progress: Progress | None
 ) -> Check:
@@ -98,7 +93,7 @@ def _check_bound(
         except CertificateError as error:
             return replace(found, violation=str(error))
         found = replace(found, certified=float(min(proved, Fraction(10**300))))
-        least = proved - ROUNDING * max(proved, _scale(problem, certificate) / 1000)
+        least = proved - ROUNDING * max(proved, Fraction(problem.solo_values().max()) / 1000)
         own = certificate.get("bound")
         searched = claims.get("bound_method", claims.get("method")) in _SEARCHED
         for claim in (own if type(own) in (int, float) else None, None if searched else bound):
