@@ -18,6 +18,7 @@ from relaxations.compiled import bare_kernel, inlined, unsigned
 
 #: The index of an arm without a sample, unless the index is capped below it.
 _UNTRIED = 1e12
+#: Taking a few arms together saves reloading each lane's leader.
 _ARMS_PER_PASS = 4
 UCB, BETA, NORMAL, KNOWN = range(4)
 
@@ -65,20 +66,17 @@ def _gamma(shape: float, streams: Stream, lane: int) -> float:
 
 @inlined
 def _upper(rule: IndexRule, beliefs: Beliefs, arm: int, lane: int, scale: float) -> float:
-    width = beliefs.widths[arm, lane]
-    value = beliefs.means[arm, lane] + scale * width
-    return float(min(value if width else _UNTRIED, rule.cap))
+    return float(min(beliefs.means[arm, lane] + scale * beliefs.widths[arm, lane], rule.cap))
 
 
 @inlined
 def _sampled(rule: IndexRule, lanes: _Lanes, arm: int, lane: int) -> float:
     counts, means, widths = lanes.beliefs
     if rule.kind == NORMAL:
-        drawn = means[arm, lane] + rule.constant * widths[arm, lane] * normal(lanes.streams, lane)
-        return float(drawn) if widths[arm, lane] else _UNTRIED
+        return float(means[arm, lane] + rule.constant * widths[arm, lane] * normal(lanes.streams, lane))
     wins = counts[arm, lane] * means[arm, lane]
     good = _gamma(1 + wins, lanes.streams, lane)
-    return good / (good + _gamma(1 + counts[arm, lane] - wins, lanes.streams, lane))
+    return good / (good + _gamma(1 + max(0.0, counts[arm, lane] - wins), lanes.streams, lane))
 
 
 @bare_kernel
@@ -166,7 +164,7 @@ class IndexLearner(Learner):
         streams = substreams(seeds, 1)[0]
         per_lane = np.zeros(count), np.zeros(count, np.int64), np.zeros((size, count), np.int64)
         room = np.zeros(size, np.int64), np.zeros(size), np.zeros(size, np.int64)
-        return _Lanes(Beliefs.blank(size, count), streams, offers, delays, *per_lane, *room)
+        return _Lanes(Beliefs.blank(size, count, _UNTRIED), streams, offers, delays, *per_lane, *room)
 
     def _begin(self) -> None:
         self._state, self._rule = self._lanes([self.seed]), self.rule()._replace(single=self.problem.k == 1)
@@ -186,7 +184,7 @@ class IndexLearner(Learner):
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
         lanes, rule, mark = self._lanes(seeds), self._rule, 0
         if informed:
-            lanes.beliefs.means[:], lanes.beliefs.widths[:] = world.means, 1
+            lanes.beliefs.means[:] = world.means
             rule = rule._replace(kind=KNOWN, cap=math.inf)
         with self.problem.constraint.oracle() as oracle:
             for start, stop in self.stretches(len(seeds)):

@@ -23,8 +23,9 @@ class Beliefs(NamedTuple):
     widths: Floats
 
     @classmethod
-    def blank(cls, size: int, lanes: int) -> "Beliefs":
-        return cls(*(np.zeros((size, lanes)) for _ in range(3)))
+    def blank(cls, size: int, lanes: int, prior: float = 0.0) -> "Beliefs":
+        """`prior` stands as the mean until the first sample replaces it."""
+        return cls(np.zeros((size, lanes)), np.full((size, lanes), prior), np.zeros((size, lanes)))
 
 
 @inlined
@@ -33,7 +34,7 @@ def learn(beliefs: Beliefs, arm: int, lane: int, reward: float) -> None:
     count = beliefs.counts[arm, lane] + 1
     share = 1 / count
     beliefs.counts[arm, lane], beliefs.widths[arm, lane] = count, math.sqrt(share)
-    beliefs.means[arm, lane] += (reward - beliefs.means[arm, lane]) * share
+    beliefs.means[arm, lane] = beliefs.means[arm, lane] * (1 - share) + reward * share
 
 
 @kernel

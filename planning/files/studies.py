@@ -2,102 +2,35 @@
 
 import hashlib
 import inspect
-import math
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from planning.exact.ilp import ILP
-from planning.experiments.families import check_parameters, random_problem
 from planning.experiments.measure import failure, measure
 from planning.experiments.study import COLUMNS, Study
-from planning.files.access import problem_in, write
+from planning.files.access import write
 from planning.files.journal import Journal
-from planning.files.source import Location, naming, read_bytes
+from planning.files.source import Location
+from planning.files.study_cases import Case, family_cases, folder_cases
 from planning.methods.registry import Scheduler, find_method
 from planning.model.clock import Progress
 from planning.model.limits import checked_horizon
 from planning.model.method import Method, Task
 from planning.model.names import printable
-from planning.model.problems import Problem
-from planning.model.stream import new_stream
 from planning.model.user_code import imported
 from planning.workers import in_order
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 from relaxations.compiled import watching_compilation
 
-_ENDINGS = (".json", ".csv", ".tsv", ".xlsx")
-_MOST_INSTANCES = 1_000_000
 #: The chance that any interval in a study is wrong.
 _RISK = 0.05
 
 
-class _Case(NamedTuple):
-    """The row's first cells, and how to build the instance on any worker."""
-
-    cells: dict[str, Any]
-    build: Callable[[], Problem]
-
-
-def _family_cases(family: str, grid: Mapping[str, Any], instances: int, seed: int) -> list[_Case]:
-    axes = {
-        name: list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-        for name, values in grid.items()
-    }
-    total = whole(
-        math.prod(map(len, axes.values())) * whole(instances, "the number of instances"),
-        "the study's size",
-        most=_MOST_INSTANCES,
-    )
-    seeds, cases = (new_stream(seed, count=total) >> np.uint64(33)).tolist(), list[_Case]()
-    for values in product(*axes.values()):
-        point = {
-            name: value
-            for name, value in check_parameters(family, dict(zip(axes, values, strict=True))).items()
-            if name in axes
-        }
-        random_problem(family, **point)  # Bad parameters are refused before any work.
-        for own in seeds[len(cases) : len(cases) + instances]:
-            cells = {"instance": f"{family}-{len(cases) + 1}", **point, "seed": own}
-            cases.append(_Case(cells, partial(random_problem, family, own, **point)))
-    return cases
-
-
-def _from_bytes(name: str, data: bytes) -> Problem:
-    with naming(name):
-        return problem_in(name, data)[0]
-
-
-def _folder_cases(folder: Location, seed: int, output: Location | None) -> tuple[list[_Case], str]:
-    """The cases, and a digest of their content. The bytes travel, as a cluster may not see the folder."""
-    if not Path(folder).is_dir():
-        raise InputError(f"{os.fspath(folder)}: this is not a folder; give one that holds instance files")
-    own = [Path(output).resolve()] if output else []
-    paths = [p for p in sorted(Path(folder).iterdir()) if p.suffix.lower() in _ENDINGS and p.is_file()]
-    paths = [p for p in paths if p.resolve() not in own and not p.name.endswith(".settings.json")]
-    if not paths:
-        raise InputError(
-            f"{os.fspath(folder)}: there are no instance files; add some ending in {', '.join(_ENDINGS)}"
-        )
-    cases, digest = [], hashlib.sha256()
-    for path in paths:
-        with naming(path):
-            data = read_bytes(path)
-        digest.update(os.fsencode(path.name) + data)
-        cases.append(
-            _Case({"instance": printable(path.name), "seed": seed}, partial(_from_bytes, path.name, data))
-        )
-    return cases, digest.hexdigest()
-
-
-def _rows(methods: Sequence[Any], horizon: int | None, risk: float, case: _Case) -> list[dict[str, Any]]:
+def _rows(methods: Sequence[Any], horizon: int | None, risk: float, case: Case) -> list[dict[str, Any]]:
     try:
         return measure(Task(case.build(), horizon, case.cells["seed"]), list(map(find_method, methods)), risk)
     except Exception as error:
@@ -150,9 +83,9 @@ def ratios(
     if not horizon and ILP.name in names:
         raise InputError("the method 'ilp' needs a horizon in a study; give one, or use 'exact'")
     cases, digest = (
-        _folder_cases(folder, seed, output)
+        folder_cases(folder, seed, output)
         if folder
-        else (_family_cases(family or "", grid or {}, instances, seed), "")
+        else (family_cases(family or "", grid or {}, instances, seed), "")
     )
     parameters = {name: type(value) for name, value in cases[0].cells.items() if name != "seed"}
     columns = (

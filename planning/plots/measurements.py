@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from planning.bandits.simulation import Simulation
+from planning.bandits.curves import Simulation
 from planning.experiments.study import Study
 from planning.plots.style import COLOURS, MARKERS, Axes, line_style, literal, prepared
 from relaxations.arrays import InputError

@@ -1,0 +1,84 @@
+"""A study's instances: from a family's grid, or from a folder."""
+
+import hashlib
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from planning.experiments.families import check_parameters, random_problem
+from planning.files.access import problem_in
+from planning.files.source import Location, naming, read_bytes
+from planning.model.names import printable
+from planning.model.problems import Problem
+from planning.model.stream import new_stream
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+_ENDINGS = (".json", ".csv", ".tsv", ".xlsx")
+
+
+_MOST_INSTANCES = 1_000_000
+
+
+class Case(NamedTuple):
+    """The row's first cells, and how to build the instance on any worker."""
+
+    cells: dict[str, Any]
+    build: Callable[[], Problem]
+
+
+def family_cases(family: str, grid: Mapping[str, Any], instances: int, seed: int) -> list[Case]:
+    axes = {
+        name: list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+        for name, values in grid.items()
+    }
+    total = whole(
+        math.prod(map(len, axes.values())) * whole(instances, "the number of instances"),
+        "the study's size",
+        most=_MOST_INSTANCES,
+    )
+    seeds, cases = (new_stream(seed, count=total) >> np.uint64(33)).tolist(), list[Case]()
+    for values in product(*axes.values()):
+        point = {
+            name: value
+            for name, value in check_parameters(family, dict(zip(axes, values, strict=True))).items()
+            if name in axes
+        }
+        random_problem(family, **point)  # Bad parameters are refused before any work.
+        for own in seeds[len(cases) : len(cases) + instances]:
+            cells = {"instance": f"{family}-{len(cases) + 1}", **point, "seed": own}
+            cases.append(Case(cells, partial(random_problem, family, own, **point)))
+    return cases
+
+
+def _from_bytes(name: str, data: bytes) -> Problem:
+    with naming(name):
+        return problem_in(name, data)[0]
+
+
+def folder_cases(folder: Location, seed: int, output: Location | None) -> tuple[list[Case], str]:
+    """The cases, and a digest of their content. The bytes travel, as a cluster may not see the folder."""
+    if not Path(folder).is_dir():
+        raise InputError(f"{os.fspath(folder)}: this is not a folder; give one that holds instance files")
+    own = [Path(output).resolve()] if output else []
+    paths = [p for p in sorted(Path(folder).iterdir()) if p.suffix.lower() in _ENDINGS and p.is_file()]
+    paths = [p for p in paths if p.resolve() not in own and not p.name.endswith(".settings.json")]
+    if not paths:
+        raise InputError(
+            f"{os.fspath(folder)}: there are no instance files; add some ending in {', '.join(_ENDINGS)}"
+        )
+    cases, digest = [], hashlib.sha256()
+    for path in paths:
+        with naming(path):
+            data = read_bytes(path)
+        digest.update(os.fsencode(path.name) + data)
+        cases.append(
+            Case({"instance": printable(path.name), "seed": seed}, partial(_from_bytes, path.name, data))
+        )
+    return cases, digest.hexdigest()

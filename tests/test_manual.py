@@ -1,0 +1,40 @@
+"""Runs the examples in the README and in docs/, each page in a folder of its own."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import planning
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_line(cli, line):
+    """A `banditplan` command, perhaps sent to a file. Lines that install or build are left to CI."""
+    command, _, target = line.partition(" > ")
+    words = shlex.split(command, comments=True)
+    if words[:1] != ["banditplan"]:
+        return ""
+    printed = cli(*words[1:]).out
+    if target:
+        Path(target).write_text(printed)
+    return printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run_and_the_links_lead_somewhere(cli, page):
+    text, names, printed = page.read_text(encoding="utf-8"), {}, ""
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, names)
+        elif language == "sh":
+            printed += "".join(run_line(cli, line) for line in block.splitlines())
+        elif language == "json":
+            Path("instance.json").write_text(block)
+            assert planning.plan(planning.read("instance.json")).value > 0
+        else:
+            assert block in printed
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", text))
