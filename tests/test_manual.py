@@ -14,8 +14,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def run_line(cli, line):
     """A `banditplan` command, perhaps sent to a file. Lines that install or build are left to CI."""
-    command, _, target = line.partition(" > ")
-    words = shlex.split(command, comments=True)
+    command, _, target = line.partition("#")[0].strip().partition(" > ")
+    words = shlex.split(command)
     if words[:1] != ["banditplan"]:
         return ""
     printed = cli(*words[1:]).out
