@@ -55,8 +55,8 @@ def side_by_side() -> Iterator[tuple[Any, ...]]:
     for label, runs, work in (
         ("plain Python", 10, partial(plain_python, means.tolist(), delays.tolist())),
         ("NumPy, batched over runs", 250, partial(batched_numpy, means, delays)),
-        ("`simulate`, one core", 5000, lambda runs: planning.simulate(problem, runs=runs, jobs=1).reward),
-        ("`simulate`, all cores", 5000, lambda runs: planning.simulate(problem, runs=runs).reward),
+        ("`simulate`, one core", 12_500, lambda runs: planning.simulate(problem, runs=runs, jobs=1).reward),
+        ("`simulate`, all cores", 12_500, lambda runs: planning.simulate(problem, runs=runs).reward),
     ):
         seconds, reward = timed(partial(work, runs), 3)
         rates.append(runs * HORIZON / seconds / 1e6)

@@ -65,8 +65,8 @@ def _gamma(shape: float, streams: Stream, lane: int) -> float:
 
 
 @inlined
-def _upper(rule: IndexRule, beliefs: Beliefs, arm: int, lane: int, scale: float) -> float:
-    return float(min(beliefs.means[arm, lane] + scale * beliefs.widths[arm, lane], rule.cap))
+def _upper(beliefs: Beliefs, arm: int, lane: int, scale: float) -> float:
+    return float(beliefs.means[arm, lane] + scale * beliefs.widths[arm, lane])
 
 
 @inlined
@@ -90,9 +90,9 @@ def _best_arms(rule: IndexRule, lanes: _Lanes, ready: Ints, t: int, scale: float
             best, leader = top[lane], chosen[0, lane]
             for ahead in range(_ARMS_PER_PASS):
                 arm = unsigned(min(first + ahead, len(ready) - 1))
-                value = _upper(rule, lanes.beliefs, arm, lane, scale)
-                better = (ready[arm, lane] <= t) & (value > best)
-                best, leader = value if better else best, arm if better else leader
+                value = _upper(lanes.beliefs, arm, lane, scale)
+                value = value if ready[arm, lane] <= t else floor
+                best, leader = value if value > best else best, arm if value > best else leader
             top[lane], chosen[0, lane] = best, leader
     for lane in range(len(top)):
         lanes.sizes[lane] = top[lane] > floor
@@ -103,7 +103,7 @@ def _decide(rule: IndexRule, lanes: _Lanes, oracle: Handle, ready: Ints, t: int)
     """Each lane plays chosen[:sizes[lane], lane]."""
     sampling = rule.kind in (BETA, NORMAL)
     scale = math.sqrt(rule.constant * math.log(t + 1)) if rule.kind == UCB else 0.0
-    if rule.single and not sampling and not rule.interleaved:
+    if rule.single and not sampling and not rule.interleaved and rule.cap == np.inf:
         _best_arms(rule, lanes, ready, t, scale)
         return
     for lane in range(len(lanes.top)):
@@ -113,11 +113,13 @@ def _decide(rule: IndexRule, lanes: _Lanes, oracle: Handle, ready: Ints, t: int)
             lanes.offers[arm, lane] += lanes.delays[arm] * offered
             if offered and ready[arm, lane] <= t:
                 index = (
-                    _sampled(rule, lanes, arm, lane)
-                    if sampling
-                    else _upper(rule, lanes.beliefs, arm, lane, scale)
+                    _sampled(rule, lanes, arm, lane) if sampling else _upper(lanes.beliefs, arm, lane, scale)
                 )
-                lanes.arms[count], lanes.weights[count], lowest = arm, index, min(lowest, index)
+                lanes.arms[count], lanes.weights[count], lowest = (
+                    arm,
+                    min(index, rule.cap),
+                    min(lowest, index),
+                )
                 count += 1
         if rule.bases and lowest <= 0:
             for j in range(count):

@@ -34,7 +34,7 @@ class Noise(NamedTuple):
 def reward_at(noise: Noise, arm: int, mean: float, quantile: float, streams: Stream, which: int) -> float:
     """A reward that rises with `quantile`, which lets it be tied to a delay."""
     if noise.kind == BERNOULLI:
-        return 1.0 if quantile >= 1 - mean else 0.0
+        return (quantile >= 1 - mean) * 1.0
     if noise.kind == GAUSSIAN:
         return mean + noise.deviation * math.copysign(normal(streams, which), quantile - 0.5)
     low, high = noise.starts[arm], noise.starts[arm + 1] - 1
