@@ -15,7 +15,7 @@ from planning.model.clock import Clock, Progress
 from planning.model.limits import checked_horizon
 from planning.model.method import ADDITIVE, FIXED, WELFARE, Refusal, Task, needs
 from planning.model.names import look_up
-from planning.model.problems import Problem, checked_problem
+from planning.model.problems import Problem, Recharging, checked_problem
 from planning.model.result import Bound, meets
 from planning.states.decisions import optimal_decisions
 from planning.states.optimum import QUICK_WORK, graph_optimum
@@ -59,7 +59,8 @@ def tighten(task: Task, known: float = 0.0, effort: float = 1.0) -> Bound:
         long_run = _quick(replace(task, horizon=None))
         if long_run.method in ("exact", "grouped"):
             bound = tightened(bound, from_long_run(task, long_run.value), long_run.method)
-    for states in (_SMALL_GROUP, _LARGE_GROUP * effort):
+    edges_per_state = 3 if isinstance(task.problem, Recharging) else 1  # No arm is ever blocked.
+    for states in (_SMALL_GROUP, _LARGE_GROUP * effort / edges_per_state):
         before = bound.value
         if meets(known, before) or task.clock.expired:
             break

@@ -9,7 +9,7 @@ import numpy as np
 from planning.model.evaluate import evaluate
 from planning.model.limits import MAX_PERIOD, MAX_PLAYS
 from planning.model.method import Outcome, Task
-from planning.model.problems import Curves, Resting, Welfare
+from planning.model.problems import Curves, Recharging, Resting, Welfare
 from planning.model.schedule import Schedule
 from planning.model.stream import hash_keys
 from planning.schedulers.choice import Chooser, choose, chooser
@@ -100,6 +100,7 @@ def longest_cycle(task: Task) -> int:
     """How long a rule's own cycle may be: `max_period`, or what can be found quickly."""
     problem = task.problem
     cost = problem.constraint.cost + (5 * problem.function.cost if isinstance(problem, Welfare) else 0)
+    cost += 6 * isinstance(problem, Recharging)  # Every arm is a candidate in every round.
     return int(min(task.max_period or MAX_PERIOD, MAX_PERIOD, max(240, 2e7 / (problem.size * cost))))
 
 

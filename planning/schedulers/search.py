@@ -5,7 +5,7 @@ from functools import partial
 
 from planning.bounds.relaxation import relax
 from planning.model.method import ADDITIVE, FIXED, Method, Outcome, Task, needs
-from planning.model.problems import Welfare
+from planning.model.problems import Recharging, Welfare
 from planning.model.result import meets
 from planning.schedulers.beam_plan import beam_cycles, beam_paths
 from planning.schedulers.greedy import greedy
@@ -20,6 +20,8 @@ def _budget(task: Task, effort: float) -> float:
     """Nanoseconds per thread. Work is counted from estimated costs, never from the clock."""
     problem = task.problem
     seconds = 2.5 if isinstance(problem, Welfare) else 1.6 if problem.k else 3.8
+    if problem.k and isinstance(problem, Recharging):  # A wider beam gains little here.
+        seconds = 1.0
     return 1e9 * seconds * effort * task.effort
 
 
