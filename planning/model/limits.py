@@ -1,5 +1,6 @@
 """The largest inputs accepted. Each is checked before anything of that size is allocated."""
 
+from relaxations.arrays import InputError
 from relaxations.checks import whole
 
 MAX_FILE_BYTES = 512 * 2**20
@@ -12,6 +13,12 @@ MAX_PLAYS = 100_000_000  # in one schedule
 MAX_PERIOD = 100_000
 MAX_LISTED_SETS = 70_000  # where a method has to list the feasible sets
 DEFAULT_MEMORY_MB = 1500  # for state spaces
+
+
+def check_plays(plays: float) -> None:
+    """Refuse a schedule that would hold this many plays, if they are too many."""
+    if plays > MAX_PLAYS:
+        raise InputError(f"the schedule would hold over {MAX_PLAYS:,} plays; use a shorter horizon")
 
 
 def checked_horizon(horizon: int | None) -> int | None:

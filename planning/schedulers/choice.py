@@ -27,6 +27,11 @@ class Chooser(NamedTuple):
     gains: Floats
 
 
+def choice_cost(problem: Problem) -> float:
+    """Roughly the nanoseconds that `choose` takes per candidate."""
+    return problem.constraint.cost + (5 * problem.function.cost if isinstance(problem, Welfare) else 0)
+
+
 @contextmanager
 def chooser(problem: Problem, *, marginals: bool = True) -> Iterator[Chooser]:
     """A chooser for one thread. Without `marginals`, a set function is ignored."""

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from planning.model.limits import MAX_PLAYS
+from planning.model.limits import check_plays
 from planning.model.method import FIXED, RESTING, Method, Outcome, Task, needs
 from planning.model.schedule import Schedule
 from planning.schedulers.interleave import offered_rule
 from planning.schedulers.rollout import cut, cut_length, roll
-from relaxations.arrays import InputError
 
 
 def independent(task: Task) -> Outcome:
@@ -19,8 +18,7 @@ def independent(task: Task) -> Outcome:
     """
     problem, rng = task.problem, np.random.default_rng(task.seed)
     rounds, delays = task.horizon or cut_length(task), problem.curves().first
-    if float(np.sum(rounds / delays)) > MAX_PLAYS:
-        raise InputError(f"the schedule would hold over {MAX_PLAYS:,} plays; use a shorter horizon")
+    check_plays(float(np.sum(rounds / delays)))
     sampled = []
     for delay in delays.tolist():
         times = np.cumsum(rng.geometric(1 / delay, rounds // delay + 1) + delay - 1) - delay

@@ -10,9 +10,9 @@ import numpy as np
 from planning.model.fields import position
 from planning.model.method import Outcome, Task
 from planning.model.native import ADD, function_step
-from planning.model.problems import Problem, Resting, Welfare
+from planning.model.problems import Problem, Resting
 from planning.model.stream import Stream, new_stream, uniform
-from planning.schedulers.choice import Chooser, choose, chooser
+from planning.schedulers.choice import Chooser, choice_cost, choose, chooser
 from planning.schedulers.rollout import Rule, follow
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined, kernel
@@ -113,7 +113,7 @@ def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
     """The policy with its mean reward and standard error. Each `trial` has random numbers of its own."""
     problem = task.problem
     assert isinstance(problem, Resting)
-    cost = problem.constraint.cost + (5 * problem.function.cost if isinstance(problem, Welfare) else 0)
+    cost = choice_cost(problem)
     budget = _SIMULATION_NANOSECONDS / (30 + problem.size * (2 + cost / 2))
     settling = 30 * int(problem.delays.max())
     rounds = task.horizon or int(max(min(4 * settling, 2e5), budget / 64))

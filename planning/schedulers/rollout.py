@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planning.model.evaluate import evaluate
-from planning.model.limits import MAX_PERIOD, MAX_PLAYS
+from planning.model.limits import MAX_PERIOD, check_plays
 from planning.model.method import Outcome, Task
 from planning.model.problems import Curves, Recharging, Resting, Welfare
 from planning.model.schedule import Schedule
 from planning.model.stream import hash_keys
-from planning.schedulers.choice import Chooser, choose, chooser
+from planning.schedulers.choice import Chooser, choice_cost, choose, chooser
 from planning.schedulers.cycles import promising_stretches, repaired
-from relaxations.arrays import Floats, InputError, Ints
+from relaxations.arrays import Floats, Ints
 from relaxations.compiled import kernel
 
 #: The length of a cycle that had to be cut; many delays divide it.
@@ -87,8 +87,9 @@ def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Sch
             span = (t, min(rounds, t + step))
             t, written = _roll(curves, table, how, starts, offered, keys, ready, span, buffer, hashes)
             pieces.append(buffer[:written].copy())
-            if (total := total + written) > MAX_PLAYS or (written and total / t * rounds > 2 * MAX_PLAYS):
-                raise InputError(f"the schedule would hold over {MAX_PLAYS:,} plays; use a shorter horizon")
+            total += written
+            # Twice the limit at this pace is refused early.
+            check_plays(max(total, total / t * rounds / 2 if written else 0))
             if t < rounds:
                 clock.report(f"round {t:,} of {rounds:,}")
             if clock.overdue:  # The rest stays idle.
@@ -99,7 +100,7 @@ def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Sch
 def longest_cycle(task: Task) -> int:
     """How long a rule's own cycle may be: `max_period`, or what can be found quickly."""
     problem = task.problem
-    cost = problem.constraint.cost + (5 * problem.function.cost if isinstance(problem, Welfare) else 0)
+    cost = choice_cost(problem)
     cost += 6 * isinstance(problem, Recharging)  # Every arm is a candidate in every round.
     return int(min(task.max_period or MAX_PERIOD, MAX_PERIOD, max(240, 2e7 / (problem.size * cost))))
 
@@ -153,8 +154,7 @@ def follow_periods(task: Task, rule: Rule, periods: Ints, offsets: Ints) -> Outc
     length = lap or task.horizon or cut_length(task)
     firsts, steps = (-1 - offsets[arms]) % periods[arms], periods[arms]
     counts = np.maximum(0, -(-(length - firsts) // steps))
-    if counts.sum() > MAX_PLAYS:
-        raise InputError(f"the schedule would hold over {MAX_PLAYS:,} plays; use a shorter horizon")
+    check_plays(counts.sum())
     nth = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     offers = Schedule(
         length, np.repeat(firsts, counts) + nth * np.repeat(steps, counts), np.repeat(arms, counts)
