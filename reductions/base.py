@@ -8,11 +8,11 @@ from functools import partial
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, cast
 
 from planning.methods.planner import plan
-from planning.model.clock import Progress
 from planning.model.evaluate import Rounds, as_schedule, evaluate
 from planning.model.problems import Problem
 from planning.model.result import Result
 from planning.model.schedule import Schedule
+from planning.runtime.clock import Progress
 
 S = TypeVar("S")
 Verdict = Literal["yes", "no", "undecided"]

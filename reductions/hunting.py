@@ -12,13 +12,13 @@ from planning.bounds.relaxation import relax
 from planning.experiments.measure import enumerated_mean
 from planning.methods.planner import accept, value_of
 from planning.methods.registry import Scheduler, find_method
-from planning.model.clock import Clock, Progress
 from planning.model.limits import checked_horizon
 from planning.model.method import Method, Outcome, Task
 from planning.model.names import look_up
 from planning.model.problems import Problem
+from planning.runtime.clock import Clock, Progress
 from planning.schedulers.greedy import GREEDY
-from planning.schedulers.perfect import perfect_cycle
+from planning.search.rotas import perfect_cycle
 from planning.states.optimum import Optimum, graph_optimum
 from planning.states.space import MAX_ARMS
 from reductions.specimens import KINDS, Habitat, Specimen, random_specimen

@@ -10,14 +10,14 @@ import numpy as np
 
 from planning.methods.planner import DEFAULT_TIME_LIMIT, plan
 from planning.methods.registry import custom_method
-from planning.model.clock import Clock, Progress
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.fields import check_arms
 from planning.model.limits import MAX_DELAY, MAX_HORIZON, MAX_PERIOD
 from planning.model.problems import Blocking
 from planning.model.schedule import Schedule
-from planning.schedulers.perfect import Packing, pack
-from planning.schedulers.rollout import common_period
+from planning.runtime.clock import Clock, Progress
+from planning.schedulers.playing.rollout import common_period
+from planning.search.rotas import Packing, pack
 from reductions.base import Answer, Reduction
 from relaxations.arrays import InputError
 from relaxations.checks import whole

@@ -22,7 +22,7 @@ from numba.core.runtime import rtsys
 def _stamp(package: str) -> str:
     folders = [*getattr(sys.modules.get(package), "__path__", ()), Path(__file__).parent]
     sources = [path.read_bytes() for folder in folders for path in sorted(Path(folder).rglob("*.py"))]
-    compiled = (text for text in sources if b"relaxations.compiled" in text or b"model.native" in text)
+    compiled = (text for text in sources if b"relaxations.compiled" in text or b"runtime.native" in text)
     return hashlib.sha256(b"".join(compiled)).hexdigest()
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from planning.bandits.learner import Beliefs
 from planning.bandits.routines import Terms
-from planning.model.native import Handle, Pointer
+from planning.runtime.native import Handle, Pointer
 from relaxations.compiled import inlined
 
 

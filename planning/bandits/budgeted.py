@@ -14,9 +14,9 @@ from planning.bandits.rewards import means_of
 from planning.bandits.routines import Ground, Terms, least_ratio
 from planning.bandits.world import World, free_arms, pull, record
 from planning.model.method import BLOCKING, Need
-from planning.model.native import compiled_bonus
 from planning.model.problems import Problem
-from planning.model.stream import Stream, new_stream, uniform
+from planning.runtime.native import compiled_bonus
+from planning.runtime.stream import Stream, new_stream, uniform
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import finite
 from relaxations.compiled import bare_kernel, int64

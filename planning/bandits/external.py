@@ -16,7 +16,7 @@ from planning.model.evaluate import InfeasibleError
 from planning.model.method import ADDITIVE, Task
 from planning.model.problems import Blocking, Problem
 from planning.model.schedule import Schedule
-from planning.model.user_code import call_leading
+from planning.runtime.user_code import call_leading
 from planning.schedulers.greedy import greedy
 from planning.schedulers.online import positions_of
 from relaxations.arrays import InputError, Ints

@@ -10,8 +10,8 @@ import numpy as np
 from planning.bandits.learner import Beliefs, Learner, learn, learn_live
 from planning.bandits.world import World, pull, record
 from planning.model.evaluate import NEVER
-from planning.model.native import Handle, best_set
-from planning.model.stream import Stream, normal, substreams, uniform
+from planning.runtime.native import Handle, best_set
+from planning.runtime.stream import Stream, normal, substreams, uniform
 from planning.schedulers.interleave import draw_offsets
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.compiled import bare_kernel, inlined, unsigned

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from planning.bandits.routines import Ground, Objective, Terms, least_ratio, maximise
 from planning.model.constraints import Constraint
 from planning.model.fields import number
-from planning.model.native import python_bonus
+from planning.runtime.native import python_bonus
 from relaxations.arrays import InputError
 from relaxations.checks import finite
 

@@ -9,7 +9,7 @@ from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
 from planning.model.problems import Blocking
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start
-from planning.schedulers.rollout import Rule, roll
+from planning.schedulers.playing.rollout import Rule, roll
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 

@@ -9,12 +9,12 @@ import numpy as np
 from planning.bandits.epochs import Block, EpochLearner
 from planning.bandits.rewards import with_means
 from planning.bounds.relaxation import relax
+from planning.methods.search import improve, start
 from planning.model.evaluate import gaps
 from planning.model.method import ADDITIVE, FIXED, Need, Task
 from planning.model.problems import Problem
 from planning.model.result import meets
 from planning.model.schedule import Schedule
-from planning.schedulers.search import improve, start
 
 HEREDITARY = Need("a hereditary constraint", lambda problem, _: problem.constraint.hereditary)
 _SEARCH_FROM = 500

@@ -12,7 +12,7 @@ import numpy as np
 
 from planning.model.fields import number
 from planning.model.problems import Blocking, Problem, Recharging
-from planning.model.stream import Stream, normal
+from planning.runtime.stream import Stream, normal
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import finite
 from relaxations.compiled import inlined

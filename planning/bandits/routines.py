@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.model.native import Handle, best_set, bonus_of
+from planning.runtime.native import Handle, best_set, bonus_of
 from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import bare_kernel, inlined, int64
 

@@ -18,14 +18,14 @@ from planning.bandits.replanning import Replanning
 from planning.bandits.rewards import GAUSSIAN, Bernoulli, Noise, Rewards, means_of, with_means
 from planning.bandits.ucb import CBBSDUCB, CUCB, InterleavedUCB, Thompson, UCBGreedy
 from planning.bandits.world import World, new_world
-from planning.model.clock import Progress
 from planning.model.fields import number
 from planning.model.limits import MAX_HORIZON
 from planning.model.names import look_up
 from planning.model.problems import Problem, Welfare, checked_problem
-from planning.model.stream import new_stream
-from planning.model.user_code import imported
-from planning.workers import in_order
+from planning.runtime.clock import Progress
+from planning.runtime.stream import new_stream
+from planning.runtime.user_code import imported
+from planning.runtime.workers import in_order
 from relaxations.arrays import Floats, InputError
 from relaxations.checks import whole
 from relaxations.compiled import watching_compilation

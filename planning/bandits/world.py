@@ -10,7 +10,7 @@ import numpy as np
 
 from planning.bandits.rewards import Noise, means_of, reward_at
 from planning.model.problems import Problem, Resting
-from planning.model.stream import Stream, substreams, uniform
+from planning.runtime.stream import Stream, substreams, uniform
 from planning.schedulers.online import DelayTable, delay_at
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined, kernel, unsigned

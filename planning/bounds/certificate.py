@@ -9,7 +9,7 @@ import numpy as np
 
 from planning.bounds.caps import by_recursion
 from planning.bounds.linear import linear_oracle
-from planning.bounds.rows import round_rows
+from planning.ilp.one_round import round_rows
 from planning.model.fields import decimal
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.problems import Problem, Resting, Welfare

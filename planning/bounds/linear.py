@@ -11,10 +11,10 @@ from planning.bounds.rows import solve_rows
 from planning.model.constraints import Constraint
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import Task
-from planning.model.native import best_set
 from planning.model.problems import Blocking, Problem, Recharging
 from planning.model.result import Bound
 from planning.model.schedule import Schedule
+from planning.runtime.native import best_set
 from relaxations.arrays import Floats
 from relaxations.blocking import BlockingSolution, fill_slots
 from relaxations.hull import Column, HullSolution, Oracle, hull_lp

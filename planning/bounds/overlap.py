@@ -11,9 +11,9 @@ from itertools import combinations
 import numpy as np
 
 from planning.bounds.relaxation import arm_prices
-from planning.model.clock import Clock
 from planning.model.method import BLOCKING, FIXED, LONG_RUN, SLOTS, Task, needs
 from planning.model.problems import Blocking
+from planning.runtime.clock import Clock
 from planning.states.graph import Graph, explore
 from planning.states.mean_cycle import MeanCycle
 from planning.states.space import Space

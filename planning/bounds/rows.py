@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.model.clock import Clock
-from planning.model.problems import Problem, Welfare
 from planning.model.rows import Rows
+from planning.runtime.clock import Clock
 from relaxations.arrays import Floats, totals_by
 from relaxations.compact import compact_lp
 from relaxations.segments import Segments
@@ -30,14 +29,3 @@ def solve_rows(rows: Rows, segments: Segments, clock: Clock) -> RowSolution:
     found = compact_lp(gains, matrix[:, columns], limits, upper, clock.remaining)
     shares = totals_by(segments.arms, found.x[: len(segments.arms)], rows.size)
     return RowSolution(found.value, found.duals, (matrix.T @ found.duals)[: rows.size], shares)
-
-
-def round_rows(problem: Problem, *, outline: bool) -> Rows:
-    """One round's rows: exact for an ILP, or with just the constraint's outline for an LP."""
-    rows, constraint = Rows(problem.size), problem.constraint
-    parts = [constraint.outline(problem.size) if outline else constraint.rows(problem.size)]
-    if isinstance(problem, Welfare):
-        parts.append(problem.function.rows())
-    for part in filter(None, parts):
-        rows.include(part, range(problem.size))
-    return rows

@@ -11,12 +11,12 @@ from planning.bounds.overlap import OVERLAP_REFUSES, overlap_bound
 from planning.bounds.relaxation import relax
 from planning.bounds.round_prices import round_price_bound
 from planning.bounds.welfare import compact_bound, cp_bound
-from planning.model.clock import Clock, Progress
 from planning.model.limits import checked_horizon
 from planning.model.method import ADDITIVE, FIXED, WELFARE, Refusal, Task, needs
 from planning.model.names import look_up
 from planning.model.problems import Problem, Recharging, checked_problem
 from planning.model.result import Bound, meets
+from planning.runtime.clock import Clock, Progress
 from planning.states.decisions import optimal_decisions
 from planning.states.optimum import QUICK_WORK, graph_optimum
 from planning.states.space import count_states

@@ -7,7 +7,8 @@ import numpy as np
 
 from planning.bounds.caps import play_caps, segments_of
 from planning.bounds.linear import hull_solution, listed_oracle
-from planning.bounds.rows import round_rows, solve_rows
+from planning.bounds.rows import solve_rows
+from planning.ilp.one_round import round_rows
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import Task
 from planning.model.problems import Welfare

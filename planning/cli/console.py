@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from planning.files.json_text import to_json
-from planning.model.clock import Progress
 from planning.model.names import printable
+from planning.runtime.clock import Progress
 
 _LOG_EVERY = 5.0
 

@@ -1,1 +1,1 @@
-"""Proved optima: ILP models and their solvers, and the state-space methods."""
+"""Kept so that saved policies open. The exact methods are in `planning.methods`."""

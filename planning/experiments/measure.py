@@ -15,7 +15,7 @@ from planning.methods.planner import accept, guarantee_of, value_of
 from planning.model.method import Method, Outcome, Task
 from planning.model.names import printable
 from planning.model.result import Guarantee, meets
-from planning.model.stream import new_stream
+from planning.runtime.stream import new_stream
 from planning.states.decisions import Decisions, optimal_decisions
 from planning.states.optimum import graph_optimum
 

@@ -1,12 +1,12 @@
 """Exports the ILP as an LP or MPS file."""
 
-from planning.exact.formulation import formulate
-from planning.exact.solvers import to_pulp
 from planning.files.saving import check_target, replacing
 from planning.files.source import Location
-from planning.model.clock import Clock
+from planning.ilp.formulation import formulate
+from planning.ilp.solvers import to_pulp
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
+from planning.runtime.clock import Clock
 from relaxations.checks import whole
 
 

@@ -4,14 +4,14 @@ from planning.bounds.grouped import grouped_bound
 from planning.bounds.overlap import OVERLAP_REFUSES, overlap_bound
 from planning.bounds.relaxation import relax
 from planning.bounds.tightest import tighten, tightened
-from planning.exact.optimum import by_graph, by_pruning
-from planning.exact.policy import best_index_policy, optimal_policy
+from planning.methods.exact import by_graph, by_pruning
+from planning.methods.incumbent import Incumbent
+from planning.methods.search import improve, start
 from planning.model.method import Method, Outcome, Task
 from planning.model.result import meets
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
-from planning.schedulers.incumbent import Incumbent
-from planning.schedulers.search import improve, start
+from planning.schedulers.policies import best_index_policy, optimal_policy
 from planning.states.optimum import QUICK_WORK
 
 _MOST_EFFORT = 32

@@ -6,15 +6,15 @@ from dataclasses import replace
 from functools import partial
 
 from planning.bounds.relaxation import relax
-from planning.exact.ilp import ILP
+from planning.methods.ilp import ILP
 from planning.methods.registry import METHODS, Scheduler, find_method
-from planning.model.clock import Clock, Progress
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
 from planning.model.method import Method, Outcome, Task
 from planning.model.problems import Problem, checked_problem
 from planning.model.result import Bound, Guarantee, Result, Status, meets
+from planning.runtime.clock import Clock, Progress
 from planning.schedulers.guarantees import after_cut
 from relaxations.arrays import InputError
 from relaxations.checks import whole

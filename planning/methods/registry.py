@@ -5,14 +5,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from planning.exact.ilp import ILP
-from planning.exact.optimum import EXACT
 from planning.methods.auto import AUTO
+from planning.methods.exact import EXACT
+from planning.methods.ilp import ILP
+from planning.methods.search import BEAM, ONE_ARM
 from planning.model.evaluate import as_schedule
 from planning.model.method import Method, Outcome, Task
 from planning.model.names import look_up
 from planning.model.result import Guarantee, Result
-from planning.model.user_code import call_leading, imported
+from planning.runtime.user_code import call_leading, imported
 from planning.schedulers.derandomised import DERANDOMISED
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.greedy_per_round import GREEDY_PER_ROUND
@@ -20,7 +21,6 @@ from planning.schedulers.independent import INDEPENDENT
 from planning.schedulers.interleave import INTERLEAVE, INTERLEAVED_GREEDY, INTERLEAVED_SUBMODULAR
 from planning.schedulers.periodic import PERIODIC
 from planning.schedulers.priced import PRICED
-from planning.schedulers.search import BEAM, ONE_ARM
 from planning.schedulers.whittle import WHITTLE
 from relaxations.arrays import InputError
 

@@ -8,10 +8,10 @@ from typing import Any
 from planning.bounds.certificate import ROUNDING, CertificateError, proved_bound
 from planning.bounds.tightest import upper_bound
 from planning.methods.planner import plan
-from planning.model.clock import Progress
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.problems import Problem
 from planning.model.result import Result, meets
+from planning.runtime.clock import Progress
 
 _TOLERANCE = 1e-6
 _SEARCHED = ("exact", "grouped", "overlap", "ilp", "cp", "tangent")

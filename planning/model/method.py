@@ -4,11 +4,11 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from planning.model.clock import Clock
 from planning.model.limits import DEFAULT_MEMORY_MB
 from planning.model.problems import Blocking, Problem, Resting, Welfare
 from planning.model.result import Bound, Guarantee, Policy
 from planning.model.schedule import Schedule
+from planning.runtime.clock import Clock
 
 
 @dataclass(frozen=True)

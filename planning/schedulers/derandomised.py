@@ -10,7 +10,7 @@ from planning.model.method import Method, Outcome, Task
 from planning.model.problems import Blocking, Problem, Welfare
 from planning.model.result import Guarantee
 from planning.schedulers.interleave import interleaved, interleaving_guarantee
-from planning.schedulers.rollout import CUT_PERIOD, common_period, cut_length, longest_cycle
+from planning.schedulers.playing.rollout import CUT_PERIOD, common_period, cut_length, longest_cycle
 from relaxations.extension import exact_extension
 
 _ENUMERATED_ARMS = 13

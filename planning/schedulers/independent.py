@@ -8,7 +8,7 @@ from planning.model.limits import check_plays
 from planning.model.method import FIXED, RESTING, Method, Outcome, Task, needs
 from planning.model.schedule import Schedule
 from planning.schedulers.interleave import offered_rule
-from planning.schedulers.rollout import cut, cut_length, roll
+from planning.schedulers.playing.rollout import cut, cut_length, roll
 
 
 def independent(task: Task) -> Outcome:

@@ -18,7 +18,7 @@ from planning.model.method import BLOCKING, FIXED, WELFARE, Method, Need, Outcom
 from planning.model.problems import Blocking, Problem, Recharging, Welfare
 from planning.model.result import Guarantee
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start, rises, warm_up
-from planning.schedulers.rollout import Rule, follow_periods
+from planning.schedulers.playing.rollout import Rule, follow_periods
 from relaxations.arrays import Ints
 from relaxations.blocking import blocking_lp
 from relaxations.extension import gamma

@@ -9,11 +9,11 @@ import numpy as np
 
 from planning.model.fields import position
 from planning.model.method import Outcome, Task
-from planning.model.native import ADD, function_step
 from planning.model.problems import Problem, Resting
-from planning.model.stream import Stream, new_stream, uniform
-from planning.schedulers.choice import Chooser, choice_cost, choose, chooser
-from planning.schedulers.rollout import Rule, follow
+from planning.runtime.native import ADD, function_step
+from planning.runtime.stream import Stream, new_stream, uniform
+from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
+from planning.schedulers.playing.rollout import Rule, follow
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined, kernel
 

@@ -10,7 +10,7 @@ from planning.model.problems import Problem
 from planning.model.result import Guarantee
 from planning.schedulers.guarantees import head_start, rises
 from planning.schedulers.interleave import critical_periods
-from planning.schedulers.rollout import Rule, follow_periods
+from planning.schedulers.playing.rollout import Rule, follow_periods
 
 
 def periodic_ratio(k: int) -> float:

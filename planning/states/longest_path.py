@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.model.clock import Clock
+from planning.runtime.clock import Clock
 from planning.states.graph import Graph
 from relaxations.arrays import Floats
 from relaxations.compiled import bare_kernel

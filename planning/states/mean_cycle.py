@@ -4,8 +4,8 @@ from typing import Self
 
 import numpy as np
 
-from planning.model.clock import Clock
 from planning.model.schedule import Schedule
+from planning.runtime.clock import Clock
 from planning.states.graph import Graph
 from planning.states.space import Space
 from relaxations.arrays import Floats, Ints

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.model.clock import Clock
+from planning.runtime.clock import Clock
 from planning.states.numbering import Numbering
 from planning.states.space import Space, Steps
 from planning.states.values import timed

@@ -18,10 +18,10 @@ from planning.cli.options import (
     settings,
     with_defaults,
 )
+from planning.experiments.driver import ratios, save_violations
 from planning.experiments.families import FAMILIES
 from planning.experiments.study import SUMMARY_HEADER
 from planning.files.saving import replacing
-from planning.files.studies import ratios, save_violations
 from planning.plots.measurements import ratio_against_k, ratio_distributions
 from planning.plots.style import FIGURE_ENDINGS
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from planning.model.constraints.base import Constraint
 from planning.model.limits import MAX_DELAY
-from planning.model.native import Holder, Pointer, compiled_oracle
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
+from planning.runtime.native import Holder, Pointer, compiled_oracle
 from relaxations.checks import whole
 
 

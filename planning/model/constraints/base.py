@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planning.model.limits import MAX_LISTED_SETS
-from planning.model.native import Holder, best_set
 from planning.model.part import Part
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
+from planning.runtime.native import Holder, best_set
 from relaxations.arrays import InputError
 
 

@@ -6,7 +6,7 @@ from planning.model.constraints.base import Constraint
 from planning.model.fields import (
     number,
 )
-from planning.model.native import Holder, python_oracle
+from planning.runtime.native import Holder, python_oracle
 from relaxations.arrays import InputError
 
 Test = Callable[[frozenset[int]], bool]

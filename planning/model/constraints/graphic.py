@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from planning.model.constraints.edges import EdgeConstraint
 from planning.model.constraints.sorting import heaviest_first
-from planning.model.native import Holder, Pointer, compiled_oracle
 from planning.model.rows import Rows
+from planning.runtime.native import Holder, Pointer, compiled_oracle
 
 _LISTED_VERTICES = 7
 

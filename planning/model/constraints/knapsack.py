@@ -16,8 +16,8 @@ from planning.model.fields import (
     per_arm,
     plain,
 )
-from planning.model.native import Holder, Pointer, compiled_oracle
 from planning.model.rows import Rows
+from planning.runtime.native import Holder, Pointer, compiled_oracle
 from relaxations.arrays import InputError
 
 _TABLE_CELLS = 20_000_000

@@ -10,7 +10,7 @@ import numpy as np
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
 from planning.model.fields import check_count, decimal, number, per_arm, plain
-from planning.model.native import Holder, Pointer, compiled_oracle
+from planning.runtime.native import Holder, Pointer, compiled_oracle
 from relaxations.arrays import InputError, Ints
 
 

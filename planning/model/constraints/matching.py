@@ -8,8 +8,8 @@ import numpy as np
 
 from planning.model.constraints.blossom import heaviest_matching
 from planning.model.constraints.edges import EdgeConstraint
-from planning.model.native import Holder, Pointer, compiled_oracle
 from planning.model.rows import Rows
+from planning.runtime.native import Holder, Pointer, compiled_oracle
 
 
 def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
 from planning.model.fields import check_arms, position
-from planning.model.native import Holder, Pointer, compiled_oracle
 from planning.model.rows import Rows
+from planning.runtime.native import Holder, Pointer, compiled_oracle
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 

@@ -15,8 +15,8 @@ from planning.model.fields import (
     number_vertices,
     position,
 )
-from planning.model.native import Holder, Pointer, compiled_oracle
 from planning.model.rows import Rows
+from planning.runtime.native import Holder, Pointer, compiled_oracle
 from relaxations.arrays import InputError
 
 

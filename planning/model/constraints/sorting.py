@@ -1,6 +1,6 @@
 """The order in which compiled greedy oracles take their candidates."""
 
-from planning.model.native import Pointer
+from planning.runtime.native import Pointer
 from relaxations.compiled import inlined
 
 

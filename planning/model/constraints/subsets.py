@@ -10,8 +10,8 @@ from planning.model.fields import (
     check_arms,
     position,
 )
-from planning.model.native import Holder, Pointer, compiled_oracle
 from planning.model.rows import Rows
+from planning.runtime.native import Holder, Pointer, compiled_oracle
 
 
 def _best(ints: Pointer, totals: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:

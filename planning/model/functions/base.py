@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from planning.model.limits import MAX_LISTED_SETS
-from planning.model.native import Holder
 from planning.model.part import Part
 from planning.model.rows import Rows
+from planning.runtime.native import Holder
 from relaxations.arrays import Floats, InputError
 from relaxations.closure import tabulate
 

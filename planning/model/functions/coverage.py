@@ -9,8 +9,8 @@ import numpy as np
 
 from planning.model.fields import Label, label, number, per_arm
 from planning.model.functions.base import SetFunction
-from planning.model.native import REMOVE, Holder, Pointer, compiled_function
 from planning.model.rows import Rows
+from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
 from relaxations.arrays import Floats, Ints
 
 

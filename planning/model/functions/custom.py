@@ -8,8 +8,8 @@ import numpy as np
 from planning.model.constraints import AtMost, Constraint
 from planning.model.fields import number
 from planning.model.functions.base import SetFunction
-from planning.model.native import Holder, python_function
 from planning.model.rows import Rows
+from planning.runtime.native import Holder, python_function
 from relaxations.arrays import Floats, InputError
 from relaxations.checks import whole
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from planning.model.fields import number, per_arm
 from planning.model.functions.base import SetFunction
-from planning.model.native import ADD, PEEK, REMOVE, Holder, Pointer, compiled_function
 from planning.model.rows import Rows
+from planning.runtime.native import ADD, PEEK, REMOVE, Holder, Pointer, compiled_function
 from relaxations.arrays import Floats, InputError, Ints
 
 

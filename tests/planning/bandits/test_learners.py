@@ -11,7 +11,7 @@ import pytest
 import planning
 from planning import bandits
 from planning.bandits.simulation import POLICIES
-from planning.model.stream import new_stream
+from planning.runtime.stream import new_stream
 from relaxations.arrays import InputError
 
 K4 = planning.Graphic(list(combinations(range(4), 2)))

@@ -9,8 +9,8 @@ import planning
 from planning.files.instances import from_dict, to_dict
 from planning.methods.planner import finish, value_of
 from planning.methods.registry import METHODS
+from planning.methods.search import ONE_ARM
 from planning.model.method import Task
-from planning.schedulers.search import ONE_ARM
 from relaxations.arrays import InputError
 from tests import brute
 

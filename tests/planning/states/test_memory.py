@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import planning
-from planning.exact.optimum import EXACT
+from planning.methods.exact import EXACT
 from planning.methods.planner import finish
-from planning.model.clock import Clock
 from planning.model.method import Task
+from planning.runtime.clock import Clock
 from planning.states.graph import explore
 from planning.states.longest_path import best_moves
 from planning.states.mean_cycle import MeanCycle

@@ -3,12 +3,12 @@
 import numpy as np
 
 from planning.model.method import Task
-from planning.model.native import ADD, PEEK, REMOVE, Handle, best_set, function_step
 from planning.model.problems import Curves, Welfare
 from planning.model.schedule import Schedule
-from planning.model.stream import Stream, new_stream, uniform
-from planning.schedulers.choice import Chooser, chooser
-from planning.schedulers.spacing import best_rounds
+from planning.runtime.native import ADD, PEEK, REMOVE, Handle, best_set, function_step
+from planning.runtime.stream import Stream, new_stream, uniform
+from planning.schedulers.playing.choice import Chooser, chooser
+from planning.search.one_arm.spacing import best_rounds
 from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import inlined, int64, kernel
 

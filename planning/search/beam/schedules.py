@@ -15,8 +15,8 @@ from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
 from planning.model.problems import Blocking
 from planning.model.schedule import Schedule
-from planning.schedulers.cycles import promising_stretches, repaired
-from planning.schedulers.guide import Guide
+from planning.schedulers.playing.cycles import promising_stretches, repaired
+from planning.search.beam.guide import Guide
 
 _STRETCHES = 6
 #: How a seam is planned, turn by turn: its length in spans, and the doubt that steers towards its end.

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.model.method import Task
-from planning.model.native import Handle, best_set
 from planning.model.problems import Curves
 from planning.model.schedule import Schedule
-from planning.model.stream import hash_keys
+from planning.runtime.native import Handle, best_set
+from planning.runtime.stream import hash_keys
 from planning.states.values import Tables
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined, int64, kernel

@@ -6,14 +6,14 @@ from dataclasses import replace
 from planning.bounds.relaxation import relax
 from planning.bounds.round_prices import horizon_prices
 from planning.bounds.tightest import from_long_run, is_long, priced_bound, tighten, tightened
-from planning.exact.formulation import single_pass
-from planning.exact.ilp import solve_ilp
-from planning.exact.policy import best_index_policy, optimal_policy
+from planning.ilp.formulation import single_pass
+from planning.methods.ilp import solve_ilp
+from planning.methods.incumbent import Incumbent
+from planning.methods.search import improve, start
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import Method, Outcome, Task
 from planning.model.result import Bound, meets
-from planning.schedulers.incumbent import Incumbent
-from planning.schedulers.search import improve, start
+from planning.schedulers.policies import best_index_policy, optimal_policy
 from planning.states.optimum import QUICK_WORK, graph_optimum
 from planning.states.pruned import PrunedSearch
 from planning.states.space import Space, useful_arms

@@ -9,11 +9,11 @@ import numpy as np
 
 from planning.bounds.relaxation import relax
 from planning.model.method import Task
-from planning.model.native import Handle, best_set
 from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
-from planning.model.stream import Stream, new_stream, uniform
-from planning.schedulers.spacing import best_rounds
+from planning.runtime.native import Handle, best_set
+from planning.runtime.stream import Stream, new_stream, uniform
+from planning.search.one_arm.spacing import best_rounds
 from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import kernel
 

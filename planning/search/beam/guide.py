@@ -9,9 +9,9 @@ from planning.model.evaluate import NEVER
 from planning.model.method import Task
 from planning.model.problems import Resting
 from planning.model.schedule import Schedule
-from planning.schedulers.beam import CROWD_ROUNDS, Crowding, beam_search
+from planning.schedulers.playing.rollout import Rule, roll
 from planning.schedulers.priced import priced_table
-from planning.schedulers.rollout import Rule, roll
+from planning.search.beam.kernel import CROWD_ROUNDS, Crowding, beam_search
 from planning.states.space import useful_arms
 from planning.states.values import best_delays, stationary, timed
 from relaxations.arrays import Floats, Ints, totals_by

@@ -16,7 +16,7 @@ from planning.files.access import problem_in
 from planning.files.source import Location, naming, read_bytes
 from planning.model.names import printable
 from planning.model.problems import Problem
-from planning.model.stream import new_stream
+from planning.runtime.stream import new_stream
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 

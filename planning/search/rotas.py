@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.model.clock import Clock
 from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
 from planning.model.problems import Welfare
 from planning.model.schedule import Schedule
+from planning.runtime.clock import Clock
 from planning.schedulers.interleave import critical_periods
-from planning.schedulers.rollout import common_period
+from planning.schedulers.playing.rollout import common_period
 
 
 class Packing(NamedTuple):

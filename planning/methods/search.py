@@ -4,16 +4,16 @@ from collections.abc import Callable
 from functools import partial
 
 from planning.bounds.relaxation import relax
+from planning.methods.incumbent import Incumbent
 from planning.model.method import ADDITIVE, FIXED, Method, Outcome, Task, needs
 from planning.model.problems import Recharging, Welfare
 from planning.model.result import meets
-from planning.schedulers.beam_plan import beam_cycles, beam_paths
 from planning.schedulers.greedy import greedy
-from planning.schedulers.incumbent import Incumbent
 from planning.schedulers.interleave import INTERLEAVE
-from planning.schedulers.one_arm import one_arm_schedules
-from planning.schedulers.perfect import perfect_cycle
 from planning.schedulers.priced import priced
+from planning.search.beam.schedules import beam_cycles, beam_paths
+from planning.search.one_arm.schedules import one_arm_schedules
+from planning.search.rotas import perfect_cycle
 
 
 def _budget(task: Task, effort: float) -> float:

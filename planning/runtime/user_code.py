@@ -8,7 +8,6 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from planning.model.problems import Problem
 from relaxations.arrays import InputError
 
 
@@ -23,7 +22,7 @@ def imported(path: str) -> Any:
         raise InputError(f"{path!r} cannot be loaded ({error}); give module:name, from this folder") from None
 
 
-def call_leading(function: Callable[..., Any], problem: Problem, horizon: int | None, seed: int) -> Any:
+def call_leading(function: Callable[..., Any], problem: object, horizon: int | None, seed: int) -> Any:
     """Call with as many of (problem, horizon, seed) as the function takes. The last two may go by name."""
     parameters = inspect.signature(function).parameters.values()
     named = {

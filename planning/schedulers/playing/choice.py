@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.model.native import ADD, PEEK, Handle, best_set, function_step
 from planning.model.problems import Problem, Welfare
+from planning.runtime.native import ADD, PEEK, Handle, best_set, function_step
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import bare_kernel
 

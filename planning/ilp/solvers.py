@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from planning.model.clock import Clock
 from planning.model.rows import Rows
+from planning.runtime.clock import Clock
 from relaxations.arrays import Floats, InputError
 
 #: The greatest gain after scaling. Solvers' tolerances are absolute.

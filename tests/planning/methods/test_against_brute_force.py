@@ -10,12 +10,12 @@ import planning
 from planning.bounds.certificate import proved_bound
 from planning.bounds.relaxation import relax
 from planning.bounds.tightest import BOUNDS
-from planning.exact.optimum import by_pruning
 from planning.files.instances import from_dict, to_dict
+from planning.methods.exact import by_pruning
+from planning.methods.incumbent import Incumbent
 from planning.methods.planner import finish
 from planning.methods.registry import METHODS
 from planning.model.method import Task
-from planning.schedulers.incumbent import Incumbent
 from planning.states.optimum import graph_optimum
 from planning.states.space import useful_arms
 from tests import brute, cases

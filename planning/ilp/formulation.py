@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from planning.bounds.rows import round_rows
-from planning.model.clock import Clock
+from planning.ilp.one_round import round_rows
 from planning.model.evaluate import NEVER
 from planning.model.problems import Blocking, Problem, Resting
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
+from planning.runtime.clock import Clock
 from relaxations.arrays import Floats, InputError
 
 T = TypeVar("T")

@@ -8,20 +8,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from planning.exact.ilp import ILP
+from planning.experiments.cases import Case, family_cases, folder_cases
+from planning.experiments.journal import Journal
 from planning.experiments.measure import failure, measure
 from planning.experiments.study import COLUMNS, Study
 from planning.files.access import write
-from planning.files.journal import Journal
 from planning.files.source import Location
-from planning.files.study_cases import Case, family_cases, folder_cases
+from planning.methods.ilp import ILP
 from planning.methods.registry import Scheduler, find_method
-from planning.model.clock import Progress
 from planning.model.limits import checked_horizon
 from planning.model.method import Method, Task
 from planning.model.names import printable
-from planning.model.user_code import imported
-from planning.workers import in_order
+from planning.runtime.clock import Progress
+from planning.runtime.user_code import imported
+from planning.runtime.workers import in_order
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 from relaxations.compiled import watching_compilation

@@ -7,14 +7,14 @@ import planning
 from planning.bounds.relaxation import arm_prices
 from planning.files.instances import from_dict
 from planning.methods.auto import AUTO
+from planning.methods.incumbent import Incumbent
 from planning.methods.planner import value_of
+from planning.methods.search import BEAM, ONE_ARM
 from planning.model.method import Task
 from planning.model.schedule import Schedule
 from planning.schedulers.greedy import GREEDY
-from planning.schedulers.guide import Guide
-from planning.schedulers.incumbent import Incumbent
 from planning.schedulers.interleave import INTERLEAVE
-from planning.schedulers.search import BEAM, ONE_ARM
+from planning.search.beam.guide import Guide
 from planning.states.optimum import graph_optimum
 from tests import brute, cases
 

@@ -11,9 +11,9 @@ from planning.model.limits import MAX_PERIOD, check_plays
 from planning.model.method import Outcome, Task
 from planning.model.problems import Curves, Recharging, Resting, Welfare
 from planning.model.schedule import Schedule
-from planning.model.stream import hash_keys
-from planning.schedulers.choice import Chooser, choice_cost, choose, chooser
-from planning.schedulers.cycles import promising_stretches, repaired
+from planning.runtime.stream import hash_keys
+from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
+from planning.schedulers.playing.cycles import promising_stretches, repaired
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import kernel
 

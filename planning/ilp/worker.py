@@ -13,17 +13,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import cast
 
-from planning.exact.solvers import Solution, solve_here
-from planning.model.clock import Clock
+from planning.ilp.solvers import Solution, solve_here
 from planning.model.rows import Rows
+from planning.runtime.clock import Clock
 from relaxations.arrays import InputError
 
 #: Smaller models are solved in place: HiGHS stops promptly on them, and a process costs half a second.
 _IN_PLACE_NONZEROS = 5000
 _GRACE_SECONDS = 1.0
-_START = (
-    "import sys; sys.path[:0] = sys.argv[2:]; from planning.exact.worker import serve; serve(sys.argv[1])"
-)
+_START = "import sys; sys.path[:0] = sys.argv[2:]; from planning.ilp.worker import serve; serve(sys.argv[1])"
 
 
 def serve(folder: str) -> None:

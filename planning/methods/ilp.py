@@ -5,16 +5,16 @@ from functools import partial
 
 from planning.bounds.relaxation import relax
 from planning.bounds.tightest import tightened
-from planning.exact.formulation import formulate
-from planning.exact.solvers import check_solver
-from planning.exact.worker import solve
+from planning.ilp.formulation import formulate
+from planning.ilp.solvers import check_solver
+from planning.ilp.worker import solve
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.method import FIXED, Method, Outcome, Task, needs
 from planning.model.result import meets
 from planning.model.schedule import Schedule
-from planning.schedulers.cycles import repaired
 from planning.schedulers.greedy import greedy
-from planning.schedulers.rollout import Rule, roll
+from planning.schedulers.playing.cycles import repaired
+from planning.schedulers.playing.rollout import Rule, roll
 
 
 def solve_ilp(task: Task) -> tuple[Schedule | None, float, bool]:

@@ -11,8 +11,8 @@ from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
 from planning.model.problems import Welfare
 from planning.model.schedule import Schedule
-from planning.schedulers.annealing import anneal, annealing_cost
-from planning.schedulers.consensus import consensus, sweep_cost
+from planning.search.one_arm.annealing import anneal, annealing_cost
+from planning.search.one_arm.consensus import consensus, sweep_cost
 from planning.states.values import best_delays
 from relaxations.arrays import totals_by
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from planning.model.problems import Curves
-from planning.model.stream import Stream, uniform
+from planning.runtime.stream import Stream, uniform
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined, int64
 

@@ -1,0 +1,1 @@
+"""A problem written as rows, and the solvers that take them."""

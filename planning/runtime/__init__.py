@@ -1,0 +1,1 @@
+"""How work runs: the clock, workers, random streams, function pointers and users' code."""

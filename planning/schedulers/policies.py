@@ -1,0 +1,70 @@
+"""The optimal online policy under random delays, to be run one round at a time."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from planning.bounds.relaxation import relax
+from planning.bounds.tightest import tightened
+from planning.model.evaluate import NEVER
+from planning.model.method import Outcome, Task
+from planning.model.problems import Problem
+from planning.schedulers.online import positions_of, simulated
+from planning.schedulers.priced import priced_table
+from planning.states.decisions import Decisions, optimal_decisions
+from relaxations.arrays import InputError
+
+
+class OptimalPolicy:
+    """Follows a table of decisions. It remembers its own plays, so call `step` once in every round."""
+
+    def __init__(self, problem: Problem, horizon: int | None, decisions: Decisions) -> None:
+        self._problem, self._horizon, self._decisions = problem, horizon, decisions
+        self.reset()
+
+    def reset(self) -> None:
+        """Go back to round 1, with every arm free."""
+        self._round = 0
+        self._last = np.full(self._problem.size, -NEVER)
+
+    def step(self, available: Iterable[str]) -> list[str]:
+        """The arms to play now, given those that are free."""
+        if self._round == self._horizon:
+            raise InputError(f"all {self._horizon} rounds have been played; call reset() to start again")
+        table, names = self._decisions, self._problem.names
+        ages = np.where(
+            np.isin(table.arms, positions_of(self._problem, available)),
+            0,
+            self._round - self._last[table.arms],
+        )
+        for arm in table.arms[ages >= table.choices.shape[1:]]:
+            raise InputError(
+                f"arm {names[arm]!r} must be free by round {self._round + 1}; list it as available"
+            )
+        chosen = table.sets[table.choices[(self._round if self._horizon else 0, *ages)]]
+        self._last[list(chosen)] = self._round
+        self._round += 1
+        return [names[arm] for arm in chosen]
+
+
+def optimal_policy(task: Task, work: float = math.inf) -> Outcome | None:
+    """The policy with its exact value, or None if it is out of reach."""
+    found = optimal_decisions(task, work)
+    if found is None:
+        return None
+    policy, bound = (
+        OptimalPolicy(task.problem, task.horizon, found),
+        tightened(relax(task), found.bound, "exact"),
+    )
+    return Outcome(policy=policy, value=found.value, bound=bound, method="exact")
+
+
+def best_index_policy(task: Task) -> Outcome:
+    """The best of greedy, the priced policy and a blend, valued afresh so that choosing adds no bias."""
+    plain, priced_index = task.problem.curves().pay[:, 0], priced_table(task)[:, 0]
+    options = [("greedy", plain), ("priced", priced_index), ("priced", (plain + priced_index) / 2)]
+    values = [simulated(task, index, trial=1).value or 0.0 for _, index in options]
+    name, index = options[int(np.argmax(values))]
+    return replace(simulated(task, index), method=name)

@@ -1,0 +1,1 @@
+"""Beam search over rounds, guided by prices."""

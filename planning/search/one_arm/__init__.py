@@ -1,0 +1,1 @@
+"""Searches in which one arm at a time takes its best rounds."""
