@@ -82,8 +82,7 @@ class EpochLearner(Learner):
 
     def _begin(self) -> None:
         self._counts, self._sums = np.zeros((2, *means_of(self.problem).shape))
-        rested = getattr(self.problem, "start", "rested") == "rested"
-        self._last = np.full(self.problem.size, -NEVER if rested else -1)
+        self._last = np.full(self.problem.size, -NEVER if self.problem.rested else -1)
         self._block, self._began = Block(Schedule(1, [], []), 0), 0
 
     def _decide(self, arms: Ints) -> Ints:

@@ -12,13 +12,13 @@ from planning.bandits.rewards import with_means
 from planning.model.evaluate import NEVER
 from planning.model.limits import MAX_HORIZON
 from planning.model.method import SLOTS, Need, Task
-from planning.model.problems import Problem, Recharging
+from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from planning.schedulers.interleave import INTERLEAVE
 from relaxations.checks import whole
 from relaxations.extension import gamma
 
-RECHARGING = Need("a recharging problem", lambda problem, _: isinstance(problem, Recharging))
+RECHARGING = Need("a recharging problem", lambda problem, _: not problem.blocks)
 _LONGEST_COMMITMENT = 40 * 5040
 
 

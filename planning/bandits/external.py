@@ -14,7 +14,7 @@ from planning.bandits.ucb import CUCB
 from planning.bandits.world import World, play_round
 from planning.model.evaluate import InfeasibleError
 from planning.model.method import ADDITIVE, Task
-from planning.model.problems import Blocking, Problem
+from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from planning.runtime.user_code import call_leading
 from planning.schedulers.greedy import greedy
@@ -83,7 +83,7 @@ class External(Player):
 
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
         horizon = self.horizon or 1
-        if informed and isinstance(self.problem, Blocking):
+        if informed and self.problem.blocks:
             return CUCB(self.problem, horizon).run(world, seeds, informed=True)
         for lane, seed in enumerate(seeds):
             if informed:

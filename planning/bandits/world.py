@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planning.bandits.rewards import Noise, means_of, reward_at
-from planning.model.problems import Problem, Resting
+from planning.model.problems import Problem
 from planning.runtime.stream import Stream, substreams, uniform
 from planning.schedulers.online import DelayTable, delay_at
 from relaxations.arrays import Floats, Ints
@@ -37,10 +37,8 @@ def new_world(
 ) -> World:
     """A lane per seed. Each arm has streams of its own, so a learner and its twin meet the same delays."""
     curves, means, lanes = problem.curves(), means_of(problem), len(seeds)
-    start = (
-        np.full(problem.size, means.shape[1]) if getattr(problem, "start", None) == "rested" else curves.start
-    )
-    delays = DelayTable.of(problem) if isinstance(problem, Resting) and problem.random else _NO_DELAYS
+    start = np.full(problem.size, means.shape[1]) if problem.start == "rested" else curves.start
+    delays = DelayTable.of(problem) if problem.random else _NO_DELAYS
     streams = substreams(seeds, 0, 2 * problem.size).ravel()
     ready = np.repeat((curves.first - start)[:, None], lanes, axis=1)
     totals, curve = np.zeros(lanes), np.zeros((len(marks), lanes))

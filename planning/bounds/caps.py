@@ -3,17 +3,17 @@
 import numpy as np
 
 from planning.model.delays import DelayLaw
-from planning.model.problems import Problem, Resting
+from planning.model.problems import Problem
 from relaxations.arrays import Floats
 from relaxations.blocking import rate_caps
 from relaxations.renewal import expected_plays
 from relaxations.segments import Segments
 
 
-def play_caps(problem: Resting, horizon: int | None) -> Floats:
+def play_caps(problem: Problem, horizon: int | None) -> Floats:
     """The most plays per round that each arm's delay allows, in expectation if it is random."""
     if not problem.random:
-        return rate_caps(problem.delays, horizon)
+        return rate_caps(problem.mean_delays, horizon)
     if horizon is None:
         return 1 / problem.mean_delays
     laws = [problem.law(arm) for arm in range(problem.size)]
@@ -36,7 +36,7 @@ def most_plays(law: DelayLaw, horizon: int) -> float:
 
 
 def segments_of(problem: Problem, horizon: int | None) -> Segments:
-    if isinstance(problem, Resting):
+    if problem.blocks:
         return Segments.capped(problem.curves().pay[:, 0], play_caps(problem, horizon))
     curves = problem.curves()
     budgets = (horizon + curves.start - 1) / horizon if horizon else np.ones(problem.size)

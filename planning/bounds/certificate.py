@@ -12,14 +12,14 @@ from planning.bounds.linear import linear_oracle
 from planning.ilp.one_round import round_rows
 from planning.model.fields import decimal
 from planning.model.limits import MAX_LISTED_SETS
-from planning.model.problems import Problem, Resting, Welfare
+from planning.model.problems import Problem
 from relaxations.hull import on_grid
 
 #: A reported bound is a float, so it may lie this share below the exact value of its prices.
 ROUNDING = Fraction(1, 10**10)
 
 
-def _cap(problem: Resting, arm: int, horizon: int | None) -> Fraction:
+def _cap(problem: Problem, arm: int, horizon: int | None) -> Fraction:
     """The arm's most plays: in all over a horizon, else per round."""
     law = problem.law(arm)
     total = sum(map(decimal, law.probabilities))
@@ -45,7 +45,7 @@ def _surplus(problem: Problem, horizon: int | None, prices: Sequence[Fraction]) 
     for arm, (row, price) in enumerate(zip(curves.pay.tolist(), prices, strict=True)):
         if max(row) <= price:
             continue
-        if isinstance(problem, Resting):
+        if problem.blocks:
             total += _cap(problem, arm, horizon) * (Fraction(row[0]) - price)
         else:
             rounds = horizon + int(curves.start[arm]) - 1 if horizon else 1
@@ -84,7 +84,7 @@ def _by_round_prices(problem: Problem, horizon: int | None, prices: list[Fractio
 def _by_arm_prices(problem: Problem, horizon: int | None, prices: list[Fraction]) -> Fraction:
     _require(len(prices) == problem.size, "a price for each arm")
     constraint, floats = problem.constraint, np.array(prices, np.float64)
-    if isinstance(problem, Welfare):
+    if problem.function is not None:
         sets = constraint.feasible_sets(range(problem.size), MAX_LISTED_SETS)
         _require(sets is not None, "few enough sets to list")
         rent = max(Fraction(problem.function.value(s)) + sum(prices[arm] for arm in s) for s in sets or ())
@@ -110,7 +110,7 @@ def _by_row_prices(problem: Problem, horizon: int | None, prices: list[Fraction]
 
 
 def _has_slots(problem: Problem) -> bool:
-    return problem.k is not None and not isinstance(problem, Welfare)
+    return problem.k is not None and problem.additive
 
 
 def _require(holds: bool, needs: str) -> None:

@@ -9,7 +9,6 @@ from planning.bounds.linear import linear_oracle
 from planning.bounds.relaxation import arm_prices
 from planning.bounds.round_prices import horizon_prices
 from planning.model.method import Task
-from planning.model.problems import Welfare
 from planning.states.graph import Graph, explore
 from planning.states.longest_path import best_total
 from planning.states.mean_cycle import MeanCycle
@@ -120,7 +119,7 @@ def _best_slot_price(lagrangian: _Lagrangian, task: Task, states: float) -> tupl
 def grouped_bound(task: Task, states: float) -> float:
     """A bound from groups of up to `states` states, or infinity if no group can be formed."""
     problem, horizon = task.problem, task.horizon
-    if problem.random or isinstance(problem, Welfare) or not problem.constraint.hereditary:
+    if problem.random or not problem.additive or not problem.constraint.hereditary:
         return math.inf
     if not problem.constraint.priceable or problem.curves().pay.size * (horizon or 1) > 2000 * states:
         return math.inf

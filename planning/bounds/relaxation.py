@@ -3,7 +3,6 @@
 from planning.bounds.linear import hull_bound, slot_bound
 from planning.bounds.welfare import welfare_bound
 from planning.model.method import Task
-from planning.model.problems import Welfare
 from planning.model.result import Bound
 from relaxations.arrays import Floats
 
@@ -12,7 +11,7 @@ def relax(task: Task) -> Bound:
     """The blocking LP, LP_k, the LP over a constraint's hull, or CP. Solved once per task."""
     key = ("relaxation", task.horizon)
     if key not in task.cache:
-        if isinstance(task.problem, Welfare):
+        if not task.problem.additive:
             task.cache[key] = welfare_bound(task)
         else:
             task.cache[key] = slot_bound(task.problem, task.horizon) if task.problem.k else hull_bound(task)

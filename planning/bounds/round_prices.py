@@ -7,7 +7,6 @@ import numpy as np
 
 from planning.bounds.relaxation import arm_prices, relax
 from planning.model.method import Task
-from planning.model.problems import Welfare
 from planning.model.result import Bound
 from planning.states.values import surplus_and_plays
 from relaxations.arrays import Floats
@@ -16,7 +15,7 @@ from relaxations.arrays import Floats
 def round_price_bound(task: Task, work: float = 2e8) -> Bound | None:
     """Subgradient steps from the LP's price; None unless k limits the rounds and `work` allows a few."""
     problem, horizon = task.problem, task.horizon
-    if not horizon or not problem.k or problem.random or isinstance(problem, Welfare):
+    if not horizon or not problem.k or problem.random or not problem.additive:
         return None
     if "round prices" in task.cache:
         return cast(Bound, task.cache["round prices"])

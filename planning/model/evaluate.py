@@ -7,7 +7,7 @@ from numbers import Integral
 
 import numpy as np
 
-from planning.model.problems import Problem, Welfare
+from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from relaxations.arrays import InputError, Ints
 
@@ -68,7 +68,7 @@ def gaps(schedule: Schedule, *, cyclic: bool, rested: bool = True) -> Ints:
 def _check(problem: Problem, schedule: Schedule, *, cyclic: bool) -> float:
     """Raise at the first violation; else return the sum of the arms' own payoffs."""
     curves, arms = problem.curves(), schedule.arms
-    since = gaps(schedule, cyclic=cyclic, rested=getattr(problem, "start", "rested") == "rested")
+    since = gaps(schedule, cyclic=cyclic, rested=problem.rested)
     early = np.flatnonzero(since < curves.first[arms])
     broken = problem.constraint.first_violation(schedule)
     if len(early):
@@ -113,13 +113,13 @@ def evaluate(problem: Problem, schedule: Rounds, *, cyclic: bool = False) -> flo
     if len(rounds) == 0:
         raise InputError("the schedule has no rounds; give at least one, even if it is idle")
     total = _check(problem, rounds, cyclic=cyclic)
-    if isinstance(problem, Welfare):
+    if problem.function is not None:
         total = math.fsum(problem.function.value(arms) * times for arms, times in Counter(rounds).items())
     return total / len(rounds) if cyclic else total
 
 
 def set_value(problem: Problem, arms: Sequence[int]) -> float:
     """What one round earns when these arms are played after a full rest."""
-    if isinstance(problem, Welfare):
+    if problem.function is not None:
         return problem.function.value(arms)
     return math.fsum(problem.curves().pay[list(arms), -1].tolist())

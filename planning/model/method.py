@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from planning.model.limits import DEFAULT_MEMORY_MB
-from planning.model.problems import Blocking, Problem, Resting, Welfare
+from planning.model.problems import Problem
 from planning.model.result import Bound, Guarantee, Policy
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock
@@ -83,10 +83,10 @@ class Need(NamedTuple):
 
 
 FIXED = Need("fixed delays", lambda problem, _: not problem.random)
-ADDITIVE = Need("a blocking or recharging problem", lambda problem, _: not isinstance(problem, Welfare))
-RESTING = Need("a blocking or welfare problem", lambda problem, _: isinstance(problem, Resting))
-BLOCKING = Need("a blocking problem", lambda problem, _: isinstance(problem, Blocking))
-WELFARE = Need("a welfare problem", lambda problem, _: isinstance(problem, Welfare))
+ADDITIVE = Need("a blocking or recharging problem", lambda problem, _: problem.additive)
+RESTING = Need("a blocking or welfare problem", lambda problem, _: problem.blocks)
+BLOCKING = Need("a blocking problem", lambda problem, _: problem.blocks and problem.additive)
+WELFARE = Need("a welfare problem", lambda problem, _: not problem.additive)
 SLOTS = Need("a limit of k arms per round", lambda problem, _: problem.k is not None)
 LONG_RUN = Need("no horizon", lambda _, horizon: horizon is None)
 

@@ -41,8 +41,14 @@ class Problem(Frozen):
     """What `Blocking`, `Recharging` and `Welfare` share."""
 
     kind: ClassVar[str]
+    #: Whether a play blocks an arm for a while. If not, the arm only pays less.
+    blocks: ClassVar[bool]
     size: int
     constraint: Constraint
+    #: What a round's set earns beyond its arms' own payoffs; None where rewards simply add up.
+    function: SetFunction | None = None
+    #: How the arms begin, where there is a choice.
+    start: str | None = None
     _names: tuple[str, ...] | None
     _about: dict[str, Any]
 
@@ -102,6 +108,30 @@ class Problem(Frozen):
         return False
 
     @property
+    def additive(self) -> bool:
+        """Whether a round earns just the sum of its arms' payoffs."""
+        return self.function is None
+
+    @property
+    def rested(self) -> bool:
+        """Whether every arm has fully recovered by round 1."""
+        return self.start != "just_played"
+
+    @property
+    def rising(self) -> bool:
+        """Whether no payoff falls with a longer rest."""
+        return True
+
+    def law(self, arm: int) -> DelayLaw:
+        """An arm's delay as a distribution, which has one value if the delay is fixed."""
+        return DelayLaw((1,), (1.0,))
+
+    @property
+    def mean_delays(self) -> Floats:
+        """The mean number of rounds after a play until each arm may be played again."""
+        return np.ones(self.size)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What a user should know about guarantees on this problem."""
         return ()
@@ -148,6 +178,7 @@ class Problem(Frozen):
 class Resting(Problem):
     """A problem whose arms are blocked after a play. `delays` holds each arm's longest delay."""
 
+    blocks = True
     delays: Ints
     _laws: dict[int, DelayLaw]
 
@@ -164,7 +195,6 @@ class Resting(Problem):
         return bool(self._laws)
 
     def law(self, arm: int) -> DelayLaw:
-        """An arm's delay as a distribution, which has one value if the delay is fixed."""
         return self._laws.get(arm) or DelayLaw((int(self.delays[arm]),), (1.0,))
 
     @property
@@ -258,6 +288,7 @@ class Recharging(Problem):
     """
 
     kind = "recharging"
+    blocks = False
     payoffs: Floats
     lengths: Ints
     start: str
@@ -301,7 +332,6 @@ class Recharging(Problem):
 
     @property
     def rising(self) -> bool:
-        """Whether no payoff falls with a longer rest."""
         return bool(np.all(self.payoffs[:, 1:] >= self.payoffs[:, :-1]))
 
     @property
@@ -323,7 +353,7 @@ class Recharging(Problem):
 
     def curves(self) -> Curves:
         cap, ones = self._caps.copy(), np.ones(self.size, np.int64)
-        start = cap if self.start == "rested" else ones
+        start = cap if self.rested else ones
         return Curves(self.payoffs[:, : cap.max()].copy(), ones, cap, start.copy())
 
 

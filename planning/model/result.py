@@ -133,7 +133,7 @@ class Result:
             **{key: value for key, value in optional.items() if value is not None},
             "bound_method": self.upper.method,
             "k": self.problem.k,
-            "start": getattr(self.problem, "start", None),
+            "start": self.problem.start,
             "seed": self.seed,
             "guarantee": self.guarantee and dict(vars(self.guarantee)),
             "notes": list(self.notes),
@@ -148,7 +148,7 @@ class Result:
         facts: Sequence[Any] = (
             self.horizon or "cycle",
             self.problem.k,
-            getattr(self.problem, "start", None),
+            self.problem.start,
             self.value,
             self.bound,
         )

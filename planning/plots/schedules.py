@@ -57,7 +57,7 @@ def timeline(result: Result, ax: Axes | None = None, *, rounds: int = 60) -> Axe
     ax.set_title(
         f"Value {result.value:.5g}, bound {result.bound:.5g}, gap {result.gap:.2%}", loc="left", size=11
     )
-    resting = "recharging" if isinstance(problem, Recharging) else "resting"
+    resting = "resting" if problem.blocks else "recharging"
     keys = [Patch(color=COLOURS[0], label="played"), Patch(color="#BFD9EA", label=resting)]
     ax.legend(handles=keys, ncols=2, frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     return ax

@@ -1,1 +1,1 @@
-"""Ways to build a schedule: one method a module, and the machinery that they share."""
+"""What each named rule plays: a module per method of the papers, and per index."""

@@ -7,7 +7,7 @@ import numpy as np
 from planning.model.functions import SetFunction, WeightedRank
 from planning.model.limits import MAX_PERIOD
 from planning.model.method import Method, Outcome, Task
-from planning.model.problems import Blocking, Problem, Welfare
+from planning.model.problems import Problem
 from planning.model.result import Guarantee
 from planning.schedulers.interleave import interleaved, interleaving_guarantee
 from planning.schedulers.playing.rollout import CUT_PERIOD, common_period, cut_length, longest_cycle
@@ -19,10 +19,10 @@ _MOST_EVALUATIONS = 600_000
 
 def _function(problem: Problem) -> SetFunction | None:
     """The submodular function that a round earns from the arms offered, if there is one."""
-    if isinstance(problem, Welfare):
+    if not problem.additive:
         return problem.function if problem.k == problem.size else None
-    if isinstance(problem, Blocking) and problem.constraint.matroid:
-        return WeightedRank(problem.constraint, np.maximum(problem.rewards, 0))
+    if problem.blocks and problem.constraint.matroid:
+        return WeightedRank(problem.constraint, problem.solo_values())
     return None
 
 

@@ -1,7 +1,7 @@
 """Oracle Greedy (Basu et al., 2019); under a constraint, the greedy heuristic (Atsidakou et al., 2021)."""
 
 from planning.model.method import Method, Outcome, Task
-from planning.model.problems import Blocking, Problem
+from planning.model.problems import Problem
 from planning.model.result import Guarantee
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start
 from planning.schedulers.online import follow_index
@@ -22,7 +22,7 @@ def greedy(task: Task) -> Outcome:
 
 def _guarantee(problem: Problem, horizon: int | None) -> Guarantee | None:
     constraint = problem.constraint
-    if not isinstance(problem, Blocking) or not constraint.hereditary:
+    if not (problem.blocks and problem.additive and constraint.hereditary):
         return None
     if problem.k == 1 and not problem.random:
         ratio, source = ONE_MINUS_1_OVER_E, "Basu et al. (2019), Theorem 3.3"

@@ -3,7 +3,6 @@
 import numpy as np
 
 from planning.model.method import ADDITIVE, Method, Outcome, Task, needs
-from planning.model.problems import Resting
 from planning.schedulers.online import follow_index
 
 
@@ -17,7 +16,7 @@ def greedy_per_round(task: Task) -> Outcome:
     [['b']]
     """
     problem, curves = task.problem, task.problem.curves()
-    if isinstance(problem, Resting):
+    if problem.blocks:
         return follow_index(task, curves.pay / problem.mean_delays[:, None])
     ages = np.minimum(np.arange(1, curves.pay.shape[1] + 1), curves.cap[:, None])
     return follow_index(task, curves.pay / ages)

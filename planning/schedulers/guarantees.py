@@ -7,7 +7,7 @@ import numpy as np
 
 from planning.bounds.caps import play_caps
 from planning.bounds.linear import slot_bound
-from planning.model.problems import Problem, Recharging, Resting
+from planning.model.problems import Problem
 from planning.model.result import Guarantee
 
 ONE_MINUS_1_OVER_E = 1 - 1 / math.e
@@ -17,21 +17,17 @@ def head_start(problem: Problem, horizon: int | None) -> float:
     """How far the optimum of T rounds can exceed T times the long-run relaxation."""
     if horizon is None:
         return 0.0
-    if isinstance(problem, Resting):
+    if problem.blocks:
         extra_plays = horizon * (play_caps(problem, horizon) - play_caps(problem, None))
         return float(problem.solo_values() @ np.maximum(extra_plays, 0))
-    return warm_up(problem) if getattr(problem, "start", None) == "rested" else 0.0
+    return warm_up(problem) if problem.rested else 0.0
 
 
 def warm_up(problem: Problem) -> float:
     """What LP_k earns in the τmax − 1 rounds before every arm has had its critical delay."""
-    if not isinstance(problem, Recharging):
+    if problem.blocks:
         return 0.0
     return slot_bound(problem, None).value * (int(problem.curves().cap.max()) - 1)
-
-
-def rises(problem: Problem) -> bool:
-    return not isinstance(problem, Recharging) or problem.rising
 
 
 def after_cut(problem: Problem, over_horizon: Guarantee, length: int) -> Guarantee:

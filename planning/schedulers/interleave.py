@@ -15,9 +15,9 @@ import numpy as np
 
 from planning.bounds.relaxation import relax
 from planning.model.method import BLOCKING, FIXED, WELFARE, Method, Need, Outcome, Task, needs
-from planning.model.problems import Blocking, Problem, Recharging, Welfare
+from planning.model.problems import Blocking, Problem, Recharging
 from planning.model.result import Guarantee
-from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start, rises, warm_up
+from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start, warm_up
 from planning.schedulers.playing.rollout import Rule, follow_periods
 from relaxations.arrays import Ints
 from relaxations.blocking import blocking_lp
@@ -55,7 +55,7 @@ def delay_periods(task: Task) -> Periods:
 
 def _fitting_periods(task: Task) -> Periods:
     problem = task.problem
-    if isinstance(problem, Welfare) or (isinstance(problem, Blocking) and not problem.k):
+    if not problem.additive or (problem.blocks and not problem.k):
         return delay_periods(task)
     if problem.k:
         return critical_periods(problem)
@@ -66,7 +66,7 @@ def _fitting_periods(task: Task) -> Periods:
 
 def offered_rule(problem: Problem) -> Rule:
     """The best set of the arms offered; all of them if nothing limits a welfare problem."""
-    if isinstance(problem, Welfare) and problem.k == problem.size:
+    if not problem.additive and problem.k == problem.size:
         return Rule(np.ones((problem.size, 1)), marginals=False)
     return Rule(problem.curves().pay)
 
@@ -100,13 +100,13 @@ def _draws(
 
 
 def interleaving_guarantee(problem: Problem, horizon: int | None) -> Guarantee | None:
-    if isinstance(problem, Welfare):
+    if not problem.additive:
         if problem.k != problem.size:
             return None
         ratio, source = ONE_MINUS_1_OVER_E, "Papadigenopoulos and Caramanis (2021), Theorem 1.3"
-    elif problem.k and rises(problem):
+    elif problem.k and problem.rising:
         ratio, source = gamma(problem.k), "Papadigenopoulos, Caramanis and Shakkottai (2022), Theorem 4.5"
-    elif isinstance(problem, Blocking) and problem.constraint.matroid:
+    elif problem.blocks and problem.constraint.matroid:
         ratio, source = ONE_MINUS_1_OVER_E, "Papadigenopoulos and Caramanis (2021), Theorem 4.2"
     else:
         return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from planning.model.fields import position
 from planning.model.method import Outcome, Task
-from planning.model.problems import Problem, Resting
+from planning.model.problems import Problem
 from planning.runtime.native import ADD, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
 from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
@@ -28,7 +28,7 @@ class DelayTable(NamedTuple):
     cumulative: Floats
 
     @classmethod
-    def of(cls, problem: Resting) -> "DelayTable":
+    def of(cls, problem: Problem) -> "DelayTable":
         laws = [problem.law(arm) for arm in range(problem.size)]
         return cls(
             np.cumsum([0, *(len(law.values) for law in laws)]),
@@ -95,7 +95,7 @@ def positions_of(problem: Problem, available: Iterable[str]) -> Ints:
 class IndexPolicy:
     """Plays the best set of the free arms under a fixed weight per arm."""
 
-    problem: Resting
+    problem: Problem
     index: Floats = field(repr=False)
 
     def step(self, available: Iterable[str]) -> list[str]:
@@ -112,10 +112,9 @@ class IndexPolicy:
 def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
     """The policy with its mean reward and standard error. Each `trial` has random numbers of its own."""
     problem = task.problem
-    assert isinstance(problem, Resting)
     cost = choice_cost(problem)
     budget = _SIMULATION_NANOSECONDS / (30 + problem.size * (2 + cost / 2))
-    settling = 30 * int(problem.delays.max())
+    settling = 30 * int(problem.curves().first.max())
     rounds = task.horizon or int(max(min(4 * settling, 2e5), budget / 64))
     unsettled = not task.horizon and rounds // 4 < settling / 10
     skipped = 0 if task.horizon or unsettled else min(settling, rounds // 4)

@@ -8,7 +8,7 @@ import numpy as np
 from planning.model.method import ADDITIVE, FIXED, SLOTS, Method, Outcome, Task, needs
 from planning.model.problems import Problem
 from planning.model.result import Guarantee
-from planning.schedulers.guarantees import head_start, rises
+from planning.schedulers.guarantees import head_start
 from planning.schedulers.interleave import critical_periods
 from planning.schedulers.playing.rollout import Rule, follow_periods
 
@@ -80,7 +80,7 @@ def periodic(task: Task) -> Outcome:
 
 
 def _guarantee(problem: Problem, horizon: int | None) -> Guarantee | None:
-    if not rises(problem):
+    if not problem.rising:
         return None
     ratio = periodic_ratio(problem.k or 1)
     # An arm can miss its last play, and make its first too early, at a loss if that payoff is negative.

@@ -4,7 +4,6 @@ import numpy as np
 
 from planning.bounds.relaxation import arm_prices
 from planning.model.method import Method, Outcome, Task
-from planning.model.problems import Resting
 from planning.schedulers.online import follow_index
 from planning.states.values import stationary
 from relaxations.arrays import Floats
@@ -14,7 +13,7 @@ def priced_table(task: Task) -> Floats:
     """Each play's payoff, less what it costs the arm in the long run at the relaxation's prices."""
     problem, prices = task.problem, arm_prices(task)
     curves = problem.curves()
-    if isinstance(problem, Resting):
+    if problem.blocks:
         surplus = np.maximum(curves.pay[:, 0] - prices, 0)
         return curves.pay - (surplus * (1 - 1 / problem.mean_delays))[:, None]
     return np.asarray(stationary(curves, prices).gain[0])

@@ -9,7 +9,6 @@ import numpy as np
 
 from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
-from planning.model.problems import Welfare
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock
 from planning.schedulers.interleave import critical_periods
@@ -64,7 +63,7 @@ def pack(periods: Sequence[int], clock: Clock, steps: float = math.inf) -> Packi
 def perfect_cycle(task: Task, steps: float) -> Schedule | None:
     """A cycle that meets the long-run LP, if one arm is played per round and the LP's periods fit exactly."""
     problem = task.problem
-    if problem.k != 1 or isinstance(problem, Welfare):
+    if problem.k != 1 or not problem.additive:
         return None
     periods = critical_periods(problem)[0][1]
     arms = np.flatnonzero(periods)

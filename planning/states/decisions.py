@@ -14,7 +14,7 @@ from planning.model.delays import DelayLaw
 from planning.model.evaluate import NEVER, set_value
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import Task
-from planning.model.problems import Resting
+from planning.model.problems import Problem
 from planning.states.space import useful_arms
 from relaxations.arrays import Floats, Ints
 
@@ -39,7 +39,7 @@ def _hazards(law: DelayLaw, longest: int) -> Floats:
 
 class _Backup:
     def __init__(
-        self, problem: Resting, arms: list[int], sets: list[tuple[int, ...]], shape: list[int]
+        self, problem: Problem, arms: list[int], sets: list[tuple[int, ...]], shape: list[int]
     ) -> None:
         self._hazards = [_hazards(problem.law(arm), size) for arm, size in zip(arms, shape, strict=True)]
         self._moves = [
@@ -70,11 +70,10 @@ class _Backup:
 def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
     """None if the states need more than the task's memory or `work`, or if time ends a horizon early."""
     problem, horizon = task.problem, task.horizon
-    assert isinstance(problem, Resting)
     arms = useful_arms(problem)
     if len(arms) > 30:
         return None
-    shape = np.minimum(problem.delays[arms], horizon or NEVER).tolist()
+    shape = np.minimum(problem.curves().first[arms], horizon or NEVER).tolist()
     cells = math.prod(size + 1 for size in shape)
     if 48 * cells + 4 * math.prod(shape) * (horizon or 1) > task.memory_limit * 2**20:
         return None

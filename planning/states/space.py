@@ -9,7 +9,7 @@ import numpy as np
 
 from planning.model.evaluate import NEVER
 from planning.model.limits import MAX_LISTED_SETS, MAX_PERIOD
-from planning.model.problems import Blocking, Curves, Problem, Welfare
+from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
 from relaxations.arrays import Floats, Ints
 from relaxations.closure import members
@@ -97,7 +97,7 @@ def _expand(
 
 def _kinds(problem: Problem, curves: Curves) -> list[Hashable]:
     """Arms of equal kind can swap places in any schedule."""
-    if problem.k is None or isinstance(problem, Welfare):
+    if problem.k is None or not problem.additive:
         return list(range(len(curves.cap)))
     return [(int(first), row.tobytes()) for first, row in zip(curves.first, curves.pay, strict=True)]
 
@@ -131,10 +131,11 @@ def useful_arms(problem: Problem) -> Ints:
     if not problem.constraint.hereditary:
         return np.arange(problem.size)
     order = np.argsort(-solo, kind="stable")[: max(1, np.count_nonzero(solo))]
-    if isinstance(problem, Blocking) and problem.k:
+    if problem.blocks and problem.additive and problem.k:
+        delays = problem.curves().first
         # Among k(2D − 1) better arms of delay at most D, one is always free to stand in.
         for delay in range(1, 2 if problem.random else MAX_ARMS):
-            short = np.flatnonzero(problem.delays[order] <= delay)
+            short = np.flatnonzero(delays[order] <= delay)
             if len(short) >= (enough := problem.k * (2 * delay - 1)):
                 order = order[: short[enough - 1] + 1]
     return np.sort(order)
@@ -155,7 +156,7 @@ class Space:
         self.arms, self.curves, self._kinds = arms[order], curves.take(order), kinds[order]
         bit = {arm: 1 << j for j, arm in enumerate(self.arms.tolist())}
         self.moves = np.array([sum(bit[arm] for arm in chosen) for chosen in sets], np.int64)
-        own = [problem.function.value(chosen) if isinstance(problem, Welfare) else 0.0 for chosen in sets]
+        own = [problem.function.value(chosen) if problem.function else 0.0 for chosen in sets]
         places, word, shift = [], 0, 0
         for cap in self.curves.cap.tolist():
             bits = (cap - 1).bit_length()

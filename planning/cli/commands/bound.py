@@ -44,7 +44,7 @@ def command(
         found = upper_bound(problem, horizon, method, time_limit=time_limit, progress=progress)
     for message in found.notes:
         note(message)
-    data = found.to_dict() | {"k": problem.k, "start": getattr(problem, "start", None)}
+    data = found.to_dict() | {"k": problem.k, "start": problem.start}
     if output:
         save_text(output, to_json(data))
     unit = f"over {horizon:,} rounds" if horizon else "per round"

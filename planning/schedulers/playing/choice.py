@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.model.problems import Problem, Welfare
+from planning.model.problems import Problem
 from planning.runtime.native import ADD, PEEK, Handle, best_set, function_step
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import bare_kernel
@@ -29,7 +29,7 @@ class Chooser(NamedTuple):
 
 def choice_cost(problem: Problem) -> float:
     """Roughly the nanoseconds that `choose` takes per candidate."""
-    return problem.constraint.cost + (5 * problem.function.cost if isinstance(problem, Welfare) else 0)
+    return problem.constraint.cost + (5 * problem.function.cost if problem.function else 0)
 
 
 @contextmanager
@@ -37,7 +37,7 @@ def chooser(problem: Problem, *, marginals: bool = True) -> Iterator[Chooser]:
     """A chooser for one thread. Without `marginals`, a set function is ignored."""
     with ExitStack() as stack:
         oracle, function, state = stack.enter_context(problem.constraint.oracle()), (0, 0, 0), np.zeros(0)
-        if marginals and isinstance(problem, Welfare):
+        if marginals and problem.function:
             function = stack.enter_context(problem.function.marginals())
             state = np.zeros(problem.function.state_size)
         slots = problem.k or (_ANY_HEREDITARY if problem.constraint.hereditary else _NOT_HEREDITARY)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.model.evaluate import NEVER, gaps
-from planning.model.problems import Problem, Recharging
+from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from planning.states.values import best_delays, long_run_worth
 from relaxations.arrays import Floats, Ints
@@ -18,7 +18,7 @@ def repaired(problem: Problem, path: Schedule) -> Schedule:
     last = np.full(problem.size, -1)
     np.maximum.at(last, path.arms, times)
     dropped = np.isin(path.arms, clashing) & (times == last[path.arms])
-    if isinstance(problem, Recharging) and problem.constraint.hereditary and problem.rising:
+    if not problem.blocks and problem.constraint.hereditary and problem.rising:
         # A play at a loss goes too: that only lengthens the other rests.
         dropped = curves.pay[path.arms, np.minimum(since, curves.cap[path.arms]) - 1] < 0
     if not problem.constraint.hereditary:

@@ -9,7 +9,7 @@ import numpy as np
 from planning.model.evaluate import evaluate
 from planning.model.limits import MAX_PERIOD, check_plays
 from planning.model.method import Outcome, Task
-from planning.model.problems import Curves, Recharging, Resting, Welfare
+from planning.model.problems import Curves
 from planning.model.schedule import Schedule
 from planning.runtime.stream import hash_keys
 from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
@@ -101,7 +101,7 @@ def longest_cycle(task: Task) -> int:
     """How long a rule's own cycle may be: `max_period`, or what can be found quickly."""
     problem = task.problem
     cost = choice_cost(problem)
-    cost += 6 * isinstance(problem, Recharging)  # Every arm is a candidate in every round.
+    cost += 6 * (not problem.blocks)  # Every arm is a candidate in every round.
     return int(min(task.max_period or MAX_PERIOD, MAX_PERIOD, max(240, 2e7 / (problem.size * cost))))
 
 
@@ -114,7 +114,7 @@ def cut(task: Task, path: Schedule) -> Outcome:
     """The best of a few repaired stretches of a path that did not repeat."""
     problem, length = task.problem, min(len(path), cut_length(task))
     stretches = [path.window(0, length), path.window(len(path) - length, len(path))]
-    if length <= 500 and not isinstance(problem, Welfare):
+    if length <= 500 and problem.additive:
         early = path.window(0, min(len(path), 1000))
         stretches += [
             s for _, s in promising_stretches(problem, early, np.zeros(problem.size), length, 1e7)[:4]
@@ -160,7 +160,7 @@ def follow_periods(task: Task, rule: Rule, periods: Ints, offsets: Ints) -> Outc
         length, np.repeat(firsts, counts) + nth * np.repeat(steps, counts), np.repeat(arms, counts)
     )
     rule = replace(rule, offers=offers)
-    if lap and not task.horizon and isinstance(task.problem, Resting):  # An arm on offer is always free.
+    if lap and not task.horizon and task.problem.blocks:  # An arm on offer is always free.
         cycle = roll(task, rule, lap).shortest_period()
         return Outcome(cycle) if len(cycle) <= (task.max_period or lap) else cut(task, cycle)
     return follow(task, rule) if lap or task.horizon else cut(task, roll(task, rule, length))
