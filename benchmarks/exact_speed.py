@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 import planning
-from benchmarks import cp_sat
+from benchmarks.by_hand import on_cp_sat
 from benchmarks.measuring import isolated, table, timed
+from planning.files.instances import to_dict
 
 CAP = 15.0
 
@@ -22,9 +23,7 @@ def against_solvers(instances: int = 5) -> Iterator[tuple[Any, ...]]:
         assert result.status == "optimal"
         seconds, by_ilp = timed(partial(planning.plan, problem, 60, "ilp", time_limit=CAP))
         highs = seconds if by_ilp.status == "optimal" else CAP
-        (seconds, proved), _ = isolated(
-            cp_sat.solve, problem.rewards.tolist(), problem.delays.tolist(), 60, CAP
-        )
+        (*_, seconds, proved), _ = isolated(on_cp_sat, to_dict(problem), 60, CAP)
         totals += (times := (own, highs, seconds if proved else CAP))
         yield f"seed {seed}", *times, times[1] / own, times[2] / own
     yield "all", *totals, *(totals[1:] / totals[0])

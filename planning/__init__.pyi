@@ -1,11 +1,11 @@
 from . import bandits, plots
 from .bandits.simulation import simulate
-from .bounds.tightest import upper_bound
 from .experiments.driver import ratios
 from .experiments.families import random_problem
 from .files.access import example, read, write
 from .files.models import export_ilp
 from .files.ratings import read_ratings
+from .methods.bounding import upper_bound
 from .methods.planner import compare, plan
 from .methods.registry import custom_method
 from .methods.verify import check

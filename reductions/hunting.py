@@ -27,7 +27,7 @@ from relaxations.checks import whole
 
 _STEPS_PER_ARM, _HEAT = 250, 0.025
 #: The work allowed for one optimum: at first, and at most. An instance that needs more is passed over.
-_FIRST_WORK, _MOST_WORK = 1e7, 3e9
+_FIRST_WORK, _MOST_WORK = 1 / 60, 5.0
 _MOST_DRAWS = 250
 #: How much of the ratio a simpler instance may give back.
 _SHRINK_SLACK = 2e-4

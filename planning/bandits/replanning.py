@@ -8,25 +8,22 @@ import numpy as np
 
 from planning.bandits.epochs import Block, EpochLearner
 from planning.bandits.rewards import with_means
-from planning.bounds.relaxation import relax
-from planning.methods.search import improve, start
+from planning.methods.engine.loop import Recipe, run
+from planning.methods.recipes import BEAMS, QUICK_SCHEDULES
 from planning.model.evaluate import gaps
-from planning.model.method import ADDITIVE, FIXED, Need, Task
+from planning.model.method import ADDITIVE, FIXED, HEREDITARY, Task
 from planning.model.problems import Problem
-from planning.model.result import meets
 from planning.model.schedule import Schedule
 
-HEREDITARY = Need("a hereditary constraint", lambda problem, _: problem.constraint.hereditary)
 _SEARCH_FROM = 500
 
 
 def _planned(problem: Problem, rounds: int) -> Schedule:
     """A cycle for about this many rounds, with effort in proportion."""
-    task = Task(problem, max_period=int(np.clip(rounds, 4 * problem.curves().cap.max(), 2000)), effort=0.02)
-    best = start(task, baselines=False)
-    if rounds >= _SEARCH_FROM and not meets(best.top.value, relax(task).value):
-        improve(best, min(1.0, rounds / 50_000), 0)
-    return best.top.schedule
+    longest = int(np.clip(rounds, 4 * problem.curves().cap.max(), 2000))
+    searches = BEAMS if rounds >= _SEARCH_FROM else ()
+    recipe = Recipe(QUICK_SCHEDULES, searches, budget=1.5 * min(1.0, rounds / 50_000))
+    return run(Task(problem, max_period=longest, effort=0.02), recipe).schedule
 
 
 class Replanning(EpochLearner):

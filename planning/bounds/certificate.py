@@ -3,17 +3,23 @@
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
 
 from planning.bounds.caps import by_recursion
 from planning.bounds.linear import linear_oracle
+from planning.bounds.rows import solve_rows
 from planning.ilp.one_round import round_rows
 from planning.model.fields import decimal
 from planning.model.limits import MAX_LISTED_SETS
+from planning.model.order import can_reorder, reordered
 from planning.model.problems import Problem
+from planning.model.rows import Rows
+from planning.runtime.clock import Clock
 from relaxations.hull import on_grid
+from relaxations.segments import Segments
 
 #: A reported bound is a float, so it may lie this share below the exact value of its prices.
 ROUNDING = Fraction(1, 10**10)
@@ -60,16 +66,14 @@ def _by_slot_price(problem: Problem, horizon: int | None, prices: list[Fraction]
     return (horizon or 1) * (problem.k or 0) * prices[0] + _surplus(problem, horizon, prices * problem.size)
 
 
-def _by_round_prices(problem: Problem, horizon: int | None, prices: list[Fraction]) -> Fraction:
-    fits = len(prices) == horizon and min(prices) >= 0 and _has_slots(problem) and not problem.random
-    _require(fits, "a price ≥ 0 for each round, fixed delays, and a limit of k arms")
-    curves, rounds = problem.curves(), len(prices)
+def _timed_surplus(problem: Problem, prices: Sequence[Sequence[Fraction]]) -> Fraction:
+    """What the arms can earn, each on its own, at a price for each round: one list for all, or one each."""
+    curves, rounds, total = problem.curves(), len(prices[0]), 0
     # Floats are whole multiples of one power of two, so integers keep this exact and quick.
-    unit = max(Fraction(x).denominator for x in [*map(float, prices), *curves.pay.ravel().tolist()])
-    costs = [int(price * unit) for price in prices]
-    total = (problem.k or 0) * sum(costs)
+    unit = max(x.denominator for x in chain(*prices, map(Fraction, curves.pay.ravel().tolist())))
+    whole_prices = cycle([[int(price * unit) for price in own] for own in prices])
     for row, first, cap, start in zip(*(column.tolist() for column in curves), strict=True):
-        pays = [int(Fraction(pay) * unit) for pay in row[: cap - first + 1]]
+        pays, costs = [int(Fraction(pay) * unit) for pay in row[: cap - first + 1]], next(whole_prices)
         worth, fresh = [0] * len(pays), [0] * (rounds + 1)  # by age; and on becoming free in round t
         for t in reversed(range(rounds)):
             played = fresh[min(t + first, rounds)] - costs[t]
@@ -79,6 +83,30 @@ def _by_round_prices(problem: Problem, horizon: int | None, prices: list[Fractio
             fresh[t] = worth[0]
         total += worth[start - first]
     return Fraction(total, unit)
+
+
+def _by_round_prices(problem: Problem, horizon: int | None, prices: list[Fraction]) -> Fraction:
+    fits = len(prices) == horizon and min(prices) >= 0 and _has_slots(problem) and not problem.random
+    _require(fits, "a price ≥ 0 for each round, fixed delays, and a limit of k arms")
+    return (problem.k or 0) * sum(prices) + _timed_surplus(problem, [prices])
+
+
+def _by_arm_round_prices(problem: Problem, horizon: int | None, prices: list[Fraction]) -> Fraction:
+    fits = len(prices) == problem.size * (horizon or 0) and not problem.random
+    _require(fits, "a price for each arm and round, and fixed delays")
+    table, constraint = np.array(prices, np.float64).reshape(problem.size, -1), problem.constraint
+    if problem.additive and constraint.priceable and constraint.exact:
+        table = on_grid(table)
+        with linear_oracle(constraint, problem.size) as oracle:
+            rent = sum(Fraction(oracle(own.copy()).ceiling) for own in table.T)
+    else:  # A solver suggests each round's duals. They are not trusted: any that are ≥ 0 give a bound.
+        rows = round_rows(problem, outline=True)
+        rent = Fraction()
+        for own in table.T:
+            duals = solve_rows(rows, Segments.capped(own, np.ones(problem.size)), Clock()).duals
+            paid, charged = _row_rent(rows, list(map(Fraction, duals.tolist())))
+            rent += paid + sum(max(Fraction(p) - c, Fraction()) for p, c in zip(own, charged, strict=True))
+    return rent + _timed_surplus(problem, [list(map(Fraction, own)) for own in table.tolist()])
 
 
 def _by_arm_prices(problem: Problem, horizon: int | None, prices: list[Fraction]) -> Fraction:
@@ -96,9 +124,8 @@ def _by_arm_prices(problem: Problem, horizon: int | None, prices: list[Fraction]
     return (horizon or 1) * rent + _surplus(problem, horizon, prices)
 
 
-def _by_row_prices(problem: Problem, horizon: int | None, prices: list[Fraction]) -> Fraction:
-    rows = round_rows(problem, outline=True)
-    _require(len(prices) == len(rows.rows) and min(prices, default=0) >= 0, "a price ≥ 0 for each row")
+def _row_rent(rows: Rows, prices: list[Fraction]) -> tuple[Fraction, list[Fraction]]:
+    """What a round is owed at these prices of its rows, and what they charge each arm."""
     charged, rent = [Fraction()] * (rows.size + len(rows.extras)), Fraction()
     for (row, limit), price in zip(rows.rows, prices, strict=True):
         rent += price * Fraction(limit)
@@ -106,7 +133,14 @@ def _by_row_prices(problem: Problem, horizon: int | None, prices: list[Fraction]
             charged[variable] += price * Fraction(coefficient)
     for extra, charge in zip(rows.extras, charged[rows.size :], strict=True):
         rent += Fraction(extra.upper) * max(Fraction(), Fraction(extra.gain) - charge)
-    return (horizon or 1) * rent + _surplus(problem, horizon, charged[: rows.size])
+    return rent, charged[: rows.size]
+
+
+def _by_row_prices(problem: Problem, horizon: int | None, prices: list[Fraction]) -> Fraction:
+    rows = round_rows(problem, outline=True)
+    _require(len(prices) == len(rows.rows) and min(prices, default=0) >= 0, "a price ≥ 0 for each row")
+    rent, charged = _row_rent(rows, prices)
+    return (horizon or 1) * rent + _surplus(problem, horizon, charged)
 
 
 def _has_slots(problem: Problem) -> bool:
@@ -126,6 +160,7 @@ _TYPES = {
     "slot_price": _by_slot_price,
     "round_prices": _by_round_prices,
     "arm_prices": _by_arm_prices,
+    "arm_round_prices": _by_arm_round_prices,
     "row_prices": _by_row_prices,
 }
 
@@ -135,6 +170,13 @@ def proved_bound(problem: Problem, horizon: int | None, certificate: Mapping[str
     prices = certificate.get("prices", [certificate.get("price")])
     if certificate.get("type") not in list(_TYPES) or not isinstance(prices, list):
         raise CertificateError(f"the certificate needs prices and one of the types {', '.join(_TYPES)}")
+    if certificate["type"] == "arm_round_prices":
+        _require(all(isinstance(own, list) and len(own) == horizon for own in prices), "a list for each arm")
+        prices = list(chain(*prices))
+    if (order := certificate.get("order")) is not None:
+        whole = isinstance(order, list) and all(type(arm) is int for arm in order)
+        _require(whole and sorted(order) == [*range(problem.size)] and can_reorder(problem), "each arm once")
+        problem = reordered(problem, np.array(order))
     if not all(type(price) in (int, float) and abs(price) < 1e200 for price in prices):
         raise CertificateError("the certificate has a price that is not a finite number")
     return _TYPES[certificate["type"]](problem, horizon, [Fraction(float(price)) for price in prices])

@@ -1,19 +1,19 @@
 """Tighter than the LP: the most valuable arms are solved together exactly, and only the others are priced."""
 
 import math
-from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
 from planning.bounds.linear import linear_oracle
+from planning.bounds.long_run import as_long_run
 from planning.bounds.relaxation import arm_prices
-from planning.bounds.round_prices import horizon_prices
 from planning.model.method import Task
 from planning.states.graph import Graph, explore
 from planning.states.longest_path import best_total
 from planning.states.mean_cycle import MeanCycle
 from planning.states.space import MAX_ARMS, Space, clipped, count_states, useful_arms
-from planning.states.values import best_delays, surplus_and_plays
+from planning.states.values import best_delays, of_arms, pass_cost, surplus_and_plays
 from relaxations.arrays import Floats, Ints
 
 _PRICE_TRIALS = 6
@@ -83,13 +83,17 @@ class _Lagrangian:
             plays += float(np.bitwise_count(space.moves[graph.moves[cycle.edges]]).mean())
         return value, plays
 
-    def over_horizon(self, prices: Floats, extra: Floats) -> float:
-        value = len(extra) * self._rent(prices) + (self.task.problem.k or 0) * float(extra.sum())
-        value += surplus_and_plays(self.curves, prices[self.others], extra)[0]
+    def over_horizon(self, prices: Floats, horizon: int) -> float:
+        """`prices` broadcasts to arms × rounds."""
+        by_round = np.broadcast_to(prices, (self.task.problem.size, prices.shape[1])).T
+        value = horizon / len(by_round) * math.fsum(self._rent(own.copy()) for own in by_round)
+        value += surplus_and_plays(self.curves, of_arms(prices, self.others), horizon)[0]
+        self.task.clock.count(pass_cost(self.curves, horizon))
         for space, graph in self.groups:
-            net = graph.rewards - space.move_totals(prices[space.arms])[graph.moves]
-            sizes = np.bitwise_count(space.moves)[graph.moves]
-            rewards = (net - price * sizes if price else net for price in extra[::-1])
+            priced = (
+                graph.rewards - space.move_totals(own[space.arms])[graph.moves] for own in by_round[::-1]
+            )
+            rewards = repeat(next(priced), horizon) if len(by_round) == 1 else priced
             total = best_total(graph, rewards, self.task.clock)
             value += math.inf if total is None else total
         return value
@@ -116,14 +120,16 @@ def _best_slot_price(lagrangian: _Lagrangian, task: Task, states: float) -> tupl
     return best
 
 
-def grouped_bound(task: Task, states: float) -> float:
-    """A bound from groups of up to `states` states, or infinity if no group can be formed."""
+def grouped_bound(task: Task, states: float, prices: Floats | None = None) -> float:
+    """A bound from groups of up to `states` states, or infinity if no group can be formed.
+
+    Over a horizon, `prices` by arm and round take the place of the relaxation's.
+    """
     problem, horizon = task.problem, task.horizon
     if problem.random or not problem.additive or not problem.constraint.hereditary:
         return math.inf
     if not problem.constraint.priceable or problem.curves().pay.size * (horizon or 1) > 2000 * states:
         return math.inf
-    task.clock.report("tightening the bound")
     groups = _groups(task, states * min(1, 200 / (horizon or 1)))
     if not groups:
         return math.inf
@@ -132,9 +138,9 @@ def grouped_bound(task: Task, states: float) -> float:
         return (
             _best_slot_price(lagrangian, task, states) if problem.k else lagrangian.long_run(arm_prices(task))
         )[0]
-    value = lagrangian.over_horizon(*horizon_prices(task))
+    value = lagrangian.over_horizon(arm_prices(task)[:, None] if prices is None else prices, horizon)
     if problem.k and horizon > 4 * problem.curves().cap.max():  # The long run's best price suits it.
-        long_run = replace(task, horizon=None)
+        long_run = as_long_run(task)
         price = _best_slot_price(_Lagrangian(long_run, groups), long_run, states)[1]
-        value = min(value, lagrangian.over_horizon(np.full(problem.size, price), np.zeros(horizon)))
+        value = min(value, lagrangian.over_horizon(np.full((1, 1), price), horizon))
     return value

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from planning.bounds.relaxation import arm_prices
-from planning.model.method import BLOCKING, FIXED, LONG_RUN, SLOTS, Task, needs
+from planning.model.method import BLOCKING, FIXED, LONG_RUN, SLOTS, Task
 from planning.model.problems import Blocking
 from planning.runtime.clock import Clock
 from planning.states.graph import Graph, explore
@@ -23,6 +23,8 @@ from relaxations.blocking import fill_slots
 #: (arms in a group, leading arms to draw them from). Groups of four or five cost far more, and added nothing.
 _GROUPS = ((2, 30), (3, 16))
 _MOST_STATES, _MOST_STEPS = 10_000, 400
+#: The Python around one group's cycle; and a simplex iteration, for each coefficient.
+_GROUP_NS, _PIVOT_NS = 80_000, 4
 
 
 class _Group:
@@ -33,6 +35,7 @@ class _Group:
     def best(self, shares: Floats, clock: Clock) -> tuple[float, Floats]:
         """A ceiling on shares · plays over the group's cycles, and the best cycle's plays per round."""
         graph, space = self._graph, self._space
+        clock.count(_GROUP_NS)
         cycle = self._cycles.solve(space.move_totals(shares)[graph.moves], clock)
         played = space.moves[graph.moves[cycle.edges], None] >> np.arange(len(self.arms)) & 1
         return cycle.bound, played.mean(axis=0)
@@ -70,6 +73,7 @@ class _Master:
     def step(self, clock: Clock) -> tuple[float, bool]:
         """A true bound, and whether a new cycle was found."""
         self.lp.run()
+        clock.count(_PIVOT_NS * self.lp.getNumNz() * (1 + self.lp.getInfo().simplex_iteration_count))
         duals = np.maximum(-np.array(self.lp.getSolution().row_dual), 0) * self.scale
         rewards, value, grown = self.problem.rewards.copy(), 0.0, False
         for group, first in self.groups:
@@ -108,4 +112,4 @@ def overlap_bound(task: Task) -> float:
     return bound
 
 
-OVERLAP_REFUSES = needs(BLOCKING, FIXED, SLOTS, LONG_RUN)
+OVERLAP_NEEDS = (BLOCKING, FIXED, SLOTS, LONG_RUN)

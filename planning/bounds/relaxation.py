@@ -24,3 +24,10 @@ def arm_prices(task: Task) -> Floats:
     prices = relax(task).prices
     assert prices is not None
     return prices.copy()
+
+
+def typical_play(task: Task) -> float:
+    """What a play earns in the relaxation, on average. It sets the scale of the searches' noise."""
+    lp = relax(task)
+    assert lp.shares is not None
+    return float(lp.value / (task.horizon or 1) / (lp.shares.sum() or 1)) or 1.0

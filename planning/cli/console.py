@@ -17,6 +17,10 @@ def note(message: str, kind: str = "note") -> None:
     print(f"{kind}: {printable(message)}", file=sys.stderr)
 
 
+def log(line: str) -> None:
+    print(printable(line), file=sys.stderr)
+
+
 def print_json(value: Any) -> None:
     sys.stdout.write(to_json(value))
 
@@ -60,11 +64,11 @@ def show_progress() -> Iterator[Progress]:
         return
     due, compiling = started + _LOG_EVERY, False
 
-    def log(message: str) -> None:
+    def now_and_then(message: str) -> None:
         nonlocal due, compiling
         first_compilation = "compiling" in message and not compiling
         if first_compilation or time.monotonic() >= due:
             due, compiling = time.monotonic() + _LOG_EVERY, compiling or first_compilation
             note(message, "progress")
 
-    yield log
+    yield now_and_then

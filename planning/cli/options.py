@@ -25,6 +25,9 @@ ColumnMap = Annotated[
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of all random choices.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 TimeLimit = Annotated[float | None, typer.Option("--time-limit", help="Seconds to work for.")]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", "-v", help="Show each improvement of the value or the bound.")
+]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Save to this file.")]
 Plot = Annotated[Path | None, typer.Option("--plot", help="Save a figure as .png, .svg or .pdf.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", help="Worker processes. Default: one per core.")]

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from planning.bounds.tightest import tighten
 from planning.experiments.confidence import mean_interval
+from planning.methods.bounding import bound_of
 from planning.methods.planner import accept, guarantee_of, value_of
 from planning.model.method import Method, Outcome, Task
 from planning.model.names import printable
@@ -20,7 +20,7 @@ from planning.states.decisions import Decisions, optimal_decisions
 from planning.states.optimum import graph_optimum
 
 #: The work allowed for an exact reference: a few seconds. It is counted, so rows never depend on a clock.
-_EXACT_WORK = 2e9
+_EXACT_WORK = 3.33
 _FEW_DRAWS, _MANY_DRAWS = 64, 5000
 _SAMPLE_SIZES = (32, 48, 64, 128, 256, 512, 1024)
 _SLACK = 1e-9
@@ -46,7 +46,7 @@ def reference_of(task: Task) -> Reference:
     """The optimum if it can be computed in a few seconds, and else the tightest quick bound."""
     found = (optimal_decisions if task.problem.random else graph_optimum)(task, _EXACT_WORK)
     if found is None:
-        return Reference(tighten(task).value, False)
+        return Reference(bound_of(task).value, False)
     if isinstance(found, Decisions):
         return Reference(found.value, True)
     value = value_of(task, Outcome(found.schedule)) if found.schedule else 0.0

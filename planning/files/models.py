@@ -6,7 +6,6 @@ from planning.ilp.formulation import formulate
 from planning.ilp.solvers import to_pulp
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
-from planning.runtime.clock import Clock
 from relaxations.checks import whole
 
 
@@ -23,12 +22,11 @@ def export_ilp(
         problem,
         checked_horizon(horizon),
         None if period is None else whole(period, "the period"),
-        Clock(),
         plain=True,
     )
-    rounds = model.rounds
+    rounds = horizon or period or 1
     exported, _ = to_pulp(
-        model.rows,
+        model.program,
         name=lambda j: f"x_{j // rounds + 1}_{j % rounds + 1}" if j < problem.size * rounds else f"v{j}",
     )
     with replacing(path) as draft:

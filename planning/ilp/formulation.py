@@ -1,148 +1,143 @@
-"""The ILP of a horizon, or of a cycle of a given length."""
+"""The ILP of a horizon, of a cycle, or of a part of either."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
-from planning.ilp.one_round import round_rows
-from planning.model.evaluate import NEVER
-from planning.model.problems import Blocking, Problem, Resting
-from planning.model.rows import Rows
+from planning.ilp.frame import Frame
+from planning.ilp.one_round import Block, round_rows
+from planning.ilp.program import Builder, Program
+from planning.ilp.rests import add_gaps, add_windows
+from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
-from planning.runtime.clock import Clock
-from relaxations.arrays import Floats, InputError
-
-T = TypeVar("T")
+from relaxations.arrays import Bools, Floats, InputError, Ints
 
 MAX_NONZEROS = 3_000_000
+#: The most maximal sets that the single-pass model lists.
+_SINGLE_PASS_SETS = 5000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formulation:
-    """Maximise the variables' gains under `rows`. `decode` turns their values into a schedule."""
+    """`decode` turns the variables' values into a schedule, and `encode` a schedule into the first few."""
 
-    rows: Rows
+    program: Program
     decode: Callable[[Floats], Schedule]
-    #: The first variables say whether arm j // rounds is played in round j % rounds.
-    rounds: int = 0
+    encode: Callable[[Schedule], Floats]
 
 
-def _windows(model: Rows, plays: Sequence[int], delay: int, cyclic: bool) -> None:
-    """At most one play in any `delay` consecutive rounds."""
-    length = len(plays)
-    if cyclic and delay >= length:
-        model.add(dict.fromkeys(plays, 1.0), int(delay == length))
-    elif delay > 1:
-        for start in range(length if cyclic else max(1, length - delay + 1)):
-            model.add({plays[t % length]: 1.0 for t in range(start, start + min(delay, length))}, 1)
+def count_nonzeros(curves: Curves, one_round: int, length: int) -> int:
+    """About how many coefficients the ILP of these arms has, if a round's rows have `one_round`."""
+    windows, gaps = np.minimum(curves.first, length), np.minimum(curves.cap - curves.first, length)
+    return length * (one_round + int(windows.sum()) + int((2 * gaps + 8 * (gaps > 0)).sum()))
 
 
-def _flow(model: Rows, plays: Sequence[int], pay: list[float], age: int, cyclic: bool) -> None:
-    """One unit of flow through (round, age), so each play earns at its true age even if payoffs fall."""
-    length, cap = len(plays), len(pay)
-    nodes: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)  # outflow less inflow
-    crossing: dict[int, float] = {}
-    for t, play in enumerate(plays):
-        ages = range(1, cap + 1) if cyclic else sorted({*range(1, min(t, cap) + 1), min(age + t, cap)})
-        link = {play: -1.0}
-        for now in ages:
-            played, waited = model.variable(gain=pay[now - 1]), model.variable()
-            link[played] = 1.0
-            for arc, then in ((played, 1), (waited, min(now + 1, cap))):
-                nodes[t, now][arc] = 1.0
-                if cyclic or t + 1 < length:
-                    after = nodes[(t + 1) % length, then]
-                    after[arc] = after.get(arc, 0.0) - 1
-                if t == 0:
-                    crossing[arc] = 1.0
-        model.equate(link, 0)
-    model.equate(crossing, 1)
-    for (t, _), row in nodes.items():
-        if (cyclic or t) and any(row.values()):
-            model.equate(row, 0)
-
-
-def _size(problem: Problem, one_round: Rows, length: int) -> int:
-    caps = np.minimum(problem.curves().cap, length + 1 if isinstance(problem, Resting) else NEVER)
-    return length * (one_round.nonzeros + int(caps.sum()) * (1 if isinstance(problem, Resting) else 5))
-
-
-def _in_time(items: Iterable[T], clock: Clock) -> Iterator[T]:
-    for item in items:
-        if clock.expired:
-            raise TimeoutError
-        yield item
-
-
-def time_indexed(problem: Problem, length: int, clock: Clock, *, cyclic: bool) -> Formulation:
-    """A binary variable per arm and round. Raises TimeoutError if time runs out while it is built."""
-    one_round, curves, size = round_rows(problem, outline=False), problem.curves(), problem.size
-    if (nonzeros := _size(problem, one_round, length)) > MAX_NONZEROS:
-        raise InputError(
-            f"the ILP would have {nonzeros:,} coefficients, over the limit of {MAX_NONZEROS:,}; "
-            "use fewer rounds, or the method auto"
+def _possible(frame: Frame) -> Bools:
+    """The cells that may be played, as far as the plays before and after the frame go."""
+    first, times = frame.curves.first[:, None], np.arange(frame.length)
+    if frame.cyclic:
+        in_reach = first <= frame.length
+    else:
+        waits = frame.waits[:, None]
+        in_reach = (times >= first - frame.curves.start[:, None]) & (
+            (waits < 0) | (times <= frame.length + waits - first)
         )
-    model, resting = Rows(0), isinstance(problem, Resting)
-    plays = [
-        [model.variable(integer=True, gain=resting * pay) for _ in range(length)]
-        for pay in curves.pay[:, 0].tolist()
-    ]
-    for t in _in_time(range(length), clock):
-        model.include(one_round, [own[t] for own in plays])
-    for arm, own in _in_time(enumerate(plays), clock):
-        if resting:
-            _windows(model, own, int(curves.first[arm]), cyclic)
-        else:
-            _flow(model, own, curves.pay[arm, : curves.cap[arm]].tolist(), int(curves.start[arm]), cyclic)
-    if resting and curves.first.min() >= length:
-        # No arm is played twice, so rounds can be sorted by their best arm.
-        for rank, arm in enumerate(np.argsort(-problem.solo_values(), kind="stable")[: length - 1]):
-            model.add(dict.fromkeys(plays[arm][rank + 1 :], 1.0), 0)
+    return np.asarray(np.where(frame.free, in_reach, frame.played))
 
-    def decode(values: Floats) -> Schedule:
-        return Schedule(length, *np.nonzero(values[: size * length].reshape(size, length) > 0.5)[::-1])
 
-    return Formulation(model, decode, length)
+def _add_rounds(model: Builder, block: Block, arms: Ints, plays: Ints) -> None:
+    """A copy of the block for each column of `plays`. Arms outside `arms` are not played."""
+    rounds = plays.shape[1]
+    extras = model.variables(np.tile(block.gains, (rounds, 1)), block.upper, block.integer)
+    position = np.full(block.size + len(block.gains), -1)
+    position[np.append(arms, np.arange(block.size, len(position)))] = np.arange(len(arms) + len(block.gains))
+    kept, variables = position[block.columns] >= 0, np.hstack((plays.T, extras))
+    rows = model.rows(np.tile(block.limits, (rounds, 1)))
+    model.put(rows[:, block.rows[kept]], variables[:, position[block.columns[kept]]], block.entries[kept])
+
+
+def time_indexed(block: Block, frame: Frame, order: Ints | None = None) -> Formulation:
+    """A binary variable for each cell of the frame, arm by arm. The first rows are the rounds' own.
+
+    If the rounds may be shuffled, `order` ranks the frame's arms, and rounds are sorted by their first arm.
+    """
+    model, curves, possible = Builder(), frame.curves, _possible(frame)
+    flat, choosing = curves.cap == curves.first, frame.free.any(axis=1)
+    plays = model.variables((curves.pay[:, 0] * flat)[:, None], possible, True, frame.played & ~frame.free)
+    _add_rounds(model, block, frame.arms, plays[:, frame.free.any(axis=0)])
+    delays = np.minimum(curves.first, frame.length) * choosing
+    for delay in np.unique(delays[delays > 1]).tolist():
+        add_windows(model, plays[delays == delay], delay, frame.cyclic)
+    for arm in np.flatnonzero(choosing & ~flat):
+        ends = None if frame.cyclic else (int(curves.start[arm]), int(frame.waits[arm]))
+        add_gaps(model, plays[arm], possible[arm], curves.pay[arm, : curves.cap[arm]], ends)
+    for rank, arm in enumerate(() if order is None else order[: frame.length - 1]):
+        model.put(model.rows(0.0), plays[arm, rank + 1 :])
+
+    def encode(schedule: Schedule) -> Floats:
+        cells = frame.cells(schedule)
+        if order is not None:
+            leaders = np.vstack((cells[order], np.ones(frame.length, np.bool_))).argmax(axis=0)
+            cells = cells[:, np.argsort(leaders, kind="stable")]
+        return cells.ravel().astype(np.float64)
+
+    return Formulation(model.program(), lambda values: frame.schedule(values[plays] > 0.5), encode)
+
+
+def unordered(problem: Problem, length: int) -> bool:
+    """Whether every arm is free from the start and has one play at most, so that rounds have no order."""
+    curves = problem.curves()
+    return bool(
+        np.all((curves.first >= length) & (curves.start == curves.first) & (curves.cap == curves.first))
+    )
+
+
+def whole(problem: Problem, block: Block, frame: Frame) -> Formulation:
+    """The model of a frame that is a whole horizon or cycle."""
+    order = np.argsort(-problem.solo_values()[frame.arms], kind="stable")
+    return time_indexed(block, frame, order if unordered(problem, frame.length) else None)
 
 
 def single_pass(problem: Problem, horizon: int) -> Formulation | None:
     """If no arm can be played twice, choose a maximal set per round, in no order. Else None."""
-    if not isinstance(problem, Blocking) or problem.delays.min() < horizon or problem.k:
+    if problem.k or not (problem.additive and problem.constraint.hereditary and unordered(problem, horizon)):
         return None
-    sets = problem.constraint.maximal_sets(problem.size, 5000) if problem.constraint.hereditary else None
+    sets = problem.constraint.maximal_sets(problem.size, _SINGLE_PASS_SETS)
     if sets is None:
         return None
-    model = Rows(0)
-    picks = [model.variable(integer=True) for _ in sets]
-    model.add(dict.fromkeys(picks, 1.0), horizon)
-    covers = [{model.variable(gain=reward): 1.0} for reward in problem.rewards.tolist()]
-    for pick, arms in zip(picks, sets, strict=True):
-        for arm in arms:
-            covers[arm][pick] = -1.0
-    for row in covers:
-        model.add(row, 0)
+    model, rewards, listed = Builder(), problem.solo_values(), Schedule.of(sets)
+    picks, covers = model.variables(np.zeros(len(sets)), integer=True), model.rows(np.zeros(problem.size))
+    model.put(model.rows(horizon), picks)
+    model.put(covers, model.variables(rewards))
+    model.put(covers[listed.arms], picks[listed.times], -1.0)
 
     def decode(values: Floats) -> Schedule:
-        chosen = np.flatnonzero(values[: len(sets)] > 0.5)
-        when = {arm: t for t, j in enumerate(chosen) for arm in sets[j] if problem.rewards[arm] > 0}
+        chosen = np.flatnonzero(values[picks] > 0.5)
+        when = {arm: t for t, j in enumerate(chosen) for arm in sets[j] if rewards[arm] > 0}
         return Schedule(horizon, list(when.values()), list(when))
 
-    return Formulation(model, decode)
+    def encode(schedule: Schedule) -> Floats:
+        holders = [next(j for j, arms in enumerate(sets) if {*own} <= {*arms}) for own in schedule]
+        return np.isin(picks, holders).astype(np.float64)
+
+    return Formulation(model.program(), decode, encode)
 
 
 def formulate(
-    problem: Problem, horizon: int | None, period: int | None, clock: Clock, *, plain: bool = False
+    problem: Problem, horizon: int | None, period: int | None, *, plain: bool = False
 ) -> Formulation:
-    """The model of a horizon, or else of one cycle. A `plain` one has a variable per arm and round."""
+    """The exact model of a horizon, or else of one cycle. A `plain` one has a variable per arm and round."""
     if problem.random:
         raise InputError("an ILP needs fixed delays; use the method exact")
-    if horizon:
-        return (None if plain else single_pass(problem, horizon)) or time_indexed(
-            problem, horizon, clock, cyclic=False
-        )
-    if not period:
+    if not (length := horizon or period):
         raise InputError("an ILP needs a length; give a horizon (--horizon), or a cycle's period (--period)")
-    return time_indexed(problem, period, clock, cyclic=True)
+    if horizon and not plain and (short := single_pass(problem, horizon)):
+        return short
+    block = Block.of(round_rows(problem, outline=False))
+    if (nonzeros := count_nonzeros(problem.curves(), len(block.entries), length)) > MAX_NONZEROS:
+        raise InputError(
+            f"the ILP would have {nonzeros:,} coefficients, over the limit of {MAX_NONZEROS:,}; "
+            "use fewer rounds, or the method auto"
+        )
+    return whole(problem, block, Frame.whole(problem, length, cyclic=not horizon))

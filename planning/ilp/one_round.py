@@ -1,7 +1,12 @@
 """One round's rows: the constraint's, with the set function's if there is one."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from planning.model.problems import Problem
 from planning.model.rows import Rows
+from relaxations.arrays import Bools, Floats, Ints
 
 
 def round_rows(problem: Problem, *, outline: bool) -> Rows:
@@ -13,3 +18,30 @@ def round_rows(problem: Problem, *, outline: bool) -> Rows:
     for part in filter(None, parts):
         rows.include(part, range(problem.size))
     return rows
+
+
+class Block(NamedTuple):
+    """`Rows` in arrays, to be copied for every round. `gains`, `upper` and `integer` are the extras'."""
+
+    size: int
+    gains: Floats
+    upper: Floats
+    integer: Bools
+    rows: Ints
+    columns: Ints
+    entries: Floats
+    limits: Floats
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Block":
+        upper, integer, gains = np.array(rows.extras, np.float64).reshape(-1, 3).T
+        return cls(
+            rows.size,
+            gains,
+            upper,
+            integer > 0,
+            np.repeat(np.arange(len(rows.rows)), np.array([len(row) for row, _ in rows.rows], np.int64)),
+            np.fromiter((j for row, _ in rows.rows for j in row), np.int64),
+            np.fromiter((c for row, _ in rows.rows for c in row.values()), np.float64),
+            np.array([limit for _, limit in rows.rows], np.float64),
+        )

@@ -1,54 +1,46 @@
-"""The one adapter to PuLP 3.3 and 4, and to what HiGHS really says."""
+"""The one adapter to PuLP 3.3 and 4."""
 
 import inspect
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from planning.model.rows import Rows
+from planning.ilp.highs import OPTIONS, answer_of
+from planning.ilp.program import Program
+from planning.ilp.scaling import Scaled, Solution
 from planning.runtime.clock import Clock
-from relaxations.arrays import Floats, InputError
-
-#: The greatest gain after scaling. Solvers' tolerances are absolute.
-_SCALE = 1000.0
+from relaxations.arrays import InputError
 
 
-class Solution(NamedTuple):
-    """The variables' values if any were found, a true bound, and whether the solver ran to its end."""
-
-    values: Floats | None
-    bound: float
-    finished: bool
-
-
-def to_pulp(
-    rows: Rows, scale: float = 1.0, name: Callable[[int], str] = "v{}".format
-) -> tuple[Any, list[Any]]:
+def to_pulp(program: Program, name: Callable[[int], str] = "v{}".format) -> tuple[Any, list[Any]]:
     """The PuLP problem, and its variables in order."""
     import pulp
 
     model = pulp.LpProblem("banditplan", pulp.LpMaximize)
+    kinds = zip(program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), strict=True)
     variables = [
-        model.add_variable(name(j), 0, extra.upper, "Integer" if extra.integer else "Continuous")
-        for j, extra in enumerate(rows.extras)
+        model.add_variable(name(j), lower, upper, "Integer" if integer else "Continuous")
+        for j, (lower, upper, integer) in enumerate(kinds)
     ]
 
-    def total(terms: Iterable[tuple[int, float]]) -> Any:
-        pairs = [(variables[j], float(coefficient)) for j, coefficient in terms]
+    def total(columns: Any, entries: Any) -> Any:
+        pairs = [(variables[j], entry) for j, entry in zip(columns.tolist(), entries.tolist(), strict=True)]
         if hasattr(pulp.LpAffineExpression, "from_list"):
             return pulp.LpAffineExpression.from_list(pairs)
         return pulp.LpAffineExpression(pairs)
 
     # Zero gains stay in, so that every variable reaches the solver.
-    model.setObjective(total((j, extra.gain * scale) for j, extra in enumerate(rows.extras)))
-    for index, (row, limit) in enumerate(rows.rows):
-        if any(row.values()):
-            left = total(row.items())
-            model.addConstraint(left == limit if index in rows.equalities else left <= limit, f"r{index}")
+    model.setObjective(total(np.arange(len(variables)), program.gains))
+    starts, columns, entries = program.by_rows()
+    for index, (start, stop) in enumerate(pairwise(starts.tolist())):
+        if entries[start:stop].any():
+            left, limit = total(columns[start:stop], entries[start:stop]), float(program.limits[index])
+            model.addConstraint(left == limit if program.equal[index] else left <= limit, f"r{index}")
     return model, variables
 
 
@@ -76,28 +68,16 @@ def _highs(model: Any, clock: Clock) -> tuple[bool, float, bool]:
     solver = pulp.HiGHS(
         msg=False,
         timeLimit=clock.remaining and max(clock.remaining, 0.01),
-        gapRel=1e-9,
-        gapAbs=1e-7,
-        mip_feasibility_tolerance=1e-8,
         callbackTuple=(interrupt, None),
         callbacksToActivate=[highspy.cb.HighsCallbackType.kCallbackMipInterrupt],
+        **OPTIONS,
     )
     with suppress(KeyError):  # PuLP 3.3 does not know the status of an interrupted run.
         model.solve(solver)
-    highs = model.solverModel
-    info, sign = highs.getInfo(), 1 if highs.getObjectiveSense()[1] == highspy.ObjSense.kMaximize else -1
-    finished = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    trusted = finished or highs.getModelStatus() in (
-        highspy.HighsModelStatus.kTimeLimit,
-        highspy.HighsModelStatus.kInterrupt,
-    )
-    if found := info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        for variable, value in zip(model.variables(), highs.getSolution().col_value, strict=False):
-            variable.varValue = value
-    searched = trusted and (
-        finished or (found and info.mip_node_count > 0) or info.simplex_iteration_count > 0
-    )
-    return found, sign * info.mip_dual_bound if searched else math.inf, finished
+    values, bound, finished = answer_of(model.solverModel)
+    for variable, value in zip(model.variables(), () if values is None else values, strict=False):
+        variable.varValue = value
+    return values is not None, bound, finished
 
 
 def _other(model: Any, name: str, clock: Clock) -> tuple[bool, float, bool]:
@@ -119,17 +99,13 @@ def _other(model: Any, name: str, clock: Clock) -> tuple[bool, float, bool]:
     return found, pulp.value(model.objective) or 0.0 if finished else math.inf, finished
 
 
-def solve_here(rows: Rows, solver: str, clock: Clock) -> Solution:
-    """Solve in this process."""
-    gains = [extra.gain for extra in rows.extras]
-    if max(gains) <= 0:
-        return Solution(None, 0.0, True)
-    scale = _SCALE / max(gains)
-    model, variables = to_pulp(rows, scale)
+def solve_with_pulp(scaled: Scaled, solver: str, clock: Clock) -> Solution:
+    """Solve to the end, or until the clock stops it."""
+    if scaled.program.gains.max(initial=0) <= 0:
+        return scaled.restored(Solution(None, 0.0, True))
+    model, variables = to_pulp(scaled.program)
     if clock.expired:
         return Solution(None, math.inf, False)
     found, bound, finished = _highs(model, clock) if solver == "HiGHS" else _other(model, solver, clock)
     values = np.array([variable.varValue or 0.0 for variable in variables]) if found else None
-    # Gains far below the greatest can vanish in the solver's tolerance, so the bound allows for them.
-    unseen = 2e-7 * sum(extra.upper for extra in rows.extras if 0 < abs(extra.gain) * scale < 1)
-    return Solution(values, (bound + unseen + 1e-7 * bool(bound)) / scale, finished)
+    return scaled.restored(Solution(values, bound, finished))

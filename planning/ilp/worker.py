@@ -9,27 +9,25 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import cast
 
-from planning.ilp.solvers import Solution, solve_here
-from planning.model.rows import Rows
+from planning.ilp.scaling import Solution
 from planning.runtime.clock import Clock
 from relaxations.arrays import InputError
 
-#: Smaller models are solved in place: HiGHS stops promptly on them, and a process costs half a second.
-_IN_PLACE_NONZEROS = 5000
 _GRACE_SECONDS = 1.0
 _START = "import sys; sys.path[:0] = sys.argv[2:]; from planning.ilp.worker import serve; serve(sys.argv[1])"
 
 
 def serve(folder: str) -> None:
     """The child's side: read the model from the folder, and leave the solution there."""
-    rows, solver, deadline, megabytes = pickle.loads(Path(folder, "model").read_bytes())
+    job, deadline, megabytes = pickle.loads(Path(folder, "model").read_bytes())
     clock = Clock(deadline and max(1e-3, deadline - time.time()))
     threading.Thread(target=_watch, args=(clock, megabytes), daemon=True).start()
-    Path(folder, "solution").write_bytes(pickle.dumps(solve_here(rows, solver, clock)))
+    Path(folder, "solution").write_bytes(pickle.dumps(job(clock)))
 
 
 def _watch(clock: Clock, megabytes: float) -> None:
@@ -53,13 +51,11 @@ def _peak_megabytes() -> float:
     return 0.0
 
 
-def solve(rows: Rows, solver: str, clock: Clock, megabytes: float) -> Solution:
-    """The solver's answer, or an empty one a second after time is up."""
-    if solver == "HiGHS" and rows.nonzeros <= _IN_PLACE_NONZEROS:
-        return clock.run(lambda: solve_here(rows, solver, clock))
+def solve_apart(job: Callable[[Clock], Solution], solver: str, clock: Clock, megabytes: float) -> Solution:
+    """The job's answer, or an empty one a second after time is up. The process costs half a second."""
     with tempfile.TemporaryDirectory() as folder:
         deadline = None if clock.remaining is None else time.time() + clock.remaining
-        Path(folder, "model").write_bytes(pickle.dumps((rows, solver, deadline, 200 + megabytes)))
+        Path(folder, "model").write_bytes(pickle.dumps((job, deadline, 200 + megabytes)))
         command = [sys.executable, "-c", _START, folder, *sys.path]
         with Path(folder, "log").open("wb") as log:
             child = subprocess.Popen(
@@ -87,7 +83,7 @@ def _wait(child: subprocess.Popen[bytes], clock: Clock) -> None:
         while child.poll() is None and not clock.expired:
             time.sleep(0.01)
     with suppress(subprocess.TimeoutExpired):
-        child.wait(_GRACE_SECONDS)
+        child.wait(0 if clock.abandoned else _GRACE_SECONDS)
 
 
 def _end(child: subprocess.Popen[bytes]) -> None:

@@ -1,13 +1,12 @@
 """The method `ilp`."""
 
-import math
 from functools import partial
 
 from planning.bounds.relaxation import relax
-from planning.bounds.tightest import tightened
 from planning.ilp.formulation import formulate
-from planning.ilp.solvers import check_solver
-from planning.ilp.worker import solve
+from planning.ilp.scaling import Scaled
+from planning.ilp.solvers import check_solver, solve_with_pulp
+from planning.ilp.worker import solve_apart
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.method import FIXED, Method, Outcome, Task, needs
 from planning.model.result import meets
@@ -16,16 +15,20 @@ from planning.schedulers.greedy import greedy
 from planning.schedulers.playing.cycles import repaired
 from planning.schedulers.playing.rollout import Rule, roll
 
+#: Smaller models are solved in place, as HiGHS stops promptly on them.
+_IN_PLACE_NONZEROS = 5000
+
 
 def solve_ilp(task: Task) -> tuple[Schedule | None, float, bool]:
     """The solver's schedule if it is feasible, its bound on the model's total, and whether it finished."""
-    problem, solver = task.problem, check_solver(task.solver)
-    try:
-        model = formulate(problem, task.horizon, task.period, task.clock)
-    except TimeoutError:
-        return None, math.inf, False
-    task.clock.report(f"solving an ILP of {len(model.rows.extras):,} variables with {solver}")
-    values, bound, finished = solve(model.rows, solver, task.clock, task.memory_limit)
+    problem, clock, solver = task.problem, task.clock, check_solver(task.solver)
+    model = formulate(problem, task.horizon, task.period)
+    clock.report(f"solving an ILP of {len(model.program.gains):,} variables with {solver}")
+    job = partial(solve_with_pulp, Scaled(model.program), solver)
+    if solver == "HiGHS" and model.program.nonzeros <= _IN_PLACE_NONZEROS:
+        values, bound, finished = clock.run(partial(job, clock))
+    else:
+        values, bound, finished = solve_apart(job, solver, clock, task.memory_limit)
     schedule = None if values is None else model.decode(values)
     try:
         if schedule:
@@ -46,7 +49,7 @@ def ilp(task: Task) -> Outcome:
     found = [*filter(None, (schedule, fallback)), Schedule(task.horizon or period, [], [])]
     best = max(found, key=partial(evaluate, problem, cyclic=not task.horizon))
     if task.horizon:
-        return Outcome(best, bound=tightened(bound, total, "ilp"), stopped=not finished)
+        return Outcome(best, bound=bound.lowered(total, "ilp"), stopped=not finished)
     value, ceiling = evaluate(problem, best, cyclic=True), min(total / period, bound.value)
     notes = (f"no cycle of {period} rounds earns more, but one of another length may",)
     proved = meets(value, ceiling) and not meets(value, bound.value)

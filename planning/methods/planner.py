@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from planning.bounds.relaxation import relax
+from planning.methods.engine.loop import log_line
 from planning.methods.ilp import ILP
 from planning.methods.registry import METHODS, Scheduler, find_method
 from planning.model.evaluate import InfeasibleError, evaluate
@@ -89,9 +90,9 @@ def accept(method: Method, problem: Problem, horizon: int | None) -> None:
 def _check_lengths(task: Task, method: Method) -> None:
     if task.horizon and (task.period or task.max_period):
         raise InputError("a period is for cycles, but a horizon is given; drop one of them")
-    if method is ILP and not (task.horizon or task.period):
+    if method.name == ILP.name and not (task.horizon or task.period):
         raise InputError("the method 'ilp' needs a length; give --horizon, or a cycle's --period")
-    if method is not ILP and (task.period or task.solver):
+    if method.name != ILP.name and (task.period or task.solver):
         raise InputError("--period and --solver belong to --method ilp; add that, or use --max-period")
     if task.period and task.period > (task.max_period or task.period):
         raise InputError("the period is above the maximum period; drop one of them")
@@ -109,11 +110,13 @@ def plan(
     memory_limit: float = DEFAULT_MEMORY_MB,
     solver: str | None = None,
     progress: Progress | None = None,
+    log: Progress | None = None,
 ) -> Result:
     """A schedule for `horizon` rounds, or else a cycle, with its value and a true upper bound.
 
     `time_limit` is in seconds and `memory_limit` in MB. `max_period` limits a cycle's length, while
-    `period` and `solver` are for the method `ilp`. Ctrl-C returns the best so far.
+    `period` and `solver` are for the method `ilp`. Ctrl-C returns the best so far. `progress` is told
+    what is going on, and `log` gets a line for each improvement of the value or the bound.
 
     >>> from planning import Blocking
     >>> plan(Blocking(rewards=[0.5, 1, 1], delays=[2, 4, 4]))
@@ -126,7 +129,7 @@ def plan(
         checked_problem(problem),
         checked_horizon(horizon),
         whole(seed, "the seed", least=0),
-        Clock(time_limit, progress),
+        Clock(time_limit, progress, log),
         None if max_period is None else whole(max_period, "the maximum period"),
         None if period is None else whole(period, "the period", most=MAX_PERIOD),
         number(memory_limit, "the memory limit, in MB,", least=1),
@@ -135,7 +138,10 @@ def plan(
     accept(chosen, problem, task.horizon)
     _check_lengths(task, chosen)
     with task.clock.running():
-        return finish(task, chosen, chosen.run(task))
+        result = finish(task, chosen, chosen.run(task))
+    if log:
+        log(log_line(task.clock.elapsed, result.status, result.value, result.bound))
+    return result
 
 
 def compare(
@@ -148,12 +154,13 @@ def compare(
 ) -> dict[str, Result]:
     """Every method that applies, by name, each against the best bound that any of them proved.
 
-    `time_limit` is for each of `exact` and `ilp`. Ctrl-C returns the methods run so far.
+    `time_limit` is for each of `exact` and `ilp`. Once the optimum is proved, the searches stop when they
+    reach it or come close. Ctrl-C returns the methods run so far.
     """
     horizon, seed = checked_horizon(horizon), whole(seed, "the seed", least=0)
     shared, runs = Task(checked_problem(problem), horizon, seed), []
     for method in METHODS.values():
-        if method.refuses(problem, horizon) or (method is ILP and not horizon):
+        if method.refuses(problem, horizon) or (method.name == ILP.name and not horizon):
             continue
         report = progress and partial(lambda name, message: progress(f"{name}: {message}"), method.name)
         task = replace(shared, clock=Clock(time_limit if method.exhaustive else None, report))
@@ -163,6 +170,8 @@ def compare(
             runs.append((method.name, finish(task, method, method.run(task))))
         if task.clock.interrupted:
             break
+        if runs and runs[-1][1].status == "optimal":
+            shared = replace(shared, optimum=min(shared.optimum, runs[-1][1].bound))
     bound = min((result.upper for _, result in runs), key=lambda found: found.value)
     return {name: _against(result, bound) for name, result in runs}
 

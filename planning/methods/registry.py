@@ -5,10 +5,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from planning.methods.auto import AUTO
-from planning.methods.exact import EXACT
 from planning.methods.ilp import ILP
-from planning.methods.search import BEAM, ONE_ARM
+from planning.methods.ordering import in_order
+from planning.methods.recipes import AUTO, BEAM, EXACT, ONE_ARM
 from planning.model.evaluate import as_schedule
 from planning.model.method import Method, Outcome, Task
 from planning.model.names import look_up
@@ -28,7 +27,7 @@ from relaxations.arrays import InputError
 Scheduler = Callable[..., Any]
 
 METHODS: dict[str, Method] = {
-    method.name: method
+    method.name: in_order(method)
     for method in (
         AUTO,
         GREEDY,

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from planning.bounds.certificate import ROUNDING, CertificateError, proved_bound
-from planning.bounds.tightest import upper_bound
+from planning.methods.bounding import upper_bound
 from planning.methods.planner import plan
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.problems import Problem
@@ -14,7 +14,7 @@ from planning.model.result import Result, meets
 from planning.runtime.clock import Progress
 
 _TOLERANCE = 1e-6
-_SEARCHED = ("exact", "grouped", "overlap", "ilp", "cp", "tangent")
+_SEARCHED = ("exact", "grouped", "overlap", "ilp", "cp", "tangent", "time-indexed lp")
 _RECHECK_SECONDS = 10.0
 
 

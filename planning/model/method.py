@@ -1,5 +1,6 @@
 """How a method is declared, what it is given and what it hands back."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -23,8 +24,10 @@ class Task:
     period: int | None = None
     memory_limit: float = DEFAULT_MEMORY_MB
     solver: str | None = None
-    #: Scales the fixed amount of work that the searches do.
+    #: Scales the fixed amount of work that the engine does.
     effort: float = 1.0
+    #: The optimum, if another method has proved it. A search need not go on past it.
+    optimum: float = math.inf
     #: Work that several steps need, such as the relaxation. Valid for this problem only.
     cache: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
@@ -88,6 +91,9 @@ RESTING = Need("a blocking or welfare problem", lambda problem, _: problem.block
 BLOCKING = Need("a blocking problem", lambda problem, _: problem.blocks and problem.additive)
 WELFARE = Need("a welfare problem", lambda problem, _: not problem.additive)
 SLOTS = Need("a limit of k arms per round", lambda problem, _: problem.k is not None)
+HORIZON = Need("a horizon", lambda _, horizon: horizon is not None)
+RANDOM = Need("random delays", lambda problem, _: problem.random)
+HEREDITARY = Need("a hereditary constraint", lambda problem, _: problem.constraint.hereditary)
 LONG_RUN = Need("no horizon", lambda _, horizon: horizon is None)
 
 

@@ -53,6 +53,14 @@ class Part(Frozen):
     def validate(self, names: Sequence[str]) -> None:
         """Raise InputError, naming the arm, unless this fits a problem with these arms."""
 
+    def _traits(self, size: int) -> Sequence[Any] | None:
+        """For each arm, a sortable form of all that this part knows of it, apart from its position."""
+        return None
+
+    def _reordered(self, order: list[int]) -> Self:
+        """The same part when arm `order[j]` moves to position j. Only built-in parts offer this."""
+        raise NotImplementedError
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         """Build from a file's fields, already of the declared types, given each arm's position."""

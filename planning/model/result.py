@@ -1,7 +1,7 @@
 """Bounds, guarantees and results."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -50,6 +50,11 @@ class Bound:
     shares: Floats | None = field(default=None, repr=False)
     prices: Floats | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
+
+    def lowered(self, value: float, method: str) -> "Bound":
+        """This bound, lowered to `value` if that is lower. It keeps its prices and their certificate."""
+        lower = value < self.value * (1 - 1e-12)
+        return replace(self, value=float(value), method=method, notes=()) if lower else self
 
     def to_dict(self) -> dict[str, Any]:
         """What `banditplan bound --json` prints."""

@@ -28,8 +28,6 @@ class Rows:
     tight: bool = False
     extras: list[Extra] = field(default_factory=list)
     rows: list[tuple[dict[int, float], float]] = field(default_factory=list)
-    #: The rows that hold with equality; only whole ILPs have any.
-    equalities: set[int] = field(default_factory=set)
 
     def variable(self, upper: float = 1.0, *, integer: bool = False, gain: float = 0.0) -> int:
         """Add a helper variable, and return its number."""
@@ -39,11 +37,6 @@ class Rows:
     def add(self, coefficients: dict[int, float], limit: float) -> None:
         """Add the row Σ coefficient · variable ≤ limit."""
         self.rows.append((coefficients, limit))
-
-    def equate(self, coefficients: dict[int, float], value: float) -> None:
-        """Add the row Σ coefficient · variable = value."""
-        self.equalities.add(len(self.rows))
-        self.add(coefficients, value)
 
     def include(self, other: "Rows", arms: Sequence[int]) -> None:
         """Add a copy of another's extras and rows, with the variables `arms` standing for its arms."""

@@ -1,10 +1,9 @@
 """Time limits, Ctrl-C and progress, for Python and compiled loops alike."""
 
-import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Self, TypeVar
@@ -14,21 +13,35 @@ import numpy as np
 from relaxations.arrays import InputError
 from relaxations.compiled import watching_compilation
 
-T = TypeVar("T")
 R = TypeVar("R")
 Progress = Callable[[str], None]
+#: The nanoseconds in a unit of work.
+SECOND = 1e9
 _GRACE_SECONDS = 0.8
 
 
 class Clock:
-    """Says when to stop. Compiled loops read `flag[0]`, which turns to 1 at the limit or on Ctrl-C."""
+    """Says when to stop. Compiled loops read `flag[0]`, which turns to 1 at the limit or on Ctrl-C.
 
-    def __init__(self, limit: float | None = None, progress: Progress | None = None) -> None:
+    It also counts work. A unit of work takes about a second, but is the same on every machine.
+    """
+
+    def __init__(
+        self, limit: float | None = None, progress: Progress | None = None, log: Progress | None = None
+    ) -> None:
         if limit is not None and not 0 < limit < 1e9:
             raise InputError(f"the time limit is {limit!r}; use a positive number of seconds")
         self.limit = limit
         self.flag = np.zeros(1, np.int64)
         self.interrupted = False
+        #: The job was stopped because nobody needs its answer any more.
+        self.abandoned = False
+        self.work = 0.0
+        self._running: tuple[float, Callable[[], float]] | None = None
+        #: Follows every message of progress.
+        self.status = ""
+        #: Takes a line for each improvement.
+        self.log = log
         self._progress = progress
         self._noticed: float | None = None
         self._started = time.monotonic()
@@ -56,7 +69,33 @@ class Clock:
     def report(self, message: str) -> None:
         """Say what is going on, if anyone listens."""
         if self._progress:
-            self._progress(message)
+            self._progress(f"{message}; {self.status}" if self.status else message)
+
+    def count(self, nanoseconds: float) -> None:
+        """Add work that was done: so many operations, times what one of them usually takes."""
+        self.work += float(nanoseconds) / SECOND
+
+    @contextmanager
+    def counting(self, nanoseconds: Callable[[], float]) -> Iterator[None]:
+        """Add the work of a compiled loop. `nanoseconds` reads its counters, even while it runs."""
+        self._running = self.work, nanoseconds
+        try:
+            yield
+        finally:
+            self.count(nanoseconds())
+            self._running = None
+
+    @property
+    def work_so_far(self) -> float:
+        """`work`, with that of a loop which is still running. Another thread may read this."""
+        running = self._running
+        return running[0] + float(running[1]()) / SECOND if running else self.work
+
+    def branch(self) -> "Clock":
+        """A clock with the same limit, for one job: it counts on its own, and can be stopped alone."""
+        other = Clock(self.limit, self.report)
+        other._started = self._started
+        return other
 
     @contextmanager
     def running(self) -> Iterator[Self]:
@@ -79,15 +118,11 @@ class Clock:
         self.interrupted = True
         self.flag[0] = 1
 
-    def map(self, work: Callable[[T], R], items: Iterable[T]) -> list[R]:
-        """Run compiled work on the machine's cores. The main thread waits, and so hears Ctrl-C."""
-        with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+    def run(self, work: Callable[[], R]) -> R:
+        """Run one long compiled call. The main thread only waits, and so hears Ctrl-C."""
+        with ThreadPoolExecutor(1) as pool:
             try:
-                return list(pool.map(work, items))
+                return pool.submit(work).result()
             except BaseException:
                 self.flag[0] = 1
                 raise
-
-    def run(self, work: Callable[[], R]) -> R:
-        """Run one long compiled call so that Ctrl-C can reach it."""
-        return self.map(lambda _: work(), [None])[0]

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from planning.bounds.relaxation import relax
-from planning.bounds.tightest import tightened
 from planning.model.evaluate import NEVER
 from planning.model.method import Outcome, Task
 from planning.model.problems import Problem
@@ -56,7 +55,7 @@ def optimal_policy(task: Task, work: float = math.inf) -> Outcome | None:
         return None
     policy, bound = (
         OptimalPolicy(task.problem, task.horizon, found),
-        tightened(relax(task), found.bound, "exact"),
+        relax(task).lowered(found.bound, "exact"),
     )
     return Outcome(policy=policy, value=found.value, bound=bound, method="exact")
 

@@ -15,8 +15,12 @@ from planning.model.evaluate import NEVER, set_value
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import Task
 from planning.model.problems import Problem
+from planning.runtime.clock import SECOND
 from planning.states.space import useful_arms
 from relaxations.arrays import Floats, Ints
+
+#: The array operations in one unit of work.
+_OPERATIONS = 6e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +71,28 @@ class _Backup:
         return best
 
 
+def _shape(task: Task, arms: Ints) -> list[int]:
+    return list(np.minimum(task.problem.curves().first[arms], task.horizon or NEVER).tolist())
+
+
+def fits(task: Task) -> bool:
+    """Whether the values and the choices fit in the task's memory."""
+    if len(arms := useful_arms(task.problem)) > 30:
+        return False
+    shape = _shape(task, arms)
+    cells = math.prod(size + 1 for size in shape)
+    return 48 * cells + 4 * math.prod(shape) * (task.horizon or 1) <= task.memory_limit * 2**20
+
+
 def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
     """None if the states need more than the task's memory or `work`, or if time ends a horizon early."""
     problem, horizon = task.problem, task.horizon
+    if not fits(task):
+        return None
     arms = useful_arms(problem)
-    if len(arms) > 30:
-        return None
-    shape = np.minimum(problem.curves().first[arms], horizon or NEVER).tolist()
+    shape = _shape(task, arms)
     cells = math.prod(size + 1 for size in shape)
-    if 48 * cells + 4 * math.prod(shape) * (horizon or 1) > task.memory_limit * 2**20:
-        return None
-    cost = (cells + 10_000) * 4 * len(arms)
+    cost, work = (cells + 10_000) * 4 * len(arms), work * _OPERATIONS
     sets = problem.constraint.feasible_sets(arms.tolist(), int(min(MAX_LISTED_SETS, work / 1e6)))
     if sets is None or (cost := cost + 4000 * len(sets)) * (horizon or 200) > work:
         return None
@@ -89,10 +104,12 @@ def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
             if task.clock.expired:
                 return None
             values = backup(values, choices[t])
+            task.clock.count(SECOND * cost / _OPERATIONS)
         return Decisions(float(values.flat[0]), float(values.flat[0]), arms, sets, choices)
     # The least and greatest change bracket both the optimum and the chosen policy's own value.
     for _ in range(int(min(1e6, 5 * work / cost))):
         change = backup(values, choices[0]) - values
+        task.clock.count(SECOND * cost / _OPERATIONS)
         low, high = float(change.min()), float(change.max())
         if high - low <= 1e-12 * high + 1e-14 * float(np.abs(values).max()):
             return Decisions(low, high, arms, sets, choices)

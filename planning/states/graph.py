@@ -13,6 +13,8 @@ from relaxations.arrays import Floats, Ints
 
 # With what the solvers add: values, policies, marks, and a priced copy of the rewards.
 _BYTES_PER_STATE, _BYTES_PER_EDGE = 72, 32
+#: To number and store one edge.
+_EDGE_NS = 45
 
 
 class Graph(NamedTuple):
@@ -42,12 +44,13 @@ def explore(space: Space, ages: Ints, clock: Clock, megabytes: float, work: floa
     while done < numbering.size:
         batch = numbering.keys[done : done + 50_000]
         degrees.append(np.zeros(len(batch), np.int64))
-        for steps in space.expand(batch, np.zeros(len(batch)), no_change, space.curves.pay):
+        for steps in space.expand(batch, np.zeros(len(batch)), no_change, space.curves.pay, clock):
             targets.append(numbering.number(steps.keys).astype(np.int32))
             moves.append(steps.moves.astype(np.int32))
             rewards.append(steps.scores.copy())
             degrees[-1] += np.bincount(steps.parents, minlength=len(batch))
             edges += len(steps.moves)
+            clock.count(_EDGE_NS * len(steps.moves))
             used = max(numbering.peak_bytes, _BYTES_PER_STATE * numbering.size) + _BYTES_PER_EDGE * edges
             scanned = done * len(space.moves) / 30
             if (
@@ -63,3 +66,8 @@ def explore(space: Space, ages: Ints, clock: Clock, megabytes: float, work: floa
     return Graph(
         starts, np.concatenate(targets), np.concatenate(moves), np.concatenate(rewards), numbering.keys
     )
+
+
+def most_edges(megabytes: float) -> float:
+    """No graph with more edges fits in this much memory."""
+    return megabytes * 2**20 / _BYTES_PER_EDGE

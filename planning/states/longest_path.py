@@ -11,6 +11,8 @@ from planning.states.graph import Graph
 from relaxations.arrays import Floats
 from relaxations.compiled import bare_kernel
 
+_ROUND_NS, _EDGE_NS = 4000, 1.7
+
 
 @bare_kernel
 def _step(graph: Graph, rewards: Floats, later: Floats, now: Floats, choices: NDArray[Any]) -> None:
@@ -37,6 +39,7 @@ def best_total(graph: Graph, rewards: Iterable[Floats], clock: Clock) -> float |
         if clock.expired:
             return None
         _step(graph, this_round, later, now, choices)
+        clock.count(_ROUND_NS + 2 * _EDGE_NS * len(this_round))  # The caller priced each edge, too.
         later, now = now, later
     return float(later[0])
 
@@ -62,6 +65,7 @@ def best_moves(graph: Graph, horizon: int, clock: Clock, megabytes: float) -> tu
             if t % 32 == 0:
                 clock.report(f"{graph.size:,} states, round {start + t + 1:,}")
             _step(graph, graph.rewards, later, now, choices[t])
+            clock.count(_ROUND_NS + _EDGE_NS * len(graph.rewards))
             later, now = now, later
         return later
 

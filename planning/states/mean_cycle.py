@@ -11,6 +11,9 @@ from planning.states.space import Space
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import kernel
 
+#: One iteration's cost for each state and each edge.
+_STATE_NS, _EDGE_NS = 25, 4
+
 
 @kernel
 def _evaluate(graph: Graph, rewards: Floats, policy: Ints, means: Floats, values: Floats) -> int:
@@ -144,6 +147,7 @@ class MeanCycle:
         for left in range(iterations, -1, -1):
             root = _evaluate(*state)
             self.work += self.graph.size
+            clock.count(_STATE_NS * self.graph.size + _EDGE_NS * len(rewards))
             if not left or clock.expired or not _improve(*state, slack):
                 break
         self.bound = _ceiling(self.graph, rewards, self.values)

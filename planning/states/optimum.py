@@ -3,17 +3,25 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import Task
 from planning.model.schedule import Schedule
-from planning.states.graph import explore
+from planning.states.graph import explore, most_edges
 from planning.states.longest_path import best_moves
 from planning.states.mean_cycle import MeanCycle
 from planning.states.space import Space, clipped, count_states, useful_arms
 
-#: The edges, times the passes over them, that take about a quarter of a second.
-QUICK_WORK = 1.5e8
+#: The edges that one unit of work visits.
+_VISITS = 6e8
+#: What the best cycle costs, in passes over the edges.
 _CYCLE_PASSES = 200
+#: Each round and each layer of states is a Python call, which is worth this many visits.
+_CALL_VISITS = 4000
+#: Constraints other than one arm per round leave up to this many times fewer states than are counted.
+_OVERCOUNT = 1000
+_STATES_PER_MB = 1e4
 
 
 class Optimum(NamedTuple):
@@ -23,24 +31,41 @@ class Optimum(NamedTuple):
     schedule: Schedule | None
 
 
-def graph_optimum(task: Task, work: float = math.inf) -> Optimum | None:
-    """None if the graph needs more than the task's memory, or than `work` edge visits."""
-    key = ("optimum", task.horizon)
-    if key not in task.cache and (found := _solve(task, work)):
-        task.cache[key] = found
-    return task.cache.get(key)
-
-
-def _solve(task: Task, work: float) -> Optimum | None:
+def least_work(task: Task) -> float:
+    """About the least work that solves the graph. Infinite if it cannot fit in memory."""
     problem, horizon = task.problem, task.horizon
-    arms, edges = useful_arms(problem), work / max(horizon or 0, _CYCLE_PASSES)
-    curves = clipped(problem.curves().take(arms), horizon)
-    states = count_states(problem, curves)
-    # Constraints other than one arm per round leave far fewer states than are counted.
-    if states > min(edges, task.memory_limit * 1e4) * (1 if problem.k == 1 else 1000):
-        return None
-    if max(horizon or 0, 20 * curves.cap.max()) * 4000 > work:  # Each round and layer is a Python call.
-        return None
+    curves = clipped(problem.curves().take(useful_arms(problem)), horizon)
+    states = count_states(problem, curves) / (1 if problem.k == 1 else _OVERCOUNT)
+    if states > task.memory_limit * _STATES_PER_MB:
+        return math.inf
+    calls = max(horizon or 0, 20 * int(curves.cap.max()))
+    edges = states * (1 + float(np.sum(1 / curves.first)))  # An arm is free in about one state of `first`.
+    return max(edges * _passes(task), calls * _CALL_VISITS) / _VISITS
+
+
+def most_work(task: Task) -> float:
+    """If this much does not solve the graph, it does not fit in memory."""
+    return most_edges(task.memory_limit) * _passes(task) / _VISITS
+
+
+def _passes(task: Task) -> int:
+    return max(task.horizon or 0, _CYCLE_PASSES)
+
+
+def graph_optimum(task: Task, work: float = math.inf) -> Optimum | None:
+    """None if the graph needs more than the task's memory, or than `work`."""
+    key = ("optimum", task.horizon)
+    if key in task.cache or (least := least_work(task)) > work or least == math.inf:
+        return task.cache.get(key)
+    found = _solve(task, work * _VISITS / _passes(task))
+    if found and not task.clock.expired:
+        task.cache[key] = found
+    return found
+
+
+def _solve(task: Task, edges: float) -> Optimum | None:
+    problem, horizon = task.problem, task.horizon
+    arms = useful_arms(problem)
     space = Space.of(problem, arms, horizon, int(min(MAX_LISTED_SETS, edges / 200)))
     if space is None:
         return None

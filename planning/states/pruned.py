@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 from planning.runtime.clock import Clock
 from planning.states.numbering import Numbering
 from planning.states.space import Space, Steps
-from planning.states.values import timed
+from planning.states.values import of_arms, timed
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import bare_kernel
+
+#: To look up one transition's state, and keep the better way to it.
+_STEP_NS = 45
 
 
 @bare_kernel
@@ -30,20 +33,22 @@ class Pass(NamedTuple):
 
 
 class PrunedSearch:
-    """Searches for the best schedule that earns a target, given each arm's price and each round's extra."""
+    """Searches for the best schedule that earns a target. `prices` broadcasts to all arms × rounds."""
 
-    def __init__(self, space: Space, prices: Floats, extra: Floats) -> None:
-        self.space = space
-        self._tables, self._start = timed(space.curves, prices, extra)
-        totals, sizes = space.own + space.move_totals(prices), space.move_totals(np.ones(len(prices)))
-        by_size = [(size, totals[sizes == size].max()) for size in np.unique(sizes)]
-        per_round = np.max([total + size * extra for size, total in by_size], axis=0)
+    def __init__(self, space: Space, prices: Floats, horizon: int, clock: Clock) -> None:
+        self.space, prices = space, of_arms(prices, space.arms)
+        self._tables, self._start = timed(space.curves, prices, horizon)
+        by_round = np.broadcast_to(prices, (len(space.arms), prices.shape[1])).T
+        per_round = np.broadcast_to([(space.own + space.move_totals(own)).max() for own in by_round], horizon)
+        clock.count(space.holds.size * len(by_round) / 2)
         #: The most that the rounds from t on can add to a score.
         self._ahead = np.append(np.cumsum(per_round[::-1])[::-1], 0)
+        #: The last search ran out of memory.
+        self.overflowed = False
         self.bound = float(self._start + self._ahead[0])
 
     def reach(self, target: float, clock: Clock, megabytes: float, work: float = math.inf) -> Pass | None:
-        """None if time, memory or `work`, counted in states, runs out first."""
+        """None if time, memory or the clock's count of `work` runs out first."""
         space, horizon = self.space, len(self._ahead) - 1
         keys, scores = space.key(space.curves.start), np.array([self._start])
         history: list[NDArray[np.int32]] = []
@@ -52,15 +57,17 @@ class PrunedSearch:
             floor = target - self._ahead[t + 1] - 1e-11 * abs(self.bound)
             numbering, best, links = Numbering(space.words), np.empty(0), np.empty((0, 2), np.int32)
             stay, gain = self._tables.stay[t], self._tables.gain[t]
-            for steps in space.expand(keys, scores, stay, gain, floor, horizon - t - 1):
+            for steps in space.expand(keys, scores, stay, gain, clock, floor, horizon - t - 1):
                 numbers = numbering.number(steps.keys)
                 if numbering.size > len(best):
                     more = numbering.size * 3 // 2 - len(best)
                     best = np.append(best, np.full(more, -np.inf))
                     links = np.concatenate((links, np.empty((more, 2), np.int32)))
                 _keep_best(steps, numbers, best, links)
+                clock.count(_STEP_NS * len(numbers))
                 used = 8 * stored + 2 * (keys.nbytes + scores.nbytes) + numbering.peak_bytes + 40 * len(best)
-                if used > room or stored + numbering.size > work or clock.expired:
+                self.overflowed = used > room
+                if self.overflowed or clock.work > work or clock.expired:
                     return None
             if not numbering.size:
                 return Pass(target, None)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,12 +12,15 @@ from planning.model.evaluate import NEVER
 from planning.model.limits import MAX_LISTED_SETS, MAX_PERIOD
 from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
+from planning.runtime.clock import Clock
 from relaxations.arrays import Floats, Ints
 from relaxations.closure import members
 from relaxations.compiled import kernel
 
 #: A move is a bit mask.
 MAX_ARMS = 62
+#: The Python around one batch of transitions; and one arm or move of one state, in the compiled loop.
+_BATCH_NS, _CELL_NS = 40_000, 2.0
 
 
 class _Layout(NamedTuple):
@@ -28,6 +32,9 @@ class _Layout(NamedTuple):
     twins: int
     moves: Ints
     own: Floats
+    #: For each move, an earlier one that lacks just its arm `added`, or else −1.
+    smaller: Ints
+    added: Ints
 
 
 class Steps(NamedTuple):
@@ -53,7 +60,8 @@ def _expand(
 ) -> tuple[int, int]:
     """Write the transitions that score at least `floor`. Returns the states done and the steps written."""
     size, written = len(curves.cap), 0
-    aged, after, gains = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+    aged, after, gains = np.empty(size, np.int64), np.empty(size, np.int64), np.zeros(size)
+    sums = np.zeros(len(layout.moves))
     for state in range(len(keys)):
         if written + len(layout.moves) > len(out.scores):
             return state, written
@@ -72,13 +80,17 @@ def _expand(
         same &= layout.twins
         for index in range(len(layout.moves)):
             move = layout.moves[index]
-            if move & blocked or (move & same) >> 1 & ~move:  # Of equal twins, the first is played first.
+            if move & blocked:
                 continue
-            score = base + layout.own[index]
-            for arm in range(size):
-                if move >> arm & 1:
-                    score += gains[arm]
-            if score < floor:
+            if layout.smaller[index] >= 0:
+                total = sums[layout.smaller[index]] + gains[layout.added[index]]
+            else:
+                total = 0.0
+                for arm in range(size):
+                    if move >> arm & 1:
+                        total += gains[arm]
+            sums[index], score = total, base + layout.own[index] + total
+            if score < floor or (move & same) >> 1 & ~move:  # Of equal twins, the first is played first.
                 continue
             for arm in range(size):
                 at, age = arm, 1 if move >> arm & 1 else aged[arm]
@@ -93,6 +105,17 @@ def _expand(
             out.parents[written], out.moves[written], out.scores[written] = state, index, score
             written += 1
     return len(keys), written
+
+
+def _ancestry(moves: Ints) -> tuple[Ints, Ints]:
+    """Each move as an earlier one plus its last arm, so that its sum takes one addition."""
+    seen: dict[int, int] = {}
+    smaller, added = [], []
+    for index, move in enumerate(moves.tolist()):
+        added.append(max(0, move.bit_length() - 1))
+        smaller.append(seen.get(move ^ 1 << added[-1], -1) if move else -1)
+        seen[move] = index
+    return np.array(smaller, np.int64), np.array(added, np.int64)
 
 
 def _kinds(problem: Problem, curves: Curves) -> list[Hashable]:
@@ -167,7 +190,9 @@ class Space:
         self.words = word + 1
         copies = sum(1 << j for j in range(1, len(arms)) if self._kinds[j] == self._kinds[j - 1])
         words, shifts, masks = np.array(places, np.int64).T.copy()
-        self._layout = _Layout(words, shifts, masks, copies, self.moves, np.array(own, np.float64))
+        self._layout = _Layout(
+            words, shifts, masks, copies, self.moves, np.array(own, np.float64), *_ancestry(self.moves)
+        )
         room = (1 << 15) + len(sets)
         parents, moves = np.empty((2, room), np.int64)
         self._out = Steps(parents, moves, np.empty((room, self.words), np.int64), np.empty(room))
@@ -197,7 +222,12 @@ class Space:
 
     def move_totals(self, per_arm: Floats) -> Floats:
         """For each move, the sum of `per_arm`, which is indexed by position."""
-        return np.asarray((self.moves[:, None] >> np.arange(len(self.arms)) & 1) @ per_arm)
+        return np.asarray(np.einsum("ij,j->i", self.holds, per_arm))
+
+    @cached_property
+    def holds(self) -> Floats:
+        """Moves × positions: 1 where the move plays that arm."""
+        return (self.moves[:, None] >> np.arange(len(self.arms)) & 1).astype(np.float64)
 
     @property
     def own(self) -> Floats:
@@ -210,6 +240,7 @@ class Space:
         scores: Floats,
         stay: Floats,
         gain: Floats,
+        clock: Clock,
         floor: float = -np.inf,
         left: int = NEVER,
     ) -> Iterator[Steps]:
@@ -220,7 +251,8 @@ class Space:
             done, written = _expand(
                 self.curves, self._layout, keys[at:stop], scores[at:stop], stay, gain, floor, left, self._out
             )
-            out = self._out
+            out, size = self._out, len(self.arms)
+            clock.count(_BATCH_NS + _CELL_NS * (done * (2 * size + len(self.moves)) + 2 * written * size))
             yield Steps(
                 out.parents[:written] + at, out.moves[:written], out.keys[:written], out.scores[:written]
             )

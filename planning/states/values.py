@@ -13,6 +13,8 @@ from planning.model.problems import Curves
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined, kernel
 
+_ARM_ROUND_NS, _SLOT_NS = 8.0, 1.3
+
 
 class Tables(NamedTuple):
     """In round t a free arm adds `stay[t, arm, slot]` to the score, and `gain[t, arm, slot]` more if played.
@@ -59,12 +61,13 @@ def _closing(curves: Curves, arm: int, age: int, wait: int) -> float:
 
 @kernel
 def _backward(
-    curves: Curves, prices: Floats, extra: Floats, waits: Ints, doubt: float, tables: Tables, plays: Floats
+    curves: Curves, prices: Floats, waits: Ints, doubt: float, tables: Tables, plays: Floats
 ) -> float:
-    rounds, total = len(extra), 0.0
+    rounds, total = len(plays), 0.0
     worth = np.empty((rounds + 1, curves.pay.shape[1]))
     played = np.empty(rounds)
-    for arm in range(len(prices)):
+    for arm in range(len(waits)):
+        own = prices[min(arm, len(prices) - 1)]
         first, last = curves.first[arm], curves.cap[arm] - curves.first[arm]
         for slot in range(last + 1):
             worth[rounds, slot] = _closing(curves, arm, first + slot, waits[arm])
@@ -72,7 +75,7 @@ def _backward(
             after = (
                 worth[t + first, 0] if t + first <= rounds else _closing(curves, arm, rounds - t, waits[arm])
             )
-            played[t] = after - prices[arm] - extra[t]
+            played[t] = after - own[min(t, len(own) - 1)]
             for slot in range(last + 1):
                 later = worth[t + 1, min(slot + 1, last)]
                 worth[t, slot] = later + (1 - doubt) * max(0.0, curves.pay[arm, slot] + played[t] - later)
@@ -92,22 +95,30 @@ def _backward(
 
 
 def timed(
-    curves: Curves, prices: Floats, extra: Floats, waits: Ints | None = None, doubt: float = 0.0
+    curves: Curves, prices: Floats, rounds: int, waits: Ints | None = None, doubt: float = 0.0
 ) -> tuple[Tables, float]:
-    """The tables for `len(extra)` rounds, and Σ H at the start. A play costs prices[arm] + extra[t].
+    """The tables for so many rounds, and Σ H at the start. `prices` broadcasts to arms × rounds.
 
     `waits` fixes each arm's next play after the end. With `doubt`, that share of the wanted plays is
     taken to be crowded out: a better guide for a search, but no longer a bound.
     """
-    shape = (len(extra), *curves.pay.shape)
+    shape = (rounds, *curves.pay.shape)
     tables = Tables(np.zeros(shape), np.zeros(shape))
-    after = np.full(len(prices), -1) if waits is None else waits
-    return tables, _backward(curves, prices, extra, after, doubt, tables, np.zeros(len(extra)))
+    after = np.full(len(curves.cap), -1) if waits is None else waits
+    return tables, _backward(curves, np.array(prices, order="C"), after, doubt, tables, np.zeros(rounds))
 
 
-def surplus_and_plays(curves: Curves, prices: Floats, extra: Floats) -> tuple[float, Floats]:
+def surplus_and_plays(curves: Curves, prices: Floats, rounds: int) -> tuple[float, Floats]:
     """Σ H at the start, and how many arms then choose each round."""
-    nothing, plays = np.zeros((0, 0, 0)), np.zeros(len(extra))
-    return _backward(
-        curves, prices, extra, np.full(len(prices), -1), 0.0, Tables(nothing, nothing), plays
-    ), plays
+    nothing, plays, waits = np.zeros((0, 0, 0)), np.zeros(rounds), np.full(len(curves.cap), -1)
+    return _backward(curves, np.array(prices, order="C"), waits, 0.0, Tables(nothing, nothing), plays), plays
+
+
+def pass_cost(curves: Curves, rounds: int) -> float:
+    """The nanoseconds that either of the last two functions takes."""
+    return rounds * (_ARM_ROUND_NS * len(curves.cap) + _SLOT_NS * float(np.sum(curves.cap - curves.first)))
+
+
+def of_arms(prices: Floats, arms: Ints) -> Floats:
+    """These arms' rows of a table of prices, which may have one row for all."""
+    return prices if len(prices) == 1 else prices[arms]

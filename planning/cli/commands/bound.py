@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from planning.bounds.tightest import BOUNDS, upper_bound
-from planning.cli.console import note, print_facts, print_json, show_progress
+from planning.cli.console import log, note, print_facts, print_json, show_progress
 from planning.cli.options import (
     AsJson,
     ColumnMap,
@@ -15,6 +14,7 @@ from planning.cli.options import (
     Slots,
     Start,
     TimeLimit,
+    Verbose,
     check_outputs,
     listing,
 )
@@ -22,6 +22,7 @@ from planning.files.access import read
 from planning.files.json_text import to_json
 from planning.files.saving import save_text
 from planning.files.tables import parse_columns
+from planning.methods.bounding import BOUNDS, upper_bound
 
 EPILOG = listing("Bounds", {name: bound.summary for name, bound in BOUNDS.items()})
 
@@ -36,12 +37,15 @@ def command(
     columns: ColumnMap = None,
     output: Output = None,
     as_json: AsJson = False,
+    verbose: Verbose = False,
 ) -> None:
     """The most that any schedule could earn."""
     problem = read(file, k=k, start=start, columns=parse_columns(columns))
     check_outputs([file], (output, (".json",)))
     with show_progress() as progress:
-        found = upper_bound(problem, horizon, method, time_limit=time_limit, progress=progress)
+        found = upper_bound(
+            problem, horizon, method, time_limit=time_limit, progress=progress, log=log if verbose else None
+        )
     for message in found.notes:
         note(message)
     data = found.to_dict() | {"k": problem.k, "start": problem.start}

@@ -5,7 +5,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from planning.cli.console import note, print_json, show_progress
+from planning.cli.console import log, note, print_json, show_progress
 from planning.cli.options import (
     AsJson,
     ColumnMap,
@@ -17,6 +17,7 @@ from planning.cli.options import (
     Slots,
     Start,
     TimeLimit,
+    Verbose,
     check_outputs,
     listing,
 )
@@ -64,6 +65,7 @@ def command(
     output: Output = None,
     plot: Plot = None,
     as_json: AsJson = False,
+    verbose: Verbose = False,
 ) -> None:
     """A schedule, its value and a proved upper bound. Ctrl-C returns the best so far."""
     problem = read(file, k=k, start=start, columns=parse_columns(columns))
@@ -83,7 +85,16 @@ def command(
             "period": period,
             "memory_limit": memory_limit,
         }
-        result = plan(problem, horizon, method, seed, solver=solver, progress=progress, **cast(Any, limits))
+        result = plan(
+            problem,
+            horizon,
+            method,
+            seed,
+            solver=solver,
+            progress=progress,
+            log=log if verbose else None,
+            **cast(Any, limits),
+        )
     for message in result.notes:
         note(message)
     try:

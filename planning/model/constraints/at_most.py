@@ -86,6 +86,9 @@ class AtMost(Constraint):
             return None
         return [chosen for j in sizes for chosen in combinations(arms, j)]
 
+    def _reordered(self, order: list[int]) -> Self:
+        return self
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         return cls(fields["k"])

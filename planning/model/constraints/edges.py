@@ -44,6 +44,12 @@ class EdgeConstraint(Constraint):
                 rows.add({arm: 1.0}, 0)
         return rows
 
+    def _traits(self, size: int) -> Sequence[Any]:
+        return [repr(edge) for edge in self.edges]
+
+    def _reordered(self, order: list[int]) -> Self:
+        return type(self)([self.edges[arm] for arm in order])
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         return cls(per_arm(fields["edges"], positions, "edges"))

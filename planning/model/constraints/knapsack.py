@@ -163,6 +163,12 @@ class Knapsack(Constraint):
             rows.add(too_big, 0)
         return rows
 
+    def _traits(self, size: int) -> Sequence[Any]:
+        return self.weights
+
+    def _reordered(self, order: list[int]) -> Self:
+        return type(self)([self.weights[arm] for arm in order], self.capacity)
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         return cls(per_arm(fields["weights"], positions, "weights"), fields["capacity"])

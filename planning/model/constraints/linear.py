@@ -120,6 +120,12 @@ class Linear(Constraint):
     def oracle(self) -> Holder:
         return compiled_oracle(_best, self._packed)
 
+    def _traits(self, size: int) -> Sequence[Any]:
+        return self.vectors
+
+    def _reordered(self, order: list[int]) -> Self:
+        return type(self)([self.vectors[arm] for arm in order])
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         return cls(per_arm(fields["vectors"], positions, "vectors"))

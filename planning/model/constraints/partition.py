@@ -77,6 +77,13 @@ class Partition(Constraint):
     def outline(self, size: int) -> Rows:
         return self.rows(size)
 
+    def _traits(self, size: int) -> Sequence[Any]:
+        return [self._group_of.get(arm, -1) for arm in range(size)]
+
+    def _reordered(self, order: list[int]) -> Self:
+        moved = {arm: j for j, arm in enumerate(order)}
+        return type(self)((sorted(moved[arm] for arm in arms), k) for arms, k in self.groups)
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         return cls(

@@ -134,6 +134,16 @@ class Paths(Constraint):
             rows.add(row, 0)
         return rows
 
+    def _traits(self, size: int) -> Sequence[Any]:
+        return [repr((self._edges.get(arm), self._pairs.get(arm))) for arm in range(size)]
+
+    def _reordered(self, order: list[int]) -> Self:
+        edges, pairs = (
+            {j: ends[arm] for j, arm in enumerate(order) if arm in ends}
+            for ends in (self._edges, self._pairs)
+        )
+        return type(self)(edges, pairs)
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         edges, pairs = (

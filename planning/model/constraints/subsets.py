@@ -76,6 +76,13 @@ class Subsets(Constraint):
     def outline(self, size: int) -> Rows:
         return self.rows(size)
 
+    def _traits(self, size: int) -> Sequence[Any]:
+        return [tuple(j for j, arms in enumerate(self._frozen) if arm in arms) for arm in range(size)]
+
+    def _reordered(self, order: list[int]) -> Self:
+        moved = {arm: j for j, arm in enumerate(order)}
+        return type(self)(sorted(moved[arm] for arm in arms) for arms in self.sets)
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         sets = enumerate(fields["sets"], 1)

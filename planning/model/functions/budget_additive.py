@@ -80,6 +80,12 @@ class BudgetAdditive(SetFunction):
                 return None
         return float(sums @ chances)
 
+    def _traits(self, size: int) -> Sequence[Any]:
+        return self.values
+
+    def _reordered(self, order: list[int]) -> Self:
+        return type(self)([self.values[arm] for arm in order], self.budget)
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         return cls(per_arm(fields["values"], positions, "values"), fields["budget"])

@@ -86,6 +86,12 @@ class Coverage(SetFunction):
         np.multiply.at(missed, items, 1 - point[arms])
         return float(self._weights @ (1 - missed))
 
+    def _traits(self, size: int) -> Sequence[Any]:
+        return [tuple(sorted((len(text), text) for text in map(repr, items))) for items in self.covers]
+
+    def _reordered(self, order: list[int]) -> Self:
+        return type(self)([sorted(self.covers[arm], key=repr) for arm in order], self._given)
+
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         covers = per_arm(fields["covers"], positions, "covers")

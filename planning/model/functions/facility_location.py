@@ -9,21 +9,28 @@ import numpy as np
 from planning.model.fields import number, per_arm
 from planning.model.functions.base import SetFunction
 from planning.model.rows import Rows
-from planning.runtime.native import ADD, PEEK, REMOVE, Holder, Pointer, compiled_function
+from planning.runtime.native import ADD, REMOVE, Holder, Pointer, compiled_function
 from relaxations.arrays import Floats, InputError, Ints
 
 
 def _step(ints: Pointer, scores: Pointer, state: Pointer, arm: int, change: int) -> float:
-    """`ints` holds the numbers of arms and clients. The state is each client's best, then a flag per arm."""
-    arms, clients, total = ints[0], ints[1], 0.0
-    if change != PEEK:
-        state[clients + arm] += change
+    """`ints` holds the numbers of arms and clients. The state: each client's best, a count, the set."""
+    clients, total = ints[1], 0.0
+    members, size = clients + 1, int(state[clients])
+    if change == ADD:
+        state[members + size] = arm
+    elif change == REMOVE:
+        size -= 1
+        for at in range(members, members + size):
+            if state[at] == arm:
+                state[at] = state[members + size]
+    state[clients] += change
     for client in range(clients):
         score = scores[arm * clients + client]
         if change == REMOVE and 0 < score == state[client]:
             state[client] = 0.0
-            for other in range(arms):
-                state[client] = max(state[client], state[clients + other] * scores[other * clients + client])
+            for at in range(members, members + size):
+                state[client] = max(state[client], scores[int(state[at]) * clients + client])
         total += max(0.0, score - state[client])
         if change == ADD:
             state[client] = max(state[client], score)
@@ -51,7 +58,7 @@ class FacilityLocation(SetFunction):
                 for client, score in enumerate(row, 1):
                     number(score, f"score {client} of arm {name}", least=0)
         table = np.array(rows, np.float64).reshape(len(rows), len(rows[0]) if rows else 0)
-        self._set(scores=table, size=len(rows), cost=5 + 2 * table.shape[1], compact=table.size <= 100_000)
+        self._set(scores=table, size=len(rows), cost=5 + table.shape[1], compact=table.size <= 100_000)
 
     def value(self, arms: Sequence[int]) -> float:
         return float(self.scores[list(arms)].max(axis=0, initial=0).sum())
@@ -61,7 +68,7 @@ class FacilityLocation(SetFunction):
 
     @property
     def state_size(self) -> int:
-        return sum(self.scores.shape)
+        return sum(self.scores.shape) + 1
 
     def rows(self) -> Rows:
         rows = Rows(self.size)
@@ -88,6 +95,12 @@ class FacilityLocation(SetFunction):
         order, scores = self._ranked
         owed = np.where(np.cumsum(point[order], axis=0) >= 1, scores, 0).max(axis=0)
         return float(owed.sum()), np.maximum(self.scores - owed, 0).sum(axis=1)
+
+    def _traits(self, size: int) -> Sequence[Any]:
+        return list(map(tuple, self.scores.tolist()))
+
+    def _reordered(self, order: list[int]) -> Self:
+        return type(self)(self.scores[order].tolist())
 
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:

@@ -4,11 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.model.evaluate import NEVER, gaps
+from planning.model.method import Task
 from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from planning.states.values import best_delays, long_run_worth
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import kernel
+
+#: To table one arm's age and worth in one round.
+_CELL_NS = 40
 
 
 def repaired(problem: Problem, path: Schedule) -> Schedule:
@@ -54,7 +58,7 @@ def _best_stretches(
 
 
 def promising_stretches(
-    problem: Problem, path: Schedule, prices: Floats, longest: int, nanoseconds: float
+    task: Task, path: Schedule, prices: Floats, longest: int, nanoseconds: float
 ) -> list[tuple[float, Schedule]]:
     """For each range of lengths, the stretch of `path` that should make the best cycle, best first.
 
@@ -63,7 +67,7 @@ def promising_stretches(
     """
     if not len(path.arms):
         return []
-    curves, times = problem.curves(), path.times
+    problem, curves, times = task.problem, task.problem.curves(), path.times
     slots = np.minimum(gaps(path, cyclic=False), curves.cap[path.arms]) - curves.first[path.arms]
     earned = np.append(0.0, np.cumsum(np.bincount(times, curves.pay[path.arms, slots], len(path))))
     scale = earned[-1] / len(path) if earned[-1] > 0 else 1.0
@@ -83,8 +87,10 @@ def promising_stretches(
     order = np.argsort(-spans)
     bands = (np.log(np.maximum(1, np.arange(min(longest, len(path)) + 1))) / np.log(1.25)).astype(np.int64)
     found = np.zeros((bands[-1] + 1, 3))
-    stride = 1 + int(len(path) * len(bands) * (12 + len(used)) / 4 / nanoseconds)
+    pairs = len(path) * len(bands) * (12 + len(used)) / 4  # The nanoseconds to try every start and stop.
+    stride = 1 + int(pairs / nanoseconds)
     phases = np.ascontiguousarray((ages * costs)[:, order], np.float32)
     _best_stretches(phases, spans[order].astype(np.float32), earned / scale, bands, stride, found)
+    task.clock.count(_CELL_NS * ages.size + pairs / stride)
     rows = sorted(found[found[:, 2] > 0].tolist(), reverse=True)
     return [(value * scale, path.window(int(start), int(stop))) for value, start, stop in rows]

@@ -28,13 +28,17 @@ def _roll(
     how: Chooser,
     starts: Ints,
     offered: Ints,
+    enough: int,
     keys: Ints,
     ready: Ints,
     rounds: tuple[int, int],
     played: Ints,
     states: Ints,
 ) -> tuple[int, int]:
-    """Run until `played` is nearly full. Returns the next round and the number of plays written."""
+    """Run until `played` is nearly full. Returns the next round and the number of plays written.
+
+    A round looks no further than its first `enough` free candidates.
+    """
     size, written = len(ready), 0
     arms, weights, out = np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64)
     for t in range(rounds[0], rounds[1]):
@@ -51,6 +55,8 @@ def _roll(
             if ready[arm] <= t:
                 arms[count], weights[count] = arm, table[arm, min(t - ready[arm], table.shape[1] - 1)]
                 count += 1
+                if count == enough:
+                    break
         for j in range(choose(how, arms, weights, count, out)):
             arm = arms[out[j]]
             ready[arm] = t + curves.first[arm]
@@ -79,13 +85,16 @@ def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Sch
     )
     offers = rule.offers or Schedule(1, np.zeros(problem.size), np.arange(problem.size))
     starts, offered, ready = offers.starts.copy(), offers.arms.copy(), curves.first - curves.start
+    enough = problem.size
+    if problem.k and problem.additive and table.shape[1] == 1:  # The best k are the first k, in this order.
+        enough, offered = problem.k, offered[np.lexsort((-table[offered, 0], offers.times))]
     buffer, pieces, total = np.empty((2 * problem.size + (1 << 15), 2), np.int64), [], 0
     hashes = np.zeros(0, np.int64) if states is None else states
     t, step = 0, max(1, int(2e8 / (problem.size * problem.constraint.cost)))
     with chooser(problem, marginals=rule.marginals) as how:
         while t < rounds:
             span = (t, min(rounds, t + step))
-            t, written = _roll(curves, table, how, starts, offered, keys, ready, span, buffer, hashes)
+            t, written = _roll(curves, table, how, starts, offered, enough, keys, ready, span, buffer, hashes)
             pieces.append(buffer[:written].copy())
             total += written
             # Twice the limit at this pace is refused early.
@@ -116,9 +125,7 @@ def cut(task: Task, path: Schedule) -> Outcome:
     stretches = [path.window(0, length), path.window(len(path) - length, len(path))]
     if length <= 500 and problem.additive:
         early = path.window(0, min(len(path), 1000))
-        stretches += [
-            s for _, s in promising_stretches(problem, early, np.zeros(problem.size), length, 1e7)[:4]
-        ]
+        stretches += [s for _, s in promising_stretches(task, early, np.zeros(problem.size), length, 1e7)[:4]]
     cycles = [repaired(problem, stretch) for stretch in stretches] + [Schedule(1, [], [])]
     best = max(cycles, key=lambda cycle: evaluate(problem, cycle, cyclic=True))
     note = f"the method's own cycle is too long, so {len(best):,} of its rounds were closed into one"

@@ -5,18 +5,22 @@ import math
 import numpy as np
 
 from planning.bounds.relaxation import relax
-from planning.model.evaluate import NEVER
 from planning.model.method import Task
-from planning.model.problems import Resting
 from planning.model.schedule import Schedule
 from planning.schedulers.playing.rollout import Rule, roll
 from planning.schedulers.priced import priced_table
-from planning.search.beam.kernel import CROWD_ROUNDS, Crowding, beam_search
+from planning.search.beam.kernel import CROWD_ROUNDS, Crowding, beam_search, work_of
+from planning.search.windows import Window
 from planning.states.space import useful_arms
-from planning.states.values import best_delays, stationary, timed
+from planning.states.values import best_delays, of_arms, pass_cost, stationary, timed
 from relaxations.arrays import Floats, Ints, totals_by
 
 _TABLE_CELLS = 6_000_000
+#: Filling the tables costs this many plain passes.
+_TABLE_PASSES = 4
+#: First guesses: the share of the oracle's questions that are new, and a member's children under k.
+_MEMO_MISSES, _SWAPS = 0.55, 4
+_MOST_WIDTH = 200_000
 
 
 def contenders(task: Task, prices: Floats) -> Ints:
@@ -26,6 +30,7 @@ def contenders(task: Task, prices: Floats) -> Ints:
         if not problem.constraint.hereditary or problem.size <= 20 or problem.constraint.cost > 1000:
             return np.arange(problem.size)
         plays = [roll(task, Rule(table), 600).arms for table in (problem.curves().pay, priced_table(task))]
+        task.clock.count(2 * 600 * problem.size * problem.constraint.cost)
         used = np.bincount(np.concatenate(plays), minlength=problem.size) > 3
         return np.flatnonzero(used | (np.asarray(relax(task).shares) > 1e-4) | ~used.any())
     solo, curves = problem.solo_values(), problem.curves()
@@ -56,22 +61,21 @@ class Guide:
             weight = counted * np.sqrt(strength * np.sqrt(surplus / typical))
             expected = np.cumsum(totals_by(due[counted], weight[counted] / due[counted])[::-1])[::-1].copy()
         self.crowd = Crowding(due * counted, weight, expected)
-        size = len(self.arms)
-        if problem.k:
-            #: Roughly the nanoseconds per member and round.
-            self.cost: float = (
-                280
-                + size * ((6 if isinstance(problem, Resting) else 11) + 2 * bool(counted.any()))
-                + 60 * problem.k
-                + min(problem.k, size) ** 2
-            )
-        else:
-            plays = float(np.sum(np.asarray(relax(task).shares)))
-            self.cost = 300 + size * 6 + (size / 3 + plays) * problem.constraint.cost * (1 + plays) * 0.55
+        size, shares = len(self.arms), np.asarray(relax(task).shares)[self.arms]
+        free = size - min(0.9 * size, float(shares @ (self.curves.first - 1)))
+        plays = float(shares.sum())
+        looked_up, children = (0, _SWAPS) if problem.k else (free * (1 + plays), 1 + plays)
+        self._counts = (1, free, looked_up * _MEMO_MISSES, children * plays, looked_up)
+        #: Roughly the nanoseconds per member and round, in a narrow beam.
+        self.cost = work_of(problem, size, 1, self._counts)
 
     def width(self, nanoseconds: float, rounds: int) -> int:
         """The width at which this many rounds take about that long."""
-        return int(np.clip(nanoseconds / (rounds * self.cost), 1, 200_000))
+        width = 1
+        for _ in range(3):  # A wider beam costs more per member.
+            cost = work_of(self.task.problem, len(self.arms), width, self._counts)
+            width = int(np.clip(nanoseconds / (rounds * cost), 1, _MOST_WIDTH))
+        return width
 
     @property
     def longest_window(self) -> int:
@@ -89,30 +93,15 @@ class Guide:
         length: int,
         width: int,
         doubt: float,
-        extra: Floats | None = None,
+        prices: Floats | None = None,
     ) -> Schedule:
         """Plan `length` rounds from `start` again, fitted to the plays around them. A cycle is rotated.
 
-        `extra` is added to every arm's price in each of those rounds. For `doubt`, see `timed`.
+        `prices`, by arm and round of the window, replace the guide's own. For `doubt`, see `timed`.
         """
-        problem, cyclic = self.task.problem, self.task.horizon is None
-        if cyclic:
-            schedule, start = schedule.repeated(len(schedule), start), 0
-        times, stop = schedule.times, start + length
-        before, after = times < start, times >= stop
-        # In a cycle, an arm with no play outside the window may be played in its last round.
-        last = np.full(problem.size, stop - 1 - len(schedule)) if cyclic else -problem.curves().start
-        earlier = after if cyclic else before
-        np.maximum.at(last, schedule.arms[earlier], times[earlier] - cyclic * len(schedule))
-        following = np.full(problem.size, NEVER)
-        np.minimum.at(following, schedule.arms[after], times[after] - stop)
-        curves = self.curves._replace(start=np.minimum(start - last[self.arms], self.curves.cap))
-        waits = np.where(following == NEVER, -1, following)[self.arms]
-        tables, _ = timed(curves, self.prices, np.zeros(length) if extra is None else extra, waits, doubt)
-        inside = beam_search(self.task, self.arms, curves, tables, self.crowd, length, width)
-        kept = before | after
-        return Schedule(
-            len(schedule),
-            np.append(times[kept], inside.times + start),
-            np.append(schedule.arms[kept], inside.arms),
-        )
+        window = Window(self.task.problem, schedule, start, length, cyclic=self.task.horizon is None)
+        curves, waits = window.ends(self.arms, self.curves)
+        own = self.prices[:, None] if prices is None else of_arms(prices, self.arms)
+        tables, _ = timed(curves, own, length, waits, doubt)
+        self.task.clock.count(_TABLE_PASSES * pass_cost(curves, length))
+        return window.filled(beam_search(self.task, self.arms, curves, tables, self.crowd, length, width))

@@ -1,5 +1,7 @@
 """Beam search over rounds, scored by the reward so far plus what the arms' ages are worth."""
 
+import math
+from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import NamedTuple
 
@@ -7,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.model.method import Task
-from planning.model.problems import Curves
+from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
 from planning.runtime.native import Handle, best_set
 from planning.runtime.stream import hash_keys
@@ -17,6 +19,12 @@ from relaxations.compiled import inlined, int64, kernel
 
 _SWAPPED_OUT, _SWAPPED_IN = 3, 4
 CROWD_ROUNDS = 64
+#: Fitted to measured times, within about 15%: a search, a slot of the beam in a round, and a member's arm.
+_SEARCH_NS, _SLOT_NS, _ARM_NS = 600_000, 8.5, 6.6
+#: One of each thing in `_Parent.counts`. The oracle's candidates also take this share of its own cost.
+_COUNT_NS, _ORACLE_SHARE = (113, 13, 7.7, 9, 2.5), 0.67
+#: A member costs this much more for each doubling of the width past that which fits in the cache.
+_UNCACHED_NS, _CACHED_WIDTH = 390, 4000
 
 
 class Crowding(NamedTuple):
@@ -81,6 +89,9 @@ class _Parent(NamedTuple):
     names: Ints
     all_names: Ints
     memo: Ints
+    #: The members expanded so far, their free arms, the oracle's candidates, the plays
+    #: of the children offered, and the candidates looked up in the memo.
+    counts: Ints
 
 
 @inlined
@@ -95,6 +106,7 @@ def _offer(
     state: int,
 ) -> bool:
     """Offer the child that plays chosen[:size]. False if it ranks too low to matter."""
+    free.counts[3] += size
     for j in range(size):
         rank += free.ranks[chosen[j]]
     if rank <= children.ranks[children.heap[0]]:
@@ -140,6 +152,7 @@ def _swap_children(
 def _best_without(free: _Parent, count: int, oracle: Handle, left_out: int, entry: int, out: Ints) -> int:
     """The oracle's best set without one candidate (−1: with all), from the memo if it is there."""
     size, column = 0, 2 + left_out
+    free.counts[4] += count
     if entry >= 0 and free.memo[entry, column] >= 0:
         for j in range(count):
             out[size] = j
@@ -148,6 +161,7 @@ def _best_without(free: _Parent, count: int, oracle: Handle, left_out: int, entr
     own = free.ranks[max(0, left_out)]
     if left_out >= 0:
         free.ranks[left_out] = -1e290
+    free.counts[2] += count
     size = best_set(oracle, free.names, free.ranks, count, out)
     free.ranks[max(0, left_out)] = own
     if entry >= 0:
@@ -210,6 +224,7 @@ def _advance(
     row, seen = min(t, len(tables.stay) - 1), min(len(load), rounds - t)
     for parent in range(members):
         score, state, count, penalty, situation = scores[parent], 0, 0, 0.0, row + 1
+        awake = 0
         if seen > 1:
             for ahead in range(len(load)):
                 load[ahead] = -crowd.expected[ahead] * (ahead < seen)
@@ -223,6 +238,7 @@ def _advance(
             young = max(0, last - age - 1)
             state += keys[arm] * young
             if age >= 0:
+                awake += 1
                 score += tables.stay[row, arm, min(age, last)]
                 gain = rank = tables.gain[row, arm, min(age, last)]
                 weight, due = crowd.weight[arm], crowd.due[arm]
@@ -237,6 +253,8 @@ def _advance(
                     free.names[count] = free.all_names[arm]
                     situation += keys[arm] * (1 + min(age, last))
                     count += 1
+        free.counts[0] += 1
+        free.counts[1] += awake
         if k:
             _swap_children(children, free, count, k, parent, score - penalty, score, state)
         else:
@@ -316,6 +334,13 @@ def _search(
     return plays[:count]
 
 
+def work_of(problem: Problem, size: int, width: int, counts: Sequence[float]) -> float:
+    """The nanoseconds for these `_Parent.counts`, in a beam over `size` arms."""
+    each = _ARM_NS * size + _UNCACHED_NS * math.log2(1 + width / _CACHED_WIDTH)
+    counted = sum(cost * count for cost, count in zip(_COUNT_NS, counts, strict=True))
+    return counted + each * counts[0] + _ORACLE_SHARE * problem.constraint.cost * counts[2]
+
+
 def beam_search(
     task: Task, arms: Ints, curves: Curves, tables: Tables, crowd: Crowding, rounds: int, width: int
 ) -> Schedule:
@@ -329,7 +354,8 @@ def beam_search(
     memo = np.zeros(
         (1 if problem.k else 1 << min(16, (width * rounds).bit_length()), min(size, 62) + 2), np.int64
     )
-    free = _Parent(whole[0], real[0], real[1], whole[1], whole[2], whole[3], whole[4], arms, memo)
+    counts = np.zeros(5, np.int64)
+    free = _Parent(whole[0], real[0], real[1], whole[1], whole[2], whole[3], whole[4], arms, memo, counts)
     states, parents, sizes = np.zeros((3, width), np.int64)
     children = _Children(
         np.full(width, -np.inf),
@@ -343,7 +369,11 @@ def beam_search(
         np.zeros(16 << width.bit_length(), np.int32),
     )
     trail, load = np.empty(rounds * width * (most + 2), np.int32), np.zeros(len(crowd.expected))
-    with nullcontext((0, 0, 0)) if problem.k else problem.constraint.oracle() as oracle:
+    task.clock.count(_SEARCH_NS + _SLOT_NS * width * rounds)
+    with (
+        nullcontext((0, 0, 0)) if problem.k else problem.constraint.oracle() as oracle,
+        task.clock.counting(lambda: work_of(problem, size, width, counts.tolist())),
+    ):
         plays = _search(
             rounds,
             curves,

@@ -1,9 +1,12 @@
 """One arm at a time for welfare problems: each takes its best-spaced rounds, under shrinking noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from planning.bounds.relaxation import typical_play
 from planning.model.method import Task
-from planning.model.problems import Curves, Welfare
+from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
 from planning.runtime.native import ADD, PEEK, REMOVE, Handle, best_set, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
@@ -11,6 +14,22 @@ from planning.schedulers.playing.choice import Chooser, chooser
 from planning.search.one_arm.spacing import best_rounds
 from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import inlined, int64, kernel
+
+#: The first and the last noise, as shares of a typical play's value.
+_HOT, _WARM = 1.4, 0.13
+_MOST_SWEEPS, _COLD_SWEEPS = 50_000, 3
+_CELL_NS = 15
+#: A marginal costs this many times its usual once the rounds' states, of so many floats, leave the cache.
+_UNCACHED, _CACHED_FLOATS = 8, 1e6
+
+
+class _Pace(NamedTuple):
+    """In nanoseconds: the work allowed, an arm in a round, a marginal, and a candidate for the oracle."""
+
+    allowed: float
+    cell: float
+    marginal: float
+    candidate: float
 
 
 @inlined
@@ -35,27 +54,45 @@ def _make_room(how: Chooser, playing: Bools, worth: Floats, arm: int) -> float:
 
 
 @inlined
-def _reprice(function: Handle, state: Floats, playing: Bools, worth: Floats) -> None:
+def _reprice(function: Handle, state: Floats, playing: Bools, worth: Floats) -> int:
+    """Give each arm of a round its marginal value, and return how many there are."""
+    count = 0
     for arm in range(len(playing)):
         if playing[arm]:
             worth[arm] = function_step(function, state, arm, int64(REMOVE))
             function_step(function, state, arm, int64(ADD))
+            count += 1
+    return count
 
 
 @kernel
 def _anneal(
-    curves: Curves, how: Chooser, noises: Floats, cyclic: bool, stream: Stream, best: Bools, flag: Ints
+    curves: Curves,
+    how: Chooser,
+    noises: tuple[float, float],
+    pace: _Pace,
+    cyclic: bool,
+    stream: Stream,
+    best: Bools,
+    spent: Floats,
+    flag: Ints,
 ) -> None:
+    """The noise falls as the work is done, so the run fits its allowance. `spent[0]` counts nanoseconds."""
     rounds, size = best.shape
     limited = how.slots != size
     playing, worth = np.zeros((rounds, size), np.bool_), np.zeros((rounds, size))
     states, bonus = np.zeros((rounds, len(how.state))), np.empty(rounds)
     work, out = np.empty((2, 2 * rounds + 1)), np.empty(rounds, np.int64)
     total, record = 0.0, 0.0
-    for noise in noises:
+    sweeps, cold, sizes = 0, 0, np.zeros(rounds)
+    while cold <= min(_COLD_SWEEPS, sweeps // 4):
+        done = max(spent[0] / pace.allowed, sweeps / _MOST_SWEEPS)
+        noise = noises[0] * ((noises[1] / noises[0]) ** done if done < 1 else 1e-6)
+        sweeps, cold = sweeps + 1, cold + (done >= 1)
         for arm in range(size):
             if flag[0]:
                 return
+            spent[0] += rounds * pace.cell + limited * pace.candidate * sizes.sum()
             for t in range(rounds):
                 if playing[t, arm]:
                     gain = function_step(how.function, states[t], arm, REMOVE)
@@ -79,7 +116,8 @@ def _anneal(
                 playing[t, arm] = True
                 total += function_step(how.function, states[t], arm, ADD)
                 if limited:
-                    _reprice(how.function, states[t], playing[t], worth[t])
+                    sizes[t] = _reprice(how.function, states[t], playing[t], worth[t])
+                spent[0] += pace.marginal * (1 + 2 * sizes[t])
         if total > record:
             record = total
             for t in range(rounds):
@@ -87,18 +125,26 @@ def _anneal(
                     best[t, arm] = playing[t, arm]
 
 
-def annealing_cost(problem: Welfare, rounds: int) -> float:
-    """Roughly the nanoseconds of one sweep."""
-    room = 0 if problem.k == problem.size else problem.size * (1 + problem.constraint.cost / 4)
-    per_marginal = 1.5 if rounds * problem.function.state_size < 1e6 else 12  # Larger states leave the cache.
-    return rounds * problem.size * (15 + per_marginal * problem.function.cost + room)
+def _pace(problem: Problem, rounds: int, allowed: float) -> _Pace:
+    assert problem.function
+    marginal = (
+        1.5
+        * problem.function.cost
+        * (1 if rounds * problem.function.state_size < _CACHED_FLOATS else _UNCACHED)
+    )
+    cell = _CELL_NS + marginal + (0 if problem.k == problem.size else problem.size)
+    return _Pace(float(allowed), float(cell), float(marginal), float(problem.constraint.cost + 2))
 
 
-def anneal(task: Task, typical: float, rounds: int, sweeps: int, trial: int) -> Schedule:
-    """A schedule of this many rounds. `typical` is the usual value of a play, and sets the noise."""
-    problem = task.problem
-    noises = typical * np.append(np.geomspace(1.6, 0.15, sweeps), np.full(1 + min(3, sweeps // 4), 1e-6))
+def anneal(task: Task, rounds: int, nanoseconds: float, trial: int, heat: float = 1.0) -> Schedule | None:
+    """A schedule of this many rounds, or None if the work allows too few sweeps. `heat` scales the noise."""
+    problem, typical, pace = task.problem, heat * typical_play(task), _pace(task.problem, rounds, nanoseconds)
+    if 2 * rounds * problem.size * pace.cell > nanoseconds:
+        return None
     best, stream = np.zeros((rounds, problem.size), np.bool_), new_stream(task.seed, rounds, trial)
-    with chooser(problem) as how:
-        _anneal(problem.curves(), how, noises, task.horizon is None, stream, best, task.clock.flag)
+    noises, spent = (typical * _HOT, typical * _WARM), np.zeros(1)
+    with chooser(problem) as how, task.clock.counting(lambda: float(spent[0])):
+        _anneal(
+            problem.curves(), how, noises, pace, task.horizon is None, stream, best, spent, task.clock.flag
+        )
     return Schedule(rounds, *np.nonzero(best))

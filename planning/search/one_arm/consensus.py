@@ -5,40 +5,61 @@ a growing penalty draws them together. Prices let arms pass through one another 
 schedule, which plain annealing cannot.
 """
 
+import math
+
 import numpy as np
 
-from planning.bounds.relaxation import relax
+from planning.bounds.relaxation import arm_prices, relax, typical_play
 from planning.model.method import Task
-from planning.model.problems import Curves, Problem
+from planning.model.problems import Curves
 from planning.model.schedule import Schedule
-from planning.runtime.native import Handle, best_set
+from planning.runtime.native import ADD, best_set, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
+from planning.schedulers.playing.choice import Chooser, choose, chooser
+from planning.search.one_arm.rounds import revise
 from planning.search.one_arm.spacing import best_rounds
 from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import kernel
 
 _PRICE_STEP, _NOISE = 0.2, 0.4
+#: The range from which a run draws its first penalty, and its last, as shares of a typical play's value.
+_FIRST_PENALTIES, _LAST_PENALTY = (0.008, 0.06), 0.35
+#: Runs grow as the root of the work, from this many sweeps. So do their number.
+_LEAST_SWEEPS, _USUAL_SWEEPS = 25, 1500
+#: A run ends once arms and rounds have agreed for this many sweeps.
+_CALM_SWEEPS = 20
+#: The swaps that a round tries in each sweep, under a set function.
+_SWAPS = 2
+#: A run; an arm in a round, and more once so many leave the cache; an age of that arm; a pick among arms.
+_RUN_NS, _CELL_NS, _UNCACHED_NS, _CACHED_CELLS, _SLOT_NS, _PICK_NS = 200_000, 15, 20, 100_000, 1.5, 8
+#: For each arm and round: the oracle's candidates, the marginals, and the candidates in tests of a set.
+_CANDIDATES, _MARGINALS, _TESTS = 1.2, 3, 12
 
 
 @kernel
 def _agree(
     curves: Curves,
-    oracle: Handle,
+    how: Chooser,
     prices: Floats,
     penalties: Floats,
     cyclic: bool,
     stream: Stream,
     best: Bools,
+    sweeps: Ints,
     flag: Ints,
-) -> None:
+) -> float:
+    """Write the best schedule met to `best`, and return its value. `sweeps[0]` counts the sweeps."""
     size, rounds = prices.shape
     wanted, granted, kept = np.zeros((3, size, rounds), np.bool_)
     earned, bonus, work = np.zeros((size, rounds)), np.empty(rounds), np.empty((2, 2 * rounds + 1))
     arms, weights, out = np.empty(size, np.int64), np.empty(size), np.empty(max(size, rounds), np.int64)
-    record = 0.0
+    states, members = np.zeros((rounds, len(how.state))), np.zeros((rounds, size + 1), np.int64)
+    record, calm = 0.0, 0
     for sweep in range(len(penalties)):
-        if flag[0]:
+        if flag[0] or calm == _CALM_SWEEPS:
             break
+        sweeps[0] += 1
+        calm += 1
         penalty, total = penalties[sweep], 0.0
         for arm in range(size):
             for t in range(rounds):
@@ -56,39 +77,69 @@ def _agree(
             for arm in range(size):
                 arms[arm], weights[arm] = arm, prices[arm, t] + penalty * (wanted[arm, t] - 0.5)
                 granted[arm, t] = False
-            for j in range(best_set(oracle, arms, weights, size, out)):
-                granted[out[j], t] = True
+            if how.function[0]:
+                for _ in range(_SWAPS):
+                    revise(how, states[t], members[t], weights, stream)
+                for j in range(members[t, 0]):
+                    granted[members[t, j + 1], t] = True
+            else:
+                for j in range(best_set(how.oracle, arms, weights, size, out)):
+                    granted[out[j], t] = True
             count = 0
             for arm in range(size):
                 prices[arm, t] += _PRICE_STEP * penalty * (int(wanted[arm, t]) - int(granted[arm, t]))
+                calm *= wanted[arm, t] == granted[arm, t]
                 if wanted[arm, t]:
                     arms[count], weights[count] = arm, earned[arm, t]
                     count += 1
-            for j in range(best_set(oracle, arms, weights, count, out)):
+            count = choose(how, arms, weights, count, out)
+            for j in range(len(how.state)):
+                how.state[j] = 0
+            for j in range(count):
                 kept[arms[out[j]], t] = True
                 total += weights[out[j]]
+                if how.function[0]:
+                    total += function_step(how.function, how.state, arms[out[j]], ADD)
         if total > record:
             record = total
             for arm in range(size):
                 for t in range(rounds):
                     best[arm, t] = kept[arm, t]
+    return record
 
 
-def sweep_cost(problem: Problem, rounds: int) -> float:
-    """Roughly the nanoseconds of one sweep."""
-    cells = rounds * problem.size
-    uncached = 20 * (cells > 100_000)
-    return cells * (15 + uncached + 1.5 * len(problem.curves().pay[0]) + 1.2 * problem.constraint.cost)
+def _sweep_cost(task: Task, rounds: int) -> float:
+    """The nanoseconds of one sweep: each arm's pass over the rounds, and each round's two choices."""
+    problem, cells = task.problem, rounds * task.problem.size
+    each = _CELL_NS + _UNCACHED_NS * (cells > _CACHED_CELLS) + _SLOT_NS * problem.curves().pay.shape[1]
+    each += _CANDIDATES * problem.constraint.cost
+    if problem.function:  # A set is built arm by arm, with a test of each unless k is the only limit.
+        plays = float(np.sum(np.asarray(relax(task).shares)))
+        each += _MARGINALS * problem.function.cost + _PICK_NS * plays
+        each += _TESTS * problem.constraint.cost * (problem.k is None)
+    return cells * each
 
 
-def consensus(task: Task, prices: Floats, rounds: int, sweeps: int, trial: int) -> Schedule:
-    """A schedule of this many rounds: a cycle unless the task has a horizon."""
-    problem, curves = task.problem, task.problem.curves()
-    shares = np.asarray(relax(task).shares)
-    typical = float(shares @ problem.solo_values() / (shares.sum() or 1))
-    penalties = typical * np.geomspace(0.08, 0.5, sweeps)
-    best, stream = np.zeros((problem.size, rounds), np.bool_), new_stream(task.seed, rounds, trial)
-    by_round = np.repeat(prices[:, None], rounds, axis=1)
-    with problem.constraint.oracle() as oracle:
-        _agree(curves, oracle, by_round, penalties, task.horizon is None, stream, best, task.clock.flag)
+def consensus(
+    task: Task, rounds: int, nanoseconds: float, trial: int, prices: Floats | None = None
+) -> Schedule | None:
+    """A schedule of this many rounds, or None if the work allows too few sweeps.
+
+    It is a cycle unless the task has a horizon. `prices`, by arm and round, are where the prices start.
+    """
+    problem, clock, cost = task.problem, task.clock, _sweep_cost(task, rounds)
+    if (allowed := int(nanoseconds / cost)) < _LEAST_SWEEPS:
+        return None
+    typical, rng = typical_play(task), np.random.default_rng([task.seed, rounds, trial])
+    start = np.zeros((problem.size, rounds)) + (arm_prices(task)[:, None] if prices is None else prices)
+    length, done = min(allowed, math.isqrt(allowed * _USUAL_SWEEPS)), np.zeros(1, np.int64)
+    record, best, stream = 0.0, np.zeros(start.shape, np.bool_), new_stream(task.seed, rounds, trial)
+    with chooser(problem) as how, clock.counting(lambda: int(done[0]) * cost):
+        while done[0] + length / 2 <= allowed and not clock.expired:
+            first = math.exp(rng.uniform(*np.log(_FIRST_PENALTIES)))
+            penalties, found = typical * np.geomspace(first, _LAST_PENALTY, length), np.zeros_like(best)
+            state = (start.copy(), penalties, task.horizon is None, stream, found, done, clock.flag)
+            if (value := _agree(problem.curves(), how, *state)) > record:
+                record, best = value, found
+            done += 1 + int(_RUN_NS / cost)
     return Schedule(rounds, *np.nonzero(best)[::-1])

@@ -1,22 +1,27 @@
 """Runs the one-arm-at-a-time searches over the horizon, or over well-chosen cycle lengths."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from planning.bounds.relaxation import arm_prices, relax
-from planning.model.evaluate import evaluate
+from planning.bounds.long_run import as_long_run
+from planning.bounds.relaxation import arm_prices
 from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
-from planning.model.problems import Welfare
 from planning.model.schedule import Schedule
-from planning.search.one_arm.annealing import anneal, annealing_cost
-from planning.search.one_arm.consensus import consensus, sweep_cost
+from planning.search.scoring import score
 from planning.states.values import best_delays
 from relaxations.arrays import totals_by
 
+#: (task, rounds, nanoseconds, trial) to a schedule, if the work allows one.
+Search = Callable[[Task, int, float, int], Schedule | None]
+
 _LONGEST_CYCLE = 400
+#: The shares of the work for a short run at each length, and for a long one at the best.
+_TRIALS, _FINAL = 0.4, 0.6
+#: Past this horizon a cycle, repeated, is tried too, with this share of the work.
+_REPEAT_FROM, _REPEATED = 100, 0.3
 
 
 def fitting_periods(task: Task) -> list[int]:
@@ -24,7 +29,7 @@ def fitting_periods(task: Task) -> list[int]:
     problem, prices = task.problem, arm_prices(task)
     curves = problem.curves()
     due, surplus = best_delays(curves, prices)
-    if isinstance(problem, Welfare) or not due.any():
+    if not problem.additive or not due.any():
         due, surplus = curves.cap, surplus + 0.05 * problem.solo_values() / curves.cap
     due, groups = np.unique(due[due > 0], return_inverse=True)
     surplus = totals_by(groups, surplus[surplus > 0] if len(groups) < problem.size else surplus)
@@ -39,31 +44,29 @@ def fitting_periods(task: Task) -> list[int]:
     return [int(lengths[j]) for j in order[np.sort(np.unique(bands[order], return_index=True)[1])][:6]]
 
 
-def one_arm_schedules(task: Task, nanoseconds: float, trial: int) -> list[Schedule]:
-    """Each length gets a short run, and the best two a long one."""
-    problem, cyclic = task.problem, task.horizon is None
-    if isinstance(problem, Welfare):
-        if not problem.constraint.hereditary:
-            return []
-        shares = np.asarray(relax(task).shares)
-        typical = relax(task).value / (task.horizon or 1) / (shares.sum() or 1)
-        cost, search = partial(annealing_cost, problem), partial(anneal, task, typical)
-    else:
-        cost, search = partial(sweep_cost, problem), partial(consensus, task, arm_prices(task))
+def one_arm_schedules(
+    task: Task, search: Search, nanoseconds: float, trial: int, whole: Search | None = None
+) -> list[Schedule]:
+    """Schedules, the last of which had most work. `whole` replaces `search` for the horizon itself."""
 
     def run(lengths: list[int], share: float, stage: int) -> list[Schedule]:
-        jobs = [
-            (length, min(int(share * nanoseconds / cost(length)), 50_000), 100 * trial + 10 * stage + j)
-            for j, length in enumerate(lengths)
-        ]
-        affordable = [job for job in jobs if job[1] >= (2 if isinstance(problem, Welfare) else 25)]
-        return task.clock.map(lambda job: search(*job), affordable)
+        each = share * nanoseconds / max(1, len(lengths))
+        return list(
+            filter(
+                None,
+                (
+                    ((task.horizon and whole) or search)(task, length, each, 2 * trial + stage)
+                    for length in lengths
+                ),
+            )
+        )
 
-    if task.horizon:
-        found = run([task.horizon] * 2, 0.7, 0)
-        if task.horizon > 100:
-            cycles = one_arm_schedules(replace(task, horizon=None, max_period=None), 0.3 * nanoseconds, trial)
-            found += [cycle.repeated(task.horizon) for cycle in cycles[-2:]]
-        return found
-    found = sorted(run(fitting_periods(task), 0.15, 0), key=partial(evaluate, problem, cyclic=cyclic))
-    return found + run([len(cycle) for cycle in found[-2:]], 0.55, 1)
+    if not task.horizon:
+        found = sorted(run(fitting_periods(task), _TRIALS, 0), key=partial(score, task))
+        return found + run([len(cycle) for cycle in found[-1:]], _FINAL, 1)
+    if task.horizon <= _REPEAT_FROM:
+        return run([task.horizon], 1, 0)
+    direct = run([task.horizon], 1 - _REPEATED, 0)
+    long_run = as_long_run(task)
+    cycles = one_arm_schedules(long_run, search, nanoseconds * (_REPEATED if direct else 1), trial)
+    return [cycle.repeated(task.horizon) for cycle in cycles[-2:]] + direct

@@ -11,6 +11,7 @@ import pytest
 import planning
 from planning import bandits
 from planning.bandits.simulation import POLICIES
+from planning.model.order import canonical_order, reordered
 from planning.runtime.stream import new_stream
 from relaxations.arrays import InputError
 
@@ -103,10 +104,11 @@ def test_learners_come_close_to_their_twins(name):
 
 
 def test_the_interleaved_twin_is_interleaved_greedy_with_the_same_offsets():
-    found = planning.simulate(FOREST, "interleaved-ucb", 200, 3, seed=2)
+    forest = reordered(FOREST, canonical_order(FOREST))  # The order in which `plan` draws the offsets.
+    found = planning.simulate(forest, "interleaved-ucb", 200, 3, seed=2)
     twins = (found.curves["reward"] + found.curves["regret"])[:, -1]
     planned = [
-        planning.plan(FOREST, 200, "interleaved-greedy", seed).value
+        planning.plan(forest, 200, "interleaved-greedy", seed).value
         for seed in new_stream(2, count=3).tolist()
     ]
     assert twins == pytest.approx(planned)

@@ -6,9 +6,9 @@ from scipy.optimize import linprog
 
 import planning
 from planning.bounds.grouped import grouped_bound
+from planning.bounds.long_run import from_long_run
 from planning.bounds.overlap import overlap_bound
 from planning.bounds.relaxation import relax
-from planning.bounds.tightest import from_long_run
 from planning.bounds.welfare import compact_bound, cp_bound, tangent_bound
 from planning.files.instances import from_dict
 from planning.model.method import Task

@@ -8,17 +8,21 @@ import pytest
 
 import planning
 from planning.bounds.certificate import proved_bound
-from planning.bounds.relaxation import relax
-from planning.bounds.tightest import BOUNDS
+from planning.bounds.time_indexed import TimeIndexedLp
 from planning.files.instances import from_dict, to_dict
-from planning.methods.exact import by_pruning
-from planning.methods.incumbent import Incumbent
+from planning.ilp.rules import rules_of
+from planning.methods.bounding import BOUNDS
 from planning.methods.planner import finish
 from planning.methods.registry import METHODS
+from planning.methods.steps.ilp import Ilp
+from planning.methods.steps.periods import Periods
+from planning.methods.steps.pruned import Pruned
+from planning.methods.steps.time_indexed import TimeIndexed
 from planning.model.method import Task
 from planning.states.optimum import graph_optimum
 from planning.states.space import useful_arms
 from tests import brute, cases
+from tests.steps import in_turn, together
 
 KINDS = ["blocking", "rested", "just_played", *cases.FUNCTIONS]
 QUICK = 0.002
@@ -59,25 +63,60 @@ def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
 
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_pruned_search_alone_finds_the_optimum(kind, tag):
+@pytest.mark.parametrize(
+    "steps",
+    [[Pruned], [TimeIndexed, Pruned], [Ilp], [TimeIndexed, Ilp]],
+    ids=lambda steps: "+".join(step.__name__ for step in steps),
+)
+def test_each_proving_step_alone_finds_the_optimum(steps, kind, tag):
     for _, data, problem in tiny(kind, tag):
         for horizon in (2, 8):
-            task = Task(problem, horizon)
-            best = Incumbent(task)
-            bound = by_pruning(best, relax(task))
-            assert best.top.value == pytest.approx(brute.optimum(data, horizon), abs=1e-9)
-            assert bound.value == pytest.approx(best.top.value, abs=1e-9)
+            best = in_turn(Task(problem, horizon), *steps)
+            assert best.value == pytest.approx(brute.optimum(data, horizon), abs=1e-9)
+            assert best.value - 1e-9 <= best.bound.value <= best.value * (1 + 1e-6) + 1e-9
+
+
+@pytest.mark.parametrize("tag", cases.CONSTRAINTS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_time_indexed_lp_bounds_the_optimum_and_its_prices_prove_that(kind, tag):
+    for _, data, problem in tiny(kind, tag):
+        task, optimum = Task(problem, 5), brute.optimum(data, 5)
+        lp = TimeIndexedLp(task, rules_of(task))
+        for steps in (0, 50, 2000):
+            lp.solver.advance(steps, task.clock)
+            bound, _ = lp.bound(task)
+            assert bound.value >= optimum - 1e-9
+            proved = proved_bound(problem, 5, bound.certificate)
+            assert optimum - 1e-9 <= proved <= bound.certificate["bound"] + 1e-9
+            for t, played in enumerate(graph_optimum(task).schedule):
+                assert np.all(lp.cells().ceilings[list(played), t] >= optimum)
+            lp.add_cuts(task, 1)
+
+
+def best_cycle(data, period):
+    best = 0
+    for cycle in itertools.product(brute.Game(data).sets, repeat=period):
+        with suppress(ValueError):
+            brute.replay(data, cycle * 3)
+            best = max(best, brute.replay(data, cycle, cyclic=True))
+    return best
+
+
+@pytest.mark.parametrize("tag", cases.CONSTRAINTS)
+@pytest.mark.parametrize("kind", ["blocking", "rested", "coverage"])
+def test_the_periods_step_finds_the_best_cycle_that_is_allowed(kind, tag):
+    for seed in range(2):
+        data = cases.instance(seed, kind, tag, arms=3)
+        best = together(Task(from_dict(data), max_period=3), Periods)
+        assert best.finished
+        assert best.value == pytest.approx(max(best_cycle(data, 2), best_cycle(data, 3)))
 
 
 @pytest.mark.parametrize("kind", ["blocking", "rested", "coverage"])
 def test_the_cyclic_ilp_finds_the_best_cycle_of_its_period(kind):
     for seed in range(6):
         data, period = cases.instance(seed, kind, arms=3), 1 + seed % 3
-        problem, best = from_dict(data), 0
-        for cycle in itertools.product(brute.Game(data).sets, repeat=period):
-            with suppress(ValueError):
-                brute.replay(data, cycle * 3)
-                best = max(best, brute.replay(data, cycle, cyclic=True))
+        problem, best = from_dict(data), best_cycle(data, period)
         result = planning.plan(problem, method="ilp", period=period)
         assert result.value == pytest.approx(best) == pytest.approx(result.period_bound, abs=1e-8)
         assert result.bound >= brute.optimum(data, None) - 1e-9

@@ -8,8 +8,8 @@ import pytest
 import planning
 from planning.files.instances import from_dict, to_dict
 from planning.methods.planner import finish, value_of
+from planning.methods.recipes import ONE_ARM
 from planning.methods.registry import METHODS
-from planning.methods.search import ONE_ARM
 from planning.model.method import Task
 from relaxations.arrays import InputError
 from tests import brute

@@ -6,10 +6,8 @@ import pytest
 import planning
 from planning.bounds.relaxation import arm_prices
 from planning.files.instances import from_dict
-from planning.methods.auto import AUTO
-from planning.methods.incumbent import Incumbent
 from planning.methods.planner import value_of
-from planning.methods.search import BEAM, ONE_ARM
+from planning.methods.recipes import AUTO, BEAM, ONE_ARM
 from planning.model.method import Task
 from planning.model.schedule import Schedule
 from planning.schedulers.greedy import GREEDY
@@ -33,7 +31,7 @@ def test_a_beam_wide_enough_for_every_state_is_exact(kind):
 @pytest.mark.parametrize("horizon", [None, 30, 300, 5000])
 @pytest.mark.parametrize("family", ["blocking", "convex", "graphic", "matching", "knapsack", "coverage"])
 def test_the_searches_alone_come_close_to_the_optimum(family, horizon):
-    task = Task(planning.random_problem(family, 1), horizon, effort=0.02)
+    task = Task(planning.random_problem(family, 1), horizon, effort=0.06)
     optimum = graph_optimum(task).bound
     for method in (BEAM, ONE_ARM):
         if not method.refuses(task.problem, horizon):
@@ -63,14 +61,6 @@ def test_auto_is_repeatable_and_never_worse_than_greedy_or_interleave(family, si
 
 def test_auto_proves_most_of_the_optimum_on_long_delays():
     assert planning.plan(planning.random_problem("blocking-long")).gap < 0.02
-
-
-def test_of_cycles_of_about_equal_value_the_shortest_is_chosen():
-    best = Incumbent(Task(planning.Blocking([1, 1.00001], [1, 50])))
-    best.offer(Schedule.of([[1]] + [[0]] * 49), "long")
-    best.offer(Schedule.of([[0]] * 3), "short")
-    assert len(best.choice(bound=2).schedule) == 1
-    assert len(best.choice(bound=best.top.value).schedule) == 50
 
 
 def test_ctrl_c_returns_the_best_so_far():

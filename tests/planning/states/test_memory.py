@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import planning
-from planning.methods.exact import EXACT
 from planning.methods.planner import finish
+from planning.methods.recipes import EXACT
 from planning.model.method import Task
 from planning.runtime.clock import Clock
 from planning.states.graph import explore

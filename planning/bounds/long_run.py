@@ -1,0 +1,29 @@
+"""What the long run says about a long horizon."""
+
+from dataclasses import replace
+
+from planning.bounds.relaxation import relax
+from planning.model.method import Task
+
+#: A horizon is long past this many rounds, and this many of the longest delay.
+_LONG_ROUNDS, _LONG_DELAYS = 500, 50
+
+
+def is_long(task: Task) -> bool:
+    """Whether the horizon is so long that the long run says most about it."""
+    longest = int(task.problem.curves().cap.max())
+    return not task.problem.random and (task.horizon or 0) > max(_LONG_ROUNDS, _LONG_DELAYS * longest)
+
+
+def from_long_run(task: Task, rate: float) -> float:
+    """A bound on the horizon from one on the long run: enough idle rounds close any schedule into a cycle."""
+    curves = task.problem.curves()
+    early = (curves.pay.max(axis=1) - curves.pay[:, -1])[curves.start < curves.cap].sum()
+    return float(rate * ((task.horizon or 0) + int(curves.cap.max()) - 1) + early)
+
+
+def as_long_run(task: Task, max_period: int | None = None) -> Task:
+    """The task without its horizon. The horizon's relaxation bounds the long run too, and serves again."""
+    lp = relax(task)
+    rate = replace(lp, value=lp.value / (task.horizon or 1), horizon=None, certificate=None)
+    return replace(task, horizon=None, max_period=max_period, cache={("relaxation", None): rate})

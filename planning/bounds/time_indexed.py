@@ -1,0 +1,106 @@
+"""The LP with a variable for each arm and round. Its duals come to a price for each arm and round.
+
+At any such prices, the best set of each round plus each arm's best plays, net of them, bound the horizon.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.bounds.linear import linear_oracle
+from planning.bounds.relaxation import relax
+from planning.ilp.first_order import FirstOrder
+from planning.ilp.formulation import time_indexed
+from planning.ilp.frame import Frame
+from planning.ilp.rules import Rules
+from planning.model.method import Task
+from planning.model.result import Bound
+from planning.states.values import pass_cost, surplus_and_plays
+from relaxations.arrays import Floats
+from relaxations.hull import on_grid
+
+NAME = "time-indexed lp"
+#: To build, sort and scale one coefficient; and to read a bound off it.
+_BUILD_NS, _READ_NS = 300, 40
+
+
+class Cells(NamedTuple):
+    """What the LP says of each arm and round."""
+
+    #: How much of a play it makes there.
+    plays: Floats
+    #: No schedule that plays the arm there earns more.
+    ceilings: Floats
+
+
+class TimeIndexedLp:
+    """Solved a number of steps at a time. Where the rules are not complete, cuts are added on the way."""
+
+    def __init__(self, task: Task, rules: Rules) -> None:
+        assert task.horizon
+        self._frame, self.rules = Frame.whole(task.problem, task.horizon, cyclic=False), rules
+        self._program = time_indexed(rules.block, self._frame).program
+        blank = np.zeros(len(self._program.gains)), np.zeros(len(self._program.limits))
+        self.solver = FirstOrder(self._program, *blank)
+        task.clock.count(_BUILD_NS * self._program.nonzeros)
+
+    @property
+    def nonzeros(self) -> int:
+        return self._program.nonzeros
+
+    def _by_cell(self, values: Floats) -> Floats:
+        return values[: self._frame.free.size].reshape(self._frame.free.shape)
+
+    def _split_duals(self) -> tuple[Floats, Floats]:
+        """The duals of the rounds' rows, a round to a row, and the others."""
+        shape, duals = (self._frame.length, len(self.rules.block.limits)), self.solver.duals
+        return duals[: math.prod(shape)].reshape(shape), duals[math.prod(shape) :]
+
+    def add_cuts(self, task: Task, work: float) -> bool:
+        """Cut off the present point, if that can be done. The steps go on from where they were."""
+        plays, (own, others) = self._by_cell(self.solver.values).T, self._split_duals()
+        order = np.random.default_rng(len(self.rules.cuts)).permutation(len(plays))
+        before, self.rules = self.rules, self.rules.tightened(plays[order], task.clock, work)
+        if self.rules is before:
+            return False
+        padded = np.pad(own, ((0, 0), (0, len(self.rules.cuts) - len(before.cuts))))
+        self._program = time_indexed(self.rules.block, self._frame).program
+        self.solver = FirstOrder(self._program, self.solver.values, np.append(padded, others))
+        task.clock.count(_BUILD_NS * self._program.nonzeros)
+        return True
+
+    def cells(self) -> Cells:
+        total, net = self._program.dual_bound(self.solver.duals)
+        rounding = 1e-9 * abs(total) + 1e-12 * float(np.abs(self._program.gains).max())
+        return Cells(self._by_cell(self.solver.values), total + rounding + np.minimum(self._by_cell(net), 0))
+
+    def _prices_and_rent(self, task: Task) -> tuple[Floats, float, str | None]:
+        """Arms × rounds prices, the most that all rounds can collect at them, and the certificate's type."""
+        problem, block, duals = task.problem, self.rules.block, self._split_duals()[0]
+        charges = np.zeros((block.size + len(block.gains), len(duals)))
+        np.add.at(charges, block.columns, block.entries[:, None] * duals.T[block.rows])
+        prices, constraint = charges[: block.size], problem.constraint
+        if problem.additive and problem.k:
+            return prices[:1], problem.k * float(prices[0].sum()), "round_prices"
+        if problem.additive and constraint.priceable and constraint.exact:
+            prices = on_grid(prices)
+            task.clock.count(prices.size * constraint.cost)
+            with linear_oracle(constraint, problem.size) as oracle:
+                return prices, math.fsum(oracle(own.copy()).ceiling for own in prices.T), "arm_round_prices"
+        unpaid = block.upper[:, None] * np.maximum(block.gains[:, None] - charges[block.size :], 0)
+        rounding = 1e-15 * float(np.abs(charges).sum())
+        rent = float(np.sum(duals * block.limits) + unpaid.sum()) + rounding
+        return prices, rent, "arm_round_prices" if self.rules.standard and not self.rules.cuts else None
+
+    def bound(self, task: Task) -> tuple[Bound, Floats]:
+        """The bound at the present duals, and its prices."""
+        horizon, curves, lp = self._frame.length, self._frame.curves, relax(task)
+        prices, rent, kind = self._prices_and_rent(task)
+        value = rent + surplus_and_plays(curves, prices, horizon)[0]
+        task.clock.count(_READ_NS * self.nonzeros + pass_cost(curves, horizon))
+        if kind is None:
+            return lp.lowered(value, NAME), prices
+        listed = prices[0] if kind == "round_prices" else prices
+        certificate = {"type": kind, "bound": value, "prices": listed.tolist()}
+        return Bound(value, NAME, horizon, certificate, lp.shares, lp.prices), prices

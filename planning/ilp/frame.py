@@ -1,0 +1,46 @@
+"""The part of a schedule that a program decides."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.model.problems import Curves, Problem
+from planning.model.schedule import Schedule
+from relaxations.arrays import Bools, Ints
+
+
+class Frame(NamedTuple):
+    """Some arms over consecutive rounds. Every array is indexed by position in `arms`, and then by round.
+
+    A cell that is not `free` stays as it is in `played`. `curves.start` holds the ages in the first
+    round, and `waits` the rounds from the end until each arm's next play (−1: there is none).
+    """
+
+    arms: Ints
+    curves: Curves
+    cyclic: bool
+    free: Bools
+    played: Bools
+    waits: Ints
+
+    @classmethod
+    def whole(cls, problem: Problem, length: int, *, cyclic: bool, arms: Ints | None = None) -> "Frame":
+        """A horizon or a cycle, with every cell free."""
+        arms = np.arange(problem.size) if arms is None else arms
+        free = np.ones((len(arms), length), np.bool_)
+        return cls(arms, problem.curves().take(arms), cyclic, free, ~free, np.full(len(arms), -1))
+
+    @property
+    def length(self) -> int:
+        return int(self.free.shape[1])
+
+    def schedule(self, cells: Bools) -> Schedule:
+        """The schedule that plays these cells."""
+        positions, times = np.nonzero(cells)
+        return Schedule(self.length, times, self.arms[positions])
+
+    def cells(self, schedule: Schedule) -> Bools:
+        """The cells that a schedule of this length plays. Other arms are left out."""
+        cells, inside = np.zeros_like(self.free), np.isin(schedule.arms, self.arms)
+        cells[np.searchsorted(self.arms, schedule.arms[inside]), schedule.times[inside]] = True
+        return cells

@@ -1,0 +1,86 @@
+"""The bounds by name, and the tightest that is quick."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from planning.bounds.overlap import OVERLAP_NEEDS
+from planning.bounds.relaxation import relax
+from planning.bounds.welfare import compact_bound, cp_bound
+from planning.methods.engine.loop import Recipe, run
+from planning.methods.engine.shares import Line
+from planning.methods.ordering import run_in_order
+from planning.methods.recipes import BOUNDING, QUICK_PROOFS
+from planning.methods.steps.groups import Groups
+from planning.methods.steps.ilp import Ilp
+from planning.methods.steps.overlap import Overlap
+from planning.methods.steps.round_prices import RoundPrices
+from planning.methods.steps.rule import Rule
+from planning.model.limits import checked_horizon
+from planning.model.method import ADDITIVE, FIXED, WELFARE, Outcome, Refusal, Task, needs
+from planning.model.names import look_up
+from planning.model.problems import Problem, checked_problem
+from planning.model.result import Bound
+from planning.runtime.clock import Clock, Progress
+from planning.schedulers.priced import PRICED
+from relaxations.arrays import InputError
+
+#: A quick schedule shows how much is left to prove.
+_YARDSTICK = Line(partial(Rule, PRICED), 0.1)
+_QUICK = Recipe((*QUICK_PROOFS, _YARDSTICK), (*BOUNDING, Line(Ilp, 2)), budget=1.3)
+_GROUPED = Recipe((_YARDSTICK,), (Line(RoundPrices, 0.2), Line(Groups)), budget=2.0)
+_OVERLAP = Recipe((Line(Groups, 1.0), Line(Overlap, 10.0)), (), budget=0.0)
+
+
+def _by(recipe: Recipe, task: Task) -> Bound:
+    return run(task, recipe).bound
+
+
+class BoundMethod(NamedTuple):
+    summary: str
+    run: Callable[[Task], Bound]
+    refuses: Refusal = lambda problem, horizon: None
+
+
+BOUNDS = {
+    "auto": BoundMethod("the tightest that is quick", partial(_by, _QUICK)),
+    "lp": BoundMethod("the papers' relaxation", relax),
+    "cp": BoundMethod("the concave closure, at any size", cp_bound, needs(WELFARE)),
+    "compact": BoundMethod("a set function's own LP, weaker than cp", compact_bound, needs(WELFARE)),
+    "grouped": BoundMethod(
+        "large groups of arms solved exactly", partial(_by, _GROUPED), needs(FIXED, ADDITIVE)
+    ),
+    "overlap": BoundMethod(
+        "all pairs and triples of arms, for long delays", partial(_by, _OVERLAP), needs(*OVERLAP_NEEDS)
+    ),
+}
+
+
+def bound_of(task: Task, method: str = "auto") -> Bound:
+    """A named bound, worked out on the arms in their canonical order."""
+    found = run_in_order(lambda inner: Outcome(bound=BOUNDS[method].run(inner)), task).bound
+    assert found
+    return found
+
+
+def upper_bound(
+    problem: Problem,
+    horizon: int | None = None,
+    method: str = "auto",
+    *,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+    log: Progress | None = None,
+) -> Bound:
+    """A value that no schedule or policy exceeds: a total over `horizon` rounds, or else per round.
+
+    >>> from planning import Blocking
+    >>> upper_bound(Blocking([0.5, 1, 1], [2, 4, 4]), horizon=100).value
+    75.0
+    """
+    chosen = look_up(BOUNDS, method, "bound")
+    task = Task(checked_problem(problem), checked_horizon(horizon), clock=Clock(time_limit, progress, log))
+    if reason := chosen.refuses(problem, horizon):
+        raise InputError(f"the bound {method!r} {reason}; use 'auto'")
+    with task.clock.running():
+        return bound_of(task, method)

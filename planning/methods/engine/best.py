@@ -1,0 +1,155 @@
+"""The best that is known so far. It is all that one step sees of another."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from planning.bounds.time_indexed import Cells
+from planning.ilp.rules import Rules
+from planning.model.method import Outcome, Task
+from planning.model.result import Bound, meets
+from planning.model.schedule import Schedule
+from planning.search.scoring import score
+from relaxations.arrays import Floats
+
+#: A longer cycle is preferred to a shorter one only if it earns this share more.
+ABOUT_EQUAL = 1e-4
+#: Rounding must not decide, or scaling the rewards would change the answer.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Found:
+    """What one slice of work gives. Any part may be missing, and none need be an improvement."""
+
+    schedules: list[Schedule] = field(default_factory=list)
+    #: Under random delays, a policy with its value.
+    policy: Outcome | None = None
+    bound: Bound | None = None
+    #: The bound is the optimum itself, so no work can lower it.
+    tight: bool = False
+    #: Prices by arm and round that prove the bound, or nearly do.
+    prices: Floats | None = None
+    #: The time-indexed LP's solution, and its rows with the cuts that it found.
+    cells: Cells | None = None
+    rules: Rules | None = None
+    #: The schedules lend the answer their guarantee, so nothing worth less may be returned.
+    baseline: bool = False
+    #: Where the baseline's cycle was cut, which weakens that guarantee.
+    cut_at: int | None = None
+    #: The slice moved on towards a proof, though no number shows it yet.
+    advanced: bool = False
+    #: No schedule that the task allows earns more than the best one known.
+    complete: bool = False
+    note: str | None = None
+
+
+class Candidate(NamedTuple):
+    value: float
+    answer: Outcome
+
+    @property
+    def length(self) -> int:
+        return len(self.answer.schedule or ())
+
+
+def candidates(task: Task, found: Found, method: str) -> list[Candidate]:
+    """What was found that the task allows, valued by the evaluator, shortest first."""
+    if found.policy:
+        return [Candidate(found.policy.value or 0.0, found.policy)]
+    rounds = found.schedules if task.horizon else [cycle.shortest_period() for cycle in found.schedules]
+    allowed = [
+        schedule for schedule in rounds if task.horizon or len(schedule) <= (task.max_period or math.inf)
+    ]
+    return [Candidate(score(task, s), Outcome(s, method=method)) for s in sorted(allowed, key=len)]
+
+
+@dataclass(frozen=True)
+class Best:
+    """`top` earns most. `chosen` is the answer: about as good, perhaps shorter, and it never gets worse."""
+
+    task: Task
+    bound: Bound
+    top: Candidate
+    chosen: Candidate
+    tight: bool = False
+    complete: bool = False
+    #: The prices, by arm and round, of the lowest bound that came with any; and that bound.
+    prices: Floats | None = None
+    priced: float = math.inf
+    cells: Cells | None = None
+    rules: Rules | None = None
+    cut_at: int | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def idle(cls, task: Task, bound: Bound) -> "Best":
+        """Before any step has run."""
+        nothing = Candidate(0.0, Outcome(Schedule(task.horizon or 1, [], []), method="greedy"))
+        return cls(task, bound, nothing, nothing)
+
+    @property
+    def value(self) -> float:
+        return self.top.value
+
+    @property
+    def schedule(self) -> Schedule:
+        """The schedule that earns most."""
+        assert self.top.answer.schedule
+        return self.top.answer.schedule
+
+    @property
+    def gap(self) -> float:
+        return max(0.0, 1 - self.value / self.bound.value) if self.bound.value > 0 else 0.0
+
+    @property
+    def finished(self) -> bool:
+        known = self.top.answer.standard_error is None and self.task.problem.random == bool(
+            self.top.answer.policy
+        )
+        return self.complete or (known and meets(self.value, self.bound.value))
+
+    def with_found(self, found: Found, offers: list[Candidate]) -> "Best":
+        best = replace(
+            self,
+            tight=self.tight or found.tight,
+            complete=self.complete or found.complete,
+            cells=found.cells or self.cells,
+            rules=found.rules or self.rules,
+            cut_at=found.cut_at or self.cut_at,
+            notes=self.notes + ((found.note,) if found.note and found.note not in self.notes else ()),
+        )
+        if found.bound:
+            best = replace(best, bound=_lower(self.bound, found.bound))
+            if found.prices is not None and found.bound.value < self.priced:
+                best = replace(best, prices=found.prices, priced=found.bound.value)
+        for offer in offers:
+            best = best._with_offer(offer, found.baseline)
+        # A proved optimum is not given up for brevity.
+        return best._with_offer(best.top, True) if best.finished else best
+
+    def _with_offer(self, new: Candidate, insist: bool) -> "Best":
+        if new.answer.policy:  # A later policy is the optimal one, whatever an earlier estimate said.
+            return replace(self, top=new, chosen=new)
+        margin = 0.0 if insist or self.task.max_period or new.length <= self.chosen.length else ABOUT_EQUAL
+        return replace(
+            self,
+            top=new if _beats(new, self.top, 0.0) else self.top,
+            chosen=new if _beats(new, self.chosen, margin) else self.chosen,
+        )
+
+
+def _beats(new: Candidate, old: Candidate, margin: float) -> bool:
+    if abs(new.value - old.value) <= _ROUNDING * old.value:
+        return new.length < old.length
+    return new.value > old.value * (1 + margin)
+
+
+def _lower(old: Bound, new: Bound) -> Bound:
+    """The lower of two bounds, with the better of their certificates."""
+
+    def proved(bound: Bound) -> float:
+        return float(bound.certificate["bound"]) if bound.certificate else math.inf
+
+    certified, other = (new, old) if proved(new) < proved(old) * (1 - _ROUNDING) else (old, new)
+    return certified.lowered(other.value, other.method)

@@ -1,0 +1,118 @@
+"""The methods that are lists of steps. A new step is one file in `steps`, and one line here."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from planning.methods.engine.best import Best
+from planning.methods.engine.loop import Recipe, run
+from planning.methods.engine.shares import Line
+from planning.methods.steps.beam import Beam
+from planning.methods.steps.graph import Graph, LongRunGraph, too_many_states
+from planning.methods.steps.groups import Groups
+from planning.methods.steps.ilp import Ilp
+from planning.methods.steps.neighbourhoods import Neighbourhoods
+from planning.methods.steps.one_arm import Annealing, Consensus
+from planning.methods.steps.overlap import Overlap
+from planning.methods.steps.periods import Periods
+from planning.methods.steps.policy import IndexPolicy, OptimalPolicy
+from planning.methods.steps.pruned import Pruned
+from planning.methods.steps.rota import Rota
+from planning.methods.steps.round_prices import RoundPrices
+from planning.methods.steps.rule import Rule
+from planning.methods.steps.time_indexed import TimeIndexed
+from planning.model.method import ADDITIVE, FIXED, Method, Outcome, Task, needs
+from planning.model.result import meets
+from planning.schedulers.greedy import GREEDY
+from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
+from planning.schedulers.interleave import INTERLEAVE
+from planning.schedulers.priced import PRICED
+from planning.search.beam.schedules import LONG, WIDE
+from planning.search.neighbourhoods import shapes
+
+#: The work for each lane, without a time limit.
+_BUDGET = 3.3
+
+QUICK_PROOFS = (Line(Graph, 0.25), Line(LongRunGraph, 0.25), Line(OptimalPolicy, 1.25))
+_BASELINES = (
+    Line(partial(Rule, GREEDY, baseline=True, guarantees=True), math.inf),
+    Line(partial(Rule, INTERLEAVE, baseline=True), math.inf),
+)
+QUICK_SCHEDULES = (Line(partial(Rule, PRICED), math.inf), Line(Rota, 0.3), Line(IndexPolicy, math.inf))
+_OPENING = (*QUICK_PROOFS, *_BASELINES, *QUICK_SCHEDULES)
+
+BOUNDING = (Line(TimeIndexed, 2), Line(RoundPrices, 0.4), Line(Groups, 0.4), Line(Overlap, 0.6))
+BEAMS = (Line(partial(Beam, WIDE), 2), Line(partial(Beam, LONG), 2))
+ONE_ARMS = tuple(Line(partial(search, stream)) for search in (Consensus, Annealing) for stream in (0, 1))
+_STEPS = (
+    *BOUNDING,
+    *BEAMS,
+    *ONE_ARMS,
+    Line(partial(Neighbourhoods, shapes.window), 0.5),
+    Line(partial(Neighbourhoods, shapes.few_arms), 0.5),
+    Line(partial(Neighbourhoods, shapes.scattered), 0.3),
+    Line(partial(Neighbourhoods, shapes.near_lp), 1),
+    Line(Periods, 4),
+    Line(Ilp, 3, extra=1.5),
+    Line(Pruned, 0.4),
+    Line(Graph, 3),
+    Line(OptimalPolicy),
+)
+
+
+def _outcome(best: Best) -> Outcome:
+    # The guarantee is greedy's, and needs its extra term unless the bound shows otherwise.
+    cut_at = None if best.chosen.value >= ONE_MINUS_1_OVER_E * best.bound.value else best.cut_at
+    notes = () if meets(best.chosen.value, best.bound.value) else best.notes
+    return replace(
+        best.chosen.answer, bound=best.bound, cut_at=cut_at, notes=best.chosen.answer.notes + notes
+    )
+
+
+def _auto(task: Task) -> Outcome:
+    return _outcome(run(task, Recipe(_OPENING, _STEPS, _BUDGET)))
+
+
+def _why_open(task: Task, best: Best) -> str:
+    """Why an exhaustive run has no proof."""
+    if best.tight:
+        return "no cycle of an allowed length was found that meets the bound; this is the best one found"
+    why = "time ran out" if task.clock.expired and Graph().next_slice(best) else too_many_states(task)
+    if task.problem.random:
+        return f"{'time ran out' if task.clock.expired else why}, so this is an index policy"
+    took_over = task.horizon and Ilp().next_slice(best)
+    return f"{why}; {'the ILP took over' if took_over else 'this is the best schedule and bound so far'}"
+
+
+def _exact(task: Task) -> Outcome:
+    best = run(task, Recipe(_OPENING, _STEPS, _BUDGET, exhaustive=True))
+    found = replace(_outcome(best), method=None)
+    return found if best.finished else replace(found, notes=(*found.notes, _why_open(task, best)))
+
+
+def _search(steps: tuple[Line, ...], task: Task) -> Outcome:
+    """One search alone, on top of the priced index."""
+    best = run(task, Recipe(QUICK_SCHEDULES, steps, _BUDGET / 2))
+    return replace(_outcome(best), method=None)
+
+
+AUTO = Method(
+    "auto",
+    "every search and bound, sharing the work by how well they do",
+    _auto,
+    guarantee=GREEDY.guarantee,
+    claim="at least greedy and interleave",
+)
+EXACT = Method(
+    "exact",
+    "the steps of auto, run on until the optimum is proved",
+    _exact,
+    claim="optimal, if it finishes",
+    exhaustive=True,
+)
+BEAM = Method(
+    "beam", "beam search guided by the LP's prices", partial(_search, BEAMS), needs(FIXED, ADDITIVE)
+)
+ONE_ARM = Method(
+    "one-arm", "one arm at a time takes its best rounds", partial(_search, ONE_ARMS), needs(FIXED)
+)

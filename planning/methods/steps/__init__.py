@@ -1,0 +1,1 @@
+"""The engine's steps, one to a file. `planning.methods.recipes` lists them."""

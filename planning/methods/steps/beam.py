@@ -1,0 +1,33 @@
+"""Beam search, wider with each slice."""
+
+from planning.methods.engine.best import Best, Found
+from planning.methods.engine.step import Slice, Step
+from planning.model.method import ADDITIVE, FIXED, Task
+from planning.runtime.clock import SECOND
+from planning.search.beam.schedules import Style, beam_cycles, beam_paths
+
+#: Past this much work a slice is no wider, but another trial. A time limit wastes at most one such.
+_MOST_WORK = 16.0
+#: The work counted may be this many times less than was foreseen, before that is put down to a small problem.
+_LEAST_PACE = 0.4
+
+
+class Beam(Step):
+    name, needs = "beam", (FIXED, ADDITIVE)
+
+    def __init__(self, style: Style) -> None:
+        super().__init__()
+        self._style, self._pace = style, 1.0
+
+    def next_slice(self, best: Best) -> Slice | None:
+        return Slice(*(min(work, _MOST_WORK) for work in self.growing(self.first)))
+
+    def run(self, task: Task, best: Best, work: float) -> Found:
+        foreseen = work / self._pace
+        if task.horizon:
+            found = beam_paths(task, self._style, foreseen * SECOND, self.turn, best.prices)
+        else:
+            found = beam_cycles(task, self._style, foreseen * SECOND, self.turn)
+        if found:
+            self._pace = max(_LEAST_PACE, task.clock.work / foreseen)
+        return Found(found)

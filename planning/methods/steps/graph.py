@@ -1,0 +1,54 @@
+"""The optimum, from the whole state graph."""
+
+import math
+from dataclasses import replace
+
+from planning.bounds.long_run import from_long_run, is_long
+from planning.methods.engine.best import Best, Found
+from planning.methods.engine.step import GROWTH, Slice, Step
+from planning.model.method import FIXED, HORIZON, Task
+from planning.states.optimum import graph_optimum, least_work, most_work
+
+
+def too_many_states(task: Task) -> str:
+    return f"the states do not fit in {task.memory_limit:g} MB (--memory-limit)"
+
+
+class Graph(Step):
+    name, first, proves, hungry, anytime = "exact", 1.0, True, True, True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._least: float | None = None
+
+    def next_slice(self, best: Best) -> Slice | None:
+        if self._least is None:
+            self._least = least_work(best.task)
+        if best.tight or self._least == math.inf or self.last >= most_work(best.task):
+            return None
+        least, most = self.growing(self._least)
+        return Slice(least, max(most, GROWTH * self._least))
+
+    def run(self, task: Task, best: Best, work: float) -> Found:
+        if found := graph_optimum(task, work):
+            bound = best.bound.lowered(found.bound, self.name)
+            return Found(
+                [found.schedule] if found.schedule else [], bound=bound, tight=not task.clock.expired
+            )
+        return Found()
+
+
+class LongRunGraph(Step):
+    """A long horizon borrows the long run's best cycle, and its proof."""
+
+    name, needs = "exact", (FIXED, HORIZON)
+
+    def next_slice(self, best: Best) -> Slice | None:
+        return super().next_slice(best) if is_long(best.task) and not best.tight else None
+
+    def run(self, task: Task, best: Best, work: float) -> Found:
+        found = graph_optimum(replace(task, horizon=None), work)
+        if found is None:
+            return Found()
+        rounds = [found.schedule.repeated(task.horizon or 0)] if found.schedule else []
+        return Found(rounds, bound=best.bound.lowered(from_long_run(task, found.bound), self.name))

@@ -1,0 +1,78 @@
+"""The ILP of the whole horizon, started from the best schedule."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from planning.ilp.formulation import MAX_NONZEROS, Formulation, count_nonzeros, single_pass, unordered, whole
+from planning.ilp.frame import Frame
+from planning.ilp.meter import root_work
+from planning.ilp.rules import rules_of
+from planning.ilp.scaling import Scaled
+from planning.ilp.solving import solve
+from planning.methods.engine.best import Best, Found
+from planning.methods.engine.step import GROWTH, Slice, Step
+from planning.model.method import FIXED, HORIZON, Task
+from planning.states.space import useful_arms
+
+#: Programs up to this size are built just to see how small the LP's ceilings make them.
+_MEASURED_NONZEROS = 300_000
+#: A slice has room for this many times the usual root, whose first LP cannot be stopped and may take longer.
+_ROOTS = 2.5
+
+
+def _frame(best: Best) -> Frame:
+    """Just the cells that a better schedule could need, and those of the best one."""
+    problem, horizon = best.task.problem, best.task.horizon or 0
+    frame = Frame.whole(
+        problem, horizon, cyclic=False, arms=np.union1d(useful_arms(problem), best.schedule.arms)
+    )
+    if best.cells is None:
+        return frame
+    free = (best.cells.ceilings[frame.arms] > best.value) | frame.cells(best.schedule)
+    return frame._replace(free=free | (free.any(axis=1, keepdims=True) & unordered(problem, horizon)))
+
+
+class Ilp(Step):
+    name, needs, first, proves, anytime = "ilp", (FIXED, HORIZON), 0.5, True, True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._short: Formulation | None = None
+        self._nonzeros: float | None = None
+        #: The gap at which the program was last measured.
+        self._measured, self._done = math.inf, False
+
+    def _measure(self, best: Best) -> float:
+        task, curves, horizon = best.task, best.task.problem.curves(), best.task.horizon or 0
+        if self._nonzeros is None:
+            self._short = single_pass(task.problem, horizon)
+        if self._short:
+            return self._short.program.nonzeros
+        curves = curves.take(useful_arms(task.problem))
+        if count_nonzeros(curves, len(curves.cap), horizon) > MAX_NONZEROS:
+            return math.inf
+        block = (best.rules or rules_of(task)).block
+        if (
+            nonzeros := count_nonzeros(curves, len(block.entries), horizon)
+        ) > _MEASURED_NONZEROS or not best.cells:
+            return nonzeros
+        return Scaled(whole(task.problem, block, _frame(best)).program).program.nonzeros
+
+    def next_slice(self, best: Best) -> Slice | None:
+        if self._nonzeros is None or (best.cells and best.gap < self._measured / 2):
+            self._nonzeros, self._measured = self._measure(best), best.gap if best.cells else math.inf
+        if self._done or self._nonzeros > MAX_NONZEROS:
+            return None
+        return self.growing(max(_ROOTS * root_work(self._nonzeros), self.first / GROWTH))
+
+    def run(self, task: Task, best: Best, work: float) -> Found:
+        short, rules = self._short, best.rules or rules_of(task)
+        build = (lambda _: short) if short else partial(whole, task.problem, frame=_frame(best))
+        solved = solve(task, rules, build, work, start=best.schedule)
+        # A solver that stops short of its work has met a limit or a fault, which more work would not lift.
+        self._done = solved.finished or (task.clock.work < work / 2 and solved.rules is rules and solved.ran)
+        sound = solved.bound >= best.value * (1 - 1e-9)  # Its own start is worth that much.
+        bound = best.bound.lowered(max(solved.bound, best.value), self.name) if sound else None
+        return Found(solved.schedules, bound=bound, rules=solved.rules)

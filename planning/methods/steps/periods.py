@@ -1,0 +1,97 @@
+"""The cyclic ILP, for each length of cycle that `max_period` allows."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from planning.bounds.relaxation import arm_prices, relax
+from planning.ilp.formulation import count_nonzeros, whole
+from planning.ilp.frame import Frame
+from planning.ilp.highs import Aim
+from planning.ilp.meter import root_work
+from planning.ilp.rules import Rules, rules_of
+from planning.ilp.solving import solve
+from planning.methods.engine.best import Best, Found
+from planning.methods.engine.step import GROWTH, Slice, Step
+from planning.model.method import (
+    FIXED,
+    LONG_RUN,
+    Task,
+)
+from planning.model.result import OPTIMAL_GAP
+from planning.model.schedule import Schedule
+from planning.search.scoring import score
+from planning.states.values import best_delays, pass_cost, surplus_and_plays
+
+#: Longer cycles, and larger programs, are out of an ILP's reach.
+_LONGEST, _MOST_NONZEROS = 200, 100_000
+#: The work of a slice, and of the first try at one period.
+_SLICE_WORK, _FIRST_TRY = 0.1, 0.08
+_CEILING_NS = 100_000
+
+
+def _ceiling(task: Task, period: int) -> float:
+    """The relaxation, less the surplus that each arm loses when its plays must fit this period."""
+    lp, prices, curves = relax(task), arm_prices(task), task.problem.curves()
+    if lp.certificate is None:  # Its prices alone do not prove it.
+        return lp.value
+    just_played = curves._replace(start=np.ones_like(curves.start))
+    task.clock.count(_CEILING_NS + pass_cost(curves, period))
+    fitted = surplus_and_plays(just_played, prices[:, None], period)[0] / period
+    return lp.value - float(best_delays(curves, prices)[1].sum()) + fitted
+
+
+class Periods(Step):
+    """Short periods come first. One that is left open is tried again later, with more work."""
+
+    name, needs, anytime = "cyclic ilp", (FIXED, LONG_RUN), True
+
+    def __init__(self) -> None:
+        super().__init__()
+        #: The work of the next try, for each period that may still hold a better cycle.
+        self._open: dict[int, float] | None = None
+        self._rules: Rules | None = None
+        self._covers_all = False
+
+    def _plan(self, task: Task) -> dict[int, float]:
+        curves, longest = task.problem.curves(), task.max_period or 0
+        small = count_nonzeros(curves, task.problem.size, 1) <= _MOST_NONZEROS
+        entries = len(rules_of(task).block.entries) if small else _MOST_NONZEROS
+        sizes = {p: count_nonzeros(curves, entries, p) for p in range(1, min(longest, _LONGEST) * small + 1)}
+        tries = {p: max(_FIRST_TRY, root_work(size)) for p, size in sizes.items() if size <= _MOST_NONZEROS}
+        self._covers_all = len(tries) == longest
+        return tries
+
+    def next_slice(self, best: Best) -> Slice | None:
+        if best.task.max_period is None:
+            return None
+        if self._open is None:
+            self._open = self._plan(best.task)
+        work = max(_SLICE_WORK, min(self._open.values(), default=math.inf))
+        return Slice(work, work) if self._open else None
+
+    def run(self, task: Task, best: Best, work: float) -> Found:
+        pending, value, found, settled = self._open or {}, best.value, list[Schedule](), False
+        self._rules = self._rules or rules_of(task)
+        while pending and not task.clock.expired:
+            period, floor = min(pending, key=pending.__getitem__), value * (1 + OPTIMAL_GAP / 10)
+            if _ceiling(task, period) <= floor:
+                del pending[period]
+                continue
+            if task.clock.work + pending[period] > 2 * work:
+                break
+            build = partial(whole, task.problem, frame=Frame.whole(task.problem, period, cyclic=True))
+            solved = solve(task, self._rules, build, pending[period], aim=Aim(floor * period))
+            self._rules, found = solved.rules, found + solved.schedules
+            value = max([value, *(score(task, cycle) for cycle in solved.schedules)])
+            pending[period] *= GROWTH
+            if solved.finished:
+                self._covers_all &= solved.bound <= value * period * (1 + OPTIMAL_GAP)
+                settled = bool(pending.pop(period))
+        complete = self._covers_all and not pending
+        note = f"no cycle of at most {task.max_period} rounds earns more, but a longer one may"
+        better = [cycle for cycle in found if score(task, cycle) > best.value]
+        return Found(
+            better, advanced=settled and self._covers_all, complete=complete, note=note if complete else None
+        )

@@ -1,0 +1,66 @@
+"""The optimum of a horizon, over just the states that prices cannot rule out."""
+
+import math
+
+from planning.bounds.relaxation import arm_prices
+from planning.methods.engine.best import Best, Found
+from planning.methods.engine.step import Slice, Step
+from planning.model.limits import MAX_LISTED_SETS
+from planning.model.method import FIXED, HORIZON, Task
+from planning.runtime.clock import SECOND
+from planning.states.pruned import PrunedSearch
+from planning.states.space import MAX_ARMS, Space, useful_arms
+
+_TABLE_CELLS, _CELL_BYTES = 20_000_000, 32
+#: The Python for one round of a pass; and listing one feasible set.
+_ROUND_NS, _SET_NS = 100_000, 10_000
+#: The targets, as shares of the way from the prices' bound down to the best value.
+_TARGETS = (0.1, 0.25, 0.5, 0.75, 1.0)
+
+
+class Pruned(Step):
+    """Aims at falling targets. Each miss proves a lower bound, and the first hit is the optimum."""
+
+    name, needs, first, proves, hungry, anytime = "exact", (FIXED, HORIZON), 0.06, True, True, True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._space: Space | None = None
+        self._possible: bool | None = None
+        #: The gap at which memory ran out. Only a much smaller one is worth another try.
+        self._overflowed = math.inf
+
+    def next_slice(self, best: Best) -> Slice | None:
+        task = best.task
+        if self._possible is None:
+            arms = useful_arms(task.problem)
+            cells = (task.horizon or 0) * task.problem.curves().take(arms[:MAX_ARMS]).pay.size
+            room = min(_TABLE_CELLS, task.memory_limit * 2**20 / _CELL_BYTES)
+            self._possible = len(arms) <= MAX_ARMS and cells <= room
+        if best.tight or not self._possible or best.gap > self._overflowed / 2:
+            return None
+        return self.growing((task.horizon or 0) * _ROUND_NS * len(_TARGETS) / SECOND)
+
+    def run(self, task: Task, best: Best, work: float) -> Found:
+        problem, horizon, clock, bound = task.problem, task.horizon or 0, task.clock, best.bound
+        if self._space is None:
+            most = int(min(MAX_LISTED_SETS, work * SECOND / _SET_NS / 4))
+            self._space = Space.of(problem, useful_arms(problem), horizon, most)
+            clock.count(_SET_NS * (len(self._space.moves) if self._space else most))
+            if self._space is None:
+                self._possible = most < MAX_LISTED_SETS
+                return Found()
+        search = PrunedSearch(
+            self._space, arm_prices(task)[:, None] if best.prices is None else best.prices, horizon, clock
+        )
+        for share in _TARGETS:
+            target = search.bound - share * (search.bound - best.value)
+            if target >= bound.value * (1 - 1e-9) and share < 1:
+                continue
+            if (found := search.reach(target, clock, task.memory_limit, work)) is None:
+                self._overflowed = best.gap if search.overflowed else self._overflowed
+                break
+            bound = bound.lowered(found.bound, self.name)
+            if found.moves is not None:
+                return Found([self._space.path(found.moves)], bound=bound, tight=True)
+        return Found(bound=bound)

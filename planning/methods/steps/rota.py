@@ -1,0 +1,17 @@
+"""A rota that fills every round at the periods of the LP."""
+
+from planning.methods.engine.best import Best, Found
+from planning.methods.engine.step import Step
+from planning.model.method import ADDITIVE, FIXED, SLOTS, Task
+from planning.search.rotas import perfect_cycle
+
+#: The steps of the backtracking search in one unit of work.
+_STEPS = 1e6
+
+
+class Rota(Step):
+    name, needs = "perfect rota", (FIXED, ADDITIVE, SLOTS)
+
+    def run(self, task: Task, best: Best, work: float) -> Found:
+        cycle = perfect_cycle(task, _STEPS * work)
+        return Found([cycle.repeated(task.horizon or len(cycle))] if cycle else [])

@@ -1,0 +1,64 @@
+"""The time-indexed LP. Its prices steer the searches, and its solution narrows the ILP."""
+
+import math
+from functools import partial
+
+from planning.bounds.time_indexed import NAME, TimeIndexedLp
+from planning.ilp.first_order import step_cost
+from planning.ilp.formulation import MAX_NONZEROS, count_nonzeros
+from planning.ilp.rules import rules_of
+from planning.methods.engine.best import Best, Found
+from planning.methods.engine.step import Slice, Step
+from planning.model.method import FIXED, HORIZON, Task
+from planning.runtime.clock import SECOND
+
+_NONZEROS_PER_MB = 8000
+#: Fewer steps than this give no useful prices; and past this many, the ILP does better.
+_LEAST_STEPS, _MOST_STEPS = 400, 12_000
+#: Cuts are sought after each so many steps, with this share of a slice's work in all.
+_STEPS_PER_CUT, _CUT_SHARE = 300, 0.5
+#: It rests while its last slice moved the bound by less than this share of the gap.
+_SETTLED = 0.01
+
+
+class TimeIndexed(Step):
+    name, needs, first = NAME, (FIXED, HORIZON), 0.06
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lp: TimeIndexedLp | None = None
+        self._nonzeros, self._bound, self._done = 0, math.inf, False
+        #: How far the last slice moved the bound.
+        self._moved = math.inf
+
+    def next_slice(self, best: Best) -> Slice | None:
+        task = best.task
+        if not self._nonzeros:  # A round's rows are listed only if the rest leaves room for them.
+            count = partial(count_nonzeros, task.problem.curves(), length=task.horizon or 0)
+            small = count(task.problem.size) <= MAX_NONZEROS
+            self._nonzeros = count(len(rules_of(task).block.entries) if small else task.problem.size)
+        if (
+            best.tight
+            or self._done
+            or self._nonzeros > min(MAX_NONZEROS, task.memory_limit * _NONZEROS_PER_MB)
+        ):
+            return None
+        if self._moved < _SETTLED * (best.bound.value - best.value):
+            return None
+        least = _LEAST_STEPS * step_cost(self._nonzeros) / SECOND
+        return Slice(least, max(least, self.first, 2 * self.last))
+
+    def run(self, task: Task, best: Best, work: float) -> Found:
+        lp = self._lp = self._lp or TimeIndexedLp(task, rules_of(task))
+        cutting = not lp.rules.complete
+        while True:
+            lp.solver.advance(_STEPS_PER_CUT, task.clock)
+            if task.clock.work >= work or task.clock.expired:
+                break
+            cutting = not lp.rules.complete and lp.add_cuts(task, _CUT_SHARE * (work - task.clock.work))
+            if not cutting and (lp.solver.settled or lp.solver.steps >= _MOST_STEPS):
+                break
+        (bound, prices), self._nonzeros = lp.bound(task), lp.nonzeros
+        self._moved, self._bound = math.inf if cutting else abs(self._bound - bound.value), bound.value
+        self._done = not cutting and (lp.solver.settled or lp.solver.steps >= _MOST_STEPS)
+        return Found(bound=bound, prices=prices, cells=lp.cells(), rules=lp.rules, advanced=True)

@@ -1,0 +1,1 @@
+"""Frees a part of a schedule, and has HiGHS plan that part again."""

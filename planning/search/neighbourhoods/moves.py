@@ -1,0 +1,77 @@
+"""One move: a patch of the schedule goes to HiGHS, with the schedule as its start."""
+
+from functools import partial
+
+import numpy as np
+
+from planning.bounds.relaxation import arm_prices, relax
+from planning.bounds.time_indexed import Cells
+from planning.ilp.formulation import count_nonzeros, time_indexed
+from planning.ilp.frame import Frame
+from planning.ilp.highs import Aim
+from planning.ilp.one_round import Block
+from planning.ilp.rules import Rules
+from planning.ilp.solving import Solved, solve
+from planning.model.method import Task
+from planning.model.schedule import Schedule
+from planning.search.neighbourhoods.shapes import Generator, Ground, Patch
+from planning.search.windows import Window
+from relaxations.arrays import Bools, Ints
+
+#: Of the arms that neither the schedule nor the LP plays, this many are freed for each one that they do.
+_OUTSIDERS = 0.25
+#: A cycle up to this many times as long as a patch is modelled whole, wrap-around included.
+_WHOLE_CYCLE = 2
+#: A program is not built if it would hold more coefficients than this, for each unit of work allowed.
+_NONZEROS_PER_WORK = 1e6
+
+
+def _competing_first(block: Block, arms: Ints, rng: Generator) -> Ints:
+    """The arms in a random order, led by those that share a few linked rows."""
+    reached = np.full(block.size + len(block.gains), np.inf)
+    reached[rng.choice(arms)] = 0
+    lengths = rng.exponential(size=len(block.limits)) * np.bincount(block.rows, minlength=len(block.limits))
+    for _ in range(4):
+        through = np.full(len(lengths), np.inf)
+        np.minimum.at(through, block.rows, reached[block.columns])
+        np.minimum.at(reached, block.columns, (through + lengths)[block.rows])
+    return arms[np.lexsort((rng.random(len(arms)), reached[arms]))]
+
+
+def ground_of(task: Task, schedule: Schedule, block: Block, cells: Cells | None, rng: Generator) -> Ground:
+    problem = task.problem
+    plays = np.bincount(schedule.arms, minlength=problem.size)
+    inside = (plays > 0) | (np.asarray(relax(task).shares) > 1e-4) | (not problem.constraint.hereditary)
+    if cells:
+        inside |= cells.plays.max(axis=1) > 0.02
+    # The likeliest outsiders are those that lose least at the relaxation's prices.
+    losses = (arm_prices(task) - problem.curves().pay.max(axis=1)) * rng.lognormal(size=problem.size)
+    count = int((1 + _OUTSIDERS) * inside.sum()) + 2
+    arms = np.lexsort((rng.random(problem.size), losses, ~inside))[:count]
+    rest = max(2, round(len(schedule) * np.count_nonzero(plays) / max(1, plays.sum())))
+    rate = max(1.0, len(schedule.arms) / len(schedule))
+    order = _competing_first(block, arms, rng)
+    return Ground(len(schedule), order, rest, rate, cells and cells.plays, task.horizon is None)
+
+
+def replanned(
+    task: Task, rules: Rules, schedule: Schedule, patch: Patch, hopeful: Bools | None, work: float
+) -> Solved:
+    """The schedule with the patch planned again. Only `hopeful` cells of the horizon may gain a play."""
+    problem, cyclic, length = task.problem, task.horizon is None, patch.free.shape[1]
+    wraps = cyclic and len(schedule) <= _WHOLE_CYCLE * length
+    window = Window(problem, schedule, patch.start, len(schedule) if wraps else length, cyclic=cyclic)
+    inside = window.inside
+    arms = np.union1d(patch.arms, inside.arms)
+    curves, waits = window.ends(arms, problem.curves().take(arms))
+    if count_nonzeros(curves, len(rules.block.entries), length) > _NONZEROS_PER_WORK * work:
+        return Solved([], np.inf, False, rules)
+    free = np.zeros((len(arms), len(inside)), np.bool_)
+    frame = Frame(arms, curves, wraps, free, free, waits)
+    played = frame.cells(inside)
+    free[np.searchsorted(arms, patch.arms), :length] = patch.free
+    if hopeful is not None:
+        free &= hopeful[arms, patch.start : patch.start + length] | played
+    frame = frame._replace(free=free | (played & patch.loose), played=played)
+    solved = solve(task, rules, partial(time_indexed, frame=frame), work, inside, Aim(hasty=True))
+    return solved._replace(schedules=list(map(window.filled, solved.schedules)))
