@@ -19,7 +19,7 @@ _FADING, _PATIENCE = 0.5, 0.3
 #: A search that fell short has the merit (the best gap ÷ its own gap) to this power.
 _KEENNESS = 4
 #: Under this gap the budget shrinks as the gap's root, down to this share: little is left to gain.
-_WIDE_GAP, _LEAST_SHARE = 0.01, 0.4
+_WIDE_GAP, _LEAST_SHARE = 0.01, 0.3
 #: A growing slice leaves this share of the budget, so that what it finds can still be polished.
 _RESERVE = 0.12
 #: In an exhaustive run, a step that can prove the optimum weighs this many times more.

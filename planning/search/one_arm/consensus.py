@@ -117,7 +117,7 @@ def _sweep_cost(task: Task, rounds: int) -> float:
         plays = float(np.sum(np.asarray(relax(task).shares)))
         each += _MARGINALS * problem.function.cost + _PICK_NS * plays
         each += _TESTS * problem.constraint.cost * (problem.k is None)
-    return cells * each
+    return float(cells * each)
 
 
 def consensus(
