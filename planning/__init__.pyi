@@ -8,7 +8,6 @@ from .files.ratings import read_ratings
 from .methods.bounding import upper_bound
 from .methods.planner import compare, plan
 from .methods.registry import custom_method
-from .methods.verify import check
 from .model.axioms import check_matroid, check_submodular
 from .model.constraints import (
     ApproximateOracle,
@@ -26,6 +25,7 @@ from .model.evaluate import InfeasibleError, InputError, evaluate
 from .model.functions import BudgetAdditive, Coverage, CustomFunction, FacilityLocation, WeightedRank
 from .model.problems import Blocking, Problem, Recharging, Welfare
 from .model.result import Bound, Guarantee, Result
+from .proofs.check import check
 
 __all__ = [
     "ApproximateOracle",

@@ -13,6 +13,7 @@ from planning.model.problems import Problem
 from planning.model.result import Result
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Progress
+from relaxations.arrays import InputError
 
 S = TypeVar("S")
 Verdict = Literal["yes", "no", "undecided"]
@@ -87,14 +88,20 @@ class Reduction(ABC, Generic[S]):
         return self._solution(rounds)
 
     def answer(self, result: Result) -> Answer[S]:
-        """What a result at `horizon` says about the source."""
-        assert result.rounds
-        solution = self.from_schedule(result.rounds)
+        """What a result says about the source. At another horizon than `horizon`, it can only say yes."""
+        if result.rounds is None or result.problem.replace(about=self.problem.about) != self.problem:
+            raise InputError("the result is not a schedule for this reduction; plan its own `problem`")
+        rounds, fitting = result.rounds, result.horizon == self.horizon
+        if result.horizon and not self.horizon:
+            raise InputError("this reduction is answered by a cycle; plan it without a horizon")
+        if self.horizon and not result.horizon:
+            rounds = rounds.repeated(max(len(rounds), self.horizon))
+        solution = self.from_schedule(rounds)
         score = self.score(solution)
         # A score is off by rounding alone, and a bound also by a solver's tolerance.
         reached, ruled_out = score >= self.threshold * (1 - 1e-15), result.bound < self.threshold * (1 - 1e-9)
-        verdict: Verdict = "yes" if reached else "no" if ruled_out else "undecided"
-        return Answer(verdict, solution, score, result.status == "optimal", result)
+        verdict: Verdict = "yes" if reached else "no" if ruled_out and fitting else "undecided"
+        return Answer(verdict, solution, score, result.status == "optimal" and fitting, result)
 
     def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[S]:
         """Solve the planning problem, and map its schedule back."""

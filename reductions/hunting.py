@@ -16,6 +16,7 @@ from planning.model.limits import checked_horizon
 from planning.model.method import Method, Outcome, Task
 from planning.model.names import look_up
 from planning.model.problems import Problem
+from planning.proofs.evidence import optimum_proof
 from planning.runtime.clock import Clock, Progress
 from planning.schedulers.greedy import GREEDY
 from planning.search.rotas import perfect_cycle
@@ -139,12 +140,14 @@ def hunt(
     seed: int = 0,
     time_limit: float | None = None,
     trials: int | None = None,
+    verify: bool = True,
     progress: Progress | None = None,
 ) -> Problem:
     """The worst instance found, shrunk, with its proved `ratio`, `value` and `optimum` in `about`.
 
     It anneals over instances of at most `arms` arms, with restarts. `kind` is blocking, recharging
     or matroid. It makes `trials` changes (default 5,000), or goes on until `time_limit` or Ctrl-C.
+    With `verify`, the independent checker proves the optimum again, and `about["proof"]` says how that went.
 
     >>> round(hunt("greedy", arms=3, max_delay=4).about["ratio"], 3)
     0.75
@@ -178,6 +181,6 @@ def hunt(
         best = _shrunk(best, _Judge(chosen, horizon, seed, clock, judge.work))
     basis = "exact mean" if judge.averages else "one run"
     facts = {"ratio": best.ratio, "value": best.value, "optimum": best.optimum, "basis": basis}
-    return best.specimen.problem().replace(
-        about={"method": chosen.name, **facts, "horizon": horizon, "seed": seed}
-    )
+    problem = best.specimen.problem()
+    facts["proof"] = optimum_proof(problem, horizon, best.optimum) if verify else "none"
+    return problem.replace(about={"method": chosen.name, **facts, "horizon": horizon, "seed": seed})

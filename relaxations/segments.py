@@ -1,5 +1,6 @@
 """Each arm's reward as a concave function of its plays per round."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,9 @@ class Segments(NamedTuple):
                     del hull[-1], slopes[-1]
                 hull.append((x, y))
                 slopes.append(slope)
-            found += [(arm, slopes[j], hull[j][0] - hull[j - 1][0]) for j in range(1, len(hull))]
+            for slope, ((left, low), (right, high)) in zip(slopes[1:], pairwise(hull), strict=True):
+                # Rounded up, as a price of about its size may be taken from it.
+                found.append((arm, slope + 1e-15 * (abs(low) + abs(high)) / (right - left), right - left))
         arms, steepness, widths = map(np.array, zip(*found, strict=True))
         return cls(len(payoffs), arms, steepness, widths * budgets[arms])
 

@@ -70,14 +70,14 @@ def linear_oracle(constraint: Constraint, size: int) -> Iterator[Oracle]:
         yield best
 
 
-def hull_solution(task: Task, segments: Segments) -> tuple[HullSolution, Floats | None]:
-    """The LP per round under the task's constraint, and its rows' duals if those alone prove it."""
+def hull_solution(task: Task, segments: Segments) -> HullSolution:
+    """The LP per round under the task's constraint."""
     constraint, size = task.problem.constraint, segments.size
     start, outline = None, constraint.outline(size)
     if outline is not None:
         compact = solve_rows(outline, segments, task.clock)
         if outline.tight or not constraint.priceable:
-            return HullSolution(compact.value, compact.value, compact.prices, compact.shares), compact.duals
+            return HullSolution(compact.value, compact.value, compact.prices, compact.shares)
         start = compact.prices
     calls = 1.5e9 / (size * constraint.cost + 40_000)
     with linear_oracle(constraint, size) as oracle:
@@ -91,16 +91,15 @@ def hull_solution(task: Task, segments: Segments) -> tuple[HullSolution, Floats 
             work=1e9,
             stop=lambda: task.clock.expired,
         )
-    return found, None
+    return found
 
 
 def hull_bound(task: Task) -> Bound:
     """The LP over the hull of the feasible sets."""
     task.clock.report("bounding")
-    found, duals = hull_solution(task, segments_of(task.problem, task.horizon))
+    found = hull_solution(task, segments_of(task.problem, task.horizon))
     value = found.value * (task.horizon or 1)
-    kind, prices = ("arm_prices", found.prices) if duals is None else ("row_prices", duals)
-    certificate = {"type": kind, "bound": value, "prices": prices.tolist()}
+    certificate = {"type": "arm_prices", "bound": value, "prices": found.prices.tolist()}
     notes = (
         () if found.converged else ("the LP was stopped early; its bound holds, but may not be its least",)
     )

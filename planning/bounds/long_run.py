@@ -1,6 +1,7 @@
 """What the long run says about a long horizon."""
 
 from dataclasses import replace
+from typing import Any
 
 from planning.bounds.relaxation import relax
 from planning.model.method import Task
@@ -20,6 +21,11 @@ def from_long_run(task: Task, rate: float) -> float:
     curves = task.problem.curves()
     early = (curves.pay.max(axis=1) - curves.pay[:, -1])[curves.start < curves.cap].sum()
     return float(rate * ((task.horizon or 0) + int(curves.cap.max()) - 1) + early)
+
+
+def over_horizon(task: Task, certificate: dict[str, Any]) -> dict[str, Any]:
+    """A certificate for the long run, as one for the task's horizon."""
+    return certificate | {"long_run": True, "bound": from_long_run(task, certificate["bound"])}
 
 
 def as_long_run(task: Task, max_period: int | None = None) -> Task:

@@ -1,9 +1,10 @@
 """The LP of one average round, from a constraint's or a set function's rows."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from planning.model.problems import Problem
 from planning.model.rows import Rows
 from planning.runtime.clock import Clock
 from relaxations.arrays import Floats, totals_by
@@ -29,3 +30,17 @@ def solve_rows(rows: Rows, segments: Segments, clock: Clock) -> RowSolution:
     found = compact_lp(gains, matrix[:, columns], limits, upper, clock.remaining)
     shares = totals_by(segments.arms, found.x[: len(segments.arms)], rows.size)
     return RowSolution(found.value, found.duals, (matrix.T @ found.duals)[: rows.size], shares)
+
+
+def certificate_of(problem: Problem, prices: Floats, duals: Floats, bound: float) -> dict[str, Any]:
+    """Prices by arm, perhaps by round too. `duals` are of rows that end with the set function's own."""
+    certificate = {
+        "type": "arm_round_prices" if prices.ndim > 1 else "arm_prices",
+        "bound": bound,
+        "prices": prices.tolist(),
+    }
+    if problem.function:
+        certificate["levels"] = problem.function._levels(
+            duals[len(duals) - len(problem.function.rows().rows) :]
+        )
+    return certificate

@@ -10,6 +10,7 @@ import numpy as np
 
 from planning.bounds.linear import linear_oracle
 from planning.bounds.relaxation import relax
+from planning.bounds.rows import certificate_of
 from planning.ilp.first_order import FirstOrder
 from planning.ilp.formulation import time_indexed
 from planning.ilp.frame import Frame
@@ -75,32 +76,34 @@ class TimeIndexedLp:
         rounding = 1e-9 * abs(total) + 1e-12 * float(np.abs(self._program.gains).max())
         return Cells(self._by_cell(self.solver.values), total + rounding + np.minimum(self._by_cell(net), 0))
 
-    def _prices_and_rent(self, task: Task) -> tuple[Floats, float, str | None]:
-        """Arms × rounds prices, the most that all rounds can collect at them, and the certificate's type."""
+    def _prices_and_rent(self, task: Task) -> tuple[Floats, float]:
+        """Arms × rounds prices, and the most that all rounds can collect at them."""
         problem, block, duals = task.problem, self.rules.block, self._split_duals()[0]
         charges = np.zeros((block.size + len(block.gains), len(duals)))
         np.add.at(charges, block.columns, block.entries[:, None] * duals.T[block.rows])
         prices, constraint = charges[: block.size], problem.constraint
         if problem.additive and problem.k:
-            return prices[:1], problem.k * float(prices[0].sum()), "round_prices"
+            return prices[:1], problem.k * float(prices[0].sum())
         if problem.additive and constraint.priceable and constraint.exact:
             prices = on_grid(prices)
             task.clock.count(prices.size * constraint.cost)
             with linear_oracle(constraint, problem.size) as oracle:
-                return prices, math.fsum(oracle(own.copy()).ceiling for own in prices.T), "arm_round_prices"
+                return prices, math.fsum(oracle(own.copy()).ceiling for own in prices.T)
         unpaid = block.upper[:, None] * np.maximum(block.gains[:, None] - charges[block.size :], 0)
         rounding = 1e-15 * float(np.abs(charges).sum())
         rent = float(np.sum(duals * block.limits) + unpaid.sum()) + rounding
-        return prices, rent, "arm_round_prices" if self.rules.standard and not self.rules.cuts else None
+        return prices, rent
 
     def bound(self, task: Task) -> tuple[Bound, Floats]:
         """The bound at the present duals, and its prices."""
         horizon, curves, lp = self._frame.length, self._frame.curves, relax(task)
-        prices, rent, kind = self._prices_and_rent(task)
+        prices, rent = self._prices_and_rent(task)
         value = rent + surplus_and_plays(curves, prices, horizon)[0]
         task.clock.count(_READ_NS * self.nonzeros + pass_cost(curves, horizon))
-        if kind is None:
+        problem, duals = task.problem, self._split_duals()[0].T[: len(self.rules.listed.rows)]
+        if problem.function and not problem.function.compact:  # Its tangents have no levels to name.
             return lp.lowered(value, NAME), prices
-        listed = prices[0] if kind == "round_prices" else prices
-        certificate = {"type": kind, "bound": value, "prices": listed.tolist()}
+        certificate = certificate_of(problem, prices, duals, value)
+        if problem.additive and problem.k:
+            certificate |= {"type": "round_prices", "prices": prices[0].tolist()}
         return Bound(value, NAME, horizon, certificate, lp.shares, lp.prices), prices

@@ -7,18 +7,24 @@ import numpy as np
 
 from planning.bounds.caps import play_caps, segments_of
 from planning.bounds.linear import hull_solution, listed_oracle
-from planning.bounds.rows import solve_rows
-from planning.ilp.one_round import round_rows
+from planning.bounds.rows import certificate_of, solve_rows
+from planning.ilp.formulation import time_indexed
+from planning.ilp.frame import Frame
+from planning.ilp.highs import Aim, solve_counted
+from planning.ilp.one_round import Block, round_rows
+from planning.ilp.scaling import Scaled
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import Task
 from planning.model.problems import Welfare
-from planning.model.result import Bound
+from planning.model.result import SOLVERS_WORD, Bound
 from relaxations.arrays import Floats
 from relaxations.blocking import BlockingSolution, fill_slots
 from relaxations.hull import Column, HullSolution, Oracle, hull_lp
 from relaxations.segments import Segments
 
 _QUICK_SETS = 20_000
+#: The work allowed for one round's ILP.
+_ORACLE_WORK = 10.0
 _WEAKER = "this bound is weaker than CP, which is too large to solve quickly here"
 
 
@@ -29,24 +35,21 @@ def _welfare(task: Task) -> Welfare:
 
 def _solver_oracle(task: Task) -> Oracle:
     """The best set by an ILP. Its ceiling is the solver's dual bound, widened by its tolerance."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     problem = _welfare(task)
-    rows, size = round_rows(problem, outline=False), problem.size
-    limits = LinearConstraint(rows.matrix(), ub=[limit for _, limit in rows.rows])
-    box = Bounds(0, [1] * size + [extra.upper for extra in rows.extras])
-    whole_numbers = [True] * size + [extra.integer for extra in rows.extras]
-    everything = problem.function.value(range(size))
-    scale = 1000 / (everything or 1)
+    block, everything = (
+        Block.of(round_rows(problem, outline=False)),
+        problem.function.value(range(problem.size)),
+    )
+    one_round = time_indexed(block, Frame.whole(problem, 1, cyclic=False)).program
 
     def best(prices: Floats) -> Column:
-        costs = -scale * np.append(prices, [extra.gain for extra in rows.extras])
-        options = {"mip_rel_gap": 0, "time_limit": task.clock.remaining or 10}
-        found = milp(costs, constraints=limits, bounds=box, integrality=whole_numbers, options=options)
-        if found.x is None:
-            return Column((), 0.0, everything + float(np.maximum(prices, 0).sum()))
-        arms = np.flatnonzero(found.x[:size] > 0.5).tolist()
-        return Column(arms, problem.function.value(arms), (1e-6 - found.mip_dual_bound) / scale)
+        program = replace(one_round, gains=np.append(prices, one_round.gains[problem.size :]))
+        found = solve_counted(Scaled(program), None, Aim(), _ORACLE_WORK, task.clock)
+        arms = [] if found.values is None else np.flatnonzero(found.values[: problem.size] > 0.5).tolist()
+        arms = arms if problem.constraint.feasible(arms) else []
+        value = problem.function.value(arms)
+        ceiling = min(found.bound, everything + float(np.maximum(prices, 0).sum()))
+        return Column(arms, value, max(ceiling, value + float(prices[arms].sum())))
 
     return best
 
@@ -70,7 +73,10 @@ def cp_bound(task: Task, sets: list[tuple[int, ...]] | None = None) -> Bound:
     )
     value = found.value * (task.horizon or 1)
     certificate = {"type": "arm_prices", "bound": value, "prices": found.prices.tolist()} if sets else None
-    notes = () if found.converged else ("CP was stopped early; its bound holds, but may not be its least",)
+    notes: tuple[str, ...] = (
+        () if found.converged else ("CP was stopped early; its bound holds, but may not be its least",)
+    )
+    notes += () if sets else (SOLVERS_WORD,)
     return Bound(value, "cp", task.horizon, certificate, found.shares, found.prices, notes)
 
 
@@ -80,7 +86,7 @@ def compact_bound(task: Task) -> Bound:
     problem = _welfare(task)
     found = solve_rows(round_rows(problem, outline=True), segments_of(problem, task.horizon), task.clock)
     value = found.value * (task.horizon or 1)
-    certificate = {"type": "row_prices", "bound": value, "prices": found.duals.tolist()}
+    certificate = certificate_of(problem, found.prices, found.duals, value)
     return Bound(value, "compact", task.horizon, certificate, found.shares, found.prices)
 
 
@@ -96,7 +102,7 @@ def tangent_bound(task: Task) -> Bound:
             found = fill_slots(weights, caps, problem.k)
             prices = np.full(problem.size, found.price)
         else:
-            found = hull_solution(task, Segments.capped(weights, caps))[0]
+            found = hull_solution(task, Segments.capped(weights, caps))
             prices = found.prices
         value = min(constant + found.value, problem.function.value(range(problem.size))) * (task.horizon or 1)
         if best is None or value < best.value:
@@ -114,6 +120,6 @@ def welfare_bound(task: Task) -> Bound:
     if sets := problem.constraint.feasible_sets(range(problem.size), _QUICK_SETS):
         return cp_bound(task, sets)
     bounds = [compact_bound(task)] if problem.function.compact else []
-    if not bounds or problem.constraint.outline(problem.size) is None:
+    if not bounds or task.clock.expired or problem.constraint.outline(problem.size) is None:
         bounds.append(tangent_bound(task))
     return replace(min(bounds, key=lambda bound: bound.value), notes=(_WEAKER,))

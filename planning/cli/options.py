@@ -28,6 +28,9 @@ TimeLimit = Annotated[float | None, typer.Option("--time-limit", help="Seconds t
 Verbose = Annotated[
     bool, typer.Option("--verbose", "-v", help="Show each improvement of the value or the bound.")
 ]
+Verify = Annotated[
+    bool, typer.Option("--verify/--no-verify", help="Have the checker prove the optima of what is saved.")
+]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Save to this file.")]
 Plot = Annotated[Path | None, typer.Option("--plot", help="Save a figure as .png, .svg or .pdf.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", help="Worker processes. Default: one per core.")]

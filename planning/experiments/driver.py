@@ -19,6 +19,8 @@ from planning.methods.registry import Scheduler, find_method
 from planning.model.limits import checked_horizon
 from planning.model.method import Method, Task
 from planning.model.names import printable
+from planning.model.problems import Problem
+from planning.proofs.evidence import optimum_proof
 from planning.runtime.clock import Progress
 from planning.runtime.user_code import imported
 from planning.runtime.workers import in_order
@@ -60,6 +62,7 @@ def ratios(
     seed: int = 0,
     output: Location | None = None,
     timings: bool = False,
+    verify: bool = True,
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Progress | None = None,
@@ -68,7 +71,8 @@ def ratios(
 
     `grid` maps a family's parameters to lists of values, and each point gets `instances` instances.
     With `output`, a CSV file, rows are saved as they finish, the same call resumes, and instances that
-    violate a guarantee are saved beside it.
+    violate a guarantee are saved beside it. With `verify`, the independent checker proves their optima
+    again, and their `about["proof"]` says how that went.
 
     >>> ratios("blocking", ["greedy"], instances=5, grid={"arms": 4}, jobs=1).verdicts
     {'greedy': 'holds'}
@@ -126,13 +130,18 @@ def ratios(
                 journal.add(new)
             if progress:
                 progress(f"{len(rows) // len(names):,} of {len(cases):,} instances")
-    refuted = {row["instance"] for row in rows if row["verdict"] == "violated"}
-    study = Study(
-        rows, {case.cells["instance"]: case.build() for case in cases if case.cells["instance"] in refuted}
-    )
+    optima = {row["instance"]: row["reference"] for row in rows if row["verdict"] == "violated"}
+    refuting = {case.cells["instance"]: case.build() for case in cases if case.cells["instance"] in optima}
+    if verify:
+        refuting = {name: _with_proof(problem, horizon, optima[name]) for name, problem in refuting.items()}
+    study = Study(rows, refuting)
     if output:
         save_violations(study, Path(output).with_suffix(".violations"))
     return study
+
+
+def _with_proof(problem: Problem, horizon: int | None, optimum: float) -> Problem:
+    return problem.replace(about=problem.about | {"proof": optimum_proof(problem, horizon, optimum)})
 
 
 def _boolean(text: str) -> bool:

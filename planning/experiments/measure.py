@@ -98,7 +98,10 @@ def _sampled_mean(task: Task, method: Method, ratio: float, reference: Reference
 
 
 def _mean(task: Task, method: Method, claim: Guarantee | None, reference: Reference, risk: float) -> Mean:
-    if (claim.in_expectation if claim else method.randomised) and not task.problem.random:
+    # Under random delays, a policy that draws nothing itself already has its mean for a value.
+    if (claim.in_expectation if claim else method.randomised) and (
+        method.randomised or not task.problem.random
+    ):
         ratio = claim.ratio if claim else 0.0
         return enumerated_mean(task, method, _FEW_DRAWS) or _sampled_mean(
             task, method, ratio, reference, risk

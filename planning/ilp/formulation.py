@@ -27,6 +27,11 @@ class Formulation:
     encode: Callable[[Schedule], Floats]
 
 
+def most_nonzeros(megabytes: float, bytes_each: float) -> float:
+    """The largest program that a solver with this appetite is given."""
+    return min(MAX_NONZEROS, megabytes * 2**20 / bytes_each)
+
+
 def count_nonzeros(curves: Curves, one_round: int, length: int) -> int:
     """About how many coefficients the ILP of these arms has, if a round's rows have `one_round`."""
     windows, gaps = np.minimum(curves.first, length), np.minimum(curves.cap - curves.first, length)

@@ -10,6 +10,8 @@ from relaxations.arrays import Bools, Floats, Ints, totals_by
 
 #: A coefficient under this share of its row's greatest is too close to a solver's tolerances to be trusted.
 _FAINT = 2.0**-17
+#: A variable that cannot reach this is given a smaller unit.
+_SMALL = 2.0**-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,8 @@ class Program:
         """The program over the variables that have a choice; which they are; and what the others earn."""
         kept = self._has_choice()
         kept = replace(self, upper=np.where(kept, self.upper, self.lower))._has_choice()
-        kept[self.integer.argmax()] = True  # Solvers answer in another form if no whole variable is left.
+        # Solvers answer in another form if no whole variable is left.
+        kept[self.integer.argmax()] |= not np.any(kept & self.integer)
         live = kept[self.columns]
         fixed = self.entries[~live] * self.lower[self.columns[~live]]
         limits = self.limits - totals_by(self.rows[~live], fixed, len(self.limits))
@@ -75,6 +78,23 @@ class Program:
             equal=self.equal[used],
         )
         return smaller, kept, float(np.sum(self.gains[~kept] * self.lower[~kept]))
+
+    def reaches(self) -> Floats:
+        """For each variable, a power of two above what the rows let it reach; or 1, unless that is small."""
+        least = np.minimum(self.entries * self.lower[self.columns], self.entries * self.upper[self.columns])
+        room = self.limits - totals_by(self.rows, least, len(self.limits))
+        room += 1e-15 * totals_by(self.rows, np.abs(least), len(self.limits))
+        most, rising = self.upper.copy(), self.entries > 0
+        np.minimum.at(most, self.columns[rising], room[self.rows[rising]] / self.entries[rising])
+        small = ~self.integer & (self.lower == 0) & (most > 0) & (most < _SMALL)
+        return np.where(small, 2.0 ** (np.frexp(most)[1] + 1), 1.0)
+
+    def in_units(self, units: Floats) -> "Program":
+        """The same program, with each variable counted in its reach."""
+        upper = np.where(units < 1, np.minimum(self.upper / units, 1), self.upper)
+        return replace(
+            self, gains=self.gains * units, upper=upper, entries=self.entries * units[self.columns]
+        )
 
     def conditioned(self) -> "Program":
         """A relaxation with no faint coefficient, which a solver would drop and then prove the wrong model.

@@ -26,8 +26,6 @@ class Rules:
 
     problem: Problem
     listed: Rows
-    #: The listed rows are the constraint's outline and the function's own, which a certificate can name.
-    standard: bool
     #: The constraint has no listed rows to speak of.
     open_constraint: bool
     #: Where the set function has no rows, the last listed variable holds its value, in this unit.
@@ -71,8 +69,9 @@ def _constraint_rows(constraint: Constraint, size: int) -> Rows | None:
     return None
 
 
-def _build(problem: Problem) -> Rules:
-    constraint, function, size = problem.constraint, problem.function, problem.size
+def first_rules(problem: Problem, *, valued: bool = True) -> Rules:
+    """The rules before any cut is found; without the set function, unless they are `valued`."""
+    constraint, function, size = problem.constraint, problem.function if valued else None, problem.size
     rows, own, unit = Rows(size), _constraint_rows(constraint, size), None
     if own is not None:
         rows.include(own, range(size))
@@ -83,13 +82,13 @@ def _build(problem: Problem) -> Rules:
     elif function:
         unit = 2.0 ** math.frexp(everything := function.value(range(size)))[1]
         rows.variable(everything / unit, gain=unit)
-    rules = Rules(problem, rows, unit is None and constraint.outline(size) is not None, own is None, unit)
+    rules = Rules(problem, rows, own is None, unit)
     return rules.tightened([np.zeros(size)], Clock()) if unit else rules
 
 
 def rules_of(task: Task) -> Rules:
-    """The rules before any cut is found. Built once per task."""
+    """The first rules, built once per task."""
     if "rules" not in task.cache:
-        task.cache["rules"] = _build(task.problem)
+        task.cache["rules"] = first_rules(task.problem)
     rules: Rules = task.cache["rules"]
     return rules

@@ -27,7 +27,8 @@ class Scaled:
 
     def __init__(self, program: Program) -> None:
         smaller, self.kept, self._earned = program.without_fixed()
-        self._fixed = program.lower
+        self._fixed, self._reaches = program.lower, smaller.reaches()
+        smaller = smaller.in_units(self._reaches)
         # A ruinous loss would set the scale. A milder one is still never worth taking, and only loosens.
         gains = np.maximum(smaller.gains, -2 * np.sum(np.maximum(smaller.gains, 0) * smaller.upper))
         self._unit = 2.0 ** (np.frexp(gains.max(initial=0))[1] - 1) / _GREATEST_GAIN
@@ -41,7 +42,7 @@ class Scaled:
         values, gains = None, np.abs(self.program.gains)
         if found.values is not None:
             values = self._fixed.copy()
-            values[self.kept] = found.values
+            values[self.kept] = found.values * self._reaches
         unseen = _UNSEEN * float(self.program.upper[(gains > 0) & (gains < 1)].sum())
         bound = (found.bound + unseen + ABSOLUTE_GAP * bool(found.bound)) * self._unit + self._earned
         return Solution(values, float(bound), found.finished)

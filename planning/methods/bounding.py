@@ -4,20 +4,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from planning.bounds.overlap import OVERLAP_NEEDS
 from planning.bounds.relaxation import relax
 from planning.bounds.welfare import compact_bound, cp_bound
 from planning.methods.engine.loop import Recipe, run
 from planning.methods.engine.shares import Line
 from planning.methods.ordering import run_in_order
 from planning.methods.recipes import BOUNDING, QUICK_PROOFS
-from planning.methods.steps.groups import Groups
+from planning.methods.steps.groups import LargeGroups, SmallGroups
 from planning.methods.steps.ilp import Ilp
-from planning.methods.steps.overlap import Overlap
 from planning.methods.steps.round_prices import RoundPrices
 from planning.methods.steps.rule import Rule
 from planning.model.limits import checked_horizon
-from planning.model.method import ADDITIVE, FIXED, WELFARE, Outcome, Refusal, Task, needs
+from planning.model.method import FIXED, WELFARE, Outcome, Refusal, Task, needs
 from planning.model.names import look_up
 from planning.model.problems import Problem, checked_problem
 from planning.model.result import Bound
@@ -28,8 +26,7 @@ from relaxations.arrays import InputError
 #: A quick schedule shows how much is left to prove.
 _YARDSTICK = Line(partial(Rule, PRICED), 0.1)
 _QUICK = Recipe((*QUICK_PROOFS, _YARDSTICK), (*BOUNDING, Line(Ilp, 2)), budget=1.3)
-_GROUPED = Recipe((_YARDSTICK,), (Line(RoundPrices, 0.2), Line(Groups)), budget=2.0)
-_OVERLAP = Recipe((Line(Groups, 1.0), Line(Overlap, 10.0)), (), budget=0.0)
+_GROUPED = Recipe((_YARDSTICK,), (Line(RoundPrices, 0.2), Line(LargeGroups), Line(SmallGroups)), budget=2.0)
 
 
 def _by(recipe: Recipe, task: Task) -> Bound:
@@ -47,12 +44,8 @@ BOUNDS = {
     "lp": BoundMethod("the papers' relaxation", relax),
     "cp": BoundMethod("the concave closure, at any size", cp_bound, needs(WELFARE)),
     "compact": BoundMethod("a set function's own LP, weaker than cp", compact_bound, needs(WELFARE)),
-    "grouped": BoundMethod(
-        "large groups of arms solved exactly", partial(_by, _GROUPED), needs(FIXED, ADDITIVE)
-    ),
-    "overlap": BoundMethod(
-        "all pairs and triples of arms, for long delays", partial(_by, _OVERLAP), needs(*OVERLAP_NEEDS)
-    ),
+    "grouped": BoundMethod("local groups of arms, each solved exactly", partial(_by, _GROUPED), needs(FIXED)),
+    "overlap": BoundMethod("the same, for longer", partial(_by, _GROUPED._replace(budget=7.0)), needs(FIXED)),
 }
 
 

@@ -1,5 +1,6 @@
 """The method `ilp`."""
 
+import math
 from functools import partial
 
 from planning.bounds.relaxation import relax
@@ -9,7 +10,7 @@ from planning.ilp.solvers import check_solver, solve_with_pulp
 from planning.ilp.worker import solve_apart
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.method import FIXED, Method, Outcome, Task, needs
-from planning.model.result import meets
+from planning.model.result import ROUNDING, SOLVERS_WORD, meets
 from planning.model.schedule import Schedule
 from planning.schedulers.greedy import greedy
 from planning.schedulers.playing.cycles import repaired
@@ -48,12 +49,19 @@ def ilp(task: Task) -> Outcome:
     schedule, total, finished = solve_ilp(task)
     found = [*filter(None, (schedule, fallback)), Schedule(task.horizon or period, [], [])]
     best = max(found, key=partial(evaluate, problem, cyclic=not task.horizon))
+    value, doubts = evaluate(problem, best, cyclic=not task.horizon), tuple[str, ...]()
+    if total / period < value * (1 - ROUNDING):
+        total, doubts = math.inf, ("the solver's bound was below a schedule's value, so it is not used",)
     if task.horizon:
-        return Outcome(best, bound=bound.lowered(total, "ilp"), stopped=not finished)
-    value, ceiling = evaluate(problem, best, cyclic=True), min(total / period, bound.value)
-    notes = (f"no cycle of {period} rounds earns more, but one of another length may",)
+        return Outcome(
+            best, bound=bound.lowered(total, "ilp", None, SOLVERS_WORD), stopped=not finished, notes=doubts
+        )
+    ceiling = min(total / period, bound.value)
+    notes = (f"no cycle of {period} rounds earns more, on the solver's word, but one of another length may",)
     proved = meets(value, ceiling) and not meets(value, bound.value)
-    return Outcome(best, period_bound=max(value, ceiling), stopped=not finished, notes=notes * proved)
+    return Outcome(
+        best, period_bound=max(value, ceiling), stopped=not finished, notes=doubts + notes * proved
+    )
 
 
 ILP = Method(

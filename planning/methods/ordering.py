@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from planning.model.method import Method, Outcome, Task
-from planning.model.order import can_reorder, canonical_order, reordered
+from planning.model.order import canonical_order, is_built_in, reordered
 from planning.model.result import Bound, Policy
 from planning.model.schedule import Schedule
-from relaxations.arrays import Ints
+from relaxations.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +20,12 @@ class OrderedPolicy:
 
     inner: Policy
     names: tuple[str, ...]
+    #: The arms that can never be played, which `inner` does not know.
+    left_out: frozenset[str]
 
     def step(self, available: Iterable[str]) -> list[str]:
         """The arms to play now, given those that are free."""
-        chosen = set(self.inner.step(available))
+        chosen = set(self.inner.step(name for name in available if name not in self.left_out))
         return [name for name in self.names if name in chosen]
 
     def reset(self) -> None:
@@ -38,14 +41,36 @@ def _sorted_task(task: Task) -> tuple[Task, Ints]:
     return replace(task, problem=problem, cache=cache), order
 
 
-def _restored_bound(bound: Bound, order: Ints) -> Bound:
-    back, certificate = np.argsort(order), bound.certificate
-    if certificate and certificate["type"] in ("arm_prices", "arm_round_prices"):
-        certificate = certificate | {"prices": [certificate["prices"][j] for j in back.tolist()]}
-    elif certificate and certificate["type"] == "row_prices":  # The rows themselves depend on the order.
-        certificate = certificate | {"order": order.tolist()}
-    shares, prices = (None if values is None else values[back] for values in (bound.shares, bound.prices))
+def _spread(values: Any, order: Ints, size: int) -> Floats:
+    """Values by canonical position, by the user's. An arm that was left out gets zeros."""
+    spread = np.zeros((size, *np.shape(values)[1:]))
+    spread[order] = values
+    return spread
+
+
+def _restored_certificate(certificate: dict[str, Any], order: Ints, size: int) -> dict[str, Any]:
+    restored = dict(certificate)
+    if certificate["type"].startswith("arm"):
+        restored["prices"] = _spread(certificate["prices"], order, size).tolist()
+    if "groups" in certificate:
+        restored["groups"] = [
+            group | {"arms": order[group["arms"]].tolist()} for group in certificate["groups"]
+        ]
+    if "tighter" in certificate:
+        restored["tighter"] = _restored_certificate(certificate["tighter"], order, size)
+    return restored
+
+
+def _restored_bound(bound: Bound, order: Ints, size: int) -> Bound:
+    shares, prices = (
+        None if own is None else _spread(own, order, size) for own in (bound.shares, bound.prices)
+    )
+    certificate = bound.certificate and _restored_certificate(bound.certificate, order, size)
     return replace(bound, certificate=certificate, shares=shares, prices=prices)
+
+
+def _left_out(task: Task, order: Ints) -> frozenset[str]:
+    return frozenset(task.problem.names[arm] for arm in np.setdiff1d(np.arange(task.problem.size), order))
 
 
 def _restored(task: Task, order: Ints, outcome: Outcome) -> Outcome:
@@ -53,20 +78,20 @@ def _restored(task: Task, order: Ints, outcome: Outcome) -> Outcome:
     return replace(
         outcome,
         schedule=rounds and Schedule(len(rounds), rounds.times, order[rounds.arms]),
-        policy=outcome.policy and OrderedPolicy(outcome.policy, task.problem.names),
-        bound=outcome.bound and _restored_bound(outcome.bound, order),
+        policy=outcome.policy and OrderedPolicy(outcome.policy, task.problem.names, _left_out(task, order)),
+        bound=outcome.bound and _restored_bound(outcome.bound, order, task.problem.size),
     )
 
 
 def run_in_order(run: Callable[[Task], Outcome], task: Task) -> Outcome:
-    if not can_reorder(task.problem):
+    if not is_built_in(task.problem):
         return run(task)
     inner, order = _sorted_task(task)
     return _restored(task, order, run(inner))
 
 
 def _draws_in_order(method: Method, task: Task, most: int) -> Iterable[tuple[float, Outcome]] | None:
-    if not can_reorder(task.problem):
+    if not is_built_in(task.problem):
         return method.draws(task, most)
     inner, order = _sorted_task(task)
     draws = method.draws(inner, most)

@@ -14,7 +14,7 @@ from planning.model.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
 from planning.model.method import Method, Outcome, Task
 from planning.model.problems import Problem, checked_problem
-from planning.model.result import Bound, Guarantee, Result, Status, meets
+from planning.model.result import ROUNDING, Bound, Guarantee, Result, Status, meets
 from planning.runtime.clock import Clock, Progress
 from planning.schedulers.guarantees import after_cut
 from relaxations.arrays import InputError
@@ -49,7 +49,7 @@ def finish(task: Task, method: Method, outcome: Outcome) -> Result:
     """Evaluate an outcome, and set it against its bound."""
     value, bound, clock = value_of(task, outcome), outcome.bound or relax(task), task.clock
     known = outcome.standard_error is None
-    if known and value > bound.value * (1 + 1e-8) + 1e-13 * float(task.problem.solo_values().max()):
+    if known and value > bound.value * (1 + ROUNDING):
         raise ArithmeticError(
             f"a schedule earns {value}, above the bound {bound.value}. If the problem has a function or an "
             "oracle of your own, try check_submodular or check_matroid; otherwise this is a bug"

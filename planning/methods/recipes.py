@@ -9,11 +9,10 @@ from planning.methods.engine.loop import Recipe, run
 from planning.methods.engine.shares import Line
 from planning.methods.steps.beam import Beam
 from planning.methods.steps.graph import Graph, LongRunGraph, too_many_states
-from planning.methods.steps.groups import Groups
+from planning.methods.steps.groups import LargeGroups, SmallGroups
 from planning.methods.steps.ilp import Ilp
 from planning.methods.steps.neighbourhoods import Neighbourhoods
 from planning.methods.steps.one_arm import Annealing, Consensus
-from planning.methods.steps.overlap import Overlap
 from planning.methods.steps.periods import Periods
 from planning.methods.steps.policy import IndexPolicy, OptimalPolicy
 from planning.methods.steps.pruned import Pruned
@@ -41,7 +40,7 @@ _BASELINES = (
 QUICK_SCHEDULES = (Line(partial(Rule, PRICED), math.inf), Line(Rota, 0.3), Line(IndexPolicy, math.inf))
 _OPENING = (*QUICK_PROOFS, *_BASELINES, *QUICK_SCHEDULES)
 
-BOUNDING = (Line(TimeIndexed, 2), Line(RoundPrices, 0.4), Line(Groups, 0.4), Line(Overlap, 0.6))
+BOUNDING = (Line(TimeIndexed, 2), Line(RoundPrices, 0.4), Line(LargeGroups, 0.4), Line(SmallGroups, 2))
 BEAMS = (Line(partial(Beam, WIDE), 2), Line(partial(Beam, LONG), 2))
 ONE_ARMS = tuple(Line(partial(search, stream)) for search in (Consensus, Annealing) for stream in (0, 1))
 _STEPS = (

@@ -58,7 +58,7 @@ class Part(Frozen):
         return None
 
     def _reordered(self, order: list[int]) -> Self:
-        """The same part when arm `order[j]` moves to position j. Only built-in parts offer this."""
+        """The same part when arm `order[j]` moves to position j, and others go. For built-in parts."""
         raise NotImplementedError
 
     @classmethod

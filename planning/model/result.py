@@ -14,6 +14,11 @@ from relaxations.arrays import Floats, InputError
 FORMAT = 1
 #: Value and bound meet when they differ by at most this share of the bound.
 OPTIMAL_GAP = 1e-6
+#: A bound is a float, so it may lie this share below what its proof comes to.
+ROUNDING = 1e-9
+
+#: The note on a bound that has no proof of its own.
+SOLVERS_WORD = "the bound rests on the word of an ILP solver: `check` can compute it again, but not verify it"
 
 TABLE_FACTS = ("horizon", "k", "start", "value", "bound")
 Status = Literal["optimal", "feasible", "time_limit"]
@@ -38,8 +43,8 @@ class Policy(Protocol):
 class Bound:
     """A true upper bound: a total over `horizon` rounds, or per round if that is None.
 
-    `certificate` holds prices that `check` can verify. Its own `bound` is what they prove, which is
-    above `value` if a search tightened it. `shares` are the relaxation's plays per round, and
+    `certificate` holds prices that `check` can verify, and under "tighter" the proof of a lower bound, if
+    there is one. Each has its own `bound`. `shares` are the relaxation's plays per round, and
     `prices` what it would pay, per play, to have each arm more often.
     """
 
@@ -51,10 +56,23 @@ class Bound:
     prices: Floats | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
 
-    def lowered(self, value: float, method: str) -> "Bound":
-        """This bound, lowered to `value` if that is lower. It keeps its prices and their certificate."""
-        lower = value < self.value * (1 - 1e-12)
-        return replace(self, value=float(value), method=method, notes=()) if lower else self
+    @property
+    def _proof(self) -> dict[str, Any] | None:
+        """The certificate that proves most."""
+        return self.certificate and self.certificate.get("tighter", self.certificate)
+
+    def lowered(self, value: float, method: str, proof: dict[str, Any] | None = None, *notes: str) -> "Bound":
+        """This bound, lowered to `value` if that is lower. It keeps its prices, and the better proof."""
+        bound, margin = self, 1 - 1e-12
+        if proof and not (self._proof and self._proof["bound"] * margin <= proof["bound"]):
+            bound = replace(
+                bound, certificate=self.certificate | {"tighter": proof} if self.certificate else proof
+            )
+        return (
+            replace(bound, value=float(value), method=method, notes=notes)
+            if value < self.value * margin
+            else bound
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `banditplan bound --json` prints."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from planning.bounds.relaxation import relax
+from planning.bounds.whole import whole_group
 from planning.model.evaluate import NEVER
 from planning.model.method import Outcome, Task
 from planning.model.problems import Problem
@@ -54,8 +55,8 @@ def optimal_policy(task: Task, work: float = math.inf) -> Outcome | None:
     if found is None:
         return None
     policy, bound = (
-        OptimalPolicy(task.problem, task.horizon, found),
-        relax(task).lowered(found.bound, "exact"),
+        OptimalPolicy(task.problem, task.horizon, replace(found, values=None)),
+        relax(task).lowered(found.bound, "exact", whole_group(task, found.bound)),
     )
     return Outcome(policy=policy, value=found.value, bound=bound, method="exact")
 

@@ -32,6 +32,8 @@ class Decisions:
     arms: Ints
     sets: list[tuple[int, ...]]
     choices: NDArray[np.uint32]
+    #: In the long run, each state's value, which proves the bound.
+    values: Floats | None = None
 
 
 def _hazards(law: DelayLaw, longest: int) -> Floats:
@@ -112,7 +114,7 @@ def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
         task.clock.count(SECOND * cost / _OPERATIONS)
         low, high = float(change.min()), float(change.max())
         if high - low <= 1e-12 * high + 1e-14 * float(np.abs(values).max()):
-            return Decisions(low, high, arms, sets, choices)
+            return Decisions(low, high, arms, sets, choices, values)
         if task.clock.expired:
             break
         values += 0.75 * (change - change.flat[0])  # A partial step, as a periodic chain would not settle.

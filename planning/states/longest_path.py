@@ -1,6 +1,5 @@
 """The best path of a given number of rounds through a state graph, by backward induction."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,10 @@ from numpy.typing import NDArray
 
 from planning.runtime.clock import Clock
 from planning.states.graph import Graph
-from relaxations.arrays import Floats
-from relaxations.compiled import bare_kernel
+from relaxations.arrays import Floats, Ints
+from relaxations.compiled import bare_kernel, kernel
 
-_ROUND_NS, _EDGE_NS = 4000, 1.7
+_ROUND_NS, _STATE_NS, _EDGE_NS = 4000, 2.0, 1.7
 
 
 @bare_kernel
@@ -32,16 +31,44 @@ def _choice_table(graph: Graph, rounds: int) -> NDArray[Any]:
     return np.empty((rounds, graph.size), np.uint8 if np.diff(graph.starts).max() <= 256 else np.uint32)
 
 
-def best_total(graph: Graph, rewards: Iterable[Floats], clock: Clock) -> float | None:
-    """The best total from the start, given the edges' rewards for each round, last round first."""
-    later, now, choices = np.zeros(graph.size), np.empty(graph.size), _choice_table(graph, 1)[0]
-    for this_round in rewards:
-        if clock.expired:
-            return None
-        _step(graph, this_round, later, now, choices)
-        clock.count(_ROUND_NS + 2 * _EDGE_NS * len(this_round))  # The caller priced each edge, too.
+@kernel
+def _timed_path(graph: Graph, rewards: Floats, by_round: Floats, edges: Ints, flag: Ints) -> float:
+    size = len(graph.starts) - 1
+    later, now, choices = np.zeros(size), np.zeros(size), np.empty((len(edges), size), np.uint16)
+    for t in range(len(edges) - 1, -1, -1):
+        if flag[0]:
+            return np.inf
+        extra, edge = by_round[min(t, len(by_round) - 1)], np.uint64(0)
+        for state in range(size):
+            first, stop, best, choice = edge, np.uint64(graph.starts[state + 1]), -np.inf, edge
+            while edge < stop:
+                value = (
+                    rewards[edge]
+                    + extra[np.uint32(graph.moves[edge])]
+                    + later[np.uint32(graph.targets[edge])]
+                )
+                choice = edge if value > best else choice
+                best = max(best, value)
+                edge += np.uint64(1)
+            now[state], choices[t, state] = best, choice - first
         later, now = now, later
+    state = 0
+    for t in range(len(edges)):
+        edges[t] = graph.starts[state] + choices[t, state]
+        state = graph.targets[edges[t]]
     return float(later[0])
+
+
+def best_edges(
+    graph: Graph, rewards: Floats, by_round: Floats, horizon: int, clock: Clock
+) -> tuple[float, Ints]:
+    """The best total and its edges, when each move also earns `by_round`: a row for each round, or for all.
+
+    It keeps a choice for every state and round. The total is infinite if the clock stops it.
+    """
+    edges = np.zeros(horizon, np.int64)
+    clock.count(horizon * (_STATE_NS * graph.size + _EDGE_NS * len(rewards)))
+    return _timed_path(graph, rewards, by_round, edges, clock.flag), edges
 
 
 def best_moves(graph: Graph, horizon: int, clock: Clock, megabytes: float) -> tuple[float, list[int]] | None:

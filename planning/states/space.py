@@ -131,18 +131,19 @@ def clipped(curves: Curves, horizon: int | None) -> Curves:
     return Curves(curves.pay, curves.first - cut, curves.cap - cut, curves.start - cut)
 
 
-def count_states(problem: Problem, curves: Curves) -> float:
+def count_states(problem: Problem, curves: Curves, *, twins: bool = True) -> float:
     """An upper bound on the states that these arms reach from rest; exact for one arm per round."""
     if len(curves.cap) > MAX_ARMS:
         return math.inf
-    classes = Counter(zip(curves.cap.tolist(), _kinds(problem, curves), strict=True))
+    kinds = _kinds(problem, curves) if twins else range(len(curves.cap))
+    classes = Counter(zip(curves.cap.tolist(), kinds, strict=True))
     if problem.k != 1:
         return min(math.prod(math.comb(cap + m - 1, m) for (cap, _), m in classes.items()), 10**300)
     ways = {0: 1}  # by the number of ages below the cap that are taken
-    for (cap, _), twins in sorted(classes.items(), key=lambda item: item[0][0]):
+    for (cap, _), alike in sorted(classes.items(), key=lambda item: item[0][0]):
         grown = Counter[int]()
         for taken, number in ways.items():
-            for young in range(min(twins, cap - 1 - taken) + 1):
+            for young in range(min(alike, cap - 1 - taken) + 1):
                 grown[taken + young] += number * math.comb(cap - 1 - taken, young)
         ways = grown
     return min(sum(ways.values()), 10**300)
@@ -193,9 +194,6 @@ class Space:
         self._layout = _Layout(
             words, shifts, masks, copies, self.moves, np.array(own, np.float64), *_ancestry(self.moves)
         )
-        room = (1 << 15) + len(sets)
-        parents, moves = np.empty((2, room), np.int64)
-        self._out = Steps(parents, moves, np.empty((room, self.words), np.int64), np.empty(room))
 
     @classmethod
     def of(
@@ -219,6 +217,10 @@ class Space:
         key = np.zeros((1, self.words), np.int64)
         np.add.at(key[0], self._layout.word, (ages - 1) << self._layout.shift)
         return key
+
+    def ages(self, keys: Ints) -> Ints:
+        """The ages in each of these states, by position."""
+        return np.asarray((keys[..., self._layout.word] >> self._layout.shift & self._layout.mask) + 1)
 
     def move_totals(self, per_arm: Floats) -> Floats:
         """For each move, the sum of `per_arm`, which is indexed by position."""
@@ -245,13 +247,17 @@ class Space:
         left: int = NEVER,
     ) -> Iterator[Steps]:
         """Batches of the transitions out of these states, with `left` rounds to come after this one."""
-        at = 0
+        at, room = 0, min(1 << 15, len(keys) * len(self.moves)) + len(self.moves)
+        parents, moves = np.empty((2, room), np.int64)
+        out, size = (
+            Steps(parents, moves, np.empty((room, self.words), np.int64), np.empty(room)),
+            len(self.arms),
+        )
         while at < len(keys):
             stop = at + max(1, 4_000_000 // len(self.moves))
             done, written = _expand(
-                self.curves, self._layout, keys[at:stop], scores[at:stop], stay, gain, floor, left, self._out
+                self.curves, self._layout, keys[at:stop], scores[at:stop], stay, gain, floor, left, out
             )
-            out, size = self._out, len(self.arms)
             clock.count(_BATCH_NS + _CELL_NS * (done * (2 * size + len(self.moves)) + 2 * written * size))
             yield Steps(
                 out.parents[:written] + at, out.moves[:written], out.keys[:written], out.scores[:written]
@@ -275,7 +281,7 @@ class Space:
 
     def cycle(self, key: Ints, moves: Sequence[int]) -> Schedule | None:
         """The cycle of these moves from a state. Twins swap places, so it may take several laps."""
-        ages = (key[self._layout.word] >> self._layout.shift & self._layout.mask) + 1
+        ages = self.ages(key)
         seen: dict[bytes, int] = {}
         rounds: list[list[int]] = []
         while (state := ages.tobytes()) not in seen:

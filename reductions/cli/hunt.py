@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from planning.cli.console import note, show_progress
-from planning.cli.options import AsJson, Horizon, Output, Seed, TimeLimit, check_outputs
+from planning.cli.options import AsJson, Horizon, Output, Seed, TimeLimit, Verify, check_outputs
 from reductions.cli.output import print_instance
 from reductions.hunting import hunt
 
@@ -23,6 +23,7 @@ def command(
     trials: Annotated[
         int | None, typer.Option(help="Instances to try. Default: 5,000, or until the time limit.")
     ] = None,
+    verify: Verify = True,
     seed: Seed = 0,
     output: Output = None,
     as_json: AsJson = False,
@@ -40,7 +41,9 @@ def command(
             seed=seed,
             time_limit=time_limit,
             trials=trials,
+            verify=verify,
             progress=progress,
         )
-    note(f"{method} earns {worst.about['ratio']:.6f} of the optimum on {worst.describe()}")
+    ratio, proof = worst.about["ratio"], worst.about["proof"]
+    note(f"{method} earns {ratio:.6f} of the optimum on {worst.describe()}; proof: {proof}")
     print_instance(worst, output)

@@ -30,3 +30,8 @@ def test_a_randomised_method_is_judged_on_its_exact_mean():
     about = reductions.hunt("interleave", 3, max_delay=3, trials=60).about
     assert about["basis"] == "exact mean"
     assert 1 - 1 / math.e <= about["ratio"] < 0.85
+
+
+def test_the_optimum_behind_a_record_is_verified():
+    assert reductions.hunt("greedy", arms=3, trials=100).about["proof"] == "verified"
+    assert reductions.hunt("greedy", arms=3, trials=100, verify=False).about["proof"] == "none"

@@ -149,3 +149,13 @@ def test_what_is_no_solution_is_refused(reduction, wrong):
 def test_a_near_miss_on_large_numbers_is_no_yes():
     function = planning.BudgetAdditive([5e9 + 1, 5e9 + 1, 1e10 - 2], 1e10)
     assert SubmodularWelfare(function, 2).solve().verdict != "yes"
+
+
+def test_a_result_at_another_horizon_never_says_no():
+    for periods, verdict in (([2, 4, 4], "yes"), ([2, 3, 6], "undecided")):
+        pinwheel = Pinwheel(periods)
+        answer = pinwheel.answer(planning.plan(pinwheel.problem))
+        assert (answer.verdict, answer.optimal) == (verdict, False)
+        assert pinwheel.answer(planning.plan(pinwheel.problem, 3)).verdict == "undecided"
+    with pytest.raises(planning.InputError, match="not a schedule for this reduction"):
+        pinwheel.answer(planning.plan(planning.example("playlist"), pinwheel.horizon))

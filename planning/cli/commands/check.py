@@ -11,9 +11,15 @@ from planning.files.access import adjusted, problem_in
 from planning.files.results import read_claims
 from planning.files.source import naming, read_bytes
 from planning.files.tables import parse_columns
-from planning.methods.verify import check
 from planning.model.limits import checked_horizon
 from planning.model.result import FORMAT
+from planning.proofs.check import check
+
+_PASSED = {
+    "verified": "passed; proof: verified by the independent checker",
+    "recomputed": "passed; proof: recomputed by the solvers, not verified",
+    "none": "passed; proof: none",
+}
 
 
 def command(
@@ -28,6 +34,9 @@ def command(
     start: Start = None,
     columns: ColumnMap = None,
     as_json: AsJson = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 unless the bound is verified.")
+    ] = False,
 ) -> None:
     """Replay a result and verify its bound. Exits with 1 at the first violation."""
     with naming(file):
@@ -49,10 +58,10 @@ def command(
     if as_json:
         print_json({"format": FORMAT, "ok": found.ok, **asdict(found)})
     else:
-        facts = {"check": f"FAILED: {found.violation}" if found.violation else "passed"}
+        facts = {"check": f"FAILED: {found.violation}" if found.violation else _PASSED[found.proof]}
         if found.value is not None:
             facts["value"] = f"{found.value:.9g} (replayed)"
         if found.certified is not None:
-            facts["certificate"] = f"the prices prove a bound of {found.certified:.9g}, in exact fractions"
+            facts["certificate"] = f"proves a bound of {found.certified:.9g}, in whole numbers"
         print_facts(facts | ({"note": "; ".join(found.notes)} if found.notes else {}))
-    raise typer.Exit(0 if found.ok else 1)
+    raise typer.Exit(0 if found.ok and (found.proof == "verified" or not strict) else 1)

@@ -152,4 +152,4 @@ def _lower(old: Bound, new: Bound) -> Bound:
         return float(bound.certificate["bound"]) if bound.certificate else math.inf
 
     certified, other = (new, old) if proved(new) < proved(old) * (1 - _ROUNDING) else (old, new)
-    return certified.lowered(other.value, other.method)
+    return certified.lowered(other.value, other.method, other._proof, *other.notes)

@@ -13,6 +13,7 @@ from planning.methods.engine.best import Best, Candidate, Found, candidates
 from planning.methods.engine.shares import LANES, Account, Line, next_turn
 from planning.methods.engine.step import Step
 from planning.model.method import Task, needs
+from planning.model.order import is_built_in
 from planning.runtime.clock import Clock
 
 #: The least work that a slice is charged, so that one which counts nothing cannot run for ever.
@@ -134,7 +135,8 @@ class _Run:
         accounts, clock = self._accounts(self.recipe.steps), self.task.clock
         for account in accounts:
             account.step.first *= min(1.0, self.recipe.budget * self._scale)
-        with ThreadPoolExecutor(LANES) as pool:
+        # A user's own code may keep state, such as a random generator, so it is called in one fixed order.
+        with ThreadPoolExecutor(LANES if is_built_in(self.task.problem) else 1) as pool:
             try:
                 while not (self.best.finished or clock.expired):
                     self._start(accounts, pool)

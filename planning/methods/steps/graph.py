@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from planning.bounds.long_run import from_long_run, is_long
+from planning.bounds.long_run import is_long, over_horizon
+from planning.bounds.whole import whole_group
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import GROWTH, Slice, Step
 from planning.model.method import FIXED, HORIZON, Task
@@ -31,7 +32,7 @@ class Graph(Step):
 
     def run(self, task: Task, best: Best, work: float) -> Found:
         if found := graph_optimum(task, work):
-            bound = best.bound.lowered(found.bound, self.name)
+            bound = best.bound.lowered(found.bound, self.name, whole_group(task, found.bound))
             return Found(
                 [found.schedule] if found.schedule else [], bound=bound, tight=not task.clock.expired
             )
@@ -51,4 +52,5 @@ class LongRunGraph(Step):
         if found is None:
             return Found()
         rounds = [found.schedule.repeated(task.horizon or 0)] if found.schedule else []
-        return Found(rounds, bound=best.bound.lowered(from_long_run(task, found.bound), self.name))
+        proof = over_horizon(task, whole_group(task, found.bound))
+        return Found(rounds, bound=best.bound.lowered(proof["bound"], self.name, proof))

@@ -1,18 +1,70 @@
-"""Groups of the best arms, solved exactly."""
+"""Local groups, as a few large ones or as many that overlap."""
 
-from planning.bounds.grouped import grouped_bound
-from planning.bounds.long_run import as_long_run, from_long_run, is_long
+import math
+
+import numpy as np
+
+from planning.bounds.groups import proposals
+from planning.bounds.groups.agreement import Agreement
+from planning.bounds.groups.setting import parts_of
+from planning.bounds.long_run import as_long_run, is_long, over_horizon
+from planning.bounds.relaxation import arm_prices
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
-from planning.model.method import ADDITIVE, FIXED, HEREDITARY, Task
+from planning.model.method import ADDITIVE, FIXED, Task
+from relaxations.arrays import Floats
 
-#: The first guess at the states that one unit of work allows a group. Each slice corrects it.
-_STATES_PER_WORK = 250_000
-_STATES_PER_MB = 5000
+#: The first guess at the states that one unit of work allows a large group. Each slice corrects it.
+_STATES_PER_WORK, _STATES_PER_MB = 250_000, 2500
+#: Solving a group over this many rounds costs about as much as finding its best cycle.
+_CYCLE_ROUNDS = 60
+#: A horizon of up to this many of the longest delay keeps the LP's prices by round.
+_SHORT_DELAYS = 5
+#: The states of a small group at first, and how that grows when a wave of them gains little.
+_SMALL_STATES, _MORE_STATES = 3000, 2.5
+#: More groups are sought once the bound is within this share of what the present ones can gain.
+_PRECISION = 0.06
+#: A batch holds at most this many groups.
+_BATCH = 80
+#: Small groups may fill one in so many parts of the memory limit; and the bytes that go with one's state.
+_MEMORY_SHARES, _BYTES_PER_STATE = 4, 2000
+#: A further group must show a gain of this share of the bound.
+_LEAST_GAIN = 2e-5
 
 
-class Groups(Step):
-    name, needs, first, hungry = "grouped", (FIXED, ADDITIVE, HEREDITARY), 0.06, True
+class _Groups(Step):
+    def __init__(self) -> None:
+        super().__init__()
+        self._serves: bool | None = None
+
+    def _applies(self, best: Best) -> bool:
+        if self._serves is None:
+            self._serves = parts_of(best.task.problem) is not None
+        return self._serves and not best.tight
+
+    @staticmethod
+    def _framed(task: Task, best: Best) -> tuple[Task, Floats | None]:
+        """The task that the groups solve, and any prices by round that they keep."""
+        if is_long(task):
+            return as_long_run(task), None
+        short = (task.horizon or math.inf) <= _SHORT_DELAYS * task.problem.curves().cap.max()
+        return task, best.prices if short and task.problem.additive else None
+
+    def _found(self, task: Task, best: Best, agreement: Agreement, *, advanced: bool = False) -> Found:
+        long = is_long(task)
+        proof = agreement.certificate(None if long else task.horizon)
+        proof = over_horizon(task, proof) if long else proof
+        return Found(bound=best.bound.lowered(proof["bound"], self.name, proof), advanced=advanced)
+
+
+def _fewer(task: Task, states: float) -> float:
+    return states * min(1, _CYCLE_ROUNDS / (task.horizon or 1))
+
+
+class LargeGroups(_Groups):
+    """The arms of most surplus in one group, the next in another, and so on. Each slice starts afresh."""
+
+    name, needs, first, hungry = "grouped", (FIXED, ADDITIVE), 0.06, True
 
     def __init__(self) -> None:
         super().__init__()
@@ -20,16 +72,63 @@ class Groups(Step):
 
     def next_slice(self, best: Best) -> Slice | None:
         full = self.last * self._rate > best.task.memory_limit * _STATES_PER_MB
-        return (
-            None
-            if best.tight or full or not best.task.problem.constraint.priceable
-            else super().next_slice(best)
-        )
+        return super().next_slice(best) if self._applies(best) and not full else None
 
     def run(self, task: Task, best: Best, work: float) -> Found:
-        states = work * self._rate
-        value = grouped_bound(task, states, best.prices)
-        if is_long(task):
-            value = min(value, from_long_run(task, grouped_bound(as_long_run(task), states)))
+        inner, timed = self._framed(task, best)
+        agreement, states = Agreement(inner, timed, disjoint=True), work * self._rate
+        above = task.problem.solo_values() - arm_prices(task)
+        weights = np.where(above >= 0, above + 1e-9 * task.problem.solo_values(), 0)
+        if not sum(
+            agreement.offer(inner, arms) for arms in proposals.disjoint(inner, weights, _fewer(inner, states))
+        ):
+            return Found()
+        agreement.improve(inner, 0, 0)
         self._rate = min(_STATES_PER_WORK, states / max(task.clock.work, 1e-9))
-        return Found(bound=best.bound.lowered(value, self.name))
+        if timed is None:
+            agreement.improve(inner, work, 0)
+        return self._found(task, best, agreement)
+
+
+class SmallGroups(_Groups):
+    """First the leading arms of each set of rivals. Then, batch by batch, groups that the LP overrates."""
+
+    name, first = "overlap", 0.2
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._agreement: Agreement | None = None
+        self._waiting: list[proposals.Proposal] = []
+        self._states, self._waves, self._before, self._settled = float(_SMALL_STATES), 0, math.inf, True
+
+    def next_slice(self, best: Best) -> Slice | None:
+        room = best.task.memory_limit * 2**20 / _MEMORY_SHARES
+        full = self._states * _BYTES_PER_STATE > room or (self._agreement and self._agreement.nbytes > room)
+        work = self.first * (1 + self.turn / 2)
+        return Slice(work, work) if self._applies(best) and not full else None
+
+    def _next_wave(self, task: Task, agreement: Agreement) -> list[proposals.Proposal]:
+        """The groups to try next. They grow once a wave has gained little."""
+        if self._before - agreement.bound <= _PRECISION * (agreement.plain - agreement.bound):
+            self._states *= _MORE_STATES
+        self._before, self._waves = agreement.bound, self._waves + 1
+        weights, setting = proposals.weights(task, agreement.plays), agreement.setting
+        if self._waves == 1:
+            return proposals.first_wave(task, setting, weights, self._states)
+        return proposals.later_wave(task, setting, weights, self._states, np.random.default_rng(self._waves))
+
+    def _add_batch(self, task: Task, agreement: Agreement, work: float) -> None:
+        self._waiting, added = self._waiting or self._next_wave(task, agreement)[::-1], 0
+        while self._waiting and added < _BATCH and task.clock.work < work and not task.clock.expired:
+            rivals, states, sure = self._waiting.pop()
+            if len(arms := proposals.leading(task, rivals, _fewer(task, states))):
+                added += agreement.offer(task, arms, -math.inf if sure else _LEAST_GAIN * agreement.plain)
+
+    def run(self, task: Task, best: Best, work: float) -> Found:
+        inner, timed = self._framed(task, best)
+        agreement = self._agreement = self._agreement or Agreement(inner, timed)
+        while task.clock.work < work and not task.clock.expired and self.next_slice(best):
+            if self._settled:
+                self._add_batch(inner, agreement, 0.7 * work + 0.3 * task.clock.work)
+            self._settled = agreement.improve(inner, work, _PRECISION)
+        return self._found(task, best, agreement, advanced=self._waves == 1)

@@ -5,7 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from planning.ilp.formulation import MAX_NONZEROS, Formulation, count_nonzeros, single_pass, unordered, whole
+from planning.ilp.formulation import (
+    MAX_NONZEROS,
+    Formulation,
+    count_nonzeros,
+    most_nonzeros,
+    single_pass,
+    unordered,
+    whole,
+)
 from planning.ilp.frame import Frame
 from planning.ilp.meter import root_work
 from planning.ilp.rules import rules_of
@@ -14,12 +22,17 @@ from planning.ilp.solving import solve
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import GROWTH, Slice, Step
 from planning.model.method import FIXED, HORIZON, Task
+from planning.model.result import ROUNDING, SOLVERS_WORD
 from planning.states.space import useful_arms
 
 #: Programs up to this size are built just to see how small the LP's ceilings make them.
 _MEASURED_NONZEROS = 300_000
 #: A slice has room for this many times the usual root, whose first LP cannot be stopped and may take longer.
 _ROOTS = 2.5
+#: About the memory that HiGHS takes for each coefficient.
+_ENTRY_BYTES = 500
+#: Short of the optimum, the solver's word replaces a verifiable bound only if it is this share lower.
+_WORTH_A_PROOF = 5e-4
 
 
 def _frame(best: Best) -> Frame:
@@ -63,7 +76,7 @@ class Ilp(Step):
     def next_slice(self, best: Best) -> Slice | None:
         if self._nonzeros is None or (best.cells and best.gap < self._measured / 2):
             self._nonzeros, self._measured = self._measure(best), best.gap if best.cells else math.inf
-        if self._done or self._nonzeros > MAX_NONZEROS:
+        if self._done or self._nonzeros > most_nonzeros(best.task.memory_limit, _ENTRY_BYTES):
             return None
         return self.growing(max(_ROOTS * root_work(self._nonzeros), self.first / GROWTH))
 
@@ -73,6 +86,8 @@ class Ilp(Step):
         solved = solve(task, rules, build, work, start=best.schedule)
         # A solver that stops short of its work has met a limit or a fault, which more work would not lift.
         self._done = solved.finished or (task.clock.work < work / 2 and solved.rules is rules and solved.ran)
-        sound = solved.bound >= best.value * (1 - 1e-9)  # Its own start is worth that much.
-        bound = best.bound.lowered(max(solved.bound, best.value), self.name) if sound else None
+        sound = solved.bound >= best.value * (1 - ROUNDING)  # Its own start is worth that much.
+        telling = solved.finished or solved.bound < best.bound.value * (1 - _WORTH_A_PROOF)
+        lowered = best.bound.lowered(max(solved.bound, best.value), self.name, None, SOLVERS_WORD)
+        bound = lowered if sound and telling else None
         return Found(solved.schedules, bound=bound, rules=solved.rules)

@@ -3,6 +3,7 @@
 import math
 
 from planning.bounds.relaxation import arm_prices
+from planning.bounds.whole import whole_group
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
 from planning.model.limits import MAX_LISTED_SETS
@@ -50,9 +51,8 @@ class Pruned(Step):
             if self._space is None:
                 self._possible = most < MAX_LISTED_SETS
                 return Found()
-        search = PrunedSearch(
-            self._space, arm_prices(task)[:, None] if best.prices is None else best.prices, horizon, clock
-        )
+        prices = arm_prices(task)[:, None] if best.prices is None else best.prices
+        search = PrunedSearch(self._space, prices, horizon, clock)
         for share in _TARGETS:
             target = search.bound - share * (search.bound - best.value)
             if target >= bound.value * (1 - 1e-9) and share < 1:
@@ -60,7 +60,7 @@ class Pruned(Step):
             if (found := search.reach(target, clock, task.memory_limit, work)) is None:
                 self._overflowed = best.gap if search.overflowed else self._overflowed
                 break
-            bound = bound.lowered(found.bound, self.name)
+            bound = bound.lowered(found.bound, self.name, whole_group(task, found.bound, prices))
             if found.moves is not None:
                 return Found([self._space.path(found.moves)], bound=bound, tight=True)
         return Found(bound=bound)

@@ -5,14 +5,15 @@ from functools import partial
 
 from planning.bounds.time_indexed import NAME, TimeIndexedLp
 from planning.ilp.first_order import step_cost
-from planning.ilp.formulation import MAX_NONZEROS, count_nonzeros
+from planning.ilp.formulation import MAX_NONZEROS, count_nonzeros, most_nonzeros
 from planning.ilp.rules import rules_of
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
 from planning.model.method import FIXED, HORIZON, Task
 from planning.runtime.clock import SECOND
 
-_NONZEROS_PER_MB = 8000
+#: The memory that each coefficient takes.
+_ENTRY_BYTES = 130
 #: Fewer steps than this give no useful prices; and past this many, the ILP does better.
 _LEAST_STEPS, _MOST_STEPS = 400, 12_000
 #: Cuts are sought after each so many steps, with this share of a slice's work in all.
@@ -37,11 +38,7 @@ class TimeIndexed(Step):
             count = partial(count_nonzeros, task.problem.curves(), length=task.horizon or 0)
             small = count(task.problem.size) <= MAX_NONZEROS
             self._nonzeros = count(len(rules_of(task).block.entries) if small else task.problem.size)
-        if (
-            best.tight
-            or self._done
-            or self._nonzeros > min(MAX_NONZEROS, task.memory_limit * _NONZEROS_PER_MB)
-        ):
+        if best.tight or self._done or self._nonzeros > most_nonzeros(task.memory_limit, _ENTRY_BYTES):
             return None
         if self._moved < _SETTLED * (best.bound.value - best.value):
             return None

@@ -11,7 +11,7 @@ from planning.model.part import Part
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
 from planning.runtime.native import Holder, best_set
-from relaxations.arrays import InputError
+from relaxations.arrays import Floats, InputError
 
 
 class Constraint(Part, ABC):
@@ -102,6 +102,10 @@ class Constraint(Part, ABC):
                     return t
                 passed.add(arms)
         return None
+
+    def _rivals(self, weights: Floats) -> list[list[int]]:
+        """Sets of arms that compete, from which local groups are drawn. Heavier arms matter more."""
+        return [list(range(len(weights)))]
 
     def describe(self) -> str:
         """A few words for summaries and messages."""

@@ -3,12 +3,17 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from planning.model.constraints.edges import EdgeConstraint
 from planning.model.constraints.sorting import heaviest_first
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
+from relaxations.arrays import Floats
 
 _LISTED_VERTICES = 7
+#: Rivals lie among an edge's ends and up to so many more vertices, in graphs of up to this size.
+_RIVAL_GROWTH, _MOST_RIVAL_VERTICES = 3, 200
 
 
 def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
@@ -84,3 +89,19 @@ class Graphic(EdgeConstraint):
         for arriving in filter(None, incoming):
             rows.add(dict.fromkeys(arriving, 1.0), 1)
         return rows
+
+    def _rivals(self, weights: Floats) -> list[list[int]]:
+        """The edges among a few vertices, grown from each edge by the vertex that adds most weight."""
+        if self._vertices > _MOST_RIVAL_VERTICES:
+            return []
+        (tails, heads), between = np.array(self._ends).T, np.zeros((self._vertices, self._vertices))
+        np.add.at(between, (np.append(tails, heads), np.append(heads, tails)), np.tile(weights, 2))
+        found: dict[frozenset[int], None] = {}
+        for arm in np.flatnonzero(weights > 0):
+            inside = {*self._ends[arm]}
+            for _ in range(_RIVAL_GROWTH):
+                pull = between[list(inside)].sum(axis=0)
+                pull[list(inside)] = -1
+                inside.add(int(pull.argmax()))
+                found[frozenset(inside)] = None
+        return [np.flatnonzero(np.isin(tails, [*s]) & np.isin(heads, [*s])).tolist() for s in found]

@@ -10,6 +10,7 @@ from planning.model.constraints.blossom import heaviest_matching
 from planning.model.constraints.edges import EdgeConstraint
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
+from relaxations.arrays import Floats
 
 
 def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
@@ -84,3 +85,12 @@ class Matching(EdgeConstraint):
 
     def outline(self, size: int) -> Rows:
         return self.rows(size)
+
+    def _rivals(self, weights: Floats) -> list[list[int]]:
+        """The edges at a vertex; then those at either end of each of the weightiest edges."""
+        stars: list[list[int]] = [[] for _ in range(self._vertices)]
+        for arm, ends in enumerate(self._ends):
+            for end in set(ends):
+                stars[end].append(arm)
+        bridges = (self._ends[arm] for arm in np.argsort(-weights, kind="stable")[: self._vertices])
+        return stars + [sorted({*stars[u], *stars[v]}) for u, v in bridges]

@@ -9,7 +9,7 @@ from planning.model.constraints.sorting import heaviest_first
 from planning.model.fields import check_arms, position
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
-from relaxations.arrays import InputError
+from relaxations.arrays import Floats, InputError
 from relaxations.checks import whole
 
 
@@ -77,12 +77,15 @@ class Partition(Constraint):
     def outline(self, size: int) -> Rows:
         return self.rows(size)
 
+    def _rivals(self, weights: Floats) -> list[list[int]]:
+        return [list(arms) for arms, _ in self.groups]
+
     def _traits(self, size: int) -> Sequence[Any]:
         return [self._group_of.get(arm, -1) for arm in range(size)]
 
     def _reordered(self, order: list[int]) -> Self:
         moved = {arm: j for j, arm in enumerate(order)}
-        return type(self)((sorted(moved[arm] for arm in arms), k) for arms, k in self.groups)
+        return type(self)((sorted(moved[arm] for arm in arms if arm in moved), k) for arms, k in self.groups)
 
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:

@@ -81,7 +81,7 @@ class Subsets(Constraint):
 
     def _reordered(self, order: list[int]) -> Self:
         moved = {arm: j for j, arm in enumerate(order)}
-        return type(self)(sorted(moved[arm] for arm in arms) for arms in self.sets)
+        return type(self)(sorted(moved[arm] for arm in arms if arm in moved) for arms in self.sets)
 
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from planning.model.functions.parts import Parts
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.part import Part
 from planning.model.rows import Rows
@@ -57,6 +59,14 @@ class SetFunction(Part, ABC):
         inside, constant = set(base), self.value(base)
         gains = [0 if arm in inside else self.value([*base, arm]) - constant for arm in range(self.size)]
         return constant, np.maximum(gains, 0.0)
+
+    def _parts(self) -> Parts | None:
+        """The function as a sum of parts, if it is a built-in one."""
+        return None
+
+    def _levels(self, duals: Floats) -> dict[str, Any] | None:
+        """The parts' levels that these duals of `rows` stand for. A second axis, of rounds, is kept."""
+        return None
 
     def __call__(self, arms: Sequence[int]) -> float:
         return self.value(list(arms))

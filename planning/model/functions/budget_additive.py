@@ -9,6 +9,7 @@ import numpy as np
 
 from planning.model.fields import number, per_arm, plain
 from planning.model.functions.base import SetFunction
+from planning.model.functions.parts import Parts
 from planning.model.rows import Rows
 from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
 from relaxations.arrays import Floats, totals_by
@@ -79,6 +80,14 @@ class BudgetAdditive(SetFunction):
             if len(sums) > _MOST_SUMS:
                 return None
         return float(sums @ chances)
+
+    def _parts(self) -> Parts:
+        return Parts(["budget"], self._capped[:, None], self.budget)
+
+    def _levels(self, duals: Floats) -> dict[str, Any]:
+        (spent,) = self.rows().extras
+        reachable = spent.upper * spent.gain == self.budget
+        return {"budget": (reachable * self.budget * np.maximum(1 - duals[0] / spent.gain, 0)).tolist()}
 
     def _traits(self, size: int) -> Sequence[Any]:
         return self.values

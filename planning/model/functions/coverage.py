@@ -9,6 +9,7 @@ import numpy as np
 
 from planning.model.fields import Label, label, number, per_arm
 from planning.model.functions.base import SetFunction
+from planning.model.functions.parts import Parts
 from planning.model.rows import Rows
 from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
 from relaxations.arrays import Floats, Ints
@@ -85,6 +86,21 @@ class Coverage(SetFunction):
         missed = np.ones(self.state_size)
         np.multiply.at(missed, items, 1 - point[arms])
         return float(self._weights @ (1 - missed))
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [str(label(item)) for item in dict.fromkeys(item for own in self.covers for item in own)]
+
+    def _parts(self) -> Parts | None:
+        if len(set(self._names)) < len(self._names):  # A certificate could not tell 7 from "7".
+            return None
+        (arms, items), scores = self._pairs, np.zeros((self.size, self.state_size))
+        scores[arms, items] = self._weights[items]
+        return Parts(self._names, scores)
+
+    def _levels(self, duals: Floats) -> dict[str, Any] | None:
+        levels = dict(zip(self._names, np.maximum(self._weights - duals.T, 0).T.tolist(), strict=True))
+        return levels if len(levels) == len(self._names) else None
 
     def _traits(self, size: int) -> Sequence[Any]:
         return [tuple(sorted((len(text), text) for text in map(repr, items))) for items in self.covers]

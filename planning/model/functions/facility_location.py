@@ -8,6 +8,7 @@ import numpy as np
 
 from planning.model.fields import number, per_arm
 from planning.model.functions.base import SetFunction
+from planning.model.functions.parts import Parts
 from planning.model.rows import Rows
 from planning.runtime.native import ADD, REMOVE, Holder, Pointer, compiled_function
 from relaxations.arrays import Floats, InputError, Ints
@@ -95,6 +96,14 @@ class FacilityLocation(SetFunction):
         order, scores = self._ranked
         owed = np.where(np.cumsum(point[order], axis=0) >= 1, scores, 0).max(axis=0)
         return float(owed.sum()), np.maximum(self.scores - owed, 0).sum(axis=1)
+
+    def _parts(self) -> Parts:
+        return Parts(list(map(str, range(self.scores.shape[1]))), self.scores)
+
+    def _levels(self, duals: Floats) -> dict[str, Any]:
+        servers = np.count_nonzero(self.scores, axis=0)
+        clients = np.flatnonzero(servers)  # Each has a row for every server, and then its own.
+        return dict(zip(map(str, clients), duals[np.cumsum(servers[clients] + 1) - 1].tolist(), strict=True))
 
     def _traits(self, size: int) -> Sequence[Any]:
         return list(map(tuple, self.scores.tolist()))

@@ -13,13 +13,15 @@ from planning.search.beam.kernel import CROWD_ROUNDS, Crowding, beam_search, wor
 from planning.search.windows import Window
 from planning.states.space import useful_arms
 from planning.states.values import best_delays, of_arms, pass_cost, stationary, timed
-from relaxations.arrays import Floats, Ints, totals_by
+from relaxations.arrays import Floats, Ints
 
 _TABLE_CELLS = 6_000_000
 #: Filling the tables costs this many plain passes.
 _TABLE_PASSES = 4
 #: First guesses: the share of the oracle's questions that are new, and a member's children under k.
 _MEMO_MISSES, _SWAPS = 0.55, 4
+#: An arm is on time for about 70% of its plays, so each further lap of it counts for less in the penalty.
+_LAPS = (1.0, 0.72, 0.5, 0.35)
 _MOST_WIDTH = 200_000
 
 
@@ -53,14 +55,19 @@ class Guide:
         #: The time scale of the problem: a long one of the delays in use.
         self.span = int(np.quantile(due[due > 0] if due.any() else self.curves.cap, 0.9))
         counted = (due > 0) & (due < CROWD_ROUNDS) & bool(crowding and problem.k)
+        laps = np.array(_LAPS)
         weight: Floats = np.zeros(len(due))
         expected: Floats = np.zeros(0)
         if counted.any():
             typical = surplus[counted].mean()
             strength = crowding * typical / math.sqrt(problem.k or 1)
             weight = counted * np.sqrt(strength * np.sqrt(surplus / typical))
-            expected = np.cumsum(totals_by(due[counted], weight[counted] / due[counted])[::-1])[::-1].copy()
-        self.crowd = Crowding(due * counted, weight, expected)
+            # An arm's next play is as likely in one of its coming rounds as in another, and so on lap by lap.
+            laps_ahead = (np.arange(len(laps) * due[counted].max() + 1)[:, None] - 1) // due[counted]
+            expected = (
+                np.append(laps, 0)[np.clip(laps_ahead, 0, len(laps))] * (weight / np.maximum(due, 1))[counted]
+            ).sum(axis=1)
+        self.crowd = Crowding(due * counted, weight, expected, laps)
         size, shares = len(self.arms), np.asarray(relax(task).shares)[self.arms]
         free = size - min(0.9 * size, float(shares @ (self.curves.first - 1)))
         plays = float(shares.sum())

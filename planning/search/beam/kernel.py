@@ -36,6 +36,8 @@ class Crowding(NamedTuple):
     due: Ints
     weight: Floats
     expected: Floats
+    #: The arm is counted again at each further multiple of `due`, at these shares of its weight.
+    laps: Floats
 
 
 class _Children(NamedTuple):
@@ -230,7 +232,10 @@ def _advance(
                 load[ahead] = -crowd.expected[ahead] * (ahead < seen)
             for arm in range(len(keys)):
                 ahead = ready[parent, arm] - curves.first[arm] + crowd.due[arm] - t
-                load[ahead if 0 < ahead < seen else 0] += crowd.weight[arm]
+                ahead = max(ahead, 0)
+                for share in crowd.laps:
+                    load[ahead if ahead < seen else 0] += share * crowd.weight[arm]
+                    ahead += crowd.due[arm]
             for ahead in range(1, seen):
                 penalty += load[ahead] * load[ahead]
         for arm in range(len(keys)):
@@ -242,11 +247,16 @@ def _advance(
                 score += tables.stay[row, arm, min(age, last)]
                 gain = rank = tables.gain[row, arm, min(age, last)]
                 weight, due = crowd.weight[arm], crowd.due[arm]
-                if 0 < due < seen:
-                    rank -= weight * (weight + 2 * load[due])
-                    ahead = due - curves.first[arm] - age
-                    if ahead > 0:
-                        rank -= weight * (weight - 2 * load[ahead])
+                ahead = max(due - curves.first[arm] - age, 0)
+                for lap in range(len(crowd.laps) * (due > 0)):
+                    # A play moves each of the arm's later plays to a whole number of laps from now.
+                    share = weight * crowd.laps[lap]
+                    if (lap + 1) * due < seen:
+                        rank -= share * (share + 2 * load[(lap + 1) * due])
+                    if 0 < ahead + lap * due < seen:
+                        rank -= share * (share - 2 * load[ahead + lap * due])
+                        if lap and not ahead:
+                            rank += 2 * share * weight * crowd.laps[lap - 1]
                 if rank > 0 or (k == 0 and rank > -np.inf):
                     free.arms[count], free.ranks[count], free.gains[count] = arm, rank, gain
                     free.hashes[count] = keys[arm] * (curves.cap[arm] - 1 - young)

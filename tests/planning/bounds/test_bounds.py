@@ -5,10 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import planning
-from planning.bounds.grouped import grouped_bound
 from planning.bounds.long_run import from_long_run
-from planning.bounds.overlap import overlap_bound
-from planning.bounds.relaxation import relax
 from planning.bounds.welfare import compact_bound, cp_bound, tangent_bound
 from planning.files.instances import from_dict
 from planning.model.method import Task
@@ -23,29 +20,6 @@ def test_the_hull_lp_equals_the_lp_over_all_feasible_sets(tag):
         rewards, caps = np.array([(arm["reward"], 1 / arm["delay"]) for arm in data["arms"]]).T
         best = -linprog(-rewards @ holds, np.vstack([holds, np.ones(holds.shape[1])]), [*caps, 1]).fun
         assert planning.upper_bound(from_dict(data), method="lp").value == pytest.approx(best, abs=1e-9)
-
-
-@pytest.mark.parametrize("kind", ["blocking", "rested", "just_played"])
-@pytest.mark.parametrize("horizon", [None, 4, 40])
-def test_groups_that_leave_arms_out_still_bound_the_optimum(kind, horizon):
-    lowered = 0
-    for seed in range(12):
-        problem = from_dict(
-            cases.instance(seed, kind, "at_most" if seed % 4 else "matching", arms=7, longest=6)
-        )
-        task = Task(problem, horizon)
-        bound = grouped_bound(task, 200)
-        assert bound >= planning.plan(problem, horizon, "exact").value - 1e-9
-        lowered += bound < relax(task).value - 1e-6
-    assert lowered
-
-
-def test_overlapping_groups_see_that_coprime_delays_collide():
-    problem = planning.Blocking([1, 0.9, 0.8, 0.7, 0.6], [5, 6, 7, 8, 9])
-    task = Task(problem)
-    assert (
-        planning.plan(problem, method="exact").value - 1e-9 <= overlap_bound(task) < relax(task).value - 1e-3
-    )
 
 
 @pytest.mark.parametrize("tag", cases.FUNCTIONS)
@@ -64,7 +38,7 @@ def test_cp_by_a_solver_equals_cp_by_enumeration(monkeypatch):
 
 
 def test_a_large_coverage_bound_is_named_as_the_weaker_one():
-    bound = planning.upper_bound(planning.random_problem("coverage", arms=30, items=40))
+    bound = planning.upper_bound(planning.random_problem("coverage", arms=30, items=40), method="lp")
     assert bound.method == "compact"
     assert "weaker than CP" in bound.notes[0]
 

@@ -145,3 +145,18 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed():
         )
     assert killed
     assert study.rows == planning.ratios("blocking", instances=80, **SMALL).rows
+
+
+@pytest.mark.parametrize(("ratio", "verdict"), [(0.3, "holds"), (0.9, "violated")])
+def test_a_randomised_scheduler_is_judged_on_its_mean_under_random_delays(tmp_path, ratio, verdict):
+    def half_the_time(problem, horizon, seed):
+        return [[0] * random.Random(seed).randint(0, 1)]
+
+    for j in range(4):
+        planning.write(planning.Blocking([1 + j], [{1: 0.5, 2: 0.5}]), tmp_path / f"{j}.json")
+    method = planning.custom_method(half_the_time, ratio=ratio, randomised=True)
+    study = planning.ratios(folder=tmp_path, methods=[method], horizon=1, jobs=1)
+    assert {row["verdict"] for row in study.rows} == {verdict}
+    assert [problem.about["proof"] for problem in study.violations.values()] == ["verified"] * 4 * (
+        ratio > 0.5
+    )

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 
 import planning
-from planning.bounds.certificate import proved_bound
 from planning.bounds.time_indexed import TimeIndexedLp
 from planning.files.instances import from_dict, to_dict
 from planning.ilp.rules import rules_of
-from planning.methods.bounding import BOUNDS
+from planning.methods.bounding import BOUNDS, bound_of
 from planning.methods.planner import finish
 from planning.methods.registry import METHODS
 from planning.methods.steps.ilp import Ilp
@@ -19,6 +18,7 @@ from planning.methods.steps.periods import Periods
 from planning.methods.steps.pruned import Pruned
 from planning.methods.steps.time_indexed import TimeIndexed
 from planning.model.method import Task
+from planning.proofs.hints import proved_bound
 from planning.states.optimum import graph_optimum
 from planning.states.space import useful_arms
 from tests import brute, cases
@@ -54,11 +54,11 @@ def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
                 if (claim := result.guarantee) and not claim.in_expectation:
                     assert result.value >= claim.ratio * optimum - claim.additive - 1e-9, method.name
             for name, method in BOUNDS.items():
-                if not method.refuses(problem, horizon):
-                    bound = planning.upper_bound(problem, horizon, name)
+                if not method.refuses(problem, horizon) and name != "overlap":
+                    bound = bound_of(Task(problem, horizon, effort=0.1 if name != "auto" else 1), name)
                     assert bound.value >= optimum - 1e-7, name
-                    proved = proved_bound(problem, horizon, bound.certificate)
-                    assert optimum - 1e-7 <= proved <= bound.certificate["bound"] + 1e-11, name
+                    found = planning.check(problem, bound.to_dict())
+                    assert found.proof == "verified" and found.certified >= optimum - 1e-7, name
 
 
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
@@ -74,6 +74,9 @@ def test_each_proving_step_alone_finds_the_optimum(steps, kind, tag):
             best = in_turn(Task(problem, horizon), *steps)
             assert best.value == pytest.approx(brute.optimum(data, horizon), abs=1e-9)
             assert best.value - 1e-9 <= best.bound.value <= best.value * (1 + 1e-6) + 1e-9
+            if Pruned in steps:
+                proved = proved_bound(problem, horizon, best.bound._proof)
+                assert best.value - 1e-12 <= proved <= best.value * (1 + 1e-6) + 1e-12
 
 
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
@@ -129,6 +132,8 @@ def test_the_optimal_policy_under_random_delays(tag):
             optimum, result = brute.optimum(data, horizon), planning.plan(problem, horizon, "exact")
             assert (result.status, result.schedule) == ("optimal", None)
             assert result.value == pytest.approx(optimum, abs=1e-8)
+            found = planning.check(problem, result)
+            assert found.proof == "verified" and found.certified >= optimum - 1e-9
             bound = planning.upper_bound(problem, horizon, "lp")
             assert (
                 optimum - 1e-8

@@ -3,10 +3,11 @@
 import pytest
 
 import planning
-from planning.bounds.overlap import overlap_bound
 from planning.files.instances import to_dict
+from planning.methods.steps.groups import SmallGroups
 from planning.model.method import Task
 from tests import brute
+from tests.steps import in_turn
 
 
 @pytest.mark.parametrize(
@@ -14,7 +15,10 @@ from tests import brute
 )
 def test_overlapping_groups_price_identical_arms_apart(rewards, delays):
     problem = planning.Blocking(rewards, delays)
-    assert overlap_bound(Task(problem)) >= brute.optimum(to_dict(problem), None) - 1e-9
+    assert (
+        in_turn(Task(problem), SmallGroups, work=0.05).bound.value
+        >= brute.optimum(to_dict(problem), None) - 1e-9
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "greedy", "interleave", "periodic"])

@@ -1,0 +1,104 @@
+"""One group on its state graph."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.bounds.groups.setting import Setting
+from planning.model.method import Task
+from planning.runtime.clock import Clock
+from planning.states.graph import Graph, explore
+from planning.states.longest_path import best_edges
+from planning.states.mean_cycle import MeanCycle
+from planning.states.space import Space
+from planning.states.values import of_arms
+from relaxations.arrays import Floats, Ints
+from relaxations.compiled import kernel
+
+_MOST_MOVES, _MOST_ITERATIONS = 2000, 100
+#: The Python around building a group, and around solving it; and one arm's part in an edge's reward.
+_BUILD_NS, _SOLVE_NS, _CELL_NS = 150_000, 60_000, 1.0
+
+
+class Amounts(NamedTuple):
+    """Each arm's plays and earnings, and each part's value, per round. Or the weights of these."""
+
+    plays: Floats
+    earnings: Floats
+    parts: Floats
+
+
+@kernel
+def _earned(graph: Graph, masks: Ints, slots: NDArray[np.int32], pay: Floats) -> Floats:
+    rewards = np.zeros(len(graph.moves))
+    for state in range(len(slots)):
+        for edge in range(graph.starts[state], graph.starts[state + 1]):
+            mask, arm = masks[graph.moves[edge]], 0
+            while mask:
+                if mask & 1:
+                    rewards[edge] += pay[arm, slots[state, arm]]
+                mask, arm = mask >> 1, arm + 1
+    return rewards
+
+
+class Group:
+    """`parts` are those of the set function in which two or more of its arms have a say."""
+
+    def __init__(self, space: Space, graph: Graph, setting: Setting, horizon: int | None) -> None:
+        self.arms, self._space, self._graph, self._horizon = space.arms, space, graph, horizon
+        scores = setting.parts.scores[self.arms]
+        self.parts = np.flatnonzero(np.count_nonzero(scores, axis=0) > 1)
+        self._values = setting.parts.values(space.holds, scores[:, self.parts])
+        self._cycles = None if horizon else MeanCycle(graph)
+        self._prices = None if setting.timed is None else of_arms(setting.timed, self.arms)
+        ages = space.ages(graph.keys) if setting.earnings else space.curves.first[None]
+        self._slots = np.maximum(ages - space.curves.first, 0).astype(np.int32)
+        self._earns = setting.earnings
+
+    @classmethod
+    def of(cls, task: Task, setting: Setting, arms: Ints, graphs: dict[Any, Graph]) -> Self | None:
+        """None if it does not fit. Groups with the same delays and moves share a graph from `graphs`."""
+        task.clock.count(_BUILD_NS)
+        if (space := Space.of(task.problem, arms, task.horizon, _MOST_MOVES, twins=False)) is None:
+            return None
+        start = space.curves.start if task.horizon else space.curves.cap
+        key = tuple(part.tobytes() for part in (space.moves, space.curves.first, space.curves.cap, start))
+        if (graph := graphs.get(key) or explore(space, start, task.clock, task.memory_limit / 2)) is None:
+            return None
+        graphs[key] = graph
+        return cls(space, graph, setting, task.horizon)
+
+    @property
+    def nbytes(self) -> int:
+        return self._graph.nbytes
+
+    def interleaved(self, plays: Floats) -> Amounts:
+        """The amounts when each arm is offered at this rate on its own, and a round with a clash is idle."""
+        holds = self._space.holds
+        chances = np.where(holds > 0, plays, 1 - plays).prod(axis=1)
+        played, parts = (np.einsum("m,mj->j", chances, table) for table in (holds, self._values))
+        return Amounts(played, np.zeros(len(plays)), parts)
+
+    def best(self, weights: Amounts, clock: Clock) -> tuple[float, Amounts]:
+        """A ceiling on the weighted amounts of any schedule of the group, and the amounts of the best one."""
+        space, graph, pay = self._space, self._graph, self._space.curves.pay
+        by_move = space.move_totals(weights.plays) + np.einsum("mp,p->m", self._values, weights.parts)
+        rewards = by_move[graph.moves]
+        if self._earns:
+            rewards += _earned(graph, space.moves, self._slots, pay * weights.earnings[:, None])
+        clock.count(_SOLVE_NS + _CELL_NS * len(rewards) * (3 + self._earns * len(self.arms)))
+        if self._cycles:
+            ceiling = self._cycles.solve(rewards, clock, _MOST_ITERATIONS).bound
+            edges = np.array(self._cycles.edges)
+        else:
+            prices = np.zeros((1, 1)) if self._prices is None else self._prices
+            by_round = -np.einsum("at,ma->tm", weights.earnings[:, None] * prices, space.holds, order="C")
+            total, edges = best_edges(graph, rewards, by_round, self._horizon or 0, clock)
+            ceiling = total / len(edges)
+        played, earned = space.holds[graph.moves[edges]], np.zeros(len(self.arms))
+        if self._earns:
+            states = np.searchsorted(graph.starts, edges, side="right") - 1
+            paid = 0.0 if self._prices is None else self._prices.T
+            earned = (played * (pay[np.arange(len(pay)), self._slots[states]] - paid)).mean(axis=0)
+        return ceiling, Amounts(played.mean(axis=0), earned, self._values[graph.moves[edges]].mean(axis=0))

@@ -1,0 +1,109 @@
+"""Which groups to try. The constraint and the set function say which arms compete."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from planning.bounds.groups.setting import Setting
+from planning.bounds.relaxation import arm_prices, relax, typical_play
+from planning.model.method import Task
+from planning.model.problems import Curves
+from planning.states.space import MAX_ARMS, clipped, count_states
+from relaxations.arrays import Floats, Ints
+
+#: An arm's delay may take up at most this share of a group's states.
+_LONGEST_SHARE = 0.1
+_COUNT_NS = 25_000
+#: An arm's weight is raised by this share of the usual, so that one with nothing to spare still has a place.
+_SPARE = 0.1
+#: (arms in a group, the best arms to draw them from, its states). Fours cost far more, and add little.
+_SMALLEST = ((2, 24, 10_000), (3, 16, 10_000))
+#: The proposals in a later wave, and how far it shakes the weights.
+_WAVE, _SHAKE = 100, 0.7
+
+Generator: TypeAlias = "np.random.Generator"
+
+
+class Proposal(NamedTuple):
+    """The leading `rivals` that fit in `states`. Unless it is `sure`, the LP must be seen to overrate it."""
+
+    rivals: Ints
+    states: float
+    sure: bool
+
+
+def _ranked(arms: Ints | list[int], weights: Floats) -> Ints:
+    """Those of positive weight, heaviest first."""
+    order = np.asarray(arms, np.int64)[np.argsort(-weights[arms], kind="stable")]
+    return order[weights[order] > 0]
+
+
+def rivals(task: Task, setting: Setting, weights: Floats) -> list[Ints]:
+    """Sets of arms that compete, each with its weightiest arms first."""
+    problem, scores = task.problem, setting.parts.scores
+    if problem.function:
+        return [_ranked(np.arange(problem.size), weights * own) for own in scores.T]
+    return [_ranked(arms, weights) for arms in problem.constraint._rivals(weights)]
+
+
+def leading(task: Task, arms: Ints, states: float) -> Ints:
+    """As many of the first arms as fit in so many states; none unless they get in each other's way."""
+    problem = task.problem
+    curves = clipped(problem.curves().take(arms), task.horizon)
+    short = np.flatnonzero(curves.cap <= _LONGEST_SHARE * states)[:MAX_ARMS]
+    size = 0
+    while size < len(short) and _states(task, curves.take(short[: size + 1])) <= states:
+        size += 1
+    chosen = arms[short[:size]]
+    # Arms of equal delays and places then make the same graph.
+    chosen = chosen[np.argsort(curves.cap[short[:size]], kind="stable")]
+    clash = size > 1 and not (problem.additive and problem.constraint.feasible(chosen.tolist()))
+    return chosen if clash else chosen[:0]
+
+
+def _states(task: Task, curves: Curves) -> float:
+    task.clock.count(_COUNT_NS)
+    return count_states(task.problem, curves, twins=False)
+
+
+def disjoint(task: Task, weights: Floats, states: float) -> Iterator[Ints]:
+    """Groups of the weightiest arms, each with half as many states as the one before."""
+    left = _ranked(np.arange(len(weights)), weights)
+    while len(arms := leading(task, left, states)):
+        yield arms
+        left, states = left[~np.isin(left, arms)], states / 2
+
+
+def weights(task: Task, plays: Floats) -> Floats:
+    """How much each arm matters to a group, if the LP plays it this often."""
+    problem = task.problem
+    plays = plays if plays.any() else np.asarray(relax(task).shares)
+    if problem.function:  # Arms that are often played, and so take few states.
+        return plays + _SPARE / problem.mean_delays
+    surplus = np.maximum(problem.solo_values() - arm_prices(task), 0)
+    return np.asarray((surplus + _SPARE * typical_play(task)) * (plays > 1e-6))
+
+
+def first_wave(task: Task, setting: Setting, weights: Floats, states: float) -> list[Proposal]:
+    """The leading arms of each set of rivals. If there is one set, also its best pairs and triples."""
+    sets = rivals(task, setting, weights)
+    wave = [Proposal(arms, states, True) for arms in sets]
+    for size, count, most in _SMALLEST if len(sets) == 1 else ():
+        few = sorted(combinations(range(min(count, len(sets[0]))), size), key=lambda ranks: ranks[::-1])
+        wave += [Proposal(sets[0][list(ranks)], most, False) for ranks in few]
+    return wave
+
+
+def later_wave(
+    task: Task, setting: Setting, weights: Floats, states: float, rng: Generator
+) -> list[Proposal]:
+    """The leading rivals under shaken weights."""
+    wave: list[Proposal] = []
+    for _ in range(_WAVE):
+        sets = rivals(task, setting, weights * rng.lognormal(sigma=_SHAKE, size=len(weights)))
+        wave += [Proposal(sets[j], states, False) for j in rng.permutation(len(sets))]
+        if len(wave) >= _WAVE:
+            break
+    return wave

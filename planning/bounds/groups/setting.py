@@ -1,0 +1,48 @@
+"""What the groups of one task share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.bounds.relaxation import typical_play
+from planning.model.functions.parts import Parts
+from planning.model.method import Task
+from planning.model.order import is_built_in
+from planning.model.problems import Problem
+from relaxations.arrays import Floats
+
+#: The LP that joins the groups has a few rows for each arm, and a table of arms × parts.
+_MOST_ARMS, _MOST_SCORES = 3000, 2_000_000
+_NO_PARTS = Parts([], np.zeros((1, 0)))
+
+
+class Setting(NamedTuple):
+    """Groups agree on each arm's plays, its earnings or both, and on each part of a set function."""
+
+    #: Fixed prices by arm and round, net of which arms earn. Without them, the LP finds a price per arm.
+    timed: Floats | None
+    parts: Parts
+    #: The usual value of a play.
+    scale: float
+    plays: bool
+    earnings: bool
+
+
+def parts_of(problem: Problem) -> Parts | None:
+    """None if groups cannot serve this problem."""
+    constraint, function = problem.constraint, problem.function
+    if problem.size > _MOST_ARMS or not (constraint.hereditary and constraint.priceable and constraint.exact):
+        return None
+    if function is None:
+        return _NO_PARTS._replace(scores=np.zeros((problem.size, 0)))
+    small = problem.size * function.state_size <= _MOST_SCORES
+    return function._parts() if small and is_built_in(problem) else None
+
+
+def setting_of(task: Task, timed: Floats | None) -> Setting:
+    parts = parts_of(task.problem)
+    assert parts
+    # A blocking arm's earnings at a steady price follow from its plays.
+    return Setting(
+        timed, parts, typical_play(task), timed is None, timed is not None or not task.problem.blocks
+    )

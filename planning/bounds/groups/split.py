@@ -1,0 +1,108 @@
+"""One split of the rewards: the bound that it gives, and its certificate."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from planning.bounds.caps import segments_of
+from planning.bounds.groups.group import Amounts, Group
+from planning.bounds.groups.setting import Setting
+from planning.bounds.linear import linear_oracle
+from planning.model.method import Task
+from planning.states.values import of_arms, pass_cost, surplus_and_plays
+from relaxations.arrays import Floats, totals_by
+from relaxations.hull import on_grid
+
+#: Fractions are scaled to add up to at most this, so that rounding cannot take them past 1.
+_WHOLE = 1 - 1e-13
+#: Rounding may cost this share of the sizes of the amounts that are added up.
+_ROUNDING = 1e-15
+
+
+class Outside:
+    """What the rounds and the arms earn outside the groups, per round."""
+
+    def __init__(self, task: Task, setting: Setting) -> None:
+        self.task, self.setting, problem = task, setting, task.problem
+        self.segments, self.alone = segments_of(problem, task.horizon), None
+        if (timed := setting.timed) is not None:
+            horizon, curves = task.horizon or 0, problem.curves()
+            each = (np.array([arm]) for arm in range(problem.size))
+            self.alone = np.array(
+                [surplus_and_plays(curves.take(a), of_arms(timed, a), horizon)[0] for a in each]
+            )
+            self.alone /= horizon
+            self.timed_rent = self.rent(np.broadcast_to(timed, (problem.size, horizon)).T) / horizon
+            task.clock.count(pass_cost(curves, horizon) + horizon * problem.size * problem.constraint.cost)
+
+    def rent(self, rounds: Any) -> float:
+        """The most that rounds can collect in all, each at its prices by arm."""
+        with linear_oracle(self.task.problem.constraint, self.task.problem.size) as oracle:
+            return math.fsum(oracle(own.copy()).ceiling for own in rounds)
+
+
+class Split:
+    """`weights` go to the groups. `prices` are the constraint's, and `levels` the tangents'."""
+
+    def __init__(
+        self, outside: Outside, groups: list[Group], weights: list[Amounts], prices: Floats, levels: Floats
+    ) -> None:
+        self._outside, self.groups, self._levels, self.prices = outside, groups, levels, on_grid(prices)
+        scores = outside.setting.parts.scores
+        size, count = scores.shape
+        arms, parts = (
+            np.concatenate([np.zeros(0, int), *own])
+            for own in ([g.arms for g in groups], [g.parts for g in groups])
+        )
+        plays, earnings, taken = (np.concatenate([np.zeros(0), *(w[j] for w in weights)]) for j in range(3))
+        by_arm, by_part = totals_by(arms, earnings, size), totals_by(parts, taken, count)
+        arm_scale, part_scale = _WHOLE / np.maximum(by_arm, _WHOLE), _WHOLE / np.maximum(by_part, _WHOLE)
+        self.weights = [
+            Amounts(w.plays, w.earnings * arm_scale[g.arms], w.parts * part_scale[g.parts])
+            for g, w in zip(groups, weights, strict=True)
+        ]
+        #: The fractions of each arm's earnings, and of each part, that no group takes.
+        self.kept, self._left = 1 - by_arm * arm_scale, 1 - by_part * part_scale
+        self._tangent = np.einsum("ap,p->a", outside.setting.parts.slopes(levels), self._left)
+        #: What each arm pays for a play. An arm outside a group is paid its own score for the group's parts.
+        self.charges = self.prices - self._tangent + totals_by(arms, plays, size)
+        for group, own in zip(groups, self.weights, strict=True) if count else ():
+            linear = np.einsum("ap,p->a", scores[:, group.parts], own.parts)
+            linear[group.arms] = 0
+            self.charges -= linear
+        self._size = float(np.abs(plays).sum() + np.abs(self.prices).sum() + self._tangent.sum())
+
+    def outside_groups(self) -> float:
+        """What the rounds and the arms earn, per round."""
+        outside, segments = self._outside, self._outside.segments
+        if outside.alone is not None:
+            return float(outside.timed_rent + np.sum(self.kept * outside.alone))
+        surplus = segments._replace(slopes=segments.slopes * self.kept[segments.arms]).surplus(self.charges)
+        return (
+            outside.rent([self.prices])
+            + float(np.sum(self._left * self._levels))
+            + surplus
+            + _ROUNDING * self._size
+        )
+
+    def certificate(self, bound: float) -> dict[str, Any]:
+        setting, prices = self._outside.setting, self.prices - self._tangent
+        certificate: dict[str, Any] = {"type": "arm_prices", "bound": bound, "prices": prices.tolist()}
+        if (timed := setting.timed) is not None:
+            kind, listed = (
+                ("round_prices", timed[0]) if self._outside.task.problem.k else ("arm_round_prices", timed)
+            )
+            certificate |= {"type": kind, "prices": listed.tolist()}
+        if names := setting.parts.names:
+            certificate["levels"] = dict(zip(names, self._levels.tolist(), strict=True))
+        certificate["groups"] = []
+        for group, own in zip(self.groups, self.weights, strict=True):
+            # A certificate's fractions are of the payoff less the price.
+            facts = {"fractions": own.earnings, "shares": own.plays + own.earnings * prices[group.arms]}
+            entry = {"arms": group.arms.tolist()} | {key: x.tolist() for key, x in facts.items() if x.any()}
+            parts = {
+                names[j]: share for j, share in zip(group.parts, own.parts.tolist(), strict=True) if share
+            }
+            certificate["groups"].append(entry | ({"parts": parts} if parts else {}))
+        return certificate

@@ -1,0 +1,106 @@
+"""Checks a result that may come from anywhere: its schedule, its numbers and its bound."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from planning.model.evaluate import InfeasibleError, evaluate
+from planning.model.problems import Problem
+from planning.model.result import Result
+from planning.proofs import fields
+from planning.proofs.evidence import Evidence, FalseClaimError, Proof, covers
+from planning.proofs.trusted.certificate import CertificateError
+from planning.runtime.clock import Progress
+
+#: A bound by one of these methods is what its prices prove, and no less.
+_BY_PRICES = ("lp", "compact", "round prices")
+
+
+@dataclass(frozen=True)
+class Check:
+    """`violation` is the first thing found wrong, or None. `certified` is what the certificate proves.
+
+    `proof` says how the claimed bound was established: "verified" by the independent checker, in whole
+    numbers; "recomputed" by the solvers, on their word; or "none".
+    """
+
+    violation: str | None = None
+    round: int | None = None
+    value: float | None = None
+    certified: float | None = None
+    #: `proof` is not "none".
+    bound_confirmed: bool = False
+    notes: tuple[str, ...] = ()
+    proof: Proof = "none"
+
+    @property
+    def ok(self) -> bool:
+        return self.violation is None
+
+
+def _replayed(problem: Problem, claims: fields.Claims) -> float | None:
+    horizon, rounds = claims.get("horizon"), claims.get("schedule")
+    if rounds is None:
+        if claims.get("value") is not None and not problem.random:
+            raise FalseClaimError("a value is claimed, but there is no schedule to earn it")
+        return None
+    earned = evaluate(problem, rounds, cyclic=horizon is None)
+    if horizon is not None and len(rounds) != horizon:
+        raise FalseClaimError(f"the schedule has {len(rounds)} rounds for a horizon of {horizon}")
+    return earned
+
+
+def _with_bound(evidence: Evidence, claims: fields.Claims, found: Check) -> Check:
+    proved, bound = evidence.verified(claims.get("certificate")), claims.get("bound")
+    if min(proved, default=float("inf")) < float("inf"):
+        found = replace(found, certified=min(proved))
+    if bound is None:
+        return found
+    by_prices = claims.get("bound_method", claims.get("method")) in _BY_PRICES
+    if by_prices and proved and proved[0] < float("inf"):
+        evidence.expect_proved(bound, proved[0])
+    if found.certified is not None and covers(bound, found.certified):
+        return replace(found, proof="verified", bound_confirmed=True)
+    proof = evidence.proof_of(bound)
+    note = {
+        "verified": "the result's certificate does not prove its bound, so another was found",
+        "recomputed": "the bound was confirmed by computing it again, but has no proof that can be verified",
+        "none": f"the bound {bound:.9g} was neither confirmed nor refuted",
+    }[proof]
+    return replace(found, proof=proof, bound_confirmed=proof != "none", notes=(note,))
+
+
+def _checked(
+    problem: Problem, claims: fields.Claims, earned: float | None, progress: Progress | None
+) -> Check:
+    value = claims.get("value") if earned is None else earned
+    if claims.get("bound") is None and claims.get("status") == "optimal":
+        claims = {**claims, "bound": value}
+    fields.check_numbers(claims, value)
+    evidence = Evidence(problem, claims.get("horizon"), claims.get("seed") or 0, progress)
+    found, doubts = _with_bound(evidence, claims, Check(value=earned)), list[str]()
+    if earned is None and value is not None:
+        doubts += fields.check_policy_value(evidence, claims)
+    if claims.get("period_bound") is not None:
+        doubts += fields.check_period_bound(evidence, claims, value)
+    if claims.get("guarantee") is not None:
+        doubts += fields.check_guarantee(evidence, claims, value)
+    return replace(found, notes=(*found.notes, *doubts))
+
+
+def check(problem: Problem, result: Result | Mapping[str, Any], *, progress: Progress | None = None) -> Check:
+    """Replay a result, or its JSON, test every claim that it makes, and verify its bound in whole numbers.
+
+    >>> from planning import Blocking
+    >>> check(Blocking([1], [2]), {"schedule": [["a0"], ["a0"]], "horizon": 2}).round
+    2
+    """
+    claims, earned = result.to_dict() if isinstance(result, Result) else result, None
+    try:
+        fields.check_form(problem, claims)
+        earned = _replayed(problem, claims)
+        return _checked(problem, claims, earned, progress)
+    except InfeasibleError as error:
+        return Check(str(error), error.round)
+    except (FalseClaimError, CertificateError) as error:
+        return Check(str(error), value=earned)

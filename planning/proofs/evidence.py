@@ -1,0 +1,135 @@
+"""What can be established about a bound: by its certificate, or else by solving the problem again."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from planning.methods.planner import plan
+from planning.model.problems import Problem
+from planning.model.result import ROUNDING, Result
+from planning.proofs.hints import proved_bound
+from planning.proofs.trusted.certificate import require
+from planning.proofs.trusted.numbers import OutOfReachError
+from planning.proofs.trusted.rounds import heaviest_set
+from planning.runtime.clock import Progress
+from relaxations.arrays import InputError
+
+Proof = Literal["verified", "recomputed", "none"]
+
+#: The time for an exact method to settle what `auto` leaves open.
+SECONDS = 10.0
+#: An estimate is trusted to within this many standard errors.
+ERRORS = 5
+#: The share of a reward that rounding may leave behind, when a price of about its size is taken from it.
+_CANCELLING = 1e-13
+
+
+class FalseClaimError(ValueError):
+    """A field of a result says something that is not so."""
+
+
+def covers(claimed: float, proved: float | Fraction) -> bool:
+    """Whether a claimed bound is at least a proved one, up to rounding."""
+    return proved <= claimed + ROUNDING * abs(claimed)
+
+
+class Evidence:
+    """Gathers what is known of one problem and horizon, doing no more work than is asked for."""
+
+    def __init__(self, problem: Problem, horizon: int | None, seed: int, progress: Progress | None) -> None:
+        self.problem, self.horizon, self.seed, self.progress = problem, horizon, seed, progress
+        self._results: dict[str, Result] = {}
+
+    def verified(self, certificate: Mapping[str, Any] | None) -> list[float]:
+        """The bounds that a certificate proves: by its prices, then by its tighter proof. Each must hold."""
+        found: list[float] = []
+        while certificate is not None:
+            require(isinstance(certificate, Mapping) and len(found) < 2, "one tighter proof at most")
+            if self.progress:
+                self.progress("verifying the certificate")
+            try:
+                proved = float(min(proved_bound(self.problem, self.horizon, certificate), Fraction(10**300)))
+            except OutOfReachError:
+                proved = float("inf")
+            else:
+                self.expect_proved(certificate.get("bound", proved), proved)
+            found.append(proved)
+            certificate = certificate.get("tighter")
+        return found
+
+    def expect_proved(self, claimed: float, proved: float) -> None:
+        """Raise if prices are said to prove less than they do.
+
+        A tiny bound may be the difference of larger amounts, and carry their rounding. That is no lie,
+        but neither is it verified.
+        """
+        if not covers(claimed, proved) and proved - claimed > _CANCELLING * self._greatest_play():
+            raise FalseClaimError(f"the prices prove a bound of {proved:.12g}, not {claimed:.12g}")
+
+    def _greatest_play(self) -> float:
+        """The most that one play earns, of an arm that can be played."""
+        values = self.problem.solo_values()
+        for arm in np.argsort(-values).tolist():
+            with suppress(OutOfReachError):
+                if heaviest_set(self.problem.constraint, [int(arm == j) for j in range(len(values))]):
+                    return float(values[arm])
+        return math.inf  # The optimum is 0, so no bound can be false.
+
+    def result(self, method: str) -> Result:
+        if method not in self._results:
+            limit = SECONDS if method == "exact" else None
+            self._results[method] = plan(
+                self.problem, self.horizon, method, self.seed, time_limit=limit, progress=self.progress
+            )
+            if self._results[method].interrupted:
+                raise KeyboardInterrupt
+        return self._results[method]
+
+    def attempts(self) -> Iterator[Result]:
+        """The problem solved again, with more and more effort."""
+        yield self.result("greedy")
+        yield self.result("auto")
+        if self.result("auto").status != "optimal":
+            yield self.result("exact")
+
+    def proof_of(self, bound: float) -> Proof:
+        """For a bound that its certificate does not prove. Raises FalseClaimError if it can be beaten."""
+        for again in self.attempts():
+            if not covers(bound, least_value(again)):
+                raise FalseClaimError(f"the bound {bound:.9g} is false: {again.value:.9g} can be earned")
+            if covers(bound, again.bound):
+                return self.proof_in(again, bound)
+        return "none"
+
+    def proof_in(self, result: Result, bound: float) -> Proof:
+        """For a bound that the product has just computed."""
+        try:
+            proved = min(self.verified(result.upper.certificate), default=float("inf"))
+        except FalseClaimError as error:
+            raise FalseClaimError(
+                f"the solver's own proof fails, so its bound is in doubt: {error}"
+            ) from None
+        return "verified" if covers(bound, proved) else "recomputed"
+
+    def best_cycle(self, period: int) -> Result | None:
+        try:
+            return plan(self.problem, None, "ilp", period=period, time_limit=SECONDS, progress=self.progress)
+        except InputError:
+            return None
+
+
+def least_value(result: Result) -> float:
+    """What the result's schedule or policy surely earns."""
+    return result.value - ERRORS * (result.standard_error or 0)
+
+
+def optimum_proof(problem: Problem, horizon: int | None, optimum: float) -> Proof:
+    """How far it can be established that nothing earns more than this optimum, which a solver found."""
+    try:
+        return Evidence(problem, horizon, 0, None).proof_of(optimum)
+    except FalseClaimError as error:
+        raise ArithmeticError(f"an optimum failed its check, which is a bug: {error}") from None

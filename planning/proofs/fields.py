@@ -1,0 +1,197 @@
+"""The claims that a result makes beside its bound. Each test raises FalseClaimError, or returns doubts."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, get_args
+
+from planning.methods.registry import METHODS
+from planning.model.problems import Problem
+from planning.model.result import OPTIMAL_GAP, Guarantee, Status, meets
+from planning.proofs.evidence import ERRORS, Evidence, FalseClaimError, covers, least_value
+from planning.schedulers.guarantees import after_cut
+
+Claims = Mapping[str, Any]
+
+#: A gap may be rounded up by this much. Two honest standard errors may differ by this factor.
+_GAP_ROUNDING, _ERROR_FACTOR = 1e-4, 3
+
+
+def _expect(holds: object, fault: str) -> None:
+    if not holds:
+        raise FalseClaimError(fault)
+
+
+def _is_number(value: Any, least: float = -math.inf) -> bool:
+    return (
+        isinstance(value, int | float)
+        and not isinstance(value, bool)
+        and least <= value
+        and abs(value) < 1e300
+    )
+
+
+def _differ(claimed: float, true: float) -> bool:
+    return abs(claimed - true) > OPTIMAL_GAP * max(abs(claimed), abs(true))
+
+
+def check_form(problem: Problem, claims: Claims) -> None:
+    """Each field is of its kind, and the settings are the problem's."""
+    given = {key: value for key, value in claims.items() if value is not None}
+    for key, least in {
+        "value": -math.inf,
+        "bound": -math.inf,
+        "gap": 0,
+        "standard_error": 0,
+        "period_bound": 0,
+    }.items():
+        _expect(_is_number(given.get(key, 0), least), f"{key} is {given.get(key)!r}, which it cannot be")
+    for key, least in {"horizon": 1, "seed": 0}.items():
+        _expect(
+            type(given.get(key, 1)) is int and given.get(key, 1) >= least,
+            f"{key} is {given.get(key)!r}, which it cannot be",
+        )
+    for key in ("method", "bound_method"):
+        _expect(isinstance(given.get(key, ""), str), f"{key} is {given.get(key)!r}, which is not a name")
+    _expect(isinstance(given.get("schedule", []), Iterable), "the schedule is not a list of rounds")
+    statuses = get_args(Status)
+    _expect(
+        given.get("status", "feasible") in statuses,
+        f"the status is {given.get('status')!r}, not one of {', '.join(statuses)}",
+    )
+    k = given.get("k", problem.k)
+    same = k == problem.k or (problem.k == problem.size and _is_number(k, problem.size))
+    _expect(same, f"the result is for k = {k!r}, but the problem has {problem.constraint.describe()}")
+    _expect(
+        given.get("start", problem.start) == problem.start,
+        f"the result is for the start {given.get('start')!r}, and the problem is not",
+    )
+    estimated = problem.random and "schedule" not in given
+    _expect(
+        estimated or not given.get("standard_error"),
+        "a standard error is given, but a schedule's value is exact",
+    )
+
+
+def check_numbers(claims: Claims, value: float | None) -> None:
+    """The value, bound, gap and status agree with one another. `value` is the replayed one, if any."""
+    claimed, bound, gap = claims.get("value"), claims.get("bound"), claims.get("gap")
+    if value is None:
+        _expect(
+            gap is None and claims.get("status") != "optimal", "a gap or a status is claimed without a value"
+        )
+        return
+    _expect(
+        claimed is None or not _differ(claimed, value),
+        f"the value is given as {claimed or 0:.9g}, but the schedule earns {value:.9g}",
+    )
+    if bound is None:
+        _expect(gap is None, "a gap is claimed without a bound")
+        return
+    _expect(covers(bound, value), f"the bound {bound:.9g} is below the value {value:.9g}")
+    if claims.get("status") == "optimal":
+        _expect(
+            meets(value, bound),
+            f"the status is optimal, but the value {value:.9g} does not meet the bound {bound:.9g}",
+        )
+        _expect(not claims.get("standard_error"), "the status is optimal, but the value is only an estimate")
+    true = max(0.0, 1 - value / bound) if bound else float(value < 0)
+    close = gap is None or -OPTIMAL_GAP <= gap - true <= _GAP_ROUNDING
+    _expect(close, f"the gap is given as {gap or 0:.6g}, but 1 − value / bound is {true:.6g}")
+
+
+def check_policy_value(evidence: Evidence, claims: Claims) -> list[str]:
+    """A file does not hold a policy, so the value is set against the same method's, and the best known."""
+    value, error, name = claims["value"], claims.get("standard_error") or 0, claims.get("method") or ""
+    best = evidence.result("auto")
+    if not error and best.status != "optimal" and claims.get("status") != "feasible":
+        best = evidence.result("exact")
+    _expect(
+        covers(best.bound, value - ERRORS * error),
+        f"the value {value:.9g} is above what any policy earns, {best.bound:.9g}",
+    )
+    known = name in METHODS and not METHODS[name].refuses(evidence.problem, evidence.horizon)
+    # `auto` names the index that it chose, though it may have blended that with another.
+    rivals = [best, *([evidence.result(name)] if known and not METHODS[name].exhaustive else [])]
+    for again in rivals:
+        own = again.standard_error or 0
+        close = abs(value - again.value) <= ERRORS * math.hypot(own, error) or not _differ(value, again.value)
+        if close and error >= own / _ERROR_FACTOR:
+            return ["a policy is not saved, so its value was computed again"]
+    settled = len(rivals) > 1 or (known and best.status == "optimal")
+    found = f"{rivals[-1].value:.9g} ± {rivals[-1].standard_error or 0:.2g}"
+    _expect(
+        not settled or claims.get("status") == "time_limit",
+        f"the value is given as {value:.9g} ± {error:.2g}, but {name} earns {found}",
+    )
+    _expect(
+        claims.get("status") != "optimal",
+        f"the status is optimal, but no policy was found that earns {value:.9g}",
+    )
+    return ["the policy's value was not confirmed; it was only set against a bound"]
+
+
+def check_period_bound(evidence: Evidence, claims: Claims, value: float | None) -> list[str]:
+    """It bounds the cycles that are as long as the result's own."""
+    claimed = claims["period_bound"]
+    _expect(
+        claims.get("schedule") and evidence.horizon is None,
+        "a period bound is claimed, but there is no cycle",
+    )
+    _expect(covers(claimed, value or 0), f"the period bound {claimed:.9g} is below the value {value:.9g}")
+    if claims.get("bound") is not None and covers(claimed, claims["bound"]):
+        return []
+    again = evidence.best_cycle(len(claims["schedule"]))
+    if again and not covers(claimed, again.value):
+        raise FalseClaimError(
+            f"the period bound {claimed:.9g} is false: such a cycle can earn {again.value:.9g}"
+        )
+    confirmed = again and meets(claimed, again.period_bound or 0)
+    return [f"the period bound was {'computed again, by an ILP solver' if confirmed else 'not confirmed'}"]
+
+
+def _theorems(evidence: Evidence, claims: Claims) -> list[Guarantee]:
+    """The guarantees that a result of this method could carry. `auto` goes by the names of its steps."""
+    problem, horizon, name = evidence.problem, evidence.horizon, claims.get("method")
+    methods = [METHODS[name]] if name in METHODS and not METHODS[name].refuses(problem, horizon) else []
+    found = [method.guarantee(problem, horizon) for method in methods]
+    if horizon is None and claims.get(
+        "schedule"
+    ):  # A cycle that was cut has a further term, of about this size.
+        length = len(claims["schedule"])
+        found += [
+            after_cut(problem, g, length) for method in methods if (g := method.guarantee(problem, length))
+        ]
+    return [*filter(None, [*found, METHODS["auto"].guarantee(problem, horizon)])]
+
+
+def check_guarantee(evidence: Evidence, claims: Claims, value: float | None) -> list[str]:
+    given = claims["guarantee"]
+    fields = isinstance(given, Mapping) and given.keys() <= vars(Guarantee(0)).keys() and "ratio" in given
+    _expect(fields and value is not None, "a guarantee needs a value, and a ratio with no unknown field")
+    claim = Guarantee(**given)
+    sound = _is_number(claim.ratio, 0) and claim.ratio <= 1 and _is_number(claim.additive, 0)
+    _expect(
+        sound and type(claim.in_expectation) is bool,
+        "a guarantee needs a ratio from 0 to 1, and an additive term ≥ 0",
+    )
+    earned = (value or 0) + ERRORS * (claims.get("standard_error") or 0) + claim.additive
+    name = claims.get("method")
+    # The mean of a randomised method does not show in one draw.
+    one_draw = claim.in_expectation and (name not in METHODS or METHODS[name].randomised)
+    if not one_draw:
+        if claims.get("bound") is not None and covers(earned, claim.ratio * claims["bound"]):
+            return []
+        for again in evidence.attempts():
+            fault = f"the guarantee is false: {again.value:.9g} can be earned"
+            _expect(covers(earned, claim.ratio * least_value(again)), fault)
+            if covers(earned, claim.ratio * again.bound):
+                return []
+    for theorem in _theorems(evidence, claims):
+        weaker = (
+            claim.ratio <= theorem.ratio
+            and claim.additive >= theorem.additive * claim.ratio / theorem.ratio * (1 - 1e-9)
+        )
+        if weaker and claim.in_expectation >= theorem.in_expectation:
+            return []
+    _expect(name not in METHODS, f"no theorem gives {name} the guarantee {claim.describe()}")
+    return ["the guarantee is its author's claim, and was not confirmed"]

@@ -1,0 +1,58 @@
+"""What the solvers can tell the checker. Nothing here is trusted: a mistake can only make a proof fail."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from planning.bounds.rows import certificate_of
+from planning.ilp.one_round import round_rows
+from planning.model.method import Task
+from planning.model.order import is_built_in, reordered
+from planning.model.problems import Problem
+from planning.proofs.trusted import bound
+from planning.proofs.trusted.certificate import numbers, require
+from planning.proofs.trusted.graphs import Edges
+from planning.runtime.clock import Clock
+from planning.states.decisions import optimal_decisions
+from planning.states.graph import Graph
+from planning.states.mean_cycle import MeanCycle
+from relaxations.arrays import Floats
+
+#: The work allowed for the values of a policy's states.
+_POLICY_WORK = 30.0
+
+
+class SolverHints:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def for_graph(self, edges: Edges) -> Floats:
+        keys = np.zeros((len(edges.starts) - 1, 0), np.int64)
+        targets, moves, rewards = (
+            edges.targets.astype(np.int32),
+            edges.moves.astype(np.int32),
+            edges.rewards.astype(np.float64),
+        )
+        return MeanCycle(Graph(edges.starts, targets, moves, rewards, keys)).solve(rewards, Clock()).values
+
+    def for_policy(self, arms: list[int]) -> Floats | None:
+        problem = reordered(self._problem, np.array(arms)) if is_built_in(self._problem) else self._problem
+        found = optimal_decisions(Task(problem), _POLICY_WORK)
+        return found.values if found else None
+
+
+def _modern(problem: Problem, certificate: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The first release also gave a price for each row of an LP. Those come to prices by arm, and levels."""
+    if certificate.get("type") != "row_prices":
+        return certificate
+    rows = round_rows(problem, outline=True)
+    duals = numbers(certificate.get("prices"), "a price for each row", (len(rows.rows),))
+    require(duals.min(initial=0) >= 0, "prices ≥ 0")
+    return certificate_of(problem, (rows.matrix().T @ duals)[: rows.size], duals, certificate.get("bound", 1))
+
+
+def proved_bound(problem: Problem, horizon: int | None, certificate: Mapping[str, Any]) -> Fraction:
+    """The bound that a certificate proves, with the solvers' help."""
+    return bound.proved_bound(problem, horizon, _modern(problem, certificate), SolverHints(problem))

@@ -1,0 +1,71 @@
+"""The most that arms can earn if each is alone, and so never waits for another."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from planning.model.delays import DelayLaw
+from planning.model.fields import decimal
+from planning.model.problems import Curves, Problem
+from planning.proofs.trusted.numbers import Wholes, divided
+
+#: Past this many steps, Wald's identity replaces the recursion for an arm's expected plays.
+_MOST_RENEWALS = 200_000
+
+
+def chances(law: DelayLaw) -> list[tuple[int, Fraction]]:
+    total = sum(map(decimal, law.probabilities))
+    return [(delay, decimal(p) / total) for delay, p in zip(law.values, law.probabilities, strict=True)]
+
+
+def _most_plays(law: DelayLaw, horizon: int | None) -> Fraction | int:
+    """In expectation: in all over a horizon, else per round."""
+    if len(law.values) == 1:
+        return divided(horizon, law.values[0]) if horizon else Fraction(1, law.values[0])
+    delays = chances(law)
+    if horizon is None:
+        return 1 / sum((delay * p for delay, p in delays), Fraction())
+    if len(delays) * horizon > _MOST_RENEWALS:
+        mean = sum((min(delay, horizon) * p for delay, p in delays), Fraction())
+        return (horizon + min(law.values[-1], horizon) - 1) / mean
+    one, plays = 1 << 128, [0]
+    for t in range(1, horizon + 1):
+        plays.append(one + divided(sum(p * plays[t - delay] for delay, p in delays if delay < t), 1))
+    return Fraction(plays[-1], one)
+
+
+def _at_steady_prices(
+    problem: Problem, horizon: int | None, arms: list[int], curves: Curves, net: Wholes
+) -> int:
+    if problem.blocks:
+        laws = [problem.law(arm) for arm in arms]
+        plays = {law: _most_plays(law, horizon) for law in set(laws)}
+        return sum(divided(max(0, gain) * plays[law], 1) for gain, law in zip(net[:, 0], laws, strict=True))
+    # A play at age τ takes up τ rounds, of which an arm has the horizon and what it brings with it.
+    rates = divided(net, np.arange(1, net.shape[1] + 1).astype(object)).max(axis=1, initial=0)
+    return int((rates * ((horizon + curves.start - 1).astype(object) if horizon else 1)).sum())
+
+
+def _at_timed_prices(curves: Curves, pay: Wholes, prices: Wholes) -> int:
+    """Backwards through the rounds. `worth[arm, s]` is the best to come, s rounds after it came free."""
+    each, rounds = np.arange(len(pay)), prices.shape[1]
+    worth, on_release = np.zeros(pay.shape, object), np.zeros((len(pay), rounds + 1), object)
+    for t in reversed(range(rounds)):
+        afterwards = on_release[each, np.minimum(t + curves.first, rounds)] - prices[:, t]
+        worth = np.maximum(np.hstack((worth[:, 1:], worth[:, -1:])), pay + afterwards[:, None])
+        on_release[:, t] = worth[:, 0]
+    wait = curves.first - curves.start
+    now, later = worth[each, np.maximum(-wait, 0)], on_release[each, np.clip(wait, 0, rounds)]
+    return int(np.where(wait > 0, later, now).sum())
+
+
+def best_alone(
+    problem: Problem, horizon: int | None, arms: list[int], pay: Wholes, prices: Wholes, timed: bool
+) -> int:
+    """The sum over these arms, which earn `pay` by age and pay `prices` by round."""
+    if not arms:
+        return 0
+    curves = problem.curves().take(np.array(arms))
+    if not timed:
+        return _at_steady_prices(problem, horizon, arms, curves, pay - prices)
+    return _at_timed_prices(curves, pay, prices)

@@ -1,0 +1,130 @@
+"""Reads a certificate from JSON. Any numbers that pass these tests prove some bound."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.model.problems import Problem
+from planning.proofs.trusted.numbers import ONE, Wholes, wholes
+
+Table = NDArray[np.float64]
+
+
+class CertificateError(ValueError):
+    """A certificate proves nothing about the problem that it is checked against."""
+
+
+class Group(NamedTuple):
+    """Arms that are solved together.
+
+    For each play of its arm j, the group earns `fractions[j]` of the payoff less the price, plus `shares[j]`.
+    It also earns a fraction of each named part of the set function, or if `parts` is None, the whole of it.
+    """
+
+    arms: list[int]
+    fractions: Wholes
+    shares: Table
+    parts: dict[str, int] | None
+    #: For a pruned search: prices by the group's arm and round, and the total that it cannot pass.
+    pruning: tuple[Table, float] | None
+
+
+class Certificate(NamedTuple):
+    claimed: float
+    #: A row for each arm or one for all; a column for each round if they are `timed`, else one for all.
+    prices: Table
+    timed: bool
+    #: For each part of the set function, the level of its tangent: in each round, or in all.
+    levels: dict[str, Table] | None
+    groups: list[Group]
+    #: It bounds the long run, and the horizon through that.
+    long_run: bool
+
+
+def require(holds: object, needs: str) -> None:
+    if not holds:
+        raise CertificateError(f"the certificate does not fit the problem: it needs {needs}")
+
+
+def numbers(given: Any, what: str, *shapes: tuple[int | None, ...]) -> Table:
+    """Finite numbers, nested in one of these shapes."""
+    table = np.array(given, object)  # Ragged lists stay lists, and fail the test of their type.
+    require(
+        table.shape in shapes and all(type(x) in (int, float) and abs(x) < 1e200 for x in table.flat), what
+    )
+    return table.astype(np.float64)
+
+
+def _fractions(table: Table) -> Wholes:
+    require(np.all((table >= 0) & (table <= 1)), "fractions from 0 to 1")
+    return wholes(int(x * ONE) for x in table.ravel().tolist())
+
+
+def _group(problem: Problem, horizon: int | None, given: Any) -> Group:
+    require(isinstance(given, Mapping) and isinstance(given.get("arms"), list), "groups that list their arms")
+    arms = given["arms"]
+    known = all(type(arm) is int and 0 <= arm < problem.size for arm in arms)
+    require(known and len(set(arms)) == (size := len(arms)) > 0, "a group's arms by position, each once")
+    # Unless a feasible set's subsets are feasible, a group that lacks some arms does not know its moves.
+    require(
+        problem.constraint.hereditary or size == problem.size, "a group of all arms under this constraint"
+    )
+    fractions = _fractions(numbers(given.get("fractions", [0] * size), "a fraction for each arm", (size,)))
+    shares, parts = (
+        numbers(given.get("shares", [0] * size), "a share for each arm", (size,)),
+        given.get("parts", {}),
+    )
+    require(parts == "all" or isinstance(parts, Mapping), 'a group\'s parts by name, or "all"')
+    if parts != "all":
+        parts = {name: _fractions(numbers(x, "a fraction for each part", ()))[0] for name, x in parts.items()}
+    pruning = None
+    if (search := given.get("pruned")) is not None:
+        require(
+            isinstance(search, Mapping) and horizon and not problem.random, "a horizon for a pruned search"
+        )
+        shapes = [(rows, columns) for rows in (1, size) for columns in (1, horizon)]
+        prices = numbers(search.get("prices"), "prices for its pruned search", *shapes)
+        pruning = prices, float(numbers(search.get("bound"), "a bound for its pruned search", ()))
+    return Group(arms, fractions, shares, None if parts == "all" else parts, pruning)
+
+
+def read_certificate(problem: Problem, horizon: int | None, given: Mapping[str, Any]) -> Certificate:
+    long_run, size, kind = given.get("long_run", False), problem.size, given.get("type")
+    require(type(long_run) is bool and not (long_run and problem.random), "long_run to be true or false")
+    horizon = None if long_run else horizon
+    rounds = None if problem.random else horizon
+    shapes = {
+        "slot_price": (),
+        "round_prices": (rounds,),
+        "arm_prices": (size,),
+        "arm_round_prices": (size, rounds),
+    }
+    require(isinstance(kind, str) and kind in shapes, f"one of the types {', '.join(shapes)}")
+    listed = given.get("price" if kind == "slot_price" else "prices")
+    prices = numbers(listed, f"finite prices that suit the type {kind}", shapes[str(kind)])
+    prices = prices.reshape(size if str(kind).startswith("arm") else 1, -1)
+    require(
+        str(kind).startswith("arm") or (problem.k and prices.min() >= 0), "a limit of k arms, and prices ≥ 0"
+    )
+    levels, groups = given.get("levels"), given.get("groups", [])
+    require(
+        isinstance(groups, list) and isinstance(levels, Mapping | None),
+        "a list of groups, and levels by name",
+    )
+    if levels is not None:
+        each = (prices.shape[1],)
+        levels = {
+            name: numbers(x, "a level for each part", (), each) + np.zeros(each) for name, x in levels.items()
+        }
+        require(all(own.min() >= 0 for own in levels.values()), "levels ≥ 0")
+    claimed = float(numbers(given.get("bound", 1), "a finite bound", ()))
+    return Certificate(
+        claimed,
+        prices,
+        "round" in str(kind),
+        levels,
+        [_group(problem, horizon, group) for group in groups],
+        long_run,
+    )
