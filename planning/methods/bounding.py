@@ -25,7 +25,7 @@ from relaxations.arrays import InputError
 
 #: A quick schedule shows how much is left to prove.
 _YARDSTICK = Line(partial(Rule, PRICED), 0.1)
-_QUICK = Recipe((*QUICK_PROOFS, _YARDSTICK), (*BOUNDING, Line(Ilp, 2)), budget=1.3)
+_QUICK = Recipe((*QUICK_PROOFS, _YARDSTICK), (*BOUNDING, Line(Ilp, 2)), budget=1.0)
 _GROUPED = Recipe((_YARDSTICK,), (Line(RoundPrices, 0.2), Line(LargeGroups), Line(SmallGroups)), budget=2.0)
 
 

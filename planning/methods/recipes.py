@@ -30,7 +30,7 @@ from planning.search.beam.schedules import LONG, WIDE
 from planning.search.neighbourhoods import shapes
 
 #: The work for each lane, without a time limit.
-_BUDGET = 3.3
+_BUDGET = 3.7
 
 QUICK_PROOFS = (Line(Graph, 0.25), Line(LongRunGraph, 0.25), Line(OptimalPolicy, 1.25))
 _BASELINES = (
@@ -52,7 +52,7 @@ _STEPS = (
     Line(partial(Neighbourhoods, shapes.scattered), 0.3),
     Line(partial(Neighbourhoods, shapes.near_lp), 1),
     Line(Periods, 4),
-    Line(Ilp, 3, extra=1.5),
+    Line(Ilp, 3, extra=1.1),
     Line(Pruned, 0.4),
     Line(Graph, 3),
     Line(OptimalPolicy),
@@ -91,7 +91,7 @@ def _exact(task: Task) -> Outcome:
 
 def _search(steps: tuple[Line, ...], task: Task) -> Outcome:
     """One search alone, on top of the priced index."""
-    best = run(task, Recipe(QUICK_SCHEDULES, steps, _BUDGET / 2))
+    best = run(task, Recipe(QUICK_SCHEDULES, steps, _BUDGET / 2.5))
     return replace(_outcome(best), method=None)
 
 

@@ -18,8 +18,8 @@ _PAID, _LEAST_MERIT = 2.0, 0.02
 _FADING, _PATIENCE = 0.5, 0.3
 #: A search that fell short has the merit (the best gap ÷ its own gap) to this power.
 _KEENNESS = 4
-#: Under this gap the budget shrinks as the gap's root, down to this share: little is left to gain.
-_WIDE_GAP, _LEAST_SHARE = 0.01, 0.3
+#: The budget is as given at this gap, and follows the gap's root between these multiples of that.
+_USUAL_GAP, _LEAST_MULTIPLE, _MOST_MULTIPLE = 0.01, 0.27, 1.3
 #: A growing slice leaves this share of the budget, so that what it finds can still be polished.
 _RESERVE = 0.12
 #: In an exhaustive run, a step that can prove the optimum weighs this many times more.
@@ -71,7 +71,8 @@ def _budget(
         for account in accounts
         if account.busy or (account in slices and slices[account].least <= scale * base)
     )
-    return scale * (base + extra if extra else base * min(1, max(_LEAST_SHARE, math.sqrt(gap / _WIDE_GAP))))
+    multiple = min(max(math.sqrt(gap / _USUAL_GAP), _LEAST_MULTIPLE), _MOST_MULTIPLE)
+    return scale * (base + extra if extra else base * multiple)
 
 
 def next_turn(

@@ -22,6 +22,8 @@ _CYCLE_ROUNDS = 60
 _SHORT_DELAYS = 5
 #: The states of a small group at first, and how that grows when a wave of them gains little.
 _SMALL_STATES, _MORE_STATES = 3000, 2.5
+#: A slice must have room to build a few dozen groups.
+_SMALL_STATES_PER_WORK = 60_000
 #: More groups are sought once the bound is within this share of what the present ones can gain.
 _PRECISION = 0.06
 #: A batch holds at most this many groups.
@@ -104,7 +106,7 @@ class SmallGroups(_Groups):
     def next_slice(self, best: Best) -> Slice | None:
         room = best.task.memory_limit * 2**20 / _MEMORY_SHARES
         full = self._states * _BYTES_PER_STATE > room or (self._agreement and self._agreement.nbytes > room)
-        work = self.first * (1 + self.turn / 2)
+        work = max(self.first * (1 + self.turn / 2), self._states / _SMALL_STATES_PER_WORK)
         return Slice(work, work) if self._applies(best) and not full else None
 
     def _next_wave(self, task: Task, agreement: Agreement) -> list[proposals.Proposal]:
@@ -127,8 +129,9 @@ class SmallGroups(_Groups):
     def run(self, task: Task, best: Best, work: float) -> Found:
         inner, timed = self._framed(task, best)
         agreement = self._agreement = self._agreement or Agreement(inner, timed)
-        while task.clock.work < work and not task.clock.expired and self.next_slice(best):
+        most = max(self._states, work * _SMALL_STATES_PER_WORK)
+        while task.clock.work < work and not task.clock.expired and self._states <= most:
             if self._settled:
                 self._add_batch(inner, agreement, 0.7 * work + 0.3 * task.clock.work)
             self._settled = agreement.improve(inner, work, _PRECISION)
-        return self._found(task, best, agreement, advanced=self._waves == 1)
+        return self._found(task, best, agreement, advanced=not self.turn)

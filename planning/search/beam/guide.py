@@ -74,13 +74,13 @@ class Guide:
         looked_up, children = (0, _SWAPS) if problem.k else (free * (1 + plays), 1 + plays)
         self._counts = (1, free, looked_up * _MEMO_MISSES, children * plays, looked_up)
         #: Roughly the nanoseconds per member and round, in a narrow beam.
-        self.cost = work_of(problem, size, 1, self._counts)
+        self.cost = work_of(problem, self.crowd, 1, self._counts)
 
     def width(self, nanoseconds: float, rounds: int) -> int:
         """The width at which this many rounds take about that long."""
         width = 1
         for _ in range(3):  # A wider beam costs more per member.
-            cost = work_of(self.task.problem, len(self.arms), width, self._counts)
+            cost = work_of(self.task.problem, self.crowd, width, self._counts)
             width = int(np.clip(nanoseconds / (rounds * cost), 1, _MOST_WIDTH))
         return width
 

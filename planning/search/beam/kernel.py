@@ -21,6 +21,8 @@ _SWAPPED_OUT, _SWAPPED_IN = 3, 4
 CROWD_ROUNDS = 64
 #: Fitted to measured times, within about 15%: a search, a slot of the beam in a round, and a member's arm.
 _SEARCH_NS, _SLOT_NS, _ARM_NS = 600_000, 8.5, 6.6
+#: What the penalty on collisions adds for each arm.
+_CROWD_NS = 13
 #: One of each thing in `_Parent.counts`. The oracle's candidates also take this share of its own cost.
 _COUNT_NS, _ORACLE_SHARE = (113, 13, 7.7, 9, 2.5), 0.67
 #: A member costs this much more for each doubling of the width past that which fits in the cache.
@@ -344,9 +346,10 @@ def _search(
     return plays[:count]
 
 
-def work_of(problem: Problem, size: int, width: int, counts: Sequence[float]) -> float:
-    """The nanoseconds for these `_Parent.counts`, in a beam over `size` arms."""
-    each = _ARM_NS * size + _UNCACHED_NS * math.log2(1 + width / _CACHED_WIDTH)
+def work_of(problem: Problem, crowd: Crowding, width: int, counts: Sequence[float]) -> float:
+    """The nanoseconds for these `_Parent.counts`, in a beam of this width."""
+    each = (_ARM_NS + _CROWD_NS * bool(len(crowd.expected))) * len(crowd.due)
+    each += _UNCACHED_NS * math.log2(1 + width / _CACHED_WIDTH)
     counted = sum(cost * count for cost, count in zip(_COUNT_NS, counts, strict=True))
     return counted + each * counts[0] + _ORACLE_SHARE * problem.constraint.cost * counts[2]
 
@@ -382,7 +385,7 @@ def beam_search(
     task.clock.count(_SEARCH_NS + _SLOT_NS * width * rounds)
     with (
         nullcontext((0, 0, 0)) if problem.k else problem.constraint.oracle() as oracle,
-        task.clock.counting(lambda: work_of(problem, size, width, counts.tolist())),
+        task.clock.counting(lambda: work_of(problem, crowd, width, counts.tolist())),
     ):
         plays = _search(
             rounds,
