@@ -40,7 +40,7 @@ _BASELINES = (
 QUICK_SCHEDULES = (Line(partial(Rule, PRICED), math.inf), Line(Rota, 0.3), Line(IndexPolicy, math.inf))
 _OPENING = (*QUICK_PROOFS, *_BASELINES, *QUICK_SCHEDULES)
 
-BOUNDING = (Line(TimeIndexed, 2), Line(RoundPrices, 0.4), Line(LargeGroups, 0.4), Line(SmallGroups, 2))
+BOUNDING = (Line(TimeIndexed, 2), Line(RoundPrices, 0.4), Line(LargeGroups, 0.4), Line(SmallGroups, 1.5))
 BEAMS = (Line(partial(Beam, WIDE), 2), Line(partial(Beam, LONG), 2))
 ONE_ARMS = tuple(Line(partial(search, stream)) for search in (Consensus, Annealing) for stream in (0, 1))
 _STEPS = (

@@ -18,7 +18,7 @@ from relaxations.compiled import kernel
 
 _MOST_MOVES, _MOST_ITERATIONS = 2000, 100
 #: The Python around building a group, and around solving it; and one arm's part in an edge's reward.
-_BUILD_NS, _SOLVE_NS, _CELL_NS = 150_000, 60_000, 1.0
+_BUILD_NS, _SOLVE_NS, _CELL_NS = 300_000, 100_000, 1.5
 
 
 class Amounts(NamedTuple):

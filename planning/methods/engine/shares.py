@@ -18,8 +18,8 @@ _PAID, _LEAST_MERIT = 2.0, 0.02
 _FADING, _PATIENCE = 0.5, 0.3
 #: A search that fell short has the merit (the best gap ÷ its own gap) to this power.
 _KEENNESS = 4
-#: The budget is as given at this gap, and follows the gap's root between these multiples of that.
-_USUAL_GAP, _LEAST_MULTIPLE, _MOST_MULTIPLE = 0.01, 0.27, 1.3
+#: The budget is as given at this gap, and grows with the gap, or falls as its root, up to these multiples.
+_USUAL_GAP, _LEAST_MULTIPLE, _MOST_MULTIPLE = 0.01, 0.27, 1.4
 #: A growing slice leaves this share of the budget, so that what it finds can still be polished.
 _RESERVE = 0.12
 #: In an exhaustive run, a step that can prove the optimum weighs this many times more.
@@ -71,7 +71,7 @@ def _budget(
         for account in accounts
         if account.busy or (account in slices and slices[account].least <= scale * base)
     )
-    multiple = min(max(math.sqrt(gap / _USUAL_GAP), _LEAST_MULTIPLE), _MOST_MULTIPLE)
+    multiple = min(max(math.sqrt(gap / _USUAL_GAP), gap / _USUAL_GAP, _LEAST_MULTIPLE), _MOST_MULTIPLE)
     return scale * (base + extra if extra else base * multiple)
 
 

@@ -25,13 +25,15 @@ _SMALL_STATES, _MORE_STATES = 3000, 2.5
 #: A slice must have room to build a few dozen groups.
 _SMALL_STATES_PER_WORK = 60_000
 #: More groups are sought once the bound is within this share of what the present ones can gain.
-_PRECISION = 0.06
+_PRECISION = 0.04
 #: A batch holds at most this many groups.
 _BATCH = 80
 #: Small groups may fill one in so many parts of the memory limit; and the bytes that go with one's state.
 _MEMORY_SHARES, _BYTES_PER_STATE = 4, 2000
 #: A further group must show a gain of this share of the bound.
-_LEAST_GAIN = 2e-5
+_LEAST_GAIN = 1e-6
+#: Groups matter if they have gained this share of the gap.
+_TELLING = 0.1
 
 
 class _Groups(Step):
@@ -134,4 +136,6 @@ class SmallGroups(_Groups):
             if self._settled:
                 self._add_batch(inner, agreement, 0.7 * work + 0.3 * task.clock.work)
             self._settled = agreement.improve(inner, work, _PRECISION)
-        return self._found(task, best, agreement, advanced=not self.turn)
+        # The first wave gains in jumps, so it is seen through if it has gained much already.
+        telling = 1 - agreement.bound / (agreement.plain or 1) > _TELLING * best.gap
+        return self._found(task, best, agreement, advanced=not self.turn or (self._waves == 1 and telling))

@@ -20,8 +20,10 @@ _TABLE_CELLS = 6_000_000
 _TABLE_PASSES = 4
 #: First guesses: the share of the oracle's questions that are new, and a member's children under k.
 _MEMO_MISSES, _SWAPS = 0.55, 4
-#: An arm is on time for about 70% of its plays, so each further lap of it counts for less in the penalty.
-_LAPS = (1.0, 0.72, 0.5, 0.35)
+#: An arm is on time for about 80% of its plays, so each further lap of it counts for less in the penalty.
+_LAPS = (1.0, 0.8, 0.64, 0.5, 0.4)
+#: See `Crowding.spill`; and the power of its surplus by which an arm fears a collision.
+_SPILL, _POWER = 0.35, 0.35
 _MOST_WIDTH = 200_000
 
 
@@ -61,13 +63,13 @@ class Guide:
         if counted.any():
             typical = surplus[counted].mean()
             strength = crowding * typical / math.sqrt(problem.k or 1)
-            weight = counted * np.sqrt(strength * np.sqrt(surplus / typical))
+            weight = counted * np.sqrt(strength * (surplus / typical) ** _POWER)
             # An arm's next play is as likely in one of its coming rounds as in another, and so on lap by lap.
             laps_ahead = (np.arange(len(laps) * due[counted].max() + 1)[:, None] - 1) // due[counted]
             expected = (
                 np.append(laps, 0)[np.clip(laps_ahead, 0, len(laps))] * (weight / np.maximum(due, 1))[counted]
             ).sum(axis=1)
-        self.crowd = Crowding(due * counted, weight, expected, laps)
+        self.crowd = Crowding(due * counted, weight, expected, laps, _SPILL)
         size, shares = len(self.arms), np.asarray(relax(task).shares)[self.arms]
         free = size - min(0.9 * size, float(shares @ (self.curves.first - 1)))
         plays = float(shares.sum())

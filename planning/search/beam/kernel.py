@@ -22,7 +22,7 @@ CROWD_ROUNDS = 64
 #: Fitted to measured times, within about 15%: a search, a slot of the beam in a round, and a member's arm.
 _SEARCH_NS, _SLOT_NS, _ARM_NS = 600_000, 8.5, 6.6
 #: What the penalty on collisions adds for each arm.
-_CROWD_NS = 13
+_CROWD_NS = 17
 #: One of each thing in `_Parent.counts`. The oracle's candidates also take this share of its own cost.
 _COUNT_NS, _ORACLE_SHARE = (113, 13, 7.7, 9, 2.5), 0.67
 #: A member costs this much more for each doubling of the width past that which fits in the cache.
@@ -40,6 +40,8 @@ class Crowding(NamedTuple):
     expected: Floats
     #: The arm is counted again at each further multiple of `due`, at these shares of its weight.
     laps: Floats
+    #: A round's load counts this much in each of its neighbours, into which a crowded play would spill.
+    spill: float
 
 
 class _Children(NamedTuple):
@@ -238,8 +240,11 @@ def _advance(
                 for share in crowd.laps:
                     load[ahead if ahead < seen else 0] += share * crowd.weight[arm]
                     ahead += crowd.due[arm]
+            earlier = 0.0
             for ahead in range(1, seen):
-                penalty += load[ahead] * load[ahead]
+                own = load[ahead]
+                load[ahead] += crowd.spill * (earlier + (load[ahead + 1] if ahead + 1 < seen else 0.0))
+                penalty, earlier = penalty + own * load[ahead], own
         for arm in range(len(keys)):
             age, last = t - ready[parent, arm], curves.cap[arm] - curves.first[arm]
             young = max(0, last - age - 1)

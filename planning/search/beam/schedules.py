@@ -41,7 +41,7 @@ class Style(NamedTuple):
     timed: bool
 
 
-WIDE, LONG = Style((0.12, 0.85), 0.01, (45, 140), 0.15, False), Style((0.05, 0.6), 0.0, (90, 250), 0.03, True)
+WIDE, LONG = Style((0.12, 0.85), 0.01, (45, 120), 0.15, False), Style((0.05, 0.7), 0.0, (90, 200), 0.03, True)
 
 
 class _Cycle(NamedTuple):

@@ -18,7 +18,7 @@ from relaxations.compiled import inlined, int64, kernel
 #: The first and the last noise, as shares of a typical play's value.
 _HOT, _WARM = 1.4, 0.13
 _MOST_SWEEPS, _COLD_SWEEPS = 50_000, 3
-_CELL_NS = 15
+_CELL_NS = 22
 #: A marginal costs this many times its usual once the rounds' states, of so many floats, leave the cache.
 _UNCACHED, _CACHED_FLOATS = 8, 1e6
 

@@ -33,7 +33,7 @@ _SWAPS = 2
 #: A run; an arm in a round, and more once so many leave the cache; an age of that arm; a pick among arms.
 _RUN_NS, _CELL_NS, _UNCACHED_NS, _CACHED_CELLS, _SLOT_NS, _PICK_NS = 200_000, 15, 20, 100_000, 1.5, 8
 #: For each arm and round: the oracle's candidates, the marginals, and the candidates in tests of a set.
-_CANDIDATES, _MARGINALS, _TESTS = 1.2, 3, 12
+_CANDIDATES, _MARGINALS, _TESTS = 2, 3, 12
 
 
 @kernel
