@@ -23,33 +23,31 @@ FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def shares(instances: int = 6) -> Iterator[tuple[Any, ...]]:
+def shares(instances: int = 4) -> Iterator[tuple[Any, ...]]:
     for label, (family, parameters) in FAMILIES.items():
-        rows, slowest = [], 0.0
+        rows, slowest, verified, slowest_check = [], 0.0, 0, 0.0
         for seed in range(instances):
             problem = planning.random_problem(family, seed, **parameters)
             seconds, auto = timed(partial(planning.plan, problem))
             lp = planning.upper_bound(problem, method="lp").value
             others = (planning.plan(problem, method=method).value / lp for method in ("interleave", "greedy"))
+            checking, found = timed(partial(planning.check, problem, auto))
             rows.append((*others, auto.value / lp, auto.gap))
+            verified, slowest_check = verified + (found.proof == "verified"), max(slowest_check, checking)
             slowest = max(slowest, seconds)
         *means, gap = np.mean(rows, axis=0)
-        yield label, *(f"{mean:.4f}" for mean in means), f"{gap:.2%}", slowest
+        yield label, *(f"{mean:.4f}" for mean in means), f"{gap:.2%}", slowest, verified, slowest_check
 
 
 def open_gap(instances: int = 3) -> Iterator[tuple[Any, ...]]:
     problems = [planning.random_problem("blocking-long", seed) for seed in range(instances)]
     lps = [planning.upper_bound(problem, method="lp").value for problem in problems]
     attempts: dict[str, Callable[[planning.Problem], float]] = {
-        "bound: disjoint groups (`auto`)": lambda problem: planning.upper_bound(problem).value,
-        "bound: larger groups (`grouped`)": lambda problem: (
-            planning.upper_bound(problem, method="grouped").value
-        ),
-        "bound: pairs and triples (`overlap`)": lambda problem: (
-            planning.upper_bound(problem, method="overlap").value
-        ),
-        "schedule: `beam --time-limit 60`": lambda problem: (
-            planning.plan(problem, method="beam", time_limit=60).value
+        "bound: `auto`": lambda problem: planning.upper_bound(problem).value,
+        "bound: `grouped`": lambda problem: planning.upper_bound(problem, method="grouped").value,
+        "bound: `overlap`": lambda problem: planning.upper_bound(problem, method="overlap").value,
+        "schedule: `beam --time-limit 20`": lambda problem: (
+            planning.plan(problem, method="beam", time_limit=20).value
         ),
         "schedule: `auto`": lambda problem: planning.plan(problem).value,
         "schedule: `one-arm`": lambda problem: planning.plan(problem, method="one-arm").value,
@@ -60,5 +58,8 @@ def open_gap(instances: int = 3) -> Iterator[tuple[Any, ...]]:
 
 
 if __name__ == "__main__":
-    table(("family", "`interleave`", "`greedy`", "`auto`", "proved gap", "slowest s"), shares())
+    table(
+        ("family", "`interleave`", "`greedy`", "`auto`", "proved gap", "slowest s", "verified", "check s"),
+        shares(),
+    )
     table(("20 arms, delays 11 to 20", "share of the LP", "seconds"), open_gap())

@@ -24,6 +24,8 @@ _MEMO_MISSES, _SWAPS = 0.55, 4
 _LAPS = (1.0, 0.8, 0.64, 0.5, 0.4)
 #: See `Crowding.spill`; and the power of its surplus by which an arm fears a collision.
 _SPILL, _POWER = 0.35, 0.35
+#: An arm with less than this share of the greatest surplus is little more than a stand-in.
+_SLIGHT = 0.07
 _MOST_WIDTH = 200_000
 
 
@@ -57,6 +59,8 @@ class Guide:
         #: The time scale of the problem: a long one of the delays in use.
         self.span = int(np.quantile(due[due > 0] if due.any() else self.curves.cap, 0.9))
         counted = (due > 0) & (due < CROWD_ROUNDS) & bool(crowding and problem.k)
+        # On a long path, members that differ only in their stand-ins would crowd out real alternatives.
+        self._weighty = (surplus >= _SLIGHT * surplus.max()) | (problem.k is None)
         laps = np.array(_LAPS)
         weight: Floats = np.zeros(len(due))
         expected: Floats = np.zeros(0)
@@ -93,7 +97,9 @@ class Guide:
     def path(self, rounds: int, width: int) -> Schedule:
         """A path from the problem's start, planned as if it went on for ever."""
         tables = stationary(self.curves, self.prices)
-        return beam_search(self.task, self.arms, self.curves, tables, self.crowd, rounds, width)
+        return beam_search(
+            self.task, self.arms, self.curves, tables, self.crowd, rounds, width, self._weighty
+        )
 
     def replan(
         self,

@@ -14,7 +14,7 @@ from planning.model.schedule import Schedule
 from planning.runtime.native import Handle, best_set
 from planning.runtime.stream import hash_keys
 from planning.states.values import Tables
-from relaxations.arrays import Floats, Ints
+from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import inlined, int64, kernel
 
 _SWAPPED_OUT, _SWAPPED_IN = 3, 4
@@ -360,9 +360,19 @@ def work_of(problem: Problem, crowd: Crowding, width: int, counts: Sequence[floa
 
 
 def beam_search(
-    task: Task, arms: Ints, curves: Curves, tables: Tables, crowd: Crowding, rounds: int, width: int
+    task: Task,
+    arms: Ints,
+    curves: Curves,
+    tables: Tables,
+    crowd: Crowding,
+    rounds: int,
+    width: int,
+    told: Bools | bool = True,
 ) -> Schedule:
-    """The best path found from `curves.start`. The curves, tables and crowding describe `arms` alone."""
+    """The best path found from `curves.start`. The curves, tables and crowding describe `arms` alone.
+
+    Of members that agree on the ages of the arms that are `told` apart, only the best is kept.
+    """
     problem, size = task.problem, len(arms)
     most = min(problem.k or size, size)
     width = max(1, min(width, 60_000_000 // (rounds * (most + 2)), 20_000_000 // size))
@@ -397,7 +407,7 @@ def beam_search(
             curves,
             tables,
             crowd,
-            hash_keys(size),
+            hash_keys(size) * told,
             oracle,
             problem.k or 0,
             ready,
