@@ -1,7 +1,7 @@
 """`auto` beside a hand-written model on HiGHS and on CP-SAT, over a week, a month and a quarter."""
 
-import sys
-from collections.abc import Callable, Iterator
+import argparse
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -80,18 +80,19 @@ def verdict(own: Answer, rivals: list[Answer]) -> str:
     )
 
 
-def rows(
-    seed: int, rivals: tuple[Callable[..., Answer], ...] = (on_highs, on_cp_sat)
-) -> Iterator[tuple[Any, ...]]:
-    for label, problem in families(seed).items():
+def rows(seed: int, every: int) -> Iterator[tuple[Any, ...]]:
+    for label, problem in list(families(seed).items())[::every]:
         for horizon in HORIZONS:
             own, others = (
                 on_auto(problem, horizon),
-                [isolated(r, to_dict(problem), horizon, CAP)[0] for r in rivals],
+                [isolated(r, to_dict(problem), horizon, CAP)[0] for r in (on_highs, on_cp_sat)],
             )
             cells = [f"{a.value:.5g} ≤ {a.bound:.5g}, {a.seconds:.1f} s" for a in (own, *others)]
             yield label, horizon, *cells, verdict(own, others)
 
 
 if __name__ == "__main__":
-    table(("family", "rounds", "`auto`", "HiGHS", "CP-SAT", "`auto` is"), rows(int([*sys.argv, 0][1])))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0, help="draws other instances of the same families")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="takes only every Nth family")
+    table(("family", "rounds", "`auto`", "HiGHS", "CP-SAT", "`auto` is"), rows(**vars(parser.parse_args())))

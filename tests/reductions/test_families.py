@@ -136,4 +136,4 @@ def test_the_lps_gap_matches_its_formula(size):
 @pytest.mark.parametrize("size", [2, 3, 10, 60])
 def test_the_staircases_ratio_is_within_its_rounding_term(size):
     least = 1 - (1 - 1 / size) ** size
-    assert least <= tight("greedy-staircase", size).about["ratio"] < least + 1 / (4 * size)
+    assert least <= reductions.tight("greedy-staircase", size).about["ratio"] < least + 1 / (4 * size)

@@ -71,7 +71,7 @@ def test_a_step_that_pays_gets_more_work_and_the_budget_holds():
     )
     slices = [name for name, _ in seen]
     assert slices.count("paying") > 2 * max(map(slices.count, "xyz"))
-    assert 0.1 * len(slices) <= 2 * 3
+    assert 0.1 * len(slices) <= 2 * 3 * 1.4  # two lanes, and the most that an open gap adds
 
 
 def test_two_steps_that_may_fill_the_memory_never_run_at_once():

@@ -51,7 +51,7 @@ def test_the_order_changes_nothing_without_names_either(family):
         other = planning.Blocking(problem.rewards[order], problem.delays[order], k=3)
     one, two = briefly(problem, 40), briefly(other, 40)
     assert (one.value, one.bound) == pytest.approx((two.value, two.bound), rel=1e-12)
-    assert planning.check(other, two.to_dict() | {"bound": None, "status": "feasible"}).ok
+    assert planning.check(other, two.to_dict()).ok
 
 
 def test_equal_rewards_fill_every_round_in_any_order():

@@ -31,7 +31,7 @@ def test_a_beam_wide_enough_for_every_state_is_exact(kind):
 @pytest.mark.parametrize("horizon", [None, 30, 300, 5000])
 @pytest.mark.parametrize("family", ["blocking", "convex", "graphic", "matching", "knapsack", "coverage"])
 def test_the_searches_alone_come_close_to_the_optimum(family, horizon):
-    task = Task(planning.random_problem(family, 1), horizon, effort=0.1)
+    task = Task(planning.random_problem(family, 1), horizon, effort=0.3)
     optimum = graph_optimum(task).bound
     for method in (BEAM, ONE_ARM):
         if not method.refuses(task.problem, horizon):

@@ -40,7 +40,7 @@ def test_exact_says_what_it_did_when_the_states_do_not_fit(horizon, words):
     task = Task(
         planning.random_problem("blocking", 3, arms=14, min_delay=7, max_delay=15),
         horizon,
-        memory_limit=1,
+        memory_limit=6,  # Room for the ILP, but not for the states.
         effort=0.01,
     )
     with Clock(4).running() as clock:
