@@ -3,6 +3,7 @@
 They come from the feasibility test and from marginal values alone, so they serve a user's own parts too.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from relaxations.arrays import Floats
 _VIOLATION = 1e-3
 #: One arm's part in a test of feasibility, which runs in Python; and a call of a set function.
 _TEST_NS, _CALL_NS = 1200, 5000
+#: After this much work on one point, the rows found so far must do. A whole point breaks the first already.
+_POINT_WORK = 0.2
 
 
 class Cut(NamedTuple):
@@ -55,10 +58,14 @@ class Separator:
     def _candidates(self, order: list[int]) -> Iterator[Cut]:
         basis: list[int] = []
         linked: list[frozenset[int]] = []  # the basis, split into the parts that circuits have joined
+        stop = math.inf
         for arm in order:
             if self._feasible(frozenset((*basis, arm))):
                 basis.append(arm)
                 continue
+            if self._clock.work > stop:
+                return
+            stop = min(stop, self._clock.work + _POINT_WORK)
             circuit = self._circuit(basis, arm)
             if not self._constraint.matroid:
                 yield Cut(tuple((member, 1.0) for member in sorted(circuit | {arm})), len(circuit))

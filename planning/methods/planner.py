@@ -23,6 +23,8 @@ from relaxations.checks import whole
 #: Seconds for `exact` and `ilp` when no limit is given.
 DEFAULT_TIME_LIMIT = 240.0
 COMPARE_TIME_LIMIT = 10.0
+#: The share of their usual work that the searches get in a comparison, once the optimum is proved.
+_LATE_EFFORT = 0.4
 
 
 def value_of(task: Task, outcome: Outcome) -> float:
@@ -155,7 +157,7 @@ def compare(
     """Every method that applies, by name, each against the best bound that any of them proved.
 
     `time_limit` is for each of `exact` and `ilp`. Once the optimum is proved, the searches stop when they
-    reach it or come close. Ctrl-C returns the methods run so far.
+    reach it, and get less work. Ctrl-C returns the methods run so far.
     """
     horizon, seed = checked_horizon(horizon), whole(seed, "the seed", least=0)
     shared, runs = Task(checked_problem(problem), horizon, seed), []
@@ -171,7 +173,7 @@ def compare(
         if task.clock.interrupted:
             break
         if runs and runs[-1][1].status == "optimal":
-            shared = replace(shared, optimum=min(shared.optimum, runs[-1][1].bound))
+            shared = replace(shared, optimum=min(shared.optimum, runs[-1][1].bound), effort=_LATE_EFFORT)
     bound = min((result.upper for _, result in runs), key=lambda found: found.value)
     return {name: _against(result, bound) for name, result in runs}
 

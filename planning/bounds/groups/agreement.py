@@ -16,6 +16,8 @@ from relaxations.arrays import Floats, Ints
 #: Groups are solved at this mix of the best duals so far and the LP's own, which swing wildly.
 _STEADINESS = 0.7
 _ROUND_NS, _MEMBER_NS = 400_000, 15_000
+#: The most work spent on cuts before the first group. With fewer cuts the bound is looser, but true.
+_OPENING_WORK = 0.5
 
 
 class _Member(NamedTuple):
@@ -40,7 +42,8 @@ class Agreement:
         self.nbytes = 0
         #: The LP's value, which no split among the present groups can beat; and the best split's bound.
         self.floor, self._centre = self._master.solve()
-        while self._master.add_cuts() and not task.clock.expired:
+        stop = task.clock.work + _OPENING_WORK
+        while task.clock.work < stop and self._master.add_cuts() and not task.clock.expired:
             self.floor, self._centre = self._master.solve()
         self._best = self._split(self._centre)
         self.plain = self.bound = self._best.outside_groups()

@@ -27,7 +27,8 @@ from planning.states.space import useful_arms
 
 #: Programs up to this size are built just to see how small the LP's ceilings make them.
 _MEASURED_NONZEROS = 300_000
-#: A slice has room for this many times the usual root, whose first LP cannot be stopped and may take longer.
+#: The first LP cannot be stopped, and takes longer the more rounds it ties together. So a slice has room for
+#: the usual root times the square root of the horizon, up to this many times.
 _ROOTS = 2.5
 #: About the memory that HiGHS takes for each coefficient.
 _ENTRY_BYTES = 500
@@ -78,7 +79,8 @@ class Ilp(Step):
             self._nonzeros, self._measured = self._measure(best), best.gap if best.cells else math.inf
         if self._done or self._nonzeros > most_nonzeros(best.task.memory_limit, _ENTRY_BYTES):
             return None
-        return self.growing(max(_ROOTS * root_work(self._nonzeros), self.first / GROWTH))
+        roots = min(_ROOTS, math.sqrt(best.task.horizon or 1))
+        return self.growing(max(roots * root_work(self._nonzeros), self.first / GROWTH))
 
     def run(self, task: Task, best: Best, work: float) -> Found:
         short, rules = self._short, best.rules or rules_of(task)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import planning
+from planning.bounds.groups.agreement import Agreement
 from planning.files.instances import from_dict, to_dict
 from planning.methods.planner import finish
 from planning.methods.registry import METHODS
@@ -107,3 +108,16 @@ def test_one_round_of_many_facilities_is_proved():
     )
     result = planning.plan(planning.Welfare(planning.FacilityLocation(scores), [1] * 18, k=6), 1)
     assert (result.status, result.value) == ("optimal", best)
+
+
+def test_one_round_of_a_hundred_facilities_is_proved():
+    places = np.random.default_rng(0).random((100, 2))
+    nearness = (300 - 200 * np.linalg.norm(places[:, None] - places, axis=2)).round()
+    problem = planning.Welfare(planning.FacilityLocation(nearness.tolist()), [1] * 100, k=10)
+    assert planning.plan(problem, 1).status == "optimal"
+
+
+def test_the_groups_opening_cuts_keep_to_their_work_on_a_large_matroid():
+    task = Task(planning.random_problem("graphic", vertices=45, max_delay=10))
+    assert Agreement(task, None).bound >= planning.upper_bound(task.problem, method="lp").value * (1 - 1e-9)
+    assert task.clock.work < 2
