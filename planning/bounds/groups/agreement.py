@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planning.bounds.groups.group import Amounts, Group
-from planning.bounds.groups.master import Master, Rows
+from planning.bounds.groups.master import GroupRows, Master
 from planning.bounds.groups.setting import setting_of
 from planning.bounds.groups.split import Outside, Split
 from planning.model.method import Task
@@ -22,7 +22,7 @@ _OPENING_WORK = 0.5
 
 class _Member(NamedTuple):
     group: Group
-    rows: Rows
+    rows: GroupRows
     known: set[bytes]
 
 

@@ -19,7 +19,7 @@ _CALL_NS = 12_000
 _MOST_PIVOTS, _CUT_WORK = 5000, 0.05
 
 
-class Rows(NamedTuple):
+class GroupRows(NamedTuple):
     """A group's rows: one for each amount that is agreed on, and the last for its mix of schedules."""
 
     plays: Ints
@@ -104,7 +104,7 @@ class Master:
                 self._tangents[key] = self._part_row(part, slopes[:, part], levels[part])
         return len(self._tangents) > before
 
-    def add_group(self, group: Group) -> Rows:
+    def add_group(self, group: Group) -> GroupRows:
         problem, setting = self._problem, self._setting
         # Fewer plays never harm a group of blocking arms, nor more plays one whose earnings are agreed on.
         limit, least = (0, -np.inf if problem.additive else 0) if problem.blocks else (np.inf, 0)
@@ -115,9 +115,11 @@ class Master:
         parts = [
             self._part_row(part, scores) for part, scores in zip(group.parts.tolist(), outside.T, strict=True)
         ]
-        return Rows(np.array(plays, int), np.array(earnings, int), np.array(parts, int), self._row([], [], 1))
+        return GroupRows(
+            np.array(plays, int), np.array(earnings, int), np.array(parts, int), self._row([], [], 1)
+        )
 
-    def add_schedule(self, rows: Rows, amounts: Amounts) -> None:
+    def add_schedule(self, rows: GroupRows, amounts: Amounts) -> None:
         scale = self._setting.scale
         entries = (
             amounts.plays[: len(rows.plays)],
@@ -179,7 +181,7 @@ class Master:
         total = totals_by(parts.astype(np.int64), weights, count)
         return totals_by(parts.astype(np.int64), weights * levels, count) / np.where(total > 0, total, 1)
 
-    def weights(self, duals: Floats, rows: Rows, size: int) -> Amounts:
+    def weights(self, duals: Floats, rows: GroupRows, size: int) -> Amounts:
         """What a group of so many arms earns for each unit of its amounts."""
         plays = duals[rows.plays] * self._setting.scale if len(rows.plays) else np.zeros(size)
         earnings = np.maximum(duals[rows.earnings], 0) if len(rows.earnings) else np.zeros(size)
