@@ -39,11 +39,16 @@ class Model:
                 self._function(data["function"], x)
         for name, arm in arms.items():
             own = [x[name] for x in rounds]
+            before = [0] if data.get("start") == "just_played" else [-math.inf]
+            age = 1 - max(data.get("history", {}).get(name) or before)
             if "payoffs" in arm:
-                self._ages(own, arm["payoffs"], 1 if data.get("start") == "just_played" else math.inf)
+                self._ages(own, arm["payoffs"], age)
             else:
+                self.row(dict.fromkeys(own[: max(0, arm["delay"] - age)], 1), 0)
                 for start in range(max(1, horizon - arm["delay"] + 1)):
                     self.row(dict.fromkeys(own[start : start + arm["delay"]], 1), 1)
+        for quota in data.get("quotas", []):
+            self._quota(quota, rounds, [t for a in quota["arms"] for t in data.get("history", {}).get(a, [])])
 
     def new(self, gain: float = 0, upper: int = 1) -> int:
         self.gains.append(gain)
@@ -52,6 +57,19 @@ class Model:
 
     def row(self, terms: dict[int, int], limit: int, equal: bool = False) -> None:
         self.rows.append((terms, limit, equal))
+
+    def _quota(self, quota: dict[str, Any], rounds: list[dict[str, int]], past: list[int]) -> None:
+        every = range(1, len(rounds) + 1)
+        spans = [quota.get("rounds", every)]
+        if width := quota.get("window"):
+            spans = [range(t - width + 1, t + 1) for t in every]
+        for span in spans:
+            plays = [rounds[t - 1][a] for t in span if t in every for a in quota["arms"]]
+            used = sum(t in span for t in past)
+            if "at_most" in quota:
+                self.row(dict.fromkeys(plays, 1), max(0, quota["at_most"] - used))
+            if "at_least" in quota and span[0] >= min(past, default=1):
+                self.row(dict.fromkeys(plays, -1), used - quota["at_least"])
 
     def _subsets(self, sets: list[list[str]], x: dict[str, int]) -> None:
         picks = [self.new() for _ in sets]

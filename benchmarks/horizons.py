@@ -13,6 +13,7 @@ from benchmarks.by_hand import Answer, on_cp_sat, on_highs
 from benchmarks.measuring import isolated, table, timed
 from planning.files.instances import to_dict
 
+HEADER = ("family", "rounds", "`auto`", "HiGHS", "CP-SAT", "`auto` is")
 HORIZONS, CAP = (7, 30, 90), 10.0
 #: `auto` loses by missing a proof that takes a rival so many seconds, or by these shares of value or bound.
 QUICK_PROOF, VALUE_MARGIN, BOUND_MARGIN = 2.0, 0.001, 0.005
@@ -80,19 +81,24 @@ def verdict(own: Answer, rivals: list[Answer]) -> str:
     )
 
 
+def contest(problem: planning.Problem, horizon: int) -> list[str]:
+    """The cells of a row under `HEADER`, after its first two."""
+    own = on_auto(problem, horizon)
+    others = [isolated(rival, to_dict(problem), horizon, CAP)[0] for rival in (on_highs, on_cp_sat)]
+    return [
+        *(f"{a.value:.5g} ≤ {a.bound:.5g}, {a.seconds:.1f} s" for a in (own, *others)),
+        verdict(own, others),
+    ]
+
+
 def rows(seed: int, every: int) -> Iterator[tuple[Any, ...]]:
     for label, problem in list(families(seed).items())[::every]:
         for horizon in HORIZONS:
-            own, others = (
-                on_auto(problem, horizon),
-                [isolated(r, to_dict(problem), horizon, CAP)[0] for r in (on_highs, on_cp_sat)],
-            )
-            cells = [f"{a.value:.5g} ≤ {a.bound:.5g}, {a.seconds:.1f} s" for a in (own, *others)]
-            yield label, horizon, *cells, verdict(own, others)
+            yield label, horizon, *contest(problem, horizon)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="draws other instances of the same families")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="takes only every Nth family")
-    table(("family", "rounds", "`auto`", "HiGHS", "CP-SAT", "`auto` is"), rows(**vars(parser.parse_args())))
+    table(HEADER, rows(**vars(parser.parse_args())))

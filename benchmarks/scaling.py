@@ -22,6 +22,7 @@ FAMILIES: dict[str, tuple[str, int, int, dict[str, int]]] = {
 
 
 def cost(*arguments: Any) -> str:
+    """The seconds and the memory of a command."""
     started = time.perf_counter()
     child = subprocess.Popen(
         [*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL

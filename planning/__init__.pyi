@@ -6,6 +6,7 @@ from .files.access import example, read, write
 from .files.models import export_ilp
 from .files.ratings import read_ratings
 from .methods.bounding import upper_bound
+from .methods.open_model import OpenModel
 from .methods.planner import compare, plan
 from .methods.registry import custom_method
 from .model.axioms import check_matroid, check_submodular
@@ -24,6 +25,7 @@ from .model.constraints import (
 from .model.evaluate import InfeasibleError, InputError, evaluate
 from .model.functions import BudgetAdditive, Coverage, CustomFunction, FacilityLocation, WeightedRank
 from .model.problems import Blocking, Problem, Recharging, Welfare
+from .model.quotas import Quota
 from .model.result import Bound, Guarantee, Result
 from .proofs.check import check
 
@@ -44,9 +46,11 @@ __all__ = [
     "Knapsack",
     "Linear",
     "Matching",
+    "OpenModel",
     "Partition",
     "Paths",
     "Problem",
+    "Quota",
     "Recharging",
     "Result",
     "Subsets",

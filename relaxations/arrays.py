@@ -17,3 +17,13 @@ class InputError(ValueError):
 def totals_by(groups: Ints, values: ArrayLike, size: int = 0) -> Floats:
     """The sum of the values in each group, for at least `size` groups."""
     return np.bincount(groups, np.asarray(values, np.float64), size).astype(np.float64)
+
+
+def ranges(firsts: ArrayLike, counts: Ints) -> tuple[Ints, Ints]:
+    """Many ranges laid end to end: for each number, the range that it is in; and the numbers.
+
+    >>> [part.tolist() for part in ranges([5, 0], np.array([2, 1]))]
+    [[0, 0, 1], [5, 6, 0]]
+    """
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) + (np.asarray(firsts) - np.cumsum(counts) + counts)[owners]

@@ -13,6 +13,8 @@ class CompactSolution:
     value: float
     x: Floats
     duals: Floats
+    #: False if the solver found that no x obeys the rows.
+    feasible: bool = True
 
 
 def compact_lp(
@@ -26,12 +28,14 @@ def compact_lp(
 
     scale = float(np.abs(gains).max()) or 1.0
     x, duals = np.where(gains > 0, upper, 0.0), np.zeros(len(limits))
+    feasible = True
     if len(limits):
         options = {"dual_feasibility_tolerance": 1e-9, "time_limit": np.inf if seconds is None else seconds}
         box = np.column_stack([np.zeros(len(upper)), upper])
         method = "highs-ipm" if matrix.nnz > 20_000 else "highs-ds"
         found = linprog(-gains / scale, matrix, limits, bounds=box, method=method, options=options)
+        feasible = found.status != 2
         if found.status == 0:
             x, duals = found.x, np.maximum(-found.ineqlin.marginals, 0) * scale
     value = duals @ limits + upper @ np.maximum(gains - matrix.T @ duals, 0)
-    return CompactSolution(float(value), x, duals)
+    return CompactSolution(float(value), x, duals, feasible)

@@ -39,6 +39,10 @@ class Segments(NamedTuple):
         arms, steepness, widths = map(np.array, zip(*found, strict=True))
         return cls(len(payoffs), arms, steepness, widths * budgets[arms])
 
+    def charged(self, prices: Floats) -> "Segments":
+        """The same arms, when a play of arm i costs prices[i]."""
+        return self._replace(slopes=self.slopes - prices[self.arms])
+
     def surplus(self, prices: Floats) -> float:
         """What all arms can earn per round if a play of arm i costs prices[i]."""
         return float(np.sum(self.widths * np.maximum(self.slopes - prices[self.arms], 0)))

@@ -136,3 +136,56 @@ def replay(data, schedule, cyclic=False):
             ((reward, after),) = [(r, a) for s, r, a in game.options(state) if sorted(s) == sorted(played)]
             total, state = total + reward, after[0][0]
     return total / len(schedule) if cyclic else total
+
+
+def meets_quotas(data, schedule, cyclic=False):
+    """Every count that the manual defines, one at a time."""
+    length = len(schedule)
+    for quota in data.get("quotas", []):
+        plays = [len(set(arms) & set(quota["arms"])) for arms in schedule]
+        least, most, width = quota.get("at_least", 0), quota.get("at_most", math.inf), quota.get("window")
+        past = [t for arm in quota["arms"] for t in data.get("history", {}).get(arm, [])]
+        if not width:
+            wanted = quota.get("rounds", range(length + 1))
+            counts = [(sum(n for t, n in enumerate(plays, 1) if t in wanted), 0, True)]
+        elif cyclic:
+            counts = [(sum(plays[(t + j) % length] for j in range(width)), 0, True) for t in range(length)]
+        else:
+            first = min([data.get("history_since", 1), *past])
+            counts = [
+                (sum(plays[max(0, t - width) : t]), sum(s > t - width for s in past), t - width + 1 >= first)
+                for t in range(1, length + 1)
+            ]
+        if any((new and new + old > most) or (owed and new + old < least) for new, old, owed in counts):
+            return False
+    return True
+
+
+def dated_value(data, schedule, cyclic=False):
+    """The total after a history, or a cycle's mean; None if a delay is broken. Quotas are not looked at."""
+    arms, total = {arm["name"]: arm for arm in data["arms"]}, 0
+    last = dict.fromkeys(
+        arms, data.get("history_since", 1) - 1 if data.get("start") == "just_played" else -(10**9)
+    )
+    last |= {name: max(rounds) for name, rounds in data.get("history", {}).items() if rounds}
+    if cyclic:
+        last = {name: t - len(schedule) for t, played in enumerate(schedule, 1) for name in played}
+    for t, played in enumerate(schedule, 1):
+        total += worth(data["function"], played) if "function" in data else 0
+        for name in played:
+            rest, arm, last[name] = t - last[name], arms[name], t
+            if rest < arm.get("delay", 1):
+                return None
+            total += arm["payoffs"][:rest][-1] if "payoffs" in arm else arm.get("reward", 0)
+    return total / len(schedule) if cyclic else total
+
+
+def dated_optimum(data, length, cyclic=False):
+    """The best of all schedules of this length under the history and the quotas; None if there is none."""
+    sets, schedules = Game(data).sets, [()]
+    rested = {key: value for key, value in data.items() if key != "history" or not cyclic}
+    for _ in range(length):
+        longer = ((*schedule, arms) for schedule in schedules for arms in sets)
+        schedules = [schedule for schedule in longer if dated_value(rested, schedule) is not None]
+    values = (dated_value(data, own, cyclic) for own in schedules if meets_quotas(data, own, cyclic))
+    return max((value for value in values if value is not None), default=None)

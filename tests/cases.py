@@ -71,3 +71,29 @@ def instance(seed, kind, tag="at_most", arms=4, longest=4):
                 zip(map(str, rng.sample(range(1, longest + 1), 2)), [0.25, 0.75], strict=True)
             )
     return data
+
+
+def quota(rng, names, length, form):
+    """`form` is window, rounds or total."""
+    entry = {"arms": rng.sample(names, rng.choice([1, 1, 2, len(names)]))}
+    if form == "window":
+        entry["window"] = rng.choice([1, 2, 3, 3, 4, length + 2])
+    elif form == "rounds":
+        entry["rounds"] = rng.sample(range(1, length + 2), rng.randint(1, 2))
+    least = rng.choice([1, 1, 1, 2])
+    limits = [{"at_most": rng.choice([0, 1, 1, 2])}] * 3 + [{"at_least": least}] * 2
+    return entry | rng.choice([*limits, {"at_least": least, "at_most": least + rng.randint(0, 1)}])
+
+
+def dated(seed, kind, tag="at_most", length=5, forms=("window", "rounds", "total"), arms=3):
+    """An instance with a history, and up to three quotas of these forms."""
+    data, rng = (
+        instance(seed, kind, tag, arms, longest=length + 2 if seed % 4 == 3 else 3),
+        random.Random(f"{seed} {kind} {tag}"),
+    )
+    names = [arm["name"] for arm in data["arms"]]
+    history = {
+        name: rng.sample(range(-4, 1), rng.randint(0, 2)) for name in rng.sample(names, rng.randint(0, arms))
+    }
+    quotas = [quota(rng, names, length, rng.choice(forms)) for _ in range(rng.randint(1, 3) * bool(forms))]
+    return data | {"history": history, "quotas": quotas}

@@ -9,7 +9,6 @@ import numpy as np
 from planning.bandits.learner import Learner
 from planning.bandits.rewards import means_of, with_means
 from planning.bandits.world import World, pull, record
-from planning.model.evaluate import NEVER
 from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from relaxations.arrays import Floats, Ints
@@ -82,7 +81,7 @@ class EpochLearner(Learner):
 
     def _begin(self) -> None:
         self._counts, self._sums = np.zeros((2, *means_of(self.problem).shape))
-        self._last = np.full(self.problem.size, -NEVER if self.problem.rested else -1)
+        self._last = -self.problem._ages
         self._block, self._began = Block(Schedule(1, [], []), 0), 0
 
     def _decide(self, arms: Ints) -> Ints:

@@ -11,7 +11,7 @@ from planning.bandits.world import World
 from planning.bounds.relaxation import relax
 from planning.model.fields import number
 from planning.model.limits import checked_horizon
-from planning.model.method import BLOCKING, Need, Task, needs
+from planning.model.method import BLOCKING, NO_QUOTAS, Need, Task, needs
 from planning.model.names import suggestion
 from planning.model.problems import Blocking, Problem, checked_problem
 from planning.schedulers.greedy import GREEDY
@@ -38,7 +38,7 @@ class Player(ABC):
     threaded: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, horizon: int | None = None, seed: int = 0, **constants: Any) -> None:
-        if reason := needs(*self.required)(checked_problem(problem), horizon):
+        if reason := needs(NO_QUOTAS, *self.required)(checked_problem(problem), horizon):
             raise InputError(
                 f"the policy {self.name!r} {reason}; see `banditplan simulate --help` for others"
             )

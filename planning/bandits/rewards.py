@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -153,15 +153,16 @@ class Resampled(Rewards):
 
 def with_means(problem: Problem, means: Floats) -> Problem:
     """The same arms and rules with other means, given as arms × delays."""
+    same: dict[str, Any] = {"names": problem.names, "history": problem._history, "quotas": problem.quotas}
     if isinstance(problem, Recharging):
-        return Recharging(means, problem.constraint, start=problem.start, names=problem.names)
+        return Recharging(means, problem.constraint, start=problem.start, **same)
     assert isinstance(problem, Blocking)
     delays = (
         [dict(zip(*problem.law(arm), strict=True)) for arm in range(problem.size)]
         if problem.random
         else problem.delays
     )
-    return Blocking(means[:, 0], delays, problem.constraint, names=problem.names)
+    return Blocking(means[:, 0], delays, problem.constraint, **same)
 
 
 def means_of(problem: Problem) -> Floats:

@@ -37,7 +37,7 @@ def new_world(
 ) -> World:
     """A lane per seed. Each arm has streams of its own, so a learner and its twin meet the same delays."""
     curves, means, lanes = problem.curves(), means_of(problem), len(seeds)
-    start = np.full(problem.size, means.shape[1]) if problem.start == "rested" else curves.start
+    start = curves.start if problem.blocks else np.minimum(problem._ages, means.shape[1])
     delays = DelayTable.of(problem) if problem.random else _NO_DELAYS
     streams = substreams(seeds, 0, 2 * problem.size).ravel()
     ready = np.repeat((curves.first - start)[:, None], lanes, axis=1)

@@ -12,6 +12,9 @@ from relaxations.segments import Segments
 
 def play_caps(problem: Problem, horizon: int | None) -> Floats:
     """The most plays per round that each arm's delay allows, in expectation if it is random."""
+    if horizon and problem._history:
+        _, delays, _, ages = problem.curves()
+        return np.maximum(-((delays - ages - horizon) // delays), 0) / horizon
     if not problem.random:
         return rate_caps(problem.mean_delays, horizon)
     if horizon is None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from planning.model.problems import Blocking, Problem, Recharging
 from planning.model.result import Bound
 from planning.model.schedule import Schedule
 from planning.runtime.native import best_set
-from relaxations.arrays import Floats
+from relaxations.arrays import Floats, totals_by
 from relaxations.blocking import BlockingSolution, fill_slots
 from relaxations.hull import Column, HullSolution, Oracle, hull_lp
 from relaxations.recharging import RechargingSolution, lp_k
@@ -26,7 +27,14 @@ def slot_bound(problem: Problem, horizon: int | None) -> Bound:
     """The blocking LP or LP_k, for at most k arms per round."""
     assert problem.k
     found: BlockingSolution | RechargingSolution
-    if isinstance(problem, Recharging):
+    if (
+        isinstance(problem, Recharging) and horizon and problem._history
+    ):  # Each arm has its own time to spend.
+        pieces = segments_of(problem, horizon)
+        found = fill_slots(pieces.slopes, pieces.widths, problem.k)
+        found = replace(found, shares=totals_by(pieces.arms, found.shares, problem.size))
+        value = found.value * horizon
+    elif isinstance(problem, Recharging):
         found = lp_k(problem.payoffs, problem.k, horizon=horizon, start=problem.start)
         value = found.value
     else:
@@ -94,10 +102,10 @@ def hull_solution(task: Task, segments: Segments) -> HullSolution:
     return found
 
 
-def hull_bound(task: Task) -> Bound:
+def hull_bound(task: Task, segments: Segments) -> Bound:
     """The LP over the hull of the feasible sets."""
     task.clock.report("bounding")
-    found = hull_solution(task, segments_of(task.problem, task.horizon))
+    found = hull_solution(task, segments)
     value = found.value * (task.horizon or 1)
     certificate = {"type": "arm_prices", "bound": value, "prices": found.prices.tolist()}
     notes = (

@@ -12,8 +12,9 @@ _LONG_ROUNDS, _LONG_DELAYS = 500, 50
 
 def is_long(task: Task) -> bool:
     """Whether the horizon is so long that the long run says most about it."""
-    longest = int(task.problem.curves().cap.max())
-    return not task.problem.random and (task.horizon or 0) > max(_LONG_ROUNDS, _LONG_DELAYS * longest)
+    problem, longest = task.problem, int(task.problem.curves().cap.max())
+    steady = not (problem.random or problem.quotas)
+    return steady and (task.horizon or 0) > max(_LONG_ROUNDS, _LONG_DELAYS * longest)
 
 
 def from_long_run(task: Task, rate: float) -> float:
@@ -29,7 +30,9 @@ def over_horizon(task: Task, certificate: dict[str, Any]) -> dict[str, Any]:
 
 
 def as_long_run(task: Task, max_period: int | None = None) -> Task:
-    """The task without its horizon. The horizon's relaxation bounds the long run too, and serves again."""
+    """The task without its horizon. From rest, the horizon's relaxation bounds the long run too."""
+    if task.problem._history:
+        return replace(task, horizon=None, max_period=max_period, cache=task.cache.setdefault("long run", {}))
     lp = relax(task)
     rate = replace(lp, value=lp.value / (task.horizon or 1), horizon=None, certificate=None)
     return replace(task, horizon=None, max_period=max_period, cache={("relaxation", None): rate})

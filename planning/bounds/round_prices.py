@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from planning.bounds.quotas import steady_charges
 from planning.bounds.relaxation import arm_prices, relax
 from planning.model.method import Task
 from planning.model.result import Bound
@@ -26,7 +27,8 @@ def round_price_bound(task: Task, steps: int) -> tuple[Bound, Floats]:
     """Subgradient steps from the LP's price, under a limit of k. Also gives the prices, as one row."""
     problem, horizon, k = task.problem, task.horizon, task.problem.k
     assert horizon and k
-    curves, lp, cost = problem.curves(), relax(task), step_cost(task)
+    charges, lp, cost = steady_charges(task), relax(task), step_cost(task)
+    curves = charges.taken_from(problem.curves())
     prices, drift = np.full((1, horizon), arm_prices(task)[0]), np.zeros(horizon)
     best, best_prices, scale = math.inf, prices, _FIRST_STEP * float(curves.pay.max(initial=0)) / k
     for step in range(steps):
@@ -39,4 +41,6 @@ def round_price_bound(task: Task, steps: int) -> tuple[Bound, Floats]:
         drift += _MEMORY * (np.clip(plays - k, -k, 3 * k) - drift)
         prices = np.maximum(0, prices + scale * _DECAY ** (step / steps) * drift)
     certificate = {"type": "round_prices", "bound": best, "prices": best_prices[0].tolist()}
-    return Bound(best, "round prices", horizon, certificate, lp.shares, lp.prices), best_prices
+    return charges.added_to(
+        Bound(best, "round prices", horizon, certificate, lp.shares, lp.prices)
+    ), best_prices

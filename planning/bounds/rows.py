@@ -19,6 +19,7 @@ class RowSolution(NamedTuple):
     duals: Floats
     prices: Floats
     shares: Floats
+    feasible: bool
 
 
 def solve_rows(rows: Rows, segments: Segments, clock: Clock) -> RowSolution:
@@ -29,7 +30,8 @@ def solve_rows(rows: Rows, segments: Segments, clock: Clock) -> RowSolution:
     limits = np.array([limit for _, limit in rows.rows], np.float64)
     found = compact_lp(gains, matrix[:, columns], limits, upper, clock.remaining)
     shares = totals_by(segments.arms, found.x[: len(segments.arms)], rows.size)
-    return RowSolution(found.value, found.duals, (matrix.T @ found.duals)[: rows.size], shares)
+    prices = (matrix.T @ found.duals)[: rows.size]
+    return RowSolution(found.value, found.duals, prices, shares, found.feasible)
 
 
 def certificate_of(problem: Problem, prices: Floats, duals: Floats, bound: float) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planning.bounds.linear import linear_oracle
+from planning.bounds.quotas import Charges, timed_charges
 from planning.bounds.relaxation import relax
 from planning.bounds.rows import certificate_of
 from planning.ilp.first_order import FirstOrder
@@ -33,6 +34,8 @@ class Cells(NamedTuple):
     plays: Floats
     #: No schedule that plays the arm there earns more.
     ceilings: Floats
+    #: The duals of the quotas' rows.
+    duals: Floats
 
 
 class TimeIndexedLp:
@@ -74,7 +77,8 @@ class TimeIndexedLp:
     def cells(self) -> Cells:
         total, net = self._program.dual_bound(self.solver.duals)
         rounding = 1e-9 * abs(total) + 1e-12 * float(np.abs(self._program.gains).max())
-        return Cells(self._by_cell(self.solver.values), total + rounding + np.minimum(self._by_cell(net), 0))
+        ceilings = total + rounding + np.minimum(self._by_cell(net), 0)
+        return Cells(self._by_cell(self.solver.values), ceilings, self._quota_duals())
 
     def _prices_and_rent(self, task: Task) -> tuple[Floats, float]:
         """Arms × rounds prices, and the most that all rounds can collect at them."""
@@ -94,16 +98,26 @@ class TimeIndexedLp:
         rent = float(np.sum(duals * block.limits) + unpaid.sum()) + rounding
         return prices, rent
 
+    def _quota_duals(self) -> Floats:
+        duals, rows = self.solver.duals, self._frame.quotas
+        return duals[len(duals) - (len(rows.limits) if rows else 0) :]
+
+    def _charges(self) -> Charges:
+        if (rows := self._frame.quotas) is None:
+            return Charges(np.zeros((1, 1)), 0.0, [])
+        return timed_charges(rows, self._quota_duals(), self._frame.free.shape)
+
     def bound(self, task: Task) -> tuple[Bound, Floats]:
         """The bound at the present duals, and its prices."""
         horizon, curves, lp = self._frame.length, self._frame.curves, relax(task)
         prices, rent = self._prices_and_rent(task)
-        value = rent + surplus_and_plays(curves, prices, horizon)[0]
+        charges = self._charges()
+        value = rent + surplus_and_plays(curves, prices + charges.plays, horizon)[0]
         task.clock.count(_READ_NS * self.nonzeros + pass_cost(curves, horizon))
         problem, duals = task.problem, self._split_duals()[0].T[: len(self.rules.listed.rows)]
         if problem.function and not problem.function.compact:  # Its tangents have no levels to name.
-            return lp.lowered(value, NAME), prices
+            return lp.lowered(value + charges.rent, NAME), prices
         certificate = certificate_of(problem, prices, duals, value)
         if problem.additive and problem.k:
             certificate |= {"type": "round_prices", "prices": prices[0].tolist()}
-        return Bound(value, NAME, horizon, certificate, lp.shares, lp.prices), prices
+        return charges.added_to(Bound(value, NAME, horizon, certificate, lp.shares, lp.prices)), prices

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from planning.bounds.caps import play_caps, segments_of
 from planning.bounds.linear import hull_solution, listed_oracle
 from planning.bounds.rows import certificate_of, solve_rows
 from planning.ilp.formulation import time_indexed
@@ -40,7 +39,9 @@ def _solver_oracle(task: Task) -> Oracle:
         Block.of(round_rows(problem, outline=False)),
         problem.function.value(range(problem.size)),
     )
-    one_round = time_indexed(block, Frame.whole(problem, 1, cyclic=False)).program
+    one_round = time_indexed(
+        block, Frame.whole(problem.replace(history={}, quotas=()), 1, cyclic=False)
+    ).program
 
     def best(prices: Floats) -> Column:
         program = replace(one_round, gains=np.append(prices, one_round.gains[problem.size :]))
@@ -54,17 +55,17 @@ def _solver_oracle(task: Task) -> Oracle:
     return best
 
 
-def cp_bound(task: Task, sets: list[tuple[int, ...]] | None = None) -> Bound:
+def cp_bound(task: Task, segments: Segments, sets: list[tuple[int, ...]] | None = None) -> Bound:
     """CP: the concave closure at the arms' caps, over the feasible sets, by column generation."""
     problem, start = _welfare(task), None
     sets = sets or problem.constraint.feasible_sets(range(problem.size), MAX_LISTED_SETS)
     if sets:
         oracle = listed_oracle(sets, np.array([problem.function.value(arms) for arms in sets]))
     else:
-        oracle, start = _solver_oracle(task), compact_bound(task).prices
+        oracle, start = _solver_oracle(task), compact_bound(task, segments).prices
     task.clock.report("bounding by the concave closure")
     found = hull_lp(
-        segments_of(problem, task.horizon),
+        segments,
         oracle,
         sign=-1,
         start=start,
@@ -80,31 +81,32 @@ def cp_bound(task: Task, sets: list[tuple[int, ...]] | None = None) -> Bound:
     return Bound(value, "cp", task.horizon, certificate, found.shares, found.prices, notes)
 
 
-def compact_bound(task: Task) -> Bound:
+def compact_bound(task: Task, segments: Segments) -> Bound:
     """The LP of the function's own rows."""
     task.clock.report("bounding")
     problem = _welfare(task)
-    found = solve_rows(round_rows(problem, outline=True), segments_of(problem, task.horizon), task.clock)
+    found = solve_rows(round_rows(problem, outline=True), segments, task.clock)
     value = found.value * (task.horizon or 1)
     certificate = certificate_of(problem, found.prices, found.duals, value)
     return Bound(value, "compact", task.horizon, certificate, found.shares, found.prices)
 
 
-def tangent_bound(task: Task) -> Bound:
+def tangent_bound(task: Task, segments: Segments) -> Bound:
     """The best of a few linear functions that lie above f, each put through the linear LP."""
     problem = _welfare(task)
-    caps, rng = play_caps(problem, task.horizon), np.random.default_rng(0)
+    caps, rng = segments.widths, np.random.default_rng(0)
     point, best = np.zeros(problem.size), None
     for step in range(12 if problem.k else 4):
         constant, weights = problem.function.tangent(point, rng)
         found: BlockingSolution | HullSolution
         if problem.k:
-            found = fill_slots(weights, caps, problem.k)
+            found = fill_slots(weights + segments.slopes, caps, problem.k)
             prices = np.full(problem.size, found.price)
         else:
-            found = hull_solution(task, Segments.capped(weights, caps))
+            found = hull_solution(task, Segments.capped(weights + segments.slopes, caps))
             prices = found.prices
-        value = min(constant + found.value, problem.function.value(range(problem.size))) * (task.horizon or 1)
+        everything = problem.function.value(range(problem.size)) + segments.surplus(np.zeros(problem.size))
+        value = min(constant + found.value, everything) * (task.horizon or 1)
         if best is None or value < best.value:
             best = Bound(value, "tangent", task.horizon, None, found.shares, np.minimum(prices - weights, 0))
         point += (found.shares - point) / (step + 1)
@@ -114,12 +116,12 @@ def tangent_bound(task: Task) -> Bound:
     return best
 
 
-def welfare_bound(task: Task) -> Bound:
+def welfare_bound(task: Task, segments: Segments) -> Bound:
     """CP if the sets can be listed quickly, and else the best of the weaker bounds."""
     problem = _welfare(task)
     if sets := problem.constraint.feasible_sets(range(problem.size), _QUICK_SETS):
-        return cp_bound(task, sets)
-    bounds = [compact_bound(task)] if problem.function.compact else []
+        return cp_bound(task, segments, sets)
+    bounds = [compact_bound(task, segments)] if problem.function.compact else []
     if not bounds or task.clock.expired or problem.constraint.outline(problem.size) is None:
-        bounds.append(tangent_bound(task))
+        bounds.append(tangent_bound(task, segments))
     return replace(min(bounds, key=lambda bound: bound.value), notes=(_WEAKER,))

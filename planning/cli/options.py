@@ -22,6 +22,20 @@ Start = Annotated[str | None, typer.Option("--start", help="For recharging arms:
 ColumnMap = Annotated[
     str | None, typer.Option("--columns", help="A table's headers: name=Song,reward=Score.")
 ]
+Separate = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--separate",
+        metavar="COLUMN=W",
+        help="Arms that share a value in a table's column get one play in any W rounds. May be repeated.",
+    ),
+]
+After = Annotated[
+    str | None,
+    typer.Option(
+        "--after", metavar="RESULT", help="Carry on from this earlier plan, by default for as many rounds."
+    ),
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of all random choices.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 TimeLimit = Annotated[float | None, typer.Option("--time-limit", help="Seconds to work for.")]

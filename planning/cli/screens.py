@@ -37,6 +37,8 @@ def _schedule_lines(result: Result, rounds: Schedule) -> list[str]:
 
 def print_result(result: Result) -> None:
     print_facts(result.summary())
+    if result.value is None:
+        return
     planned, shares = result.upper.shares, result.shares
     if result.rounds is None or shares is None:
         print("\nDelays are random, so the answer is a policy; run it from Python with result.policy.step().")

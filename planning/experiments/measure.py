@@ -11,7 +11,8 @@ import numpy as np
 
 from planning.experiments.confidence import mean_interval
 from planning.methods.bounding import bound_of
-from planning.methods.planner import accept, guarantee_of, value_of
+from planning.methods.planner import accept, finish, guarantee_of, value_of
+from planning.methods.registry import METHODS
 from planning.model.method import Method, Outcome, Task
 from planning.model.names import printable
 from planning.model.result import Guarantee, meets
@@ -44,6 +45,11 @@ class Mean(NamedTuple):
 
 def reference_of(task: Task) -> Reference:
     """The optimum if it can be computed in a few seconds, and else the tightest quick bound."""
+    if task.problem.quotas:  # The state graph leaves them out.
+        best = finish(task, METHODS["auto"], METHODS["auto"].run(task))
+        return (
+            Reference(best.value or 0.0, True) if best.status == "optimal" else Reference(best.bound, False)
+        )
     found = (optimal_decisions if task.problem.random else graph_optimum)(task, _EXACT_WORK)
     if found is None:
         return Reference(bound_of(task).value, False)

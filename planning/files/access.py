@@ -5,14 +5,20 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from planning.files.arm_tables import problem_in_table, table_rows
+from planning.files.calendar_columns import Separations
 from planning.files.instances import from_dict, to_dict
 from planning.files.json_text import parse_json, to_json
-from planning.files.saving import check_target, save_text, to_csv
+from planning.files.results import read_claims, sheets_of
+from planning.files.saving import check_target, replacing, to_csv, to_workbook
 from planning.files.source import Location, decode, is_json, naming, read_bytes
 from planning.files.tables import Columns
 from planning.model.names import look_up
 from planning.model.problems import Problem, Recharging
+from planning.model.result import Result
 from relaxations.arrays import InputError
+from relaxations.checks import rested
+
+ENDINGS = (".json", ".csv", ".xlsx")
 
 
 def adjusted(problem: Problem, k: int | None, start: str | None = None) -> Problem:
@@ -20,32 +26,47 @@ def adjusted(problem: Problem, k: int | None, start: str | None = None) -> Probl
     if start is not None:
         if not isinstance(problem, Recharging):
             raise InputError(f"a start is for recharging arms, and these are {problem.kind}; drop --start")
-        curves = [row[:length] for row, length in zip(problem.payoffs.tolist(), problem.lengths, strict=True)]
-        problem = Recharging(
-            curves, problem.constraint, start=start, names=problem.names, about=problem.about
-        )
+        rested(start)
+        problem = problem.replace()
+        problem._set(start=start)
     if k is not None and problem.k is None:
         raise InputError(f"k would replace {problem.constraint.describe()}; drop -k")
     return problem.replace(k=k)
 
 
-def problem_in(path: Location, data: bytes, columns: Columns = None) -> tuple[Problem, bool]:
+def problem_in(
+    path: Location, data: bytes, columns: Columns = None, separate: Separations = None
+) -> tuple[Problem, bool]:
     """The problem in a file's content, and whether that is a table."""
     if is_json(path, data):
+        if separate:
+            raise InputError("--separate needs a table with that column; in an instance file, list 'quotas'")
         return from_dict(parse_json(decode(data))), False
-    return problem_in_table(data, columns), True
+    return problem_in_table(data, columns, separate), True
 
 
 def read(
-    path: Location, *, k: int | None = None, start: str | None = None, columns: Columns = None
+    path: Location,
+    *,
+    k: int | None = None,
+    start: str | None = None,
+    columns: Columns = None,
+    separate: Separations = None,
+    after: Location | None = None,
 ) -> Problem:
     """The problem in a JSON, CSV, TSV or xlsx file; "-" is standard input.
 
     `k` and `start` override the file's own. `columns` maps roles to a table's headers, as in
-    `{"name": "Song", "reward": "Score"}`.
+    `{"name": "Song", "reward": "Score"}`. With `separate={"artist": 20}`, the arms that share a value in
+    that column get one play in any 20 rounds. The result in the file `after` becomes the history.
     """
     with naming(path):
-        return adjusted(problem_in(path, read_bytes(path), columns)[0], k, start)
+        problem = adjusted(problem_in(path, read_bytes(path), columns, separate)[0], k, start)
+    if after is None:
+        return problem
+    earlier = read_claims(after)
+    with naming(after):
+        return problem.after(earlier)
 
 
 class Report(Protocol):
@@ -57,14 +78,17 @@ class Report(Protocol):
 
 
 def write(item: Problem | Report, path: Location) -> None:
-    """Save a problem, a result or a simulation as `.json` or `.csv`. It is written whole or not at all."""
-    as_json = check_target(path, (".json", ".csv")) == ".json"
+    """Save a problem, a result or a simulation as `.json`, `.csv` or `.xlsx`, whole or not at all."""
+    ending = check_target(path, ENDINGS)
     with naming(path):
-        if isinstance(item, Problem):
-            text = to_json(to_dict(item)) if as_json else to_csv(table_rows(item))
+        if ending == ".json":
+            content = to_json(to_dict(item) if isinstance(item, Problem) else item.to_dict()).encode()
         else:
-            text = to_json(item.to_dict()) if as_json else to_csv(item.to_rows())
-    save_text(path, text)
+            rows = table_rows(item) if isinstance(item, Problem) else item.to_rows()
+            sheets = sheets_of if isinstance(item, Result) else lambda rows: {"table": rows}
+            content = to_csv(rows).encode() if ending == ".csv" else to_workbook(sheets(rows))
+    with replacing(path) as draft:
+        draft.write_bytes(content)
 
 
 def examples() -> dict[str, Path]:

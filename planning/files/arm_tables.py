@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from planning.files.calendar_columns import Separations, with_calendar
 from planning.files.cells import name_in
 from planning.files.grids import is_blank
 from planning.files.tables import Columns, Table, read_table
@@ -98,7 +99,7 @@ def _wide(table: Table) -> dict[str, list[float]]:
     return curves
 
 
-def problem_in_table(data: bytes, columns: Columns) -> Problem:
+def problem_in_table(data: bytes, columns: Columns, separate: Separations = None) -> Problem:
     table = read_table(data, _fits, _EXPECTED, columns)
     problem = _problem(table)
     values, last = problem.curves().pay[:, 0], problem.names[-1]
@@ -108,7 +109,7 @@ def problem_in_table(data: bytes, columns: Columns) -> Problem:
         raise InputError(
             f"row {table.rows[-1][0]}: {last!r} adds up the other rows, so it is no arm; remove it"
         )
-    return problem
+    return with_calendar(problem, table, separate)
 
 
 def _problem(table: Table) -> Problem:
@@ -129,6 +130,7 @@ def _problem(table: Table) -> Problem:
 def table_rows(problem: Problem) -> list[Sequence[Any]]:
     """A problem as the rows of a table, if a table can hold all of it."""
     plain = problem.constraint == AtMost(1) and not problem.random and not problem.about
+    plain &= not (problem.quotas or problem._history)
     if plain and isinstance(problem, Blocking):
         arms = zip(problem.names, problem.rewards.tolist(), problem.delays.tolist(), strict=True)
         return [("name", "reward", "delay"), *arms]
@@ -137,5 +139,5 @@ def table_rows(problem: Problem) -> list[Sequence[Any]]:
         entries = ((name, t + 1, row[t]) for name, row, length in curves for t in range(length))
         return [("name", "delay", "payoff"), *entries]
     raise InputError(
-        "a table cannot hold this problem's constraint, start, delays or notes; save it as .json"
+        "a table cannot hold this problem's constraint, start, delays, calendar or notes; save it as .json"
     )

@@ -2,12 +2,14 @@
 
 import difflib
 import re
+import reprlib
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from planning.files.schema import check_format, validated
 from planning.model.constraints import CONSTRAINTS, AtMost
 from planning.model.functions import FUNCTIONS
+from planning.model.history import History
 from planning.model.names import check_names, look_up
 from planning.model.part import Part
 from planning.model.problems import Blocking, Problem, Recharging, Resting, Welfare
@@ -21,7 +23,11 @@ _OPTIONAL = {
     "kind": str,
     "constraint": (dict[str, Any], None),
     "about": (dict[str, Any], {}),
+    "history": (dict[str, Any], {}),
+    "history_since": (int, 1),
+    "quotas": (list[dict[str, Any]], []),
 }
+_MAY_BE_NULL = ("constraint", "about", "history", "history_since", "quotas")
 _SHAPES: dict[str, dict[str, Any]] = {
     "blocking": {"arms": [{"name": str, "reward": float, "delay": Any}]},
     "recharging": {"arms": [{"name": str, "payoffs": list[float]}], "start": (str, "rested")},
@@ -61,9 +67,7 @@ def from_dict(data: Any) -> Problem:
         near = difflib.get_close_matches("kind", list(data), n=1)
         mend = f"correct {near[0]!r}" if near else f"add one of {', '.join(_SHAPES)}"
         raise InputError(f"the key 'kind' is missing; {mend}")
-    given = {
-        key: value for key, value in data.items() if value is not None or key not in ("constraint", "about")
-    }
+    given = {key: value for key, value in data.items() if value is not None or key not in _MAY_BE_NULL}
     fields = validated(given, _OPTIONAL | look_up(_SHAPES, data["kind"], "kind"))
     arms, names = fields["arms"], [arm["name"] for arm in fields["arms"]]
     check_names(names)
@@ -72,7 +76,13 @@ def from_dict(data: Any) -> Problem:
         if fields["constraint"] is None
         else _part(fields["constraint"], CONSTRAINTS, "constraint", names)
     )
-    common = {"names": names, "about": fields["about"]}
+    history = History.of(fields["history"], names, fields["history_since"])
+    for number, quota in enumerate(fields["quotas"], 1):
+        if not isinstance(quota.get("arms"), list) or not all(isinstance(arm, str) for arm in quota["arms"]):
+            raise InputError(
+                f"quota {number}: 'arms' is {reprlib.repr(quota.get('arms'))}; give a list of names"
+            )
+    common = {"names": names, "about": fields["about"], "history": history, "quotas": fields["quotas"]}
     if fields["kind"] == "recharging":
         return Recharging([arm["payoffs"] for arm in arms], constraint, start=fields["start"], **common)
     if fields["kind"] == "blocking":
@@ -100,4 +110,6 @@ def to_dict(problem: Problem) -> dict[str, Any]:
         data["function"] = {"type": problem.function.tag, **problem.function.to_file(names)}
     if not (isinstance(problem, Welfare) and problem.constraint == AtMost(problem.size)):
         data["constraint"] = {"type": problem.constraint.tag, **problem.constraint.to_file(names)}
+    data |= problem._history.to_file(names)
+    data |= {"quotas": [quota.to_file(names) for quota in problem.quotas]} if problem.quotas else {}
     return data | ({"about": problem.about} if problem.about else {})

@@ -95,14 +95,14 @@ def _plain(value: Any) -> Any:
 
 
 def to_json(value: Any) -> str:
-    """JSON in ASCII, with one line for each top-level key, and one for each arm."""
+    """JSON in ASCII, with one line for each top-level key, and one for each arm and quota."""
     dump = partial(json.dumps, allow_nan=False, default=_plain)
     try:
         if not isinstance(value, dict):
             return dump(value) + "\n"
         lines = [
-            f'"arms": [\n  {_BETWEEN_ARMS.join(map(dump, item))}\n ]'
-            if key == "arms" and isinstance(item, list)
+            f'"{key}": [\n  {_BETWEEN_ARMS.join(map(dump, item))}\n ]'
+            if key in ("arms", "quotas") and isinstance(item, list)
             else f"{dump(key)}: {dump(item)}"
             for key, item in value.items()
         ]

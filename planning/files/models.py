@@ -1,9 +1,11 @@
 """Exports the ILP as an LP or MPS file."""
 
+from functools import partial
+
 from planning.files.saving import check_target, replacing
 from planning.files.source import Location
 from planning.ilp.formulation import formulate
-from planning.ilp.solvers import to_pulp
+from planning.ilp.solvers import cell_name, to_pulp
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from relaxations.checks import whole
@@ -24,11 +26,7 @@ def export_ilp(
         None if period is None else whole(period, "the period"),
         plain=True,
     )
-    rounds = horizon or period or 1
-    exported, _ = to_pulp(
-        model.program,
-        name=lambda j: f"x_{j // rounds + 1}_{j % rounds + 1}" if j < problem.size * rounds else f"v{j}",
-    )
+    exported, _ = to_pulp(model.program, partial(cell_name, problem.size, horizon or period or 1))
     with replacing(path) as draft:
         if ending == ".lp":
             exported.writeLP(str(draft))

@@ -1,15 +1,17 @@
 """Reads saved results, and schedules that users write."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from planning.files.cells import name_in
 from planning.files.grids import is_blank
 from planning.files.json_text import parse_json
 from planning.files.schema import check_format, validated
-from planning.files.source import Location, decode, is_json, naming, read_bytes
-from planning.files.tables import Columns, read_table
-from planning.model.limits import MAX_HORIZON
+from planning.files.source import Location, decode, is_json, is_workbook, naming, read_bytes
+from planning.files.tables import Columns, NoHeaderError, Table, read_table
+from planning.model.limits import MAX_DELAY, MAX_HORIZON
 from planning.model.result import TABLE_FACTS
 from relaxations.arrays import InputError
 from relaxations.checks import whole
@@ -31,7 +33,39 @@ _KEYS = (
     "schedule",
     "certificate",
     "about",
+    "quotas",
+    "history",
+    "history_since",
+    "conflict",
+    "conditional",
 )
+#: The header of a workbook's second sheet. It is no synonym of `round`, so that sheet is never the plan.
+_PAST = "played in round"
+
+
+def sheets_of(rows: Iterable[Sequence[Any]]) -> dict[str, list[Sequence[Any]]]:
+    """A result's rows, with any history on a sheet of its own."""
+    header, *plays = rows
+    past = [row[:2] for row in plays if row[0] < 1]
+    plan = [header, *plays[: len(plays) - len(past)]]
+    return {"plan": plan, "history": [(_PAST, "name"), *past]} if past else {"plan": plan}
+
+
+def _plays(table: Table, role: str, least: int, most: int) -> Iterator[tuple[int, str]]:
+    at_round, at_name = table.column(role) or 0, table.column("name") or 0
+    numbers = table.numbers([at_round])
+    for row in table.rows:
+        t = table.number(numbers, row, at_round, "the round")
+        yield whole(t, f"row {row[0]}: the round", least, most), name_in(row[1][at_name])
+
+
+def _history_sheet(data: bytes) -> list[tuple[int, str]]:
+    with suppress(NoHeaderError):
+        if is_workbook(data):
+            return list(
+                _plays(read_table(data, lambda t: t.column(_PAST) is not None, ""), _PAST, -MAX_DELAY, 0)
+            )
+    return []
 
 
 def _from_table(data: bytes, columns: Columns) -> dict[str, Any]:
@@ -41,19 +75,22 @@ def _from_table(data: bytes, columns: Columns) -> dict[str, Any]:
         "the columns 'round, name'",
         columns,
     )
-    at_round, at_name = table.column("round") or 0, table.column("name") or 0
     headers = [name_in(cell).casefold() for cell in table.header]
-    facts = {key: headers.index(key) for key in TABLE_FACTS if "horizon" in headers and key in headers}
-    numbers, plays = table.numbers([at_round, *facts.values()]), defaultdict[int, list[str]](list)
-    for row in table.rows:
-        t = whole(
-            table.number(numbers, row, at_round, "the round"), f"row {row[0]}: the round", most=MAX_HORIZON
-        )
-        plays[t] += filter(None, [name_in(row[1][at_name])])
+    facts = {
+        key: headers.index(key)
+        for key in (*TABLE_FACTS, "history_since")
+        if "horizon" in headers and key in headers
+    }
+    numbers, plays = table.numbers(list(facts.values())), defaultdict[int, list[str]](list)
+    # Only a saved result has a history. In a user's own table, a round 0 is a mistake.
+    for t, name in (*_plays(table, "round", -MAX_DELAY if facts else 1, MAX_HORIZON), *_history_sheet(data)):
+        plays[t] += filter(None, [name])
     claims: dict[str, Any] = {
         "schedule": [plays.get(t, []) for t in range(1, max(plays) + 1)],
         "from_table": True,
     }
+    for t, name in ((t, name) for t, names in plays.items() if t < 1 for name in names):
+        claims.setdefault("history", {}).setdefault(name, []).append(t)
     for key, j in facts.items():
         if row_with := next((row for row in table.rows if not is_blank(row[1][j])), None):
             word = name_in(row_with[1][j])
@@ -73,7 +110,7 @@ def _from_json(data: Any) -> dict[str, Any]:
     if "arms" in data:
         raise InputError("this is an instance, not a result; give the instance first and the result second")
     claims = validated(data, dict.fromkeys(_KEYS, (Any, None)))
-    if claims["schedule"] is None and claims["bound"] is None:
+    if claims["schedule"] is None and claims["bound"] is None and claims["status"] != "infeasible":
         raise InputError("there is neither a schedule nor a bound to check; add the key 'schedule'")
     if isinstance(claims["schedule"], list):  # A lone name is a round of one arm, and null an idle one.
         claims["schedule"] = [

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from planning.files.cells import Numbers, name_in
 from planning.files.grids import Cell, Row, grids_of, is_blank
-from planning.model.names import look_up
+from planning.model.names import look_up, suggestion
 from relaxations.arrays import InputError
 
 #: For each role, its headers from most to least telling, as `_simplified` leaves them.
@@ -40,6 +40,11 @@ SYNONYMS = {
     ),
     "round": ("round", "t", "time", "step", "slot", "day"),
     "rating": ("rating", "reward", "score", "value"),
+    "last played": ("last played", "last play", "rounds since last play", "rounds ago"),
+    "least plays": ("least plays", "min plays", "minimum plays", "fewest plays", "at least"),
+    "most plays": ("most plays", "max plays", "maximum plays", "at most"),
+    "longest gap": ("longest gap", "max gap", "maximum gap"),
+    "away": ("away", "rounds away", "away rounds", "days away", "unavailable", "leave", "on leave"),
     "count": ("count", "n", "frequency", "ratings"),
 }
 _HEADER_SEARCH = 50
@@ -58,9 +63,9 @@ def parse_columns(text: str | None) -> dict[str, str]:
         raise InputError(f"--columns is {text!r}; write role=header pairs, such as name=Song,reward=Score")
     columns = {}
     for role, _, header in pairs:
-        if role.strip().lower() not in SYNONYMS and header.strip().lower() in SYNONYMS:
+        if _simplified(role) not in SYNONYMS and _simplified(header) in SYNONYMS:
             role, header = header, role
-        columns[role.strip().lower()] = header.strip()
+        columns[_simplified(role)] = header.strip()
     return columns
 
 
@@ -94,6 +99,16 @@ class Table:
                 f"row {self.line}: {both} could both be the {role}; rename one, or use --columns"
             )
         return found[0] if found else None
+
+    def headed(self, header: str) -> int:
+        """The column that a user names."""
+        names = [name_in(cell) for cell in self.header]
+        for same in (str.strip, str.casefold, _simplified):
+            if len(found := [j for j, name in enumerate(names) if same(name) == same(header.strip())]) == 1:
+                return found[0]
+        fault = "several columns" if found else "no column"
+        mend = "rename one" if found else suggestion(header, filter(None, names))
+        raise InputError(f"row {self.line}: the header has {fault} {header!r}; {mend}")
 
     def numbers(self, columns: Sequence[int]) -> Numbers:
         return Numbers((cells[j] for _, cells in self.rows for j in columns), self.delimiter)

@@ -9,6 +9,7 @@ from planning.ilp.frame import Frame
 from planning.ilp.one_round import Block, round_rows
 from planning.ilp.program import Builder, Program
 from planning.ilp.rests import add_gaps, add_windows
+from planning.model.calendar import QuotaRows
 from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
 from relaxations.arrays import Bools, Floats, InputError, Ints
@@ -38,6 +39,12 @@ def count_nonzeros(curves: Curves, one_round: int, length: int) -> int:
     return length * (one_round + int(windows.sum()) + int((2 * gaps + 8 * (gaps > 0)).sum()))
 
 
+def whole_nonzeros(problem: Problem, one_round: int, length: int, *, cyclic: bool = False) -> int:
+    """The same for all the arms of a horizon or a cycle, with their quotas."""
+    quotas = problem._calendar.nonzeros(length, cyclic=cyclic) if problem.quotas else 0
+    return count_nonzeros(problem.curves(), one_round, length) + quotas
+
+
 def _possible(frame: Frame) -> Bools:
     """The cells that may be played, as far as the plays before and after the frame go."""
     first, times = frame.curves.first[:, None], np.arange(frame.length)
@@ -62,9 +69,17 @@ def _add_rounds(model: Builder, block: Block, arms: Ints, plays: Ints) -> None:
     model.put(rows[:, block.rows[kept]], variables[:, position[block.columns[kept]]], block.entries[kept])
 
 
-def time_indexed(block: Block, frame: Frame, order: Ints | None = None) -> Formulation:
-    """A binary variable for each cell of the frame, arm by arm. The first rows are the rounds' own.
+def _add_quotas(model: Builder, quotas: QuotaRows, plays: Ints, penalty: float | None) -> None:
+    rows, least = model.rows(quotas.limits), quotas.signs < 0
+    model.put(rows[quotas.rows], plays.ravel()[quotas.cells], quotas.entries)
+    if penalty:
+        model.put(rows[least], model.variables(-penalty, -quotas.limits[least], True), -1.0)
 
+
+def time_indexed(block: Block, frame: Frame, order: Ints | None = None) -> Formulation:
+    """A binary variable for each cell of the frame, arm by arm.
+
+    The first rows are the rounds' own, and the last are the quotas'.
     If the rounds may be shuffled, `order` ranks the frame's arms, and rounds are sorted by their first arm.
     """
     model, curves, possible = Builder(), frame.curves, _possible(frame)
@@ -79,6 +94,8 @@ def time_indexed(block: Block, frame: Frame, order: Ints | None = None) -> Formu
         add_gaps(model, plays[arm], possible[arm], curves.pay[arm, : curves.cap[arm]], ends)
     for rank, arm in enumerate(() if order is None else order[: frame.length - 1]):
         model.put(model.rows(0.0), plays[arm, rank + 1 :])
+    if frame.quotas:
+        _add_quotas(model, frame.quotas, plays, frame.penalty)
 
     def encode(schedule: Schedule) -> Floats:
         cells = frame.cells(schedule)
@@ -93,7 +110,7 @@ def time_indexed(block: Block, frame: Frame, order: Ints | None = None) -> Formu
 def unordered(problem: Problem, length: int) -> bool:
     """Whether every arm is free from the start and has one play at most, so that rounds have no order."""
     curves = problem.curves()
-    return bool(
+    return not problem.quotas and bool(
         np.all((curves.first >= length) & (curves.start == curves.first) & (curves.cap == curves.first))
     )
 
@@ -132,7 +149,10 @@ def single_pass(problem: Problem, horizon: int) -> Formulation | None:
 def formulate(
     problem: Problem, horizon: int | None, period: int | None, *, plain: bool = False
 ) -> Formulation:
-    """The exact model of a horizon, or else of one cycle. A `plain` one has a variable per arm and round."""
+    """The exact model of a horizon, or else of one cycle.
+
+    A `plain` one has a variable per arm and round, and allows every schedule, so that rows can be added.
+    """
     if problem.random:
         raise InputError("an ILP needs fixed delays; use the method exact")
     if not (length := horizon or period):
@@ -140,9 +160,11 @@ def formulate(
     if horizon and not plain and (short := single_pass(problem, horizon)):
         return short
     block = Block.of(round_rows(problem, outline=False))
-    if (nonzeros := count_nonzeros(problem.curves(), len(block.entries), length)) > MAX_NONZEROS:
+    problem = problem._over(horizon)
+    if (nonzeros := whole_nonzeros(problem, len(block.entries), length, cyclic=not horizon)) > MAX_NONZEROS:
         raise InputError(
             f"the ILP would have {nonzeros:,} coefficients, over the limit of {MAX_NONZEROS:,}; "
             "use fewer rounds, or the method auto"
         )
-    return whole(problem, block, Frame.whole(problem, length, cyclic=not horizon))
+    frame = Frame.whole(problem, length, cyclic=not horizon)
+    return time_indexed(block, frame) if plain else whole(problem, block, frame)

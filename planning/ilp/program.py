@@ -35,6 +35,11 @@ class Program:
     def nonzeros(self) -> int:
         return len(self.entries)
 
+    @property
+    def demanding(self) -> bool:
+        """Whether some row wants variables above 0, so that a loss may have to be taken."""
+        return bool(np.any((self.limits < 0) & ~self.equal))
+
     def by_rows(self) -> tuple[Ints, Ints, Floats]:
         """Where each row starts, then the columns and the entries in that order."""
         order = np.argsort(self.rows, kind="stable")
@@ -56,6 +61,11 @@ class Program:
         choice[self.columns[full[self.rows] & (self.entries > 0)]] = False
         return choice
 
+    def with_fixed_idle(self) -> "Program":
+        """The same variables, where one that must stay at 0 has no gain to set a solver's scale."""
+        idle = ~self._has_choice() & (self.lower == 0)
+        return replace(self, gains=self.gains * ~idle, upper=self.upper * ~idle)
+
     def without_fixed(self) -> tuple["Program", Bools, float]:
         """The program over the variables that have a choice; which they are; and what the others earn."""
         kept = self._has_choice()
@@ -66,6 +76,7 @@ class Program:
         fixed = self.entries[~live] * self.lower[self.columns[~live]]
         limits = self.limits - totals_by(self.rows[~live], fixed, len(self.limits))
         used = np.bincount(self.rows[live], minlength=len(limits)) > 0
+        used |= limits <= -1  # It cannot be met, and the solver must see that.
         smaller = Program(
             gains=self.gains[kept],
             lower=self.lower[kept],

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planning.ilp.program import Program
-from relaxations.arrays import Floats
+from relaxations.arrays import Bools, Floats
 
 #: The greatest gain after scaling is between this and twice it.
 _GREATEST_GAIN = 2.0**10
@@ -15,7 +15,7 @@ ABSOLUTE_GAP, _UNSEEN = 1e-7, 2e-7
 
 
 class Solution(NamedTuple):
-    """The variables' values if any were found, a true bound, and whether the solver ran to its end."""
+    """The variables' values if any were found, a true bound (−∞: there are none), and whether it is final."""
 
     values: Floats | None
     bound: float
@@ -23,15 +23,24 @@ class Solution(NamedTuple):
 
 
 class Scaled:
-    """`program` is what the solver gets. Its variables are those that `kept` marks."""
+    """`program` is what the solver gets. Its variables are those that `kept` marks.
 
-    def __init__(self, program: Program) -> None:
-        smaller, self.kept, self._earned = program.without_fixed()
+    An `open` one keeps them all, and stays true whatever rows are added to it.
+    """
+
+    def __init__(self, program: Program, *, open: bool = False) -> None:
+        self.kept: Bools
+        everything = np.ones(len(program.gains), np.bool_)
+        smaller, self.kept, self._earned = (
+            (program.with_fixed_idle(), everything, 0.0) if open else program.without_fixed()
+        )
         self._fixed, self._reaches = program.lower, smaller.reaches()
         smaller = smaller.in_units(self._reaches)
-        # A ruinous loss would set the scale. A milder one is still never worth taking, and only loosens.
-        gains = np.maximum(smaller.gains, -2 * np.sum(np.maximum(smaller.gains, 0) * smaller.upper))
-        self._unit = 2.0 ** (np.frexp(gains.max(initial=0))[1] - 1) / _GREATEST_GAIN
+        gains, forced = smaller.gains, open or smaller.demanding
+        if not forced:  # A ruinous loss would set the scale. A milder one is still never worth taking.
+            gains = np.maximum(gains, -2 * np.sum(np.maximum(gains, 0) * smaller.upper))
+        greatest = (np.abs(gains) if forced else gains).max(initial=0)
+        self._unit = 2.0 ** (np.frexp(greatest)[1] - 1) / _GREATEST_GAIN
         self.program = replace(smaller.conditioned(), gains=gains / self._unit)
 
     def total(self, total: float) -> float:

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +15,24 @@ from planning.ilp.highs import OPTIONS, answer_of
 from planning.ilp.program import Program
 from planning.ilp.scaling import Scaled, Solution
 from planning.runtime.clock import Clock
-from relaxations.arrays import InputError
+from relaxations.arrays import Floats, InputError, Ints
+
+
+def weighted_sum(variables: list[Any], columns: Ints, entries: Floats) -> Any:
+    """A PuLP expression."""
+    import pulp
+
+    pairs = [(variables[j], entry) for j, entry in zip(columns.tolist(), entries.tolist(), strict=True)]
+    if hasattr(pulp.LpAffineExpression, "from_list"):
+        return pulp.LpAffineExpression.from_list(pairs)
+    return pulp.LpAffineExpression(pairs)
+
+
+def cell_name(arms: int, rounds: int, variable: int) -> str:
+    """x_3_7 is the third arm in round 7. Arms go by number, as most names would break a solver's formats."""
+    return (
+        f"x_{variable // rounds + 1}_{variable % rounds + 1}" if variable < arms * rounds else f"v{variable}"
+    )
 
 
 def to_pulp(program: Program, name: Callable[[int], str] = "v{}".format) -> tuple[Any, list[Any]]:
@@ -28,12 +46,7 @@ def to_pulp(program: Program, name: Callable[[int], str] = "v{}".format) -> tupl
         for j, (lower, upper, integer) in enumerate(kinds)
     ]
 
-    def total(columns: Any, entries: Any) -> Any:
-        pairs = [(variables[j], entry) for j, entry in zip(columns.tolist(), entries.tolist(), strict=True)]
-        if hasattr(pulp.LpAffineExpression, "from_list"):
-            return pulp.LpAffineExpression.from_list(pairs)
-        return pulp.LpAffineExpression(pairs)
-
+    total = partial(weighted_sum, variables)
     # Zero gains stay in, so that every variable reaches the solver.
     model.setObjective(total(np.arange(len(variables)), program.gains))
     starts, columns, entries = program.by_rows()
@@ -41,6 +54,8 @@ def to_pulp(program: Program, name: Callable[[int], str] = "v{}".format) -> tupl
         if entries[start:stop].any():
             left, limit = total(columns[start:stop], entries[start:stop]), float(program.limits[index])
             model.addConstraint(left == limit if program.equal[index] else left <= limit, f"r{index}")
+        elif program.limits[index] < 0:  # PuLP has no empty row, so another says that it cannot be met.
+            model.addConstraint(variables[0] <= float(program.lower[0]) - 1, f"r{index}")
     return model, variables
 
 
@@ -74,6 +89,8 @@ def _highs(model: Any, clock: Clock) -> tuple[bool, float, bool]:
     )
     with suppress(KeyError):  # PuLP 3.3 does not know the status of an interrupted run.
         model.solve(solver)
+    if model.solverModel.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        return False, -math.inf, True
     values, bound, finished = answer_of(model.solverModel)
     for variable, value in zip(model.variables(), () if values is None else values, strict=False):
         variable.varValue = value
@@ -93,19 +110,28 @@ def _other(model: Any, name: str, clock: Clock) -> tuple[bool, float, bool]:
     started, stats = time.monotonic(), model.solve(pulp.getSolver(name, msg=False, **limit, **gap))
     if isinstance(stats, int):
         found, finished = model.sol_status > 0, model.sol_status == pulp.LpSolutionOptimal
+        impossible = model.status == pulp.LpStatusInfeasible
     else:
         found, finished = stats.has_solution, stats.status.name == "Optimal"
-    finished &= not clock.expired and time.monotonic() - started < 0.9 * limit.get("timeLimit", math.inf)
+        impossible = stats.status.name == "Infeasible"
+    if clock.expired or time.monotonic() - started >= 0.9 * limit.get("timeLimit", math.inf):
+        return found, math.inf, False
+    if impossible:
+        return False, -math.inf, True
     return found, pulp.value(model.objective) or 0.0 if finished else math.inf, finished
 
 
-def solve_with_pulp(scaled: Scaled, solver: str, clock: Clock) -> Solution:
-    """Solve to the end, or until the clock stops it."""
-    if scaled.program.gains.max(initial=0) <= 0:
-        return scaled.restored(Solution(None, 0.0, True))
-    model, variables = to_pulp(scaled.program)
+def solve_model(model: Any, variables: list[Any], solver: str, clock: Clock) -> Solution:
+    """Solve a PuLP problem, and give the values of these variables."""
     if clock.expired:
         return Solution(None, math.inf, False)
     found, bound, finished = _highs(model, clock) if solver == "HiGHS" else _other(model, solver, clock)
     values = np.array([variable.varValue or 0.0 for variable in variables]) if found else None
-    return scaled.restored(Solution(values, bound, finished))
+    return Solution(values, bound, finished)
+
+
+def solve_with_pulp(scaled: Scaled, solver: str, clock: Clock) -> Solution:
+    """Solve to the end, or until the clock stops it."""
+    if scaled.program.gains.max(initial=0) <= 0 and not scaled.program.demanding:
+        return scaled.restored(Solution(None, 0.0, True))
+    return scaled.restored(solve_model(*to_pulp(scaled.program), solver, clock))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from planning.bounds.relaxation import relax
+from planning.bounds.relaxation import at_quota_prices, relax
 from planning.bounds.welfare import compact_bound, cp_bound
 from planning.methods.engine.loop import Recipe, run
 from planning.methods.engine.shares import Line
@@ -42,8 +42,10 @@ class BoundMethod(NamedTuple):
 BOUNDS = {
     "auto": BoundMethod("the tightest that is quick", partial(_by, _QUICK)),
     "lp": BoundMethod("the papers' relaxation", relax),
-    "cp": BoundMethod("the concave closure, at any size", cp_bound, needs(WELFARE)),
-    "compact": BoundMethod("a set function's own LP, weaker than cp", compact_bound, needs(WELFARE)),
+    "cp": BoundMethod("the concave closure, at any size", partial(at_quota_prices, cp_bound), needs(WELFARE)),
+    "compact": BoundMethod(
+        "a set function's own LP, weaker than cp", partial(at_quota_prices, compact_bound), needs(WELFARE)
+    ),
     "grouped": BoundMethod("local groups of arms, each solved exactly", partial(_by, _GROUPED), needs(FIXED)),
     "overlap": BoundMethod("the same, for longer", partial(_by, _GROUPED._replace(budget=7.0)), needs(FIXED)),
 }
@@ -73,7 +75,7 @@ def upper_bound(
     """
     chosen = look_up(BOUNDS, method, "bound")
     task = Task(checked_problem(problem), checked_horizon(horizon), clock=Clock(time_limit, progress, log))
-    if reason := chosen.refuses(problem, horizon):
+    if reason := chosen.refuses(task.problem, horizon):
         raise InputError(f"the bound {method!r} {reason}; use 'auto'")
     with task.clock.running():
         return bound_of(task, method)

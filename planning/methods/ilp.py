@@ -10,14 +10,18 @@ from planning.ilp.solvers import check_solver, solve_with_pulp
 from planning.ilp.worker import solve_apart
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.method import FIXED, Method, Outcome, Task, needs
-from planning.model.result import ROUNDING, SOLVERS_WORD, meets
+from planning.model.result import ROUNDING, SOLVERS_WORD, Conflict, below, meets
 from planning.model.schedule import Schedule
 from planning.schedulers.greedy import greedy
 from planning.schedulers.playing.cycles import repaired
 from planning.schedulers.playing.rollout import Rule, roll
+from planning.search.conflicts import smallest, trial
+from planning.search.scoring import score
 
 #: Smaller models are solved in place, as HiGHS stops promptly on them.
 _IN_PLACE_NONZEROS = 5000
+#: The work for asking whether a cycle of any length could meet the quotas.
+_CONFLICT_WORK = 0.4
 
 
 def solve_ilp(task: Task) -> tuple[Schedule | None, float, bool]:
@@ -48,9 +52,21 @@ def ilp(task: Task) -> Outcome:
         fallback = repaired(problem, roll(task, Rule(problem.curves().pay), period))
     schedule, total, finished = solve_ilp(task)
     found = [*filter(None, (schedule, fallback)), Schedule(task.horizon or period, [], [])]
-    best = max(found, key=partial(evaluate, problem, cyclic=not task.horizon))
-    value, doubts = evaluate(problem, best, cyclic=not task.horizon), tuple[str, ...]()
-    if total / period < value * (1 - ROUNDING):
+    best = max(found, key=partial(score, task))
+    value, doubts = score(task, best), tuple[str, ...]()
+    if value == -math.inf:
+        if task.horizon:  # It is still to be mended, or shown to be impossible.
+            return Outcome(best)
+        known = (
+            "meets the quotas, on the solver's word"
+            if total == -math.inf
+            else "was found that meets the quotas"
+        )
+        conflict = trial(task, tuple(range(len(problem.quotas))), _CONFLICT_WORK)
+        if isinstance(conflict, Conflict):
+            return Outcome(conflict=smallest(task, conflict, 4 * _CONFLICT_WORK, _CONFLICT_WORK))
+        return Outcome(notes=(f"no cycle of {period} rounds {known}, but one of another length may",))
+    if below(total / period, value, ROUNDING):
         total, doubts = math.inf, ("the solver's bound was below a schedule's value, so it is not used",)
     if task.horizon:
         return Outcome(

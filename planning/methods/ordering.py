@@ -1,6 +1,6 @@
 """Runs a method on the arms in their canonical order, and gives its answer in the user's own."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from planning.model.method import Method, Outcome, Task
-from planning.model.order import canonical_order, is_built_in, reordered
-from planning.model.result import Bound, Policy
+from planning.model.order import canonical_order, is_built_in, moved_quotas, reordered
+from planning.model.result import Bound, Conflict, Policy
 from planning.model.schedule import Schedule
 from relaxations.arrays import Floats, Ints
 
@@ -48,8 +48,13 @@ def _spread(values: Any, order: Ints, size: int) -> Floats:
     return spread
 
 
-def _restored_certificate(certificate: dict[str, Any], order: Ints, size: int) -> dict[str, Any]:
+def _restored_certificate(
+    certificate: dict[str, Any], order: Ints, size: int, quotas: Sequence[int]
+) -> dict[str, Any]:
+    """`quotas` gives the user's position of each canonical one."""
     restored = dict(certificate)
+    if "quotas" in certificate:
+        restored["quotas"] = [own | {"quota": quotas[own["quota"]]} for own in certificate["quotas"]]
     if certificate["type"].startswith("arm"):
         restored["prices"] = _spread(certificate["prices"], order, size).tolist()
     if "groups" in certificate:
@@ -57,16 +62,22 @@ def _restored_certificate(certificate: dict[str, Any], order: Ints, size: int) -
             group | {"arms": order[group["arms"]].tolist()} for group in certificate["groups"]
         ]
     if "tighter" in certificate:
-        restored["tighter"] = _restored_certificate(certificate["tighter"], order, size)
+        restored["tighter"] = _restored_certificate(certificate["tighter"], order, size, quotas)
     return restored
 
 
-def _restored_bound(bound: Bound, order: Ints, size: int) -> Bound:
+def _restored_bound(bound: Bound, order: Ints, size: int, quotas: Sequence[int]) -> Bound:
     shares, prices = (
         None if own is None else _spread(own, order, size) for own in (bound.shares, bound.prices)
     )
-    certificate = bound.certificate and _restored_certificate(bound.certificate, order, size)
+    certificate = bound.certificate and _restored_certificate(bound.certificate, order, size, quotas)
     return replace(bound, certificate=certificate, shares=shares, prices=prices)
+
+
+def _restored_conflict(conflict: Conflict, order: Ints, size: int, quotas: Sequence[int]) -> Conflict:
+    own = range(len(conflict.quotas))  # Its certificate counts just its own quotas.
+    certificate = conflict.certificate and _restored_certificate(conflict.certificate, order, size, own)
+    return replace(conflict, quotas=tuple(quotas[j] for j in conflict.quotas), certificate=certificate)
 
 
 def _left_out(task: Task, order: Ints) -> frozenset[str]:
@@ -74,12 +85,13 @@ def _left_out(task: Task, order: Ints) -> frozenset[str]:
 
 
 def _restored(task: Task, order: Ints, outcome: Outcome) -> Outcome:
-    rounds = outcome.schedule
+    rounds, back = outcome.schedule, (order, task.problem.size, list(moved_quotas(task.problem, order)))
     return replace(
         outcome,
         schedule=rounds and Schedule(len(rounds), rounds.times, order[rounds.arms]),
         policy=outcome.policy and OrderedPolicy(outcome.policy, task.problem.names, _left_out(task, order)),
-        bound=outcome.bound and _restored_bound(outcome.bound, order, task.problem.size),
+        bound=outcome.bound and _restored_bound(outcome.bound, *back),
+        conflict=outcome.conflict and _restored_conflict(outcome.conflict, *back),
     )
 
 

@@ -14,7 +14,7 @@ from planning.model.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
 from planning.model.method import Method, Outcome, Task
 from planning.model.problems import Problem, checked_problem
-from planning.model.result import ROUNDING, Bound, Guarantee, Result, Status, meets
+from planning.model.result import ROUNDING, Bound, Guarantee, Result, Status, below, meets
 from planning.runtime.clock import Clock, Progress
 from planning.schedulers.guarantees import after_cut
 from relaxations.arrays import InputError
@@ -25,12 +25,14 @@ DEFAULT_TIME_LIMIT = 240.0
 COMPARE_TIME_LIMIT = 10.0
 #: The share of their usual work that the searches get in a comparison, once the optimum is proved.
 _LATE_EFFORT = 0.4
+_NOT_FOUND = "no schedule was found that meets the quotas, and no proof that there is none"
 
 
 def value_of(task: Task, outcome: Outcome) -> float:
     """What an outcome earns. A schedule is replayed by the evaluator."""
     if outcome.schedule is None:
-        assert outcome.value is not None
+        if outcome.value is None:
+            raise InfeasibleError(outcome.conflict.describe(task.problem) if outcome.conflict else _NOT_FOUND)
         return outcome.value
     if task.horizon and len(outcome.schedule) != task.horizon:
         raise InfeasibleError(
@@ -47,11 +49,31 @@ def guarantee_of(task: Task, method: Method, outcome: Outcome) -> Guarantee | No
     return after_cut(task.problem, claim, outcome.cut_at) if claim and outcome.cut_at else claim
 
 
+def _without_schedule(task: Task, method: Method, outcome: Outcome) -> Result:
+    problem, clock, conflict = task.problem, task.clock, outcome.conflict
+    bound = Bound.of_nothing(task.horizon) if conflict else outcome.bound or relax(task)
+    notes = (conflict.describe(problem),) if conflict else (*outcome.notes, f"{_NOT_FOUND}; try more time")
+    return Result(
+        problem,
+        method.name,
+        "infeasible" if conflict else "unknown",
+        task.horizon,
+        None,
+        bound,
+        seed=task.seed,
+        interrupted=clock.interrupted,
+        notes=(*problem._remarks, *notes),
+        conflict=conflict,
+    )
+
+
 def finish(task: Task, method: Method, outcome: Outcome) -> Result:
     """Evaluate an outcome, and set it against its bound."""
+    if outcome.schedule is None and outcome.value is None:
+        return _without_schedule(task, method, outcome)
     value, bound, clock = value_of(task, outcome), outcome.bound or relax(task), task.clock
     known = outcome.standard_error is None
-    if known and value > bound.value * (1 + ROUNDING):
+    if known and below(bound.value, value, ROUNDING):
         raise ArithmeticError(
             f"a schedule earns {value}, above the bound {bound.value}. If the problem has a function or an "
             "oracle of your own, try check_submodular or check_matroid; otherwise this is a bug"
@@ -141,6 +163,8 @@ def plan(
     _check_lengths(task, chosen)
     with task.clock.running():
         result = finish(task, chosen, chosen.run(task))
+    if problem._history and not horizon:
+        result = replace(result, notes=(*result.notes, "a history has no effect on a cycle; give a horizon"))
     if log:
         log(log_line(task.clock.elapsed, result.status, result.value, result.bound))
     return result
@@ -157,7 +181,7 @@ def compare(
     """Every method that applies, by name, each against the best bound that any of them proved.
 
     `time_limit` is for each of `exact` and `ilp`. Once the optimum is proved, the searches stop when they
-    reach it, and get less work. Ctrl-C returns the methods run so far.
+    reach it, and get less work. Ctrl-C returns the methods run so far, and so do quotas that cannot be met.
     """
     horizon, seed = checked_horizon(horizon), whole(seed, "the seed", least=0)
     shared, runs = Task(checked_problem(problem), horizon, seed), []
@@ -170,7 +194,7 @@ def compare(
         # An exhaustive method may find the problem too large, which leaves the others' rows standing.
         with task.clock.running(), suppress(InputError) if method.exhaustive else nullcontext():
             runs.append((method.name, finish(task, method, method.run(task))))
-        if task.clock.interrupted:
+        if task.clock.interrupted or (runs and runs[-1][1].conflict):
             break
         if runs and runs[-1][1].status == "optimal":
             shared = replace(shared, optimum=min(shared.optimum, runs[-1][1].bound), effort=_LATE_EFFORT)
@@ -179,5 +203,7 @@ def compare(
 
 
 def _against(result: Result, bound: Bound) -> Result:
+    if result.value is None:
+        return result
     proved = result.standard_error is None and meets(result.value, bound.value)
     return replace(result, upper=bound, status="optimal" if proved else result.status)

@@ -8,6 +8,7 @@ from planning.methods.engine.best import Best
 from planning.methods.engine.loop import Recipe, run
 from planning.methods.engine.shares import Line
 from planning.methods.steps.beam import Beam
+from planning.methods.steps.feasibility import Feasibility
 from planning.methods.steps.graph import Graph, LongRunGraph, too_many_states
 from planning.methods.steps.groups import LargeGroups, SmallGroups
 from planning.methods.steps.ilp import Ilp
@@ -20,7 +21,7 @@ from planning.methods.steps.rota import Rota
 from planning.methods.steps.round_prices import RoundPrices
 from planning.methods.steps.rule import Rule
 from planning.methods.steps.time_indexed import TimeIndexed
-from planning.model.method import ADDITIVE, FIXED, Method, Outcome, Task, needs
+from planning.model.method import ADDITIVE, FIXED, NO_QUOTAS, Method, Outcome, Task, needs
 from planning.model.result import meets
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
@@ -28,6 +29,7 @@ from planning.schedulers.interleave import INTERLEAVE
 from planning.schedulers.priced import PRICED
 from planning.search.beam.schedules import LONG, WIDE
 from planning.search.neighbourhoods import shapes
+from planning.search.sharing import evened
 
 #: The work for each lane, without a time limit.
 _BUDGET = 3.7
@@ -38,7 +40,8 @@ _BASELINES = (
     Line(partial(Rule, INTERLEAVE, baseline=True), math.inf),
 )
 QUICK_SCHEDULES = (Line(partial(Rule, PRICED), math.inf), Line(Rota, 0.3), Line(IndexPolicy, math.inf))
-_OPENING = (*QUICK_PROOFS, *_BASELINES, *QUICK_SCHEDULES)
+_FEASIBILITY = Line(Feasibility, 0.6)
+_OPENING = (*QUICK_PROOFS, *_BASELINES, *QUICK_SCHEDULES, _FEASIBILITY)
 
 BOUNDING = (Line(TimeIndexed, 2), Line(RoundPrices, 0.4), Line(LargeGroups, 0.4), Line(SmallGroups, 1.5))
 BEAMS = (Line(partial(Beam, WIDE), 2), Line(partial(Beam, LONG), 2))
@@ -51,6 +54,7 @@ _STEPS = (
     Line(partial(Neighbourhoods, shapes.few_arms), 0.5),
     Line(partial(Neighbourhoods, shapes.scattered), 0.3),
     Line(partial(Neighbourhoods, shapes.near_lp), 1),
+    Line(Feasibility, 4),
     Line(Periods, 4),
     Line(Ilp, 3, extra=1.1),
     Line(Pruned, 0.4),
@@ -63,20 +67,32 @@ def _outcome(best: Best) -> Outcome:
     # The guarantee is greedy's, and needs its extra term unless the bound shows otherwise.
     cut_at = None if best.chosen.value >= ONE_MINUS_1_OVER_E * best.bound.value else best.cut_at
     notes = () if meets(best.chosen.value, best.bound.value) else best.notes
+    answer = best.chosen.answer
     return replace(
-        best.chosen.answer, bound=best.bound, cut_at=cut_at, notes=best.chosen.answer.notes + notes
+        answer, bound=best.bound, cut_at=cut_at, notes=answer.notes + notes, conflict=best.conflict
     )
 
 
+def _shared_evenly(task: Task, outcome: Outcome) -> Outcome:
+    if not (task.horizon and outcome.schedule):
+        return outcome
+    return replace(outcome, schedule=evened(task.problem, outcome.schedule))
+
+
 def _auto(task: Task) -> Outcome:
-    return _outcome(run(task, Recipe(_OPENING, _STEPS, _BUDGET)))
+    return _shared_evenly(task, _outcome(run(task, Recipe(_OPENING, _STEPS, _BUDGET))))
 
 
 def _why_open(task: Task, best: Best) -> str:
     """Why an exhaustive run has no proof."""
+    if task.problem.quotas and not task.horizon:
+        return "under quotas, a cycle is proved optimal only if it meets a bound; this is the best one found"
     if best.tight:
         return "no cycle of an allowed length was found that meets the bound; this is the best one found"
     why = "time ran out" if task.clock.expired and Graph().next_slice(best) else too_many_states(task)
+    if task.problem.quotas:
+        why = "time ran out" if task.clock.expired else "the ILP is too large"
+        return f"{why}; this is the best schedule and bound so far"
     if task.problem.random:
         return f"{'time ran out' if task.clock.expired else why}, so this is an index policy"
     took_over = task.horizon and Ilp().next_slice(best)
@@ -85,13 +101,13 @@ def _why_open(task: Task, best: Best) -> str:
 
 def _exact(task: Task) -> Outcome:
     best = run(task, Recipe(_OPENING, _STEPS, _BUDGET, exhaustive=True))
-    found = replace(_outcome(best), method=None)
+    found = replace(_shared_evenly(task, _outcome(best)), method=None)
     return found if best.finished else replace(found, notes=(*found.notes, _why_open(task, best)))
 
 
 def _search(steps: tuple[Line, ...], task: Task) -> Outcome:
     """One search alone, on top of the priced index."""
-    best = run(task, Recipe(QUICK_SCHEDULES, steps, _BUDGET / 2.5))
+    best = run(task, Recipe((*QUICK_SCHEDULES, _FEASIBILITY), steps, _BUDGET / 2.5))
     return replace(_outcome(best), method=None)
 
 
@@ -110,7 +126,10 @@ EXACT = Method(
     exhaustive=True,
 )
 BEAM = Method(
-    "beam", "beam search guided by the LP's prices", partial(_search, BEAMS), needs(FIXED, ADDITIVE)
+    "beam",
+    "beam search guided by the LP's prices",
+    partial(_search, BEAMS),
+    needs(FIXED, ADDITIVE, NO_QUOTAS),
 )
 ONE_ARM = Method(
     "one-arm", "one arm at a time takes its best rounds", partial(_search, ONE_ARMS), needs(FIXED)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from planning.methods.calendars import with_calendar
 from planning.methods.ilp import ILP
 from planning.methods.ordering import in_order
 from planning.methods.recipes import AUTO, BEAM, EXACT, ONE_ARM
@@ -27,7 +28,7 @@ from relaxations.arrays import InputError
 Scheduler = Callable[..., Any]
 
 METHODS: dict[str, Method] = {
-    method.name: in_order(method)
+    method.name: in_order(with_calendar(method))
     for method in (
         AUTO,
         GREEDY,

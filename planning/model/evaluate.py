@@ -7,6 +7,7 @@ from numbers import Integral
 
 import numpy as np
 
+from planning.model.history import NEVER
 from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from relaxations.arrays import InputError, Ints
@@ -14,9 +15,6 @@ from relaxations.arrays import InputError, Ints
 __all__ = ["NEVER", "InfeasibleError", "InputError", "Rounds", "as_schedule", "evaluate", "gaps", "set_value"]
 
 Rounds = Schedule | Iterable[Iterable[str | int]]
-
-#: The gap before the first play of an arm that starts rested.
-NEVER = 2**62
 
 
 class InfeasibleError(ValueError):
@@ -50,8 +48,11 @@ def as_schedule(problem: Problem, rounds: Rounds) -> Schedule:
     return Schedule.of(lists)
 
 
-def gaps(schedule: Schedule, *, cyclic: bool, rested: bool = True) -> Ints:
-    """For each entry of `schedule.arms`, the rounds since that arm's previous play."""
+def gaps(schedule: Schedule, *, cyclic: bool, ages: Ints | None = None) -> Ints:
+    """For each entry of `schedule.arms`, the rounds since that arm's previous play.
+
+    `ages` are those in round 1. Without them, no arm was played before.
+    """
     order = np.argsort(schedule.arms, kind="stable")
     arms, times = schedule.arms[order], schedule.times[order]
     firsts = np.flatnonzero(np.diff(arms, prepend=-1))
@@ -59,7 +60,7 @@ def gaps(schedule: Schedule, *, cyclic: bool, rested: bool = True) -> Ints:
     if cyclic:
         since[firsts] = times[firsts] + len(schedule) - times[np.roll(firsts, -1) - 1]
     else:
-        since[firsts] = NEVER if rested else times[firsts] + 1
+        since[firsts] = NEVER if ages is None else times[firsts] + ages[arms[firsts]]
     result = np.empty_like(since)
     result[order] = since
     return result
@@ -68,20 +69,20 @@ def gaps(schedule: Schedule, *, cyclic: bool, rested: bool = True) -> Ints:
 def _check(problem: Problem, schedule: Schedule, *, cyclic: bool) -> float:
     """Raise at the first violation; else return the sum of the arms' own payoffs."""
     curves, arms = problem.curves(), schedule.arms
-    since = gaps(schedule, cyclic=cyclic, rested=problem.rested)
+    since = gaps(schedule, cyclic=cyclic, ages=curves.start)
     early = np.flatnonzero(since < curves.first[arms])
     broken = problem.constraint.first_violation(schedule)
     if len(early):
         times = schedule.times
         # What is wrong within one pass is named before what is wrong only across the wrap-around.
-        within = early[since[early] <= times[early]]
+        within = early[since[early] <= times[early]] if cyclic else early
         if len(within) or broken is None:
             play = (within if len(within) else early)[0]
             t, arm = int(times[play]), int(arms[play])
             if broken is None or t <= broken:
+                lap = len(schedule) if cyclic else None
                 raise InfeasibleError(
-                    _too_early(problem.names[arm], t + 1, since[play], curves.first[arm], len(schedule)),
-                    t + 1,
+                    _too_early(problem.names[arm], t + 1, since[play], curves.first[arm], lap), t + 1
                 )
     if broken is not None:
         played = [problem.names[arm] for arm in arms[schedule.starts[broken] : schedule.starts[broken + 1]]]
@@ -92,10 +93,12 @@ def _check(problem: Problem, schedule: Schedule, *, cyclic: bool) -> float:
     return math.fsum(curves.pay[arms, np.minimum(since, curves.cap[arms]) - curves.first[arms]].tolist())
 
 
-def _too_early(name: str, t: int, gap: int, delay: int, length: int) -> str:
+def _too_early(name: str, t: int, gap: int, delay: int, lap: int | None) -> str:
     if gap == 0:
         return f"round {t} plays {name!r} twice"
-    last = f"round {t - gap}" if gap < t else f"round {t - gap + length} of the previous cycle"
+    last = f"round {t - gap}"
+    if gap >= t:
+        last = f"round {t - gap + lap} of the previous cycle" if lap else f"{last}, in the history"
     return f"round {t} plays {name!r} while it is blocked: it was played in {last}, and its delay is {delay}"
 
 
@@ -112,7 +115,15 @@ def evaluate(problem: Problem, schedule: Rounds, *, cyclic: bool = False) -> flo
     rounds = as_schedule(problem, schedule)
     if len(rounds) == 0:
         raise InputError("the schedule has no rounds; give at least one, even if it is idle")
-    total = _check(problem, rounds, cyclic=cyclic)
+    problem = problem._over(None if cyclic else len(rounds))
+    over = problem._calendar.violation(rounds, problem.names, cyclic=cyclic) if problem.quotas else None
+    try:
+        total = _check(problem, rounds, cyclic=cyclic)
+    except InfeasibleError as error:
+        if not over or error.round <= over[1]:
+            raise
+    if over:
+        raise InfeasibleError(*over)
     if problem.function is not None:
         total = math.fsum(problem.function.value(arms) * times for arms, times in Counter(rounds).items())
     return total / len(rounds) if cyclic else total

@@ -22,6 +22,15 @@ def position(name: str, positions: Mapping[str, int], where: str) -> int:
     return positions[name]
 
 
+def arm_position(arm: Any, positions: Mapping[str, int], where: str) -> int:
+    """The position of an arm that is given by name or by position."""
+    if isinstance(arm, str):
+        return position(arm, positions, where)
+    if isinstance(arm, bool) or not isinstance(arm, Integral) or not 0 <= int(arm) < len(positions):
+        raise InputError(f"{where} holds {arm!r}; use a name, or a position from 0 to {len(positions) - 1}")
+    return int(arm)
+
+
 def per_arm(given: Mapping[str, T], positions: Mapping[str, int], where: str) -> list[T]:
     """A file's {arm: entry} as a list in the arms' order."""
     for name in given:

@@ -11,6 +11,9 @@ MAX_REWARD = 1e100
 MAX_HORIZON = 10_000_000
 MAX_PLAYS = 100_000_000  # in one schedule
 MAX_PERIOD = 100_000
+MAX_QUOTAS = 200_000
+MAX_WINDOW = 1_000_000_000  # a quota's window, and its counts
+MAX_QUOTA_ENTRIES = 10_000_000  # the arms and the rounds that all quotas list
 MAX_LISTED_SETS = 70_000  # where a method has to list the feasible sets
 DEFAULT_MEMORY_MB = 1500  # for state spaces
 

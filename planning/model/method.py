@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from planning.model.limits import DEFAULT_MEMORY_MB
 from planning.model.problems import Problem
-from planning.model.result import Bound, Guarantee, Policy
+from planning.model.result import Bound, Conflict, Guarantee, Policy
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock
 
@@ -31,10 +31,16 @@ class Task:
     #: Work that several steps need, such as the relaxation. Valid for this problem only.
     cache: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "problem", self.problem._over(self.horizon))
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """A method's answer, before it is evaluated: a schedule, or else a policy and its expected value."""
+    """A method's answer, before it is evaluated: a schedule, or else a policy and its expected value.
+
+    Under quotas it may have neither.
+    """
 
     schedule: Schedule | None = None
     policy: Policy | None = None
@@ -51,6 +57,7 @@ class Outcome:
     #: The method that found the answer, where one method calls on others.
     method: str | None = None
     notes: tuple[str, ...] = ()
+    conflict: Conflict | None = None
 
 
 class Refusal(Protocol):
@@ -94,6 +101,8 @@ SLOTS = Need("a limit of k arms per round", lambda problem, _: problem.k is not 
 HORIZON = Need("a horizon", lambda _, horizon: horizon is not None)
 RANDOM = Need("random delays", lambda problem, _: problem.random)
 HEREDITARY = Need("a hereditary constraint", lambda problem, _: problem.constraint.hereditary)
+NO_QUOTAS = Need("a problem without quotas", lambda problem, _: not problem.quotas)
+QUOTAS = Need("quotas", lambda problem, _: bool(problem.quotas))
 LONG_RUN = Need("no horizon", lambda _, horizon: horizon is None)
 
 

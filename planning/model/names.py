@@ -30,6 +30,17 @@ def printable(text: str, width: int | None = None) -> str:
     return text if width is None or len(text) <= width else text[: width - 1] + "…"
 
 
+def some_of(words: Sequence[str], most: int, total: int | None = None) -> str:
+    """The first few of `total` words, as a phrase.
+
+    >>> some_of("abc", 3), some_of("abcde", 2)
+    ('a, b and c', 'a, b and 3 more')
+    """
+    hidden = (len(words) if total is None else total) - most
+    *others, last = [*words[:most], *[f"{hidden:,} more"] * (hidden > 0)]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def check_names(names: Sequence[str]) -> None:
     """Arms' names must be distinct, and not blank."""
     seen: dict[str, int] = {}

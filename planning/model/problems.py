@@ -7,13 +7,16 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
+from planning.model.calendar import Calendar
 from planning.model.constraints import AtMost, Constraint
 from planning.model.delays import DelayLaw, read_delays
 from planning.model.fields import number
 from planning.model.functions import SetFunction
+from planning.model.history import History, Plays, carried_on
 from planning.model.limits import MAX_CELLS, MAX_REWARD
 from planning.model.names import check_names
 from planning.model.part import Frozen
+from planning.model.quotas import Quota, Quotas, checked_quotas
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import rested
 
@@ -49,6 +52,11 @@ class Problem(Frozen):
     function: SetFunction | None = None
     #: How the arms begin, where there is a choice.
     start: str | None = None
+    #: The limits on plays over several rounds, with their arms by position.
+    quotas: tuple[Quota, ...] = ()
+    _history: History = History()
+    #: How its file was read, where that needs saying.
+    _remarks: tuple[str, ...] = ()
     _names: tuple[str, ...] | None
     _about: dict[str, Any]
 
@@ -77,6 +85,20 @@ class Problem(Frozen):
             constraint.validate(self.names)
         self._set(constraint=constraint)
 
+    def _date(self, history: Plays | History | None, quotas: Quotas | None) -> None:
+        if history is not None:
+            self._set(_history=history if isinstance(history, History) else History.of(history, self.names))
+        if quotas is not None:
+            self._set(quotas=() if quotas == () else checked_quotas(quotas, self.names))
+        self.__dict__.pop("_calendar", None)
+        if self.random and self._history:
+            raise InputError(
+                "a history needs fixed delays; drop it, and tell the policy which arms are free: "
+                "result.policy.step(free)"
+            )
+        if self.random and self.quotas:
+            raise InputError("quotas need fixed delays; drop them, or give each arm one delay")
+
     def _place(self, arm: int) -> str:
         return f"arm {self.names[arm]!r}" if arm < self.size else f"entry {arm + 1}"
 
@@ -98,6 +120,20 @@ class Problem(Frozen):
         return copy.deepcopy(self._about)
 
     @property
+    def history(self) -> dict[str, list[int]]:
+        """The rounds before the first in which each arm was played, the latest first."""
+        return self._history.named(self.names)
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return Calendar(self.size, self.quotas, self._history)
+
+    @property
+    def _ages(self) -> Ints:
+        """For each arm, the rounds from its last play to round 1."""
+        return self._history.ages(self.size, rested=self.rested)
+
+    @property
     def k(self) -> int | None:
         """The arms per round if that is the whole constraint, else None. Never above the number of arms."""
         return min(self.constraint.k, self.size) if isinstance(self.constraint, AtMost) else None
@@ -114,7 +150,7 @@ class Problem(Frozen):
 
     @property
     def rested(self) -> bool:
-        """Whether every arm has fully recovered by round 1."""
+        """Whether every arm that the history does not name has fully recovered by round 1."""
         return self.start != "just_played"
 
     @property
@@ -133,8 +169,10 @@ class Problem(Frozen):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What a user should know about guarantees on this problem."""
-        return ()
+        """What a user should know about this problem: how it was read, and its guarantees."""
+        why = "under quotas" if self.quotas else "after a history" if self._history else None
+        lapse = [f"the papers' guarantees lapse {why}; the bound and the gap still hold"] if why else []
+        return (*self._remarks, *lapse)
 
     def curves(self) -> Curves:
         """Fresh arrays that describe the arms. A random delay appears as its longest value."""
@@ -154,22 +192,63 @@ class Problem(Frozen):
         k: int | None = None,
         constraint: Constraint | None = None,
         about: Mapping[str, Any] | None = None,
+        history: Plays | History | None = None,
+        quotas: Quotas | None = None,
     ) -> Self:
-        """The same arms under another constraint, or with other notes."""
+        """The same arms under another constraint, or with other notes, another history or other quotas."""
         other = copy.copy(self)
+        if history is not None or quotas is not None:
+            other._date(history, quotas)
         if k is not None or constraint is not None:
             other._constrain(constraint, k)
         if about is not None:
             other._set(_about=copy.deepcopy(dict(about)))
         return other
 
+    def after(self, result: Any) -> Self:
+        """The problem for the rounds that follow a result, or its JSON: that schedule becomes the history.
+
+        >>> Blocking([1, 1], [3, 3]).after({"schedule": [["a0"], ["a1"]]}).history
+        {'a0': [-1], 'a1': [0]}
+        """
+        earlier = result.to_dict() if hasattr(result, "to_dict") else result
+        if not isinstance(earlier, Mapping):
+            raise InputError(
+                f"a {type(result).__name__} is not a result; for a file, use read(..., after=file)"
+            )
+        if self.random:
+            self.replace(history=History(since=0))  # Refused, in the usual words.
+        history = carried_on(earlier, self.names, self._history)
+        return self.replace(history=history.trimmed(self._calendar.reach))
+
+    def _over(self, horizon: int | None) -> Self:
+        """The problem as a horizon, or else a cycle, sees it."""
+        if horizon is None and self.quotas and not self._calendar.window.all():
+            label = self._calendar.label(int(self._calendar.window.argmin()), self.names)
+            raise InputError(f"{label} has no window, so it does not fit a cycle; give a horizon (--horizon)")
+        return self.replace(history=History()) if horizon is None and self._history else self
+
+    def _bare(self, quotas: Iterable[int]) -> "Blocking":
+        """Arms that earn nothing, under the same rules and just these of the quotas."""
+        return Blocking(
+            np.zeros(self.size),
+            self.curves().first,
+            self.constraint,
+            names=self.names,
+            history=self._history,
+            quotas=[self.quotas[quota] for quota in quotas],
+        )
+
     def describe(self) -> str:
         """A few words for summaries."""
         arms = f"{self.size:,} {self.kind} arm{'s' * (self.size != 1)}"
-        return f"{arms}{' with random delays' * self.random}, {self.constraint.describe()}"
+        quotas = f", {len(self.quotas):,} quota{'s' * (len(self.quotas) != 1)}" * bool(self.quotas)
+        calendar = quotas + ", after a history" * bool(self._history)
+        return f"{arms}{' with random delays' * self.random}, {self.constraint.describe()}{calendar}"
 
     def _public(self) -> dict[str, Any]:
-        return {**super()._public(), "names": self.names, "about": self._about}
+        calendar = {"quotas": self.quotas, "history": self._history}
+        return {**super()._public(), "names": self.names, "about": self._about, **calendar}
 
     def __repr__(self) -> str:
         return f"<{self.describe()}>"
@@ -204,7 +283,8 @@ class Resting(Problem):
         return means
 
     def curves(self) -> Curves:
-        return Curves(np.zeros((self.size, 1)), self.delays.copy(), self.delays.copy(), self.delays.copy())
+        start = np.minimum(self._ages, self.delays) if self._history else self.delays.copy()
+        return Curves(np.zeros((self.size, 1)), self.delays.copy(), self.delays.copy(), start)
 
     def _public(self) -> dict[str, Any]:
         return {**super()._public(), "laws": self._laws}
@@ -214,7 +294,8 @@ class Blocking(Resting):
     """Arms with a reward and a delay d: played in round t, an arm is free again in round t + d.
 
     A delay may be random, `{delay: probability}`. One arm is played per round, unless `k` or
-    `constraint` says otherwise.
+    `constraint` says otherwise. On every kind of problem, `history` gives each arm's plays in rounds
+    0, −1, ..., and `quotas` is a list of `Quota`s.
 
     >>> Blocking(rewards=[0.5, 1, 1], delays=[2, 4, 4])
     <3 blocking arms, at most 1 per round>
@@ -232,6 +313,8 @@ class Blocking(Resting):
         k: int | None = None,
         names: Iterable[str] | None = None,
         about: Mapping[str, Any] | None = None,
+        history: Plays | History | None = None,
+        quotas: Quotas | None = None,
     ) -> None:
         self._begin(rewards, "rewards", names, about)
         if not _all_fine(rewards, 1):
@@ -239,6 +322,7 @@ class Blocking(Resting):
         self._set(rewards=np.array(rewards, np.float64))
         self._rest(delays)
         self._constrain(constraint, k)
+        self._date(history, quotas)
 
     def curves(self) -> Curves:
         return super().curves()._replace(pay=self.rewards.reshape(-1, 1).copy())
@@ -262,6 +346,8 @@ class Welfare(Resting):
         k: int | None = None,
         names: Iterable[str] | None = None,
         about: Mapping[str, Any] | None = None,
+        history: Plays | History | None = None,
+        quotas: Quotas | None = None,
     ) -> None:
         if not isinstance(function, SetFunction):
             raise InputError("the function is not a SetFunction; wrap a Python function in CustomFunction")
@@ -270,6 +356,7 @@ class Welfare(Resting):
         self._set(function=function)
         self._rest(delays)
         self._constrain(constraint, k, default=self.size)
+        self._date(history, quotas)
 
     @cached_property
     def _solo(self) -> Floats:
@@ -302,6 +389,8 @@ class Recharging(Problem):
         start: Literal["rested", "just_played"] | str = "rested",
         names: Iterable[str] | None = None,
         about: Mapping[str, Any] | None = None,
+        history: Plays | History | None = None,
+        quotas: Quotas | None = None,
     ) -> None:
         self._begin(payoffs, "payoffs", names, about)
         rested(start)
@@ -321,6 +410,7 @@ class Recharging(Problem):
                 table[arm] = list(row) + [row[-1]] * (width - len(row))
         self._set(payoffs=table, lengths=lengths, start=start)
         self._constrain(constraint, k)
+        self._date(history, quotas)
 
     def _lengths(self, payoffs: Any) -> Ints:
         if isinstance(payoffs, np.ndarray) and payoffs.ndim == 2 and payoffs.shape[1]:
@@ -337,10 +427,11 @@ class Recharging(Problem):
     @property
     def notes(self) -> tuple[str, ...]:
         falling = np.flatnonzero(np.any(self.payoffs[:, 1:] < self.payoffs[:, :-1], axis=1))
-        if not len(falling):
-            return ()
+        if not len(falling) or self.quotas or self._history:
+            return super().notes
         others = f" and {len(falling) - 1:,} more" if len(falling) > 1 else ""
         return (
+            *super().notes,
             f"payoffs do not always rise ({self._place(falling[0])}{others}), so the guarantees of "
             "interleave and periodic lapse; the bound and the gap still hold",
         )
@@ -353,8 +444,7 @@ class Recharging(Problem):
 
     def curves(self) -> Curves:
         cap, ones = self._caps.copy(), np.ones(self.size, np.int64)
-        start = cap if self.rested else ones
-        return Curves(self.payoffs[:, : cap.max()].copy(), ones, cap, start.copy())
+        return Curves(self.payoffs[:, : cap.max()].copy(), ones, cap, np.minimum(self._ages, cap))
 
 
 def checked_problem(problem: object) -> Problem:

@@ -1,7 +1,9 @@
 """Bounds, guarantees and results."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -18,15 +20,37 @@ OPTIMAL_GAP = 1e-6
 ROUNDING = 1e-9
 
 #: The note on a bound that has no proof of its own.
-SOLVERS_WORD = "the bound rests on the word of an ILP solver: `check` can compute it again, but not verify it"
+SOLVERS_WORD = (
+    "the bound rests on the word of an ILP solver; `check` can verify it only by finding another proof"
+)
+#: The note on a result of an open model.
+CONDITIONAL = "the bound and the status hold only under the constraints that were added to the model"
 
 TABLE_FACTS = ("horizon", "k", "start", "value", "bound")
-Status = Literal["optimal", "feasible", "time_limit"]
+_NAMED_QUOTAS = 8
+Status = Literal["optimal", "feasible", "time_limit", "infeasible", "unknown"]
 
 
 def meets(value: float, bound: float) -> bool:
     """Whether a bound proves a value optimal."""
     return bound - value <= OPTIMAL_GAP * abs(bound)
+
+
+def gap_between(value: float, bound: float) -> float:
+    """1 − value / bound; or, where forced losses make the bound negative, the same share of its size."""
+    return max(0.0, (1 - value / bound) * math.copysign(1, bound)) if bound else float(value < 0)
+
+
+def below(number: float, other: float, share: float) -> bool:
+    """Whether a number is under another by more than a share of that one's size."""
+    return number < other * (1 - math.copysign(share, other))
+
+
+def settings_of(problem: Problem) -> dict[str, Any]:
+    """What a saved result or bound says of its problem: all that a table leaves to the options."""
+    quotas = {"quotas": len(problem.quotas)} if problem.quotas else {}
+    history = problem._history.to_file(problem.names) if problem._history else {}
+    return {"k": problem.k, "start": problem.start, **quotas, **history}
 
 
 class Policy(Protocol):
@@ -56,6 +80,11 @@ class Bound:
     prices: Floats | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
 
+    @classmethod
+    def of_nothing(cls, horizon: int | None) -> "Bound":
+        """Where no schedule exists."""
+        return cls(-math.inf, "infeasible", horizon)
+
     @property
     def _proof(self) -> dict[str, Any] | None:
         """The certificate that proves most."""
@@ -63,14 +92,14 @@ class Bound:
 
     def lowered(self, value: float, method: str, proof: dict[str, Any] | None = None, *notes: str) -> "Bound":
         """This bound, lowered to `value` if that is lower. It keeps its prices, and the better proof."""
-        bound, margin = self, 1 - 1e-12
-        if proof and not (self._proof and self._proof["bound"] * margin <= proof["bound"]):
+        bound, margin = self, 1e-12
+        if proof and (not self._proof or below(proof["bound"], self._proof["bound"], margin)):
             bound = replace(
                 bound, certificate=self.certificate | {"tighter": proof} if self.certificate else proof
             )
         return (
             replace(bound, value=float(value), method=method, notes=notes)
-            if value < self.value * margin
+            if below(value, self.value, margin)
             else bound
         )
 
@@ -100,15 +129,43 @@ class Guarantee:
         return f"{self.ratio:.4f} of the optimum{less}{', in expectation' * self.in_expectation}"
 
 
+@dataclass(frozen=True)
+class Conflict:
+    """Quotas, by position, that no schedule meets together.
+
+    They fail within `horizon` rounds, or if that is None, in the long run. `certificate` may prove that
+    under them, arms that earn nothing would have a bound below 0.
+    """
+
+    quotas: tuple[int, ...]
+    horizon: int | None
+    certificate: dict[str, Any] | None = field(default=None, repr=False)
+
+    def describe(self, problem: Problem) -> str:
+        labels = [
+            problem._calendar.label(quota, problem.names) for quota in sorted(self.quotas)[:_NAMED_QUOTAS]
+        ]
+        given = problem.constraint.describe() + " and the history" * bool(problem._history)
+        what = "this quota" if len(labels) == 1 else f"these {len(self.quotas):,} quotas together"
+        listed = "; ".join(
+            labels + [f"and {len(self.quotas) - len(labels):,} more"] * (len(self.quotas) > len(labels))
+        )
+        return f"with {'the delays, ' * problem.blocks}{given}, no schedule can meet {what}: {listed}"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A checked schedule or a policy, with its value and a true upper bound."""
+    """A checked schedule or a policy, with its value and a true upper bound.
+
+    If the status is "infeasible" or "unknown", quotas left no schedule, and `value` and `gap` are None.
+    The bound of an infeasible one is −∞, and null in a file.
+    """
 
     problem: Problem
     method: str
     status: Status
     horizon: int | None
-    value: float
+    value: float | None
     upper: Bound
     #: The schedule by arm position; `schedule` has the names.
     rounds: Schedule | None = None
@@ -120,15 +177,19 @@ class Result:
     #: Ctrl-C ended the search.
     interrupted: bool = False
     notes: tuple[str, ...] = ()
+    #: Why the status is "infeasible".
+    conflict: Conflict | None = None
+    #: The bound and the status hold only under constraints that a user added to an open model.
+    conditional: bool = False
 
     @property
     def bound(self) -> float:
         return self.upper.value
 
     @property
-    def gap(self) -> float:
+    def gap(self) -> float | None:
         """1 − value / bound."""
-        return max(0.0, 1 - self.value / self.bound) if self.bound else float(self.value < 0)
+        return None if self.value is None else gap_between(self.value, self.bound)
 
     @property
     def schedule(self) -> list[list[str]] | None:
@@ -144,19 +205,23 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `banditplan plan --json` prints."""
-        optional = {"standard_error": self.standard_error, "period_bound": self.period_bound}
+        optional = {
+            "standard_error": self.standard_error,
+            "period_bound": self.period_bound,
+            "conditional": self.conditional or None,
+            "conflict": self.conflict and vars(self.conflict) | {"quotas": list(self.conflict.quotas)},
+        }
         return {
             "format": FORMAT,
             "method": self.method,
             "status": self.status,
             "horizon": self.horizon,
             "value": self.value,
-            "bound": self.bound,
+            "bound": None if self.status == "infeasible" else self.bound,
             "gap": self.gap,
             **{key: value for key, value in optional.items() if value is not None},
             "bound_method": self.upper.method,
-            "k": self.problem.k,
-            "start": self.problem.start,
+            **settings_of(self.problem),
             "seed": self.seed,
             "guarantee": self.guarantee and dict(vars(self.guarantee)),
             "notes": list(self.notes),
@@ -165,32 +230,43 @@ class Result:
         }
 
     def to_rows(self) -> Iterator[Sequence[Any]]:
-        """A row per play, and one with no name for an idle round. The first row also holds the totals."""
+        """A row per play, and one with no name for an idle round. The first row also holds the totals.
+
+        The history's plays come last, in rounds 0 and earlier.
+        """
+        problem, history = self.problem, self.problem._history
         if self.rounds is None:
-            raise InputError("random delays give a policy, which has no table of rounds; save it as .json")
-        facts: Sequence[Any] = (
-            self.horizon or "cycle",
-            self.problem.k,
-            self.problem.start,
-            self.value,
-            self.bound,
+            why = "random delays give a policy" if problem.random else f"the status is {self.status}"
+            raise InputError(f"{why}, so there is no table of rounds; save the result as .json")
+        # A table cannot say that a bound is conditional, so it holds none.
+        bound = None if self.conditional else self.bound
+        facts = dict(
+            zip(
+                TABLE_FACTS,
+                (self.horizon or "cycle", problem.k, problem.start, self.value, bound),
+                strict=True,
+            )
         )
-        yield "round", "name", *TABLE_FACTS
-        for t, names in enumerate(self.rounds.named(self.problem.names), 1):
+        facts |= {"history_since": history.since} if history.since < 1 else {}
+        yield "round", "name", *facts
+        rounds = enumerate(self.rounds.named(problem.names), 1)
+        past = sorted(zip(history.rounds.tolist(), history.arms.tolist(), strict=True), reverse=True)
+        for t, names in chain(rounds, ((t, [problem.names[arm]]) for t, arm in past)):
             for name in names or [""]:
-                yield t, name, *facts
-                facts = [None] * len(TABLE_FACTS)
+                yield t, name, *facts.values()
+                facts = dict.fromkeys(facts)
 
     def summary(self) -> dict[str, str]:
         """The headline facts, as label: text."""
         unit = "per round" if self.horizon is None else f"over {self.horizon:,} rounds"
         error = f" ± {self.standard_error:.2g}" if self.standard_error else ""
-        facts = {
-            "problem": self.problem.describe(),
-            "method": self.method,
-            "status": self.status,
+        facts = {"problem": self.problem.describe(), "method": self.method, "status": self.status}
+        if self.value is None:
+            return facts | ({"why": self.conflict.describe(self.problem)} if self.conflict else {})
+        under = ", under the added constraints" * self.conditional
+        facts |= {
             "value": f"{self.value:.7g}{error} {unit}",
-            "bound": f"{self.bound:.7g} ({self.upper.method})",
+            "bound": f"{self.bound:.7g} ({self.upper.method}{under})",
             "gap": f"{self.gap:.3%}",
         }
         if self.horizon is None and self.rounds is not None:
@@ -205,6 +281,8 @@ class Result:
         return "\n".join(f"{label:{width}}  {text}" for label, text in facts.items())
 
     def __repr__(self) -> str:
+        if self.value is None:
+            return f"<Result {self.method}: {self.status}>"
         return f"<Result {self.method}: {self.status}, value {self.value:.7g}, bound {self.bound:.7g}>"
 
     def _repr_html_(self) -> str:

@@ -4,18 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from planning.model.problems import Recharging
+from planning.model.problems import Problem, Recharging
 from planning.model.result import Result
 from planning.plots.style import COLOURS, Axes, line_style, literal, new_figure, prepared
 from relaxations.arrays import InputError, Ints
 from relaxations.recharging import lp_k
 
 _MOST_ROWS, _MOST_NAMED_CURVES = 100, 7
+_PAST = "0.45"
+_AWAY: dict[str, Any] = {"facecolor": "#FBE9DC", "edgecolor": COLOURS[1], "hatch": "////", "lw": 0}
 
 
 def _rows(result: Result) -> Ints:
     """The arms to draw: all of a few, or else those played most."""
     shares = result.shares
+    if result.value is None:
+        raise InputError(f"the status is {result.status}, so there is no timeline; loosen the quotas")
     if shares is None:
         raise InputError(
             "random delays give a policy, which has no timeline; plot a problem with fixed delays"
@@ -28,8 +32,18 @@ def _height(result: Result) -> float:
     return max(2.6, 1.4 + min(0.24 * len(_rows(result)), 2 + 0.11 * len(_rows(result))))
 
 
+def _away(problem: Problem, arm: int, shown: int) -> list[int]:
+    """The rounds in which a quota allows the arm no play."""
+    closed = (problem.quotas[j] for j in problem._calendar.of_arms(np.array([arm]))[1])
+    rounds = (range(1, shown + 1) if q.rounds is None else q.rounds for q in closed if q.at_most == 0)
+    return sorted({t for own in rounds for t in own if t <= shown})
+
+
 def timeline(result: Result, ax: Axes | None = None, *, rounds: int = 60) -> Axes:
-    """The first rounds: a dark block for each play, and a pale bar while the arm rests or recharges."""
+    """The first rounds: a dark block for each play, and a pale bar while the arm rests or recharges.
+
+    The end of the history is drawn before round 1, and the rounds in which an arm is away are hatched.
+    """
     from matplotlib.patches import Patch
 
     arms, problem, schedule = _rows(result), result.problem, result.rounds
@@ -40,26 +54,36 @@ def timeline(result: Result, ax: Axes | None = None, *, rounds: int = 60) -> Axe
     lead = min(int(caps.max()), length) if cyclic else 0  # Rests carry over from the previous lap.
     window = schedule.repeated(shown + lead, -lead)
     times = window.times - lead + 0.5
+    history, any_away = problem._history, False
+    before = min(1 - int(history.rounds.min(initial=1)), max(7, shown // 4))
     for row, arm in enumerate(arms):
-        plays = times[window.arms == arm]
-        ax.broken_barh(
-            [(t, min(caps[arm], shown + lead)) for t in plays], (row - 0.16, 0.32), color="#BFD9EA", lw=0
-        )
-        ax.broken_barh([(t + 0.06, 0.88) for t in plays], (row - 0.4, 0.8), color=COLOURS[0], lw=0)
+        plays, past = times[window.arms == arm], history.rounds[history.arms == arm] - 0.5
+        away = [(t - 0.5, 1) for t in _away(problem, arm, shown)]
+        ax.broken_barh(away, (row - 0.4, 0.8), **_AWAY)
+        starts = np.maximum(np.append(past, plays), -before - lead)
+        rests = np.minimum(np.append(past, plays) + caps[arm], shown + 1) - starts
+        ax.broken_barh([*zip(starts, rests.clip(0), strict=True)], (row - 0.16, 0.32), color="#BFD9EA", lw=0)
+        for own, colour in ((past[past > -before], _PAST), (plays, COLOURS[0])):
+            ax.broken_barh([(t + 0.06, 0.88) for t in own], (row - 0.4, 0.8), color=colour, lw=0)
+        any_away |= bool(away)
+    if before:
+        ax.axvline(0.5, color="black", lw=0.8)
     for end in range(length, shown, length) if cyclic else ():
         ax.axvline(end + 0.5, color="black", lw=0.8, ls=":")
     ax.set_yticks(
         range(len(arms)), [literal(problem.names[arm]) for arm in arms], size=9 if len(arms) <= 25 else 7
     )
     hidden = f" ({len(arms)} most played of {problem.size:,} arms)" * (len(arms) < problem.size)
-    ax.set(xlim=(0.5, shown + 0.5), ylim=(len(arms) - 0.4, -0.6), xlabel="round" + hidden)
+    ax.set(xlim=(0.5 - before, shown + 0.5), ylim=(len(arms) - 0.4, -0.6), xlabel="round" + hidden)
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.set_title(
         f"Value {result.value:.5g}, bound {result.bound:.5g}, gap {result.gap:.2%}", loc="left", size=11
     )
     resting = "resting" if problem.blocks else "recharging"
     keys = [Patch(color=COLOURS[0], label="played"), Patch(color="#BFD9EA", label=resting)]
-    ax.legend(handles=keys, ncols=2, frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    keys += [Patch(color=_PAST, label="history")] * bool(before) + [Patch(label="away", **_AWAY)] * any_away
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "columnspacing": 1}
+    ax.legend(handles=keys, ncols=len(keys), frameon=False, handlelength=1.4, **place)
     return ax
 
 

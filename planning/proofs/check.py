@@ -9,19 +9,26 @@ from planning.model.problems import Problem
 from planning.model.result import Result
 from planning.proofs import fields
 from planning.proofs.evidence import Evidence, FalseClaimError, Proof, covers
+from planning.proofs.infeasibility import proof_of_conflict
 from planning.proofs.trusted.certificate import CertificateError
 from planning.runtime.clock import Progress
 
 #: A bound by one of these methods is what its prices prove, and no less.
 _BY_PRICES = ("lp", "compact", "round prices")
+_CONDITIONAL = "the bound is for added constraints, so only the schedule and its value were checked"
+_INFEASIBLE = {
+    "verified": "no schedule can meet the quotas",
+    "recomputed": "no schedule can meet the quotas, on the solvers' word",
+    "none": "it was neither confirmed nor refuted that the quotas cannot be met",
+}
 
 
 @dataclass(frozen=True)
 class Check:
     """`violation` is the first thing found wrong, or None. `certified` is what the certificate proves.
 
-    `proof` says how the claimed bound was established: "verified" by the independent checker, in whole
-    numbers; "recomputed" by the solvers, on their word; or "none".
+    `proof` says how the claimed bound, or infeasibility, was established: "verified" by the independent
+    checker, in whole numbers; "recomputed" by the solvers, on their word; or "none".
     """
 
     violation: str | None = None
@@ -62,8 +69,10 @@ def _with_bound(evidence: Evidence, claims: fields.Claims, found: Check) -> Chec
     if found.certified is not None and covers(bound, found.certified):
         return replace(found, proof="verified", bound_confirmed=True)
     proof = evidence.proof_of(bound)
+    if evidence.least_proved < min(proved, default=float("inf")):
+        found = replace(found, certified=evidence.least_proved)
     note = {
-        "verified": "the result's certificate does not prove its bound, so another was found",
+        "verified": "the result holds no certificate that proves its bound, so one was found",
         "recomputed": "the bound was confirmed by computing it again, but has no proof that can be verified",
         "none": f"the bound {bound:.9g} was neither confirmed nor refuted",
     }[proof]
@@ -78,6 +87,11 @@ def _checked(
         claims = {**claims, "bound": value}
     fields.check_numbers(claims, value)
     evidence = Evidence(problem, claims.get("horizon"), claims.get("seed") or 0, progress)
+    if claims.get("conditional"):
+        return Check(value=earned, notes=(_CONDITIONAL,))
+    if claims.get("status") == "infeasible":  # Then any number is a bound.
+        proof = proof_of_conflict(evidence, claims.get("conflict") or {})
+        return Check(bound_confirmed=proof != "none", notes=(_INFEASIBLE[proof],), proof=proof)
     found, doubts = _with_bound(evidence, claims, Check(value=earned)), list[str]()
     if earned is None and value is not None:
         doubts += fields.check_policy_value(evidence, claims)
@@ -96,8 +110,10 @@ def check(problem: Problem, result: Result | Mapping[str, Any], *, progress: Pro
     2
     """
     claims, earned = result.to_dict() if isinstance(result, Result) else result, None
+    claims = {"schedule": claims} if isinstance(claims, list) else claims
     try:
         fields.check_form(problem, claims)
+        problem = problem._over(claims.get("horizon"))
         earned = _replayed(problem, claims)
         return _checked(problem, claims, earned, progress)
     except InfeasibleError as error:

@@ -10,7 +10,7 @@ import numpy as np
 
 from planning.methods.planner import plan
 from planning.model.problems import Problem
-from planning.model.result import ROUNDING, Result
+from planning.model.result import ROUNDING, Result, meets
 from planning.proofs.hints import proved_bound
 from planning.proofs.trusted.certificate import require
 from planning.proofs.trusted.numbers import OutOfReachError
@@ -43,6 +43,8 @@ class Evidence:
     def __init__(self, problem: Problem, horizon: int | None, seed: int, progress: Progress | None) -> None:
         self.problem, self.horizon, self.seed, self.progress = problem, horizon, seed, progress
         self._results: dict[str, Result] = {}
+        #: The least bound that the checker has proved from a certificate of our own.
+        self.least_proved = math.inf
 
     def verified(self, certificate: Mapping[str, Any] | None) -> list[float]:
         """The bounds that a certificate proves: by its prices, then by its tighter proof. Each must hold."""
@@ -68,7 +70,9 @@ class Evidence:
         but neither is it verified.
         """
         if not covers(claimed, proved) and proved - claimed > _CANCELLING * self._greatest_play():
-            raise FalseClaimError(f"the prices prove a bound of {proved:.12g}, not {claimed:.12g}")
+            raise FalseClaimError(
+                f"the prices prove a bound of {proved:.12g}, not {claimed:.12g}; is it for this instance?"
+            )
 
     def _greatest_play(self) -> float:
         """The most that one play earns, of an arm that can be played."""
@@ -93,7 +97,7 @@ class Evidence:
         """The problem solved again, with more and more effort."""
         yield self.result("greedy")
         yield self.result("auto")
-        if self.result("auto").status != "optimal":
+        if self.result("auto").status not in ("optimal", "infeasible"):
             yield self.result("exact")
 
     def proof_of(self, bound: float) -> Proof:
@@ -103,6 +107,8 @@ class Evidence:
                 raise FalseClaimError(f"the bound {bound:.9g} is false: {again.value:.9g} can be earned")
             if covers(bound, again.bound):
                 return self.proof_in(again, bound)
+            if again.conflict:  # Any number bounds what is impossible.
+                return "recomputed"
         return "none"
 
     def proof_in(self, result: Result, bound: float) -> Proof:
@@ -113,6 +119,7 @@ class Evidence:
             raise FalseClaimError(
                 f"the solver's own proof fails, so its bound is in doubt: {error}"
             ) from None
+        self.least_proved = min(self.least_proved, proved)
         return "verified" if covers(bound, proved) else "recomputed"
 
     def best_cycle(self, period: int) -> Result | None:
@@ -123,13 +130,16 @@ class Evidence:
 
 
 def least_value(result: Result) -> float:
-    """What the result's schedule or policy surely earns."""
-    return result.value - ERRORS * (result.standard_error or 0)
+    """What the result's schedule or policy surely earns; −∞ if it has neither."""
+    return -math.inf if result.value is None else result.value - ERRORS * (result.standard_error or 0)
 
 
 def optimum_proof(problem: Problem, horizon: int | None, optimum: float) -> Proof:
-    """How far it can be established that nothing earns more than this optimum, which a solver found."""
+    """How far it can be established that this optimum, which a solver found, is earned and never passed."""
     try:
-        return Evidence(problem, horizon, 0, None).proof_of(optimum)
+        evidence = Evidence(problem, horizon, 0, None)
+        if not any(meets(least_value(again), optimum) for again in evidence.attempts()):
+            return "none"
+        return evidence.proof_of(optimum)
     except FalseClaimError as error:
         raise ArithmeticError(f"an optimum failed its check, which is a bug: {error}") from None

@@ -5,15 +5,20 @@ from collections.abc import Iterable, Mapping
 from typing import Any, get_args
 
 from planning.methods.registry import METHODS
+from planning.model.history import History
+from planning.model.limits import MAX_HORIZON
 from planning.model.problems import Problem
-from planning.model.result import OPTIMAL_GAP, Guarantee, Status, meets
+from planning.model.result import OPTIMAL_GAP, Guarantee, Status, gap_between, meets
 from planning.proofs.evidence import ERRORS, Evidence, FalseClaimError, covers, least_value
 from planning.schedulers.guarantees import after_cut
+from relaxations.arrays import InputError
 
 Claims = Mapping[str, Any]
 
 #: A gap may be rounded up by this much. Two honest standard errors may differ by this factor.
 _GAP_ROUNDING, _ERROR_FACTOR = 1e-4, 3
+#: A guarantee allows for a standard error of up to this share of the value.
+_LARGEST_ERROR = 1e-3
 
 
 def _expect(holds: object, fault: str) -> None:
@@ -34,6 +39,25 @@ def _differ(claimed: float, true: float) -> bool:
     return abs(claimed - true) > OPTIMAL_GAP * max(abs(claimed), abs(true))
 
 
+def _check_calendar(problem: Problem, given: Claims) -> None:
+    count = given.get("quotas", len(problem.quotas))
+    _expect(
+        count == len(problem.quotas),
+        f"the result is for {count!r} quotas, not {len(problem.quotas)}; give the same --separate",
+    )
+    if "history" in given or "history_since" in given:
+        try:
+            history = History.of(given.get("history", {}), problem.names, given.get("history_since", 1))
+        except InputError as error:
+            raise FalseClaimError(str(error)) from None
+        _expect(history == problem._history, "the result follows another history; give the same --after")
+    if (status := given.get("status")) in ("infeasible", "unknown"):
+        _expect(
+            given.keys().isdisjoint(("schedule", "value")), f"the status is {status}, but there is a plan"
+        )
+    _expect("conflict" not in given or status == "infeasible", "a conflict is claimed, but not infeasibility")
+
+
 def check_form(problem: Problem, claims: Claims) -> None:
     """Each field is of its kind, and the settings are the problem's."""
     given = {key: value for key, value in claims.items() if value is not None}
@@ -42,12 +66,12 @@ def check_form(problem: Problem, claims: Claims) -> None:
         "bound": -math.inf,
         "gap": 0,
         "standard_error": 0,
-        "period_bound": 0,
+        "period_bound": -math.inf,
     }.items():
         _expect(_is_number(given.get(key, 0), least), f"{key} is {given.get(key)!r}, which it cannot be")
-    for key, least in {"horizon": 1, "seed": 0}.items():
+    for key, least, most in (("horizon", 1, MAX_HORIZON), ("seed", 0, math.inf)):
         _expect(
-            type(given.get(key, 1)) is int and given.get(key, 1) >= least,
+            type(given.get(key, 1)) is int and least <= given.get(key, 1) <= most,
             f"{key} is {given.get(key)!r}, which it cannot be",
         )
     for key in ("method", "bound_method"):
@@ -65,6 +89,8 @@ def check_form(problem: Problem, claims: Claims) -> None:
         given.get("start", problem.start) == problem.start,
         f"the result is for the start {given.get('start')!r}, and the problem is not",
     )
+    _expect(type(given.get("conditional", False)) is bool, "conditional is neither true nor false")
+    _check_calendar(problem, given)
     estimated = problem.random and "schedule" not in given
     _expect(
         estimated or not given.get("standard_error"),
@@ -94,7 +120,7 @@ def check_numbers(claims: Claims, value: float | None) -> None:
             f"the status is optimal, but the value {value:.9g} does not meet the bound {bound:.9g}",
         )
         _expect(not claims.get("standard_error"), "the status is optimal, but the value is only an estimate")
-    true = max(0.0, 1 - value / bound) if bound else float(value < 0)
+    true = gap_between(value, bound)
     close = gap is None or -OPTIMAL_GAP <= gap - true <= _GAP_ROUNDING
     _expect(close, f"the gap is given as {gap or 0:.6g}, but 1 − value / bound is {true:.6g}")
 
@@ -111,13 +137,14 @@ def check_policy_value(evidence: Evidence, claims: Claims) -> list[str]:
     )
     known = name in METHODS and not METHODS[name].refuses(evidence.problem, evidence.horizon)
     # `auto` names the index that it chose, though it may have blended that with another.
-    rivals = [best, *([evidence.result(name)] if known and not METHODS[name].exhaustive else [])]
+    own_run = known and not METHODS[name].exhaustive
+    rivals = [best] * (name == best.method or not own_run) + ([evidence.result(name)] if own_run else [])
     for again in rivals:
-        own = again.standard_error or 0
-        close = abs(value - again.value) <= ERRORS * math.hypot(own, error) or not _differ(value, again.value)
-        if close and error >= own / _ERROR_FACTOR:
+        earned, own = again.value or 0, again.standard_error or 0
+        close = abs(value - earned) <= ERRORS * math.hypot(own, error) or not _differ(value, earned)
+        if close and own / _ERROR_FACTOR <= error <= own * _ERROR_FACTOR:
             return ["a policy is not saved, so its value was computed again"]
-    settled = len(rivals) > 1 or (known and best.status == "optimal")
+    settled = own_run or (known and best.status == "optimal")
     found = f"{rivals[-1].value:.9g} ± {rivals[-1].standard_error or 0:.2g}"
     _expect(
         not settled or claims.get("status") == "time_limit",
@@ -141,15 +168,15 @@ def check_period_bound(evidence: Evidence, claims: Claims, value: float | None) 
     if claims.get("bound") is not None and covers(claimed, claims["bound"]):
         return []
     again = evidence.best_cycle(len(claims["schedule"]))
-    if again and not covers(claimed, again.value):
+    if again and not covers(claimed, least_value(again)):
         raise FalseClaimError(
             f"the period bound {claimed:.9g} is false: such a cycle can earn {again.value:.9g}"
         )
-    confirmed = again and meets(claimed, again.period_bound or 0)
+    confirmed = again and again.period_bound is not None and meets(claimed, again.period_bound)
     return [f"the period bound was {'computed again, by an ILP solver' if confirmed else 'not confirmed'}"]
 
 
-def _theorems(evidence: Evidence, claims: Claims) -> list[Guarantee]:
+def _theorems(evidence: Evidence, claims: Claims, *, one_draw: bool) -> list[Guarantee]:
     """The guarantees that a result of this method could carry. `auto` goes by the names of its steps."""
     problem, horizon, name = evidence.problem, evidence.horizon, claims.get("method")
     methods = [METHODS[name]] if name in METHODS and not METHODS[name].refuses(problem, horizon) else []
@@ -161,7 +188,9 @@ def _theorems(evidence: Evidence, claims: Claims) -> list[Guarantee]:
         found += [
             after_cut(problem, g, length) for method in methods if (g := method.guarantee(problem, length))
         ]
-    return [*filter(None, [*found, METHODS["auto"].guarantee(problem, horizon)])]
+    if not one_draw or problem.constraint.beta < 1:  # `auto` claims a mean only where its oracle may fail.
+        found.append(METHODS["auto"].guarantee(problem, horizon))
+    return [*filter(None, found)]
 
 
 def check_guarantee(evidence: Evidence, claims: Claims, value: float | None) -> list[str]:
@@ -174,7 +203,8 @@ def check_guarantee(evidence: Evidence, claims: Claims, value: float | None) -> 
         sound and type(claim.in_expectation) is bool,
         "a guarantee needs a ratio from 0 to 1, and an additive term ≥ 0",
     )
-    earned = (value or 0) + ERRORS * (claims.get("standard_error") or 0) + claim.additive
+    error = min(claims.get("standard_error") or 0, _LARGEST_ERROR * abs(value or 0))
+    earned = (value or 0) + ERRORS * error + claim.additive
     name = claims.get("method")
     # The mean of a randomised method does not show in one draw.
     one_draw = claim.in_expectation and (name not in METHODS or METHODS[name].randomised)
@@ -182,16 +212,16 @@ def check_guarantee(evidence: Evidence, claims: Claims, value: float | None) -> 
         if claims.get("bound") is not None and covers(earned, claim.ratio * claims["bound"]):
             return []
         for again in evidence.attempts():
-            fault = f"the guarantee is false: {again.value:.9g} can be earned"
+            fault = f"the guarantee is false: {least_value(again):.9g} can be earned"
             _expect(covers(earned, claim.ratio * least_value(again)), fault)
             if covers(earned, claim.ratio * again.bound):
                 return []
-    for theorem in _theorems(evidence, claims):
+    for theorem in _theorems(evidence, claims, one_draw=one_draw):
         weaker = (
             claim.ratio <= theorem.ratio
             and claim.additive >= theorem.additive * claim.ratio / theorem.ratio * (1 - 1e-9)
         )
         if weaker and claim.in_expectation >= theorem.in_expectation:
-            return []
+            return [f"the guarantee is a theorem about {name}, which this one result does not show"]
     _expect(name not in METHODS, f"no theorem gives {name} the guarantee {claim.describe()}")
     return ["the guarantee is its author's claim, and was not confirmed"]

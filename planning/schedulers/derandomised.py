@@ -6,7 +6,7 @@ import numpy as np
 
 from planning.model.functions import SetFunction, WeightedRank
 from planning.model.limits import MAX_PERIOD
-from planning.model.method import Method, Outcome, Task
+from planning.model.method import NO_QUOTAS, Method, Outcome, Task, needs
 from planning.model.problems import Problem
 from planning.model.result import Guarantee
 from planning.schedulers.interleave import interleaved, interleaving_guarantee
@@ -27,6 +27,8 @@ def _function(problem: Problem) -> SetFunction | None:
 
 
 def _refuses(problem: Problem, horizon: int | None) -> str | None:
+    if reason := needs(NO_QUOTAS)(problem, horizon):
+        return reason
     function = _function(problem)
     if function is None or problem.random:
         return "needs fixed delays, and a matroid or a welfare problem without a constraint"

@@ -20,7 +20,7 @@ def head_start(problem: Problem, horizon: int | None) -> float:
     if problem.blocks:
         extra_plays = horizon * (play_caps(problem, horizon) - play_caps(problem, None))
         return float(problem.solo_values() @ np.maximum(extra_plays, 0))
-    return warm_up(problem) if problem.rested else 0.0
+    return warm_up(problem) if problem.rested or problem._history else 0.0
 
 
 def warm_up(problem: Problem) -> float:

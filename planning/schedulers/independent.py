@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from planning.model.limits import check_plays
-from planning.model.method import FIXED, RESTING, Method, Outcome, Task, needs
+from planning.model.method import FIXED, NO_QUOTAS, RESTING, Method, Outcome, Task, needs
 from planning.model.schedule import Schedule
 from planning.schedulers.interleave import offered_rule
 from planning.schedulers.playing.rollout import cut, cut_length, roll
@@ -33,7 +33,7 @@ INDEPENDENT = Method(
     "independent",
     "each free arm sampled with probability 1 / delay",
     independent,
-    needs(FIXED, RESTING),
+    needs(FIXED, RESTING, NO_QUOTAS),
     randomised=True,
     aliases=("independent-sampling",),
 )

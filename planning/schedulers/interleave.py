@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 
 from planning.bounds.relaxation import relax
-from planning.model.method import BLOCKING, FIXED, WELFARE, Method, Need, Outcome, Task, needs
+from planning.model.method import BLOCKING, FIXED, NO_QUOTAS, WELFARE, Method, Need, Outcome, Task, needs
 from planning.model.problems import Blocking, Problem, Recharging
 from planning.model.result import Guarantee
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start, warm_up
@@ -118,7 +118,9 @@ def _method(
     name: str, summary: str, periods_of: Callable[[Task], Periods], claim: str, *more: Need
 ) -> Method:
     run, draws = partial(_run, periods_of), partial(_draws, periods_of)
-    return Method(name, summary, run, needs(FIXED, *more), interleaving_guarantee, claim, True, draws)
+    return Method(
+        name, summary, run, needs(FIXED, NO_QUOTAS, *more), interleaving_guarantee, claim, True, draws
+    )
 
 
 INTERLEAVE = replace(

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from planning.model.method import ADDITIVE, FIXED, SLOTS, Method, Outcome, Task, needs
+from planning.model.method import ADDITIVE, FIXED, NO_QUOTAS, SLOTS, Method, Outcome, Task, needs
 from planning.model.problems import Problem
 from planning.model.result import Guarantee
 from planning.schedulers.guarantees import head_start
@@ -96,7 +96,7 @@ PERIODIC = Method(
     "periodic",
     "the rival purely periodic policy",
     periodic,
-    needs(FIXED, ADDITIVE, SLOTS),
+    needs(FIXED, ADDITIVE, SLOTS, NO_QUOTAS),
     _guarantee,
     "max over a of a/(a + 1) · k/(k + a), if payoffs rise",
 )

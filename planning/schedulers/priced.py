@@ -2,17 +2,23 @@
 
 import numpy as np
 
+from planning.bounds.quotas import steady_charges
 from planning.bounds.relaxation import arm_prices
 from planning.model.method import Method, Outcome, Task
 from planning.schedulers.online import follow_index
 from planning.states.values import stationary
 from relaxations.arrays import Floats
 
+#: A play pays just under what its quotas charge, so that it wins a tie: their own test keeps it in bounds.
+_CHARGED = 0.98
+
 
 def priced_table(task: Task) -> Floats:
     """Each play's payoff, less what it costs the arm in the long run at the relaxation's prices."""
     problem, prices = task.problem, arm_prices(task)
-    curves = problem.curves()
+    # A subsidy is left out, as a play that is owed is made when it falls due.
+    charges = steady_charges(task)
+    curves = charges._replace(plays=_CHARGED * np.maximum(charges.plays, 0)).taken_from(problem.curves())
     if problem.blocks:
         surplus = np.maximum(curves.pay[:, 0] - prices, 0)
         return curves.pay - (surplus * (1 - 1 / problem.mean_delays))[:, None]

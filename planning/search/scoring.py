@@ -1,16 +1,25 @@
 """The evaluator, with its work counted."""
 
+import math
+
 from planning.model.evaluate import evaluate
 from planning.model.method import Task
 from planning.model.schedule import Schedule
 
 #: One call; one arm; one play in arrays; and one play in Python, where a round is tested or valued alone.
 _CALL_NS, _ARM_NS, _PLAY_NS, _PYTHON_PLAY_NS = 100_000, 10, 150, 700
+#: The quotas' test: once, and for each play and each quota.
+_QUOTAS_NS, _COUNT_NS = 200_000, 500
 
 
 def score(task: Task, schedule: Schedule) -> float:
-    """The value of a schedule for the task's horizon, or of a cycle."""
+    """The value of a schedule for the task's horizon, or of a cycle; −∞ if it misses a quota."""
     problem = task.problem
     in_python = _PYTHON_PLAY_NS * ((problem.k is None) + (not problem.additive))
     task.clock.count(_CALL_NS + _ARM_NS * problem.size + (_PLAY_NS + in_python) * len(schedule.arms))
+    if problem.quotas:
+        task.clock.count(_QUOTAS_NS + _COUNT_NS * (len(schedule.arms) + len(problem.quotas)))
+        if not problem._calendar.allows(schedule, cyclic=task.horizon is None):
+            return -math.inf
+        problem = task.cache.get("free") or task.cache.setdefault("free", problem.replace(quotas=()))
     return evaluate(problem, schedule, cyclic=task.horizon is None)

@@ -23,6 +23,15 @@ class Window:
     def inside(self) -> Schedule:
         return self._schedule.window(self._start, self._stop)
 
+    @property
+    def start(self) -> int:
+        return self._start
+
+    @property
+    def outside(self) -> Schedule:
+        """The schedule with the window left idle."""
+        return self.filled(Schedule(0, [], []))
+
     def ends(self, arms: Ints, curves: Curves) -> tuple[Curves, Ints]:
         """These arms' curves from the window's first round, and their waits after its last (−1: no play)."""
         schedule, times, size = self._schedule, self._times, self._problem.size

@@ -1,4 +1,4 @@
-"""A problem's optimum from its whole state graph."""
+"""A problem's optimum from its whole state graph. It leaves quotas out, and is then just a bound."""
 
 import math
 from typing import NamedTuple

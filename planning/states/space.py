@@ -126,9 +126,10 @@ def _kinds(problem: Problem, curves: Curves) -> list[Hashable]:
 
 
 def clipped(curves: Curves, horizon: int | None) -> Curves:
-    """The same arms, with no delay longer than the horizon."""
-    cut = np.maximum(curves.first - (horizon or NEVER), 0)
-    return Curves(curves.pay, curves.first - cut, curves.cap - cut, curves.start - cut)
+    """The same arms, with no delay longer than it takes to block the whole horizon."""
+    rounds = horizon or NEVER
+    cut = np.maximum(curves.first - rounds - (curves.first - curves.start >= rounds), 0)
+    return Curves(curves.pay, curves.first - cut, curves.cap - cut, np.maximum(curves.start - cut, 1))
 
 
 def count_states(problem: Problem, curves: Curves, *, twins: bool = True) -> float:
@@ -150,14 +151,15 @@ def count_states(problem: Problem, curves: Curves, *, twins: bool = True) -> flo
 
 
 def useful_arms(problem: Problem) -> Ints:
-    """The arms left once those that some optimal schedule does without are dropped."""
+    """The arms that some optimal schedule keeps to, if quotas are ignored."""
     solo = problem.solo_values()
     if not problem.constraint.hereditary:
         return np.arange(problem.size)
     order = np.argsort(-solo, kind="stable")[: max(1, np.count_nonzero(solo))]
     if problem.blocks and problem.additive and problem.k:
-        delays = problem.curves().first
-        # Among k(2D − 1) better arms of delay at most D, one is always free to stand in.
+        _, delays, _, ages = problem.curves()
+        # Among k(2D − 1) better arms of delay at most D that start free, one is always free to stand in.
+        delays = np.where(ages < delays, NEVER, delays)
         for delay in range(1, 2 if problem.random else MAX_ARMS):
             short = np.flatnonzero(delays[order] <= delay)
             if len(short) >= (enough := problem.k * (2 * delay - 1)):
@@ -166,7 +168,10 @@ def useful_arms(problem: Problem) -> Ints:
 
 
 class Space:
-    """The states of some of a problem's arms. Position j stands for arm `arms[j]`; twins are adjacent."""
+    """The states of some of a problem's arms. Position j stands for arm `arms[j]`; twins are adjacent.
+
+    They start with the oldest first.
+    """
 
     def __init__(
         self, problem: Problem, arms: Ints, sets: list[tuple[int, ...]], horizon: int | None, twins: bool
@@ -176,7 +181,7 @@ class Space:
         kinds = np.array(
             [numbers.setdefault(kind, len(numbers)) for kind in (_kinds(problem, curves) if twins else arms)]
         )
-        order = np.argsort(kinds, kind="stable")
+        order = np.lexsort((-curves.start, kinds))
         self.arms, self.curves, self._kinds = arms[order], curves.take(order), kinds[order]
         bit = {arm: 1 << j for j, arm in enumerate(self.arms.tolist())}
         self.moves = np.array([sum(bit[arm] for arm in chosen) for chosen in sets], np.int64)

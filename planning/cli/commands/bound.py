@@ -5,12 +5,15 @@ from typing import Annotated
 import typer
 
 from planning.cli.console import log, note, print_facts, print_json, show_progress
+from planning.cli.inputs import Inputs
 from planning.cli.options import (
+    After,
     AsJson,
     ColumnMap,
     File,
     Horizon,
     Output,
+    Separate,
     Slots,
     Start,
     TimeLimit,
@@ -18,11 +21,10 @@ from planning.cli.options import (
     check_outputs,
     listing,
 )
-from planning.files.access import read
 from planning.files.json_text import to_json
 from planning.files.saving import save_text
-from planning.files.tables import parse_columns
 from planning.methods.bounding import BOUNDS, upper_bound
+from planning.model.result import settings_of
 
 EPILOG = listing("Bounds", {name: bound.summary for name, bound in BOUNDS.items()})
 
@@ -35,20 +37,22 @@ def command(
     time_limit: TimeLimit = None,
     start: Start = None,
     columns: ColumnMap = None,
+    separate: Separate = None,
+    after: After = None,
     output: Output = None,
     as_json: AsJson = False,
     verbose: Verbose = False,
 ) -> None:
     """The most that any schedule could earn."""
-    problem = read(file, k=k, start=start, columns=parse_columns(columns))
-    check_outputs([file], (output, (".json",)))
+    problem, horizon = Inputs(file, k, start, columns, separate, after).read(horizon)
+    check_outputs([file, after or file], (output, (".json",)))
     with show_progress() as progress:
         found = upper_bound(
             problem, horizon, method, time_limit=time_limit, progress=progress, log=log if verbose else None
         )
-    for message in found.notes:
+    for message in (*problem._remarks, *found.notes):
         note(message)
-    data = found.to_dict() | {"k": problem.k, "start": problem.start}
+    data = found.to_dict() | settings_of(problem._over(horizon))
     if output:
         save_text(output, to_json(data))
     unit = f"over {horizon:,} rounds" if horizon else "per round"

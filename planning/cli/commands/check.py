@@ -6,11 +6,9 @@ from typing import Annotated
 import typer
 
 from planning.cli.console import note, print_facts, print_json, show_progress
-from planning.cli.options import AsJson, ColumnMap, File, Slots, Start
-from planning.files.access import adjusted, problem_in
+from planning.cli.inputs import Inputs
+from planning.cli.options import After, AsJson, ColumnMap, File, Separate, Slots, Start
 from planning.files.results import read_claims
-from planning.files.source import naming, read_bytes
-from planning.files.tables import parse_columns
 from planning.model.limits import checked_horizon
 from planning.model.result import FORMAT
 from planning.proofs.check import check
@@ -33,18 +31,20 @@ def command(
     k: Slots = None,
     start: Start = None,
     columns: ColumnMap = None,
+    separate: Separate = None,
+    after: After = None,
     as_json: AsJson = False,
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 1 unless the bound is verified.")
     ] = False,
 ) -> None:
     """Replay a result and verify its bound. Exits with 1 at the first violation."""
-    with naming(file):
-        problem, is_table = problem_in(file, read_bytes(file), parse_columns(columns))
     claims = read_claims(result)
-    if is_table:  # A table holds neither, so they come from the options or else from the result.
-        k, start = k if k is not None else claims.get("k"), start or claims.get("start")
-    problem = adjusted(problem, k, start)
+    problem, _ = Inputs(file, k, start, columns, separate, after).read(horizon or 1, claims)
+    for message in problem._remarks:
+        note(message)
+    if after and "horizon" not in claims:  # What follows a plan is no cycle.
+        claims["horizon"] = len(claims.get("schedule") or ()) or None
     if horizon is not None:
         claims["horizon"] = checked_horizon(horizon)
         if claims.get("from_table"):  # Idle rounds at the end need no rows.
@@ -59,9 +59,13 @@ def command(
         print_json({"format": FORMAT, "ok": found.ok, **asdict(found)})
     else:
         facts = {"check": f"FAILED: {found.violation}" if found.violation else _PASSED[found.proof]}
+        rounds = f"over {claims['horizon']:,} rounds" if claims.get("horizon") else "in the long run"
+        facts["problem"] = f"{problem.describe()}, {rounds}"
         if found.value is not None:
             facts["value"] = f"{found.value:.9g} (replayed)"
         if found.certified is not None:
             facts["certificate"] = f"proves a bound of {found.certified:.9g}, in whole numbers"
         print_facts(facts | ({"note": "; ".join(found.notes)} if found.notes else {}))
+    if strict and found.ok and found.proof != "verified":
+        note("--strict asks for a verified bound, and this result has none")
     raise typer.Exit(0 if found.ok and (found.proof == "verified" or not strict) else 1)

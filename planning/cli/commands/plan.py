@@ -6,7 +6,9 @@ from typing import Annotated, Any, cast
 import typer
 
 from planning.cli.console import log, note, print_json, show_progress
+from planning.cli.inputs import Inputs
 from planning.cli.options import (
+    After,
     AsJson,
     ColumnMap,
     File,
@@ -14,6 +16,7 @@ from planning.cli.options import (
     Output,
     Plot,
     Seed,
+    Separate,
     Slots,
     Start,
     TimeLimit,
@@ -22,10 +25,9 @@ from planning.cli.options import (
     listing,
 )
 from planning.cli.screens import print_result
-from planning.files.access import read, write
+from planning.files.access import ENDINGS, write
 from planning.files.models import export_ilp
 from planning.files.saving import replacing
-from planning.files.tables import parse_columns
 from planning.methods.planner import plan
 from planning.methods.registry import METHODS
 from planning.model.limits import DEFAULT_MEMORY_MB
@@ -61,6 +63,8 @@ def command(
     ] = DEFAULT_MEMORY_MB,
     start: Start = None,
     columns: ColumnMap = None,
+    separate: Separate = None,
+    after: After = None,
     seed: Seed = 0,
     output: Output = None,
     plot: Plot = None,
@@ -68,11 +72,11 @@ def command(
     verbose: Verbose = False,
 ) -> None:
     """A schedule, its value and a proved upper bound. Ctrl-C returns the best so far."""
-    problem = read(file, k=k, start=start, columns=parse_columns(columns))
+    problem, horizon = Inputs(file, k, start, columns, separate, after).read(horizon)
     if export is None and output is not None and output.suffix.lower() in (".lp", ".mps"):
         export, output = output, None
-    endings = (".json",) if problem.random else (".json", ".csv")
-    check_outputs([file], (output, endings), (plot, FIGURE_ENDINGS), (export, (".lp", ".mps")))
+    endings = (".json",) if problem.random else ENDINGS
+    check_outputs([file, after or file], (output, endings), (plot, FIGURE_ENDINGS), (export, (".lp", ".mps")))
     if export:
         export_ilp(problem, export, horizon, period=period)
         return print_json({"format": FORMAT, "exported": str(export)}) if as_json else note(f"wrote {export}")
@@ -96,7 +100,12 @@ def command(
             **cast(Any, limits),
         )
     for message in result.notes:
-        note(message)
+        if as_json or message != result.summary().get("why"):
+            note(message)
+    if result.value is None:
+        if unwritten := [path for path in (output, plot) if path and path.suffix.lower() != ".json"]:
+            note(f"there is no schedule, so {' and '.join(map(str, unwritten))} will not be written")
+        output, plot = None if output in unwritten else output, None
     try:
         print_json(result.to_dict()) if as_json else print_result(result)
     finally:  # A closed pipe must not cost the files.
@@ -105,3 +114,4 @@ def command(
         if plot:
             with replacing(plot) as draft:
                 plan_figure(result).savefig(draft)
+    raise typer.Exit(int(result.value is None))

@@ -92,7 +92,9 @@ def command(
         saved = (output or Path("ratios")).with_suffix(".violations")
         if not output:
             save_violations(study, saved)
-        note(f"{len(study.violations):,} instances violate a guarantee; they are saved in {saved}")
+        count = len(study.violations)
+        verified = sum(problem.about.get("proof") == "verified" for problem in study.violations.values())
+        note(f"instances that violate a guarantee: {count:,} ({verified:,} verified), saved in {saved}")
     if plot:
         with replacing(plot) as draft:
             (ratio_against_k if len(axes.get("k", [])) > 1 else ratio_distributions)(study).figure.savefig(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from planning.bounds.time_indexed import Cells
 from planning.ilp.rules import Rules
 from planning.model.method import Outcome, Task
-from planning.model.result import Bound, meets
+from planning.model.result import Bound, Conflict, below, gap_between, meets
 from planning.model.schedule import Schedule
 from planning.search.scoring import score
 from relaxations.arrays import Floats
@@ -42,6 +42,8 @@ class Found:
     #: No schedule that the task allows earns more than the best one known.
     complete: bool = False
     note: str | None = None
+    #: The quotas cannot be met.
+    conflict: Conflict | None = None
 
 
 class Candidate(NamedTuple):
@@ -61,7 +63,8 @@ def candidates(task: Task, found: Found, method: str) -> list[Candidate]:
     allowed = [
         schedule for schedule in rounds if task.horizon or len(schedule) <= (task.max_period or math.inf)
     ]
-    return [Candidate(score(task, s), Outcome(s, method=method)) for s in sorted(allowed, key=len)]
+    valued = [Candidate(score(task, s), Outcome(s, method=method)) for s in sorted(allowed, key=len)]
+    return [candidate for candidate in valued if candidate.value > -math.inf]
 
 
 @dataclass(frozen=True)
@@ -81,11 +84,15 @@ class Best:
     rules: Rules | None = None
     cut_at: int | None = None
     notes: tuple[str, ...] = ()
+    conflict: Conflict | None = None
 
     @classmethod
     def idle(cls, task: Task, bound: Bound) -> "Best":
-        """Before any step has run."""
-        nothing = Candidate(0.0, Outcome(Schedule(task.horizon or 1, [], []), method="greedy"))
+        """Before any step has run. If a quota wants plays, there is no schedule yet, and the value is −∞."""
+        idle = Schedule(task.horizon or 1, [], [])
+        nothing = Candidate(0.0, Outcome(idle, method="greedy"))
+        if task.problem.quotas and not task.problem._calendar.allows(idle, cyclic=task.horizon is None):
+            nothing = Candidate(-math.inf, Outcome())
         return cls(task, bound, nothing, nothing)
 
     @property
@@ -100,14 +107,23 @@ class Best:
 
     @property
     def gap(self) -> float:
-        return max(0.0, 1 - self.value / self.bound.value) if self.bound.value > 0 else 0.0
+        return gap_between(self.value, self.bound.value) if self.planned else 1.0
+
+    @property
+    def planned(self) -> bool:
+        return self.value > -math.inf
+
+    @property
+    def room(self) -> float:
+        """The bound less the value."""
+        return self.bound.value - self.value if self.planned else abs(self.bound.value)
 
     @property
     def finished(self) -> bool:
         known = self.top.answer.standard_error is None and self.task.problem.random == bool(
             self.top.answer.policy
         )
-        return self.complete or (known and meets(self.value, self.bound.value))
+        return self.complete or bool(self.conflict) or (known and meets(self.value, self.bound.value))
 
     def with_found(self, found: Found, offers: list[Candidate]) -> "Best":
         best = replace(
@@ -117,6 +133,7 @@ class Best:
             cells=found.cells or self.cells,
             rules=found.rules or self.rules,
             cut_at=found.cut_at or self.cut_at,
+            conflict=self.conflict or found.conflict,
             notes=self.notes + ((found.note,) if found.note and found.note not in self.notes else ()),
         )
         if found.bound:
@@ -126,7 +143,7 @@ class Best:
         for offer in offers:
             best = best._with_offer(offer, found.baseline)
         # A proved optimum is not given up for brevity.
-        return best._with_offer(best.top, True) if best.finished else best
+        return best._with_offer(best.top, True) if best.finished and best.planned else best
 
     def _with_offer(self, new: Candidate, insist: bool) -> "Best":
         if new.answer.policy:  # A later policy is the optimal one, whatever an earlier estimate said.
@@ -140,9 +157,11 @@ class Best:
 
 
 def _beats(new: Candidate, old: Candidate, margin: float) -> bool:
-    if abs(new.value - old.value) <= _ROUNDING * old.value:
+    if old.value == -math.inf:
+        return True
+    if abs(new.value - old.value) <= _ROUNDING * abs(old.value):
         return new.length < old.length
-    return new.value > old.value * (1 + margin)
+    return new.value > old.value * (1 + math.copysign(margin, old.value))
 
 
 def _lower(old: Bound, new: Bound) -> Bound:
@@ -151,5 +170,5 @@ def _lower(old: Bound, new: Bound) -> Bound:
     def proved(bound: Bound) -> float:
         return float(bound.certificate["bound"]) if bound.certificate else math.inf
 
-    certified, other = (new, old) if proved(new) < proved(old) * (1 - _ROUNDING) else (old, new)
+    certified, other = (new, old) if below(proved(new), proved(old), _ROUNDING) else (old, new)
     return certified.lowered(other.value, other.method, other._proof, *other.notes)

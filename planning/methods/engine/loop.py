@@ -14,6 +14,7 @@ from planning.methods.engine.shares import LANES, Account, Line, next_turn
 from planning.methods.engine.step import Step
 from planning.model.method import Task, needs
 from planning.model.order import is_built_in
+from planning.model.result import gap_between
 from planning.runtime.clock import Clock
 
 #: The least work that a slice is charged, so that one which counts nothing cannot run for ever.
@@ -48,7 +49,7 @@ def log_line(seconds: float, step: str, value: float | None, bound: float) -> st
     """One improvement, as `--verbose` shows it."""
     if value is None:
         return f"{seconds:7.2f} s  {step:<24} bound {bound:.8g}"
-    gap = max(0.0, 1 - value / bound) if bound > 0 else 0.0
+    gap = gap_between(value, bound)
     return f"{seconds:7.2f} s  {step:<24} value {value:<12.8g} bound {bound:<12.8g} gap {gap:.3%}"
 
 
@@ -73,7 +74,7 @@ class _Run:
 
     def _show(self, step: str) -> None:
         clock, best = self.task.clock, self.best
-        planned = best.value > 0
+        planned = best.planned and best.value != 0
         clock.status = f"gap {best.gap:.3%}" if planned else f"bound {best.bound.value:.7g}"
         if clock.log:
             clock.log(log_line(clock.elapsed, step, best.chosen.value if planned else None, best.bound.value))
@@ -85,7 +86,7 @@ class _Run:
 
     def open(self) -> None:
         for step, line in ((account.step, account.line) for account in self._accounts(self.recipe.opening)):
-            answered = self.best.value > 0 or self.best.top.answer.policy
+            answered = (self.best.planned and self.best.value != 0) or self.best.top.answer.policy
             if self.best.finished or (self.task.clock.expired and answered):
                 break
             work, piece = line.share * self.task.effort, step.next_slice(self.best)

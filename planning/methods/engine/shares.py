@@ -51,8 +51,8 @@ class Account:
 
     def settle(self, work: float, before: Best, after: Best, found: Found, offers: list[Candidate]) -> None:
         self.used += work
-        gap, own = before.bound.value - before.value, max((offer.value for offer in offers), default=None)
-        closed = gap - (after.bound.value - after.value)
+        gap, own = before.room, max((offer.value for offer in offers), default=None)
+        closed = gap - after.room
         if closed > _PAYING * gap * work:
             self.merit = _PAID
         elif own is not None and own < before.value - 1e-9 * gap:

@@ -2,7 +2,7 @@
 
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
-from planning.model.method import ADDITIVE, FIXED, Task
+from planning.model.method import ADDITIVE, FIXED, NO_QUOTAS, Task
 from planning.runtime.clock import SECOND
 from planning.search.beam.schedules import Style, beam_cycles, beam_paths
 
@@ -13,7 +13,7 @@ _LEAST_PACE = 0.4
 
 
 class Beam(Step):
-    name, needs = "beam", (FIXED, ADDITIVE)
+    name, needs = "beam", (FIXED, ADDITIVE, NO_QUOTAS)
 
     def __init__(self, style: Style) -> None:
         super().__init__()

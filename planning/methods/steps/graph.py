@@ -8,6 +8,7 @@ from planning.bounds.whole import whole_group
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import GROWTH, Slice, Step
 from planning.model.method import FIXED, HORIZON, Task
+from planning.schedulers.playing.cycles import laid_out
 from planning.states.optimum import graph_optimum, least_work, most_work
 
 
@@ -16,6 +17,8 @@ def too_many_states(task: Task) -> str:
 
 
 class Graph(Step):
+    """It leaves quotas out. Its optimum is then a bound, and its schedule counts if it meets them."""
+
     name, first, proves, hungry, anytime = "exact", 1.0, True, True, True
 
     def __init__(self) -> None:
@@ -33,8 +36,9 @@ class Graph(Step):
     def run(self, task: Task, best: Best, work: float) -> Found:
         if found := graph_optimum(task, work):
             bound = best.bound.lowered(found.bound, self.name, whole_group(task, found.bound))
+            self._least, tight = math.inf if task.problem.quotas else self._least, not task.problem.quotas
             return Found(
-                [found.schedule] if found.schedule else [], bound=bound, tight=not task.clock.expired
+                [*filter(None, [found.schedule])], bound=bound, tight=tight and not task.clock.expired
             )
         return Found()
 
@@ -51,6 +55,6 @@ class LongRunGraph(Step):
         found = graph_optimum(replace(task, horizon=None), work)
         if found is None:
             return Found()
-        rounds = [found.schedule.repeated(task.horizon or 0)] if found.schedule else []
+        rounds = [laid_out(task.problem, found.schedule, task.horizon or 0)] if found.schedule else []
         proof = over_horizon(task, whole_group(task, found.bound))
         return Found(rounds, bound=best.bound.lowered(proof["bound"], self.name, proof))

@@ -13,6 +13,7 @@ from planning.ilp.formulation import (
     single_pass,
     unordered,
     whole,
+    whole_nonzeros,
 )
 from planning.ilp.frame import Frame
 from planning.ilp.meter import root_work
@@ -22,7 +23,7 @@ from planning.ilp.solving import solve
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import GROWTH, Slice, Step
 from planning.model.method import FIXED, HORIZON, Task
-from planning.model.result import ROUNDING, SOLVERS_WORD
+from planning.model.result import ROUNDING, SOLVERS_WORD, below
 from planning.states.space import useful_arms
 
 #: Programs up to this size are built just to see how small the LP's ceilings make them.
@@ -39,10 +40,9 @@ _WORTH_A_PROOF = 5e-4
 def _frame(best: Best) -> Frame:
     """Just the cells that a better schedule could need, and those of the best one."""
     problem, horizon = best.task.problem, best.task.horizon or 0
-    frame = Frame.whole(
-        problem, horizon, cyclic=False, arms=np.union1d(useful_arms(problem), best.schedule.arms)
-    )
-    if best.cells is None:
+    arms = None if problem.quotas else np.union1d(useful_arms(problem), best.schedule.arms)
+    frame = Frame.whole(problem, horizon, cyclic=False, arms=arms)
+    if best.cells is None or not best.planned:
         return frame
     free = (best.cells.ceilings[frame.arms] > best.value) | frame.cells(best.schedule)
     return frame._replace(free=free | (free.any(axis=1, keepdims=True) & unordered(problem, horizon)))
@@ -64,13 +64,15 @@ class Ilp(Step):
             self._short = single_pass(task.problem, horizon)
         if self._short:
             return self._short.program.nonzeros
-        curves = curves.take(useful_arms(task.problem))
-        if count_nonzeros(curves, len(curves.cap), horizon) > MAX_NONZEROS:
+        if task.problem.quotas:
+            count = partial(whole_nonzeros, task.problem, length=horizon)
+        else:
+            curves = curves.take(useful_arms(task.problem))
+            count = partial(count_nonzeros, curves, length=horizon)
+        if count(len(curves.cap)) > MAX_NONZEROS:
             return math.inf
         block = (best.rules or rules_of(task)).block
-        if (
-            nonzeros := count_nonzeros(curves, len(block.entries), horizon)
-        ) > _MEASURED_NONZEROS or not best.cells:
+        if (nonzeros := count(len(block.entries))) > _MEASURED_NONZEROS or not best.cells:
             return nonzeros
         return Scaled(whole(task.problem, block, _frame(best)).program).program.nonzeros
 
@@ -85,11 +87,11 @@ class Ilp(Step):
     def run(self, task: Task, best: Best, work: float) -> Found:
         short, rules = self._short, best.rules or rules_of(task)
         build = (lambda _: short) if short else partial(whole, task.problem, frame=_frame(best))
-        solved = solve(task, rules, build, work, start=best.schedule)
+        solved = solve(task, rules, build, work, start=best.top.answer.schedule)
         # A solver that stops short of its work has met a limit or a fault, which more work would not lift.
         self._done = solved.finished or (task.clock.work < work / 2 and solved.rules is rules and solved.ran)
-        sound = solved.bound >= best.value * (1 - ROUNDING)  # Its own start is worth that much.
-        telling = solved.finished or solved.bound < best.bound.value * (1 - _WORTH_A_PROOF)
+        sound = not below(solved.bound, best.value, ROUNDING)  # Its own start is worth that much.
+        telling = solved.finished or below(solved.bound, best.bound.value, _WORTH_A_PROOF)
         lowered = best.bound.lowered(max(solved.bound, best.value), self.name, None, SOLVERS_WORD)
         bound = lowered if sound and telling else None
         return Found(solved.schedules, bound=bound, rules=solved.rules)

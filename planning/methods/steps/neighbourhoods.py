@@ -31,7 +31,7 @@ class Neighbourhoods(Step):
 
     def next_slice(self, best: Best) -> Slice | None:
         hopeless = self._size < _LEAST_SIZE or (self._shape is near_lp and best.cells is None)
-        return None if hopeless else Slice(_SLICE_WORK, _SLICE_WORK)
+        return None if hopeless or not best.planned else Slice(_SLICE_WORK, _SLICE_WORK)
 
     def run(self, task: Task, best: Best, work: float) -> Found:
         schedule, value, base = best.schedule, best.value, best.rules or rules_of(task)

@@ -4,7 +4,7 @@ from functools import partial
 
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
-from planning.model.method import FIXED, WELFARE, Task
+from planning.model.method import FIXED, NO_QUOTAS, WELFARE, Task
 from planning.runtime.clock import SECOND
 from planning.search.one_arm.annealing import anneal
 from planning.search.one_arm.consensus import consensus
@@ -40,12 +40,12 @@ class _OneArm(Step):
 
 class Consensus(_OneArm):
     def run(self, task: Task, best: Best, work: float) -> Found:
-        priced = partial(consensus, prices=best.prices)
+        priced = partial(consensus, prices=best.prices, duals=best.cells and best.cells.duals)
         return Found(one_arm_schedules(task, consensus, work * SECOND, self.trial, priced))
 
 
 class Annealing(_OneArm):
-    needs = (FIXED, WELFARE)
+    needs = (FIXED, WELFARE, NO_QUOTAS)
 
     def run(self, task: Task, best: Best, work: float) -> Found:
         return Found(

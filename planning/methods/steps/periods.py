@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from planning.bounds.relaxation import arm_prices, relax
-from planning.ilp.formulation import count_nonzeros, whole
+from planning.bounds.relaxation import arm_prices, relax, typical_play
+from planning.ilp.formulation import whole, whole_nonzeros
 from planning.ilp.frame import Frame
 from planning.ilp.highs import Aim
 from planning.ilp.meter import root_work
@@ -19,7 +19,7 @@ from planning.model.method import (
     LONG_RUN,
     Task,
 )
-from planning.model.result import OPTIMAL_GAP
+from planning.model.result import OPTIMAL_GAP, meets
 from planning.model.schedule import Schedule
 from planning.search.scoring import score
 from planning.states.values import best_delays, pass_cost, surplus_and_plays
@@ -28,18 +28,25 @@ from planning.states.values import best_delays, pass_cost, surplus_and_plays
 _LONGEST, _MOST_NONZEROS = 200, 100_000
 #: The work of a slice, and of the first try at one period.
 _SLICE_WORK, _FIRST_TRY = 0.1, 0.08
+#: Few other steps find cycles under quotas, so periods up to this are then tried unasked.
+_UNDER_QUOTAS = 60
 _CEILING_NS = 100_000
 
 
 def _ceiling(task: Task, period: int) -> float:
     """The relaxation, less the surplus that each arm loses when its plays must fit this period."""
     lp, prices, curves = relax(task), arm_prices(task), task.problem.curves()
-    if lp.certificate is None:  # Its prices alone do not prove it.
+    if lp.certificate is None or task.problem.quotas:  # Its prices by arm alone do not prove it.
         return lp.value
     just_played = curves._replace(start=np.ones_like(curves.start))
     task.clock.count(_CEILING_NS + pass_cost(curves, period))
     fitted = surplus_and_plays(just_played, prices[:, None], period)[0] / period
     return lp.value - float(best_delays(curves, prices)[1].sum()) + fitted
+
+
+def _under_all(task: Task) -> float:
+    """Less than any cycle earns."""
+    return 2 * float(task.problem.curves().pay.min(axis=1).clip(max=0).sum()) - typical_play(task)
 
 
 class Periods(Step):
@@ -55,16 +62,16 @@ class Periods(Step):
         self._covers_all = False
 
     def _plan(self, task: Task) -> dict[int, float]:
-        curves, longest = task.problem.curves(), task.max_period or 0
-        small = count_nonzeros(curves, task.problem.size, 1) <= _MOST_NONZEROS
+        count, longest = partial(whole_nonzeros, task.problem, cyclic=True), task.max_period or _UNDER_QUOTAS
+        small = count(task.problem.size, 1) <= _MOST_NONZEROS
         entries = len(rules_of(task).block.entries) if small else _MOST_NONZEROS
-        sizes = {p: count_nonzeros(curves, entries, p) for p in range(1, min(longest, _LONGEST) * small + 1)}
+        sizes = {p: count(entries, p) for p in range(1, min(longest, _LONGEST) * small + 1)}
         tries = {p: max(_FIRST_TRY, root_work(size)) for p, size in sizes.items() if size <= _MOST_NONZEROS}
-        self._covers_all = len(tries) == longest
+        self._covers_all = len(tries) == task.max_period
         return tries
 
     def next_slice(self, best: Best) -> Slice | None:
-        if best.task.max_period is None:
+        if best.task.max_period is None and not best.task.problem.quotas:
             return None
         if self._open is None:
             self._open = self._plan(best.task)
@@ -75,7 +82,8 @@ class Periods(Step):
         pending, value, found, settled = self._open or {}, best.value, list[Schedule](), False
         self._rules = self._rules or rules_of(task)
         while pending and not task.clock.expired:
-            period, floor = min(pending, key=pending.__getitem__), value * (1 + OPTIMAL_GAP / 10)
+            period = min(pending, key=pending.__getitem__)
+            floor = value + abs(value) * OPTIMAL_GAP / 10 if value > -math.inf else _under_all(task)
             if _ceiling(task, period) <= floor:
                 del pending[period]
                 continue
@@ -87,10 +95,11 @@ class Periods(Step):
             value = max([value, *(score(task, cycle) for cycle in solved.schedules)])
             pending[period] *= GROWTH
             if solved.finished:
-                self._covers_all &= solved.bound <= value * period * (1 + OPTIMAL_GAP)
+                self._covers_all &= meets(max(value, floor), solved.bound / period)
                 settled = bool(pending.pop(period))
         complete = self._covers_all and not pending
-        note = f"no cycle of at most {task.max_period} rounds earns more, but a longer one may"
+        does = "earns more" if value > -math.inf else "meets the quotas"
+        note = f"no cycle of at most {task.max_period} rounds {does}, but a longer one may"
         better = [cycle for cycle in found if score(task, cycle) > best.value]
         return Found(
             better, advanced=settled and self._covers_all, complete=complete, note=note if complete else None

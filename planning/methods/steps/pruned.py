@@ -7,7 +7,7 @@ from planning.bounds.whole import whole_group
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
 from planning.model.limits import MAX_LISTED_SETS
-from planning.model.method import FIXED, HORIZON, Task
+from planning.model.method import FIXED, HORIZON, NO_QUOTAS, Task
 from planning.runtime.clock import SECOND
 from planning.states.pruned import PrunedSearch
 from planning.states.space import MAX_ARMS, Space, useful_arms
@@ -22,7 +22,7 @@ _TARGETS = (0.1, 0.25, 0.5, 0.75, 1.0)
 class Pruned(Step):
     """Aims at falling targets. Each miss proves a lower bound, and the first hit is the optimum."""
 
-    name, needs, first, proves, hungry, anytime = "exact", (FIXED, HORIZON), 0.06, True, True, True
+    name, needs, first, proves, hungry, anytime = "exact", (FIXED, HORIZON, NO_QUOTAS), 0.06, True, True, True
 
     def __init__(self) -> None:
         super().__init__()

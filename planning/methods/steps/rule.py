@@ -18,7 +18,7 @@ class Rule(Step):
     def next_slice(self, best: Best) -> Slice | None:
         problem = best.task.problem
         work = (best.task.horizon or CUT_PERIOD) * problem.size * choice_cost(problem) / SECOND
-        return None if self.turn else Slice(work, work)
+        return None if self.turn or self._method.refuses(problem, best.task.horizon) else Slice(work, work)
 
     def run(self, task: Task, best: Best, work: float) -> Found:
         found = self._method.run(task)

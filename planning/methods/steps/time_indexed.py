@@ -5,7 +5,7 @@ from functools import partial
 
 from planning.bounds.time_indexed import NAME, TimeIndexedLp
 from planning.ilp.first_order import step_cost
-from planning.ilp.formulation import MAX_NONZEROS, count_nonzeros, most_nonzeros
+from planning.ilp.formulation import MAX_NONZEROS, most_nonzeros, whole_nonzeros
 from planning.ilp.rules import rules_of
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
@@ -35,12 +35,12 @@ class TimeIndexed(Step):
     def next_slice(self, best: Best) -> Slice | None:
         task = best.task
         if not self._nonzeros:  # A round's rows are listed only if the rest leaves room for them.
-            count = partial(count_nonzeros, task.problem.curves(), length=task.horizon or 0)
+            count = partial(whole_nonzeros, task.problem, length=task.horizon or 0)
             small = count(task.problem.size) <= MAX_NONZEROS
             self._nonzeros = count(len(rules_of(task).block.entries) if small else task.problem.size)
         if best.tight or self._done or self._nonzeros > most_nonzeros(task.memory_limit, _ENTRY_BYTES):
             return None
-        if self._moved < _SETTLED * (best.bound.value - best.value):
+        if self._moved < _SETTLED * best.room:
             return None
         least = _LEAST_STEPS * step_cost(self._nonzeros) / SECOND
         return Slice(least, max(least, self.first, 2 * self.last))

@@ -18,10 +18,10 @@ def chances(law: DelayLaw) -> list[tuple[int, Fraction]]:
     return [(delay, decimal(p) / total) for delay, p in zip(law.values, law.probabilities, strict=True)]
 
 
-def _most_plays(law: DelayLaw, horizon: int | None) -> Fraction | int:
-    """In expectation: in all over a horizon, else per round."""
+def _most_plays(law: DelayLaw, wait: int, horizon: int | None) -> Fraction | int:
+    """In expectation: in all over a horizon, else per round. The history blocks the first `wait` rounds."""
     if len(law.values) == 1:
-        return divided(horizon, law.values[0]) if horizon else Fraction(1, law.values[0])
+        return divided(max(0, horizon - wait), law.values[0]) if horizon else Fraction(1, law.values[0])
     delays = chances(law)
     if horizon is None:
         return 1 / sum((delay * p for delay, p in delays), Fraction())
@@ -38,12 +38,12 @@ def _at_steady_prices(
     problem: Problem, horizon: int | None, arms: list[int], curves: Curves, net: Wholes
 ) -> int:
     if problem.blocks:
-        laws = [problem.law(arm) for arm in arms]
-        plays = {law: _most_plays(law, horizon) for law in set(laws)}
+        laws = list(zip(map(problem.law, arms), (curves.first - curves.start).tolist(), strict=True))
+        plays = {law: _most_plays(*law, horizon) for law in set(laws)}
         return sum(divided(max(0, gain) * plays[law], 1) for gain, law in zip(net[:, 0], laws, strict=True))
     # A play at age τ takes up τ rounds, of which an arm has the horizon and what it brings with it.
     rates = divided(net, np.arange(1, net.shape[1] + 1).astype(object)).max(axis=1, initial=0)
-    return int((rates * ((horizon + curves.start - 1).astype(object) if horizon else 1)).sum())
+    return int((rates * ((curves.start.astype(object) + horizon - 1) if horizon else 1)).sum())
 
 
 def _at_timed_prices(curves: Curves, pay: Wholes, prices: Wholes) -> int:

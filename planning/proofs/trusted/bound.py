@@ -1,8 +1,9 @@
 """The bound that a certificate proves.
 
-Any schedule's reward is split among three kinds of earner, so that their earnings add up to at least it:
+Any schedule's reward is split among four kinds of earner, so that their earnings add up to at least it:
 
 - each round collects a price from every arm that it plays, and what the groups leave of the set function;
+- each quota collects a price from every play that it counts;
 - each group gets what the certificate gives it for the plays of its arms;
 - each arm keeps the rest of its payoffs.
 
@@ -23,6 +24,7 @@ from planning.proofs.trusted.functions import Part, parts_of
 from planning.proofs.trusted.graphs import Edges, best_cycle, best_path, best_path_over
 from planning.proofs.trusted.numbers import ONE, Grid, Wholes, portion, wholes
 from planning.proofs.trusted.policies import best_policy
+from planning.proofs.trusted.quotas import charges_and_rent
 from planning.proofs.trusted.rounds import feasible_sets, heaviest_set
 from planning.proofs.trusted.states import Earnings, Game
 
@@ -43,6 +45,11 @@ class _Proof:
         self.problem, self.horizon, self.certificate, self.hints = problem, horizon, certificate, hints
         self.grid, self.pay = Grid(certificate.claimed), problem.curves().pay
         self.prices, self.parts = self.grid.up(certificate.prices), parts_of(problem.function, self.grid)
+        #: What a play pays to its round and its quotas, and what the quotas collect.
+        self.paid, self.quota_rent = self.prices, 0
+        if certificate.quotas:
+            charges, self.quota_rent = charges_and_rent(problem, horizon, certificate.quotas, self.grid)
+            self.paid = self.prices + charges
         #: The fraction of the whole function, and of each of its parts, that no group takes.
         self.whole_left = ONE - ONE * sum(group.parts is None for group in certificate.groups)
         self.left = [
@@ -64,7 +71,7 @@ class _Proof:
 
     def _portion(self, arms: list[int], fractions: Wholes, shares: Wholes) -> tuple[Wholes, Wholes]:
         """So much of these arms' payoffs by age, plus the shares; and as much of their prices by round."""
-        prices = self.prices if len(self.prices) == 1 else self.prices[arms]
+        prices = self.paid if len(self.paid) == 1 else self.paid[arms]
         pay = portion(self.grid.up(self.pay[arms]), fractions[:, None]) + shares[:, None]
         return pay, prices if np.all(fractions == ONE) else -portion(-prices, fractions[:, None])
 
@@ -126,17 +133,18 @@ class _Proof:
         require(fractions.min() >= 0, "groups that take no more of an arm's payoff than it has")
         # An arm earns nothing if it never pays more than its price, or can never be played.
         hopeful = (self.pay.max(axis=1) > self.certificate.prices.min(axis=1)) | (shares > 0)
-        arms = np.flatnonzero(hopeful).tolist()
+        arms = np.flatnonzero(hopeful | np.any(self.paid < self.prices, axis=1)).tolist()
         arms = [arm for arm in arms if not constraint.hereditary or constraint.feasible([arm])]
         pay, prices = self._portion(arms, fractions[arms], shares[arms])
-        return best_alone(problem, self.horizon, arms, pay, prices, self.certificate.timed)
+        timed = self.certificate.timed or any(price.end for price in self.certificate.quotas)
+        return best_alone(problem, self.horizon, arms, pay, prices, timed)
 
 
 def proved_bound(problem: Problem, horizon: int | None, given: Mapping[str, Any], hints: Hints) -> Fraction:
     """Whatever the certificate claims. Raises CertificateError if it is malformed, or OutOfReachError."""
     certificate = read_certificate(problem, horizon, given)
     proof = _Proof(problem, None if certificate.long_run else horizon, certificate, hints)
-    total = proof.rounds() + proof.arms() + sum(map(proof.group, certificate.groups))
+    total = proof.rounds() + proof.quota_rent + proof.arms() + sum(map(proof.group, certificate.groups))
     if certificate.long_run and horizon:
         # Idle rounds close a schedule into a cycle. Only an arm's first play can then earn less than it did.
         curves = problem.curves()

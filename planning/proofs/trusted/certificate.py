@@ -31,6 +31,14 @@ class Group(NamedTuple):
     pruning: tuple[Table, float] | None
 
 
+class QuotaPrice(NamedTuple):
+    """A price on the plays that a quota counts up to round `end`; or if that is 0, on all its arms' plays."""
+
+    quota: int
+    end: int
+    price: float
+
+
 class Certificate(NamedTuple):
     claimed: float
     #: A row for each arm or one for all; a column for each round if they are `timed`, else one for all.
@@ -41,6 +49,7 @@ class Certificate(NamedTuple):
     groups: list[Group]
     #: It bounds the long run, and the horizon through that.
     long_run: bool
+    quotas: list[QuotaPrice]
 
 
 def require(holds: object, needs: str) -> None:
@@ -90,6 +99,25 @@ def _group(problem: Problem, horizon: int | None, given: Any) -> Group:
     return Group(arms, fractions, shares, None if parts == "all" else parts, pruning)
 
 
+def _quota_prices(problem: Problem, horizon: int | None, given: Any) -> list[QuotaPrice]:
+    require(
+        isinstance(given, list) and all(isinstance(own, Mapping) for own in given), "a list of quotas' prices"
+    )
+    found = []
+    for own in given:
+        quota, windows = own.get("quota"), own.get("windows", [])
+        require(type(quota) is int and 0 <= quota < len(problem.quotas), "the quotas that it was made for")
+        require(isinstance(windows, list), "a list of a quota's windows")
+        for end, price in (
+            numbers(pair, "a last round and a price for each window", (2,)) for pair in windows
+        ):
+            require(end % 1 == 0 and 1 <= end <= (horizon or 0), "windows that end within the horizon")
+            found.append(QuotaPrice(quota, int(end), float(price)))
+        if "price" in own:
+            found.append(QuotaPrice(quota, 0, float(numbers(own["price"], "a finite price for a quota", ()))))
+    return found
+
+
 def read_certificate(problem: Problem, horizon: int | None, given: Mapping[str, Any]) -> Certificate:
     long_run, size, kind = given.get("long_run", False), problem.size, given.get("type")
     require(type(long_run) is bool and not (long_run and problem.random), "long_run to be true or false")
@@ -119,6 +147,8 @@ def read_certificate(problem: Problem, horizon: int | None, given: Mapping[str, 
             name: numbers(x, "a level for each part", (), each) + np.zeros(each) for name, x in levels.items()
         }
         require(all(own.min() >= 0 for own in levels.values()), "levels ≥ 0")
+    quotas = _quota_prices(problem, horizon, given.get("quotas", []))
+    require(not (quotas and long_run), "no prices on quotas where the long run stands for a horizon")
     claimed = float(numbers(given.get("bound", 1), "a finite bound", ()))
     return Certificate(
         claimed,
@@ -127,4 +157,5 @@ def read_certificate(problem: Problem, horizon: int | None, given: Mapping[str, 
         levels,
         [_group(problem, horizon, group) for group in groups],
         long_run,
+        quotas,
     )

@@ -9,7 +9,7 @@ import numpy as np
 from planning.proofs.trusted.numbers import OutOfReachError
 from planning.proofs.trusted.states import Game, Ints
 
-_FEW_STATES, _MOST_EDGES, _MOST_VISITS = 20_000, 40_000_000, 20_000_000_000
+_FEW_STATES, _MOST_LAYERS, _MOST_EDGES, _MOST_VISITS = 20_000, 40_000, 40_000_000, 20_000_000_000
 
 
 class Edges(NamedTuple):
@@ -24,7 +24,7 @@ class Edges(NamedTuple):
 def _graph(game: Game) -> tuple[Edges, int]:
     """A set of states that holds the start and that no move leaves, with the start's number."""
     new = game.start[None]
-    if math.prod(game.cap.tolist()) <= _FEW_STATES:
+    if math.prod(game.cap.tolist()) <= max(_FEW_STATES, game.cap.max()):
         new = np.indices(game.cap.tolist()).reshape(len(game.cap), -1).T + 1
     layers, known, edges, count = [], game.keys(new[:0]), [], 0
     while len(new):
@@ -38,7 +38,7 @@ def _graph(game: Game) -> tuple[Edges, int]:
             distinct, where = np.unique(keys, return_index=True)
             unseen = known[np.minimum(np.searchsorted(known, distinct), len(known) - 1)] != distinct
             reached.append(following[where[unseen]])
-            if (count := count + len(moves)) > _MOST_EDGES:
+            if (count := count + len(moves)) > _MOST_EDGES or len(layers) > _MOST_LAYERS:
                 raise OutOfReachError
         new = np.concatenate(reached)
         new = new[np.unique(game.keys(new), return_index=True)[1]]

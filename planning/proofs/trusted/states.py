@@ -31,7 +31,10 @@ class Game:
 
     def __init__(self, problem: Problem, horizon: int | None, earnings: Earnings) -> None:
         curves, size = problem.curves().take(np.array(earnings.arms)), len(earnings.arms)
-        cut = np.maximum(curves.first - horizon, 0) if horizon else 0  # No delay matters past the horizon.
+        # A delay is cut down to what blocks the rest of the horizon, or all of it if the history does.
+        cut = (
+            np.maximum(curves.first - horizon - (curves.first - curves.start >= horizon), 0) if horizon else 0
+        )
         self.first, self.cap = curves.first - cut, curves.cap - cut
         self.start = np.maximum(curves.start - cut, 1) if horizon else self.cap
         if size > _MOST_ARMS or self.cap.max() > _MOST_AGE:

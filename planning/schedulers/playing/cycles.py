@@ -1,4 +1,4 @@
-"""Turning a path of rounds into a cycle that is feasible across its own wrap-around."""
+"""Turning a path of rounds into a cycle that is feasible across its own wrap-around, and back."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,26 +8,43 @@ from planning.model.method import Task
 from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from planning.states.values import best_delays, long_run_worth
-from relaxations.arrays import Floats, Ints
+from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import kernel
 
 #: To table one arm's age and worth in one round.
 _CELL_NS = 40
 
 
+def _without(problem: Problem, path: Schedule, dropped: Bools) -> Schedule:
+    times = path.times
+    if not problem.constraint.hereditary:
+        dropped = np.isin(times, times[dropped])
+    return Schedule(len(path), times[~dropped], path.arms[~dropped])
+
+
 def repaired(problem: Problem, path: Schedule) -> Schedule:
-    """A feasible path as a feasible cycle: an arm's last play goes if it comes too close to its first."""
+    """A feasible path as a feasible cycle: an arm's last play goes if it comes too close to its first.
+
+    So does a play for which a quota has no room. A quota's least may then be missed.
+    """
     times, curves, since = path.times, problem.curves(), gaps(path, cyclic=True)
     clashing = path.arms[since < curves.first[path.arms]]
     last = np.full(problem.size, -1)
     np.maximum.at(last, path.arms, times)
     dropped = np.isin(path.arms, clashing) & (times == last[path.arms])
-    if not problem.blocks and problem.constraint.hereditary and problem.rising:
+    if not problem.blocks and problem.constraint.hereditary and problem.rising and not problem.quotas:
         # A play at a loss goes too: that only lengthens the other rests.
         dropped = curves.pay[path.arms, np.minimum(since, curves.cap[path.arms]) - 1] < 0
-    if not problem.constraint.hereditary:
-        dropped = np.isin(times, times[dropped])
-    return Schedule(len(path), times[~dropped], path.arms[~dropped])
+    cycle = _without(problem, path, dropped)
+    return (
+        _without(problem, cycle, problem._calendar.surplus(cycle, cyclic=True)) if problem.quotas else cycle
+    )
+
+
+def laid_out(problem: Problem, cycle: Schedule, horizon: int) -> Schedule:
+    """A cycle, repeated over a horizon, without the plays that the history blocks."""
+    path, curves = cycle.repeated(horizon), problem.curves()
+    return _without(problem, path, path.times < (curves.first - curves.start)[path.arms])
 
 
 @kernel

@@ -14,6 +14,7 @@ from planning.model.schedule import Schedule
 from planning.runtime.stream import hash_keys
 from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
 from planning.schedulers.playing.cycles import promising_stretches, repaired
+from planning.schedulers.playing.rationed import roll_rationed
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import kernel
 
@@ -76,20 +77,26 @@ class Rule:
 
 
 def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Schedule:
-    """The rule's first rounds. `states` receives a hash of the ages in each."""
+    """The rule's first rounds. `states` receives a hash of the ages in each.
+
+    Under quotas it passes no most, but may fall short of a least.
+    """
     problem, clock = task.problem, task.clock
     curves, keys, table = (
         problem.curves(),
         hash_keys(problem.size),
         np.array(rule.table, np.float64, order="C"),
     )
+    hashes = np.zeros(0, np.int64) if states is None else states
+    if problem.quotas:
+        assert rule.offers is None
+        return roll_rationed(task, table, rounds, hashes)
     offers = rule.offers or Schedule(1, np.zeros(problem.size), np.arange(problem.size))
     starts, offered, ready = offers.starts.copy(), offers.arms.copy(), curves.first - curves.start
     enough = problem.size
     if problem.k and problem.additive and table.shape[1] == 1:  # The best k are the first k, in this order.
         enough, offered = problem.k, offered[np.lexsort((-table[offered, 0], offers.times))]
     buffer, pieces, total = np.empty((2 * problem.size + (1 << 15), 2), np.int64), [], 0
-    hashes = np.zeros(0, np.int64) if states is None else states
     t, step = 0, max(1, int(2e8 / (problem.size * problem.constraint.cost)))
     with chooser(problem, marginals=rule.marginals) as how:
         while t < rounds:
@@ -127,7 +134,8 @@ def cut(task: Task, path: Schedule) -> Outcome:
         early = path.window(0, min(len(path), 1000))
         stretches += [s for _, s in promising_stretches(task, early, np.zeros(problem.size), length, 1e7)[:4]]
     cycles = [repaired(problem, stretch) for stretch in stretches] + [Schedule(1, [], [])]
-    best = max(cycles, key=lambda cycle: evaluate(problem, cycle, cyclic=True))
+    free, allows = problem.replace(quotas=()), problem._calendar.allows
+    best = max(cycles, key=lambda c: (allows(c, cyclic=True), evaluate(free, c, cyclic=True)))
     note = f"the method's own cycle is too long, so {len(best):,} of its rounds were closed into one"
     return Outcome(best, cut_at=length, notes=(note,))
 

@@ -11,7 +11,7 @@ from planning.bounds.relaxation import arm_prices
 from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
 from planning.model.schedule import Schedule
-from planning.schedulers.playing.cycles import promising_stretches, repaired
+from planning.schedulers.playing.cycles import laid_out, promising_stretches, repaired
 from planning.search.beam.guide import Guide
 from planning.search.scoring import score
 from relaxations.arrays import Floats
@@ -106,7 +106,8 @@ def beam_paths(
     horizon, guide = task.horizon or 0, _guide(task, style, trial)
     if horizon > _REPEAT_FROM:
         cycles = beam_cycles(as_long_run(task, horizon // 2), style, nanoseconds, trial)
-        return [_fitted(guide, _LAST_SEAMS * nanoseconds, c.repeated(horizon), (0, 1)) for c in cycles[-1:]]
+        paths = [laid_out(task.problem, cycle, horizon) for cycle in cycles[-1:]]
+        return [_fitted(guide, _LAST_SEAMS * nanoseconds, path, (0, 1)) for path in paths]
     if horizon * guide.cost > 2 * nanoseconds:
         return []
     if horizon <= min(10 * guide.span + 20, guide.longest_window):

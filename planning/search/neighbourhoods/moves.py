@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from planning.bounds.quotas import steady_charges
 from planning.bounds.relaxation import arm_prices, relax
 from planning.bounds.time_indexed import Cells
 from planning.ilp.formulation import count_nonzeros, time_indexed
@@ -24,6 +25,8 @@ _OUTSIDERS = 0.25
 _WHOLE_CYCLE = 2
 #: A program is not built if it would hold more coefficients than this, for each unit of work allowed.
 _NONZEROS_PER_WORK = 1e6
+#: To count one play of the schedule towards its quotas.
+_PLAY_NS = 300
 
 
 def _competing_first(block: Block, arms: Ints, rng: Generator) -> Ints:
@@ -45,7 +48,8 @@ def ground_of(task: Task, schedule: Schedule, block: Block, cells: Cells | None,
     if cells:
         inside |= cells.plays.max(axis=1) > 0.02
     # The likeliest outsiders are those that lose least at the relaxation's prices.
-    losses = (arm_prices(task) - problem.curves().pay.max(axis=1)) * rng.lognormal(size=problem.size)
+    paid = arm_prices(task) + steady_charges(task).plays
+    losses = (paid - problem.curves().pay.max(axis=1)) * rng.lognormal(size=problem.size)
     count = int((1 + _OUTSIDERS) * inside.sum()) + 2
     arms = np.lexsort((rng.random(problem.size), losses, ~inside))[:count]
     rest = max(2, round(len(schedule) * np.count_nonzero(plays) / max(1, plays.sum())))
@@ -55,23 +59,36 @@ def ground_of(task: Task, schedule: Schedule, block: Block, cells: Cells | None,
 
 
 def replanned(
-    task: Task, rules: Rules, schedule: Schedule, patch: Patch, hopeful: Bools | None, work: float
+    task: Task,
+    rules: Rules,
+    schedule: Schedule,
+    patch: Patch,
+    hopeful: Bools | None,
+    work: float,
+    penalty: float | None = None,
 ) -> Solved:
-    """The schedule with the patch planned again. Only `hopeful` cells of the horizon may gain a play."""
+    """The schedule with the patch planned again. Only `hopeful` cells of the horizon may gain a play.
+
+    With a `penalty`, quotas may fall short of their least, at that loss for each play.
+    """
     problem, cyclic, length = task.problem, task.horizon is None, patch.free.shape[1]
     wraps = cyclic and len(schedule) <= _WHOLE_CYCLE * length
     window = Window(problem, schedule, patch.start, len(schedule) if wraps else length, cyclic=cyclic)
     inside = window.inside
     arms = np.union1d(patch.arms, inside.arms)
     curves, waits = window.ends(arms, problem.curves().take(arms))
-    if count_nonzeros(curves, len(rules.block.entries), length) > _NONZEROS_PER_WORK * work:
-        return Solved([], np.inf, False, rules)
+    quotas = problem._calendar.nonzeros(len(inside), arms, cyclic=True) if problem.quotas else 0
+    if count_nonzeros(curves, len(rules.block.entries), length) + quotas > _NONZEROS_PER_WORK * work:
+        return Solved([], np.inf, False, rules, ran=False)
     free = np.zeros((len(arms), len(inside)), np.bool_)
     frame = Frame(arms, curves, wraps, free, free, waits)
     played = frame.cells(inside)
     free[np.searchsorted(arms, patch.arms), :length] = patch.free
     if hopeful is not None:
         free &= hopeful[arms, patch.start : patch.start + length] | played
-    frame = frame._replace(free=free | (played & patch.loose), played=played)
+    frame = frame._replace(free=free | (played & patch.loose), played=played, penalty=penalty)
+    if problem.quotas:
+        task.clock.count(_PLAY_NS * len(schedule.arms))
+        frame = frame.under_quotas(problem, window.start, window.outside, cyclic=cyclic)
     solved = solve(task, rules, partial(time_indexed, frame=frame), work, inside, Aim(hasty=True))
     return solved._replace(schedules=list(map(window.filled, solved.schedules)))

@@ -18,10 +18,15 @@ from planning.runtime.stream import Stream, new_stream, uniform
 from planning.schedulers.playing.choice import Chooser, choose, chooser
 from planning.search.one_arm.rounds import revise
 from planning.search.one_arm.spacing import best_rounds
+from planning.search.one_arm.tolls import Tolls, all_met, count_play, move_prices, new_tolls, toll
 from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import kernel
 
 _PRICE_STEP, _NOISE = 0.2, 0.4
+#: Under quotas, a wanted play counts for at least this share of the penalty.
+_OWED = 1e-3
+#: One entry of a quota's row.
+_ENTRY_NS = 3
 #: The range from which a run draws its first penalty, and its last, as shares of a typical play's value.
 _FIRST_PENALTIES, _LAST_PENALTY = (0.008, 0.06), 0.35
 #: Runs grow as the root of the work, from this many sweeps. So do their number.
@@ -41,6 +46,7 @@ def _agree(
     curves: Curves,
     how: Chooser,
     prices: Floats,
+    tolls: Tolls,
     penalties: Floats,
     cyclic: bool,
     stream: Stream,
@@ -54,7 +60,7 @@ def _agree(
     earned, bonus, work = np.zeros((size, rounds)), np.empty(rounds), np.empty((2, 2 * rounds + 1))
     arms, weights, out = np.empty(size, np.int64), np.empty(size), np.empty(max(size, rounds), np.int64)
     states, members = np.zeros((rounds, len(how.state))), np.zeros((rounds, size + 1), np.int64)
-    record, calm = 0.0, 0
+    record, calm, limited, spare = -np.inf, 0, len(tolls.limits) > 0, np.empty(len(tolls.limits))
     for sweep in range(len(penalties)):
         if flag[0] or calm == _CALM_SWEEPS:
             break
@@ -66,6 +72,11 @@ def _agree(
                 bonus[t] = (
                     penalty * (granted[arm, t] - 0.5 + _NOISE * (uniform(stream, 0) - 0.5)) - prices[arm, t]
                 )
+                if limited:
+                    bonus[t] -= toll(tolls, arm * rounds + t, wanted[arm, t], penalty)
+            for t in range(rounds):
+                if limited and wanted[arm, t]:
+                    count_play(tolls, tolls.excess, arm * rounds + t, -1.0)
                 wanted[arm, t] = kept[arm, t] = False
             count = best_rounds(curves, arm, bonus, cyclic, stream, work, out)
             for j in range(count):
@@ -73,6 +84,9 @@ def _agree(
                 gap = (out[j] - before - 1) % rounds + 1 if cyclic else out[j] - before
                 wanted[arm, out[j]] = True
                 earned[arm, out[j]] = curves.pay[arm, min(gap, curves.cap[arm]) - curves.first[arm]]
+                if limited:
+                    count_play(tolls, tolls.excess, arm * rounds + out[j], 1.0)
+        calm *= move_prices(tolls, _PRICE_STEP * penalty)
         for t in range(rounds):
             for arm in range(size):
                 arms[arm], weights[arm] = arm, prices[arm, t] + penalty * (wanted[arm, t] - 0.5)
@@ -90,17 +104,21 @@ def _agree(
                 prices[arm, t] += _PRICE_STEP * penalty * (int(wanted[arm, t]) - int(granted[arm, t]))
                 calm *= wanted[arm, t] == granted[arm, t]
                 if wanted[arm, t]:
-                    arms[count], weights[count] = arm, earned[arm, t]
+                    # A play that earns nothing is wanted only because a quota owes it.
+                    arms[count], weights[count] = (
+                        arm,
+                        max(earned[arm, t], _OWED * penalty if limited else -np.inf),
+                    )
                     count += 1
             count = choose(how, arms, weights, count, out)
             for j in range(len(how.state)):
                 how.state[j] = 0
             for j in range(count):
                 kept[arms[out[j]], t] = True
-                total += weights[out[j]]
+                total += earned[arms[out[j]], t]
                 if how.function[0]:
                     total += function_step(how.function, how.state, arms[out[j]], ADD)
-        if total > record:
+        if total > record and all_met(tolls, kept, spare):
             record = total
             for arm in range(size):
                 for t in range(rounds):
@@ -117,15 +135,22 @@ def _sweep_cost(task: Task, rounds: int) -> float:
         plays = float(np.sum(np.asarray(relax(task).shares)))
         each += _MARGINALS * problem.function.cost + _PICK_NS * plays
         each += _TESTS * problem.constraint.cost * (problem.k is None)
-    return float(cells * each)
+    entries = problem._calendar.nonzeros(rounds, cyclic=not task.horizon) if problem.quotas else 0
+    return float(cells * each + _ENTRY_NS * entries)
 
 
 def consensus(
-    task: Task, rounds: int, nanoseconds: float, trial: int, prices: Floats | None = None
+    task: Task,
+    rounds: int,
+    nanoseconds: float,
+    trial: int,
+    prices: Floats | None = None,
+    duals: Floats | None = None,
 ) -> Schedule | None:
     """A schedule of this many rounds, or None if the work allows too few sweeps.
 
-    It is a cycle unless the task has a horizon. `prices`, by arm and round, are where the prices start.
+    It is a cycle unless the task has a horizon. The prices start from `prices`, by arm and round, and from
+    `duals` on the quotas' rows.
     """
     problem, clock, cost = task.problem, task.clock, _sweep_cost(task, rounds)
     if (allowed := int(nanoseconds / cost)) < _LEAST_SWEEPS:
@@ -133,12 +158,14 @@ def consensus(
     typical, rng = typical_play(task), np.random.default_rng([task.seed, rounds, trial])
     start = np.zeros((problem.size, rounds)) + (arm_prices(task)[:, None] if prices is None else prices)
     length, done = min(allowed, math.isqrt(allowed * _USUAL_SWEEPS)), np.zeros(1, np.int64)
-    record, best, stream = 0.0, np.zeros(start.shape, np.bool_), new_stream(task.seed, rounds, trial)
+    record, best, stream = -np.inf, np.zeros(start.shape, np.bool_), new_stream(task.seed, rounds, trial)
+    tolls = new_tolls(task, rounds, duals)
     with chooser(problem) as how, clock.counting(lambda: int(done[0]) * cost):
         while done[0] + length / 2 <= allowed and not clock.expired:
             first = math.exp(rng.uniform(*np.log(_FIRST_PENALTIES)))
             penalties, found = typical * np.geomspace(first, _LAST_PENALTY, length), np.zeros_like(best)
-            state = (start.copy(), penalties, task.horizon is None, stream, found, done, clock.flag)
+            fresh = tolls._replace(excess=tolls.excess.copy(), prices=tolls.prices.copy())
+            state = (start.copy(), fresh, penalties, task.horizon is None, stream, found, done, clock.flag)
             if (value := _agree(problem.curves(), how, *state)) > record:
                 record, best = value, found
             done += 1 + int(_RUN_NS / cost)

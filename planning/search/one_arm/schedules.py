@@ -10,6 +10,7 @@ from planning.bounds.relaxation import arm_prices
 from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
 from planning.model.schedule import Schedule
+from planning.schedulers.playing.cycles import laid_out
 from planning.search.scoring import score
 from planning.states.values import best_delays
 from relaxations.arrays import totals_by
@@ -64,9 +65,9 @@ def one_arm_schedules(
     if not task.horizon:
         found = sorted(run(fitting_periods(task), _TRIALS, 0), key=partial(score, task))
         return found + run([len(cycle) for cycle in found[-1:]], _FINAL, 1)
-    if task.horizon <= _REPEAT_FROM:
+    if task.horizon <= _REPEAT_FROM or task.problem.quotas:
         return run([task.horizon], 1, 0)
     direct = run([task.horizon], 1 - _REPEATED, 0)
     long_run = as_long_run(task)
     cycles = one_arm_schedules(long_run, search, nanoseconds * (_REPEATED if direct else 1), trial)
-    return [cycle.repeated(task.horizon) for cycle in cycles[-2:]] + direct
+    return [laid_out(task.problem, cycle, task.horizon) for cycle in cycles[-2:]] + direct

@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 import planning
 from planning.bounds.long_run import from_long_run
+from planning.bounds.relaxation import at_quota_prices
 from planning.bounds.welfare import compact_bound, cp_bound, tangent_bound
 from planning.files.instances import from_dict
 from planning.model.method import Task
@@ -26,8 +27,8 @@ def test_the_hull_lp_equals_the_lp_over_all_feasible_sets(tag):
 def test_the_weaker_welfare_bounds_lie_above_cp(tag):
     for seed, rule in enumerate(["at_most", "graphic", "knapsack"]):
         task = Task(from_dict(cases.instance(seed, tag, rule, arms=6)), 5)
-        cp = cp_bound(task).value
-        assert min(compact_bound(task).value, tangent_bound(task).value) >= cp - 1e-9
+        cp, *weaker = (at_quota_prices(own, task).value for own in (cp_bound, compact_bound, tangent_bound))
+        assert min(weaker) >= cp - 1e-9
 
 
 def test_cp_by_a_solver_equals_cp_by_enumeration(monkeypatch):

@@ -1,0 +1,47 @@
+"""The problem that a command's file and options describe."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from planning.cli.console import note
+from planning.files.access import adjusted, problem_in
+from planning.files.calendar_columns import parse_separations
+from planning.files.results import read_claims
+from planning.files.source import naming, read_bytes
+from planning.files.tables import parse_columns
+from planning.model.problems import Problem
+from relaxations.arrays import InputError
+
+
+class Inputs(NamedTuple):
+    """A command's file, and the options that say how to read it."""
+
+    file: str
+    k: int | None
+    start: str | None
+    columns: str | None
+    separate: list[str] | None
+    after: str | None
+
+    def read(
+        self, horizon: int | None, result: Mapping[str, Any] | None = None
+    ) -> tuple[Problem, int | None]:
+        """The problem and the horizon. What a table leaves open comes from `result`, or the earlier one."""
+        columns, separate = parse_columns(self.columns), parse_separations(self.separate)
+        with naming(self.file):
+            problem, is_table = problem_in(self.file, read_bytes(self.file), columns, separate)
+        earlier = read_claims(self.after) if self.after else {}
+        settings = (result or earlier) if is_table else {}
+        k = settings.get("k") if self.k is None else self.k
+        start = self.start or (settings.get("start") if result or not problem.blocks else None)
+        if not result and self.k is None and k not in (None, problem.k):
+            note(f"-k {k} is taken from {self.after}")
+        with naming(self.file):
+            problem = adjusted(problem, k, start)
+        if not self.after:
+            return problem, horizon
+        with naming(self.after):
+            problem = problem.after(earlier)
+            if horizon is None and "horizon" in earlier and earlier["horizon"] is None:
+                raise InputError("this is a cycle, and what follows it needs a length; give --horizon")
+        return problem, len(earlier["schedule"]) if horizon is None else horizon

@@ -1,0 +1,144 @@
+"""The columns of a table that give a history and quotas."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+from planning.files.cells import Numbers, name_in
+from planning.files.grids import Cell, is_blank
+from planning.files.tables import Table
+from planning.model.limits import MAX_DELAY, MAX_HORIZON, MAX_QUOTA_ENTRIES, MAX_WINDOW
+from planning.model.problems import Problem
+from planning.model.quotas import Quota
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+#: For each column of groups, the rounds in which a group gets one play.
+Separations: TypeAlias = Mapping[str, int] | None
+_STRETCH = re.compile(r"([0-9]{1,9})(?:(?:[-–—−]|to|\.\.)([0-9]{1,9}))?")
+
+
+def parse_separations(pairs: list[str] | None) -> dict[str, int]:
+    """`--separate artist=20` options as a mapping."""
+    found: dict[str, int] = {}
+    for pair in pairs or ():
+        column, _, rounds = (part.strip() for part in pair.rpartition("="))
+        if not (column and re.fullmatch("[0-9]{1,20}", rounds)):
+            raise InputError(
+                f"--separate is {pair!r}; write a column and a number of rounds, as in artist=20"
+            )
+        found[column] = max(int(rounds), found.get(column, 0))
+    return found
+
+
+def _count(least: int, most: int) -> Callable[[Numbers, Cell], int]:
+    def read(numbers: Numbers, cell: Cell) -> int:
+        try:
+            return whole(numbers.read(cell), "", least, most)
+        except ValueError:
+            raise ValueError(f"a whole number from {least} to {most:,}") from None
+
+    return read
+
+
+def _rounds(_: Numbers, cell: Cell) -> tuple[range, ...]:
+    """Ranges, not yet laid out, as one could be huge."""
+    text = re.sub(r"\s*([-–—−]|to|\.\.)\s*", r"\1", " ".join(name_in(cell).casefold().split()))
+    matches = [_STRETCH.fullmatch(part) for part in re.split(r"[,; ]+", text) if part]
+    ends = [(int(match[1]), int(match[2] or match[1])) for match in matches if match]
+    if len(ends) < len(matches) or not all(1 <= first <= last <= MAX_HORIZON for first, last in ends):
+        raise ValueError("a list of rounds, such as 3, 8-12")
+    return tuple(range(first, last + 1) for first, last in ends)
+
+
+_READERS: dict[str, Callable[[Numbers, Cell], Any]] = {
+    "last played": _count(1, MAX_DELAY),
+    "least plays": _count(0, MAX_WINDOW),
+    "most plays": _count(0, MAX_WINDOW),
+    "longest gap": _count(1, MAX_WINDOW),
+    "away": _rounds,
+}
+#: An arm's value in a column, and the row that gives it.
+_Column: TypeAlias = dict[str, tuple[Any, int]]
+
+
+def _by_arm(table: Table, column: int, read: Callable[[Numbers, Cell], Any]) -> _Column:
+    """An arm that has several rows may give its value in any of them."""
+    found: _Column = {}
+    at_name, numbers = table.column("name") or 0, table.numbers([column])
+    for line, cells in table.rows:
+        if is_blank(cell := cells[column]):
+            continue
+        try:
+            value = read(numbers, cell)
+        except ValueError as error:
+            raise InputError(f"row {line} holds {name_in(cell)[:40]!r}, which is not {error}") from None
+        if (earlier := found.setdefault(name_in(cells[at_name]), (value, line)))[0] != value:
+            raise InputError(f"rows {earlier[1]} and {line} give one arm different values")
+    return found
+
+
+def _columns(table: Table, remarks: list[str]) -> Iterator[tuple[str, _Column]]:
+    """A column that does not fit is left unused, unless the user has given it its role."""
+    for role, read in _READERS.items():
+        header = role
+        try:
+            if (column := table.column(role)) is not None:
+                header = name_in(table.header[column])
+                yield role, _by_arm(table, column, read)
+        except InputError as error:
+            if role in table.given:
+                raise InputError(f"the column {header!r}: {error}; correct it") from None
+            remarks.append(f"the column {header!r} is left unused: {error}")
+
+
+def _own_quotas(names: tuple[str, ...], columns: Mapping[str, _Column]) -> Iterator[Quota]:
+    least, most, gaps, away = (columns.get(role, {}) for role in list(_READERS)[1:])
+    if sum(len(stretch) for stretches, _ in away.values() for stretch in stretches) > MAX_QUOTA_ENTRIES:
+        raise InputError(f"over {MAX_QUOTA_ENTRIES:,} rounds away are listed; end them at the horizon")
+    for name in names:
+        (fewest, line), (greatest, other) = least.get(name, (0, 0)), most.get(name, (None, 0))
+        if greatest is not None and fewest > greatest:
+            fault = f"the least plays of {name!r}, {fewest}, are above its most, {greatest}"
+            raise InputError(f"row {line}: {fault}; lower them, or swap the two")
+        if fewest or greatest is not None:
+            yield Quota([name], at_least=fewest, at_most=greatest, name=f"the plays in row {line or other}")
+        if name in gaps:
+            yield Quota(
+                [name], window=gaps[name][0], at_least=1, name=f"the longest gap in row {gaps[name][1]}"
+            )
+        if name in away:
+            rounds = [t for stretch in away[name][0] for t in stretch]
+            yield Quota([name], rounds=rounds, at_most=0, name=f"the rounds away in row {away[name][1]}")
+
+
+def _separating(table: Table, header: str, window: int) -> Iterator[Quota]:
+    """Values that differ only in case or spacing are one group. An empty cell is in none."""
+    column, groups = table.headed(header), dict[str, tuple[str, list[str]]]()
+    width, at_name = (
+        whole(window, f"the separation of {header!r}", most=MAX_WINDOW),
+        table.column("name") or 0,
+    )
+    for _, cells in table.rows:
+        if value := " ".join(name_in(cells[column]).split()):
+            groups.setdefault(value.casefold(), (value, []))[1].append(name_in(cells[at_name]))
+    for value, names in groups.values():
+        yield Quota(names, window=width, at_most=1, name=f"{name_in(table.header[column])} {value!r}")
+
+
+def with_calendar(problem: Problem, table: Table, separate: Separations) -> Problem:
+    """The table's problem, with the history and the quotas that its other columns give."""
+    if not isinstance(separate, Mapping | None):
+        raise InputError(f"separate is {separate!r}; give a column and its rounds, as in {{'artist': 20}}")
+    remarks: list[str] = []
+    columns = dict(_columns(table, remarks))
+    quotas = [
+        quota
+        for header, window in (separate or {}).items()
+        for quota in _separating(table, str(header), window)
+    ]
+    quotas += _own_quotas(problem.names, columns) if columns else ()
+    history = {name: [1 - ago] for name, (ago, _) in columns.get("last played", {}).items()}
+    dated = problem.replace(history=history, quotas=quotas)
+    dated._set(_remarks=tuple(remarks))
+    return dated

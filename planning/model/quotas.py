@@ -1,0 +1,159 @@
+"""A quota as a user states it. `calendar.py` holds what it means."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from typing import Any, Self
+
+from planning.model.fields import arm_position
+from planning.model.limits import MAX_HORIZON, MAX_QUOTA_ENTRIES, MAX_QUOTAS, MAX_WINDOW
+from planning.model.names import some_of, suggestion
+from planning.model.part import Frozen
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+_KEYS = ("arms", "window", "rounds", "at_least", "at_most", "name")
+
+
+def _listed(values: Any, what: str, example: str) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"the {what} are {values!r}; give a list, such as {example}")
+    if isinstance(values, Sized) and len(values) > MAX_QUOTA_ENTRIES:
+        raise InputError(f"over {MAX_QUOTA_ENTRIES:,} {what} are listed; list fewer")
+    return list(values)
+
+
+def _stretches(rounds: Sequence[int]) -> list[str]:
+    """Rising rounds, as in 3, 8-12."""
+    found: list[list[int]] = []
+    for t in rounds:
+        if found and found[-1][1] == t - 1:
+            found[-1][1] = t
+        else:
+            found.append([t, t])
+    return [f"{first}-{last}" if first < last else str(first) for first, last in found]
+
+
+class Quota(Frozen):
+    """A limit on the plays of some arms, counted together. Arms go by name or position.
+
+    It holds in every `window` of consecutive rounds, in the listed `rounds`, or else over the whole
+    horizon. `name` stands for it in messages.
+
+    >>> Quota(["Ballad", "Remix"], window=20, at_most=1)
+    Quota(['Ballad', 'Remix'], window=20, at_most=1)
+    """
+
+    arms: tuple[Any, ...]
+    window: int | None
+    rounds: tuple[int, ...] | None
+    at_least: int
+    at_most: int | None
+    name: str | None
+
+    def __init__(
+        self,
+        arms: Iterable[str | int] | str,
+        *,
+        window: int | None = None,
+        rounds: Iterable[int] | None = None,
+        at_least: int | None = None,
+        at_most: int | None = None,
+        name: str | None = None,
+    ) -> None:
+        members = [arms] if isinstance(arms, str) else _listed(arms, "arms", "['a0', 'a1']")
+        if not members:
+            raise InputError("there are no arms; name at least one")
+        if at_least is None and at_most is None:
+            raise InputError("there is no limit; give at_least, at_most or both")
+        if window is not None and rounds is not None:
+            raise InputError("both a window and rounds are given; keep one, or make two quotas")
+        if not isinstance(name, str | None):
+            raise InputError(f"the name is {name!r}; use text")
+        least = 0 if at_least is None else whole(at_least, "at_least", 0, MAX_WINDOW)
+        most = None if at_most is None else whole(at_most, "at_most", 0, MAX_WINDOW)
+        if most is not None and least > most:
+            raise InputError(f"at_least is {least}, above at_most, which is {most}; lower it, or swap them")
+        if rounds is not None:
+            counts = Counter(
+                whole(t, "a round", most=MAX_HORIZON) for t in _listed(rounds, "rounds", "[6, 7]")
+            )
+            repeated = [t for t, count in counts.items() if count > 1]
+            if repeated and (most or least > 1):  # Otherwise it is all one whether a play counts twice.
+                raise InputError(f"round {repeated[0]} is listed twice; keep one")
+            rounds = tuple(sorted(counts))
+        width = None if window is None else whole(window, "the window", most=MAX_WINDOW)
+        self._set(arms=tuple(members), window=width, rounds=rounds, at_least=least, at_most=most, name=name)
+
+    def on(self, arms: Iterable[int]) -> Self:
+        """The same limit on the arms at these positions."""
+        other = copy.copy(self)
+        other._set(arms=tuple(sorted(set(arms))))
+        return other
+
+    @property
+    def terms(self) -> tuple[Any, ...]:
+        """All that it says but for its arms and name, in a form that sorts."""
+        most = -1 if self.at_most is None else self.at_most
+        return self.window or 0, self.rounds is not None, self.rounds or (), self.at_least, most
+
+    def _settings(self) -> dict[str, Any]:
+        settings = {key: getattr(self, key) for key in _KEYS[1:]}
+        settings["rounds"] = None if self.rounds is None else list(self.rounds)
+        settings["at_least"] = self.at_least or (0 if self.at_most is None else None)
+        return {key: value for key, value in settings.items() if value is not None}
+
+    def to_file(self, names: Sequence[str]) -> dict[str, Any]:
+        """Its entry in an instance file. It must belong to a problem with these arms."""
+        return {"arms": [names[arm] for arm in self.arms], **self._settings()}
+
+    def describe(self, names: Sequence[str]) -> str:
+        """The limit in words. It must belong to a problem with these arms."""
+        least, most = self.at_least, self.at_most
+        if most is None or not least:
+            amount = f"at least {least:,}" if most is None else f"at most {most:,}" if most else "no"
+        else:
+            amount = f"exactly {most:,}" if least == most else f"{least:,} to {most:,}"
+        plays = "play" if (least if most is None else most) <= 1 else "plays"
+        when = (
+            "all" if self.window is None else f"any {self.window:,} rounds" if self.window > 1 else "a round"
+        )
+        if self.rounds is not None:
+            listed = some_of(_stretches(self.rounds) or ["none"], 4)
+            when = f"round{'s' * (len(self.rounds) != 1)} {listed}"
+        arms = some_of([repr(names[arm]) for arm in self.arms[:3]], 3, len(self.arms))
+        return f"{amount} {plays} of {arms} in {when}"
+
+    def __repr__(self) -> str:
+        settings = "".join(f", {key}={value!r}" for key, value in self._settings().items())
+        return f"Quota({list(self.arms)!r}{settings})"
+
+
+Quotas = Iterable[Quota | Mapping[str, Any]]
+
+
+def _as_quota(given: Any) -> Quota:
+    if isinstance(given, Quota):
+        return given
+    if not isinstance(given, Mapping) or "arms" not in given:
+        raise InputError(f"it is {given!r}; give a Quota, such as Quota(['a0'], window=7, at_most=2)")
+    if unknown := [key for key in given if key not in _KEYS]:
+        raise InputError(f"unknown key {unknown[0]!r}; {suggestion(unknown[0], _KEYS)}")
+    return Quota(**given)
+
+
+def checked_quotas(given: Quotas, names: Sequence[str]) -> tuple[Quota, ...]:
+    """Quotas, or their entries in a file, with their arms by position."""
+    listed, found, entries = _listed(given, "quotas", "[Quota(['a0'], at_most=2)]"), [], 0
+    positions = {name: arm for arm, name in enumerate(names)} if listed else {}
+    for number, entry in enumerate(listed, 1):
+        try:
+            quota = _as_quota(entry)
+        except InputError as error:
+            raise InputError(f"quota {number}: {error}") from None
+        found.append(quota.on(arm_position(arm, positions, f"quota {number}") for arm in quota.arms))
+        entries += len(quota.arms) + len(quota.rounds or ())
+        if number > MAX_QUOTAS or entries > MAX_QUOTA_ENTRIES:
+            limits = f"{MAX_QUOTAS:,} quotas, which list {MAX_QUOTA_ENTRIES:,} arms and rounds in all"
+            raise InputError(f"quota {number:,} passes the limit of {limits}; use fewer")
+    return tuple(found)

@@ -1,0 +1,50 @@
+"""The claim that no schedule meets the quotas."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from planning.model.limits import MAX_HORIZON
+from planning.model.problems import Problem
+from planning.proofs.evidence import Evidence, FalseClaimError, Proof
+from planning.proofs.hints import proved_bound
+from planning.proofs.trusted.certificate import require
+from planning.proofs.trusted.conflicts import can_be_met
+from planning.proofs.trusted.numbers import OutOfReachError
+
+
+def _conflicting(evidence: Evidence, conflict: Any) -> tuple[Problem, int | None]:
+    """Arms that earn nothing under the quotas that are said to conflict, and the horizon within which."""
+    count, horizon = len(evidence.problem.quotas), evidence.horizon
+    if not isinstance(conflict, Mapping):
+        raise FalseClaimError("the conflict is not an object")
+    quotas, within = conflict.get("quotas", list(range(count))), conflict.get("horizon", horizon)
+    if not (isinstance(quotas, list) and all(type(j) is int and 0 <= j < count for j in quotas)):
+        raise FalseClaimError("the conflict names quotas that the problem does not have")
+    # Any stretch of a cycle is a schedule from rest, so a cycle's conflict may show over any horizon.
+    stretch = horizon is None and type(within) is int and 1 <= within <= MAX_HORIZON
+    if not (stretch or within == horizon):
+        raise FalseClaimError(f"the conflict is for a horizon of {within!r}, and the result is not")
+    return evidence.problem._bare(quotas), within if stretch else horizon
+
+
+def proof_of_conflict(evidence: Evidence, conflict: Any) -> Proof:
+    """Raises FalseClaimError if the quotas that it names can be met."""
+    bare, horizon = _conflicting(evidence, conflict)
+    with suppress(OutOfReachError):
+        if (certificate := conflict.get("certificate")) is not None:
+            require(isinstance(certificate, Mapping), "to be an object")
+            if proved_bound(bare, horizon, certificate) < 0:  # Yet any schedule would earn 0.
+                return "verified"
+    met = FalseClaimError("the status is infeasible, but the quotas that it names can be met")
+    with suppress(OutOfReachError):
+        if horizon and can_be_met(bare, horizon):
+            raise met
+        if horizon:
+            return "verified"
+    for again in Evidence(bare, horizon, evidence.seed, evidence.progress).attempts():
+        if again.value is not None:
+            raise met
+        if again.conflict:
+            return "recomputed"
+    return "none"

@@ -1,0 +1,67 @@
+"""Mends a schedule that falls short of some quotas' least, one patch at a time."""
+
+import numpy as np
+
+from planning.ilp.rules import rules_of
+from planning.model.calendar import Windows
+from planning.model.method import Task
+from planning.model.schedule import Schedule
+from planning.search.neighbourhoods.moves import ground_of, replanned
+from planning.search.neighbourhoods.shapes import Generator, Patch
+
+#: A missing play costs as much as this many of the best plays.
+_PENALTY = 100
+#: The rounds in a patch at first, and how that changes after a move that did not help, or one that did.
+_FIRST_LENGTH, _GROW, _SHRINK = 8, 1.4, 0.9
+#: A patch frees about this many cells of arms that could stand in, and at most so many of a quota's arms.
+_STAND_IN_CELLS, _OWN_ARMS = 300, 12
+#: The work of one move, for each round of its patch.
+_ROUND_WORK = 0.006
+
+
+class Mending:
+    """`schedule` passes no quota's most, and falls short less and less."""
+
+    def __init__(self, task: Task, schedule: Schedule) -> None:
+        self.schedule, self._length = schedule, float(_FIRST_LENGTH)
+        self._rng = np.random.default_rng(task.seed)
+        self.broken, self._missing = self._judged(task, schedule)
+
+    @staticmethod
+    def _judged(task: Task, schedule: Schedule) -> tuple[Windows, float]:
+        """The broken windows, and the plays that they lack."""
+        windows, counts = task.problem._calendar.broken(schedule, cyclic=task.horizon is None)
+        return windows, np.inf if np.any(counts > windows.most) else float(np.sum(windows.least - counts))
+
+    def _patch(self, task: Task, rng: Generator) -> Patch:
+        """Around a round in which one of the broken quotas could get a play."""
+        rounds, at = len(self.schedule), rng.integers(len(self.broken.quotas))
+        quota, length = task.problem.quotas[self.broken.quotas[at]], min(rounds, int(self._length))
+        listed = [t - 1 for t in quota.rounds or () if t <= rounds]
+        middle = (
+            rng.choice(listed) if listed else rng.integers(self.broken.starts[at], self.broken.ends[at] + 1)
+        )
+        start = int(middle) - length // 2
+        start = min(max(start, 0), rounds - length) if task.horizon else start % rounds
+        others = ground_of(task, self.schedule, rules_of(task).block, None, rng).arms
+        arms = np.union1d(
+            rng.permutation(quota.arms)[:_OWN_ARMS], others[: max(4, _STAND_IN_CELLS // length)]
+        )
+        return Patch(start, arms, np.ones((len(arms), length), np.bool_), loose=True)
+
+    def advance(self, task: Task, work: float) -> bool:
+        """Go on until the clock has counted `work`. True once every quota is met."""
+        problem, clock = task.problem, task.clock
+        penalty = _PENALTY * max(problem.solo_values().max(), np.abs(problem.curves().pay).max()) or 1.0
+        while self._missing and clock.work < work and not clock.expired:
+            patch, before = self._patch(task, self._rng), self._missing
+            allowed = min(_ROUND_WORK * max(self._length, _FIRST_LENGTH), work)
+            clock.count(1e6)
+            solved = replanned(task, rules_of(task), self.schedule, patch, None, allowed, penalty)
+            for other in solved.schedules:
+                if (judged := self._judged(task, other))[1] <= self._missing:
+                    self.schedule, (self.broken, self._missing) = other, judged
+            self._length *= _SHRINK if self._missing < before else _GROW
+            if not solved.ran or self._length > 4 * len(self.schedule):
+                self._length = _FIRST_LENGTH
+        return not self._missing

@@ -1,0 +1,121 @@
+"""Quotas in the search under prices: each of their rows has a price, and a penalty on passing its limit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.bounds.quotas import steady_charges
+from planning.model.calendar import QuotaRows
+from planning.model.method import Task
+from planning.model.schedule import Schedule
+from relaxations.arrays import Bools, Floats, Ints, totals_by
+from relaxations.compiled import inlined
+
+
+class Tolls(NamedTuple):
+    """Cell c, counted arm by arm, is in the rows `rows[starts[c]:starts[c + 1]]`. Without quotas, all empty."""
+
+    starts: Ints
+    rows: Ints
+    entries: Floats
+    #: By row: the plays so far less the limit, the price, and the share of the penalty that it gets.
+    excess: Floats
+    prices: Floats
+    weights: Floats
+    limits: Floats
+    #: The cells in which a quota allows no play.
+    closed: Bools
+
+
+def _rows(task: Task, rounds: int) -> QuotaRows:
+    problem, key = task.problem, ("quota rows", rounds)
+    if key not in task.cache:
+        idle = Schedule(rounds, [], [])
+        task.cache[key] = problem._calendar.rows(
+            np.arange(problem.size), 0, rounds, idle, cyclic=not task.horizon
+        )
+    rows: QuotaRows = task.cache[key]
+    return rows
+
+
+def new_tolls(task: Task, rounds: int, duals: Floats | None) -> Tolls:
+    """The prices start from `duals`, the time-indexed LP's, or else from the quotas' steady prices."""
+    if not task.problem.quotas:
+        ints, floats = np.zeros(0, np.int64), np.zeros(0)
+        return Tolls(ints, ints, floats, floats, floats, floats, floats, np.zeros(0, np.bool_))
+    rows, calendar, cells = _rows(task, rounds), task.problem._calendar, task.problem.size * rounds
+    # How many of a quota's rows count one play.
+    overlap = np.maximum(1, np.minimum(calendar.window[rows.quotas], np.bincount(rows.quotas)[rows.quotas]))
+    if duals is None:
+        listed = steady_charges(task).entries
+        steady = totals_by(
+            np.array([own["quota"] for own in listed], np.int64),
+            [own["price"] for own in listed],
+            len(calendar.quotas),
+        )
+        duals = np.maximum(0, steady[rows.quotas] * rows.signs) / np.maximum(1, calendar.window[rows.quotas])
+    closed = (
+        np.bincount(rows.cells[(rows.entries > rows.limits[rows.rows]) & (rows.entries > 0)], minlength=cells)
+        > 0
+    )
+    order, limits = np.argsort(rows.cells, kind="stable"), rows.limits.astype(np.float64)
+    starts = np.append(0, np.cumsum(np.bincount(rows.cells, minlength=cells)))
+    entries = rows.entries[order].astype(np.float64)
+    return Tolls(
+        starts,
+        rows.rows[order],
+        entries,
+        -limits,
+        duals.copy(),
+        KNOB[0] * overlap ** -KNOB[1],
+        limits,
+        closed,
+    )
+
+
+KNOB = [1.0, 0.5, 0.2]
+
+
+@inlined
+def toll(tolls: Tolls, cell: int, played: bool, penalty: float) -> float:
+    """What a play in this cell adds to the rows' prices and penalties, with all other cells as they are."""
+    if tolls.closed[cell]:
+        return 1e200
+    total = 0.0
+    for at in range(tolls.starts[cell], tolls.starts[cell + 1]):
+        row, entry = tolls.rows[at], tolls.entries[at]
+        weight = penalty * tolls.weights[row]
+        without = tolls.prices[row] + weight * (tolls.excess[row] - played * entry)
+        total += (max(0.0, without + weight * entry) ** 2 - max(0.0, without) ** 2) / (2 * weight)
+    return total
+
+
+@inlined
+def count_play(tolls: Tolls, excess: Floats, cell: int, change: float) -> None:
+    for at in range(tolls.starts[cell], tolls.starts[cell + 1]):
+        excess[tolls.rows[at]] += change * tolls.entries[at]
+
+
+@inlined
+def move_prices(tolls: Tolls, step: float) -> bool:
+    """Raise the price of each row that is passed, and lower the others. True if none is passed."""
+    met = True
+    for row in range(len(tolls.prices)):
+        tolls.prices[row] = max(0.0, tolls.prices[row] + step * tolls.weights[row] * tolls.excess[row])
+        met &= tolls.excess[row] <= 0
+    return met
+
+
+@inlined
+def all_met(tolls: Tolls, played: Bools, excess: Floats) -> bool:
+    """Whether these cells, arms × rounds, pass no row. `excess` is room to work in."""
+    for row in range(len(excess)):
+        excess[row] = -tolls.limits[row]
+    for arm in range(len(played) if len(excess) else 0):
+        for t in range(played.shape[1]):
+            if played[arm, t]:
+                count_play(tolls, excess, arm * played.shape[1] + t, 1.0)
+    met = True
+    for row in range(len(excess)):
+        met &= excess[row] <= 0
+    return met
