@@ -28,11 +28,11 @@ def round_price_bound(task: Task, steps: int) -> tuple[Bound, Floats]:
     problem, horizon, k = task.problem, task.horizon, task.problem.k
     assert horizon and k
     charges, lp, cost = steady_charges(task), relax(task), step_cost(task)
-    curves = charges.taken_from(problem.curves())
+    curves, apart = charges.taken_from(problem.curves()), problem._apart
     prices, drift = np.full((1, horizon), arm_prices(task)[0]), np.zeros(horizon)
     best, best_prices, scale = math.inf, prices, _FIRST_STEP * float(curves.pay.max(initial=0)) / k
     for step in range(steps):
-        surplus, plays = surplus_and_plays(curves, prices, horizon)
+        surplus, plays = surplus_and_plays(curves, prices, horizon, apart)
         task.clock.count(cost)
         if (value := surplus + k * float(prices.sum())) < best:
             best, best_prices = value, prices

@@ -112,7 +112,7 @@ class TimeIndexedLp:
         horizon, curves, lp = self._frame.length, self._frame.curves, relax(task)
         prices, rent = self._prices_and_rent(task)
         charges = self._charges()
-        value = rent + surplus_and_plays(curves, prices + charges.plays, horizon)[0]
+        value = rent + surplus_and_plays(curves, prices + charges.plays, horizon, task.problem._apart)[0]
         task.clock.count(_READ_NS * self.nonzeros + pass_cost(curves, horizon))
         problem, duals = task.problem, self._split_duals()[0].T[: len(self.rules.listed.rows)]
         if problem.function and not problem.function.compact:  # Its tangents have no levels to name.

@@ -91,7 +91,8 @@ def time_indexed(block: Block, frame: Frame, order: Ints | None = None) -> Formu
         add_windows(model, plays[delays == delay], delay, frame.cyclic)
     for arm in np.flatnonzero(choosing & ~flat):
         ends = None if frame.cyclic else (int(curves.start[arm]), int(frame.waits[arm]))
-        add_gaps(model, plays[arm], possible[arm], curves.pay[arm, : curves.cap[arm]], ends)
+        apart = 1 if frame.apart is None else int(frame.apart[arm])
+        add_gaps(model, plays[arm], possible[arm], curves.pay[arm, : curves.cap[arm]], ends, apart)
     for rank, arm in enumerate(() if order is None else order[: frame.length - 1]):
         model.put(model.rows(0.0), plays[arm, rank + 1 :])
     if frame.quotas:

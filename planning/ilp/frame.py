@@ -27,6 +27,8 @@ class Frame(NamedTuple):
     waits: Ints
     quotas: QuotaRows | None = None
     penalty: float | None = None
+    #: The fewest rounds between two plays of each arm that the quotas allow.
+    apart: Ints | None = None
 
     @classmethod
     def whole(cls, problem: Problem, length: int, *, cyclic: bool, arms: Ints | None = None) -> "Frame":
@@ -40,9 +42,8 @@ class Frame(NamedTuple):
         """With the quotas' rows, when it lies at `start` in a schedule whose other plays are `others`."""
         if not problem.quotas:
             return self
-        return self._replace(
-            quotas=problem._calendar.rows(self.arms, start, self.length, others, cyclic=cyclic)
-        )
+        rows = problem._calendar.rows(self.arms, start, self.length, others, cyclic=cyclic)
+        return self._replace(quotas=rows, apart=problem._calendar.apart[self.arms])
 
     @property
     def length(self) -> int:

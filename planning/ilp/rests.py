@@ -14,12 +14,14 @@ def add_windows(model: Builder, plays: Ints, delay: int, cyclic: bool) -> None:
     model.put(model.rows(np.ones((len(plays), count, 1))), plays[:, windows])
 
 
-def add_gaps(model: Builder, plays: Ints, possible: Bools, pay: Floats, ends: tuple[int, int] | None) -> None:
+def add_gaps(
+    model: Builder, plays: Ints, possible: Bools, pay: Floats, ends: tuple[int, int] | None, apart: int
+) -> None:
     """A unit of flow from play to play, so that each earns at its true gap even if payoffs fall.
 
     A gap under the cap is one arc. A longer one joins a chain of the rounds in which the arm is fully
     rested, and leaves it to be played. `ends` is the age in the first round and the wait after the last,
-    or None for a cycle.
+    or None for a cycle. Two plays are at least `apart` rounds apart, which spares arcs and tightens the LP.
     """
     length, times = len(plays), np.flatnonzero(possible)
     cap = len(pay) if ends else min(len(pay), length)
@@ -33,7 +35,8 @@ def add_gaps(model: Builder, plays: Ints, possible: Bools, pay: Floats, ends: tu
 
     gaps = np.arange(1, cap + 1)
     targets = sources[:, None] + gaps
-    allowed = ((gaps == cap) | possible[targets % length]) & (targets >= 0)
+    spaced = (gaps >= apart) | (sources[:, None] < 0)
+    allowed = ((gaps == cap) | (possible[targets % length] & spaced)) & (targets >= 0)
     source, slot = np.nonzero(allowed & (targets < length) if ends else allowed)
     targets, rests = targets[source, slot], slot == cap - 1
     arcs = model.variables(np.where(rests, 0.0, pay[slot]))

@@ -4,6 +4,7 @@ Times count from 0 here, so the history's are negative. Nothing is allocated by 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -103,6 +104,13 @@ class Calendar:
         reach = np.zeros(len(self.starts) - 1, np.int64)
         np.maximum.at(reach, self.members, self.window[self.owners])
         return reach
+
+    @cached_property
+    def apart(self) -> Ints:
+        """For each arm, the fewest rounds between two of its plays that the quotas allow."""
+        apart = np.ones(len(self.starts) - 1, np.int64)
+        np.maximum.at(apart, self.members, (self.window * (self.most <= 1))[self.owners])
+        return apart
 
     def of_arms(self, arms: Ints) -> tuple[Ints, Ints]:
         """Every pair of a place in `arms` and a quota that counts that arm."""

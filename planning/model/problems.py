@@ -129,6 +129,12 @@ class Problem(Frozen):
         return Calendar(self.size, self.quotas, self._history)
 
     @property
+    def _apart(self) -> Ints:
+        """For each arm, the fewest rounds between two new plays, by its delay and its quotas."""
+        first = self.curves().first
+        return np.maximum(first, self._calendar.apart) if self.quotas else first
+
+    @property
     def _ages(self) -> Ints:
         """For each arm, the rounds from its last play to round 1."""
         return self._history.ages(self.size, rested=self.rested)

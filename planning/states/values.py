@@ -61,7 +61,7 @@ def _closing(curves: Curves, arm: int, age: int, wait: int) -> float:
 
 @kernel
 def _backward(
-    curves: Curves, prices: Floats, waits: Ints, doubt: float, tables: Tables, plays: Floats
+    curves: Curves, apart: Ints, prices: Floats, waits: Ints, doubt: float, tables: Tables, plays: Floats
 ) -> float:
     rounds, total = len(plays), 0.0
     worth = np.empty((rounds + 1, curves.pay.shape[1]))
@@ -69,11 +69,15 @@ def _backward(
     for arm in range(len(waits)):
         own = prices[min(arm, len(prices) - 1)]
         first, last = curves.first[arm], curves.cap[arm] - curves.first[arm]
+        rest, back = (
+            apart[arm],
+            min(apart[arm] - first, last),
+        )  # An arm comes back so much later, in this slot.
         for slot in range(last + 1):
             worth[rounds, slot] = _closing(curves, arm, first + slot, waits[arm])
         for t in range(rounds - 1, -1, -1):
             after = (
-                worth[t + first, 0] if t + first <= rounds else _closing(curves, arm, rounds - t, waits[arm])
+                worth[t + rest, back] if t + rest <= rounds else _closing(curves, arm, rounds - t, waits[arm])
             )
             played[t] = after - own[min(t, len(own) - 1)]
             for slot in range(last + 1):
@@ -88,7 +92,7 @@ def _backward(
         while t < rounds:
             if worth[t, slot] > worth[t + 1, min(slot + 1, last)]:
                 plays[t] += 1
-                t, slot = t + first, 0
+                t, slot = t + rest, back
             else:
                 t, slot = t + 1, min(slot + 1, last)
     return total
@@ -105,13 +109,20 @@ def timed(
     shape = (rounds, *curves.pay.shape)
     tables = Tables(np.zeros(shape), np.zeros(shape))
     after = np.full(len(curves.cap), -1) if waits is None else waits
-    return tables, _backward(curves, np.array(prices, order="C"), after, doubt, tables, np.zeros(rounds))
+    return tables, _backward(
+        curves, curves.first, np.array(prices, order="C"), after, doubt, tables, np.zeros(rounds)
+    )
 
 
-def surplus_and_plays(curves: Curves, prices: Floats, rounds: int) -> tuple[float, Floats]:
-    """Σ H at the start, and how many arms then choose each round."""
+def surplus_and_plays(
+    curves: Curves, prices: Floats, rounds: int, apart: Ints | None = None
+) -> tuple[float, Floats]:
+    """Σ H at the start, and how many arms then choose each round. Plays may be kept further `apart`."""
+    rests = curves.first if apart is None else apart
     nothing, plays, waits = np.zeros((0, 0, 0)), np.zeros(rounds), np.full(len(curves.cap), -1)
-    return _backward(curves, np.array(prices, order="C"), waits, 0.0, Tables(nothing, nothing), plays), plays
+    return _backward(
+        curves, rests, np.array(prices, order="C"), waits, 0.0, Tables(nothing, nothing), plays
+    ), plays
 
 
 def pass_cost(curves: Curves, rounds: int) -> float:

@@ -8,6 +8,7 @@ from planning.bounds.groups import proposals
 from planning.bounds.groups.agreement import Agreement
 from planning.bounds.groups.setting import parts_of
 from planning.bounds.long_run import as_long_run, is_long, over_horizon
+from planning.bounds.quotas import steady_charges
 from planning.bounds.relaxation import arm_prices
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
@@ -44,7 +45,9 @@ class _Groups(Step):
     def _applies(self, best: Best) -> bool:
         if self._serves is None:
             self._serves = parts_of(best.task.problem) is not None
-        return self._serves and not best.tight
+        # Groups leave quotas out, so they cannot beat an LP in which those have a price.
+        priced = steady_charges(best.task).entries or (best.cells and best.cells.duals.any())
+        return self._serves and not best.tight and not priced
 
     @staticmethod
     def _framed(task: Task, best: Best) -> tuple[Task, Floats | None]:

@@ -46,14 +46,18 @@ def _at_steady_prices(
     return int((rates * ((curves.start.astype(object) + horizon - 1) if horizon else 1)).sum())
 
 
-def _at_timed_prices(curves: Curves, pay: Wholes, prices: Wholes) -> int:
-    """Backwards through the rounds. `worth[arm, s]` is the best to come, s rounds after it came free."""
+def _at_timed_prices(curves: Curves, rests: Wholes, pay: Wholes, prices: Wholes) -> int:
+    """Backwards through the rounds. `worth[arm, s]` is the best to come, s rounds after it came free.
+
+    Two plays of an arm are at least its `rests` apart.
+    """
     each, rounds = np.arange(len(pay)), prices.shape[1]
     worth, on_release = np.zeros(pay.shape, object), np.zeros((len(pay), rounds + 1), object)
+    on_return, slots = on_release.copy(), np.minimum(rests - curves.first, pay.shape[1] - 1)
     for t in reversed(range(rounds)):
-        afterwards = on_release[each, np.minimum(t + curves.first, rounds)] - prices[:, t]
+        afterwards = on_return[each, np.minimum(t + rests, rounds)] - prices[:, t]
         worth = np.maximum(np.hstack((worth[:, 1:], worth[:, -1:])), pay + afterwards[:, None])
-        on_release[:, t] = worth[:, 0]
+        on_release[:, t], on_return[:, t] = worth[:, 0], worth[each, slots]
     wait = curves.first - curves.start
     now, later = worth[each, np.maximum(-wait, 0)], on_release[each, np.clip(wait, 0, rounds)]
     return int(np.where(wait > 0, later, now).sum())
@@ -68,4 +72,8 @@ def best_alone(
     curves = problem.curves().take(np.array(arms))
     if not timed:
         return _at_steady_prices(problem, horizon, arms, curves, pay - prices)
-    return _at_timed_prices(curves, pay, prices)
+    rests = problem.curves().first
+    for quota in problem.quotas:
+        if quota.window and quota.at_most in (0, 1):
+            rests[list(quota.arms)] = np.maximum(rests[list(quota.arms)], quota.window)
+    return _at_timed_prices(curves, rests[arms], pay, np.broadcast_to(prices, (len(prices), horizon or 1)))

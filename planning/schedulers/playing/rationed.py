@@ -121,7 +121,14 @@ def _urge(ledger: Ledger, pace: _Pace, quota: int, t: int, work: _Round) -> None
 
 @inlined
 def _candidates(
-    curves: Curves, table: Floats, ledger: Ledger, pace: _Pace, ready: Ints, t: int, work: _Round
+    curves: Curves,
+    table: Floats,
+    bonus: Floats,
+    ledger: Ledger,
+    pace: _Pace,
+    ready: Ints,
+    t: int,
+    work: _Round,
 ) -> int:
     count = 0
     for quota in range(len(work.held) if len(pace.owing) else 0):
@@ -135,6 +142,8 @@ def _candidates(
         if ready[arm] <= t and work.urgent[arm] == 0 and _fits(ledger, arm, t, work.taken):
             work.arms[count], work.places[arm] = arm, count
             work.weights[count] = table[arm, min(t - ready[arm], table.shape[1] - 1)]
+            if t < bonus.shape[1]:
+                work.weights[count] += bonus[arm, t]
             count += 1
     if not len(pace.owing):
         return count
@@ -226,9 +235,7 @@ def _roll(
             return t, written
         if t < len(states):
             states[t] = _state(curves, ledger, keys, ready, t)
-        count = _candidates(curves, table, ledger, pace, ready, t, work)
-        for j in range(count if t < bonus.shape[1] else 0):
-            work.weights[j] += bonus[work.arms[j], t]
+        count = _candidates(curves, table, bonus, ledger, pace, ready, t, work)
         for j in range(_chosen(how, ledger, t, count, work)):
             arm = work.out[j]
             enter(ledger, arm, t)
@@ -248,6 +255,8 @@ def _attempt(task: Task, table: Floats, bonus: Floats, rounds: int, margin: int,
         new_ledger(problem, task.horizon, rounds, slots),
     )
     (arms, out, places, urgent), (held, taken) = np.zeros((4, size), np.int64), np.zeros((2, count), np.int64)
+    if bonus.size:  # It says when to play, so no pace need be kept.
+        ledger.phase[:] = np.inf
     demand = np.zeros(min(rounds, 4 * len(owing) // slots + 2) + margin)
     work = _Round(arms, np.zeros(size), out, places, urgent, held, taken, demand)
     keys, ready, buffer = (
@@ -272,13 +281,14 @@ def _attempt(task: Task, table: Floats, bonus: Floats, rounds: int, margin: int,
 
 
 def roll_rationed(
-    task: Task, table: Floats, rounds: int, states: Ints, bonus: Floats | None = None
+    task: Task, table: Floats, rounds: int, states: Ints | None = None, bonus: Floats | None = None
 ) -> Schedule:
     """The first rounds under weights by arm and slot, plus a `bonus` by arm and round.
 
     It may fall short of a least, and is then the attempt that did so least often.
     """
     extra, attempts = np.zeros((1, 0)) if bonus is None else np.array(bonus, np.float64, order="C"), []
+    states = np.zeros(0, np.int64) if states is None else states
     for margin in _MARGINS:
         hashes = np.zeros_like(states)
         path = _attempt(task, table, extra, rounds, margin, hashes)

@@ -16,15 +16,18 @@ from planning.model.schedule import Schedule
 from planning.runtime.native import ADD, best_set, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
 from planning.schedulers.playing.choice import Chooser, choose, chooser
+from planning.search.fitting import within_quotas
 from planning.search.one_arm.rounds import revise
 from planning.search.one_arm.spacing import best_rounds
-from planning.search.one_arm.tolls import Tolls, all_met, count_play, move_prices, new_tolls, toll
+from planning.search.one_arm.tolls import Tolls, breaches, count_play, move_prices, new_tolls, toll
 from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import kernel
 
 _PRICE_STEP, _NOISE = 0.2, 0.4
 #: Under quotas, a wanted play counts for at least this share of the penalty.
 _OWED = 1e-3
+#: A play too many or too few costs this many typical plays, when schedules are compared.
+_FINE = 1.5
 #: One entry of a quota's row.
 _ENTRY_NS = 3
 #: The range from which a run draws its first penalty, and its last, as shares of a typical play's value.
@@ -44,17 +47,22 @@ _CANDIDATES, _MARGINALS, _TESTS = 2, 3, 12
 @kernel
 def _agree(
     curves: Curves,
+    apart: Ints,
     how: Chooser,
     prices: Floats,
     tolls: Tolls,
     penalties: Floats,
+    fine: float,
     cyclic: bool,
     stream: Stream,
     best: Bools,
     sweeps: Ints,
     flag: Ints,
 ) -> float:
-    """Write the best schedule met to `best`, and return its value. `sweeps[0]` counts the sweeps."""
+    """Write the best schedule met to `best`, and return its value. `sweeps[0]` counts the sweeps.
+
+    A schedule may break quotas, at a `fine` for each play too many or too few.
+    """
     size, rounds = prices.shape
     wanted, granted, kept = np.zeros((3, size, rounds), np.bool_)
     earned, bonus, work = np.zeros((size, rounds)), np.empty(rounds), np.empty((2, 2 * rounds + 1))
@@ -78,7 +86,7 @@ def _agree(
                 if limited and wanted[arm, t]:
                     count_play(tolls, tolls.excess, arm * rounds + t, -1.0)
                 wanted[arm, t] = kept[arm, t] = False
-            count = best_rounds(curves, arm, bonus, cyclic, stream, work, out)
+            count = best_rounds(curves, arm, apart[arm], bonus, cyclic, stream, work, out)
             for j in range(count):
                 before = out[j + 1] if j + 1 < count else out[0] if cyclic else -curves.start[arm]
                 gap = (out[j] - before - 1) % rounds + 1 if cyclic else out[j] - before
@@ -118,7 +126,9 @@ def _agree(
                 total += earned[arms[out[j]], t]
                 if how.function[0]:
                     total += function_step(how.function, how.state, arms[out[j]], ADD)
-        if total > record and all_met(tolls, kept, spare):
+        if limited and total > record:
+            total -= fine * breaches(tolls, kept, spare)
+        if total > record:
             record = total
             for arm in range(size):
                 for t in range(rounds):
@@ -165,8 +175,19 @@ def consensus(
             first = math.exp(rng.uniform(*np.log(_FIRST_PENALTIES)))
             penalties, found = typical * np.geomspace(first, _LAST_PENALTY, length), np.zeros_like(best)
             fresh = tolls._replace(excess=tolls.excess.copy(), prices=tolls.prices.copy())
-            state = (start.copy(), fresh, penalties, task.horizon is None, stream, found, done, clock.flag)
-            if (value := _agree(problem.curves(), how, *state)) > record:
+            state = (
+                start.copy(),
+                fresh,
+                penalties,
+                _FINE * typical,
+                task.horizon is None,
+                stream,
+                found,
+                done,
+                clock.flag,
+            )
+            if (value := _agree(problem.curves(), problem._apart, how, *state)) > record:
                 record, best = value, found
             done += 1 + int(_RUN_NS / cost)
-    return Schedule(rounds, *np.nonzero(best)[::-1])
+    schedule = Schedule(rounds, *np.nonzero(best)[::-1])
+    return within_quotas(task, schedule) if problem.quotas else schedule

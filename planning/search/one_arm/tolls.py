@@ -11,9 +11,12 @@ from planning.model.schedule import Schedule
 from relaxations.arrays import Bools, Floats, Ints, totals_by
 from relaxations.compiled import inlined
 
+#: A row's share of the penalty falls by these powers of its overlap, and of the plays that one arm has in it.
+_WEIGHT, _OVERLAP_POWER, _OWN_POWER = 2.0, 0.25, 1.2
+
 
 class Tolls(NamedTuple):
-    """Cell c, counted arm by arm, is in the rows `rows[starts[c]:starts[c + 1]]`. Without quotas, all empty."""
+    """Cell c, counted arm by arm, is in the rows `rows[starts[c]:starts[c + 1]]`. Empty without quotas."""
 
     starts: Ints
     rows: Ints
@@ -23,6 +26,8 @@ class Tolls(NamedTuple):
     prices: Floats
     weights: Floats
     limits: Floats
+    #: How many of its quota's rows count one play.
+    overlap: Floats
     #: The cells in which a quota allows no play.
     closed: Bools
 
@@ -42,10 +47,12 @@ def new_tolls(task: Task, rounds: int, duals: Floats | None) -> Tolls:
     """The prices start from `duals`, the time-indexed LP's, or else from the quotas' steady prices."""
     if not task.problem.quotas:
         ints, floats = np.zeros(0, np.int64), np.zeros(0)
-        return Tolls(ints, ints, floats, floats, floats, floats, floats, np.zeros(0, np.bool_))
+        return Tolls(ints, ints, floats, floats, floats, floats, floats, floats, np.zeros(0, np.bool_))
     rows, calendar, cells = _rows(task, rounds), task.problem._calendar, task.problem.size * rounds
-    # How many of a quota's rows count one play.
     overlap = np.maximum(1, np.minimum(calendar.window[rows.quotas], np.bincount(rows.quotas)[rows.quotas]))
+    # How many plays one arm can have in a row. It moves them all at once, and would overshoot.
+    own = totals_by(rows.rows, 1 / task.problem._apart[rows.cells // rounds], len(rows.limits))
+    own = np.maximum(1, own / calendar.sizes[rows.quotas])
     if duals is None:
         listed = steady_charges(task).entries
         steady = totals_by(
@@ -67,13 +74,11 @@ def new_tolls(task: Task, rounds: int, duals: Floats | None) -> Tolls:
         entries,
         -limits,
         duals.copy(),
-        KNOB[0] * overlap ** -KNOB[1],
+        _WEIGHT * overlap**-_OVERLAP_POWER * own**-_OWN_POWER,
         limits,
+        1.0 * overlap,
         closed,
     )
-
-
-KNOB = [1.0, 0.5, 0.2]
 
 
 @inlined
@@ -107,15 +112,15 @@ def move_prices(tolls: Tolls, step: float) -> bool:
 
 
 @inlined
-def all_met(tolls: Tolls, played: Bools, excess: Floats) -> bool:
-    """Whether these cells, arms × rounds, pass no row. `excess` is room to work in."""
+def breaches(tolls: Tolls, played: Bools, excess: Floats) -> float:
+    """About how many plays too many or too few these cells have. `excess` is room to work in."""
     for row in range(len(excess)):
         excess[row] = -tolls.limits[row]
     for arm in range(len(played) if len(excess) else 0):
         for t in range(played.shape[1]):
             if played[arm, t]:
                 count_play(tolls, excess, arm * played.shape[1] + t, 1.0)
-    met = True
+    total = 0.0
     for row in range(len(excess)):
-        met &= excess[row] <= 0
-    return met
+        total += max(0.0, excess[row]) / tolls.overlap[row]
+    return total
