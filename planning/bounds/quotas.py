@@ -31,6 +31,8 @@ class Charges(NamedTuple):
     plays: Floats
     rent: float
     entries: list[dict[str, Any]]
+    #: Each quota's steady price.
+    prices: Floats
 
     def taken_from(self, curves: Curves) -> Curves:
         """The arms' payoffs, net of steady charges."""
@@ -102,6 +104,7 @@ def _steady(task: Task, prices: Floats) -> Charges:
         totals_by(calendar.members, prices[calendar.owners], problem.size),
         float(rents.sum() + _ROUNDING * at_stake),
         [{"quota": j, "price": prices[j].item()} for j in np.flatnonzero(prices).tolist()],
+        prices,
     )
 
 
@@ -139,7 +142,11 @@ def quota_lp(task: Task, *, lenient: bool = False) -> tuple[Bound, Charges]:
 
 def steady_charges(task: Task) -> Charges:
     """The same charge for every play of an arm. Without quotas, nothing."""
-    return quota_lp(task)[1] if task.problem.quotas else Charges(np.zeros(task.problem.size), 0.0, [])
+    return (
+        quota_lp(task)[1]
+        if task.problem.quotas
+        else Charges(np.zeros(task.problem.size), 0.0, [], np.zeros(0))
+    )
 
 
 def timed_charges(rows: QuotaRows, duals: Floats, shape: tuple[int, ...]) -> Charges:
@@ -155,4 +162,5 @@ def timed_charges(rows: QuotaRows, duals: Floats, shape: tuple[int, ...]) -> Cha
         totals_by(rows.cells, amounts, shape[0] * shape[1]).reshape(shape),
         float(rents.sum() + _ROUNDING * (np.abs(rents).sum() + np.abs(amounts).sum())),
         [{"quota": quota, "windows": own} for quota, own in windows.items()],
+        np.zeros(0),
     )

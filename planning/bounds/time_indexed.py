@@ -36,6 +36,8 @@ class Cells(NamedTuple):
     ceilings: Floats
     #: The duals of the quotas' rows.
     duals: Floats
+    #: What they come to.
+    charges: Charges
 
 
 class TimeIndexedLp:
@@ -78,7 +80,7 @@ class TimeIndexedLp:
         total, net = self._program.dual_bound(self.solver.duals)
         rounding = 1e-9 * abs(total) + 1e-12 * float(np.abs(self._program.gains).max())
         ceilings = total + rounding + np.minimum(self._by_cell(net), 0)
-        return Cells(self._by_cell(self.solver.values), ceilings, self._quota_duals())
+        return Cells(self._by_cell(self.solver.values), ceilings, self._quota_duals(), self._charges())
 
     def _prices_and_rent(self, task: Task) -> tuple[Floats, float]:
         """Arms × rounds prices, and the most that all rounds can collect at them."""
@@ -104,7 +106,7 @@ class TimeIndexedLp:
 
     def _charges(self) -> Charges:
         if (rows := self._frame.quotas) is None:
-            return Charges(np.zeros((1, 1)), 0.0, [])
+            return Charges(np.zeros((1, 1)), 0.0, [], np.zeros(0))
         return timed_charges(rows, self._quota_duals(), self._frame.free.shape)
 
     def bound(self, task: Task) -> tuple[Bound, Floats]:

@@ -9,6 +9,7 @@ from planning.files.calendar_columns import parse_separations
 from planning.files.results import read_claims
 from planning.files.source import naming, read_bytes
 from planning.files.tables import parse_columns
+from planning.model.history import History
 from planning.model.problems import Problem
 from relaxations.arrays import InputError
 
@@ -39,6 +40,12 @@ class Inputs(NamedTuple):
         with naming(self.file):
             problem = adjusted(problem, k, start)
         if not self.after:
+            if is_table and result and result.get("history_since") is not None:
+                note(
+                    "the history is taken from the result; give --after to check it against the earlier plan"
+                )
+                history = History.of(result.get("history") or {}, problem.names, result["history_since"])
+                problem = problem.replace(history=history)
             return problem, horizon
         with naming(self.after):
             problem = problem.after(earlier)

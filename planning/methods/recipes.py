@@ -21,12 +21,13 @@ from planning.methods.steps.rota import Rota
 from planning.methods.steps.round_prices import RoundPrices
 from planning.methods.steps.rule import Rule
 from planning.methods.steps.time_indexed import TimeIndexed
-from planning.model.method import ADDITIVE, FIXED, NO_QUOTAS, Method, Outcome, Task, needs
+from planning.model.method import ADDITIVE, FIXED, Method, Outcome, Task, needs
 from planning.model.result import meets
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
 from planning.schedulers.interleave import INTERLEAVE
 from planning.schedulers.priced import PRICED
+from planning.search.beam.rests import ONLY_RESTS
 from planning.search.beam.schedules import LONG, WIDE
 from planning.search.neighbourhoods import shapes
 from planning.search.sharing import evened
@@ -129,7 +130,7 @@ BEAM = Method(
     "beam",
     "beam search guided by the LP's prices",
     partial(_search, BEAMS),
-    needs(FIXED, ADDITIVE, NO_QUOTAS),
+    needs(FIXED, ADDITIVE, ONLY_RESTS),
 )
 ONE_ARM = Method(
     "one-arm", "one arm at a time takes its best rounds", partial(_search, ONE_ARMS), needs(FIXED)

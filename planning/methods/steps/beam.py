@@ -2,8 +2,9 @@
 
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
-from planning.model.method import ADDITIVE, FIXED, NO_QUOTAS, Task
+from planning.model.method import ADDITIVE, FIXED, Task
 from planning.runtime.clock import SECOND
+from planning.search.beam.rests import ONLY_RESTS
 from planning.search.beam.schedules import Style, beam_cycles, beam_paths
 
 #: Past this much work a slice is no wider, but another trial. A time limit wastes at most one such.
@@ -13,7 +14,7 @@ _LEAST_PACE = 0.4
 
 
 class Beam(Step):
-    name, needs = "beam", (FIXED, ADDITIVE, NO_QUOTAS)
+    name, needs = "beam", (FIXED, ADDITIVE, ONLY_RESTS)
 
     def __init__(self, style: Style) -> None:
         super().__init__()
@@ -25,7 +26,7 @@ class Beam(Step):
     def run(self, task: Task, best: Best, work: float) -> Found:
         foreseen = work / self._pace
         if task.horizon:
-            found = beam_paths(task, self._style, foreseen * SECOND, self.turn, best.prices)
+            found = beam_paths(task, self._style, foreseen * SECOND, self.turn, best.prices, best.cells)
         else:
             found = beam_cycles(task, self._style, foreseen * SECOND, self.turn)
         if found:

@@ -23,7 +23,7 @@ _LONGEST, _PERIOD_SHARE = 400, 0.1
 class Feasibility(Step):
     """It mends an `attempt`, by default the priced index's; and asks an LP and an ILP if it can be done."""
 
-    name, needs, first, proves, anytime = "mending", (QUOTAS,), 0.4, True, True
+    name, needs, first, proves, anytime = "mending", (QUOTAS,), 0.2, True, True
 
     def __init__(self, attempt: Schedule | None = None) -> None:
         super().__init__()

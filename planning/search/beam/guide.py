@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
+from planning.bounds.quotas import steady_charges
 from planning.bounds.relaxation import relax
+from planning.bounds.time_indexed import Cells
 from planning.model.method import Task
 from planning.model.schedule import Schedule
 from planning.schedulers.playing.rollout import Rule, roll
 from planning.schedulers.priced import priced_table
 from planning.search.beam.kernel import CROWD_ROUNDS, Crowding, beam_search, work_of
+from planning.search.beam.rests import rests_of
 from planning.search.windows import Window
 from planning.states.space import useful_arms
 from planning.states.values import best_delays, of_arms, pass_cost, stationary, timed
@@ -40,9 +43,11 @@ def contenders(task: Task, prices: Floats) -> Ints:
         used = np.bincount(np.concatenate(plays), minlength=problem.size) > 3
         return np.flatnonzero(used | (np.asarray(relax(task).shares) > 1e-4) | ~used.any())
     solo, curves = problem.solo_values(), problem.curves()
-    order = useful_arms(problem)
+    order = np.arange(problem.size) if problem.quotas else useful_arms(problem)
     order = order[np.argsort(-solo[order], kind="stable")]
     stand_in = solo[order] <= prices[order]
+    # An arm that only its quota's price keeps out is no stand-in, as the quota may leave it no room.
+    stand_in &= solo[order] <= prices.min() if problem.quotas else True
     supply = np.cumsum(stand_in / curves.cap[order])
     return np.sort(order[(supply <= 0.7 * problem.k) | (np.cumsum(stand_in) <= 8)])
 
@@ -53,7 +58,10 @@ class Guide:
     def __init__(self, task: Task, prices: Floats, crowding: float) -> None:
         problem = task.problem
         self.task = task
+        self._charges = steady_charges(task).plays
+        prices = prices + self._charges
         self.arms = contenders(task, prices)
+        self._rests = rests_of(task, self.arms)
         self.curves, self.prices = problem.curves().take(self.arms), prices[self.arms]
         due, surplus = best_delays(self.curves, self.prices)
         #: The time scale of the problem: a long one of the delays in use.
@@ -98,7 +106,7 @@ class Guide:
         """A path from the problem's start, planned as if it went on for ever."""
         tables = stationary(self.curves, self.prices)
         return beam_search(
-            self.task, self.arms, self.curves, tables, self.crowd, rounds, width, self._weighty
+            self.task, self.arms, self.curves, tables, self.crowd, self._rests, rounds, width, self._weighty
         )
 
     def replan(
@@ -109,14 +117,23 @@ class Guide:
         width: int,
         doubt: float,
         prices: Floats | None = None,
+        cells: Cells | None = None,
     ) -> Schedule:
         """Plan `length` rounds from `start` again, fitted to the plays around them. A cycle is rotated.
 
-        `prices`, by arm and round of the window, replace the guide's own. For `doubt`, see `timed`.
+        `prices`, by arm and round of the window, replace the guide's own, and `cells` its quotas' prices.
+        For `doubt`, see `timed`. Shared rests are followed within the window only, so its ends may break one.
         """
         window = Window(self.task.problem, schedule, start, length, cyclic=self.task.horizon is None)
         curves, waits = window.ends(self.arms, self.curves)
-        own = self.prices[:, None] if prices is None else of_arms(prices, self.arms)
+        own, rests = self.prices[:, None], self._rests
+        if prices is not None:
+            own = of_arms(prices, self.arms)
+        if prices is not None and self.task.problem.quotas:
+            own = own + (cells.charges.plays if cells else self._charges[:, None])[self.arms]
+            rests = rests_of(self.task, self.arms, cells)
         tables, _ = timed(curves, own, length, waits, doubt)
         self.task.clock.count(_TABLE_PASSES * pass_cost(curves, length))
-        return window.filled(beam_search(self.task, self.arms, curves, tables, self.crowd, length, width))
+        return window.filled(
+            beam_search(self.task, self.arms, curves, tables, self.crowd, rests, length, width)
+        )

@@ -11,19 +11,20 @@ from numpy.typing import NDArray
 from planning.model.method import Task
 from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
-from planning.runtime.native import Handle, best_set
+from planning.runtime.native import Handle
 from planning.runtime.stream import hash_keys
+from planning.search.beam.children import Children, Parent, oracle_children, swap_children
+from planning.search.beam.rests import Rests, keep_one_each, rest_after, resting, share_rests
 from planning.states.values import Tables
 from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import inlined, int64, kernel
 
-_SWAPPED_OUT, _SWAPPED_IN = 3, 4
 CROWD_ROUNDS = 64
 #: Fitted to measured times, within about 15%: a search, a slot of the beam in a round, and a member's arm.
 _SEARCH_NS, _SLOT_NS, _ARM_NS = 600_000, 8.5, 6.6
 #: What the penalty on collisions adds for each arm.
 _CROWD_NS = 17
-#: One of each thing in `_Parent.counts`. The oracle's candidates also take this share of its own cost.
+#: One of each thing in `Parent.counts`. The oracle's candidates also take this share of its own cost.
 _COUNT_NS, _ORACLE_SHARE = (113, 13, 7.7, 9, 2.5), 0.67
 #: A member costs this much more for each doubling of the width past that which fits in the cache.
 _UNCACHED_NS, _CACHED_WIDTH = 390, 4000
@@ -44,171 +45,6 @@ class Crowding(NamedTuple):
     spill: float
 
 
-class _Children(NamedTuple):
-    """The best distinct children so far, in slots that a min-heap on `ranks` orders."""
-
-    ranks: Floats
-    scores: Floats
-    states: Ints
-    parents: Ints
-    sizes: Ints
-    arms: NDArray[np.int32]
-    heap: Ints
-    places: Ints
-    by_state: NDArray[np.int32]
-
-
-@inlined
-def _admit(children: _Children, rank: float, state: int) -> int:
-    """The slot for a child that beats the worst one, or −1 if an equal state already ranks as high."""
-    ranks, heap = children.ranks, children.heap
-    bucket = (state * -0x61C8864680B583EB) >> 36 & len(children.by_state) - 1
-    slot = int(children.by_state[bucket])
-    if children.states[slot] != state or ranks[slot] == -np.inf:
-        slot = heap[0]
-    elif ranks[slot] >= rank:
-        return -1
-    children.by_state[bucket], children.states[slot], ranks[slot] = slot, state, rank
-    at = children.places[slot]
-    while 2 * at + 1 < len(heap):
-        child = 2 * at + 1
-        if child + 1 < len(heap):
-            child += ranks[heap[child + 1]] < ranks[heap[child]]
-        if ranks[heap[child]] >= rank:
-            break
-        heap[at], children.places[heap[child]] = heap[child], at
-        at = child
-    heap[at], children.places[slot] = slot, at
-    return int(slot)
-
-
-class _Parent(NamedTuple):
-    """A member's free arms: what each adds to the rank, score and state hash if it is played."""
-
-    arms: Ints
-    ranks: Floats
-    gains: Floats
-    hashes: Ints
-    chosen: Ints
-    other: Ints
-    #: The candidates' numbers in the whole problem, and those of all the arms searched.
-    names: Ints
-    all_names: Ints
-    memo: Ints
-    #: The members expanded so far, their free arms, the oracle's candidates, the plays
-    #: of the children offered, and the candidates looked up in the memo.
-    counts: Ints
-
-
-@inlined
-def _offer(
-    children: _Children,
-    free: _Parent,
-    chosen: Ints,
-    size: int,
-    parent: int,
-    rank: float,
-    score: float,
-    state: int,
-) -> bool:
-    """Offer the child that plays chosen[:size]. False if it ranks too low to matter."""
-    free.counts[3] += size
-    for j in range(size):
-        rank += free.ranks[chosen[j]]
-    if rank <= children.ranks[children.heap[0]]:
-        return False
-    for j in range(size):
-        score += free.gains[chosen[j]]
-        state += free.hashes[chosen[j]]
-    slot = _admit(children, rank, state)
-    if slot >= 0:
-        children.scores[slot], children.parents[slot], children.sizes[slot] = score, parent, size
-        for j in range(size):
-            children.arms[slot, j] = free.arms[chosen[j]]
-    return True
-
-
-@inlined
-def _swap_children(
-    children: _Children, free: _Parent, count: int, k: int, parent: int, rank: float, score: float, state: int
-) -> None:
-    """The best k arms, and the sets that swap one of the weakest for a runner-up or for nothing."""
-    top, kept = free.chosen, 0
-    for j in range(count):
-        if kept < k + _SWAPPED_IN or free.ranks[j] > free.ranks[top[kept - 1]]:
-            at = min(kept, k + _SWAPPED_IN - 1)
-            kept = at + 1
-            while at and free.ranks[top[at - 1]] < free.ranks[j]:
-                top[at] = top[at - 1]
-                at -= 1
-            top[at] = j
-    size = min(k, kept)
-    if not _offer(children, free, top, size, parent, rank, score, state):
-        return
-    for out in range(size - 1, max(0, size - _SWAPPED_OUT) - 1, -1):
-        leaving, top[out] = top[out], top[size - 1]
-        for runner in range(size, kept + 1):
-            top[size - 1] = top[min(runner, kept - 1)]
-            if not _offer(children, free, top, size - (runner == kept), parent, rank, score, state):
-                break
-        top[size - 1], top[out] = top[out], leaving
-
-
-@inlined
-def _best_without(free: _Parent, count: int, oracle: Handle, left_out: int, entry: int, out: Ints) -> int:
-    """The oracle's best set without one candidate (−1: with all), from the memo if it is there."""
-    size, column = 0, 2 + left_out
-    free.counts[4] += count
-    if entry >= 0 and free.memo[entry, column] >= 0:
-        for j in range(count):
-            out[size] = j
-            size += free.memo[entry, column] >> j & 1
-        return size
-    own = free.ranks[max(0, left_out)]
-    if left_out >= 0:
-        free.ranks[left_out] = -1e290
-    free.counts[2] += count
-    size = best_set(oracle, free.names, free.ranks, count, out)
-    free.ranks[max(0, left_out)] = own
-    if entry >= 0:
-        free.memo[entry, column] = 0
-        for j in range(size):
-            free.memo[entry, column] |= 1 << out[j]
-    return size
-
-
-@inlined
-def _oracle_children(
-    children: _Children,
-    free: _Parent,
-    count: int,
-    oracle: Handle,
-    situation: int,
-    parent: int,
-    rank: float,
-    score: float,
-    state: int,
-) -> None:
-    """The oracle's best set, and its best without each of that set's arms.
-
-    `situation` is a hash of the candidates and their weights. Few distinct ones arise.
-    """
-    entry = (
-        (situation * -0x61C8864680B583EB) >> 36 & len(free.memo) - 1
-        if count <= free.memo.shape[1] - 2
-        else -1
-    )
-    if entry >= 0 and free.memo[entry, 0] != situation:
-        for column in range(count + 2):
-            free.memo[entry, column] = -1
-        free.memo[entry, 0] = situation
-    size = _best_without(free, count, oracle, int64(-1), entry, free.chosen)
-    if _offer(children, free, free.chosen, size, parent, rank, score, state) and len(children.heap) > 1:
-        for j in range(size):
-            others = _best_without(free, count, oracle, free.chosen[j], entry, free.other)
-            _offer(children, free, free.other, others, parent, rank, score, state)
-
-
 @inlined
 def _advance(
     t: int,
@@ -216,6 +52,7 @@ def _advance(
     curves: Curves,
     tables: Tables,
     crowd: Crowding,
+    rests: Rests,
     keys: Ints,
     oracle: Handle,
     k: int,
@@ -223,14 +60,14 @@ def _advance(
     scores: Floats,
     members: int,
     load: Floats,
-    free: _Parent,
-    children: _Children,
+    free: Parent,
+    children: Children,
 ) -> None:
     """Fill `children` with the best successors of the members. `ready` is when each arm is free."""
-    row, seen = min(t, len(tables.stay) - 1), min(len(load), rounds - t)
+    row, seen, grouped = min(t, len(tables.stay) - 1), min(len(load), rounds - t), len(rests.lengths) > 0
     for parent in range(members):
-        score, state, count, penalty, situation = scores[parent], 0, 0, 0.0, row + 1
-        awake = 0
+        score, count, awake, situation = scores[parent], 0, 0, row + 1
+        penalty, state = resting(rests, ready, parent, t, rounds)
         if seen > 1:
             for ahead in range(len(load)):
                 load[ahead] = -crowd.expected[ahead] * (ahead < seen)
@@ -264,25 +101,32 @@ def _advance(
                         rank -= share * (share - 2 * load[ahead + lap * due])
                         if lap and not ahead:
                             rank += 2 * share * weight * crowd.laps[lap - 1]
+                begun = 0
+                if grouped:
+                    cost, begun = share_rests(rests, ready, parent, arm, t, rounds)
+                    rank -= cost
                 if rank > 0 or (k == 0 and rank > -np.inf):
                     free.arms[count], free.ranks[count], free.gains[count] = arm, rank, gain
-                    free.hashes[count] = keys[arm] * (curves.cap[arm] - 1 - young)
+                    free.hashes[count] = keys[arm] * (curves.cap[arm] - 1 - young) + begun
                     free.names[count] = free.all_names[arm]
                     situation += keys[arm] * (1 + min(age, last))
                     count += 1
+        if grouped and k != 1:
+            count = keep_one_each(rests, free, count)
         free.counts[0] += 1
         free.counts[1] += awake
         if k:
-            _swap_children(children, free, count, k, parent, score - penalty, score, state)
+            swap_children(children, free, count, k, parent, score - penalty, score, state)
         else:
-            _oracle_children(children, free, count, oracle, situation, parent, score - penalty, score, state)
+            oracle_children(children, free, count, oracle, situation, parent, score - penalty, score, state)
 
 
 @inlined
 def _adopt(
     t: int,
     first: Ints,
-    children: _Children,
+    rests: Rests,
+    children: Children,
     before: NDArray[np.int32],
     ready: NDArray[np.int32],
     scores: Floats,
@@ -298,12 +142,13 @@ def _adopt(
             continue
         children.ranks[slot] = -np.inf
         parent, size = children.parents[slot], children.sizes[slot]
-        for arm in range(len(first)):
+        for arm in range(ready.shape[1]):
             ready[members, arm] = before[parent, arm]
         trail[used], trail[used + 1] = links[t & 1, parent], size
         for j in range(size):
             trail[used + 2 + j] = arm = children.arms[slot, j]
             ready[members, arm] = t + min(first[arm], 1 << 30)
+            rest_after(rests, ready, members, arm, t)
         scores[members], links[~t & 1, members] = children.scores[slot], used
         used += 2 + size
         members += 1
@@ -316,13 +161,14 @@ def _search(
     curves: Curves,
     tables: Tables,
     crowd: Crowding,
+    rests: Rests,
     keys: Ints,
     oracle: Handle,
     k: int,
     ready: NDArray[np.int32],
     load: Floats,
-    free: _Parent,
-    children: _Children,
+    free: Parent,
+    children: Children,
     trail: NDArray[np.int32],
     flag: Ints,
 ) -> Ints:
@@ -334,9 +180,23 @@ def _search(
             members = min(members, 1)
         before, after = ready[t & 1], ready[~t & 1]
         _advance(
-            t, rounds, curves, tables, crowd, keys, oracle, k, before, scores, members, load, free, children
+            t,
+            rounds,
+            curves,
+            tables,
+            crowd,
+            rests,
+            keys,
+            oracle,
+            k,
+            before,
+            scores,
+            members,
+            load,
+            free,
+            children,
         )
-        members, used = _adopt(t, curves.first, children, before, after, scores, links, trail, used)
+        members, used = _adopt(t, curves.first, rests, children, before, after, scores, links, trail, used)
     best = 0
     for member in range(members):
         if scores[member] > scores[best]:
@@ -352,7 +212,7 @@ def _search(
 
 
 def work_of(problem: Problem, crowd: Crowding, width: int, counts: Sequence[float]) -> float:
-    """The nanoseconds for these `_Parent.counts`, in a beam of this width."""
+    """The nanoseconds for these `Parent.counts`, in a beam of this width."""
     each = (_ARM_NS + _CROWD_NS * bool(len(crowd.expected))) * len(crowd.due)
     each += _UNCACHED_NS * math.log2(1 + width / _CACHED_WIDTH)
     counted = sum(cost * count for cost, count in zip(_COUNT_NS, counts, strict=True))
@@ -365,27 +225,28 @@ def beam_search(
     curves: Curves,
     tables: Tables,
     crowd: Crowding,
+    rests: Rests,
     rounds: int,
     width: int,
     told: Bools | bool = True,
 ) -> Schedule:
-    """The best path found from `curves.start`. The curves, tables and crowding describe `arms` alone.
+    """The best path found from `curves.start`. Curves, tables, crowding and rests describe `arms` alone.
 
     Of members that agree on the ages of the arms that are `told` apart, only the best is kept.
     """
     problem, size = task.problem, len(arms)
     most = min(problem.k or size, size)
-    width = max(1, min(width, 60_000_000 // (rounds * (most + 2)), 20_000_000 // size))
-    ready = np.empty((2, width, size), np.int32)
-    ready[0, 0] = np.clip(curves.first - curves.start, -(1 << 30), 1 << 30)
+    width = max(1, min(width, 60_000_000 // (rounds * (most + 2)), 20_000_000 // (size + len(rests.ends))))
+    ready = np.empty((2, width, size + len(rests.ends)), np.int32)
+    ready[0, 0] = np.append(np.clip(curves.first - curves.start, -(1 << 30), 1 << 30), rests.ends)
     whole, real = np.zeros((5, size + 1), np.int64), np.zeros((2, size))
     memo = np.zeros(
         (1 if problem.k else 1 << min(16, (width * rounds).bit_length()), min(size, 62) + 2), np.int64
     )
     counts = np.zeros(5, np.int64)
-    free = _Parent(whole[0], real[0], real[1], whole[1], whole[2], whole[3], whole[4], arms, memo, counts)
+    free = Parent(whole[0], real[0], real[1], whole[1], whole[2], whole[3], whole[4], arms, memo, counts)
     states, parents, sizes = np.zeros((3, width), np.int64)
-    children = _Children(
+    children = Children(
         np.full(width, -np.inf),
         np.zeros(width),
         states,
@@ -407,6 +268,7 @@ def beam_search(
             curves,
             tables,
             crowd,
+            rests,
             hash_keys(size) * told,
             oracle,
             problem.k or 0,

@@ -8,6 +8,7 @@ import numpy as np
 
 from planning.bounds.long_run import as_long_run
 from planning.bounds.relaxation import arm_prices
+from planning.bounds.time_indexed import Cells
 from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
 from planning.model.schedule import Schedule
@@ -55,7 +56,9 @@ class _Cycle(NamedTuple):
 def _guide(task: Task, style: Style, trial: int) -> Guide:
     prices, rng = arm_prices(task), np.random.default_rng([task.seed, trial])
     shaken = prices * (1 + style.shake * rng.standard_normal(1 if task.problem.k else len(prices)))
-    return Guide(task, shaken, style.crowding[task.problem.blocks] * rng.uniform(0.8, 1.2))
+    # Shared rests push arms off their due rounds, where collisions are foreseen. So one style foresees none.
+    crowding = 0 if style.timed and task.problem.quotas else style.crowding[task.problem.blocks]
+    return Guide(task, shaken, crowding * rng.uniform(0.8, 1.2))
 
 
 def _polished(guide: Guide, turns: range, nanoseconds: float, cycle: _Cycle) -> _Cycle:
@@ -100,11 +103,16 @@ def _fitted(guide: Guide, nanoseconds: float, path: Schedule, ends: Iterable[int
 
 
 def beam_paths(
-    task: Task, style: Style, nanoseconds: float, trial: int, prices: Floats | None
+    task: Task,
+    style: Style,
+    nanoseconds: float,
+    trial: int,
+    prices: Floats | None,
+    cells: Cells | None = None,
 ) -> list[Schedule]:
-    """A schedule for the horizon, if the work allows one. `prices` are by arm and round."""
+    """A schedule for the horizon, if the work allows one. `prices` and `cells` are by arm and round."""
     horizon, guide = task.horizon or 0, _guide(task, style, trial)
-    if horizon > _REPEAT_FROM:
+    if horizon > _REPEAT_FROM and not task.problem.quotas:
         cycles = beam_cycles(as_long_run(task, horizon // 2), style, nanoseconds, trial)
         paths = [laid_out(task.problem, cycle, horizon) for cycle in cycles[-1:]]
         return [_fitted(guide, _LAST_SEAMS * nanoseconds, path, (0, 1)) for path in paths]
@@ -112,6 +120,6 @@ def beam_paths(
         return []
     if horizon <= min(10 * guide.span + 20, guide.longest_window):
         idle, width = Schedule(horizon, [], []), guide.width(nanoseconds, horizon)
-        return [guide.replan(idle, 0, horizon, width, style.doubt, prices if style.timed else None)]
+        return [guide.replan(idle, 0, horizon, width, style.doubt, prices if style.timed else None, cells)]
     path = guide.path(horizon, guide.width((1 - _LAST_SEAMS) * nanoseconds, horizon))
     return [_fitted(guide, _LAST_SEAMS * nanoseconds, path, (1,))]

@@ -26,6 +26,8 @@ from relaxations.compiled import kernel
 _PRICE_STEP, _NOISE = 0.2, 0.4
 #: Under quotas, a wanted play counts for at least this share of the penalty.
 _OWED = 1e-3
+#: The range from which a run draws the weight of the quotas' penalties. A lax one ends at a higher penalty.
+_STRICTNESS = (0.4, 2.0)
 #: A play too many or too few costs this many typical plays, when schedules are compared.
 _FINE = 1.5
 #: One entry of a quota's row.
@@ -173,8 +175,12 @@ def consensus(
     with chooser(problem) as how, clock.counting(lambda: int(done[0]) * cost):
         while done[0] + length / 2 <= allowed and not clock.expired:
             first = math.exp(rng.uniform(*np.log(_FIRST_PENALTIES)))
-            penalties, found = typical * np.geomspace(first, _LAST_PENALTY, length), np.zeros_like(best)
-            fresh = tolls._replace(excess=tolls.excess.copy(), prices=tolls.prices.copy())
+            strictness = math.exp(rng.uniform(*np.log(_STRICTNESS))) if problem.quotas else 1.0
+            last = _LAST_PENALTY / min(1.0, strictness)
+            penalties, found = typical * np.geomspace(first, last, length), np.zeros_like(best)
+            fresh = tolls._replace(
+                excess=tolls.excess.copy(), prices=tolls.prices.copy(), weights=tolls.weights * strictness
+            )
             state = (
                 start.copy(),
                 fresh,

@@ -12,7 +12,7 @@ from relaxations.arrays import Bools, Floats, Ints, totals_by
 from relaxations.compiled import inlined
 
 #: A row's share of the penalty falls by these powers of its overlap, and of the plays that one arm has in it.
-_WEIGHT, _OVERLAP_POWER, _OWN_POWER = 2.0, 0.25, 1.2
+_WEIGHT, _OVERLAP_POWER, _OWN_POWER = 1.0, 0.25, 1.2
 
 
 class Tolls(NamedTuple):
@@ -54,12 +54,7 @@ def new_tolls(task: Task, rounds: int, duals: Floats | None) -> Tolls:
     own = totals_by(rows.rows, 1 / task.problem._apart[rows.cells // rounds], len(rows.limits))
     own = np.maximum(1, own / calendar.sizes[rows.quotas])
     if duals is None:
-        listed = steady_charges(task).entries
-        steady = totals_by(
-            np.array([own["quota"] for own in listed], np.int64),
-            [own["price"] for own in listed],
-            len(calendar.quotas),
-        )
+        steady = steady_charges(task).prices
         duals = np.maximum(0, steady[rows.quotas] * rows.signs) / np.maximum(1, calendar.window[rows.quotas])
     closed = (
         np.bincount(rows.cells[(rows.entries > rows.limits[rows.rows]) & (rows.entries > 0)], minlength=cells)

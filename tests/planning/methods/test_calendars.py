@@ -59,7 +59,7 @@ def test_every_method_and_bound_over_a_horizon(kind, forms):
             if reason := method.refuses(problem, length):
                 assert name not in ("auto", "greedy", "priced", "ilp", "exact"), reason
                 continue
-            effort = 1 if forms and name in ("auto", "exact") else 0.002
+            effort = 1 if forms and (name in ("auto", "exact") or optimum is None) else 0.002
             result = result_of(method, problem, length, seed, effort=effort)
             if optimum is None:
                 assert (result.status, result.value, result.gap, result.schedule) == (

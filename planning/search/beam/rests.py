@@ -1,0 +1,129 @@
+"""Rests that a group of arms shares: the quotas of at most one play in a window, as the beam follows them.
+
+A member holds the time at which each rest ends, after those of its arms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.bounds.quotas import steady_charges
+from planning.bounds.time_indexed import Cells
+from planning.model.method import Need, Task
+from planning.runtime.stream import hash_keys
+from planning.search.beam.children import Parent
+from relaxations.arrays import Floats, Ints
+from relaxations.compiled import inlined
+
+_LONGEST = 1 << 30
+ONLY_RESTS = Need(
+    "every quota to allow one play in a window",
+    lambda problem, _: all(q.window and q.at_most == 1 and not q.at_least for q in problem.quotas),
+)
+
+
+class Rests(NamedTuple):
+    """The arm at position j shares the rests `shared[starts[j]:starts[j + 1]]`."""
+
+    starts: Ints
+    shared: Ints
+    #: By rest: its length, when it ends after the history, the worth of a round of it, and its hash.
+    lengths: Ints
+    ends: Ints
+    rates: Floats
+    keys: Ints
+    #: If rounds differ in worth: by rest, the worth of all rounds before each. Else it has no columns.
+    worth: Floats
+    #: Room for the best candidate of each.
+    leaders: Ints
+
+
+def rests_of(task: Task, arms: Ints, cells: Cells | None = None) -> Rests:
+    """A rest's worth comes from the time-indexed LP's `cells`, or else from its steady price."""
+    calendar = task.problem._calendar
+    places, quotas = calendar.of_arms(arms)
+    used, shared = np.unique(quotas, return_inverse=True)
+    ends, (past, times), prices = np.zeros_like(calendar.window), calendar.past, steady_charges(task).prices
+    np.maximum.at(ends, past, times + calendar.window[past])
+    lengths = np.minimum(calendar.window[used], _LONGEST)
+    keys = hash_keys(len(arms) + len(used))[len(arms) :]
+    starts = np.searchsorted(places, np.arange(len(arms) + 1))
+    worth = np.zeros((len(calendar.quotas), (task.horizon or 0) + 1 if cells else 0))
+    for own in cells.charges.entries if cells else ():
+        last, price = np.transpose(own["windows"])
+        worth[own["quota"], last.astype(np.int64)] = price
+    return Rests(
+        starts,
+        shared,
+        lengths,
+        np.minimum(ends[used], _LONGEST),
+        prices[used] / lengths,
+        keys,
+        worth[used].cumsum(axis=1),
+        used,
+    )
+
+
+@inlined
+def _cost(rests: Rests, rest: int, t: int, end: int) -> float:
+    """The worth of a rest's rounds after t and before `end`."""
+    if rests.worth.shape[1]:
+        return float(rests.worth[rest, max(end, t + 1)] - rests.worth[rest, t + 1])
+    return float(rests.rates[rest] * max(0, end - t - 1))
+
+
+@inlined
+def resting(rests: Rests, ready: NDArray[np.int32], member: int, t: int, rounds: int) -> tuple[float, int]:
+    """What a member's rests are still to cost after this round, and their hash."""
+    cost, state = 0.0, 0
+    for rest in range(len(rests.lengths)):
+        end = ready[member, len(rests.starts) - 1 + rest]
+        if end > t + 1:
+            cost, state = (
+                cost + _cost(rests, rest, t, min(end, rounds)),
+                state + rests.keys[rest] * (end - t - 1),
+            )
+    return cost, state
+
+
+@inlined
+def share_rests(
+    rests: Rests, ready: NDArray[np.int32], member: int, arm: int, t: int, rounds: int
+) -> tuple[float, int]:
+    """The cost and the hash of the rests that a play would begin. The cost is infinite if one is not over."""
+    cost, state = 0.0, 0
+    for at in range(rests.starts[arm], rests.starts[arm + 1]):
+        rest = rests.shared[at]
+        if ready[member, len(rests.starts) - 1 + rest] > t:
+            cost = np.inf
+        cost += _cost(rests, rest, t, min(t + rests.lengths[rest], rounds))
+        state += rests.keys[rest] * (rests.lengths[rest] - 1)
+    return cost, state
+
+
+@inlined
+def keep_one_each(rests: Rests, free: Parent, count: int) -> int:
+    """Of the candidates that share a rest, just the best stays, so that any set of them may be played."""
+    for rest in range(len(rests.leaders)):
+        rests.leaders[rest] = -1
+    for j in range(count):
+        for at in range(rests.starts[free.arms[j]], rests.starts[free.arms[j] + 1]):
+            leader = rests.leaders[rests.shared[at]]
+            if leader < 0 or free.ranks[j] > free.ranks[leader]:
+                rests.leaders[rests.shared[at]] = j
+    kept = 0
+    for j in range(count):
+        leads = True
+        for at in range(rests.starts[free.arms[j]], rests.starts[free.arms[j] + 1]):
+            leads &= rests.leaders[rests.shared[at]] == j
+        free.arms[kept], free.ranks[kept], free.gains[kept] = free.arms[j], free.ranks[j], free.gains[j]
+        free.hashes[kept], free.names[kept] = free.hashes[j], free.names[j]
+        kept += leads
+    return kept
+
+
+@inlined
+def rest_after(rests: Rests, ready: NDArray[np.int32], member: int, arm: int, t: int) -> None:
+    for at in range(rests.starts[arm], rests.starts[arm + 1]):
+        ready[member, len(rests.starts) - 1 + rests.shared[at]] = t + rests.lengths[rests.shared[at]]
