@@ -27,7 +27,7 @@ def run_line(cli, line):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run_and_the_links_lead_somewhere(cli, page):
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+    for language, block in re.findall(r"```(\w*)\n(.*?)```", text, re.DOTALL):
         if language == "python":
             exec(block, names)
         elif language == "sh":
@@ -35,6 +35,6 @@ def test_the_examples_run_and_the_links_lead_somewhere(cli, page):
         elif language == "json":
             Path("instance.json").write_text(block)
             assert planning.plan(planning.read("instance.json")).value > 0
-        else:
+        elif language:
             assert block in printed
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", text))

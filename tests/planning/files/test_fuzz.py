@@ -16,11 +16,15 @@ TABLES = [
     "name,reward,delay\na,0.5,2\nb,1,3\n",
     "name;delay;payoff\na;1;0,5\na;2;1\n",
     "name\t1\t2\na\t1\t2\nb\t3\t\n",
+    'name,reward,delay,last played,min plays,max plays,max gap,away\na,1,2,3,1,2,4,"1, 3-5"\nb,1,1,,,,,2\n',
 ]
 KINDS = itertools.cycle(["random", "rested", *cases.FUNCTIONS])
 INSTANCES = [
     cases.instance(0, kind, tag, arms=2) for tag, kind in zip(cases.CONSTRAINTS, KINDS, strict=False)
-]
+] + [cases.dated(seed, "blocking", arms=2) for seed in (0, 1, 2)]
+DATED = planning.Blocking(
+    [1, 2], [2, 2], history={0: [0]}, quotas=[planning.Quota([0, 1], window=2, at_least=1)]
+)
 PROBLEM = planning.Blocking([1, 2], [2, 2])
 
 
@@ -47,6 +51,21 @@ def test_instances(tmp_path, content):
 )
 def test_results(tmp_path, content):
     assert survives(lambda path: planning.check(PROBLEM, read_claims(path)), tmp_path, content)
+
+
+@quick
+@given(
+    damaged_json(
+        [
+            planning.plan(DATED.replace(quotas=[q]), 3).to_dict()
+            for q in (*DATED.quotas, planning.Quota([0], at_least=3))
+        ]
+    )
+)
+def test_results_under_a_calendar(tmp_path, content):
+    planning.write(DATED, tmp_path / "dated.json")
+    assert survives(lambda path: planning.read(tmp_path / "dated.json", after=path), tmp_path, content)
+    assert survives(lambda path: planning.check(DATED, read_claims(path)), tmp_path, content)
 
 
 @quick
