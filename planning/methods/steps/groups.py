@@ -23,6 +23,8 @@ _CYCLE_ROUNDS = 60
 _SHORT_DELAYS = 5
 #: The states of a small group at first, and how that grows when a wave of them gains little.
 _SMALL_STATES, _MORE_STATES = 3000, 2.5
+#: The leading arms' second wave has this many times the states of their first.
+_SECOND_STATES = 4
 #: A slice must have room to build a few dozen groups.
 _SMALL_STATES_PER_WORK = 60_000
 #: More groups are sought once the bound is within this share of what the present ones can gain.
@@ -97,6 +99,11 @@ class LargeGroups(_Groups):
         return self._found(task, best, agreement)
 
 
+def _leading_waves(task: Task) -> int:
+    """An arm that a part's group has no room for counts in full, so there larger groups are sure to gain."""
+    return 1 if task.problem.additive else 2
+
+
 class SmallGroups(_Groups):
     """First the leading arms of each set of rivals. Then, batch by batch, groups that the LP overrates."""
 
@@ -107,6 +114,7 @@ class SmallGroups(_Groups):
         self._agreement: Agreement | None = None
         self._waiting: list[proposals.Proposal] = []
         self._states, self._waves, self._before, self._settled = float(_SMALL_STATES), 0, math.inf, True
+        self._leading = True
 
     def next_slice(self, best: Best) -> Slice | None:
         room = best.task.memory_limit * 2**20 / _MEMORY_SHARES
@@ -116,11 +124,14 @@ class SmallGroups(_Groups):
 
     def _next_wave(self, task: Task, agreement: Agreement) -> list[proposals.Proposal]:
         """The groups to try next. They grow once a wave has gained little."""
-        if self._before - agreement.bound <= _PRECISION * (agreement.plain - agreement.bound):
+        self._leading = self._waves < _leading_waves(task)
+        if self._waves and self._leading:
+            self._states *= _SECOND_STATES
+        elif self._before - agreement.bound <= _PRECISION * (agreement.plain - agreement.bound):
             self._states *= _MORE_STATES
         self._before, self._waves = agreement.bound, self._waves + 1
         weights, setting = proposals.weights(task, agreement.plays), agreement.setting
-        if self._waves == 1:
+        if self._leading:
             return proposals.first_wave(task, setting, weights, self._states)
         return proposals.later_wave(task, setting, weights, self._states, np.random.default_rng(self._waves))
 
@@ -139,6 +150,6 @@ class SmallGroups(_Groups):
             if self._settled:
                 self._add_batch(inner, agreement, 0.7 * work + 0.3 * task.clock.work)
             self._settled = agreement.improve(inner, work, _PRECISION)
-        # The first wave gains in jumps, so it is seen through if it has gained much already.
+        # The leading arms gain in jumps, so their waves are seen through if they have gained much already.
         telling = 1 - agreement.bound / (agreement.plain or 1) > _TELLING * best.gap
-        return self._found(task, best, agreement, advanced=not self.turn or (self._waves == 1 and telling))
+        return self._found(task, best, agreement, advanced=not self.turn or (self._leading and telling))
