@@ -151,7 +151,8 @@ def meets_quotas(data, schedule, cyclic=False):
         elif cyclic:
             counts = [(sum(plays[(t + j) % length] for j in range(width)), 0, True) for t in range(length)]
         else:
-            first = min([data.get("history_since", 1), *past])
+            since = data.get("history_since", 1)
+            first = min([since if since + width > 1 else 1, *past])
             counts = [
                 (sum(plays[max(0, t - width) : t]), sum(s > t - width for s in past), t - width + 1 >= first)
                 for t in range(1, length + 1)

@@ -22,7 +22,7 @@ from relaxations.arrays import Floats, ranges, totals_by
 _CUT_ROUNDS, _CUT_WORK = 20, 0.5
 #: Rounding may cost this share of the sizes of the amounts that are added up.
 _ROUNDING = 4e-16
-_IMPOSSIBLE = "no schedule can meet the quotas, so any number is a bound; `plan` names those that conflict"
+IMPOSSIBLE = "no schedule can meet the quotas, so any number is a bound; `plan` names those that conflict"
 
 
 class Charges(NamedTuple):
@@ -134,10 +134,17 @@ def quota_lp(task: Task, *, lenient: bool = False) -> tuple[Bound, Charges]:
         certificate = {"type": "slot_price", "bound": value, "price": float(paid[0])}
     elif problem.function is None or problem.function.compact:
         certificate = certificate_of(problem, paid, found.duals[: len(rules.listed.rows)], value)
-    name, notes = "lp" if problem.additive else "compact", (_IMPOSSIBLE,) * (not found.feasible)
+    name, notes = "lp" if problem.additive else "compact", (IMPOSSIBLE,) * (not found.feasible)
     bound = Bound(value, name, task.horizon, certificate, found.shares, paid, notes)
     task.cache["quota lp", task.horizon] = answer = charges.added_to(bound), charges
     return answer
+
+
+def least_value(task: Task) -> float:
+    """Clearly less than any schedule earns. A bound under it shows that the quotas cannot be met."""
+    pay = task.problem.curves().pay
+    margin = max(float(np.abs(pay).max()), float(task.problem.solo_values().max())) or 1.0
+    return 2 * (task.horizon or 1) * float(pay.min(axis=1).clip(max=0).sum()) - margin
 
 
 def steady_charges(task: Task) -> Charges:

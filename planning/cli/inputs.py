@@ -40,13 +40,15 @@ class Inputs(NamedTuple):
         with naming(self.file):
             problem = adjusted(problem, k, start)
         if not self.after:
-            if is_table and result and result.get("history_since") is not None:
+            if is_table and result and result.get("history_since") is not None and not problem._history:
                 note(
                     "the history is taken from the result; give --after to check it against the earlier plan"
                 )
                 history = History.of(result.get("history") or {}, problem.names, result["history_since"])
                 problem = problem.replace(history=history)
             return problem, horizon
+        if not self.separate and (count := earlier.get("quotas")) and count > len(problem.quotas):
+            note(f"{self.after} had more quotas; if they came from --separate, give that again")
         with naming(self.after):
             problem = problem.after(earlier)
             if horizon is None and "horizon" in earlier and earlier["horizon"] is None:

@@ -31,12 +31,12 @@ def parse_separations(pairs: list[str] | None) -> dict[str, int]:
     return found
 
 
-def _count(least: int, most: int) -> Callable[[Numbers, Cell], int]:
+def _count(least: int, most: int, wanted: str) -> Callable[[Numbers, Cell], int]:
     def read(numbers: Numbers, cell: Cell) -> int:
         try:
             return whole(numbers.read(cell), "", least, most)
         except ValueError:
-            raise ValueError(f"a whole number from {least} to {most:,}") from None
+            raise ValueError(wanted) from None
 
     return read
 
@@ -52,10 +52,10 @@ def _rounds(_: Numbers, cell: Cell) -> tuple[range, ...]:
 
 
 _READERS: dict[str, Callable[[Numbers, Cell], Any]] = {
-    "last played": _count(1, MAX_DELAY),
-    "least plays": _count(0, MAX_WINDOW),
-    "most plays": _count(0, MAX_WINDOW),
-    "longest gap": _count(1, MAX_WINDOW),
+    "last played": _count(1, MAX_DELAY, "a number of rounds ago, where 1 is the round before the first"),
+    "least plays": _count(0, MAX_WINDOW, "a number of plays"),
+    "most plays": _count(0, MAX_WINDOW, "a number of plays"),
+    "longest gap": _count(1, MAX_WINDOW, "a number of rounds, from 1 up"),
     "away": _rounds,
 }
 #: An arm's value in a column, and the row that gives it.

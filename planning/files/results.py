@@ -78,7 +78,7 @@ def _from_table(data: bytes, columns: Columns) -> dict[str, Any]:
     headers = [name_in(cell).casefold() for cell in table.header]
     facts = {
         key: headers.index(key)
-        for key in (*TABLE_FACTS, "history_since")
+        for key in (*TABLE_FACTS, "quotas", "history_since")
         if "horizon" in headers and key in headers
     }
     numbers, plays = table.numbers(list(facts.values())), defaultdict[int, list[str]](list)
@@ -129,7 +129,7 @@ def read_claims(path: Location, columns: Columns = None) -> dict[str, Any]:
         claims = _from_json(parse_json(decode(data))) if is_json(path, data) else _from_table(data, columns)
         if claims.get("schedule") == []:
             raise InputError("the schedule has no rounds; give at least one, even if it is idle")
-        for key in ("horizon", "k"):
+        for key in ("horizon", "k", "quotas"):
             if claims.get(key) is not None:
                 claims[key] = whole(claims[key], key, most=MAX_HORIZON if key == "horizon" else None)
         return claims

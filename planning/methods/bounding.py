@@ -1,9 +1,11 @@
 """The bounds by name, and the tightest that is quick."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from planning.bounds.quotas import IMPOSSIBLE, least_value
 from planning.bounds.relaxation import at_quota_prices, relax
 from planning.bounds.welfare import compact_bound, cp_bound
 from planning.methods.engine.loop import Recipe, run
@@ -55,6 +57,8 @@ def bound_of(task: Task, method: str = "auto") -> Bound:
     """A named bound, worked out on the arms in their canonical order."""
     found = run_in_order(lambda inner: Outcome(bound=BOUNDS[method].run(inner)), task).bound
     assert found
+    if task.problem.quotas and (IMPOSSIBLE in found.notes or found.value < least_value(task)):
+        return replace(found, value=max(found.value, 0.0), notes=(IMPOSSIBLE,))
     return found
 
 

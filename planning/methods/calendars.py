@@ -30,7 +30,7 @@ def _meeting_quotas(method: Callable[[Task], Outcome], task: Task) -> Outcome:
         Line(partial(Neighbourhoods, shapes.window), _FILLING_WORK),
     )
     best = run(replace(task, effort=1.0), Recipe(opening, (), 0))
-    notes = outcome.notes + (_MENDED,) * best.planned
+    notes = (*outcome.notes, _MENDED) if best.planned else ()
     return replace(outcome, schedule=best.top.answer.schedule, conflict=best.conflict, notes=notes)
 
 

@@ -10,18 +10,16 @@ from planning.ilp.solvers import check_solver, solve_with_pulp
 from planning.ilp.worker import solve_apart
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.method import FIXED, Method, Outcome, Task, needs
-from planning.model.result import ROUNDING, SOLVERS_WORD, Conflict, below, meets
+from planning.model.result import ROUNDING, SOLVERS_WORD, below, meets
 from planning.model.schedule import Schedule
 from planning.schedulers.greedy import greedy
 from planning.schedulers.playing.cycles import repaired
 from planning.schedulers.playing.rollout import Rule, roll
-from planning.search.conflicts import smallest, trial
+from planning.search.conflicts import any_conflict
 from planning.search.scoring import score
 
 #: Smaller models are solved in place, as HiGHS stops promptly on them.
 _IN_PLACE_NONZEROS = 5000
-#: The work for asking whether a cycle of any length could meet the quotas.
-_CONFLICT_WORK = 0.4
 
 
 def solve_ilp(task: Task) -> tuple[Schedule | None, float, bool]:
@@ -43,6 +41,14 @@ def solve_ilp(task: Task) -> tuple[Schedule | None, float, bool]:
     return schedule, bound, finished
 
 
+def without_cycle(task: Task, total: float, rules: str) -> Outcome:
+    """Where the solver has no cycle of the task's period, and `total` for its bound."""
+    if conflict := any_conflict(task):
+        return Outcome(conflict=conflict)
+    known = f"meets {rules}, on the solver's word" if total == -math.inf else f"was found that meets {rules}"
+    return Outcome(notes=(f"no cycle of {task.period} rounds {known}, but one of another length may",))
+
+
 def ilp(task: Task) -> Outcome:
     """The optimum of a horizon, or the best cycle of a given period; on a time-out, the best so far."""
     problem, period, bound = task.problem, task.period or 1, relax(task)
@@ -55,17 +61,8 @@ def ilp(task: Task) -> Outcome:
     best = max(found, key=partial(score, task))
     value, doubts = score(task, best), tuple[str, ...]()
     if value == -math.inf:
-        if task.horizon:  # It is still to be mended, or shown to be impossible.
-            return Outcome(best)
-        known = (
-            "meets the quotas, on the solver's word"
-            if total == -math.inf
-            else "was found that meets the quotas"
-        )
-        conflict = trial(task, tuple(range(len(problem.quotas))), _CONFLICT_WORK)
-        if isinstance(conflict, Conflict):
-            return Outcome(conflict=smallest(task, conflict, 4 * _CONFLICT_WORK, _CONFLICT_WORK))
-        return Outcome(notes=(f"no cycle of {period} rounds {known}, but one of another length may",))
+        # Over a horizon it is still to be mended, or shown to be impossible.
+        return Outcome(best) if task.horizon else without_cycle(task, total, "the quotas")
     if below(total / period, value, ROUNDING):
         total, doubts = math.inf, ("the solver's bound was below a schedule's value, so it is not used",)
     if task.horizon:

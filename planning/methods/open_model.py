@@ -12,7 +12,7 @@ from planning.bounds.relaxation import relax
 from planning.ilp.formulation import formulate
 from planning.ilp.scaling import Scaled
 from planning.ilp.solvers import cell_name, check_solver, solve_model, to_pulp, weighted_sum
-from planning.methods.ilp import ILP
+from planning.methods.ilp import ILP, without_cycle
 from planning.methods.planner import DEFAULT_TIME_LIMIT, finish
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.fields import arm_position
@@ -22,6 +22,7 @@ from planning.model.problems import Problem, checked_problem
 from planning.model.result import CONDITIONAL, ROUNDING, SOLVERS_WORD, Bound, Result, below
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock
+from planning.search.conflicts import any_conflict
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 
@@ -75,15 +76,16 @@ class OpenModel:
         self.x: Mapping[tuple[str, int], Any] = _Plays(problem.names, length, self._variables)
 
     def add(self, *constraints: Any) -> None:
-        """Add PuLP constraints. `model += constraint` does the same."""
+        """Add PuLP constraints, each perhaps in a pair with its name. `model += constraint` does the same."""
         import pulp
 
-        for constraint in constraints:
+        for given in constraints:
+            constraint, *name = given if isinstance(given, tuple) and len(given) == 2 else [given]
             # In PuLP 4, a comparison is an expression that has a sense.
             if not isinstance(constraint, pulp.LpConstraint) and getattr(constraint, "sense", None) is None:
                 kind = type(constraint).__name__
                 raise InputError(f"a {kind} is not a constraint; compare variables, as in x['a0', 1] <= 0")
-            self.pulp.addConstraint(constraint)
+            self.pulp.addConstraint(constraint, *name)
 
     def __iadd__(self, constraint: Any) -> Self:
         self.add(constraint)
@@ -102,7 +104,7 @@ class OpenModel:
             values, total, finished = self._scaled.restored(found)
             schedule = None if values is None else self._model.decode(values)
             result = finish(task, ILP, self._outcome(task, schedule, total, finished))
-        if total == -math.inf:
+        if total == -math.inf and task.horizon and not result.conflict:
             notes = ("no schedule meets the quotas and the added constraints, on the solver's word",)
             return replace(
                 result,
@@ -111,12 +113,17 @@ class OpenModel:
                 conditional=True,
                 notes=notes,
             )
-        return replace(result, conditional=True, notes=(*result.notes, CONDITIONAL))
+        return (
+            result
+            if result.conflict
+            else replace(result, conditional=True, notes=(*result.notes, CONDITIONAL))
+        )
 
     @staticmethod
     def _outcome(task: Task, schedule: Schedule | None, total: float, finished: bool) -> Outcome:
         if schedule is None:
-            return Outcome()
+            rules = "the quotas and the added constraints"
+            return without_cycle(task, total, rules) if task.period else Outcome(conflict=any_conflict(task))
         try:
             value = evaluate(task.problem, schedule, cyclic=not task.horizon)
         except InfeasibleError as error:

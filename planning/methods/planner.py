@@ -52,7 +52,11 @@ def guarantee_of(task: Task, method: Method, outcome: Outcome) -> Guarantee | No
 def _without_schedule(task: Task, method: Method, outcome: Outcome) -> Result:
     problem, clock, conflict = task.problem, task.clock, outcome.conflict
     bound = Bound.of_nothing(task.horizon) if conflict else outcome.bound or relax(task)
-    notes = (conflict.describe(problem),) if conflict else (*outcome.notes, f"{_NOT_FOUND}; try more time")
+    notes = (
+        (conflict.describe(problem),)
+        if conflict
+        else outcome.notes or (f"{_NOT_FOUND}; give more time with --time-limit",)
+    )
     return Result(
         problem,
         method.name,

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from planning.bounds.quotas import least_value
 from planning.methods.engine.best import Best
 from planning.methods.engine.loop import Recipe, run
 from planning.methods.engine.shares import Line
@@ -22,13 +23,14 @@ from planning.methods.steps.round_prices import RoundPrices
 from planning.methods.steps.rule import Rule
 from planning.methods.steps.time_indexed import TimeIndexed
 from planning.model.method import ADDITIVE, FIXED, Method, Outcome, Task, needs
-from planning.model.result import meets
+from planning.model.result import Conflict, meets
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
 from planning.schedulers.interleave import INTERLEAVE
 from planning.schedulers.priced import PRICED
 from planning.search.beam.rests import ONLY_RESTS
 from planning.search.beam.schedules import LONG, WIDE
+from planning.search.conflicts import smallest
 from planning.search.neighbourhoods import shapes
 from planning.search.sharing import evened
 
@@ -68,10 +70,12 @@ def _outcome(best: Best) -> Outcome:
     # The guarantee is greedy's, and needs its extra term unless the bound shows otherwise.
     cut_at = None if best.chosen.value >= ONE_MINUS_1_OVER_E * best.bound.value else best.cut_at
     notes = () if meets(best.chosen.value, best.bound.value) else best.notes
-    answer = best.chosen.answer
-    return replace(
-        answer, bound=best.bound, cut_at=cut_at, notes=answer.notes + notes, conflict=best.conflict
-    )
+    answer, task, conflict = best.chosen.answer, best.task, best.conflict
+    if not (best.planned or conflict) and best.bound.value < least_value(task):
+        priced = (best.bound._proof or {}).get("quotas", ())
+        quotas = tuple(own["quota"] for own in priced) or tuple(range(len(task.problem.quotas)))
+        conflict = smallest(task, Conflict(quotas, task.horizon))
+    return replace(answer, bound=best.bound, cut_at=cut_at, notes=answer.notes + notes, conflict=conflict)
 
 
 def _shared_evenly(task: Task, outcome: Outcome) -> Outcome:

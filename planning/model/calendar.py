@@ -79,8 +79,9 @@ class Calendar:
         rounds = np.fromiter(chain.from_iterable(quota.rounds or () for quota in quotas), np.int64)
         self._rounds = _key(np.repeat(each, [len(quota.rounds or ()) for quota in quotas]), rounds - 1)
         self._past = np.sort(_key(*self._counted(history.arms, history.rounds - 1)[1:]))
-        #: For each quota, the first time at which a window can start and still owe its least.
-        self.origin = np.full(len(quotas), history.since - 1)
+        #: For each quota, the first time at which a window can start and still owe its least. A window that
+        #: began with a chain of plans is seen through; once it is over, an arm with no play must be new.
+        self.origin = np.where(history.since + self.window > 1, history.since - 1, 0)
         np.minimum.at(self.origin, *self.past)
 
     @property

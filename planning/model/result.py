@@ -142,9 +142,8 @@ class Conflict:
     certificate: dict[str, Any] | None = field(default=None, repr=False)
 
     def describe(self, problem: Problem) -> str:
-        labels = [
-            problem._calendar.label(quota, problem.names) for quota in sorted(self.quotas)[:_NAMED_QUOTAS]
-        ]
+        ranked = sorted(self.quotas, key=lambda quota: (not problem.quotas[quota].at_least, quota))
+        labels = [problem._calendar.label(quota, problem.names) for quota in ranked[:_NAMED_QUOTAS]]
         given = problem.constraint.describe() + " and the history" * bool(problem._history)
         what = "this quota" if len(labels) == 1 else f"these {len(self.quotas):,} quotas together"
         listed = "; ".join(
@@ -247,6 +246,7 @@ class Result:
                 strict=True,
             )
         )
+        facts |= {"quotas": len(problem.quotas)} if problem.quotas else {}
         facts |= {"history_since": history.since} if history.since < 1 else {}
         yield "round", "name", *facts
         rounds = enumerate(self.rounds.named(problem.names), 1)

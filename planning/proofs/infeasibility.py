@@ -21,8 +21,11 @@ def _conflicting(evidence: Evidence, conflict: Any) -> tuple[Problem, int | None
     quotas, within = conflict.get("quotas", list(range(count))), conflict.get("horizon", horizon)
     if not (isinstance(quotas, list) and all(type(j) is int and 0 <= j < count for j in quotas)):
         raise FalseClaimError("the conflict names quotas that the problem does not have")
-    # Any stretch of a cycle is a schedule from rest, so a cycle's conflict may show over any horizon.
-    stretch = horizon is None and type(within) is int and 1 <= within <= MAX_HORIZON
+    # Any stretch of a cycle is a schedule from rest, and a horizon's conflict may show in its first rounds.
+    stretch = type(within) is int and 1 <= within <= (horizon or MAX_HORIZON)
+    stretch = stretch and all(
+        evidence.problem.quotas[j]._binds_within(within, horizon or within) for j in quotas
+    )
     if not (stretch or within == horizon):
         raise FalseClaimError(f"the conflict is for a horizon of {within!r}, and the result is not")
     return evidence.problem._bare(quotas), within if stretch else horizon

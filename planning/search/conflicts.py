@@ -14,10 +14,12 @@ from planning.ilp.frame import Frame
 from planning.ilp.highs import Aim
 from planning.ilp.rules import rules_of
 from planning.ilp.solving import solve
+from planning.model.calendar import QuotaRows
 from planning.model.method import Task
 from planning.model.result import Conflict
 from planning.model.schedule import Schedule
 from planning.runtime.clock import SECOND
+from relaxations.arrays import totals_by
 
 #: Where nothing is earned, a bound under this is no rounding.
 _NEGATIVE = -1e-7
@@ -25,6 +27,8 @@ _NEGATIVE = -1e-7
 _TRIAL_NS, _ITEM_NS = 4_000_000, 15_000
 #: A program is not built if it would hold more coefficients than this, for each unit of work allowed.
 _NONZEROS_PER_WORK = 4e6
+#: The work for making a conflict small, and by default for one trial.
+_SHRINKING_WORK, _TRIAL_WORK = 1.5, 0.4
 #: The steps of the time-indexed LP between two looks at its bound, and the most looks.
 _STEPS, _LOOKS = 200, 10
 #: A cycle's quotas are tried over this many of their longest window, or more with more work.
@@ -38,18 +42,39 @@ def _bare(task: Task, quotas: Iterable[int], horizon: int | None) -> Task:
     return replace(task, problem=problem, horizon=horizon, cache={})
 
 
-def _by_ilp(bare: Task, length: int, work: float) -> Schedule | bool | None:
+def _narrowed(frame: Frame, since: int) -> Frame:
+    """Without the leasts of windows that end before `since`, or the cells that no other least counts."""
+    if (quotas := frame.quotas) is None:
+        return frame
+    kept = (quotas.signs > 0) | (quotas.ends >= since)
+    rows, cells, entries = (part[kept[quotas.rows]] for part in quotas[-3:])
+    wanted = np.bincount(cells[entries < 0], minlength=frame.free.size).reshape(frame.free.shape) > 0
+    fewer = quotas._replace(limits=quotas.limits * kept, rows=rows, cells=cells, entries=entries)
+    return frame._replace(free=wanted, quotas=fewer)
+
+
+def _shut_out(quotas: QuotaRows, cells: int) -> bool:
+    """Whether some least has too few cells in which any play is allowed. That needs no solver."""
+    closed = (
+        np.bincount(quotas.cells[quotas.entries > quotas.limits[quotas.rows].clip(0)], minlength=cells) > 0
+    )
+    helping = np.minimum(quotas.entries, 0) * ~closed[quotas.cells]
+    return bool(np.any(totals_by(quotas.rows, helping, len(quotas.limits)) > quotas.limits))
+
+
+def _by_ilp(bare: Task, length: int, work: float, since: int = 0) -> Schedule | bool | None:
     """A horizon or a cycle of this length that meets the quotas; False if there is none; or None."""
     problem, cyclic, rules = bare.problem, bare.horizon is None, rules_of(bare)
-    arms = problem._calendar.owed if problem.constraint.hereditary else np.arange(problem.size)
+    hereditary = problem.constraint.hereditary  # Then a play that no least counts is no help.
+    arms = problem._calendar.owed if hereditary else np.arange(problem.size)
     nonzeros = count_nonzeros(problem.curves().take(arms), len(arms), length)
     nonzeros += problem._calendar.nonzeros(length, arms, cyclic=cyclic)
     if not len(arms) or nonzeros > min(MAX_NONZEROS, _NONZEROS_PER_WORK * work):
         return None
     frame = Frame.whole(problem, length, cyclic=cyclic, arms=arms)
-    if frame.quotas and problem.constraint.hereditary:  # A play that no least counts is no help.
-        wanted = np.bincount(frame.quotas.cells[frame.quotas.entries < 0], minlength=frame.free.size)
-        frame = frame._replace(free=wanted.reshape(frame.free.shape) > 0)
+    frame = _narrowed(frame, since) if hereditary else frame
+    if frame.quotas and _shut_out(frame.quotas, frame.free.size):
+        return False
     build = partial(time_indexed, frame=frame)
     solved = solve(bare, rules, build, work, aim=Aim(floor=-0.5, hasty=True))
     if found := [s for s in solved.schedules if problem._calendar.allows(s, cyclic=cyclic)]:
@@ -57,27 +82,60 @@ def _by_ilp(bare: Task, length: int, work: float) -> Schedule | bool | None:
     return False if solved.finished and solved.bound < 0 else None
 
 
+def _by_lp(task: Task, quotas: tuple[int, ...], horizon: int | None) -> Conflict | None:
+    bound = quota_lp(_bare(task, quotas, horizon), lenient=True)[0]
+    if bound.value >= _NEGATIVE or not bound.certificate:
+        return None
+    entries = bound.certificate["quotas"]  # Only the quotas with a price play a part.
+    certificate = bound.certificate | {"quotas": [own | {"quota": j} for j, own in enumerate(entries)]}
+    return Conflict(tuple(quotas[own["quota"]] for own in entries), horizon, certificate)
+
+
 def cycle_meeting(task: Task, period: int, work: float) -> Schedule | bool | None:
     """A cycle of this period that meets all the quotas; False if there is none; or None."""
     return _by_ilp(_bare(task, range(len(task.problem.quotas)), None), period, work)
 
 
-def trial(task: Task, quotas: tuple[int, ...], work: float) -> Conflict | Schedule | None:
-    """A conflict among these quotas; or a schedule that meets them, if there is a horizon; or None."""
-    bare = _bare(task, quotas, task.horizon)
-    if not bare.problem._calendar.least.any():
+def _telling(task: Task, quotas: tuple[int, ...], rounds: int | None) -> tuple[int, ...]:
+    """Those of the quotas that can be in a conflict within so many rounds."""
+    problem, every = task.problem, task.problem.quotas
+    if rounds and task.horizon:
+        quotas = tuple(j for j in quotas if every[j]._binds_within(rounds, task.horizon))
+    owed = {arm for j in quotas if every[j].at_least for arm in every[j].arms}
+    return tuple(
+        j for j in quotas if owed and not (problem.constraint.hereditary and owed.isdisjoint(every[j].arms))
+    )
+
+
+def trial(
+    task: Task, quotas: tuple[int, ...], work: float, near: int | None = None
+) -> Conflict | Schedule | None:
+    """A conflict among these quotas; or a schedule that meets them, if there is a horizon; or None.
+
+    With `near`, a round of the horizon, only a conflict that has come about by around then is looked for.
+    """
+    problem, horizon = task.problem, near or task.horizon
+    if (own := _telling(task, quotas, horizon)) and (conflict := _by_lp(task, own, horizon)):
+        return conflict
+    if not quotas:
         return None
-    if (bound := quota_lp(bare, lenient=True)[0]).value < _NEGATIVE and bound.certificate:
-        # Only the quotas with a price play a part.
-        entries = bound.certificate["quotas"]
-        certificate = bound.certificate | {"quotas": [own | {"quota": j} for j, own in enumerate(entries)]}
-        return Conflict(tuple(quotas[own["quota"]] for own in entries), task.horizon, certificate)
+    arms = [arm for j in quotas for arm in problem.quotas[j].arms]
+    reach = int(max(problem._calendar.window[list(quotas)].max(), problem.curves().first[arms].max()))
     # Any stretch of a cycle is a schedule from rest, so what fails over a horizon fails in every cycle.
-    rounds = task.horizon or int(bare.problem._calendar.window.max() * (_LAPS + work // _LAP_WORK))
-    found = _by_ilp(replace(bare, horizon=rounds), rounds, work) if rounds <= MAX_NONZEROS else None
+    rounds = task.horizon or int(reach * (_LAPS + work // _LAP_WORK))
+    rounds, since = (min(rounds, near + reach), near - reach) if near else (rounds, 0)
+    if rounds > MAX_NONZEROS or not (own := _telling(task, quotas, rounds)):
+        return None
+    found = _by_ilp(_bare(task, own, rounds), rounds, work, since)
     if found is False:
-        return Conflict(quotas, rounds)
-    return found if task.horizon and isinstance(found, Schedule) else None
+        return Conflict(own, rounds)
+    return found if rounds == task.horizon and isinstance(found, Schedule) else None
+
+
+def any_conflict(task: Task) -> Conflict | None:
+    """A small conflict among the task's quotas, if one is quickly found."""
+    found = trial(task, tuple(range(len(task.problem.quotas))), _TRIAL_WORK)
+    return smallest(task, found) if isinstance(found, Conflict) else None
 
 
 def _with_prices(task: Task, conflict: Conflict, work: float) -> Conflict:
@@ -94,15 +152,15 @@ def _with_prices(task: Task, conflict: Conflict, work: float) -> Conflict:
     return conflict
 
 
-def smallest(task: Task, conflict: Conflict, work: float, each: float) -> Conflict:
+def smallest(task: Task, conflict: Conflict, each: float = _TRIAL_WORK, near: int | None = None) -> Conflict:
     """Drops quotas, many at a time and then singly, while the rest still conflict. A trial gets `each`."""
-    stop, size = task.clock.work + work, len(conflict.quotas)
+    stop, size = task.clock.work + _SHRINKING_WORK, len(conflict.quotas)
     while size > 1:
         size, at = min(-(-size // 2), len(conflict.quotas)), 0
         while at < len(conflict.quotas) and task.clock.work < stop and not task.clock.expired:
-            found = trial(task, conflict.quotas[:at] + conflict.quotas[at + size :], each)
+            found = trial(task, conflict.quotas[:at] + conflict.quotas[at + size :], each, near)
             if isinstance(found, Conflict):  # The LP may have dropped others too, which were before `at`.
                 conflict, at = found, len(set(conflict.quotas[:at]) & set(found.quotas))
             else:
                 at += size
-    return _with_prices(task, conflict, work / 2)
+    return _with_prices(task, conflict, _SHRINKING_WORK / 2)

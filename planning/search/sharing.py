@@ -1,10 +1,14 @@
 """Shares the plays of a horizon evenly among identical arms."""
 
+from collections import defaultdict
+from heapq import heappop, heappush
+
 import numpy as np
 
 from planning.model.evaluate import InfeasibleError, evaluate, gaps
 from planning.model.order import arm_keys, is_built_in
 from planning.model.problems import Problem
+from planning.model.quotas import Quota
 from planning.model.result import below
 from planning.model.schedule import Schedule
 from relaxations.arrays import Bools, Ints, totals_by
@@ -14,13 +18,37 @@ _TRIES = 5
 _ROUNDING = 1e-13
 
 
+def _is_leave(quota: Quota) -> bool:
+    return quota.at_most == 0 and quota.rounds is not None
+
+
 def _kinds(problem: Problem) -> tuple[Ints, Ints]:
-    """The arms with identical ones together, the longest rested first; and each arm's kind."""
-    keys = np.array(arm_keys(problem))
+    """The arms with identical ones together, the longest rested first; and each one's kind, leave aside."""
+    present = [quota for quota in problem.quotas if not _is_leave(quota)]
+    keys = np.array(arm_keys(problem.replace(quotas=present) if problem.quotas else problem))
     order = np.lexsort((-problem._ages, *keys[::-1]))
     kinds = np.empty(problem.size, np.int64)
     kinds[order] = np.append(0, np.cumsum(np.any(keys[:, order[1:]] != keys[:, order[:-1]], axis=0)))
     return order, kinds
+
+
+def _around_leave(
+    problem: Problem, arms: list[int], times: list[int], away: dict[int, set[int]]
+) -> list[int] | None:
+    """Each play goes to the arm that has had fewest, of those that are free and not away."""
+    curves, dealt = problem.curves(), []
+    queue = [(0, -int(curves.start[arm]), place, arm) for place, arm in enumerate(arms)]
+    for t in times:
+        passed = []
+        while queue and (t - queue[0][1] < curves.first[queue[0][3]] or t + 1 in away.get(queue[0][3], ())):
+            passed.append(heappop(queue))
+        if not queue:
+            return None
+        count, _, place, arm = heappop(queue)
+        dealt.append(arm)
+        for entry in (*passed, (count + 1, t, place, arm)):
+            heappush(queue, entry)
+    return dealt
 
 
 def _earned(problem: Problem, schedule: Schedule, kinds: Ints) -> np.ndarray:
@@ -39,6 +67,15 @@ def evened(problem: Problem, schedule: Schedule) -> Schedule:
     by_kind, turns = np.argsort(played, kind="stable"), np.empty_like(played)
     turns[by_kind] = np.arange(len(played)) - np.searchsorted(played[by_kind], played[by_kind])
     dealt = order[(np.cumsum(sizes) - sizes)[played] + turns % sizes[played]]
+    away = defaultdict[int, set[int]](set)
+    for quota in filter(_is_leave, problem.quotas):
+        for arm in quota.arms:
+            away[arm].update(quota.rounds or ())
+    for kind in {kinds[arm] for arm in away if sizes[kinds[arm]] > 1}:
+        own = _around_leave(
+            problem, order[kinds[order] == kind].tolist(), times[played == kind].tolist(), away
+        )
+        dealt[played == kind] = schedule.arms[played == kind] if own is None else own
 
     def mixed(moved: Bools) -> Schedule:
         return Schedule(len(schedule), times, np.where(moved[played], dealt, schedule.arms))

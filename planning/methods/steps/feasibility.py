@@ -4,20 +4,51 @@ import numpy as np
 
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
-from planning.model.calendar import UNLIMITED
+from planning.model.calendar import UNLIMITED, Calendar, Windows
 from planning.model.method import QUOTAS, Task
 from planning.model.result import Conflict
 from planning.model.schedule import Schedule
-from planning.schedulers.priced import priced
+from planning.schedulers.priced import priced, priced_table
 from planning.search.conflicts import cycle_meeting, smallest, trial
+from planning.search.fitting import once_a_lap
 from planning.search.neighbourhoods.mending import Mending
+from relaxations.arrays import Ints
 
-#: The work for making a conflict small.
-_SHRINKING_WORK = 1.5
-#: So many of the broken quotas are tried one at a time, each with the limits on its arms.
+#: So many of the broken quotas are tried one at a time.
 _SINGLES = 3
 #: The longest cycle that an ILP looks for, unless `max_period` is less; and a period's share of a slice.
 _LONGEST, _PERIOD_SHARE = 400, 0.1
+
+
+#: Quotas among which a conflict may lie, and the round near which it would show.
+_Suspects = tuple[tuple[int, ...], int | None]
+
+
+def _around(calendar: Calendar, seeds: Ints) -> tuple[int, ...]:
+    """These quotas, the mosts on their arms, and the leasts on those mosts' arms."""
+
+    def sharing(quotas: Ints) -> Ints:
+        return np.unique(calendar.of_arms(calendar.members[np.isin(calendar.owners, quotas)])[1])
+
+    mosts = (own := sharing(seeds))[calendar.most[own] < UNLIMITED]
+    leasts = (own := sharing(mosts))[calendar.least[own] > 0]
+    return tuple(np.unique(np.concatenate((seeds, mosts, leasts))).tolist())
+
+
+def _suspects(task: Task, broken: Windows) -> list[_Suspects]:
+    """Ever larger sets, from a single broken quota with its neighbours up to all of them."""
+    calendar, every = task.problem._calendar, tuple(range(len(task.problem.quotas)))
+    ends: dict[int, int | None] = {}
+    for quota, end in zip(broken.quotas.tolist(), broken.ends.tolist(), strict=True):
+        listed = [t for t in calendar.quotas[quota].rounds or () if t <= end + 1]
+        near = max(listed, default=end + 1)
+        ends.setdefault(quota, near if near < (task.horizon or 0) else None)
+    singles = [(_around(calendar, np.array([quota])), ends[quota]) for quota in list(ends)[:_SINGLES]]
+    wider = [(every, near) for _, near in singles[:1]] + [
+        (_around(calendar, broken.quotas), None),
+        (every, None),
+    ]
+    return list(dict.fromkeys(singles + wider))
 
 
 class Feasibility(Step):
@@ -34,18 +65,6 @@ class Feasibility(Step):
     def next_slice(self, best: Best) -> Slice | None:
         return None if best.planned else super().next_slice(best)
 
-    @staticmethod
-    def _suspects(task: Task, broken: list[int]) -> list[tuple[int, ...]]:
-        """Ever larger sets of quotas in which a conflict may lie, down to all of them."""
-        calendar, sets = task.problem._calendar, []
-        for seeds in (*([quota] for quota in broken[:_SINGLES]), broken):
-            sharing = calendar.of_arms(calendar.members[np.isin(calendar.owners, seeds)])[1]
-            sets.append(
-                tuple(np.union1d(seeds, sharing[calendar.most[sharing] < UNLIMITED]).astype(int).tolist())
-            )
-        smaller = [own for own in dict.fromkeys(sets) if 0 < len(own) < len(calendar.quotas)]
-        return [*smaller, tuple(range(len(calendar.quotas)))]
-
     def _short_cycle(self, task: Task, work: float) -> list[Schedule]:
         """Periods are tried in turn. One that is left open goes to the back of the queue."""
         if self._periods is None:
@@ -57,20 +76,23 @@ class Feasibility(Step):
             self._periods += [period] * (found is None)
         return []
 
+    def _begun(self, task: Task) -> Mending:
+        attempt = self._attempt or priced(task).schedule
+        assert attempt
+        attempts = [attempt] if task.horizon else [attempt, once_a_lap(task, priced_table(task))]
+        return min((Mending(task, own) for own in attempts), key=lambda mending: mending.missing)
+
     def run(self, task: Task, best: Best, work: float) -> Found:
-        if self._mending is None:
-            attempt = self._attempt or priced(task).schedule
-            assert attempt
-            self._mending = Mending(task, attempt)
-        mending, clock, tried, found = self._mending, task.clock, set[tuple[int, ...]](), list[Schedule]()
-        for _ in range(2):  # What mending leaves broken is more likely to be in conflict.
-            suspects = self._suspects(task, list(dict.fromkeys(mending.broken.quotas.tolist())))
-            for quotas in (own for own in suspects if own not in tried):
-                tried.add(quotas)
-                allowed = work / (4 if quotas is suspects[-1] else 16)
-                if isinstance(answer := trial(task, quotas, allowed), Conflict):
-                    return Found(conflict=smallest(task, answer, _SHRINKING_WORK, work / 4))
-                found += [answer] if answer and quotas is suspects[-1] else []
+        mending = self._mending = self._mending or self._begun(task)
+        clock, tried, found = task.clock, set[_Suspects](), list[Schedule]()
+        for _ in range(2 if mending.missing else 0):  # What mending leaves broken is more likely in conflict.
+            for suspects in (own for own in _suspects(task, mending.broken) if own not in tried):
+                tried.add(suspects)
+                quotas, near = suspects
+                allowed = work / (4 if near is None and len(quotas) == len(task.problem.quotas) else 8)
+                if isinstance(answer := trial(task, quotas, allowed, near), Conflict):
+                    return Found(conflict=smallest(task, answer, work / 4, near))
+                found += [answer] if answer and task.problem._calendar.allows(answer, cyclic=False) else []
             found = found or ([] if task.horizon else self._short_cycle(task, clock.work + work / 6))
             if mending.advance(task, clock.work + work / 4) or found:
                 break

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from planning.bounds.relaxation import arm_prices, relax, typical_play
+from planning.bounds.quotas import least_value
+from planning.bounds.relaxation import arm_prices, relax
 from planning.ilp.formulation import whole, whole_nonzeros
 from planning.ilp.frame import Frame
 from planning.ilp.highs import Aim
@@ -44,11 +45,6 @@ def _ceiling(task: Task, period: int) -> float:
     return lp.value - float(best_delays(curves, prices)[1].sum()) + fitted
 
 
-def _under_all(task: Task) -> float:
-    """Less than any cycle earns."""
-    return 2 * float(task.problem.curves().pay.min(axis=1).clip(max=0).sum()) - typical_play(task)
-
-
 class Periods(Step):
     """Short periods come first. One that is left open is tried again later, with more work."""
 
@@ -83,7 +79,7 @@ class Periods(Step):
         self._rules = self._rules or rules_of(task)
         while pending and not task.clock.expired:
             period = min(pending, key=pending.__getitem__)
-            floor = value + abs(value) * OPTIMAL_GAP / 10 if value > -math.inf else _under_all(task)
+            floor = value + abs(value) * OPTIMAL_GAP / 10 if value > -math.inf else least_value(task)
             if _ceiling(task, period) <= floor:
                 del pending[period]
                 continue

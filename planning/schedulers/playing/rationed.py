@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planning.model.calendar import UNLIMITED
 from planning.model.limits import check_plays
 from planning.model.method import Task
 from planning.model.problems import Curves
@@ -29,7 +30,7 @@ _CELL_NS = 4
 
 
 class _Round(NamedTuple):
-    """Room to work in. `places` and `urgent` are by arm, `held` and `taken` by quota."""
+    """Room to work in. `places` and `urgent` are by arm, the next four by quota."""
 
     arms: Ints
     weights: Floats
@@ -39,6 +40,9 @@ class _Round(NamedTuple):
     #: Room that is kept for plays owed later, and room that this round's choice takes.
     held: Ints
     taken: Ints
+    #: For a most in a window, the plays that its arms still owe in all; for a least, the rounds it has left.
+    load: Ints
+    slack: Floats
     #: The plays that fall due in each of the coming rounds.
     demand: Floats
 
@@ -53,21 +57,22 @@ class _Pace(NamedTuple):
 
 
 @inlined
-def _wait(ledger: Ledger, quota: int, t: int) -> float:
+def _wait(ledger: Ledger, quota: int, t: int, work: _Round) -> float:
     """The rounds that the next owed play can wait. A least in all is spread over the horizon."""
-    due = ledger.due[quota]
+    due = t + work.slack[quota]
     if due < np.inf and not ledger.window[quota] and ledger.listed_ends[quota] < 0:
         due = min(due, (ledger.counts[quota] + ledger.phase[quota]) * ledger.rounds / ledger.least[quota])
     return float(max(0.0, due - t))
 
 
 @inlined
-def _pressing(ledger: Ledger, pace: _Pace, demand: Floats, t: int) -> int:
+def _pressing(ledger: Ledger, pace: _Pace, t: int, work: _Round) -> int:
     """The longest wait such that the plays due within it would not all fit after this round; or −1."""
+    demand = work.demand
     for ahead in range(len(demand)):
         demand[ahead] = 0
     for quota in pace.owing:
-        wait, left = _wait(ledger, quota, t), ledger.least[quota] - ledger.counts[quota]
+        wait, left = _wait(ledger, quota, t, work), ledger.least[quota] - ledger.counts[quota]
         step = max(ledger.spacing[quota], (ledger.window[quota] or ledger.rounds) / ledger.least[quota])
         while wait < min(len(demand), ledger.rounds - t) and (ledger.window[quota] or left > 0):
             demand[int(wait)] += 1
@@ -84,15 +89,28 @@ def _pressing(ledger: Ledger, pace: _Pace, demand: Floats, t: int) -> int:
 def _keep_room(curves: Curves, ledger: Ledger, quota: int, t: int, work: _Round) -> None:
     """Where one arm alone can make an owed play, nothing may shut it out."""
     arm, due = ledger.members[ledger.member_starts[quota]], ledger.due[quota]
+    in_all = not ledger.window[quota] and ledger.listed_ends[quota] < 0
     if not counts_now(ledger, quota, t) and t + curves.first[arm] > due >= t:
         work.urgent[arm] = -1
     for at in range(ledger.arm_starts[arm], ledger.arm_starts[arm + 1]):
         other = ledger.counting[at]
         if other != quota and ledger.listed_ends[other] < 0:
             if ledger.window[other]:
-                work.held[other] += due - t < ledger.window[other]
+                work.held[other] += due - t < ledger.window[other] and not in_all
+                work.load[other] += in_all * (ledger.least[quota] - ledger.counts[quota])
             else:
                 work.held[other] += 1 if ledger.window[quota] else ledger.least[quota] - ledger.counts[quota]
+
+
+@inlined
+def _hurry(ledger: Ledger, quota: int, t: int, work: _Round) -> None:
+    """Arms that share a most must make the plays that they owe in all one window after another."""
+    arm = ledger.members[ledger.member_starts[quota]]
+    for at in range(ledger.arm_starts[arm], ledger.arm_starts[arm + 1]):
+        other = ledger.counting[at]
+        if work.load[other] and 0 < ledger.most[other] < UNLIMITED:
+            queue = (work.load[other] - 1) // ledger.most[other] * ledger.window[other]
+            work.slack[quota] = min(work.slack[quota], ledger.rounds - 1 - t - queue)
 
 
 @inlined
@@ -106,7 +124,7 @@ def _fits(ledger: Ledger, arm: int, t: int, spoken_for: Ints) -> bool:
 @inlined
 def _urge(ledger: Ledger, pace: _Pace, quota: int, t: int, work: _Round) -> None:
     """Put first as many of the quota's best candidates as are due now; the more so the less they can wait."""
-    slack, stamp = ledger.due[quota] - t, 1 + quota
+    slack, stamp = work.slack[quota], 1 + quota
     for _ in range(min(pace.slots, 1 + int(max(0.0, -slack) / ledger.spacing[quota] + 1e-9))):
         best = -1
         for at in range(ledger.member_starts[quota], ledger.member_starts[quota + 1]):
@@ -132,12 +150,16 @@ def _candidates(
 ) -> int:
     count = 0
     for quota in range(len(work.held) if len(pace.owing) else 0):
-        work.held[quota] = 0
+        work.held[quota] = work.load[quota] = 0
     for arm in range(len(ready) if len(pace.owing) else 0):
         work.urgent[arm], work.places[arm] = 0, -1
     for quota in pace.owing:
         if ledger.due[quota] < np.inf and ledger.member_starts[quota + 1] == ledger.member_starts[quota] + 1:
             _keep_room(curves, ledger, quota, t, work)
+    for quota in pace.owing:
+        work.slack[quota] = ledger.due[quota] - t
+        if work.slack[quota] < np.inf and ledger.member_starts[quota + 1] == ledger.member_starts[quota] + 1:
+            _hurry(ledger, quota, t, work)
     for arm in range(len(ready)):
         if ready[arm] <= t and work.urgent[arm] == 0 and _fits(ledger, arm, t, work.taken):
             work.arms[count], work.places[arm] = arm, count
@@ -147,9 +169,9 @@ def _candidates(
             count += 1
     if not len(pace.owing):
         return count
-    longest, kept = _pressing(ledger, pace, work.demand, t), 0
+    longest, kept = _pressing(ledger, pace, t, work), 0
     for quota in pace.owing:
-        if _wait(ledger, quota, t) < longest + 1 and counts_now(ledger, quota, t):
+        if _wait(ledger, quota, t, work) < longest + 1 and counts_now(ledger, quota, t):
             _urge(ledger, pace, quota, t, work)
     for j in range(count):
         if work.urgent[work.arms[j]] or _fits(ledger, work.arms[j], t, work.held):
@@ -254,11 +276,14 @@ def _attempt(task: Task, table: Floats, bonus: Floats, rounds: int, margin: int,
         _Pace(owing, slots, margin, 4 * float(greatest) or 1.0),
         new_ledger(problem, task.horizon, rounds, slots),
     )
-    (arms, out, places, urgent), (held, taken) = np.zeros((4, size), np.int64), np.zeros((2, count), np.int64)
+    (arms, out, places, urgent), (held, taken, load) = (
+        np.zeros((4, size), np.int64),
+        np.zeros((3, count), np.int64),
+    )
     if bonus.size:  # It says when to play, so no pace need be kept.
         ledger.phase[:] = np.inf
     demand = np.zeros(min(rounds, 4 * len(owing) // slots + 2) + margin)
-    work = _Round(arms, np.zeros(size), out, places, urgent, held, taken, demand)
+    work = _Round(arms, np.zeros(size), out, places, urgent, held, taken, load, np.zeros(count), demand)
     keys, ready, buffer = (
         hash_keys(size + count),
         curves.first - curves.start,

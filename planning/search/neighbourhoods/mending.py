@@ -25,7 +25,7 @@ class Mending:
     def __init__(self, task: Task, schedule: Schedule) -> None:
         self.schedule, self._length = schedule, float(_FIRST_LENGTH)
         self._rng = np.random.default_rng(task.seed)
-        self.broken, self._missing = self._judged(task, schedule)
+        self.broken, self.missing = self._judged(task, schedule)
 
     @staticmethod
     def _judged(task: Task, schedule: Schedule) -> tuple[Windows, float]:
@@ -53,15 +53,15 @@ class Mending:
         """Go on until the clock has counted `work`. True once every quota is met."""
         problem, clock = task.problem, task.clock
         penalty = _PENALTY * max(problem.solo_values().max(), np.abs(problem.curves().pay).max()) or 1.0
-        while self._missing and clock.work < work and not clock.expired:
-            patch, before = self._patch(task, self._rng), self._missing
+        while self.missing and clock.work < work and not clock.expired:
+            patch, before = self._patch(task, self._rng), self.missing
             allowed = min(_ROUND_WORK * max(self._length, _FIRST_LENGTH), work)
             clock.count(1e6)
             solved = replanned(task, rules_of(task), self.schedule, patch, None, allowed, penalty)
             for other in solved.schedules:
-                if (judged := self._judged(task, other))[1] <= self._missing:
-                    self.schedule, (self.broken, self._missing) = other, judged
-            self._length *= _SHRINK if self._missing < before else _GROW
+                if (judged := self._judged(task, other))[1] <= self.missing:
+                    self.schedule, (self.broken, self.missing) = other, judged
+            self._length *= _SHRINK if self.missing < before else _GROW
             if not solved.ran or self._length > 4 * len(self.schedule):
                 self._length = _FIRST_LENGTH
-        return not self._missing
+        return not self.missing

@@ -97,7 +97,9 @@ def test_weeks_chain_through_any_kind_of_file(cli, ending):
         cli("check", "radio.csv", f"{week}.{ending}", *same, *after, "--strict")
     Path("joined.json").write_text(json.dumps(joined))
     cli("check", "radio.csv", "joined.json", *same, "-T", 9)
-    assert "taken from the result" in cli("check", "radio.csv", f"3.{ending}", *same).err
+    assert "same --after" in cli("check", "radio.csv", f"3.{ending}", *same, status=1).out
+    assert "same --separate" in cli("check", "radio.csv", f"3.{ending}", *after, status=1).out
+    assert "give that again" in cli("bound", "radio.csv", *after, "-m", "lp").err
     assert (
         "same --after"
         in cli("check", "radio.csv", f"3.{ending}", *same, "--after", f"1.{ending}", status=1).out
@@ -113,6 +115,8 @@ def test_a_new_arm_is_fine_and_a_missing_one_is_not(cli):
     assert (
         cli("plan", "new.csv", "--after", "old.json", "-T", 2, "-o", "new.json", "--json").json["value"] == 0
     )
+    Path("plain.csv").write_text("name,reward,delay\nx,2,3\ny,1,3\n")
+    assert "taken from the result" in cli("check", "plain.csv", "new.json", "--strict").err
     assert (
         "new.json: the earlier result plays 'y'"
         in cli("plan", "old.csv", "--after", "new.json", status=2).err

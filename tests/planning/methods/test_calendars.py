@@ -203,6 +203,12 @@ def test_identical_arms_share_the_plays_evenly():
         2
     ] * 5
     assert plays(planning.plan(vans.replace(quotas=[Quota([j], at_most=4) for j in range(5)]), 10)) == [2] * 5
+    assert (
+        plays(
+            planning.plan(vans.replace(quotas=[Quota([j], rounds=[j + 1], at_most=0) for j in range(5)]), 10)
+        )
+        == [2] * 5
+    )
     assert plays(planning.plan(planning.Recharging([[0, 1]] * 4), 8)) == [2] * 4
     habit = planning.plan(planning.Recharging([[2, 1]] * 2), 6)  # Here sharing would lose.
     assert (habit.value, sorted(plays(habit))) == (11, [0, 6])
@@ -220,6 +226,47 @@ def test_many_quotas_are_met_at_a_size_that_no_ilp_takes():
     assert result.gap < 0.05 and planning.check(problem, result).proof == "verified"
     clash = problem.replace(quotas=[*quotas, Quota([130], rounds=[20], at_most=0)])
     assert sorted(planning.plan(clash, 700, "greedy").conflict.quotas) == [170, len(quotas)]
+
+
+def test_new_arms_owe_nothing_for_the_rounds_before_they_came():
+    first = planning.plan(Blocking([1], [1]), 14)
+    larger = Blocking([1, 0.1, 0.1], [1, 1, 1], quotas=[Quota([j], window=7, at_least=1) for j in (1, 2)])
+    assert planning.plan(larger.after(first), 7).value == pytest.approx(5.2)
+
+
+ARTISTS = [Quota(range(j, 300, 30), window=12, at_most=1) for j in range(30)]
+LIBRARY = planning.random_problem("blocking", 0, arms=300, min_delay=20, max_delay=100)
+
+
+@pytest.mark.parametrize(
+    ("quotas", "horizon", "size"),
+    [
+        ([Quota([0], window=180, at_least=1), Quota([0], rounds=range(900, 1100), at_most=0)], 2000, 2),
+        ([Quota([j], window=100, at_least=1) for j in range(101)], 250, 101),
+        ([*ARTISTS, Quota([0], rounds=[1000], at_least=1), Quota([30], rounds=[1010], at_least=1)], 2000, 3),
+    ],
+)
+def test_a_conflict_is_found_in_a_long_horizon(quotas, horizon, size):
+    result = planning.plan(LIBRARY.replace(quotas=quotas), horizon, "greedy")
+    assert len(result.conflict.quotas) == size and planning.check(result.problem, result).proof == "verified"
+
+
+@pytest.mark.parametrize(
+    ("quotas", "horizon"),
+    [
+        ([Quota([j], window=300 + j, at_least=1) for j in range(300)], None),
+        ([*ARTISTS, *(Quota([j], at_least=1, at_most=1) for j in range(300))], 300),
+    ],
+)
+def test_every_arm_gets_its_play_when_no_round_is_to_spare(quotas, horizon):
+    assert plays(planning.plan(LIBRARY.replace(quotas=quotas), horizon, "greedy")) == [1] * 300
+
+
+def test_a_conflict_in_the_first_rounds_cannot_rest_on_a_least_in_all():
+    problem = Blocking([1], [2], quotas=[Quota([0], at_least=3)])
+    claims = {"status": "infeasible", "horizon": 6, "conflict": {"quotas": [0], "horizon": 4}}
+    assert not planning.check(problem, claims).ok and planning.check(problem, claims | {"horizon": 4}).ok
+    assert "no schedule can meet" in planning.upper_bound(problem, 4).notes[0]
 
 
 def test_studies_and_the_simulator_honour_a_history(tmp_path):

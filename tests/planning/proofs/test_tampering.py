@@ -13,6 +13,7 @@ from planning.methods.steps.groups import SmallGroups
 from planning.methods.steps.pruned import Pruned
 from planning.methods.steps.time_indexed import TimeIndexed
 from planning.model.method import Task
+from planning.proofs.evidence import optimum_proof
 from planning.proofs.hints import proved_bound
 from planning.proofs.trusted.certificate import CertificateError
 from planning.proofs.trusted.numbers import OutOfReachError
@@ -121,6 +122,15 @@ FLEET = planning.Blocking([8, 5, 7], [{2: 0.5, 5: 0.5}, {1: 0.5, 3: 0.5}, 3])
             {"guarantee": {"ratio": 0.9, "in_expectation": True}},
             "no theorem",
         ),
+        (SONGS, {}, {"method": "mine", "horizon": 2**63 - 1}, "which it cannot be"),
+        (
+            SONGS,
+            {"method": "independent"},
+            {"guarantee": {"ratio": 0.6, "in_expectation": True}},
+            "no theorem",
+        ),
+        (FLEET, {}, {"standard_error": 0.5}, "but greedy earns"),
+        (FLEET, {"method": "auto"}, {"method": "greedy"}, "but greedy earns"),
         (SONGS, {}, {"status": "Optimal"}, "not one of"),
         (SONGS, {}, {"k": 2}, "is for k = 2"),
         (SONGS, {}, {"start": "just_played"}, "for the start"),
@@ -150,6 +160,10 @@ def test_each_field_is_checked(problem, settings, change, words):
     result = planning.plan(problem, **{"method": "greedy"} | settings).to_dict()
     assert planning.check(problem, result).ok
     assert words in planning.check(problem, result | change).violation
+
+
+def test_an_optimum_is_verified_only_if_it_is_earned():
+    assert [optimum_proof(SONGS, None, claimed) for claimed in (0.75, 1000.0)] == ["verified", "none"]
 
 
 def test_an_arm_that_cannot_be_played_widens_no_tolerance():
