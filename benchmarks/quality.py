@@ -23,7 +23,7 @@ FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def shares(instances: int = 4) -> Iterator[tuple[Any, ...]]:
+def shares(instances: int = 12) -> Iterator[tuple[Any, ...]]:
     for label, (family, parameters) in FAMILIES.items():
         rows, slowest, verified, slowest_check = [], 0.0, 0, 0.0
         for seed in range(instances):

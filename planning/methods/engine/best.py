@@ -42,6 +42,8 @@ class Found:
     #: No schedule that the task allows earns more than the best one known.
     complete: bool = False
     note: str | None = None
+    #: A schedule that passes no quota's most, but may fall short of a least.
+    attempt: Schedule | None = None
     #: The quotas cannot be met.
     conflict: Conflict | None = None
 
@@ -84,6 +86,7 @@ class Best:
     rules: Rules | None = None
     cut_at: int | None = None
     notes: tuple[str, ...] = ()
+    attempt: Schedule | None = None
     conflict: Conflict | None = None
 
     @classmethod
@@ -133,6 +136,7 @@ class Best:
             cells=found.cells or self.cells,
             rules=found.rules or self.rules,
             cut_at=found.cut_at or self.cut_at,
+            attempt=found.attempt or self.attempt,
             conflict=self.conflict or found.conflict,
             notes=self.notes + ((found.note,) if found.note and found.note not in self.notes else ()),
         )

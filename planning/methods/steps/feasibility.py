@@ -52,7 +52,7 @@ def _suspects(task: Task, broken: Windows) -> list[_Suspects]:
 
 
 class Feasibility(Step):
-    """It mends an `attempt`, by default the priced index's; and asks an LP and an ILP if it can be done."""
+    """It mends an `attempt`, by default the last rule's; and asks an LP and an ILP if it can be done."""
 
     name, needs, first, proves, anytime = "mending", (QUOTAS,), 0.2, True, True
 
@@ -76,14 +76,14 @@ class Feasibility(Step):
             self._periods += [period] * (found is None)
         return []
 
-    def _begun(self, task: Task) -> Mending:
-        attempt = self._attempt or priced(task).schedule
+    def _begun(self, task: Task, best: Best) -> Mending:
+        attempt = self._attempt or best.attempt or priced(task).schedule
         assert attempt
         attempts = [attempt] if task.horizon else [attempt, once_a_lap(task, priced_table(task))]
         return min((Mending(task, own) for own in attempts), key=lambda mending: mending.missing)
 
     def run(self, task: Task, best: Best, work: float) -> Found:
-        mending = self._mending = self._mending or self._begun(task)
+        mending = self._mending = self._mending or self._begun(task, best)
         clock, tried, found = task.clock, set[_Suspects](), list[Schedule]()
         for _ in range(2 if mending.missing else 0):  # What mending leaves broken is more likely in conflict.
             for suspects in (own for own in _suspects(task, mending.broken) if own not in tried):

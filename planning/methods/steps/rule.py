@@ -23,6 +23,5 @@ class Rule(Step):
     def run(self, task: Task, best: Best, work: float) -> Found:
         found = self._method.run(task)
         assert found.schedule
-        return Found(
-            [found.schedule], baseline=self._baseline, cut_at=found.cut_at if self._guarantees else None
-        )
+        cut_at = found.cut_at if self._guarantees else None
+        return Found([found.schedule], baseline=self._baseline, cut_at=cut_at, attempt=found.schedule)

@@ -18,15 +18,15 @@ from relaxations.arrays import totals_by
 #: (task, rounds, nanoseconds, trial) to a schedule, if the work allows one.
 Search = Callable[[Task, int, float, int], Schedule | None]
 
-_LONGEST_CYCLE, _RANKS = 400, 3
+_LONGEST_CYCLE = 400
 #: The shares of the work for a short run at each length, and for a long one at the best.
 _TRIALS, _FINAL = 0.4, 0.6
 #: Past this horizon a cycle, repeated, is tried too, with this share of the work.
 _REPEAT_FROM, _REPEATED = 100, 0.3
 
 
-def fitting_periods(task: Task, rank: int = 0) -> list[int]:
-    """In each range of lengths, the one that wastes least surplus, or a runner-up. Best first."""
+def fitting_periods(task: Task) -> list[int]:
+    """In each range of lengths, the one that wastes least of the arms' surplus. Best first."""
     problem, prices = task.problem, arm_prices(task)
     curves = problem.curves()
     due, surplus = best_delays(curves, prices)
@@ -42,8 +42,7 @@ def fitting_periods(task: Task, rank: int = 0) -> list[int]:
     waste = np.array([surplus @ (length % due) / length for length in lengths]) / (surplus.sum() or 1)
     bands = np.floor(np.log(lengths / (longest + 0.5)) / np.log(1.3 if task.max_period else 2))
     order = np.argsort(np.round(waste, 9), kind="stable")
-    ranked = [order[bands[order] == band] for band in dict.fromkeys(bands[order].tolist())]
-    return [int(lengths[own[min(rank, len(own) - 1)]]) for own in ranked[:6]]
+    return [int(lengths[j]) for j in order[np.sort(np.unique(bands[order], return_index=True)[1])][:6]]
 
 
 def one_arm_schedules(
@@ -64,9 +63,7 @@ def one_arm_schedules(
         )
 
     if not task.horizon:
-        # Under a set function an arm's surplus is a rough guess, so runners-up get turns too.
-        rank = 0 if task.problem.additive else trial % _RANKS
-        found = sorted(run(fitting_periods(task, rank), _TRIALS, 0), key=partial(score, task))
+        found = sorted(run(fitting_periods(task), _TRIALS, 0), key=partial(score, task))
         return found + run([len(cycle) for cycle in found[-1:]], _FINAL, 1)
     if task.horizon <= _REPEAT_FROM or task.problem.quotas:
         return run([task.horizon], 1, 0)
