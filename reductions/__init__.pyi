@@ -1,6 +1,7 @@
 from .disjoint_paths import DisjointPaths
 from .hunting import hunt
 from .max_cover import MaxCover
+from .packing import PinwheelPacking
 from .pinwheel import Pinwheel
 from .planting import planted
 from .registry import from_problem
@@ -13,6 +14,7 @@ __all__ = [
     "DisjointPaths",
     "MaxCover",
     "Pinwheel",
+    "PinwheelPacking",
     "SubmodularWelfare",
     "from_problem",
     "hunt",

@@ -26,8 +26,8 @@ from relaxations.checks import whole
 Rota: TypeAlias = list[int] | None
 
 _SPARSE = (
-    "the density is below 1, so no rota fills every round. The reduction decides packing only at density "
-    "exactly 1, and covering above it; it says nothing about whether these tasks can be packed"
+    "the density is below 1, so no rota fills every round. That says nothing about whether these tasks "
+    "can be packed, which --question packing or PinwheelPacking decides"
 )
 
 

@@ -7,12 +7,13 @@ from planning.model.problems import Problem
 from reductions.base import Reduction
 from reductions.disjoint_paths import DisjointPaths
 from reductions.max_cover import MaxCover
+from reductions.packing import PinwheelPacking
 from reductions.pinwheel import Pinwheel
 from reductions.welfare import SubmodularWelfare
 from relaxations.arrays import InputError
 
 REDUCTIONS: dict[str, type[Reduction[Any]]] = {
-    kind.name: kind for kind in (Pinwheel, MaxCover, DisjointPaths, SubmodularWelfare)
+    kind.name: kind for kind in (Pinwheel, PinwheelPacking, MaxCover, DisjointPaths, SubmodularWelfare)
 }
 
 

@@ -24,7 +24,7 @@ from planning.files.source import naming
 from reductions.cli.output import Solve, print_described, print_instance, report
 from reductions.disjoint_paths import DisjointPaths
 from reductions.max_cover import MaxCover
-from reductions.pinwheel import Pinwheel
+from reductions.packing import pinwheel_question
 from reductions.planting import PLANTED, planted
 from reductions.registry import from_problem
 from reductions.sources.graphs import pairs_of, read_graph
@@ -43,14 +43,18 @@ _JSON = (".json",)
 @command.command("pinwheel")
 def pinwheel_command(
     periods: Annotated[list[int], typer.Argument(help="Each task's period.")],
+    question: Annotated[
+        str | None, typer.Option(help="packing or covering. Default: covering only above density 1.")
+    ] = None,
+    k: Annotated[int, typer.Option("-k", help="For packing: the number of machines.")] = 1,
     solve: Solve = False,
     time_limit: TimeLimit = None,
     output: Output = None,
     as_json: AsJson = False,
 ) -> None:
-    """Dense pinwheel packing, or pinwheel covering."""
+    """Pinwheel packing: each task once in every window of its period. Or covering: no round left idle."""
     check_outputs([], (output, _JSON))
-    report(Pinwheel(periods), solve, time_limit, output, as_json)
+    report(pinwheel_question(periods, question, k), solve, time_limit, output, as_json)
 
 
 @command.command("max-cover")

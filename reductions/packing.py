@@ -1,0 +1,106 @@
+"""Pinwheel packing at any density, as a recharging problem."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from planning.model.evaluate import gaps
+from planning.model.fields import check_arms
+from planning.model.limits import MAX_CELLS, MAX_DELAY
+from planning.model.names import look_up
+from planning.model.problems import Recharging
+from planning.model.schedule import Schedule
+from reductions.base import Reduction
+from reductions.pinwheel import Pinwheel
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+#: The tasks of each round, counted from 0, as a cycle; None if there is none.
+Rounds: TypeAlias = list[list[int]] | None
+
+
+def _checked(periods: Iterable[int]) -> tuple[list[int], Fraction]:
+    listed = [whole(period, f"period {j}", most=MAX_DELAY) for j, period in enumerate(periods, 1)]
+    return listed, sum((Fraction(count, period) for period, count in Counter(listed).items()), Fraction())
+
+
+class PinwheelPacking(Reduction[Rounds]):
+    """Can `k` machines run task i at least once in any `periods[i]` rounds?
+
+    A task of period a pays min(τ, a) after τ rounds. It then earns 1 a round if it is never late, and less
+    if it ever is. So the tasks can be packed exactly when the long-run optimum is their number.
+
+    >>> PinwheelPacking([3, 4, 8]).solve().verdict, PinwheelPacking([2, 3, 100]).solve().verdict
+    ('yes', 'no')
+    """
+
+    name = "pinwheel-packing"
+    question = "is there a rota that runs each task once in every window of its period?"
+
+    def __init__(self, periods: Iterable[int], k: int = 1) -> None:
+        (self.periods, self.density), self.k = _checked(periods), whole(k, "k, the number of machines,")
+        if len(self.periods) * max(self.periods, default=0) > MAX_CELLS:
+            raise InputError(
+                f"the tasks × the longest period are over the limit of {MAX_CELLS:,}; shorten it"
+            )
+        self.horizon, self.threshold = None, len(self.periods)
+        self.source = {"periods": self.periods, "k": self.k}
+        names = [f"task {j}" for j in range(1, len(self.periods) + 1)]
+        payoffs = [np.arange(1.0, period + 1).tolist() for period in self.periods]
+        self._finish(Recharging(payoffs, k=self.k, names=names))
+
+    def _cycle(self, rota: Sequence[Sequence[int]]) -> Schedule:
+        for tasks in rota:
+            check_arms(tasks, self.problem.names, "the rota")
+        return Schedule.of(rota)
+
+    def _late(self, cycle: Schedule) -> list[int]:
+        """The tasks that some window lacks."""
+        longest = np.zeros(len(self.periods), np.int64)
+        np.maximum.at(longest, cycle.arms, gaps(cycle, cyclic=True))
+        return list(np.flatnonzero((longest == 0) | (longest > self.periods)).tolist())
+
+    def score(self, solution: Rounds) -> float:
+        if solution is None:
+            return 0
+        cycle = self._cycle(solution)
+        if crowded := [
+            t for t, tasks in enumerate(solution, 1) if len(set(tasks)) < len(tasks) or len(tasks) > self.k
+        ]:
+            raise InputError(f"that is no rota: round {crowded[0]} repeats a task or has more than {self.k}")
+        if late := self._late(cycle):
+            raise InputError(
+                f"that is no rota: task {late[0] + 1} waits more than {self.periods[late[0]]} rounds"
+            )
+        return self.threshold
+
+    def to_schedule(self, solution: Rounds) -> list[list[str]]:
+        return self._cycle(solution if self.score(solution) and solution else [[]]).named(self.problem.names)
+
+    def _solution(self, schedule: Schedule) -> Rounds:
+        return None if self._late(schedule) else [list(tasks) for tasks in schedule]
+
+    def describe(self, solution: Rounds) -> dict[str, Any]:
+        """On one machine, a rota is a task for each round. A spare round goes to the task of the one before."""
+        rota: list[Any] | None = solution and self._cycle(solution).named(self.problem.names)
+        if rota and self.k == 1:
+            last = next(names for names in reversed(rota) if names)
+            rota = [(last := names or last)[0] for names in rota]
+        return {"density": str(self.density), "rota": rota}
+
+
+def pinwheel_question(periods: Iterable[int], question: str | None = None, k: int = 1) -> Reduction[Any]:
+    """Packing, or above density 1 on one machine covering, unless `question` says which.
+
+    At density 1 on one machine the two are the same question, and the smaller blocking form serves.
+    """
+    listed, density = _checked(periods)
+    packing = density <= 1 or k != 1
+    if question is not None:
+        packing = look_up({"packing": True, "covering": False}, question, "question")
+    if not packing and k != 1:
+        raise InputError("covering is decided for one machine only; drop -k, or ask --question packing")
+    return PinwheelPacking(listed, k) if packing and not density == k == 1 else Pinwheel(listed)
