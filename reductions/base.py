@@ -3,16 +3,19 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, cast
 
-from planning.methods.planner import plan
+from planning.methods.ordering import run_in_order
+from planning.methods.planner import DEFAULT_TIME_LIMIT, finish, plan
+from planning.methods.recipes import DECIDE
 from planning.model.evaluate import Rounds, as_schedule, evaluate
+from planning.model.method import Task
 from planning.model.problems import Problem
 from planning.model.result import Result
 from planning.model.schedule import Schedule
-from planning.runtime.clock import Progress
+from planning.runtime.clock import Clock, Progress
 from relaxations.arrays import InputError
 
 S = TypeVar("S")
@@ -108,6 +111,15 @@ class Reduction(ABC, Generic[S]):
         return self.answer(
             plan(self.problem, self.horizon, self.method, time_limit=time_limit, progress=progress)
         )
+
+    def _decided(self, time_limit: float | None, progress: Progress | None) -> Answer[S]:
+        """As `solve`, for a cycle whose threshold nothing can pass. A no then needs no optimum."""
+        clock = Clock(DEFAULT_TIME_LIMIT if time_limit is None else time_limit, progress)
+        task = Task(self.problem, clock=clock, goal=self.threshold)
+        with clock.running():
+            outcome = run_in_order(DECIDE.run, task)
+            answer = self.answer(finish(task, DECIDE, outcome))
+        return replace(answer, verdict="no", optimal=True) if outcome.ruled_out else answer
 
     def _best_block(self, schedule: Schedule) -> list[tuple[int, ...]]:
         """The aligned block of `horizon` rounds that earns most. No arm is played twice in it."""

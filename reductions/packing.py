@@ -13,7 +13,8 @@ from planning.model.limits import MAX_CELLS, MAX_DELAY
 from planning.model.names import look_up
 from planning.model.problems import Recharging
 from planning.model.schedule import Schedule
-from reductions.base import Reduction
+from planning.runtime.clock import Progress
+from reductions.base import Answer, Reduction
 from reductions.pinwheel import Pinwheel
 from relaxations.arrays import InputError
 from relaxations.checks import whole
@@ -83,8 +84,11 @@ class PinwheelPacking(Reduction[Rounds]):
     def _solution(self, schedule: Schedule) -> Rounds:
         return None if self._late(schedule) else [list(tasks) for tasks in schedule]
 
+    def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[Rounds]:
+        return self._decided(time_limit, progress)
+
     def describe(self, solution: Rounds) -> dict[str, Any]:
-        """On one machine, a rota is a task for each round. A spare round goes to the task of the one before."""
+        """On one machine, a rota is a task for each round. A spare round repeats the task before."""
         rota: list[Any] | None = solution and self._cycle(solution).named(self.problem.names)
         if rota and self.k == 1:
             last = next(names for names in reversed(rota) if names)

@@ -89,7 +89,7 @@ class Pinwheel(Reduction[Rota]):
 
     def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[Rota]:
         if self.density > 1:
-            return super().solve(time_limit, progress)
+            return self._decided(time_limit, progress)
         # At density 1 each task keeps one residue, and a search over those is far smaller than the states.
         found = Packing(None, self.density < 1)
         if self.density == 1 and max(self.periods) <= MAX_PERIOD:

@@ -21,6 +21,7 @@ from planning.methods.steps.pruned import Pruned
 from planning.methods.steps.rota import Rota
 from planning.methods.steps.round_prices import RoundPrices
 from planning.methods.steps.rule import Rule
+from planning.methods.steps.tight import Tight
 from planning.methods.steps.time_indexed import TimeIndexed
 from planning.model.method import ADDITIVE, FIXED, Method, Outcome, Task, needs
 from planning.model.result import Conflict, meets
@@ -58,11 +59,21 @@ _STEPS = (
     Line(partial(Neighbourhoods, shapes.scattered), 0.3),
     Line(partial(Neighbourhoods, shapes.near_lp), 1),
     Line(Feasibility, 4),
+    Line(Tight, 0.5),
     Line(Periods, 4),
     Line(Ilp, 3, extra=1.1),
     Line(Pruned, 0.4),
     Line(Graph, 3),
     Line(OptimalPolicy),
+)
+#: For a goal that is the relaxation's own value, as when a cycle must fill every round or never be late.
+_DECIDING = (
+    Line(Tight, 2),
+    Line(LargeGroups),
+    Line(SmallGroups, 0.2),
+    Line(Graph, 0.2),
+    *BEAMS[:1],
+    ONE_ARMS[0],
 )
 
 
@@ -75,7 +86,14 @@ def _outcome(best: Best) -> Outcome:
         priced = (best.bound._proof or {}).get("quotas", ())
         quotas = tuple(own["quota"] for own in priced) or tuple(range(len(task.problem.quotas)))
         conflict = smallest(task, Conflict(quotas, task.horizon))
-    return replace(answer, bound=best.bound, cut_at=cut_at, notes=answer.notes + notes, conflict=conflict)
+    return replace(
+        answer,
+        bound=best.bound,
+        cut_at=cut_at,
+        notes=answer.notes + notes,
+        conflict=conflict,
+        ruled_out=best.ruled_out,
+    )
 
 
 def _shared_evenly(task: Task, outcome: Outcome) -> Outcome:
@@ -110,6 +128,10 @@ def _exact(task: Task) -> Outcome:
     return found if best.finished else replace(found, notes=(*found.notes, _why_open(task, best)))
 
 
+def _decide(task: Task) -> Outcome:
+    return _outcome(run(task, Recipe((Line(Tight, 0.3),), _DECIDING, _BUDGET, exhaustive=True)))
+
+
 def _search(steps: tuple[Line, ...], task: Task) -> Outcome:
     """One search alone, on top of the priced index."""
     best = run(task, Recipe((*QUICK_SCHEDULES, _FEASIBILITY), steps, _BUDGET / 2.5))
@@ -130,6 +152,7 @@ EXACT = Method(
     claim="optimal, if it finishes",
     exhaustive=True,
 )
+DECIDE = Method("exact", "whether a cycle reaches the task's goal", _decide, exhaustive=True)
 BEAM = Method(
     "beam",
     "beam search guided by the LP's prices",

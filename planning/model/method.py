@@ -28,6 +28,8 @@ class Task:
     effort: float = 1.0
     #: The optimum, if another method has proved it. A search need not go on past it.
     optimum: float = math.inf
+    #: Where the only question is whether this value can be reached, the engine stops once it is ruled out.
+    goal: float | None = None
     #: Work that several steps need, such as the relaxation. Valid for this problem only.
     cache: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
@@ -58,6 +60,8 @@ class Outcome:
     method: str | None = None
     notes: tuple[str, ...] = ()
     conflict: Conflict | None = None
+    #: Nothing reaches the task's goal.
+    ruled_out: bool = False
 
 
 class Refusal(Protocol):

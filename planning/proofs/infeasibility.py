@@ -41,10 +41,10 @@ def proof_of_conflict(evidence: Evidence, conflict: Any) -> Proof:
                 return "verified"
     met = FalseClaimError("the status is infeasible, but the quotas that it names can be met")
     with suppress(OutOfReachError):
-        if horizon and can_be_met(bare, horizon):
-            raise met
-        if horizon:
+        if not can_be_met(bare, horizon or MAX_HORIZON):  # What no long schedule meets, no cycle does.
             return "verified"
+        if horizon:
+            raise met
     for again in Evidence(bare, horizon, evidence.seed, evidence.progress).attempts():
         if again.value is not None:
             raise met

@@ -1,6 +1,7 @@
 """Whether some quotas can be met together; and if not, a small set of them that cannot."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -15,10 +16,13 @@ from planning.ilp.highs import Aim
 from planning.ilp.rules import rules_of
 from planning.ilp.solving import solve
 from planning.model.calendar import QuotaRows
+from planning.model.evaluate import NEVER, InfeasibleError, evaluate
 from planning.model.method import Task
 from planning.model.result import Conflict
 from planning.model.schedule import Schedule
 from planning.runtime.clock import SECOND
+from planning.search.tight.cycles import CycleSearch
+from planning.search.tight.rules import ONLY_GAPS, in_time
 from relaxations.arrays import totals_by
 
 #: Where nothing is earned, a bound under this is no rounding.
@@ -91,6 +95,24 @@ def _by_lp(task: Task, quotas: tuple[int, ...], horizon: int | None) -> Conflict
     return Conflict(tuple(quotas[own["quota"]] for own in entries), horizon, certificate)
 
 
+def _by_search(task: Task, quotas: tuple[int, ...], work: float) -> Conflict | Schedule | None:
+    """Longest gaps alone are a pinwheel. A schedule that cannot go on for ever may still fit a horizon."""
+    bare = _bare(task, quotas, task.horizon)
+    if not ONLY_GAPS.holds(bare.problem, None) or (rules := in_time(bare)) is None:
+        return None
+    ages = bare.problem._ages[rules.arms]
+    search = CycleSearch(rules, np.where(ages < NEVER, ages, 0))
+    search.advance(bare, work)
+    if search.exhausted and not task.horizon:
+        return Conflict(quotas, None)
+    found = search.schedule
+    with suppress(InfeasibleError):
+        if found and len(found) <= (task.horizon or task.max_period or len(found)):
+            evaluate(bare.problem, found, cyclic=not task.horizon)
+            return found
+    return None
+
+
 def cycle_meeting(task: Task, period: int, work: float) -> Schedule | bool | None:
     """A cycle of this period that meets all the quotas; False if there is none; or None."""
     return _by_ilp(_bare(task, range(len(task.problem.quotas)), None), period, work)
@@ -110,7 +132,7 @@ def _telling(task: Task, quotas: tuple[int, ...], rounds: int | None) -> tuple[i
 def trial(
     task: Task, quotas: tuple[int, ...], work: float, near: int | None = None
 ) -> Conflict | Schedule | None:
-    """A conflict among these quotas; or a schedule that meets them, if there is a horizon; or None.
+    """A conflict among these quotas; or a schedule that meets them; or None.
 
     With `near`, a round of the horizon, only a conflict that has come about by around then is looked for.
     """
@@ -119,6 +141,8 @@ def trial(
         return conflict
     if not quotas:
         return None
+    if own and not near and (answer := _by_search(task, own, work)):
+        return answer
     arms = [arm for j in quotas for arm in problem.quotas[j].arms]
     reach = int(max(problem._calendar.window[list(quotas)].max(), problem.curves().first[arms].max()))
     # Any stretch of a cycle is a schedule from rest, so what fails over a horizon fails in every cycle.
@@ -142,7 +166,7 @@ def _with_prices(task: Task, conflict: Conflict, work: float) -> Conflict:
     """With a certificate in place of the solver's word, if the time-indexed LP has no solution either."""
     bare = _bare(task, conflict.quotas, conflict.horizon)
     nonzeros = whole_nonzeros(bare.problem, bare.problem.size, conflict.horizon or 1)
-    if conflict.certificate or _STEPS * _LOOKS * step_cost(nonzeros) > work * SECOND:
+    if conflict.certificate or not conflict.horizon or _STEPS * _LOOKS * step_cost(nonzeros) > work * SECOND:
         return conflict
     lp = TimeIndexedLp(bare, rules_of(bare))
     for _ in range(_LOOKS):

@@ -1,5 +1,7 @@
 """Numbers for states, in order of first appearance. Keys are compared whole, so nothing rests on a hash."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,7 @@ from relaxations.compiled import bare_kernel
 
 
 @bare_kernel
-def _intern(table: NDArray[np.int32], known: Ints, size: int, keys: Ints, numbers: Ints) -> int:
+def intern(table: NDArray[np.int32], known: Ints, size: int, keys: Ints, numbers: Ints) -> int:
     for j in range(len(keys)):
         mixed = 0
         for word in range(keys.shape[1]):
@@ -36,24 +38,40 @@ class Numbering:
 
     def __init__(self, words: int) -> None:
         self.size = 0
-        self._known = np.empty((0, words), np.int64)
-        self._table = np.zeros(0, np.int32)
+        self.known = np.empty((0, words), np.int64)
+        self.table = np.zeros(0, np.int32)
 
     @property
     def keys(self) -> Ints:
-        return self._known[: self.size]
+        return self.known[: self.size]
 
     @property
     def peak_bytes(self) -> int:
         """The memory in use, with what the next growth would add."""
-        return 3 * (self._known.nbytes + self._table.nbytes)
+        return 3 * (self.known.nbytes + self.table.nbytes)
+
+    def reserve(self, states: int) -> None:
+        """Make room for so many states in all."""
+        if states > len(self.known):
+            room, old = 1 << states.bit_length(), self.keys
+            self.known, self.table = np.empty((room, old.shape[1]), np.int64), np.zeros(2 * room, np.int32)
+            intern(self.table, self.known, 0, old, np.empty(len(old), np.int64))
 
     def number(self, keys: Ints) -> Ints:
         """The number of each key, adding those that are new."""
-        if self.size + len(keys) > len(self._known):
-            room, old = 1 << (self.size + len(keys)).bit_length(), self.keys
-            self._known, self._table = np.empty((room, old.shape[1]), np.int64), np.zeros(2 * room, np.int32)
-            _intern(self._table, self._known, 0, old, np.empty(len(old), np.int64))
+        self.reserve(self.size + len(keys))
         numbers = np.empty(len(keys), np.int64)
-        self.size = _intern(self._table, self._known, self.size, keys, numbers)
+        self.size = intern(self.table, self.known, self.size, keys, numbers)
         return numbers
+
+
+def packing(greatest: Iterable[int]) -> tuple[Ints, Ints, Ints, int]:
+    """For numbers up to these: each one's word, shift and mask in a key; and the words of a key."""
+    places, word, shift = [], 0, 0
+    for bits in map(int.bit_length, greatest):
+        if shift + bits > 63:
+            word, shift = word + 1, 0
+        places.append((word, shift, (1 << bits) - 1))
+        shift += bits
+    words, shifts, masks = np.array(places, np.int64).T.copy()
+    return words, shifts, masks, word + 1

@@ -13,6 +13,7 @@ from planning.model.limits import MAX_LISTED_SETS, MAX_PERIOD
 from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock
+from planning.states.numbering import packing
 from relaxations.arrays import Floats, Ints
 from relaxations.closure import members
 from relaxations.compiled import kernel
@@ -186,16 +187,8 @@ class Space:
         bit = {arm: 1 << j for j, arm in enumerate(self.arms.tolist())}
         self.moves = np.array([sum(bit[arm] for arm in chosen) for chosen in sets], np.int64)
         own = [problem.function.value(chosen) if problem.function else 0.0 for chosen in sets]
-        places, word, shift = [], 0, 0
-        for cap in self.curves.cap.tolist():
-            bits = (cap - 1).bit_length()
-            if shift + bits > 63:
-                word, shift = word + 1, 0
-            places.append((word, shift, (1 << bits) - 1))
-            shift += bits
-        self.words = word + 1
+        words, shifts, masks, self.words = packing((self.curves.cap - 1).tolist())
         copies = sum(1 << j for j in range(1, len(arms)) if self._kinds[j] == self._kinds[j - 1])
-        words, shifts, masks = np.array(places, np.int64).T.copy()
         self._layout = _Layout(
             words, shifts, masks, copies, self.moves, np.array(own, np.float64), *_ancestry(self.moves)
         )

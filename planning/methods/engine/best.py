@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from planning.bounds.relaxation import relax
 from planning.bounds.time_indexed import Cells
 from planning.ilp.rules import Rules
 from planning.model.method import Outcome, Task
-from planning.model.result import Bound, Conflict, below, gap_between, meets
+from planning.model.result import ROUNDING, Bound, Conflict, below, gap_between, meets
 from planning.model.schedule import Schedule
 from planning.search.scoring import score
 from relaxations.arrays import Floats
@@ -42,6 +43,8 @@ class Found:
     #: No schedule that the task allows earns more than the best one known.
     complete: bool = False
     note: str | None = None
+    #: No cycle earns as much as the relaxation.
+    unmet: bool = False
     #: A schedule that passes no quota's most, but may fall short of a least.
     attempt: Schedule | None = None
     #: The quotas cannot be met.
@@ -79,6 +82,7 @@ class Best:
     chosen: Candidate
     tight: bool = False
     complete: bool = False
+    unmet: bool = False
     #: The prices, by arm and round, of the lowest bound that came with any; and that bound.
     prices: Floats | None = None
     priced: float = math.inf
@@ -122,17 +126,33 @@ class Best:
         return self.bound.value - self.value if self.planned else abs(self.bound.value)
 
     @property
+    def ruled_out(self) -> bool:
+        """Whether nothing can reach the task's goal."""
+        goal = self.task.goal
+        if goal is None:
+            return False
+        return below(self.bound.value, goal, ROUNDING) or (
+            self.unmet and not below(goal, relax(self.task).value, _ROUNDING)
+        )
+
+    @property
     def finished(self) -> bool:
         known = self.top.answer.standard_error is None and self.task.problem.random == bool(
             self.top.answer.policy
         )
-        return self.complete or bool(self.conflict) or (known and meets(self.value, self.bound.value))
+        return (
+            self.complete
+            or bool(self.conflict)
+            or self.ruled_out
+            or (known and meets(self.value, self.bound.value))
+        )
 
     def with_found(self, found: Found, offers: list[Candidate]) -> "Best":
         best = replace(
             self,
             tight=self.tight or found.tight,
             complete=self.complete or found.complete,
+            unmet=self.unmet or found.unmet,
             cells=found.cells or self.cells,
             rules=found.rules or self.rules,
             cut_at=found.cut_at or self.cut_at,

@@ -92,7 +92,11 @@ class Feasibility(Step):
                 allowed = work / (4 if near is None and len(quotas) == len(task.problem.quotas) else 8)
                 if isinstance(answer := trial(task, quotas, allowed, near), Conflict):
                     return Found(conflict=smallest(task, answer, work / 4, near))
-                found += [answer] if answer and task.problem._calendar.allows(answer, cyclic=False) else []
+                found += (
+                    [answer]
+                    if answer and task.problem._calendar.allows(answer, cyclic=not task.horizon)
+                    else []
+                )
             found = found or ([] if task.horizon else self._short_cycle(task, clock.work + work / 6))
             if mending.advance(task, clock.work + work / 4) or found:
                 break

@@ -1,0 +1,109 @@
+"""The plays that such a cycle may make, and those that it must."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.bounds.quotas import steady_charges
+from planning.bounds.relaxation import arm_prices, typical_play
+from planning.model.method import Need, Task
+from planning.model.problems import Problem
+from planning.model.schedule import Schedule
+from planning.states.values import best_delays
+from relaxations.arrays import Bools, Floats, Ints, totals_by
+
+#: A loss under this share of a typical play is rounding. Counting it as none can only add moves.
+_TIE = 1e-9
+#: The most arms; and under another constraint than a limit of k, the most feasible sets.
+_MOST_ARMS, _MOST_SETS, _SET_NS = 2000, 20_000, 10_000
+
+ONLY_GAPS = Need(
+    "every quota to be one arm's longest gap",
+    lambda problem, _: all(
+        len(q.arms) == 1 and q.window and q.at_least == 1 and q.at_most is None for q in problem.quotas
+    ),
+)
+
+
+class Rules(NamedTuple):
+    """Position j stands for arm `arms[j]`. It may be played at an age where `allowed[j, age − first[j]]`.
+
+    The last column holds from then on. Ages are held at `cap`, and an arm that is `due` may not pass it.
+    """
+
+    arms: Ints
+    allowed: Bools
+    first: Ints
+    cap: Ints
+    due: Bools
+    #: It can swap places with the arm before it.
+    twin: Bools
+    #: A round plays from `least` to `most` arms: any of them, or one of these sets if there are any.
+    least: int
+    most: int
+    set_starts: Ints
+    set_arms: Ints
+    #: Every arm is due, and may be played at any age. An earlier play is then never worse.
+    eager: bool
+
+
+def _longest_gaps(problem: Problem) -> Ints:
+    """For each arm, its longest gap, or 0."""
+    calendar, gaps = problem._calendar, np.zeros(problem.size, np.int64)
+    order = np.argsort(-calendar.window, kind="stable")
+    gaps[calendar.members[order]] = calendar.window[order]
+    return gaps
+
+
+def _rules(task: Task, allowed: Bools, first: Ints, deadlines: Ints, prices: Floats) -> Rules | None:
+    """None if they are too many to list. Rounds must collect as much as they can at `prices`."""
+    problem, curves = task.problem, task.problem.curves()
+    wanted = (deadlines > 0) | (allowed.any(axis=1) & ((prices > 0) | (not problem.constraint.hereditary)))
+    caps = np.where(deadlines > 0, deadlines, curves.cap)
+    kinds = [(caps[arm], first[arm], deadlines[arm], allowed[arm].tobytes()) for arm in range(problem.size)]
+    arms = np.array(sorted(np.flatnonzero(wanted).tolist(), key=kinds.__getitem__), np.int64)
+    if not 0 < len(arms) <= _MOST_ARMS:
+        return None
+    twin = np.array([False, *(bool(problem.k) and kinds[a] == kinds[b] for a, b in pairwise(arms.tolist()))])
+    least, most, moves = (problem.k or 0) * bool(prices.any()), problem.k or 0, Schedule(0, [], [])
+    if not problem.k:
+        sets = problem.constraint.feasible_sets(arms.tolist(), _MOST_SETS)
+        task.clock.count(_SET_NS * len(sets or range(_MOST_SETS)))
+        if sets is None:
+            return None
+        listed = Schedule.of(sets)
+        rents = totals_by(listed.times, prices[listed.arms], len(sets))
+        places = {arm: j for j, arm in enumerate(arms.tolist())}
+        best = np.flatnonzero(rents >= rents.max() - _TIE * np.abs(prices).sum()).tolist()
+        moves = Schedule.of(map(places.__getitem__, sets[j]) for j in best)
+        least, most = int(np.diff(moves.starts).min()), int(np.diff(moves.starts).max())
+    early = allowed[arms] | (np.arange(allowed.shape[1]) >= caps[arms, None])
+    eager = bool(problem.k and not least and early.all() and np.all((first == 1) & (deadlines > 0) | ~wanted))
+    facts = allowed[arms], first[arms], caps[arms], deadlines[arms] > 0, twin
+    return Rules(arms, *facts, least, min(most, len(arms)), moves.starts.copy(), moves.arms.copy(), eager)
+
+
+def in_time(task: Task) -> Rules | None:
+    """The rules of a schedule in which no arm passes its longest gap. Nothing is said of its value."""
+    problem = task.problem
+    anything = np.ones((problem.size, 1), np.bool_)
+    return _rules(task, anything, problem.curves().first, _longest_gaps(problem), np.zeros(problem.size))
+
+
+def without_loss(task: Task) -> Rules | None:
+    """The rules of a cycle that meets the relaxation: each arm keeps to its best gaps at those prices."""
+    problem, charges, tie = task.problem, steady_charges(task), _TIE * typical_play(task)
+    prices, curves = arm_prices(task), charges.taken_from(task.problem.curves())
+    surplus = best_delays(curves, prices)[1][:, None]
+    ages = curves.first[:, None] + np.arange(curves.pay.shape[1])
+    allowed = curves.pay - prices[:, None] >= surplus * ages - tie
+    gaps, first = _longest_gaps(problem), curves.first
+    # An arm with a surplus loses it by waiting past its last best gap.
+    last = np.where(surplus[:, 0] * ages[:, -1] > tie, np.max(ages * allowed, axis=1), 0)
+    deadlines = np.where((gaps > 0) & (last > 0), np.minimum(gaps, last), gaps + last)
+    # A gap that has a price is worth no play sooner than it must be.
+    held = np.flatnonzero((charges.plays < -tie) & (gaps >= first))
+    allowed[held] = allowed[held, np.minimum(gaps - first, allowed.shape[1] - 1)[held], None]
+    first[held] = gaps[held]
+    return _rules(task, allowed, first, deadlines, np.where(np.abs(prices) > tie, prices, 0.0))
