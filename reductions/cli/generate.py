@@ -27,8 +27,10 @@ from reductions.max_cover import MaxCover
 from reductions.packing import pinwheel_question
 from reductions.planting import PLANTED, planted
 from reductions.registry import from_problem
-from reductions.sources.graphs import pairs_of, read_graph
-from reductions.sources.set_cover import read_sets
+from reductions.sources.graphs import graph_reading
+from reductions.sources.listing import counted
+from reductions.sources.pairs import pairs_of, shown_labels, split_pairs
+from reductions.sources.set_cover import sets_reading
 from reductions.sources.valuations import read_valuation
 from reductions.tight_families import TIGHT, tight
 from reductions.welfare import SubmodularWelfare
@@ -60,17 +62,22 @@ def pinwheel_command(
 @command.command("max-cover")
 def max_cover_command(
     file: Annotated[
-        str, typer.Argument(help="An OR-Library or Steiner-triple file, or a JSON list of sets.")
+        str,
+        typer.Argument(help="An OR-Library (scp or rail) or Steiner-triple file, or a JSON list of sets."),
     ],
     choose: Annotated[int, typer.Option(help="The number of sets to choose.")],
     solve: Solve = False,
     time_limit: TimeLimit = None,
     output: Output = None,
     as_json: AsJson = False,
+    format: Annotated[
+        str | None, typer.Option(help="For numbers that fit several: scp, rail or steiner.")
+    ] = None,
 ) -> None:
     """Max-k-cover. Sets are numbered from 1."""
     check_outputs([file], (output, _JSON))
-    system = read_sets(file)
+    system, summary = sets_reading(file, format=format)
+    note(f"read {summary}")
     with naming(file):
         reduction = MaxCover(system.sets, choose, system.elements)
     if system.weighted:
@@ -80,26 +87,50 @@ def max_cover_command(
 
 @command.command("edp")
 def edp_command(
-    graph: Annotated[str, typer.Argument(help="An edge list, or a GraphML, GML or node-link JSON file.")],
+    graph: Annotated[
+        str,
+        typer.Argument(
+            help="An edge list or table, DIMACS, Matrix Market, GML, GraphML, node-link JSON or SNDlib."
+        ),
+    ],
     pairs: Annotated[
         str | None, typer.Option(help="a:b,c:d, or a number N for the first N demands. Default: all demands.")
     ] = None,
-    directed: Annotated[bool, typer.Option("--directed", help="An edge list is directed.")] = False,
+    directed: Annotated[
+        bool, typer.Option("--directed", help="Links are one-way, in a file that does not say.")
+    ] = False,
     solve: Solve = False,
     time_limit: TimeLimit = None,
     output: Output = None,
     as_json: AsJson = False,
+    keep_both: Annotated[
+        bool, typer.Option("--keep-both", help="A link listed from both ends counts twice.")
+    ] = False,
+    format: Annotated[
+        str | None,
+        typer.Option(help="For an ambiguous list: edges, or counted if its first line holds counts."),
+    ] = None,
 ) -> None:
     """Edge-disjoint paths."""
     check_outputs([graph], (output, _JSON))
-    network = read_graph(graph, directed=directed)
+    network, summary, notes, repeats = graph_reading(
+        graph, directed=directed, keep_both=keep_both, format=format
+    )
+    for message in filter(None, [f"read {summary}", repeats, *notes]):
+        note(message)
     with naming(graph):
         if pairs is None or re.fullmatch("[0-9]{1,9}", pairs):
-            chosen = pairs_of(network)[: None if pairs is None else int(pairs)]
+            demands = pairs_of(network)
+            chosen = demands[: None if pairs is None else int(pairs)]
+            note(f"the pairs are {len(chosen):,} of the file's {counted(len(demands), 'demand')}")
         else:
-            chosen = pairs_of(
-                network, [[end.strip() for end in pair.split(":")] for pair in pairs.split(",")]
-            )
+            words = split_pairs(network, pairs)
+            chosen = pairs_of(network, words)
+            if labels := shown_labels(network, (word for pair in words for word in pair)):
+                import networkx
+
+                network = networkx.relabel_nodes(network, labels)
+                chosen = [(labels.get(s, s), labels.get(t, t)) for s, t in chosen]
         reduction = DisjointPaths(network, chosen)
     report(reduction, solve, time_limit, output, as_json)
 
@@ -116,6 +147,7 @@ def welfare_command(
     """Submodular welfare with identical agents."""
     check_outputs([file], (output, _JSON))
     given = read_valuation(file)
+    note(f"read JSON: a {given.function.tag} function of {counted(given.size, 'element')}")
     report(SubmodularWelfare(given.function, agents, given.names), solve, time_limit, output, as_json)
 
 
@@ -188,6 +220,7 @@ def answer_command(
     problem, claims = read(file), read_claims(result)
     with naming(file):
         reduction = from_problem(problem)
+    note(f"read an instance of the {reduction.name} reduction: {counted(problem.size, 'arm')}")
     if claims.get("schedule") is None:
         raise InputError(f"{result}: there is no schedule; give a result of `banditplan plan`")
     print_described(reduction.describe(reduction.from_schedule(claims["schedule"])), as_json)

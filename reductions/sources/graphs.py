@@ -1,107 +1,125 @@
-"""Graph files: edge lists, GraphML, GML and node-link JSON, with the pairs to join."""
+"""Graph files: which format a file is in, and the graph that it holds."""
 
-import csv
 import re
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+import warnings
+from typing import Any, NamedTuple
 
-from planning.files.json_text import parse_json
-from planning.files.source import Location, decode, naming, read_bytes
-from planning.model.fields import as_edge
+from planning.files.grids import grids_of
+from planning.files.source import Location, decode, is_workbook, naming, read_bytes
 from planning.model.names import look_up
+from reductions.sources import edge_lists, networkx_formats, numbered, sndlib
+from reductions.sources.listing import Listing, as_graph, counted, distinct_links
+from reductions.sources.pairs import naming_notes
+from reductions.sources.pairs import pairs_of as pairs_of
+from reductions.sources.xml_text import parse_xml
 from relaxations.arrays import InputError
 
-_HEADERS = (
-    ("source", "target"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("tail", "head"),
-    ("node1", "node2"),
-)
+_MEND = "save the graph as an edge list, GraphML or GML"
+#: Formats that are not read, by how they start.
+_FOREIGN = {
+    "a Pajek file": r"\*(network|vertices|edges|arcs)\b",
+    "a Graphviz DOT file": r'(?s:/\*.*?\*/\s*|//[^\n]*\n\s*)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|\w*)\s*\{',
+    "a LEDA file": r"LEDA\.GRAPH",
+    "a SteinLib file": r"33D32945|SECTION\s+(Comment|Graph)\b",
+    "a TSPLIB file": r"(NAME|TYPE|COMMENT|DIMENSION) *:(?s:.*)_SECTION",
+    "a UCINET DL file": r"dl(\s*\n|[\s,]+n\w?\s*=)",
+    "a GDF file": r"nodedef>",
+    "a Tulip file": r"\(tlp\b",
+    "a graph6 or sparse6 file": r">>(di)?(graph|sparse)6<<|[:&]?(?-i:[?-{}~])++\s*\Z",
+}
 
 
-def _edge_list(text: str, graph: Any) -> Any:
-    """Two vertices to a line, split by commas, semicolons, tabs or spaces; the rest of a line is ignored."""
-    lines = [(line, content.strip()) for line, content in enumerate(text.splitlines(), 1)]
-    lines = [
-        (line, content)
-        for line, content in lines
-        if content.strip(",; \t") and not content.startswith(("#", "%", "sep="))
-    ]
-    first = lines[0][1].partition("{")[0] if lines else ""
-    delimiter = next((mark for mark in "\t;," if mark in first), " ")
-    columns = [0, 1]
-    for index, (line, content) in enumerate(lines):
-        spaced = content.replace("\t", " ") if delimiter == " " else content.lstrip(delimiter)
-        cells = [
-            cell.strip() for cell in next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
-        ]
-        titles = [cell.casefold() for cell in cells]
-        if index == 0 and (header := next((pair for pair in _HEADERS if set(pair) <= set(titles)), None)):
-            columns = [titles.index(title) for title in header]
-        elif len(cells) > max(columns) and all(cells[j] for j in columns):
-            graph.add_edge(*(cells[j] for j in columns))
-        else:
-            raise InputError(f"line {line}: {content[:40]!r} is not an edge; give two vertices to a line")
-    return graph
+class Reading(NamedTuple):
+    """A graph, what was read in words, and what the user should know about it."""
+
+    graph: Any
+    summary: str
+    notes: list[str]
+    #: The note on links that the file lists more than once, if there is one.
+    repeats: str
 
 
-def _node_link(data: Any) -> Any:
-    import networkx
-
-    if not isinstance(data, dict) or "nodes" not in data or not {"edges", "links"} & data.keys():
-        raise InputError("the JSON is not a node-link graph; give the keys 'nodes' and 'edges' (or 'links')")
-    graph = networkx.node_link_graph(data, edges="edges" if "edges" in data else "links")
-    graph.graph = dict(graph.graph or {})
-    return graph
-
-
-def _parsed(text: str, directed: bool) -> Any:
-    import networkx
-
-    if text.lstrip().startswith("{"):
-        return _node_link(parse_json(text))
-    if text.lstrip().startswith("<"):
-        return networkx.parse_graphml(re.sub(r"^\s*<\?xml.*?\?>", "", text))
-    if re.search(r"^\s*graph\s*\[", text, re.MULTILINE):
-        try:
-            return networkx.parse_gml(text)
-        except networkx.NetworkXError:  # Labels may be missing or repeated.
-            return networkx.parse_gml(text, label="id")
-    return _edge_list(text, networkx.MultiDiGraph() if directed else networkx.MultiGraph())
+def _from_xml(data: bytes) -> Listing:
+    root = parse_xml(data)
+    kind = root.tag.rpartition("}")[2]
+    if kind == "graphml":
+        return networkx_formats.from_graphml(root)
+    if kind == "network" and root.find("{*}networkStructure") is not None:
+        return sndlib.from_xml(root)
+    name = {"gexf": "GEXF", "gxl": "GXL"}.get(kind, f"XML with the root <{kind[:30]}>")
+    raise InputError(f"this is {name}, which is not read; {_MEND}")
 
 
-def read_graph(path: Location, *, directed: bool = False) -> Any:
-    """A NetworkX graph. The format is told from the content; only an edge list needs `directed`."""
+def _listing(data: bytes, format: str | None) -> Listing:
+    if is_workbook(data):
+        first, *others = grids_of(data)
+        if others:
+            raise InputError(f"the sheets {first.sheet!r} and {others[0].sheet!r} both hold cells; keep one")
+        return edge_lists.from_sheet(first, format)
+    if not format and re.match(rb"\s*<\?xml", data):  # It may declare an encoding that `decode` refuses.
+        return _from_xml(data)
+    text = re.sub(r"\r\n?", "\n", decode(data))
+    if format:
+        return edge_lists.from_text(text, format)
+    start = re.sub(r"\A(\s*+[#%].*)*+\s*", "", text)
+    if re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
+        return numbered.from_matrix_market(text)
+    if start.startswith("?SNDlib") or re.search(r"^ *(NODES|LINKS) *\(\s*$", text, re.MULTILINE):
+        return sndlib.from_native(text)
+    for name, pattern in _FOREIGN.items():
+        if re.match(pattern, start, re.IGNORECASE):
+            raise InputError(f"this looks like {name}, which is not read; {_MEND}")
+    if re.match(r'\{|\[\s*[]["{\d]', start):
+        return networkx_formats.from_node_link(text)
+    if start.startswith("<"):
+        return _from_xml(data)
+    if re.search(r"^(?:(?:Creator|Version) .*?|[ \t]*)\bgraph\s*\[", text, re.MULTILINE):
+        return networkx_formats.from_gml(text)
+    if re.match(r"(?:(?:c\b|[#%]).*\n\s*)*+p[ \t]+[a-zA-Z]+[ \t]+\d+[ \t]+\d", start):
+        return numbered.from_dimacs(text)
+    return edge_lists.from_text(text, None)
+
+
+def _summary(graph: Any, format: str) -> str:
+    kind = "directed" if graph.is_directed() else "undirected"
+    ends = [edge if graph.is_directed() else frozenset(edge) for edge in graph.edges()]
+    parallel, loops = len(ends) - len(set(ends)), sum(u == v for u, v in graph.edges())
+    among = [f"{parallel:,} parallel"] * bool(parallel) + [counted(loops, "loop")] * bool(loops)
+    links = counted(len(ends), "link") + f" ({', '.join([kind, *among])})"
+    return f"{format}: {counted(len(graph), 'vertex', 'vertices')}, {links}"
+
+
+def graph_reading(
+    path: Location, *, directed: bool = False, keep_both: bool = False, format: str | None = None
+) -> Reading:
+    """`read_graph`, with an account of what was read."""
+    if format is not None:
+        look_up(dict.fromkeys(edge_lists.FORMATS), format, "graph format")
     with naming(path):
-        text = decode(read_bytes(path))
-        try:
-            graph = _parsed(text, directed)
-        except InputError:
-            raise
-        except Exception as error:  # NetworkX lets through whatever its parsers raise.
-            raise InputError(
-                f"not a readable graph ({type(error).__name__}: {str(error)[:100]}); mend the file"
-            ) from None
-        if not graph.number_of_edges():
+        listing = _listing(read_bytes(path), format)
+        if not listing.links:
             raise InputError("the graph has no edges; add some")
-        if directed and not graph.is_directed():
+        if directed and listing.directed is False:
             raise InputError("the file says that the graph is undirected; drop --directed")
-        return graph
+    notes = listing.notes
+    if listing.one_way and not directed:
+        notes.append(f"{listing.one_way}, but links are read as undirected; --directed makes them one-way")
+    directed = directed or bool(listing.directed)
+    links, repeats = distinct_links(listing, directed, keep_both)
+    graph = as_graph(listing, links, directed)
+    return Reading(graph, _summary(graph, listing.format), notes + naming_notes(graph), repeats)
 
 
-def pairs_of(graph: Any, given: Iterable[Sequence[Any]] | None = None) -> list[tuple[Hashable, Hashable]]:
-    """The given pairs, or else the graph's demands, as its own vertices. A vertex goes by id or by name."""
-    vertices = {str(facts["name"]): node for node, facts in graph.nodes(data=True) if "name" in facts}
-    vertices |= {str(node): node for node in graph}
-    if given is None:
-        demands = graph.graph.get("demands") or []
-        if isinstance(demands, dict) and all(
-            isinstance(targets, dict | list) for targets in demands.values()
-        ):
-            demands = [(source, target) for source, targets in demands.items() for target in targets]
-        if not demands or not isinstance(demands, list):
-            raise InputError("the graph holds no demands; give pairs such as --pairs a:b,c:d")
-        given = demands
-    pairs = [as_edge(pair, f"pair {j}") for j, pair in enumerate(given, 1)]
-    return [(look_up(vertices, str(s), "vertex"), look_up(vertices, str(t), "vertex")) for s, t in pairs]
+def read_graph(
+    path: Location, *, directed: bool = False, keep_both: bool = False, format: str | None = None
+) -> Any:
+    """A NetworkX graph. The format is told from the content; `directed` is for files that do not say.
+
+    A link that is listed from both ends counts once, with a warning, unless `keep_both` is set.
+    `format` settles a list that could be read in two ways: it is "edges", or "counted" if the
+    first line holds the counts of vertices and links.
+    """
+    reading = graph_reading(path, directed=directed, keep_both=keep_both, format=format)
+    if reading.repeats:
+        warnings.warn(reading.repeats, stacklevel=2)
+    return reading.graph
