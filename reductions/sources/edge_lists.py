@@ -12,6 +12,7 @@ from reductions.sources.lookalikes import (
     MEND,
     Row,
     counts_fit,
+    header_doubt,
     is_number,
     refuse_lookalikes,
     refuse_matrix,
@@ -74,14 +75,12 @@ def _header(rows: list[Row]) -> tuple[int, list[int]]:
     numeric = [j for j in range(len(first)) if all(j < len(cells) and is_number(cells[j]) for cells in rest)]
     if len(first) == 2:
         return 0, [0, 1] if numeric == [0, 1] and all(first) else []
-    if columns := _end_columns(first, _WEAK_HEADERS):
-        if numeric or not {"a", "b"} & set(first):
-            return 0, columns
-    elif (
-        numeric and all(first[:2]) and all(_title(cell) in ("weight", "cost", "length") for cell in first[2:])
-    ):
+    # Behind two other columns, start and end are more likely to be times.
+    if (columns := _end_columns(first, _WEAK_HEADERS)) and sum(map(bool, first[: min(columns)])) < 2:
+        return 0, columns if numeric or not {"a", "b"} & set(first) else []
+    if numeric and all(first[:2]) and all(_title(cell) in ("weight", "cost", "length") for cell in first[2:]):
         return 0, [0, 1]
-    if numeric or not first[0]:
+    if numeric or columns or not first[0]:
         refuse_matrix(rows)
         raise InputError(
             f"line {rows[0][0]}: the header {', '.join(first)[:60]!r} does not say which columns hold "
@@ -117,6 +116,10 @@ def _links(rows: list[Row], columns: list[int]) -> list[Link]:
 
 def _table(rows: list[Row], at: int, columns: list[int], insisted: bool) -> Listing:
     line, header = rows[at]
+    rival = _end_columns(header[: min(columns)], [*_HEADERS, "u v"])
+    if rival and _title(header[columns[0]]) != "source":
+        both = " or ".join(f"{header[u]!r} and {header[v]!r}" for u, v in (rival, columns))
+        raise InputError(f"line {line}: a link's ends could be {both}; call the right two source and target")
     body = [row for row in rows[at + 1 :] if row[1] != header]
     for place, cells in () if insisted else body:
         ends, excess = [cells[j] for j in columns if j < len(cells)], cells[len(header) :]
@@ -161,7 +164,8 @@ def _from_rows(rows: list[Row], format: str | None, spaced: bool = False) -> Lis
         if not format:
             refuse_matrix(rows)
             refuse_lookalikes(rows, spaced)
-        listing = Listing("an edge list", _links(rows, [0, 1]))
+        notes = [] if format else header_doubt(rows, spaced)
+        listing = Listing("an edge list", _links(rows, [0, 1]), notes=notes)
     if any(len(cells) > 2 for _, cells in rows):
         listing.notes.append("the first two cells of each line are a link's ends, and the rest is not used")
     return listing

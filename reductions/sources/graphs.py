@@ -25,7 +25,7 @@ _FOREIGN = {
     "a UCINET DL file": r"dl(\s*\n|[\s,]+n\w?\s*=)",
     "a GDF file": r"nodedef>",
     "a Tulip file": r"\(tlp\b",
-    "a graph6 or sparse6 file": r">>(di)?(graph|sparse)6<<|[:&]?(?-i:[?-{}~])++\s*\Z",
+    "a graph6 or sparse6 file": r">>(di)?(graph|sparse)6<<|[:&]?(?-i:[?-~])++\s*\Z",
 }
 
 

@@ -140,20 +140,28 @@ def _is_adjacency_list(table: list[list[str]], ends: set[str], spaced: bool) -> 
     return not even or closed
 
 
-def _starts_with_ids(table: list[list[str]]) -> bool:
-    """Whether the first column could number or tag the links, with their ends behind it."""
-    if len(table) < 2 or not all(
-        len(cells) > 2 and is_whole(cells[1]) and is_whole(cells[2]) for cells in table
-    ):
+def _ends_lie_elsewhere(table: list[list[str]]) -> bool:
+    """Whether the first or the second column could be an id, a tag or a weight, and the third an end."""
+    if len(table) < 2 or not all(len(cells) > 2 and is_whole(cells[2]) for cells in table):
         return False
     ids, second, third = ([cells[j] for cells in table] for j in range(3))
-    if not any(map(is_whole, ids)):
-        return len(set(ids)) == len(ids) or set(ids) in ({"e"}, {"a"}, {"E"}, {"A"})
+    if all(map(is_whole, ids)) != all(map(is_whole, second)):
+        return not (any(map(is_whole, ids)) and any(map(is_whole, second)))
     if not all(map(is_whole, ids)) or len(set(ids)) < len(ids):
         return False
-    if ids[0] in ("0", "1") and list(map(int, ids)) == list(range(int(ids[0]), int(ids[0]) + len(ids))):
-        return second[:-1] != ids[1:] or third[:-1] == second[1:]  # A weighted path counts up too.
-    return set(ids).isdisjoint(second + third) and not set(second).isdisjoint(third)
+    counting = list(map(int, ids)) == list(range(int(ids[0]), int(ids[0]) + len(ids)))
+    if counting and ids[0] in ("0", "1"):  # A weighted path counts up too.
+        return second[:-1] != ids[1:] or third[:-1] == second[1:] or len(table[0]) > 3
+    return set(ids).isdisjoint(second + third) and (counting or not set(second).isdisjoint(third))
+
+
+def header_doubt(rows: list[Row], spaced: bool) -> list[str]:
+    """A note if the first link could be a header with titles of the user's own, or of pandas."""
+    line, first = rows[0]
+    alone = len(rows) > 2 and not any(map(is_number, first)) and _ends(rows[1:]).isdisjoint(first)
+    if alone or (first == ["0", "1"] and not spaced):
+        return [f"line {line} is read as a link; if it is a header, call the columns source and target"]
+    return []
 
 
 def refuse_lookalikes(rows: list[Row], spaced: bool) -> None:
@@ -165,7 +173,7 @@ def refuse_lookalikes(rows: list[Row], spaced: bool) -> None:
     if _is_adjacency_list(table, _ends(rows), spaced):
         kinds = "an adjacency list, names that hold spaces, or links behind an id"
         raise InputError(f"line {line} has more than two cells that could be vertices: {kinds}; {_OR_INSIST}")
-    if _starts_with_ids(table):
+    if _ends_lie_elsewhere(table):
         raise InputError(
-            f"line {line}: the first column could be a vertex, or a link's id or tag; {_OR_INSIST}"
+            f"line {line}: one of the first two columns could be a link's id, tag or weight; {_OR_INSIST}"
         )

@@ -162,6 +162,10 @@ def test_a_graph_is_read(file, text, links):
         ("0,5,6\n1,7,8\n", "id"),
         ("e1,a,b\ne2,c,d\n", "id"),
         ("e 1 2\ne 3 4\n", "tag"),
+        ("1 pp 2\n1 pp 3\n", "tag"),
+        ("0.5 1 2\n0.5 2 3\n", "weight"),
+        ("caller,callee,start,end\na,b,1,2\n", "header"),
+        ("src,dst,from,to\na,b,1,2\n", "'src' and 'dst' or 'from' and 'to'"),
         ("road,x,y\n1,5,6\n2,7,8\n", "header.*source and target"),
         ("from to\n1 a b\n2 c d\n", "line 2 has more cells"),
         ("source,target\n1,2.0\n2,3.0\n", "spell them alike"),
@@ -195,6 +199,23 @@ def test_what_is_not_understood_is_refused_by_name(file, text, words):
     path = file(text)
     with pytest.raises(InputError, match=f"^{re.escape(str(path))}: .*{words}"):
         read_graph(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("town,other\na,b\nb,c\n", "line 1 is read as a link"),
+        ("0,1\n5,6\n", "line 1 is read as a link"),
+        ("a b 2\nb c 2\n", "the rest is not used"),
+        ("from,to,lanes\na,b,2\n", "not used: 'lanes'"),
+        ("# Directed graph\na b\n", "--directed"),
+        (graphml([(0, 1), (1, 2)], "120"), "pairs go by id"),
+        (gml([(0, 1), (1, 2)], "120"), "pairs go by label"),
+    ],
+)
+def test_a_doubt_gets_a_note(file, text, words):
+    (note,) = graph_reading(file(text)).notes
+    assert words in note
 
 
 def test_a_format_settles_an_ambiguous_list(file):
