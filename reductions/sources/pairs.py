@@ -1,6 +1,7 @@
 """The pairs to join: a graph's demands, or vertices that a user names by id or by label."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -28,11 +29,16 @@ def _clashes(graph: Any) -> list[str]:
 
 
 def naming_notes(graph: Any) -> list[str]:
-    clashes = _clashes(graph)
-    if not clashes:
-        return []
-    key = "label" if "id" in graph.nodes[next(iter(graph))] else "id"
-    return [f"{clashes[0]!r} is the id of one vertex and the label of another; pairs go by {key}"]
+    """Where a word may not mean the vertex that the user has in mind."""
+    notes, spellings = [], dict[str, str]()
+    if clashes := _clashes(graph):
+        key = "label" if all("id" in facts for _, facts in graph.nodes(data=True)) else "id"
+        notes.append(f"{clashes[0]!r} is the id of one vertex and the label of another; pairs go by {key}")
+    for name in map(str, graph):
+        plain = "".join(filter(str.isprintable, unicodedata.normalize("NFKC", name))).casefold()
+        if (other := spellings.setdefault(" ".join(plain.rstrip(".").lstrip("0").split()), name)) != name:
+            return [*notes, f"{other!r} and {name!r} are two vertices; if they are one, spell them alike"]
+    return notes
 
 
 def _demands(graph: Any) -> list[Any]:

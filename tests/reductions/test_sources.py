@@ -208,6 +208,8 @@ def test_what_is_not_understood_is_refused_by_name(file, text, words):
         ("0,1\n5,6\n", "line 1 is read as a link"),
         ("a b 2\nb c 2\n", "the rest is not used"),
         ("from,to,lanes\na,b,2\n", "not used: 'lanes'"),
+        ("Ash Elm\nELM Oak\n", "'Elm' and 'ELM' are two vertices"),
+        ("1 2\n02 3\n", "'2' and '02' are two vertices"),
         ("# Directed graph\na b\n", "--directed"),
         (graphml([(0, 1), (1, 2)], "120"), "pairs go by id"),
         (gml([(0, 1), (1, 2)], "120"), "pairs go by label"),
