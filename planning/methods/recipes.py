@@ -60,6 +60,7 @@ _STEPS = (
     Line(partial(Neighbourhoods, shapes.near_lp), 1),
     Line(Feasibility, 4),
     Line(Tight, 0.5),
+    Line(partial(Tight, coarse=True), 0.5),
     Line(Periods, 4),
     Line(Ilp, 3, extra=1.1),
     Line(Pruned, 0.4),
@@ -68,12 +69,11 @@ _STEPS = (
 )
 #: For a goal that is the relaxation's own value, as when a cycle must fill every round or never be late.
 _DECIDING = (
-    Line(Tight, 2),
-    Line(LargeGroups),
-    Line(SmallGroups, 0.2),
-    Line(Graph, 0.2),
-    *BEAMS[:1],
-    ONE_ARMS[0],
+    Line(partial(Tight, 0.5), 4),
+    Line(partial(Tight, coarse=True), 4),
+    Line(SmallGroups, 0.3),
+    BEAMS[0]._replace(share=0.5),
+    ONE_ARMS[0]._replace(share=0.3),
 )
 
 
@@ -129,7 +129,7 @@ def _exact(task: Task) -> Outcome:
 
 
 def _decide(task: Task) -> Outcome:
-    return _outcome(run(task, Recipe((Line(Tight, 0.3),), _DECIDING, _BUDGET, exhaustive=True)))
+    return _outcome(run(task, Recipe((Line(Tight, 0.1),), _DECIDING, _BUDGET, exhaustive=True)))
 
 
 def _search(steps: tuple[Line, ...], task: Task) -> Outcome:

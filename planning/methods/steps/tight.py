@@ -1,40 +1,58 @@
 """A cycle that meets the relaxation, or a proof that there is none."""
 
+from collections.abc import Iterator
+
 from planning.bounds.relaxation import relax
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
 from planning.model.method import ADDITIVE, FIXED, LONG_RUN, Task
 from planning.model.result import ROUNDING, below
 from planning.search.tight.cycles import CycleSearch
-from planning.search.tight.rules import ONLY_GAPS, without_loss
+from planning.search.tight.rules import ONLY_GAPS, Rules, coarsened, without_loss
 
 #: A slice goes on where the last one stopped, so none need be longer than this.
-_MOST_WORK = 1.0
+_MOST_WORK = 0.25
 
 
 class Tight(Step):
-    name, needs, proves, hungry, anytime = (
-        "depth first",
-        (FIXED, ADDITIVE, LONG_RUN, ONLY_GAPS),
-        True,
-        True,
-        True,
-    )
+    """It searches under the rules themselves; or if it is `coarse`, under stricter and looser ones in turn.
 
-    def __init__(self) -> None:
+    It may fill this share of the `memory` limit.
+    """
+
+    name, needs, proves, anytime = "depth first", (FIXED, ADDITIVE, LONG_RUN, ONLY_GAPS), True, True
+
+    def __init__(self, memory: float = 0.2, *, coarse: bool = False) -> None:
         super().__init__()
+        self._memory, self._coarse = memory, coarse
+        self._waiting: Iterator[tuple[Rules, bool]] = iter(())
         self._search: CycleSearch | None = None
+        #: Every cycle that meets the relaxation keeps to the rules being searched.
+        self._complete = True
 
     def next_slice(self, best: Best) -> Slice | None:
-        over = self.turn and (self._search is None or self._search.over)
-        if over or below(best.bound.value, relax(best.task).value, ROUNDING):
+        if (
+            (self.turn and not self._search)
+            or best.unmet
+            or below(best.bound.value, relax(best.task).value, ROUNDING)
+        ):
             return None
         return Slice(*(min(work, _MOST_WORK) for work in self.growing(self.first)))
 
+    def _move_on(self) -> None:
+        rules, self._complete = next(self._waiting, (None, False))
+        self._search = CycleSearch(rules) if rules else None
+
     def run(self, task: Task, best: Best, work: float) -> Found:
         if not self.turn and (rules := without_loss(task)):
-            self._search = CycleSearch(rules)
-        if (search := self._search) is None:
-            return Found()
-        search.advance(task, work)
-        return Found([*filter(None, [search.schedule])], unmet=search.exhausted)
+            self._waiting = coarsened(rules) if self._coarse else iter([(rules, True)])
+            self._move_on()
+        found, unmet, stop = [], False, task.clock.work + work
+        while (
+            (search := self._search) and not (found or unmet or task.clock.expired) and task.clock.work < stop
+        ):
+            search.advance(task, stop - task.clock.work, self._memory)
+            if search.over:
+                found, unmet = [*filter(None, [search.schedule])], search.exhausted and self._complete
+                self._move_on()
+        return Found(found, unmet=unmet)

@@ -17,6 +17,8 @@ from relaxations.arrays import Ints
 _LAPS, _MOST_AHEAD = 2, 400
 #: One child: once, for each arm, for each round ahead, and for each entry of the listed sets.
 _CHILD_NS, _ARM_NS, _AHEAD_NS, _ENTRY_NS = 40, 8, 1.2, 2
+#: The usual share of the memory limit, since other steps run beside it.
+_MEMORY = 0.25
 _FIRST_STATES, _FIRST_DEPTH = 1 << 12, 1 << 8
 
 
@@ -68,16 +70,16 @@ class CycleSearch:
             self._path = path._replace(**dict(zip(Path._fields, grown, strict=False)))
         return True
 
-    def advance(self, task: Task, work: float) -> None:
-        """Do about this much work, unless the clock stops first."""
+    def advance(self, task: Task, work: float, memory: float = _MEMORY) -> None:
+        """Do about this much work, unless the clock stops first, in this share of the task's `memory`."""
         clock, counts = task.clock, self._path.counts
         before, status = int(counts[2]), None
         stop = before + 1 + int(min(work, 1e6) * SECOND / self._cost)
         with clock.counting(lambda: (int(counts[2]) - before) * self._cost):
             while not (self.over or clock.expired) and counts[2] < stop:
-                if self._make_room(task.memory_limit):
-                    memory = Memory(self._numbering.table, self._numbering.known, self._depths, *self._layout)
-                    status = search(self._rules, memory, self._path, self._room, stop, clock.flag)
+                if self._make_room(memory * task.memory_limit):
+                    states = Memory(self._numbering.table, self._numbering.known, self._depths, *self._layout)
+                    status = search(self._rules, states, self._path, self._room, stop, clock.flag)
                     self.over, self.exhausted = status in (FOUND, EXHAUSTED), status == EXHAUSTED
                 else:
                     self.over = True

@@ -1,6 +1,7 @@
 """The plays that such a cycle may make, and those that it must."""
 
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from relaxations.arrays import Bools, Floats, Ints, totals_by
 _TIE = 1e-9
 #: The most arms; and under another constraint than a limit of k, the most feasible sets.
 _MOST_ARMS, _MOST_SETS, _SET_NS = 2000, 20_000, 10_000
+#: Gaps within these ratios of one another are made equal.
+_NEARBY = (2.0, 1.6, 1.4, 1.3, 1.2, 1.15, 1.1, 1.05)
 
 ONLY_GAPS = Need(
     "every quota to be one arm's longest gap",
@@ -107,3 +110,20 @@ def without_loss(task: Task) -> Rules | None:
     allowed[held] = allowed[held, np.minimum(gaps - first, allowed.shape[1] - 1)[held], None]
     first[held] = gaps[held]
     return _rules(task, allowed, first, deadlines, np.where(np.abs(prices) > tie, prices, 0.0))
+
+
+def coarsened(rules: Rules) -> Iterator[tuple[Rules, bool]]:
+    """Eager rules with nearby gaps made equal, ever fewer of them. Twins have far fewer states.
+
+    Each comes with whether it is looser than the given rules; if not, it is stricter.
+    """
+    seen = {rules.cap.tobytes()}
+    for ratio, looser in product(_NEARBY if rules.eager else (), (False, True)):
+        caps, anchor = rules.cap.copy(), 0
+        for j in range(len(caps))[:: -1 if looser else 1]:
+            near = anchor and max(caps[j], anchor) <= ratio * min(caps[j], anchor)
+            caps[j] = anchor = anchor if near else caps[j]
+        if caps.tobytes() not in seen:
+            seen.add(caps.tobytes())
+            twin, anything = np.diff(caps, prepend=0) == 0, np.ones((len(caps), 1), np.bool_)
+            yield rules._replace(cap=caps, twin=twin, allowed=anything), looser
