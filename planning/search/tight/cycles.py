@@ -1,5 +1,6 @@
 """Runs the depth-first search a slice at a time, within a limit on memory, and lays out what it finds."""
 
+from functools import partial
 from itertools import chain, cycle, islice
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
 from planning.model.schedule import Schedule
-from planning.runtime.clock import SECOND
+from planning.runtime.clock import SECOND, Clock
+from planning.search.tight.holes import NO_HOLES, holes_of
 from planning.search.tight.kernel import EXHAUSTED, FOUND, Memory, Path, Room, search
 from planning.search.tight.rules import Rules
 from planning.states.numbering import Numbering, packing
@@ -19,6 +21,8 @@ _LAPS, _MOST_AHEAD = 2, 400
 _CHILD_NS, _ARM_NS, _AHEAD_NS, _ENTRY_NS = 40, 8, 1.2, 2
 #: The usual share of the memory limit, since other steps run beside it.
 _MEMORY = 0.25
+#: The table of holes has this many states for each one met, and is rebuilt when it can grow so much.
+_TABLE_SHARE, _TABLE_GROWTH = 1, 3
 _FIRST_STATES, _FIRST_DEPTH = 1 << 12, 1 << 8
 
 
@@ -36,9 +40,10 @@ class CycleSearch:
         self._start = np.where(ages > 0, 2 * np.minimum(ages, rules.cap), fresh)
         self._rules, self._kinds = rules, np.cumsum(~rules.twin)
         *self._layout, words = packing([2 * cap + 1 for cap in rules.cap.tolist()])
-        self._numbering, self._depths = Numbering(words), np.zeros(0, np.int32)
+        self._layout[2][-1] *= not rules.eager
+        self._numbering, self._marks = Numbering(words), np.zeros((0, 2), np.int32)
         moves, cursors = np.zeros((2, 0, rules.most + 1), np.int64)
-        self._path = Path(np.zeros(0, np.int64), moves, cursors, np.zeros(4, np.int64))
+        self._path = Path(np.zeros((0, 3), np.int64), moves, cursors, np.zeros(4, np.int64))
         ahead = min(_LAPS * int(rules.cap.max()), _MOST_AHEAD)
         now, order, (demand, supply) = *np.zeros((2, size), np.int64), np.zeros((2, ahead), np.int64)
         first = self._start[self._places(self._start)]
@@ -47,6 +52,7 @@ class CycleSearch:
         self._cost = (
             _CHILD_NS + _ARM_NS * size + _AHEAD_NS * ahead * rules.most + _ENTRY_NS * len(rules.set_arms)
         )
+        self._holes, self._tabled = NO_HOLES, 100.0
         self.schedule: Schedule | None = None
         self.exhausted = False
         #: Nothing more can be learnt: it has an answer, or its memory is full.
@@ -59,34 +65,48 @@ class CycleSearch:
     def _make_room(self, megabytes: float) -> bool:
         path, numbering = self._path, self._numbering
         depth, numbering.size = path.counts[:2].tolist()
-        if numbering.peak_bytes + 3 * (self._depths.nbytes + 3 * path.moves.nbytes) > megabytes * 2**20:
-            return bool(numbering.size < len(self._depths) and depth + 1 < len(path.states))
-        if numbering.size == len(self._depths):
+        if numbering.peak_bytes + 3 * (self._marks.nbytes + 3 * path.moves.nbytes) > megabytes * 2**20:
+            return bool(numbering.size < len(self._marks) and depth + 1 < len(path.states))
+        if numbering.size == len(self._marks):
             numbering.reserve(max(_FIRST_STATES, numbering.size + 1))
-            self._depths = np.append(self._depths, np.zeros(len(numbering.known) - numbering.size, np.int32))
+            self._marks = np.pad(self._marks, ((0, len(numbering.known) - numbering.size), (0, 0)))
         if depth + 1 >= len(path.states):
             more = max(_FIRST_DEPTH, depth)
             grown = (np.concatenate((part, np.zeros((more, *part.shape[1:]), np.int64))) for part in path[:3])
             self._path = path._replace(**dict(zip(Path._fields, grown, strict=False)))
         return True
 
+    def _nanoseconds_since(self, children: int) -> float:
+        return float(self._path.counts[2] - children) * self._cost
+
+    def _sharpen(self, clock: Clock, megabytes: float) -> None:
+        """The table of holes grows with the search, so that it never costs much more."""
+        ahead = len(self._room.demand)
+        states = min(_TABLE_SHARE * self._numbering.size, megabytes * 2**20 / 8 / ahead)
+        if self._rules.eager and self._rules.most == 1 and states > _TABLE_GROWTH * self._tabled:
+            self._holes, self._tabled = holes_of(self._rules, ahead, int(states), clock), states
+
     def advance(self, task: Task, work: float, memory: float = _MEMORY) -> None:
         """Do about this much work, unless the clock stops first, in this share of the task's `memory`."""
-        clock, counts = task.clock, self._path.counts
-        before, status = int(counts[2]), None
-        stop = before + 1 + int(min(work, 1e6) * SECOND / self._cost)
-        with clock.counting(lambda: (int(counts[2]) - before) * self._cost):
-            while not (self.over or clock.expired) and counts[2] < stop:
-                if self._make_room(memory * task.memory_limit):
-                    states = Memory(self._numbering.table, self._numbering.known, self._depths, *self._layout)
-                    status = search(self._rules, states, self._path, self._room, stop, clock.flag)
-                    self.over, self.exhausted = status in (FOUND, EXHAUSTED), status == EXHAUSTED
-                else:
-                    self.over = True
+        clock, counts, status = task.clock, self._path.counts, None
+        stop, megabytes = clock.work + min(work, 1e6), memory * task.memory_limit
+        while not (self.over or clock.expired) and clock.work < stop:
+            if not self._make_room(megabytes):
+                self.over = True
+                break
+            self._sharpen(clock, megabytes)
+            states = Memory(self._numbering.table, self._numbering.known, self._marks, *self._layout)
+            before = int(counts[2])
+            children = before + 1 + int((stop - clock.work) * SECOND / self._cost)
+            with clock.counting(partial(self._nanoseconds_since, before)):
+                status = search(
+                    self._rules, self._holes, states, self._path, self._room, children, clock.flag
+                )
+            self.over, self.exhausted = status in (FOUND, EXHAUSTED), status == EXHAUSTED
         if status == FOUND:
             self.schedule = self._laid_out(task.horizon)
         if self.over:
-            self._numbering, self._depths = Numbering(1), self._depths[:0].copy()
+            self._numbering, self._marks = Numbering(1), self._marks[:0].copy()
 
     def _laid_out(self, horizon: int | None) -> Schedule | None:
         """The path and its laps over a horizon, or else the cycle. Twins swap places, so it may be long."""

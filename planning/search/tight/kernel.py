@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.search.tight.holes import Holes
 from planning.search.tight.rules import Rules
 from planning.states.numbering import intern
 from relaxations.arrays import Floats, Ints
@@ -17,18 +18,23 @@ PAUSED, FOUND, EXHAUSTED = range(3)
 
 
 class Memory(NamedTuple):
-    """The states met, packed into `keys`. One is dead unless it is on the path, at depth `depths` − 1."""
+    """The states met, packed into `keys`.
+
+    An eager arm does no worse for being younger. So the last one is left out of the key, and its entry is
+    compared instead; under other rules that entry is always 0.
+    """
 
     table: NDArray[np.int32]
     keys: Ints
-    depths: NDArray[np.int32]
+    #: By key: 1 + its latest depth on the path, or 0; and 1 + the least entry known to be dead, or 0.
+    marks: NDArray[np.int32]
     word: Ints
     shift: Ints
     mask: Ints
 
 
 class Path(NamedTuple):
-    """By depth: the state's number, and the move last tried from it.
+    """By depth: the key's number, the entry left out of it and the mark that it had; and the move last tried.
 
     A move is its size, then its positions. `cursors` holds the same for places among the candidates, or
     the number of a listed set.
@@ -137,15 +143,19 @@ def _play(rules: Rules, path: Path, depth: int, room: Room) -> None:
 
 
 @inlined
-def _hopeful(rules: Rules, room: Room) -> bool:
+def _hopeful(rules: Rules, holes: Holes, room: Room) -> bool:
     """Whether in each coming stretch the plays that fall due fit, and enough are possible to fill it."""
     ahead, demand, supply = len(room.demand), room.demand, room.supply
+    inner = 0
     for wait in range(ahead):
         demand[wait] = supply[wait] = 0
     for arm in range(len(room.after)):
         age = room.after[arm] >> 1
         if age > rules.cap[arm]:
             return False
+        if arm < len(holes.strides):
+            inner += (age - 1) * holes.strides[arm]
+            continue
         for wait in range(rules.cap[arm] - age, ahead * rules.due[arm], rules.cap[arm]):
             demand[wait] += 1
         if rules.least:
@@ -153,10 +163,10 @@ def _hopeful(rules: Rules, room: Room) -> bool:
                 0 if room.after[arm] & 1 else max(0, rules.first[arm] - age), ahead, rules.first[arm]
             ):
                 supply[wait] += 1
-    spare = surplus = 0
+    due = surplus = 0
     for wait in range(ahead):
-        spare, surplus = spare + rules.most - demand[wait], surplus + supply[wait] - rules.least
-        if spare < 0 or surplus < 0:
+        due, surplus = due + demand[wait], surplus + supply[wait] - rules.least
+        if due > (holes.most[inner, wait] if len(holes.strides) else rules.most * (wait + 1)) or surplus < 0:
             return False
     return True
 
@@ -167,43 +177,52 @@ def _number(memory: Memory, room: Room, counts: Ints) -> int:
     for word in range(room.key.shape[1]):
         room.key[0, word] = 0
     for arm in range(len(room.after)):
-        room.key[0, memory.word[arm]] |= room.after[arm] << memory.shift[arm]
+        room.key[0, memory.word[arm]] |= (room.after[arm] & memory.mask[arm]) << memory.shift[arm]
     counts[1] = intern(memory.table, memory.keys, counts[1], room.key, room.number)
     return int(room.number[0])
 
 
+@inlined
+def _step_down(memory: Memory, path: Path, state: int, entry: int) -> None:
+    depth = path.counts[0] = path.counts[0] + 1
+    path.states[depth, 0], path.states[depth, 1], path.states[depth, 2] = state, entry, memory.marks[state, 0]
+    memory.marks[state, 0], path.cursors[depth, 0] = depth + 1, -1
+
+
 @bare_kernel
-def search(rules: Rules, memory: Memory, path: Path, room: Room, children: int, flag: Ints) -> int:
+def search(
+    rules: Rules, holes: Holes, memory: Memory, path: Path, room: Room, children: int, flag: Ints
+) -> int:
     """Go on until so many children have been tried in all, or the path or the memory is full."""
-    counts = path.counts
+    counts, listed, last = path.counts, len(rules.set_starts) > 1, len(room.now) - 1
     if not counts[1]:  # The start is in `room.after`.
-        memory.depths[_number(memory, room, counts)], path.cursors[0, 0] = 1, -1
+        counts[0] = -1
+        _step_down(memory, path, _number(memory, room, counts), room.after[last] * rules.eager)
     while counts[0] >= 0:
-        depth, known = counts[0], counts[1]
-        if flag[0] or counts[2] >= children or known == len(memory.keys) or depth + 1 == len(path.states):
+        depth = counts[0]
+        if flag[0] or counts[2] >= children or counts[1] == len(memory.keys) or depth + 1 == len(path.states):
             return PAUSED
+        parent, own, earlier = path.states[depth, 0], path.states[depth, 1], path.states[depth, 2]
         for arm in range(len(room.now)):
-            room.now[arm] = (
-                memory.keys[path.states[depth], memory.word[arm]] >> memory.shift[arm] & memory.mask[arm]
-            )
-        count, forced = _candidates(rules, room, rules.most > 1 or depth == 0 or len(room.now) == 1)
-        while counts[1] == known and counts[2] < children:
+            room.now[arm] = memory.keys[parent, memory.word[arm]] >> memory.shift[arm] & memory.mask[arm]
+        room.now[last] += own
+        count, forced = _candidates(rules, room, rules.most > 1 or depth == 0 or last == 0)
+        while counts[0] == depth and counts[2] < children:
             counts[2] += 1
-            listed = len(rules.set_starts) > 1
             if not (
                 _next_listed(rules, path, depth, room)
                 if listed
                 else _next_choice(rules, path, depth, room, count, forced)
             ):
-                memory.depths[path.states[depth]], counts[0] = 0, depth - 1
+                memory.marks[parent, 0], memory.marks[parent, 1], counts[0] = earlier, own + 1, depth - 1
                 break
             _play(rules, path, depth, room)
-            if _hopeful(rules, room):
-                state = _number(memory, room, counts)
-                if counts[1] > known:
-                    counts[0], memory.depths[state] = depth + 1, depth + 2
-                    path.states[depth + 1], path.cursors[depth + 1, 0] = state, -1
-                elif memory.depths[state]:
-                    counts[3] = memory.depths[state] - 1
+            if _hopeful(rules, holes, room):
+                state, entry = _number(memory, room, counts), room.after[last] * rules.eager
+                above, dead = memory.marks[state, 0], memory.marks[state, 1]
+                if above and entry <= path.states[above - 1, 1]:
+                    counts[3] = above - 1
                     return FOUND
+                if not dead or entry + 1 < dead:
+                    _step_down(memory, path, state, entry)
     return EXHAUSTED
