@@ -2,19 +2,28 @@
 
 import heapq
 from collections.abc import Callable
-from itertools import product
+from fractions import Fraction
+from itertools import count, product
 from typing import Any
 
 import numpy as np
 
+from planning.model.method import Task
 from planning.model.names import look_up
+from planning.model.problems import Blocking
+from planning.model.quotas import Quota
+from planning.search.tight.cycles import CycleSearch
+from planning.search.tight.rules import in_time
 from reductions.base import Reduction
 from reductions.disjoint_paths import DisjointPaths
 from reductions.max_cover import MaxCover
+from reductions.packing import PinwheelPacking
 from reductions.pinwheel import Pinwheel
 from relaxations.checks import whole
 
 _MOST_TASKS, _MOST_SETS, _MOST_PAIRS = 20_000, 300, 300
+#: Every step down to a minimal packing is decided within this much work, which limits the tasks.
+_DECIDING_WORK, _MOST_MINIMAL = 1.0, 10
 #: The moduli of an exact cover that repeated splitting cannot reach: they share no factor (OEIS A296522).
 _UNSPLIT_COVER = [6] * 2 + [10] * 4 + [15] + [30] * 6
 
@@ -64,6 +73,54 @@ def impossible_pinwheel(size: int, seed: int = 0) -> Pinwheel:
     return found.noting(answer="no", optimum_below=found.threshold, proof=proof)
 
 
+def _packs(periods: list[int]) -> bool | None:
+    """None if a fixed amount of work does not say."""
+    task = Task(
+        Blocking(
+            [0] * len(periods),
+            [1] * len(periods),
+            quotas=[Quota([j], window=a, at_least=1) for j, a in enumerate(periods)],
+        )
+    )
+    rules = in_time(task)
+    assert rules
+    search = CycleSearch(rules)
+    search.advance(task, _DECIDING_WORK)
+    return True if search.schedule else False if search.exhausted else None
+
+
+def _minimal_periods(size: int, rng: "np.random.Generator") -> list[int] | None:
+    """Periods are lowered by one, in a random order, for as long as the tasks can still be packed."""
+    periods = rng.integers(size, 2 * size + 2, size).tolist()
+    periods[: size // 3] = rng.integers(4, size + 2, size // 3).tolist()
+    lowerable = list(range(size)) if _packs(periods) else None
+    while lowerable:
+        task = lowerable[rng.integers(len(lowerable))]
+        periods[task] -= 1
+        if (packs := _packs(periods)) is None:
+            return None
+        if not packs:  # Nor can it be lowered later, when the others are lower.
+            periods[task] += 1
+            lowerable.remove(task)
+    return None if lowerable is None or sum(Fraction(1, a) for a in periods) == 1 else sorted(periods)
+
+
+def minimal_packing(size: int, seed: int = 0) -> PinwheelPacking:
+    """A packing below density 1 that has a rota, but has none if any period is lowered; 4 to 10 tasks."""
+    size, rng = _size(size, 4, _MOST_MINIMAL), np.random.default_rng(whole(seed, "the seed", least=0))
+    periods = next(filter(None, (_minimal_periods(size, rng) for _ in count())))
+    return PinwheelPacking(periods).noting(answer="yes", optimum=size, minimal=True)
+
+
+def barely_impossible_packing(size: int, seed: int = 0) -> PinwheelPacking:
+    """The same tasks with the longest period lowered by one, so that there is no rota."""
+    *others, longest = above = minimal_packing(size, seed).periods
+    proof = "a depth-first search of all states found no rota"
+    return PinwheelPacking(sorted([*others, longest - 1])).noting(
+        answer="no", optimum_below=size, proof=proof, just_below=above
+    )
+
+
 def misleading_cover(size: int, seed: int = 0) -> MaxCover:
     """`size` planted sets cover everything, but greedy takes decoys that cut across them."""
     rows, width = _size(size, 2, _MOST_SETS), 4 * size
@@ -108,6 +165,8 @@ PLANTED: dict[str, tuple[Callable[[int, int], Reduction[Any]], int]] = {
     "pinwheel-split": (split_pinwheel, 10),
     "pinwheel-unsplit": (unsplit_pinwheel, 13),
     "pinwheel-no": (impossible_pinwheel, 7),
+    "packing-minimal": (minimal_packing, 7),
+    "packing-no": (barely_impossible_packing, 7),
     "cover": (misleading_cover, 4),
     "routable-grid": (routable_grid, 4),
     "crossing-grid": (crossing_grid, 4),

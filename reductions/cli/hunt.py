@@ -14,6 +14,10 @@ def command(
     method: Annotated[
         str, typer.Option("--method", "-m", help="A method of `plan`, or module:function.")
     ] = "greedy",
+    bound: Annotated[
+        str | None,
+        typer.Option(help="In place of a method, a bound such as lp: the ratio is the optimum over it."),
+    ] = None,
     arms: Annotated[int, typer.Option(help="The most arms.")] = 6,
     kind: Annotated[str, typer.Option(help="blocking, recharging or matroid.")] = "blocking",
     k: Annotated[int, typer.Option("-k", help="Arms per round.")] = 1,
@@ -21,14 +25,15 @@ def command(
     horizon: Horizon = None,
     time_limit: TimeLimit = None,
     trials: Annotated[
-        int | None, typer.Option(help="Instances to try. Default: 5,000, or until the time limit.")
+        int | None,
+        typer.Option(help="Instances to try. Default: 5,000 (a bound: 1,000), or until the time limit."),
     ] = None,
     verify: Verify = True,
     seed: Seed = 0,
     output: Output = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print the instance on which a method did worst. Its `about.ratio` is against the proved optimum."""
+    """Print the instance on which a method or a bound did worst, with `about.ratio` to the proved optimum."""
     check_outputs([], (output, (".json",)))
     with show_progress() as progress:
         worst = hunt(
@@ -42,8 +47,12 @@ def command(
             time_limit=time_limit,
             trials=trials,
             verify=verify,
+            bound=bound,
             progress=progress,
         )
     ratio, proof = worst.about["ratio"], worst.about["proof"]
-    note(f"{method} earns {ratio:.6f} of the optimum on {worst.describe()}; proof: {proof}")
+    finding = (
+        f"the optimum is {ratio:.6f} of {bound}" if bound else f"{method} earns {ratio:.6f} of the optimum"
+    )
+    note(f"{finding} on {worst.describe()}; proof: {proof}")
     print_instance(worst, output)

@@ -1,0 +1,120 @@
+"""For given delays, the rewards under which the optimum falls furthest short of the LP.
+
+A schedule, or a solution of the LP, is a vector of plays by arm and age, and earns its product with the rewards.
+So for one solution x, the worst rewards maximise x · r while every schedule earns at most 1. That is an LP
+over the schedules seen so far, to which the exact solver adds one that earns more, until there is none.
+Then x is solved again for the new rewards, which can only help.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from planning.bounds.relaxation import relax
+from planning.model.evaluate import gaps
+from planning.model.method import Task
+from planning.model.problems import Recharging
+from planning.model.schedule import Schedule
+from reductions.specimens import Specimen
+from relaxations.arrays import Floats
+from relaxations.recharging import lp_k
+
+#: The most LPs for one start, and the starts for one set of delays.
+_MOST_STEPS, _STARTS = 60, 3
+#: Rewards are kept to this many decimals, with 1 the greatest.
+_DECIMALS = 6
+
+
+@dataclass
+class _Delays:
+    """What is known of one set of delays."""
+
+    schedules: list[Floats] = field(default_factory=list)
+    starts: int = 0
+    ratio: float = np.inf
+    worst: Specimen | None = None
+
+
+def _with_rewards(specimen: Specimen, table: Floats) -> Specimen:
+    rows = (table / table.max()).round(_DECIMALS).tolist()
+    arms = (
+        arm._replace(payoffs=tuple(row[: len(arm.payoffs)]))
+        for arm, row in zip(specimen.arms, rows, strict=True)
+    )
+    return replace(specimen, flat=False, arms=tuple(arms))
+
+
+def _plays(task: Task, schedule: Schedule, width: int) -> Floats:
+    ages, plays = gaps(schedule, cyclic=not task.horizon), np.zeros((task.problem.size, width))
+    np.add.at(plays, (schedule.arms, np.minimum(ages, width) - 1), 1 / len(schedule))
+    return plays
+
+
+def _relaxed_plays(task: Task) -> Floats:
+    problem = task.problem
+    if isinstance(problem, Recharging):
+        return np.asarray(lp_k(problem.payoffs, problem.k or 1, horizon=task.horizon).x)
+    return np.asarray(relax(task).shares)[:, None]
+
+
+def _best_rewards(specimen: Specimen, wanted: Floats, schedules: list[Floats]) -> Floats | None:
+    """The variables are each payoff's rise over the one before, so that payoffs never fall."""
+    from scipy.optimize import linprog
+
+    def later(plays: Floats) -> Floats:
+        return plays[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()
+
+    lengths = np.array([len(arm.payoffs) for arm in specimen.arms])
+    # An arm alone is played once in its delay, so no reward can be above that and keep the optimum at 1.
+    most = np.array([[arm.delay] for arm in specimen.arms]) * (np.arange(wanted.shape[1]) < lengths[:, None])
+    box = np.column_stack((np.zeros(most.size), most.ravel()))
+    found = linprog(-later(wanted), list(map(later, schedules)), np.ones(len(schedules)), bounds=box)
+    return found.x.reshape(wanted.shape).cumsum(axis=1) if found.status == 0 and found.x.any() else None
+
+
+class Adversary:
+    """`optimum` gives a task's proved optimum and its schedule, or None."""
+
+    def __init__(
+        self, task: Callable[[Specimen], Task], optimum: Callable[[Task], tuple[float, Schedule] | None]
+    ) -> None:
+        self._task, self._optimum = task, optimum
+        self._known: dict[Hashable, _Delays] = {}
+
+    def worst(self, specimen: Specimen) -> Specimen:
+        """The same delays, with the worst rewards found from these and from earlier starts."""
+        linked = specimen.kind == "matroid"
+        arms = sorted(specimen.arms, key=lambda arm: (len(arm.payoffs), arm.delay, arm.ends * linked))
+        key = tuple((len(arm.payoffs), arm.delay, arm.ends * linked) for arm in arms)
+        known, current = (
+            self._known.setdefault(key, _Delays()),
+            replace(specimen, arms=tuple(arms), flat=False),
+        )
+        known.starts += 1
+        wanted = None
+        for _ in range(_MOST_STEPS if known.starts <= _STARTS else 0):
+            task = self._task(current)
+            if task.clock.expired or (best := self._optimum(task)) is None:
+                break
+            ratio, relaxed = best[0] / relax(task).value, _relaxed_plays(task)
+            if ratio < known.ratio:
+                known.ratio, known.worst = ratio, current
+            plays = _plays(task, best[1], relaxed.shape[1])
+            pay = np.array(
+                [
+                    [*arm.payoffs, *arm.payoffs[-1:] * (relaxed.shape[1] - len(arm.payoffs))]
+                    for arm in current.arms
+                ]
+            )
+            earned = float(np.sum(plays * pay))
+            tight = any(np.sum(own * pay) >= earned * (1 - 1e-5) for own in known.schedules)
+            known.schedules += [plays] * (not tight)
+            if wanted is None or tight:
+                if wanted is not None and np.sum(relaxed * pay) <= np.sum(wanted * pay) * (1 + 1e-5):
+                    break
+                wanted = relaxed
+            if (rewards := _best_rewards(current, wanted, known.schedules)) is None:
+                break
+            current = _with_rewards(current, rewards)
+        return known.worst or specimen
