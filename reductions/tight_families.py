@@ -9,7 +9,7 @@ import numpy as np
 from planning.model.constraints import Graphic
 from planning.model.functions import Coverage
 from planning.model.names import look_up
-from planning.model.problems import Blocking, Problem, Welfare
+from planning.model.problems import Blocking, Problem, Recharging, Welfare
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 
@@ -78,6 +78,20 @@ def _lp_gap(size: int) -> _Built:
     return Blocking([1] * size, delays), (1 - 2.0**-size) / min(1, sum(1 / delay for delay in delays))
 
 
+def _lp_gap_weighted(size: int) -> _Built:
+    """Found by the hunt. The others cannot fill the last arm's rest, so each of its plays idles a round."""
+    *others, last = delays = [2**i + 1 for i in range(size)]
+    lp = 2 / last + min(1 - 1 / last, sum(1 / delay for delay in others))
+    return Blocking([1] * len(others) + [2], delays), 1 / lp
+
+
+def _lp_k_gap(size: int) -> _Built:
+    """Found by the hunt. As before, but the last arm pays 1 at any age, and so can be its own stand-in."""
+    *others, last = [2**i + 1 for i in range(size)]
+    lp = 1 + min(1 / last, sum(1 / delay for delay in others) / (last - 1))
+    return Recharging([*([0] * (delay - 1) + [1] for delay in others), [1] * (last - 1) + [2]]), 1 / lp
+
+
 class TightFamily(NamedTuple):
     """`sizes` are the least, the default and the greatest. `method` is None where no method is at fault."""
 
@@ -120,6 +134,12 @@ TIGHT = {
     ),
     "lp-gap": TightFamily(
         _lp_gap, None, "optimum / LP = (1 − 2^−size)/min(1, Σ 1/d), for delays 2, 3, 5, 9, ...", (1, 3, 40)
+    ),
+    "lp-gap-weighted": TightFamily(
+        _lp_gap_weighted, None, "optimum / LP with the last reward doubled: 6/7, 5/6, 9/10, ...", (2, 3, 40)
+    ),
+    "lp-k-gap": TightFamily(
+        _lp_k_gap, None, "optimum / LP_k on recharging arms: 4/5, 5/6, 9/10, ...", (2, 2, 20)
     ),
 }
 

@@ -1,11 +1,12 @@
 """For given delays, the rewards under which the optimum falls furthest short of the LP.
 
-A schedule, or a solution of the LP, is a vector of plays by arm and age, and earns its product with the rewards.
+A schedule, or a solution of the LP, is a vector of plays by arm and age, and earns that times the rewards.
 So for one solution x, the worst rewards maximise x · r while every schedule earns at most 1. That is an LP
 over the schedules seen so far, to which the exact solver adds one that earns more, until there is none.
 Then x is solved again for the new rewards, which can only help.
 """
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 
@@ -20,8 +21,8 @@ from reductions.specimens import Specimen
 from relaxations.arrays import Floats
 from relaxations.recharging import lp_k
 
-#: The most LPs for one start, and the starts for one set of delays.
-_MOST_STEPS, _STARTS = 60, 3
+#: The most LPs for one start.
+_MOST_STEPS = 60
 #: Rewards are kept to this many decimals, with 1 the greatest.
 _DECIMALS = 6
 
@@ -92,8 +93,17 @@ class Adversary:
             replace(specimen, arms=tuple(arms), flat=False),
         )
         known.starts += 1
+        if (
+            math.isqrt(known.starts) ** 2 < known.starts
+        ):  # Delays that come up again get ever fewer new starts.
+            return known.worst or specimen
+        if known.starts > 1:
+            rng = np.random.default_rng(known.starts)
+            current = _with_rewards(
+                current, np.sort(rng.random((len(arms), max(len(a.payoffs) for a in arms))))
+            )
         wanted = None
-        for _ in range(_MOST_STEPS if known.starts <= _STARTS else 0):
+        for _ in range(_MOST_STEPS):
             task = self._task(current)
             if task.clock.expired or (best := self._optimum(task)) is None:
                 break

@@ -99,7 +99,8 @@ def test_a_saved_instance_and_result_map_back(cli, arguments, key, expected):
 
 
 def test_a_sparse_pinwheel_is_told_what_can_be_decided(cli):
-    assert "says nothing about whether these tasks can be packed" in cli("generate", "pinwheel", 3, 4).err
+    note = cli("generate", "pinwheel", 3, 4, "--question", "covering").err
+    assert "says nothing about whether these tasks can be packed" in note
 
 
 def test_every_named_family_prints_an_instance_that_reads_back(cli):

@@ -7,6 +7,7 @@ from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
 from planning.model.method import ADDITIVE, FIXED, LONG_RUN, Task
 from planning.model.result import ROUNDING, below
+from planning.model.schedule import Schedule
 from planning.search.tight.cycles import CycleSearch
 from planning.search.tight.rules import ONLY_GAPS, Rules, coarsened, without_loss
 
@@ -47,7 +48,7 @@ class Tight(Step):
         if not self.turn and (rules := without_loss(task)):
             self._waiting = coarsened(rules) if self._coarse else iter([(rules, True)])
             self._move_on()
-        found, unmet, stop = [], False, task.clock.work + work
+        found, unmet, stop = list[Schedule](), False, task.clock.work + work
         while (
             (search := self._search) and not (found or unmet or task.clock.expired) and task.clock.work < stop
         ):

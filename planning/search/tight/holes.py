@@ -39,7 +39,7 @@ def holes_of(rules: Rules, ahead: int, states: int, clock: Clock) -> Holes:
     after = np.vstack((older, older - ages * strides[:, None]))
     after[late.sum(axis=0) > np.vstack((np.zeros(size), late))] = size
     live, before = np.append(np.ones(size, np.bool_), False), 0
-    while before != (before := np.count_nonzero(live)):
+    while before != (before := int(live.sum())):
         live[:size] = live[after].any(axis=0)
         clock.count(_CELL_NS * after.size)
     kept = np.flatnonzero(live)

@@ -96,8 +96,8 @@ def in_time(task: Task) -> Rules | None:
 
 def without_loss(task: Task) -> Rules | None:
     """The rules of a cycle that meets the relaxation: each arm keeps to its best gaps at those prices."""
-    problem, charges, tie = task.problem, steady_charges(task), _TIE * typical_play(task)
-    prices, curves = arm_prices(task), charges.taken_from(task.problem.curves())
+    problem, charges, prices = task.problem, steady_charges(task), arm_prices(task)
+    curves, tie = charges.taken_from(problem.curves()), _TIE * max(typical_play(task), np.abs(prices).max())
     surplus = best_delays(curves, prices)[1][:, None]
     ages = curves.first[:, None] + np.arange(curves.pay.shape[1])
     allowed = curves.pay - prices[:, None] >= surplus * ages - tie
