@@ -108,14 +108,12 @@ def _auto(task: Task) -> Outcome:
 
 def _why_open(task: Task, best: Best) -> str:
     """Why an exhaustive run has no proof."""
-    if task.problem.quotas and not task.horizon:
-        return "under quotas, a cycle is proved optimal only if it meets a bound; this is the best one found"
+    if task.problem.quotas:
+        why = "the ILP is too large" if task.horizon else "under quotas, no step can try every cycle"
+        return f"{'time ran out' if task.clock.expired else why}; this is the best schedule and bound so far"
     if best.tight:
         return "no cycle of an allowed length was found that meets the bound; this is the best one found"
     why = "time ran out" if task.clock.expired and Graph().next_slice(best) else too_many_states(task)
-    if task.problem.quotas:
-        why = "time ran out" if task.clock.expired else "the ILP is too large"
-        return f"{why}; this is the best schedule and bound so far"
     if task.problem.random:
         return f"{'time ran out' if task.clock.expired else why}, so this is an index policy"
     took_over = task.horizon and Ilp().next_slice(best)
