@@ -7,13 +7,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from planning.methods.planner import plan
+from planning.methods.registry import custom_method
 from planning.model.evaluate import gaps
 from planning.model.fields import check_arms
-from planning.model.limits import MAX_CELLS, MAX_DELAY
+from planning.model.limits import MAX_CELLS, MAX_DELAY, MAX_PERIOD
 from planning.model.names import look_up
 from planning.model.problems import Recharging
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Progress
+from planning.schedulers.playing.rollout import common_period
 from reductions.base import Answer, Reduction
 from reductions.pinwheel import Pinwheel
 from relaxations.arrays import InputError
@@ -21,11 +24,25 @@ from relaxations.checks import whole
 
 #: The tasks of each round, counted from 0, as a cycle; None if there is none.
 Rounds: TypeAlias = list[list[int]] | None
+#: Periods are first tried at no more than this many times the number of tasks, for half of so many seconds.
+_SHORT_PERIODS, _SHORT_SECONDS = 32, 2.0
 
 
 def _checked(periods: Iterable[int]) -> tuple[list[int], Fraction]:
     listed = [whole(period, f"period {j}", most=MAX_DELAY) for j, period in enumerate(periods, 1)]
     return listed, sum((Fraction(count, period) for period, count in Counter(listed).items()), Fraction())
+
+
+def _in_rotation(periods: list[int], k: int) -> Rounds:
+    """The tasks of each period take turns on machines of their own, if there are enough."""
+    alike: dict[int, list[int]] = {}
+    for task, period in enumerate(periods):
+        alike.setdefault(period, []).append(task)
+    turns = [(min(period, len(tasks)), tasks) for period, tasks in alike.items()]
+    lap = common_period((length for length, _ in turns), MAX_PERIOD // min(k, len(periods)))
+    if lap is None or sum(-(-len(tasks) // length) for length, tasks in turns) > k:
+        return None
+    return [[task for length, tasks in turns for task in tasks[t % length :: length]] for t in range(lap)]
 
 
 class PinwheelPacking(Reduction[Rounds]):
@@ -85,7 +102,20 @@ class PinwheelPacking(Reduction[Rounds]):
         return None if self._late(schedule) else [list(tasks) for tasks in schedule]
 
     def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[Rounds]:
-        return self._decided(time_limit, progress)
+        if (rota := _in_rotation(self.periods, self.k) or self._with_shorter_periods(time_limit)) is None:
+            return self._decided(time_limit, progress)
+        return self.answer(plan(self.problem, method=custom_method(lambda: rota, name="rotation")))
+
+    def _with_shorter_periods(self, time_limit: float | None) -> Rounds:
+        """A rota that also serves the longest periods far sooner than they need has far fewer states."""
+        shorter = [min(period, _SHORT_PERIODS * len(self.periods)) for period in self.periods]
+        if shorter == self.periods:
+            return None
+        return (
+            PinwheelPacking(shorter, self.k)
+            .solve(min(time_limit or _SHORT_SECONDS, _SHORT_SECONDS) / 2)
+            .solution
+        )
 
     def describe(self, solution: Rounds) -> dict[str, Any]:
         """On one machine, a rota is a task for each round. A spare round repeats the task before."""

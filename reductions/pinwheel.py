@@ -29,6 +29,7 @@ _SPARSE = (
     "the density is below 1, so no rota fills every round. That says nothing about whether these tasks "
     "can be packed, which --question packing or PinwheelPacking decides"
 )
+_DENSE = "the density is above 1, so one machine cannot pack these tasks; the question here is covering"
 
 
 class Pinwheel(Reduction[Rota]):
@@ -53,7 +54,7 @@ class Pinwheel(Reduction[Rota]):
         self.question = (
             dense if self.density == 1 else "can every round be filled, with no task sooner than its period?"
         )
-        self.notes = (_SPARSE,) * (self.density < 1)
+        self.notes = (_SPARSE,) * (self.density < 1) + (_DENSE,) * (self.density > 1)
         names = [f"task {j}" for j in range(1, len(self.periods) + 1)]
         self._finish(Blocking([1.0] * len(names), self.periods, names=names))
 
@@ -88,8 +89,10 @@ class Pinwheel(Reduction[Rota]):
         return {"density": str(self.density), "rota": rota}
 
     def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[Rota]:
-        if self.density > 1:
-            return self._decided(time_limit, progress)
+        if (
+            self.density > 1
+        ):  # Within rounding of 1, the LP's prices would take every task to be needed in full.
+            return (self._decided if self.density > 1 + 1e-9 else super().solve)(time_limit, progress)
         # At density 1 each task keeps one residue, and a search over those is far smaller than the states.
         found = Packing(None, self.density < 1)
         if self.density == 1 and max(self.periods) <= MAX_PERIOD:

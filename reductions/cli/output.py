@@ -25,6 +25,8 @@ def print_instance(problem: Problem, output: Path | None) -> None:
 
 
 def _as_text(value: Any) -> str:
+    if isinstance(value, list) and value and all(isinstance(part, list) for part in value):
+        value = " | ".join(", ".join(map(str, part)) or "-" for part in value)
     text = ", ".join(map(str, value)) if isinstance(value, list) else "none" if value is None else str(value)
     return text if len(text) <= _LONGEST_LINE else f"{text[:_LONGEST_LINE]}... (--json prints it all)"
 

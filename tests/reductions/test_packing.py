@@ -35,6 +35,14 @@ def test_the_answer_is_that_of_brute_force_and_maps_both_ways(k):
     assert verdicts == {"yes", "no"}
 
 
+@pytest.mark.parametrize(
+    ("periods", "k"), [([3] * 50 + [7] * 20, 20), ([5] * 4, 1), ([2, 4, 20_000], 1), ([9, 1], 5)]
+)
+def test_easy_packings_with_many_states_are_decided_at_once(periods, k):
+    answer = PinwheelPacking(periods, k).solve()
+    assert answer.verdict == "yes" and is_rota(answer.solution, periods, k) and len(answer.solution) < 200
+
+
 def test_a_late_task_is_named():
     with pytest.raises(planning.InputError, match="task 1 waits more than 2"):
         PinwheelPacking([2, 9]).score([[0], [1], []])
