@@ -1,8 +1,9 @@
 from . import bandits, plots
-from .bandits.simulation import simulate
 from .experiments.driver import ratios
 from .experiments.families import random_problem
+from .experiments.learning import simulate
 from .files.access import example, read, write
+from .files.logs import read_log
 from .files.models import export_ilp
 from .files.ratings import read_ratings
 from .methods.bounding import upper_bound
@@ -70,6 +71,7 @@ __all__ = [
     "random_problem",
     "ratios",
     "read",
+    "read_log",
     "read_ratings",
     "simulate",
     "upper_bound",

@@ -6,13 +6,17 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from planning.bandits.beliefs import Beliefs, learn, learn_live
 from planning.bandits.bonuses import blank_terms, fill_terms, root_bonus
+from planning.bandits.driving import legal_choice, record_live, rewards_of
 from planning.bandits.escb import MATROID, search_step, untried_first
-from planning.bandits.learner import Beliefs, Learner, learn, learn_live
-from planning.bandits.player import never_blocks
+from planning.bandits.learner import MeanLearner
+from planning.bandits.logs import Play
+from planning.bandits.player import best_basis, never_blocks
 from planning.bandits.rewards import means_of
 from planning.bandits.routines import Ground, Terms, least_ratio
 from planning.bandits.world import World, free_arms, pull, record
+from planning.model.limits import MAX_HORIZON
 from planning.model.method import BLOCKING, Need
 from planning.model.problems import Problem
 from planning.runtime.native import compiled_bonus
@@ -20,6 +24,9 @@ from planning.runtime.stream import Stream, new_stream, uniform
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import finite
 from relaxations.compiled import bare_kernel, int64
+
+#: Covers the spread of the costs when the budget is small.
+_SPARE_BUDGET = 30
 
 
 class _Setup(NamedTuple):
@@ -50,6 +57,12 @@ def _decide(setup: _Setup, state: _State, count: int, t: int) -> int:
 
 
 @bare_kernel
+def _draw_costs(streams: Stream, costs: Floats, arms: Ints, drawn: Floats) -> None:
+    for j in range(len(arms)):
+        drawn[j] = uniform(streams, arms[j]) < costs[arms[j]]
+
+
+@bare_kernel
 def _run(
     setup: _Setup,
     state: _State,
@@ -66,10 +79,11 @@ def _run(
     chosen, drawn = state.ground.chosen, state.ground.weights
     for t in range(rounds[0], rounds[1]):
         size = len(best) or _decide(setup, state, free_arms(world, lane, t, state.ground.arms), t)
+        for j in range(len(best)):
+            chosen[j] = best[j]
+        _draw_costs(streams, costs, chosen[:size], drawn)
         spent += setup.entry
         for j in range(size):
-            chosen[j] = best[j] if len(best) else chosen[j]
-            drawn[j] = uniform(streams, chosen[j]) < costs[chosen[j]]
             spent += drawn[j]
         mark = record(world, lane, mark, spent * (1 - 1e-12))
         if mark == len(world.marks):
@@ -80,11 +94,18 @@ def _run(
     return spent, mark
 
 
-class Budgeted(Learner):
+def _check_cost(cost: float | None, reward: float | None, whose: str) -> None:
+    if cost is None and reward is not None:
+        raise InputError(f"{whose} has a reward but no cost; give both")
+    if cost is not None and not 0 <= cost <= 1:
+        raise InputError(f"the cost of {whose} is {cost:g}; rescale the costs, and the budget, to 0 to 1")
+
+
+class Budgeted(MeanLearner):
     """Plays the set of least optimistic cost per reward, found by the binary search.
 
     A round costs `entry_price` plus its arms' costs, which lie from 0 to 1. Live, pass them to
-    `observe`. In simulation they are Bernoulli with the means `costs`, the horizon only caps the
+    `observe`. In simulation they are Bernoulli with the means `costs`, a horizon only caps the
     rounds, and curves run over the budget spent.
     """
 
@@ -99,6 +120,8 @@ class Budgeted(Learner):
         "eta": 0.1,
         "bases": False,
     }
+    #: The constants that have a value for each arm.
+    per_arm = ("costs",)
     random_twin, axis = True, "budget spent"
 
     def _begin(self) -> None:
@@ -107,11 +130,13 @@ class Budgeted(Learner):
             raise InputError(
                 "the policy 'budgeted' needs a positive budget and eta; set them (--set budget=1000)"
             )
+        if self._low < 0:
+            raise InputError("the policy 'budgeted' needs rewards of at least 0; raise those that are not")
         self._setup = _Setup(
             given["exploration"], search_step(given), given["eta"], given["entry_price"], given["budget"]
         )
         self._beliefs = Beliefs.blank(self.problem.size, 1), Beliefs.blank(self.problem.size, 1)
-        #: The costs observed so far, with the entry prices.
+        #: The entry prices, and the costs observed so far.
         self.spent = 0.0
 
     @contextmanager
@@ -129,19 +154,41 @@ class Budgeted(Learner):
             state.ground.arms[: len(arms)] = arms
             return state.ground.chosen[: _decide(self._setup, state, len(arms), self.round)]
 
-    def observe(self, rewards: Mapping[str, float], costs: Mapping[str, float] | None = None) -> None:
-        """Take the reward and the cost of each arm just chosen."""
-        arms, paid = self._played, self._checked(costs or {}, "cost")
-        if np.any((paid < 0) | (paid > 1)):
-            raise InputError(
-                f"the costs are {paid.tolist()}; rescale them, and the budget, to lie from 0 to 1"
-            )
-        super().observe(rewards)
-        learn_live(self._beliefs[1], arms, paid)
-        self.spent += self._setup.entry * bool(len(arms)) + float(paid.sum())
+    def _record(self, arms: Ints) -> None:
+        super()._record(arms)
+        self.spent += self._setup.entry * bool(len(arms))
 
-    def _learn(self, arms: Ints, rewards: Floats) -> None:
-        learn_live(self._beliefs[0], arms, rewards)
+    def observe(
+        self,
+        rewards: Mapping[str, float | None],
+        costs: Mapping[str, float | None] | None = None,
+        *,
+        round: int | None = None,
+    ) -> None:
+        """Take the rewards of some arms that were played, and the costs of the same arms."""
+        given, paid = self._amounts(rewards, "reward"), self._amounts({} if costs is None else costs, "cost")
+        for arm in given.keys() | paid.keys():
+            if arm not in given:
+                name = self.problem.names[arm]
+                raise InputError(f"{name!r} has a cost but no reward; give one, or None if it will not come")
+            _check_cost(paid.get(arm), given[arm], repr(self.problem.names[arm]))
+        super().observe(rewards, round=round)
+        known = {arm: cost for arm, cost in paid.items() if cost is not None}
+        learn_live(self._beliefs[1], np.array(list(known), np.int64), np.array(list(known.values()), float))
+        self.spent += sum(known.values())
+
+    def _check_logged(self, play: Play) -> None:
+        super()._check_logged(play)
+        _check_cost(play.cost, play.reward, f"{play.name!r} in round {play.round}")
+
+    def _observe_logged(self, plays: Mapping[str, Play]) -> None:
+        known = {name: play for name, play in plays.items() if play.cost is not None}
+        rewards = {name: play.reward for name, play in known.items()}
+        self.observe(rewards, {name: play.cost for name, play in known.items()})
+
+    @property
+    def _reward_beliefs(self) -> Beliefs:
+        return self._beliefs[0]
 
     def _costs(self) -> Floats:
         given = self.constants["costs"]
@@ -157,8 +204,9 @@ class Budgeted(Learner):
         costs, best, ratio = self._costs(), np.zeros(0, np.int64), -1.0
         while True:
             weights = means - ratio * costs
-            shift = 1 - 2 * min(0, weights.min()) if self.constants["bases"] else 0
-            arms = np.array(self.problem.constraint.best(weights + shift), np.int64)
+            bases = self.constants["bases"]
+            chosen = best_basis(self.problem, weights) if bases else self.problem.constraint.best(weights)
+            arms = np.array(chosen, np.int64)
             if (
                 not len(arms)
                 or (found := means[arms].sum() / (self._setup.entry + costs[arms].sum())) <= ratio
@@ -178,6 +226,28 @@ class Budgeted(Learner):
                             self._setup, state, best, costs, streams, world, lane, rounds, spent, mark
                         )
             world.curve[mark:, lane] = world.earned[lane]
+            world.reached[lane] = mark == len(world.marks)
+
+    def rounds_needed(self) -> int:
+        """Enough to spend the budget, but for very bad luck."""
+        rounds = (self._setup.budget + _SPARE_BUDGET) / (self._setup.entry + self._costs().min())
+        return int(min(MAX_HORIZON, 2 * rounds))
+
+    def play_live(self, policy: Any, problem: Problem, world: World, lane: int, seed: int) -> None:
+        costs, streams = self._costs(), new_stream(seed, 2, count=problem.size)
+        spent, mark = 0.0, 0
+        for t in range(self.horizon or 0):
+            arms = legal_choice(policy, problem, world, lane, t)
+            drawn = np.empty(len(arms))
+            _draw_costs(streams, costs, arms, drawn)
+            spent += self._setup.entry + drawn.sum()
+            mark = record_live(world, lane, mark, spent * (1 - 1e-12))
+            if mark == len(world.marks):
+                break
+            rewards = rewards_of(problem, world, lane, t, arms)
+            policy.observe(rewards, dict(zip(rewards, drawn.tolist(), strict=True)))
+        world.curve[mark:, lane] = world.earned[lane]
+        world.reached[lane] = mark == len(world.marks) or policy.spent >= self._setup.budget
 
     def marks(self, points: int) -> Floats:
         return np.linspace(0, self._setup.budget, points + 1)[1:]

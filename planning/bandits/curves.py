@@ -2,21 +2,28 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from planning.bandits.regret_bounds import RegretBound
-from planning.model.names import html_table, look_up
+from planning.bandits.regret_bounds import BoundCurve, RegretBound, least_at_end
+from planning.model.names import html_table, look_up, some_of
 from planning.model.result import FORMAT
 from relaxations.arrays import Floats
 from relaxations.extension import Estimate
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-
-
 CURVES = ("reward", "regret", "alpha_regret", "bound_regret")
+#: Each curve in words. The share of the bound follows from the others.
+WORDS = {
+    "reward": "reward",
+    "regret": "regret against the twin",
+    "alpha_regret": "α-regret",
+    "bound_regret": "regret against the bound",
+    "share": "share of the bound",
+}
+_ARMS_SHOWN = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +31,8 @@ class Simulation:
     """`curves[name]` is runs × marks, for each of reward, regret, alpha_regret and bound_regret.
 
     Rewards are the true means of the plays made. `regret` is against the twin, `bound_regret` against
-    the LP's upper bound, and `alpha_regret` against `alpha` times that bound.
+    the LP's upper bound, and `alpha_regret` against `alpha` times that bound. Over a family, each row
+    is the mean of an instance's runs.
     """
 
     policy: str
@@ -36,16 +44,35 @@ class Simulation:
     marks: Floats
     curves: Mapping[str, Floats]
     paper_bound: RegretBound | None
+    #: Every form of the paper's bound, at each mark.
+    paper_curves: tuple[BoundCurve, ...] = ()
+    #: Each arm's plays in a run, on average.
+    plays: Mapping[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    instances: int = 1
+    _runs_each: int | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"plays": {}} | state)
 
     @property
     def runs(self) -> int:
-        return len(self.curves["reward"])
+        """The runs on each instance."""
+        return self._runs_each or len(self.curves["reward"])
+
+    def _values(self, curve: str) -> Floats:
+        look_up(WORDS, curve, "curve")
+        if curve != "share":
+            return self.curves[curve]
+        reward = self.curves["reward"]
+        bound = reward + self.curves["bound_regret"]
+        return np.divide(reward, bound, out=np.full_like(reward, math.nan), where=bound > 0)
 
     def final(self, curve: str) -> Estimate:
-        """A curve's mean at the end, with its standard error."""
-        ends = look_up(self.curves, curve, "curve")[:, -1]
+        """A curve's mean at the end, with its standard error. "share" is the reward over the bound."""
+        ends = self._values(curve)[:, -1]
         return Estimate(
-            float(ends.mean()), float(ends.std(ddof=1) / math.sqrt(self.runs)) if self.runs > 1 else 0.0
+            float(ends.mean()), float(ends.std(ddof=1) / math.sqrt(len(ends))) if len(ends) > 1 else 0.0
         )
 
     @property
@@ -57,8 +84,8 @@ class Simulation:
         return self.final("regret").value
 
     def bands(self, curve: str) -> dict[str, Floats]:
-        """A curve's mean and quantiles over the runs: mean, q05, q25, q50, q75 and q95."""
-        values = look_up(self.curves, curve, "curve")
+        """A curve's mean and quantiles over the runs, or the instances: mean, q05, q25, q50, q75 and q95."""
+        values = self._values(curve)
         levels = zip(QUANTILES, np.quantile(values, QUANTILES, axis=0), strict=True)
         return {"mean": values.mean(axis=0)} | {f"q{round(100 * q):02}": band for q, band in levels}
 
@@ -76,37 +103,99 @@ class Simulation:
             "standard_error": {name: self.final(name).standard_error for name in CURVES},
             "alpha": self.alpha,
             "paper_bound": self.paper_bound and self.paper_bound._asdict(),
+            "share": share if math.isfinite(share := self.final("share").value) else None,
+            "plays": dict(self.plays),
+            **({"instances": self.instances, "quartiles": self._quartiles()} if self.instances > 1 else {}),
+            **({"notes": list(self.notes)} if self.notes else {}),
             "curves": {self.axis: self.marks.tolist(), **bands},
+        }
+
+    def _quartiles(self) -> dict[str, list[float]]:
+        ends = {name: self._values(name)[:, -1] for name in WORDS}
+        return {
+            name: np.quantile(own, QUANTILES[1:4]).tolist()
+            for name, own in ends.items()
+            if np.isfinite(own).all()
         }
 
     def to_rows(self) -> list[Sequence[Any]]:
         """A row per mark, with each curve's mean and quantiles."""
-        columns = {f"{name}_{key}": band for name in CURVES for key, band in self.bands(name).items()}
+        return self._rows(CURVES)
+
+    def _rows(self, curves: Sequence[str]) -> list[Sequence[Any]]:
+        columns = {
+            f"{name}_{key}": np.where(np.isnan(band), "", band.astype(object))
+            for name in curves
+            for key, band in self.bands(name).items()
+        }
         marks = self.marks.astype(np.int64) if self.axis == "round" else self.marks
         return [
             (self.axis, *columns),
             *zip(marks.tolist(), *(band.tolist() for band in columns.values()), strict=True),
         ]
 
-    def summary(self) -> dict[str, str]:
-        labels = (
-            "reward",
-            "regret against the twin",
-            f"α-regret, α = {self.alpha:.4g}",
-            "regret against the bound",
+    def _in_words(self, curve: str) -> str:
+        """A curve's end: its mean and standard error, or over instances its median and quartiles."""
+        value, error = self.final(curve)
+        if math.isnan(value):
+            return "none"
+        show = "{:.2%}".format if curve == "share" else "{:.6g}".format
+        if self.instances > 1:
+            low, median, high = map(show, self._quartiles()[curve])
+            return f"{median} ({low} to {high})"
+        return show(value) if curve == "share" else f"{show(value)} ± {float(f'{error:.2g}'):g}"
+
+    def _extent(self) -> str:
+        runs = (
+            f"{self.runs:,} of {self.horizon:,} rounds"
+            if self.axis == "round"
+            else f"{self.runs:,} with a budget of {self.marks[-1]:,g}"
         )
-        facts = {"policy": self.policy, "runs": f"{self.runs:,} of {self.horizon:,} rounds"}
-        facts |= {
-            label: "{:.6g} ± {:.2g}".format(*self.final(name))
-            for label, name in zip(labels, CURVES, strict=True)
-        }
+        return runs + f", on each of {self.instances:,} instances: medians (and quartiles)" * (
+            self.instances > 1
+        )
+
+    def summary(self) -> dict[str, str]:
+        labels = WORDS | {"alpha_regret": f"α-regret, α = {self.alpha:.4g}"}
+        facts = {"policy": self.policy, "runs": self._extent()}
+        facts |= {label: self._in_words(name) for name, label in labels.items()}
         if self.paper_bound:
             value, curve, source = self.paper_bound
             facts["the paper's bound"] = f"{value:.6g} on the {curve.replace('alpha_', 'α-')} ({source})"
+        if self.plays and self.instances == 1:
+            most = sorted(self.plays, key=lambda name: -self.plays[name])[:_ARMS_SHOWN]
+            facts["plays"] = some_of(
+                [f"{name} {self.plays[name]:,.0f}" for name in most], _ARMS_SHOWN, len(self.plays)
+            )
         return facts
 
     def __repr__(self) -> str:
         return f"<Simulation {self.policy}: reward {self.reward:.6g}, regret {self.regret:.6g}>"
 
     def _repr_html_(self) -> str:
-        return html_table(self.summary().items())
+        return html_table([*self.summary().items(), *(("note", note) for note in self.notes)])
+
+
+def over_instances(found: Sequence[Simulation]) -> Simulation:
+    """One policy on several instances. α is the least, and a paper's bound the greatest, that any has."""
+    first = found[0]
+    if len(found) == 1:
+        return first
+    forms = [{bound.form: bound.values for bound in own.paper_curves} for own in found]
+    bounds = tuple(
+        bound._replace(values=np.max([own[bound.form] for own in forms], axis=0))
+        for bound in first.paper_curves
+        if all(bound.form in own for own in forms)
+    )
+    return replace(
+        first,
+        horizon=max(own.horizon for own in found),
+        alpha=min(own.alpha for own in found),
+        curves={name: np.array([own.curves[name].mean(axis=0) for own in found]) for name in CURVES},
+        paper_bound=least_at_end(bounds),
+        paper_curves=bounds,
+        plays={name: float(np.mean([own.plays[name] for own in found])) for name in first.plays},
+        notes=tuple(dict.fromkeys(note for own in found for note in own.notes)),
+        instances=len(found),
+        _runs_each=first.runs,
+    )

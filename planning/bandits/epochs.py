@@ -2,15 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from planning.bandits.learner import Learner
 from planning.bandits.rewards import means_of, with_means
 from planning.bandits.world import World, pull, record
+from planning.model.method import Task
 from planning.model.problems import Problem
 from planning.model.schedule import Schedule
+from planning.schedulers.greedy import greedy
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import kernel
 
@@ -66,10 +68,18 @@ def play_block(block: Block, begin: int, counts: Floats, sums: Floats, world: Wo
     )
 
 
+def play_greedy(blind: Problem, world: World, horizon: int) -> None:
+    """Greedy on the true means, in every lane."""
+    schedule = cast(Schedule, greedy(Task(with_means(blind, world.means), horizon)).schedule)
+    unused = np.zeros_like(world.means)
+    for lane in range(len(world.earned)):
+        play_block(Block(schedule, horizon), 0, unused, unused, world, lane)
+
+
 class EpochLearner(Learner):
     """A subclass supplies the next block, and the twin's schedule. A blocked arm's turn is skipped."""
 
-    threaded = False
+    threaded = _memoryless = False
 
     @abstractmethod
     def _next_block(self) -> Block:
@@ -81,28 +91,34 @@ class EpochLearner(Learner):
 
     def _begin(self) -> None:
         self._counts, self._sums = np.zeros((2, *means_of(self.problem).shape))
-        self._last = -self.problem._ages
-        self._block, self._began = Block(Schedule(1, [], []), 0), 0
+        self._resume()
+
+    def _resume(self) -> None:
+        self._block, self._began = Block(Schedule(1, [], []), 0), self.round
 
     def _decide(self, arms: Ints) -> Ints:
-        if self.round == self._began + self._block.length:
+        if self.round >= self._began + self._block.length:
             self._block, self._began = self._next_block(), self.round
         cycle = self._block.cycle
         phase = (self.round - self._began) % len(cycle)
         return np.intersect1d(cycle.arms[cycle.starts[phase] : cycle.starts[phase + 1]], arms)
 
-    def _learn(self, arms: Ints, rewards: Floats) -> None:
-        t = self.round - 1
-        if t - self._began >= self._block.discard:
-            slots = np.minimum(t - self._last[arms], self._counts.shape[1]) - 1
-            self._counts[arms, slots] += 1
-            self._sums[arms, slots] += rewards
-        self._last[arms] = t
+    def _expect(self, arms: Ints) -> Ints:
+        if 0 <= self.round - self._began < self._block.discard:
+            return np.full(len(arms), -1)
+        return cast(Ints, np.minimum(self.round - self._last[arms], self._counts.shape[1]) - 1)
+
+    def _learn(self, arms: Ints, slots: Ints, rewards: Floats) -> None:
+        self._counts[arms, slots] += 1
+        self._sums[arms, slots] += rewards
+
+    def _seen(self) -> tuple[Floats, Floats]:
+        return self._counts, self._sums / np.maximum(self._counts, 1)
 
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
         horizon = self.horizon or 0
         for lane, seed in enumerate(seeds):
-            own = type(self)(self.problem, horizon, seed, **self.constants)
+            own = type(self)(self.problem, horizon, seed, reward_range=self._stated, **self.constants)
             while own.round < horizon:
                 block = (
                     Block(self._twin(with_means(self.problem, world.means), seed), horizon)

@@ -7,8 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from planning.bandits.bonuses import blank_terms, fill_terms, kl_bonus, root_bonus
-from planning.bandits.learner import Beliefs, Learner, learn, learn_live
+from planning.bandits.beliefs import UNTRIED, Beliefs, learn
+from planning.bandits.bonuses import LEAST_LEVEL, blank_terms, fill_terms, kl_bonus, root_bonus
+from planning.bandits.learner import MeanLearner
 from planning.bandits.routines import Ground, Objective, Terms, maximise, split_value
 from planning.bandits.ucb import CUCB
 from planning.bandits.world import World, free_arms, pull, record
@@ -35,14 +36,15 @@ def untried_first(beliefs: Beliefs, lane: int, ground: Ground, count: int, bases
     """A set with arms that have no sample, if there is one; else size 0, and the count without loops."""
     tried = 0
     for j in range(count):
-        ground.weights[j] = 2.0 if not beliefs.counts[ground.arms[j], lane] else 1.0 if bases else 0.0
+        untried = 3 + beliefs.means[ground.arms[j], lane] / UNTRIED
+        ground.weights[j] = untried if not beliefs.counts[ground.arms[j], lane] else 1.0 if bases else 0.0
         tried += beliefs.counts[ground.arms[j], lane] > 0
     if tried == count:
         return 0, count
     size, fresh = best_set(ground.oracle, ground.arms, ground.weights, count, ground.out), False
     for j in range(size):
         ground.chosen[j] = ground.arms[ground.out[j]]
-        fresh |= ground.weights[ground.out[j]] == 2
+        fresh |= ground.weights[ground.out[j]] > 1
     tried = 0
     for j in range(count):
         ground.arms[tried] = ground.arms[j]
@@ -112,7 +114,7 @@ def search_step(constants: Mapping[str, Any]) -> float:
     return 0.0 if constants["bases"] else float(constants["epsilon"])
 
 
-class ESCB(Learner):
+class ESCB(MeanLearner):
     """LocalSearch, or Greedy if `bases`, with the bonus √(exploration · ln t · Σ 1/samples)."""
 
     name, summary = "escb", "ESCB through LocalSearch, or Greedy with bases=true (Perrault et al., 2019)"
@@ -133,7 +135,7 @@ class ESCB(Learner):
     def _tools(self) -> Iterator[tuple[Terms, Ground]]:
         size = self.problem.size
         with self.problem.constraint.oracle() as oracle, compiled_bonus(self._bonus) as bonus:
-            yield blank_terms(bonus, size), Ground.of(oracle, size)
+            yield blank_terms(bonus, size, self._low + self._width / 2), Ground.of(oracle, size)
 
     def _decide(self, arms: Ints) -> Ints:
         with self._tools() as (terms, ground):
@@ -142,8 +144,22 @@ class ESCB(Learner):
                 : _decide(self._setup, self._beliefs, 0, terms, ground, len(arms), self.round)
             ]
 
-    def _learn(self, arms: Ints, rewards: Floats) -> None:
-        learn_live(self._beliefs, arms, rewards)
+    @property
+    def _reward_beliefs(self) -> Beliefs:
+        return self._beliefs
+
+    def _indices(self) -> Floats:
+        """Each arm's value as a set of its own."""
+        counts, means = self._seen()
+        level, middle = (
+            max(LEAST_LEVEL, self.constants["exploration"] * math.log(self.round + 1)),
+            self._low + self._width / 2,
+        )
+        bonuses = [
+            self._bonus(None, None, [0], [level, count, mean - middle], 1) if count else math.inf
+            for count, mean in zip(counts[:, 0].tolist(), means[:, 0].tolist(), strict=True)
+        ]
+        return np.array(means[:, 0] + bonuses)[:, None]
 
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
         if informed:
@@ -163,7 +179,7 @@ class ESCBKL(ESCB):
 
     name, summary = "escb-kl", "ESCB with the KL bonus"
     defaults: ClassVar[Mapping[str, Any]] = {**ESCB.defaults, "exploration": 1.0}
-    reward_range = (-1.0, 1.0)
+    reward_range, _low, _width = (-1.0, 1.0), -1.0, 2.0
     _bonus = staticmethod(kl_bonus)
 
 

@@ -14,12 +14,15 @@ from planning.model.limits import MAX_HORIZON
 from planning.model.method import SLOTS, Need, Task
 from planning.model.problems import Problem
 from planning.model.schedule import Schedule
-from planning.schedulers.interleave import INTERLEAVE
+from planning.schedulers.interleave import INTERLEAVE, redrawn
+from relaxations.arrays import Floats
 from relaxations.checks import whole
 from relaxations.extension import gamma
 
 RECHARGING = Need("a recharging problem", lambda problem, _: not problem.blocks)
+#: A longer commitment repeats these rounds. Many periods divide their number.
 _LONGEST_COMMITMENT = 40 * 5040
+_SHORTEST_COMMITMENT = 100
 
 
 def samples_needed(size: int, width: int, k: int, horizon: int) -> int:
@@ -34,6 +37,9 @@ class ExploreThenCommit(EpochLearner):
 
     Without a horizon, or with `doubling`, it starts afresh on horizons that double from
     `first_horizon`. `samples` overrides the number of samples per arm and delay.
+
+    One draw of the offsets can be lucky or not by a share of the whole reward, which drowns the regret.
+    So they are drawn again every τmax · ∛T rounds, unless `redraw` is false.
     """
 
     name, summary = (
@@ -41,41 +47,61 @@ class ExploreThenCommit(EpochLearner):
         "explore-then-commit, for recharging (Papadigenopoulos et al., 2022)",
     )
     required, random_twin = (RECHARGING, SLOTS), True
-    defaults: ClassVar[Mapping[str, Any]] = {"samples": None, "doubling": False, "first_horizon": 1024}
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "samples": None,
+        "doubling": False,
+        "first_horizon": 1024,
+        "redraw": True,
+    }
+    reward_range = (-math.inf, math.inf)
 
     def _begin(self) -> None:
-        super()._begin()
         self._doubling = self.constants["doubling"] or self.horizon is None
         self._span = (
             whole(self.constants["first_horizon"], "first_horizon") if self._doubling else self.horizon or 1
         )
         if self.constants["samples"] is not None:
             whole(self.constants["samples"], "samples", most=MAX_HORIZON)
-        self._restart(0)
+        super()._begin()
 
-    def _restart(self, now: int) -> None:
+    def _resume(self) -> None:
+        """Explore for the samples that are still missing."""
+        super()._resume()
+        while self._doubling and self._span < self.round:
+            self._span *= 2
         (size, width), k = self._counts.shape, self.problem.k or 1
-        passes = 1 + int(self.constants["samples"] or samples_needed(size, width, k, self._span))
-        self._counts[:], self._sums[:], self._end = 0, 0, now + self._span if self._doubling else NEVER
+        wanted = int(self.constants["samples"] or samples_needed(size, width, k, self._span))
+        self._end = self.round + self._span if self._doubling else NEVER
         self._to_explore = deque(
-            Block(Schedule(delay, np.arange(len(batch)) % delay, batch), passes * delay, delay)
+            Block(Schedule(delay, np.arange(len(batch)) % delay, batch), (1 + missing) * delay, delay)
             for delay in range(1, width + 1)
             for batch in np.split(np.arange(size), np.arange(k * delay, size, k * delay))
+            if (missing := wanted - int(self._counts[batch, delay - 1].min())) > 0
         )
+
+    def _indices(self) -> Floats:
+        return self._seen()[1]
 
     def _next_block(self) -> Block:
         if self.round >= self._end:
             self._span *= 2
-            self._restart(self.round)
+            self._counts[:], self._sums[:] = 0, 0
+            self._resume()
         if self._to_explore:
             block = self._to_explore.popleft()
         else:
-            estimates = with_means(self.problem, self._sums / np.maximum(self._counts, 1))
-            block = Block(self._interleaved(estimates, self.seed, self._span), NEVER)
+            # While rewards are awaited the estimates may change, so it commits for a while only.
+            length = max(_SHORTEST_COMMITMENT, self.round // 4) if any(self._awaited.values()) else NEVER
+            estimates = with_means(self.problem, self._indices())
+            block = Block(self._interleaved(estimates, self.seed, min(length, self._span)), length)
         return block._replace(length=min(block.length, self._end - self.round))
 
     def _interleaved(self, problem: Problem, seed: int, rounds: int) -> Schedule:
-        return cast(Schedule, INTERLEAVE.run(Task(problem, min(rounds, _LONGEST_COMMITMENT), seed)).schedule)
+        task = Task(problem, min(rounds, _LONGEST_COMMITMENT), seed)
+        every = self._counts.shape[1] * math.ceil(math.cbrt(self.horizon or self._span))
+        return cast(
+            Schedule, (redrawn(task, every) if self.constants["redraw"] else INTERLEAVE.run(task)).schedule
+        )
 
     def _twin(self, truth: Problem, seed: int) -> Schedule:
         return self._interleaved(truth, seed, self.horizon or 1)

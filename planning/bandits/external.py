@@ -1,102 +1,88 @@
-"""Runs a user's own Python policy in the simulator."""
+"""Runs a user's own policy in the simulator, through its `choose` and `observe`."""
 
 import copy
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any, cast
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Any
 
-import numpy as np
-
-from planning.bandits.epochs import Block, play_block
+from planning.bandits.learner import Learner
 from planning.bandits.player import Player
-from planning.bandits.rewards import with_means
-from planning.bandits.ucb import CUCB
-from planning.bandits.world import World, play_round
-from planning.model.evaluate import InfeasibleError
-from planning.model.method import ADDITIVE, Task
+from planning.bandits.regret_bounds import BoundCurve
+from planning.bandits.ucb import Uniform
+from planning.bandits.world import World
+from planning.model.method import ADDITIVE
 from planning.model.problems import Problem
-from planning.model.schedule import Schedule
-from planning.runtime.user_code import call_leading
-from planning.schedulers.greedy import greedy
-from planning.schedulers.online import positions_of
-from relaxations.arrays import InputError, Ints
+from planning.runtime.reseeding import reseeded
+from planning.runtime.user_code import call_leading, takes_seed
+from relaxations.arrays import Floats, InputError
 
 
-class IllegalPlayError(InfeasibleError):
-    """A policy chose what the rules forbid."""
-
-
-def _legal(problem: Problem, chosen: Any, free: list[str], t: int) -> Ints:
-    if isinstance(chosen, str) or chosen is None:
-        chosen = [chosen] if chosen else []
-    names = list(chosen) if isinstance(chosen, Iterable) else [chosen]
-    for index, name in enumerate(names):
-        if name not in free or name in names[:index]:
-            why = (
-                "which is not an arm's name"
-                if name not in problem.names
-                else "twice"
-                if name in free
-                else "which is blocked"
-            )
-            raise IllegalPlayError(f"round {t}: the policy plays {name!r}, {why}; choose among {free[:8]}", t)
-    arms = positions_of(problem, names)
-    if not problem.constraint.feasible(arms.tolist()):
-        raise IllegalPlayError(
-            f"round {t}: the policy plays {names}, which breaks {problem.constraint.describe()}", t
-        )
-    return arms
-
-
-def play_live(policy: Any, problem: Problem, world: World, lane: int, horizon: int) -> None:
-    """Drive `choose` and `observe` through one lane of a world."""
-    names, mark = problem.names, 0
-    for t in range(horizon):
-        free = [names[arm] for arm in np.flatnonzero(world.ready[:, lane] <= t).tolist()]
-        arms = _legal(problem, policy.choose(list(free)), free, t + 1)
-        rewards = np.empty(len(arms))
-        play_round(world, lane, t, arms, rewards)
-        policy.observe(
-            {names[arm]: reward for arm, reward in zip(arms.tolist(), rewards.tolist(), strict=True)}
-        )
-        if world.marks[mark] <= t + 1:
-            world.curve[mark, lane] = world.earned[lane]
-            mark += 1
+def is_policy(thing: Any) -> bool:
+    return hasattr(thing, "choose") and hasattr(thing, "observe") and not isinstance(thing, type)
 
 
 class External(Player):
     """Wraps an object with `choose` and `observe`, copied for each run, or a function that builds one.
 
-    The function takes (problem, horizon, seed), or a leading part of those. The twin is greedy.
+    The function takes (problem, horizon, seed), or a leading part of those. The twin and the axis are
+    those of `model`, the built-in learner that the policy comes from. By default the twin is greedy.
     """
 
     name, summary = "custom", "a user's policy"
     required, threaded, reward_range = (ADDITIVE,), False, (-math.inf, math.inf)
 
-    def __init__(self, policy: Any, problem: Problem, horizon: int) -> None:
-        if not callable(policy) and not (hasattr(policy, "choose") and hasattr(policy, "observe")):
-            raise InputError(
-                f"the policy is {policy!r}; give a name, or an object with choose() and observe()"
-            )
+    def __init__(
+        self, policy: Any, problem: Problem, horizon: int | None, model: Learner | None = None
+    ) -> None:
         super().__init__(problem, horizon)
-        self._policy = policy
+        self._policy, self._model = policy, model or Uniform(problem, horizon)
+        self.constants, self.axis, self.random_twin = (
+            self._model.constants,
+            self._model.axis,
+            self._model.random_twin,
+        )
+
+    def _built(self, seed: int) -> Any:
+        if not is_policy(self._policy):
+            built = call_leading(self._policy, self.problem, self.horizon, seed)
+            if not is_policy(built):
+                raise InputError(
+                    f"the policy's function gave {built!r}; return an object with choose() and observe()"
+                )
+            return built
+        try:
+            return copy.deepcopy(self._policy)
+        except TypeError as error:
+            mend = "pass a function of (problem, horizon, seed) that builds it"
+            raise InputError(f"the policy cannot be copied for each run ({error}); {mend}") from None
 
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
-        horizon = self.horizon or 1
-        if informed and self.problem.blocks:
-            return CUCB(self.problem, horizon).run(world, seeds, informed=True)
+        if informed:
+            return self._model.run(world, seeds, informed=True)
+        seeded = not is_policy(self._policy) and takes_seed(self._policy)
+
+        def restart(part: Any, seed: int) -> None:
+            if isinstance(part, Learner):
+                part._restart(self.problem, seed)
+
         for lane, seed in enumerate(seeds):
-            if informed:
-                twin = cast(Schedule, greedy(Task(with_means(self.problem, world.means), horizon)).schedule)
-                unused = np.zeros_like(world.means)
-                play_block(Block(twin, horizon), 0, unused, unused, world, lane)
-            elif hasattr(self._policy, "choose") and not isinstance(self._policy, type):
-                play_live(copy.deepcopy(self._policy), self.problem, world, lane, horizon)
-            else:
-                play_live(
-                    call_leading(self._policy, self.problem, horizon, seed),
-                    self.problem,
-                    world,
-                    lane,
-                    horizon,
-                )
+            with reseeded(None if is_policy(self._policy) else self._policy, seed):
+                policy = self._built(seed)
+                with nullcontext() if seeded else reseeded(policy, seed + 1, restart):
+                    self._model.play_live(policy, self.problem, world, lane, seed)
+
+    def alpha_on(self, truth: Problem) -> float:
+        return self._model.alpha_on(truth)
+
+    def marks(self, points: int) -> Floats:
+        return self._model.marks(points)
+
+    def ceiling(self, truth: Problem, marks: Floats) -> Floats:
+        return self._model.ceiling(truth, marks)
+
+    def rounds_needed(self) -> int:
+        return self._model.rounds_needed()
+
+    def regret_bounds(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+        return []

@@ -7,24 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.bandits.learner import Beliefs, Learner, learn, learn_live
+from planning.bandits.beliefs import Beliefs, learn
+from planning.bandits.epochs import play_greedy
+from planning.bandits.learner import MeanLearner
 from planning.bandits.world import World, pull, record
 from planning.model.evaluate import NEVER
+from planning.model.problems import Problem
 from planning.runtime.native import Handle, best_set
 from planning.runtime.stream import Stream, normal, substreams, uniform
 from planning.schedulers.interleave import draw_offsets
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.compiled import bare_kernel, inlined, unsigned
 
-#: The index of an arm without a sample, unless the index is capped below it.
-_UNTRIED = 1e12
 #: Taking a few arms together saves reloading each lane's leader.
 _ARMS_PER_PASS = 4
-UCB, BETA, NORMAL, KNOWN = range(4)
+_NEWTON_STEPS = 60
+UCB, BETA, NORMAL, KNOWN, KL, UNIFORM = range(6)
 
 
 class IndexRule(NamedTuple):
-    """UCB: min(mean + √(constant · ln t / samples), cap). NORMAL: `constant` is the noise's deviation."""
+    """UCB: min(mean + √(constant · ln t / samples), cap). KL: the level is constant · ln t.
+
+    NORMAL: `constant` is the noise's deviation.
+    """
 
     kind: int
     constant: float
@@ -35,6 +40,8 @@ class IndexRule(NamedTuple):
     single: bool = False
     #: Offer an arm only once per delay.
     interleaved: bool = False
+    #: Rewards lie from here to 1 more.
+    low: float = 0.0
 
 
 class _Lanes(NamedTuple):
@@ -69,14 +76,39 @@ def _upper(beliefs: Beliefs, arm: int, lane: int, scale: float) -> float:
     return float(beliefs.means[arm, lane] + scale * beliefs.widths[arm, lane])
 
 
+def kl_upper(mean: float, level: float) -> float:
+    """The greatest q with kl(mean, q) ≤ level, by Newton's method on −ln(1 − q), where kl is convex."""
+    if mean <= 0 or mean >= 1 or level <= 0:
+        return 1.0 if mean >= 1 else mean if mean > 0 else -math.expm1(-level)
+    entropy = -mean * math.log(mean) - (1 - mean) * math.log1p(-mean)
+    x, pinsker = (level + entropy) / (1 - mean), mean + math.sqrt(level / 2)  # Both are too high.
+    x = min(x, -math.log1p(-pinsker)) if pinsker < 1 else x
+    for _ in range(_NEWTON_STEPS):
+        q = -math.expm1(-x)
+        step = ((1 - mean) * x - mean * math.log(q) - entropy - level) * q / max(q - mean, 1e-300)
+        x -= max(step, 0.0)
+        if step <= 1e-6 * (q - mean):
+            break
+    return -math.expm1(-x)
+
+
+_kl_upper = inlined(kl_upper)
+
+
 @inlined
-def _sampled(rule: IndexRule, lanes: _Lanes, arm: int, lane: int) -> float:
+def _other_index(rule: IndexRule, lanes: _Lanes, arm: int, lane: int, level: float) -> float:
     counts, means, widths = lanes.beliefs
+    if rule.kind == UNIFORM:
+        return 1 - uniform(lanes.streams, lane)
+    if rule.kind == KL:
+        if not counts[arm, lane]:
+            return float(means[arm, lane])
+        return rule.low + _kl_upper(means[arm, lane] - rule.low, level / counts[arm, lane])
     if rule.kind == NORMAL:
         return float(means[arm, lane] + rule.constant * widths[arm, lane] * normal(lanes.streams, lane))
-    wins = counts[arm, lane] * means[arm, lane]
+    wins = counts[arm, lane] * max(0.0, means[arm, lane] - rule.low)
     good = _gamma(1 + wins, lanes.streams, lane)
-    return good / (good + _gamma(1 + max(0.0, counts[arm, lane] - wins), lanes.streams, lane))
+    return rule.low + good / (good + _gamma(1 + max(0.0, counts[arm, lane] - wins), lanes.streams, lane))
 
 
 @bare_kernel
@@ -101,9 +133,9 @@ def _best_arms(rule: IndexRule, lanes: _Lanes, ready: Ints, t: int, scale: float
 @bare_kernel
 def _decide(rule: IndexRule, lanes: _Lanes, oracle: Handle, ready: Ints, t: int) -> None:
     """Each lane plays chosen[:sizes[lane], lane]."""
-    sampling = rule.kind in (BETA, NORMAL)
-    scale = math.sqrt(rule.constant * math.log(t + 1)) if rule.kind == UCB else 0.0
-    if rule.single and not sampling and not rule.interleaved and rule.cap == np.inf:
+    other, level = rule.kind != UCB and rule.kind != KNOWN, rule.constant * math.log(t + 1)
+    scale = math.sqrt(level) if rule.kind == UCB else 0.0
+    if rule.single and not other and not rule.interleaved and rule.cap == np.inf:
         _best_arms(rule, lanes, ready, t, scale)
         return
     for lane in range(len(lanes.top)):
@@ -113,7 +145,9 @@ def _decide(rule: IndexRule, lanes: _Lanes, oracle: Handle, ready: Ints, t: int)
             lanes.offers[arm, lane] += lanes.delays[arm] * offered
             if offered and ready[arm, lane] <= t:
                 index = (
-                    _sampled(rule, lanes, arm, lane) if sampling else _upper(lanes.beliefs, arm, lane, scale)
+                    _other_index(rule, lanes, arm, lane, level)
+                    if other
+                    else _upper(lanes.beliefs, arm, lane, scale)
                 )
                 lanes.arms[count], lanes.weights[count], lowest = (
                     arm,
@@ -152,7 +186,7 @@ def _run(
     return mark
 
 
-class IndexLearner(Learner):
+class IndexLearner(MeanLearner):
     """A subclass supplies only its `rule`."""
 
     @abstractmethod
@@ -166,10 +200,13 @@ class IndexLearner(Learner):
         streams = substreams(seeds, 1)[0]
         per_lane = np.zeros(count), np.zeros(count, np.int64), np.zeros((size, count), np.int64)
         room = np.zeros(size, np.int64), np.zeros(size), np.zeros(size, np.int64)
-        return _Lanes(Beliefs.blank(size, count, _UNTRIED), streams, offers, delays, *per_lane, *room)
+        return _Lanes(Beliefs.blank(size, count), streams, offers, delays, *per_lane, *room)
 
     def _begin(self) -> None:
-        self._state, self._rule = self._lanes([self.seed]), self.rule()._replace(single=self.problem.k == 1)
+        self._state, self._rule = (
+            self._lanes([self.seed]),
+            self.rule()._replace(single=self.problem.k == 1, low=self._low),
+        )
         if self._rule.bases and not self.problem.constraint.matroid:
             raise InputError("bases need a matroid; drop that setting")
 
@@ -180,11 +217,26 @@ class IndexLearner(Learner):
             _decide(self._rule, self._state, oracle, ready, self.round)
         return self._state.chosen[: self._state.sizes[0], 0]
 
-    def _learn(self, arms: Ints, rewards: Floats) -> None:
-        learn_live(self._state.beliefs, arms, rewards)
+    @property
+    def _reward_beliefs(self) -> Beliefs:
+        return self._state.beliefs
+
+    def _indices(self) -> Floats:
+        return np.minimum(self._upper_bounds(self._rule.constant), self._rule.cap)
+
+    def _resume(self) -> None:
+        offers, delays = self._state.offers[:, 0], self._state.delays
+        offers[:] = self.round + (offers - self.round) % delays
+
+    def _restart(self, problem: Problem, seed: int) -> None:
+        super()._restart(problem, seed)
+        self._state = self._lanes([seed])._replace(beliefs=self._state.beliefs)
+        self._state.offers[:] += self.round
 
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
         lanes, rule, mark = self._lanes(seeds), self._rule, 0
+        if informed and not self.problem.blocks:
+            return play_greedy(self.problem, world, self.horizon or 1)
         if informed:
             lanes.beliefs.means[:] = world.means
             rule = rule._replace(kind=KNOWN, cap=math.inf)

@@ -1,80 +1,237 @@
-"""Learners that can also be used live, one step at a time, and the estimates that they keep."""
+"""Learners that can also be used live, one round at a time."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from planning.bandits.beliefs import Beliefs, learn_live
+from planning.bandits.logs import Play, amount, by_round
 from planning.bandits.player import Player
-from planning.model.fields import number
+from planning.model.fields import position
+from planning.model.history import NEVER
+from planning.model.names import html_table
 from planning.model.problems import Problem
 from planning.schedulers.online import positions_of
 from relaxations.arrays import Floats, InputError, Ints
-from relaxations.compiled import inlined, kernel
+from relaxations.checks import whole
+
+__all__ = ["ArmEstimate", "Beliefs", "Learner", "MeanLearner"]  # Saved learners look for `Beliefs` here.
+
+#: An arm's older plays are given up, so that rewards which never come do not fill the memory.
+_MOST_AWAITED = 100_000
 
 
-class Beliefs(NamedTuple):
-    """Per arm and lane: the samples, their mean, and 1/√samples (0 before the first)."""
+class ArmEstimate(NamedTuple):
+    """What a learner knows of an arm; of a recharging one, at one `delay`. All is in the user's units."""
 
-    counts: Floats
-    means: Floats
-    widths: Floats
-
-    @classmethod
-    def blank(cls, size: int, lanes: int, prior: float = 0.0) -> "Beliefs":
-        """`prior` stands as the mean until the first sample replaces it."""
-        return cls(np.zeros((size, lanes)), np.full((size, lanes), prior), np.zeros((size, lanes)))
-
-
-@inlined
-def learn(beliefs: Beliefs, arm: int, lane: int, reward: float) -> None:
-    """The count rises before the mean is updated."""
-    count = beliefs.counts[arm, lane] + 1
-    share = 1 / count
-    beliefs.counts[arm, lane], beliefs.widths[arm, lane] = count, math.sqrt(share)
-    beliefs.means[arm, lane] = beliefs.means[arm, lane] * (1 - share) + reward * share
-
-
-@kernel
-def learn_live(beliefs: Beliefs, arms: Ints, rewards: Floats) -> None:
-    for j in range(len(arms)):
-        learn(beliefs, arms[j], 0, rewards[j])
+    name: str
+    #: The rewards learnt from.
+    count: int  # type: ignore[assignment]
+    #: None before the first reward.
+    mean: float | None
+    #: What the arm is taken to be worth in the next round.
+    index: float  # type: ignore[assignment]
+    #: The plays whose reward has not come.
+    awaited: int
+    delay: int | None = None
 
 
 class Learner(Player):
-    """Live, call `choose` and then `observe` in every round. A learner can be pickled at any point."""
+    """Live, call `choose` once a round, and `observe` whenever rewards come. It pickles at any point."""
+
+    #: Choosing changes nothing in the learner but its round.
+    _memoryless: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, horizon: int | None = None, seed: int = 0, **constants: Any) -> None:
         super().__init__(problem, horizon, seed, **constants)
         #: The rounds chosen so far.
         self.round = 0
-        self._played = np.zeros(0, np.int64)
+        self._track()
         self._begin()
 
+    def _track(self) -> None:
+        self._rests = self.problem.curves().first
+        self._positions = {name: arm for arm, name in enumerate(self.problem.names)}
+        #: The round of each arm's last play, counted from 0.
+        self._last = -self.problem._ages
+        #: By arm, each round whose reward is awaited, with the estimate that it belongs to.
+        self._awaited: dict[int, dict[int, int]] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        due = state.pop("_played", None)
+        self.__dict__.update(state)
+        if due is not None:  # Format 1 kept no rests, so any arm that was ever played may be resting.
+            self.constants = {**self.defaults, **self.constants}
+            self._track()
+            self._last = state.get("_last", np.where(self._seen()[0][:, 0], self.round - 1, self._last))
+            self.round -= 1
+            self._record(due)
+
     def choose(self, available: Iterable[str] | None = None) -> list[str]:
-        """The arms to play in the next round, among those available (default: all). Empty means idle."""
-        if len(self._played):
-            raise InputError(f"the rewards of round {self.round} are still due; call observe() first")
-        arms = np.arange(self.problem.size) if available is None else positions_of(self.problem, available)
-        self._played = np.sort(self._decide(arms))
+        """The arms to play in the next round. Empty means idle.
+
+        The learner keeps track of fixed delays. A list of the `available` arms overrides that.
+        """
+        if available is None and self.problem.random:
+            raise InputError(
+                "these delays are random, so only you know which arms are free; use choose(free)"
+            )
+        played = np.sort(
+            self._decide(self._free() if available is None else positions_of(self.problem, available))
+        )
+        self._record(played)
+        return [self.problem.names[arm] for arm in played]
+
+    def _free(self) -> Ints:
+        return np.flatnonzero((self.round - self._last >= self._rests) | self.problem.random)
+
+    def _record(self, arms: Ints) -> None:
+        """End a round in which these arms were played."""
+        for arm, slot in zip(arms.tolist(), self._expect(arms).tolist(), strict=True):
+            plays = self._awaited.setdefault(arm, {})
+            plays[self.round + 1] = slot
+            if len(plays) > _MOST_AWAITED * 1.1:
+                self._awaited[arm] = dict(list(plays.items())[-_MOST_AWAITED:])
+        self._last[arms] = self.round
         self.round += 1
-        return [self.problem.names[arm] for arm in self._played]
 
-    def observe(self, rewards: Mapping[str, float]) -> None:
-        """Take the reward of each arm just chosen."""
-        values = self._checked(rewards, "reward")
-        for value in values:
-            self.check_range(value, value, f"one is {value:g}")
-        self._learn(self._played, values)
-        self._played = self._played[:0]
+    def observe(self, rewards: Mapping[str, float | None], *, round: int | None = None) -> None:
+        """Take the rewards of some arms that were played, as `{name: reward}`, or None if none will come.
 
-    def _checked(self, given: Mapping[str, float], what: str) -> Floats:
-        names = [self.problem.names[arm] for arm in self._played]
-        if not isinstance(given, Mapping) or set(given) != set(names):
-            raise InputError(f"round {self.round} played {names}; give {{name: {what}}} for exactly those")
-        return np.array([number(given[name], f"the {what} of {name!r}") for name in names], np.float64)
+        They may come late and in any order. Each is for the play in `round`, which is the value of
+        `learner.round` just after that choice, or else for the arm's latest play that awaits one.
+        """
+        given = self._amounts(rewards, "reward")
+        for arm, reward in given.items():
+            self._check_reward(reward, self.problem.names[arm])
+        plays = {arm: self._play_of(arm, round) for arm in given}
+        slots = {arm: self._awaited[arm].pop(t) for arm, t in plays.items()}
+        known = {arm: reward for arm, reward in given.items() if reward is not None and slots[arm] >= 0}
+        self._learn(
+            np.array(list(known), np.int64),
+            np.array([slots[arm] for arm in known], np.int64),
+            np.array(list(known.values()), np.float64) * self.per_unit,
+        )
+
+    def _amounts(self, given: Mapping[str, float | None], what: str) -> dict[int, float | None]:
+        if not hasattr(given, "items"):
+            raise InputError(f"the {what}s are of type {type(given).__name__}; give {{name: {what}}}")
+        return {
+            position(name, self._positions, f"the dict of {what}s"): (
+                None if value is None else amount(value, f"the {what} of {name!r}")
+            )
+            for name, value in given.items()
+        }
+
+    def _check_reward(self, reward: float | None, name: str, place: str = "") -> None:
+        if reward is not None:
+            self.check_range(reward, reward, f"that of {name!r}{place} is {reward:g}")
+
+    def _play_of(self, arm: int, t: int | None) -> int:
+        plays = self._awaited.get(arm, {})
+        if t is None and plays:
+            return next(reversed(plays))
+        if t is not None and whole(t, "the round") in plays:
+            return int(t)
+        when = "" if t is None else f" in round {t}"
+        mend = (
+            f"the latest that does is in round {next(reversed(plays))}"
+            if plays
+            else "give one reward for each play that choose() returned, and earlier plays to replay()"
+        )
+        raise InputError(f"no play of {self.problem.names[arm]!r}{when} awaits a reward; {mend}")
+
+    def replay(self, log: Iterable[Any]) -> Self:
+        """Learn from past plays as if they had been chosen here, before the first choice.
+
+        `log` has a dict `{name: reward}` for each round, or rows `(round, name, reward)` in any order, as
+        from `planning.read_log`. Rounds count from 1, after the problem's history. If they count up to 0
+        instead, as a history's do, the next choice is for round 1.
+        """
+        if self.round:
+            raise InputError("a log comes before the first choice, in one piece; now use observe()")
+        rounds = by_round(log)
+        for play in (play for plays in rounds.values() for play in plays.values()):
+            self._check_logged(play)
+        first, last = min(rounds, default=1), max(rounds, default=0)
+        offset, history, own = max(0, 1 - first), self._last.copy(), not self._memoryless
+        if offset:
+            self._last[:] = -NEVER
+        for t, plays in {**rounds, max(last, 0): rounds.get(max(last, 0), {})}.items():
+            if t + offset:
+                own = self._replay_round(t + offset, plays, own)
+        np.maximum(self._last, history + offset, out=self._last)
+        if rounds and not own:
+            self._resume()
+        return self
+
+    def _check_logged(self, play: Play) -> None:
+        position(play.name or "", self._positions, f"round {play.round} of the log")
+        self._check_reward(play.reward, play.name or "", f" in round {play.round}")
+
+    def _replay_round(self, t: int, plays: Mapping[str, Play], own: bool) -> bool:
+        """While the log is what the learner would have played (`own`), its plans and draws keep step."""
+        arms = np.sort(np.array([self._positions[name] for name in plays], np.int64))
+        while own and self.round < t:
+            own = np.array_equal(np.sort(self._decide(self._free())), arms if self.round == t - 1 else [])
+            self.round += 1
+            if not own:
+                self._resume()
+        self.round = t - 1
+        self._record(arms)
+        self._observe_logged(plays)
+        return own
+
+    def _observe_logged(self, plays: Mapping[str, Play]) -> None:
+        self.observe({name: play.reward for name, play in plays.items() if play.reward is not None})
+
+    def estimates(self) -> list[ArmEstimate]:
+        """Each arm's count, mean and index. `pandas.DataFrame(learner.estimates())` makes a table of them."""
+        (counts, means), indices = self._seen(), self._indices()
+        awaited = np.zeros(counts.shape, np.int64)
+        for arm, plays in self._awaited.items():
+            np.add.at(awaited[arm], [slot for slot in plays.values() if slot >= 0], 1)
+        by_delay = counts.shape[1] > 1
+        return [
+            ArmEstimate(
+                self.problem.names[arm],
+                int(count),
+                float(means[arm, slot] / self.per_unit) if count else None,
+                float(indices[arm, slot] / self.per_unit),
+                int(awaited[arm, slot]),
+                slot + 1 if by_delay else None,
+            )
+            for (arm, slot), count in np.ndenumerate(counts)
+        ]
+
+    def _upper_bounds(self, exploration: float) -> Floats:
+        """mean + √(exploration · ln t / samples) in the next round."""
+        counts, means = self._seen()
+        bonus = np.sqrt(exploration * math.log(self.round + 1) / np.maximum(counts, 1))
+        return np.where(counts > 0, means + bonus, math.inf)
+
+    def _restart(self, problem: Problem, seed: int) -> None:
+        """Keep what was learnt, for a run on this problem with random numbers of its own."""
+        self.seed = seed
+        for name, age in zip(problem.names, problem._ages.tolist(), strict=True):
+            if name in self._positions:
+                self._last[self._positions[name]] = self.round - age
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} after {self.round:,} rounds>"
+
+    def _repr_html_(self) -> str:
+        rows = (
+            ["" if cell is None else f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row]
+            for row in self.estimates()
+        )
+        return html_table(rows, ArmEstimate._fields)
+
+    def _resume(self) -> None:
+        """Carry on from `self.round`, after plays that were not the learner's own."""
 
     @abstractmethod
     def _begin(self) -> None:
@@ -85,5 +242,38 @@ class Learner(Player):
         """The live choice among these arms in round `self.round`, counted from 0."""
 
     @abstractmethod
-    def _learn(self, arms: Ints, rewards: Floats) -> None:
-        """Take the live rewards."""
+    def _expect(self, arms: Ints) -> Ints:
+        """For arms played now, the column of the estimates that each reward belongs to; −1 for none."""
+
+    @abstractmethod
+    def _learn(self, arms: Ints, slots: Ints, rewards: Floats) -> None:
+        """Take live rewards, in the learner's units."""
+
+    @abstractmethod
+    def _seen(self) -> tuple[Floats, Floats]:
+        """The counts and the means, as arms × delays."""
+
+    @abstractmethod
+    def _indices(self) -> Floats:
+        """The indices in the next round, in that shape."""
+
+
+class MeanLearner(Learner):
+    """Keeps one mean for each arm."""
+
+    @property
+    @abstractmethod
+    def _reward_beliefs(self) -> Beliefs: ...
+
+    def _expect(self, arms: Ints) -> Ints:
+        self._reward_beliefs.expect(arms)
+        return np.zeros_like(arms)
+
+    def _learn(self, arms: Ints, slots: Ints, rewards: Floats) -> None:
+        learn_live(self._reward_beliefs, arms, rewards)
+
+    def _seen(self) -> tuple[Floats, Floats]:
+        return self._reward_beliefs.counts, self._reward_beliefs.means
+
+    def _indices(self) -> Floats:
+        return self._upper_bounds(self.constants["exploration"])

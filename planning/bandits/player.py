@@ -1,12 +1,15 @@
 """What the simulator asks of a policy."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
-from planning.bandits.regret_bounds import RegretBound
+from planning.bandits.driving import legal_choice, record_live, rewards_of
+from planning.bandits.regret_bounds import BoundCurve, RegretBound, least_at_end
+from planning.bandits.rewards import Range, checked_range, means_of, with_means
 from planning.bandits.world import World
 from planning.bounds.relaxation import relax
 from planning.model.fields import number
@@ -19,6 +22,16 @@ from planning.schedulers.guarantees import head_start
 from relaxations.arrays import Floats, InputError
 from relaxations.checks import whole
 
+DEFAULT_HORIZON = 10_000
+
+
+class UnsuitedError(InputError):
+    """The policy does not take this problem, or these rewards. Another may."""
+
+    def __init__(self, fault: str, mend: str = "see `banditplan simulate --help` for others") -> None:
+        super().__init__(f"{fault}; {mend}")
+        self.fault = fault
+
 
 class Player(ABC):
     """A policy that the simulator can run. It reads only the problem's arms and rules, never its rewards."""
@@ -28,19 +41,37 @@ class Player(ABC):
     required: ClassVar[tuple[Need, ...]] = (BLOCKING,)
     #: The constants that can be changed, with their defaults.
     defaults: ClassVar[Mapping[str, Any]] = {}
-    #: The rewards that the confidence bounds assume.
+    #: The rewards that the policy accepts.
     reward_range: tuple[float, float] = (0.0, 1.0)
+    #: The range that the user stated, if any.
+    _stated: Range | None = None
+    #: The rule is written for a range of this width. It sees rewards times `per_unit`, from `_low` up.
+    #: They are never shifted, as an idle round must still be worth 0.
+    _width: ClassVar[float] = 1.0
+    per_unit = 1.0
+    _low = 0.0
     #: What the curves run over.
-    axis: ClassVar[str] = "round"
+    axis = "round"
     #: The twin's plays depend on the seed even when delays are fixed.
-    random_twin: ClassVar[bool] = False
+    random_twin = False
     #: Runs spend nearly all of their time in compiled code, so threads will do.
     threaded: ClassVar[bool] = True
 
-    def __init__(self, problem: Problem, horizon: int | None = None, seed: int = 0, **constants: Any) -> None:
-        if reason := needs(NO_QUOTAS, *self.required)(checked_problem(problem), horizon):
+    def __init__(
+        self,
+        problem: Problem,
+        horizon: int | None = None,
+        seed: int = 0,
+        *,
+        reward_range: Sequence[float] | None = None,
+        **constants: Any,
+    ) -> None:
+        if reason := needs(*self.required)(checked_problem(problem), horizon):
+            raise UnsuitedError(f"the policy {self.name!r} {reason}")
+        if reason := needs(NO_QUOTAS)(problem, horizon):
             raise InputError(
-                f"the policy {self.name!r} {reason}; see `banditplan simulate --help` for others"
+                f"the policy {self.name!r} {reason}, as every learner does; learn without them: "
+                "--without-quotas, or problem.replace(quotas=())"
             )
         for key, value in constants.items():
             if key not in self.defaults:
@@ -53,18 +84,35 @@ class Player(ABC):
                 constants[key] = number(value, key, least=0)
         self.problem, self.horizon = problem, checked_horizon(horizon)
         self.seed, self.constants = whole(seed, "the seed", least=0), {**self.defaults, **constants}
+        if reward_range is not None:
+            low, high = self._stated = checked_range(reward_range)
+            self.per_unit = self._width / (high - low)
+            self._low = low * self.per_unit
+            if math.isfinite(self.reward_range[1]):
+                self.reward_range = low, high
 
     def check_range(self, low: float, high: float, what: str) -> None:
         least, most = self.reward_range
         if not least <= low <= high <= most:
-            raise InputError(
-                f"the policy {self.name!r} assumes rewards from {least:g} to {most:g}, but {what}; "
-                "rescale them (--scale), or use a policy for unbounded rewards: cucb, escb or thompson"
-            )
+            fault = f"the policy {self.name!r} assumes rewards from {least:g} to {most:g}, but {what}"
+            if math.isinf(high - low):
+                raise UnsuitedError(fault)
+            raise InputError(f"{fault}; rescale them, or give the learner reward_range=(low, high)")
 
     @abstractmethod
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
         """Play the horizon afresh in each lane. An `informed` run is the twin that knows the means."""
+
+    def play_live(self, policy: Any, problem: Problem, world: World, lane: int, seed: int) -> None:
+        """Drive the `choose` and `observe` of a policy of this kind through one lane."""
+        mark = 0
+        for t in range(self.horizon or 0):
+            policy.observe(rewards_of(problem, world, lane, t, legal_choice(policy, problem, world, lane, t)))
+            mark = record_live(world, lane, mark, t + 1)
+
+    def rounds_needed(self) -> int:
+        """The horizon of a simulation that states none."""
+        return DEFAULT_HORIZON
 
     def stretches(self, lanes: int) -> Iterator[tuple[int, int]]:
         """The horizon in pieces, between which Python can hear Ctrl-C."""
@@ -76,18 +124,40 @@ class Player(ABC):
         claim = GREEDY.guarantee(self.problem, None)
         return 1.0 if claim and never_blocks(self.problem) else claim.ratio if claim else 0.0
 
+    def alpha_on(self, truth: Problem) -> float:
+        """`alpha`, or 0 if these means are not of the kind that its proof needs."""
+        forced_losses = self.constants.get("bases") and means_of(truth).min() < 0 and not never_blocks(truth)
+        return 0.0 if forced_losses or not truth.rising else self.alpha()
+
     def marks(self, points: int) -> Floats:
         """Where the curves are sampled."""
         return np.unique(np.ceil(np.linspace(0, self.horizon or 1, points + 1)[1:]))
 
     def ceiling(self, truth: Problem, marks: Floats) -> Floats:
         """An upper bound on the expected reward up to each mark."""
+        if self.constants.get("bases") and never_blocks(truth):
+            means = means_of(truth)[:, 0]
+            return float(means[best_basis(truth, means)].sum()) * marks
         rate = relax(Task(truth)).value
         return np.array([rate * t + head_start(truth, int(t)) for t in marks])
 
     def regret_bound(self, truth: Problem, horizon: int) -> RegretBound | None:
-        """The paper's bound, where it has explicit constants and these are the paper's settings."""
-        return None
+        """The least of the paper's bounds, where they have constants and the settings are its own."""
+        return least_at_end(self.regret_bounds(truth, np.array([float(horizon)])))
+
+    def regret_bounds(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+        """Each of those bounds at each mark, in the user's units."""
+        if self._low or truth._history or self.constants != self.defaults:
+            return []
+        scaled = truth if self.per_unit == 1 else with_means(truth, means_of(truth) * self.per_unit)
+        return [b._replace(values=b.values / self.per_unit) for b in self._theorems(scaled, marks)]
+
+    def _theorems(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+        return []
+
+
+def best_basis(problem: Problem, weights: Floats) -> list[int]:
+    return problem.constraint.best(weights + (1 - 2 * min(0, weights.min())))
 
 
 def never_blocks(problem: Problem) -> bool:

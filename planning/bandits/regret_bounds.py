@@ -1,6 +1,9 @@
-"""The papers' regret bounds that have explicit constants."""
+"""The papers' regret bounds that have explicit constants, for rewards from 0 to 1."""
 
 import math
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +13,17 @@ from planning.model.method import Task
 from planning.model.problems import Blocking
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start
 from planning.schedulers.playing.rollout import Rule, roll
-from relaxations.arrays import InputError
+from relaxations.arrays import Floats, InputError
 from relaxations.checks import whole
+
+#: The paper's H(3) and H(4).
+_ZETA_3, _ZETA_4 = 1.2020569031595943, math.pi**4 / 90
+#: Up to so many arms, the least gaps of Theorem 7 are found by trying every set of free arms.
+_ENUMERATED_ARMS = 12
+#: Free exploration is worked out for at most so many arms, as its cost is their square.
+_EXPLORED_ARMS = 300
+#: Sums of means that differ by less are equal but for rounding.
+_ROUNDING = 1e-12
 
 
 class RegretBound(NamedTuple):
@@ -22,22 +34,68 @@ class RegretBound(NamedTuple):
     source: str
 
 
-def ucb_greedy_bound(problem: Blocking, horizon: int) -> RegretBound:
-    """The form of Theorem 4.1 that leaves out free exploration, with greedy's own additive term.
+class BoundCurve(NamedTuple):
+    """A `RegretBound` at each mark of a simulation, in one of its `form`s."""
 
-    It bounds the (1 − 1/e)-regret. Regret against Oracle Greedy can be linear.
+    values: Floats
+    regret: str
+    source: str
+    form: str
+
+
+def least_at_end(bounds: Sequence[BoundCurve]) -> RegretBound | None:
+    return min((RegretBound(float(b.values[-1]), b.regret, b.source) for b in bounds), default=None)
+
+
+def _head_starts(problem: Blocking, marks: Floats) -> Floats:
+    return np.array([head_start(problem, int(t)) for t in marks])
+
+
+def _free_exploration(means: Floats, delays: Floats, played: int, slack: Floats, logs: Floats) -> Floats:
+    """The terms of Theorem 4.1 that depend on ε, at the best ε for each mark.
+
+    K*_ε is j + 1 up to ε = slack[j], and the bound falls with ε until then.
+    """
+    gaps = means[:played, None] - means
+    costly = np.divide(32, gaps, out=np.zeros_like(gaps), where=gaps > 0).sum(axis=0)
+    c, least = np.zeros((played, 0)), np.full(len(logs), math.inf)
+    for j, epsilon in enumerate(slack):
+        below = means[j] - means[j + 1] if j + 1 < len(means) else math.inf
+        if j and not (below and means[j - 1] - means[j]):
+            break
+        own = [delays[j] / gap**2 + len(means) / below**2 if gap > 0 else 0 for gap in gaps[:, j]]
+        c = np.column_stack([c, own])
+        free = gaps[:, : j + 1] / delays[:played, None] * c / epsilon * np.log(np.maximum(c / epsilon, 1))
+        rare = _ZETA_3 * len(means) * np.maximum(gaps[:, j], 0) / delays[:played] ** 3
+        least = np.minimum(least, free.sum() + rare.sum() + costly[j + 1 :].sum() * logs)
+    return least
+
+
+def ucb_greedy_bounds(problem: Blocking, marks: Floats) -> list[BoundCurve]:
+    """Theorem 4.1 without and with free exploration. It bounds the (1 − 1/e)-regret.
+
+    Two terms that the paper drops are added: greedy's own at a finite horizon, and each arm's first play.
     """
     order = np.argsort(-problem.rewards, kind="stable")
-    means, delays = problem.rewards[order], problem.delays[order].astype(np.float64)
-    played = np.isin(order, roll(Task(problem), Rule(problem.curves().pay), min(horizon, MAX_PERIOD)).arms)
-    total = ONE_MINUS_1_OVER_E * head_start(problem, horizon)
-    for arm in range(int(np.flatnonzero(played).max(initial=-1)) + 1):
-        lower = means[arm] - means[means < means[arm]]
-        total += (
-            32 * math.log(horizon) * np.sum(1 / lower)
-            + math.pi**4 / 45 * (means[arm] - means[-1]) / delays[arm] ** 4
-        )
-    return RegretBound(float(total), "alpha_regret", "Basu et al. (2019), Theorem 4.1")
+    means, delays = problem.rewards[order], problem.delays[order]
+    densities = accumulate((Fraction(1, delay) for delay in delays.tolist()), initial=Fraction(0))
+    slack = np.array([float(1 - used) for used in takewhile(lambda used: used < 1, densities)][: len(means)])
+    rounds = int(min(MAX_PERIOD, max(marks[-1], 100 * len(means))))
+    greedy = np.flatnonzero(np.isin(order, roll(Task(problem), Rule(problem.curves().pay), rounds).arms))
+    played = max(int(greedy.max(initial=-1)) + 1, int(np.sum(means[: len(slack)] > 0)))
+    fixed, per_log, logs = ONE_MINUS_1_OVER_E * _head_starts(problem, marks), 0.0, np.log(marks)
+    for mean, delay in zip(means[:played], delays.tolist(), strict=False):
+        gaps = mean - means[means < mean]
+        fixed += gaps.sum() + 2 * _ZETA_4 * (mean - means[-1]) / delay**4
+        per_log += 32 * np.sum(1 / gaps)
+    forms = {"without free exploration": per_log * logs}
+    if len(means) <= _EXPLORED_ARMS:
+        with np.errstate(over="ignore", divide="ignore"):
+            forms["with free exploration"] = _free_exploration(
+                means, delays.astype(np.float64), played, slack, logs
+            )
+    source = "Basu et al. (2019), Theorem 4.1"
+    return [BoundCurve(fixed + values, "alpha_regret", source, form) for form, values in forms.items()]
 
 
 def blocking_lower_bound(arms: int, delay: int, gap: float, horizon: int) -> float:
@@ -54,25 +112,59 @@ def blocking_lower_bound(arms: int, delay: int, gap: float, horizon: int) -> flo
     return (arms - delay) * gap / divergence * math.log(whole(horizon, "the horizon"))
 
 
-def interleaved_ucb_bound(problem: Blocking, horizon: int) -> RegretBound | None:
+def interleaved_ucb_bounds(problem: Blocking, marks: Floats) -> list[BoundCurve]:
     """The gap-dependent bound against Interleaved-Greedy. It needs distinct means."""
     means = np.sort(problem.rewards)[::-1]
     steps = -np.diff(means)
     if np.any(steps == 0):
-        return None
+        return []
     all_gaps = float(np.sum(np.cumsum(means) - np.arange(1, len(means) + 1) * means))
-    value = 16 * math.log(horizon) * float(np.sum(1 / steps)) + math.pi**2 / 3 * all_gaps
-    return RegretBound(value, "regret", "Papadigenopoulos and Caramanis (2021), Lemma 4.8")
+    values = 16 * np.log(marks) * float(np.sum(1 / steps)) + math.pi**2 / 3 * all_gaps
+    return [BoundCurve(values, "regret", "Papadigenopoulos and Caramanis (2021), Lemma 4.8", "gap-dependent")]
 
 
-def cbbsd_bound(problem: Blocking, horizon: int) -> RegretBound:
-    """The gap-free form of Theorem 7, with the greedy heuristic's own additive term."""
-    constraint, size = problem.constraint, problem.size
+def least_gaps(problem: Blocking) -> Floats | None:
+    """For each arm, the least by which a set with it can miss α times the best set of the free arms.
+
+    It is infinite for an arm in no such set. For a large matroid it is only a lower bound, which is safe.
+    """
+    means, constraint = problem.rewards, problem.constraint
+    if problem.size <= _ENUMERATED_ARMS and problem.k != 1:
+        return _enumerated_gaps(problem)
+    if not (constraint.matroid and constraint.exact):
+        return None
+    levels = np.unique(np.append(means, 0))
+    steps = np.append(np.diff(levels), math.inf)
+    # In a matroid, one addition or one swap improves any set but the best.
+    return steps[np.searchsorted(levels, means)] if problem.k == 1 else np.full(problem.size, steps.min())
+
+
+def _enumerated_gaps(problem: Blocking) -> Floats:
+    size, constraint = problem.size, problem.constraint
+    sets = constraint.feasible_sets(range(size), 2**size) or []
+    values = {sum(1 << arm for arm in arms): float(problem.rewards[list(arms)].sum()) for arms in sets}
+    best, masks, least = np.zeros(2**size), np.arange(2**size), np.full(size, math.inf)
+    best[list(values)] = list(values.values())
+    for arm in range(size):
+        best = np.maximum(best, best[masks & ~(1 << arm)])
+    for arms, (mask, value) in zip(sets, values.items(), strict=True):
+        gaps = constraint.alpha * best[masks & mask == mask] - value
+        least[list(arms)] = np.minimum(least[list(arms)], gaps[gaps > _ROUNDING].min(initial=math.inf))
+    return least
+
+
+def cbbsd_bounds(problem: Blocking, marks: Floats) -> list[BoundCurve]:
+    """Both forms of Theorem 7, with the greedy heuristic's own additive term."""
+    constraint, size, logs = problem.constraint, problem.size, np.log(marks)
     quality = constraint.alpha * constraint.beta
     rank = len(constraint.best(np.ones(size))) if constraint.exact else size
     largest_gap = float(np.sort(problem.solo_values())[size - rank :].sum())
-    value = 14 * math.sqrt(size * rank * horizon * math.log(horizon)) / (1 + quality)
-    value += size * (2 + math.pi**2 / 3 * largest_gap) + quality / (1 + quality) * head_start(
-        problem, horizon
-    )
-    return RegretBound(value, "alpha_regret", "Atsidakou et al. (2021), Theorem 7")
+    fixed = size * (2 + math.pi**2 / 3 * largest_gap) + quality / (1 + quality) * _head_starts(problem, marks)
+    forms = {"gap-free": 14 * np.sqrt(size * rank * marks * logs)}
+    if (gaps := least_gaps(problem)) is not None:
+        forms["gap-dependent"] = 48 * rank * float(np.sum(1 / gaps)) * logs
+    source = "Atsidakou et al. (2021), Theorem 7"
+    return [
+        BoundCurve(fixed + grows / (1 + quality), "alpha_regret", source, form)
+        for form, grows in forms.items()
+    ]

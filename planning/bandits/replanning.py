@@ -1,19 +1,20 @@
 """A learner that plans again and again, with the searches behind `auto`, on optimistic estimates."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
 from planning.bandits.epochs import Block, EpochLearner
-from planning.bandits.rewards import with_means
+from planning.bandits.rewards import means_of, with_means
+from planning.bounds.relaxation import relax
 from planning.methods.engine.loop import Recipe, run
 from planning.methods.recipes import BEAMS, QUICK_SCHEDULES
-from planning.model.evaluate import gaps
+from planning.model.evaluate import evaluate, gaps
 from planning.model.method import ADDITIVE, FIXED, HEREDITARY, Task
 from planning.model.problems import Problem
 from planning.model.schedule import Schedule
+from relaxations.arrays import Floats
 
 _SEARCH_FROM = 500
 
@@ -36,6 +37,8 @@ class Replanning(EpochLearner):
     name, summary = "replan", "plans again in growing epochs, on optimistic estimates"
     required = (ADDITIVE, FIXED, HEREDITARY)
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 0.25, "growth": 0.5}
+    #: The true means that were last planned for, with the twin's cycle.
+    _known: tuple[Floats, Schedule] | None = None
 
     def _epoch(self, cycle: Schedule) -> int:
         slots = np.minimum(gaps(cycle, cyclic=True), self._counts.shape[1]) - 1
@@ -45,19 +48,26 @@ class Replanning(EpochLearner):
         shortest = 2 * max(self._counts.shape[1], min(len(cycle), 50))
         return int(max(shortest, min(laps * len(cycle), self.constants["growth"] * self.round)))
 
+    def _indices(self) -> Floats:
+        return np.minimum(self._upper_bounds(self.constants["exploration"]), self._low + 1)
+
     def _next_block(self) -> Block:
-        samples = np.maximum(self._counts, 1)
-        bonus = np.sqrt(self.constants["exploration"] * math.log(self.round + 2) / samples)
-        hopeful = with_means(
-            self.problem, np.where(self._counts > 0, np.minimum(self._sums / samples + bonus, 1), 1)
-        )
+        hopeful = with_means(self.problem, self._indices())
         cycle = _planned(hopeful, min(self.round, _SEARCH_FROM - 1))
         if (length := self._epoch(cycle)) >= _SEARCH_FROM:
             cycle = _planned(hopeful, length)
         return Block(cycle, self._epoch(cycle))
 
     def _twin(self, truth: Problem, seed: int) -> Schedule:
-        return _planned(truth, self.horizon or 1)
+        if not (self._known and np.array_equal(self._known[0], means_of(truth))):
+            self._known = means_of(truth), _planned(truth, self.horizon or 1)
+        return self._known[1]
 
     def alpha(self) -> float:
-        return 1.0
+        return 0.0
+
+    def alpha_on(self, truth: Problem) -> float:
+        """The twin has no guarantee in general, so this is the share of the LP that its cycle earns here."""
+        rate = relax(Task(truth)).value
+        value = evaluate(truth._over(None), self._twin(truth, 0), cyclic=True)
+        return float(np.clip(value / rate, 0, 1)) if rate > 0 else 1.0

@@ -6,18 +6,20 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from planning.model.fields import number
+from planning.model.limits import MAX_REWARD
 from planning.model.problems import Blocking, Problem, Recharging
-from planning.runtime.stream import Stream, normal
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import finite
 from relaxations.compiled import inlined
 
 BERNOULLI, GAUSSIAN, RESAMPLED = range(3)
+
+Range: TypeAlias = tuple[float, float]
 
 
 class Noise(NamedTuple):
@@ -25,18 +27,19 @@ class Noise(NamedTuple):
 
     kind: int
     deviation: float
+    #: The two values of a Bernoulli reward.
+    low: float
+    high: float
     starts: Ints
     values: Floats
     cumulative: Floats
 
 
 @inlined
-def reward_at(noise: Noise, arm: int, mean: float, quantile: float, streams: Stream, which: int) -> float:
-    """A reward that rises with `quantile`, which lets it be tied to a delay."""
+def reward_at(noise: Noise, arm: int, mean: float, quantile: float) -> float:
+    """A Bernoulli or resampled reward. It rises with `quantile`, which lets it be tied to a delay."""
     if noise.kind == BERNOULLI:
-        return (quantile >= 1 - mean) * 1.0
-    if noise.kind == GAUSSIAN:
-        return mean + noise.deviation * math.copysign(normal(streams, which), quantile - 0.5)
+        return noise.high if quantile * (noise.high - noise.low) >= noise.high - mean else noise.low
     low, high = noise.starts[arm], noise.starts[arm + 1] - 1
     while low < high:
         middle = (low + high) // 2
@@ -55,22 +58,51 @@ class Rewards(ABC):
         """The problem with its true means, the model for compiled code, and the range of the rewards."""
 
 
-def _around_means(kind: int, deviation: float = 0.0) -> Noise:
-    return Noise(kind, deviation, np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+def _around_means(kind: int, deviation: float = 0.0, ends: Range = (0.0, 1.0)) -> Noise:
+    return Noise(kind, deviation, *ends, np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+
+def checked_range(ends: Any) -> Range:
+    if isinstance(ends, Iterable) and not isinstance(ends, str) and len(pair := list(ends)) == 2:
+        low, high = (number(end, "an end of the rewards' range") for end in pair)
+        if high - low >= 1 / MAX_REWARD:
+            return low, high
+    raise InputError(f"the rewards' range is {ends!r}; give the lowest and the highest possible reward")
+
+
+def range_around(low: float, high: float) -> Range:
+    """0 to 1 if that holds these values, and else round numbers that do.
+
+    >>> range_around(20, 800), range_around(-0.3, 0.5)
+    ((0.0, 1000.0), (-1.0, 1.0))
+    """
+
+    def above(value: float) -> float:
+        power = 10.0 ** math.floor(math.log10(max(value, 1)))
+        return next(step * power for step in (1, 2, 5, 10) if step * power >= value)
+
+    return -above(-low) if low < 0 else 0.0, above(high)
 
 
 @dataclass(frozen=True)
 class Bernoulli(Rewards):
-    """1 with the probability of the mean, and else 0."""
+    """One end of `reward_range` or the other, with the chances that give the arm's mean.
+
+    The range is 0 to 1 by default, or round numbers around the means if some lie outside that.
+    """
+
+    reward_range: Sequence[float] | None = None
 
     def fit(self, problem: Problem) -> tuple[Problem, Noise, tuple[float, float]]:
         means = problem.curves().pay
-        for arm, slot in np.argwhere((means < 0) | (means > 1))[:1]:
+        around = range_around(float(means.min()), float(means.max()))
+        low, high = ends = around if self.reward_range is None else checked_range(self.reward_range)
+        for arm, slot in np.argwhere((means < low) | (means > high))[:1]:
             raise InputError(
-                f"arm {problem.names[arm]!r} has the mean {means[arm, slot]:g}, but Bernoulli rewards "
-                "need 0 to 1; rescale the rewards, or use Gaussian ones (--rewards gaussian)"
+                f"arm {problem.names[arm]!r} has the mean {means[arm, slot]:g}, outside the rewards' range "
+                f"of {low:g} to {high:g}; widen that, or leave it out"
             )
-        return problem, _around_means(BERNOULLI), (0.0, 1.0)
+        return problem, _around_means(BERNOULLI, ends=ends), ends
 
 
 @dataclass(frozen=True)
@@ -145,15 +177,25 @@ class Resampled(Rewards):
         values = np.concatenate([own for own, _ in laws])
         starts = np.cumsum([0, *(len(own) for own, _ in laws)])
         noise = Noise(
-            RESAMPLED, 0.0, starts, values, np.concatenate([np.cumsum(chances) for _, chances in laws])
+            RESAMPLED,
+            0.0,
+            0.0,
+            0.0,
+            starts,
+            values,
+            np.concatenate([np.cumsum(chances) for _, chances in laws]),
         )
         means = np.array([own @ chances for own, chances in laws])
         return with_means(problem, means[:, None]), noise, (float(values.min()), float(values.max()))
 
 
-def with_means(problem: Problem, means: Floats) -> Problem:
+def with_means(problem: Problem, means: Floats, names: Sequence[str] | None = None) -> Problem:
     """The same arms and rules with other means, given as arms × delays."""
-    same: dict[str, Any] = {"names": problem.names, "history": problem._history, "quotas": problem.quotas}
+    same: dict[str, Any] = {
+        "names": names or problem.names,
+        "history": problem._history,
+        "quotas": problem.quotas,
+    }
     if isinstance(problem, Recharging):
         return Recharging(means, problem.constraint, start=problem.start, **same)
     assert isinstance(problem, Blocking)

@@ -1,14 +1,17 @@
-"""The index learners: the papers' UCB variants, and Thompson sampling."""
+"""The index learners: the papers' UCB variants, KL-UCB, Thompson sampling and uniform play."""
 
 import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, cast
 
-from planning.bandits.index import BETA, NORMAL, UCB, IndexLearner, IndexRule
-from planning.bandits.regret_bounds import RegretBound, cbbsd_bound, interleaved_ucb_bound, ucb_greedy_bound
-from planning.model.method import BLOCKING, FIXED
+import numpy as np
+
+from planning.bandits.index import BETA, KL, NORMAL, UCB, UNIFORM, IndexLearner, IndexRule, kl_upper
+from planning.bandits.regret_bounds import BoundCurve, cbbsd_bounds, interleaved_ucb_bounds, ucb_greedy_bounds
+from planning.model.method import ADDITIVE, BLOCKING, FIXED
 from planning.model.problems import Blocking, Problem
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
+from relaxations.arrays import Floats
 
 
 class UCBGreedy(IndexLearner):
@@ -16,11 +19,11 @@ class UCBGreedy(IndexLearner):
 
     >>> from planning import Blocking
     >>> learner = UCBGreedy(Blocking([0, 0], [2, 2], names=["a", "b"]))
-    >>> learner.choose(["a", "b"])
+    >>> learner.choose()
     ['a']
     >>> learner.observe({"a": 1})
-    >>> learner.choose([])
-    []
+    >>> learner.choose()
+    ['b']
     """
 
     name, summary = "ucb-greedy", "UCB Greedy (Basu et al., 2019)"
@@ -29,16 +32,15 @@ class UCBGreedy(IndexLearner):
     def rule(self) -> IndexRule:
         return IndexRule(UCB, self.constants["exploration"])
 
-    def regret_bound(self, truth: Problem, horizon: int) -> RegretBound | None:
-        applies = self.constants == self.defaults and truth.k == 1 and not truth.random
-        return ucb_greedy_bound(cast(Blocking, truth), horizon) if applies else None
+    def _theorems(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+        return ucb_greedy_bounds(cast(Blocking, truth), marks) if truth.k == 1 and not truth.random else []
 
 
 class InterleavedUCB(IndexLearner):
     """Papadigenopoulos and Caramanis (2021): Interleaved-Greedy on mean + √(2 ln t / samples)."""
 
     name, summary = "interleaved-ucb", "Interleaved-UCB (Papadigenopoulos and Caramanis, 2021)"
-    required, random_twin = (BLOCKING, FIXED), True
+    required, random_twin, _memoryless = (BLOCKING, FIXED), True, False
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 2.0}
 
     def rule(self) -> IndexRule:
@@ -47,9 +49,8 @@ class InterleavedUCB(IndexLearner):
     def alpha(self) -> float:
         return ONE_MINUS_1_OVER_E * self.problem.constraint.matroid
 
-    def regret_bound(self, truth: Problem, horizon: int) -> RegretBound | None:
-        applies = self.constants == self.defaults and truth.constraint.matroid
-        return interleaved_ucb_bound(cast(Blocking, truth), horizon) if applies else None
+    def _theorems(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+        return interleaved_ucb_bounds(cast(Blocking, truth), marks) if truth.constraint.matroid else []
 
 
 class CBBSDUCB(IndexLearner):
@@ -59,16 +60,15 @@ class CBBSDUCB(IndexLearner):
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 1.5}
 
     def rule(self) -> IndexRule:
-        return IndexRule(UCB, self.constants["exploration"], cap=1.0)
+        return IndexRule(UCB, self.constants["exploration"], cap=self._low + 1)
 
     def alpha(self) -> float:
         constraint = self.problem.constraint
         quality = constraint.alpha * constraint.beta * constraint.hereditary
         return quality / (1 + quality)
 
-    def regret_bound(self, truth: Problem, horizon: int) -> RegretBound | None:
-        applies = self.constants == self.defaults and truth.constraint.hereditary
-        return cbbsd_bound(cast(Blocking, truth), horizon) if applies else None
+    def _theorems(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+        return cbbsd_bounds(cast(Blocking, truth), marks) if truth.constraint.hereditary else []
 
 
 class CUCB(IndexLearner):
@@ -82,13 +82,56 @@ class CUCB(IndexLearner):
         return IndexRule(UCB, self.constants["exploration"], bases=self.constants["bases"])
 
 
+class KLUCB(IndexLearner):
+    """Garivier and Cappé (2011), on the free arms: the greatest q with samples · kl(mean, q) ≤ ln t."""
+
+    name, summary = "kl-ucb", "KL-UCB on the free arms"
+    defaults: ClassVar[Mapping[str, Any]] = {"exploration": 1.0, "bases": False}
+
+    def rule(self) -> IndexRule:
+        return IndexRule(KL, self.constants["exploration"], bases=self.constants["bases"])
+
+    def _indices(self) -> Floats:
+        level = self.constants["exploration"] * math.log(self.round + 1)
+        indices = [
+            self._low + kl_upper(mean - self._low, level / count) if count else math.inf
+            for count, mean in np.hstack(self._seen()).tolist()
+        ]
+        return np.array(indices)[:, None]
+
+
+class Uniform(IndexLearner):
+    """A baseline that learns nothing: the best set of the free arms under weights drawn in every round."""
+
+    name, summary = "uniform", "free arms at random, as a baseline"
+    required, reward_range, _memoryless = (ADDITIVE,), (-math.inf, math.inf), False
+
+    def rule(self) -> IndexRule:
+        return IndexRule(UNIFORM, 0.0)
+
+    def _indices(self) -> Floats:
+        return np.zeros((self.problem.size, 1))
+
+
 class Thompson(IndexLearner):
-    """Thompson sampling: Beta posteriors for rewards from 0 to 1, or normal ones if `deviation` is given."""
+    """Thompson sampling: Beta posteriors for rewards in a range, or normal ones if `deviation` is given."""
 
     name, summary = "thompson", "Thompson sampling"
     defaults: ClassVar[Mapping[str, Any]] = {"deviation": 0.0, "bases": False}
+    _memoryless = False
+
+    def _begin(self) -> None:
+        if self.constants["deviation"]:
+            self.reward_range = (-math.inf, math.inf)
+        super()._begin()
 
     def rule(self) -> IndexRule:
-        deviation = self.constants["deviation"]
-        self.reward_range = (-math.inf, math.inf) if deviation else (0.0, 1.0)
+        deviation = self.constants["deviation"] * self.per_unit
         return IndexRule(NORMAL if deviation else BETA, deviation, bases=self.constants["bases"])
+
+    def _indices(self) -> Floats:
+        """The posterior's mean, around which each round's index is drawn."""
+        counts, means = self._seen()
+        if self._rule.kind == NORMAL:
+            return self._upper_bounds(0.0)
+        return self._low + (1 + counts * (means - self._low)) / (2 + counts)

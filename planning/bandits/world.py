@@ -3,16 +3,17 @@
 Runs go side by side in `lanes`, the last axis, so that a learner's inner loop can use vector instructions.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from planning.bandits.rewards import Noise, means_of, reward_at
+from planning.bandits.rewards import GAUSSIAN, Noise, means_of, reward_at
 from planning.model.problems import Problem
-from planning.runtime.stream import Stream, substreams, uniform
+from planning.runtime.stream import Stream, normal, substreams, uniform
 from planning.schedulers.online import DelayTable, delay_at
-from relaxations.arrays import Floats, Ints
+from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import inlined, kernel, unsigned
 
 
@@ -25,46 +26,64 @@ class World(NamedTuple):
     random: bool
     noise: Noise
     correlation: float
+    #: Turns a reward into the learner's units.
+    per_unit: float
     ready: Ints
     streams: Stream
     earned: Floats
+    plays: Ints
     marks: Floats
     curve: Floats
+    #: Whether each lane got as far as the last mark.
+    reached: Bools
 
 
 def new_world(
-    problem: Problem, noise: Noise, correlation: float, seeds: Sequence[int], marks: Floats
+    problem: Problem, noise: Noise, correlation: float, per_unit: float, marks: Floats, seeds: Sequence[int]
 ) -> World:
-    """A lane per seed. Each arm has streams of its own, so a learner and its twin meet the same delays."""
+    """A lane per seed. Each arm has streams of its own, so its n-th play draws alike under any policy."""
     curves, means, lanes = problem.curves(), means_of(problem), len(seeds)
     start = curves.start if problem.blocks else np.minimum(problem._ages, means.shape[1])
     delays = DelayTable.of(problem) if problem.random else _NO_DELAYS
     streams = substreams(seeds, 0, 2 * problem.size).ravel()
     ready = np.repeat((curves.first - start)[:, None], lanes, axis=1)
-    totals, curve = np.zeros(lanes), np.zeros((len(marks), lanes))
-    return World(
-        means, curves.first, delays, problem.random, noise, correlation, ready, streams, totals, marks, curve
-    )
+    rules = means, curves.first, delays, problem.random, noise, correlation, per_unit
+    totals = np.zeros(lanes), np.zeros_like(ready), marks, np.zeros((len(marks), lanes))
+    return World(*rules, ready, streams, *totals, np.ones(lanes, np.bool_))
 
 
 _NO_DELAYS = DelayTable(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 @inlined
+def _draw(world: World, arm: int, which: int, mean: float) -> tuple[float, int]:
+    """A reward and a delay, at the same or opposite quantiles with the chance |correlation|."""
+    streams, gaussian, rest = world.streams, world.noise.kind == GAUSSIAN, world.first[arm]
+    luck = normal(streams, which) if gaussian else uniform(streams, which)
+    if world.random:
+        other = which + len(world.first) * len(world.earned)
+        if gaussian and world.correlation:
+            score = normal(streams, other)
+            length, tied = math.erfc(-score / math.sqrt(2)) / 2, math.copysign(1, world.correlation) * score
+        else:
+            length = uniform(streams, other)
+            tied = length if world.correlation > 0 else 1 - length
+        rest = delay_at(world.delays, arm, length)
+        if world.correlation and uniform(streams, which) < abs(world.correlation):
+            luck = tied
+    return mean + world.noise.deviation * luck if gaussian else reward_at(world.noise, arm, mean, luck), rest
+
+
+@inlined
 def pull(world: World, arm: int, lane: int, t: int) -> float:
     """Play an arm in round t, counted from 0, and return its reward."""
-    lanes = len(world.earned)
-    which, rest = unsigned(arm * lanes + lane), world.first[arm]
+    which = unsigned(arm * len(world.earned) + lane)
     mean = world.means[arm, unsigned(min(t - world.ready[arm, lane], world.means.shape[1] - 1))]
-    quantile = uniform(world.streams, which)
-    if world.random:
-        length = uniform(world.streams, which + len(world.first) * lanes)
-        rest = delay_at(world.delays, arm, length)
-        if world.correlation and uniform(world.streams, which) < abs(world.correlation):
-            quantile = length if world.correlation > 0 else 1 - length
+    reward, rest = _draw(world, arm, which, mean)
     world.ready[arm, lane] = t + rest
     world.earned[lane] += mean
-    return reward_at(world.noise, arm, mean, quantile, world.streams, which)
+    world.plays[arm, lane] += 1
+    return reward * world.per_unit
 
 
 @inlined

@@ -1,5 +1,7 @@
 """How often each arm can be played, and what that earns, in the form that the relaxations take."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from planning.model.delays import DelayLaw
@@ -29,6 +31,7 @@ def by_recursion(law: DelayLaw, horizon: int) -> bool:
     return len(law.values) * horizon <= 200_000
 
 
+@lru_cache(maxsize=4096)
 def most_plays(law: DelayLaw, horizon: int) -> float:
     if len(law.values) == 1:
         return -(-horizon // law.values[0])

@@ -84,7 +84,8 @@ def listing(title: str, lines: Mapping[str, str]) -> str:
 
 def with_defaults(summary: str, defaults: Mapping[str, Any]) -> str:
     """An entry of a listing, with its settings on a second line."""
-    return f"{summary}\n{'':28}[{', '.join(f'{key}={value}' for key, value in defaults.items())}]"
+    pairs = ", ".join(f"{key}={value}" for key, value in defaults.items())
+    return f"{summary}\n{'':28}[{pairs}]" if pairs else summary
 
 
 def single_settings(pairs: Iterable[str]) -> dict[str, Any]:

@@ -33,24 +33,25 @@ class Case(NamedTuple):
     build: Callable[[], Problem]
 
 
-def family_cases(family: str, grid: Mapping[str, Any], instances: int, seed: int) -> list[Case]:
+def grid_points(family: str, grid: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each combination of the grid's values. Bad ones are refused here, before any work."""
     axes = {
         name: list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
         for name, values in grid.items()
     }
-    total = whole(
-        math.prod(map(len, axes.values())) * whole(instances, "the number of instances"),
-        "the study's size",
-        most=_MOST_INSTANCES,
-    )
+    whole(math.prod(map(len, axes.values())), "the grid's size", most=_MOST_INSTANCES)
+    merged = (check_parameters(family, dict(zip(axes, own, strict=True))) for own in product(*axes.values()))
+    points = [{name: value for name, value in point.items() if name in axes} for point in merged]
+    for point in points:
+        random_problem(family, **point)
+    return points
+
+
+def family_cases(family: str, grid: Mapping[str, Any], instances: int, seed: int) -> list[Case]:
+    points, instances = grid_points(family, grid), whole(instances, "the number of instances")
+    total = whole(len(points) * instances, "the study's size", most=_MOST_INSTANCES)
     seeds, cases = (new_stream(seed, count=total) >> np.uint64(33)).tolist(), list[Case]()
-    for values in product(*axes.values()):
-        point = {
-            name: value
-            for name, value in check_parameters(family, dict(zip(axes, values, strict=True))).items()
-            if name in axes
-        }
-        random_problem(family, **point)  # Bad parameters are refused before any work.
+    for point in points:
         for own in seeds[len(cases) : len(cases) + instances]:
             cells = {"instance": f"{family}-{len(cases) + 1}", **point, "seed": own}
             cases.append(Case(cells, partial(random_problem, family, own, **point)))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from planning.model.constraints import Constraint, Graphic, Knapsack, Matching
+from planning.model.fields import number
 from planning.model.functions import Coverage
 from planning.model.names import look_up
 from planning.model.problems import Blocking, Problem, Recharging, Welfare
@@ -44,6 +45,23 @@ def _ladder(rng: Generator, arms: int = 20, k: int = 1, min_delay: int = 1, max_
     return Blocking(
         np.append(0, np.cumsum(steps))[::-1].round(4), _delays(rng, arms, min_delay, max_delay), k=k
     )
+
+
+def _equal_delays(rng: Generator, arms: int = 20, k: int = 1, delay: int = 7) -> Problem:
+    return _ladder(rng, arms, k, delay, delay)
+
+
+def _greedy_trap(rng: Generator) -> Problem:
+    """Greedy plays b, c, a and idles; a, b, a, c earns a fifth more, and a learner can fall into that."""
+    return Blocking([0.5, 1, 1], [2, 4, 4], names="abc")
+
+
+def _complete_graph(bases: bool, rng: Generator, vertices: int = 5, gap: float = 0.1) -> Problem:
+    """The edges at vertex 0 come first, and span the graph."""
+    edges = list(combinations(range(vertices), 2))
+    good = np.arange(len(edges)) < vertices - 1 - (not bases)
+    means = 1 + number(gap, "gap") * good if bases else number(gap, "gap") * (2 * good - 1)
+    return Blocking(means, [1] * len(edges), Graphic(edges))
 
 
 def _recharging(
@@ -93,6 +111,8 @@ def _coverage(rng: Generator, arms: int = 5, items: int = 8, covers: int = 3, ma
 class Family(NamedTuple):
     summary: str
     build: Callable[..., Problem]
+    #: Its instances differ from seed to seed.
+    drawn: bool = True
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -107,6 +127,8 @@ FAMILIES = {
     "blocking-long": Family(
         "the long delays of Basu et al. (2019)", partial(_ladder, min_delay=11, max_delay=20)
     ),
+    "blocking-equal": Family("the equal delays of Basu et al. (2019)", _equal_delays),
+    "blocking-opening": Family("the opening example of Basu et al. (2019)", _greedy_trap, drawn=False),
     "random-delays": Family(
         "a delay of mean d is uniform on 1..2d − 1", partial(_blocking, arms=4, max_delay=4, random=True)
     ),
@@ -116,6 +138,12 @@ FAMILIES = {
         for shape in ("concave", "convex", "step", "ragged")
     },
     "graphic": Family("forests of a complete graph", _graphic),
+    "graphic-bases": Family(
+        "the first experiment of Perrault et al. (2019)", partial(_complete_graph, True), drawn=False
+    ),
+    "graphic-sets": Family(
+        "their second, where most means are negative", partial(_complete_graph, False), drawn=False
+    ),
     "matching": Family("matchings of a complete bipartite graph", _matching),
     "knapsack": Family("weights from 1 to 10 under a capacity", _knapsack),
     "coverage": Family("welfare: each arm covers a few weighted items", _coverage),
@@ -138,7 +166,11 @@ def check_parameters(family: str, parameters: Mapping[str, Any]) -> dict[str, An
         merged[name] = (
             whole(value, name, least=1 + (name == "vertices"), most=10**7) if type(default) is int else value
         )
-    arms = merged.get("arms") or merged.get("vertices", 0) ** 2 // 2 or merged["left"] * merged["right"]
+    arms = (
+        merged.get("arms")
+        or merged.get("vertices", 0) ** 2 // 2
+        or merged.get("left", 0) * merged.get("right", 0)
+    )
     width = merged["max_delay"] if "start" in merged or merged.get("random") else merged.get("covers", 1)
     if arms * width > _MOST_CELLS:
         raise InputError(f"that instance would hold over {_MOST_CELLS:,} numbers; ask for a smaller one")

@@ -45,6 +45,7 @@ SYNONYMS = {
     "most plays": ("most plays", "max plays", "maximum plays", "at most"),
     "longest gap": ("longest gap", "max gap", "maximum gap"),
     "away": ("away", "rounds away", "away rounds", "days away", "unavailable", "leave", "on leave"),
+    "cost": ("cost",),
     "count": ("count", "n", "frequency", "ratings"),
 }
 _HEADER_SEARCH = 50

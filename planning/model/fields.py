@@ -5,6 +5,8 @@ from fractions import Fraction
 from numbers import Integral, Rational, Real
 from typing import Any, TypeVar
 
+import numpy as np
+
 from planning.model.limits import MAX_REWARD
 from relaxations.arrays import InputError
 
@@ -55,6 +57,8 @@ def check_arms(arms: Iterable[Any], names: Sequence[str], where: str) -> None:
 
 def number(value: Any, what: str, least: float = -MAX_REWARD) -> float:
     """`value` as a float, if it is a finite number of at least `least`."""
+    if isinstance(value, np.generic):  # A narrow type would overflow when compared with the limits.
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= MAX_REWARD:  # type: ignore[operator]
         limits = f"from {least:g} to {MAX_REWARD:g}"
         raise InputError(f"{what} is {value!r}; use a finite number {limits}")

@@ -1,13 +1,11 @@
-"""Ratios and regret."""
+"""The ratios of a study."""
 
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from planning.bandits.curves import Simulation
 from planning.experiments.study import Study
-from planning.plots.style import COLOURS, MARKERS, Axes, line_style, literal, prepared
+from planning.plots.style import COLOURS, MARKERS, Axes, literal, prepared
 from relaxations.arrays import InputError
 from relaxations.extension import gamma
 
@@ -72,41 +70,4 @@ def ratio_against_k(study: Study, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="arms per round, k", ylabel=f"{_ratio_label(study)}\n(mean, and down to the worst)")
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.legend(frameon=False, loc="lower right")
-    return ax
-
-
-def regret_curves(
-    simulations: Simulation | Iterable[Simulation] | Mapping[str, Simulation],
-    ax: Axes | None = None,
-    *,
-    curve: str = "regret",
-) -> Axes:
-    """The median of a curve with its quartiles as a band, and for one simulation also its 5% to 95% range."""
-    from matplotlib.ticker import EngFormatter
-
-    if isinstance(simulations, Simulation):
-        simulations = [simulations]
-    named = (
-        list(simulations.items())
-        if isinstance(simulations, Mapping)
-        else [(s.policy, s) for s in simulations]
-    )
-    ax = prepared(ax)
-    for index, (name, simulation) in enumerate(named):
-        marks, style = np.append(0, simulation.marks), line_style(index)
-        bands = {key: np.append(0, band) for key, band in simulation.bands(curve).items()}
-        ax.plot(marks, bands["q50"], label=literal(name), **style)
-        for low, high in [("q25", "q75"), ("q05", "q95")][: 1 + (len(named) == 1)]:
-            ax.fill_between(marks, bands[low], bands[high], color=style["color"], alpha=0.16, lw=0)
-        ax.set_xlabel(simulation.axis)
-    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    words = {
-        "regret": "regret against the twin",
-        "alpha_regret": "α-regret",
-        "bound_regret": "regret against the bound",
-    }
-    ax.set_ylabel(
-        f"{words.get(curve, curve)}\n(median and {'quantiles' if len(named) == 1 else 'quartiles'})"
-    )
-    ax.legend(frameon=False)
     return ax

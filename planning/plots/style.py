@@ -26,9 +26,9 @@ def prepared(ax: Axes | None, width: float = 7.0, height: float = 4.0) -> Axes:
     return ax
 
 
-def literal(name: str) -> str:
+def literal(name: str, width: int = 28) -> str:
     """A user's text, safe from mathtext and from being hidden in a legend."""
-    text = printable(name, 28).replace("$", r"\$")
+    text = printable(name, width).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
 

@@ -18,7 +18,7 @@ from planning.model.method import BLOCKING, FIXED, NO_QUOTAS, WELFARE, Method, N
 from planning.model.problems import Blocking, Problem, Recharging
 from planning.model.result import Guarantee
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start, warm_up
-from planning.schedulers.playing.rollout import Rule, follow_periods
+from planning.schedulers.playing.rollout import Rule, follow, follow_periods, spaced
 from relaxations.arrays import Ints
 from relaxations.blocking import blocking_lp
 from relaxations.extension import gamma
@@ -84,6 +84,19 @@ def draw_offsets(choices: Periods, rng: np.random.Generator) -> tuple[Ints, Ints
 
 def _run(periods_of: Callable[[Task], Periods], task: Task) -> Outcome:
     return interleaved(task, *draw_offsets(periods_of(task), np.random.default_rng(task.seed)))
+
+
+def redrawn(task: Task, every: int) -> Outcome:
+    """Randomize-Then-Interleave over a horizon, with new periods and offsets every so many rounds."""
+    assert task.horizon
+    rng, begins = np.random.default_rng(task.seed), np.arange(0, task.horizon, every)
+    chances, periods = map(np.array, zip(*critical_periods(task.problem), strict=True))
+    used = np.flatnonzero(periods.any(axis=0))
+    drawn = periods[:, used][rng.choice(len(chances), len(begins), p=chances / chances.sum())]
+    stretch, which = np.nonzero(drawn)
+    steps, stops = drawn[stretch, which], np.minimum(begins[stretch] + every, task.horizon)
+    offers = spaced(task.horizon, used[which], begins[stretch] + rng.integers(steps), steps, stops)
+    return follow(task, replace(offered_rule(task.problem), offers=offers))
 
 
 def _draws(

@@ -161,20 +161,23 @@ def follow(task: Task, rule: Rule) -> Outcome:
         rounds = min(8 * rounds, patience)
 
 
+def spaced(length: int, arms: Ints, firsts: Ints, steps: Ints, stops: Ints | int) -> Schedule:
+    """`length` rounds in which arms[j] comes in range(firsts[j], stops[j], steps[j])."""
+    counts = np.maximum(0, -(-(stops - firsts) // steps))
+    check_plays(counts.sum())
+    nth = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    times = np.repeat(firsts, counts) + nth * np.repeat(steps, counts)
+    return Schedule(length, times, np.repeat(arms, counts))
+
+
 def follow_periods(task: Task, rule: Rule, periods: Ints, offsets: Ints) -> Outcome:
     """Offer arm i in the rounds t ≥ 1 where periods[i] divides t + offsets[i]. Period 0: never."""
     arms = np.flatnonzero(periods)
     longest = task.horizon or longest_cycle(replace(task, max_period=None))
     lap = common_period(periods[arms].tolist(), longest)
     length = lap or task.horizon or cut_length(task)
-    firsts, steps = (-1 - offsets[arms]) % periods[arms], periods[arms]
-    counts = np.maximum(0, -(-(length - firsts) // steps))
-    check_plays(counts.sum())
-    nth = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    offers = Schedule(
-        length, np.repeat(firsts, counts) + nth * np.repeat(steps, counts), np.repeat(arms, counts)
-    )
-    rule = replace(rule, offers=offers)
+    firsts = (-1 - offsets[arms]) % periods[arms]
+    rule = replace(rule, offers=spaced(length, arms, firsts, periods[arms], length))
     if lap and not task.horizon and task.problem.blocks:  # An arm on offer is always free.
         cycle = roll(task, rule, lap).shortest_period()
         return Outcome(cycle) if len(cycle) <= (task.max_period or lap) else cut(task, cycle)

@@ -2,18 +2,21 @@ import math
 import pickle
 import random
 from collections import Counter
-from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
+import cvxpy
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.special import rel_entr
 
 import planning
 from planning import bandits
-from planning.bandits.simulation import POLICIES
+from planning.bandits.bonuses import kl_bonus
+from planning.bandits.index import kl_upper
+from planning.bandits.policies import POLICIES
 from planning.model.order import canonical_order, reordered
 from planning.runtime.stream import new_stream
-from relaxations.arrays import InputError
 
 K4 = planning.Graphic(list(combinations(range(4), 2)))
 MEANS = [0.9, 0.2, 0.7, 0.4, 0.6, 0.1]
@@ -30,12 +33,16 @@ SETTINGS = [
     ("cucb", FREE, {"bases": True}),
     ("thompson", BLOCKED, {}),
     ("thompson", FOREST, {"deviation": 0.5}),
+    ("kl-ucb", FOREST, {}),
+    ("uniform", RANDOM, {}),
+    ("uniform", RECHARGING, {}),
     ("escb", FOREST, {}),
     ("escb", FREE, {"bases": True}),
     ("escb-kl", FREE, {}),
     ("escb-exact", FREE, {"bases": True}),
     ("explore-then-commit", RECHARGING, {"samples": 5}),
     ("explore-then-commit", RECHARGING, {"doubling": True, "first_horizon": 40, "samples": 2}),
+    ("explore-then-commit", RECHARGING, {"samples": 5, "redraw": False}),
     ("replan", RECHARGING, {}),
     ("replan", BLOCKED, {}),
 ]
@@ -94,7 +101,7 @@ def test_regret_grows_logarithmically_with_equal_delays():
 
 
 @pytest.mark.parametrize(
-    "name", ["ucb-greedy", "interleaved-ucb", "cbbsd-ucb", "thompson", "escb", "escb-kl"]
+    "name", ["ucb-greedy", "interleaved-ucb", "cbbsd-ucb", "kl-ucb", "thompson", "escb", "escb-kl"]
 )
 def test_learners_come_close_to_their_twins(name):
     found = planning.simulate(planning.Blocking(MEANS, [1] * 6, K4), name, 10_000, 4)
@@ -108,7 +115,7 @@ def test_the_interleaved_twin_is_interleaved_greedy_with_the_same_offsets():
     found = planning.simulate(forest, "interleaved-ucb", 200, 3, seed=2)
     twins = (found.curves["reward"] + found.curves["regret"])[:, -1]
     planned = [
-        planning.plan(forest, 200, "interleaved-greedy", seed).value
+        planning.plan(forest, 200, "interleaved-greedy", seed >> 33).value
         for seed in new_stream(2, count=3).tolist()
     ]
     assert twins == pytest.approx(planned)
@@ -154,11 +161,59 @@ def test_the_budgeted_learner_runs_live_until_its_budget_is_spent():
     assert 12 <= rounds <= 20
 
 
-def test_a_live_learner_refuses_what_it_cannot_use():
-    learner = bandits.UCBGreedy(BLOCKED)
-    assert learner.choose([]) == []
-    (name,) = learner.choose()
-    for mistake, words in ((learner.choose, "observe"), (partial(learner.observe, {name: 7}), "rescale")):
-        with pytest.raises(InputError, match=words):
-            mistake()
-    learner.observe({name: 1})
+def divergence(p, q):
+    return rel_entr(p, q) + rel_entr(1 - p, 1 - q)
+
+
+def kl_bound(mean, level):
+    return (
+        1
+        if divergence(mean, 1 - 1e-15) <= level
+        else brentq(lambda q: divergence(mean, q) - level, mean, 1 - 1e-15, xtol=1e-15)
+    )
+
+
+def joint_bonus(counts, means, level):
+    return kl_bonus(
+        None, None, range(len(counts)), [level, *np.c_[counts, means].ravel().tolist()], len(counts)
+    ) - sum(n**-2.0 for n in counts)
+
+
+@pytest.mark.parametrize("mean", [-1, -1 + 1e-9, -0.6, 0, 0.999, 1])
+def test_the_kl_bonus_of_one_arm_agrees_with_a_root_finder(mean):
+    for count, level in product((1, 7, 5000, 10**6), (0.01, 1, math.log(50_000), 40)):
+        upper = kl_bound((1 + mean) / 2, level / count)
+        assert joint_bonus([count], [mean], level) == pytest.approx(2 * upper - 1 - mean, rel=1e-4, abs=1e-11)
+        assert kl_upper((1 + mean) / 2, level / count) == pytest.approx(upper, abs=1e-7)
+
+
+def test_the_kl_bonus_of_a_set_agrees_with_a_convex_solver():
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        counts, means = rng.choice([2, 40, 3000], 3), rng.choice([-1, -1, -0.3, 0, 0.8, 1], 3)
+        p, q, level = (1 + means) / 2, cvxpy.Variable(3), rng.uniform(1, 12)
+        used = counts @ (cvxpy.rel_entr(p, q) + cvxpy.rel_entr(1 - p, 1 - q))
+        best = cvxpy.Problem(cvxpy.Maximize(2 * cvxpy.sum(q - p)), [used <= level, q >= 0, q <= 1]).solve()
+        assert joint_bonus(counts, means, level) == pytest.approx(best, abs=2e-5)
+
+
+def test_the_kl_learner_gives_up_an_arm_that_always_loses():
+    data = bandits.Resampled({"a0": [-1], "a1": [-0.2, 0.4]})
+    assert (
+        planning.simulate(planning.Blocking([0, 0], [1, 1]), "escb-kl", 50_000, 2, rewards=data).plays["a0"]
+        < 60
+    )
+
+
+def test_uniform_play_favours_no_free_arm():
+    plays = planning.simulate(planning.Blocking(MEANS, [2] * 6), "uniform", 6000, 20).plays
+    assert list(plays.values()) == pytest.approx([1000] * 6, rel=0.03)
+
+
+def test_the_regret_of_explore_then_commit_stands_out_from_its_noise():
+    problem = planning.random_problem("ragged", arms=10, max_delay=5)
+    short, long = (
+        planning.simulate(problem, "etc", rounds, 8, jobs=1).final("regret") for rounds in (20_000, 160_000)
+    )
+    assert long.standard_error < long.value / 10
+    assert 3 < long.value / short.value < 6

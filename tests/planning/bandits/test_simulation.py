@@ -1,13 +1,18 @@
 import csv
+import math
+import re
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import planning
 from planning import bandits
+from planning.bandits.policies import POLICIES
+from planning.files.access import examples
 from relaxations.arrays import InputError
 
 PROBLEM = planning.Blocking([0.9, 0.5, 0.3], [3, {1: 0.5, 3: 0.5}, 1], names=["joke 1", "joke 2", "joke 3"])
@@ -76,11 +81,68 @@ def test_an_illegal_play_is_refused_by_name(plays, words):
         planning.simulate(PROBLEM, policy, 10, 1)
 
 
-def test_rewards_outside_a_learners_range_are_refused_with_the_mend():
-    with pytest.raises(InputError, match=r"rescale.*cucb"):
-        planning.simulate(PROBLEM, "ucb-greedy", rewards=bandits.Gaussian())
+def test_a_gaussian_reward_is_tied_to_the_whole_quantile_of_its_delay():
+    problem = planning.Blocking([0], [dict.fromkeys(range(1, 5), 0.25)])
+    log = observed(problem, rewards=bandits.Gaussian(), correlation=1)
+    played = [(t, reward) for t, reward in enumerate(log) if reward is not None]
+    assert all(math.ceil(4 * norm.cdf(reward)) == later - t for (t, reward), (later, _) in pairwise(played))
+
+
+@pytest.mark.parametrize("name", [name for name in POLICIES if name != "budgeted"])
+def test_a_change_of_units_changes_nothing_but_the_units(name):
+    means = np.array([[0.125, 0.75], [0.25, 0.5], [0.375, 0.625]])
+    build = (
+        planning.Recharging
+        if name == "explore-then-commit"
+        else lambda m: planning.Blocking(m[:, 1], [3, 2, 1])
+    )
+    small, large = (
+        planning.simulate(build(means * unit), name, 400, 3, reward_range=(0, unit)) for unit in (1, 1024)
+    )
+    assert large.plays == small.plays
+    assert large.curves["alpha_regret"] == pytest.approx(1024 * small.curves["alpha_regret"])
+    assert small.paper_bound is None or large.paper_bound.value == pytest.approx(
+        1024 * small.paper_bound.value
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["ucb-greedy", "cbbsd-ucb", "kl-ucb", "thompson", "escb", "escb-kl", "replan"]
+)
+def test_a_learner_still_knows_a_loss_when_rewards_are_scaled(name):
+    found = planning.simulate(planning.Blocking([30, -40], [1, 1], k=2), name, 3000, 2)
+    assert found.plays["a0"] > 2900 and found.plays["a1"] < 450
+    assert "-50 to 50" in found.notes[0]
+
+
+@pytest.mark.parametrize("name", [name for name in examples() if name != "adverts"])
+def test_every_additive_example_runs(cli, name):
+    command = ("simulate", examples()[name], "-T", 3000, "--runs", 2, "--json")
+    if name == "rota":
+        assert "--without-quotas" in cli(*command, status=2).err
+        command += ("--without-quotas",)
+    assert 0.5 < cli(*command).json["share"] <= 1
+
+
+@pytest.mark.parametrize("options", [(), ("--rewards", "gaussian")])
+@pytest.mark.parametrize("name", ["promotions", "taxis"])
+def test_a_refusal_names_a_policy_that_runs(cli, name, options):
+    command = ("simulate", examples()[name], "-T", 50, "--runs", 1, *options)
+    advice = re.search(r"use (--policy [\w-]+)", cli(*command, "--policy", "interleaved-ucb", status=2).err)
+    assert "reward" in cli(*command, *advice[1].split()).out
+
+
+def test_a_stated_range_must_hold_the_rewards():
     with pytest.raises(InputError, match="'a0' has the mean 2"):
-        planning.simulate(planning.Blocking([2], [1]))
+        planning.simulate(planning.Blocking([2], [1]), reward_range=(0, 1))
+
+
+def test_a_budget_is_spent_or_the_result_says_why_not():
+    options = {"policy": "budgeted", "runs": 2, "costs": [0.2, 0.3], "budget": 5000}
+    problem = planning.Blocking([0.8, 0.3], [1, 1])
+    whole, cut = planning.simulate(problem, **options), planning.simulate(problem, horizon=1000, **options)
+    assert whole.reward == pytest.approx(20_000, rel=0.05) and not whole.notes
+    assert "budget left" in cut.notes[0]
 
 
 def test_a_histogram_and_a_raw_table_give_the_same_run(cli):

@@ -1,0 +1,57 @@
+"""Several simulations on the same random rewards and delays, side by side."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from planning.bandits.curves import WORDS, Simulation
+from planning.model.names import html_table
+from planning.model.result import FORMAT
+
+_SHOWN = ("reward", "share", "regret", "bound_regret", "alpha_regret")
+
+
+class Simulations(Mapping[str, Simulation]):
+    """Each policy's `Simulation`, by its label, in the order given."""
+
+    header = ("policy", *(WORDS[name] for name in _SHOWN), "α")
+
+    def __init__(self, found: Mapping[str, Simulation]) -> None:
+        self._found = dict(found)
+
+    def __getitem__(self, label: str) -> Simulation:
+        return self._found[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._found)
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(note for own in self.values() for note in own.notes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `banditplan simulate --json` prints: under "policies", what it would for each alone."""
+        return {
+            "format": FORMAT,
+            "policies": [{"label": label, **own.to_dict()} for label, own in self.items()],
+        }
+
+    def to_rows(self) -> list[Sequence[Any]]:
+        """A row per policy and mark, with each curve's mean and quantiles."""
+        tables = {label: own._rows(list(WORDS)) for label, own in self.items()}
+        header = ("policy", *next(iter(tables.values()))[0])
+        return [header, *((label, *row) for label, rows in tables.items() for row in rows[1:])]
+
+    def summary(self) -> list[list[str]]:
+        """A row per policy, under `header`."""
+        return [[label, *map(own._in_words, _SHOWN), f"{own.alpha:.4g}"] for label, own in self.items()]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Simulations: {'; '.join(f'{label}: reward {own.reward:.6g}' for label, own in self.items())}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table([*self.summary(), *(("note", note) for note in self.notes)], self.header)
