@@ -1,17 +1,47 @@
-"""The papers' learning experiments. Give a histogram of the Jester ratings as an argument to add that one."""
+"""Which learner earns most, how explore-then-commit's regret grows, and the regimes of UCB Greedy."""
 
-import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations, product
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 import planning
 from benchmarks.measuring import table
-from planning import bandits
 from relaxations.arrays import Floats
+
+BLOCKING = ("thompson", "kl-ucb", "cbbsd-ucb", "cucb", "ucb-greedy", "interleaved-ucb", "replan", "uniform")
+RECHARGING = ("replan", "explore-then-commit", "uniform")
+HORIZONS = np.geomspace(1e4, 1e6, 5).round().astype(int).tolist()
+INSTANCES = 10
+
+
+def shares(policies: tuple[str, ...], *settings: tuple[str, dict[str, Any], int]) -> Iterator[list[Any]]:
+    for family, grid, horizon in settings:
+        suited = [
+            name
+            for name in policies
+            if family != "random-delays" or name not in ("replan", "interleaved-ucb")
+        ]
+        found = planning.simulate(family, suited, horizon, 1, instances=INSTANCES, grid=grid)
+        cells = (f"{found[name].final('share').value:.1%}" if name in found else "" for name in policies)
+        yield [family, f"{horizon:,}", *cells]
+
+
+def exponents() -> Iterator[tuple[Any, ...]]:
+    """The slope of ln regret against ln T on each instance, and a 95% interval for its mean."""
+    for shape in ("ragged", "concave", "convex", "step"):
+        found = [
+            planning.simulate(
+                shape, "explore-then-commit", horizon, 8, instances=INSTANCES, grid={"arms": 10}
+            )
+            for horizon in HORIZONS
+        ]
+        regrets = np.array([own.curves["regret"][:, -1] for own in found])
+        slopes = np.polyfit(np.log(HORIZONS), np.log(regrets), 1)[0]
+        low, high = stats.t.interval(0.95, INSTANCES - 1, slopes.mean(), stats.sem(slopes))
+        yield shape, *regrets.mean(axis=1)[::2], f"{slopes.mean():.3f} ({low:.3f} to {high:.3f})"
 
 
 def _regime(curve: Floats) -> str:
@@ -21,74 +51,28 @@ def _regime(curve: Floats) -> str:
 
 
 def regimes() -> Iterator[tuple[Any, ...]]:
-    for family, horizon in (
-        ("blocking-short", 10_000),
-        ("blocking-long", 10_000),
-        ("blocking-short", 1_000_000),
+    for family, horizon, runs in (
+        ("blocking-short", 10_000, 250),
+        ("blocking-long", 10_000, 250),
+        ("blocking-short", 1_000_000, 16),
     ):
-        runs = 250 if horizon == 10_000 else 16
-        problems = (planning.random_problem(family, seed) for seed in range(50))
-        curves = np.array(
-            [planning.simulate(p, horizon=horizon, runs=runs).bands("regret")["mean"] for p in problems]
-        )
-        kinds = Counter(map(_regime, curves))
-        medians = np.median(curves[:, [9, 49, 99]], axis=0)
+        curves = planning.simulate(family, "ucb-greedy", horizon, runs, instances=50).curves["regret"]
+        kinds, medians = Counter(map(_regime, curves)), np.median(curves[:, [9, 49, 99]], axis=0)
         yield family, f"{horizon:,}", kinds["rising"], kinds["constant"], kinds["negative"], *medians
 
 
-def equal_delays(
-    means: Sequence[float], names: Sequence[str] | None, delays: Iterable[int], **options: Any
-) -> Iterator[tuple[Any, ...]]:
-    for delay in delays:
-        found = planning.simulate(planning.Blocking(means, [delay] * len(means), names=names), **options)
-        yield delay, *found.bands("regret")["mean"][[9, 49, 99]]
-
-
-def escb_against_cucb() -> Iterator[tuple[Any, ...]]:
-    graphic = planning.Graphic(list(combinations(range(5), 2)))  # The first four edges span K₅.
-    for label, means, bases in (
-        ("bases", [1.1] * 4 + [1] * 6, True),
-        ("independent sets", [0.1] * 3 + [-0.1] * 7, False),
-    ):
-        problem = planning.Blocking(means, [1] * 10, graphic)
-        found = (
-            planning.simulate(problem, name, 100_000, 100, rewards=bandits.Gaussian(), bases=bases)
-            for name in ("cucb", "escb")
-        )
-        yield label, *("{:,.0f} ± {:.0f}".format(*simulation.final("regret")) for simulation in found)
-
-
-def fixed_against_random() -> Iterator[tuple[Any, ...]]:
-    families = (("knapsack", {"arms": 50, "capacity": 25}), ("matching", {"left": 5, "right": 10}))
-    for (family, sizes), is_random in product(families, (False, True)):
-        problem = planning.random_problem(family, max_delay=10, random=is_random, **sizes)
-        found = planning.simulate(problem, "cbbsd-ucb", 10_000, 50)
-        share = found.reward / (found.reward + found.final("bound_regret").value)
-        yield family, "random" if is_random else "fixed", found.reward, found.regret, share
-
-
-def replanning() -> Iterator[tuple[Any, ...]]:
-    for shape in ("concave", "convex", "step", "ragged"):
-        problem = planning.random_problem(shape, arms=10, max_delay=5)
-        commit, replan = (
-            planning.simulate(problem, name, 100_000, 8).final("bound_regret").value
-            for name in ("explore-then-commit", "replan")
-        )
-        yield shape, commit, replan, replan / commit
-
-
 if __name__ == "__main__":
-    points = ("regret at T/10", "T/2", "T")
-    table(
-        ("50 instances", "T", "rising", "constant", "negative", "median " + points[0], *points[1:]), regimes()
-    )
-    ladder = planning.random_problem("blocking-short").rewards
-    table(("equal delay", *points), equal_delays(ladder, None, (7, 11, 16, 20), runs=250))
-    if len(sys.argv) > 1:
-        ratings = planning.read_ratings(sys.argv[1], scale=(-10, 10))
-        jokes = sorted(ratings.counts, key=lambda joke: -ratings.counts[joke])[:70]
-        options = {"horizon": 15_000, "runs": 500, "rewards": ratings}
-        table(("Jester, equal delay", *points), equal_delays([0] * 70, jokes, (5, 15, 30, 60), **options))
-    table(("K₅, 100,000 rounds", "CUCB regret", "ESCB regret"), escb_against_cucb())
-    table(("CBBSD-UCB", "delays", "reward", "regret", "share of the bound"), fixed_against_random())
-    table(("loss to the bound", "explore-then-commit", "`replan`", "ratio"), replanning())
+    families = {
+        "blocking-short": {},
+        "blocking-long": {},
+        "random-delays": {"arms": 20, "max_delay": 10},
+        "graphic": {"vertices": 6},
+        "matching": {"left": 4, "right": 5},
+        "knapsack": {"arms": 20},
+    }
+    blocking = [("blocking-short", {}, 1000), *((name, grid, 10_000) for name, grid in families.items())]
+    table(("family", "T", *BLOCKING), shares(BLOCKING, *blocking))
+    recharging = (("recharging", {"arms": 10}, horizon) for horizon in (1000, 10_000, 100_000))
+    table(("family", "T", *RECHARGING), shares(RECHARGING, *recharging))
+    table(("payoffs", "regret at T = 10⁴", "10⁵", "10⁶", "exponent"), exponents())
+    table(("50 instances", "T", "rising", "constant", "negative", "median at T/10", "T/2", "T"), regimes())

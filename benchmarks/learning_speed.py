@@ -70,6 +70,7 @@ def other_learners() -> Iterator[tuple[Any, ...]]:
     budget = {"costs": [0.5] * 10, "entry_price": 1, "budget": 1e9}
     for policy, label, problem, horizon, constants in (
         ("thompson", "20 arms", planning.random_problem("blocking-short"), HORIZON, {}),
+        ("kl-ucb", "20 arms", planning.random_problem("blocking-short"), HORIZON, {}),
         ("interleaved-ucb", "K₅", forests, 10 * HORIZON, {}),
         ("cbbsd-ucb", "knapsack, 50 arms", knapsack, HORIZON, {}),
         ("cucb", "K₅", free, 10 * HORIZON, {}),

@@ -24,6 +24,8 @@ WORDS = {
     "share": "share of the bound",
 }
 _ARMS_SHOWN = 8
+#: A figure below this share of the reward is shown as 0.
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,11 +141,17 @@ class Simulation:
         value, error = self.final(curve)
         if math.isnan(value):
             return "none"
-        show = "{:.2%}".format if curve == "share" else "{:.6g}".format
+        noise = _ROUNDING * abs(self.reward)
+
+        def show(x: float) -> str:
+            if curve == "share":
+                return f"{x:.2%}"
+            return "0" if abs(x) <= noise else f"{x:,.0f}" if 1e6 <= abs(x) < 1e15 else f"{x:.6g}"
+
         if self.instances > 1:
             low, median, high = map(show, self._quartiles()[curve])
             return f"{median} ({low} to {high})"
-        return show(value) if curve == "share" else f"{show(value)} ± {float(f'{error:.2g}'):g}"
+        return show(value) if curve == "share" else f"{show(value)} ± {show(float(f'{error:.2g}'))}"
 
     def _extent(self) -> str:
         runs = (

@@ -1,6 +1,7 @@
 """One round of a policy that runs in Python, held to the rules."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ class IllegalPlayError(InfeasibleError):
 
 def legal_choice(policy: Any, problem: Problem, world: World, lane: int, now: int) -> Ints:
     """What the policy chooses in round `now`, counted from 0."""
-    free, t = [problem.names[arm] for arm in np.flatnonzero(world.ready[:, lane] <= now).tolist()], now + 1
+    free, t = list(compress(problem.names, (world.ready[:, lane] <= now).tolist())), now + 1
     chosen = policy.choose(list(free))
     if isinstance(chosen, str) or chosen is None:
         chosen = [chosen] if chosen else []

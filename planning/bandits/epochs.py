@@ -14,7 +14,7 @@ from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from planning.schedulers.greedy import greedy
 from relaxations.arrays import Floats, Ints
-from relaxations.compiled import kernel
+from relaxations.compiled import bare_kernel
 
 
 class Block(NamedTuple):
@@ -25,7 +25,7 @@ class Block(NamedTuple):
     discard: int = 0
 
 
-@kernel
+@bare_kernel
 def _play(
     starts: Ints,
     arms: Ints,
@@ -37,11 +37,10 @@ def _play(
     world: World,
     lane: int,
 ) -> None:
-    mark = 0
+    mark, phase = 0, 0
     while world.marks[mark] <= begin:
         mark += 1
     for t in range(begin, begin + length):
-        phase = (t - begin) % (len(starts) - 1)
         for at in range(starts[phase], starts[phase + 1]):
             arm = arms[at]
             slot = min(t - world.ready[arm, lane], counts.shape[1] - 1)
@@ -50,7 +49,7 @@ def _play(
                 if t - begin >= discard:
                     counts[arm, slot] += 1
                     sums[arm, slot] += reward
-        mark = record(world, lane, mark, t + 1.0)
+        mark, phase = record(world, lane, mark, t + 1.0), phase + 1 if phase + 2 < len(starts) else 0
 
 
 def play_block(block: Block, begin: int, counts: Floats, sums: Floats, world: World, lane: int) -> None:
@@ -116,15 +115,18 @@ class EpochLearner(Learner):
         return self._counts, self._sums / np.maximum(self._counts, 1)
 
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
-        horizon = self.horizon or 0
+        horizon, truth, unused = (
+            self.horizon or 0,
+            with_means(self.problem, world.means),
+            np.zeros_like(world.means),
+        )
         for lane, seed in enumerate(seeds):
+            if informed:
+                play_block(Block(self._twin(truth, seed), horizon), 0, unused, unused, world, lane)
+                continue
             own = type(self)(self.problem, horizon, seed, reward_range=self._stated, **self.constants)
             while own.round < horizon:
-                block = (
-                    Block(self._twin(with_means(self.problem, world.means), seed), horizon)
-                    if informed
-                    else own._next_block()
-                )
+                block = own._next_block()
                 block = block._replace(length=min(block.length, horizon - own.round))
                 play_block(block, own.round, own._counts, own._sums, world, lane)
                 own.round += block.length

@@ -36,11 +36,12 @@ def untried_first(beliefs: Beliefs, lane: int, ground: Ground, count: int, bases
     """A set with arms that have no sample, if there is one; else size 0, and the count without loops."""
     tried = 0
     for j in range(count):
-        untried = 3 + beliefs.means[ground.arms[j], lane] / UNTRIED
-        ground.weights[j] = untried if not beliefs.counts[ground.arms[j], lane] else 1.0 if bases else 0.0
         tried += beliefs.counts[ground.arms[j], lane] > 0
     if tried == count:
         return 0, count
+    for j in range(count):
+        untried = 3 + beliefs.means[ground.arms[j], lane] / UNTRIED
+        ground.weights[j] = untried if not beliefs.counts[ground.arms[j], lane] else 1.0 if bases else 0.0
     size, fresh = best_set(ground.oracle, ground.arms, ground.weights, count, ground.out), False
     for j in range(size):
         ground.chosen[j] = ground.arms[ground.out[j]]

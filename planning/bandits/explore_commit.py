@@ -23,6 +23,8 @@ RECHARGING = Need("a recharging problem", lambda problem, _: not problem.blocks)
 #: A longer commitment repeats these rounds. Many periods divide their number.
 _LONGEST_COMMITMENT = 40 * 5040
 _SHORTEST_COMMITMENT = 100
+#: So many draws of the offsets are repeated, which leaves a fourteenth of the noise of one.
+_DRAWS = 200
 
 
 def samples_needed(size: int, width: int, k: int, horizon: int) -> int:
@@ -97,11 +99,12 @@ class ExploreThenCommit(EpochLearner):
         return block._replace(length=min(block.length, self._end - self.round))
 
     def _interleaved(self, problem: Problem, seed: int, rounds: int) -> Schedule:
-        task = Task(problem, min(rounds, _LONGEST_COMMITMENT), seed)
+        if not self.constants["redraw"]:
+            return cast(
+                Schedule, INTERLEAVE.run(Task(problem, min(rounds, _LONGEST_COMMITMENT), seed)).schedule
+            )
         every = self._counts.shape[1] * math.ceil(math.cbrt(self.horizon or self._span))
-        return cast(
-            Schedule, (redrawn(task, every) if self.constants["redraw"] else INTERLEAVE.run(task)).schedule
-        )
+        return cast(Schedule, redrawn(Task(problem, min(rounds, _DRAWS * every), seed), every).schedule)
 
     def _twin(self, truth: Problem, seed: int) -> Schedule:
         return self._interleaved(truth, seed, self.horizon or 1)

@@ -54,7 +54,6 @@ class Learner(Player):
 
     def _track(self) -> None:
         self._rests = self.problem.curves().first
-        self._positions = {name: arm for arm, name in enumerate(self.problem.names)}
         #: The round of each arm's last play, counted from 0.
         self._last = -self.problem._ages
         #: By arm, each round whose reward is awaited, with the estimate that it belongs to.
@@ -120,7 +119,7 @@ class Learner(Player):
         if not hasattr(given, "items"):
             raise InputError(f"the {what}s are of type {type(given).__name__}; give {{name: {what}}}")
         return {
-            position(name, self._positions, f"the dict of {what}s"): (
+            position(name, self.problem._positions, f"the dict of {what}s"): (
                 None if value is None else amount(value, f"the {what} of {name!r}")
             )
             for name, value in given.items()
@@ -169,12 +168,12 @@ class Learner(Player):
         return self
 
     def _check_logged(self, play: Play) -> None:
-        position(play.name or "", self._positions, f"round {play.round} of the log")
+        position(play.name or "", self.problem._positions, f"round {play.round} of the log")
         self._check_reward(play.reward, play.name or "", f" in round {play.round}")
 
     def _replay_round(self, t: int, plays: Mapping[str, Play], own: bool) -> bool:
         """While the log is what the learner would have played (`own`), its plans and draws keep step."""
-        arms = np.sort(np.array([self._positions[name] for name in plays], np.int64))
+        arms = np.sort(np.array([self.problem._positions[name] for name in plays], np.int64))
         while own and self.round < t:
             own = np.array_equal(np.sort(self._decide(self._free())), arms if self.round == t - 1 else [])
             self.round += 1
@@ -217,8 +216,8 @@ class Learner(Player):
         """Keep what was learnt, for a run on this problem with random numbers of its own."""
         self.seed = seed
         for name, age in zip(problem.names, problem._ages.tolist(), strict=True):
-            if name in self._positions:
-                self._last[self._positions[name]] = self.round - age
+            if name in self.problem._positions:
+                self._last[self.problem._positions[name]] = self.round - age
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} after {self.round:,} rounds>"

@@ -18,7 +18,7 @@ from planning.model.method import BLOCKING, NO_QUOTAS, Need, Task, needs
 from planning.model.names import suggestion
 from planning.model.problems import Blocking, Problem, checked_problem
 from planning.schedulers.greedy import GREEDY
-from planning.schedulers.guarantees import head_start
+from planning.schedulers.guarantees import head_starts
 from relaxations.arrays import Floats, InputError
 from relaxations.checks import whole
 
@@ -138,8 +138,7 @@ class Player(ABC):
         if self.constants.get("bases") and never_blocks(truth):
             means = means_of(truth)[:, 0]
             return float(means[best_basis(truth, means)].sum()) * marks
-        rate = relax(Task(truth)).value
-        return np.array([rate * t + head_start(truth, int(t)) for t in marks])
+        return relax(Task(truth)).value * marks + head_starts(truth, marks)
 
     def regret_bound(self, truth: Problem, horizon: int) -> RegretBound | None:
         """The least of the paper's bounds, where they have constants and the settings are its own."""

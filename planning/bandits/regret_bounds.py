@@ -11,7 +11,7 @@ import numpy as np
 from planning.model.limits import MAX_PERIOD
 from planning.model.method import Task
 from planning.model.problems import Blocking
-from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_start
+from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_starts
 from planning.schedulers.playing.rollout import Rule, roll
 from relaxations.arrays import Floats, InputError
 from relaxations.checks import whole
@@ -47,10 +47,6 @@ def least_at_end(bounds: Sequence[BoundCurve]) -> RegretBound | None:
     return min((RegretBound(float(b.values[-1]), b.regret, b.source) for b in bounds), default=None)
 
 
-def _head_starts(problem: Blocking, marks: Floats) -> Floats:
-    return np.array([head_start(problem, int(t)) for t in marks])
-
-
 def _free_exploration(means: Floats, delays: Floats, played: int, slack: Floats, logs: Floats) -> Floats:
     """The terms of Theorem 4.1 that depend on ε, at the best ε for each mark.
 
@@ -83,7 +79,7 @@ def ucb_greedy_bounds(problem: Blocking, marks: Floats) -> list[BoundCurve]:
     rounds = int(min(MAX_PERIOD, max(marks[-1], 100 * len(means))))
     greedy = np.flatnonzero(np.isin(order, roll(Task(problem), Rule(problem.curves().pay), rounds).arms))
     played = max(int(greedy.max(initial=-1)) + 1, int(np.sum(means[: len(slack)] > 0)))
-    fixed, per_log, logs = ONE_MINUS_1_OVER_E * _head_starts(problem, marks), 0.0, np.log(marks)
+    fixed, per_log, logs = ONE_MINUS_1_OVER_E * head_starts(problem, marks), 0.0, np.log(marks)
     for mean, delay in zip(means[:played], delays.tolist(), strict=False):
         gaps = mean - means[means < mean]
         fixed += gaps.sum() + 2 * _ZETA_4 * (mean - means[-1]) / delay**4
@@ -159,7 +155,7 @@ def cbbsd_bounds(problem: Blocking, marks: Floats) -> list[BoundCurve]:
     quality = constraint.alpha * constraint.beta
     rank = len(constraint.best(np.ones(size))) if constraint.exact else size
     largest_gap = float(np.sort(problem.solo_values())[size - rank :].sum())
-    fixed = size * (2 + math.pi**2 / 3 * largest_gap) + quality / (1 + quality) * _head_starts(problem, marks)
+    fixed = size * (2 + math.pi**2 / 3 * largest_gap) + quality / (1 + quality) * head_starts(problem, marks)
     forms = {"gap-free": 14 * np.sqrt(size * rank * marks * logs)}
     if (gaps := least_gaps(problem)) is not None:
         forms["gap-dependent"] = 48 * rank * float(np.sum(1 / gaps)) * logs

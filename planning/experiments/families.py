@@ -51,9 +51,9 @@ def _equal_delays(rng: Generator, arms: int = 20, k: int = 1, delay: int = 7) ->
     return _ladder(rng, arms, k, delay, delay)
 
 
-def _greedy_trap(rng: Generator) -> Problem:
-    """Greedy plays b, c, a and idles; a, b, a, c earns a fifth more, and a learner can fall into that."""
-    return Blocking([0.5, 1, 1], [2, 4, 4], names="abc")
+def _lucky(rng: Generator) -> Problem:
+    """Greedy idles one round in five. A learner that ranks the last arm too high can fill it."""
+    return Blocking([0.94, 0.31, 0.25, 0.22], [5, 5, 5, 2])
 
 
 def _complete_graph(bases: bool, rng: Generator, vertices: int = 5, gap: float = 0.1) -> Problem:
@@ -128,7 +128,7 @@ FAMILIES = {
         "the long delays of Basu et al. (2019)", partial(_ladder, min_delay=11, max_delay=20)
     ),
     "blocking-equal": Family("the equal delays of Basu et al. (2019)", _equal_delays),
-    "blocking-opening": Family("the opening example of Basu et al. (2019)", _greedy_trap, drawn=False),
+    "blocking-lucky": Family("a learner's mistakes can beat greedy", _lucky, drawn=False),
     "random-delays": Family(
         "a delay of mean d is uniform on 1..2d − 1", partial(_blocking, arms=4, max_delay=4, random=True)
     ),

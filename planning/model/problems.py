@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -110,9 +110,13 @@ class Problem(Frozen):
     @property
     def names(self) -> tuple[str, ...]:
         """The arms' names: a0, a1, ... unless others were given."""
-        names = self._names or tuple(f"a{arm}" for arm in range(self.size))
-        self._set(_names=names)
-        return names
+        if self._names is None:
+            self._set(_names=tuple(f"a{arm}" for arm in range(self.size)))
+        return cast(tuple[str, ...], self._names)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: arm for arm, name in enumerate(self.names)}
 
     @property
     def about(self) -> dict[str, Any]:

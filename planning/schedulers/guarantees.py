@@ -9,6 +9,7 @@ from planning.bounds.caps import play_caps
 from planning.bounds.linear import slot_bound
 from planning.model.problems import Problem
 from planning.model.result import Guarantee
+from relaxations.arrays import Floats
 
 ONE_MINUS_1_OVER_E = 1 - 1 / math.e
 
@@ -21,6 +22,16 @@ def head_start(problem: Problem, horizon: int | None) -> float:
         extra_plays = horizon * (play_caps(problem, horizon) - play_caps(problem, None))
         return float(problem.solo_values() @ np.maximum(extra_plays, 0))
     return warm_up(problem) if problem.rested or problem._history else 0.0
+
+
+def head_starts(problem: Problem, horizons: Floats) -> Floats:
+    """`head_start` at each of many horizons."""
+    if not problem.blocks:
+        return np.full(len(horizons), warm_up(problem) if problem.rested or problem._history else 0.0)
+    if problem.random or problem._history:
+        return np.array([head_start(problem, int(t)) for t in horizons])
+    delays, values = problem.mean_delays, problem.solo_values()
+    return np.array([values @ (-t % delays / delays) for t in horizons])
 
 
 def warm_up(problem: Problem) -> float:

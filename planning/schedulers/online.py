@@ -85,9 +85,9 @@ def _simulate(
 
 def positions_of(problem: Problem, available: Iterable[str]) -> Ints:
     """The positions of arms that a user names, in rising order."""
-    positions = {name: arm for arm, name in enumerate(problem.names)}
-    return np.unique(
-        np.array([position(name, positions, "the list of free arms") for name in available], np.int64)
+    names = [available] if isinstance(available, str) else available
+    return np.array(
+        sorted({position(name, problem._positions, "the list of free arms") for name in names}), np.int64
     )
 
 

@@ -168,7 +168,7 @@ def test_a_learner_saved_between_choosing_and_observing_in_format_1_carries_on()
     learner = bandits.UCBGreedy(planning.Blocking(MEANS, [9] * 4))
     play(learner, 2)
     (name,) = learner.choose()
-    state = {k: v for k, v in vars(learner).items() if k not in ("_last", "_awaited", "_rests", "_positions")}
+    state = {k: v for k, v in vars(learner).items() if k not in ("_last", "_awaited", "_rests")}
     old = object.__new__(bandits.UCBGreedy)
     old.__setstate__(state | {"_played": np.array([2])})
     old.observe({name: 1})
