@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 import planning
 from benchmarks.measuring import table
@@ -29,19 +29,21 @@ def shares(policies: tuple[str, ...], *settings: tuple[str, dict[str, Any], int]
         yield [family, f"{horizon:,}", *cells]
 
 
+def _slope(regrets: Floats) -> float:
+    """Of the logarithm of the instances' mean regret, against ln T."""
+    return float(np.polyfit(np.log(HORIZONS), np.log(regrets.mean(axis=0)), 1)[0])
+
+
 def exponents() -> Iterator[tuple[Any, ...]]:
-    """The slope of ln regret against ln T on each instance, and a 95% interval for its mean."""
+    """With a 95% interval from resampling the instances."""
     for shape in ("ragged", "concave", "convex", "step"):
-        found = [
-            planning.simulate(
-                shape, "explore-then-commit", horizon, 8, instances=INSTANCES, grid={"arms": 10}
-            )
-            for horizon in HORIZONS
-        ]
-        regrets = np.array([own.curves["regret"][:, -1] for own in found])
-        slopes = np.polyfit(np.log(HORIZONS), np.log(regrets), 1)[0]
-        low, high = stats.t.interval(0.95, INSTANCES - 1, slopes.mean(), stats.sem(slopes))
-        yield shape, *regrets.mean(axis=1)[::2], f"{slopes.mean():.3f} ({low:.3f} to {high:.3f})"
+        simulate = partial(
+            planning.simulate, shape, "etc", runs=4, instances=3 * INSTANCES, grid={"arms": 10}
+        )
+        regrets = np.array([simulate(horizon).curves["regret"][:, -1] for horizon in HORIZONS]).T
+        resampled = np.random.default_rng(0).choice(regrets, (2000, len(regrets)))
+        low, high = np.quantile(list(map(_slope, resampled)), [0.025, 0.975])
+        yield shape, *regrets.mean(axis=0)[::2], f"{_slope(regrets):.3f} ({low:.3f} to {high:.3f})"
 
 
 def _regime(curve: Floats) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import planning
+from benchmarks import figures
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,3 +39,10 @@ def test_the_examples_run_and_the_links_lead_somewhere(cli, page):
         elif language:
             assert block in printed
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", text))
+
+
+@pytest.mark.parametrize("words", figures.commands(), ids=lambda words: words[-1])
+def test_each_figure_of_the_papers_is_drawn_in_small(cli, words):
+    Path(figures.DATA).write_text("\n".join(",".join([rating] * 70) for rating in ("-3", "8")))
+    cli(*words, "--instances", 2, "--runs", 2, "--horizon", 100)
+    assert Path(words[-1]).stat().st_size and (figures.DOCS / "figures" / words[-1]).exists()
