@@ -9,9 +9,7 @@ from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined, kernel
 
 #: The index of an arm without a sample, unless the index is capped below it.
-UNTRIED = 1e12
-#: Such an arm falls this far behind the others with each play, so they take turns while rewards are late.
-_TURN = 1e3
+_UNTRIED = 1e12
 
 
 class Beliefs(NamedTuple):
@@ -23,11 +21,7 @@ class Beliefs(NamedTuple):
 
     @classmethod
     def blank(cls, size: int, lanes: int) -> "Beliefs":
-        return cls(np.zeros((size, lanes)), np.full((size, lanes), UNTRIED), np.zeros((size, lanes)))
-
-    def expect(self, arms: Ints) -> None:
-        """These arms were played live, and their rewards are still to come."""
-        self.means[arms, 0] -= _TURN * (self.counts[arms, 0] == 0)
+        return cls(np.zeros((size, lanes)), np.full((size, lanes), _UNTRIED), np.zeros((size, lanes)))
 
 
 @inlined

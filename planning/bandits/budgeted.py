@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from planning.bandits.player import best_basis, never_blocks
 from planning.bandits.rewards import means_of
 from planning.bandits.routines import Ground, Terms, least_ratio
 from planning.bandits.world import World, free_arms, pull, record
+from planning.model.containers import column
 from planning.model.limits import MAX_HORIZON
+from planning.model.lineup import Lineup
 from planning.model.method import BLOCKING, Need
 from planning.model.problems import Problem
 from planning.runtime.native import compiled_bonus
@@ -150,13 +153,16 @@ class Budgeted(MeanLearner):
     def _decide(self, arms: Ints) -> Ints:
         if self.spent >= self._setup.budget:
             return arms[:0]
-        with self._state(*self._beliefs) as state:
+        with self._state(*map(self._filled, self._beliefs)) as state:
             state.ground.arms[: len(arms)] = arms
             return state.ground.chosen[: _decide(self._setup, state, len(arms), self.round)]
 
-    def _record(self, arms: Ints) -> None:
-        super()._record(arms)
-        self.spent += self._setup.entry * bool(len(arms))
+    def _charge(self, rounds: int) -> None:
+        self.spent += self._setup.entry * rounds
+
+    def _restart(self, problem: Problem, seed: int) -> None:
+        super()._restart(problem, seed)
+        self.spent = 0.0
 
     def observe(
         self,
@@ -190,9 +196,13 @@ class Budgeted(MeanLearner):
     def _reward_beliefs(self) -> Beliefs:
         return self._beliefs[0]
 
+    def _listed(self, costs: Any) -> Floats:
+        given = column([costs] if isinstance(costs, Real) else costs, "costs", ("cost",))
+        return finite(Lineup(self.problem.size, self.problem.names).take(given), "the costs").copy()
+
     def _costs(self) -> Floats:
         given = self.constants["costs"]
-        costs = np.zeros(0) if given is None else finite(np.atleast_1d(given), "the costs").copy()
+        costs = np.zeros(0) if given is None else self._listed(given)
         if len(costs) != self.problem.size or not np.all((costs > 0) & (costs <= 1)):
             raise InputError(
                 "a simulation needs a mean cost above 0 and up to 1 for each arm; set costs=0.2,0.5,..."

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from planning.bandits.curves import WORDS, Simulation
+from planning.model.frames import frame
 from planning.model.names import html_table
 from planning.model.result import FORMAT
 
@@ -43,6 +44,11 @@ class Simulations(Mapping[str, Simulation]):
         tables = {label: own._rows(list(WORDS)) for label, own in self.items()}
         header = ("policy", *next(iter(tables.values()))[0])
         return [header, *((label, *row) for label, rows in tables.items() for row in rows[1:])]
+
+    def to_frame(self) -> Any:
+        """`to_rows` as a data frame."""
+        header, *rows = self.to_rows()
+        return frame(header, rows)
 
     def summary(self) -> list[list[str]]:
         """A row per policy, under `header`."""

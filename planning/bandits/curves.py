@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from planning.bandits.regret_bounds import BoundCurve, RegretBound, least_at_end
+from planning.model.frames import frame
 from planning.model.names import html_table, look_up, some_of
 from planning.model.result import FORMAT
 from relaxations.arrays import Floats
@@ -126,7 +127,7 @@ class Simulation:
 
     def _rows(self, curves: Sequence[str]) -> list[Sequence[Any]]:
         columns = {
-            f"{name}_{key}": np.where(np.isnan(band), "", band.astype(object))
+            f"{name}_{key}": np.where(np.isnan(band), np.array(None), band)
             for name in curves
             for key, band in self.bands(name).items()
         }
@@ -146,7 +147,7 @@ class Simulation:
         def show(x: float) -> str:
             if curve == "share":
                 return f"{x:.2%}"
-            return "0" if abs(x) <= noise else f"{x:,.0f}" if 1e6 <= abs(x) < 1e15 else f"{x:.6g}"
+            return "0" if abs(x) <= noise else f"{x:,.0f}" if 1e4 <= abs(x) < 1e15 else f"{x:.6g}"
 
         if self.instances > 1:
             low, median, high = map(show, self._quartiles()[curve])
@@ -162,6 +163,11 @@ class Simulation:
         return runs + f", on each of {self.instances:,} instances: medians (and quartiles)" * (
             self.instances > 1
         )
+
+    def to_frame(self) -> Any:
+        """`to_rows` as a data frame."""
+        header, *rows = self.to_rows()
+        return frame(header, rows)
 
     def summary(self) -> dict[str, str]:
         labels = WORDS | {"alpha_regret": f"α-regret, α = {self.alpha:.4g}"}

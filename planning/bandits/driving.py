@@ -20,6 +20,7 @@ class IllegalPlayError(InfeasibleError):
 def legal_choice(policy: Any, problem: Problem, world: World, lane: int, now: int) -> Ints:
     """What the policy chooses in round `now`, counted from 0."""
     free, t = list(compress(problem.names, (world.ready[:, lane] <= now).tolist())), now + 1
+    follow, rounds = getattr(policy, "_follow", None), getattr(policy, "round", None)
     chosen = policy.choose(list(free))
     if isinstance(chosen, str) or chosen is None:
         chosen = [chosen] if chosen else []
@@ -39,6 +40,8 @@ def legal_choice(policy: Any, problem: Problem, world: World, lane: int, now: in
         raise IllegalPlayError(
             f"round {t}: the policy plays {names}, which breaks {problem.constraint.describe()}", t
         )
+    if follow:
+        follow(rounds, names)
     return arms
 
 

@@ -102,7 +102,7 @@ class EpochLearner(Learner):
         phase = (self.round - self._began) % len(cycle)
         return np.intersect1d(cycle.arms[cycle.starts[phase] : cycle.starts[phase + 1]], arms)
 
-    def _expect(self, arms: Ints) -> Ints:
+    def _slots(self, arms: Ints) -> Ints:
         if 0 <= self.round - self._began < self._block.discard:
             return np.full(len(arms), -1)
         return cast(Ints, np.minimum(self.round - self._last[arms], self._counts.shape[1]) - 1)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from planning.bandits.beliefs import UNTRIED, Beliefs, learn
+from planning.bandits.beliefs import Beliefs, learn
 from planning.bandits.bonuses import LEAST_LEVEL, blank_terms, fill_terms, kl_bonus, root_bonus
 from planning.bandits.learner import MeanLearner
 from planning.bandits.routines import Ground, Objective, Terms, maximise, split_value
@@ -40,8 +40,7 @@ def untried_first(beliefs: Beliefs, lane: int, ground: Ground, count: int, bases
     if tried == count:
         return 0, count
     for j in range(count):
-        untried = 3 + beliefs.means[ground.arms[j], lane] / UNTRIED
-        ground.weights[j] = untried if not beliefs.counts[ground.arms[j], lane] else 1.0 if bases else 0.0
+        ground.weights[j] = 2.0 if not beliefs.counts[ground.arms[j], lane] else 1.0 if bases else 0.0
     size, fresh = best_set(ground.oracle, ground.arms, ground.weights, count, ground.out), False
     for j in range(size):
         ground.chosen[j] = ground.arms[ground.out[j]]
@@ -142,7 +141,7 @@ class ESCB(MeanLearner):
         with self._tools() as (terms, ground):
             ground.arms[: len(arms)] = arms
             return ground.chosen[
-                : _decide(self._setup, self._beliefs, 0, terms, ground, len(arms), self.round)
+                : _decide(self._setup, self._filled(self._beliefs), 0, terms, ground, len(arms), self.round)
             ]
 
     @property
@@ -151,7 +150,7 @@ class ESCB(MeanLearner):
 
     def _indices(self) -> Floats:
         """Each arm's value as a set of its own."""
-        counts, means = self._seen()
+        counts, means = self._assumed(*self._seen())
         level, middle = (
             max(LEAST_LEVEL, self.constants["exploration"] * math.log(self.round + 1)),
             self._low + self._width / 2,

@@ -81,6 +81,11 @@ class ExploreThenCommit(EpochLearner):
             if (missing := wanted - int(self._counts[batch, delay - 1].min())) > 0
         )
 
+    def _restart(self, problem: Problem, seed: int) -> None:
+        super()._restart(problem, seed)
+        if not self._block.discard:  # It has committed, and each run draws offsets of its own.
+            super()._resume()
+
     def _indices(self) -> Floats:
         return self._seen()[1]
 

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import Any
 
 from planning.bandits.learner import Learner
@@ -15,7 +14,7 @@ from planning.model.method import ADDITIVE
 from planning.model.problems import Problem
 from planning.runtime.reseeding import reseeded
 from planning.runtime.user_code import call_leading, takes_seed
-from relaxations.arrays import Floats, InputError
+from relaxations.arrays import Floats, InputError, Ints
 
 
 def is_policy(thing: Any) -> bool:
@@ -63,13 +62,13 @@ class External(Player):
         seeded = not is_policy(self._policy) and takes_seed(self._policy)
 
         def restart(part: Any, seed: int) -> None:
-            if isinstance(part, Learner):
+            if isinstance(part, Learner) and not seeded:
                 part._restart(self.problem, seed)
 
         for lane, seed in enumerate(seeds):
             with reseeded(None if is_policy(self._policy) else self._policy, seed):
                 policy = self._built(seed)
-                with nullcontext() if seeded else reseeded(policy, seed + 1, restart):
+                with reseeded(policy, seed + 1, restart):
                     self._model.play_live(policy, self.problem, world, lane, seed)
 
     def alpha_on(self, truth: Problem) -> float:
@@ -84,5 +83,5 @@ class External(Player):
     def rounds_needed(self) -> int:
         return self._model.rounds_needed()
 
-    def regret_bounds(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+    def regret_bounds(self, truth: Problem, marks: Floats, twin_plays: Ints) -> list[BoundCurve]:
         return []

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from planning.runtime.native import Handle, best_set
 from planning.runtime.stream import Stream, normal, substreams, uniform
 from planning.schedulers.interleave import draw_offsets
 from relaxations.arrays import Floats, InputError, Ints
-from relaxations.compiled import bare_kernel, inlined, unsigned
+from relaxations.compiled import bare_kernel, inlined, int64, unsigned
 
 #: Taking a few arms together saves reloading each lane's leader.
 _ARMS_PER_PASS = 4
@@ -111,7 +112,7 @@ def _other_index(rule: IndexRule, lanes: _Lanes, arm: int, lane: int, level: flo
     return rule.low + good / (good + _gamma(1 + max(0.0, counts[arm, lane] - wins), lanes.streams, lane))
 
 
-@bare_kernel
+@inlined
 def _best_arms(rule: IndexRule, lanes: _Lanes, ready: Ints, t: int, scale: float) -> None:
     """One arm per round needs no oracle, and without branches the loop over lanes is vectorised."""
     top, chosen, floor = lanes.top, lanes.chosen, -np.inf if rule.bases else 0.0
@@ -130,16 +131,16 @@ def _best_arms(rule: IndexRule, lanes: _Lanes, ready: Ints, t: int, scale: float
         lanes.sizes[lane] = top[lane] > floor
 
 
-@bare_kernel
-def _decide(rule: IndexRule, lanes: _Lanes, oracle: Handle, ready: Ints, t: int) -> None:
-    """Each lane plays chosen[:sizes[lane], lane]."""
+@inlined
+def _decide(rule: IndexRule, lanes: _Lanes, oracle: Handle | None, ready: Ints, t: int) -> None:
+    """Each lane plays chosen[:sizes[lane], lane]. Without an oracle, that is its best arm."""
     other, level = rule.kind != UCB and rule.kind != KNOWN, rule.constant * math.log(t + 1)
     scale = math.sqrt(level) if rule.kind == UCB else 0.0
-    if rule.single and not other and not rule.interleaved and rule.cap == np.inf:
+    if oracle is None:
         _best_arms(rule, lanes, ready, t, scale)
         return
     for lane in range(len(lanes.top)):
-        count, lowest = 0, np.inf
+        count, lowest = int64(0), np.inf
         for arm in range(len(ready)):
             offered = not rule.interleaved or lanes.offers[arm, lane] == t
             lanes.offers[arm, lane] += lanes.delays[arm] * offered
@@ -164,8 +165,13 @@ def _decide(rule: IndexRule, lanes: _Lanes, oracle: Handle, ready: Ints, t: int)
 
 
 @bare_kernel
+def _decide_live(rule: IndexRule, lanes: _Lanes, oracle: Handle | None, ready: Ints, t: int) -> None:
+    _decide(rule, lanes, oracle, ready, t)
+
+
+@bare_kernel
 def _run(
-    rule: IndexRule, lanes: _Lanes, oracle: Handle, world: World, start: int, stop: int, mark: int
+    rule: IndexRule, lanes: _Lanes, oracle: Handle | None, world: World, start: int, stop: int, mark: int
 ) -> int:
     for t in range(start, stop):
         _decide(rule, lanes, oracle, world.ready, t)
@@ -210,11 +216,22 @@ class IndexLearner(MeanLearner):
         if self._rule.bases and not self.problem.constraint.matroid:
             raise InputError("bases need a matroid; drop that setting")
 
+    def _oracle(self) -> AbstractContextManager[Handle | None]:
+        rule = self._rule
+        plain = rule.single and rule.kind == UCB and not rule.interleaved and rule.cap == math.inf
+        return nullcontext() if plain else self.problem.constraint.oracle()
+
     def _decide(self, arms: Ints) -> Ints:
         ready = np.full((self.problem.size, 1), NEVER)
         ready[arms] = 0
-        with self.problem.constraint.oracle() as oracle:
-            _decide(self._rule, self._state, oracle, ready, self.round)
+        with self._oracle() as oracle:
+            _decide_live(
+                self._rule,
+                self._state._replace(beliefs=self._filled(self._state.beliefs)),
+                oracle,
+                ready,
+                self.round,
+            )
         return self._state.chosen[: self._state.sizes[0], 0]
 
     @property
@@ -240,6 +257,6 @@ class IndexLearner(MeanLearner):
         if informed:
             lanes.beliefs.means[:] = world.means
             rule = rule._replace(kind=KNOWN, cap=math.inf)
-        with self.problem.constraint.oracle() as oracle:
+        with self._oracle() as oracle:
             for start, stop in self.stretches(len(seeds)):
                 mark = _run(rule, lanes, oracle, world, start, stop, mark)

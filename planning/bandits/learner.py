@@ -12,6 +12,7 @@ from planning.bandits.logs import Play, amount, by_round
 from planning.bandits.player import Player
 from planning.model.fields import position
 from planning.model.history import NEVER
+from planning.model.limits import MAX_DELAY
 from planning.model.names import html_table
 from planning.model.problems import Problem
 from planning.schedulers.online import positions_of
@@ -49,8 +50,8 @@ class Learner(Player):
         super().__init__(problem, horizon, seed, **constants)
         #: The rounds chosen so far.
         self.round = 0
-        self._track()
         self._begin()
+        self._track()
 
     def _track(self) -> None:
         self._rests = self.problem.curves().first
@@ -58,6 +59,10 @@ class Learner(Player):
         self._last = -self.problem._ages
         #: By arm, each round whose reward is awaited, with the estimate that it belongs to.
         self._awaited: dict[int, dict[int, int]] = {}
+        #: The plays for each estimate, whether or not their rewards came.
+        self._tries = np.zeros_like(self._seen()[0])
+        #: The arms of the latest round, and when each had been played before it.
+        self._latest = np.zeros(0, np.int64), np.zeros(0, np.int64)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         due = state.pop("_played", None)
@@ -87,15 +92,38 @@ class Learner(Player):
     def _free(self) -> Ints:
         return np.flatnonzero((self.round - self._last >= self._rests) | self.problem.random)
 
-    def _record(self, arms: Ints) -> None:
-        """End a round in which these arms were played."""
-        for arm, slot in zip(arms.tolist(), self._expect(arms).tolist(), strict=True):
+    def _record(self, arms: Ints, known_as: int | None = None) -> None:
+        """End a round in which these arms were played. A log has its own number for it."""
+        for arm, slot in zip(arms.tolist(), self._slots(arms).tolist(), strict=True):
             plays = self._awaited.setdefault(arm, {})
-            plays[self.round + 1] = slot
+            plays[self.round + 1 if known_as is None else known_as] = slot
+            self._tries[arm, slot] += slot >= 0
             if len(plays) > _MOST_AWAITED * 1.1:
                 self._awaited[arm] = dict(list(plays.items())[-_MOST_AWAITED:])
-        self._last[arms] = self.round
+        self._latest, self._last[arms] = (arms, self._last[arms]), self.round
+        self._charge(bool(len(arms)))
         self.round += 1
+
+    def correct(self, played: Iterable[str]) -> None:
+        """Say that these arms were played in the round just chosen, and not those that `choose` gave."""
+        arms, (chosen, before) = positions_of(self.problem, played), self._latest
+        if np.array_equal(arms, chosen):
+            return
+        if not self.round or any(self.round not in self._awaited[arm] for arm in chosen.tolist()):
+            raise InputError("there is no choice to correct; call correct() after choose(), before observe()")
+        for arm in chosen.tolist():
+            slot = self._awaited[arm].pop(self.round)
+            self._tries[arm, slot] -= slot >= 0
+        self._charge(-bool(len(chosen)))
+        self._last[chosen], self.round = before, self.round - 1
+        self._record(arms)
+
+    def _follow(self, rounds_before: int, played: Iterable[str]) -> None:
+        """Keep step with a subclass, whose `choose` may not have asked this one, or not have obeyed it."""
+        if self.round == rounds_before:
+            self._record(np.zeros(0, np.int64))
+            self._resume()
+        self.correct(played)
 
     def observe(self, rewards: Mapping[str, float | None], *, round: int | None = None) -> None:
         """Take the rewards of some arms that were played, as `{name: reward}`, or None if none will come.
@@ -133,7 +161,7 @@ class Learner(Player):
         plays = self._awaited.get(arm, {})
         if t is None and plays:
             return next(reversed(plays))
-        if t is not None and whole(t, "the round") in plays:
+        if t is not None and whole(t, "the round", -MAX_DELAY) in plays:
             return int(t)
         when = "" if t is None else f" in round {t}"
         mend = (
@@ -148,7 +176,7 @@ class Learner(Player):
 
         `log` has a dict `{name: reward}` for each round, or rows `(round, name, reward)` in any order, as
         from `planning.read_log`. Rounds count from 1, after the problem's history. If they count up to 0
-        instead, as a history's do, the next choice is for round 1.
+        instead, as a history's do, round 0 is the one before the next choice.
         """
         if self.round:
             raise InputError("a log comes before the first choice, in one piece; now use observe()")
@@ -161,7 +189,7 @@ class Learner(Player):
             self._last[:] = -NEVER
         for t, plays in {**rounds, max(last, 0): rounds.get(max(last, 0), {})}.items():
             if t + offset:
-                own = self._replay_round(t + offset, plays, own)
+                own = self._replay_round(t + offset, t, plays, own)
         np.maximum(self._last, history + offset, out=self._last)
         if rounds and not own:
             self._resume()
@@ -171,7 +199,7 @@ class Learner(Player):
         position(play.name or "", self.problem._positions, f"round {play.round} of the log")
         self._check_reward(play.reward, play.name or "", f" in round {play.round}")
 
-    def _replay_round(self, t: int, plays: Mapping[str, Play], own: bool) -> bool:
+    def _replay_round(self, t: int, known_as: int, plays: Mapping[str, Play], own: bool) -> bool:
         """While the log is what the learner would have played (`own`), its plans and draws keep step."""
         arms = np.sort(np.array([self.problem._positions[name] for name in plays], np.int64))
         while own and self.round < t:
@@ -180,7 +208,7 @@ class Learner(Player):
             if not own:
                 self._resume()
         self.round = t - 1
-        self._record(arms)
+        self._record(arms, known_as)
         self._observe_logged(plays)
         return own
 
@@ -206,9 +234,17 @@ class Learner(Player):
             for (arm, slot), count in np.ndenumerate(counts)
         ]
 
+    def _assumed(self, counts: Floats, means: Floats) -> tuple[Floats, Floats]:
+        """Until an arm's first reward comes, its plays count as average ones, or it would take over."""
+        silent = (counts == 0) & (self._tries > 0)
+        if not silent.any():
+            return counts, means
+        usual = means[counts > 0].mean() if counts.any() else self._low + self._width / 2
+        return np.where(silent, self._tries, counts), np.where(silent, usual, means)
+
     def _upper_bounds(self, exploration: float) -> Floats:
         """mean + √(exploration · ln t / samples) in the next round."""
-        counts, means = self._seen()
+        counts, means = self._assumed(*self._seen())
         bonus = np.sqrt(exploration * math.log(self.round + 1) / np.maximum(counts, 1))
         return np.where(counts > 0, means + bonus, math.inf)
 
@@ -229,6 +265,9 @@ class Learner(Player):
         )
         return html_table(rows, ArmEstimate._fields)
 
+    def _charge(self, rounds: int) -> None:
+        """Take note of so many more rounds that were not idle."""
+
     def _resume(self) -> None:
         """Carry on from `self.round`, after plays that were not the learner's own."""
 
@@ -241,7 +280,7 @@ class Learner(Player):
         """The live choice among these arms in round `self.round`, counted from 0."""
 
     @abstractmethod
-    def _expect(self, arms: Ints) -> Ints:
+    def _slots(self, arms: Ints) -> Ints:
         """For arms played now, the column of the estimates that each reward belongs to; −1 for none."""
 
     @abstractmethod
@@ -264,8 +303,13 @@ class MeanLearner(Learner):
     @abstractmethod
     def _reward_beliefs(self) -> Beliefs: ...
 
-    def _expect(self, arms: Ints) -> Ints:
-        self._reward_beliefs.expect(arms)
+    def _filled(self, beliefs: Beliefs) -> Beliefs:
+        counts, means = self._assumed(beliefs.counts, beliefs.means)
+        if counts is beliefs.counts:
+            return beliefs
+        return Beliefs(counts, means, np.sqrt((counts > 0) / np.maximum(counts, 1)))
+
+    def _slots(self, arms: Ints) -> Ints:
         return np.zeros_like(arms)
 
     def _learn(self, arms: Ints, slots: Ints, rewards: Floats) -> None:

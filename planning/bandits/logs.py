@@ -1,12 +1,12 @@
 """A log of past plays, in the forms that users hold it."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from numbers import Real
 from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from planning.model.containers import is_missing
 from planning.model.fields import number
 from planning.model.limits import MAX_DELAY
 from relaxations.arrays import InputError
@@ -26,12 +26,9 @@ class Play(NamedTuple):
 
 def amount(value: Any, what: str) -> float:
     """A reward or a cost. True is 1."""
+    if isinstance(value, np.floating):  # As it is written, so that a narrow 0.1 is not above 0.1.
+        value = float(str(value))
     return float(value) if isinstance(value, bool | np.bool_) else number(value, what)
-
-
-def _given(value: Any) -> Any:
-    """None for an empty cell of a data frame."""
-    return None if isinstance(value, Real) and value != value else value
 
 
 def _rows(log: Any) -> Iterator[tuple[str, tuple[Any, ...]]]:
@@ -54,14 +51,14 @@ def by_round(log: Any) -> dict[int, dict[str, Play]]:
     rounds: dict[int, dict[str, Play]] = {}
     for place, (t, name, *amounts) in _rows(log):
         plays = rounds.setdefault(t := whole(t, f"{place}: the round", -MAX_DELAY, MAX_DELAY), {})
-        if _given(name) is None:
+        if is_missing(name):
             continue
         if not isinstance(name, str):
             raise InputError(f"{place} plays {name!r}; give the arm's name")
         if name in plays:
             raise InputError(f"the log plays {name!r} twice in round {t}; keep one")
         numbers = (
-            None if _given(value) is None else amount(value, f"{place}: the {what} of {name!r}")
+            None if is_missing(value) else amount(value, f"{place}: the {what} of {name!r}")
             for what, value in zip(("reward", "cost"), amounts, strict=False)
         )
         plays[name] = Play(t, name, *numbers)

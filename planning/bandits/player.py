@@ -13,13 +13,14 @@ from planning.bandits.rewards import Range, checked_range, means_of, with_means
 from planning.bandits.world import World
 from planning.bounds.relaxation import relax
 from planning.model.fields import number
-from planning.model.limits import checked_horizon
+from planning.model.limits import MAX_PERIOD, checked_horizon
 from planning.model.method import BLOCKING, NO_QUOTAS, Need, Task, needs
 from planning.model.names import suggestion
 from planning.model.problems import Blocking, Problem, checked_problem
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.guarantees import head_starts
-from relaxations.arrays import Floats, InputError
+from planning.schedulers.playing.rollout import Rule, roll
+from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import whole
 
 DEFAULT_HORIZON = 10_000
@@ -78,8 +79,10 @@ class Player(ABC):
                 raise InputError(
                     f"the policy {self.name!r} has no constant {key!r}; {suggestion(key, self.defaults)}"
                 )
-            if type(self.defaults[key]) is bool and not isinstance(value, bool):
+            if type(self.defaults[key]) is bool and not isinstance(value, bool | np.bool_):
                 raise InputError(f"{key} is {value!r}; use true or false")
+            if type(self.defaults[key]) is bool:
+                constants[key] = bool(value)
             if type(self.defaults[key]) is float:
                 constants[key] = number(value, key, least=0)
         self.problem, self.horizon = problem, checked_horizon(horizon)
@@ -142,16 +145,20 @@ class Player(ABC):
 
     def regret_bound(self, truth: Problem, horizon: int) -> RegretBound | None:
         """The least of the paper's bounds, where they have constants and the settings are its own."""
-        return least_at_end(self.regret_bounds(truth, np.array([float(horizon)])))
+        greedy = roll(Task(truth), Rule(truth.curves().pay), min(horizon, MAX_PERIOD))
+        plays = np.bincount(greedy.arms, minlength=truth.size)
+        return least_at_end(self.regret_bounds(truth, np.array([float(horizon)]), plays))
 
-    def regret_bounds(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+    def regret_bounds(self, truth: Problem, marks: Floats, twin_plays: Ints) -> list[BoundCurve]:
         """Each of those bounds at each mark, in the user's units."""
         if self._low or truth._history or self.constants != self.defaults:
             return []
         scaled = truth if self.per_unit == 1 else with_means(truth, means_of(truth) * self.per_unit)
-        return [b._replace(values=b.values / self.per_unit) for b in self._theorems(scaled, marks)]
+        return [
+            b._replace(values=b.values / self.per_unit) for b in self._theorems(scaled, marks, twin_plays)
+        ]
 
-    def _theorems(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+    def _theorems(self, truth: Problem, marks: Floats, twin_plays: Ints) -> list[BoundCurve]:
         return []
 
 

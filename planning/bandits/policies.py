@@ -18,7 +18,7 @@ from planning.bandits.rewards import GAUSSIAN, Noise, Range
 from planning.bandits.ucb import CBBSDUCB, CUCB, KLUCB, InterleavedUCB, Thompson, UCBGreedy, Uniform
 from planning.model.names import look_up, suggestion
 from planning.model.problems import Problem
-from planning.runtime.user_code import imported
+from planning.runtime.user_code import call_leading, imported
 from relaxations.arrays import InputError
 
 POLICIES: dict[str, type[Learner]] = {
@@ -125,6 +125,12 @@ def entries(policies: Any, constants: Mapping[str, Any]) -> list[Entry]:
     return found
 
 
+def own_range(players: Sequence[Entry]) -> Range | None:
+    """The range of rewards that the learners among these were built for, if they agree on one."""
+    ranges = {entry.policy._stated for entry in players if isinstance(entry.policy, Learner)} - {None}
+    return ranges.pop() if len(ranges) == 1 else None
+
+
 def _stands_for_its_class(policy: Any) -> bool:
     """Whether this is a built-in learner that has seen nothing, and to which nothing was added."""
     return (
@@ -149,7 +155,7 @@ def _accepted(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _player(policy: Any, constants: Mapping[str, Any], setting: Setting, horizon: int) -> Player:
     blind, parent = setting.blind, _built_in(policy)
-    if isinstance(policy, Learner) and (_stands_for_its_class(policy) or (constants and not policy.round)):
+    if _stands_for_its_class(policy):
         stated = {} if policy._stated is None else {"reward_range": policy._stated}
         policy, constants = type(policy), {**policy.constants, **stated, **constants}
     if parent and policy is parent:
@@ -160,7 +166,8 @@ def _player(policy: Any, constants: Mapping[str, Any], setting: Setting, horizon
         options = _accepted(policy, _options(policy, setting, constants))
         for key in constants.keys() - options.keys():
             raise InputError(f"{policy.__name__}() takes no {key!r}; set it in that class's own code")
-        constants, policy = {**parent.defaults, **constants}, partial(policy, **options)
+        policy = partial(policy, **options)
+        constants = call_leading(policy, blind, horizon, 0).constants
     elif constants:
         name = next(iter(constants))
         raise InputError(f"{name!r} is a constant for new built-in policies; set yours in its own code")

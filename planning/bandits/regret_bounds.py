@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.model.limits import MAX_PERIOD
-from planning.model.method import Task
 from planning.model.problems import Blocking
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_starts
-from planning.schedulers.playing.rollout import Rule, roll
-from relaxations.arrays import Floats, InputError
+from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import whole
 
 #: The paper's H(3) and H(4).
@@ -67,7 +64,7 @@ def _free_exploration(means: Floats, delays: Floats, played: int, slack: Floats,
     return least
 
 
-def ucb_greedy_bounds(problem: Blocking, marks: Floats) -> list[BoundCurve]:
+def ucb_greedy_bounds(problem: Blocking, marks: Floats, greedy_plays: Ints) -> list[BoundCurve]:
     """Theorem 4.1 without and with free exploration. It bounds the (1 − 1/e)-regret.
 
     Two terms that the paper drops are added: greedy's own at a finite horizon, and each arm's first play.
@@ -76,8 +73,7 @@ def ucb_greedy_bounds(problem: Blocking, marks: Floats) -> list[BoundCurve]:
     means, delays = problem.rewards[order], problem.delays[order]
     densities = accumulate((Fraction(1, delay) for delay in delays.tolist()), initial=Fraction(0))
     slack = np.array([float(1 - used) for used in takewhile(lambda used: used < 1, densities)][: len(means)])
-    rounds = int(min(MAX_PERIOD, max(marks[-1], 100 * len(means))))
-    greedy = np.flatnonzero(np.isin(order, roll(Task(problem), Rule(problem.curves().pay), rounds).arms))
+    greedy = np.flatnonzero(greedy_plays[order])
     played = max(int(greedy.max(initial=-1)) + 1, int(np.sum(means[: len(slack)] > 0)))
     fixed, per_log, logs = ONE_MINUS_1_OVER_E * head_starts(problem, marks), 0.0, np.log(marks)
     for mean, delay in zip(means[:played], delays.tolist(), strict=False):

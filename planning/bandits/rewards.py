@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from planning.model.containers import is_missing
 from planning.model.fields import number
 from planning.model.limits import MAX_REWARD
 from planning.model.problems import Blocking, Problem, Recharging
@@ -139,8 +140,11 @@ class Resampled(Rewards):
         self._laws: dict[str, tuple[Floats, Floats]] = {}
         #: The number of ratings of each arm.
         self.counts: dict[str, int] = {}
-        for name, given in data.items():
-            tally = sorted((given if isinstance(given, Mapping) else Counter(given)).items())
+        if not hasattr(data, "items"):
+            raise InputError(f"the data is of type {type(data).__name__}; give {{name: ratings}}")
+        for name, given in ((str(name), given) for name, given in data.items()):
+            rated = given if isinstance(given, Mapping) else Counter(x for x in given if not is_missing(x))
+            tally = sorted(rated.items())
             tally = [
                 (value, count) for value, count in tally if number(count, f"a count of {name!r}", least=0)
             ]

@@ -8,7 +8,7 @@ from typing import Any
 
 from planning.bandits.comparison import Simulations
 from planning.bandits.curves import Simulation, over_instances
-from planning.bandits.policies import Entry, entries, is_several
+from planning.bandits.policies import Entry, entries, is_several, own_range
 from planning.bandits.rewards import Rewards, checked_range
 from planning.bandits.trial import Conditions, Trial
 from planning.model.limits import checked_horizon
@@ -91,10 +91,10 @@ def simulate(
     """
     seed, points = whole(seed, "the seed", least=0), whole(points, "the number of points", most=_MOST_POINTS)
     runs = whole(runs, "the number of runs", most=_MOST_VALUES // points)
-    stated = None if reward_range is None else checked_range(reward_range)
+    players = entries(policy, constants)
+    stated = own_range(players) if reward_range is None else checked_range(reward_range)
     conditions = Conditions(checked_horizon(horizon), runs, rewards, stated, correlation, points)
     grid = problem if isinstance(problem, Instances) else {"": [problem]}
-    players = entries(policy, constants)
     lines = [(entry, point) for entry in players for point in grid]
     shares = -(-(os.cpu_count() or 1) // sum(map(len, grid.values())))
     with watching_compilation(progress):

@@ -124,7 +124,7 @@ class Trial:
             player.ceiling(truth, marks),
         )
         curves = (earned, twin - earned, self._alpha * ceiling - earned, ceiling - earned)
-        notes, bounds = list(self._notes), player.regret_bounds(truth, marks)
+        notes, bounds = list(self._notes), player.regret_bounds(truth, marks, found[count].plays[0])
         if not reached.all():
             notes.append(
                 f"{np.sum(~reached):,} of {len(reached):,} runs ended after {player.horizon:,} rounds "

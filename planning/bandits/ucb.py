@@ -11,7 +11,7 @@ from planning.bandits.regret_bounds import BoundCurve, cbbsd_bounds, interleaved
 from planning.model.method import ADDITIVE, BLOCKING, FIXED
 from planning.model.problems import Blocking, Problem
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
-from relaxations.arrays import Floats
+from relaxations.arrays import Floats, Ints
 
 
 class UCBGreedy(IndexLearner):
@@ -32,8 +32,12 @@ class UCBGreedy(IndexLearner):
     def rule(self) -> IndexRule:
         return IndexRule(UCB, self.constants["exploration"])
 
-    def _theorems(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
-        return ucb_greedy_bounds(cast(Blocking, truth), marks) if truth.k == 1 and not truth.random else []
+    def _theorems(self, truth: Problem, marks: Floats, twin_plays: Ints) -> list[BoundCurve]:
+        return (
+            ucb_greedy_bounds(cast(Blocking, truth), marks, twin_plays)
+            if truth.k == 1 and not truth.random
+            else []
+        )
 
 
 class InterleavedUCB(IndexLearner):
@@ -49,7 +53,7 @@ class InterleavedUCB(IndexLearner):
     def alpha(self) -> float:
         return ONE_MINUS_1_OVER_E * self.problem.constraint.matroid
 
-    def _theorems(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+    def _theorems(self, truth: Problem, marks: Floats, twin_plays: Ints) -> list[BoundCurve]:
         return interleaved_ucb_bounds(cast(Blocking, truth), marks) if truth.constraint.matroid else []
 
 
@@ -67,7 +71,7 @@ class CBBSDUCB(IndexLearner):
         quality = constraint.alpha * constraint.beta * constraint.hereditary
         return quality / (1 + quality)
 
-    def _theorems(self, truth: Problem, marks: Floats) -> list[BoundCurve]:
+    def _theorems(self, truth: Problem, marks: Floats, twin_plays: Ints) -> list[BoundCurve]:
         return cbbsd_bounds(cast(Blocking, truth), marks) if truth.constraint.hereditary else []
 
 
@@ -95,7 +99,7 @@ class KLUCB(IndexLearner):
         level = self.constants["exploration"] * math.log(self.round + 1)
         indices = [
             self._low + kl_upper(mean - self._low, level / count) if count else math.inf
-            for count, mean in np.hstack(self._seen()).tolist()
+            for count, mean in np.hstack(self._assumed(*self._seen())).tolist()
         ]
         return np.array(indices)[:, None]
 
@@ -131,7 +135,7 @@ class Thompson(IndexLearner):
 
     def _indices(self) -> Floats:
         """The posterior's mean, around which each round's index is drawn."""
-        counts, means = self._seen()
+        counts, means = self._assumed(*self._seen())
         if self._rule.kind == NORMAL:
             return self._upper_bounds(0.0)
         return self._low + (1 + counts * (means - self._low)) / (2 + counts)

@@ -48,7 +48,7 @@ def regret_curves(
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     if curve == "share":
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.legend(frameon=False)
+    ax.legend(edgecolor="none")
     return ax
 
 

@@ -135,10 +135,32 @@ def test_a_late_reward_goes_to_the_delay_at_which_it_was_played():
     assert [(row.delay, row.mean) for row in learner.estimates()[:3]] == [(1, 0.25), (2, 0.75), (3, None)]
 
 
-@pytest.mark.parametrize("name", ["ucb-greedy", "kl-ucb", "escb"])
-def test_untried_arms_take_turns_while_their_rewards_are_late(name):
-    learner = POLICIES[name](planning.Blocking(MEANS, [1] * 4))
-    assert sorted(learner.choose()[0] for _ in range(8)) == sorted(learner.problem.names * 2)
+@pytest.mark.parametrize("name", ["ucb-greedy", "cbbsd-ucb", "kl-ucb", "thompson", "escb", "replan"])
+def test_an_arm_whose_rewards_never_come_does_not_take_over(name):
+    learner, plays = POLICIES[name](planning.Blocking(MEANS, [1] * 4)), []
+    for t in range(1500):
+        plays += learner.choose()
+        if t >= 100 and plays[-1] != "a3":
+            learner.observe({plays[-1]: MEANS[int(plays[-1][1])]})
+    assert len(set(plays[:100])) == 4
+    assert plays.count("a3") < plays.count("a0") / 2
+
+
+def test_a_choice_that_was_overruled_is_corrected():
+    learner = bandits.UCBGreedy(planning.Blocking(MEANS, [5] * 4))
+    assert learner.choose() == ["a0"]
+    learner.correct(["a2"])
+    learner.observe({"a2": 1})
+    assert learner.estimates() == bandits.UCBGreedy(learner.problem).replay([{"a2": 1}]).estimates()
+    with pytest.raises(InputError, match="before observe"):
+        learner.correct(["a1"])
+    assert [learner.choose() for _ in range(4)] == [["a0"], ["a1"], ["a3"], []]
+
+
+def test_a_late_reward_goes_by_the_logs_own_round():
+    learner = bandits.Replanning(RECHARGING).replay([(-3, "a1", None), (-2, "a1", None), (0, "a1", None)])
+    learner.observe({"a1": 1}, round=-2)
+    assert [row.count for row in learner.estimates()[3:6]] == [1, 0, 0]
 
 
 def test_ordinary_values_are_taken_and_mistakes_change_nothing():
@@ -168,7 +190,11 @@ def test_a_learner_saved_between_choosing_and_observing_in_format_1_carries_on()
     learner = bandits.UCBGreedy(planning.Blocking(MEANS, [9] * 4))
     play(learner, 2)
     (name,) = learner.choose()
-    state = {k: v for k, v in vars(learner).items() if k not in ("_last", "_awaited", "_rests")}
+    state = {
+        k: v
+        for k, v in vars(learner).items()
+        if k not in ("_last", "_awaited", "_rests", "_tries", "_latest")
+    }
     old = object.__new__(bandits.UCBGreedy)
     old.__setstate__(state | {"_played": np.array([2])})
     old.observe({name: 1})

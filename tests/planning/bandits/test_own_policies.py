@@ -50,6 +50,30 @@ def test_a_subclass_or_a_patched_learner_plays_by_its_own_rule():
     assert all(own.regret == pytest.approx(70) and own.paper_bound is None for own in found.values())
 
 
+@pytest.mark.parametrize("asks", [False, True])
+@pytest.mark.parametrize("parent", [bandits.CUCB, bandits.InterleavedUCB, bandits.Replanning])
+def test_a_subclass_may_play_arms_of_its_own_choosing(parent, asks):
+    class Last(parent):
+        def choose(self, available):
+            if asks:
+                super().choose(available)
+            return available[-1:]
+
+    assert planning.simulate(PROBLEM, Last, 50, 2).plays["a2"] == 50
+    with pytest.raises(planning.InputError, match="its own code"):
+        planning.simulate(PROBLEM, Last(PROBLEM), exploration=1)
+
+
+def test_a_learners_own_range_and_constants_shape_the_simulation():
+    class Whole(bandits.CUCB):
+        def __init__(self, problem):
+            super().__init__(problem, bases=True)
+
+    problem = planning.Blocking([9, -5], 1, k=2)
+    assert planning.simulate(problem, Whole, 20, 1).regret == 0
+    assert not planning.simulate(problem, bandits.Thompson(problem, reward_range=(-5, 9)), 20, 1).notes
+
+
 def test_a_trained_learner_keeps_what_it_knows_and_is_left_unchanged():
     trained = bandits.Thompson(PROBLEM).replay([{"a0": 0, "a1": 0, "a2": 1}] * 3000)
     assert planning.simulate(PROBLEM, trained, 100, 3).plays == {"a0": 0, "a1": 0, "a2": 100}
@@ -79,10 +103,11 @@ def test_a_subclass_of_the_budgeted_learner_gets_its_costs():
         lambda: Holding(np.random.default_rng(1)),
         lambda: Holding(SHARED),
         lambda seed: Holding(np.random.RandomState(seed)),
+        lambda problem, horizon, seed: Holding(np.random.default_rng(1)),
         lambda problem: bandits.Uniform(problem),
         bandits.Uniform(PROBLEM).replay([{"a1": 1}]),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_runs_are_independent_and_repeatable_wherever_a_policy_keeps_its_generator(policy):
     before = random.getstate(), SHARED.bit_generator.state
