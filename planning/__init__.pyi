@@ -7,8 +7,9 @@ from .files.logs import read_log
 from .files.models import export_ilp
 from .files.ratings import read_ratings
 from .methods.bounding import upper_bound
+from .methods.comparison import compare
 from .methods.open_model import OpenModel
-from .methods.planner import compare, plan
+from .methods.planner import plan
 from .methods.registry import custom_method
 from .model.axioms import check_matroid, check_submodular
 from .model.constraints import (

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any, TypeAlias
 
 from planning.model.constraints import Paths
+from planning.model.containers import edge_list
 from planning.model.fields import Label, as_edge, label
 from planning.model.problems import Blocking
 from planning.model.schedule import Schedule
@@ -114,4 +115,7 @@ class DisjointPaths(Reduction[Routes]):
 
 
 def _labelled(edges: Iterable[Any], what: str) -> list[list[Label]]:
-    return [list(map(label, as_edge(edge, f"{what} {j}"))) for j, edge in enumerate(edges, 1)]
+    return [
+        list(map(label, as_edge(edge, f"{what} {j}")))
+        for j, edge in enumerate(edge_list(edges, f"{what}s").values, 1)
+    ]

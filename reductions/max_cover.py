@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 from planning.model.constraints import Subsets
+from planning.model.containers import member_lists
 from planning.model.fields import label
 from planning.model.limits import MAX_HORIZON
 from planning.model.problems import Blocking
@@ -28,7 +29,7 @@ class MaxCover(Reduction[list[int]]):
     def __init__(
         self, sets: Iterable[Iterable[Hashable]], choose: int, elements: Iterable[Hashable] = ()
     ) -> None:
-        listed = [list(dict.fromkeys(map(label, members))) for members in sets]
+        listed = [list(dict.fromkeys(map(label, members))) for members in member_lists(sets, "sets").values]
         universe = list(
             dict.fromkeys([*map(label, elements), *(element for own in listed for element in own)])
         )

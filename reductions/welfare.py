@@ -32,7 +32,7 @@ class SubmodularWelfare(Reduction[Bundles]):
     def __init__(self, function: SetFunction, agents: int, names: Iterable[str] | None = None) -> None:
         self.horizon = whole(agents, "the number of agents", most=MAX_HORIZON)
         problem = Welfare(function, [self.horizon] * getattr(function, "size", 0), names=names)
-        self._function, self.source = function, {"agents": self.horizon}
+        self._function, self.source = problem.function, {"agents": self.horizon}
         self.threshold = min(
             self.horizon * function.value(range(problem.size)), float(problem.solo_values().sum())
         )

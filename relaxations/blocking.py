@@ -50,6 +50,11 @@ def blocking_lp(
     >>> blocking_lp([0.5, 1, 1], [2, 4, 4]).value
     0.75
     """
+    labels = [
+        own.index.tolist() for own in (rewards, delays) if hasattr(getattr(own, "index", None), "tolist")
+    ]  # type: ignore[union-attr]
+    if len(labels) == 2 and labels[0] != labels[1] and set(labels[0]) == set(labels[1]):
+        delays = delays.loc[labels[0]]  # type: ignore[union-attr]
     means, caps = finite(rewards, "the rewards"), rate_caps(delays, horizon)
     if len(means) != len(caps):
         raise InputError(f"there are {len(caps)} delays for {len(means)} rewards; give one per arm")

@@ -10,7 +10,7 @@ from relaxations.arrays import Floats, InputError
 
 def whole(value: object, what: str, least: int = 1, most: int | None = None) -> int:
     """`value` as an int, if it is a whole number in range."""
-    if isinstance(value, float) and value.is_integer():
+    if isinstance(value, float | np.floating) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{what} is {value!r}; use a whole number of at least {least}")
@@ -23,7 +23,7 @@ def finite(values: ArrayLike, what: str, dimensions: int = 1) -> Floats:
     """`values` as a float array that is not empty and holds finite numbers only."""
     shape = "a list of numbers" if dimensions == 1 else "rows of numbers, all of one length"
     try:
-        array = np.asarray(values, np.float64)
+        array = np.asarray(values.toarray() if hasattr(values, "toarray") else values, np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} cannot be read; give {shape}") from None
     if array.ndim != dimensions or not array.size:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from planning.model.frames import frame
 from planning.model.names import html_table
 from planning.model.problems import Problem
 from planning.model.result import FORMAT
@@ -65,6 +66,11 @@ class Study:
                 "verdict": _verdict(rows),
             }
         return {"format": FORMAT, "methods": methods, "violations": list(self.violations)}
+
+    def to_frame(self) -> Any:
+        """A data frame with a row per instance and method."""
+        header = list(dict.fromkeys(key for row in self.rows for key in row))
+        return frame(header, ([row.get(key) for key in header] for row in self.rows))
 
     def summary(self) -> list[tuple[str, ...]]:
         """A line of text cells per method, under `SUMMARY_HEADER`."""

@@ -1,14 +1,12 @@
 """Runs a method, and checks its answer before anyone sees it."""
 
 import math
-from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import partial
 
 from planning.bounds.relaxation import relax
 from planning.methods.engine.loop import log_line
 from planning.methods.ilp import ILP
-from planning.methods.registry import METHODS, Scheduler, find_method
+from planning.methods.registry import Scheduler, find_method
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
@@ -22,9 +20,6 @@ from relaxations.checks import whole
 
 #: Seconds for `exact` and `ilp` when no limit is given.
 DEFAULT_TIME_LIMIT = 240.0
-COMPARE_TIME_LIMIT = 10.0
-#: The share of their usual work that the searches get in a comparison, once the optimum is proved.
-_LATE_EFFORT = 0.4
 _NOT_FOUND = "no schedule was found that meets the quotas, and no proof that there is none"
 
 
@@ -172,42 +167,3 @@ def plan(
     if log:
         log(log_line(task.clock.elapsed, result.status, result.value, result.bound))
     return result
-
-
-def compare(
-    problem: Problem,
-    horizon: int | None = None,
-    seed: int = 0,
-    *,
-    time_limit: float = COMPARE_TIME_LIMIT,
-    progress: Progress | None = None,
-) -> dict[str, Result]:
-    """Every method that applies, by name, each against the best bound that any of them proved.
-
-    `time_limit` is for each of `exact` and `ilp`. Once the optimum is proved, the searches stop when they
-    reach it, and get less work. Ctrl-C returns the methods run so far, and so do quotas that cannot be met.
-    """
-    horizon, seed = checked_horizon(horizon), whole(seed, "the seed", least=0)
-    shared, runs = Task(checked_problem(problem), horizon, seed), []
-    for method in METHODS.values():
-        if method.refuses(problem, horizon) or (method.name == ILP.name and not horizon):
-            continue
-        report = progress and partial(lambda name, message: progress(f"{name}: {message}"), method.name)
-        task = replace(shared, clock=Clock(time_limit if method.exhaustive else None, report))
-        task.clock.report("running")
-        # An exhaustive method may find the problem too large, which leaves the others' rows standing.
-        with task.clock.running(), suppress(InputError) if method.exhaustive else nullcontext():
-            runs.append((method.name, finish(task, method, method.run(task))))
-        if task.clock.interrupted or (runs and runs[-1][1].conflict):
-            break
-        if runs and runs[-1][1].status == "optimal":
-            shared = replace(shared, optimum=min(shared.optimum, runs[-1][1].bound), effort=_LATE_EFFORT)
-    bound = min((result.upper for _, result in runs), key=lambda found: found.value)
-    return {name: _against(result, bound) for name, result in runs}
-
-
-def _against(result: Result, bound: Bound) -> Result:
-    if result.value is None:
-        return result
-    proved = result.standard_error is None and meets(result.value, bound.value)
-    return replace(result, upper=bound, status="optimal" if proved else result.status)

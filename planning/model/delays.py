@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from planning.model.containers import Column, as_mapping, column
 from planning.model.limits import MAX_DELAY
 from relaxations.arrays import InputError, Ints
 from relaxations.checks import whole
@@ -38,6 +39,15 @@ def _law(given: Mapping[Any, Any], place: str) -> DelayLaw:
     return DelayLaw(values, tuple(chances[delay] for delay in values))
 
 
+def delay_column(delays: Any, size: int) -> Column:
+    """One number is every arm's delay."""
+    return (
+        Column("delays", [delays] * size)
+        if isinstance(delays, Real)
+        else column(delays, "delays", ("delay",))
+    )
+
+
 def read_delays(delays: Iterable[Any], place: Callable[[int], str]) -> tuple[Ints, dict[int, DelayLaw]]:
     """Each arm's longest delay, and the laws of the arms whose delay is random."""
     plain = isinstance(delays, np.ndarray) and delays.ndim == 1 and delays.dtype.kind in "iu"
@@ -45,8 +55,8 @@ def read_delays(delays: Iterable[Any], place: Callable[[int], str]) -> tuple[Int
         return np.array(delays, np.int64), {}
     longest, laws = [], {}
     for arm, delay in enumerate(delays.tolist() if isinstance(delays, np.ndarray) else delays):
-        if isinstance(delay, Mapping):
-            law = _law(delay, place(arm))
+        if type(delay) is not int and (chances := as_mapping(delay)) is not None:
+            law = _law(chances, place(arm))
             if len(law.values) > 1:
                 laws[arm] = law
             delay = law.values[-1]

@@ -90,7 +90,7 @@ def _check(problem: Problem, schedule: Schedule, *, cyclic: bool) -> float:
         raise InfeasibleError(
             f"round {broken + 1} plays {shown}, which breaks {problem.constraint.describe()}", broken + 1
         )
-    return math.fsum(curves.pay[arms, np.minimum(since, curves.cap[arms]) - curves.first[arms]].tolist())
+    return math.fsum(curves.paid(arms, since).tolist())
 
 
 def _too_early(name: str, t: int, gap: int, delay: int, lap: int | None) -> str:

@@ -1,6 +1,7 @@
 """Reading the fields of constraints and set functions, with messages that name the arm."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Rational, Real
 from typing import Any, TypeVar
@@ -33,6 +34,10 @@ def arm_position(arm: Any, positions: Mapping[str, int], where: str) -> int:
     return int(arm)
 
 
+def positions_in(arms: Iterable[Any], positions: Mapping[str, int], where: str) -> list[int]:
+    return list(dict.fromkeys(arm_position(arm, positions, where) for arm in arms))
+
+
 def per_arm(given: Mapping[str, T], positions: Mapping[str, int], where: str) -> list[T]:
     """A file's {arm: entry} as a list in the arms' order."""
     for name in given:
@@ -49,16 +54,15 @@ def check_count(entries: int, names: Sequence[str], what: str) -> None:
 
 
 def check_arms(arms: Iterable[Any], names: Sequence[str], where: str) -> None:
-    """Arms given from Python must be positions."""
     for arm in arms:
-        if not isinstance(arm, Integral) or not 0 <= int(arm) < len(names):
+        if isinstance(arm, bool) or not isinstance(arm, Integral) or not 0 <= int(arm) < len(names):
             raise InputError(f"{where} holds {arm!r}; use arm positions from 0 to {len(names) - 1}")
 
 
 def number(value: Any, what: str, least: float = -MAX_REWARD) -> float:
     """`value` as a float, if it is a finite number of at least `least`."""
-    if isinstance(value, np.generic):  # A narrow type would overflow when compared with the limits.
-        value = value.item()
+    if isinstance(value, np.generic | Decimal):  # A narrow type would overflow when compared with the limits.
+        value = value.item() if isinstance(value, np.generic) else float(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= MAX_REWARD:  # type: ignore[operator]
         limits = f"from {least:g} to {MAX_REWARD:g}"
         raise InputError(f"{what} is {value!r}; use a finite number {limits}")
@@ -74,13 +78,13 @@ def decimal(value: Any) -> Fraction:
 
 def plain(value: Any) -> int | float:
     """A number as JSON can hold it."""
-    return int(value) if isinstance(value, Integral) else float(value)
+    return int(value) if isinstance(value, Integral) else float(decimal(value))
 
 
 def as_edge(edge: Any, where: str) -> Edge:
-    if isinstance(edge, str) or not hasattr(edge, "__len__") or len(edge) != 2:
+    if isinstance(edge, str | Mapping) or not hasattr(edge, "__len__") or len(edge) != 2:
         raise InputError(f"{where} is {edge!r}; give two vertices")
-    u, v = edge
+    u, v = edge.tolist() if isinstance(edge, np.ndarray) else edge
     return u, v
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from planning.model.containers import as_mapping
 from planning.model.fields import arm_position
 from planning.model.limits import MAX_DELAY
 from planning.model.part import Frozen
@@ -46,12 +47,12 @@ class History(Frozen):
     @classmethod
     def of(cls, plays: Plays, names: Sequence[str], since: Any = 1) -> Self:
         """From each arm's rounds. Arms go by name or position."""
-        if not isinstance(plays, Mapping):
+        if (by_arm := as_mapping(plays)) is None:
             raise InputError(f"the history is of type {type(plays).__name__}; give {{arm: [rounds]}}")
-        if not plays:
+        if not by_arm:
             return cls(since=_past_round(since, "history_since", latest=1))
         positions, found = {name: arm for arm, name in enumerate(names)}, dict[tuple[int, int], None]()
-        for key, rounds in plays.items():
+        for key, rounds in by_arm.items():
             arm = arm_position(key, positions, "the history")
             where = f"the history of {names[arm]!r}"
             for value in (

@@ -1,10 +1,13 @@
 """What constraints and set functions share: immutability, validation and a place in instance files."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
+from planning.model.containers import Keys
+from planning.model.lineup import Lineup
 from relaxations.arrays import InputError
 
 
@@ -43,12 +46,24 @@ class Frozen:
 
 
 class Part(Frozen):
-    """A constraint or a set function. In Python it refers to arms by position, and in files by name."""
+    """A constraint or a set function. Once it is part of a problem, it refers to arms by position."""
+
+    #: The keys of the container that gave a value for each arm.
+    _keys: Keys | None = None
 
     #: The `type` in an instance file; empty for a part that only Python can express.
     tag: ClassVar[str] = ""
     #: The other fields in an instance file, as name: type, or name: (type, default).
     fields: ClassVar[Mapping[str, Any]] = {}
+
+    def _among(self, arms: Lineup) -> Self:
+        """This part with its arms at their positions in a problem."""
+        order = arms.order(self._keys, f"entries of the {type(self).__name__}")
+        if order is None and not (self._keys and self._keys.naming):
+            return self
+        placed = copy.copy(self) if order is None else self._reordered(order)
+        placed._set(_keys=None)
+        return placed
 
     def validate(self, names: Sequence[str]) -> None:
         """Raise InputError, naming the arm, unless this fits a problem with these arms."""

@@ -1,26 +1,28 @@
 """The three problems: immutable, and validated when they are built."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Literal, NamedTuple, Self, cast
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 
 from planning.model.calendar import Calendar
 from planning.model.constraints import AtMost, Constraint
-from planning.model.delays import DelayLaw, read_delays
+from planning.model.containers import Column, column, payoff_lists
+from planning.model.delays import DelayLaw, delay_column, read_delays
 from planning.model.fields import number
 from planning.model.functions import SetFunction
 from planning.model.history import History, Plays, carried_on
 from planning.model.limits import MAX_CELLS, MAX_REWARD
-from planning.model.names import check_names
+from planning.model.lineup import Lineup
 from planning.model.part import Frozen
 from planning.model.quotas import Quota, Quotas, checked_quotas
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import rested
 
-Delays = Iterable[int | float | Mapping[int, float]]
+#: A list, an array, a dict by name or position, a Series, a frame, a sparse matrix or a graph.
+PerArm: TypeAlias = Any
 
 
 class Curves(NamedTuple):
@@ -34,6 +36,10 @@ class Curves(NamedTuple):
     first: Ints
     cap: Ints
     start: Ints
+
+    def paid(self, arms: Ints, ages: Ints) -> Floats:
+        """What these arms pay at these ages."""
+        return self.pay[arms, np.minimum(ages, self.cap[arms]) - self.first[arms]]
 
     def take(self, arms: Ints) -> "Curves":
         """The curves of these arms alone."""
@@ -60,21 +66,22 @@ class Problem(Frozen):
     _names: tuple[str, ...] | None
     _about: dict[str, Any]
 
-    def _begin(self, items: Any, what: str, names: Iterable[str] | None, about: Any) -> None:
-        if isinstance(items, str | Mapping) or not hasattr(items, "__len__"):
-            raise InputError(f"the {what} are of type {type(items).__name__}; give a list, one per arm")
-        if len(items) == 0:
+    def _begin(self, first: Column, names: Iterable[str] | None, about: Any, *others: Any) -> Lineup:
+        """`others` are the other containers and parts, whose keys may name and order the arms too."""
+        if (size := len(first.values)) == 0:
             raise InputError("there are no arms; give at least one")
-        labels = None if names is None else tuple(names)
-        if labels is not None:
-            if len(labels) != len(items):
-                raise InputError(f"there are {len(labels)} names for {len(items)} arms; give one per arm")
-            check_names(labels)
+        keys = (
+            other.keys if isinstance(other, Column) else getattr(other, "_keys", None) for other in others
+        )
+        lineup = Lineup(size, names, [first.keys, *keys])
         if about is not None and not isinstance(about, Mapping):
             raise InputError("about is not a mapping; give notes as a dict")
-        self._set(size=len(items), _names=labels, _about=copy.deepcopy(dict(about or {})))
+        self._set(size=size, _names=lineup.names, _about=copy.deepcopy(dict(about or {})))
+        return lineup
 
-    def _constrain(self, constraint: Constraint | None, k: int | None, default: int = 1) -> None:
+    def _constrain(
+        self, lineup: Lineup, constraint: Constraint | None, k: int | None, default: int = 1
+    ) -> None:
         if constraint is not None and k is not None:
             raise InputError("both k and a constraint are given; give one of them")
         if constraint is None:
@@ -82,6 +89,7 @@ class Problem(Frozen):
         if not isinstance(constraint, Constraint):
             raise InputError(f"the constraint is {constraint!r}; use k=2, or a Constraint such as AtMost(2)")
         if not isinstance(constraint, AtMost):
+            constraint = constraint._among(lineup)
             constraint.validate(self.names)
         self._set(constraint=constraint)
 
@@ -210,7 +218,7 @@ class Problem(Frozen):
         if history is not None or quotas is not None:
             other._date(history, quotas)
         if k is not None or constraint is not None:
-            other._constrain(constraint, k)
+            other._constrain(Lineup(self.size, self._names if constraint else None), constraint, k)
         if about is not None:
             other._set(_about=copy.deepcopy(dict(about)))
         return other
@@ -271,9 +279,7 @@ class Resting(Problem):
     delays: Ints
     _laws: dict[int, DelayLaw]
 
-    def _rest(self, delays: Delays) -> None:
-        if not isinstance(delays, Iterable) or isinstance(delays, str | Mapping):
-            raise InputError(f"the delays are of type {type(delays).__name__}; give a list, one per arm")
+    def _rest(self, delays: Iterable[Any]) -> None:
         longest, laws = read_delays(delays, self._place)
         if len(longest) != self.size:
             raise InputError(f"there are {len(longest)} delays for {self.size} arms; give one per arm")
@@ -316,8 +322,8 @@ class Blocking(Resting):
 
     def __init__(
         self,
-        rewards: Sequence[float] | Floats,
-        delays: Delays,
+        rewards: PerArm,
+        delays: PerArm,
         constraint: Constraint | None = None,
         *,
         k: int | None = None,
@@ -326,12 +332,15 @@ class Blocking(Resting):
         history: Plays | History | None = None,
         quotas: Quotas | None = None,
     ) -> None:
-        self._begin(rewards, "rewards", names, about)
+        given = column(rewards, "rewards", ("reward", "weight"))
+        rests = delay_column(delays, len(given.values))
+        lineup = self._begin(given, names, about, rests, constraint)
+        rewards = lineup.take(given)
         if not _all_fine(rewards, 1):
             rewards = [self._number(reward, arm, "the reward") for arm, reward in enumerate(_listed(rewards))]
         self._set(rewards=np.array(rewards, np.float64))
-        self._rest(delays)
-        self._constrain(constraint, k)
+        self._rest(lineup.take(rests))
+        self._constrain(lineup, constraint, k)
         self._date(history, quotas)
 
     def curves(self) -> Curves:
@@ -350,7 +359,7 @@ class Welfare(Resting):
     def __init__(
         self,
         function: SetFunction,
-        delays: Delays,
+        delays: PerArm,
         constraint: Constraint | None = None,
         *,
         k: int | None = None,
@@ -361,11 +370,15 @@ class Welfare(Resting):
     ) -> None:
         if not isinstance(function, SetFunction):
             raise InputError("the function is not a SetFunction; wrap a Python function in CustomFunction")
-        self._begin(range(function.size), "arms", names, about)
+        rests = delay_column(delays, function.size)
+        lineup = self._begin(
+            Column("arms", range(function.size), function._keys), names, about, rests, constraint
+        )
+        function = function._among(lineup)
         function.validate(self.names)
         self._set(function=function)
-        self._rest(delays)
-        self._constrain(constraint, k, default=self.size)
+        self._rest(lineup.take(rests))
+        self._constrain(lineup, constraint, k, default=self.size)
         self._date(history, quotas)
 
     @cached_property
@@ -392,7 +405,7 @@ class Recharging(Problem):
 
     def __init__(
         self,
-        payoffs: Sequence[Sequence[float]] | Floats,
+        payoffs: PerArm,
         constraint: Constraint | None = None,
         *,
         k: int | None = None,
@@ -402,7 +415,9 @@ class Recharging(Problem):
         history: Plays | History | None = None,
         quotas: Quotas | None = None,
     ) -> None:
-        self._begin(payoffs, "payoffs", names, about)
+        given = payoff_lists(payoffs)
+        lineup = self._begin(given, names, about, constraint)
+        payoffs = lineup.take(given)
         rested(start)
         lengths = self._lengths(payoffs)
         width = int(lengths.max())
@@ -419,7 +434,7 @@ class Recharging(Problem):
                     row = [self._number(p, arm, f"payoff {t}") for t, p in enumerate(row, 1)]
                 table[arm] = list(row) + [row[-1]] * (width - len(row))
         self._set(payoffs=table, lengths=lengths, start=start)
-        self._constrain(constraint, k)
+        self._constrain(lineup, constraint, k)
         self._date(history, quotas)
 
     def _lengths(self, payoffs: Any) -> Ints:

@@ -8,6 +8,8 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from planning.model.evaluate import gaps
+from planning.model.frames import frame
 from planning.model.names import html_table
 from planning.model.problems import Problem
 from planning.model.schedule import Schedule
@@ -233,10 +235,7 @@ class Result:
 
         The history's plays come last, in rounds 0 and earlier.
         """
-        problem, history = self.problem, self.problem._history
-        if self.rounds is None:
-            why = "random delays give a policy" if problem.random else f"the status is {self.status}"
-            raise InputError(f"{why}, so there is no table of rounds; save the result as .json")
+        problem, history, schedule = self.problem, self.problem._history, self._table()
         # A table cannot say that a bound is conditional, so it holds none.
         bound = None if self.conditional else self.bound
         facts = dict(
@@ -249,12 +248,29 @@ class Result:
         facts |= {"quotas": len(problem.quotas)} if problem.quotas else {}
         facts |= {"history_since": history.since} if history.since < 1 else {}
         yield "round", "name", *facts
-        rounds = enumerate(self.rounds.named(problem.names), 1)
+        rounds = enumerate(schedule.named(problem.names), 1)
         past = sorted(zip(history.rounds.tolist(), history.arms.tolist(), strict=True), reverse=True)
         for t, names in chain(rounds, ((t, [problem.names[arm]]) for t, arm in past)):
             for name in names or [""]:
                 yield t, name, *facts.values()
                 facts = dict.fromkeys(facts)
+
+    def to_frame(self) -> Any:
+        """A data frame with a row per play: its round, its name and, unless arms share one, its reward."""
+        problem, rounds = self.problem, self._table()
+        names = [problem.names[arm] for arm in rounds.arms.tolist()]
+        columns = {"round": (rounds.times + 1).tolist(), "name": names}
+        if problem.additive:
+            curves = problem.curves()
+            ages = gaps(rounds, cyclic=self.horizon is None, ages=curves.start)
+            columns["reward"] = curves.paid(rounds.arms, ages).tolist()
+        return frame(list(columns), zip(*columns.values(), strict=True))
+
+    def _table(self) -> Schedule:
+        if self.rounds is None:
+            why = "random delays give a policy" if self.problem.random else f"the status is {self.status}"
+            raise InputError(f"{why}, so there is no table of rounds; save the result as .json")
+        return self.rounds
 
     def summary(self) -> dict[str, str]:
         """The headline facts, as label: text."""

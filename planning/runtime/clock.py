@@ -31,7 +31,7 @@ class Clock:
     ) -> None:
         if limit is not None and not 0 < limit < 1e9:
             raise InputError(f"the time limit is {limit!r}; use a positive number of seconds")
-        self.limit = limit
+        self.limit = None if limit is None else float(limit)
         self.flag = np.zeros(1, np.int64)
         self.interrupted = False
         #: The job was stopped because nobody needs its answer any more.

@@ -8,7 +8,7 @@ import typer
 from planning.cli.console import note, print_facts, print_json, print_table, show_progress
 from planning.cli.inputs import Inputs
 from planning.cli.options import After, AsJson, ColumnMap, File, Horizon, Seed, Separate, Slots, Start
-from planning.methods.planner import COMPARE_TIME_LIMIT, compare
+from planning.methods.comparison import COMPARE_TIME_LIMIT, compare
 from planning.model.result import FORMAT, Result, settings_of
 
 

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from planning.model.containers import column
 from planning.model.limits import MAX_LISTED_SETS
+from planning.model.lineup import Lineup
 from planning.model.part import Part
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
@@ -86,7 +88,11 @@ class Constraint(Part, ABC):
 
     def best(self, weights: ArrayLike, available: Iterable[int] | None = None) -> list[int]:
         """The feasible set of greatest weight among the available arms, in rising order."""
-        values = np.array(weights, dtype=np.float64)
+        given = column(weights, "weights")
+        lineup = Lineup(len(given.values), None, [given.keys, self._keys])
+        return self._among(lineup)._best(np.array(lineup.take(given), np.float64), available)
+
+    def _best(self, values: Floats, available: Iterable[int] | None) -> list[int]:
         arms = np.arange(len(values)) if available is None else np.fromiter(available, np.int64)
         out = np.empty(len(arms), np.int64)
         with self.oracle() as oracle:

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 from planning.model.constraints.base import Constraint
+from planning.model.containers import Keys, edge_list
 from planning.model.fields import (
     Edge,
     Label,
@@ -25,9 +26,11 @@ class EdgeConstraint(Constraint):
     _vertices: int
 
     def __init__(self, edges: Iterable[Sequence[Hashable]] | Any) -> None:
-        listed = edges.edges() if hasattr(edges, "edges") else edges
-        pairs = tuple(as_edge(edge, f"edge {j}") for j, edge in enumerate(listed))
-        ends = number_vertices(pairs)
+        given = edge_list(edges, "edges")
+        pairs = tuple(as_edge(edge, f"edge {j}") for j, edge in enumerate(given.values))
+        ends, parallel = number_vertices(pairs), hasattr(edges, "is_multigraph") and edges.is_multigraph()
+        own = Keys(list(edges.edges(keys=True)) if parallel else pairs, False)
+        self._set(_keys=given.keys if given.keys and given.keys.naming else own)
         self._set(edges=pairs, _ends=ends, _vertices=max(map(max, ends), default=-1) + 1)
 
     def validate(self, names: Sequence[str]) -> None:

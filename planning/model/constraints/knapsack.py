@@ -9,6 +9,7 @@ import numpy as np
 
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
+from planning.model.containers import column
 from planning.model.fields import (
     check_count,
     decimal,
@@ -109,7 +110,8 @@ class Knapsack(Constraint):
 
     def __init__(self, weights: Iterable[float], capacity: float) -> None:
         number(capacity, "the capacity", least=0)
-        self._set(weights=tuple(weights), capacity=capacity)
+        given = column(weights, "weights", ("weight",))
+        self._set(weights=tuple(given.values), capacity=capacity, _keys=given.keys)
 
     def validate(self, names: Sequence[str]) -> None:
         check_count(len(self.weights), names, "weights")

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from planning.model import containers
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
 from planning.model.fields import check_count, decimal, number, per_arm, plain
@@ -74,7 +75,8 @@ class Linear(Constraint):
     vectors: tuple[tuple[float, ...], ...]
 
     def __init__(self, vectors: Iterable[Iterable[float]]) -> None:
-        self._set(vectors=tuple(tuple(vector) for vector in vectors))
+        given = containers.vectors(vectors, "vectors")
+        self._set(vectors=tuple(map(tuple, given.values)), _keys=given.keys)
 
     def validate(self, names: Sequence[str]) -> None:
         check_count(len(self.vectors), names, "vectors")

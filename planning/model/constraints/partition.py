@@ -6,7 +6,9 @@ from typing import Any, ClassVar, Self
 
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
-from planning.model.fields import check_arms, position
+from planning.model.containers import column
+from planning.model.fields import check_arms, position, positions_in
+from planning.model.lineup import Lineup
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 from relaxations.arrays import Floats, InputError
@@ -31,6 +33,13 @@ def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int
     return size
 
 
+def _group(group: Any, number: int) -> tuple[tuple[Any, ...], int]:
+    if not (isinstance(group, tuple | list) and len(group) == 2 and isinstance(group[0], Iterable)):
+        raise InputError(f"group {number} is {group!r}; give its arms and its k, as in (['a', 'b'], 1)")
+    arms = [group[0]] if isinstance(group[0], str) else group[0]
+    return tuple(dict.fromkeys(arms)), whole(group[1], f"k of group {number}", least=0)
+
+
 class Partition(Constraint):
     """At most k arms of each `(arms, k)` group. The groups are disjoint, and other arms are free.
 
@@ -44,12 +53,16 @@ class Partition(Constraint):
     groups: tuple[tuple[tuple[int, ...], int], ...]
     _group_of: dict[int, int]
 
-    def __init__(self, groups: Iterable[tuple[Iterable[int], int]]) -> None:
-        checked = tuple(
-            (tuple(dict.fromkeys(arms)), whole(k, f"k of group {j}", least=0))
-            for j, (arms, k) in enumerate(groups, 1)
-        )
+    def __init__(self, groups: Iterable[tuple[Iterable[Any], int]] | Mapping[Any, Any]) -> None:
+        given = column(groups, "groups", rows=True).values
+        checked = tuple(_group(group, j) for j, group in enumerate(given, 1))
         self._set(groups=checked, _group_of={arm: j for j, (arms, _) in enumerate(checked) for arm in arms})
+
+    def _among(self, arms: Lineup) -> Self:
+        if not any(isinstance(arm, str) for arm in self._group_of):
+            return self
+        groups = enumerate(self.groups, 1)
+        return type(self)([(positions_in(own, arms.positions, f"group {j}"), k) for j, (own, k) in groups])
 
     def validate(self, names: Sequence[str]) -> None:
         for j, (arms, _) in enumerate(self.groups):

@@ -9,12 +9,14 @@ from planning.model.constraints.base import Constraint
 from planning.model.fields import (
     Edge,
     Label,
+    arm_position,
     as_edge,
     check_arms,
     label,
     number_vertices,
     position,
 )
+from planning.model.lineup import Lineup
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 from relaxations.arrays import InputError
@@ -63,7 +65,7 @@ def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int
 class Paths(Constraint):
     """A round is idle, or plays exactly one pair and directed edges that lead from its s to its t.
 
-    `edges` and `pairs` map arm positions to `(from, to)`. Every arm is in exactly one of them.
+    `edges` and `pairs` map arms to `(from, to)`. Every arm is in exactly one of them.
 
     >>> Paths(edges={0: ("s", "m"), 1: ("m", "t")}, pairs={2: ("s", "t")}).best([0, -1, 2])
     [0, 1, 2]
@@ -76,8 +78,10 @@ class Paths(Constraint):
     _pairs: dict[int, Edge]
 
     def __init__(
-        self, edges: Mapping[int, Sequence[Hashable]], pairs: Mapping[int, Sequence[Hashable]]
+        self, edges: Mapping[Any, Sequence[Hashable]], pairs: Mapping[Any, Sequence[Hashable]]
     ) -> None:
+        if not (hasattr(edges, "items") and hasattr(pairs, "items")):
+            raise InputError("the edges and the pairs go by arm; give each as {arm: (from, to)}")
         self._set(
             _edges={arm: as_edge(ends, f"the edge of arm {arm}") for arm, ends in edges.items()},
             _pairs={arm: as_edge(ends, f"the pair of arm {arm}") for arm, ends in pairs.items()},
@@ -86,6 +90,13 @@ class Paths(Constraint):
 
     def _public(self) -> dict[str, Any]:
         return {"edges": self._edges, "pairs": self._pairs}
+
+    def _among(self, arms: Lineup) -> Self:
+        edges, pairs = (
+            {arm_position(arm, arms.positions, "the paths constraint"): ends for arm, ends in own.items()}
+            for own in (self._edges, self._pairs)
+        )
+        return self if (edges, pairs) == (self._edges, self._pairs) else type(self)(edges, pairs)
 
     def validate(self, names: Sequence[str]) -> None:
         check_arms([*self._edges, *self._pairs], names, "the paths constraint")

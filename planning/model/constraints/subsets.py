@@ -6,10 +6,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from planning.model.constraints.base import Constraint
+from planning.model.containers import member_lists
 from planning.model.fields import (
     check_arms,
-    position,
+    positions_in,
 )
+from planning.model.lineup import Lineup
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 
@@ -47,11 +49,16 @@ class Subsets(Constraint):
     sets: tuple[tuple[int, ...], ...]
     _frozen: list[frozenset[int]]
 
-    def __init__(self, sets: Iterable[Iterable[int]]) -> None:
-        listed = tuple(tuple(dict.fromkeys(arms)) for arms in sets)
+    def __init__(self, sets: Iterable[Iterable[Any]]) -> None:
+        listed = tuple(tuple(dict.fromkeys(arms)) for arms in member_lists(sets, "sets").values)
         frozen = list(map(frozenset, listed))
         self._set(sets=listed, _frozen=frozen)
         self._set(cost=5 + 2 * sum(map(len, listed)) / (len(frozenset[int]().union(*frozen)) or 1))
+
+    def _among(self, arms: Lineup) -> Self:
+        if not any(isinstance(arm, str) for own in self.sets for arm in own):
+            return self
+        return type(self)(positions_in(own, arms.positions, f"set {j}") for j, own in enumerate(self.sets, 1))
 
     def validate(self, names: Sequence[str]) -> None:
         for j, arms in enumerate(self.sets, 1):
@@ -86,7 +93,7 @@ class Subsets(Constraint):
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         sets = enumerate(fields["sets"], 1)
-        return cls([position(name, positions, f"set {j}") for name in names] for j, names in sets)
+        return cls(positions_in(names, positions, f"set {j}") for j, names in sets)
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:
         return {"sets": [[names[arm] for arm in arms] for arms in self.sets]}

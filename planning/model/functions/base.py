@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from planning.model.fields import positions_in
 from planning.model.functions.parts import Parts
 from planning.model.limits import MAX_LISTED_SETS
+from planning.model.lineup import Lineup
 from planning.model.part import Part
 from planning.model.rows import Rows
 from planning.runtime.native import Holder
@@ -68,5 +70,8 @@ class SetFunction(Part, ABC):
         """The parts' levels that these duals of `rows` stand for. A second axis, of rounds, is kept."""
         return None
 
-    def __call__(self, arms: Sequence[int]) -> float:
-        return self.value(list(arms))
+    def __call__(self, arms: Sequence[int | str]) -> float:
+        listed: list[Any] = list(arms)
+        if any(isinstance(arm, str) for arm in listed):
+            listed = positions_in(listed, Lineup(self.size, None, [self._keys]).positions, "the set")
+        return self.value(listed)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from planning.model.containers import column
 from planning.model.fields import number, per_arm, plain
 from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
@@ -38,8 +39,11 @@ class BudgetAdditive(SetFunction):
     budget: float
 
     def __init__(self, values: Iterable[float], budget: float) -> None:
-        listed = tuple(values)
-        self._set(values=listed, budget=number(budget, "the budget", least=0), size=len(listed))
+        given = column(values, "values", ("value",))
+        listed = tuple(given.values)
+        self._set(
+            _keys=given.keys, values=listed, budget=number(budget, "the budget", least=0), size=len(listed)
+        )
 
     def validate(self, names: Sequence[str]) -> None:
         for name, value in zip(names, self.values, strict=True):

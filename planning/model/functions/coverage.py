@@ -7,12 +7,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from planning.model.containers import as_mapping, column, member_lists
 from planning.model.fields import Label, label, number, per_arm
 from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
 from planning.model.rows import Rows
 from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
-from relaxations.arrays import Floats, Ints
+from relaxations.arrays import Floats, InputError, Ints
 
 
 def _step(ints: Pointer, weights: Pointer, counts: Pointer, arm: int, change: int) -> float:
@@ -45,8 +46,15 @@ class Coverage(SetFunction):
     def __init__(
         self, covers: Iterable[Iterable[Hashable]], weights: Mapping[Any, float] | None = None
     ) -> None:
-        listed = tuple(tuple(dict.fromkeys(items)) for items in covers)
-        given = {item: number(w, f"the weight of item {item!r}", 0) for item, w in (weights or {}).items()}
+        sets, by_item = member_lists(covers, "covers"), as_mapping({} if weights is None else weights)
+        listed = tuple(tuple(dict.fromkeys(items)) for items in sets.values)
+        if by_item is None:  # A list, for the columns of an incidence matrix
+            values = column(weights, "weights").values
+            by_item = dict(zip(sets.headers or range(len(values)), values, strict=False))
+            for item in {item for own in listed for item in own} - by_item.keys():
+                raise InputError(f"the list of weights has none for {item!r}; give them as {{item: weight}}")
+        given = {item: number(w, f"the weight of item {item!r}", 0) for item, w in by_item.items()}
+        self._set(_keys=sets.keys)
         numbers: dict[Hashable, int] = {}
         items = [[numbers.setdefault(item, len(numbers)) for item in own] for own in listed]
         self._set(covers=listed, size=len(listed), cost=5 + sum(map(len, items)) / (len(items) or 1))
@@ -114,7 +122,10 @@ class Coverage(SetFunction):
         # JSON keys are text, so "7" weighs the item 7 unless an item is itself called "7".
         items = {item for own in covers for item in own}
         numbered = {str(item): item for item in items if str(item) not in items}
-        return cls(covers, {numbered.get(key, key): weight for key, weight in fields["weights"].items()})
+        return cls(
+            [dict.fromkeys(own).keys() for own in covers],
+            {numbered.get(key, key): weight for key, weight in fields["weights"].items()},
+        )
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:
         covers = {name: list(map(label, items)) for name, items in zip(names, self.covers, strict=True)}

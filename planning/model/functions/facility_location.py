@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from planning.model.containers import vectors
 from planning.model.fields import number, per_arm
 from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
@@ -50,7 +51,9 @@ class FacilityLocation(SetFunction):
     scores: Floats
 
     def __init__(self, scores: Iterable[Iterable[float]], *, _names: Sequence[str] | None = None) -> None:
-        rows = [list(row) for row in scores]
+        given = vectors(scores, "scores")
+        rows, _names = given.values, _names or (given.keys and [str(key) for key in given.keys.labels])
+        self._set(_keys=given.keys)
         for arm, row in enumerate(rows):
             name = repr(_names[arm]) if _names else arm
             if len(row) != len(rows[0]):

@@ -1,0 +1,82 @@
+"""Every method that applies to a problem, side by side."""
+
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from planning.methods.ilp import ILP
+from planning.methods.planner import finish
+from planning.methods.registry import METHODS
+from planning.model.frames import frame
+from planning.model.limits import checked_horizon
+from planning.model.method import Task
+from planning.model.names import html_table
+from planning.model.problems import Problem, checked_problem
+from planning.model.result import Bound, Result, meets
+from planning.runtime.clock import Clock, Progress
+from relaxations.arrays import InputError
+from relaxations.checks import whole
+
+COMPARE_TIME_LIMIT = 10.0
+#: The share of their usual work that the searches get, once the optimum is proved.
+_LATE_EFFORT = 0.4
+_HEADER = ("method", "status", "value", "bound", "gap", "guarantee")
+
+
+class Comparison(dict[str, Result]):
+    """Each method's result, by its name."""
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        return [
+            (name, own.status, own.value, own.bound, own.gap, own.guarantee and own.guarantee.ratio)
+            for name, own in self.items()
+        ]
+
+    def to_frame(self) -> Any:
+        """A data frame with a row per method."""
+        return frame(_HEADER, self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(
+            ([f"{x:.6g}" if isinstance(x, float) else x or "" for x in row] for row in self._rows()), _HEADER
+        )
+
+
+def compare(
+    problem: Problem,
+    horizon: int | None = None,
+    seed: int = 0,
+    *,
+    time_limit: float = COMPARE_TIME_LIMIT,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Every method that applies, by name, each against the best bound that any of them proved.
+
+    `time_limit` is for each of `exact` and `ilp`. Once the optimum is proved, the searches stop when they
+    reach it, and get less work. Ctrl-C returns the methods run so far, and so do quotas that cannot be met.
+    """
+    horizon, seed = checked_horizon(horizon), whole(seed, "the seed", least=0)
+    shared, runs = Task(checked_problem(problem), horizon, seed), []
+    for method in METHODS.values():
+        if method.refuses(problem, horizon) or (method.name == ILP.name and not horizon):
+            continue
+        report = progress and partial(lambda name, message: progress(f"{name}: {message}"), method.name)
+        task = replace(shared, clock=Clock(time_limit if method.exhaustive else None, report))
+        task.clock.report("running")
+        # An exhaustive method may find the problem too large, which leaves the others' rows standing.
+        with task.clock.running(), suppress(InputError) if method.exhaustive else nullcontext():
+            runs.append((method.name, finish(task, method, method.run(task))))
+        if task.clock.interrupted or (runs and runs[-1][1].conflict):
+            break
+        if runs and runs[-1][1].status == "optimal":
+            shared = replace(shared, optimum=min(shared.optimum, runs[-1][1].bound), effort=_LATE_EFFORT)
+    bound = min((result.upper for _, result in runs), key=lambda found: found.value)
+    return Comparison({name: _against(result, bound) for name, result in runs})
+
+
+def _against(result: Result, bound: Bound) -> Result:
+    if result.value is None:
+        return result
+    proved = result.standard_error is None and meets(result.value, bound.value)
+    return replace(result, upper=bound, status="optimal" if proved else result.status)
