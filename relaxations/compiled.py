@@ -17,6 +17,9 @@ int64 = cast(Callable[[int], int], np.int64)
 unsigned = cast(Callable[[int], int], np.uint32)
 
 _TESTED_NUMBA = ("0.68",)
+#: So many steps take Python about a tenth of the time that compiling their loop would.
+_PYTHON_STEPS = 40_000
+
 _lock = threading.RLock()
 _watchers: list[Callable[[str], None]] = []
 
@@ -58,6 +61,8 @@ def load_numba() -> Any:
             pass
 
     event.register("numba:compile", Listener())
+    if numba.__version__.rpartition(".")[0] in _TESTED_NUMBA:
+        importlib.import_module("relaxations._codegen").install()
     return numba
 
 
@@ -113,6 +118,13 @@ def bare_kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A bare kernel that is merged into its callers. Python cannot call it, so it compiles sooner."""
     return _lazy(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def if_worth_it(function: F, steps: int) -> F:
+    """A kernel that calls no other, for so many steps. A process's first few are quicker left in Python."""
+    stand_in: Any = function
+    stand_in.steps = getattr(stand_in, "steps", 0) + steps
+    return function if stand_in.steps > _PYTHON_STEPS else cast(F, stand_in.__wrapped__)
 
 
 def deferred(module: str, name: str) -> Any:

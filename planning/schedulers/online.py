@@ -10,12 +10,12 @@ import numpy as np
 from planning.model.fields import position
 from planning.model.method import Outcome, Task
 from planning.model.problems import Problem
-from planning.runtime.native import ADD, function_step
+from planning.runtime.native import ADD, Handle, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
 from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
 from planning.schedulers.playing.rollout import Rule, follow
 from relaxations.arrays import Floats, Ints
-from relaxations.compiled import inlined, kernel
+from relaxations.compiled import inlined, int64, kernel
 
 _SIMULATION_NANOSECONDS = 4e8
 
@@ -49,6 +49,7 @@ def delay_at(delays: DelayTable, arm: int, quantile: float) -> int:
 @kernel
 def _simulate(
     how: Chooser,
+    function: Handle | None,
     index: Floats,
     rewards: Floats,
     delays: DelayTable,
@@ -65,19 +66,21 @@ def _simulate(
             return run
         ready, total = np.zeros(size, np.int64), 0.0
         for t in range(-skipped, rounds):
-            count = 0
+            count = int64(0)
             for arm in range(size):
                 if ready[arm] <= t + skipped:
                     arms[count], weights[count] = arm, index[arm]
                     count += 1
-            chosen = choose(how, arms, weights, count, out)
+            chosen = choose(how, function, arms, weights, count, out)
             how.state[:] = 0
             for j in range(chosen):
                 arm = arms[out[j]]
                 ready[arm] = t + skipped + delay_at(delays, arm, uniform(stream, 0))
                 if t >= 0:
                     total += (
-                        function_step(how.function, how.state, arm, ADD) if how.function[0] else rewards[arm]
+                        rewards[arm]
+                        if function is None
+                        else function_step(function, how.state, arm, int64(ADD))
                     )
         totals[run] = total
     return len(totals)
@@ -102,7 +105,7 @@ class IndexPolicy:
         """The arms to play now, given those that are free."""
         arms, out = positions_of(self.problem, available), np.empty(self.problem.size, np.int64)
         with chooser(self.problem) as how:
-            size = choose(how, arms, self.index[arms], len(arms), out)
+            size = choose(how, how.function, arms, self.index[arms], len(arms), out)
         return [self.problem.names[arm] for arm in sorted(arms[out[:size]])]
 
     def reset(self) -> None:
@@ -124,7 +127,7 @@ def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
     with chooser(problem) as how:
         stream = new_stream(task.seed, trial)
         runs = task.clock.run(
-            lambda: _simulate(how, *state, stream, skipped, rounds, totals, task.clock.flag)
+            lambda: _simulate(how, how.function, *state, stream, skipped, rounds, totals, task.clock.flag)
         )
     values = totals[:runs] / (1 if task.horizon else rounds)
     # Runs that all agree may have missed a rare delay, so the error is never 0.

@@ -1,6 +1,7 @@
 """The graph of all reachable states."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,17 @@ from relaxations.arrays import Floats, Ints
 _BYTES_PER_STATE, _BYTES_PER_EDGE = 72, 32
 #: To number and store one edge.
 _EDGE_NS = 45
+#: Edges are worked on for so many states at a time, which keeps NumPy's temporary arrays small.
+_STATES_AT_ONCE = 4096
+
+Targets = NDArray[np.int32]
 
 
 class Graph(NamedTuple):
     """State s has the edges starts[s]..starts[s + 1] − 1, the first of them idle. State 0 is the start."""
 
     starts: Ints
-    targets: NDArray[np.int32]
+    targets: Targets
     moves: NDArray[np.int32]
     rewards: Floats
     keys: Ints
@@ -29,6 +34,13 @@ class Graph(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.keys)
+
+    def gains(self, rewards: Floats, values: Floats) -> Iterator[tuple[int, Floats]]:
+        """Each edge's reward + change of value, in pieces, each with its first edge."""
+        for first in range(0, self.size, _STATES_AT_ONCE):
+            cuts = self.starts[first : first + _STATES_AT_ONCE + 1]
+            edges, own = slice(cuts[0], cuts[-1]), values[first : first + _STATES_AT_ONCE]
+            yield int(cuts[0]), rewards[edges] + (values[self.targets[edges]] - np.repeat(own, np.diff(cuts)))
 
     @property
     def nbytes(self) -> int:

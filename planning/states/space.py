@@ -16,7 +16,7 @@ from planning.runtime.clock import Clock
 from planning.states.numbering import packing
 from relaxations.arrays import Floats, Ints
 from relaxations.closure import members
-from relaxations.compiled import kernel
+from relaxations.compiled import bare_kernel
 
 #: A move is a bit mask.
 MAX_ARMS = 62
@@ -47,7 +47,7 @@ class Steps(NamedTuple):
     scores: Floats
 
 
-@kernel
+@bare_kernel
 def _expand(
     curves: Curves,
     layout: _Layout,
@@ -58,11 +58,13 @@ def _expand(
     floor: float,
     left: int,
     out: Steps,
+    ages: Ints,
+    gains: Floats,
+    sums: Floats,
 ) -> tuple[int, int]:
     """Write the transitions that score at least `floor`. Returns the states done and the steps written."""
     size, written = len(curves.cap), 0
-    aged, after, gains = np.empty(size, np.int64), np.empty(size, np.int64), np.zeros(size)
-    sums = np.zeros(len(layout.moves))
+    aged, after = ages[0], ages[1]
     for state in range(len(keys)):
         if written + len(layout.moves) > len(out.scores):
             return state, written
@@ -251,10 +253,20 @@ class Space:
             Steps(parents, moves, np.empty((room, self.words), np.int64), np.empty(room)),
             len(self.arms),
         )
+        scratch = np.empty((2, size), np.int64), np.zeros(size), np.zeros(len(self.moves))
         while at < len(keys):
             stop = at + max(1, 4_000_000 // len(self.moves))
             done, written = _expand(
-                self.curves, self._layout, keys[at:stop], scores[at:stop], stay, gain, floor, left, out
+                self.curves,
+                self._layout,
+                keys[at:stop],
+                scores[at:stop],
+                stay,
+                gain,
+                floor,
+                left,
+                out,
+                *scratch,
             )
             clock.count(_BATCH_NS + _CELL_NS * (done * (2 * size + len(self.moves)) + 2 * written * size))
             yield Steps(

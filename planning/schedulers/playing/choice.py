@@ -15,10 +15,10 @@ _ANY_HEREDITARY, _NOT_HEREDITARY = -1, -2
 
 
 class Chooser(NamedTuple):
-    """What `choose` needs. `function` is all zeros when rewards simply add up."""
+    """What `choose` needs. `function` is None when rewards simply add up."""
 
     oracle: Handle
-    function: Handle
+    function: Handle | None
     slots: int
     state: Floats
     trial: Ints
@@ -36,7 +36,7 @@ def choice_cost(problem: Problem) -> float:
 def chooser(problem: Problem, *, marginals: bool = True) -> Iterator[Chooser]:
     """A chooser for one thread. Without `marginals`, a set function is ignored."""
     with ExitStack() as stack:
-        oracle, function, state = stack.enter_context(problem.constraint.oracle()), (0, 0, 0), np.zeros(0)
+        oracle, function, state = stack.enter_context(problem.constraint.oracle()), None, np.zeros(0)
         if marginals and problem.function:
             function = stack.enter_context(problem.function.marginals())
             state = np.zeros(problem.function.state_size)
@@ -48,18 +48,19 @@ def chooser(problem: Problem, *, marginals: bool = True) -> Iterator[Chooser]:
 
 
 @bare_kernel
-def choose(how: Chooser, arms: Ints, weights: Floats, count: int, out: Ints) -> int:
+def choose(how: Chooser, function: Handle | None, arms: Ints, weights: Floats, count: int, out: Ints) -> int:
     """Write the positions of the chosen candidates to `out`, and return how many.
 
-    With a set function, an arm's weight is added to its marginal value.
+    With a set function, an arm's weight is added to its marginal value. `function` is `how.function`: as
+    an argument, it lets Numba leave out the branch that is not needed.
     """
-    if not how.function[0]:
+    if function is None:
         return best_set(how.oracle, arms, weights, count, out)
     gains, size = how.gains, 0
     for j in range(len(how.state)):
         how.state[j] = 0
     for j in range(count):
-        gains[j] = weights[j] + function_step(how.function, how.state, arms[j], PEEK)
+        gains[j] = weights[j] + function_step(function, how.state, arms[j], PEEK)
     if how.slots == _NOT_HEREDITARY:
         return best_set(how.oracle, arms, gains, count, out)
     while size != how.slots:
@@ -72,11 +73,11 @@ def choose(how: Chooser, arms: Ints, weights: Floats, count: int, out: Ints) -> 
         if top < 0:
             break
         # Marginals only fall, so a stale one needs a second look only when it leads.
-        gains[top] = weights[top] + function_step(how.function, how.state, arms[top], PEEK)
+        gains[top] = weights[top] + function_step(function, how.state, arms[top], PEEK)
         if gains[top] > 0 and gains[top] >= second:
             gains[top], how.trial[size] = 0.0, arms[top]
             if how.slots > 0 or best_set(how.oracle, how.trial, how.ones, size + 1, how.trial_out) > size:
-                function_step(how.function, how.state, arms[top], ADD)
+                function_step(function, how.state, arms[top], ADD)
                 out[size] = top
                 size += 1
     return size

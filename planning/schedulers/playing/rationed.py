@@ -193,7 +193,7 @@ def _chosen(how: Chooser, ledger: Ledger, t: int, count: int, work: _Round) -> i
     If a quota has no room for all of a set, the candidates that it shuts out go, and another is chosen.
     """
     while True:
-        size, accepted = choose(how, work.arms, work.weights, count, work.out), 0
+        size, accepted = choose(how, how.function, work.arms, work.weights, count, work.out), 0
         for j in range(size):
             for later in range(j + 1, size):
                 if work.weights[work.out[later]] > work.weights[work.out[j]]:

@@ -16,13 +16,13 @@ from planning.schedulers.playing.choice import Chooser, choice_cost, choose, cho
 from planning.schedulers.playing.cycles import promising_stretches, repaired
 from planning.schedulers.playing.rationed import roll_rationed
 from relaxations.arrays import Floats, Ints
-from relaxations.compiled import kernel
+from relaxations.compiled import bare_kernel, int64
 
 #: The length of a cycle that had to be cut; many delays divide it.
 CUT_PERIOD = 5040
 
 
-@kernel
+@bare_kernel
 def _roll(
     curves: Curves,
     table: Floats,
@@ -35,13 +35,15 @@ def _roll(
     rounds: tuple[int, int],
     played: Ints,
     states: Ints,
+    arms: Ints,
+    weights: Floats,
+    out: Ints,
 ) -> tuple[int, int]:
     """Run until `played` is nearly full. Returns the next round and the number of plays written.
 
     A round looks no further than its first `enough` free candidates.
     """
     size, written = len(ready), 0
-    arms, weights, out = np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64)
     for t in range(rounds[0], rounds[1]):
         if written + size > len(played):
             return t, written
@@ -50,7 +52,7 @@ def _roll(
             for arm in range(size):
                 state += keys[arm] * max(0, ready[arm] + curves.cap[arm] - curves.first[arm] - t)
             states[t] = state
-        count, phase = 0, t % (len(starts) - 1)
+        count, phase = int64(0), t % (len(starts) - 1)
         for at in range(starts[phase], starts[phase + 1]):
             arm = offered[at]
             if ready[arm] <= t:
@@ -58,7 +60,7 @@ def _roll(
                 count += 1
                 if count == enough:
                     break
-        for j in range(choose(how, arms, weights, count, out)):
+        for j in range(choose(how, how.function, arms, weights, count, out)):
             arm = arms[out[j]]
             ready[arm] = t + curves.first[arm]
             played[written, 0], played[written, 1] = t, arm
@@ -98,10 +100,13 @@ def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Sch
         enough, offered = problem.k, offered[np.lexsort((-table[offered, 0], offers.times))]
     buffer, pieces, total = np.empty((2 * problem.size + (1 << 15), 2), np.int64), [], 0
     t, step = 0, max(1, int(2e8 / (problem.size * problem.constraint.cost)))
+    room = np.empty(problem.size, np.int64), np.empty(problem.size), np.empty(problem.size, np.int64)
     with chooser(problem, marginals=rule.marginals) as how:
         while t < rounds:
             span = (t, min(rounds, t + step))
-            t, written = _roll(curves, table, how, starts, offered, enough, keys, ready, span, buffer, hashes)
+            t, written = _roll(
+                curves, table, how, starts, offered, enough, keys, ready, span, buffer, hashes, *room
+            )
             pieces.append(buffer[:written].copy())
             total += written
             # Twice the limit at this pace is refused early.

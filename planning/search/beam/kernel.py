@@ -17,7 +17,7 @@ from planning.search.beam.children import Children, Parent, oracle_children, swa
 from planning.search.beam.rests import Rests, keep_one_each, rest_after, resting, share_rests
 from planning.states.values import Tables
 from relaxations.arrays import Bools, Floats, Ints
-from relaxations.compiled import inlined, int64, kernel
+from relaxations.compiled import bare_kernel, inlined, int64
 
 CROWD_ROUNDS = 64
 #: Fitted to measured times, within about 15%: a search, a slot of the beam in a round, and a member's arm.
@@ -52,9 +52,9 @@ def _advance(
     curves: Curves,
     tables: Tables,
     crowd: Crowding,
-    rests: Rests,
+    rests: Rests | None,
     keys: Ints,
-    oracle: Handle,
+    oracle: Handle | None,
     k: int,
     ready: NDArray[np.int32],
     scores: Floats,
@@ -64,10 +64,12 @@ def _advance(
     children: Children,
 ) -> None:
     """Fill `children` with the best successors of the members. `ready` is when each arm is free."""
-    row, seen, grouped = min(t, len(tables.stay) - 1), min(len(load), rounds - t), len(rests.lengths) > 0
+    row, seen = min(t, len(tables.stay) - 1), min(len(load), rounds - t)
     for parent in range(members):
-        score, count, awake, situation = scores[parent], 0, 0, row + 1
-        penalty, state = resting(rests, ready, parent, t, rounds)
+        score, count, awake, situation = scores[parent], int64(0), 0, row + 1
+        penalty, state = 0.0, int64(0)
+        if rests is not None:
+            penalty, state = resting(rests, ready, parent, t, rounds)
         if seen > 1:
             for ahead in range(len(load)):
                 load[ahead] = -crowd.expected[ahead] * (ahead < seen)
@@ -102,7 +104,7 @@ def _advance(
                         if lap and not ahead:
                             rank += 2 * share * weight * crowd.laps[lap - 1]
                 begun = 0
-                if grouped:
+                if rests is not None:
                     cost, begun = share_rests(rests, ready, parent, arm, t, rounds)
                     rank -= cost
                 if rank > 0 or (k == 0 and rank > -np.inf):
@@ -111,11 +113,11 @@ def _advance(
                     free.names[count] = free.all_names[arm]
                     situation += keys[arm] * (1 + min(age, last))
                     count += 1
-        if grouped and k != 1:
+        if rests is not None and k != 1:
             count = keep_one_each(rests, free, count)
         free.counts[0] += 1
         free.counts[1] += awake
-        if k:
+        if oracle is None:
             swap_children(children, free, count, k, parent, score - penalty, score, state)
         else:
             oracle_children(children, free, count, oracle, situation, parent, score - penalty, score, state)
@@ -125,7 +127,7 @@ def _advance(
 def _adopt(
     t: int,
     first: Ints,
-    rests: Rests,
+    rests: Rests | None,
     children: Children,
     before: NDArray[np.int32],
     ready: NDArray[np.int32],
@@ -135,7 +137,7 @@ def _adopt(
     used: int,
 ) -> tuple[int, int]:
     """Make the children the members, roughly best first. A trail entry is: previous entry, size, arms."""
-    members = 0
+    members = int64(0)
     for at in range(len(children.heap) - 1, -1, -1):
         slot = children.heap[at]
         if children.ranks[slot] == -np.inf:
@@ -148,22 +150,23 @@ def _adopt(
         for j in range(size):
             trail[used + 2 + j] = arm = children.arms[slot, j]
             ready[members, arm] = t + min(first[arm], 1 << 30)
-            rest_after(rests, ready, members, arm, t)
+            if rests is not None:
+                rest_after(rests, ready, members, arm, t)
         scores[members], links[~t & 1, members] = children.scores[slot], used
         used += 2 + size
         members += 1
     return members, used
 
 
-@kernel
+@bare_kernel
 def _search(
     rounds: int,
     curves: Curves,
     tables: Tables,
     crowd: Crowding,
-    rests: Rests,
+    rests: Rests | None,
     keys: Ints,
-    oracle: Handle,
+    oracle: Handle | None,
     k: int,
     ready: NDArray[np.int32],
     load: Floats,
@@ -171,10 +174,12 @@ def _search(
     children: Children,
     trail: NDArray[np.int32],
     flag: Ints,
-) -> Ints:
-    """The plays of the best path, as rows (round, arm)."""
-    width = len(children.heap)
-    scores, links, members, used = np.zeros(width), np.zeros((2, width), np.int64), int64(1), int64(0)
+    scores: Floats,
+    links: Ints,
+    plays: Ints,
+) -> int:
+    """Write the plays of the best path, as rows (round, arm), and return how many."""
+    members, used = int64(1), int64(0)
     for t in range(rounds):
         if flag[0]:  # Out of time: finish from one member.
             members = min(members, 1)
@@ -201,14 +206,13 @@ def _search(
     for member in range(members):
         if scores[member] > scores[best]:
             best = member
-    plays, count = np.empty((rounds * children.arms.shape[1], 2), np.int64), 0
-    entry = links[rounds & 1, best]
+    entry, count = links[rounds & 1, best], 0
     for t in range(rounds - 1, -1, -1):
         for j in range(trail[entry + 1]):
             plays[count, 0], plays[count, 1] = t, trail[entry + 2 + j]
             count += 1
         entry = trail[entry]
-    return plays[:count]
+    return count
 
 
 def work_of(problem: Problem, crowd: Crowding, width: int, counts: Sequence[float]) -> float:
@@ -258,17 +262,18 @@ def beam_search(
         np.zeros(16 << width.bit_length(), np.int32),
     )
     trail, load = np.empty(rounds * width * (most + 2), np.int32), np.zeros(len(crowd.expected))
+    plays = np.empty((rounds * most, 2), np.int64)
     task.clock.count(_SEARCH_NS + _SLOT_NS * width * rounds)
     with (
-        nullcontext((0, 0, 0)) if problem.k else problem.constraint.oracle() as oracle,
+        nullcontext() if problem.k else problem.constraint.oracle() as oracle,
         task.clock.counting(lambda: work_of(problem, crowd, width, counts.tolist())),
     ):
-        plays = _search(
+        count = _search(
             rounds,
             curves,
             tables,
             crowd,
-            rests,
+            rests if len(rests.lengths) else None,
             hash_keys(size) * told,
             oracle,
             problem.k or 0,
@@ -278,5 +283,8 @@ def beam_search(
             children,
             trail,
             task.clock.flag,
+            np.zeros(width),
+            np.zeros((2, width), np.int64),
+            plays,
         )
-    return Schedule(rounds, plays[:, 0], arms[plays[:, 1]])
+    return Schedule(rounds, plays[:count, 0], arms[plays[:count, 1]])

@@ -6,6 +6,7 @@ schedule, which plain annealing cannot.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from planning.bounds.relaxation import arm_prices, relax, typical_play
 from planning.model.method import Task
 from planning.model.problems import Curves
 from planning.model.schedule import Schedule
-from planning.runtime.native import ADD, best_set, function_step
+from planning.runtime.native import ADD, Handle, best_set, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
 from planning.schedulers.playing.choice import Chooser, choose, chooser
 from planning.search.fitting import within_quotas
@@ -21,7 +22,7 @@ from planning.search.one_arm.rounds import revise
 from planning.search.one_arm.spacing import best_rounds
 from planning.search.one_arm.tolls import Tolls, breaches, count_play, move_prices, new_tolls, toll
 from relaxations.arrays import Bools, Floats, Ints
-from relaxations.compiled import kernel
+from relaxations.compiled import bare_kernel, int64
 
 _PRICE_STEP, _NOISE = 0.2, 0.4
 #: Under quotas, a wanted play counts for at least this share of the penalty.
@@ -46,13 +47,42 @@ _RUN_NS, _CELL_NS, _UNCACHED_NS, _CACHED_CELLS, _SLOT_NS, _PICK_NS = 200_000, 15
 _CANDIDATES, _MARGINALS, _TESTS = 2, 3, 12
 
 
-@kernel
+class _Room(NamedTuple):
+    """By arm and round: what the arm wants, what the round grants, what is kept of it, and its payoff.
+
+    The rest is scratch space.
+    """
+
+    wanted: Bools
+    granted: Bools
+    kept: Bools
+    earned: Floats
+    bonus: Floats
+    work: Floats
+    arms: Ints
+    weights: Floats
+    out: Ints
+    states: Floats
+    members: Ints
+    spare: Floats
+
+    @classmethod
+    def of(cls, size: int, rounds: int, state: int, rows: int) -> "_Room":
+        wanted, granted, kept = np.zeros((3, size, rounds), np.bool_)
+        by_arm = np.zeros((size, rounds)), np.empty(rounds), np.empty((2, 2 * rounds + 1))
+        by_round = np.empty(size, np.int64), np.empty(size), np.empty(max(size, rounds), np.int64)
+        sets = np.zeros((rounds, state)), np.zeros((rounds, size + 1), np.int64)
+        return cls(wanted, granted, kept, *by_arm, *by_round, *sets, np.empty(rows))
+
+
+@bare_kernel
 def _agree(
     curves: Curves,
     apart: Ints,
     how: Chooser,
+    function: Handle | None,
     prices: Floats,
-    tolls: Tolls,
+    tolls: Tolls | None,
     penalties: Floats,
     fine: float,
     cyclic: bool,
@@ -60,17 +90,15 @@ def _agree(
     best: Bools,
     sweeps: Ints,
     flag: Ints,
+    room: _Room,
 ) -> float:
     """Write the best schedule met to `best`, and return its value. `sweeps[0]` counts the sweeps.
 
     A schedule may break quotas, at a `fine` for each play too many or too few.
     """
     size, rounds = prices.shape
-    wanted, granted, kept = np.zeros((3, size, rounds), np.bool_)
-    earned, bonus, work = np.zeros((size, rounds)), np.empty(rounds), np.empty((2, 2 * rounds + 1))
-    arms, weights, out = np.empty(size, np.int64), np.empty(size), np.empty(max(size, rounds), np.int64)
-    states, members = np.zeros((rounds, len(how.state))), np.zeros((rounds, size + 1), np.int64)
-    record, calm, limited, spare = -np.inf, 0, len(tolls.limits) > 0, np.empty(len(tolls.limits))
+    wanted, granted, kept, earned, bonus, work, arms, weights, out, states, members, spare = room
+    record, calm, least = -np.inf, 0, -np.inf
     for sweep in range(len(penalties)):
         if flag[0] or calm == _CALM_SWEEPS:
             break
@@ -82,10 +110,10 @@ def _agree(
                 bonus[t] = (
                     penalty * (granted[arm, t] - 0.5 + _NOISE * (uniform(stream, 0) - 0.5)) - prices[arm, t]
                 )
-                if limited:
+                if tolls is not None:
                     bonus[t] -= toll(tolls, arm * rounds + t, wanted[arm, t], penalty)
             for t in range(rounds):
-                if limited and wanted[arm, t]:
+                if tolls is not None and wanted[arm, t]:
                     count_play(tolls, tolls.excess, arm * rounds + t, -1.0)
                 wanted[arm, t] = kept[arm, t] = False
             count = best_rounds(curves, arm, apart[arm], bonus, cyclic, stream, work, out)
@@ -94,14 +122,16 @@ def _agree(
                 gap = (out[j] - before - 1) % rounds + 1 if cyclic else out[j] - before
                 wanted[arm, out[j]] = True
                 earned[arm, out[j]] = curves.pay[arm, min(gap, curves.cap[arm]) - curves.first[arm]]
-                if limited:
+                if tolls is not None:
                     count_play(tolls, tolls.excess, arm * rounds + out[j], 1.0)
-        calm *= move_prices(tolls, _PRICE_STEP * penalty)
+        if tolls is not None:
+            calm *= move_prices(tolls, _PRICE_STEP * penalty)
+            least = _OWED * penalty  # A play that earns nothing is wanted only because a quota owes it.
         for t in range(rounds):
             for arm in range(size):
                 arms[arm], weights[arm] = arm, prices[arm, t] + penalty * (wanted[arm, t] - 0.5)
                 granted[arm, t] = False
-            if how.function[0]:
+            if function is not None:
                 for _ in range(_SWAPS):
                     revise(how, states[t], members[t], weights, stream)
                 for j in range(members[t, 0]):
@@ -109,26 +139,22 @@ def _agree(
             else:
                 for j in range(best_set(how.oracle, arms, weights, size, out)):
                     granted[out[j], t] = True
-            count = 0
+            count = int64(0)
             for arm in range(size):
                 prices[arm, t] += _PRICE_STEP * penalty * (int(wanted[arm, t]) - int(granted[arm, t]))
                 calm *= wanted[arm, t] == granted[arm, t]
                 if wanted[arm, t]:
-                    # A play that earns nothing is wanted only because a quota owes it.
-                    arms[count], weights[count] = (
-                        arm,
-                        max(earned[arm, t], _OWED * penalty if limited else -np.inf),
-                    )
+                    arms[count], weights[count] = arm, max(earned[arm, t], least)
                     count += 1
-            count = choose(how, arms, weights, count, out)
+            count = choose(how, function, arms, weights, count, out)
             for j in range(len(how.state)):
                 how.state[j] = 0
             for j in range(count):
                 kept[arms[out[j]], t] = True
                 total += earned[arms[out[j]], t]
-                if how.function[0]:
-                    total += function_step(how.function, how.state, arms[out[j]], ADD)
-        if limited and total > record:
+                if function is not None:
+                    total += function_step(function, how.state, arms[out[j]], int64(ADD))
+        if tolls is not None and total > record:
             total -= fine * breaches(tolls, kept, spare)
         if total > record:
             record = total
@@ -178,7 +204,7 @@ def consensus(
             strictness = math.exp(rng.uniform(*np.log(_STRICTNESS))) if problem.quotas else 1.0
             last = _LAST_PENALTY / min(1.0, strictness)
             penalties, found = typical * np.geomspace(first, last, length), np.zeros_like(best)
-            fresh = tolls._replace(
+            fresh = tolls and tolls._replace(
                 excess=tolls.excess.copy(), prices=tolls.prices.copy(), weights=tolls.weights * strictness
             )
             state = (
@@ -191,8 +217,9 @@ def consensus(
                 found,
                 done,
                 clock.flag,
+                _Room.of(problem.size, rounds, len(how.state), len(tolls.limits) if tolls else 0),
             )
-            if (value := _agree(problem.curves(), problem._apart, how, *state)) > record:
+            if (value := _agree(problem.curves(), problem._apart, how, how.function, *state)) > record:
                 record, best = value, found
             done += 1 + int(_RUN_NS / cost)
     schedule = Schedule(rounds, *np.nonzero(best)[::-1])

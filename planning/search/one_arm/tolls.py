@@ -16,7 +16,7 @@ _WEIGHT, _OVERLAP_POWER, _OWN_POWER = 1.0, 0.25, 1.2
 
 
 class Tolls(NamedTuple):
-    """Cell c, counted arm by arm, is in the rows `rows[starts[c]:starts[c + 1]]`. Empty without quotas."""
+    """Cell c, counted arm by arm, is in the rows `rows[starts[c]:starts[c + 1]]`."""
 
     starts: Ints
     rows: Ints
@@ -43,11 +43,10 @@ def _rows(task: Task, rounds: int) -> QuotaRows:
     return rows
 
 
-def new_tolls(task: Task, rounds: int, duals: Floats | None) -> Tolls:
+def new_tolls(task: Task, rounds: int, duals: Floats | None) -> Tolls | None:
     """The prices start from `duals`, the time-indexed LP's, or else from the quotas' steady prices."""
     if not task.problem.quotas:
-        ints, floats = np.zeros(0, np.int64), np.zeros(0)
-        return Tolls(ints, ints, floats, floats, floats, floats, floats, floats, np.zeros(0, np.bool_))
+        return None
     rows, calendar, cells = _rows(task, rounds), task.problem._calendar, task.problem.size * rounds
     overlap = np.maximum(1, np.minimum(calendar.window[rows.quotas], np.bincount(rows.quotas)[rows.quotas]))
     # How many plays one arm can have in a row. It moves them all at once, and would overshoot.
