@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relaxations.arrays import Floats, InputError
-from relaxations.checks import finite, whole
+from relaxations.checks import finite, in_order_of, whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +50,7 @@ def blocking_lp(
     >>> blocking_lp([0.5, 1, 1], [2, 4, 4]).value
     0.75
     """
-    labels = [
-        own.index.tolist() for own in (rewards, delays) if hasattr(getattr(own, "index", None), "tolist")
-    ]  # type: ignore[union-attr]
-    if len(labels) == 2 and labels[0] != labels[1] and set(labels[0]) == set(labels[1]):
-        delays = delays.loc[labels[0]]  # type: ignore[union-attr]
-    means, caps = finite(rewards, "the rewards"), rate_caps(delays, horizon)
+    means, caps = finite(rewards, "the rewards"), rate_caps(in_order_of(rewards, delays), horizon)
     if len(means) != len(caps):
         raise InputError(f"there are {len(caps)} delays for {len(means)} rewards; give one per arm")
     found = fill_slots(means, caps, min(whole(k, "k"), len(means)))

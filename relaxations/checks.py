@@ -1,6 +1,7 @@
 """Validation of the arrays and numbers that the relaxations are given."""
 
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,13 @@ def finite(values: ArrayLike, what: str, dimensions: int = 1) -> Floats:
         place = np.argwhere(~np.isfinite(array))[0]
         raise InputError(f"{what}{place.tolist()} is {array[tuple(place)]}; use a finite number")
     return array
+
+
+def in_order_of(first: Any, second: Any) -> Any:
+    """`second`, in the order of `first` if both are Series over the same labels."""
+    if not (hasattr(first, "loc") and hasattr(second, "loc")) or first.index.equals(second.index):
+        return second
+    return second.loc[first.index] if set(first.index) == set(second.index) else second
 
 
 def rested(start: str) -> bool:

@@ -1,6 +1,6 @@
 """What constraints on the edges of a graph share."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 from planning.model.constraints.base import Constraint
@@ -25,7 +25,7 @@ class EdgeConstraint(Constraint):
     _ends: list[tuple[int, int]]
     _vertices: int
 
-    def __init__(self, edges: Iterable[Sequence[Hashable]] | Any) -> None:
+    def __init__(self, edges: Any) -> None:
         given = edge_list(edges, "edges")
         pairs = tuple(as_edge(edge, f"edge {j}") for j, edge in enumerate(given.values))
         ends, parallel = number_vertices(pairs), hasattr(edges, "is_multigraph") and edges.is_multigraph()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,11 @@ _ANY_HEREDITARY, _NOT_HEREDITARY = -1, -2
 
 
 class Chooser(NamedTuple):
-    """What `choose` needs. `function` is None when rewards simply add up."""
+    """What `choose` needs."""
 
     oracle: Handle
-    function: Handle | None
+    #: A handle, or None when rewards simply add up.
+    function: Any
     slots: int
     state: Floats
     trial: Ints
