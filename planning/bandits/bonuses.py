@@ -17,6 +17,10 @@ from relaxations.compiled import inlined
 LEAST_LEVEL = 1e-12
 #: Below this multiplier, every arm's bound is within rounding of the top of the range.
 _LEAST_MULTIPLIER = 1e-30
+#: The search ends within this share of the level, or when its bracket is this narrow.
+_LEVEL_TOLERANCE, _CLOSED = 1e-9, 1e-14
+#: Newton's steps can circle a kink, so now and then the bracket is halved.
+_MOST_STEPS, _BISECT_EVERY = 200, 8
 
 
 def root_bonus(_: Pointer, __: Pointer, arms: Pointer, data: Pointer, count: int) -> float:
@@ -41,7 +45,7 @@ def kl_bonus(_: Pointer, __: Pointer, arms: Pointer, data: Pointer, count: int) 
         guess += (1.1 - min(1.0, mean * mean)) / samples
         extra += 1 / samples**2
     multiplier, low, high = math.sqrt(guess / (8 * data[0])), 0.0, math.inf
-    for _step in range(200):
+    for _step in range(_MOST_STEPS):
         used, slope, total = 0.0, 0.0, 0.0
         for j in range(count):
             samples, p = data[1 + 2 * arms[j]], max(0.0, (1 + data[2 + 2 * arms[j]]) / 2)
@@ -54,11 +58,13 @@ def kl_bonus(_: Pointer, __: Pointer, arms: Pointer, data: Pointer, count: int) 
                 slope += samples * (1 - p - left) / max(root, 1e-9)
                 total += 2 * (1 - p - left)
         low, high = (multiplier, high) if used > data[0] else (low, multiplier)
-        if abs(used - data[0]) <= 1e-9 * data[0] or high <= max(low * (1 + 1e-14), _LEAST_MULTIPLIER):
+        if abs(used - data[0]) <= _LEVEL_TOLERANCE * data[0] or high <= max(
+            low * (1 + _CLOSED), _LEAST_MULTIPLIER
+        ):
             break
         step = math.log(used / data[0]) * used / slope if used > 0 and slope > 0 else -2.0
         multiplier *= math.exp(max(-2.0, min(2.0, step)))
-        if low and high < math.inf and (not low < multiplier < high or _step % 8 == 7):
+        if low and high < math.inf and (not low < multiplier < high or not (_step + 1) % _BISECT_EVERY):
             multiplier = math.sqrt(low * high)
     return total + extra
 

@@ -30,6 +30,10 @@ from relaxations.compiled import bare_kernel, int64
 
 #: Covers the spread of the costs when the budget is small.
 _SPARE_BUDGET = 30
+#: A round that spends the budget exactly still earns.
+_JUST_UNDER = 1 - 1e-12
+#: A round takes about as long as one of so many index learners.
+_ROUND_COST = 200
 
 
 class _Setup(NamedTuple):
@@ -88,7 +92,7 @@ def _run(
         spent += setup.entry
         for j in range(size):
             spent += drawn[j]
-        mark = record(world, lane, mark, spent * (1 - 1e-12))
+        mark = record(world, lane, mark, spent * _JUST_UNDER)
         if mark == len(world.marks):
             break
         for j in range(size):
@@ -230,7 +234,7 @@ class Budgeted(MeanLearner):
         for lane, seed in enumerate(seeds):
             streams, spent, mark = new_stream(seed, 2, count=size), 0.0, 0
             with self._state(Beliefs.blank(size, 1), Beliefs.blank(size, 1)) as state:
-                for rounds in self.stretches(200):
+                for rounds in self.stretches(_ROUND_COST):
                     if mark < len(world.marks):
                         spent, mark = _run(
                             self._setup, state, best, costs, streams, world, lane, rounds, spent, mark
@@ -251,7 +255,7 @@ class Budgeted(MeanLearner):
             drawn = np.empty(len(arms))
             _draw_costs(streams, costs, arms, drawn)
             spent += self._setup.entry + drawn.sum()
-            mark = record_live(world, lane, mark, spent * (1 - 1e-12))
+            mark = record_live(world, lane, mark, spent * _JUST_UNDER)
             if mark == len(world.marks):
                 break
             rewards = rewards_of(problem, world, lane, t, arms)

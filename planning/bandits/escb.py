@@ -22,6 +22,9 @@ from relaxations.compiled import bare_kernel, inlined, int64
 
 MATROID = Need("a matroid", lambda problem, _: problem.constraint.matroid)
 
+#: A round takes about as long as one of so many index learners.
+_ROUND_COST = 20
+
 
 class _Setup(NamedTuple):
     """`sets` lists the feasible sets as bit masks if they are to be enumerated, and is else empty."""
@@ -170,7 +173,7 @@ class ESCB(MeanLearner):
         with self._tools() as (terms, ground):
             for lane in range(len(seeds)):
                 mark = 0
-                for start, stop in self.stretches(20):
+                for start, stop in self.stretches(_ROUND_COST):
                     mark = _run(self._setup, beliefs, lane, terms, ground, world, start, stop, mark)
 
 

@@ -22,7 +22,8 @@ from relaxations.compiled import bare_kernel, inlined, int64, unsigned
 
 #: Taking a few arms together saves reloading each lane's leader.
 _ARMS_PER_PASS = 4
-_NEWTON_STEPS = 60
+#: The KL index is found to this share of its bonus.
+_NEWTON_TOLERANCE, _NEWTON_STEPS = 1e-6, 60
 UCB, BETA, NORMAL, KNOWN, KL, UNIFORM = range(6)
 
 
@@ -88,7 +89,7 @@ def kl_upper(mean: float, level: float) -> float:
         q = -math.expm1(-x)
         step = ((1 - mean) * x - mean * math.log(q) - entropy - level) * q / max(q - mean, 1e-300)
         x -= max(step, 0.0)
-        if step <= 1e-6 * (q - mean):
+        if step <= _NEWTON_TOLERANCE * (q - mean):
             break
     return -math.expm1(-x)
 

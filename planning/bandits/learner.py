@@ -22,7 +22,7 @@ from relaxations.checks import whole
 __all__ = ["ArmEstimate", "Beliefs", "Learner", "MeanLearner"]  # Saved learners look for `Beliefs` here.
 
 #: An arm's older plays are given up, so that rewards which never come do not fill the memory.
-_MOST_AWAITED = 100_000
+_MOST_AWAITED, _GIVEN_UP_AT_ONCE = 100_000, 10_000
 
 
 class ArmEstimate(NamedTuple):
@@ -98,7 +98,7 @@ class Learner(Player):
             plays = self._awaited.setdefault(arm, {})
             plays[self.round + 1 if known_as is None else known_as] = slot
             self._tries[arm, slot] += slot >= 0
-            if len(plays) > _MOST_AWAITED * 1.1:
+            if len(plays) > _MOST_AWAITED + _GIVEN_UP_AT_ONCE:
                 self._awaited[arm] = dict(list(plays.items())[-_MOST_AWAITED:])
         self._latest, self._last[arms] = (arms, self._last[arms]), self.round
         self._charge(bool(len(arms)))

@@ -24,6 +24,8 @@ from relaxations.arrays import Floats, InputError, Ints
 from relaxations.checks import whole
 
 DEFAULT_HORIZON = 10_000
+#: Arms × rounds × lanes that take well under a second.
+_STRETCH = 20_000_000
 
 
 class UnsuitedError(InputError):
@@ -119,7 +121,7 @@ class Player(ABC):
 
     def stretches(self, lanes: int) -> Iterator[tuple[int, int]]:
         """The horizon in pieces, between which Python can hear Ctrl-C."""
-        horizon, step = self.horizon or 0, max(1, 20_000_000 // (lanes * self.problem.size))
+        horizon, step = self.horizon or 0, max(1, _STRETCH // (lanes * self.problem.size))
         return ((start, min(start + step, horizon)) for start in range(0, horizon, step))
 
     def alpha(self) -> float:

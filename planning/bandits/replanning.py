@@ -16,15 +16,21 @@ from planning.model.problems import Problem
 from planning.model.schedule import Schedule
 from relaxations.arrays import Floats
 
+#: Shorter epochs take a quick schedule, without a search.
 _SEARCH_FROM = 500
+#: The search's work, in the engine's units, grows with an epoch up to so many rounds.
+_BUDGET, _EFFORT, _FULL_BUDGET_FROM = 1.5, 0.02, 50_000
+_LONGEST_CYCLE = 2000
+#: An epoch lasts at least twice its cycle, or twice this many rounds.
+_SHORT_CYCLE = 50
 
 
 def _planned(problem: Problem, rounds: int) -> Schedule:
     """A cycle for about this many rounds, with effort in proportion."""
-    longest = int(np.clip(rounds, 4 * problem.curves().cap.max(), 2000))
+    longest = int(np.clip(rounds, 4 * problem.curves().cap.max(), _LONGEST_CYCLE))
     searches = BEAMS if rounds >= _SEARCH_FROM else ()
-    recipe = Recipe(QUICK_SCHEDULES, searches, budget=1.5 * min(1.0, rounds / 50_000))
-    return run(Task(problem, max_period=longest, effort=0.02), recipe).schedule
+    recipe = Recipe(QUICK_SCHEDULES, searches, budget=_BUDGET * min(1.0, rounds / _FULL_BUDGET_FROM))
+    return run(Task(problem, max_period=longest, effort=_EFFORT), recipe).schedule
 
 
 class Replanning(EpochLearner):
@@ -44,8 +50,8 @@ class Replanning(EpochLearner):
         slots = np.minimum(gaps(cycle, cyclic=True), self._counts.shape[1]) - 1
         per_lap = np.zeros_like(self._counts)
         np.add.at(per_lap, (cycle.arms, slots), 1)
-        laps = (np.maximum(self._counts, 2)[per_lap > 0] / per_lap[per_lap > 0]).min(initial=1e9)
-        shortest = 2 * max(self._counts.shape[1], min(len(cycle), 50))
+        laps = (np.maximum(self._counts, 2)[per_lap > 0] / per_lap[per_lap > 0]).min(initial=math.inf)
+        shortest = 2 * max(self._counts.shape[1], min(len(cycle), _SHORT_CYCLE))
         return int(max(shortest, min(laps * len(cycle), self.constants["growth"] * self.round)))
 
     def _indices(self) -> Floats:

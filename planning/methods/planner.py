@@ -12,7 +12,7 @@ from planning.model.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
 from planning.model.method import Method, Outcome, Task
 from planning.model.problems import Problem, checked_problem
-from planning.model.result import ROUNDING, Bound, Guarantee, Result, Status, below, meets
+from planning.model.result import LAST_DIGITS, ROUNDING, Bound, Guarantee, Result, Status, below, meets
 from planning.runtime.clock import Clock, Progress
 from planning.schedulers.guarantees import after_cut
 from relaxations.arrays import InputError
@@ -79,7 +79,7 @@ def finish(task: Task, method: Method, outcome: Outcome) -> Result:
         )
     if not known:  # The bound is proved, so an estimate above it is only further from the truth.
         value = min(value, bound.value)
-    if known and bound.value - value <= 1e-12 * abs(value):  # They differ by rounding alone.
+    if known and bound.value - value <= LAST_DIGITS * abs(value):
         bound = replace(bound, value=value)
     timed_out = clock.expired and not clock.interrupted
     status: Status = "optimal" if known and meets(value, bound.value) else "feasible"

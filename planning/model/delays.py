@@ -12,6 +12,9 @@ from planning.model.limits import MAX_DELAY
 from relaxations.arrays import InputError, Ints
 from relaxations.checks import whole
 
+#: Probabilities that are written to ten places sum to 1 within this.
+_SUM_TOLERANCE = 1e-9
+
 
 class DelayLaw(NamedTuple):
     """A random delay: its possible values, rising, and their probabilities."""
@@ -33,7 +36,7 @@ def _law(given: Mapping[Any, Any], place: str) -> DelayLaw:
         if chance:
             chances[delay] = float(chance)
     total = math.fsum(chances.values())
-    if abs(total - 1) > 1e-9:
+    if abs(total - 1) > _SUM_TOLERANCE:
         raise InputError(f"{place}: the delay's probabilities sum to {total:.10g}; make them sum to 1")
     values = tuple(sorted(chances))
     return DelayLaw(values, tuple(chances[delay] for delay in values))

@@ -20,6 +20,8 @@ FORMAT = 1
 OPTIMAL_GAP = 1e-6
 #: A bound is a float, so it may lie this share below what its proof comes to.
 ROUNDING = 1e-9
+#: Two floats that differ by less than this share are one number, summed in two ways.
+LAST_DIGITS = 1e-12
 
 #: The note on a bound that has no proof of its own.
 SOLVERS_WORD = (
@@ -29,7 +31,7 @@ SOLVERS_WORD = (
 CONDITIONAL = "the bound and the status hold only under the constraints that were added to the model"
 
 TABLE_FACTS = ("horizon", "k", "start", "value", "bound")
-_NAMED_QUOTAS = 8
+_NAMED_QUOTAS, _ROUNDS_SHOWN = 8, 12
 Status = Literal["optimal", "feasible", "time_limit", "infeasible", "unknown"]
 
 
@@ -94,7 +96,7 @@ class Bound:
 
     def lowered(self, value: float, method: str, proof: dict[str, Any] | None = None, *notes: str) -> "Bound":
         """This bound, lowered to `value` if that is lower. It keeps its prices, and the better proof."""
-        bound, margin = self, 1e-12
+        bound, margin = self, LAST_DIGITS
         if proof and (not self._proof or below(proof["bound"], self._proof["bound"], margin)):
             bound = replace(
                 bound, certificate=self.certificate | {"tighter": proof} if self.certificate else proof
@@ -304,7 +306,7 @@ class Result:
     def _repr_html_(self) -> str:
         facts = self.summary()
         if self.rounds is not None:
-            shown = self.rounds.window(0, min(12, len(self.rounds))).named(self.problem.names)
+            shown = self.rounds.window(0, min(_ROUNDS_SHOWN, len(self.rounds))).named(self.problem.names)
             rounds = [" + ".join(arms[:6] + ["…"] * (len(arms) > 6)) or "(idle)" for arms in shown]
-            facts["schedule"] = " → ".join(rounds + ["…"] * (len(self.rounds) > 12))
+            facts["schedule"] = " → ".join(rounds + ["…"] * (len(self.rounds) > _ROUNDS_SHOWN))
         return html_table(facts.items())
