@@ -3,6 +3,7 @@ from .experiments.driver import ratios
 from .experiments.families import random_problem
 from .experiments.learning import simulate
 from .files.access import example, read, write
+from .files.checking import check
 from .files.logs import read_log
 from .files.models import export_ilp
 from .files.ratings import read_ratings
@@ -28,7 +29,6 @@ from .model.functions import BudgetAdditive, Coverage, CustomFunction, FacilityL
 from .model.problems import Blocking, Problem, Recharging, Welfare
 from .model.quotas import Quota
 from .model.result import Bound, Guarantee, Result
-from .proofs.check import check
 
 __all__ = [
     "ApproximateOracle",

@@ -7,8 +7,8 @@ from planning.cli.console import note
 from planning.files.access import adjusted, problem_in
 from planning.files.calendar_columns import parse_separations
 from planning.files.results import read_claims
+from planning.files.roles import parse_columns
 from planning.files.source import naming, read_bytes
-from planning.files.tables import parse_columns
 from planning.model.history import History
 from planning.model.problems import Problem
 from relaxations.arrays import InputError
@@ -23,15 +23,28 @@ class Inputs(NamedTuple):
     columns: str | None
     separate: list[str] | None
     after: str | None
+    encoding: str | None
+
+    def claims(self, file: str) -> dict[str, Any]:
+        """What a result file says. How a table was read is shown."""
+        claims = read_claims(file, encoding=self.encoding)
+        for remark in claims["notes"] if claims.get("from_table") else ():
+            note(f"{file}: {remark}")
+        return claims
 
     def read(
         self, horizon: int | None, result: Mapping[str, Any] | None = None
     ) -> tuple[Problem, int | None]:
-        """The problem and the horizon. What a table leaves open comes from `result`, or the earlier one."""
+        """The problem and the horizon. What a table leaves open comes from `result`, or the earlier one.
+
+        How the file was read is shown at once, as it may explain an error or save a long wait.
+        """
         columns, separate = parse_columns(self.columns), parse_separations(self.separate)
         with naming(self.file):
-            problem, is_table = problem_in(self.file, read_bytes(self.file), columns, separate)
-        earlier = read_claims(self.after) if self.after else {}
+            problem, is_table = problem_in(self.file, read_bytes(self.file), columns, separate, self.encoding)
+        for remark in problem._remarks:
+            note(remark)
+        earlier = self.claims(self.after) if self.after else {}
         settings = (result or earlier) if is_table else {}
         k = settings.get("k") if self.k is None else self.k
         start = self.start or (settings.get("start") if result or not problem.blocks else None)

@@ -20,7 +20,15 @@ Horizon = Annotated[
 Slots = Annotated[int | None, typer.Option("-k", help="Arms per round. Default: the file's own, or 1.")]
 Start = Annotated[str | None, typer.Option("--start", help="For recharging arms: rested or just_played.")]
 ColumnMap = Annotated[
-    str | None, typer.Option("--columns", help="A table's headers: name=Song,reward=Score.")
+    str | None,
+    typer.Option(
+        "--columns",
+        help="A table's headers: name=Song,reward=Score. Also name=Title+Artist, rounds-off=Rest, "
+        "longest-gap=Interval, or delay=Minutes/5 for rounds of 5 minutes.",
+    ),
+]
+Encoding = Annotated[
+    str | None, typer.Option("--encoding", help="The code page of text that is not Unicode, such as cp1250.")
 ]
 Separate = Annotated[
     list[str] | None,

@@ -6,12 +6,14 @@ from typing import Any, Protocol
 
 from planning.files.arm_tables import problem_in_table, table_rows
 from planning.files.calendar_columns import Separations
+from planning.files.frames import Source, frame_grid, is_path
+from planning.files.grids import grids_of
 from planning.files.instances import from_dict, to_dict
 from planning.files.json_text import parse_json, to_json
 from planning.files.results import read_claims, sheets_of
+from planning.files.roles import Columns
 from planning.files.saving import check_target, replacing, to_csv, to_workbook
-from planning.files.source import Location, decode, is_json, naming, read_bytes
-from planning.files.tables import Columns
+from planning.files.source import Location, decoded, is_json, naming, read_bytes
 from planning.model.names import look_up
 from planning.model.problems import Problem, Recharging
 from planning.model.result import Result
@@ -35,36 +37,52 @@ def adjusted(problem: Problem, k: int | None, start: str | None = None) -> Probl
 
 
 def problem_in(
-    path: Location, data: bytes, columns: Columns = None, separate: Separations = None
+    path: Location,
+    data: bytes,
+    columns: Columns = None,
+    separate: Separations = None,
+    encoding: str | None = None,
 ) -> tuple[Problem, bool]:
     """The problem in a file's content, and whether that is a table."""
-    if is_json(path, data):
+    if is_json(path, data, encoding):
         if separate:
             raise InputError("--separate needs a table with that column; in an instance file, list 'quotas'")
-        return from_dict(parse_json(decode(data))), False
-    return problem_in_table(data, columns, separate), True
+        text, remark = decoded(data, encoding)
+        problem = from_dict(parse_json(text))
+        problem._set(_remarks=(remark,) if remark else ())
+        return problem, False
+    return problem_in_table(grids_of(data, encoding), columns, separate), True
 
 
 def read(
-    path: Location,
+    path: Source,
     *,
     k: int | None = None,
     start: str | None = None,
     columns: Columns = None,
     separate: Separations = None,
-    after: Location | None = None,
+    after: Location | Result | None = None,
+    encoding: str | None = None,
 ) -> Problem:
-    """The problem in a JSON, CSV, TSV or xlsx file; "-" is standard input.
+    """The problem in a JSON, CSV, TSV or xlsx file, or in a data frame; "-" is standard input.
 
     `k` and `start` override the file's own. `columns` maps roles to a table's headers, as in
     `{"name": "Song", "reward": "Score"}`. With `separate={"artist": 20}`, the arms that share a value in
-    that column get one play in any 20 rounds. The result in the file `after` becomes the history.
+    that column get one play in any 20 rounds. The result `after`, or its file, becomes the history.
+    `encoding` is the code page of text that is not Unicode. The problem's `notes` say how it was read.
+
+    >>> read({"song": ["Up", "Down"], "reward": [2, 1], "delay": [3, 1]}).notes
+    ("read 'song' as the name",)
     """
     with naming(path):
-        problem = adjusted(problem_in(path, read_bytes(path), columns, separate)[0], k, start)
-    if after is None:
-        return problem
-    earlier = read_claims(after)
+        if is_path(path):
+            problem = problem_in(path, read_bytes(path), columns, separate, encoding)[0]
+        else:
+            problem = problem_in_table([frame_grid(path)], columns, separate)
+        problem = adjusted(problem, k, start)
+    if after is None or isinstance(after, Result):
+        return problem if after is None else problem.after(after)
+    earlier = read_claims(after, encoding=encoding)
     with naming(after):
         return problem.after(earlier)
 
@@ -79,6 +97,8 @@ class Report(Protocol):
 
 def write(item: Problem | Report, path: Location) -> None:
     """Save a problem, a result or a simulation as `.json`, `.csv` or `.xlsx`, whole or not at all."""
+    if is_path(item) or not is_path(path):
+        raise InputError("write takes a problem or a result first, and then the path to save it under")
     ending = check_target(path, ENDINGS)
     with naming(path):
         if ending == ".json":

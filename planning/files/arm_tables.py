@@ -1,15 +1,21 @@
 """Tables of arms: one row each for blocking, and long or wide for recharging."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from planning.files.calendar_columns import Separations, with_calendar
-from planning.files.cells import name_in
-from planning.files.grids import is_blank
-from planning.files.tables import Columns, Table, read_table
+from planning.files.cells import Numbers
+from planning.files.grids import Fault, Grid, is_blank
+from planning.files.remarks import how_read
+from planning.files.roles import Columns, option
+from planning.files.summaries import Line, refuse_summaries, refuse_summary_rows
+from planning.files.tables import Table, read_table
 from planning.model.constraints import AtMost
 from planning.model.limits import MAX_DELAY
 from planning.model.problems import Blocking, Problem, Recharging
@@ -21,48 +27,94 @@ _EXPECTED = "the columns 'name, reward, delay', 'name, delay, payoff' or 'name, 
 
 def _delay_columns(table: Table) -> list[tuple[int, int]]:
     """(delay, column) for each header that is a whole number."""
-    matches = (re.fullmatch(r"([0-9]{1,15})(?:[.,]0*)?", name_in(cell)) for cell in table.header)
+    matches = (re.fullmatch(r"([0-9]{1,15})(?:[.,]0*)?", header) for header in table.header)
     return sorted((int(match[1]), j) for j, match in enumerate(matches) if match)
+
+
+def _delay_role(table: Table) -> str | None:
+    """The role that gives the delays. One that the user gave comes first."""
+    roles = sorted(("delay", "rounds off"), key=lambda role: role not in table.given)
+    return next((role for role in roles if table.columns(role)), None)
 
 
 def _fits(table: Table) -> bool:
     if table.column("name") is None:
         return False
-    if table.column("delay") is not None:
+    if _delay_role(table):
         return table.column("payoff") is not None or table.column("reward") is not None
-    return bool(_delay_columns(table))
+    return bool(_delay_columns(table) or (table.columns("longest gap") and table.columns("reward")))
+
+
+def _joined_name(table: Table, keys: Sequence[object]) -> str:
+    """The advice to add a column to the name, if one tells the rows' `keys` apart. Words come first."""
+    taken = {j for role in ("name", "reward", "payoff", "delay", "rounds off") for j in table.columns(role)}
+    taken |= {j for _, j in _delay_columns(table)}
+    telling = [
+        j
+        for j, header in enumerate(table.header)
+        if header
+        and j not in taken
+        and not any(isinstance(cells[j], Fault) for _, cells in table.rows)
+        and len(set(zip(keys, table.names([j]), strict=True))) == len(keys)
+    ]
+    own = [table.header[j] for j in table.columns("name")]
+    if not telling or not all(own):
+        return ""
+    best = max(telling, key=lambda j: any(map(str.isalpha, "".join(table.names([j])))))
+    return f"make the names of two columns with {option('name', '+'.join([*own, table.header[best]]))}, or "
 
 
 def _names(table: Table, *, distinct: bool) -> list[str]:
-    column, seen = table.column("name") or 0, dict[str, int]()
-    names = [name_in(cells[column]) for _, cells in table.rows]
+    names, seen = table.names(), dict[str, int]()
     for (line, _), name in zip(table.rows, names, strict=True):
         if not name.strip():
             raise InputError(f"row {line}: the name is missing; fill it in")
         if distinct and seen.setdefault(name, line) != line:
-            mend = "rename one (for recharging arms, call the value column 'payoff')"
+            mend = _joined_name(table, names)
+            mend += "rename one (for recharging arms, call the value column 'payoff')"
             raise InputError(f"row {line}: the name {name!r} is also in row {seen[name]}; {mend}")
     return names
 
 
+def _delays(table: Table, role: str, names: list[str], numbers: Numbers) -> Iterator[int]:
+    """Rounds off are one less than a delay. What is divided into rounds is rounded up, to rest enough."""
+    column, per_round, off = table.column(role) or 0, table.per_round(role), int(role == "rounds off")
+    if per_round and not Fraction(per_round):
+        raise InputError(f"--columns divides the {role} by 0; give the length of a round")
+    for row, name in zip(table.rows, names, strict=True):
+        count = table.number(numbers, row, column, f"the {role} of {name!r}")
+        if per_round:
+            count = math.ceil(Fraction(str(count)) / Fraction(per_round))
+        if count % 1 or not 1 <= count + off <= MAX_DELAY:
+            try:
+                whole(count, f"row {row[0]}: the {role} of {name!r}", 1 - off, MAX_DELAY - off)
+            except InputError as error:
+                hint = f", or if it counts the rounds off, give {option('rounds off', table.header[column])}"
+                raise InputError(f"{error}{hint * (count == 0)}") from None
+        yield int(count) + off
+
+
 def _entries(table: Table, role: str) -> Iterator[tuple[int, str, int, float]]:
     """The row number, name, delay and value in each row."""
-    at_delay, at_value = table.column("delay") or 0, table.column(role) or 0
-    numbers = table.numbers([at_value, at_delay])
-    for row, name in zip(table.rows, _names(table, distinct=role == "reward"), strict=True):
+    at_value, delay_role = table.column(role) or 0, _delay_role(table)
+    at_delay = table.columns(delay_role) if delay_role else []
+    numbers = table.numbers([at_value, *at_delay])
+    refuse_summary_rows(table, table.names(), [at_value], at_delay, repeats=role == "payoff")
+    names = _names(table, distinct=role == "reward")
+    delays = _delays(table, delay_role, names, numbers) if delay_role else repeat(1)
+    for row, name in zip(table.rows, names, strict=True):
         value = table.number(numbers, row, at_value, f"the {role} of {name!r}")
-        delay = table.number(numbers, row, at_delay, f"the delay of {name!r}")
-        if delay % 1 or not 1 <= delay <= MAX_DELAY:
-            whole(delay, f"row {row[0]}: the delay of {name!r}", most=MAX_DELAY)
-        yield row[0], name, int(delay), value
+        yield row[0], name, next(delays), value
 
 
 def _long(table: Table) -> dict[str, list[float]]:
     curves: dict[str, dict[int, tuple[int, float]]] = {}
-    for line, name, delay, payoff in _entries(table, "payoff"):
+    entries = list(_entries(table, "payoff"))
+    for line, name, delay, payoff in entries:
         if (earlier := curves.setdefault(name, {}).setdefault(delay, (line, payoff))[0]) != line:
+            mend = f"{_joined_name(table, [entry[1:3] for entry in entries])}keep one"
             raise InputError(
-                f"row {line}: {name!r} already has a payoff at delay {delay}, in row {earlier}; keep one"
+                f"row {line}: {name!r} already has a payoff at delay {delay}, in row {earlier}; {mend}"
             )
     for name, curve in curves.items():
         if (
@@ -77,7 +129,10 @@ def _long(table: Table) -> dict[str, list[float]]:
             raise InputError(
                 f"row {curve[after][0]}: {name!r} has delay {after}, but no row for delay {gap}; {mend}"
             )
-    return {name: [curve[delay][1] for delay in sorted(curve)] for name, curve in curves.items()}
+    payoffs = {name: [curve[delay][1] for delay in sorted(curve)] for name, curve in curves.items()}
+    lines = [Line(curves[name][1][0], name, own) for name, own in payoffs.items()]
+    refuse_summaries(lines, max(map(len, payoffs.values())))
+    return payoffs
 
 
 def _wide(table: Table) -> dict[str, list[float]]:
@@ -87,6 +142,7 @@ def _wide(table: Table) -> dict[str, list[float]]:
             fault = f"skips delay {wanted}" if delay > wanted else f"has an extra column for delay {delay}"
             raise InputError(f"row {table.line}: the header {fault}; number the columns 1, 2, 3, ...")
     numbers, curves = table.numbers(columns), {}
+    refuse_summary_rows(table, table.names(), columns)
     for row, name in zip(table.rows, _names(table, distinct=True), strict=True):
         length = len(columns)
         while length > 1 and is_blank(row[1][columns[length - 1]]):  # A shorter list ends in empty cells.
@@ -99,32 +155,35 @@ def _wide(table: Table) -> dict[str, list[float]]:
     return curves
 
 
-def problem_in_table(data: bytes, columns: Columns, separate: Separations = None) -> Problem:
-    table = read_table(data, _fits, _EXPECTED, columns)
-    problem = _problem(table)
-    values, last = problem.curves().pay[:, 0], problem.names[-1]
-    if re.fullmatch(r"(grand )?totals?:?|sum", last, re.IGNORECASE) and np.isclose(
-        values[:-1].sum(), values[-1], 1e-3, 0
-    ):
-        raise InputError(
-            f"row {table.rows[-1][0]}: {last!r} adds up the other rows, so it is no arm; remove it"
-        )
-    return with_calendar(problem, table, separate)
+def _value_role(table: Table) -> str | None:
+    """The reward for blocking arms, the payoff in a long table, and None in a wide one."""
+    if not _delay_role(table):
+        return None if _delay_columns(table) else "reward"
+    if table.column("payoff") is None or "reward" in table.given:
+        return "reward"
+    if "payoff" in table.given or not any(header.casefold() == "reward" for header in table.header):
+        return "payoff"
+    raise InputError(f"row {table.line}: there is both a reward and a payoff column; pick one with --columns")
 
 
-def _problem(table: Table) -> Problem:
-    if table.column("delay") is None:
-        curves = _wide(table)
-    elif table.column("payoff") is None or "reward" in table.given:
-        _, names, delays, rewards = zip(*_entries(table, "reward"), strict=True)
+def _problem(table: Table, role: str | None) -> Problem:
+    if role == "reward":
+        _, names, delays, rewards = zip(*_entries(table, role), strict=True)
         return Blocking(np.array(rewards), np.array(delays), names=names)
-    elif "payoff" in table.given or not any(name_in(cell).casefold() == "reward" for cell in table.header):
-        curves = _long(table)
-    else:
-        raise InputError(
-            f"row {table.line}: there is both a reward and a payoff column; pick one with --columns"
-        )
+    curves = _long(table) if role else _wide(table)
     return Recharging(list(curves.values()), names=list(curves))
+
+
+def problem_in_table(grids: Sequence[Grid], columns: Columns, separate: Separations = None) -> Problem:
+    """The problem, with the note on how it was read."""
+    table = read_table(grids, _fits, _EXPECTED, columns)
+    value_role, delay_role = _value_role(table), _delay_role(table)
+    problem, usage = with_calendar(_problem(table, value_role), table, separate)
+    roles = {role: table.columns(role) for role in ("name", value_role, delay_role) if role}
+    used = [] if value_role else [j for _, j in _delay_columns(table)]
+    remarks = ["no column gives delays, so each is 1"] * bool(value_role and not delay_role)
+    problem._set(_remarks=how_read(table, roles | usage.roles, used + usage.others, remarks + usage.remarks))
+    return problem
 
 
 def table_rows(problem: Problem) -> list[Sequence[Any]]:

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from planning.files.cells import Numbers, name_in
+from planning.files.cells import Numbers, name_in, tidied
 from planning.files.grids import Cell, is_blank
 from planning.files.tables import Table
 from planning.model.limits import MAX_DELAY, MAX_HORIZON, MAX_QUOTA_ENTRIES, MAX_WINDOW
@@ -62,34 +62,49 @@ _READERS: dict[str, Callable[[Numbers, Cell], Any]] = {
 _Column: TypeAlias = dict[str, tuple[Any, int]]
 
 
-def _by_arm(table: Table, column: int, read: Callable[[Numbers, Cell], Any]) -> _Column:
+def _by_arm(table: Table, column: int, numbers: Numbers, read: Callable[[Numbers, Cell], Any]) -> _Column:
     """An arm that has several rows may give its value in any of them."""
     found: _Column = {}
-    at_name, numbers = table.column("name") or 0, table.numbers([column])
-    for line, cells in table.rows:
+    for (line, cells), name in zip(table.rows, table.names(), strict=True):
         if is_blank(cell := cells[column]):
             continue
         try:
             value = read(numbers, cell)
         except ValueError as error:
             raise InputError(f"row {line} holds {name_in(cell)[:40]!r}, which is not {error}") from None
-        if (earlier := found.setdefault(name_in(cells[at_name]), (value, line)))[0] != value:
+        if (earlier := found.setdefault(name, (value, line)))[0] != value:
             raise InputError(f"rows {earlier[1]} and {line} give one arm different values")
     return found
 
 
-def _columns(table: Table, remarks: list[str]) -> Iterator[tuple[str, _Column]]:
+class Usage(NamedTuple):
+    """The calendar's part in the note on how a table was read."""
+
+    roles: dict[str, list[int]]
+    #: The columns that separate, and those that a remark already names.
+    others: list[int]
+    remarks: list[str]
+
+
+def _columns(table: Table, usage: Usage) -> Iterator[tuple[str, _Column]]:
     """A column that does not fit is left unused, unless the user has given it its role."""
     for role, read in _READERS.items():
-        header = role
         try:
-            if (column := table.column(role)) is not None:
-                header = name_in(table.header[column])
-                yield role, _by_arm(table, column, read)
+            column = table.column(role)
+        except InputError as error:
+            usage.remarks.append(f"the column {role!r} is left unused: {error}")
+            continue
+        if column is None:
+            continue
+        header, numbers = table.header[column], table.numbers([column])
+        try:
+            yield role, _by_arm(table, column, numbers, read)
+            usage.roles[role] = [column]
         except InputError as error:
             if role in table.given:
                 raise InputError(f"the column {header!r}: {error}; correct it") from None
-            remarks.append(f"the column {header!r} is left unused: {error}")
+            usage.remarks.append(f"the column {header!r} is left unused: {error}")
+            usage.others.append(column)
 
 
 def _own_quotas(names: tuple[str, ...], columns: Mapping[str, _Column]) -> Iterator[Quota]:
@@ -115,23 +130,20 @@ def _own_quotas(names: tuple[str, ...], columns: Mapping[str, _Column]) -> Itera
 def _separating(table: Table, header: str, window: int) -> Iterator[Quota]:
     """Values that differ only in case or spacing are one group. An empty cell is in none."""
     column, groups = table.headed(header), dict[str, tuple[str, list[str]]]()
-    width, at_name = (
-        whole(window, f"the separation of {header!r}", most=MAX_WINDOW),
-        table.column("name") or 0,
-    )
-    for _, cells in table.rows:
-        if value := " ".join(name_in(cells[column]).split()):
-            groups.setdefault(value.casefold(), (value, []))[1].append(name_in(cells[at_name]))
+    width = whole(window, f"the separation of {header!r}", most=MAX_WINDOW)
+    for (_, cells), name in zip(table.rows, table.names(), strict=True):
+        if value := tidied(name_in(cells[column])):
+            groups.setdefault(value.casefold(), (value, []))[1].append(name)
     for value, names in groups.values():
-        yield Quota(names, window=width, at_most=1, name=f"{name_in(table.header[column])} {value!r}")
+        yield Quota(names, window=width, at_most=1, name=f"{table.header[column]} {value!r}")
 
 
-def with_calendar(problem: Problem, table: Table, separate: Separations) -> Problem:
+def with_calendar(problem: Problem, table: Table, separate: Separations) -> tuple[Problem, Usage]:
     """The table's problem, with the history and the quotas that its other columns give."""
     if not isinstance(separate, Mapping | None):
         raise InputError(f"separate is {separate!r}; give a column and its rounds, as in {{'artist': 20}}")
-    remarks: list[str] = []
-    columns = dict(_columns(table, remarks))
+    usage = Usage({}, [table.headed(str(header)) for header in separate or {}], [])
+    columns = dict(_columns(table, usage))
     quotas = [
         quota
         for header, window in (separate or {}).items()
@@ -139,6 +151,4 @@ def with_calendar(problem: Problem, table: Table, separate: Separations) -> Prob
     ]
     quotas += _own_quotas(problem.names, columns) if columns else ()
     history = {name: [1 - ago] for name, (ago, _) in columns.get("last played", {}).items()}
-    dated = problem.replace(history=history, quotas=quotas)
-    dated._set(_remarks=tuple(remarks))
-    return dated
+    return problem.replace(history=history, quotas=quotas), usage

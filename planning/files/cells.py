@@ -1,17 +1,38 @@
 """What a cell means as a name or a number, and how a name is written so that it stays text."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
-from planning.files.grids import Cell
+from planning.files.grids import Cell, Fault
 from planning.model.limits import MAX_REWARD
+from relaxations.arrays import InputError
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
 _ONE_GROUP = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
 _SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+#: How R, pandas, SQL, Weka, Stata and people write that there is no value.
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n", "?", ".", "-", "–", "—"}
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+
+
+def refuse_faults(cells: Iterable[Cell]) -> None:
+    for cell in cells:
+        if isinstance(cell, Fault):
+            raise InputError(cell.message)
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether it stands for no value, where a number may be left out."""
+    return isinstance(cell, str) and cell.strip().casefold() in _MISSING
+
+
+def tidied(name: str) -> str:
+    """One spelling for names that look alike: plain single spaces, composed accents, nothing invisible."""
+    return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
 
 
 def _needs_quoting(text: str) -> bool:
@@ -28,6 +49,8 @@ def name_in(cell: Cell) -> str:
     """The name in a cell: trimmed, and without the apostrophe that `as_text` adds."""
     if not isinstance(cell, str):
         return str(int(cell) if cell % 1 == 0 else cell)
+    if isinstance(cell, Fault):
+        raise InputError(cell.message)
     return cell[1:] if cell.startswith("'") and _needs_quoting(cell[1:]) else cell.strip()
 
 
@@ -40,7 +63,7 @@ class Numbers:
 
     def __init__(self, cells: Iterable[Cell], delimiter: str) -> None:
         self.mark = "," if delimiter == ";" else "."
-        for text in (_digits(cell) for cell in cells if isinstance(cell, str)):
+        for text in (_digits(cell) for cell in cells if isinstance(cell, str) and not is_missing(cell)):
             grouped = _GROUPED.fullmatch(text)
             mark = grouped[2] if grouped else next((mark for mark in ".," if mark in text), None)
             if mark:

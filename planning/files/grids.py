@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias, cast
 
-from planning.files.source import decode, is_workbook
+from planning.files.source import decoded, is_workbook
 from planning.model.limits import MAX_FILE_BYTES
 from relaxations.arrays import InputError
 
@@ -17,12 +17,22 @@ Cell: TypeAlias = str | float
 Row: TypeAlias = tuple[int, list[Cell]]
 
 
+class Fault(str):
+    """A workbook's cell that has no value. `message` refuses it, should it be needed."""
+
+    message: str
+
+
 class Grid(NamedTuple):
     """One way to read a file: its rows that are not blank, numbered, under a delimiter or from a sheet."""
 
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
     sheet: str = ""
+    #: How many of its first columns are a frame's index.
+    labels: int = 0
+    #: What was guessed to get these cells.
+    remark: str = ""
 
 
 def is_blank(cell: Cell) -> bool:
@@ -41,12 +51,48 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"row {line}: {error}; look for a quotation mark that is not closed") from None
 
 
-def _workbook_cell(cell: Any) -> Cell:
+def _fault(text: str, message: str) -> Fault:
+    fault = Fault(text)
+    fault.message = message
+    return fault
+
+
+def _workbook_cell(cell: Any, written: Any, sheet: str, *, placeholders: bool) -> Cell:
+    """`cell` has the saved value, and `written` any formula. With `placeholders`, a saved 0 is no value."""
+    if cell.data_type == "e":
+        place = f"cell {cell.coordinate} of sheet {sheet!r}"
+        return _fault(str(cell.value), f"{place} holds the error {cell.value}; correct it")
+    # A formula that gave empty text is saved with the type "str".
+    if written.data_type == "f" and (placeholders or (cell.value is None and cell.data_type != "str")):
+        return _fault(
+            "=",
+            f"cell {written.coordinate} of sheet {sheet!r} is a formula with no saved value; "
+            "recalculate and save the workbook in a spreadsheet program, or write the value itself",
+        )
     if type(cell.value) in (int, float):
         if re.fullmatch("00+", cell.number_format or "") and cell.value % 1 == 0:
             return f"{int(cell.value):0{len(cell.number_format)}}"  # Shown with leading zeros, as in 007
         return cast(float, cell.value)
     return "" if cell.value is None else str(cell.value)
+
+
+def _sheet_rows(saved: Any, written: Any, *, uncalculated: bool) -> list[Row]:
+    for sheet in (saved, written):
+        sheet.reset_dimensions()  # The size that a sheet declares is often wrong.
+
+    def pairs() -> Iterator[Iterator[tuple[Any, Any]]]:
+        if saved is written:
+            return (zip(row, row, strict=True) for row in saved.iter_rows())
+        return map(zip, saved.iter_rows(), written.iter_rows())
+
+    # XlsxWriter, which pandas uses, saves 0 for every formula and asks for them to be calculated.
+    placeholders = uncalculated and not any(
+        cell.value for row in pairs() for cell, own in row if own.data_type == "f"
+    )
+    cells = (
+        [_workbook_cell(*pair, saved.title, placeholders=placeholders) for pair in row] for row in pairs()
+    )
+    return [(line, row) for line, row in enumerate(cells, 1) if not all(map(is_blank, row))]
 
 
 def _sheets(data: bytes) -> list[Grid]:
@@ -55,16 +101,24 @@ def _sheets(data: bytes) -> list[Grid]:
     import openpyxl
 
     try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if unpacked > MAX_FILE_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
             raise InputError(f"the workbook unpacks to over {MAX_FILE_BYTES >> 20} MB; save the table as CSV")
-        grids = []
+
+        def holds(pattern: bytes, part: str) -> bool:
+            return any(re.search(pattern, archive.read(name)) for name in archive.namelist() if part in name)
+
+        formulas, grids = holds(rb"[<:]f[ >/]", "sheet"), []
+        uncalculated = formulas and holds(rb'fullCalcOnLoad="(1|true)"', "workbook")
         with warnings.catch_warnings(action="ignore"):
-            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # The size that a sheet declares is often wrong.
-                cells = ([_workbook_cell(cell) for cell in row] for row in sheet.iter_rows())
-                rows = [(line, row) for line, row in enumerate(cells, 1) if not all(map(is_blank, row))]
-                if rows and sheet.sheet_state == "visible":
+            load = partial(openpyxl.load_workbook, read_only=True)
+            saved = load(io.BytesIO(data), data_only=True).worksheets
+            # openpyxl gives values or formulas, and never both.
+            written = load(io.BytesIO(data)).worksheets if formulas else saved
+            for sheet, own in zip(saved, written, strict=True):
+                if sheet.sheet_state == "visible" and (
+                    rows := _sheet_rows(sheet, own, uncalculated=uncalculated)
+                ):
                     grids.append(Grid(partial(iter, rows), sheet=sheet.title))
     except InputError:
         raise
@@ -77,11 +131,14 @@ def _sheets(data: bytes) -> list[Grid]:
     return grids
 
 
-def grids_of(data: bytes) -> list[Grid]:
+def grids_of(data: bytes, encoding: str | None = None) -> list[Grid]:
     """A grid for each sheet of a workbook, or for each delimiter that text might use."""
     if is_workbook(data):
         return _sheets(data)
-    text = decode(data)
+    text, remark = decoded(data, encoding)
+    delimiters = ",;\t|"
     if declared := re.match(r'"?sep=([^"\r\n ])"?(?=[\r\n])', text):
-        return [Grid(partial(_text_rows, text[declared.end() :], declared[1]), declared[1])]
-    return [Grid(partial(_text_rows, text, delimiter), delimiter) for delimiter in ",;\t|"]
+        text, delimiters = text[declared.end() :], declared[1]
+    elif re.match(r"[0-9]+::[0-9]+::", text):  # MovieLens
+        text = text.replace("::", "\t")
+    return [Grid(partial(_text_rows, text, own), own, remark=remark) for own in delimiters]

@@ -6,11 +6,14 @@ from contextlib import suppress
 from typing import Any
 
 from planning.files.cells import name_in
-from planning.files.grids import is_blank
+from planning.files.frames import Source, frame_grid, is_path
+from planning.files.grids import Grid, grids_of, is_blank
 from planning.files.json_text import parse_json
+from planning.files.remarks import how_read
+from planning.files.roles import Columns
 from planning.files.schema import check_format, validated
-from planning.files.source import Location, decode, is_json, is_workbook, naming, read_bytes
-from planning.files.tables import Columns, NoHeaderError, Table, read_table
+from planning.files.source import decode, is_json, naming, read_bytes
+from planning.files.tables import NoHeaderError, Table, read_table
 from planning.model.limits import MAX_DELAY, MAX_HORIZON
 from planning.model.result import TABLE_FACTS
 from relaxations.arrays import InputError
@@ -52,30 +55,30 @@ def sheets_of(rows: Iterable[Sequence[Any]]) -> dict[str, list[Sequence[Any]]]:
 
 
 def _plays(table: Table, role: str, least: int, most: int) -> Iterator[tuple[int, str]]:
-    at_round, at_name = table.column(role) or 0, table.column("name") or 0
+    at_round = table.column(role) or 0
     numbers = table.numbers([at_round])
-    for row in table.rows:
+    for row, name in zip(table.rows, table.names(), strict=True):
         t = table.number(numbers, row, at_round, "the round")
-        yield whole(t, f"row {row[0]}: the round", least, most), name_in(row[1][at_name])
+        yield whole(t, f"row {row[0]}: the round", least, most), name
 
 
-def _history_sheet(data: bytes) -> list[tuple[int, str]]:
+def _history_sheet(grids: list[Grid]) -> list[tuple[int, str]]:
     with suppress(NoHeaderError):
-        if is_workbook(data):
+        if grids[0].sheet:
             return list(
-                _plays(read_table(data, lambda t: t.column(_PAST) is not None, ""), _PAST, -MAX_DELAY, 0)
+                _plays(read_table(grids, lambda t: t.column(_PAST) is not None, ""), _PAST, -MAX_DELAY, 0)
             )
     return []
 
 
-def _from_table(data: bytes, columns: Columns) -> dict[str, Any]:
+def _from_table(grids: list[Grid], columns: Columns) -> dict[str, Any]:
     table = read_table(
-        data,
+        grids,
         lambda t: None not in (t.column("round"), t.column("name")),
         "the columns 'round, name'",
         columns,
     )
-    headers = [name_in(cell).casefold() for cell in table.header]
+    headers = [header.casefold() for header in table.header]
     facts = {
         key: headers.index(key)
         for key in (*TABLE_FACTS, "quotas", "history_since")
@@ -83,11 +86,13 @@ def _from_table(data: bytes, columns: Columns) -> dict[str, Any]:
     }
     numbers, plays = table.numbers(list(facts.values())), defaultdict[int, list[str]](list)
     # Only a saved result has a history. In a user's own table, a round 0 is a mistake.
-    for t, name in (*_plays(table, "round", -MAX_DELAY if facts else 1, MAX_HORIZON), *_history_sheet(data)):
+    for t, name in (*_plays(table, "round", -MAX_DELAY if facts else 1, MAX_HORIZON), *_history_sheet(grids)):
         plays[t] += filter(None, [name])
+    roles = {role: table.columns(role) for role in ("round", "name")}
     claims: dict[str, Any] = {
         "schedule": [plays.get(t, []) for t in range(1, max(plays) + 1)],
         "from_table": True,
+        "notes": list(how_read(table, roles, range(len(headers)) if facts else ())),
     }
     for t, name in ((t, name) for t, names in plays.items() if t < 1 for name in names):
         claims.setdefault("history", {}).setdefault(name, []).append(t)
@@ -122,11 +127,15 @@ def _from_json(data: Any) -> dict[str, Any]:
     return {key: claims[key] for key in data}
 
 
-def read_claims(path: Location, columns: Columns = None) -> dict[str, Any]:
-    """What a result file says, under the keys of `plan --json`."""
+def read_claims(path: Source, columns: Columns = None, encoding: str | None = None) -> dict[str, Any]:
+    """What a result file says, under the keys of `plan --json`. A table's `notes` say how it was read."""
     with naming(path):
-        data = read_bytes(path)
-        claims = _from_json(parse_json(decode(data))) if is_json(path, data) else _from_table(data, columns)
+        if not is_path(path):
+            claims = _from_table([frame_grid(path)], columns)
+        elif is_json(path, data := read_bytes(path), encoding):
+            claims = _from_json(parse_json(decode(data, encoding)))
+        else:
+            claims = _from_table(grids_of(data, encoding), columns)
         if claims.get("schedule") == []:
             raise InputError("the schedule has no rounds; give at least one, even if it is idle")
         for key in ("horizon", "k", "quotas"):

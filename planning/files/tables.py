@@ -1,118 +1,102 @@
 """The one table reader: finds the header among a file's rows, and gives its columns their roles."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TypeAlias
 
-from planning.files.cells import Numbers, name_in
-from planning.files.grids import Cell, Row, grids_of, is_blank
-from planning.model.names import look_up, suggestion
+from planning.files.cells import Numbers, name_in, refuse_faults
+from planning.files.grids import Cell, Fault, Grid, Row, is_blank
+from planning.files.roles import SYNONYMS, Columns, checked_columns, simplified
+from planning.model.names import suggestion
 from relaxations.arrays import InputError
 
-#: For each role, its headers from most to least telling, as `_simplified` leaves them.
-SYNONYMS = {
-    "name": ("name", "arm", "arm name", "item", "title", "product", "song", "track", "label", "joke", "id"),
-    "reward": (
-        "reward",
-        "mean reward",
-        "expected reward",
-        "mean",
-        "value",
-        "score",
-        "profit",
-        "revenue",
-        "gain",
-    ),
-    "payoff": ("payoff", "pay off", "expected payoff"),
-    "delay": (
-        "delay",
-        "cooldown",
-        "cool down",
-        "rest",
-        "rest period",
-        "tau",
-        "gap",
-        "wait",
-        "period",
-        "interval",
-    ),
-    "round": ("round", "t", "time", "step", "slot", "day"),
-    "rating": ("rating", "reward", "score", "value"),
-    "last played": ("last played", "last play", "rounds since last play", "rounds ago"),
-    "least plays": ("least plays", "min plays", "minimum plays", "fewest plays", "at least"),
-    "most plays": ("most plays", "max plays", "maximum plays", "at most"),
-    "longest gap": ("longest gap", "max gap", "maximum gap"),
-    "away": ("away", "rounds away", "away rounds", "days away", "unavailable", "leave", "on leave"),
-    "cost": ("cost",),
-    "count": ("count", "n", "frequency", "ratings"),
-}
+#: The rows in which a header is looked for, which is more than any title takes.
 _HEADER_SEARCH = 50
-Columns: TypeAlias = Mapping[str, str] | None
-
-
-def _simplified(header: Cell) -> str:
-    """Lower case, without a unit in brackets or punctuation."""
-    return " ".join(re.sub(r"\(.*?\)|\[.*?\]|[\W_]", " ", name_in(header)[:200].casefold()).split())
-
-
-def parse_columns(text: str | None) -> dict[str, str]:
-    """`--columns name=Song,reward=Score` as a mapping."""
-    pairs = [part.partition("=") for part in re.split(r",(?=[^,=]*=)", text)] if text else []
-    if any(not header.strip() for _, _, header in pairs):
-        raise InputError(f"--columns is {text!r}; write role=header pairs, such as name=Song,reward=Score")
-    columns = {}
-    for role, _, header in pairs:
-        if _simplified(role) not in SYNONYMS and _simplified(header) in SYNONYMS:
-            role, header = header, role
-        columns[_simplified(role)] = header.strip()
-    return columns
+#: The headers, simplified, that pandas and R give to row labels that had no name.
+UNNAMED = ("", "unnamed 0")
+#: A header, and how much of its unit makes a round.
+_PER_ROUND = re.compile(r"(.+)/\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*")
 
 
 @dataclass(frozen=True)
 class Table:
-    """A header, and the rows under it."""
+    """A header, and the rows under it. `given` has the roles that the user gave."""
 
     line: int
-    header: list[Cell]
+    header: list[str]
     rows: list[Row]
-    delimiter: str
+    grid: Grid
     given: Mapping[str, str]
+    #: The columns of row labels, which name the arms if no header does.
+    labels: tuple[int, ...] = ()
 
-    def column(self, role: str) -> int | None:
-        """Where a role is. The role's own name wins; two synonyms are ambiguous."""
-        headers = [_simplified(cell) for cell in self.header]
-        if role in self.given:
-            wanted = self.given[role].strip().casefold()
-            found = [j for j, cell in enumerate(self.header) if name_in(cell).casefold() == wanted]
-        else:
-            taken = {header.strip().casefold() for header in self.given.values()}
-            free = [j for j, cell in enumerate(self.header) if name_in(cell).casefold() not in taken]
-            words = SYNONYMS.get(role, (role,))
-            found = [j for j in free if headers[j] in (role, role + "s")] or [
-                j for j in free if headers[j] in words or headers[j].removesuffix("s") in words
-            ]
-            found = [j for j in found if headers[j] != "id"] or found
+    def _matching(self, header: str) -> list[int]:
+        """The columns of this header, under the strictest comparison that finds any."""
+        for same in (str.strip, str.casefold, simplified):
+            wanted = same(header.strip())
+            if wanted and (found := [j for j, own in enumerate(self.header) if same(own) == wanted]):
+                return found
+        return []
+
+    def _parts(self, role: str) -> list[str]:
+        """The headers in a role that was given: `title+artist` has two, and `rest/15` has one."""
+        text = self.given[role]
+        if self._matching(text):
+            return [text]
+        divided = _PER_ROUND.fullmatch(text) if role in ("delay", "rounds off") else None
+        return [divided[1]] if divided else text.split("+") if role == "name" else [text]
+
+    def per_round(self, role: str) -> str | None:
+        """The 15 of `delay=rest/15`."""
+        divided = role in self.given and self._parts(role) != [self.given[role]]
+        return self.given[role].rpartition("/")[2].strip() if divided else None
+
+    def _only(self, found: list[int], role: str) -> list[int]:
         if len(found) > 1:
-            both = " and ".join(repr(name_in(self.header[j])) for j in found[:2])
+            both = " and ".join(repr(self.header[j]) for j in found[:2])
             raise InputError(
                 f"row {self.line}: {both} could both be the {role}; rename one, or use --columns"
             )
-        return found[0] if found else None
+        return found
+
+    def columns(self, role: str) -> list[int]:
+        """Where a role is; only a name can be in several. Its own word wins; two synonyms are ambiguous."""
+        if role in self.given:
+            parts = [self._only(self._matching(part), role) for part in self._parts(role)]
+            return [part[0] for part in parts] if all(parts) else []
+        taken = {j for other in self.given for part in self._parts(other) for j in self._matching(part)}
+        free = {j: simplified(header) for j, header in enumerate(self.header) if j not in taken}
+        words = SYNONYMS.get(role, (role,))
+        found = [j for j, word in free.items() if word in (role, role + "s")] or [
+            j for j, word in free.items() if word in words or word.removesuffix("s") in words
+        ]
+        if not found and role == "name":
+            known = {word for own in SYNONYMS.values() for word in own}
+            return [j for j in self.labels if j in free and free[j] not in known]
+        return self._only([j for j in found if free[j] != "id"] or found, role)
+
+    def column(self, role: str) -> int | None:
+        return next(iter(self.columns(role)), None)
 
     def headed(self, header: str) -> int:
         """The column that a user names."""
-        names = [name_in(cell) for cell in self.header]
-        for same in (str.strip, str.casefold, _simplified):
-            if len(found := [j for j, name in enumerate(names) if same(name) == same(header.strip())]) == 1:
-                return found[0]
+        if len(found := self._matching(header)) == 1:
+            return found[0]
         fault = "several columns" if found else "no column"
-        mend = "rename one" if found else suggestion(header, filter(None, names))
+        mend = "rename one" if found else suggestion(header, filter(None, self.header))
         raise InputError(f"row {self.line}: the header has {fault} {header!r}; {mend}")
 
+    def names(self, columns: Sequence[int] | None = None) -> list[str]:
+        """The name in each row, which may be empty."""
+        columns = self.columns("name") if columns is None else columns
+        return [" - ".join(filter(None, [name_in(cells[j]) for j in columns])) for _, cells in self.rows]
+
     def numbers(self, columns: Sequence[int]) -> Numbers:
-        return Numbers((cells[j] for _, cells in self.rows for j in columns), self.delimiter)
+        """A reader for these columns. A workbook's cell without a value is refused here."""
+        if self.grid.sheet:
+            refuse_faults(cells[j] for _, cells in self.rows for j in columns)
+        return Numbers((cells[j] for _, cells in self.rows for j in columns), self.grid.delimiter)
 
     def number(self, numbers: Numbers, row: Row, column: int, what: str) -> float:
         try:
@@ -125,12 +109,13 @@ class NoHeaderError(InputError):
     """No row of the file is a header of the kind that was looked for."""
 
 
-def _body(table: Table, rows: Iterable[Row]) -> Table:
+def _body(table: Table, header: list[Cell], rows: Iterable[Row]) -> Table:
     """The table with its rows, each as wide as the header."""
-    width, body = len(table.header), []
-    named = max(j for j, cell in enumerate(table.header) if not is_blank(cell)) + 1
+    refuse_faults(header)
+    width, body, delimiter = len(header), [], table.grid.delimiter
+    named = max(j for j, text in enumerate(table.header) if text) + 1
     for line, cells in rows:
-        if table.delimiter and not all(map(is_blank, cells[named if table.delimiter == "," else width :])):
+        if delimiter and not all(map(is_blank, cells[named if delimiter == "," else width :])):
             mend = "quote any cell that holds the delimiter or a decimal comma, or name the column"
             raise InputError(f"row {line}: there are more cells than the header has names; {mend}")
         body.append((line, cells + [""] * (width - len(cells))))
@@ -139,26 +124,42 @@ def _body(table: Table, rows: Iterable[Row]) -> Table:
     return replace(table, rows=body)
 
 
-def read_table(data: bytes, fits: Callable[[Table], bool], expected: str, columns: Columns = None) -> Table:
+def _candidates(
+    grid: Grid, given: Mapping[str, str], *, labelled: bool
+) -> Iterator[tuple[Table, list[Cell], Iterator[Row]]]:
+    """Each row that could be the header, with its cells and the rows that follow."""
+    rows = grid.rows()
+    for line, cells in islice(rows, _HEADER_SEARCH):
+        header = [cell if isinstance(cell, Fault) else name_in(cell) for cell in cells]
+        labels = range(grid.labels or simplified(header[0]) in UNNAMED) if labelled else ()
+        if any(header):
+            yield Table(line, header, [], grid, given, tuple(labels)), cells, rows
+
+
+def read_table(
+    grids: Sequence[Grid], fits: Callable[[Table], bool], expected: str, columns: Columns = None
+) -> Table:
     """The table under the first row that `fits` as a header. `expected` says in words what would."""
-    given, found, widest = dict(columns or {}), [], list[Cell]()
-    for role in given:
-        look_up(SYNONYMS, role, "column role")
-    for grid in grids_of(data):
-        rows = grid.rows()
-        for line, cells in islice(rows, _HEADER_SEARCH):
-            widest = max(widest, [cell for cell in cells if not is_blank(cell)], key=len)
-            table = Table(line, cells, [], grid.delimiter, given)
-            if fits(table) and all(table.column(role) is not None for role in given):
-                found.append((grid.sheet, table, rows))
+    given, found, widest = checked_columns(columns), [], None
+    for labelled in (False, True):  # Row labels are the last resort, as a title may look like them.
+        for grid in grids:
+            for table, cells, rows in _candidates(grid, given, labelled=labelled):
+                if widest is None or sum(map(bool, table.header)) > sum(map(bool, widest.header)):
+                    widest = table
+                if fits(table) and all(map(table.columns, given)):
+                    found.append((table, cells, rows))
+                    break
+            if found and grid.delimiter:
                 break
-        if found and grid.delimiter:
-            break
-    if len(found) > 1:
-        raise InputError(f"the sheets {found[0][0]!r} and {found[1][0]!r} both hold a table; keep one")
-    if not found:
-        seen = ", ".join(repr(name_in(cell)[:30]) for cell in widest[:8])
-        raise NoHeaderError(
-            f"no header was recognised in {seen}; use {expected}, or map yours with --columns"
-        )
-    return _body(*found[0][1:])
+        if len(found) > 1:
+            first, second = (table.grid.sheet for table, _, _ in found[:2])
+            raise InputError(f"the sheets {first!r} and {second!r} both hold a table; keep one")
+        if found:
+            return _body(*found[0])
+    header = list(filter(None, widest.header)) if widest else []
+    seen = ", ".join(repr(text[:30]) for text in header[:8])
+    absent = [text for role, text in given.items() if widest and not widest.columns(role)]
+    mend = f"use {expected}, or map yours with --columns"
+    if absent:
+        mend = f"--columns names {absent[0]!r}, which is not there; {suggestion(absent[0], header)}"
+    raise NoHeaderError(f"no header was recognised in {seen}; {mend}")

@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from planning.model.history import NEVER
-from planning.model.problems import Problem
+from planning.model.problems import Problem, checked_problem
 from planning.model.schedule import Schedule
 from relaxations.arrays import InputError, Ints
 
@@ -29,7 +29,9 @@ def as_schedule(problem: Problem, rounds: Rounds) -> Schedule:
     """A schedule from a list of arms per round, given by name or by position."""
     if isinstance(rounds, Schedule):
         return rounds
-    positions = {name: arm for arm, name in enumerate(problem.names)}
+    if isinstance(rounds, str) or not isinstance(rounds, Iterable):
+        raise InputError(f"the schedule is {rounds!r}; give a list of rounds, or for a file use check()")
+    positions = {name: arm for arm, name in enumerate(checked_problem(problem).names)}
     lists: list[list[int]] = []
     for t, played in enumerate(rounds, 1):
         if isinstance(played, str) or not isinstance(played, Iterable):

@@ -10,6 +10,7 @@ from planning.cli.options import (
     After,
     AsJson,
     ColumnMap,
+    Encoding,
     File,
     Horizon,
     Output,
@@ -37,6 +38,7 @@ def command(
     time_limit: TimeLimit = None,
     start: Start = None,
     columns: ColumnMap = None,
+    encoding: Encoding = None,
     separate: Separate = None,
     after: After = None,
     output: Output = None,
@@ -44,13 +46,13 @@ def command(
     verbose: Verbose = False,
 ) -> None:
     """The most that any schedule could earn."""
-    problem, horizon = Inputs(file, k, start, columns, separate, after).read(horizon)
+    problem, horizon = Inputs(file, k, start, columns, separate, after, encoding).read(horizon)
     check_outputs([file, after or file], (output, (".json",)))
     with show_progress() as progress:
         found = upper_bound(
             problem, horizon, method, time_limit=time_limit, progress=progress, log=log if verbose else None
         )
-    for message in (*problem._remarks, *found.notes):
+    for message in found.notes:
         note(message)
     data = found.to_dict() | settings_of(problem._over(horizon))
     if output:

@@ -7,8 +7,7 @@ import typer
 
 from planning.cli.console import note, print_facts, print_json, show_progress
 from planning.cli.inputs import Inputs
-from planning.cli.options import After, AsJson, ColumnMap, File, Separate, Slots, Start
-from planning.files.results import read_claims
+from planning.cli.options import After, AsJson, ColumnMap, Encoding, File, Separate, Slots, Start
 from planning.model.limits import checked_horizon
 from planning.model.result import FORMAT
 from planning.proofs.check import check
@@ -31,6 +30,7 @@ def command(
     k: Slots = None,
     start: Start = None,
     columns: ColumnMap = None,
+    encoding: Encoding = None,
     separate: Separate = None,
     after: After = None,
     as_json: AsJson = False,
@@ -39,10 +39,9 @@ def command(
     ] = False,
 ) -> None:
     """Replay a result and verify its bound. Exits with 1 at the first violation."""
-    claims = read_claims(result)
-    problem, _ = Inputs(file, k, start, columns, separate, after).read(horizon or 1, claims)
-    for message in problem._remarks:
-        note(message)
+    inputs = Inputs(file, k, start, columns, separate, after, encoding)
+    claims = inputs.claims(result)
+    problem, _ = inputs.read(horizon or 1, claims)
     if after and "horizon" not in claims:  # What follows a plan is no cycle.
         claims["horizon"] = len(claims.get("schedule") or ()) or None
     if horizon is not None:

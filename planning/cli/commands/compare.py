@@ -7,7 +7,18 @@ import typer
 
 from planning.cli.console import note, print_facts, print_json, print_table, show_progress
 from planning.cli.inputs import Inputs
-from planning.cli.options import After, AsJson, ColumnMap, File, Horizon, Seed, Separate, Slots, Start
+from planning.cli.options import (
+    After,
+    AsJson,
+    ColumnMap,
+    Encoding,
+    File,
+    Horizon,
+    Seed,
+    Separate,
+    Slots,
+    Start,
+)
 from planning.methods.planner import COMPARE_TIME_LIMIT, compare
 from planning.model.result import FORMAT, Result, settings_of
 
@@ -21,17 +32,19 @@ def command(
     ] = COMPARE_TIME_LIMIT,
     start: Start = None,
     columns: ColumnMap = None,
+    encoding: Encoding = None,
     separate: Separate = None,
     after: After = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Every method that applies, beside the bound and its guarantee."""
-    problem, horizon = Inputs(file, k, start, columns, separate, after).read(horizon)
+    problem, horizon = Inputs(file, k, start, columns, separate, after, encoding).read(horizon)
     with show_progress() as progress:
         results = compare(problem, horizon, seed, time_limit=time_limit, progress=progress)
     for message in problem.notes:
-        note(message)
+        if message not in problem._remarks:
+            note(message)
     if as_json:
         dropped = (
             "format",

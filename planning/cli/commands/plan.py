@@ -11,6 +11,7 @@ from planning.cli.options import (
     After,
     AsJson,
     ColumnMap,
+    Encoding,
     File,
     Horizon,
     Output,
@@ -63,6 +64,7 @@ def command(
     ] = DEFAULT_MEMORY_MB,
     start: Start = None,
     columns: ColumnMap = None,
+    encoding: Encoding = None,
     separate: Separate = None,
     after: After = None,
     seed: Seed = 0,
@@ -72,7 +74,7 @@ def command(
     verbose: Verbose = False,
 ) -> None:
     """A schedule, its value and a proved upper bound. Ctrl-C returns the best so far."""
-    problem, horizon = Inputs(file, k, start, columns, separate, after).read(horizon)
+    problem, horizon = Inputs(file, k, start, columns, separate, after, encoding).read(horizon)
     if export is None and output is not None and output.suffix.lower() in (".lp", ".mps"):
         export, output = output, None
     endings = (".json",) if problem.random else ENDINGS
@@ -100,7 +102,7 @@ def command(
             **cast(Any, limits),
         )
     for message in result.notes:
-        if as_json or message != result.summary().get("why"):
+        if message not in problem._remarks and (as_json or message != result.summary().get("why")):
             note(message)
     if result.value is None:
         if unwritten := [path for path in (output, plot) if path and path.suffix.lower() != ".json"]:

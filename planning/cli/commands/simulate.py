@@ -15,6 +15,7 @@ from planning.cli.options import (
     AsJson,
     Cluster,
     ColumnMap,
+    Encoding,
     Jobs,
     Output,
     Plot,
@@ -30,8 +31,8 @@ from planning.experiments.families import find_family
 from planning.experiments.learning import simulate
 from planning.files.access import ENDINGS, read, write
 from planning.files.ratings import read_ratings
+from planning.files.roles import parse_columns
 from planning.files.saving import replacing
-from planning.files.tables import parse_columns
 from planning.model.names import look_up
 from planning.model.problems import Problem
 from planning.plots.learning import panels, telling_curves
@@ -46,12 +47,18 @@ EPILOG = listing(
 
 
 def _rewards(
-    kind: str | None, deviation: float | None, data: str | None, unrated: str | None, scale: str | None
+    kind: str | None,
+    deviation: float | None,
+    data: str | None,
+    unrated: str | None,
+    scale: str | None,
+    **reading: Any,
 ) -> Rewards:
     if data is None:
-        if unrated or scale:
+        if unrated or scale or reading["layout"] or reading["columns"]:
             raise InputError(
-                "--unrated and --scale describe a file of ratings; give it with --data, or use --range"
+                "--unrated, --scale, --data-layout and --data-columns describe a file of ratings; "
+                "give it with --data, or use --range"
             )
         if (kind or "gaussian") != "gaussian" and deviation is not None:
             raise InputError("--deviation is for Gaussian rewards; drop it, or use --rewards gaussian")
@@ -62,7 +69,10 @@ def _rewards(
     given = settings(
         [f"{key}={text}" for key, text in (("unrated", unrated), ("scale", scale)) if text], "--scale"
     )
-    return read_ratings(data, unrated=given.get("unrated", [None])[0], scale=given.get("scale"))
+    ratings = read_ratings(data, unrated=given.get("unrated", [None])[0], scale=given.get("scale"), **reading)
+    for remark in ratings.notes:
+        note(f"{data}: {remark}")
+    return ratings
 
 
 def _problem(file: str | None, family: str | None, **reading: Any) -> Problem | str:
@@ -106,6 +116,12 @@ def command(
     data: Annotated[
         str | None, typer.Option(help="Resample from this histogram or table of ratings.")
     ] = None,
+    data_layout: Annotated[
+        str | None, typer.Option(help="long: a row per rating; wide: a row per person.")
+    ] = None,
+    data_columns: Annotated[
+        str | None, typer.Option(help="The data's headers: name=Film,rating=Stars.")
+    ] = None,
     unrated: Annotated[str | None, typer.Option(help="The marker for no rating, such as 99.")] = None,
     scale: Annotated[str | None, typer.Option(help="LOW,HIGH: the ratings that become 0 and 1.")] = None,
     correlation: Annotated[float, typer.Option(help="Between rewards and random delays, -1 to 1.")] = 0.0,
@@ -117,6 +133,7 @@ def command(
     ] = None,
     start: Start = None,
     columns: ColumnMap = None,
+    encoding: Encoding = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     seed: Seed = 0,
@@ -138,7 +155,7 @@ def command(
     for key in constants.keys() & inspect.signature(simulate).parameters.keys():
         raise InputError(f"{key!r} is not a policy's constant; see `banditplan simulate --help`")
     slots = single_settings([f"k={k}"])["k"] if k else None
-    problem = _problem(file, family, k=slots, start=start, columns=parse_columns(columns))
+    problem = _problem(file, family, k=slots, start=start, columns=parse_columns(columns), encoding=encoding)
     if isinstance(problem, Problem):
         for remark in problem._remarks:
             note(remark)
@@ -150,6 +167,8 @@ def command(
     if (curves or paper_bounds) and not plot:
         raise InputError("--curve and --paper-bounds describe a figure; name its file with --plot")
     names = [name.strip() for text in policies or () for name in text.split(",")]
+    reading = {"layout": data_layout, "columns": parse_columns(data_columns), "encoding": encoding}
+    model = _rewards(rewards, deviation, data, unrated, scale, **reading)
     with show_progress() as progress:
         found = simulate(
             problem,
@@ -159,7 +178,7 @@ def command(
             seed,
             instances=instances,
             grid=grid,
-            rewards=_rewards(rewards, deviation, data, unrated, scale),
+            rewards=model,
             reward_range=settings([f"range={ends}"], "--range")["range"] if ends else None,
             correlation=correlation,
             jobs=jobs,

@@ -1,0 +1,101 @@
+"""Data frames and their like as grids. They are known by what they can do, so none is imported."""
+
+import os
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from functools import partial
+from itertools import zip_longest
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from planning.files.grids import Cell, Grid, grids_of, is_blank
+from planning.files.source import read_bytes
+from relaxations.arrays import InputError
+
+#: A path, or a data frame, a Series, a dict of columns or a list of dicts.
+Source: TypeAlias = Any
+_Columns: TypeAlias = list[tuple[Any, list[Any]]]
+
+
+def is_path(source: Source) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _cell(value: Any) -> Cell:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return ""
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        return str(value)
+    if isinstance(value, Integral):
+        return int(value)
+    # A float32 counts as the decimal that it shows.
+    number = float(str(value)) if isinstance(value, np.floating) else float(value)
+    return "" if number != number else number
+
+
+def _values(header: Any, column: Any) -> list[Any]:
+    if isinstance(column, str | bytes) or not isinstance(column, Iterable):
+        raise InputError(f"the column {header!r} is {column!r}; give a list, with an entry for each row")
+    if hasattr(column, "to_pylist"):
+        return list(column.to_pylist())
+    # Iterating over a Series would widen a float32.
+    return list(np.asarray(column) if str(getattr(column, "dtype", "")).lower() == "float32" else column)
+
+
+def _index(frame: Any) -> _Columns:
+    """The levels of an index, unless it only counts the rows."""
+    if not hasattr(getattr(frame, "index", None), "get_level_values"):
+        return []
+    levels = [(name, list(frame.index.get_level_values(j))) for j, name in enumerate(frame.index.names)]
+    (name, labels), *others = levels
+    counts = name is None and not others and list(map(_cell, labels)) == list(range(len(labels)))
+    return [] if counts else levels
+
+
+def _of_mapping(columns: Mapping[Any, Any]) -> tuple[_Columns, _Columns]:
+    """Columns that have keys of their own, as dicts and Series do, are aligned by them."""
+    keyed = [header for header, own in columns.items() if isinstance(own, Mapping) or _index(own)]
+    if not keyed:
+        return [], [(header, _values(header, own)) for header, own in columns.items()]
+    for header, own in columns.items():
+        if not hasattr(own, "items") or len(dict(own.items())) < len(own):
+            raise InputError(f"the column {keyed[0]!r} has keys, so {header!r} needs them too, each once")
+    cells = {header: dict(own.items()) for header, own in columns.items()}
+    keys = list(dict.fromkeys(key for own in cells.values() for key in own))
+    return [(None, keys)], [(header, [own.get(key) for key in keys]) for header, own in cells.items()]
+
+
+def _columns(frame: Any, lone: str) -> tuple[_Columns, _Columns]:
+    """The columns of row labels, and the others."""
+    if isinstance(frame, Mapping):
+        return _of_mapping(frame)
+    if isinstance(frame, list | tuple) and all(isinstance(record, Mapping) for record in frame):
+        headers = dict.fromkeys(header for record in frame for header in record)
+        return [], [(header, [record.get(header) for record in frame]) for header in headers]
+    if hasattr(frame, "columns"):
+        names = getattr(type(frame), "column_names", None) and frame.column_names
+        pairs = frame.items() if hasattr(frame, "items") else ((h, frame[h]) for h in names or frame.columns)
+        return _index(frame), [(header, _values(header, own)) for header, own in pairs]
+    if hasattr(frame, "name") and hasattr(frame, "dtype"):  # A Series
+        return _index(frame), [(lone if frame.name is None else frame.name, _values(frame.name, frame))]
+    raise InputError(f"it is of type {type(frame).__name__}; give a path, a data frame or a dict of columns")
+
+
+def frame_grid(frame: Any, lone: str = "") -> Grid:
+    """The header is row 0. `lone` is the header of a Series that has no name."""
+    labels, columns = _columns(frame, lone)
+    # A pivot table has the values' name above each header.
+    header = [_cell(own[-1] if isinstance(own, tuple) and own else own) for own, _ in labels + columns]
+    lines = enumerate(zip_longest(*(values for _, values in labels + columns)), 1)
+    cells = ((line, [_cell(value) for value in row]) for line, row in lines)
+    rows = [(line, row) for line, row in cells if not all(map(is_blank, row))]
+    if not rows:
+        raise InputError("there are no rows; add some")
+    return Grid(partial(iter, [(0, header), *rows]), labels=len(labels))
+
+
+def grids_in(source: Source, encoding: str | None = None, lone: str = "") -> list[Grid]:
+    """The grids of a file, or the one of a frame."""
+    return grids_of(read_bytes(source), encoding) if is_path(source) else [frame_grid(source, lone)]

@@ -1,0 +1,103 @@
+"""What a column can stand for, the headers that say so, and how a user says otherwise."""
+
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+from planning.model.names import look_up
+from relaxations.arrays import InputError
+
+#: For each role, its headers as `simplified` leaves them.
+SYNONYMS = {
+    "name": ("name", "arm", "arm name", "item", "title", "product", "song", "track", "label", "joke", "id"),
+    "reward": (
+        "reward",
+        "mean reward",
+        "expected reward",
+        "mean",
+        "value",
+        "score",
+        "profit",
+        "revenue",
+        "gain",
+    ),
+    "payoff": ("payoff", "pay off", "expected payoff"),
+    "delay": (
+        "delay",
+        "cooldown",
+        "cool down",
+        "rest",
+        "rest period",
+        "tau",
+        "gap",
+        "wait",
+        "period",
+        "interval",
+    ),
+    "rounds off": ("rounds off",),
+    "round": ("round", "t", "time", "step", "slot", "day"),
+    "rating": ("rating", "reward", "score", "value", "stars"),
+    "last played": ("last played", "last play", "rounds since last play", "rounds ago"),
+    "least plays": ("least plays", "min plays", "minimum plays", "fewest plays", "at least"),
+    "most plays": ("most plays", "max plays", "maximum plays", "at most"),
+    "longest gap": ("longest gap", "max gap", "maximum gap"),
+    "away": ("away", "rounds away", "away rounds", "days away", "unavailable", "leave", "on leave"),
+    "cost": ("cost",),
+    "count": ("count", "n", "frequency", "ratings"),
+}
+#: A role's header. A name may be made of several.
+Columns: TypeAlias = Mapping[str, str | Sequence[str]] | None
+#: Headers are short; this keeps a row of long cells from slowing the search for one.
+_LONGEST_HEADER = 200
+_BRACKETS = r"\(.*?\)|\[.*?\]"
+
+
+def simplified(header: str) -> str:
+    """Lower case, without a unit in brackets or punctuation."""
+    return " ".join(re.sub(rf"{_BRACKETS}|[\W_]", " ", header[:_LONGEST_HEADER].casefold()).split())
+
+
+def unit_in(header: str) -> str:
+    """What stands in a header's brackets, or its sign for a unit.
+
+    >>> unit_in("Rest (days)"), unit_in("reward %"), unit_in("delay")
+    ('days', '%', '')
+    """
+    found = re.search(rf"{_BRACKETS}|[%$€£¥]", header[:_LONGEST_HEADER])
+    return found[0].strip("()[] ") if found else ""
+
+
+def parse_columns(text: str | None) -> dict[str, str]:
+    """`--columns name=Song,reward=Score` as a mapping."""
+    pairs = [part.partition("=") for part in re.split(r",(?=[^,=]*=)", text)] if text else []
+    if any(not header.strip() for _, _, header in pairs):
+        raise InputError(f"--columns is {text!r}; write role=header pairs, such as name=Song,reward=Score")
+    columns = {}
+    for role, _, header in pairs:
+        if simplified(role) not in SYNONYMS and simplified(header) in SYNONYMS:
+            role, header = header, role
+        columns[simplified(role)] = header.strip()
+    return columns
+
+
+def checked_columns(columns: Columns) -> dict[str, str]:
+    """Known roles, each with its header as it would be typed."""
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"columns is {columns!r}; give roles and their headers, as in {{'name': 'Song'}}")
+    given = {
+        simplified(str(role)): "+".join(map(str, header)) if isinstance(header, list | tuple) else str(header)
+        for role, header in (columns or {}).items()
+    }
+    for role in given:
+        look_up(SYNONYMS, role, "column role")
+    return given
+
+
+def option(role: str, header: str) -> str:
+    """The option that gives a column this role, ready for a shell.
+
+    >>> option("rounds off", "rest")
+    '--columns rounds-off=rest'
+    """
+    return "--columns " + shlex.quote(f"{role.replace(' ', '-')}={header}")
