@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import repeat
 from typing import Any
@@ -14,7 +15,7 @@ from planning.files.cells import Numbers
 from planning.files.grids import Fault, Grid, is_blank
 from planning.files.remarks import how_read
 from planning.files.roles import Columns, option
-from planning.files.summaries import Line, refuse_summaries, refuse_summary_rows
+from planning.files.summaries import Line, refuse_summaries, refuse_summary_rows, summary_doubts
 from planning.files.tables import Table, read_table
 from planning.model.constraints import AtMost
 from planning.model.limits import MAX_DELAY
@@ -142,7 +143,11 @@ def _wide(table: Table) -> dict[str, list[float]]:
             fault = f"skips delay {wanted}" if delay > wanted else f"has an extra column for delay {delay}"
             raise InputError(f"row {table.line}: the header {fault}; number the columns 1, 2, 3, ...")
     numbers, curves = table.numbers(columns), {}
-    refuse_summary_rows(table, table.names(), columns)
+    refuse_summary_rows(table, names := table.names(), columns)
+    # A spreadsheet's AutoSum takes in a header that is a number.
+    refuse_summary_rows(
+        replace(table, rows=[(table.line, [*table.header]), *table.rows]), ["", *names], columns
+    )
     for row, name in zip(table.rows, _names(table, distinct=True), strict=True):
         length = len(columns)
         while length > 1 and is_blank(row[1][columns[length - 1]]):  # A shorter list ends in empty cells.
@@ -182,6 +187,7 @@ def problem_in_table(grids: Sequence[Grid], columns: Columns, separate: Separati
     roles = {role: table.columns(role) for role in ("name", value_role, delay_role) if role}
     used = [] if value_role else [j for _, j in _delay_columns(table)]
     remarks = ["no column gives delays, so each is 1"] * bool(value_role and not delay_role)
+    remarks += summary_doubts(problem.names)
     problem._set(_remarks=how_read(table, roles | usage.roles, used + usage.others, remarks + usage.remarks))
     return problem
 

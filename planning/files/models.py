@@ -7,7 +7,7 @@ from planning.files.source import Location
 from planning.ilp.formulation import formulate
 from planning.ilp.solvers import cell_name, to_pulp
 from planning.model.limits import checked_horizon
-from planning.model.problems import Problem
+from planning.model.problems import Problem, checked_problem
 from relaxations.checks import whole
 
 
@@ -21,7 +21,7 @@ def export_ilp(
     """
     ending = check_target(path, (".lp", ".mps"))
     model = formulate(
-        problem,
+        checked_problem(problem),
         checked_horizon(horizon),
         None if period is None else whole(period, "the period"),
         plain=True,

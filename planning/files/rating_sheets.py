@@ -22,6 +22,8 @@ _IDENTIFIER = re.compile("[0-9]{1,20}")
 _SAMPLE, _JUDGED = 20, 5
 #: A first row of 1, 2, 3, ... could be ratings, up to the top of the usual scale.
 _USUAL_TOP = 5
+#: Enough cells to tell a column of words from one of ratings.
+_TELLING = 1000
 #: So few rows are often in order by chance.
 _FEW = 3
 #: Without a scale, ratings are taken to end at the first of these that holds them. Identifiers go higher.
@@ -41,10 +43,16 @@ def is_rating(cell: Cell, unrated: Unrated) -> bool:
     return bool(re.fullmatch(r"['\s]*[-+−.,\s]*\d[-+\d.,eE\s]*%?\s*", cell))
 
 
-def is_text(table: Table, column: int, unrated: Unrated) -> bool:
-    """Whether most of what a column holds is words."""
-    filled = [cells[column] for _, cells in table.rows if not is_missing(cells[column])]
-    return 2 * sum(not is_rating(cell, unrated) for cell in filled) > len(filled)
+def is_text(table: Table, column: int, unrated: Unrated, *, wholly: bool = False) -> bool:
+    """Whether most, or all, of what a column holds is words."""
+    filled = (cells[column] for _, cells in table.rows if not is_missing(cells[column]))
+    words = [not is_rating(cell, unrated) for cell in islice(filled, _TELLING)]
+    return any(words) and (all(words) if wholly else 2 * sum(words) > len(words))
+
+
+def identifiers(table: Table, column: int) -> list[str]:
+    """A column's names, where 7.0 is 7, as a table of floats writes it."""
+    return [re.sub(r"^([0-9]+)[.,]0+$", r"\1", name) for name in table.names([column])]
 
 
 def _is_header(rows: list[Row], unrated: Unrated) -> bool:
@@ -88,7 +96,7 @@ def sheet_in(grids: Sequence[Grid], unrated: Unrated, *, headed: bool) -> tuple[
     while (
         not headed
         and len(rows) > 1
-        and sum(not is_blank(cell) for cell in rows[0][1]) == 1 < len(rows[1][1])
+        and sum(not is_blank(cell) for cell in rows[0][1]) == 1 < len(rows[-1][1])
         and not all(is_rating(cell, unrated) for cell in rows[0][1])
     ):
         del rows[0]  # A title
@@ -127,13 +135,13 @@ def row_per_rating(table: Table, unrated: Unrated, scale: Sequence[float] | None
         return "none"
     if is_text(table, 1, unrated):
         return "certain"
-    people, arms = table.names([0]), table.names([1])
+    people, arms = identifiers(table, 0), identifiers(table, 1)
     named = is_text(table, 0, unrated)
     if not all(_IDENTIFIER.fullmatch(own) for own in (arms if named else people + arms)):
         return "none"
 
     def above(top: float, column: int) -> bool:
-        wholes = (int(own) for own in table.names([column]) if _IDENTIFIER.fullmatch(own))
+        wholes = (int(own) for own in identifiers(table, column) if _IDENTIFIER.fullmatch(own))
         return any(own > top and own != unrated for own in wholes)
 
     tops = _TOPS if scale is None else scale[1:]

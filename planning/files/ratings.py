@@ -13,7 +13,7 @@ from planning.bandits.rewards import Resampled
 from planning.files.cells import Numbers, is_missing, name_in, tidied
 from planning.files.frames import Source, grids_in, is_path
 from planning.files.grids import Grid, Row
-from planning.files.rating_sheets import Unrated, is_person, is_text, row_per_rating, sheet_in
+from planning.files.rating_sheets import Unrated, identifiers, is_person, is_text, row_per_rating, sheet_in
 from planning.files.remarks import how_read
 from planning.files.roles import SYNONYMS, Columns, checked_columns, simplified
 from planning.files.source import naming
@@ -85,9 +85,11 @@ def _name_columns(table: Table, unrated: Unrated) -> list[int]:
     return found
 
 
-def _long(table: Table, at_names: list[int], unrated: Unrated, remarks: Sequence[str] = ()) -> _Found:
+def _long(
+    table: Table, at_names: list[int], names: list[str], unrated: Unrated, remarks: Sequence[str] = ()
+) -> _Found:
     """A row is one rating, or as many as its count."""
-    at_rating, at_count, names = table.column("rating") or 0, table.column("count"), table.names(at_names)
+    at_rating, at_count = table.column("rating") or 0, table.column("count")
     roles = {"name": at_names, "rating": [at_rating], "count": table.columns("count")}
     refuse_summary_rows(table, names, roles["count"] or [at_rating], repeats=True)
     numbers = table.numbers([at_rating, *roles["count"]])
@@ -113,7 +115,7 @@ def _wide(table: Table, unrated: Unrated, remarks: list[str], *, headed: bool) -
         if j < table.grid.labels
         or is_person(header)
         or simplified(header) == "timestamp"
-        or (j == 0 and is_text(table, j, unrated))
+        or ((headed or j == 0) and is_text(table, j, unrated, wholly=j > 0))
     ]
     columns = [j for j in range(len(table.header)) if j not in others]
     for j in others:
@@ -159,7 +161,7 @@ def _by_shape(
     remark += f": for {_LAYOUTS['wide']}, give --data-layout wide" * (evidence == "likely")
     numbered = [str(j + 1) for j in range(len(table.header))]
     table = replace(table, header=numbered, given={"name": numbered[at], "rating": numbered[at + 1]})
-    return _long(table, [at], unrated, [remark])
+    return _long(table, [at], identifiers(table, at), unrated, [remark])
 
 
 def _by_header(grids: list[Grid], unrated: Unrated, columns: Columns) -> _Found | None:
@@ -171,7 +173,7 @@ def _by_header(grids: list[Grid], unrated: Unrated, columns: Columns) -> _Found 
             raise
         return None
     at_names = _name_columns(table, unrated)
-    return _long(table, at_names, unrated) if at_names else None
+    return _long(table, at_names, table.names(at_names), unrated) if at_names else None
 
 
 def read_ratings(

@@ -4,9 +4,10 @@ import math
 import re
 import statistics
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from itertools import islice
 from typing import NamedTuple
 
 from planning.files.roles import simplified
@@ -39,6 +40,7 @@ _STATISTICS = (
 _WORDS = "|".join(own.words for own in _STATISTICS)
 #: A label may say what it sums up, before or after its word.
 _LABEL = re.compile(rf"(?:{_WORDS})(?: .*)?|.* (?:{_WORDS})")
+_PLAIN_LABEL = re.compile(r"(?:grand |sub-?)?(?:totals?|sum|average|avg|mean|median)[.:]?", re.IGNORECASE)
 #: Relative. A figure is the statistic within the first, or within the second if rounding explains it.
 _SAME, _ROUNDED = 1e-3, 1e-2
 #: Each is compared with the whole table. A table with more has such words in its arms' names.
@@ -126,6 +128,12 @@ def refuse_summaries(lines: Sequence[Line], values: int, *, repeats: bool = Fals
                     )
 
 
+def summary_doubts(names: Iterable[str]) -> list[str]:
+    """A remark on an arm that was kept, though its label is just that of a total: the sum may be stale."""
+    doubted = (name for name in names if _PLAIN_LABEL.fullmatch(name))
+    return [f"{name!r} was read as an arm: remove it if it sums up the others" for name in islice(doubted, 1)]
+
+
 def refuse_summary_rows(
     table: Table,
     labels: list[str],
@@ -135,7 +143,7 @@ def refuse_summary_rows(
     repeats: bool = False,
 ) -> None:
     """To call before the cells are read, as a summary may leave some empty or put a fraction for a delay."""
-    if not any(_LABEL.fullmatch(simplified(label)) for label in set(labels)):
+    if not re.search(rf"\b(?:{_WORDS})\b", "\n".join(set(labels)).casefold().replace("_", " ")):
         return
     columns, lines = [*values, *others], []
     numbers = table.numbers(columns)

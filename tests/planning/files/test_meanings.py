@@ -27,6 +27,7 @@ def test_a_plain_table_has_no_note(saved, header):
         ("name,reward,delay,site,\nkiln,1,2,north,", "^not used: 'site'$"),
         ("name,1,2,total\nkiln,1,2,3", "^not used: 'total'$"),
         ("name,tau,payoff,site\nkiln,1,2,north", "^read 'tau' as the delay; not used: 'site'$"),
+        (PLAIN + "kiln,1,2\noven,2,2\nTotal,9,2", "'Total' was read as an arm"),
         (",reward,delay\nkiln,1,2", "column 1 as the name"),
         (
             "item,reward,delay,leave,max gap,site\nkiln,1,2,soon,4,x",
@@ -111,6 +112,7 @@ def test_the_offer_for_a_repeated_name_works(cli, saved, text):
         PLAIN + "a,1,2\nb,2,3\nSubtotal,3,5\nc,4,7\nd,1,1\nSubtotal,5,8",
         PLAIN + "a,1,2\nb,2,3\nNorth Total,3,5\nc,4,7\nd,1,1\nSouth Total,5,8",
         PLAIN + "Total Recall,1,2\nb,2,3\nTotal,3,1",
+        "name,1,2\na,1,2\nb,3,4\nTotal,5,8",
         "name,1,2\nAverage,0,3\na,0,2\nb,0,4",
         "name,delay,payoff\na,1,1\na,2,2\nb,1,3\nb,2,5\nTotal,1,4\nTotal,2,7",
         "name,delay,payoff\na,1,1\na,2,2\nb,1,3\nTotal,,6",

@@ -26,10 +26,11 @@ def rows(form):
         rows("{},{},{}"),
         rows("{}\t{}\t{}\t881250949"),
         rows("{}::{}::{}::881250949"),
+        "Exported in May\nShop: north\n" + rows("{}.0,{}.0,{}.0"),
         rows("u{},{},{}"),
         '"","7","8"\n"1",5,1\n"2",4,NA\n"3",NaN,2',
         "user,7,8\nann,5,1\nbo,4,-\ncy,n/a,2",
-        "name,7,8\nann,5,1\nbo,4,\ncy,,2".replace("name", "Person"),
+        "Person,7,8\nann,5,1\nbo,4,\ncy,,2",
     ],
 )
 def test_the_same_ratings_in_any_layout(saved, text):
@@ -44,7 +45,7 @@ def test_the_same_ratings_in_any_layout(saved, text):
         "Gast,Sorte,Punkte\nann,tea,4\nann,cocoa,1\nbo,tea,2",
         '"tea","cocoa"\n"1",4,1\n"2",2,NA',
         "Timestamp,tea,cocoa\n2026-01-01 10:00,4,1\n2026-01-02 11:00,2,",
-        "name,tea,cocoa\nann,4,1\nbo,2,",
+        "name,tea,cocoa,remark\nann,4,1,too hot\nbo,2,,",
     ],
 )
 def test_ratings_of_named_arms(saved, text):
