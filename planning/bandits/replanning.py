@@ -1,5 +1,6 @@
 """A learner that plans again and again, with the searches behind `auto`, on optimistic estimates."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
