@@ -1,11 +1,13 @@
 """A log of past plays and their rewards, for a learner to start from."""
 
+import re
+
 from planning.bandits.logs import Play
 from planning.files.cells import is_missing, name_in
 from planning.files.frames import Source, grids_in
 from planning.files.grids import Row
 from planning.files.remarks import how_read
-from planning.files.roles import Columns
+from planning.files.roles import Columns, simplified
 from planning.files.source import naming
 from planning.files.summaries import refuse_summary_rows
 from planning.files.tables import Table, read_table
@@ -15,6 +17,7 @@ from relaxations.checks import whole
 
 #: Words for a reward, as a log of clicks or purchases has them.
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_TIMES = re.compile(r"\b(date|time|datetime|timestamp|when|week|hour|at)\b")
 
 
 class Log(list[Play]):
@@ -37,6 +40,9 @@ def _plays(table: Table) -> Log:
     at_round, at_reward, at_cost = map(table.column, ("round", reward_role, "cost"))
     if at_round is None and table.column("delay") is not None:
         raise InputError(f"row {table.line}: this is a table of arms; give a log, with a row for each play")
+    for header in (own for own in table.header if at_round is None and _TIMES.search(simplified(own))):
+        mend = "add a column 'round' that counts the rounds, or drop this one if each row is a round"
+        raise InputError(f"row {table.line}: {header!r} says when, but not in which round; {mend}")
     numbers = table.numbers([at for at in (at_reward, at_cost, at_round) if at is not None])
     refuse_summary_rows(table, names, table.columns(reward_role), repeats=True)
 

@@ -17,6 +17,8 @@ _AWAY: dict[str, Any] = {"facecolor": "#FBE9DC", "edgecolor": COLOURS[1], "hatch
 
 def _rows(result: Result) -> Ints:
     """The arms to draw: all of a few, or else those played most."""
+    if not isinstance(result, Result):
+        raise InputError(f"a {type(result).__name__} has no timeline; give what planning.plan() returns")
     shares = result.shares
     if result.value is None:
         raise InputError(f"the status is {result.status}, so there is no timeline; loosen the quotas")

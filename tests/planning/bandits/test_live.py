@@ -88,6 +88,9 @@ def test_a_log_is_read_from_a_table(tmp_path):
     learner = bandits.UCBGreedy(BLOCKED).replay(planning.read_log(path))
     assert learner.round == 6
     assert [row[1:3] + row[4:5] for row in learner.estimates()[1::2]] == [(2, 0.75, 0), (0, None, 1)]
+    path.write_text("date,name,reward\n2024-01-09,a1,1\n")
+    with pytest.raises(InputError, match="'date' says when"):
+        planning.read_log(path)
     assert learner.estimates()[1].index == pytest.approx(0.75 + math.sqrt(8 * math.log(7) / 2))
 
 
