@@ -1,57 +1,107 @@
-"""Numba's disk cache, mended in three ways. It leans on Numba's internals, so `compiled` uses it only
-with the releases that it was tested on.
+"""Keeps machine code on disk, in place of Numba's own cache, which misses a change to a callee.
 
-- Loading skips the import of the whole compiler, which was the largest cost of a short run.
-- A change to any compiled source empties it, as a kernel holds copies of those that it calls.
-- Two processes that compile at once cannot take each other's file.
+A file is used only if its checksum fits both its contents and the function's fingerprint. If anything
+fails, be it the file, the disk or a Numba whose internals have moved, the function is just compiled.
 """
 
 import functools
 import hashlib
-import sys
+import os
+import pickle
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.ccallback import CFunc
-from numba.core.runtime import rtsys
+import llvmlite
+import numba
+import numpy as np
+
+from relaxations._fingerprint import fingerprint
+
+#: On these releases, loading was tested without the import of the whole compiler, which is the largest
+#: cost of a short run.
+_QUICK_LOADING = ("0.68",)
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-@functools.cache
-def _stamp(package: str) -> str:
-    folders = [*getattr(sys.modules.get(package), "__path__", ()), Path(__file__).parent]
-    sources = [path.read_bytes() for folder in folders for path in sorted(Path(folder).rglob("*.py"))]
-    compiled = (text for text in sources if b"relaxations.compiled" in text or b"runtime.native" in text)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()
+class _Cache:
+    """Has the methods that Numba calls on a cache. Each signature and processor has one file."""
 
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, sorted(options.items())
 
-class _Files(IndexDataCacheFile):  # type: ignore[misc]
-    def save(self, key: Any, data: Any) -> None:
-        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:12], 16))
-        self._save_data(name, data)
-        self._save_index(self._load_index() | {key: name})
+    @functools.cached_property
+    def _numbas(self) -> Any:
+        """Numba's choice of a folder that can be written, and its form for machine code."""
+        from numba.core.caching import CompileResultCacheImpl
 
+        return CompileResultCacheImpl(self._function)
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp(), _stamp(function.__module__.partition(".")[0])
-        self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
+    @property
+    def cache_path(self) -> str | None:
+        with suppress(Exception):
+            return str(self._numbas.locator.get_cache_path())
+        return None
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        key = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()[:12]
+        return Path(self._numbas.locator.get_cache_path(), f"{self._numbas.filename_base}.{key}.nbc")
+
+    def _checksum(self, signature: Any, code: bytes) -> bytes:
+        versions = numba.__version__, llvmlite.__version__, np.__version__
+        return hashlib.sha256(fingerprint(self._function, self._options, signature, versions) + code).digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+        with suppress(Exception):
+            if numba.__version__.rpartition(".")[0] in _QUICK_LOADING:
+                from numba.core.runtime import rtsys
+
+                rtsys.initialize(context)
+            else:
+                context.refresh()
+            stored = self._file(signature, context.codegen()).read_bytes()
+            code = stored[_CHECKSUM_BYTES:]
+            if stored[:_CHECKSUM_BYTES] == self._checksum(signature, code):
+                return self._numbas.rebuild(context, pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            from numba.core.serialize import dumps
+
+            if self._numbas.check_cachable(compiled):
+                code = dumps(self._numbas.reduce(compiled))
+                _replace(self._file(signature, compiled.codegen), self._checksum(signature, code) + code)
+
+    def flush(self) -> None:
+        """Nothing is kept in memory, and stale files are never read."""
 
 
-def cached_dispatcher(dispatcher: Any) -> Any:
-    dispatcher._cache = _Cache(dispatcher.py_func)
+def _replace(path: Path, contents: bytes) -> None:
+    """Whole or not at all, as another process may be reading it."""
+    draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_bytes(contents)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def cached_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = _Cache(function, options)
     return dispatcher
 
 
 def cached_callback(function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> Any:
-    callback: Any = CFunc(function, (signature.args, signature.return_type), {}, options)
-    callback._cache = _Cache(function)
+    try:  # `numba.cfunc` compiles at once, before it can be given a cache.
+        from numba.core.ccallback import CFunc
+
+        callback: Any = CFunc(function, (signature.args, signature.return_type), {}, options)
+    except (ImportError, TypeError):
+        return numba.cfunc(signature, **options)(function)
+    callback._cache = _Cache(function, options)
     callback.compile()
     return callback

@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from relaxations.arrays import InputError
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 #: Wraps a constant that is passed to a kernel, which Numba would otherwise compile again for that value.
@@ -16,7 +18,6 @@ int64 = cast(Callable[[int], int], np.int64)
 #: Wraps an index in a hot loop, which spares the check for a negative one.
 unsigned = cast(Callable[[int], int], np.uint32)
 
-_TESTED_NUMBA = ("0.68",)
 _lock = threading.RLock()
 _watchers: list[Callable[[str], None]] = []
 
@@ -49,15 +50,15 @@ def load_numba() -> Any:
     import numba
     from numba.core import event
 
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
-            for watcher in _watchers:
-                watcher("compiling (first use only)")
+    from relaxations._compiler_events import Announcing, HoldingInterrupts
 
-        def on_end(self, _: Any) -> None:
-            pass
-
-    event.register("numba:compile", Listener())
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but banditplan's loops call each other through C pointers, "
+            "and run only when compiled; unset it, or set it to 0"
+        )
+    event.register("numba:compile", Announcing(_watchers))
+    event.register("numba:compiler_lock", HoldingInterrupts())
     return numba
 
 
@@ -73,22 +74,14 @@ def watching_compilation(watcher: Callable[[str], None] | None) -> Iterator[None
 
 
 def with_cache(function: Callable[..., Any], c_signature: Any = None, **options: Any) -> Any:
-    """Numba's dispatcher for `function`, or its C function if a signature is given.
+    """Numba's dispatcher for `function`, or its C function if a signature is given, cached on disk."""
+    load_numba()
+    from relaxations._cache import cached_callback, cached_dispatcher
 
-    It is cached on disk, unless no folder can be written.
-    """
-    numba, options = load_numba(), options | {"error_model": "numpy"}
-    decorator = numba.njit if c_signature is None else functools.partial(numba.cfunc, c_signature)
-    try:
-        if numba.__version__.rpartition(".")[0] not in _TESTED_NUMBA:
-            return decorator(cache=True, **options)(function)
-        from relaxations._cache import cached_callback, cached_dispatcher
-
-        if c_signature is None:
-            return cached_dispatcher(decorator(**options)(function))
-        return cached_callback(function, c_signature, options)
-    except RuntimeError:
-        return decorator(**options)(function)
+    options |= {"error_model": "numpy"}
+    if c_signature is None:
+        return cached_dispatcher(function, options)
+    return cached_callback(function, c_signature, options)
 
 
 def _lazy(function: F, **options: bool) -> F:
