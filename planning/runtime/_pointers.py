@@ -6,6 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from planning.runtime.callbacks import CallbackFailedError
 from relaxations.compiled import with_cache
 
 
@@ -20,7 +21,13 @@ def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         is_array = isinstance(kind, types.Array)
         values.append(context.make_array(kind)(context, builder, value).data if is_array else value)
     shape = ir.FunctionType(context.get_value_type(signature.return_type), [v.type for v in values])
-    return builder.call(builder.inttoptr(address, shape.as_pointer()), values)
+    result = builder.call(builder.inttoptr(address, shape.as_pointer()), values)
+    # A callback to Python has no floats, and its first int says that it has failed.
+    with builder.if_then(builder.icmp_unsigned("==", floats, floats.type(0)), likely=False):
+        failed = builder.load(values[0])
+        with builder.if_then(builder.icmp_unsigned("!=", failed, failed.type(0)), likely=False):
+            context.call_conv.return_user_exc(builder, CallbackFailedError, ())
+    return result
 
 
 def _holds(array: Any, dtype: Any) -> bool:

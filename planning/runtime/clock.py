@@ -3,13 +3,14 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from planning.runtime.callbacks import abort_callbacks
 from relaxations.arrays import InputError
 from relaxations.compiled import watching_compilation
 
@@ -18,6 +19,14 @@ Progress = Callable[[str], None]
 #: The nanoseconds in a unit of work.
 SECOND = 1e9
 _GRACE_SECONDS = 0.8
+#: Windows hears Ctrl-C only between waits, so none is longer than this.
+WAKE_SECONDS = 0.1
+
+
+def wait_for(futures: Collection[Future[Any]]) -> None:
+    """Wait until all have ended, and hear Ctrl-C meanwhile."""
+    while wait(futures, WAKE_SECONDS).not_done:
+        pass
 
 
 class Clock:
@@ -103,7 +112,7 @@ class Clock:
         with ExitStack() as stack:
             stack.enter_context(watching_compilation(self._progress))
             if self.remaining is not None:
-                timer = threading.Timer(self.remaining, self.flag.fill, [1])
+                timer = threading.Timer(min(self.remaining, threading.TIMEOUT_MAX), self.flag.fill, [1])
                 timer.daemon = True
                 timer.start()
                 stack.callback(timer.cancel)
@@ -114,6 +123,7 @@ class Clock:
 
     def _interrupt(self, *_: object) -> None:
         if self.interrupted:
+            abort_callbacks(KeyboardInterrupt())
             raise KeyboardInterrupt
         self.interrupted = True
         self.flag[0] = 1
@@ -122,7 +132,8 @@ class Clock:
         """Run one long compiled call. The main thread only waits, and so hears Ctrl-C."""
         with ThreadPoolExecutor(1) as pool:
             try:
-                return pool.submit(work).result()
+                wait_for([future := pool.submit(work)])
+                return future.result()
             except BaseException:
                 self.flag[0] = 1
                 raise

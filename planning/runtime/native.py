@@ -25,6 +25,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from planning.runtime.callbacks import python_callback
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import deferred, load_numba, with_cache
 
@@ -92,27 +93,6 @@ def compiled_bonus(value: Callable[..., float]) -> Holder:
     return _handle(_compile(value, _BONUS).address, (), ())
 
 
-@contextmanager
-def _callback(prototype: Any, function: Callable[..., float]) -> Iterator[Handle]:
-    """An exception cannot cross compiled code, so it is held and raised when the context ends."""
-    failures: list[BaseException] = []
-
-    def guarded(_ints: Pointer, _floats: Pointer, *args: Any) -> float:
-        if not failures:
-            try:
-                return function(*args)
-            except BaseException as error:
-                failures.append(error)
-        return 0
-
-    pointer = prototype(guarded)
-    try:
-        yield int(ctypes.cast(pointer, ctypes.c_void_p).value or 0), 0, 0
-    finally:
-        if failures:
-            raise failures[0]
-
-
 def python_oracle(best: Callable[[list[int], list[float]], list[int]]) -> Holder:
     """A context that holds a handle on `best(candidates, their weights) -> chosen arms`."""
 
@@ -124,7 +104,7 @@ def python_oracle(best: Callable[[list[int], list[float]], list[int]]) -> Holder
             out[j] = position[arm]
         return len(chosen)
 
-    return _callback(_ORACLE, call)
+    return python_callback(_ORACLE, call)
 
 
 def python_function(value: Callable[[frozenset[int]], float], size: int) -> Holder:
@@ -137,9 +117,9 @@ def python_function(value: Callable[[frozenset[int]], float], size: int) -> Hold
             state[arm] = float(change == ADD)
         return float(remembered(others | {arm}) - remembered(others))
 
-    return _callback(_STEP, call)
+    return python_callback(_STEP, call)
 
 
 def python_bonus(value: Callable[[frozenset[int]], float]) -> Holder:
     """A context that holds a handle on `value(set)` as a bonus."""
-    return _callback(_BONUS, lambda arms, _, count: float(value(frozenset(arms[:count]))))
+    return python_callback(_BONUS, lambda arms, _, count: float(value(frozenset(arms[:count]))))

@@ -15,7 +15,7 @@ from planning.methods.engine.step import Step
 from planning.model.method import Task, needs
 from planning.model.order import is_built_in
 from planning.model.result import gap_between
-from planning.runtime.clock import Clock
+from planning.runtime.clock import Clock, wait_for
 
 #: The least work that a slice is charged, so that one which counts nothing cannot run for ever.
 _LEAST_WORK = 0.002
@@ -150,6 +150,7 @@ class _Run:
             finally:
                 for job in self._jobs:
                     job.clock.abandoned, job.clock.flag[0] = not clock.expired, 1
+                wait_for([job.future for job in self._jobs])
         # Out of turn, a cycle could be chosen that a longer run would pass over for a shorter one.
         if clock.expired and (self.task.horizon or clock.interrupted or self.recipe.exhaustive):
             for job in list(self._jobs):
