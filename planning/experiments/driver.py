@@ -33,8 +33,9 @@ _RISK = 0.05
 
 
 def _rows(methods: Sequence[Any], horizon: int | None, risk: float, case: Case) -> list[dict[str, Any]]:
+    found = list(map(find_method, methods))  # A worker that lacks a method ends the study.
     try:
-        return measure(Task(case.build(), horizon, case.cells["seed"]), list(map(find_method, methods)), risk)
+        return measure(Task(case.build(), horizon, case.cells["seed"]), found, risk)
     except Exception as error:
         return [failure(error)] * len(methods)
 

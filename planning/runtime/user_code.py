@@ -11,6 +11,12 @@ from typing import Any
 from relaxations.arrays import InputError
 
 
+class NotLoadedError(InputError):
+    """A user's code cannot be imported, for this `reason`."""
+
+    reason = ""
+
+
 def imported(path: str) -> Any:
     """The object that `module:name` names. The working folder is searched as well."""
     module, _, name = path.rpartition(":")
@@ -19,7 +25,9 @@ def imported(path: str) -> Any:
     try:
         return getattr(importlib.import_module(module.removesuffix(".py")), name)
     except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
-        raise InputError(f"{path!r} cannot be loaded ({error}); give module:name, from this folder") from None
+        failure = NotLoadedError(f"{path!r} cannot be loaded ({error}); give module:name, from this folder")
+        failure.reason = str(error)
+        raise failure from None
 
 
 def _wanted(function: Callable[..., Any]) -> tuple[int, list[str]]:
