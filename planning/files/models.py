@@ -1,5 +1,6 @@
 """Exports the ILP as an LP or MPS file."""
 
+from dataclasses import replace
 from functools import partial
 
 from planning.files.saving import check_target, replacing
@@ -10,6 +11,13 @@ from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from relaxations.checks import whole
 
+#: MPS has no word for maximising that both GLPK and CBC read. FREE tells CBC not to count columns.
+_MPS_HEADER = (
+    b"* The objective is MINUS the total reward, to be minimised: turn the sign of the optimum.\n"
+    b"* The format is free MPS: glpsol --freemps FILE, or cbc FILE solve.\n"
+    b"NAME banditplan FREE\n"
+)
+
 
 def export_ilp(
     problem: Problem, path: Location, horizon: int | None = None, *, period: int | None = None
@@ -17,7 +25,8 @@ def export_ilp(
     """Write the ILP of a horizon, or of a cycle of `period` rounds, to a `.lp` or `.mps` file.
 
     The variable `x_3_7` says whether the third arm is played in round 7. Arms go by number, because
-    most names would break these formats. The objective is the total reward, to be maximised.
+    most names would break these formats. An LP file maximises the total reward. An MPS file, in free
+    format, minimises its negative, so the optimum has the opposite sign.
     """
     ending = check_target(path, (".lp", ".mps"))
     model = formulate(
@@ -26,9 +35,11 @@ def export_ilp(
         None if period is None else whole(period, "the period"),
         plain=True,
     )
-    exported, _ = to_pulp(model.program, partial(cell_name, problem.size, horizon or period or 1))
+    name = partial(cell_name, problem.size, horizon or period or 1)
     with replacing(path) as draft:
         if ending == ".lp":
-            exported.writeLP(str(draft))
+            to_pulp(model.program, name)[0].writeLP(str(draft))
         else:
-            exported.writeMPS(str(draft), with_objsense=True)
+            to_pulp(replace(model.program, gains=0.0 - model.program.gains), name)[0].writeMPS(str(draft))
+            _, rows, rest = draft.read_bytes().partition(b"ROWS")  # PuLP's own header says to maximise.
+            draft.write_bytes(_MPS_HEADER + rows + rest)

@@ -56,6 +56,8 @@ def to_pulp(program: Program, name: Callable[[int], str] = "v{}".format) -> tupl
             model.addConstraint(left == limit if program.equal[index] else left <= limit, f"r{index}")
         elif program.limits[index] < 0:  # PuLP has no empty row, so another says that it cannot be met.
             model.addConstraint(variables[0] <= float(program.lower[0]) - 1, f"r{index}")
+    if variables and not program.entries.any():  # GLPK reads no LP file without a row.
+        model.addConstraint(variables[0] <= float(program.upper[0]), "r")
     return model, variables
 
 

@@ -79,6 +79,8 @@ def command(
     check_outputs([file, after or file], (output, endings), (plot, FIGURE_ENDINGS), (export, (".lp", ".mps")))
     if export:
         export_ilp(problem, export, horizon, period=period)
+        if export.suffix.lower() == ".mps":
+            note("an MPS file minimises, so its optimum is minus the reward")
         return print_json({"format": FORMAT, "exported": str(export)}) if as_json else note(f"wrote {export}")
     if plot and problem.random:
         raise InputError("random delays give a policy, which has no timeline; drop --plot")

@@ -1,3 +1,8 @@
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
 import highspy
 import pulp
 import pytest
@@ -45,7 +50,23 @@ def test_an_exported_model_solves_to_the_optimum(cli, problem, ending):
     highs = highspy.Highs()
     highs.readModel(f"model.{ending}")
     highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(planning.plan(problem, 5, "exact").value)
+    optimum = planning.plan(problem, 5, "exact").value
+    assert highs.getObjectiveValue() == pytest.approx(optimum if ending == "lp" else -optimum)
+    assert "OBJSENSE" not in Path(f"model.{ending}").read_text()
+
+
+@pytest.mark.parametrize(("ending", "flag", "sign"), [("lp", "--lp", 1), ("mps", "--freemps", -1)])
+@pytest.mark.parametrize("program", ["glpsol", "cbc"])
+def test_glpk_and_cbc_read_an_export(tmp_path, program, ending, flag, sign):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    model, answer = tmp_path / f"model.{ending}", tmp_path / "answer.txt"
+    arguments = [flag, model, "-o", answer] if program == "glpsol" else [model, "solve", "solution", answer]
+    for problem, horizon in ((planning.example("promotions"), 5), (planning.Blocking([1], [1]), 1)):
+        planning.export_ilp(problem, model, horizon)
+        subprocess.run([program, *arguments], check=True, capture_output=True)
+        value = re.search(r"(?:OBJ =|objective value) (\S+)", answer.read_text())[1]
+        assert float(value) == pytest.approx(sign * planning.plan(problem, horizon, "exact").value)
 
 
 def test_a_cyclic_bound_is_labelled_as_holding_for_its_period_only():
