@@ -1,14 +1,16 @@
 """Puts the commands together, and turns every error into one line and an exit status."""
 
+import errno
 import importlib
-import io
-import os
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import metadata
 from typing import Annotated
 
 import typer
+
+from planning.cli.streams import OutputError, guarded_streams
 
 #: Name: (module, summary). An entry point holds a table like this one. Only the command that is
 #: run is imported, which keeps the help and every start quick.
@@ -67,10 +69,15 @@ def _report(error: Exception) -> int:
     from planning.model.evaluate import InfeasibleError
     from relaxations.arrays import InputError
 
-    if isinstance(error, InputError | InfeasibleError):
+    if isinstance(error, InputError | InfeasibleError | OutputError):
         note(str(error), "error")
     elif isinstance(error, MemoryError):
         note("the machine ran out of memory; use fewer arms or a shorter horizon", "error")
+    elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        note(f"{error.filename or 'a file'} cannot be written ({error.strerror}); make room", "error")
+    elif isinstance(error, EOFError):
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        note(f"{place.filename}, line {place.lineno}: {error!r}; check the input that it reads", "error")
     elif hasattr(error, "format_message"):  # Typer has moved its usage errors between releases.
         context = getattr(error, "ctx", None)
         note(
@@ -84,19 +91,16 @@ def _report(error: Exception) -> int:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        status = build(next((word for word in arguments if word != "--"), ""))(
-            list(arguments) or ["--help"], prog_name="banditplan", standalone_mode=False
-        )
-        sys.stdout.flush()
-    except (KeyboardInterrupt, typer.Abort):
-        return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except Exception as error:
-        return _report(error)
+    with guarded_streams():
+        try:
+            status = build(next((word for word in arguments if word != "--"), ""))(
+                list(arguments) or ["--help"], prog_name="banditplan", standalone_mode=False
+            )
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            return 130
+        except typer.Abort as abort:  # Typer takes any EOFError for the end of a prompt, and we have none.
+            return _report(abort.__cause__) if isinstance(abort.__cause__, EOFError) else 130
+        except Exception as error:
+            return 141 if isinstance(error, OutputError) and error.unread else _report(error)
     return int(status or 0)
