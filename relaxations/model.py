@@ -13,10 +13,12 @@ class Model:
     constraints: list[Any]
 
     def problem(self, *extra: Any) -> Any:
-        """The `cvxpy.Problem`, with any further constraints."""
+        """The `cvxpy.Problem`, with any further constraints. It scales itself while it is solved."""
         import cvxpy
 
-        return cvxpy.Problem(cvxpy.Maximize(self.objective), [*self.constraints, *extra])
+        from relaxations._scaled import ScaledProblem
+
+        return ScaledProblem(cvxpy.Maximize(self.objective), [*self.constraints, *extra])
 
     def solve(self, *extra: Any) -> float:
         """The optimal value under any further constraints, by HiGHS; −inf if there is no solution."""
