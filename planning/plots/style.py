@@ -1,5 +1,6 @@
 """What the figures share."""
 
+import sys
 from typing import Any, TypeAlias
 
 from planning.model.names import printable
@@ -14,10 +15,17 @@ MARKERS = "osD^vPX"
 
 
 def new_figure(width: float = 7.0, height: float = 4.0) -> Any:
-    """A figure that needs no screen, and that pyplot does not keep."""
+    """A figure that needs no screen, and that pyplot does not keep. A notebook shows it after the cell."""
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), layout="constrained", dpi=150)
+    from planning.plots.notebook import NotebookFigure
+
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    kind = NotebookFigure if hasattr(shell, "kernel") else Figure
+    figure = kind(figsize=(width, height), layout="constrained", dpi=150)
+    if isinstance(figure, NotebookFigure):
+        figure.show_after_cell(shell)
+    return figure
 
 
 def prepared(ax: Axes | None, width: float = 7.0, height: float = 4.0) -> Axes:
