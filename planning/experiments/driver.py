@@ -26,14 +26,15 @@ from planning.runtime.user_code import imported
 from planning.runtime.workers import in_order
 from relaxations.arrays import InputError
 from relaxations.checks import whole
-from relaxations.compiled import watching_compilation
+from relaxations.compiled import load_numba, watching_compilation
 
 #: The chance that any interval in a study is wrong.
 _RISK = 0.05
 
 
 def _rows(methods: Sequence[Any], horizon: int | None, risk: float, case: Case) -> list[dict[str, Any]]:
-    found = list(map(find_method, methods))  # A worker that lacks a method ends the study.
+    load_numba()  # A worker that cannot compile, or lacks a method, ends the study.
+    found = list(map(find_method, methods))
     try:
         return measure(Task(case.build(), horizon, case.cells["seed"]), found, risk)
     except Exception as error:
