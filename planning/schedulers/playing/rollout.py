@@ -9,6 +9,7 @@ import numpy as np
 from planning.model.evaluate import evaluate
 from planning.model.limits import MAX_PERIOD, check_plays
 from planning.model.method import Outcome, Task
+from planning.model.order import is_built_in
 from planning.model.problems import Curves
 from planning.model.schedule import Schedule
 from planning.runtime.stream import hash_keys
@@ -20,6 +21,8 @@ from relaxations.compiled import kernel
 
 #: The length of a cycle that had to be cut; many delays divide it.
 CUT_PERIOD = 5040
+#: A user's function may take any time, so the clock is read after this many rounds of it.
+_USER_CODE_ROUNDS = 8
 
 
 @kernel
@@ -98,14 +101,17 @@ def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Sch
         enough, offered = problem.k, offered[np.lexsort((-table[offered, 0], offers.times))]
     buffer, pieces, total = np.empty((2 * problem.size + (1 << 15), 2), np.int64), [], 0
     t, step = 0, max(1, int(2e8 / (problem.size * problem.constraint.cost)))
+    stretch = step if is_built_in(problem) else min(step, _USER_CODE_ROUNDS)
     with chooser(problem, marginals=rule.marginals) as how:
         while t < rounds:
-            span = (t, min(rounds, t + step))
+            span = (t, min(rounds, t + stretch))
             t, written = _roll(curves, table, how, starts, offered, enough, keys, ready, span, buffer, hashes)
             pieces.append(buffer[:written].copy())
             total += written
             # Twice the limit at this pace is refused early.
-            check_plays(max(total, total / t * rounds / 2 if written else 0))
+            check_plays(
+                max(total, total / t * rounds / 2 if written and (stretch == step or t >= step) else 0)
+            )
             if t < rounds:
                 clock.report(f"round {t:,} of {rounds:,}")
             if clock.overdue:  # The rest stays idle.

@@ -65,6 +65,21 @@ def test_ctrl_c_that_lands_in_compiled_code_is_not_dropped_by_the_next_callback(
     assert not dropped
 
 
+def test_a_first_ctrl_c_ends_a_plan_within_a_few_rounds_of_the_users_code(monkeypatch):
+    calls = []
+
+    def alone(arms):
+        if not calls:
+            signal.raise_signal(signal.SIGINT)
+        calls.append(arms)
+        return len(arms) <= 1
+
+    monkeypatch.setattr("planning.runtime.clock._GRACE_SECONDS", -1)
+    problem = planning.Blocking([2, 1], [2, 2], planning.IndependenceOracle(alone))
+    assert planning.plan(problem, 5000, "greedy").interrupted
+    assert len(calls) < 1000
+
+
 def test_a_second_ctrl_c_stops_a_loop_on_another_thread():
     def press_twice(arms, weights):
         for _ in range(2):
