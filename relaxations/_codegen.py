@@ -1,4 +1,4 @@
-"""Spares LLVM the work that makes no kernel faster, which is over half of a first run's.
+"""Spares LLVM the work that makes no kernel faster, which is a sixth of a first run's time.
 
 It leans on Numba's internals, so `compiled` uses it only with the releases that it was tested on. Other
 packages' functions are compiled as ever.

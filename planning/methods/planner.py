@@ -61,7 +61,7 @@ def _without_schedule(task: Task, method: Method, outcome: Outcome) -> Result:
         bound,
         seed=task.seed,
         interrupted=clock.interrupted,
-        notes=(*problem._remarks, *notes),
+        notes=(*problem._remarks, *notes, *clock.notes),
         conflict=conflict,
     )
 
@@ -100,7 +100,7 @@ def finish(task: Task, method: Method, outcome: Outcome) -> Result:
         outcome.period_bound,
         task.seed,
         clock.interrupted,
-        (*task.problem.notes, *outcome.notes, *bound.notes, *interrupted),
+        (*task.problem.notes, *outcome.notes, *bound.notes, *interrupted, *clock.notes),
     )
 
 
