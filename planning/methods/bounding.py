@@ -82,4 +82,5 @@ def upper_bound(
     if reason := chosen.refuses(task.problem, horizon):
         raise InputError(f"the bound {method!r} {reason}; use 'auto'")
     with task.clock.running():
-        return bound_of(task, method)
+        found = bound_of(task, method)
+    return replace(found, notes=(*found.notes, *task.clock.notes))

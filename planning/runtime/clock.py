@@ -133,8 +133,8 @@ class Clock:
         if not self._compiled or self.remaining != 0:
             return ()
         return (
-            f"this took {self.elapsed:.1f} s for a limit of {self.limit:g} s, as code had to be compiled, which "
-            "cannot be cut short; it is now cached, so run again to spend the whole limit on the problem",
+            f"this took {self.elapsed:.1f} s for a limit of {self.limit:g} s, as code had to be compiled, "
+            "which cannot be cut short; run again to spend the whole limit on the problem",
         )
 
     def _interrupt(self, *_: object) -> None:
