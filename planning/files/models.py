@@ -1,6 +1,5 @@
 """Exports the ILP as an LP or MPS file."""
 
-from dataclasses import replace
 from functools import partial
 
 from planning.files.saving import check_target, replacing
@@ -40,6 +39,6 @@ def export_ilp(
         if ending == ".lp":
             to_pulp(model.program, name)[0].writeLP(str(draft))
         else:
-            to_pulp(replace(model.program, gains=0.0 - model.program.gains), name)[0].writeMPS(str(draft))
-            _, rows, rest = draft.read_bytes().partition(b"ROWS")  # PuLP's own header says to maximise.
+            to_pulp(model.program, name, minimise=True)[0].writeMPS(str(draft))
+            _, rows, rest = draft.read_bytes().partition(b"ROWS")  # Our header takes the place of PuLP's.
             draft.write_bytes(_MPS_HEADER + rows + rest)

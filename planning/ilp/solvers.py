@@ -35,11 +35,13 @@ def cell_name(arms: int, rounds: int, variable: int) -> str:
     )
 
 
-def to_pulp(program: Program, name: Callable[[int], str] = "v{}".format) -> tuple[Any, list[Any]]:
-    """The PuLP problem, and its variables in order."""
+def to_pulp(
+    program: Program, name: Callable[[int], str] = "v{}".format, *, minimise: bool = False
+) -> tuple[Any, list[Any]]:
+    """The PuLP problem, and its variables in order. To `minimise`, the objective is negated."""
     import pulp
 
-    model = pulp.LpProblem("banditplan", pulp.LpMaximize)
+    model = pulp.LpProblem("banditplan", pulp.LpMinimize if minimise else pulp.LpMaximize)
     kinds = zip(program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), strict=True)
     variables = [
         model.add_variable(name(j), lower, upper, "Integer" if integer else "Continuous")
@@ -48,7 +50,7 @@ def to_pulp(program: Program, name: Callable[[int], str] = "v{}".format) -> tupl
 
     total = partial(weighted_sum, variables)
     # Zero gains stay in, so that every variable reaches the solver.
-    model.setObjective(total(np.arange(len(variables)), program.gains))
+    model.setObjective(total(np.arange(len(variables)), 0.0 - program.gains if minimise else program.gains))
     starts, columns, entries = program.by_rows()
     for index, (start, stop) in enumerate(pairwise(starts.tolist())):
         if entries[start:stop].any():
