@@ -14,7 +14,7 @@ from planning.model.names import look_up
 from planning.model.problems import Problem
 from planning.proofs.evidence import optimum_proof
 from planning.runtime.clock import Clock, Progress
-from planning.states.space import MAX_ARMS
+from planning.states.sizing import MAX_ARMS
 from reductions.judges import BoundJudge, Found, Judge, MethodJudge
 from reductions.specimens import KINDS, Habitat, random_specimen
 from relaxations.arrays import InputError

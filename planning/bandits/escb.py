@@ -16,7 +16,7 @@ from planning.bandits.world import World, free_arms, pull, record
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import BLOCKING, Need
 from planning.runtime.native import best_set, compiled_bonus
-from planning.states.space import MAX_ARMS
+from planning.states.sizing import MAX_ARMS
 from relaxations.arrays import Floats, InputError, Ints
 from relaxations.compiled import bare_kernel, inlined, int64
 

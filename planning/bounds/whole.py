@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from planning.model.method import Task
-from planning.states.space import useful_arms
+from planning.states.sizing import useful_arms
 from planning.states.values import of_arms
 from relaxations.arrays import Floats
 

@@ -16,7 +16,7 @@ from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import Task
 from planning.model.problems import Problem
 from planning.runtime.clock import SECOND
-from planning.states.space import useful_arms
+from planning.states.sizing import useful_arms
 from relaxations.arrays import Floats, Ints
 
 #: The array operations in one unit of work.

@@ -11,7 +11,8 @@ from planning.model.schedule import Schedule
 from planning.states.graph import explore, most_edges
 from planning.states.longest_path import best_moves
 from planning.states.mean_cycle import MeanCycle
-from planning.states.space import Space, clipped, count_states, useful_arms
+from planning.states.sizing import clipped, count_states, useful_arms
+from planning.states.space import Space
 
 #: The edges that one unit of work visits.
 _VISITS = 6e8

@@ -10,7 +10,7 @@ from planning.bounds.groups.setting import Setting
 from planning.bounds.relaxation import arm_prices, relax, typical_play
 from planning.model.method import Task
 from planning.model.problems import Curves
-from planning.states.space import MAX_ARMS, clipped, count_states
+from planning.states.sizing import MAX_ARMS, clipped, count_states
 from relaxations.arrays import Floats, Ints
 
 #: An arm's delay may take up at most this share of a group's states.

@@ -24,7 +24,7 @@ from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import GROWTH, Slice, Step
 from planning.model.method import FIXED, HORIZON, Task
 from planning.model.result import ROUNDING, SOLVERS_WORD, below
-from planning.states.space import useful_arms
+from planning.states.sizing import useful_arms
 
 #: Programs up to this size are built just to see how small the LP's ceilings make them.
 _MEASURED_NONZEROS = 300_000

@@ -10,7 +10,8 @@ from planning.model.limits import MAX_LISTED_SETS
 from planning.model.method import FIXED, HORIZON, NO_QUOTAS, Task
 from planning.runtime.clock import SECOND
 from planning.states.pruned import PrunedSearch
-from planning.states.space import MAX_ARMS, Space, useful_arms
+from planning.states.sizing import MAX_ARMS, useful_arms
+from planning.states.space import Space
 
 _TABLE_CELLS, _CELL_BYTES = 20_000_000, 32
 #: The Python for one round of a pass; and listing one feasible set.

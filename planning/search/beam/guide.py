@@ -14,7 +14,7 @@ from planning.schedulers.priced import priced_table
 from planning.search.beam.kernel import CROWD_ROUNDS, Crowding, beam_search, work_of
 from planning.search.beam.rests import rests_of
 from planning.search.windows import Window
-from planning.states.space import useful_arms
+from planning.states.sizing import useful_arms
 from planning.states.values import best_delays, of_arms, pass_cost, stationary, timed
 from relaxations.arrays import Floats, Ints
 

@@ -20,7 +20,7 @@ from planning.methods.steps.time_indexed import TimeIndexed
 from planning.model.method import Task
 from planning.proofs.hints import proved_bound
 from planning.states.optimum import graph_optimum
-from planning.states.space import useful_arms
+from planning.states.sizing import useful_arms
 from tests import brute, cases
 from tests.steps import in_turn, together
 

@@ -11,7 +11,8 @@ from planning.runtime.clock import Clock
 from planning.states.graph import explore
 from planning.states.longest_path import best_moves
 from planning.states.mean_cycle import MeanCycle
-from planning.states.space import Space, count_states
+from planning.states.sizing import count_states
+from planning.states.space import Space
 
 PROBLEM = planning.Blocking([1, 0.9, 0.8, 0.7, 0.6, 0.5], [5, 6, 7, 8, 9, 4])
 

@@ -1,0 +1,63 @@
+"""Which arms and ages a state has to hold, and how many states that makes."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable
+
+import numpy as np
+
+from planning.model.evaluate import NEVER
+from planning.model.problems import Curves, Problem
+from relaxations.arrays import Ints
+
+#: A move is a bit mask.
+MAX_ARMS = 62
+
+
+def twin_kinds(problem: Problem, curves: Curves) -> list[Hashable]:
+    """Arms of equal kind can swap places in any schedule."""
+    if problem.k is None or not problem.additive:
+        return list(range(len(curves.cap)))
+    return [(int(first), row.tobytes()) for first, row in zip(curves.first, curves.pay, strict=True)]
+
+
+def clipped(curves: Curves, horizon: int | None) -> Curves:
+    """The same arms, with no delay longer than it takes to block the whole horizon."""
+    rounds = horizon or NEVER
+    cut = np.maximum(curves.first - rounds - (curves.first - curves.start >= rounds), 0)
+    return Curves(curves.pay, curves.first - cut, curves.cap - cut, np.maximum(curves.start - cut, 1))
+
+
+def count_states(problem: Problem, curves: Curves, *, twins: bool = True) -> float:
+    """An upper bound on the states that these arms reach from rest; exact for one arm per round."""
+    if len(curves.cap) > MAX_ARMS:
+        return math.inf
+    kinds = twin_kinds(problem, curves) if twins else range(len(curves.cap))
+    classes = Counter(zip(curves.cap.tolist(), kinds, strict=True))
+    if problem.k != 1:
+        return min(math.prod(math.comb(cap + m - 1, m) for (cap, _), m in classes.items()), 10**300)
+    ways = {0: 1}  # by the number of ages below the cap that are taken
+    for (cap, _), alike in sorted(classes.items(), key=lambda item: item[0][0]):
+        grown = Counter[int]()
+        for taken, number in ways.items():
+            for young in range(min(alike, cap - 1 - taken) + 1):
+                grown[taken + young] += number * math.comb(cap - 1 - taken, young)
+        ways = grown
+    return min(sum(ways.values()), 10**300)
+
+
+def useful_arms(problem: Problem) -> Ints:
+    """The arms that some optimal schedule keeps to, if quotas are ignored."""
+    solo = problem.solo_values()
+    if not problem.constraint.hereditary:
+        return np.arange(problem.size)
+    order = np.argsort(-solo, kind="stable")[: max(1, np.count_nonzero(solo))]
+    if problem.blocks and problem.additive and problem.k:
+        _, delays, _, ages = problem.curves()
+        # Among k(2D − 1) better arms of delay at most D that start free, one is always free to stand in.
+        delays = np.where(ages < delays, NEVER, delays)
+        for delay in range(1, 2 if problem.random else MAX_ARMS):
+            short = np.flatnonzero(delays[order] <= delay)
+            if len(short) >= (enough := problem.k * (2 * delay - 1)):
+                order = order[: short[enough - 1] + 1]
+    return np.sort(order)
