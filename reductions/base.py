@@ -19,6 +19,8 @@ from planning.runtime.clock import Clock, Progress
 from relaxations.arrays import InputError
 
 S = TypeVar("S")
+#: As shares of the threshold: a score is off by rounding alone, and a bound also by a solver's tolerance.
+_SCORE_SLACK, _BOUND_SLACK = 1e-15, 1e-9
 Verdict = Literal["yes", "no", "undecided"]
 
 
@@ -101,8 +103,10 @@ class Reduction(ABC, Generic[S]):
             rounds = rounds.repeated(max(len(rounds), self.horizon))
         solution = self.from_schedule(rounds)
         score = self.score(solution)
-        # A score is off by rounding alone, and a bound also by a solver's tolerance.
-        reached, ruled_out = score >= self.threshold * (1 - 1e-15), result.bound < self.threshold * (1 - 1e-9)
+        reached, ruled_out = (
+            score >= self.threshold * (1 - _SCORE_SLACK),
+            result.bound < self.threshold * (1 - _BOUND_SLACK),
+        )
         verdict: Verdict = "yes" if reached else "no" if ruled_out and fitting else "undecided"
         return Answer(verdict, solution, score, result.status == "optimal" and fitting, result)
 

@@ -25,6 +25,14 @@ _STEPS_PER_ARM, _HEAT = 250, 0.025
 _FIRST_WORK, _MOST_WORK = 1 / 60, 5.0
 #: How much of the ratio a simpler instance may give back.
 _SHRINK_SLACK = 2e-4
+#: The work for an instance grows by this factor at each restart, and in proportion to a horizon past this.
+_WORK_GROWTH, _SHORT_HORIZON = 1.3, 200
+#: The heat starts at this multiple of `_HEAT`, and has fallen by `_HEAT` at the next restart.
+_FIRST_HEAT = 1.2
+#: The longest delay that may be asked for.
+_MOST_DELAY = 1000
+#: Past the time limit, shrinking gets so many seconds, or this share of the limit if that is more.
+_SHRINK_SECONDS, _SHRINK_SHARE = 1.0, 0.05
 
 
 def _walk(judge: Judge, steps: Iterable[int], rng: np.random.Generator, habitat: Habitat) -> Found | None:
@@ -34,7 +42,7 @@ def _walk(judge: Judge, steps: Iterable[int], rng: np.random.Generator, habitat:
     for step in itertools.takewhile(lambda _: not judge.clock.expired, steps):
         restart, age = divmod(step, length)
         if step and not age:  # Larger instances come later, when few can still be records.
-            judge.work = min(_MOST_WORK, 1.3 * judge.work)
+            judge.work = min(_MOST_WORK, _WORK_GROWTH * judge.work)
             judge.known = {key: known for key, known in judge.known.items() if known != math.inf}
         if current is None or not age:
             flat = restart % 4 != 3 if judge.likes_flat else restart % 2 == 1
@@ -44,7 +52,9 @@ def _walk(judge: Judge, steps: Iterable[int], rng: np.random.Generator, habitat:
         candidate = judge.worsened(candidate)
         found = judge.assess(candidate, best.ratio if best else math.inf)
         ratio = found.ratio if isinstance(found, Found) else found
-        if (height := ratio + candidate.surplus) < level + _HEAT * (1.2 - age / length) * rng.exponential():
+        if (height := ratio + candidate.surplus) < level + _HEAT * (
+            _FIRST_HEAT - age / length
+        ) * rng.exponential():
             current, level = candidate, height
         if isinstance(found, Found) and (best is None or ratio < best.ratio):
             best = found
@@ -103,9 +113,11 @@ def hunt(
     if bound is not None and method != "greedy":
         raise InputError("both a method and a bound are given; hunt one at a time")
     new_judge = partial(MethodJudge, chosen) if bound is None else partial(BoundJudge, bound)
-    judge = new_judge(horizon, seed, Clock(time_limit, progress), _FIRST_WORK * max(1, (horizon or 0) / 200))
+    judge = new_judge(
+        horizon, seed, Clock(time_limit, progress), _FIRST_WORK * max(1, (horizon or 0) / _SHORT_HORIZON)
+    )
     usual = 2 * arms if kind == "blocking" and k == 1 and not judge.averages else 4
-    max_delay = whole(usual if max_delay is None else max_delay, "the longest delay", most=1000)
+    max_delay = whole(usual if max_delay is None else max_delay, "the longest delay", most=_MOST_DELAY)
     steps = (
         itertools.count()
         if time_limit and trials is None
@@ -115,7 +127,7 @@ def hunt(
         best = _walk(judge, steps, np.random.default_rng(seed), Habitat(kind, arms, k, max_delay))
     if best is None:
         raise InputError("no instance could be solved exactly; use fewer arms, shorter delays or more time")
-    with Clock(time_limit and max(1.0, 0.05 * time_limit), progress).running() as clock:
+    with Clock(time_limit and max(_SHRINK_SECONDS, _SHRINK_SHARE * time_limit), progress).running() as clock:
         best = _shrunk(best, new_judge(horizon, seed, clock, judge.work))
     facts = judge.facts(best)
     problem = best.specimen.problem()

@@ -20,6 +20,8 @@ from reductions.worst_rewards import Adversary
 from relaxations.arrays import InputError
 
 _MOST_DRAWS, _MOST_KNOWN, _ROTA_STEPS = 250, 200_000, 5000
+#: A value is proved optimal if the bound is within this share of it.
+_ROUNDING = 1e-9
 
 
 class Found(NamedTuple):
@@ -65,7 +67,7 @@ class Judge(ABC):
         if not (found and found.schedule):
             return None
         optimum = value_of(task, Outcome(found.schedule))
-        return (optimum, found.schedule) if 0 < found.bound <= optimum * (1 + 1e-9) else None
+        return (optimum, found.schedule) if 0 < found.bound <= optimum * (1 + _ROUNDING) else None
 
     def worsened(self, specimen: Specimen) -> Specimen:
         """The specimen, or one like it that is known to do worse."""

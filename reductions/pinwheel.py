@@ -31,6 +31,8 @@ _SPARSE = (
     "can be packed, which --question packing or PinwheelPacking decides"
 )
 _DENSE = "the density is above 1, so one machine cannot pack these tasks; the question here is covering"
+#: A density that passes 1 by less than this is within the LP's rounding.
+_ROUNDING = 1e-9
 
 
 class Pinwheel(Reduction[Rota]):
@@ -96,7 +98,7 @@ class Pinwheel(Reduction[Rota]):
         if (
             self.density > 1
         ):  # Within rounding of 1, the LP's prices would take every task to be needed in full.
-            return (self._decided if self.density > 1 + 1e-9 else super().solve)(time_limit, progress)
+            return (self._decided if self.density > 1 + _ROUNDING else super().solve)(time_limit, progress)
         # At density 1 each task keeps one residue, and a search over those is far smaller than the states.
         found = Packing(None, self.density < 1)
         if self.density == 1 and max(self.periods) <= MAX_PERIOD:

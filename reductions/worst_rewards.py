@@ -25,6 +25,8 @@ from relaxations.recharging import lp_k
 _MOST_STEPS = 60
 #: Rewards are kept to this many decimals, with 1 the greatest.
 _DECIMALS = 6
+#: Totals within this share of each other count as equal.
+_TIE = 1e-5
 
 
 @dataclass
@@ -118,10 +120,10 @@ class Adversary:
                 ]
             )
             earned = float(np.sum(plays * pay))
-            tight = any(np.sum(own * pay) >= earned * (1 - 1e-5) for own in known.schedules)
+            tight = any(np.sum(own * pay) >= earned * (1 - _TIE) for own in known.schedules)
             known.schedules += [plays] * (not tight)
             if wanted is None or tight:
-                if wanted is not None and np.sum(relaxed * pay) <= np.sum(wanted * pay) * (1 + 1e-5):
+                if wanted is not None and np.sum(relaxed * pay) <= np.sum(wanted * pay) * (1 + _TIE):
                     break
                 wanted = relaxed
             if (rewards := _best_rewards(current, wanted, known.schedules)) is None:

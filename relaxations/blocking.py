@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from relaxations.arrays import Floats, InputError
 from relaxations.checks import finite, in_order_of, whole
 
+#: A share of the slots, or of an arm's cap, that is only rounding.
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class BlockingSolution:
@@ -34,11 +37,11 @@ def fill_slots(rewards: Floats, caps: Floats, k: int) -> BlockingSolution:
     order = np.argsort(-rewards, kind="stable")
     wanted = np.where(rewards > 0, caps, 0)[order]
     filled = np.cumsum(wanted)
-    last = int(np.searchsorted(filled, k * (1 + 1e-13), side="right"))
+    last = int(np.searchsorted(filled, k * (1 + _ROUNDING), side="right"))
     price = max(0.0, float(rewards[order[last]])) if last < len(order) else 0.0
     shares = np.empty_like(caps)
     shares[order] = np.clip(k - (filled - wanted), 0, wanted)
-    shares[shares < 1e-13 * caps] = 0
+    shares[shares < _ROUNDING * caps] = 0
     return BlockingSolution(k * price + float(np.sum(caps * np.maximum(rewards - price, 0))), price, shares)
 
 

@@ -7,6 +7,11 @@ import numpy as np
 
 from relaxations.arrays import Floats
 
+#: HiGHS's tolerance for the duals, where the greatest gain is 1.
+_DUAL_TOLERANCE = 1e-9
+#: Past so many nonzeros, the interior-point method takes over from the dual simplex.
+_INTERIOR_FROM = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class CompactSolution:
@@ -30,9 +35,12 @@ def compact_lp(
     x, duals = np.where(gains > 0, upper, 0.0), np.zeros(len(limits))
     feasible = True
     if len(limits):
-        options = {"dual_feasibility_tolerance": 1e-9, "time_limit": np.inf if seconds is None else seconds}
+        options = {
+            "dual_feasibility_tolerance": _DUAL_TOLERANCE,
+            "time_limit": np.inf if seconds is None else seconds,
+        }
         box = np.column_stack([np.zeros(len(upper)), upper])
-        method = "highs-ipm" if matrix.nnz > 20_000 else "highs-ds"
+        method = "highs-ipm" if matrix.nnz > _INTERIOR_FROM else "highs-ds"
         found = linprog(-gains / scale, matrix, limits, bounds=box, method=method, options=options)
         feasible = found.status != 2
         if found.status == 0:

@@ -14,6 +14,23 @@ import numpy as np
 from relaxations.arrays import Floats, totals_by
 from relaxations.segments import Segments
 
+#: The gaps, as shares of the bound, at which a solution counts as converged and at which the search stops.
+_CONVERGED, _CLOSED = 1e-8, 1e-11
+#: Keeps the grid the same when the largest price is rounded up to a power of two.
+_GRID_FACTOR = 0.9137
+#: HiGHS's feasibility tolerance in the master LP.
+_TOLERANCE = 1e-10
+#: In the descent's running shares, the weights of the past and of the newest set.
+_PAST_SHARE, _NEW_SHARE = 0.99, 0.01
+#: The weight of the newest excess in its running mean, and its least weight in the running square.
+_DRIFT_RATE, _SPREAD_RATE = 0.3, 0.01
+#: The first step as a share of the prices' scale, and the last as a share of the first.
+_FIRST_STEP, _STEP_DECAY = 0.03, 1e-3
+#: Keeps an arm that never had an excess from a division by 0.
+_LEAST_SPREAD = 1e-12
+#: The weights of the best known prices against the master's, at which the oracle is asked in each turn.
+_STEADINESS = (0.8, 0.4, 0.0)
+
 
 class Column(NamedTuple):
     """An oracle's answer: a set, its own `value` f(S), and a `ceiling` on f + prices over all sets."""
@@ -37,12 +54,12 @@ class HullSolution:
 
     @property
     def converged(self) -> bool:
-        return self.value - self.attained <= 1e-8 * abs(self.value)
+        return self.value - self.attained <= _CONVERGED * abs(self.value)
 
 
 def on_grid(prices: Floats) -> Floats:
     """Prices rounded to 40 bits, so that an oracle adds them without rounding error."""
-    largest = 0.9137 * float(np.abs(prices).max())  # Rounding up to a power of two must not change the grid.
+    largest = _GRID_FACTOR * float(np.abs(prices).max())
     step = 2.0 ** max(-1000, math.frexp(largest)[1] - 40)
     return np.asarray(np.round(prices / step) * step)
 
@@ -60,8 +77,8 @@ class _Master:
             ("output_flag", False),
             ("presolve", "off"),
             ("simplex_strategy", 4),
-            ("dual_feasibility_tolerance", 1e-10),
-            ("primal_feasibility_tolerance", 1e-10),
+            ("dual_feasibility_tolerance", _TOLERANCE),
+            ("primal_feasibility_tolerance", _TOLERANCE),
         ):
             self.lp.setOptionValue(option, value)
         size, count = segments.size, len(segments.arms)
@@ -117,11 +134,13 @@ class _Search:
             columns.append(column)
             excess = self.segments.demand(prices)
             excess[list(column.arms)] -= 1
-            shares *= 0.99
-            shares[list(column.arms)] += 0.01
-            drift += 0.3 * (excess - drift)
-            spread += max(0.01, 1 / (step + 1)) * (excess**2 - spread)
-            prices = prices + scale * 0.03 * 1e-3 ** (step / steps) * drift / np.sqrt(spread + 1e-12)
+            shares *= _PAST_SHARE
+            shares[list(column.arms)] += _NEW_SHARE
+            drift += _DRIFT_RATE * (excess - drift)
+            spread += max(_SPREAD_RATE, 1 / (step + 1)) * (excess**2 - spread)
+            prices = prices + scale * _FIRST_STEP * _STEP_DECAY ** (step / steps) * drift / np.sqrt(
+                spread + _LEAST_SPREAD
+            )
             prices[prices * self.sign < 0] = 0
         return columns, shares
 
@@ -158,11 +177,11 @@ def hull_lp(
     while calls > 0 and done <= work and not stop():
         attained, duals, shares, spent = master.solve()
         done += spent
-        if search.value - attained <= 1e-11 * search.value:
+        if search.value - attained <= _CLOSED * search.value:
             break
         # Prices between the best known and the master's swing less than the master's own.
         added = False
-        for weight in (0.8, 0.4, 0.0):
+        for weight in _STEADINESS:
             column, _ = search.ask(weight * search.prices + (1 - weight) * duals)
             added |= master.add(column)
             calls -= 1

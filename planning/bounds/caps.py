@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from planning.model.delays import DelayLaw
+from planning.model.limits import MAX_RENEWALS
 from planning.model.problems import Problem
 from relaxations.arrays import Floats
 from relaxations.blocking import rate_caps
@@ -28,7 +29,7 @@ def play_caps(problem: Problem, horizon: int | None) -> Floats:
 
 def by_recursion(law: DelayLaw, horizon: int) -> bool:
     """Whether U(T) is computed itself. Past this size, rounding grows and Wald's bound is as good."""
-    return len(law.values) * horizon <= 200_000
+    return len(law.values) * horizon <= MAX_RENEWALS
 
 
 @lru_cache(maxsize=4096)

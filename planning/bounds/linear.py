@@ -22,6 +22,13 @@ from relaxations.hull import Column, HullSolution, Oracle, hull_lp
 from relaxations.recharging import RechargingSolution, lp_k
 from relaxations.segments import Segments
 
+#: The nanoseconds for all calls of the oracle, and those that a call takes beside the oracle's own.
+_ORACLE_BUDGET_NS, _CALL_NS = 1.5e9, 40_000
+#: So many subgradient steps for each arm come before the LP, if there are more than so many arms.
+_WARM_UP_STEPS, _WARM_UP_ARMS = 6, 20
+#: What the simplex method may spend, as `hull_lp` counts it.
+_SIMPLEX_WORK = 1e9
+
 
 def slot_bound(problem: Problem, horizon: int | None) -> Bound:
     """The blocking LP or LP_k, for at most k arms per round."""
@@ -87,16 +94,16 @@ def hull_solution(task: Task, segments: Segments) -> HullSolution:
         if outline.tight or not constraint.priceable:
             return HullSolution(compact.value, compact.value, compact.prices, compact.shares)
         start = compact.prices
-    calls = 1.5e9 / (size * constraint.cost + 40_000)
+    calls = _ORACLE_BUDGET_NS / (size * constraint.cost + _CALL_NS)
     with linear_oracle(constraint, size) as oracle:
         found = hull_lp(
             segments,
             oracle,
             sign=int(constraint.hereditary),
             start=start,
-            warm_up=int(min(calls, 6 * size)) if size > 20 else 0,
+            warm_up=int(min(calls, _WARM_UP_STEPS * size)) if size > _WARM_UP_ARMS else 0,
             calls=calls,
-            work=1e9,
+            work=_SIMPLEX_WORK,
             stop=lambda: task.clock.expired,
         )
     return found

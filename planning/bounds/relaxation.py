@@ -14,6 +14,8 @@ from relaxations.segments import Segments
 
 #: Under quotas, a bound from their prices replaces that of their own LP only if it is this share lower.
 _WORTH_IT = 1e-9
+#: An arm to which the relaxation gives no more plays per round than this counts as unused.
+UNUSED_SHARE = 1e-4
 
 
 def at_quota_prices(relaxation: Callable[[Task, Segments], Bound], task: Task) -> Bound:

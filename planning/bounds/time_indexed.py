@@ -25,6 +25,10 @@ from relaxations.hull import on_grid
 NAME = "time-indexed lp"
 #: To build, sort and scale one coefficient; and to read a bound off it.
 _BUILD_NS, _READ_NS = 300, 40
+#: A cell's ceiling is raised by these shares of the bound and of the greatest gain, against rounding.
+_BOUND_ROUNDING, _GAIN_ROUNDING = 1e-9, 1e-12
+#: The rent is raised by this share of all charges, against rounding.
+_RENT_ROUNDING = 1e-15
 
 
 class Cells(NamedTuple):
@@ -78,7 +82,7 @@ class TimeIndexedLp:
 
     def cells(self) -> Cells:
         total, net = self._program.dual_bound(self.solver.duals)
-        rounding = 1e-9 * abs(total) + 1e-12 * float(np.abs(self._program.gains).max())
+        rounding = _BOUND_ROUNDING * abs(total) + _GAIN_ROUNDING * float(np.abs(self._program.gains).max())
         ceilings = total + rounding + np.minimum(self._by_cell(net), 0)
         return Cells(self._by_cell(self.solver.values), ceilings, self._quota_duals(), self._charges())
 
@@ -96,7 +100,7 @@ class TimeIndexedLp:
             with linear_oracle(constraint, problem.size) as oracle:
                 return prices, math.fsum(oracle(own.copy()).ceiling for own in prices.T)
         unpaid = block.upper[:, None] * np.maximum(block.gains[:, None] - charges[block.size :], 0)
-        rounding = 1e-15 * float(np.abs(charges).sum())
+        rounding = _RENT_ROUNDING * float(np.abs(charges).sum())
         rent = float(np.sum(duals * block.limits) + unpaid.sum()) + rounding
         return prices, rent
 

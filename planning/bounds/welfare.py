@@ -25,6 +25,10 @@ _QUICK_SETS = 20_000
 #: The work allowed for one round's ILP.
 _ORACLE_WORK = 10.0
 _WEAKER = "this bound is weaker than CP, which is too large to solve quickly here"
+#: The most calls of a solver as CP's oracle, where no time limit would end them.
+_MOST_SOLVER_CALLS = 300
+#: The tangents that are tried under a limit of k, and under other constraints, where each takes an LP.
+_SLOT_TANGENTS, _HULL_TANGENTS = 12, 4
 
 
 def _welfare(task: Task) -> Welfare:
@@ -69,7 +73,7 @@ def cp_bound(task: Task, segments: Segments, sets: list[tuple[int, ...]] | None 
         oracle,
         sign=-1,
         start=start,
-        calls=math.inf if sets or task.clock.limit else 300,
+        calls=math.inf if sets or task.clock.limit else _MOST_SOLVER_CALLS,
         stop=lambda: task.clock.expired,
     )
     value = found.value * (task.horizon or 1)
@@ -96,7 +100,7 @@ def tangent_bound(task: Task, segments: Segments) -> Bound:
     problem = _welfare(task)
     caps, rng = segments.widths, np.random.default_rng(0)
     point, best = np.zeros(problem.size), None
-    for step in range(12 if problem.k else 4):
+    for step in range(_SLOT_TANGENTS if problem.k else _HULL_TANGENTS):
         constant, weights = problem.function.tangent(point, rng)
         found: BlockingSolution | HullSolution
         if problem.k:

@@ -11,11 +11,13 @@ from planning.model.result import Result
 from planning.model.schedule import Schedule
 
 _ARMS_SHOWN, _SCHEDULE_LINES = 9, 3
+#: The most columns that a line of the schedule takes, however wide the terminal.
+_MOST_COLUMNS = 120
 
 
 def _schedule_lines(result: Result, rounds: Schedule) -> list[str]:
     """As many rounds as fit: several to a line if each has one arm, and else a line each."""
-    width = min(shutil.get_terminal_size().columns, 120) - 2
+    width = min(shutil.get_terminal_size().columns, _MOST_COLUMNS) - 2
     head = rounds.window(0, min(len(rounds), 200)).named(result.problem.names)
     texts = [" + ".join(printable(name, 24) for name in names[:20]) or "-" for names in head]
     lines, shown = [""], 0

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from relaxations.arrays import Floats
 
 _STAKES = np.array([0.05, 0.2, 0.5, 0.9, 0.999])
+#: The halvings of the range in which an end of the interval is sought.
+_BISECTIONS = 20
 
 
 def _lower(values: Floats, risk: float) -> float:
     low, high = 0.0, float(values.mean())
-    for _ in range(20 if high > 0 else 0):
+    for _ in range(_BISECTIONS if high > 0 else 0):
         mean = (low + high) / 2
         wealth = np.logaddexp.reduce(np.log1p(_STAKES[:, None] * (values / mean - 1)).sum(axis=1))
         low, high = (mean, high) if wealth >= math.log(len(_STAKES) / risk) else (low, mean)

@@ -20,6 +20,8 @@ _VIOLATION = 1e-3
 _TEST_NS, _CALL_NS = 1200, 5000
 #: After this much work on one point, the rows found so far must do. A whole point breaks the first already.
 _POINT_WORK = 0.2
+#: Cuts are sought among the arms that a point plays more than this.
+_LEAST_PLAYED = 0.01
 
 
 class Cut(NamedTuple):
@@ -80,7 +82,7 @@ class Separator:
             terms = tuple((arm, 1.0 if arm in played else -1.0) for arm in range(self._size))
             found = [] if self._feasible(played) else [Cut(terms, len(played) - 1)]
         else:
-            order = np.argsort(-point, kind="stable")[: np.count_nonzero(point > 0.01)]
+            order = np.argsort(-point, kind="stable")[: np.count_nonzero(point > _LEAST_PLAYED)]
             found = list(dict.fromkeys(self._candidates(order.tolist())))
         return [cut for cut in found if sum(point[j] * c for j, c in cut.terms) > cut.limit + _VIOLATION]
 

@@ -22,6 +22,12 @@ _ENTRY_NS, _LINE_NS, _STRIDE_NS = 1.6, 3.0, 40_000
 #: Restart when the error has fallen to the first share of its start; or to the second, and is rising; or
 #: when the present run is the third share of all steps so far.
 _SUFFICIENT, _NECESSARY, _OVERLONG = 0.2, 0.8, 0.36
+#: The steps' share of the longest that are sure to converge.
+_STEP_SHARE = 0.99
+#: The fixed-point error at which the steps have settled, in the scaled program.
+_SETTLED = 1e-9
+#: The sides are balanced anew only if each has moved this far.
+_LEAST_MOVE = 1e-9
 
 
 class _Side(NamedTuple):
@@ -61,8 +67,8 @@ def _stride(
     """The fixed-point errors of the first and the last step."""
     first = error = 0.0
     for step in range(done, done + _STRIDE):
-        error = weight * _half_step(primal, dual.now, 0.99 / weight, 1 / (step + 2), spare)
-        error += _half_step(dual, spare, -0.99 * weight, 1 / (step + 2), unused) / weight
+        error = weight * _half_step(primal, dual.now, _STEP_SHARE / weight, 1 / (step + 2), spare)
+        error += _half_step(dual, spare, -_STEP_SHARE * weight, 1 / (step + 2), unused) / weight
         first = error if step == done else first
     return math.sqrt(first), math.sqrt(error)
 
@@ -115,7 +121,7 @@ class FirstOrder:
     @property
     def settled(self) -> bool:
         """Whether further steps would change only the last digits."""
-        return self._errors[1] <= 1e-9 * math.sqrt(self._weight)
+        return self._errors[1] <= _SETTLED * math.sqrt(self._weight)
 
     def advance(self, steps: int, clock: Clock) -> None:
         primal, dual = self._primal, self._dual
@@ -135,7 +141,7 @@ class FirstOrder:
     def _restart(self) -> None:
         """Anchor at the present point, and balance the two sides by how far each has come."""
         primal, dual = (math.sqrt(np.square(s.ahead - s.anchor).sum()) for s in (self._primal, self._dual))
-        if min(primal, dual) > 1e-9:
+        if min(primal, dual) > _LEAST_MOVE:
             self._weight = math.sqrt(self._weight * dual / primal)
         for side in (self._primal, self._dual):
             side.now[:] = side.anchor[:] = side.ahead

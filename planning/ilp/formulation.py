@@ -10,6 +10,7 @@ from planning.ilp.one_round import Block, round_rows
 from planning.ilp.program import Builder, Program
 from planning.ilp.rests import add_gaps, add_windows
 from planning.model.calendar import QuotaRows
+from planning.model.limits import MEGABYTE
 from planning.model.problems import Curves, Problem
 from planning.model.schedule import Schedule
 from relaxations.arrays import Bools, Floats, InputError, Ints
@@ -30,7 +31,7 @@ class Formulation:
 
 def most_nonzeros(megabytes: float, bytes_each: float) -> float:
     """The largest program that a solver with this appetite is given."""
-    return min(MAX_NONZEROS, megabytes * 2**20 / bytes_each)
+    return min(MAX_NONZEROS, megabytes * MEGABYTE / bytes_each)
 
 
 def count_nonzeros(curves: Curves, one_round: int, length: int) -> int:

@@ -33,6 +33,8 @@ _HASTY = {
     "mip_heuristic_run_rins": True,
     "mip_pool_soft_limit": 100,
 }
+#: The shortest time limit that HiGHS is given.
+_LEAST_SECONDS = 0.01
 
 
 def answer_of(highs: Any) -> Solution:
@@ -85,7 +87,7 @@ def solve_counted(scaled: Scaled, start: Floats | None, aim: Aim, work: float, c
         LOGGING | _COUNTABLE | OPTIONS | {"mip_lp_solver": "ipx" if size > _INTERIOR_FROM else "simplex"}
     )
     if clock.remaining is not None:
-        options["time_limit"] = max(clock.remaining, 0.01)
+        options["time_limit"] = max(clock.remaining, _LEAST_SECONDS)
     if floor is not None:
         options["objective_bound"] = -scaled.total(floor)
     highs = _loaded(scaled, options | (_HASTY if aim.hasty else {}))

@@ -26,10 +26,12 @@ _GUESSED_POOL, _GUESSED_ITERATIONS = 500, 30
 LOGGING = {"log_to_console": False, "output_flag": True, "mip_min_logging_interval": 0.0}
 _PROGRESS = re.compile(r"(?P<pool>\d+) +\d+ +\d+ +(?P<iterations>\d+)(?P<unit>[km]?) +[\d.]+s$")
 _SIZE = re.compile(r"(\d+) nonzeros")
+#: The work of the first LP grows as this power of the nonzeros.
+_FIRST_LP_POWER = 1.5
 
 
 def _start_cost(nonzeros: float) -> float:
-    return _START_NS + _FIRST_LP_NS * math.pow(nonzeros, 1.5)
+    return _START_NS + _FIRST_LP_NS * math.pow(nonzeros, _FIRST_LP_POWER)
 
 
 def root_work(nonzeros: float) -> float:

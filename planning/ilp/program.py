@@ -12,6 +12,8 @@ from relaxations.arrays import Bools, Floats, Ints, totals_by
 _FAINT = 2.0**-17
 #: A variable that cannot reach this is given a smaller unit.
 _SMALL = 2.0**-8
+#: A row's room is widened by this share of its terms, against rounding.
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,7 @@ class Program:
         """For each variable, a power of two above what the rows let it reach; or 1, unless that is small."""
         least = np.minimum(self.entries * self.lower[self.columns], self.entries * self.upper[self.columns])
         room = self.limits - totals_by(self.rows, least, len(self.limits))
-        room += 1e-15 * totals_by(self.rows, np.abs(least), len(self.limits))
+        room += _ROUNDING * totals_by(self.rows, np.abs(least), len(self.limits))
         most, rising = self.upper.copy(), self.entries > 0
         np.minimum.at(most, self.columns[rising], room[self.rows[rising]] / self.entries[rising])
         small = ~self.integer & (self.lower == 0) & (most > 0) & (most < _SMALL)

@@ -37,6 +37,8 @@ from planning.search.sharing import evened
 
 #: The work for each lane, without a time limit.
 _BUDGET = 3.7
+#: One search alone gets this many times less than that budget.
+_SEARCH_DIVISOR = 2.5
 
 QUICK_PROOFS = (Line(Graph, 0.25), Line(LongRunGraph, 0.25), Line(OptimalPolicy, 1.25))
 _BASELINES = (
@@ -132,7 +134,7 @@ def _decide(task: Task) -> Outcome:
 
 def _search(steps: tuple[Line, ...], task: Task) -> Outcome:
     """One search alone, on top of the priced index."""
-    best = run(task, Recipe((*QUICK_SCHEDULES, _FEASIBILITY), steps, _BUDGET / 2.5))
+    best = run(task, Recipe((*QUICK_SCHEDULES, _FEASIBILITY), steps, _BUDGET / _SEARCH_DIVISOR))
     return replace(_outcome(best), method=None)
 
 

@@ -3,7 +3,8 @@
 from relaxations.arrays import InputError
 from relaxations.checks import whole
 
-MAX_FILE_BYTES = 512 * 2**20
+MEGABYTE = 2**20  # in bytes
+MAX_FILE_BYTES = 512 * MEGABYTE
 MAX_NESTING = 64
 MAX_CELLS = 100_000_000  # arms × delays
 MAX_DELAY = 10**15
@@ -15,6 +16,7 @@ MAX_QUOTAS = 200_000
 MAX_WINDOW = 1_000_000_000  # a quota's window, and its counts
 MAX_QUOTA_ENTRIES = 10_000_000  # the arms and the rounds that all quotas list
 MAX_LISTED_SETS = 70_000  # where a method has to list the feasible sets
+MAX_RENEWALS = 200_000  # possible delays × rounds, where a bound and its checker find plays by recursion
 DEFAULT_MEMORY_MB = 1500  # for state spaces
 
 

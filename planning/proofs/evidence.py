@@ -26,6 +26,8 @@ SECONDS = 10.0
 ERRORS = 5
 #: The share of a reward that rounding may leave behind, when a price of about its size is taken from it.
 _CANCELLING = 1e-13
+#: A proved bound is cut to this, so that it fits in a float.
+_LARGEST_BOUND = 10**300
 
 
 class FalseClaimError(ValueError):
@@ -54,7 +56,9 @@ class Evidence:
             if self.progress:
                 self.progress("verifying the certificate")
             try:
-                proved = float(min(proved_bound(self.problem, self.horizon, certificate), Fraction(10**300)))
+                proved = float(
+                    min(proved_bound(self.problem, self.horizon, certificate), Fraction(_LARGEST_BOUND))
+                )
             except OutOfReachError:
                 proved = float("inf")
             else:

@@ -19,6 +19,10 @@ Claims = Mapping[str, Any]
 _GAP_ROUNDING, _ERROR_FACTOR = 1e-4, 3
 #: A guarantee allows for a standard error of up to this share of the value.
 _LARGEST_ERROR = 1e-3
+#: A claimed number must be smaller than this, so that it fits in a float.
+_LARGEST_NUMBER = 1e300
+#: A guarantee's additive term may lie this share below the theorem's, by rounding.
+_ADDITIVE_ROUNDING = 1e-9
 
 
 def _expect(holds: object, fault: str) -> None:
@@ -31,7 +35,7 @@ def _is_number(value: Any, least: float = -math.inf) -> bool:
         isinstance(value, int | float)
         and not isinstance(value, bool)
         and least <= value
-        and abs(value) < 1e300
+        and abs(value) < _LARGEST_NUMBER
     )
 
 
@@ -219,7 +223,7 @@ def check_guarantee(evidence: Evidence, claims: Claims, value: float | None) -> 
     for theorem in _theorems(evidence, claims, one_draw=one_draw):
         weaker = (
             claim.ratio <= theorem.ratio
-            and claim.additive >= theorem.additive * claim.ratio / theorem.ratio * (1 - 1e-9)
+            and claim.additive >= theorem.additive * claim.ratio / theorem.ratio * (1 - _ADDITIVE_ROUNDING)
         )
         if weaker and claim.in_expectation >= theorem.in_expectation:
             return [f"the guarantee is a theorem about {name}, which this one result does not show"]

@@ -17,6 +17,8 @@ R = TypeVar("R")
 Progress = Callable[[str], None]
 #: The nanoseconds in a unit of work.
 SECOND = 1e9
+#: The nanoseconds that a compiled rollout runs between looks at the clock.
+LOOK_NS = 2e8
 _GRACE_SECONDS = 0.8
 
 

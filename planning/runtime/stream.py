@@ -11,6 +11,8 @@ from relaxations.arrays import Ints
 from relaxations.compiled import inlined
 
 Stream: TypeAlias = NDArray[np.uint64]
+#: 2^64 over the golden ratio, as a signed word. A product with it has well-mixed high bits.
+HASH_MULTIPLIER = -0x61C8864680B583EB
 
 
 def new_stream(*seeds: int, count: int = 1) -> Stream:

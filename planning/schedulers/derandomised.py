@@ -15,6 +15,8 @@ from relaxations.extension import exact_extension
 
 _ENUMERATED_ARMS = 13
 _MOST_EVALUATIONS = 600_000
+#: An evaluation counts once for each so many arms, and at least once.
+_ARMS_PER_EVALUATION = 20
 
 
 def _function(problem: Problem) -> SetFunction | None:
@@ -35,7 +37,10 @@ def _refuses(problem: Problem, horizon: int | None) -> str | None:
     if problem.size > _ENUMERATED_ARMS and function.multilinear(np.full(problem.size, 0.5)) is None:
         return f"needs a multilinear extension in closed form, or at most {_ENUMERATED_ARMS} arms"
     lap = common_period(problem.curves().first.tolist(), horizon or MAX_PERIOD)
-    if problem.size * (lap or horizon or CUT_PERIOD) * max(1, problem.size / 20) > _MOST_EVALUATIONS:
+    if (
+        problem.size * (lap or horizon or CUT_PERIOD) * max(1, problem.size / _ARMS_PER_EVALUATION)
+        > _MOST_EVALUATIONS
+    ):
         return "needs fewer arms or a shorter horizon"
     return None
 

@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from planning.bounds.relaxation import relax
+from planning.bounds.relaxation import UNUSED_SHARE, relax
 from planning.model.method import BLOCKING, FIXED, NO_QUOTAS, WELFARE, Method, Need, Outcome, Task, needs
 from planning.model.problems import Blocking, Problem, Recharging
 from planning.model.result import Guarantee
@@ -23,6 +23,11 @@ from relaxations.arrays import Ints
 from relaxations.blocking import blocking_lp
 from relaxations.extension import gamma
 from relaxations.recharging import lp_k
+
+#: An arm that the LP plays within this share of its cap is played in full.
+_FULL_SLACK = 1e-9
+#: A smaller chance is only rounding.
+_LEAST_CHANCE = 1e-12
 
 #: Each arm's period (0: dropped), for every way in which the periods can be drawn, with its probability.
 Periods = list[tuple[float, Ints]]
@@ -41,12 +46,15 @@ def critical_periods(problem: Problem) -> Periods:
     else:
         assert isinstance(problem, Blocking)
         used = blocking_lp(problem.rewards, problem.delays, problem.k).shares * problem.delays
-        periods, arm = np.where(used > 1 - 1e-9, problem.delays, 0), int(np.argmax(used * (used <= 1 - 1e-9)))
-        if 0 < used[arm] <= 1 - 1e-9:
+        periods, arm = (
+            np.where(used > 1 - _FULL_SLACK, problem.delays, 0),
+            int(np.argmax(used * (used <= 1 - _FULL_SLACK))),
+        )
+        if 0 < used[arm] <= 1 - _FULL_SLACK:
             options = [(float(used[arm]), int(problem.delays[arm]))]
     left = 1 - sum(chance for chance, _ in options)
     chosen = [(chance, np.where(np.arange(problem.size) == arm, delay, periods)) for chance, delay in options]
-    return chosen + [(left, periods)] * (left > 1e-12)
+    return chosen + [(left, periods)] * (left > _LEAST_CHANCE)
 
 
 def delay_periods(task: Task) -> Periods:
@@ -61,7 +69,14 @@ def _fitting_periods(task: Task) -> Periods:
         return critical_periods(problem)
     shares = relax(replace(task, horizon=None)).shares  # No paper covers this case.
     assert shares is not None
-    return [(1.0, np.where(shares > 1e-4, np.round(1 / np.clip(shares, 1e-4, 1)), 0).astype(np.int64))]
+    return [
+        (
+            1.0,
+            np.where(shares > UNUSED_SHARE, np.round(1 / np.clip(shares, UNUSED_SHARE, 1)), 0).astype(
+                np.int64
+            ),
+        )
+    ]
 
 
 def offered_rule(problem: Problem) -> Rule:

@@ -18,6 +18,14 @@ from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined, int64, kernel
 
 _SIMULATION_NANOSECONDS = 4e8
+#: A simulated round, and an arm's part in it beside the choice.
+_ROUND_NS, _ARM_NS = 30, 2
+#: The ages are taken to settle within so many of the longest delay.
+_SETTLING_DELAYS = 30
+#: In the long run, settling asks for no more rounds than this; spare budget is spread over so many runs.
+_MOST_SETTLING_ROUNDS, _USUAL_RUNS = 2e5, 64
+#: The fewest and the most runs, whatever the budget.
+_LEAST_RUNS, _MOST_RUNS = 30, 100_000
 
 
 class DelayTable(NamedTuple):
@@ -116,12 +124,12 @@ def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
     """The policy with its mean reward and standard error. Each `trial` has random numbers of its own."""
     problem = task.problem
     cost = choice_cost(problem)
-    budget = _SIMULATION_NANOSECONDS / (30 + problem.size * (2 + cost / 2))
-    settling = 30 * int(problem.curves().first.max())
-    rounds = task.horizon or int(max(min(4 * settling, 2e5), budget / 64))
+    budget = _SIMULATION_NANOSECONDS / (_ROUND_NS + problem.size * (_ARM_NS + cost / 2))
+    settling = _SETTLING_DELAYS * int(problem.curves().first.max())
+    rounds = task.horizon or int(max(min(4 * settling, _MOST_SETTLING_ROUNDS), budget / _USUAL_RUNS))
     unsettled = not task.horizon and rounds // 4 < settling / 10
     skipped = 0 if task.horizon or unsettled else min(settling, rounds // 4)
-    totals = np.zeros(int(np.clip(budget / (rounds + skipped), 30, 100_000)))
+    totals = np.zeros(int(np.clip(budget / (rounds + skipped), _LEAST_RUNS, _MOST_RUNS)))
     state = (np.array(index, np.float64), problem.curves().pay.ravel(), DelayTable.of(problem))
     task.clock.report("simulating the policy")
     with chooser(problem) as how:

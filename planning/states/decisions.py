@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from planning.model.delays import DelayLaw
 from planning.model.evaluate import NEVER, set_value
-from planning.model.limits import MAX_LISTED_SETS
+from planning.model.limits import MAX_LISTED_SETS, MEGABYTE
 from planning.model.method import Task
 from planning.model.problems import Problem
 from planning.runtime.clock import SECOND
@@ -21,6 +21,22 @@ from relaxations.arrays import Floats, Ints
 
 #: The array operations in one unit of work.
 _OPERATIONS = 6e8
+#: Each arm is an axis of the arrays, and at least doubles their size.
+_MOST_ARMS = 30
+#: The working memory for each cell of the values.
+_CELL_BYTES = 48
+#: For each arm, a sweep makes so many operations on each cell, and its calls cost as much as so many cells.
+_CALL_CELLS, _CELL_OPERATIONS = 10_000, 4
+#: The operations that must be allowed for each set that is listed, and those that a set adds to a sweep.
+_LISTING_OPERATIONS, _SET_OPERATIONS = 1e6, 4000
+#: The sweeps that the long run is expected to take, and the most that it may.
+_USUAL_SWEEPS, _MOST_SWEEPS = 200, 1e6
+#: Once they are begun, those sweeps may take so many times the work allowed.
+_OVERRUN = 5
+#: The bracket is closed at this share of the optimum, plus this share of the greatest value for rounding.
+_PRECISION, _ROUNDING = 1e-12, 1e-14
+#: The share of its change that a sweep applies. With all of it, a periodic chain would not settle.
+_DAMPING = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +95,11 @@ def _shape(task: Task, arms: Ints) -> list[int]:
 
 def fits(task: Task) -> bool:
     """Whether the values and the choices fit in the task's memory."""
-    if len(arms := useful_arms(task.problem)) > 30:
+    if len(arms := useful_arms(task.problem)) > _MOST_ARMS:
         return False
     shape = _shape(task, arms)
     cells = math.prod(size + 1 for size in shape)
-    return 48 * cells + 4 * math.prod(shape) * (task.horizon or 1) <= task.memory_limit * 2**20
+    return _CELL_BYTES * cells + 4 * math.prod(shape) * (task.horizon or 1) <= task.memory_limit * MEGABYTE
 
 
 def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
@@ -94,9 +110,11 @@ def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
     arms = useful_arms(problem)
     shape = _shape(task, arms)
     cells = math.prod(size + 1 for size in shape)
-    cost, work = (cells + 10_000) * 4 * len(arms), work * _OPERATIONS
-    sets = problem.constraint.feasible_sets(arms.tolist(), int(min(MAX_LISTED_SETS, work / 1e6)))
-    if sets is None or (cost := cost + 4000 * len(sets)) * (horizon or 200) > work:
+    cost, work = (cells + _CALL_CELLS) * _CELL_OPERATIONS * len(arms), work * _OPERATIONS
+    sets = problem.constraint.feasible_sets(
+        arms.tolist(), int(min(MAX_LISTED_SETS, work / _LISTING_OPERATIONS))
+    )
+    if sets is None or (cost := cost + _SET_OPERATIONS * len(sets)) * (horizon or _USUAL_SWEEPS) > work:
         return None
     backup, values = _Backup(problem, arms.tolist(), sets, shape), np.zeros(shape)
     choices = np.zeros((horizon or 1, *shape), np.uint32)
@@ -109,13 +127,13 @@ def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
             task.clock.count(SECOND * cost / _OPERATIONS)
         return Decisions(float(values.flat[0]), float(values.flat[0]), arms, sets, choices)
     # The least and greatest change bracket both the optimum and the chosen policy's own value.
-    for _ in range(int(min(1e6, 5 * work / cost))):
+    for _ in range(int(min(_MOST_SWEEPS, _OVERRUN * work / cost))):
         change = backup(values, choices[0]) - values
         task.clock.count(SECOND * cost / _OPERATIONS)
         low, high = float(change.min()), float(change.max())
-        if high - low <= 1e-12 * high + 1e-14 * float(np.abs(values).max()):
+        if high - low <= _PRECISION * high + _ROUNDING * float(np.abs(values).max()):
             return Decisions(low, high, arms, sets, choices, values)
         if task.clock.expired:
             break
-        values += 0.75 * (change - change.flat[0])  # A partial step, as a periodic chain would not settle.
+        values += _DAMPING * (change - change.flat[0])
     return None

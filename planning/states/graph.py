@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.model.limits import MEGABYTE
 from planning.runtime.clock import Clock
 from planning.states.numbering import Numbering
 from planning.states.space import Space
@@ -18,6 +19,12 @@ _BYTES_PER_STATE, _BYTES_PER_EDGE = 72, 32
 _EDGE_NS = 45
 #: Edges are worked on for so many states at a time, which keeps NumPy's temporary arrays small.
 _STATES_AT_ONCE = 4096
+#: The states that are expanded between two reports of progress.
+_BATCH_STATES = 50_000
+#: Looking at so many moves, possible or not, is as much work as one edge.
+_MOVES_PER_EDGE = 30
+#: States are numbered in 32 bits.
+_MOST_STATES = 2**30
 
 Targets = NDArray[np.int32]
 
@@ -54,7 +61,7 @@ def explore(space: Space, ages: Ints, clock: Clock, megabytes: float, work: floa
     degrees, targets, moves, rewards = [np.zeros(1, np.int64)], [], [], []
     no_change = np.zeros_like(space.curves.pay)
     while done < numbering.size:
-        batch = numbering.keys[done : done + 50_000]
+        batch = numbering.keys[done : done + _BATCH_STATES]
         degrees.append(np.zeros(len(batch), np.int64))
         for steps in space.expand(batch, np.zeros(len(batch)), no_change, space.curves.pay, clock):
             targets.append(numbering.number(steps.keys).astype(np.int32))
@@ -64,11 +71,11 @@ def explore(space: Space, ages: Ints, clock: Clock, megabytes: float, work: floa
             edges += len(steps.moves)
             clock.count(_EDGE_NS * len(steps.moves))
             used = max(numbering.peak_bytes, _BYTES_PER_STATE * numbering.size) + _BYTES_PER_EDGE * edges
-            scanned = done * len(space.moves) / 30
+            scanned = done * len(space.moves) / _MOVES_PER_EDGE
             if (
-                used > megabytes * 2**20
+                used > megabytes * MEGABYTE
                 or max(edges, scanned) > work
-                or numbering.size > 2**30
+                or numbering.size > _MOST_STATES
                 or clock.expired
             ):
                 return None
@@ -82,4 +89,4 @@ def explore(space: Space, ages: Ints, clock: Clock, megabytes: float, work: floa
 
 def most_edges(megabytes: float) -> float:
     """No graph with more edges fits in this much memory."""
-    return megabytes * 2**20 / _BYTES_PER_EDGE
+    return megabytes * MEGABYTE / _BYTES_PER_EDGE

@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.model.limits import MEGABYTE
 from planning.runtime.clock import Clock
 from planning.states.graph import Graph
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import bare_kernel, kernel
 
 _ROUND_NS, _STATE_NS, _EDGE_NS = 4000, 2.0, 1.7
+#: The rounds between two reports of progress.
+_REPORT_ROUNDS = 32
 
 
 @bare_kernel
@@ -77,7 +80,7 @@ def best_moves(graph: Graph, horizon: int, clock: Clock, megabytes: float) -> tu
     If the choices of all rounds do not fit, values are saved now and then, and each stretch is
     solved a second time.
     """
-    room = (megabytes * 2**20 - graph.nbytes) / graph.size
+    room = (megabytes * MEGABYTE - graph.nbytes) / graph.size
     width = _choice_table(graph, 0).itemsize
     stretch = horizon if horizon * width <= room else int(room / 2 / width)
     if stretch < 1 or 8 * (horizon // stretch - 1) > room / 2:
@@ -89,7 +92,7 @@ def best_moves(graph: Graph, horizon: int, clock: Clock, megabytes: float) -> tu
         for t in range(min(stretch, horizon - start) - 1, -1, -1):
             if clock.expired:
                 return None
-            if t % 32 == 0:
+            if t % _REPORT_ROUNDS == 0:
                 clock.report(f"{graph.size:,} states, round {start + t + 1:,}")
             _step(graph, graph.rewards, later, now, choices[t])
             clock.count(_ROUND_NS + _EDGE_NS * len(graph.rewards))

@@ -15,6 +15,10 @@ from relaxations.compiled import bare_kernel
 
 #: One iteration's cost for each state and each edge.
 _STATE_NS, _EDGE_NS = 25, 4
+#: A state changes its move only for a gain above this share of the greatest reward.
+_LEAST_GAIN = 1e-12
+#: A shorter cycle counts as equally good if its mean is within this share.
+_TIE = 1e-11
 
 Marks = NDArray[np.int8]
 
@@ -93,7 +97,7 @@ class MeanCycle:
             rewards = np.maximum(rewards, ruinous)
         graph, stack = self.graph, np.empty(self.graph.size, np.int64)
         state = (graph.targets, rewards, self._policy, self._means, self.values)
-        slack = 1e-12 * float(rewards.max())
+        slack = _LEAST_GAIN * float(rewards.max())
         for left in range(iterations, -1, -1):
             root = _evaluate(*state, np.zeros(graph.size, np.int8), stack)
             self.work += self.graph.size
@@ -110,7 +114,7 @@ class MeanCycle:
     def schedule(self, space: Space) -> Schedule | None:
         """A shortest best cycle under the graph's own rewards; None if twins make it too long."""
         graph = self.graph
-        floor = float(graph.rewards[self.edges].mean()) * (1 - 1e-11)
+        floor = float(graph.rewards[self.edges].mean()) * (1 - _TIE)
         shorter = shortest_cycle(graph, self.values, floor, len(self.edges))
         cycles = [
             space.cycle(graph.keys[graph.targets[edges[-1]]], graph.moves[edges].tolist())

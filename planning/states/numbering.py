@@ -5,8 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.runtime.stream import HASH_MULTIPLIER
 from relaxations.arrays import Ints
 from relaxations.compiled import bare_kernel
+
+#: SplitMix64's first mixing multiplier, as a signed word.
+_MIXER = -0x40A7B892E31B1A47
 
 
 @bare_kernel
@@ -14,8 +18,8 @@ def intern(table: NDArray[np.int32], known: Ints, size: int, keys: Ints, numbers
     for j in range(len(keys)):
         mixed = 0
         for word in range(keys.shape[1]):
-            mixed = (mixed ^ keys[j, word]) * -0x61C8864680B583EB
-            mixed = (mixed ^ mixed >> 29) * -0x40A7B892E31B1A47
+            mixed = (mixed ^ keys[j, word]) * HASH_MULTIPLIER
+            mixed = (mixed ^ mixed >> 29) * _MIXER
         at = mixed >> 31 & len(table) - 1
         while table[at]:
             equal = True

@@ -23,6 +23,10 @@ _CALL_VISITS = 4000
 #: Constraints other than one arm per round leave up to this many times fewer states than are counted.
 _OVERCOUNT = 1000
 _STATES_PER_MB = 1e4
+#: A solve is taken to make at least so many calls for each round of the longest delay.
+_CALLS_PER_AGE = 20
+#: One feasible set may be listed for each so many edges that the work allows.
+_EDGES_PER_SET = 200
 
 
 class Optimum(NamedTuple):
@@ -39,7 +43,7 @@ def least_work(task: Task) -> float:
     states = count_states(problem, curves) / (1 if problem.k == 1 else _OVERCOUNT)
     if states > task.memory_limit * _STATES_PER_MB:
         return math.inf
-    calls = max(horizon or 0, 20 * int(curves.cap.max()))
+    calls = max(horizon or 0, _CALLS_PER_AGE * int(curves.cap.max()))
     edges = states * (1 + float(np.sum(1 / curves.first)))  # An arm is free in about one state of `first`.
     return max(edges * _passes(task), calls * _CALL_VISITS) / _VISITS
 
@@ -67,7 +71,7 @@ def graph_optimum(task: Task, work: float = math.inf) -> Optimum | None:
 def _solve(task: Task, edges: float) -> Optimum | None:
     problem, horizon = task.problem, task.horizon
     arms = useful_arms(problem)
-    space = Space.of(problem, arms, horizon, int(min(MAX_LISTED_SETS, edges / 200)))
+    space = Space.of(problem, arms, horizon, int(min(MAX_LISTED_SETS, edges / _EDGES_PER_SET)))
     if space is None:
         return None
     start = space.curves.start if horizon else space.curves.cap

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.model.limits import MEGABYTE
 from planning.runtime.clock import Clock
 from planning.states.numbering import Numbering
 from planning.states.space import Space, Steps
@@ -15,6 +16,10 @@ from relaxations.compiled import bare_kernel
 
 #: To look up one transition's state, and keep the better way to it.
 _STEP_NS = 45
+#: A path is kept if it misses the target by no more than this share of the bound, which may be rounding.
+_ROUNDING = 1e-11
+#: The memory for a state of a past round, and for one of this round beside its key.
+_PAST_BYTES, _PRESENT_BYTES = 8, 40
 
 
 @bare_kernel
@@ -52,9 +57,9 @@ class PrunedSearch:
         space, horizon = self.space, len(self._ahead) - 1
         keys, scores = space.key(space.curves.start), np.array([self._start])
         history: list[NDArray[np.int32]] = []
-        stored, room = 0, megabytes * 2**20 - 2 * self._tables.stay.nbytes
+        stored, room = 0, megabytes * MEGABYTE - 2 * self._tables.stay.nbytes
         for t in range(horizon):
-            floor = target - self._ahead[t + 1] - 1e-11 * abs(self.bound)
+            floor = target - self._ahead[t + 1] - _ROUNDING * abs(self.bound)
             numbering, best, links = Numbering(space.words), np.empty(0), np.empty((0, 2), np.int32)
             stay, gain = self._tables.stay[t], self._tables.gain[t]
             for steps in space.expand(keys, scores, stay, gain, clock, floor, horizon - t - 1):
@@ -65,7 +70,12 @@ class PrunedSearch:
                     links = np.concatenate((links, np.empty((more, 2), np.int32)))
                 _keep_best(steps, numbers, best, links)
                 clock.count(_STEP_NS * len(numbers))
-                used = 8 * stored + 2 * (keys.nbytes + scores.nbytes) + numbering.peak_bytes + 40 * len(best)
+                used = (
+                    _PAST_BYTES * stored
+                    + 2 * (keys.nbytes + scores.nbytes)
+                    + numbering.peak_bytes
+                    + _PRESENT_BYTES * len(best)
+                )
                 self.overflowed = used > room
                 if self.overflowed or clock.work > work or clock.expired:
                     return None

@@ -12,6 +12,8 @@ from relaxations.arrays import Ints
 
 #: A move is a bit mask.
 MAX_ARMS = 62
+#: A count of states is cut to this, so that it fits in a float.
+_COUNTLESS = 10**300
 
 
 def twin_kinds(problem: Problem, curves: Curves) -> list[Hashable]:
@@ -35,7 +37,7 @@ def count_states(problem: Problem, curves: Curves, *, twins: bool = True) -> flo
     kinds = twin_kinds(problem, curves) if twins else range(len(curves.cap))
     classes = Counter(zip(curves.cap.tolist(), kinds, strict=True))
     if problem.k != 1:
-        return min(math.prod(math.comb(cap + m - 1, m) for (cap, _), m in classes.items()), 10**300)
+        return min(math.prod(math.comb(cap + m - 1, m) for (cap, _), m in classes.items()), _COUNTLESS)
     ways = {0: 1}  # by the number of ages below the cap that are taken
     for (cap, _), alike in sorted(classes.items(), key=lambda item: item[0][0]):
         grown = Counter[int]()
@@ -43,7 +45,7 @@ def count_states(problem: Problem, curves: Curves, *, twins: bool = True) -> flo
             for young in range(min(alike, cap - 1 - taken) + 1):
                 grown[taken + young] += number * math.comb(cap - 1 - taken, young)
         ways = grown
-    return min(sum(ways.values()), 10**300)
+    return min(sum(ways.values()), _COUNTLESS)
 
 
 def useful_arms(problem: Problem) -> Ints:

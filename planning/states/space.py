@@ -19,6 +19,8 @@ from relaxations.compiled import bare_kernel
 
 #: The Python around one batch of transitions; and one arm or move of one state, in the compiled loop.
 _BATCH_NS, _CELL_NS = 40_000, 2.0
+#: About the most transitions in a batch, and the most moves that are looked at for one.
+_BATCH_STEPS, _BATCH_MOVES = 1 << 15, 4_000_000
 
 
 class _Layout(NamedTuple):
@@ -198,7 +200,7 @@ class Space:
         left: int = NEVER,
     ) -> Iterator[Steps]:
         """Batches of the transitions out of these states, with `left` rounds to come after this one."""
-        at, room = 0, min(1 << 15, len(keys) * len(self.moves)) + len(self.moves)
+        at, room = 0, min(_BATCH_STEPS, len(keys) * len(self.moves)) + len(self.moves)
         parents, moves = np.empty((2, room), np.int64)
         out, size = (
             Steps(parents, moves, np.empty((room, self.words), np.int64), np.empty(room)),
@@ -206,7 +208,7 @@ class Space:
         )
         scratch = np.empty((2, size), np.int64), np.zeros(size), np.zeros(len(self.moves))
         while at < len(keys):
-            stop = at + max(1, 4_000_000 // len(self.moves))
+            stop = at + max(1, _BATCH_MOVES // len(self.moves))
             done, written = _expand(
                 self.curves,
                 self._layout,

@@ -8,6 +8,9 @@ from typing import Any, Literal, TypeAlias
 
 from relaxations.arrays import InputError
 
+#: Vertices without a link are kept if the count is within so many for each linked one, and so many more.
+_VERTICES_PER_LINKED, _SPARE_VERTICES = 10, 1000
+
 Link: TypeAlias = tuple[Hashable, Hashable, dict[str, Any]]
 
 
@@ -31,7 +34,7 @@ class Listing:
     def number_vertices(self, count: int) -> None:
         """Give it the vertices 1 to `count`. The file's own size limits how many have no link."""
         linked = {end for link in self.links for end in link[:2]}
-        if count > 10 * len(linked) + 1000:
+        if count > _VERTICES_PER_LINKED * len(linked) + _SPARE_VERTICES:
             self.notes.append(f"{count - len(linked):,} declared vertices have no link, and are left out")
         else:
             self.vertices = {vertex: {} for vertex in range(1, count + 1)}

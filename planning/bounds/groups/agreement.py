@@ -18,6 +18,12 @@ _STEADINESS = 0.7
 _ROUND_NS, _MEMBER_NS = 400_000, 15_000
 #: The most work spent on cuts before the first group. With fewer cuts the bound is looser, but true.
 _OPENING_WORK = 0.5
+#: A group's schedule joins the LP if it earns this much more than the LP allows, in the LP's scale.
+_LEAST_GAIN = 1e-9
+#: The bound and the floor may differ by this share of the plain bound through rounding.
+_ROUNDING = 1e-10
+#: Schedules whose amounts agree to so many decimals are the same to the LP.
+_DECIMALS = 12
 
 
 class _Member(NamedTuple):
@@ -62,7 +68,7 @@ class Agreement:
         return Split(self._outside, [m.group for m in members], weights, prices, master.levels(duals))
 
     def _learn(self, member: _Member, amounts: Amounts) -> bool:
-        if (key := np.concatenate(amounts).round(12).tobytes()) in member.known:
+        if (key := np.concatenate(amounts).round(_DECIMALS).tobytes()) in member.known:
             return False
         member.known.add(key)
         self._master.add_schedule(member.rows, amounts)
@@ -118,7 +124,9 @@ class Agreement:
             worth = (
                 _dot(self._master.weights(own, member.rows, len(group.arms)), amounts) / self.setting.scale
             )
-            grown |= (self._disjoint or worth > own[member.rows.mix] + 1e-9) and self._learn(member, amounts)
+            grown |= (self._disjoint or worth > own[member.rows.mix] + _LEAST_GAIN) and self._learn(
+                member, amounts
+            )
         if total < self.bound:
             self.bound, self._best, self._centre = total, split, duals
         return grown
@@ -139,7 +147,7 @@ class Agreement:
             self.plays = self._master.plays
             if self._master.add_cuts():
                 continue
-            if self.bound - self.floor <= precision * (self.plain - self.bound) + 1e-10 * self.plain:
+            if self.bound - self.floor <= precision * (self.plain - self.bound) + _ROUNDING * self.plain:
                 return True
             centre = np.pad(self._centre, (0, len(duals) - len(self._centre)))
             steady = _STEADINESS * centre + (1 - _STEADINESS) * duals

@@ -17,6 +17,10 @@ _SOLVE_NS, _PIVOT_NS, _ROW_NS, _ENTRY_NS = 500_000, 5000, 40, 3.0
 _CALL_NS = 12_000
 #: The most simplex iterations in one solve, and the work for finding a constraint's cuts.
 _MOST_PIVOTS, _CUT_WORK = 5000, 0.05
+#: A solve is counted as so many pivots more than it makes.
+_EXTRA_PIVOTS = 20
+#: A part gets a new tangent if the LP overrates it by this much, in the LP's scale.
+_VIOLATION = 1e-7
 
 
 class GroupRows(NamedTuple):
@@ -139,7 +143,7 @@ class Master:
         self._lp.run()
         found, info = self._lp.getSolution(), self._lp.getInfo()
         pivot = _PIVOT_NS + _ROW_NS * self._lp.getNumRow() + _ENTRY_NS * self._lp.getNumNz()
-        self._clock.count(_SOLVE_NS + pivot * (20 + max(0, info.simplex_iteration_count)))
+        self._clock.count(_SOLVE_NS + pivot * (_EXTRA_PIVOTS + max(0, info.simplex_iteration_count)))
         self.values = np.nan_to_num(found.col_value)
         return -info.objective_function_value * self._setting.scale, -np.nan_to_num(found.row_dual)
 
@@ -161,7 +165,7 @@ class Master:
         parts, before = self._setting.parts, self._rules
         levels = parts.tightest_levels(self.plays)
         ceilings = (levels + np.einsum("a,ap->p", self.plays, parts.slopes(levels))) / self._setting.scale
-        added = self._add_tangents(levels, np.flatnonzero(self.values[self._parts] > ceilings + 1e-7))
+        added = self._add_tangents(levels, np.flatnonzero(self.values[self._parts] > ceilings + _VIOLATION))
         if self._setting.plays and before.open_constraint:
             self._rules = before.tightened([self.plays], self._clock, _CUT_WORK)
             for cut in self._rules.cuts[len(before.cuts) :]:

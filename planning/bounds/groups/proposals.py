@@ -22,6 +22,8 @@ _SPARE = 0.1
 _SMALLEST = ((2, 24, 10_000), (3, 16, 10_000))
 #: The proposals in a later wave, and how far it shakes the weights.
 _WAVE, _SHAKE = 100, 0.7
+#: An arm with no more plays per round than this has no weight.
+_LEAST_PLAYS = 1e-6
 
 Generator: TypeAlias = "np.random.Generator"
 
@@ -83,7 +85,7 @@ def weights(task: Task, plays: Floats) -> Floats:
     if problem.function:  # Arms that are often played, and so take few states.
         return plays + _SPARE / problem.mean_delays
     surplus = np.maximum(problem.solo_values() - arm_prices(task), 0)
-    return np.asarray((surplus + _SPARE * typical_play(task)) * (plays > 1e-6))
+    return np.asarray((surplus + _SPARE * typical_play(task)) * (plays > _LEAST_PLAYS))
 
 
 def first_wave(task: Task, setting: Setting, weights: Floats, states: float) -> list[Proposal]:

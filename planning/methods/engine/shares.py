@@ -24,6 +24,8 @@ _USUAL_GAP, _LEAST_MULTIPLE, _MOST_MULTIPLE = 0.01, 0.27, 1.4
 _RESERVE = 0.12
 #: In an exhaustive run, a step that can prove the optimum weighs this many times more.
 _URGENT = 4
+#: A step's own result is behind if it lacks this share of the gap.
+_BEHIND = 1e-9
 
 
 class Line(NamedTuple):
@@ -55,7 +57,7 @@ class Account:
         closed = gap - after.room
         if closed > _PAYING * gap * work:
             self.merit = _PAID
-        elif own is not None and own < before.value - 1e-9 * gap:
+        elif own is not None and own < before.value - _BEHIND * gap:
             self.merit = (gap / (before.bound.value - own)) ** _KEENNESS
         elif not found.advanced:
             self.merit = min(self.merit, 1.0) * _FADING ** (work / _PATIENCE)

@@ -8,6 +8,8 @@ from planning.model.method import FIXED, Need, Task
 
 #: Each slice may be this many times the last, so that the cheap proof comes first.
 GROWTH = 4.0
+#: A growing slice is at least so many times the last.
+_LEAST_GROWTH = 1.5
 
 
 class Slice(NamedTuple):
@@ -46,7 +48,7 @@ class Step(ABC):
 
     def growing(self, least: float) -> Slice:
         """A slice larger than the last, and of at least this much."""
-        return Slice(max(least, 1.5 * self.last), max(least, self.first, GROWTH * self.last))
+        return Slice(max(least, _LEAST_GROWTH * self.last), max(least, self.first, GROWTH * self.last))
 
     @abstractmethod
     def run(self, task: Task, best: Best, work: float) -> Found:

@@ -12,6 +12,7 @@ from planning.bounds.quotas import steady_charges
 from planning.bounds.relaxation import arm_prices
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
+from planning.model.limits import MEGABYTE
 from planning.model.method import ADDITIVE, FIXED, Task
 from relaxations.arrays import Floats
 
@@ -37,6 +38,12 @@ _MEMORY_SHARES, _BYTES_PER_STATE = 4, 2000
 _LEAST_GAIN = 1e-6
 #: Groups matter if they have gained this share of the gap.
 _TELLING = 0.1
+#: An arm that just earns its price weighs this share of its value, so that it can still join a group.
+_TIE_WEIGHT = 1e-9
+#: Stands in for a count of no work, in a rate.
+_LEAST_WORK = 1e-9
+#: A batch of proposals ends at this mix of the slice's end and the work done so far.
+_BATCH_END, _BATCH_START = 0.7, 0.3
 
 
 class _Groups(Step):
@@ -87,13 +94,13 @@ class LargeGroups(_Groups):
         inner, timed = self._framed(task, best)
         agreement, states = Agreement(inner, timed, disjoint=True), work * self._rate
         above = task.problem.solo_values() - arm_prices(task)
-        weights = np.where(above >= 0, above + 1e-9 * task.problem.solo_values(), 0)
+        weights = np.where(above >= 0, above + _TIE_WEIGHT * task.problem.solo_values(), 0)
         if not sum(
             agreement.offer(inner, arms) for arms in proposals.disjoint(inner, weights, _fewer(inner, states))
         ):
             return Found()
         agreement.improve(inner, 0, 0)
-        self._rate = min(_STATES_PER_WORK, states / max(task.clock.work, 1e-9))
+        self._rate = min(_STATES_PER_WORK, states / max(task.clock.work, _LEAST_WORK))
         if timed is None:
             agreement.improve(inner, work, 0)
         return self._found(task, best, agreement)
@@ -117,7 +124,7 @@ class SmallGroups(_Groups):
         self._leading = True
 
     def next_slice(self, best: Best) -> Slice | None:
-        room = best.task.memory_limit * 2**20 / _MEMORY_SHARES
+        room = best.task.memory_limit * MEGABYTE / _MEMORY_SHARES
         full = self._states * _BYTES_PER_STATE > room or (self._agreement and self._agreement.nbytes > room)
         work = max(self.first * (1 + self.turn / 2), self._states / _SMALL_STATES_PER_WORK)
         return Slice(work, work) if self._applies(best) and not full else None
@@ -148,7 +155,7 @@ class SmallGroups(_Groups):
         most = max(self._states, work * _SMALL_STATES_PER_WORK)
         while task.clock.work < work and not task.clock.expired and self._states <= most:
             if self._settled:
-                self._add_batch(inner, agreement, 0.7 * work + 0.3 * task.clock.work)
+                self._add_batch(inner, agreement, _BATCH_END * work + _BATCH_START * task.clock.work)
             self._settled = agreement.improve(inner, work, _PRECISION)
         # The leading arms gain in jumps, so their waves are seen through if they have gained much already.
         telling = 1 - agreement.bound / (agreement.plain or 1) > _TELLING * best.gap

@@ -6,7 +6,7 @@ from planning.bounds.relaxation import arm_prices
 from planning.bounds.whole import whole_group
 from planning.methods.engine.best import Best, Found
 from planning.methods.engine.step import Slice, Step
-from planning.model.limits import MAX_LISTED_SETS
+from planning.model.limits import MAX_LISTED_SETS, MEGABYTE
 from planning.model.method import FIXED, HORIZON, NO_QUOTAS, Task
 from planning.runtime.clock import SECOND
 from planning.states.pruned import PrunedSearch
@@ -18,6 +18,8 @@ _TABLE_CELLS, _CELL_BYTES = 20_000_000, 32
 _ROUND_NS, _SET_NS = 100_000, 10_000
 #: The targets, as shares of the way from the prices' bound down to the best value.
 _TARGETS = (0.1, 0.25, 0.5, 0.75, 1.0)
+#: A target must lie this share below the bound to be worth a pass.
+_LEAST_GAIN = 1e-9
 
 
 class Pruned(Step):
@@ -37,7 +39,7 @@ class Pruned(Step):
         if self._possible is None:
             arms = useful_arms(task.problem)
             cells = (task.horizon or 0) * task.problem.curves().take(arms[:MAX_ARMS]).pay.size
-            room = min(_TABLE_CELLS, task.memory_limit * 2**20 / _CELL_BYTES)
+            room = min(_TABLE_CELLS, task.memory_limit * MEGABYTE / _CELL_BYTES)
             self._possible = len(arms) <= MAX_ARMS and cells <= room
         if best.tight or not self._possible or best.gap > self._overflowed / 2:
             return None
@@ -56,7 +58,7 @@ class Pruned(Step):
         search = PrunedSearch(self._space, prices, horizon, clock)
         for share in _TARGETS:
             target = search.bound - share * (search.bound - best.value)
-            if target >= bound.value * (1 - 1e-9) and share < 1:
+            if target >= bound.value * (1 - _LEAST_GAIN) and share < 1:
                 continue
             if (found := search.reach(target, clock, task.memory_limit, work)) is None:
                 self._overflowed = best.gap if search.overflowed else self._overflowed

@@ -23,6 +23,14 @@ from relaxations.arrays import InputError
 
 _TABLE_CELLS = 20_000_000
 _HALF = 1 << 60
+#: The search's ceiling takes the room to be this share larger, so that rounding prunes no better set.
+_ROUNDING = 1e-14
+#: The largest capacity, in whole units, for which the oracle fills a table.
+_TABLE_CAPACITY = 5000
+#: Without a table: the search's nanoseconds for each candidate, and the most arms for it to serve an LP.
+_SEARCH_NS, _PRICEABLE_ARMS = 2000, 20
+#: Past this capacity in whole units, the ILP lists the maximal sets, if there are at most so many.
+_FINE_CAPACITY, _MOST_SETS = 100_000, 5000
 
 
 def _best(ints: Pointer, floats: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
@@ -67,7 +75,7 @@ def _search(ints: Pointer, floats: Pointer, arms: Pointer, weights: Pointer, cou
     path, values = np.empty(items, np.int64), np.zeros(items + 1)
     high, low, depth, at, best, taken = ints[0], ints[1], 0, 0, 0.0, 0
     while True:
-        ceiling, room = values[depth], (float(high) * _HALF + low) * (1 + 1e-14)
+        ceiling, room = values[depth], (float(high) * _HALF + low) * (1 + _ROUNDING)
         for ahead in range(at, items):
             size = floats[1 + arms[order[ahead]]]
             ceiling += weights[order[ahead]] * (1.0 if size <= room else room / size)
@@ -132,15 +140,15 @@ class Knapsack(Constraint):
 
     @property
     def _tabular(self) -> bool:
-        return self._integers[0] <= min(5000, _TABLE_CELLS // len(self._integers))
+        return self._integers[0] <= min(_TABLE_CAPACITY, _TABLE_CELLS // len(self._integers))
 
     @property
     def cost(self) -> float:  # type: ignore[override]
-        return 15 + self._integers[0] if self._tabular else 2000
+        return 15 + self._integers[0] if self._tabular else _SEARCH_NS
 
     @property
     def priceable(self) -> bool:  # type: ignore[override]
-        return self._tabular or len(self.weights) <= 20
+        return self._tabular or len(self.weights) <= _PRICEABLE_ARMS
 
     def feasible(self, arms: Sequence[int]) -> bool:
         return sum(self._integers[1 + arm] for arm in arms) <= self._integers[0]
@@ -152,7 +160,7 @@ class Knapsack(Constraint):
         return compiled_oracle(_search, words, [float(size) for size in self._integers])
 
     def rows(self, size: int) -> Rows:
-        if self._integers[0] > 100_000 and self.maximal_sets(size, 5000) is not None:
+        if self._integers[0] > _FINE_CAPACITY and self.maximal_sets(size, _MOST_SETS) is not None:
             return super().rows(size)  # A solver's tolerance could let an overweight set through.
         return self.outline(size)
 

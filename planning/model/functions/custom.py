@@ -10,6 +10,7 @@ from planning.model.constraints import AtMost, Constraint
 from planning.model.containers import Keys, column
 from planning.model.fields import number
 from planning.model.functions.base import SetFunction
+from planning.model.limits import MAX_REWARD
 from planning.model.lineup import Lineup
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, python_function
@@ -50,7 +51,7 @@ class CustomFunction(_InPython):
 
     def value(self, arms: Sequence[int]) -> float:
         value = self.function(frozenset(arms))
-        if type(value) is float and 0 <= value <= 1e100:
+        if type(value) is float and 0 <= value <= MAX_REWARD:
             return value
         return number(value, f"the function's value on {sorted(arms)}", least=0)
 

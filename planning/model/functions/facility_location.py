@@ -10,9 +10,13 @@ from planning.model.containers import vectors
 from planning.model.fields import number, per_arm
 from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
+from planning.model.limits import MAX_REWARD
 from planning.model.rows import Rows
 from planning.runtime.native import ADD, REMOVE, Holder, Pointer, compiled_function
 from relaxations.arrays import Floats, InputError, Ints
+
+#: The most scores for which the function counts as `compact`.
+_COMPACT_SCORES = 100_000
 
 
 def _step(ints: Pointer, scores: Pointer, state: Pointer, arm: int, change: int) -> float:
@@ -58,11 +62,13 @@ class FacilityLocation(SetFunction):
             name = repr(_names[arm]) if _names else arm
             if len(row) != len(rows[0]):
                 raise InputError(f"arm {name} has {len(row)} scores, not {len(rows[0])}; give one per client")
-            if not all(type(score) is float and 0 <= score <= 1e100 for score in row):
+            if not all(type(score) is float and 0 <= score <= MAX_REWARD for score in row):
                 for client, score in enumerate(row, 1):
                     number(score, f"score {client} of arm {name}", least=0)
         table = np.array(rows, np.float64).reshape(len(rows), len(rows[0]) if rows else 0)
-        self._set(scores=table, size=len(rows), cost=5 + table.shape[1], compact=table.size <= 100_000)
+        self._set(
+            scores=table, size=len(rows), cost=5 + table.shape[1], compact=table.size <= _COMPACT_SCORES
+        )
 
     def value(self, arms: Sequence[int]) -> float:
         return float(self.scores[list(arms)].max(axis=0, initial=0).sum())

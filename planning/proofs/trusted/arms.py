@@ -6,11 +6,9 @@ import numpy as np
 
 from planning.model.delays import DelayLaw
 from planning.model.fields import decimal
+from planning.model.limits import MAX_RENEWALS
 from planning.model.problems import Curves, Problem
 from planning.proofs.trusted.numbers import Wholes, divided
-
-#: Past this many steps, Wald's identity replaces the recursion for an arm's expected plays.
-_MOST_RENEWALS = 200_000
 
 
 def chances(law: DelayLaw) -> list[tuple[int, Fraction]]:
@@ -25,7 +23,7 @@ def _most_plays(law: DelayLaw, wait: int, horizon: int | None) -> Fraction | int
     delays = chances(law)
     if horizon is None:
         return 1 / sum((delay * p for delay, p in delays), Fraction())
-    if len(delays) * horizon > _MOST_RENEWALS:
+    if len(delays) * horizon > MAX_RENEWALS:
         mean = sum((min(delay, horizon) * p for delay, p in delays), Fraction())
         return (horizon + min(law.values[-1], horizon) - 1) / mean
     one, plays = 1 << 128, [0]

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from planning.model.problems import Problem
 from planning.proofs.trusted.numbers import ONE, Wholes, wholes
 
+#: A certificate's numbers must be smaller than this, which leaves their sums finite.
+_LARGEST_NUMBER = 1e200
+
 Table = NDArray[np.float64]
 
 
@@ -61,7 +64,9 @@ def numbers(given: Any, what: str, *shapes: tuple[int | None, ...]) -> Table:
     """Finite numbers, nested in one of these shapes."""
     table = np.array(given, object)  # Ragged lists stay lists, and fail the test of their type.
     require(
-        table.shape in shapes and all(type(x) in (int, float) and abs(x) < 1e200 for x in table.flat), what
+        table.shape in shapes
+        and all(type(x) in (int, float) and abs(x) < _LARGEST_NUMBER for x in table.flat),
+        what,
     )
     return table.astype(np.float64)
 

@@ -9,6 +9,8 @@ from planning.model.fields import decimal
 from planning.proofs.trusted.numbers import OutOfReachError, divided
 
 _MOST_SETS = 200_000
+#: A knapsack of so few arms is solved exactly, however many of its sets are nearly tied.
+_FEW_ARMS = 20
 
 
 def feasible_sets(constraint: Constraint, arms: Sequence[int]) -> list[tuple[int, ...]]:
@@ -42,7 +44,7 @@ def _in_knapsack(knapsack: Knapsack, gains: dict[int, int]) -> int:
         for point in sorted(frontier + grown):
             kept += [point] * (point[1] < kept[-1][1])
         frontier = kept[1:]
-        if len(frontier) > _MOST_SETS // 10 and len(fitting) > 20:
+        if len(frontier) > _MOST_SETS // 10 and len(fitting) > _FEW_ARMS:
             break
     else:
         return -frontier[-1][1]

@@ -12,6 +12,8 @@ from relaxations.arrays import Floats, Ints
 from relaxations.compiled import bare_kernel
 
 _ANY_HEREDITARY, _NOT_HEREDITARY = -1, -2
+#: About the plays that a compiled rollout writes before it returns to Python.
+BUFFER_PLAYS = 1 << 15
 
 
 class Chooser(NamedTuple):

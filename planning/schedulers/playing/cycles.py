@@ -13,6 +13,14 @@ from relaxations.compiled import kernel
 
 #: To table one arm's age and worth in one round.
 _CELL_NS = 40
+#: A stretch must beat the best of its band by this share.
+_ROUNDING = 1e-12
+#: An arm without surplus still costs a little to move: this share of its value per round.
+_MOVING_COST = 0.02
+#: The ratio of the longest to the shortest length in a band.
+_BAND_RATIO = 1.25
+#: Trying a start and a stop costs as much as so many more arms would; so many arms take a nanosecond.
+_PAIR_ARMS, _ARMS_PER_NS = 12, 4
 
 
 def _without(problem: Problem, path: Schedule, dropped: Bools) -> Schedule:
@@ -60,7 +68,7 @@ def _best_stretches(
         for stop in range(start + 1, min(len(earned), start + len(bands))):
             length, loss = stop - start, np.float32(0)
             band = bands[length]
-            budget = earned[stop] - earned[start] - length * found[band, 0] * (1 + 1e-12)
+            budget = earned[stop] - earned[start] - length * found[band, 0] * (1 + _ROUNDING)
             for arm in range(len(spans)):
                 if loss >= budget:
                     break
@@ -97,14 +105,17 @@ def promising_stretches(
     delays, surplus = best_delays(curves.take(used), prices[used])
     worth, slots = long_run_worth(curves.take(used), prices[used])[0], ages - curves.first[used]
     earned += (worth[np.arange(len(used)), np.maximum(slots, 0)] + surplus * np.minimum(slots, 0)).sum(axis=1)
-    # An arm without surplus still costs a little to move.
-    costs = (surplus + 0.02 * problem.solo_values()[used] / curves.cap[used]) / scale
+    costs = (surplus + _MOVING_COST * problem.solo_values()[used] / curves.cap[used]) / scale
     spans = costs * np.where(delays > 0, delays, curves.cap[used])
     ages = np.minimum(ages, np.where(delays > 0, delays, curves.cap[used]))
     order = np.argsort(-spans)
-    bands = (np.log(np.maximum(1, np.arange(min(longest, len(path)) + 1))) / np.log(1.25)).astype(np.int64)
+    bands = (np.log(np.maximum(1, np.arange(min(longest, len(path)) + 1))) / np.log(_BAND_RATIO)).astype(
+        np.int64
+    )
     found = np.zeros((bands[-1] + 1, 3))
-    pairs = len(path) * len(bands) * (12 + len(used)) / 4  # The nanoseconds to try every start and stop.
+    pairs = (
+        len(path) * len(bands) * (_PAIR_ARMS + len(used)) / _ARMS_PER_NS
+    )  # The nanoseconds to try every start and stop.
     stride = 1 + int(pairs / nanoseconds)
     phases = np.ascontiguousarray((ages * costs)[:, order], np.float32)
     _best_stretches(phases, spans[order].astype(np.float32), earned / scale, bands, stride, found)

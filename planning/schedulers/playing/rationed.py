@@ -6,8 +6,9 @@ from planning.model.limits import check_plays
 from planning.model.method import Task
 from planning.model.problems import Curves
 from planning.model.schedule import Schedule
+from planning.runtime.clock import LOOK_NS
 from planning.runtime.stream import hash_keys
-from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
+from planning.schedulers.playing.choice import BUFFER_PLAYS, Chooser, choice_cost, choose, chooser
 from planning.schedulers.playing.ledger import (
     Ledger,
     enter,
@@ -23,6 +24,8 @@ from relaxations.compiled import inlined, int64, kernel
 _MARGINS = (0, 1, 2, 4, 8, 24, 100)
 #: One arm's or one quota's part in a round.
 _CELL_NS = 4
+#: An odd multiplier, which folds the ages of a window's plays into one hash.
+_AGE_MULTIPLIER = 1_000_003
 
 
 @inlined
@@ -73,7 +76,7 @@ def _state(curves: Curves, ledger: Ledger, keys: Ints, ready: Ints, t: int) -> i
             age = t - latest(ledger, quota, back)
             if age >= ledger.window[quota]:
                 break
-            own = own * 1_000_003 + age
+            own = own * _AGE_MULTIPLIER + age
         state += keys[len(ready) + quota] * own
     return state
 
@@ -132,13 +135,13 @@ def _attempt(task: Task, table: Floats, bonus: Floats, rounds: int, margin: int,
     keys, ready, buffer = (
         hash_keys(size + count),
         curves.first - curves.start,
-        np.empty((2 * size + (1 << 15), 2), np.int64),
+        np.empty((2 * size + BUFFER_PLAYS, 2), np.int64),
     )
     cost = size * (_CELL_NS + choice_cost(problem) / 2) + _CELL_NS * (len(ledger.members) + 8 * len(owing))
     t, pieces, total = 0, [buffer[:0]], 0
     with chooser(problem) as how:
         while t < rounds and not clock.overdue:
-            span = (t, min(rounds, t + 1 + int(2e8 / cost)))
+            span = (t, min(rounds, t + 1 + int(LOOK_NS / cost)))
             t, written = _roll(
                 curves, table, bonus, how, ledger, pace, work, keys, ready, span, buffer, states
             )

@@ -11,8 +11,9 @@ from planning.model.limits import MAX_PERIOD, check_plays
 from planning.model.method import Outcome, Task
 from planning.model.problems import Curves
 from planning.model.schedule import Schedule
+from planning.runtime.clock import LOOK_NS
 from planning.runtime.stream import hash_keys
-from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
+from planning.schedulers.playing.choice import BUFFER_PLAYS, Chooser, choice_cost, choose, chooser
 from planning.schedulers.playing.cycles import promising_stretches, repaired
 from planning.schedulers.playing.rationed import roll_rationed
 from relaxations.arrays import Floats, Ints
@@ -20,6 +21,16 @@ from relaxations.compiled import bare_kernel, int64
 
 #: The length of a cycle that had to be cut; many delays divide it.
 CUT_PERIOD = 5040
+#: What an arm adds to a round of a recharging problem, where every arm is always a candidate.
+_CANDIDATE_NS = 6
+#: A rule's own cycle may have so many rounds in any case, and more if they take no longer than this.
+_SHORT_CYCLE, _CYCLE_NS = 240, 2e7
+#: For a cut of up to so many rounds, the best stretches are also sought among so many first rounds.
+_SHORT_CUT, _EARLY_ROUNDS = 500, 1000
+#: The time for that search, and how many of its stretches are repaired.
+_STRETCHES_NS, _STRETCHES = 1e7, 4
+#: The fewest rounds that are played before the first look for a repeat.
+_FIRST_ROUNDS = 200
 
 
 @bare_kernel
@@ -98,8 +109,8 @@ def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Sch
     enough = problem.size
     if problem.k and problem.additive and table.shape[1] == 1:  # The best k are the first k, in this order.
         enough, offered = problem.k, offered[np.lexsort((-table[offered, 0], offers.times))]
-    buffer, pieces, total = np.empty((2 * problem.size + (1 << 15), 2), np.int64), [], 0
-    t, step = 0, max(1, int(2e8 / (problem.size * problem.constraint.cost)))
+    buffer, pieces, total = np.empty((2 * problem.size + BUFFER_PLAYS, 2), np.int64), [], 0
+    t, step = 0, max(1, int(LOOK_NS / (problem.size * problem.constraint.cost)))
     room = np.empty(problem.size, np.int64), np.empty(problem.size), np.empty(problem.size, np.int64)
     with chooser(problem, marginals=rule.marginals) as how:
         while t < rounds:
@@ -122,8 +133,10 @@ def longest_cycle(task: Task) -> int:
     """How long a rule's own cycle may be: `max_period`, or what can be found quickly."""
     problem = task.problem
     cost = choice_cost(problem)
-    cost += 6 * (not problem.blocks)  # Every arm is a candidate in every round.
-    return int(min(task.max_period or MAX_PERIOD, MAX_PERIOD, max(240, 2e7 / (problem.size * cost))))
+    cost += _CANDIDATE_NS * (not problem.blocks)
+    return int(
+        min(task.max_period or MAX_PERIOD, MAX_PERIOD, max(_SHORT_CYCLE, _CYCLE_NS / (problem.size * cost)))
+    )
 
 
 def cut_length(task: Task) -> int:
@@ -135,9 +148,14 @@ def cut(task: Task, path: Schedule) -> Outcome:
     """The best of a few repaired stretches of a path that did not repeat."""
     problem, length = task.problem, min(len(path), cut_length(task))
     stretches = [path.window(0, length), path.window(len(path) - length, len(path))]
-    if length <= 500 and problem.additive:
-        early = path.window(0, min(len(path), 1000))
-        stretches += [s for _, s in promising_stretches(task, early, np.zeros(problem.size), length, 1e7)[:4]]
+    if length <= _SHORT_CUT and problem.additive:
+        early = path.window(0, min(len(path), _EARLY_ROUNDS))
+        stretches += [
+            s
+            for _, s in promising_stretches(task, early, np.zeros(problem.size), length, _STRETCHES_NS)[
+                :_STRETCHES
+            ]
+        ]
     cycles = [repaired(problem, stretch) for stretch in stretches] + [Schedule(1, [], [])]
     free, allows = problem.replace(quotas=()), problem._calendar.allows
     best = max(cycles, key=lambda c: (allows(c, cyclic=True), evaluate(free, c, cyclic=True)))
@@ -151,7 +169,7 @@ def follow(task: Task, rule: Rule) -> Outcome:
         return Outcome(roll(task, rule, task.horizon))
     lap, longest = len(rule.offers) if rule.offers else 1, longest_cycle(task)
     patience = 3 * longest_cycle(replace(task, max_period=None))
-    rounds = min(max(200, 3 * lap + 1), patience)
+    rounds = min(max(_FIRST_ROUNDS, 3 * lap + 1), patience)
     while True:
         states = np.zeros(rounds, np.int64)
         path = roll(task, rule, rounds, states)

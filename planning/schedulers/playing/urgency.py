@@ -14,6 +14,9 @@ from planning.schedulers.playing.ledger import (
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined
 
+#: Keeps rounding from losing one of the plays that are overdue.
+_ROUNDING = 1e-9
+
 
 class Round(NamedTuple):
     """Room to work in. `places` and `urgent` are by arm, the next four by quota."""
@@ -112,7 +115,7 @@ def fits(ledger: Ledger, arm: int, t: int, spoken_for: Ints) -> bool:
 def _urge(ledger: Ledger, pace: Pace, quota: int, work: Round) -> None:
     """Put first as many of the quota's best candidates as are due now; the more so the less they can wait."""
     slack, stamp = work.slack[quota], 1 + quota
-    for _ in range(min(pace.slots, 1 + int(max(0.0, -slack) / ledger.spacing[quota] + 1e-9))):
+    for _ in range(min(pace.slots, 1 + int(max(0.0, -slack) / ledger.spacing[quota] + _ROUNDING))):
         best = -1
         for at in range(ledger.member_starts[quota], ledger.member_starts[quota + 1]):
             place = work.places[ledger.members[at]]

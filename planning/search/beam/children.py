@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.runtime.native import Handle, best_set
+from planning.runtime.stream import HASH_MULTIPLIER
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined, int64
 
 _SWAPPED_OUT, _SWAPPED_IN = 3, 4
+#: The weight that keeps a candidate out of the oracle's set.
+_SHUT_OUT = -1e290
 
 
 class Children(NamedTuple):
@@ -30,7 +33,7 @@ class Children(NamedTuple):
 def _admit(children: Children, rank: float, state: int) -> int:
     """The slot for a child that beats the worst one, or −1 if an equal state already ranks as high."""
     ranks, heap = children.ranks, children.heap
-    bucket = (state * -0x61C8864680B583EB) >> 36 & len(children.by_state) - 1
+    bucket = (state * HASH_MULTIPLIER) >> 36 & len(children.by_state) - 1
     slot = int(children.by_state[bucket])
     if children.states[slot] != state or ranks[slot] == -np.inf:
         slot = heap[0]
@@ -134,7 +137,7 @@ def _best_without(free: Parent, count: int, oracle: Handle, left_out: int, entry
         return size
     own = free.ranks[max(0, left_out)]
     if left_out >= 0:
-        free.ranks[left_out] = -1e290
+        free.ranks[left_out] = _SHUT_OUT
     free.counts[2] += count
     size = best_set(oracle, free.names, free.ranks, count, out)
     free.ranks[max(0, left_out)] = own
@@ -162,9 +165,7 @@ def oracle_children(
     `situation` is a hash of the candidates and their weights. Few distinct ones arise.
     """
     entry = (
-        (situation * -0x61C8864680B583EB) >> 36 & len(free.memo) - 1
-        if count <= free.memo.shape[1] - 2
-        else -1
+        (situation * HASH_MULTIPLIER) >> 36 & len(free.memo) - 1 if count <= free.memo.shape[1] - 2 else -1
     )
     if entry >= 0 and free.memo[entry, 0] != situation:
         for column in range(count + 2):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from planning.bounds.quotas import steady_charges
-from planning.bounds.relaxation import relax
+from planning.bounds.relaxation import UNUSED_SHARE, relax
 from planning.bounds.time_indexed import Cells
 from planning.model.method import Task
 from planning.model.schedule import Schedule
@@ -30,18 +30,35 @@ _SPILL, _POWER = 0.35, 0.35
 #: An arm with less than this share of the greatest surplus is little more than a stand-in.
 _SLIGHT = 0.07
 _MOST_WIDTH = 200_000
+#: All arms are searched if they are this few, or if the oracle takes longer than this for each.
+_FEW_ARMS, _SLOW_ORACLE_NS = 20, 1000
+#: Otherwise two rules play so many rounds each, and arms with more plays than this are kept.
+_TRIAL_ROUNDS, _RARE_PLAYS = 600, 3
+#: Stand-ins are kept until they could fill this share of the slots, and at least so many of them.
+_STAND_IN_SUPPLY, _LEAST_STAND_INS = 0.7, 8
+#: The quantile of the delays in use that gives the problem's span.
+_SPAN_QUANTILE = 0.9
+#: The estimate of the work takes at most this share of the arms to be blocked.
+_MOST_BLOCKED = 0.9
 
 
 def contenders(task: Task, prices: Floats) -> Ints:
     """The arms worth searching over: those with a surplus, and the likeliest stand-ins."""
     problem = task.problem
     if not problem.k:
-        if not problem.constraint.hereditary or problem.size <= 20 or problem.constraint.cost > 1000:
+        if (
+            not problem.constraint.hereditary
+            or problem.size <= _FEW_ARMS
+            or problem.constraint.cost > _SLOW_ORACLE_NS
+        ):
             return np.arange(problem.size)
-        plays = [roll(task, Rule(table), 600).arms for table in (problem.curves().pay, priced_table(task))]
-        task.clock.count(2 * 600 * problem.size * problem.constraint.cost)
-        used = np.bincount(np.concatenate(plays), minlength=problem.size) > 3
-        return np.flatnonzero(used | (np.asarray(relax(task).shares) > 1e-4) | ~used.any())
+        plays = [
+            roll(task, Rule(table), _TRIAL_ROUNDS).arms
+            for table in (problem.curves().pay, priced_table(task))
+        ]
+        task.clock.count(2 * _TRIAL_ROUNDS * problem.size * problem.constraint.cost)
+        used = np.bincount(np.concatenate(plays), minlength=problem.size) > _RARE_PLAYS
+        return np.flatnonzero(used | (np.asarray(relax(task).shares) > UNUSED_SHARE) | ~used.any())
     solo, curves = problem.solo_values(), problem.curves()
     order = np.arange(problem.size) if problem.quotas else useful_arms(problem)
     order = order[np.argsort(-solo[order], kind="stable")]
@@ -49,7 +66,9 @@ def contenders(task: Task, prices: Floats) -> Ints:
     # An arm that only its quota's price keeps out is no stand-in, as the quota may leave it no room.
     stand_in &= solo[order] <= prices.min() if problem.quotas else True
     supply = np.cumsum(stand_in / curves.cap[order])
-    return np.sort(order[(supply <= 0.7 * problem.k) | (np.cumsum(stand_in) <= 8)])
+    return np.sort(
+        order[(supply <= _STAND_IN_SUPPLY * problem.k) | (np.cumsum(stand_in) <= _LEAST_STAND_INS)]
+    )
 
 
 class Guide:
@@ -65,7 +84,7 @@ class Guide:
         self.curves, self.prices = problem.curves().take(self.arms), prices[self.arms]
         due, surplus = best_delays(self.curves, self.prices)
         #: The time scale of the problem: a long one of the delays in use.
-        self.span = int(np.quantile(due[due > 0] if due.any() else self.curves.cap, 0.9))
+        self.span = int(np.quantile(due[due > 0] if due.any() else self.curves.cap, _SPAN_QUANTILE))
         counted = (due > 0) & (due < CROWD_ROUNDS) & bool(crowding and problem.k)
         # On a long path, members that differ only in their stand-ins would crowd out real alternatives.
         self._weighty = (surplus >= _SLIGHT * surplus.max()) | (problem.k is None)
@@ -83,7 +102,7 @@ class Guide:
             ).sum(axis=1)
         self.crowd = Crowding(due * counted, weight, expected, laps, _SPILL)
         size, shares = len(self.arms), np.asarray(relax(task).shares)[self.arms]
-        free = size - min(0.9 * size, float(shares @ (self.curves.first - 1)))
+        free = size - min(_MOST_BLOCKED * size, float(shares @ (self.curves.first - 1)))
         plays = float(shares.sum())
         looked_up, children = (0, _SWAPS) if problem.k else (free * (1 + plays), 1 + plays)
         self._counts = (1, free, looked_up * _MEMO_MISSES, children * plays, looked_up)

@@ -14,7 +14,7 @@ from planning.model.schedule import Schedule
 from planning.runtime.native import Handle
 from planning.runtime.stream import hash_keys
 from planning.search.beam.children import Children, Parent, oracle_children, swap_children
-from planning.search.beam.rests import Rests, keep_one_each, rest_after, resting, share_rests
+from planning.search.beam.rests import LONGEST_REST, Rests, keep_one_each, rest_after, resting, share_rests
 from planning.states.values import Tables
 from relaxations.arrays import Bools, Floats, Ints
 from relaxations.compiled import bare_kernel, inlined, int64
@@ -28,6 +28,12 @@ _CROWD_NS = 17
 _COUNT_NS, _ORACLE_SHARE = (113, 13, 7.7, 9, 2.5), 0.67
 #: A member costs this much more for each doubling of the width past that which fits in the cache.
 _UNCACHED_NS, _CACHED_WIDTH = 390, 4000
+#: The most entries in the trail of plays, and in one round's members. They limit the width.
+_TRAIL_ENTRIES, _MEMBER_ENTRIES = 60_000_000, 20_000_000
+#: The memo of the oracle's answers has at most 2 to this power entries.
+_MEMO_BITS = 16
+#: The least buckets for each member, in the table that finds equal states.
+_BUCKETS = 16
 
 
 class Crowding(NamedTuple):
@@ -149,7 +155,7 @@ def _adopt(
         trail[used], trail[used + 1] = links[t & 1, parent], size
         for j in range(size):
             trail[used + 2 + j] = arm = children.arms[slot, j]
-            ready[members, arm] = t + min(first[arm], 1 << 30)
+            ready[members, arm] = t + min(first[arm], LONGEST_REST)
             if rests is not None:
                 rest_after(rests, ready, members, arm, t)
         scores[members], links[~t & 1, members] = children.scores[slot], used
@@ -240,12 +246,14 @@ def beam_search(
     """
     problem, size = task.problem, len(arms)
     most = min(problem.k or size, size)
-    width = max(1, min(width, 60_000_000 // (rounds * (most + 2)), 20_000_000 // (size + len(rests.ends))))
+    width = max(
+        1, min(width, _TRAIL_ENTRIES // (rounds * (most + 2)), _MEMBER_ENTRIES // (size + len(rests.ends)))
+    )
     ready = np.empty((2, width, size + len(rests.ends)), np.int32)
-    ready[0, 0] = np.append(np.clip(curves.first - curves.start, -(1 << 30), 1 << 30), rests.ends)
+    ready[0, 0] = np.append(np.clip(curves.first - curves.start, -LONGEST_REST, LONGEST_REST), rests.ends)
     whole, real = np.zeros((5, size + 1), np.int64), np.zeros((2, size))
     memo = np.zeros(
-        (1 if problem.k else 1 << min(16, (width * rounds).bit_length()), min(size, 62) + 2), np.int64
+        (1 if problem.k else 1 << min(_MEMO_BITS, (width * rounds).bit_length()), min(size, 62) + 2), np.int64
     )
     counts = np.zeros(5, np.int64)
     free = Parent(whole[0], real[0], real[1], whole[1], whole[2], whole[3], whole[4], arms, memo, counts)
@@ -259,7 +267,7 @@ def beam_search(
         np.empty((width, most), np.int32),
         np.arange(width),
         np.arange(width),
-        np.zeros(16 << width.bit_length(), np.int32),
+        np.zeros(_BUCKETS << width.bit_length(), np.int32),
     )
     trail, load = np.empty(rounds * width * (most + 2), np.int32), np.zeros(len(crowd.expected))
     plays = np.empty((rounds * most, 2), np.int64)

@@ -16,7 +16,8 @@ from planning.search.beam.children import Parent
 from relaxations.arrays import Floats, Ints
 from relaxations.compiled import inlined
 
-_LONGEST = 1 << 30
+#: Delays and windows are cut to so many rounds, as the beam keeps its rounds in 32 bits.
+LONGEST_REST = 1 << 30
 ONLY_RESTS = Need(
     "every quota to allow one play in a window",
     lambda problem, _: all(q.window and q.at_most == 1 and not q.at_least for q in problem.quotas),
@@ -46,7 +47,7 @@ def rests_of(task: Task, arms: Ints, cells: Cells | None = None) -> Rests:
     used, shared = np.unique(quotas, return_inverse=True)
     ends, (past, times), prices = np.zeros_like(calendar.window), calendar.past, steady_charges(task).prices
     np.maximum.at(ends, past, times + calendar.window[past])
-    lengths = np.minimum(calendar.window[used], _LONGEST)
+    lengths = np.minimum(calendar.window[used], LONGEST_REST)
     keys = hash_keys(len(arms) + len(used))[len(arms) :]
     starts = np.searchsorted(places, np.arange(len(arms) + 1))
     worth = np.zeros((len(calendar.quotas), (task.horizon or 0) + 1 if cells else 0))
@@ -57,7 +58,7 @@ def rests_of(task: Task, arms: Ints, cells: Cells | None = None) -> Rests:
         starts,
         shared,
         lengths,
-        np.minimum(ends[used], _LONGEST),
+        np.minimum(ends[used], LONGEST_REST),
         prices[used] / lengths,
         keys,
         worth[used].cumsum(axis=1),

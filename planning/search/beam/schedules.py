@@ -25,6 +25,20 @@ _SEAMS = ((7, 0.15), (4, 0.3), (10, 0.06), (3, 0.1))
 _PATH, _CHOOSING, _FIRST_SEAMS, _LAST_SEAMS = 0.72, 0.04, 0.1, 0.14
 #: Past this horizon a good cycle, repeated, beats a thin beam.
 _REPEAT_FROM = 4000
+#: A trial multiplies the penalty on collisions by a random factor in this range.
+_LEAST_CROWDING, _MOST_CROWDING = 0.8, 1.2
+#: A polished cycle must be better by this share.
+_ROUNDING = 1e-12
+#: A long path aims at no fewer rounds than the first, and no more than the second plus a few spans.
+_LEAST_ROUNDS, _MOST_ROUNDS = 300, 5000
+#: The most arms × rounds in that path.
+_PATH_CELLS = 3e7
+#: A window that is planned again has a number of spans, and so many rounds more: at a seam, and at an end.
+_SEAM_MARGIN, _END_MARGIN = 10, 20
+#: The spans in the window at an end of the horizon, and the doubt with which it is planned.
+_END_SPANS, _END_DOUBT = 6, 0.1
+#: A horizon of up to about so many spans is planned as one window.
+_WINDOW_SPANS = 10
 
 
 class Style(NamedTuple):
@@ -58,19 +72,21 @@ def _guide(task: Task, style: Style, trial: int) -> Guide:
     shaken = prices * (1 + style.shake * rng.standard_normal(1 if task.problem.k else len(prices)))
     # Shared rests push arms off their due rounds, where collisions are foreseen. So one style foresees none.
     crowding = 0 if style.timed and task.problem.quotas else style.crowding[task.problem.blocks]
-    return Guide(task, shaken, crowding * rng.uniform(0.8, 1.2))
+    return Guide(task, shaken, crowding * rng.uniform(_LEAST_CROWDING, _MOST_CROWDING))
 
 
 def _polished(guide: Guide, turns: range, nanoseconds: float, cycle: _Cycle) -> _Cycle:
     """Plan the rounds before and just after the seam again, in several ways, and keep what is better."""
     size = len(cycle.schedule)
     for spans, doubt in (_SEAMS[turn] for turn in turns):
-        length = min(max(size - guide.span, size // 2), spans * guide.span + 10, guide.longest_window)
+        length = min(
+            max(size - guide.span, size // 2), spans * guide.span + _SEAM_MARGIN, guide.longest_window
+        )
         if length < 1 or guide.task.clock.expired:
             break
         lead, width = length * 3 // 4, guide.width(nanoseconds / len(turns), length)
         other = guide.replan(cycle.schedule, (cycle.seam - lead) % size, length, width, doubt)
-        if (value := score(guide.task, other)) > cycle.value * (1 + 1e-12):
+        if (value := score(guide.task, other)) > cycle.value * (1 + _ROUNDING):
             cycle = _Cycle(value, other, lead)
     return cycle
 
@@ -78,8 +94,10 @@ def _polished(guide: Guide, turns: range, nanoseconds: float, cycle: _Cycle) -> 
 def beam_cycles(task: Task, style: Style, nanoseconds: float, trial: int) -> list[Schedule]:
     """Cycles of various lengths, the best last: the best stretches of a long path, closed and polished."""
     problem, guide = task.problem, _guide(task, style, trial)
-    most = min(5000 + 4 * guide.span, 2 * MAX_PERIOD, nanoseconds / guide.cost, 3e7 / len(guide.arms))
-    if (rounds := int(min(max(style.spans[bool(problem.k)] * guide.span, 300), most))) < 4:
+    most = min(
+        _MOST_ROUNDS + 4 * guide.span, 2 * MAX_PERIOD, nanoseconds / guide.cost, _PATH_CELLS / len(guide.arms)
+    )
+    if (rounds := int(min(max(style.spans[bool(problem.k)] * guide.span, _LEAST_ROUNDS), most))) < 4:
         return []
     path = guide.path(rounds, guide.width(_PATH * nanoseconds, rounds))
     settled = path.window(min(2 * guide.span, rounds // 4), rounds)
@@ -95,9 +113,11 @@ def beam_cycles(task: Task, style: Style, nanoseconds: float, trial: int) -> lis
 
 def _fitted(guide: Guide, nanoseconds: float, path: Schedule, ends: Iterable[int]) -> Schedule:
     """The path with its start (0) or its end (1) planned again."""
-    length = min(6 * guide.span + 20, guide.longest_window, len(path))
+    length = min(_END_SPANS * guide.span + _END_MARGIN, guide.longest_window, len(path))
     for end in ends:
-        other = guide.replan(path, end * (len(path) - length), length, guide.width(nanoseconds, length), 0.1)
+        other = guide.replan(
+            path, end * (len(path) - length), length, guide.width(nanoseconds, length), _END_DOUBT
+        )
         path = max(path, other, key=partial(score, guide.task))
     return path
 
@@ -118,7 +138,7 @@ def beam_paths(
         return [_fitted(guide, _LAST_SEAMS * nanoseconds, path, (0, 1)) for path in paths]
     if horizon * guide.cost > 2 * nanoseconds:
         return []
-    if horizon <= min(10 * guide.span + 20, guide.longest_window):
+    if horizon <= min(_WINDOW_SPANS * guide.span + _END_MARGIN, guide.longest_window):
         idle, width = Schedule(horizon, [], []), guide.width(nanoseconds, horizon)
         return [guide.replan(idle, 0, horizon, width, style.doubt, prices if style.timed else None, cells)]
     path = guide.path(horizon, guide.width((1 - _LAST_SEAMS) * nanoseconds, horizon))

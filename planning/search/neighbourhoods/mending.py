@@ -17,6 +17,8 @@ _FIRST_LENGTH, _GROW, _SHRINK = 8, 1.4, 0.9
 _STAND_IN_CELLS, _OWN_ARMS = 300, 12
 #: The work of one move, for each round of its patch.
 _ROUND_WORK = 0.006
+#: What a move takes beside its ILP.
+_MOVE_NS = 1e6
 
 
 class Mending:
@@ -56,7 +58,7 @@ class Mending:
         while self.missing and clock.work < work and not clock.expired:
             patch, before = self._patch(task, self._rng), self.missing
             allowed = min(_ROUND_WORK * max(self._length, _FIRST_LENGTH), work)
-            clock.count(1e6)
+            clock.count(_MOVE_NS)
             solved = replanned(task, rules_of(task), self.schedule, patch, None, allowed, penalty)
             for other in solved.schedules:
                 if (judged := self._judged(task, other))[1] <= self.missing:

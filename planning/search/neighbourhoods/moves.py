@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from planning.bounds.quotas import steady_charges
-from planning.bounds.relaxation import arm_prices, relax
+from planning.bounds.relaxation import UNUSED_SHARE, arm_prices, relax
 from planning.bounds.time_indexed import Cells
 from planning.ilp.formulation import count_nonzeros, time_indexed
 from planning.ilp.frame import Frame
@@ -27,6 +27,8 @@ _WHOLE_CYCLE = 2
 _NONZEROS_PER_WORK = 1e6
 #: To count one play of the schedule towards its quotas.
 _PLAY_NS = 300
+#: An arm is inside if the time-indexed LP plays it more than this in some round.
+_LEAST_PLAYED = 0.02
 
 
 def _competing_first(block: Block, arms: Ints, rng: Generator) -> Ints:
@@ -44,9 +46,11 @@ def _competing_first(block: Block, arms: Ints, rng: Generator) -> Ints:
 def ground_of(task: Task, schedule: Schedule, block: Block, cells: Cells | None, rng: Generator) -> Ground:
     problem = task.problem
     plays = np.bincount(schedule.arms, minlength=problem.size)
-    inside = (plays > 0) | (np.asarray(relax(task).shares) > 1e-4) | (not problem.constraint.hereditary)
+    inside = (
+        (plays > 0) | (np.asarray(relax(task).shares) > UNUSED_SHARE) | (not problem.constraint.hereditary)
+    )
     if cells:
-        inside |= cells.plays.max(axis=1) > 0.02
+        inside |= cells.plays.max(axis=1) > _LEAST_PLAYED
     # The likeliest outsiders are those that lose least at the relaxation's prices.
     paid = arm_prices(task) + steady_charges(task).plays
     losses = (paid - problem.curves().pay.max(axis=1)) * rng.lognormal(size=problem.size)

@@ -11,6 +11,8 @@ Generator: TypeAlias = "np.random.Generator"
 
 #: Few arms are freed for at most this many of their usual rests, and scattered rounds lie within as many.
 _RESTS = 8
+#: Added to the LP's plays in each cell, so that those it leaves empty are drawn at random too.
+_LEAST_LIKING = 1e-4
 
 
 class Ground(NamedTuple):
@@ -76,6 +78,6 @@ def near_lp(ground: Ground, size: int, rng: Generator) -> Patch:
     length = int(np.clip(size / rng.uniform(2, 4) / ground.plays, 1, ground.rounds))
     start = ground.start(length, rng)
     liking = ground.wanted[ground.arms, start : start + length]
-    liking = (liking + 1e-4) * rng.lognormal(size=liking.shape)
+    liking = (liking + _LEAST_LIKING) * rng.lognormal(size=liking.shape)
     least = np.sort(liking, axis=None)[-min(size, liking.size)]
     return Patch(start, ground.arms, liking >= least, loose=True)

@@ -21,6 +21,12 @@ _MOST_SWEEPS, _COLD_SWEEPS = 50_000, 3
 _CELL_NS = 22
 #: A marginal costs this many times its usual once the rounds' states, of so many floats, leave the cache.
 _UNCACHED, _CACHED_FLOATS = 8, 1e6
+#: Added to the weights of a round's arms and of a newcomer, so that none is 0 and the newcomer outweighs all.
+_HOLDER_WEIGHT, _NEWCOMER_WEIGHT = 1e-200, 1e-100
+#: The noise in the cold sweeps, as a share of the first.
+_COLD = 1e-6
+#: A marginal value takes so many times the set function's own cost.
+_MARGINAL_COST = 1.5
 
 
 class _Pace(NamedTuple):
@@ -38,10 +44,10 @@ def _make_room(how: Chooser, playing: Bools, worth: Floats, arm: int) -> float:
     count, total = 1, 0.0
     for other in range(len(playing)):
         if playing[other]:
-            how.trial[count], how.gains[count] = other, worth[other] + 1e-200
+            how.trial[count], how.gains[count] = other, worth[other] + _HOLDER_WEIGHT
             total += worth[other]
             count += 1
-    how.trial[0], how.gains[0] = arm, 2 * total + 1e-100
+    how.trial[0], how.gains[0] = arm, 2 * total + _NEWCOMER_WEIGHT
     for j in range(best_set(how.oracle, how.trial, how.gains, count, how.trial_out)):
         how.trial[how.trial_out[j]] = -1
     lost = 0.0 if how.trial[0] < 0 else np.inf
@@ -87,7 +93,7 @@ def _anneal(
     sweeps, cold, sizes = 0, 0, np.zeros(rounds)
     while cold <= min(_COLD_SWEEPS, sweeps // 4):
         done = max(spent[0] / pace.allowed, sweeps / _MOST_SWEEPS)
-        noise = noises[0] * ((noises[1] / noises[0]) ** done if done < 1 else 1e-6)
+        noise = noises[0] * ((noises[1] / noises[0]) ** done if done < 1 else _COLD)
         sweeps, cold = sweeps + 1, cold + (done >= 1)
         for arm in range(size):
             if flag[0]:
@@ -128,7 +134,7 @@ def _anneal(
 def _pace(problem: Problem, rounds: int, allowed: float) -> _Pace:
     assert problem.function
     marginal = (
-        1.5
+        _MARGINAL_COST
         * problem.function.cost
         * (1 if rounds * problem.function.state_size < _CACHED_FLOATS else _UNCACHED)
     )

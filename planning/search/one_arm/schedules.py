@@ -23,6 +23,16 @@ _LONGEST_CYCLE = 400
 _TRIALS, _FINAL = 0.4, 0.6
 #: Past this horizon a cycle, repeated, is tried too, with this share of the work.
 _REPEAT_FROM, _REPEATED = 100, 0.3
+#: Where the prices say too little, this share of each arm's value per round is added to its surplus.
+_SPARE = 0.05
+#: So many of the longest delays, and their doubles, are also tried as lengths.
+_LONG_DELAYS = 50
+#: The ratio of the longest to the shortest length in a range: under a `max_period`, and without one.
+_NARROW_BAND, _WIDE_BAND = 1.3, 2
+#: Wastes that agree to so many decimals are tied, and the shorter length goes first.
+_DECIMALS = 9
+#: The most lengths that are offered.
+_MOST_PERIODS = 6
 
 
 def fitting_periods(task: Task) -> list[int]:
@@ -31,18 +41,22 @@ def fitting_periods(task: Task) -> list[int]:
     curves = problem.curves()
     due, surplus = best_delays(curves, prices)
     if not problem.additive or not due.any():
-        due, surplus = curves.cap, surplus + 0.05 * problem.solo_values() / curves.cap
+        due, surplus = curves.cap, surplus + _SPARE * problem.solo_values() / curves.cap
     due, groups = np.unique(due[due > 0], return_inverse=True)
     surplus = totals_by(groups, surplus[surplus > 0] if len(groups) < problem.size else surplus)
     longest = min(task.max_period or MAX_PERIOD, max(_LONGEST_CYCLE, 2 * int(due.max())))
     lengths = np.unique(
-        np.append(np.arange(1, min(longest, _LONGEST_CYCLE) + 1), np.outer(due[-50:], [1, 2]))
+        np.append(np.arange(1, min(longest, _LONGEST_CYCLE) + 1), np.outer(due[-_LONG_DELAYS:], [1, 2]))
     )
     lengths = lengths[lengths <= longest]
     waste = np.array([surplus @ (length % due) / length for length in lengths]) / (surplus.sum() or 1)
-    bands = np.floor(np.log(lengths / (longest + 0.5)) / np.log(1.3 if task.max_period else 2))
-    order = np.argsort(np.round(waste, 9), kind="stable")
-    return [int(lengths[j]) for j in order[np.sort(np.unique(bands[order], return_index=True)[1])][:6]]
+    bands = np.floor(
+        np.log(lengths / (longest + 0.5)) / np.log(_NARROW_BAND if task.max_period else _WIDE_BAND)
+    )
+    order = np.argsort(np.round(waste, _DECIMALS), kind="stable")
+    return [
+        int(lengths[j]) for j in order[np.sort(np.unique(bands[order], return_index=True)[1])][:_MOST_PERIODS]
+    ]
 
 
 def one_arm_schedules(

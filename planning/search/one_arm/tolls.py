@@ -13,6 +13,8 @@ from relaxations.compiled import inlined
 
 #: A row's share of the penalty falls by these powers of its overlap, and of the plays that one arm has in it.
 _WEIGHT, _OVERLAP_POWER, _OWN_POWER = 1.0, 0.25, 1.2
+#: The toll of a closed cell: above any reward, yet finite.
+_PROHIBITIVE = 1e200
 
 
 class Tolls(NamedTuple):
@@ -79,7 +81,7 @@ def new_tolls(task: Task, rounds: int, duals: Floats | None) -> Tolls | None:
 def toll(tolls: Tolls, cell: int, played: bool, penalty: float) -> float:
     """What a play in this cell adds to the rows' prices and penalties, with all other cells as they are."""
     if tolls.closed[cell]:
-        return 1e200
+        return _PROHIBITIVE
     total = 0.0
     for at in range(tolls.starts[cell], tolls.starts[cell + 1]):
         row, entry = tolls.rows[at], tolls.entries[at]

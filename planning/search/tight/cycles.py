@@ -5,7 +5,7 @@ from itertools import chain, cycle, islice
 
 import numpy as np
 
-from planning.model.limits import MAX_PERIOD
+from planning.model.limits import MAX_PERIOD, MEGABYTE
 from planning.model.method import Task
 from planning.model.schedule import Schedule
 from planning.runtime.clock import SECOND, Clock
@@ -24,6 +24,10 @@ _MEMORY = 0.25
 #: The table of holes has this many states for each one met, and is rebuilt when it can grow so much.
 _TABLE_SHARE, _TABLE_GROWTH = 1, 3
 _FIRST_STATES, _FIRST_DEPTH = 1 << 12, 1 << 8
+#: The states that a table of holes is taken to have before there is one, so that a short search builds none.
+_FIRST_TABLED = 100.0
+#: Keeps an unlimited amount of work finite.
+_MOST_WORK = 1e6
 
 
 class CycleSearch:
@@ -52,7 +56,7 @@ class CycleSearch:
         self._cost = (
             _CHILD_NS + _ARM_NS * size + _AHEAD_NS * ahead * rules.most + _ENTRY_NS * len(rules.set_arms)
         )
-        self._holes, self._tabled = NO_HOLES, 100.0
+        self._holes, self._tabled = NO_HOLES, _FIRST_TABLED
         self.schedule: Schedule | None = None
         self.exhausted = False
         #: Nothing more can be learnt: it has an answer, or its memory is full.
@@ -65,7 +69,7 @@ class CycleSearch:
     def _make_room(self, megabytes: float) -> bool:
         path, numbering = self._path, self._numbering
         depth, numbering.size = path.counts[:2].tolist()
-        if numbering.peak_bytes + 3 * (self._marks.nbytes + 3 * path.moves.nbytes) > megabytes * 2**20:
+        if numbering.peak_bytes + 3 * (self._marks.nbytes + 3 * path.moves.nbytes) > megabytes * MEGABYTE:
             return bool(numbering.size < len(self._marks) and depth + 1 < len(path.states))
         if numbering.size == len(self._marks):
             numbering.reserve(max(_FIRST_STATES, numbering.size + 1))
@@ -82,14 +86,14 @@ class CycleSearch:
     def _sharpen(self, clock: Clock, megabytes: float) -> None:
         """The table of holes grows with the search, so that it never costs much more."""
         ahead = len(self._room.demand)
-        states = min(_TABLE_SHARE * self._numbering.size, megabytes * 2**20 / 8 / ahead)
+        states = min(_TABLE_SHARE * self._numbering.size, megabytes * MEGABYTE / 8 / ahead)
         if self._rules.eager and self._rules.most == 1 and states > _TABLE_GROWTH * self._tabled:
             self._holes, self._tabled = holes_of(self._rules, ahead, int(states), clock), states
 
     def advance(self, task: Task, work: float, memory: float = _MEMORY) -> None:
         """Do about this much work, unless the clock stops first, in this share of the task's `memory`."""
         clock, counts, status = task.clock, self._path.counts, None
-        stop, megabytes = clock.work + min(work, 1e6), memory * task.memory_limit
+        stop, megabytes = clock.work + min(work, _MOST_WORK), memory * task.memory_limit
         while not (self.over or clock.expired) and clock.work < stop:
             if not self._make_room(megabytes):
                 self.over = True
