@@ -26,7 +26,7 @@ from relaxations.segments import Segments
 _ORACLE_BUDGET_NS, _CALL_NS = 1.5e9, 40_000
 #: So many subgradient steps for each arm come before the LP, if there are more than so many arms.
 _WARM_UP_STEPS, _WARM_UP_ARMS = 6, 20
-#: What the simplex method may spend, as `hull_lp` counts it.
+#: The most operations of the simplex method.
 _SIMPLEX_WORK = 1e9
 
 

@@ -37,7 +37,7 @@ from planning.search.sharing import evened
 
 #: The work for each lane, without a time limit.
 _BUDGET = 3.7
-#: One search alone gets this many times less than that budget.
+#: One search alone gets that budget divided by this.
 _SEARCH_DIVISOR = 2.5
 
 QUICK_PROOFS = (Line(Graph, 0.25), Line(LongRunGraph, 0.25), Line(OptimalPolicy, 1.25))

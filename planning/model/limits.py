@@ -16,7 +16,7 @@ MAX_QUOTAS = 200_000
 MAX_WINDOW = 1_000_000_000  # a quota's window, and its counts
 MAX_QUOTA_ENTRIES = 10_000_000  # the arms and the rounds that all quotas list
 MAX_LISTED_SETS = 70_000  # where a method has to list the feasible sets
-MAX_RENEWALS = 200_000  # possible delays × rounds, where a bound and its checker find plays by recursion
+MAX_RENEWALS = 200_000  # possible delays × rounds; past it, bounds and their checker use Wald's identity
 DEFAULT_MEMORY_MB = 1500  # for state spaces
 
 

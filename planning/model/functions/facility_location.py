@@ -15,7 +15,7 @@ from planning.model.rows import Rows
 from planning.runtime.native import ADD, REMOVE, Holder, Pointer, compiled_function
 from relaxations.arrays import Floats, InputError, Ints
 
-#: The most scores for which the function counts as `compact`.
+#: The most scores for which `rows` counts as small.
 _COMPACT_SCORES = 100_000
 
 
