@@ -18,6 +18,8 @@ R = TypeVar("R")
 Progress = Callable[[str], None]
 #: The nanoseconds in a unit of work.
 SECOND = 1e9
+#: The nanoseconds that a compiled rollout runs between looks at the clock.
+LOOK_NS = 2e8
 _GRACE_SECONDS = 0.8
 #: Windows hears Ctrl-C only between waits, so none is longer than this.
 WAKE_SECONDS = 0.1

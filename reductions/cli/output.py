@@ -54,6 +54,8 @@ def report(
         with show_progress() as progress:
             answer = reduction.solve(time_limit, progress)
         result = answer.result
+        for message in result.notes if answer.verdict == "undecided" else ():
+            note(message)
         facts = {
             "question": reduction.question,
             "answer": answer.verdict,
