@@ -134,4 +134,4 @@ def hunt(
     facts = judge.facts(best)
     problem = best.specimen.problem()
     facts["proof"] = optimum_proof(problem, horizon, best.optimum) if verify else "none"
-    return problem.replace(about={**facts, "horizon": horizon, "seed": seed})
+    return problem.replace(about={**facts, "horizon": horizon, "seed": seed, **notes})

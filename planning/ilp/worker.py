@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import cast
 
 from planning.ilp.scaling import Solution
+from planning.model.limits import MEGABYTE
 from planning.runtime.clock import Clock
 from relaxations.arrays import InputError
 
@@ -51,11 +52,11 @@ def _watch(pipe: int, clock: Clock, megabytes: float) -> None:
 def _peak_megabytes() -> float:
     """0 where it cannot be read, as on Windows. The memory limit then does not hold."""
     with suppress(OSError):  # Linux. Its getrusage would count the parent's peak too.
-        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / MEGABYTE
     if sys.platform == "darwin":
         import resource
 
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MEGABYTE
     return 0.0
 
 

@@ -1,7 +1,6 @@
 """Figures. Each function draws on `ax`, or on a new figure, and returns the axes. None calls `show`."""
 
-from planning.plots.learning import regret_curves
-from planning.plots.measurements import ratio_against_k, ratio_distributions
-from planning.plots.schedules import payoff_curves, timeline
+import lazy_loader
 
-__all__ = ["payoff_curves", "ratio_against_k", "ratio_distributions", "regret_curves", "timeline"]
+# The names are listed in __init__.pyi, and each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

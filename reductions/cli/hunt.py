@@ -55,4 +55,6 @@ def command(
         f"the optimum is {ratio:.6f} of {bound}" if bound else f"{method} earns {ratio:.6f} of the optimum"
     )
     note(f"{finding} on {worst.describe()}; proof: {proof}")
+    for message in worst.about.get("notes", ()):
+        note(message)
     print_instance(worst, output)
