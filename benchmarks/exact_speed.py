@@ -1,4 +1,4 @@
-"""The time to a proved optimum: against the textbook ILP, and the largest sizes proved in a minute."""
+"""The time to a proved optimum: against the textbook ILP, and the largest sizes proved in 20 s."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -29,7 +29,7 @@ def against_solvers(instances: int = 5) -> Iterator[tuple[Any, ...]]:
     yield "all", *totals, *(totals[1:] / totals[0])
 
 
-def largest(limit: float = 60) -> Iterator[tuple[Any, ...]]:
+def largest(limit: float = 20) -> Iterator[tuple[Any, ...]]:
     """Sizes rise until one of two instances is not proved."""
     for (label, family, parameters, sizes), horizon in product(
         (
