@@ -59,7 +59,13 @@ def test_a_solver_that_forgets_moves_is_caught(monkeypatch):
 
 
 def test_a_policy_iteration_that_stops_early_is_caught(monkeypatch):
-    monkeypatch.setattr(mean_cycle, "_ceiling", lambda graph, rewards, values: 0.8)
+    solve = mean_cycle.MeanCycle.solve
+
+    def hasty(self, rewards, clock, *_):
+        solve(self, rewards, clock, 0).bound = 0.8
+        return self
+
+    monkeypatch.setattr(mean_cycle.MeanCycle, "solve", hasty)
     assert "prices prove" in planning.check(PROBLEM, bound_by_graph(PROBLEM, None).to_dict()).violation
 
 

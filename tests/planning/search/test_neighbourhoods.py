@@ -55,7 +55,7 @@ def test_a_move_is_the_best_filling_of_its_patch(kind, tag):
 def test_each_shape_alone_climbs_from_nothing_to_near_the_optimum(shape):
     for family in ("blocking", "convex", "graphic", "coverage"):
         task = Task(planning.random_problem(family, 1), 12)
-        best = together(task, TimeIndexed, partial(Neighbourhoods, shape), budget=2)
+        best = together(task, TimeIndexed, partial(Neighbourhoods, shape), budget=0.6)
         assert best.value >= 0.97 * graph_optimum(task).bound
 
 
