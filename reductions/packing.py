@@ -9,7 +9,7 @@ import numpy as np
 
 from planning.methods.planner import plan
 from planning.methods.registry import custom_method
-from planning.model.containers import column
+from planning.model.containers import numbers_in
 from planning.model.evaluate import gaps
 from planning.model.fields import check_arms
 from planning.model.limits import MAX_CELLS, MAX_DELAY, MAX_PERIOD
@@ -32,7 +32,7 @@ _SHORT_PERIODS, _SHORT_SECONDS = 32, 2.0
 def _checked(periods: Iterable[int]) -> tuple[list[int], Fraction]:
     listed = [
         whole(period, f"period {j}", most=MAX_DELAY)
-        for j, period in enumerate(column(periods, "periods", rows=True).values, 1)
+        for j, period in enumerate(numbers_in(periods, "periods"), 1)
     ]
     return listed, sum((Fraction(count, period) for period, count in Counter(listed).items()), Fraction())
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from planning.methods.planner import DEFAULT_TIME_LIMIT, plan
 from planning.methods.registry import custom_method
-from planning.model.containers import column
+from planning.model.containers import numbers_in
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.fields import check_arms
 from planning.model.limits import MAX_DELAY, MAX_HORIZON, MAX_PERIOD
@@ -50,7 +50,7 @@ class Pinwheel(Reduction[Rota]):
     def __init__(self, periods: Iterable[int]) -> None:
         self.periods = [
             whole(period, f"period {j}", most=MAX_DELAY)
-            for j, period in enumerate(column(periods, "periods", rows=True).values, 1)
+            for j, period in enumerate(numbers_in(periods, "periods"), 1)
         ]
         self.density = sum(Fraction(count, period) for period, count in Counter(self.periods).items())
         self._lap = common_period(self.periods, MAX_HORIZON // 2) if self.density == 1 else None

@@ -23,6 +23,8 @@ def whole(value: object, what: str, least: int = 1, most: int | None = None) -> 
 def finite(values: ArrayLike, what: str, dimensions: int = 1) -> Floats:
     """`values` as a float array that is not empty and holds finite numbers only."""
     shape = "a list of numbers" if dimensions == 1 else "rows of numbers, all of one length"
+    if hasattr(values, "columns") and all(isinstance(label, Integral) for label in values.columns):
+        values = values[sorted(values.columns)]  # type: ignore[index]
     try:
         array = np.asarray(values.toarray() if hasattr(values, "toarray") else values, np.float64)
     except (TypeError, ValueError, OverflowError):

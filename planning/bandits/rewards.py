@@ -118,6 +118,14 @@ class Gaussian(Rewards):
         return problem, _around_means(GAUSSIAN, deviation), extent
 
 
+def _tallied(name: str, ratings: Any) -> Mapping[float, float]:
+    if isinstance(ratings, Mapping) or getattr(ratings, "name", None) in ("count", "proportion"):
+        return dict(ratings.items())  # The latter is what pandas' value_counts gives.
+    if isinstance(ratings, str) or not isinstance(ratings, Iterable):
+        raise InputError(f"the data of {name!r} is {ratings!r}; give a list of its ratings")
+    return Counter(rating for rating in ratings if not is_missing(rating))
+
+
 class Resampled(Rewards):
     """Rewards drawn from each arm's data: `{name: values}`, or `{name: {value: count}}`.
 
@@ -140,11 +148,12 @@ class Resampled(Rewards):
         self._laws: dict[str, tuple[Floats, Floats]] = {}
         #: The number of ratings of each arm.
         self.counts: dict[str, int] = {}
-        if not hasattr(data, "items"):
-            raise InputError(f"the data is of type {type(data).__name__}; give {{name: ratings}}")
+        if not hasattr(data, "items") or "rating" in map(str, getattr(data, "columns", ())):
+            raise InputError(
+                "the data is not by arm; give {name: ratings}, or for a table use read_ratings()"
+            )
         for name, given in ((str(name), given) for name, given in data.items()):
-            rated = given if isinstance(given, Mapping) else Counter(x for x in given if not is_missing(x))
-            tally = sorted(rated.items())
+            tally = sorted(_tallied(name, given).items())
             tally = [
                 (value, count) for value, count in tally if number(count, f"a count of {name!r}", least=0)
             ]

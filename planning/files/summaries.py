@@ -22,7 +22,11 @@ class _Statistic(NamedTuple):
 
 
 _STATISTICS = (
-    _Statistic("(?:sub ?)?total[se]?|sums?|summe|gesamt|somme|suma|totaal|all|overall", "adds up", math.fsum),
+    _Statistic(
+        "(?:sub ?)?total[se]?|sums?|summe|gesamt|gesamtergebnis|σ|somme|suma|totaal|all|overall",
+        "adds up",
+        math.fsum,
+    ),
     _Statistic(
         "averages?|avg|means?|mittelwert|durchschnitt|moyenne|promedio|media|all|overall",
         "is the mean of",
@@ -40,7 +44,9 @@ _STATISTICS = (
 _WORDS = "|".join(own.words for own in _STATISTICS)
 #: A label may say what it sums up, before or after its word.
 _LABEL = re.compile(rf"(?:{_WORDS})(?: .*)?|.* (?:{_WORDS})")
-_PLAIN_LABEL = re.compile(r"(?:grand |sub-?)?(?:totals?|sum|average|avg|mean|median)[.:]?", re.IGNORECASE)
+_PLAIN_LABEL = re.compile(
+    r"(?:grand |sub-?)?(?:totals?|sum|σ|(?:weighted )?(?:average|avg|mean)|median)[.:]?", re.IGNORECASE
+)
 #: Relative. A figure is the statistic within the first, or within the second if rounding explains it.
 _SAME, _ROUNDED = 1e-3, 1e-2
 #: Each is compared with the whole table. A table with more has such words in its arms' names.
@@ -88,6 +94,10 @@ def _sums_up(line: Line, peers: list[Line], statistic: _Statistic, values: int, 
     everywhere = bool(rough) and all(rough) and not all(map(math.isnan, line.figures[:values]))
     if word in ("min", "max"):  # These are also people, who may well tie with another.
         return everywhere and varied >= (1 if at_edge else 2)
+    if not bare and statistic.of is not math.fsum and word.split()[0] in ("all", "mean", "media"):
+        return (
+            everywhere and len(peers) > 2 and varied > 1
+        )  # "Mean Streets" may lie halfway between two others.
     if extreme or not bare or word in ("all", "overall", "media", "count"):  # Words that name arms too
         return everywhere and len(peers) > 1 and (bool(varied) or bare or statistic.of is math.fsum)
     return everywhere or 2 * sum(close) > len(close)

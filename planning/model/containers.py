@@ -3,6 +3,7 @@
 Data frames, sparse matrices and graphs are known by their attributes, so none of their libraries is needed.
 """
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -18,6 +19,8 @@ class Keys(NamedTuple):
 
     labels: Sequence[Hashable]
     naming: bool
+    #: A frame's row numbers, where the labels come from its columns.
+    rows: Sequence[Hashable] | None = None
 
 
 class Column(NamedTuple):
@@ -41,7 +44,7 @@ def _is_series(given: Any) -> bool:
     )
 
 
-def _is_whole(label: Any) -> bool:
+def is_whole(label: Any) -> bool:
     return isinstance(label, Integral) and not isinstance(label, bool)
 
 
@@ -59,11 +62,12 @@ def _index_keys(given: Any) -> Keys | None:
     if not hasattr(index := getattr(given, "index", None), "tolist") or index is None:
         return None
     labels = index.tolist()
-    return Keys(labels, index.name is not None or not all(type(label) is int for label in labels))
+    named = index.name is not None or not all(type(label) is int for label in labels)
+    return Keys(labels, named and len(set(labels)) == len(labels))
 
 
 def _from_mapping(given: Mapping[Any, Any], what: str) -> Column:
-    if all(map(_is_whole, given)) and sorted(given) == list(range(len(given))):
+    if all(map(is_whole, given)) and sorted(given) == list(range(len(given))):
         return Column(what, [given[at] for at in range(len(given))], Keys(list(range(len(given))), False))
     return Column(what, list(given.values()), Keys(list(given), True))
 
@@ -84,7 +88,10 @@ def _from_frame(frame: Any, what: str, fields: Sequence[str], rows: bool) -> Col
         raise InputError(f"the frame of {what} has two columns of one name; rename one")
     titles = {str(header).strip().casefold(): header for header in headers}
     if "name" in titles and not (keys and keys.naming):
-        keys, headers = Keys(list(frame[titles["name"]]), True), [h for h in headers if h != titles["name"]]
+        keys, headers = (
+            Keys(list(frame[titles["name"]]), True, keys and keys.labels),
+            [h for h in headers if h != titles["name"]],
+        )
     chosen = [titles[name] for name in fields if name in titles] or (
         [] if rows or len(headers) > 1 else headers
     )
@@ -113,6 +120,13 @@ def column(given: Any, what: str, fields: Sequence[str] = (), *, rows: bool = Fa
 
     `fields` are the names by which a graph's edges or a frame's columns may hold it.
     """
+    found = _column(given, what, fields, rows)
+    if isinstance(found.values, np.ndarray) and found.values.dtype.kind in "mM":
+        raise InputError(f"the {what} are times; divide them by the length of a round")
+    return found
+
+
+def _column(given: Any, what: str, fields: Sequence[str], rows: bool) -> Column:
     if _is_frame(given):
         return _from_frame(given, what, fields, rows)
     if _is_series(given):
@@ -139,25 +153,37 @@ def column(given: Any, what: str, fields: Sequence[str] = (), *, rows: bool = Fa
     return Column(what, given if isinstance(given, list | tuple) else list(given))
 
 
+def numbers_in(given: Any, what: str) -> Any:
+    """The entries alone, where nothing has to be paired with them."""
+    return column(list(given) if isinstance(given, set | frozenset) else given, what).values
+
+
 def edge_list(given: Any, what: str) -> Column:
     """The edges of a graph, the keys of a dict by edge, or an edge for each arm."""
-    by_edge = isinstance(given, Mapping) and all(isinstance(key, tuple) for key in given)
-    return column(
-        given.edges() if hasattr(given, "is_multigraph") else list(given) if by_edge else given,
-        what,
-        rows=True,
-    )
+    if hasattr(given, "is_multigraph"):
+        given = list(given.edges())
+    elif type(given).__name__.endswith("MultiEdgeView"):
+        given = [edge[:2] for edge in given]
+    elif isinstance(given, Mapping) and all(isinstance(key, tuple) for key in given):
+        given = list(given)
+    return column(given, what, rows=True)
 
 
 def _is_list(row: Any) -> bool:
     return isinstance(row, Iterable) and not isinstance(row, str | bytes | Set)
 
 
+def _has_row_numbers(row: Any) -> bool:
+    """Whether this is a Series whose index may be left over from a longer one."""
+    return _is_series(row) and row.index.name is None and all(map(is_whole, row.index))
+
+
 def vectors(given: Any, what: str, fields: Sequence[str] = ()) -> Column:
     """A list of numbers for each arm. Dicts are laid out by their keys, and a key that is left out is 0."""
     found = column(given, what, fields, rows=True)
     rows = [as_mapping(row) for row in found.values]
-    if rows and all(row is not None for row in rows):
+    pieces = all(map(_has_row_numbers, found.values)) and len({frozenset(row or ()) for row in rows}) > 1
+    if rows and not pieces and all(row is not None for row in rows):
         keys = list(dict.fromkeys(key for row in rows for key in row or ()))
         return found._replace(values=[[(row or {}).get(key, 0.0) for key in keys] for row in rows])
     for at, row in enumerate(found.values):
@@ -169,12 +195,13 @@ def vectors(given: Any, what: str, fields: Sequence[str] = ()) -> Column:
 
 
 def _delay_order(labels: Sequence[Any], place: str) -> list[int]:
-    """Where delays 1, 2, ... stand among labels. Labels that count from 0, or are words, keep their order."""
-    texts = [str(label).strip().removesuffix(".0") for label in labels]
-    if {"delay", "payoff"} <= {text.casefold() for text in texts}:
-        raise InputError("this frame has a row per arm and delay; use planning.read(frame)")
-    if not all(map(str.isdecimal, texts)) or texts == [str(at) for at in range(len(texts))]:
-        return list(range(len(texts)))
+    """Where delays 1, 2, ... stand among labels such as 3 or "week 3". They may also count from 0."""
+    if list(labels) == list(range(len(labels))):
+        return list(labels)
+    numbers = [re.findall(r"[0-9]+", str(label).strip().removesuffix(".0")) for label in labels]
+    for label in (label for label, own in zip(labels, numbers, strict=True) if len(own) != 1):
+        raise InputError(f"{place} have {label!r}, which is no delay; drop it, or use planning.read(frame)")
+    texts = [own[0] for own in numbers]
     if sorted(delays := list(map(int, texts))) != list(range(1, len(texts) + 1)):
         raise InputError(f"{place} are given at the delays {sorted(delays)[:8]}; give each delay from 1 up")
     return sorted(range(len(delays)), key=delays.__getitem__)
@@ -184,6 +211,8 @@ def payoff_lists(given: Any) -> Column:
     """Each arm's payoffs by delay. In a frame, a shorter list ends in empty cells."""
     found = column(given, "payoffs", ("payoffs",), rows=True)
     if found.headers is not None:
+        if str(getattr(getattr(given, "index", None), "name", "")).casefold() in ("delay", "tau"):
+            raise InputError("the payoffs have a row for each delay; turn the frame, with frame.T")
         rows = found.values[:, _delay_order(found.headers, "the payoffs")].tolist()
         for row in rows:
             while len(row) > 1 and is_missing(row[-1]):
@@ -196,22 +225,23 @@ def payoff_lists(given: Any) -> Column:
         if type(row) is list or (by_delay := as_mapping(row)) is None:
             return row
         values = list(by_delay.values())
+        if _has_row_numbers(row) and set(by_delay) != set(range(1, len(values) + 1)):
+            return values
         return [values[j] for j in _delay_order(list(by_delay), f"the payoffs in entry {at + 1}")]
 
     return found._replace(values=[listed(at, row) for at, row in enumerate(found.values)])
 
 
 def _is_incidence(rows: Any) -> bool:
-    """Whether rows mark items, and are not the items 0 and 1. A repeat, or a True, gives it away."""
+    """Whether rows mark items, and are not just the items 0 and 1, of which a list has at most two."""
     if not len(rows) or not all(isinstance(row, list | tuple | np.ndarray) for row in rows):
         return False
     marks = all(
         len(row) == len(rows[0]) and all(isinstance(x, Real | np.bool_) and x in (0, 1) for x in row)
         for row in rows
     )
-    return marks and any(
-        len(set(row)) < len(row) or any(isinstance(x, bool | np.bool_) for x in row) for row in rows
-    )
+    wide = len(rows[0]) >= (2 if isinstance(rows, np.ndarray) else 3)
+    return marks and (wide or any(isinstance(x, bool | np.bool_) for row in rows for x in row))
 
 
 def _marked(pairs: Iterable[tuple[Any, Any]], what: str) -> list[Any]:
@@ -230,7 +260,7 @@ def _members(row: Any, what: str, at: int, keyed: bool) -> list[Any]:
         isinstance(mark, bool | np.bool_) or mark in (0, 1) for mark in row.values()
     ):
         return _marked(row.items(), what)
-    if _is_series(row) and row.dtype == bool:
+    if _is_series(row) and (row.dtype == bool or (not _has_row_numbers(row) and row.isin([0, 1]).all())):
         return _marked(row.items(), what)
     if not isinstance(row, Iterable):
         raise InputError(f"entry {at + 1} of the {what} is {row!r}; give a list of members")
@@ -239,13 +269,16 @@ def _members(row: Any, what: str, at: int, keyed: bool) -> list[Any]:
 
 def member_lists(given: Any, what: str) -> Column:
     """A list of members for each row, from lists or from an incidence matrix with a column per member."""
+    if hasattr(given, "is_multigraph"):
+        raise InputError(f"the {what} are a graph; for each vertex's neighbours, give graph.adj")
     if hasattr(given, "tocsr") and given.ndim == 2:  # It may be far too large to make dense.
         rows = given.tocsr().tolil()
         return Column(
             what, [_marked(zip(*row, strict=True), what) for row in zip(rows.rows, rows.data, strict=True)]
         )
     found = column(given, what, rows=True)
-    if found.headers is not None or _is_incidence(found.values):
+    real = isinstance(found.values, np.ndarray) and found.values.ndim == 2 and found.values.dtype.kind == "f"
+    if found.headers is not None or _is_incidence(found.values) or (real and np.any(found.values % 1)):
         items = found.headers or range(len(found.values[0]))
         return found._replace(values=[_marked(zip(items, row, strict=True), what) for row in found.values])
     keyed = found.keys is not None

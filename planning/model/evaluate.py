@@ -29,8 +29,11 @@ def as_schedule(problem: Problem, rounds: Rounds) -> Schedule:
     """A schedule from a list of arms per round, given by name or by position."""
     if isinstance(rounds, Schedule):
         return rounds
-    if isinstance(rounds, str) or not isinstance(rounds, Iterable):
-        raise InputError(f"the schedule is {rounds!r}; give a list of rounds, or for a file use check()")
+    if isinstance(rounds, str) or not isinstance(rounds, Iterable) or hasattr(rounds, "columns"):
+        kind = type(rounds).__name__
+        raise InputError(
+            f"the schedule is a {kind}; give a list of rounds, or for a table or a file use check()"
+        )
     positions = {name: arm for arm, name in enumerate(checked_problem(problem).names)}
     lists: list[list[int]] = []
     for t, played in enumerate(rounds, 1):

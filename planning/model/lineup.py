@@ -1,13 +1,14 @@
 """Pairs up containers that list the same arms in different orders, and names the arms after their keys."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from planning.model.containers import Column, Keys, column
+from planning.model.containers import Column, Keys, column, is_whole
+from planning.model.fields import arm_position
 from planning.model.names import check_names
 from relaxations.arrays import InputError
 
@@ -44,27 +45,75 @@ def _same_rows(one: Keys, other: Keys) -> bool:
     return all(a == b or (edges and (a[:2] == b or a == b[:2])) for a, b in pairs)
 
 
-class Lineup:
-    """The arms follow `names` if the keys are those, and else the first container that has keys."""
+def _are_whole(keys: Keys) -> bool:
+    return all(map(is_whole, keys.labels))
 
-    def __init__(self, size: int, names: Iterable[Any] | None, keyed: Iterable[Keys | None] = ()) -> None:
-        listed = [*keyed, None]
-        every = list(filter(None, listed))
-        self.size, self._lead = size, every[0] if every else None
+
+def _count_rows(keys: Keys) -> bool:
+    return not keys.naming and list(keys.labels) == list(range(len(keys.labels)))
+
+
+def _both(keys: Keys) -> list[Keys]:
+    """A container's labels, and a frame's row numbers beside them."""
+    return [keys._replace(rows=None), *([] if keys.rows is None else [Keys(keys.rows, False)])]
+
+
+def _moved(keys: Keys, order: Iterable[int]) -> Keys:
+    return keys._replace(labels=[keys.labels[at] for at in order])
+
+
+def _order(
+    labels: Iterable[Any], table: Mapping[Any, int], key: Callable[[Any], Any], size: int
+) -> list[int] | None:
+    """For each arm, where it is among the labels; None unless they are just the arms of the table."""
+    arms = [next((table[key(form)] for form in _forms(label) if key(form) in table), -1) for label in labels]
+    return np.argsort(arms).tolist() if sorted(arms) == list(range(size)) else None
+
+
+class Lineup:
+    """The arms follow `names` if the keys are those, and else the first container that has keys.
+
+    `known` holds each set of keys that the arms go by, in the arms' order.
+    """
+
+    def __init__(self, size: int, names: Iterable[Any] | None, keyed: Sequence[Keys | None] = ()) -> None:
+        every = [keys for keys in keyed if keys and len(keys.labels) == size]
+        self.size, self.known = size, _both(every[0]) if every else []
         self.names: tuple[str, ...] | None = None
         if names is not None:
-            given = column(list(names) if isinstance(names, str) else names, "names")
-            own = self.take(given) if self._lead else given.values
-            self._name([str(name) if isinstance(name, str | int | np.integer) else name for name in own])
-            # Names may replace the first container's keys, if they are all new.
-            renamed = listed[0] and set(map(_text, listed[0].labels)).isdisjoint(self.names or ())
-            if self._lead and self._lead.naming and not renamed:
-                self._lead = None
+            self._rename(names, after_keys=bool(keyed and keyed[0]))
         elif naming := next((keys for keys in every if keys.naming), None):
-            if self._lead and len(naming.labels) == size and not self._matches(naming):
-                self._lead = self._lead if _are_edges(self._lead) and _are_edges(naming) else None
-            order = self._matches(naming) or range(len(naming.labels))
-            self._name(_names_of([naming.labels[at] for at in order]))
+            order = self._matches(naming) or range(size)
+            self.known += [_moved(keys, order) for keys in _both(naming) if naming is not every[0]]
+            self._name(_names_of(_moved(naming, order).labels))
+
+    @classmethod
+    def kept(cls, size: int, names: tuple[str, ...] | None, known: Iterable[Keys]) -> "Lineup":
+        """That of a problem which is already built."""
+        lineup = cls(size, None)
+        lineup.names, lineup.known = names, list(known)
+        return lineup
+
+    @property
+    def worth_keeping(self) -> tuple[Keys, ...]:
+        """The keys that say more than the names and the positions."""
+        return tuple(
+            keys for keys in self.known if not (_count_rows(keys) or isinstance(keys.labels[0], str))
+        )
+
+    def _rename(self, names: Iterable[Any], after_keys: bool) -> None:
+        """Names go with the first container: by position if it has no keys, and in their place if all are new."""
+        by_key = isinstance(names, Mapping) and all(isinstance(key, str) for key in names)
+        given = column(list(names) if isinstance(names, str | Set) or by_key else names, "names")
+        if given.keys and not after_keys and len(given.values) == self.size:
+            self.known = _both(given.keys._replace(naming=False))
+        own = self.take(given) if self.known else given.values
+        self._name([str(name) if isinstance(name, str | int | np.integer) else name for name in own])
+        if self.known and (lead := self.known[0]).naming:
+            if order := _order(lead.labels, self.positions, _text, self.size):
+                self.known = [_moved(keys, order) for keys in self.known]
+            elif not (after_keys and self.positions.keys().isdisjoint(map(_text, lead.labels))):
+                self.known = []
 
     def _name(self, names: list[str]) -> None:
         if len(names) != self.size:
@@ -77,44 +126,47 @@ class Lineup:
     def positions(self) -> dict[str, int]:
         return {name: arm for arm, name in enumerate(self.names or (f"a{at}" for at in range(self.size)))}
 
+    @cached_property
+    def _tables(self) -> list[dict[Any, int]]:
+        """The arms by each set of labels that are edges, or numbers that name them."""
+        usable = (keys for keys in self.known if _are_edges(keys) or (keys.naming and _are_whole(keys)))
+        return [{label: arm for arm, label in enumerate(keys.labels)} for keys in usable]
+
     def _matches(self, keys: Keys) -> list[int] | None:
-        """For each arm, where these keys have it; None unless they are just the arms' keys or names."""
-        if self._lead and _same_rows(keys, self._lead):
-            return list(range(len(keys.labels)))
-        tables: list[tuple[dict[Any, int], Any]] = []
-        if self._lead:
-            tables.append(({label: arm for arm, label in enumerate(self._lead.labels)}, lambda label: label))
-        if keys.naming:
-            tables.append((self.positions, _text))
-        for table, key in tables:
-            arms = [
-                next((table[key(form)] for form in _forms(label) if key(form) in table), -1)
-                for label in keys.labels
-            ]
-            if sorted(arms) == list(range(self.size)):
-                return [int(at) for at in np.argsort(arms)]
+        # Once the arms have names, a container's own must fit, whatever its row numbers are.
+        for own in _both(keys)[: 1 if keys.naming and self.names else 2]:
+            for known in self.known:
+                if _same_rows(own, known):
+                    return list(range(self.size))
+                table = {label: arm for arm, label in enumerate(known.labels)}
+                if order := _order(own.labels, table, lambda label: label, self.size):
+                    return order
+            if own.naming and (order := _order(own.labels, self.positions, _text, self.size)):
+                return order
+        return None
+
+    def _clash(self, keys: Keys) -> Keys | None:
+        """Known keys of the same kind as these, which they should have matched. Others go by position."""
+        for known in self.known:
+            if _are_edges(keys) and _are_edges(known) and not set(keys.labels).isdisjoint(known.labels):
+                return known
+            if _are_whole(keys) and _are_whole(known) and not (_count_rows(keys) or _count_rows(known)):
+                return known
         return None
 
     def order(self, keys: Keys | None, what: str) -> list[int] | None:
         """For each arm, where a container with these keys has it. None: in the same place."""
-        if keys is None or not (keys.naming or self._lead):
+        if keys is None or not (keys.naming or self.known):
             return None
         if (found := self._matches(keys)) is not None:
-            return None if found == list(range(len(found))) else found
-        lead = self._lead
-        if not keys.naming and lead:
-            plain = list(range(self.size))
-            alike = _are_edges(lead) if _are_edges(keys) else all(type(x) is int for x in lead.labels)
-            if not alike or list(keys.labels) == plain or list(lead.labels) == plain:
-                return None
-        known = _names_of(lead.labels) if lead and not (lead.naming and self.names) else list(self.positions)
-        given, mend = _names_of(keys.labels), "give each arm one entry"
-        for name in sorted(set(given) - set(known))[:1]:
+            return None if found == list(range(self.size)) else found
+        if not (clash := self._clash(keys)) and not keys.naming:
+            return None
+        known, given = set(_names_of(clash.labels) if clash else self.positions), set(_names_of(keys.labels))
+        for name in sorted(given - known)[:1]:
             raise InputError(f"the {what} name {name!r}, which is not an arm; correct it, or add the arm")
-        missing = sorted(set(known) - set(given))
-        raise InputError(
-            f"the {what} {f'have no entry for {missing[0]!r}' if missing else 'list an arm twice'}; {mend}"
-        )
+        fault = f"have no entry for {min(known - given)!r}" if known - given else "list an arm twice"
+        raise InputError(f"the {what} {fault}; give each arm one entry")
 
     def take(self, given: Column) -> Any:
         """A container's values in the arms' order."""
@@ -122,3 +174,25 @@ class Lineup:
         if order is None:
             return values
         return values[order] if isinstance(values, np.ndarray) else [values[at] for at in order]
+
+    def placed(self, arms: Iterable[Any], where: str) -> list[int]:
+        """The positions of arms that are given by name, by position, or by the keys that named them."""
+        listed = list(arms)
+        for table in self._tables:
+            found = [
+                next(
+                    (table[form] for form in _forms(arm) if isinstance(form, Hashable) and form in table),
+                    None,
+                )
+                for arm in listed
+            ]
+            numbers = [(arm, at) for arm, at in zip(listed, found, strict=True) if is_whole(arm)]
+            if any(at is None for _, at in numbers):
+                found = [None if is_whole(arm) else at for arm, at in zip(listed, found, strict=True)]
+            elif all(0 <= arm < self.size for arm, _ in numbers):
+                for arm in (arm for arm, at in numbers if arm != at):
+                    raise InputError(
+                        f"{where} holds {arm}, which could be a name or a position; write the name '{arm}'"
+                    )
+            listed = [arm if at is None else at for arm, at in zip(listed, found, strict=True)]
+        return [arm_position(arm, self.positions, where) for arm in listed]

@@ -96,6 +96,9 @@ def reordered(problem: Problem, order: Ints) -> Problem:
     moved["quotas"] = tuple(moved_quotas(problem, order).values())
     other._date(problem._history.moved(_places(problem.size, order)), None)
     other._set(
-        size=len(arms), **moved, **{name: part._reordered(arms) for name, part in _parts(problem).items()}
+        size=len(arms),
+        _keys=(),
+        **moved,
+        **{name: part._reordered(arms) for name, part in _parts(problem).items()},
     )
     return other

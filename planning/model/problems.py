@@ -9,7 +9,7 @@ import numpy as np
 
 from planning.model.calendar import Calendar
 from planning.model.constraints import AtMost, Constraint
-from planning.model.containers import Column, column, payoff_lists
+from planning.model.containers import Column, Keys, as_mapping, column, payoff_lists
 from planning.model.delays import DelayLaw, delay_column, read_delays
 from planning.model.fields import number
 from planning.model.functions import SetFunction
@@ -63,6 +63,8 @@ class Problem(Frozen):
     _history: History = History()
     #: How its file was read, where that needs saying.
     _remarks: tuple[str, ...] = ()
+    #: The keys of the containers that the arms came from, such as a graph's edges.
+    _keys: tuple[Keys, ...] = ()
     _names: tuple[str, ...] | None
     _about: dict[str, Any]
 
@@ -77,7 +79,12 @@ class Problem(Frozen):
         if about is not None and not isinstance(about, Mapping):
             raise InputError("about is not a mapping; give notes as a dict")
         self._set(size=size, _names=lineup.names, _about=copy.deepcopy(dict(about or {})))
+        if first.keys or any(isinstance(other, Column) and other.keys for other in others):
+            self._set(_keys=lineup.worth_keeping)
         return lineup
+
+    def _lineup(self) -> Lineup:
+        return Lineup.kept(self.size, self._names, self._keys)
 
     def _constrain(
         self, lineup: Lineup, constraint: Constraint | None, k: int | None, default: int = 1
@@ -95,9 +102,9 @@ class Problem(Frozen):
 
     def _date(self, history: Plays | History | None, quotas: Quotas | None) -> None:
         if history is not None:
-            self._set(_history=history if isinstance(history, History) else History.of(history, self.names))
+            self._set(_history=history if isinstance(history, History) else self._history_from(history))
         if quotas is not None:
-            self._set(quotas=() if quotas == () else checked_quotas(quotas, self.names))
+            self._set(quotas=() if quotas == () else checked_quotas(quotas, self._lineup()))
         self.__dict__.pop("_calendar", None)
         if self.random and self._history:
             raise InputError(
@@ -106,6 +113,27 @@ class Problem(Frozen):
             )
         if self.random and self.quotas:
             raise InputError("quotas need fixed delays; drop them, or give each arm one delay")
+
+    def _history_from(self, plays: Plays) -> History:
+        if self._keys and (by_key := as_mapping(plays)):
+            lineup, keys = (
+                self._lineup(),
+                None if isinstance(plays, Mapping) else column(plays, "history").keys,
+            )
+            # A Series goes by its labels, even if they are row numbers.
+            rows = {
+                label: arm
+                for own in self._keys
+                if keys and not own.naming
+                for arm, label in enumerate(own.labels)
+            }
+            arms = (
+                [rows[key] for key in by_key]
+                if rows.keys() >= by_key.keys()
+                else lineup.placed(by_key, "the history")
+            )
+            plays = dict(zip(arms, by_key.values(), strict=True))
+        return History.of(plays, self.names)
 
     def _place(self, arm: int) -> str:
         return f"arm {self.names[arm]!r}" if arm < self.size else f"entry {arm + 1}"
@@ -218,7 +246,7 @@ class Problem(Frozen):
         if history is not None or quotas is not None:
             other._date(history, quotas)
         if k is not None or constraint is not None:
-            other._constrain(Lineup(self.size, self._names if constraint else None), constraint, k)
+            other._constrain(self._lineup(), constraint, k)
         if about is not None:
             other._set(_about=copy.deepcopy(dict(about)))
         return other
@@ -229,7 +257,9 @@ class Problem(Frozen):
         >>> Blocking([1, 1], [3, 3]).after({"schedule": [["a0"], ["a1"]]}).history
         {'a0': [-1], 'a1': [0]}
         """
-        earlier = result.to_dict() if hasattr(result, "to_dict") else result
+        earlier = (
+            result.to_dict() if hasattr(result, "to_dict") and not hasattr(result, "columns") else result
+        )
         if not isinstance(earlier, Mapping):
             raise InputError(
                 f"a {type(result).__name__} is not a result; for a file, use read(..., after=file)"

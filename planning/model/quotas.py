@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any, Self
 
-from planning.model.fields import arm_position
 from planning.model.limits import MAX_HORIZON, MAX_QUOTA_ENTRIES, MAX_QUOTAS, MAX_WINDOW
+from planning.model.lineup import Lineup
 from planning.model.names import some_of, suggestion
 from planning.model.part import Frozen
 from relaxations.arrays import InputError
@@ -50,6 +50,8 @@ class Quota(Frozen):
     at_least: int
     at_most: int | None
     name: str | None
+    #: Its arms are known to be positions.
+    _placed = False
 
     def __init__(
         self,
@@ -88,7 +90,7 @@ class Quota(Frozen):
     def on(self, arms: Iterable[int]) -> Self:
         """The same limit on the arms at these positions."""
         other = copy.copy(self)
-        other._set(arms=tuple(sorted(set(arms))))
+        other._set(arms=tuple(sorted(set(arms))), _placed=True)
         return other
 
     def _binds_within(self, rounds: int, horizon: int) -> bool:
@@ -148,16 +150,16 @@ def _as_quota(given: Any) -> Quota:
     return Quota(**given)
 
 
-def checked_quotas(given: Quotas, names: Sequence[str]) -> tuple[Quota, ...]:
+def checked_quotas(given: Quotas, arms: Lineup) -> tuple[Quota, ...]:
     """Quotas, or their entries in a file, with their arms by position."""
     listed, found, entries = _listed(given, "quotas", "[Quota(['a0'], at_most=2)]"), [], 0
-    positions = {name: arm for arm, name in enumerate(names)} if listed else {}
+    plain = Lineup.kept(arms.size, arms.names, ())
     for number, entry in enumerate(listed, 1):
         try:
             quota = _as_quota(entry)
         except InputError as error:
             raise InputError(f"quota {number}: {error}") from None
-        found.append(quota.on(arm_position(arm, positions, f"quota {number}") for arm in quota.arms))
+        found.append(quota.on((plain if quota._placed else arms).placed(quota.arms, f"quota {number}")))
         entries += len(quota.arms) + len(quota.rounds or ())
         if number > MAX_QUOTAS or entries > MAX_QUOTA_ENTRIES:
             limits = f"{MAX_QUOTAS:,} quotas, which list {MAX_QUOTA_ENTRIES:,} arms and rounds in all"

@@ -29,7 +29,9 @@ class EdgeConstraint(Constraint):
         given = edge_list(edges, "edges")
         pairs = tuple(as_edge(edge, f"edge {j}") for j, edge in enumerate(given.values))
         ends, parallel = number_vertices(pairs), hasattr(edges, "is_multigraph") and edges.is_multigraph()
-        own = Keys(list(edges.edges(keys=True)) if parallel else pairs, False)
+        own = Keys(
+            list(edges.edges(keys=True)) if parallel else pairs, False, given.keys and given.keys.labels
+        )
         self._set(_keys=given.keys if given.keys and given.keys.naming else own)
         self._set(edges=pairs, _ends=ends, _vertices=max(map(max, ends), default=-1) + 1)
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
 from planning.model.containers import column
-from planning.model.fields import check_arms, position, positions_in
+from planning.model.fields import check_arms, position
 from planning.model.lineup import Lineup
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
@@ -59,10 +59,10 @@ class Partition(Constraint):
         self._set(groups=checked, _group_of={arm: j for j, (arms, _) in enumerate(checked) for arm in arms})
 
     def _among(self, arms: Lineup) -> Self:
-        if not any(isinstance(arm, str) for arm in self._group_of):
-            return self
-        groups = enumerate(self.groups, 1)
-        return type(self)([(positions_in(own, arms.positions, f"group {j}"), k) for j, (own, k) in groups])
+        placed = type(self)(
+            [(arms.placed(own, f"group {j}"), k) for j, (own, k) in enumerate(self.groups, 1)]
+        )
+        return self if placed == self else placed
 
     def validate(self, names: Sequence[str]) -> None:
         for j, (arms, _) in enumerate(self.groups):

@@ -9,7 +9,6 @@ from planning.model.constraints.base import Constraint
 from planning.model.fields import (
     Edge,
     Label,
-    arm_position,
     as_edge,
     check_arms,
     label,
@@ -92,10 +91,8 @@ class Paths(Constraint):
         return {"edges": self._edges, "pairs": self._pairs}
 
     def _among(self, arms: Lineup) -> Self:
-        edges, pairs = (
-            {arm_position(arm, arms.positions, "the paths constraint"): ends for arm, ends in own.items()}
-            for own in (self._edges, self._pairs)
-        )
+        places = iter(arms.placed([*self._edges, *self._pairs], "the paths constraint"))
+        edges, pairs = ({next(places): ends for ends in own.values()} for own in (self._edges, self._pairs))
         return self if (edges, pairs) == (self._edges, self._pairs) else type(self)(edges, pairs)
 
     def validate(self, names: Sequence[str]) -> None:

@@ -56,9 +56,9 @@ class Subsets(Constraint):
         self._set(cost=5 + 2 * sum(map(len, listed)) / (len(frozenset[int]().union(*frozen)) or 1))
 
     def _among(self, arms: Lineup) -> Self:
-        if not any(isinstance(arm, str) for own in self.sets for arm in own):
+        if not arms.known and all(type(arm) is int for own in self.sets for arm in own):
             return self
-        return type(self)(positions_in(own, arms.positions, f"set {j}") for j, own in enumerate(self.sets, 1))
+        return type(self)(iter(arms.placed(own, f"set {j}")) for j, own in enumerate(self.sets, 1))
 
     def validate(self, names: Sequence[str]) -> None:
         for j, arms in enumerate(self.sets, 1):

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from planning.model.containers import as_mapping, column, member_lists
+from planning.model.containers import column, member_lists
 from planning.model.fields import Label, label, number, per_arm
 from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
@@ -24,6 +24,22 @@ def _step(ints: Pointer, weights: Pointer, counts: Pointer, arm: int, change: in
         total += weights[item] * (counts[item] == alone)
         counts[item] += change
     return total
+
+
+def _by_item(weights: Any, items: set[Hashable], headers: list[Any] | None) -> dict[Any, Any]:
+    """Weights by their keys, or else in the order of an incidence matrix's columns."""
+    if weights is None or isinstance(weights, Mapping):
+        keyed = dict(weights or {})
+    else:
+        given = column(weights, "weights", ("weight",))
+        by_label = given.keys and (given.keys.naming or not headers or set(headers) <= set(given.keys.labels))
+        labels = given.keys.labels if given.keys and by_label else headers or range(len(given.values))
+        keyed = dict(zip(labels, given.values, strict=False))
+        for item in () if by_label else items - keyed.keys():
+            raise InputError(f"the list of weights has none for {item!r}; give them as {{item: weight}}")
+    # A file's keys are text, so "7" weighs the item 7 unless an item is itself called "7".
+    numbered = {str(item): item for item in items if str(item) not in items}
+    return {numbered.get(key, key): weight for key, weight in keyed.items()}
 
 
 class Coverage(SetFunction):
@@ -46,13 +62,9 @@ class Coverage(SetFunction):
     def __init__(
         self, covers: Iterable[Iterable[Hashable]], weights: Mapping[Any, float] | None = None
     ) -> None:
-        sets, by_item = member_lists(covers, "covers"), as_mapping({} if weights is None else weights)
+        sets = member_lists(covers, "covers")
         listed = tuple(tuple(dict.fromkeys(items)) for items in sets.values)
-        if by_item is None:  # A list, for the columns of an incidence matrix
-            values = column(weights, "weights").values
-            by_item = dict(zip(sets.headers or range(len(values)), values, strict=False))
-            for item in {item for own in listed for item in own} - by_item.keys():
-                raise InputError(f"the list of weights has none for {item!r}; give them as {{item: weight}}")
+        by_item = _by_item(weights, {item for own in listed for item in own}, sets.headers)
         given = {item: number(w, f"the weight of item {item!r}", 0) for item, w in by_item.items()}
         self._set(_keys=sets.keys)
         numbers: dict[Hashable, int] = {}
@@ -119,13 +131,7 @@ class Coverage(SetFunction):
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         covers = per_arm(fields["covers"], positions, "covers")
-        # JSON keys are text, so "7" weighs the item 7 unless an item is itself called "7".
-        items = {item for own in covers for item in own}
-        numbered = {str(item): item for item in items if str(item) not in items}
-        return cls(
-            [dict.fromkeys(own).keys() for own in covers],
-            {numbered.get(key, key): weight for key, weight in fields["weights"].items()},
-        )
+        return cls(map(iter, covers), fields["weights"])
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:
         covers = {name: list(map(label, items)) for name, items in zip(names, self.covers, strict=True)}

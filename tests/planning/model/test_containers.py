@@ -19,6 +19,7 @@ NAMES = ["van", "bus", "cab"]
 ARMS = Blocking([3, 8, 1], [2, 5, 1], names=NAMES)
 TABLE = pd.DataFrame({"reward": [3, 8, 1], "delay": [2, 5, 1]}, index=NAMES)
 BACKWARDS = TABLE.iloc[::-1]
+NUMBERED = TABLE.rename_axis("name").reset_index().set_axis([2, 0, 1])
 MARKS = np.array([[1, 1, 0], [0, 1, 0], [0, 0, 1]])
 
 
@@ -36,8 +37,13 @@ MARKS = np.array([[1, 1, 0], [0, 1, 0], [0, 0, 1]])
         (pd.Series([3, 8, 1], [2, 0, 1]), np.array([2, 5, 1]), np.array(NAMES)),
         (sparse.csr_array([[3, 8, 1]]), np.array([[2], [5], [1]], np.float32), iter(NAMES)),
         (map(Decimal, "381"), pd.array([2, 5, 1], "Int64"), NAMES),
+        (NUMBERED, NUMBERED.sort_index().delay, None),
+        (NUMBERED.reward, NUMBERED.sort_index(), None),
+        ([3, 8, 1], [2, 5, 1], dict.fromkeys(NAMES, 7)),
+        (pd.Series([3, 8, 1], ["x", "x", "y"]), [2, 5, 1], NAMES),
+        ([3, 8, 1], NUMBERED.sort_index().delay, NUMBERED.name),
     ],
-    ids=range(11),
+    ids=range(16),
 )
 def test_every_container_gives_the_same_arms(rewards, delays, names):
     assert Blocking(rewards, delays, names=names) == ARMS
@@ -60,8 +66,12 @@ def test_every_container_gives_the_same_arms(rewards, delays, names):
         (lambda: ARMS.replace(constraint=planning.Subsets([["van", "car"]])), "'car'"),
         (lambda: planning.Partition({"van": "road"}), "its arms and its k"),
         (lambda: Blocking(nx.path_graph(3), 1), "no attribute 'reward'"),
+        (lambda: Recharging(pd.DataFrame({"id": [101], 1: [2]})), "'id', which is no delay"),
+        (lambda: Blocking([1], pd.to_timedelta([1], "D")), "length of a round"),
+        (lambda: Blocking({1: 5, 2: 6, 3: 7}, 2, history={1: [0]}), "a name or a position"),
+        (lambda: planning.Coverage(np.array([[0.5, 0], [1, 1]])), "True and False"),
     ],
-    ids=range(14),
+    ids=range(18),
 )
 def test_what_does_not_pair_up_is_refused_by_name(build, words):
     with pytest.raises(InputError, match=words):
@@ -166,6 +176,38 @@ def test_a_graph_gives_its_edges_rewards_and_delays(kind):
         assert other.delays.tolist() == [2, 4] and set(other.constraint.edges[0]) == {"a", "b"}
 
 
+def test_keys_still_pair_up_after_the_problem_is_built():
+    edges = [("a", "b", {"reward": 1, "delay": 2}), ("c", "d", {"reward": 2, "delay": 2})]
+    graph, turned = nx.Graph(edges), nx.Graph(edges[::-1])
+    problem = Blocking(
+        graph, graph, planning.Matching(graph), names=["c-d", "a-b"], history={("b", "a"): [0]}
+    )
+    assert (problem.rewards.tolist(), problem.history) == ([2, 1], {"a-b": [0]})
+    for own in (problem, problem.replace(constraint=planning.Graphic(graph))):
+        assert own.constraint.edges == tuple(turned.edges)
+    rows = NUMBERED.sort_index()
+    table = Blocking(NUMBERED, NUMBERED, history=-rows.delay).replace(
+        constraint=planning.Knapsack(rows.delay, 9)
+    )
+    assert table.constraint.weights == (2, 5, 1) and table.history["bus"] == [-5]
+    numbered = Blocking({1: 5, 2: 6, 3: 7}, 2, quotas=[planning.Quota([2, 3], window=2, at_most=1)])
+    assert numbered.quotas[0].arms == numbered.replace(quotas=numbered.quotas).quotas[0].arms == (1, 2)
+
+
+def test_pieces_of_a_column_and_short_lists_keep_their_plain_meaning():
+    pieces = [own for _, own in pd.Series([1, 2, 3, 4]).groupby(list("aabb"))]
+    assert planning.FacilityLocation(pieces)([0, 1]) == 7
+    assert Recharging(pieces).payoffs.tolist() == [[1, 2], [3, 4]]
+    assert planning.Coverage([[0, 1], [1, 1]]).covers == ((0, 1), (1,))
+
+
+@pytest.mark.parametrize(
+    "weights", [[5, 7], pd.Series([5, 7]), pd.DataFrame({"weight": [7, 5]}, ["y", "x"])], ids=range(3)
+)
+def test_weights_go_with_the_columns_of_an_incidence_frame(weights):
+    assert planning.Coverage(pd.DataFrame({"x": [1, 0], "y": [0, 1]}), weights)([1]) == 7
+
+
 def test_other_entry_points_take_them_too():
     assert relaxations.blocking_lp(TABLE.reward, BACKWARDS.delay).value == pytest.approx(3.4)
     assert reductions.PinwheelPacking({"oil": 2, "belt": 4}).periods == [2, 4]
@@ -174,6 +216,8 @@ def test_other_entry_points_take_them_too():
     assert planning.Coverage({"news": ["x", "y"], "radio": ["y"]})(["radio"]) == 1
     ratings = pd.DataFrame({7: [1, None, 0]})
     assert planning.bandits.Resampled(ratings).means == {"7": 0.5}
+    assert planning.bandits.Resampled({"a": pd.Series([5, 5, 5, 1]).value_counts()}).means == {"a": 4}
+    assert relaxations.lp_k(pd.DataFrame({2: [0.0], 1: [1.0]})).value == 1
     assert planning.plan(ARMS, np.float32(4), time_limit=np.float32(5)).status == "optimal"
 
 
