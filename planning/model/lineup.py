@@ -102,7 +102,7 @@ class Lineup:
         )
 
     def _rename(self, names: Iterable[Any], after_keys: bool) -> None:
-        """Names go with the first container: by position if it has no keys, and in their place if all are new."""
+        """Names go with the first container: by position, or in place of its keys if all are new."""
         by_key = isinstance(names, Mapping) and all(isinstance(key, str) for key in names)
         given = column(list(names) if isinstance(names, str | Set) or by_key else names, "names")
         if given.keys and not after_keys and len(given.values) == self.size:
