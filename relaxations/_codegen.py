@@ -1,9 +1,11 @@
-"""Spares LLVM the work that makes no kernel faster, which is a sixth of a first run's time.
+"""Spares the compiler the work that makes no kernel faster.
 
 It leans on Numba's internals, so `compiled` uses it only with the releases that it was tested on. Other
 packages' functions are compiled as ever.
 """
 
+import functools
+import importlib
 from typing import Any
 
 from numba.core import codegen, event
@@ -15,8 +17,21 @@ _WRAPPER = "_ZN7cpython"
 _compiling: list[Any] = []
 
 
+@functools.cache
+def _skip_blas_check() -> None:
+    """Numba's compiler imports all of SciPy's linear algebra just to see that it is there. We require it."""
+    from numba.np import linalg
+
+    check, linalg.ensure_blas = linalg.ensure_blas, lambda: None
+    try:
+        importlib.import_module("numba.np.arraymath")
+    finally:
+        linalg.ensure_blas = check
+
+
 class _Listener(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
+        _skip_blas_check()
         _compiling.append(started.data["dispatcher"])
 
     def on_end(self, _: Any) -> None:

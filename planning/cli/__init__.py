@@ -6,10 +6,13 @@ import sys
 
 __all__ = ["main"]
 
+#: New objects, and then younger collections, before each generation is collected.
+_COLLECT_AFTER = 1_000_000, 20, 100
+
 
 def main() -> None:
     # Importing Numba makes many objects that never die; collecting among them is a tenth of a short run.
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(*_COLLECT_AFTER)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from planning.cli.app import run
 

@@ -67,4 +67,4 @@ def test_the_long_run_bounds_every_horizon(kind):
 
 
 def test_a_very_long_horizon_inherits_the_long_runs_proof():
-    assert planning.plan(planning.example("playlist"), 50_000).gap < 1e-4
+    assert planning.plan(planning.example("playlist"), 200_000).gap < 1e-4
