@@ -94,6 +94,7 @@ def reordered(problem: Problem, order: Ints) -> Problem:
     if problem.random or problem._names:
         moved["_names"] = tuple(map(problem.names.__getitem__, arms))
     moved["quotas"] = tuple(moved_quotas(problem, order).values())
+    other.__dict__.pop("_positions", None)  # Cached for the old order
     other._date(problem._history.moved(_places(problem.size, order)), None)
     other._set(
         size=len(arms),

@@ -53,3 +53,10 @@ def test_welfare_with_random_delays():
     optimum, greedy = brute.optimum(data, 5), planning.plan(from_dict(data), 5, "greedy")
     assert planning.plan(from_dict(data), 5).value == pytest.approx(optimum)
     assert optimum / 2 < greedy.value < optimum < greedy.bound
+
+
+def test_a_policy_names_its_arms_rightly_though_the_problem_was_used_before():
+    problem = planning.Blocking([1, 5, 3], [{1: 0.5, 2: 0.5}] * 3, names=["low", "high", "mid"])
+    planning.bandits.UCBGreedy(problem).choose(["low"])
+    policy = planning.plan(problem, 5, "greedy").policy
+    assert [policy.step([name]) for name in problem.names] == [["low"], ["high"], ["mid"]]
