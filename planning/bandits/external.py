@@ -7,14 +7,13 @@ from typing import Any
 
 from planning.bandits.learner import Learner
 from planning.bandits.player import Player
-from planning.bandits.regret_bounds import BoundCurve
 from planning.bandits.ucb import Uniform
 from planning.bandits.world import World
 from planning.model.method import ADDITIVE
 from planning.model.problems import Problem
 from planning.runtime.reseeding import reseeded
 from planning.runtime.user_code import call_leading, takes_seed
-from relaxations.arrays import Floats, InputError, Ints
+from relaxations.arrays import Floats, InputError
 
 
 def is_policy(thing: Any) -> bool:
@@ -82,6 +81,3 @@ class External(Player):
 
     def rounds_needed(self) -> int:
         return self._model.rounds_needed()
-
-    def regret_bounds(self, truth: Problem, marks: Floats, twin_plays: Ints) -> list[BoundCurve]:
-        return []

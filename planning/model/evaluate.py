@@ -34,7 +34,7 @@ def as_schedule(problem: Problem, rounds: Rounds) -> Schedule:
         raise InputError(
             f"the schedule is a {kind}; give a list of rounds, or for a table or a file use check()"
         )
-    positions = {name: arm for arm, name in enumerate(checked_problem(problem).names)}
+    positions = checked_problem(problem)._positions
     lists: list[list[int]] = []
     for t, played in enumerate(rounds, 1):
         if isinstance(played, str) or not isinstance(played, Iterable):

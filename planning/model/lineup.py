@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from planning.model.containers import Column, Keys, column, is_whole
+from planning.model.containers import Column, Keys, as_mapping, column, is_whole
 from planning.model.fields import arm_position
 from planning.model.names import check_names
 from relaxations.arrays import InputError
@@ -196,3 +196,13 @@ class Lineup:
                     )
             listed = [arm if at is None else at for arm, at in zip(listed, found, strict=True)]
         return [arm_position(arm, self.positions, where) for arm in listed]
+
+    def by_position(self, given: Any, where: str) -> Any:
+        """A dict or a Series over some of the arms, with positions for keys. Anything else stays as it is."""
+        if not (by_key := as_mapping(given)):
+            return given
+        # A Series goes by its labels, even if they are row numbers.
+        numbered = () if isinstance(given, Mapping) else (keys for keys in self.known if not keys.naming)
+        rows = {label: arm for keys in numbered for arm, label in enumerate(keys.labels)}
+        arms = [rows[key] for key in by_key] if rows.keys() >= by_key.keys() else self.placed(by_key, where)
+        return dict(zip(arms, by_key.values(), strict=True))

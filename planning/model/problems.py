@@ -9,7 +9,7 @@ import numpy as np
 
 from planning.model.calendar import Calendar
 from planning.model.constraints import AtMost, Constraint
-from planning.model.containers import Column, Keys, as_mapping, column, payoff_lists
+from planning.model.containers import Column, Keys, column, payoff_lists
 from planning.model.delays import DelayLaw, delay_column, read_delays
 from planning.model.fields import number
 from planning.model.functions import SetFunction
@@ -115,25 +115,9 @@ class Problem(Frozen):
             raise InputError("quotas need fixed delays; drop them, or give each arm one delay")
 
     def _history_from(self, plays: Plays) -> History:
-        if self._keys and (by_key := as_mapping(plays)):
-            lineup, keys = (
-                self._lineup(),
-                None if isinstance(plays, Mapping) else column(plays, "history").keys,
-            )
-            # A Series goes by its labels, even if they are row numbers.
-            rows = {
-                label: arm
-                for own in self._keys
-                if keys and not own.naming
-                for arm, label in enumerate(own.labels)
-            }
-            arms = (
-                [rows[key] for key in by_key]
-                if rows.keys() >= by_key.keys()
-                else lineup.placed(by_key, "the history")
-            )
-            plays = dict(zip(arms, by_key.values(), strict=True))
-        return History.of(plays, self.names)
+        return History.of(
+            self._lineup().by_position(plays, "the history") if self._keys else plays, self.names
+        )
 
     def _place(self, arm: int) -> str:
         return f"arm {self.names[arm]!r}" if arm < self.size else f"entry {arm + 1}"

@@ -26,8 +26,8 @@ def head_start(problem: Problem, horizon: int | None) -> float:
 
 def head_starts(problem: Problem, horizons: Floats) -> Floats:
     """`head_start` at each of many horizons."""
-    if not problem.blocks:
-        return np.full(len(horizons), warm_up(problem) if problem.rested or problem._history else 0.0)
+    if not problem.blocks:  # It is the same at every horizon.
+        return np.full(len(horizons), head_start(problem, 1))
     if problem.random or problem._history:
         return np.array([head_start(problem, int(t)) for t in horizons])
     delays, values = problem.mean_delays, problem.solo_values()

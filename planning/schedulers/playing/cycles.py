@@ -42,7 +42,7 @@ def repaired(problem: Problem, path: Schedule) -> Schedule:
     dropped = np.isin(path.arms, clashing) & (times == last[path.arms])
     if not problem.blocks and problem.constraint.hereditary and problem.rising and not problem.quotas:
         # A play at a loss goes too: that only lengthens the other rests.
-        dropped = curves.pay[path.arms, np.minimum(since, curves.cap[path.arms]) - 1] < 0
+        dropped = curves.paid(path.arms, since) < 0
     cycle = _without(problem, path, dropped)
     return (
         _without(problem, cycle, problem._calendar.surplus(cycle, cyclic=True)) if problem.quotas else cycle
