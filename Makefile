@@ -24,11 +24,11 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 # Mutates the checker and the evaluator, and lists the mutants that no test kills. JOBS run at a time.
-# Of the calendar, only what the evaluator calls is of interest.
+# Of the quota table, only what the evaluator calls is of interest.
 mutants: $(VENV)/.mutants
 	rm -rf build/mutants
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/mutmut run --max-children $(JOBS)
-	$(BIN)/mutmut results | sed "/calendar.*: no tests/d"
+	$(BIN)/mutmut results | sed "/quota_table.*: no tests/d"
 
 # Runs the notebooks, and saves them with their outputs.
 notebooks: $(VENV)/.test

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import planning
+from banditplan_base.arrays import Floats
 from benchmarks.measuring import table
-from relaxations.arrays import Floats
 
 BLOCKING = ("thompson", "kl-ucb", "cbbsd-ucb", "cucb", "ucb-greedy", "interleaved-ucb", "replan", "uniform")
 RECHARGING = ("replan", "explore-then-commit", "uniform")

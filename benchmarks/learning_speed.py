@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import planning
+from banditplan_base.arrays import Floats, Ints
 from benchmarks.measuring import table, timed
-from relaxations.arrays import Floats, Ints
 
 HORIZON = 10_000
 

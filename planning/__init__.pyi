@@ -4,9 +4,9 @@ from .experiments.families import random_problem
 from .experiments.learning import simulate
 from .files.access import example, read, write
 from .files.checking import check, check_proof
-from .files.logs import read_log
-from .files.models import export_ilp
-from .files.ratings import read_ratings
+from .files.ilp_export import export_ilp
+from .files.reward_data.logs import read_log
+from .files.reward_data.ratings import read_ratings
 from .methods.bounding import upper_bound
 from .methods.comparison import compare
 from .methods.open_model import OpenModel
@@ -28,8 +28,8 @@ from .model.constraints import (
 from .model.evaluate import InfeasibleError, InputError, evaluate
 from .model.functions import BudgetAdditive, Coverage, CustomFunction, FacilityLocation, WeightedRank
 from .model.problems import Blocking, Problem, Recharging, Welfare
-from .model.quotas import Quota
 from .model.result import Bound, Guarantee, Result
+from .model.rules.quotas import Quota
 from .proofs.in_fractions import in_fractions
 
 __version__: str

@@ -6,5 +6,9 @@ when the optimum over the reduction's `horizon` reaches its `threshold`. Each cl
 
 import lazy_loader
 
+from banditplan_base.old_paths import keep_old_paths
+
+keep_old_paths()
+
 # The names are listed in __init__.pyi, and each is imported when it is first used.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

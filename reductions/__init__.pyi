@@ -1,15 +1,15 @@
-from .disjoint_paths import DisjointPaths
-from .hunting import hunt
-from .max_cover import MaxCover
-from .packing import PinwheelPacking
-from .pinwheel import Pinwheel
-from .planting import planted
+from .hardness.disjoint_paths import DisjointPaths
+from .hardness.max_cover import MaxCover
+from .hardness.packing import PinwheelPacking
+from .hardness.pinwheel import Pinwheel
+from .hardness.planting import planted
+from .hardness.registry import from_problem
+from .hardness.welfare import SubmodularWelfare
+from .hunting.hunt import hunt
 from .proving.prover import prove
-from .registry import from_problem
 from .sources.graphs import pairs_of, read_graph
 from .sources.set_cover import read_sets
 from .tight_families import tight
-from .welfare import SubmodularWelfare
 
 __all__ = [
     "DisjointPaths",

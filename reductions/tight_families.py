@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.model.constraints import Graphic
 from planning.model.functions import Coverage
-from planning.model.names import look_up
+from planning.model.inputs.names import look_up
 from planning.model.problems import Blocking, Problem, Recharging, Welfare
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 _Built = tuple[Problem, float]
 

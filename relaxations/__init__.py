@@ -4,7 +4,7 @@ These functions take arrays and set functions, and number the arms from 0. For a
 :func:`planning.upper_bound`.
 """
 
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
 from relaxations.blocking import blocking_lp, rate_caps
 from relaxations.closure import concave_closure, cp_model
 from relaxations.extension import correlation_gap, gamma, multilinear

@@ -6,8 +6,9 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaxations.arrays import Floats, InputError, number_type
-from relaxations.checks import finite, in_order_of, whole
+from banditplan_base.arrays import Floats, number_type
+from banditplan_base.checks import finite, in_order_of, whole
+from banditplan_base.errors import InputError
 
 #: A share of the slots, or of an arm's cap, that is only rounding.
 _ROUNDING = 1e-13

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaxations.arrays import Floats, InputError
-from relaxations.checks import finite
+from banditplan_base.arrays import Floats
+from banditplan_base.checks import finite
+from banditplan_base.errors import InputError
 from relaxations.hull import Column, HullSolution, Oracle, hull_lp
 from relaxations.model import Model
 from relaxations.segments import Segments

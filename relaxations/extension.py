@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaxations.arrays import Floats, InputError
-from relaxations.checks import whole
+from banditplan_base.arrays import Floats
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from relaxations.closure import Function, concave_closure, probabilities, tabulate
 from relaxations.hull import Oracle
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaxations._highs import WARM, Lp
-from relaxations.arrays import Floats, totals_by
+from banditplan_base.arrays import Floats, totals_by
+from banditplan_base.highs import WARM, Lp
 from relaxations.segments import Segments
 
 #: Optimality gaps, as shares of the bound: a solution counts as converged, and the search stops.

@@ -16,7 +16,7 @@ class Model:
         """The `cvxpy.Problem`, with any further constraints. It scales itself while it is solved."""
         import cvxpy
 
-        from relaxations._scaled import ScaledProblem
+        from relaxations.scaled_problem import ScaledProblem
 
         return ScaledProblem(cvxpy.Maximize(self.objective), [*self.constraints, *extra])
 

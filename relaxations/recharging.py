@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaxations.arrays import Floats, Ints, number_type
-from relaxations.checks import finite, rested, whole
+from banditplan_base.arrays import Floats, Ints, number_type
+from banditplan_base.checks import finite, rested, whole
 from relaxations.model import Model
 
 #: Payoffs are read so many at a time: a block stays in the cache, and keeps memory flat.

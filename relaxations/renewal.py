@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relaxations._jit import kernel
-from relaxations.arrays import Floats, InputError, Ints
-from relaxations.checks import finite, whole
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.checks import finite, whole
+from banditplan_base.errors import InputError
+from banditplan_base.jit import kernel
 
 
 @kernel

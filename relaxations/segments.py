@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaxations.arrays import Floats, Ints, totals_by
+from banditplan_base.arrays import Floats, Ints, totals_by
 
 #: A slope is raised as if the rewards at its ends were off by this share.
 _ROUNDING = 1e-15

@@ -6,8 +6,8 @@ import json
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
-from planning.model.names import printable
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
+from planning.model.inputs.names import printable
 
 quick = settings(
     max_examples=300, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

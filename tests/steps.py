@@ -2,16 +2,16 @@
 
 from functools import partial
 
+from planning.engine.loop import Recipe, run
+from planning.engine.recipes import answer
+from planning.engine.work_sharing import Line
 from planning.methods.bounding import BOUNDS
-from planning.methods.engine.loop import Recipe, run
-from planning.methods.engine.shares import Line
-from planning.methods.ordering import Request
 from planning.methods.planner import finish
-from planning.methods.recipes import answer
+from planning.methods.request import Request
 from planning.model.features import refusal
-from planning.model.method import Task
 from planning.model.problems import compiled
 from planning.model.result import Bound
+from planning.model.solver_protocol import Task
 
 
 def listed(problem, *settings, **named):

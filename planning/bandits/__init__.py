@@ -9,8 +9,6 @@ quotas. In the formulas, :math:`t` is the round, and arm :math:`i` has had :math
 :math:`\hat\mu_i`.
 """
 
-import sys
-
 from planning.bandits.environments.rewards import Bernoulli, Gaussian, Resampled
 from planning.bandits.learners.budgeted import Budgeted
 from planning.bandits.learners.escb import ESCB, ESCBKL, ExactESCB
@@ -48,10 +46,3 @@ __all__ = [
     "minimise_ratio",
     "simulate",
 ]
-
-# Pickles of format 1 name these modules without their folder.
-for _name, _module in list(sys.modules.items()):
-    if _name.rpartition(".")[0] in (
-        f"{__name__}.{folder}" for folder in ("learners", "environments", "simulator")
-    ):
-        sys.modules[f"{__name__}.{_name.rpartition('.')[2]}"] = _module

@@ -68,9 +68,9 @@ def build(wanted: str) -> typer.Typer:
 
 
 def _report(error: Exception) -> int:
+    from banditplan_base.errors import InputError
     from planning.cli.console import note
     from planning.model.evaluate import InfeasibleError
-    from relaxations.arrays import InputError
 
     if isinstance(error, InputError | InfeasibleError | OutputError):
         note(str(error), "error")
@@ -94,7 +94,7 @@ def _report(error: Exception) -> int:
 
 def _show_warning(usual: Callable[..., None], message: Warning | str, *place: Any) -> None:
     from planning.cli.console import note
-    from planning.model.names import OutputWarning
+    from planning.model.inputs.names import OutputWarning
 
     note(str(message)) if isinstance(message, OutputWarning) else usual(message, *place)
 

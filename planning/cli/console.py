@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from planning.files.json_text import to_json
-from planning.model.names import printable
+from planning.files.text.json_text import to_json
+from planning.model.inputs.names import printable
 from planning.runtime.clock import Progress
 
 #: In seconds, between lines of progress where there is no terminal for a spinner.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from planning.methods.ordering import Request
-from planning.methods.recipes import improved
+from planning.engine.recipes import improved
+from planning.engine.searches.repair.conflicts import bare
+from planning.methods.request import Request
 from planning.model.problems import compiled
 from planning.model.result import Result
 from planning.runtime.clock import Clock
-from planning.search.conflicts import bare
 
 #: In arms × rounds: a larger problem is not searched for a note's sake.
 _MOST_CELLS = 50_000

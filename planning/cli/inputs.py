@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from banditplan_base.errors import InputError
 from planning.cli.console import note
 from planning.cli.options import (
     After,
@@ -21,17 +22,16 @@ from planning.cli.options import (
     Start,
 )
 from planning.files.access import adjusted, dated, problem_in
-from planning.files.factors import with_factors
-from planning.files.groups import parse_separations
-from planning.files.results import read_claims
-from planning.files.roles import parse_columns
-from planning.files.source import naming, read_bytes
-from planning.files.tables import Reading
-from planning.methods.catching_up import caught_up
-from planning.model.dates import Dates
-from planning.model.history import History
+from planning.files.results.reader import read_claims
+from planning.files.rules.factors import with_factors
+from planning.files.rules.separation import parse_separations
+from planning.files.tables.reader import Reading
+from planning.files.tables.roles import parse_columns
+from planning.files.text.source import naming, read_bytes
 from planning.model.problems import Problem, compiled, is_filled, remarks
-from relaxations.arrays import InputError
+from planning.model.rules.dates import Dates
+from planning.model.rules.history import History
+from planning.replanning.catch_up import caught_up
 
 
 @dataclass

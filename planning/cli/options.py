@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+from banditplan_base.errors import InputError
 from planning.files.saving import check_target
-from relaxations.arrays import InputError
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A JSON, CSV, TSV or xlsx file, or - for standard input.")

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 
 from planning.cli.console import print_facts, print_table
-from planning.model.names import printable
+from planning.model.inputs.names import printable
 from planning.model.problems import dates_of
 from planning.model.result import Result
 from planning.model.schedule import Schedule

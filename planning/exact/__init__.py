@@ -1,1 +1,1 @@
-"""Kept so that saved policies open. The exact methods are in `planning.methods`."""
+"""A problem written exactly, as a graph of states or as an integer program, and the solvers of each."""

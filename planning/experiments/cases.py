@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.experiments.families import FamilySpec, check_parameters, drawn, find_family
 from planning.files.access import problem_in
 from planning.files.instances import described
-from planning.files.source import Location, naming, read_bytes
-from planning.model.names import printable
+from planning.files.text.source import Location, naming, read_bytes
+from planning.model.inputs.names import printable
 from planning.model.problems import Problem
 from planning.runtime.stream import new_stream
 from planning.runtime.user_code import UserCodeError, name_of
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 _ENDINGS = (".json", ".csv", ".tsv", ".xlsx")
 _MOST_INSTANCES = 1_000_000

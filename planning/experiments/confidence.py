@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaxations.arrays import Floats
+from banditplan_base.arrays import Floats
 
 #: Shares of the wealth. The best is about √(1/n) over the deviation, and one of these is always near it.
 _STAKES = np.array([0.002, 0.006, 0.02, 0.06, 0.2, 0.5, 0.9, 0.999])

@@ -10,6 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from banditplan_base.jit import load_numba, watching_compilation
 from planning.experiments.cases import Case, family_cases, folder_cases
 from planning.experiments.families import FamilySpec
 from planning.experiments.journal import Journal
@@ -17,23 +20,20 @@ from planning.experiments.means import Sampling
 from planning.experiments.measure import REFUTING, Measures, failure
 from planning.experiments.study import COLUMNS, RISK, Study
 from planning.files.instances import described
-from planning.files.json_text import to_json
 from planning.files.saving import check_target, save_text
-from planning.files.source import Location
+from planning.files.text.json_text import to_json
+from planning.files.text.source import Location
 from planning.methods.bounding import BoundSpec, check_bound
 from planning.methods.ilp import ILP
-from planning.methods.ordering import Request
 from planning.methods.registry import OwnScheduler, Scheduler, find_method
+from planning.methods.request import Request
+from planning.model.inputs.names import printable
 from planning.model.limits import checked_horizon
-from planning.model.method import Method
-from planning.model.names import printable
+from planning.model.solver_protocol import Method
 from planning.proofs.evidence import optimum_proof
 from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import name_of, own_function
 from planning.runtime.workers import in_order
-from relaxations._jit import load_numba, watching_compilation
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 DEFAULT_METHODS = ("greedy", "interleave", "auto")
 #: A study keeps at most so many of the instances on which something failed. Its rows have every seed.

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.model.constraints import Constraint, Graphic, Knapsack, Matching
-from planning.model.fields import number
 from planning.model.functions import BudgetAdditive, Coverage, FacilityLocation
-from planning.model.names import look_up, printable
+from planning.model.inputs.fields import number
+from planning.model.inputs.names import look_up, printable
 from planning.model.problems import Blocking, Problem, Recharging, Welfare
-from planning.model.quotas import Quota
+from planning.model.rules.quotas import Quota
 from planning.runtime.user_code import UserCodeError, guarded, name_of, own_function
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 Generator: TypeAlias = "np.random.Generator"
 _MOST_CELLS = 20_000_000

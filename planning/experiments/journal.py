@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from planning.files.cells import name_in
-from planning.files.json_text import parse_json, to_json
+from banditplan_base.errors import InputError
 from planning.files.saving import check_target, replacing, save_text, to_csv
-from planning.files.schema import check_format
-from planning.files.source import Location, decode, naming, read_bytes
-from planning.model.names import printable
+from planning.files.tables.cells import name_in
+from planning.files.text.json_text import parse_json, to_json
+from planning.files.text.schema import check_format
+from planning.files.text.source import Location, decode, naming, read_bytes
+from planning.model.inputs.names import printable
 from planning.model.result import stamp
-from relaxations.arrays import InputError
 
 
 class Journal:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import Resampled, Rewards, means_of, with_means
 from planning.bandits.simulator import simulation
 from planning.bandits.simulator.policies import in_words
@@ -10,8 +12,6 @@ from planning.experiments.cases import family_cases, grid_points
 from planning.experiments.families import find_family
 from planning.model.problems import Problem
 from planning.runtime.clock import Progress
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 _INSTANCES, _MOST_INSTANCES = 100, 10_000
 

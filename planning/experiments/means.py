@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.bounds.relaxation import relax
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from planning.engine.recipes import answer
 from planning.experiments.confidence import mean_interval
-from planning.methods.ordering import Request
 from planning.methods.planner import guarantee_of, value_of
-from planning.methods.recipes import answer
 from planning.methods.registry import OwnScheduler
-from planning.model.fields import number
-from planning.model.method import Method, Outcome
+from planning.methods.request import Request
+from planning.model.inputs.fields import number
+from planning.model.solver_protocol import Method, Outcome
+from planning.relaxation.solve import relax
 from planning.runtime.stream import new_stream
 from planning.runtime.user_code import draws_globally, global_randomness
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 #: So many outcomes take about a second to list.
 MANY_OUTCOMES = 5000

@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from planning.bounds.relaxation import relax, relaxed
+from planning.engine.recipes import AUTO, answer
+from planning.engine.searches.perfect_rota import perfect_cycle
+from planning.exact.states.decisions import Decisions, optimal_decisions
+from planning.exact.states.optimum import Optimum, graph_optimum
 from planning.experiments.means import (
     CONFIRMING_RUNS,
     MANY_OUTCOMES,
@@ -18,18 +21,15 @@ from planning.experiments.means import (
     varies,
 )
 from planning.methods.bounding import BoundSpec, bound_of, check_bound, find_bound, refutes
-from planning.methods.ordering import Request
 from planning.methods.planner import accept, finish, value_of
-from planning.methods.recipes import AUTO, answer
 from planning.methods.registry import OwnScheduler
+from planning.methods.request import Request
 from planning.model.evaluate import InfeasibleError
 from planning.model.features import CORE, RANDOM
-from planning.model.method import Method, Outcome
-from planning.model.names import printable
+from planning.model.inputs.names import printable
 from planning.model.result import least_earned, meets
-from planning.search.rotas import perfect_cycle
-from planning.states.decisions import Decisions, optimal_decisions
-from planning.states.optimum import Optimum, graph_optimum
+from planning.model.solver_protocol import Method, Outcome
+from planning.relaxation.solve import relax, relaxed
 
 #: The work allowed for an exact reference: a few seconds. It is counted, so rows never depend on a clock.
 EXACT_WORK = 3.33

@@ -9,8 +9,8 @@ from typing import Any
 
 from planning.experiments.confidence import interval_text, student_interval
 from planning.experiments.measure import REFUTING
-from planning.model.frames import frame
-from planning.model.names import html_table, printable
+from planning.model.inputs.frames import frame
+from planning.model.inputs.names import html_table, printable
 from planning.model.problems import Problem
 from planning.model.result import stamp
 

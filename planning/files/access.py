@@ -5,25 +5,25 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Protocol
 
+from banditplan_base.errors import InputError
 from planning.files.arm_tables import problem_in_table, table_rows
-from planning.files.factors import with_factors
-from planning.files.frames import Source, frame_grid, is_path
-from planning.files.grids import grids_of
 from planning.files.instances import from_dict, to_dict
-from planning.files.json_text import parse_json, to_json
-from planning.files.results import read_claims
-from planning.files.roles import Columns
-from planning.files.rotas import sheets_of, to_calendar
+from planning.files.results.reader import read_claims
+from planning.files.results.rotas import sheets_of, to_calendar
+from planning.files.rules.factors import with_factors
 from planning.files.saving import check_target, for_spreadsheets, replacing, to_csv
-from planning.files.source import Location, decoded, is_json, naming, read_bytes
-from planning.files.tables import Reading
-from planning.files.workbooks import to_workbook
-from planning.model.dates import Dates, Day
-from planning.model.history import named_in
-from planning.model.names import look_up
+from planning.files.tables.frames import Source, frame_grid, is_path
+from planning.files.tables.grids import grids_of
+from planning.files.tables.reader import Reading
+from planning.files.tables.roles import Columns
+from planning.files.tables.workbooks import to_workbook
+from planning.files.text.json_text import parse_json, to_json
+from planning.files.text.source import Location, decoded, is_json, naming, read_bytes
+from planning.model.inputs.names import look_up
 from planning.model.problems import Problem, remarked
 from planning.model.result import Result
-from relaxations.arrays import InputError
+from planning.model.rules.dates import Dates, Day
+from planning.model.rules.history import named_in
 
 ENDINGS = (".json", ".csv", ".xlsx")
 RESULT_ENDINGS = (*ENDINGS, ".ics")

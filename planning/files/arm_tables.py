@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from planning.files.calendar_columns import with_calendar
-from planning.files.cells import Numbers
-from planning.files.grids import CellGrid, Fault, is_blank
-from planning.files.remarks import how_read
-from planning.files.roles import DELAY_ROLES, option
-from planning.files.summaries import Tally, refuse_summaries, refuse_summary_rows, summary_doubts
-from planning.files.tables import NoHeaderError, Reading, Table, read_table
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from planning.files.rules.columns import with_calendar
+from planning.files.tables.cells import Numbers
+from planning.files.tables.grids import CellGrid, Fault, is_blank
+from planning.files.tables.reader import NoHeaderError, Reading, Table, read_table
+from planning.files.tables.remarks import how_read
+from planning.files.tables.roles import DELAY_ROLES, option
+from planning.files.tables.summaries import Tally, refuse_summaries, refuse_summary_rows, summary_doubts
 from planning.model.constraints import AtMost
-from planning.model.exact import Exact
-from planning.model.fields import plain
+from planning.model.inputs.exact_numbers import Exact
+from planning.model.inputs.fields import plain
+from planning.model.inputs.names import some_of
 from planning.model.limits import MAX_DELAY
-from planning.model.names import some_of
 from planning.model.problems import Blocking, Problem, Recharging, compiled, remarked, stated_payoffs
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 _EXPECTED = "the columns 'name, reward, delay', 'name, delay, payoff' or 'name, 1, 2, 3, ...'"
 

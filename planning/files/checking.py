@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from planning.files.frames import Source
-from planning.files.json_text import parse_json
-from planning.files.results import read_claims
-from planning.files.schema import check_format
-from planning.files.source import Location, decode, naming, read_bytes
-from planning.files.tables import Reading
+from banditplan_base.errors import InputError
+from planning.files.results.reader import read_claims
+from planning.files.tables.frames import Source
+from planning.files.tables.reader import Reading
+from planning.files.text.json_text import parse_json
+from planning.files.text.schema import check_format
+from planning.files.text.source import Location, decode, naming, read_bytes
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem, checked_problem, dates_of
 from planning.model.result import Bound, Result
 from planning.proofs import check as checker
 from planning.proofs.statements import ProofCheck, check_statement
 from planning.runtime.clock import Progress
-from relaxations.arrays import InputError
 
 _AS_CYCLE = "it was read as a cycle, so if it is played once, give the horizon (--horizon)"
 

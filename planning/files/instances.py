@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, TypeVar
 
-from planning.files.schema import check_format, validated
+from banditplan_base.errors import InputError
+from planning.files.text.schema import check_format, validated
 from planning.model.constraints import CONSTRAINTS, AtMost
-from planning.model.fields import plain
 from planning.model.functions import FUNCTIONS
-from planning.model.history import History
-from planning.model.names import check_names, look_up
+from planning.model.inputs.fields import plain
+from planning.model.inputs.names import check_names, look_up
 from planning.model.part import Part
 from planning.model.problems import (
     Blocking,
@@ -25,7 +25,7 @@ from planning.model.problems import (
     stated_payoffs,
 )
 from planning.model.result import FORMAT
-from relaxations.arrays import InputError
+from planning.model.rules.history import History
 
 P = TypeVar("P", bound=Part)
 

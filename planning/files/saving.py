@@ -10,9 +10,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from planning.files.cells import as_text
-from planning.files.source import Location, naming
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
+from planning.files.tables.cells import as_text
+from planning.files.text.source import Location, naming
 
 
 def check_target(path: Location, endings: Sequence[str]) -> str:

@@ -8,29 +8,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from planning.bounds.quotas import IMPOSSIBLE, least_value
-from planning.bounds.relaxation import RELAXED, at_quota_prices, relax
-from planning.bounds.welfare import compact_bound, cp_bound
-from planning.methods.engine.loop import Recipe, run
-from planning.methods.engine.shares import Line
-from planning.methods.ordering import Request
+from banditplan_base.errors import InputError
+from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.round_prices import RoundPrices
+from planning.engine.exact.ilp import Ilp
+from planning.engine.loop import Recipe, run
+from planning.engine.recipes import BOUNDING, QUICK_PROOFS, SMALL_LP, answer
+from planning.engine.searches.schedulers import NamedRule
+from planning.engine.work_sharing import Line
 from planning.methods.planner import finish
-from planning.methods.recipes import BOUNDING, QUICK_PROOFS, SMALL_LP, answer
-from planning.methods.steps.groups import Groups
-from planning.methods.steps.ilp import Ilp
-from planning.methods.steps.round_prices import RoundPrices
-from planning.methods.steps.rule import NamedRule
+from planning.methods.request import Request
 from planning.model.certificate import DualBound
 from planning.model.features import CORE, QUOTAS, RECHARGING, WITH_FUNCTION, Features, Need, refusal
+from planning.model.inputs.names import look_up, printable
 from planning.model.limits import checked_horizon
-from planning.model.method import Task
-from planning.model.names import look_up, printable
 from planning.model.problems import Problem
 from planning.model.result import Bound, least_earned, meets
+from planning.model.solver_protocol import Task
+from planning.relaxation.quotas import IMPOSSIBLE, least_value
+from planning.relaxation.solve import RELAXED, at_quota_prices, relax
+from planning.relaxation.welfare import compact_bound, cp_bound
 from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import Signature, UserCodeError, name_of, own_function
 from planning.schedulers.priced import PRICED
-from relaxations.arrays import InputError
 
 #: A built-in bound's name, or a user's function from (problem, horizon) to a number, perhaps as module:name.
 BoundSpec = str | Callable[..., Any]

@@ -6,23 +6,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from planning.bounds.relaxation import relaxed
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from planning.engine.recipes import answer
 from planning.methods.bounding import BoundSpec, find_bound, tested
 from planning.methods.ilp import ILP
-from planning.methods.ordering import Request
 from planning.methods.planner import accept, finish
-from planning.methods.recipes import answer
 from planning.methods.registry import METHODS, Scheduler, find_method
+from planning.methods.request import Request
 from planning.model.evaluate import InfeasibleError
-from planning.model.frames import frame
+from planning.model.inputs.frames import frame
+from planning.model.inputs.names import html_table
 from planning.model.limits import checked_horizon
-from planning.model.method import Method
-from planning.model.names import html_table
 from planning.model.problems import Problem
 from planning.model.result import Bound, Result, least_earned, meets
+from planning.model.solver_protocol import Method
+from planning.relaxation.solve import relaxed
 from planning.runtime.clock import Clock, Progress
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 COMPARE_TIME_LIMIT = 10.0
 #: The share of their usual work that the searches get, once the optimum is proved.

@@ -3,20 +3,20 @@
 import math
 from functools import partial
 
-from planning.bounds.relaxation import relax
-from planning.ilp.formulation import MODELLED, formulate
-from planning.ilp.scaling import Scaled, Solution
-from planning.ilp.solvers import check_solver, solve_program
+from planning.engine.scoring import score
+from planning.engine.searches.repair.conflicts import any_conflict
+from planning.exact.ilp.formulation import MODELLED, formulate
+from planning.exact.ilp.pulp_adapter import check_solver, solve_program
+from planning.exact.ilp.scaling import Scaled, Solution
 from planning.model.certificate import DualBound, below
 from planning.model.evaluate import InfeasibleError, replay
-from planning.model.method import Method, Outcome, Task
 from planning.model.result import ROUNDING, SOLVERS_WORD, meets
 from planning.model.schedule import Schedule
+from planning.model.solver_protocol import Method, Outcome, Task
+from planning.relaxation.solve import relax
 from planning.schedulers.greedy import greedy
 from planning.schedulers.playing.cycles import repaired
 from planning.schedulers.playing.rollout import Rule, roll
-from planning.search.conflicts import any_conflict
-from planning.search.scoring import score
 
 
 def solve_ilp(task: Task) -> tuple[Schedule | None, float, bool]:

@@ -8,24 +8,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from planning.bounds.relaxation import relax
-from planning.ilp.formulation import formulate
-from planning.ilp.scaling import Scaled, Solution, unit_for
-from planning.ilp.solvers import cell_name, check_solver, solve_model, to_pulp, weighted_sum
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from planning.engine.searches.repair.conflicts import any_conflict
+from planning.exact.ilp.formulation import formulate
+from planning.exact.ilp.pulp_adapter import cell_name, check_solver, solve_model, to_pulp, weighted_sum
+from planning.exact.ilp.scaling import Scaled, Solution, unit_for
 from planning.methods.ilp import ILP, with_solvers_bound, without_cycle
-from planning.methods.ordering import Request
 from planning.methods.planner import DEFAULT_TIME_LIMIT, finish
+from planning.methods.request import Request
 from planning.model.evaluate import InfeasibleError
-from planning.model.fields import arm_position
+from planning.model.inputs.fields import arm_position
 from planning.model.limits import MAX_PERIOD, checked_horizon
-from planning.model.method import Outcome
 from planning.model.problems import Problem, compiled
 from planning.model.result import CONDITIONAL, Bound, Result
 from planning.model.schedule import Schedule
+from planning.model.solver_protocol import Outcome
+from planning.relaxation.solve import relax
 from planning.runtime.clock import Clock
-from planning.search.conflicts import any_conflict
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 
 class _Plays(Mapping[tuple[str, int], Any]):

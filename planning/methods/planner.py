@@ -4,26 +4,26 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from planning.bounds.relaxation import relax
-from planning.methods.catching_up import caught_up
-from planning.methods.engine.loop import log_line
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from planning.engine.loop import log_line
 from planning.methods.ilp import ILP
-from planning.methods.ordering import Request
+from planning.methods.preferences import Wishes
 from planning.methods.registry import Scheduler, find_method
-from planning.methods.wishes import Wishes
+from planning.methods.request import Request
 from planning.model.certificate import LAST_DIGITS, below
-from planning.model.dates import Day
 from planning.model.evaluate import InfeasibleError, evaluate
-from planning.model.fields import number
+from planning.model.inputs.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
-from planning.model.method import Method, Outcome, Task
 from planning.model.problems import Problem, checked_problem, compiled, remarks
 from planning.model.result import ROUNDING, Bound, Guarantee, Result, Status, meets
+from planning.model.rules.dates import Day
+from planning.model.solver_protocol import Method, Outcome, Task
+from planning.relaxation.solve import relax
+from planning.replanning.catch_up import caught_up
 from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import UserCodeError
 from planning.schedulers.guarantees import after_cut
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 #: Seconds for `exact` and `ilp` when no limit is given.
 DEFAULT_TIME_LIMIT = 240.0

@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from planning.bounds.relaxation import RELAXED
+from banditplan_base.errors import InputError
+from planning.engine.recipes import AUTO, BEAM, EXACT, ONE_ARM
 from planning.methods.ilp import ILP
-from planning.methods.ordering import Request
-from planning.methods.recipes import AUTO, BEAM, EXACT, ONE_ARM
+from planning.methods.request import Request
 from planning.model.evaluate import InfeasibleError, as_schedule
-from planning.model.fields import number
+from planning.model.inputs.fields import number
+from planning.model.inputs.names import look_up
 from planning.model.limits import MAX_PERIOD
-from planning.model.method import Method, Outcome, Task
-from planning.model.names import look_up
 from planning.model.result import Guarantee, Result
+from planning.model.solver_protocol import Method, Outcome, Task
+from planning.relaxation.solve import RELAXED
 from planning.runtime.user_code import Signature, UserCodeError, imported, name_of
 from planning.schedulers.derandomised import DERANDOMISED
 from planning.schedulers.greedy import GREEDY
@@ -28,7 +29,6 @@ from planning.schedulers.interleave import INTERLEAVE, INTERLEAVED_GREEDY, INTER
 from planning.schedulers.periodic import PERIODIC
 from planning.schedulers.priced import PRICED
 from planning.schedulers.whittle import WHITTLE
-from relaxations.arrays import InputError
 
 #: A user's scheduler: from a leading part of (problem, horizon, seed), and perhaps `rng`, to arms by round.
 Scheduler = Callable[..., Any]

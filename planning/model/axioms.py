@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relaxations.checks import whole
+from banditplan_base.checks import whole
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from relaxations.arrays import Floats, Ints
+from banditplan_base.arrays import Floats, Ints
 
 #: Two floats that differ by less than this share are one number, summed in two ways.
 LAST_DIGITS = 1e-12

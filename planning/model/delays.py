@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from planning.model.containers import ArmValues, as_mapping, column
-from planning.model.exact import Exact, remembered
+from banditplan_base.arrays import Ints
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from planning.model.inputs.containers import ArmValues, as_mapping, column
+from planning.model.inputs.exact_numbers import Exact, remembered
 from planning.model.limits import MAX_DELAY
-from relaxations.arrays import InputError, Ints
-from relaxations.checks import whole
 
 #: Probabilities that are written to ten places sum to 1 within this.
 _SUM_TOLERANCE = 1e-9

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints, stable_order
+from banditplan_base.errors import InputError as InputError  # `planning` exports it from here.
 from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM, UNPAID, require
-from planning.model.history import NEVER
 from planning.model.instance import Instance
 from planning.model.problems import Problem, compiled, over
+from planning.model.rules.history import NEVER
 from planning.model.schedule import Schedule
-from relaxations.arrays import Floats, Ints, stable_order
-from relaxations.arrays import InputError as InputError  # `planning` exports it from here.
 
 Rounds = Schedule | Iterable[Iterable[str | int]]
 

@@ -7,7 +7,7 @@ out. So a new feature is refused everywhere until some part takes it up.
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
 
 if TYPE_CHECKING:
     from planning.model.instance import Instance

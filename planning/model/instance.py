@@ -8,15 +8,16 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from planning.model.calendar import Calendar
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.errors import InputError
 from planning.model.constraints import AtMost, Constraint
 from planning.model.delays import DelayLaw
-from planning.model.factors import Factors
 from planning.model.features import FEATURES, Features
 from planning.model.functions import SetFunction
-from planning.model.history import History
-from planning.model.quotas import Quota
-from relaxations.arrays import Floats, InputError, Ints
+from planning.model.rules.factors import Factors
+from planning.model.rules.history import History
+from planning.model.rules.quota_table import QuotaTable
+from planning.model.rules.quotas import Quota
 
 T = TypeVar("T")
 
@@ -64,7 +65,7 @@ class Instance:
     #: Whether every arm that the history does not name has fully recovered by round 1.
     rested: bool
     history: History
-    quotas: Calendar
+    quotas: QuotaTable
     #: Each arm's position in the problem, and the names that the problem gives, if any.
     order: Ints
     given_names: tuple[str, ...] | None
@@ -173,7 +174,7 @@ class Instance:
     def dated(self, quotas: list[Quota], history: History | None = None) -> "Instance":
         """The same arms under other quotas, and perhaps after another history."""
         history = self.history if history is None else history
-        return replace(self, history=history, quotas=Calendar(self.size, quotas, history))
+        return replace(self, history=history, quotas=QuotaTable(self.size, quotas, history))
 
     def over(self, horizon: int | None) -> "Instance":
         """The instance as a horizon, or else a cycle, sees it."""

@@ -1,7 +1,7 @@
 """The largest inputs accepted. Each is checked before anything of that size is allocated."""
 
-from relaxations.arrays import InputError
-from relaxations.checks import whole
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 
 MEGABYTE = 2**20  # in bytes
 MAX_FILE_BYTES = 512 * MEGABYTE

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, NoReturn, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.model.containers import Keys
-from planning.model.exact import Exact
-from planning.model.fields import per_arm, plain
-from planning.model.lineup import Lineup
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
+from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.containers import Keys
+from planning.model.inputs.exact_numbers import Exact
+from planning.model.inputs.fields import per_arm, plain
 
 
 class Frozen:

@@ -7,23 +7,24 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.model.common import Problem as Problem
-from planning.model.common import is_filled as is_filled
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.checks import rested
+from banditplan_base.errors import InputError
 from planning.model.constraints import Constraint
-from planning.model.containers import ArmValues, column, payoff_lists
-from planning.model.dates import Dates
 from planning.model.delays import delay_column, read_delays
-from planning.model.exact import WHOLE_FLOATS, Exact, exact_among
-from planning.model.factors import FactorLists
-from planning.model.fields import check_count
 from planning.model.functions import SetFunction
-from planning.model.history import History, Plays
+from planning.model.inputs.containers import ArmValues, column, payoff_lists
+from planning.model.inputs.exact_numbers import WHOLE_FLOATS, Exact, exact_among
+from planning.model.inputs.fields import check_count
 from planning.model.instance import Instance
 from planning.model.limits import MAX_CELLS, MAX_HORIZON, MAX_REWARD
 from planning.model.part import stated
-from planning.model.quotas import Quotas
-from relaxations.arrays import Floats, InputError, Ints
-from relaxations.checks import rested
+from planning.model.problem_base import Problem as Problem
+from planning.model.problem_base import is_filled as is_filled
+from planning.model.rules.dates import Dates
+from planning.model.rules.factors import FactorLists
+from planning.model.rules.history import History, Plays
+from planning.model.rules.quotas import Quotas
 
 #: A list, an array, a dict by name or position, a Series, a frame, a sparse matrix or a graph.
 PerArm: TypeAlias = Any

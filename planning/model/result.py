@@ -9,14 +9,15 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
+from banditplan_base.errors import InputError
 from planning.model.certificate import Certificate, DualBound
 from planning.model.evaluate import gaps, payments
-from planning.model.frames import frame
-from planning.model.names import html_table
+from planning.model.inputs.frames import frame
+from planning.model.inputs.names import html_table
 from planning.model.problems import Problem, compiled, is_filled
 from planning.model.schedule import Schedule
 from planning.runtime.version import version
-from relaxations.arrays import Floats, InputError
 
 FORMAT = 1
 #: Value and bound meet when they differ by at most this share of the bound.

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditplan_base.arrays import Ints
 from planning.model.part import Frozen
-from relaxations.arrays import Ints
 
 
 class Schedule(Frozen):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from planning.model.names import OutputWarning, some_of
+from planning.model.inputs.names import OutputWarning, some_of
 
 #: The dots per inch at which a notebook lays out its images.
 _SCREEN_DPI = 96

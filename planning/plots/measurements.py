@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from banditplan_base.errors import InputError
 from planning.experiments.study import Study
 from planning.plots.style import COLOURS, MARKERS, Axes, literal, prepared
-from relaxations.arrays import InputError
 from relaxations.extension import gamma
 
 

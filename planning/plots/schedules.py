@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from planning.model.dates import Dates
+from banditplan_base.arrays import Ints
+from banditplan_base.errors import InputError
 from planning.model.problems import Recharging, closed_rounds, compiled, dates_of
 from planning.model.result import Result
+from planning.model.rules.dates import Dates
 from planning.plots.style import COLOURS, Axes, line_style, literal, new_figure, prepared
-from relaxations.arrays import InputError, Ints
 from relaxations.recharging import lp_k
 
 #: In arms: the rows whose names stay legible, and the curves that have a colour of their own.

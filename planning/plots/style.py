@@ -3,7 +3,7 @@
 import sys
 from typing import Any, TypeAlias
 
-from planning.model.names import printable
+from planning.model.inputs.names import printable
 
 Axes: TypeAlias = Any
 FIGURE_ENDINGS = (".png", ".svg", ".pdf")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from banditplan_base.highs import Lp
 from planning.proofs.trusted.numbers import OutOfReachError
 from planning.runtime.clock import Clock
-from relaxations._highs import Lp
 
 
 def _solved(matrix: Any, limits: Sequence[Any], clock: Clock) -> list[Fraction]:

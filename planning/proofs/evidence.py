@@ -8,9 +8,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from planning.methods.ordering import Request
+from banditplan_base.errors import InputError
+from planning.engine.recipes import certified
 from planning.methods.planner import plan
-from planning.methods.recipes import certified
+from planning.methods.request import Request
 from planning.model.problems import Problem
 from planning.model.result import ROUNDING, Bound, Result, least_earned, meets
 from planning.proofs.hints import proved_bound
@@ -18,7 +19,6 @@ from planning.proofs.trusted.certificate import require
 from planning.proofs.trusted.numbers import OutOfReachError
 from planning.proofs.trusted.rounds import heaviest_set
 from planning.runtime.clock import Clock, Progress
-from relaxations.arrays import InputError
 
 Proof = Literal["verified", "recomputed", "none"]
 

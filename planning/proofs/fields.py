@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, get_args
 
-from planning.methods.ordering import Request
+from banditplan_base.errors import InputError
 from planning.methods.registry import METHODS
-from planning.model.dates import Dates
-from planning.model.history import History
+from planning.methods.request import Request
 from planning.model.limits import MAX_HORIZON
 from planning.model.problems import Problem, compiled, dates_of, is_filled
 from planning.model.result import ERRORS, OPTIMAL_GAP, Guarantee, Status, gap_between, least_earned, meets
+from planning.model.rules.dates import Dates
+from planning.model.rules.history import History
 from planning.proofs.evidence import Evidence, FalseClaimError, covers
 from planning.schedulers.guarantees import after_cut
-from relaxations.arrays import InputError
 
 Claims = Mapping[str, Any]
 #: Whether a claim was confirmed, and then any notes on how.

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from planning.bounds.rows import certificate_of
-from planning.ilp.one_round import Block, round_rows
+from banditplan_base.arrays import Floats
+from planning.exact.ilp.one_round import Block, round_rows
+from planning.exact.states.decisions import optimal_decisions
+from planning.exact.states.graph import Graph
+from planning.exact.states.mean_cycle import MeanCycle
+from planning.model.canonical_order import is_built_in, reordered
 from planning.model.certificate import Certificate
-from planning.model.method import Task
-from planning.model.order import is_built_in, reordered
 from planning.model.problems import Problem, compiled
+from planning.model.solver_protocol import Task
 from planning.proofs.trusted import bound
 from planning.proofs.trusted.certificate import numbers, require
 from planning.proofs.trusted.graphs import Edges
+from planning.relaxation.average_round import certificate_of
 from planning.runtime.clock import Clock
-from planning.states.decisions import optimal_decisions
-from planning.states.graph import Graph
-from planning.states.mean_cycle import MeanCycle
-from relaxations.arrays import Floats
 
 #: The work allowed for the values of a policy's states.
 _POLICY_WORK = 30.0

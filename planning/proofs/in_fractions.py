@@ -8,8 +8,8 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from planning.model.evaluate import as_schedule, evaluate
-from planning.model.exact import MOST_DIGITS, fraction_in
-from planning.model.fields import decimal
+from planning.model.inputs.exact_numbers import MOST_DIGITS, fraction_in
+from planning.model.inputs.fields import decimal
 from planning.model.problems import Problem, checked_problem, compiled, over, stated_payoffs
 from planning.model.result import OPTIMAL_GAP, Bound, Result
 from planning.proofs.evidence import Evidence, FalseClaimError, covers

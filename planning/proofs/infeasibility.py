@@ -8,7 +8,7 @@ import numpy as np
 
 from planning.model.limits import MAX_HORIZON
 from planning.model.problems import Blocking, Problem, compiled
-from planning.model.quotas import Quota
+from planning.model.rules.quotas import Quota
 from planning.proofs.evidence import Evidence, FalseClaimError, Proof
 from planning.proofs.hints import proved_bound
 from planning.proofs.trusted.bound import CHECKED

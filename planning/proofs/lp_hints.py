@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from planning.bounds.caps import segments_of
-from planning.bounds.linear import hull_solution, linear_oracle
-from planning.model.method import Task
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.highs import WARM, Lp
 from planning.model.problems import compiled
+from planning.model.solver_protocol import Task
 from planning.proofs.basis import exact_vertex
 from planning.proofs.trusted.lp import Relaxed, Solution
 from planning.proofs.trusted.numbers import OutOfReachError
+from planning.relaxation.linear import hull_solution, linear_oracle
+from planning.relaxation.rate_caps import segments_of
 from planning.runtime.clock import Clock
-from relaxations._highs import WARM, Lp
-from relaxations.arrays import Floats, Ints
 from relaxations.hull import on_grid
 from relaxations.recharging import vertex
 

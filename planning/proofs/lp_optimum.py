@@ -4,7 +4,6 @@ import math
 from contextlib import suppress
 from fractions import Fraction
 
-from planning.bounds.rows import STOPPED
 from planning.methods.bounding import upper_bound
 from planning.model.problems import Problem, compiled
 from planning.model.result import OPTIMAL_GAP
@@ -13,6 +12,7 @@ from planning.proofs.fields import Claims, Finding
 from planning.proofs.lp_hints import solution_of
 from planning.proofs.trusted.lp import Relaxed
 from planning.proofs.trusted.numbers import OutOfReachError
+from planning.relaxation.average_round import STOPPED
 
 #: A bound is the LP's optimum within this share of itself, and this share of the most that one arm earns.
 _TOLERANCE, _CANCELLING = 1e-8, 1e-11

@@ -10,9 +10,9 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from relaxations._jit import watching_compilation
-from relaxations._jit.callbacks import abort_callbacks
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
+from banditplan_base.jit import watching_compilation
+from banditplan_base.jit.callbacks import abort_callbacks
 
 R = TypeVar("R")
 Progress = Callable[[str], None]

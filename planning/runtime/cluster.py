@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
+from banditplan_base.errors import InputError
 from planning.runtime.user_code import NotLoadedError
-from relaxations.arrays import InputError
 
 T = TypeVar("T")
 R = TypeVar("R")

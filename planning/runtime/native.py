@@ -24,9 +24,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaxations._jit import c_address, through_pointer
-from relaxations._jit.callbacks import python_callback
-from relaxations.arrays import Floats, Ints
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.jit import c_address, through_pointer
+from banditplan_base.jit.callbacks import python_callback
 
 Handle: TypeAlias = tuple[int, int, int]
 Holder: TypeAlias = AbstractContextManager[Handle]

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from relaxations._jit import inlined
-from relaxations.arrays import Ints
+from banditplan_base.arrays import Ints
+from banditplan_base.jit import inlined
 
 Stream: TypeAlias = NDArray[np.uint64]
 #: 2^64 over the golden ratio, as a signed word. A product with it has well-mixed high bits.

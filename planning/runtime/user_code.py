@@ -15,15 +15,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from banditplan_base.errors import InputError
 from planning.runtime.clock import WAKE_SECONDS
-from relaxations.arrays import InputError
 
 R = TypeVar("R")
 #: The seconds for which a user's function may run on past a time limit.
 PATIENCE = 3.0
 #: A function is taken to use a global generator if that changes in so many calls in a row.
 _CONFIRMATIONS = 4
-PACKAGES = ("planning", "reductions", "relaxations")
+PACKAGES = ("planning", "reductions", "relaxations", "banditplan_base")
 #: In the names of the files that run while code is compiled or imported.
 _LOADING = (os.path.join("numba", "core"), "<frozen importlib")
 

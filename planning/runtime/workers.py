@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
+from banditplan_base.checks import whole
 from planning.runtime.cluster import on_cluster
-from relaxations.checks import whole
 
 T = TypeVar("T")
 R = TypeVar("R")

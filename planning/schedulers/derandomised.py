@@ -8,8 +8,8 @@ from planning.model.features import CONSTRAINT, HISTORY, WELFARE, Need
 from planning.model.functions import SetFunction, WeightedRank
 from planning.model.instance import Instance
 from planning.model.limits import MAX_PERIOD
-from planning.model.method import Method, Outcome, Task
 from planning.model.result import Guarantee
+from planning.model.solver_protocol import Method, Outcome, Task
 from planning.schedulers.interleave import interleaved, interleaving_guarantee
 from planning.schedulers.playing.rollout import CUT_PERIOD, common_period, cut_length, longest_cycle
 from relaxations.extension import exact_extension

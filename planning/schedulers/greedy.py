@@ -2,10 +2,10 @@
 
 from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM
 from planning.model.instance import Instance
-from planning.model.method import Method, Outcome, Task
 from planning.model.result import Guarantee
+from planning.model.solver_protocol import Method, Outcome, Task
 from planning.schedulers.guarantees import IN_THEOREMS, ONE_MINUS_1_OVER_E, head_start
-from planning.schedulers.online import follow_index
+from planning.schedulers.index_policy import follow_index
 
 
 def greedy(task: Task) -> Outcome:

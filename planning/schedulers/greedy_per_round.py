@@ -3,8 +3,8 @@
 import numpy as np
 
 from planning.model.features import CORE, QUOTAS, RANDOM, WELFARE
-from planning.model.method import Method, Outcome, Task
-from planning.schedulers.online import follow_index
+from planning.model.solver_protocol import Method, Outcome, Task
+from planning.schedulers.index_policy import follow_index
 
 
 def greedy_per_round(task: Task) -> Outcome:

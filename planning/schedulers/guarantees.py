@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from planning.bounds.caps import play_caps
-from planning.bounds.linear import slot_bound
+from banditplan_base.arrays import Floats
 from planning.model.features import CONSTRAINT, RANDOM, RECHARGING, WELFARE
 from planning.model.instance import Instance
 from planning.model.result import Guarantee
-from relaxations.arrays import Floats
+from planning.relaxation.linear import slot_bound
+from planning.relaxation.rate_caps import play_caps
 
 ONE_MINUS_1_OVER_E = 1 - 1 / math.e
 #: The features that some theorem allows. Under any other, such as a history, every guarantee lapses.

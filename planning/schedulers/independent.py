@@ -6,8 +6,8 @@ import numpy as np
 
 from planning.model.features import CORE, RECHARGING
 from planning.model.limits import check_plays
-from planning.model.method import Method, Outcome, Task
 from planning.model.schedule import Schedule
+from planning.model.solver_protocol import Method, Outcome, Task
 from planning.schedulers.interleave import offered_rule
 from planning.schedulers.playing.rollout import cut, cut_length, roll
 

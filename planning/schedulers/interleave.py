@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from planning.bounds.relaxation import UNUSED_SHARE, relax
+from banditplan_base.arrays import Ints
 from planning.model.features import CONSTRAINTS, CORE, HISTORY, RECHARGING, WITH_FUNCTION
 from planning.model.instance import Instance
-from planning.model.method import Method, Outcome, Task
 from planning.model.result import Guarantee
+from planning.model.solver_protocol import Method, Outcome, Task
+from planning.relaxation.solve import UNUSED_SHARE, relax
 from planning.schedulers.guarantees import IN_THEOREMS, ONE_MINUS_1_OVER_E, head_start, warm_up
 from planning.schedulers.playing.rollout import Rule, follow, follow_periods, spaced
-from relaxations.arrays import Ints
 from relaxations.blocking import blocking_lp
 from relaxations.extension import gamma
 from relaxations.recharging import lp_k

@@ -7,8 +7,8 @@ import numpy as np
 
 from planning.model.features import HISTORY, RECHARGING
 from planning.model.instance import Instance
-from planning.model.method import Method, Outcome, Task
 from planning.model.result import Guarantee
+from planning.model.solver_protocol import Method, Outcome, Task
 from planning.schedulers.guarantees import IN_THEOREMS, head_start
 from planning.schedulers.interleave import critical_periods
 from planning.schedulers.playing.rollout import Rule, follow_periods

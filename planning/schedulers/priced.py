@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from planning.bounds.relaxation import arm_prices, relax, relaxation, relaxed
-from planning.model.factors import Factors
+from banditplan_base.arrays import Floats
+from planning.exact.states.values import stationary
 from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM
-from planning.model.method import Method, Outcome, Task
-from planning.schedulers.online import follow_index
-from planning.states.values import stationary
-from relaxations.arrays import Floats
+from planning.model.rules.factors import Factors
+from planning.model.solver_protocol import Method, Outcome, Task
+from planning.relaxation.solve import arm_prices, relax, relaxation, relaxed
+from planning.schedulers.index_policy import follow_index
 
 #: A play pays just under what its quotas charge, so that it wins a tie: their own test keeps it in bounds.
 _CHARGED = 0.98

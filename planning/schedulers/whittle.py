@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
 from planning.model.features import CORE, QUOTAS, RANDOM, WELFARE
-from planning.model.method import Method, Outcome, Task
-from planning.schedulers.online import follow_index
-from relaxations.arrays import Floats
+from planning.model.solver_protocol import Method, Outcome, Task
+from planning.schedulers.index_policy import follow_index
 
 
 def whittle_indices(payoffs: Floats) -> Floats:

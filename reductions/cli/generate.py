@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from banditplan_base.errors import InputError
 from planning.cli.console import note
 from planning.cli.options import (
     AsJson,
@@ -19,22 +20,21 @@ from planning.cli.options import (
 )
 from planning.experiments.families import FAMILIES, check_parameters, random_problem
 from planning.files.access import read
-from planning.files.results import read_claims
-from planning.files.source import naming
+from planning.files.results.reader import read_claims
+from planning.files.text.source import naming
 from reductions.cli.output import Wanted, print_described, print_instance, report
-from reductions.disjoint_paths import DisjointPaths
-from reductions.max_cover import MaxCover
-from reductions.packing import pinwheel_question
-from reductions.planting import PLANTED, planted
-from reductions.registry import from_problem
+from reductions.hardness.disjoint_paths import DisjointPaths
+from reductions.hardness.max_cover import MaxCover
+from reductions.hardness.packing import pinwheel_question
+from reductions.hardness.planting import PLANTED, planted
+from reductions.hardness.registry import from_problem
+from reductions.hardness.welfare import SubmodularWelfare
 from reductions.sources.graphs import graph_reading
 from reductions.sources.listing import counted
 from reductions.sources.pairs import pairs_of, shown_labels, split_pairs
 from reductions.sources.set_cover import sets_reading
 from reductions.sources.valuations import read_valuation
 from reductions.tight_families import TIGHT, tight
-from reductions.welfare import SubmodularWelfare
-from relaxations.arrays import InputError
 
 command = typer.Typer(help="Print a hard, tight or random instance, as JSON.", rich_markup_mode=None)
 Name = Annotated[str, typer.Argument(help="The family, from the list below.")]

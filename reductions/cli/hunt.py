@@ -21,7 +21,7 @@ from planning.cli.options import (
 )
 from planning.experiments.confidence import interval_text
 from reductions.cli.output import print_instance, save_aside, saving_failures
-from reductions.hunting import hunt
+from reductions.hunting.hunt import hunt
 
 
 def _finding(about: Mapping[str, Any]) -> str:

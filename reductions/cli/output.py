@@ -11,12 +11,12 @@ import typer
 from planning.cli.console import note, print_facts, print_json, show_progress
 from planning.cli.options import AsJson, Output, TimeLimit, check_outputs
 from planning.files.instances import described
-from planning.files.json_text import to_json
 from planning.files.saving import save_text
+from planning.files.text.json_text import to_json
 from planning.model.problems import Problem
 from planning.model.result import stamp
 from planning.runtime.user_code import RefutedError, UserCodeError
-from reductions.base import Reduction
+from reductions.hardness.base import Reduction
 
 _LONGEST_LINE = 2000
 

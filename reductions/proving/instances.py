@@ -3,15 +3,15 @@
 from fractions import Fraction
 from functools import lru_cache
 
-from planning.methods.ordering import Request
+from planning.engine.recipes import EXACT, answer
+from planning.exact.states.optimum import graph_optimum
 from planning.methods.planner import finish
-from planning.methods.recipes import EXACT, answer
+from planning.methods.request import Request
 from planning.model.problems import Blocking, Problem, Recharging
 from planning.model.schedule import Schedule
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import LETTERS, Arms, Number, essence, payoffs_of, spelt
 from planning.runtime.clock import Clock
-from planning.states.optimum import graph_optimum
 from reductions.proving.jobs import StoppedError, seconds_left
 
 #: A graph that takes no more work than this is solved at once, without the engine's other steps.

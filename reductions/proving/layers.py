@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from banditplan_base.errors import InputError
 from planning.proofs.trusted.statements import cases, rules
 from planning.proofs.trusted.statements.cases import Case
 from planning.proofs.trusted.statements.proof import NEAR
@@ -16,7 +17,6 @@ from reductions.proving.jobs import Jobs, seconds_left
 from reductions.proving.optima import Earning, Optima
 from reductions.proving.records import Recorder, Subject
 from reductions.proving.search import Doubt, Finding, Search
-from relaxations.arrays import InputError
 
 #: On resuming, about so many cases of each part are run again.
 _REPEATED = 8

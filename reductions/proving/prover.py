@@ -9,16 +9,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from banditplan_base.errors import InputError
+from banditplan_base.jit import watching_compilation
 from planning.experiments.driver import fingerprint
 from planning.experiments.journal import Journal
 from planning.files.instances import to_dict
-from planning.files.json_text import to_json
 from planning.files.saving import check_target, save_text
-from planning.files.source import Location
+from planning.files.text.json_text import to_json
+from planning.files.text.source import Location
 from planning.methods.bounding import BoundSpec
 from planning.methods.registry import Scheduler
-from planning.model.method import Method
 from planning.model.result import stamp
+from planning.model.solver_protocol import Method
 from planning.proofs.hints import state_values
 from planning.proofs.trusted.certificate import CertificateError
 from planning.proofs.trusted.numbers import OutOfReachError
@@ -35,8 +37,6 @@ from reductions.proving.question import asked
 from reductions.proving.records import Subject
 from reductions.proving.search import Search
 from reductions.proving.theorem import Theorem
-from relaxations._jit import watching_compilation
-from relaxations.arrays import InputError
 
 
 def _fields(statement: Statement) -> dict[str, Any]:

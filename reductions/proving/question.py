@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.methods.bounding import check_bound
 from planning.methods.ilp import ILP
 from planning.methods.registry import METHODS, OwnScheduler, find_method
-from planning.model.fields import decimal
+from planning.model.inputs.fields import decimal
+from planning.model.inputs.names import look_up, printable
 from planning.model.limits import MAX_REWARD
-from planning.model.method import Method
-from planning.model.names import look_up, printable
+from planning.model.solver_protocol import Method
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import LETTERS
 from planning.runtime.user_code import name_of
 from reductions.proving.records import Recorder, Subject, simplest
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 #: A ratio that the first case beats.
 _NO_RECORD = Fraction(2)

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from planning.engine.recipes import answer
 from planning.experiments.means import MANY_OUTCOMES, varies
 from planning.methods.bounding import BoundSpec, bound_of, own_value, refutes
-from planning.methods.ordering import Request
 from planning.methods.planner import accept
-from planning.methods.recipes import answer
 from planning.methods.registry import OwnScheduler, blaming, find_method
-from planning.model.fields import decimal
+from planning.methods.request import Request
+from planning.model.inputs.fields import decimal
 from planning.proofs.trusted.statements.cases import layers_of, recorded_case
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import Arms, value

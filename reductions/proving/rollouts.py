@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.jit import bare_kernel
 from planning.runtime.stream import Stream, uniform
-from relaxations._jit import bare_kernel
-from relaxations.arrays import Floats, Ints
 
 #: The rows of the scratch arrays, which have a column for each demand.
 _FIRST, _LAST, _PLAYS = range(3)

@@ -4,9 +4,10 @@ import csv
 import re
 from itertools import islice
 
-from planning.files.cells import name_in
-from planning.files.grids import CellGrid, grids_of
-from planning.model.names import some_of
+from banditplan_base.errors import InputError
+from planning.files.tables.cells import name_in
+from planning.files.tables.grids import CellGrid, grids_of
+from planning.model.inputs.names import some_of
 from reductions.sources.listing import Link, Listing
 from reductions.sources.lookalikes import (
     MEND,
@@ -17,7 +18,6 @@ from reductions.sources.lookalikes import (
     refuse_lookalikes,
     refuse_matrix,
 )
-from relaxations.arrays import InputError
 
 #: What a user may say of a list that could be read in two ways.
 FORMATS = ("edges", "counted")

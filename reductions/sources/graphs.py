@@ -4,15 +4,15 @@ import re
 import warnings
 from typing import Any, NamedTuple
 
-from planning.files.grids import grids_of
-from planning.files.source import Location, decode, is_workbook, naming, read_bytes
-from planning.model.names import look_up
+from banditplan_base.errors import InputError
+from planning.files.tables.grids import grids_of
+from planning.files.text.source import Location, decode, is_workbook, naming, read_bytes
+from planning.model.inputs.names import look_up
 from reductions.sources import edge_lists, networkx_formats, numbered, sndlib
 from reductions.sources.listing import Listing, as_graph, counted, distinct_links
 from reductions.sources.pairs import naming_notes
 from reductions.sources.pairs import pairs_of as pairs_of
 from reductions.sources.xml_text import parse_xml
-from relaxations.arrays import InputError
 
 _MEND = "save the graph as an edge list, GraphML or GML"
 #: Formats that are not read, by how they start.

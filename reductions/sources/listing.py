@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
 
 #: Vertices without a link are kept if the count is within so many for each linked one, and so many more.
 #: Otherwise one number in a tiny file could fill the memory.

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import TypeAlias
 
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
 
 #: A line's number, and its cells.
 Row: TypeAlias = tuple[int, list[str]]

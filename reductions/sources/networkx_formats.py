@@ -9,9 +9,9 @@ import warnings
 from typing import Any
 from xml.etree import ElementTree
 
-from planning.files.json_text import parse_json
+from banditplan_base.errors import InputError
+from planning.files.text.json_text import parse_json
 from reductions.sources.listing import Link, Listing, library_faults
-from relaxations.arrays import InputError
 
 _GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
 #: Put in front of the GML keys that NetworkX must not act on.

@@ -3,8 +3,8 @@
 import io
 import re
 
+from banditplan_base.errors import InputError
 from reductions.sources.listing import Link, Listing, counted, library_faults
-from relaxations.arrays import InputError
 
 #: For each DIMACS problem, the word that starts a link's line.
 _PROBLEMS = dict.fromkeys(("edge", "edges", "col", "clq"), "e") | dict.fromkeys(

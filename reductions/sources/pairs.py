@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
-from planning.model.fields import as_edge
-from planning.model.names import look_up, some_of
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
+from planning.model.inputs.fields import as_edge
+from planning.model.inputs.names import look_up, some_of
 
 
 def _aliases(graph: Any, keys: Sequence[str] = ("name", "label", "id")) -> dict[str, list[Hashable]]:

@@ -4,13 +4,13 @@ import re
 from itertools import accumulate
 from typing import Any, NamedTuple, cast
 
-from planning.files.json_text import parse_json
-from planning.files.schema import validated
-from planning.files.source import Location, decode, naming, read_bytes
-from planning.model.fields import Label
-from planning.model.names import look_up
+from banditplan_base.errors import InputError
+from planning.files.text.json_text import parse_json
+from planning.files.text.schema import validated
+from planning.files.text.source import Location, decode, naming, read_bytes
+from planning.model.inputs.fields import Label
+from planning.model.inputs.names import look_up
 from reductions.sources.listing import counted
-from relaxations.arrays import InputError
 
 _MEND = "give an OR-Library, Steiner or JSON file"
 

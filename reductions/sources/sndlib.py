@@ -4,8 +4,8 @@ import re
 from typing import TypeAlias
 from xml.etree import ElementTree
 
+from banditplan_base.errors import InputError
 from reductions.sources.listing import Listing
-from relaxations.arrays import InputError
 
 #: A link or a demand: its place in the file, its source and its target.
 _Entry: TypeAlias = tuple[str, str, str]

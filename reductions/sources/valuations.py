@@ -2,12 +2,12 @@
 
 from typing import cast
 
+from banditplan_base.errors import InputError
 from planning.files.instances import from_dict
-from planning.files.json_text import parse_json
-from planning.files.schema import check_format
-from planning.files.source import Location, decode, naming, read_bytes
+from planning.files.text.json_text import parse_json
+from planning.files.text.schema import check_format
+from planning.files.text.source import Location, decode, naming, read_bytes
 from planning.model.problems import Welfare
-from relaxations.arrays import InputError
 
 
 def read_valuation(path: Location) -> Welfare:

@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 from xml.etree import ElementTree
 
-from planning.files.source import decode
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
+from planning.files.text.source import decode
 
 
 def _text(data: bytes) -> str:

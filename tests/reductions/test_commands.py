@@ -10,7 +10,7 @@ import pytest
 import reductions
 from planning.experiments.families import FAMILIES
 from planning.files.instances import from_dict, to_dict
-from reductions.planting import PLANTED
+from reductions.hardness.planting import PLANTED
 from reductions.tight_families import TIGHT
 
 OR_LIBRARY = "4 3\n1 1 1\n1 1\n2 1 2\n2\n2 3\n1 3\n"

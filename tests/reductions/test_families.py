@@ -10,7 +10,7 @@ import planning
 import reductions
 import relaxations
 from planning.experiments.means import listed_mean
-from planning.methods.ordering import Request
+from planning.methods.request import Request
 from planning.schedulers.interleave import INTERLEAVE
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import reductions
-from planning.files.source import naming
+from planning.files.text.source import naming
 from reductions.sources.valuations import read_valuation
 from tests import cases
 from tests.fuzzing import damaged_json, damaged_text, quick, survives

@@ -8,7 +8,7 @@ import planning
 import reductions
 from planning.proofs.evidence import optimum_proof
 from reductions import PinwheelPacking
-from tests.planning.search.test_depth_first import keeps_going
+from tests.planning.engine.test_depth_first import keeps_going
 
 
 def is_rota(rota, periods, k):

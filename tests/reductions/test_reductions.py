@@ -10,9 +10,9 @@ import networkx as nx
 import pytest
 
 import planning
+from banditplan_base.errors import InputError
 from planning.files.instances import from_dict, to_dict
 from reductions import DisjointPaths, MaxCover, Pinwheel, SubmodularWelfare
-from relaxations.arrays import InputError
 from tests import brute, cases
 
 

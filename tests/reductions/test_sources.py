@@ -8,9 +8,9 @@ import networkx as nx
 import pytest
 import scipy.io
 
+from banditplan_base.errors import InputError
 from reductions import pairs_of, read_graph, read_sets
 from reductions.sources.graphs import graph_reading
-from relaxations.arrays import InputError
 
 MARKET = "%%MatrixMarket matrix "
 NATIVE = """?SNDlib native format; type: network; version: 1.0

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import relaxations
-from relaxations.arrays import InputError
+from banditplan_base.errors import InputError
 
 
 def random_payoffs(seed):

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from banditplan_base.arrays import Ints
 from planning.bandits.environments.world import World, play_round
 from planning.model.evaluate import InfeasibleError
 from planning.model.problems import Problem, compiled
-from planning.schedulers.online import positions_of
-from relaxations.arrays import Ints
+from planning.schedulers.index_policy import positions_of
 
 
 class IllegalPlayError(InfeasibleError):

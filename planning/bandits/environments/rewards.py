@@ -10,13 +10,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from planning.model.fields import number
-from planning.model.frames import collected, is_missing
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.checks import finite
+from banditplan_base.errors import InputError
+from banditplan_base.jit import inlined
+from planning.model.inputs.fields import number
+from planning.model.inputs.frames import collected, is_missing
 from planning.model.limits import MAX_REWARD
 from planning.model.problems import Blocking, Problem, Recharging, compiled
-from relaxations._jit import inlined
-from relaxations.arrays import Floats, InputError, Ints
-from relaxations.checks import finite
 
 BERNOULLI, GAUSSIAN, RESAMPLED = range(3)
 

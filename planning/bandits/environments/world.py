@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base.arrays import Bools, Floats, Ints
+from banditplan_base.jit import inlined, kernel, unsigned
 from planning.bandits.environments.rewards import GAUSSIAN, Noise, means_of, reward_at
 from planning.model.problems import Problem, compiled
 from planning.runtime.stream import Stream, normal, substreams, uniform
-from planning.schedulers.online import DelayTable, delay_at
-from relaxations._jit import inlined, kernel, unsigned
-from relaxations.arrays import Bools, Floats, Ints
+from planning.schedulers.index_policy import DelayTable, delay_at
 
 
 class World(NamedTuple):

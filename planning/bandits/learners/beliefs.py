@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaxations._jit import inlined, kernel
-from relaxations.arrays import Floats, Ints
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.jit import inlined, kernel
 
 #: The index of an arm without a sample, unless it is capped: far above any reward in the learner's units.
 _UNTRIED = 1e12

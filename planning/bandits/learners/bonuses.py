@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from banditplan_base.jit import inlined
 from planning.bandits.learners.beliefs import Beliefs
 from planning.bandits.learners.routines import Terms
 from planning.runtime.native import Handle, Pointer
-from relaxations._jit import inlined
 
 #: Keeps the bonuses positive in round 1, where ln t is 0.
 LEAST_LEVEL = 1e-12

@@ -7,6 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.checks import finite
+from banditplan_base.errors import InputError
+from banditplan_base.jit import bare_kernel
 from planning.bandits.environments.driving import legal_choice, rewards_of
 from planning.bandits.environments.rewards import means_of
 from planning.bandits.environments.world import World, free_arms, pull, record, record_live
@@ -17,16 +21,13 @@ from planning.bandits.learners.learner import MeanLearner
 from planning.bandits.learners.logs import Play
 from planning.bandits.learners.player import best_basis
 from planning.bandits.learners.routines import GroundSet, Terms, least_ratio
-from planning.model.containers import column
 from planning.model.features import Need
+from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.containers import column
 from planning.model.limits import MAX_HORIZON
-from planning.model.lineup import Lineup
 from planning.model.problems import Problem
 from planning.runtime.native import compiled_bonus
 from planning.runtime.stream import Stream, new_stream, uniform
-from relaxations._jit import bare_kernel
-from relaxations.arrays import Floats, InputError, Ints
-from relaxations.checks import finite
 
 #: In units of cost. It covers the spread of the costs when the budget is small.
 _SPARE_BUDGET = 30

@@ -6,15 +6,15 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.jit import bare_kernel
 from planning.bandits.environments.rewards import means_of, with_means
 from planning.bandits.environments.world import World, pull, record
 from planning.bandits.learners.learner import Learner
-from planning.model.method import Task
 from planning.model.problems import Problem, compiled
 from planning.model.schedule import Schedule
+from planning.model.solver_protocol import Task
 from planning.schedulers.greedy import greedy
-from relaxations._jit import bare_kernel
-from relaxations.arrays import Floats, Ints
 
 #: The factor on ln t in a stand-in's bonus. As in `Replanning`, it explores little.
 _STAND_IN_EXPLORATION = 0.25

@@ -7,18 +7,19 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.errors import InputError
+from banditplan_base.jit import bare_kernel, inlined, int64
 from planning.bandits.environments.world import World, free_arms, pull, record
 from planning.bandits.learners.beliefs import Beliefs, learn
 from planning.bandits.learners.bonuses import LEAST_LEVEL, blank_terms, fill_terms, kl_bonus, root_bonus
 from planning.bandits.learners.learner import MeanLearner
 from planning.bandits.learners.routines import GroundSet, Objective, Terms, maximise, split_value
 from planning.bandits.learners.ucb import CUCB
+from planning.exact.states.sizing import MAX_ARMS
 from planning.model.features import Need
 from planning.model.limits import MAX_LISTED_SETS
 from planning.runtime.native import best_set, compiled_bonus
-from planning.states.sizing import MAX_ARMS
-from relaxations._jit import bare_kernel, inlined, int64
-from relaxations.arrays import Floats, InputError, Ints
 
 MATROID = Need("a matroid", lambda instance, _: instance.constraint.matroid)
 

@@ -7,17 +7,17 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
+from banditplan_base.checks import whole
 from planning.bandits.environments.rewards import with_means
 from planning.bandits.learners.epochs import Epoch, EpochLearner
 from planning.model.features import HISTORY, RECHARGING, Need
-from planning.model.history import NEVER
 from planning.model.limits import MAX_HORIZON
-from planning.model.method import Task
 from planning.model.problems import Problem, compiled
+from planning.model.rules.history import NEVER
 from planning.model.schedule import Schedule
+from planning.model.solver_protocol import Task
 from planning.schedulers.interleave import INTERLEAVE, redrawn
-from relaxations.arrays import Floats
-from relaxations.checks import whole
 from relaxations.extension import gamma
 
 #: A longer commitment repeats these rounds. Many periods divide their number.

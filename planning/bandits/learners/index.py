@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.errors import InputError
+from banditplan_base.jit import bare_kernel, inlined, int64, unsigned
 from planning.bandits.environments.world import World, pull, record
 from planning.bandits.learners.beliefs import Beliefs, learn
 from planning.bandits.learners.epochs import play_greedy
 from planning.bandits.learners.learner import MeanLearner
-from planning.model.history import NEVER
 from planning.model.problems import Problem
+from planning.model.rules.history import NEVER
 from planning.runtime.native import Handle, best_set
 from planning.runtime.stream import Stream, normal, substreams, uniform
 from planning.schedulers.interleave import draw_offsets
-from relaxations._jit import bare_kernel, inlined, int64, unsigned
-from relaxations.arrays import Floats, InputError, Ints
 
 #: Taking a few arms together saves reloading each lane's leader.
 _ARMS_PER_PASS = 4

@@ -7,17 +7,18 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.bandits.learners.beliefs import Beliefs, learn_live
 from planning.bandits.learners.logs import Play, amount, by_round
 from planning.bandits.learners.player import Player
-from planning.model.fields import position
-from planning.model.history import NEVER
+from planning.model.inputs.fields import position
+from planning.model.inputs.names import html_table
 from planning.model.limits import MAX_DELAY
-from planning.model.names import html_table
 from planning.model.problems import Problem, compiled
-from planning.schedulers.online import positions_of
-from relaxations.arrays import Floats, InputError, Ints
-from relaxations.checks import whole
+from planning.model.rules.history import NEVER
+from planning.schedulers.index_policy import positions_of
 
 __all__ = ["ArmEstimate", "Beliefs", "Learner", "MeanLearner"]  # Saved learners look for `Beliefs` here.
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from planning.model.fields import number
-from planning.model.frames import is_frame, is_missing
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from planning.model.inputs.fields import number
+from planning.model.inputs.frames import is_frame, is_missing
 from planning.model.limits import MAX_DELAY
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 _FORMS = "give a dict {name: reward} for each round, or rows (round, name, reward)"
 

@@ -10,12 +10,12 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditplan_base.checks import finite
+from banditplan_base.errors import InputError
 from planning.bandits.learners.routines import GroundSet, Objective, Terms, least_ratio, maximise
 from planning.model.constraints import Constraint
-from planning.model.fields import number
+from planning.model.inputs.fields import number
 from planning.runtime.native import python_bonus
-from relaxations.arrays import InputError
-from relaxations.checks import finite
 
 Bonus = Callable[[frozenset[int]], float]
 

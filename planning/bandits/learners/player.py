@@ -7,22 +7,23 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.bandits.environments.driving import legal_choice, rewards_of
 from planning.bandits.environments.rewards import Range, checked_range, means_of, with_means
 from planning.bandits.environments.world import World, record_live
 from planning.bandits.learners.regret_bounds import BoundCurve, RegretBound, least_at_end
-from planning.bounds.relaxation import relax
 from planning.model.features import CONSTRAINTS, HISTORY, RANDOM, Features, Need, refusal
-from planning.model.fields import number
+from planning.model.inputs.fields import number
+from planning.model.inputs.names import suggestion
 from planning.model.limits import MAX_PERIOD, checked_horizon
-from planning.model.method import Task
-from planning.model.names import suggestion
 from planning.model.problems import Blocking, Problem, compiled
+from planning.model.solver_protocol import Task
+from planning.relaxation.solve import relax
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.guarantees import head_starts
 from planning.schedulers.playing.rollout import Rule, roll
-from relaxations.arrays import Floats, InputError, Ints
-from relaxations.checks import whole
 
 #: In rounds: long enough for a regret curve to bend, and over within a second.
 DEFAULT_HORIZON = 10_000

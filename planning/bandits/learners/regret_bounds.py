@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.model.problems import Blocking, compiled
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_starts
-from relaxations.arrays import Floats, InputError, Ints
-from relaxations.checks import whole
 
 #: The paper's H(3) and H(4).
 _ZETA_3, _ZETA_4 = 1.2020569031595943, math.pi**4 / 90

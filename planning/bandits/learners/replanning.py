@@ -6,17 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
 from planning.bandits.environments.rewards import means_of, with_means
 from planning.bandits.learners.epochs import Epoch, EpochLearner
-from planning.bounds.relaxation import relax
-from planning.methods.engine.loop import Recipe, run
-from planning.methods.recipes import BEAMS, QUICK_SCHEDULES
+from planning.engine.loop import Recipe, run
+from planning.engine.recipes import BEAMS, QUICK_SCHEDULES
 from planning.model.evaluate import evaluate, gaps
 from planning.model.features import CONSTRAINT, HISTORY, RECHARGING
-from planning.model.method import Task
 from planning.model.problems import Problem, compiled
 from planning.model.schedule import Schedule
-from relaxations.arrays import Floats
+from planning.model.solver_protocol import Task
+from planning.relaxation.solve import relax
 
 #: In rounds. A shorter epoch would not repay a search, and takes a quick schedule.
 _SEARCH_FROM = 500

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base.arrays import Bools, Floats, Ints
+from banditplan_base.jit import bare_kernel, inlined, int64
 from planning.runtime.native import Handle, best_set, bonus_of
-from relaxations._jit import bare_kernel, inlined, int64
-from relaxations.arrays import Bools, Floats, Ints
 
 
 class Terms(NamedTuple):

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
 from planning.bandits.learners.index import BETA, KL, NORMAL, UCB, UNIFORM, IndexLearner, IndexRule, kl_upper
 from planning.bandits.learners.regret_bounds import cbbsd_bounds, interleaved_ucb_bounds, ucb_greedy_bounds
 from planning.model.features import CONSTRAINTS, CORE, HISTORY, RANDOM, WELFARE
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
-from relaxations.arrays import Floats, Ints
 
 #: An arm that is withheld in so many of its turns running is out of step with the caller, not unlucky.
 _MISSED_TURNS = 5

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from planning.bandits.simulator.curves import WORDS, Simulation
-from planning.model.frames import frame
-from planning.model.names import html_table
+from planning.model.inputs.frames import frame
+from planning.model.inputs.names import html_table
 from planning.model.result import stamp
 
 _SHOWN = ("reward", "share", "regret", "bound_regret", "alpha_regret")

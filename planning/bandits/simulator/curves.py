@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
 from planning.bandits.learners.regret_bounds import BoundCurve, RegretBound, least_at_end
-from planning.model.frames import frame
-from planning.model.names import html_table, look_up, some_of
+from planning.model.inputs.frames import frame
+from planning.model.inputs.names import html_table, look_up, some_of
 from planning.model.result import stamp
-from relaxations.arrays import Floats
 from relaxations.extension import Estimate
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)

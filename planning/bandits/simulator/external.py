@@ -4,11 +4,11 @@ import copy
 from collections.abc import Sequence
 from typing import Any
 
+from banditplan_base.errors import InputError
 from planning.bandits.environments.world import World
 from planning.bandits.learners.learner import Learner
 from planning.runtime.reseeding import reseeded
 from planning.runtime.user_code import Signature
-from relaxations.arrays import InputError
 
 
 def is_policy(thing: Any) -> bool:

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
+from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import GAUSSIAN, Noise, Range
 from planning.bandits.learners.budgeted import Budgeted
 from planning.bandits.learners.escb import ESCB, ESCBKL, ExactESCB
@@ -16,10 +17,9 @@ from planning.bandits.learners.player import UnsuitedError
 from planning.bandits.learners.replanning import Replanning
 from planning.bandits.learners.ucb import CBBSDUCB, CUCB, KLUCB, InterleavedUCB, Thompson, UCBGreedy, Uniform
 from planning.bandits.simulator.external import is_policy
-from planning.model.names import look_up, suggestion
+from planning.model.inputs.names import look_up, suggestion
 from planning.model.problems import Problem
 from planning.runtime.user_code import Signature, imported
-from relaxations.arrays import InputError
 
 POLICIES: dict[str, type[Learner]] = {
     learner.name: learner

@@ -6,6 +6,9 @@ from collections.abc import Mapping, Sequence
 from itertools import chain, count, groupby, islice
 from typing import Any
 
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from banditplan_base.jit import watching_compilation
 from planning.bandits.environments.rewards import Rewards, checked_range
 from planning.bandits.simulator.comparison import Simulations
 from planning.bandits.simulator.curves import Simulation, over_instances
@@ -15,9 +18,6 @@ from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from planning.runtime.clock import Progress
 from planning.runtime.workers import in_order
-from relaxations._jit import watching_compilation
-from relaxations.arrays import InputError
-from relaxations.checks import whole
 
 #: Fewer rounds than this are over before other processes could start.
 _WORTH_PROCESSES = 20_000

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base.arrays import Bools, Floats, Ints
+from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import (
     Bernoulli,
     Range,
@@ -22,10 +24,9 @@ from planning.bandits.learners.regret_bounds import least_at_end
 from planning.bandits.simulator.curves import CURVES, Simulation
 from planning.bandits.simulator.external import run_external
 from planning.bandits.simulator.policies import Entry, Knowledge, name_of, player_for
-from planning.model.fields import number
+from planning.model.inputs.fields import number
 from planning.model.problems import Problem, checked_problem
 from planning.runtime.stream import new_stream
-from relaxations.arrays import Bools, Floats, InputError, Ints
 
 #: Runs that go side by side in compiled code: enough for vector instructions, and few enough for the cache.
 _LANES = 128

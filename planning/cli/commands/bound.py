@@ -18,8 +18,8 @@ from planning.cli.options import (
     grouped,
     listing,
 )
-from planning.files.json_text import to_json
 from planning.files.saving import save_text
+from planning.files.text.json_text import to_json
 from planning.methods.bounding import BOUNDS, is_refuted, upper_bound
 from planning.model.problems import over
 from planning.model.result import settings_of

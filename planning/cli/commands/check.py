@@ -5,15 +5,15 @@ from typing import Annotated
 
 import typer
 
+from banditplan_base.errors import InputError
 from planning.cli.console import note, print_facts, print_json, show_progress
 from planning.cli.fractions import fraction_facts, fraction_fields
 from planning.cli.inputs import Inputs
 from planning.cli.options import AsJson, InFractions, grouped
 from planning.files.checking import check_claims, check_proof
-from planning.model.names import some_of
+from planning.model.inputs.names import some_of
 from planning.model.problems import is_filled
 from planning.model.result import stamp
-from relaxations.arrays import InputError
 
 _PASSED = {
     "verified": "passed; proof: verified by the independent checker",

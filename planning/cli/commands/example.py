@@ -8,7 +8,7 @@ import typer
 
 from planning.cli.console import print_table
 from planning.files.access import examples, read
-from planning.model.names import look_up
+from planning.model.inputs.names import look_up
 
 
 def command(

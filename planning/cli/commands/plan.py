@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from banditplan_base.errors import InputError
 from planning.cli.console import log, note, print_json, show_progress
 from planning.cli.filling import fill_notes
 from planning.cli.fractions import fraction_facts, fraction_fields
@@ -25,10 +26,10 @@ from planning.cli.options import (
 )
 from planning.cli.screens import print_result
 from planning.files.access import RESULT_ENDINGS, write
-from planning.files.json_text import to_json
-from planning.files.models import export_ilp
-from planning.files.rotas import check_dated
+from planning.files.ilp_export import export_ilp
+from planning.files.results.rotas import check_dated
 from planning.files.saving import replacing, save_text
+from planning.files.text.json_text import to_json
 from planning.methods.planner import plan
 from planning.methods.registry import METHODS
 from planning.model.limits import DEFAULT_MEMORY_MB
@@ -36,7 +37,6 @@ from planning.model.problems import remarks
 from planning.model.result import stamp
 from planning.plots.schedules import plan_figure
 from planning.plots.style import FIGURE_ENDINGS
-from relaxations.arrays import InputError
 
 EPILOG = listing(
     "Methods, with their guarantees",

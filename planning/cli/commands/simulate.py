@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import Bernoulli, Gaussian, Rewards
 from planning.bandits.simulator.comparison import Simulations
 from planning.bandits.simulator.curves import WORDS, Simulation
@@ -30,14 +31,13 @@ from planning.cli.options import (
 from planning.experiments.families import find_family
 from planning.experiments.learning import simulate
 from planning.files.access import ENDINGS, read, write
-from planning.files.ratings import read_ratings
-from planning.files.roles import parse_columns
+from planning.files.reward_data.ratings import read_ratings
 from planning.files.saving import replacing
-from planning.model.names import look_up
+from planning.files.tables.roles import parse_columns
+from planning.model.inputs.names import look_up
 from planning.model.problems import Problem, remarks
 from planning.plots.learning import panels, telling_curves
 from planning.plots.style import FIGURE_ENDINGS
-from relaxations.arrays import InputError
 
 EPILOG = listing(
     "Policies, with the constants that --set changes. The default is ucb-greedy, or for recharging\n"

@@ -7,12 +7,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from banditplan_base.checks import whole
 from planning.model.constraints.base import Constraint
 from planning.model.limits import MAX_DELAY
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
 from planning.runtime.native import Holder, Pointer, compiled_oracle
-from relaxations.checks import whole
 
 
 def _best(ints: Pointer, _: Pointer, _arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:

@@ -6,14 +6,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planning.model.containers import column
+from banditplan_base.arrays import Floats
+from banditplan_base.errors import InputError
+from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.containers import column
 from planning.model.limits import MAX_LISTED_SETS
-from planning.model.lineup import Lineup
 from planning.model.part import Part
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
 from planning.runtime.native import Holder, best_set
-from relaxations.arrays import Floats, InputError
 
 
 class Constraint(Part, ABC):

@@ -7,8 +7,8 @@ every dual an integer and every comparison exact.
 
 import numpy as np
 
-from relaxations._jit import inlined, int64, kernel
-from relaxations.arrays import Ints
+from banditplan_base.arrays import Ints
+from banditplan_base.jit import inlined, int64, kernel
 
 # The rows of the table of nodes. A blossom's children form a ring through NEXT, joined by the
 # half-edges LINK. VIA leads from a tree node to its parent. A blossom's DUAL is half its usual one.

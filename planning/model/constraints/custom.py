@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
+from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
-from planning.model.fields import number
+from planning.model.inputs.fields import number
 from planning.runtime.native import Holder, python_oracle
-from relaxations.arrays import InputError
 
 Test = Callable[[frozenset[int]], bool]
 

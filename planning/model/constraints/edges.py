@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from planning.model.constraints.base import Constraint
-from planning.model.containers import Keys, edge_list
-from planning.model.fields import Edge, Label, as_edge, check_count, label, number_vertices
+from planning.model.inputs.containers import Keys, edge_list
+from planning.model.inputs.fields import Edge, Label, as_edge, check_count, label, number_vertices
 from planning.model.part import PerArmPart
 from planning.model.rows import Rows
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
 from planning.model.constraints.edges import EdgeConstraint
 from planning.model.constraints.sorting import heaviest_first
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
-from relaxations.arrays import Floats
 
 #: Up to so many vertices, each of their 2ⁿ subsets may get a row, which makes the LP exact.
 _LISTED_VERTICES = 7

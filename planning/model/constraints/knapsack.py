@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
-from planning.model.containers import column
-from planning.model.exact import Amount, remembered
-from planning.model.fields import amount, check_count, decimal
+from planning.model.inputs.containers import column
+from planning.model.inputs.exact_numbers import Amount, remembered
+from planning.model.inputs.fields import amount, check_count, decimal
 from planning.model.part import PerArmPart
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
-from relaxations.arrays import InputError
 
 #: The most arms × units of capacity in the oracle's table, which then takes 160 MB.
 _TABLE_CELLS = 20_000_000

@@ -8,14 +8,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from planning.model import containers
+from banditplan_base.arrays import Ints
+from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
-from planning.model.exact import Amount, remembered
-from planning.model.fields import amount, check_count, decimal
+from planning.model.inputs import containers
+from planning.model.inputs.exact_numbers import Amount, remembered
+from planning.model.inputs.fields import amount, check_count, decimal
 from planning.model.part import PerArmPart
 from planning.runtime.native import Holder, Pointer, compiled_oracle
-from relaxations.arrays import InputError, Ints
 
 
 def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
 from planning.model.constraints.blossom import heaviest_matching
 from planning.model.constraints.edges import EdgeConstraint
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
-from relaxations.arrays import Floats
 
 
 def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:

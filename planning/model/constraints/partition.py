@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
+from banditplan_base.arrays import Floats
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
-from planning.model.containers import column
-from planning.model.fields import check_arms, position
-from planning.model.lineup import Lineup
+from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.containers import column
+from planning.model.inputs.fields import check_arms, position
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
-from relaxations.arrays import Floats, InputError
-from relaxations.checks import whole
 
 
 def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:

@@ -5,12 +5,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
-from planning.model.fields import Edge, Label, as_edge, check_arms, label, number_vertices, position
-from planning.model.lineup import Lineup
+from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.fields import Edge, Label, as_edge, check_arms, label, number_vertices, position
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
-from relaxations.arrays import InputError
 
 
 def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:

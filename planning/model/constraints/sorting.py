@@ -1,7 +1,7 @@
 """The order in which compiled greedy oracles take their candidates."""
 
+from banditplan_base.jit import inlined
 from planning.runtime.native import Pointer
-from relaxations._jit import inlined
 
 
 @inlined

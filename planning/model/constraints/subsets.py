@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from planning.model.constraints.base import Constraint
-from planning.model.containers import member_lists
-from planning.model.fields import check_arms, positions_in
-from planning.model.lineup import Lineup
+from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.containers import member_lists
+from planning.model.inputs.fields import check_arms, positions_in
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 
 

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from planning.model.fields import positions_in
+from banditplan_base.arrays import Floats
+from banditplan_base.errors import InputError
 from planning.model.functions.parts import Parts
+from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.fields import positions_in
 from planning.model.limits import MAX_LISTED_SETS
-from planning.model.lineup import Lineup
 from planning.model.part import Part
 from planning.model.rows import Rows
 from planning.runtime.native import Holder
-from relaxations.arrays import Floats, InputError
 from relaxations.closure import tabulate
 
 

@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from planning.model.containers import column
-from planning.model.exact import Amount, remembered
-from planning.model.fields import amount
+from banditplan_base.arrays import Floats, totals_by
 from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
+from planning.model.inputs.containers import column
+from planning.model.inputs.exact_numbers import Amount, remembered
+from planning.model.inputs.fields import amount
 from planning.model.part import PerArmPart
 from planning.model.rows import Rows
 from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
-from relaxations.arrays import Floats, totals_by
 
 #: Past so many distinct sums, the multilinear extension is not worked out in closed form.
 _MOST_SUMS = 200_000

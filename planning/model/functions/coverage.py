@@ -9,14 +9,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from planning.model.containers import column, member_lists
-from planning.model.exact import Amount
-from planning.model.fields import Label, amount, label, per_arm, plain
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.errors import InputError
 from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
+from planning.model.inputs.containers import column, member_lists
+from planning.model.inputs.exact_numbers import Amount
+from planning.model.inputs.fields import Label, amount, label, per_arm, plain
 from planning.model.rows import Rows
 from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
-from relaxations.arrays import Floats, InputError, Ints
 
 
 def _step(ints: Pointer, weights: Pointer, counts: Pointer, arm: int, change: int) -> float:

@@ -6,18 +6,19 @@ from typing import Self
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
 from planning.model.constraints import AtMost, Constraint
-from planning.model.containers import Keys, column
-from planning.model.exact import Amount, exact_among
-from planning.model.fields import amount, number
 from planning.model.functions.base import SetFunction
+from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.containers import Keys, column
+from planning.model.inputs.exact_numbers import Amount, exact_among
+from planning.model.inputs.fields import amount, number
 from planning.model.limits import MAX_REWARD
-from planning.model.lineup import Lineup
 from planning.model.part import stated
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, python_function
-from relaxations.arrays import Floats, InputError
-from relaxations.checks import whole
 
 
 class _InPython(SetFunction):

@@ -7,16 +7,17 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from planning.model.containers import vectors
-from planning.model.exact import Amount, Exact, exact_among
-from planning.model.fields import amount, per_arm
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.errors import InputError
 from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
+from planning.model.inputs.containers import vectors
+from planning.model.inputs.exact_numbers import Amount, Exact, exact_among
+from planning.model.inputs.fields import amount, per_arm
 from planning.model.limits import MAX_REWARD
 from planning.model.part import PerArmPart, stated
 from planning.model.rows import Rows
 from planning.runtime.native import ADD, REMOVE, Holder, Pointer, compiled_function
-from relaxations.arrays import Floats, InputError, Ints
 
 #: The most scores for which `rows` counts as small.
 _COMPACT_SCORES = 100_000

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaxations.arrays import Floats
+from banditplan_base.arrays import Floats
 
 
 class Parts(NamedTuple):

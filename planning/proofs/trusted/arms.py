@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from planning.model.delays import DelayLaw
-from planning.model.fields import decimal
+from planning.model.inputs.fields import decimal
 from planning.model.instance import Curves
 from planning.model.limits import MAX_RENEWALS
 from planning.model.problems import Problem

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from planning.model.fields import label
 from planning.model.functions import BudgetAdditive, Coverage, FacilityLocation, SetFunction
+from planning.model.inputs.fields import label
 from planning.proofs.trusted.numbers import Grid, divided
 
 

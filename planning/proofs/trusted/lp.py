@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.model.constraints import AtMost, Matching, Partition
-from planning.model.fields import decimal
+from planning.model.inputs.fields import decimal
 from planning.model.problems import Problem, compiled, stated_payoffs
 from planning.proofs.trusted.arms import most_plays
 from planning.proofs.trusted.quotas import Counts

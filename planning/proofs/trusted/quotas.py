@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from planning.model.problems import Problem
-from planning.model.quotas import Quota
+from planning.model.rules.quotas import Quota
 from planning.proofs.trusted.certificate import QuotaPrice, require
 from planning.proofs.trusted.numbers import Grid, OutOfReachError, Wholes, divided
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from planning.model.constraints import AtMost, Constraint, Knapsack, Matching, Paths, Subsets
-from planning.model.fields import decimal
+from planning.model.inputs.fields import decimal
 from planning.proofs.trusted.numbers import OutOfReachError, divided
 
 _MOST_SETS = 200_000

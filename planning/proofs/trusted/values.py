@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from planning.model.evaluate import gaps
-from planning.model.fields import amount, decimal
 from planning.model.functions import BudgetAdditive, Coverage, FacilityLocation, WeightedRank
+from planning.model.inputs.fields import amount, decimal
 from planning.model.part import stated
 from planning.model.problems import Problem, compiled, stated_payoffs
 from planning.model.schedule import Schedule

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints
+from banditplan_base.jit import bare_kernel, inlined, int64
 from planning.model.instance import Instance
 from planning.runtime.native import ADD, PEEK, Handle, best_set, function_step
-from relaxations._jit import bare_kernel, inlined, int64
-from relaxations.arrays import Floats, Ints
 
 _ANY_HEREDITARY, _NOT_HEREDITARY = -1, -2
 

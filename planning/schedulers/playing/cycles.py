@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from banditplan_base.arrays import Bools, Floats, Ints
+from banditplan_base.jit import kernel
+from planning.exact.states.values import best_delays, long_run_worth
 from planning.model.evaluate import gaps
-from planning.model.history import NEVER
 from planning.model.instance import Instance
-from planning.model.method import Task
+from planning.model.rules.history import NEVER
 from planning.model.schedule import Schedule
-from planning.states.values import best_delays, long_run_worth
-from relaxations._jit import kernel
-from relaxations.arrays import Bools, Floats, Ints
+from planning.model.solver_protocol import Task
 
 #: To table one arm's age and worth in one round.
 _CELL_NS = 40

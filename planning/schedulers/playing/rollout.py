@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base.arrays import Floats, Ints, ranges
+from banditplan_base.jit import bare_kernel, int64
+from planning.model.canonical_order import is_built_in
 from planning.model.evaluate import earnings
 from planning.model.instance import Curves
 from planning.model.limits import MAX_PERIOD, check_plays
-from planning.model.method import Outcome, Task
-from planning.model.order import is_built_in
 from planning.model.schedule import Schedule
+from planning.model.solver_protocol import Outcome, Task
 from planning.runtime.clock import LOOK_NS
 from planning.runtime.stream import hash_keys
 from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
 from planning.schedulers.playing.cycles import promising_stretches, repaired
-from planning.schedulers.playing.rationed import new_rations, open_windows, rationed_round, round_cost
-from planning.schedulers.playing.urgency import Rations
-from relaxations._jit import bare_kernel, int64
-from relaxations.arrays import Floats, Ints, ranges
+from planning.schedulers.playing.quota_candidates import Rations
+from planning.schedulers.playing.quota_round import new_rations, open_windows, rationed_round, round_cost
 
 #: The length of a cycle that had to be cut; many delays divide it.
 CUT_PERIOD = 5040

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import planning
+from banditplan_base.errors import InputError
 from planning import bandits
-from relaxations.arrays import InputError
 
 TAXIS = planning.example("taxis")
 

@@ -15,7 +15,7 @@ from planning import bandits
 from planning.bandits.learners.bonuses import kl_bonus
 from planning.bandits.learners.index import kl_upper
 from planning.bandits.simulator.policies import POLICIES
-from planning.model.order import canonical
+from planning.model.canonical_order import canonical
 from planning.model.problems import compiled
 from planning.runtime.stream import new_stream
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import planning
+from banditplan_base.errors import InputError
 from planning import bandits
 from planning.bandits.simulator.policies import POLICIES
-from relaxations.arrays import InputError
 
 MEANS = [0.9, 0.2, 0.7, 0.4]
 BLOCKED = planning.Blocking(MEANS, [7, 3, 4, 5], k=2, history={"a0": [0], "a2": [-1]})

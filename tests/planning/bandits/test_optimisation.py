@@ -8,10 +8,10 @@ import pytest
 from scipy.optimize import minimize
 
 import planning
+from banditplan_base.errors import InputError
 from planning import bandits
 from planning.bandits.learners.bonuses import kl_bonus
 from planning.model.constraints import CONSTRAINTS
-from relaxations.arrays import InputError
 from tests import brute, cases
 
 

@@ -10,10 +10,10 @@ import pytest
 from scipy.stats import norm
 
 import planning
+from banditplan_base.errors import InputError
 from planning import bandits
 from planning.bandits.simulator.policies import POLICIES
 from planning.files.access import examples
-from relaxations.arrays import InputError
 
 PROBLEM = planning.Blocking([0.9, 0.5, 0.3], [3, {1: 0.5, 3: 0.5}, 1], names=["joke 1", "joke 2", "joke 3"])
 

@@ -13,8 +13,8 @@ from distributed import LocalCluster
 
 import planning
 from planning.experiments.confidence import mean_interval
-from planning.methods.ordering import Request
 from planning.methods.registry import METHODS
+from planning.methods.request import Request
 
 LIAR = """
 def lazy(problem, horizon, seed):

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import planning
-from planning.files.results import read_claims
+from planning.files.results.reader import read_claims
 
 HEADER = "name,reward,delay,"
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import planning
-from planning.files.results import read_claims
+from planning.files.results.reader import read_claims
 from tests import cases
 from tests.fuzzing import damaged_json, damaged_text, quick, survives
 

@@ -4,9 +4,9 @@ import openpyxl
 import pytest
 
 import planning
+from banditplan_base.errors import InputError
 from planning.files.instances import to_dict
 from planning.model.limits import MAX_FILE_BYTES
-from relaxations.arrays import InputError
 
 ARMS = planning.Blocking([0.12, 1.5, -2, 3], [3, 1, 2, 10], names=["007", "NA", "1e3", "Café €"])
 PLAIN = "name,reward,delay\n007,0.12,3\nNA,1.5,1\n1e3,-2,2\nCafé €,3,10\n"

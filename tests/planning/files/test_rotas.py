@@ -13,8 +13,8 @@ from python_calamine import CalamineWorkbook
 
 import planning
 from planning.experiments.study import Study
-from planning.files.results import read_claims
-from planning.model.names import OutputWarning, printable
+from planning.files.results.reader import read_claims
+from planning.model.inputs.names import OutputWarning, printable
 
 MONDAY = date(2027, 1, 4)
 NAMES = ["Dvořák", "=1+1", "a;b,c\\New", "name", "no\u00a0break", "東京" * 40, "007", "two\nlines"]

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import planning
+from banditplan_base.errors import InputError
 from planning.files.instances import from_dict
-from planning.files.results import read_claims
+from planning.files.results.reader import read_claims
 from planning.files.saving import replacing, to_csv
-from relaxations.arrays import InputError
 from tests import cases
 
 NAMES = [

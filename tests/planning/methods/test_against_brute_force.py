@@ -7,21 +7,21 @@ import numpy as np
 import pytest
 
 import planning
-from planning.bounds.relaxation import relaxed
-from planning.bounds.time_indexed import TimeIndexedLp
+from planning.engine.bounds.time_indexed_lp.lp import TimeIndexedLp
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
+from planning.engine.exact.cyclic_ilp import Periods
+from planning.engine.exact.ilp import Ilp
+from planning.engine.exact.pruned.step import Pruned
+from planning.exact.ilp.round_rows import first_rules
+from planning.exact.states.optimum import graph_optimum
+from planning.exact.states.sizing import useful_arms
 from planning.files.instances import from_dict, to_dict
-from planning.ilp.rules import first_rules
 from planning.methods.bounding import bound_of
-from planning.methods.ordering import Request
 from planning.methods.registry import METHODS
-from planning.methods.steps.ilp import Ilp
-from planning.methods.steps.periods import Periods
-from planning.methods.steps.pruned import Pruned
-from planning.methods.steps.time_indexed import TimeIndexed
+from planning.methods.request import Request
 from planning.model.problems import compiled
 from planning.proofs.hints import proved_bound
-from planning.states.optimum import graph_optimum
-from planning.states.sizing import useful_arms
+from planning.relaxation.solve import relaxed
 from tests import brute, cases
 from tests.steps import bounds_for, in_turn, listed, result_of, together
 

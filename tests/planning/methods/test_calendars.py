@@ -8,14 +8,14 @@ import pytest
 
 import planning
 from planning import Blocking, Quota
+from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.round_prices import RoundPrices
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
+from planning.engine.exact.pruned.step import Pruned
 from planning.files.instances import from_dict
 from planning.methods.bounding import bound_of
-from planning.methods.ordering import Request
 from planning.methods.registry import METHODS
-from planning.methods.steps.groups import Groups
-from planning.methods.steps.pruned import Pruned
-from planning.methods.steps.round_prices import RoundPrices
-from planning.methods.steps.time_indexed import TimeIndexed
+from planning.methods.request import Request
 from planning.proofs.hints import proved_bound
 from planning.proofs.infeasibility import can_be_met
 from planning.proofs.trusted.certificate import CertificateError

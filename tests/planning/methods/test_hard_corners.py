@@ -3,8 +3,8 @@
 import pytest
 
 import planning
+from planning.engine.bounds.overlap.step import Groups
 from planning.files.instances import to_dict
-from planning.methods.steps.groups import Groups
 from tests import brute
 from tests.steps import in_turn, listed
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import planning
+from banditplan_base.errors import InputError
+from planning.engine.recipes import ONE_ARM
 from planning.files.instances import from_dict, to_dict
-from planning.methods.ordering import Request
 from planning.methods.planner import value_of
-from planning.methods.recipes import ONE_ARM
 from planning.methods.registry import METHODS
-from relaxations.arrays import InputError
+from planning.methods.request import Request
 from tests import brute
 from tests.steps import result_of
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import planning
-from planning.bounds.groups.agreement import Agreement
-from planning.bounds.relaxation import relaxed
+from planning.engine.bounds.overlap.column_generation import Agreement
 from planning.files.instances import from_dict, to_dict
 from planning.methods.registry import METHODS
+from planning.relaxation.solve import relaxed
 from tests import brute, cases
 from tests.steps import listed, result_of
 

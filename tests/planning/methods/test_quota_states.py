@@ -6,13 +6,12 @@ import pytest
 
 import planning
 from planning import Blocking, Quota
+from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.own_limits import Limits
+from planning.engine.bounds.time_indexed_lp.step import SmallLp, TimeIndexed
+from planning.engine.exact.pruned.step import Pruned
+from planning.engine.exact.state_graph import WholeGraph
 from planning.files.instances import from_dict
-from planning.methods.steps.graph import WholeGraph
-from planning.methods.steps.groups import Groups
-from planning.methods.steps.own_limits import Limits
-from planning.methods.steps.pruned import Pruned
-from planning.methods.steps.small import SmallLp
-from planning.methods.steps.time_indexed import TimeIndexed
 from planning.proofs.hints import proved_bound
 from tests import brute, cases
 from tests.steps import in_turn, listed

@@ -6,18 +6,18 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 
 import planning
-from planning.bounds.groups.agreement import Agreement
-from planning.bounds.relaxation import relax, relaxed
-from planning.bounds.time_indexed import TimeIndexedLp
+from planning.engine.bounds.overlap.column_generation import Agreement
+from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.round_prices import RoundPrices
+from planning.engine.bounds.time_indexed_lp.lp import TimeIndexedLp
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
+from planning.engine.exact.pruned.step import Pruned
+from planning.engine.exact.state_graph import LongRunGraph, WholeGraph
+from planning.exact.ilp.round_rows import first_rules
 from planning.files.instances import from_dict
-from planning.ilp.rules import first_rules
-from planning.methods.steps.graph import LongRunGraph, WholeGraph
-from planning.methods.steps.groups import Groups
-from planning.methods.steps.pruned import Pruned
-from planning.methods.steps.round_prices import RoundPrices
-from planning.methods.steps.time_indexed import TimeIndexed
 from planning.model.certificate import Certificate
 from planning.proofs.hints import proved_bound
+from planning.relaxation.solve import relax, relaxed
 from tests import cases
 from tests.steps import in_turn, listed
 

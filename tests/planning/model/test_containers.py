@@ -11,9 +11,9 @@ from scipy import sparse
 import planning
 import reductions
 import relaxations
+from banditplan_base.errors import InputError
 from planning import Blocking, Recharging, Welfare
 from planning.files.instances import from_dict, to_dict
-from relaxations.arrays import InputError
 
 NAMES = ["van", "bus", "cab"]
 ARMS = Blocking([3, 8, 1], [2, 5, 1], names=NAMES)

@@ -7,11 +7,12 @@ import pytest
 import planning
 from planning import Blocking, Quota
 from planning.bandits.simulator.policies import POLICIES
-from planning.methods import bounding, recipes
-from planning.methods.engine.shares import Line
-from planning.methods.engine.step import Step
+from planning.engine import recipes
+from planning.engine.searches.schedulers import Given
+from planning.engine.step import Step
+from planning.engine.work_sharing import Line
+from planning.methods import bounding
 from planning.methods.registry import METHODS
-from planning.methods.steps.rule import Given
 from planning.model import features
 from planning.model.schedule import Schedule
 from planning.proofs.hints import proved_bound

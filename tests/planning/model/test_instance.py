@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import planning
+from planning.engine.recipes import AUTO
 from planning.files.instances import from_dict
-from planning.methods.recipes import AUTO
-from planning.model.order import canonical
+from planning.model.canonical_order import canonical
 from planning.model.problems import compiled
 from tests import cases
 from tests.steps import result_of

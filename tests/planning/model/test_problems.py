@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import planning
+from banditplan_base.errors import InputError
 from planning.files.instances import from_dict
-from relaxations.arrays import InputError
 from tests import brute, cases
 
 

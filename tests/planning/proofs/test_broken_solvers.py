@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 
 import planning
+from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
+from planning.engine.exact.ilp import Ilp
+from planning.engine.exact.pruned.step import Pruned
+from planning.engine.exact.state_graph import WholeGraph
+from planning.exact.states import mean_cycle
 from planning.files.instances import from_dict
 from planning.methods.bounding import bound_of
-from planning.methods.ordering import Request
 from planning.methods.registry import METHODS
-from planning.methods.steps.graph import WholeGraph
-from planning.methods.steps.groups import Groups
-from planning.methods.steps.ilp import Ilp
-from planning.methods.steps.pruned import Pruned
-from planning.methods.steps.time_indexed import TimeIndexed
+from planning.methods.request import Request
 from planning.proofs.hints import SolverHints
 from planning.proofs.trusted.bound import proved_bound
 from planning.proofs.trusted.rounds import heaviest_set
-from planning.states import mean_cycle
 from tests import brute, cases
 from tests.steps import bounds_for, claims_of, in_turn, listed, result_of
 
@@ -126,7 +126,7 @@ def test_with_numbers_over_15_orders_of_magnitude_every_bound_holds(kind, tag):
 
 
 def test_cp_by_a_solver_allows_for_values_that_it_cannot_see(monkeypatch):
-    monkeypatch.setattr("planning.bounds.welfare.MAX_LISTED_SETS", 1)
+    monkeypatch.setattr("planning.relaxation.welfare.MAX_LISTED_SETS", 1)
     problem = planning.Welfare(planning.BudgetAdditive([2] * 6 + [1e11], 1e11), [1] * 6 + [10**14])
     bound = planning.upper_bound(problem, method="cp")
     assert bound.value >= 12 and "word of an ILP solver" in bound.notes[-1]

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import planning
-from planning.ilp import solving
-from planning.ilp.scaling import Solution
+from planning.engine.exact import ilp as ilp_step
+from planning.exact.ilp import cutting_planes
+from planning.exact.ilp.scaling import Solution
 from planning.methods import ilp, open_model
-from planning.methods.steps import ilp as ilp_step
 from planning.proofs.evidence import Evidence
 from tests.steps import in_turn, listed
 
@@ -122,6 +122,6 @@ def test_a_solvers_bound_below_a_known_schedule_is_never_reported(monkeypatch, l
 
 def test_nor_does_the_engine_take_such_a_bound(monkeypatch):
     best = planning.plan(COPRIME, 9).value
-    monkeypatch.setattr(ilp_step, "solve", lambda *a, **k: solving.solve(*a, **k)._replace(bound=11.0))
+    monkeypatch.setattr(ilp_step, "solve", lambda *a, **k: cutting_planes.solve(*a, **k)._replace(bound=11.0))
     found = in_turn(listed(COPRIME, 9), ilp_step.Ilp)
     assert found.bound.value >= found.value == best

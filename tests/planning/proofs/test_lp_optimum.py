@@ -8,11 +8,11 @@ import pytest
 from scipy.optimize import linprog
 
 import planning
-from planning.bounds.rows import STOPPED
 from planning.files.instances import from_dict
 from planning.proofs import lp_optimum
 from planning.proofs.lp_hints import solution_of
 from planning.proofs.trusted.lp import Relaxed, Solution
+from planning.relaxation.average_round import STOPPED
 from tests import brute, cases
 
 CROWDED = planning.Blocking([3, 2, 1], [2, 3, 2])
@@ -104,7 +104,7 @@ def test_each_row_is_tested():
 def test_an_lp_that_runs_out_of_time_says_so(monkeypatch):
     problem = CROWDED.replace(quotas=[planning.Quota([0], window=3, at_most=1)])
     with monkeypatch.context() as patch:
-        patch.setattr("relaxations._highs.Lp.status", "TimeLimit")
+        patch.setattr("banditplan_base.highs.Lp.status", "TimeLimit")
         claims = lp_of(problem)
     assert STOPPED in claims["notes"] and planning.check(problem, claims).unconfirmed
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 import planning
+from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
+from planning.engine.exact.pruned.step import Pruned
 from planning.files.instances import from_dict
-from planning.methods.steps.groups import Groups
-from planning.methods.steps.pruned import Pruned
-from planning.methods.steps.time_indexed import TimeIndexed
 from planning.proofs.evidence import optimum_proof
 from planning.proofs.hints import proved_bound
 from planning.proofs.trusted.certificate import CertificateError

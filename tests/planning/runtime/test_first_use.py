@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from relaxations._jit import bare_kernel, if_worth_it
+from banditplan_base.jit import bare_kernel, if_worth_it
 
 
 def test_a_time_limit_that_compiling_overran_is_explained(tmp_path):

@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 import planning
+from banditplan_base.jit import callbacks, kernel
 from planning import bandits
 from planning.runtime.clock import Clock
 from planning.runtime.native import best_set, python_oracle
-from relaxations._jit import callbacks, kernel
 
 RUNS = {
     "local_search": lambda f: bandits.local_search([1, 2, 3], lambda arms: f(arms) + 1.0, planning.AtMost(2)),

@@ -7,7 +7,7 @@ import planning
 import relaxations
 from planning.experiments.means import listed_mean
 from planning.files.instances import from_dict
-from planning.methods.ordering import Request
+from planning.methods.request import Request
 from planning.model.evaluate import gaps
 from planning.model.problems import compiled
 from planning.schedulers.interleave import INTERLEAVE, critical_periods

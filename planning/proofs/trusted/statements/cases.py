@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import combinations_with_replacement, pairwise, product
 from typing import NamedTuple
 
-from planning.model.fields import decimal
+from planning.model.inputs.fields import decimal
 from planning.proofs.trusted.statements.rules import Sequence, sequence
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import Arm, Arms, Number, essence, lp, steps_of, value

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from planning.model.fields import decimal
+from planning.model.inputs.fields import decimal
 from planning.model.problems import Blocking, Problem, Recharging
 from planning.proofs.trusted.certificate import CertificateError, require
 from planning.proofs.trusted.graphs import Edges

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
-from planning.model.fields import decimal
+from planning.model.inputs.fields import decimal
 from planning.proofs.trusted.certificate import require
 from planning.proofs.trusted.statements.steps import LETTERS
 

@@ -1,0 +1,1 @@
+"""Plumbing that `relaxations`, `planning` and `reductions` share. Nothing here is public."""

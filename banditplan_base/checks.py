@@ -1,0 +1,65 @@
+"""Validation of the arrays and numbers that a user passes in."""
+
+from fractions import Fraction
+from numbers import Integral, Rational
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from banditplan_base.arrays import Floats
+from banditplan_base.errors import InputError
+
+
+def whole(value: object, what: str, least: int = 1, most: int | None = None) -> int:
+    """`value` as an int, if it is a whole number in range."""
+    if isinstance(value, float | np.floating) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} is {value!r}; use a whole number of at least {least}")
+    if most is not None and int(value) > most:
+        raise InputError(f"{what} is {int(value):,}, over the limit of {most:,}; use a smaller one")
+    return int(value)
+
+
+def _fraction(entry: Any) -> Fraction:
+    whole_parts = isinstance(entry, Rational)
+    return Fraction(int(entry.numerator), int(entry.denominator)) if whole_parts else Fraction(str(entry))
+
+
+def finite(values: ArrayLike, what: str, dimensions: int = 1, *, exact: bool = False) -> Floats:
+    """`values` as a float array that is not empty and holds finite numbers only.
+
+    With `exact`, one Fraction among them makes all of them Fractions, and a float counts as its decimal.
+    """
+    shape = "a list of numbers" if dimensions == 1 else "rows of numbers, all of one length"
+    values = values.collect() if hasattr(type(values), "collect") else values  # type: ignore[union-attr]
+    if hasattr(values, "columns") and all(isinstance(label, Integral) for label in values.columns):
+        values = values[sorted(values.columns)]  # type: ignore[index]
+    try:
+        given = np.asarray(values := values.toarray() if hasattr(values, "toarray") else values)
+        array = np.asarray(given if given.dtype.kind in "fiu" else values, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} cannot be read; give {shape}") from None
+    if array.ndim != dimensions or not array.size:
+        raise InputError(f"{what} have the shape {array.shape}; give {shape}")
+    if not (np.isfinite(array.min()) and np.isfinite(array.max())):
+        place = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"{what}{place.tolist()} is {array[tuple(place)]}; use a finite number")
+    if exact and given.dtype == object and any(isinstance(entry, Fraction) for entry in given.flat):
+        return np.array(list(map(_fraction, given.flat)), object).reshape(given.shape)
+    return array
+
+
+def in_order_of(first: Any, second: Any) -> Any:
+    """`second`, in the order of `first` if both are Series over the same labels."""
+    if not (hasattr(first, "loc") and hasattr(second, "loc")) or first.index.equals(second.index):
+        return second
+    return second.loc[first.index] if set(first.index) == set(second.index) else second
+
+
+def rested(start: str) -> bool:
+    """Whether arms start rested."""
+    if start not in ("rested", "just_played"):
+        raise InputError(f"start is {start!r}; use 'rested' or 'just_played'")
+    return start == "rested"

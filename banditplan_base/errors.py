@@ -1,0 +1,15 @@
+"""The error that every package raises for bad input."""
+
+
+class InputError(ValueError):
+    """Bad input. This is a `ValueError`, whose message says in one line what is wrong and how to mend it.
+
+    Examples
+    --------
+    >>> import planning
+    >>> try:
+    ...     planning.Blocking(rewards=[], delays=[])
+    ... except planning.InputError as error:
+    ...     print(error)
+    there are no arms; give at least one
+    """

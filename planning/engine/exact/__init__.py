@@ -1,0 +1,1 @@
+"""The steps that can prove an optimum, from the state graph or from an integer program."""

@@ -1,0 +1,1 @@
+"""The step `exact (pruned)`: dynamic programming over the states that prices cannot rule out."""

@@ -1,0 +1,69 @@
+"""Exports the ILP as an LP or MPS file."""
+
+from functools import partial
+
+from banditplan_base.checks import whole
+from banditplan_base.errors import InputError
+from planning.exact.ilp.formulation import formulate
+from planning.exact.ilp.pulp_adapter import cell_name, to_pulp
+from planning.files.saving import check_target, replacing
+from planning.files.text.source import Location
+from planning.model.limits import checked_horizon
+from planning.model.problems import Problem, compiled, over
+
+#: MPS has no word for maximising that both GLPK and CBC read. FREE tells CBC not to count columns.
+_MPS_HEADER = (
+    b"* The objective is MINUS the total reward, to be minimised: turn the sign of the optimum.\n"
+    b"* The format is free MPS: glpsol --freemps FILE, or cbc FILE solve.\n"
+    b"NAME banditplan FREE\n"
+)
+
+
+def export_ilp(
+    problem: Problem, path: Location, horizon: int | None = None, *, period: int | None = None
+) -> None:
+    """Write a problem's integer program to a file, for another solver.
+
+    The variable `x_3_7` says whether the third arm is played in round 7. Arms go by number, because most
+    names would break these formats. Rewards stay in your units, so rescale any that are near a solver's
+    tolerance.
+
+    Parameters
+    ----------
+    problem : Problem
+        A problem with fixed delays.
+    path : path
+        An `.lp` file maximises the total reward. An `.mps` file, in free format, minimises its negative, so
+        the optimum has the opposite sign.
+    horizon : int, optional
+        The number of rounds. Give this or `period`.
+    period : int, optional
+        The rounds in a cycle.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import planning
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "model.lp")
+    ...     planning.export_ilp(planning.Blocking([3, 2], [2, 1]), path, horizon=4)
+    ...     "x_2_4" in path.read_text()
+    True
+    """
+    ending = check_target(path, (".lp", ".mps"))
+    if horizon is not None and period is not None:
+        raise InputError("a period is for cycles, but a horizon is given; drop one of them")
+    model = formulate(
+        compiled(over(problem, horizon := checked_horizon(horizon))),
+        horizon,
+        None if period is None else whole(period, "the period"),
+        plain=True,
+    )
+    name = partial(cell_name, problem.size, horizon or period or 1)
+    with replacing(path) as draft:
+        if ending == ".lp":
+            to_pulp(model.program, name)[0].writeLP(str(draft))
+        else:
+            to_pulp(model.program, name, minimise=True)[0].writeMPS(str(draft))
+            _, rows, rest = draft.read_bytes().partition(b"ROWS")  # Our header takes the place of PuLP's.
+            draft.write_bytes(_MPS_HEADER + rows + rest)

@@ -1,0 +1,1 @@
+"""Reads saved results, and writes a result as a workbook or a calendar."""

@@ -1,0 +1,1 @@
+"""Reads data about rewards for the learners: ratings, and logs of past plays."""

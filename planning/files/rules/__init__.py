@@ -1,0 +1,1 @@
+"""Reads the rules that a table states: histories, quotas, separations and factors."""

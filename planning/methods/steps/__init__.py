@@ -1,1 +1,0 @@
-"""The engine's steps, one to a file. `planning.methods.recipes` lists them."""

@@ -1,0 +1,1 @@
+"""Turns what a Python user passes (lists, mappings, data frames) into checked values for each arm."""

@@ -1,0 +1,115 @@
+"""Reading the fields of constraints and set functions, with messages that name the arm."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Integral, Rational, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from banditplan_base.errors import InputError
+from planning.model.inputs.exact_numbers import WHOLE_FLOATS, Exact, no_fraction, remembered
+from planning.model.limits import MAX_REWARD
+
+T = TypeVar("T")
+
+#: What a file may use as a vertex or an item.
+Label = str | int
+Edge = tuple[Hashable, Hashable]
+
+
+def position(name: str, positions: Mapping[str, int], where: str) -> int:
+    """The position of an arm that a file names."""
+    if name not in positions:
+        raise InputError(f"{where} names {name!r}, which is not an arm; correct the name or add the arm")
+    return positions[name]
+
+
+def arm_position(arm: Any, positions: Mapping[str, int], where: str) -> int:
+    """The position of an arm that is given by name or by position."""
+    if isinstance(arm, str):
+        return position(arm, positions, where)
+    if isinstance(arm, bool) or not isinstance(arm, Integral) or not 0 <= int(arm) < len(positions):
+        raise InputError(f"{where} holds {arm!r}; use a name, or a position from 0 to {len(positions) - 1}")
+    return int(arm)
+
+
+def positions_in(arms: Iterable[Any], positions: Mapping[str, int], where: str) -> list[int]:
+    return list(dict.fromkeys(arm_position(arm, positions, where) for arm in arms))
+
+
+def per_arm(given: Mapping[str, T], positions: Mapping[str, int], where: str) -> list[T]:
+    """A file's {arm: entry} as a list in the arms' order."""
+    for name in given:
+        position(name, positions, where)
+    for name in positions:
+        if name not in given:
+            raise InputError(f"{where} has no entry for arm {name!r}; add one")
+    return [given[name] for name in positions]
+
+
+def check_count(entries: int, size: int, what: str) -> None:
+    if entries != size:
+        raise InputError(f"there are {entries} {what} for {size} arms; give one per arm")
+
+
+def check_arms(arms: Iterable[Any], names: Sequence[str], where: str) -> None:
+    for arm in arms:
+        if isinstance(arm, bool) or not isinstance(arm, Integral) or not 0 <= int(arm) < len(names):
+            raise InputError(f"{where} holds {arm!r}; use arm positions from 0 to {len(names) - 1}")
+
+
+def number(value: Any, what: str, least: float = -MAX_REWARD) -> float:
+    """`value` as a float, if it is a finite number of at least `least`."""
+    if isinstance(value, np.generic | Decimal):  # A narrow type would overflow when compared with the limits.
+        value = value.item() if isinstance(value, np.generic) else float(value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= MAX_REWARD:  # type: ignore[operator]
+        limits = f"from {least:g} to {MAX_REWARD:g}"
+        raise InputError(f"{what} is {value!r}; use a finite number {limits}")
+    return float(value)
+
+
+def amount(value: Any, what: str, least: float = -MAX_REWARD) -> float:
+    """`number`, for those of a problem. They may be text such as "1/3", and a fraction is remembered."""
+    if type(value) in (int, float) and abs(value) <= WHOLE_FLOATS and value >= least:
+        return float(value)
+    value = remembered(value)
+    if isinstance(value, str) and "/" in value:
+        raise InputError(f"{what} {no_fraction(value)}")
+    rounded = number(value.fraction if isinstance(value, Exact) else value, what, least)
+    return remembered(decimal(value)) if isinstance(value, Exact | Rational) else rounded
+
+
+def decimal(value: Any) -> Fraction:
+    """A number as it is written, so that 0.1 + 0.2 is 0.3."""
+    if isinstance(value, Exact):
+        return value.fraction
+    if isinstance(value, Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    return Fraction(str(value))
+
+
+def plain(value: Any) -> int | float | str:
+    """A number as a file can hold it: as text such as "1/3", if no decimal states it."""
+    if type(value) is float or isinstance(value := remembered(value), Exact):
+        return repr(value) if isinstance(value, Exact) else value
+    return int(value) if isinstance(value, Integral) else float(decimal(value))
+
+
+def as_edge(edge: Any, where: str) -> Edge:
+    if isinstance(edge, str | Mapping) or not hasattr(edge, "__len__") or len(edge) != 2:
+        raise InputError(f"{where} is {edge!r}; give two vertices")
+    u, v = edge.tolist() if isinstance(edge, np.ndarray) else edge
+    return u, v
+
+
+def number_vertices(edges: Iterable[Edge]) -> list[tuple[int, int]]:
+    """The edges, with vertices numbered from 0 in order of appearance."""
+    numbers: dict[Hashable, int] = {}
+    return [(numbers.setdefault(u, len(numbers)), numbers.setdefault(v, len(numbers))) for u, v in edges]
+
+
+def label(value: Hashable) -> Label:
+    """A vertex or an item as a file can hold it."""
+    return value if isinstance(value, str) else int(value) if isinstance(value, Integral) else repr(value)

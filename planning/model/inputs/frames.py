@@ -1,0 +1,60 @@
+"""Data frames, in and out. They are known by what they can do, so no library is needed to read one."""
+
+import importlib
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from numbers import Real
+from typing import Any
+
+from banditplan_base.errors import InputError
+
+
+def _has(given: Any, attribute: str) -> bool:
+    """Asks the class, as pandas answers for its labels too, and a lazy frame may start work to answer."""
+    return hasattr(type(given), attribute) or attribute in getattr(given, "__dict__", ())
+
+
+def collected(given: Any) -> Any:
+    """A lazy frame's content. Anything else stays as it is."""
+    return given.collect() if _has(given, "collect") else given
+
+
+def is_frame(given: Any) -> bool:
+    """Whether this has named columns, or will have once it is collected."""
+    return _has(given, "columns") or _has(given, "collect")
+
+
+def index_of(given: Any) -> Any:
+    """The row labels of a frame or a Series, or None if its library keeps none."""
+    return index if hasattr(index := getattr(given, "index", None), "get_level_values") else None
+
+
+def is_labelled(given: Any) -> bool:
+    """Whether this is a Series with an index."""
+    return index_of(given) is not None and not is_frame(given)
+
+
+def is_missing(value: Any) -> bool:
+    """Whether this stands for an empty cell."""
+    marker = type(value).__name__ in ("NoneType", "NAType", "NaTType")
+    return marker or (isinstance(value, Real) and value != value)
+
+
+def columns_of(frame: Any) -> list[tuple[Any, Any]]:
+    """Each header with its column. Headers may repeat."""
+    if hasattr(frame, "items"):
+        return list(frame.items())
+    headers = frame.column_names if _has(frame, "column_names") else frame.columns  # Arrow has the former.
+    return [(header, frame[header]) for header in headers]
+
+
+def frame(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Any:
+    """A pandas frame, or failing that a Polars one."""
+    listed = list(rows)
+    for library in ("pandas", "polars"):
+        with suppress(ImportError):
+            build = importlib.import_module(library).DataFrame
+            return build({title: [row[at] for row in listed] for at, title in enumerate(header)})
+    raise InputError(
+        "a data frame needs pandas or Polars; install one (pip install pandas), or use to_dict()"
+    )

@@ -1,0 +1,1 @@
+"""What ties a problem to time: its history, quotas, factors and dates."""

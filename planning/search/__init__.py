@@ -1,1 +1,0 @@
-"""How a schedule is improved."""
