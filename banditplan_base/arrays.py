@@ -30,7 +30,7 @@ def stable_order(keys: Ints) -> Ints:
     return np.sort(keys * len(keys) + np.arange(len(keys))) % len(keys)
 
 
-def ranges(firsts: ArrayLike, counts: Ints) -> tuple[Ints, Ints]:
+def concatenated_ranges(firsts: ArrayLike, counts: Ints) -> tuple[Ints, Ints]:
     """Many ranges laid end to end: for each number, the range that it is in; and the numbers.
 
     >>> [part.tolist() for part in ranges([5, 0], np.array([2, 1]))]

@@ -11,7 +11,7 @@ from banditplan_base.arrays import Floats
 from banditplan_base.errors import InputError
 
 
-def whole(value: object, what: str, least: int = 1, most: int | None = None) -> int:
+def whole_number(value: object, what: str, least: int = 1, most: int | None = None) -> int:
     """`value` as an int, if it is a whole number in range."""
     if isinstance(value, float | np.floating) and value.is_integer():
         value = int(value)
@@ -27,7 +27,7 @@ def _fraction(entry: Any) -> Fraction:
     return Fraction(int(entry.numerator), int(entry.denominator)) if whole_parts else Fraction(str(entry))
 
 
-def finite(values: ArrayLike, what: str, dimensions: int = 1, *, exact: bool = False) -> Floats:
+def finite_array(values: ArrayLike, what: str, dimensions: int = 1, *, exact: bool = False) -> Floats:
     """`values` as a float array that is not empty and holds finite numbers only.
 
     With `exact`, one Fraction among them makes all of them Fractions, and a float counts as its decimal.
@@ -58,7 +58,7 @@ def in_order_of(first: Any, second: Any) -> Any:
     return second.loc[first.index] if set(first.index) == set(second.index) else second
 
 
-def rested(start: str) -> bool:
+def starts_rested(start: str) -> bool:
     """Whether arms start rested."""
     if start not in ("rested", "just_played"):
         raise InputError(f"start is {start!r}; use 'rested' or 'just_played'")

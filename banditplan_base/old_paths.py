@@ -41,7 +41,7 @@ MOVED_MODULES = {
     **{f"reductions.{name}": f"reductions.hardness.{name}" for name in _REDUCTIONS.split()},
 }
 #: The classes in those modules whose names have changed.
-RENAMED_CLASSES = {"Calendar": "QuotaTable"}
+RENAMED_CLASSES = {"Calendar": "QuotaTable", "Lineup": "ArmAlignment"}
 
 
 class _OldPathImporter(MetaPathFinder, Loader):

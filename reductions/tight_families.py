@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.model.constraints import Graphic
 from planning.model.functions import Coverage
@@ -189,10 +189,10 @@ def tight(name: str, size: int | None = None, *, k: int | None = None) -> Proble
     """
     family = look_up(TIGHT, name, "tight family")
     least, default, most = family.sizes
-    size = whole(default if size is None else size, f"the size of {name!r}", least, most)
+    size = whole_number(default if size is None else size, f"the size of {name!r}", least, most)
     if k is not None and name != "interleave-k":
         raise InputError(f"the family {name!r} has no k; drop it, or use 'interleave-k'")
-    slots = [whole(2 if k is None else k, "k", most=100)] * (name == "interleave-k")
+    slots = [whole_number(2 if k is None else k, "k", most=100)] * (name == "interleave-k")
     problem, ratio = family.build(size, *slots)
     return problem.replace(
         about={

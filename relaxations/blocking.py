@@ -6,12 +6,10 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, number_type
-from banditplan_base.checks import finite, in_order_of, whole
+from banditplan_base.checks import finite_array, in_order_of, whole_number
 from banditplan_base.errors import InputError
-
-#: A share of the slots, or of an arm's cap, that is only rounding.
-_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +48,22 @@ def rate_caps(delays: ArrayLike, horizon: int | None = None) -> Floats:
 
 
 def _caps(delays: ArrayLike, horizon: int | None, number: type) -> Floats:
-    lengths = finite(delays, "the delays")
+    lengths = finite_array(delays, "the delays")
     bad = np.flatnonzero((lengths < 1) | (lengths % 1 != 0))
     if len(bad):
-        whole(float(lengths[bad[0]]), f"the delay of arm {bad[0]}")
+        whole_number(float(lengths[bad[0]]), f"the delay of arm {bad[0]}")
     if number is Fraction:
         lengths = np.array([Fraction(int(length)) for length in lengths], object)
     if horizon is None:
         return 1 / lengths
-    rounds = whole(horizon, "the horizon")
+    rounds = whole_number(horizon, "the horizon")
     return np.asarray(-(-rounds // lengths) / number(rounds))
 
 
 def fill_slots(rewards: Floats, caps: Floats, k: int) -> BlockingSolution:
     """Maximise rewards·x under Σ x ≤ k and 0 ≤ x ≤ caps. The value comes from the price."""
     order, number = np.argsort(-rewards, kind="stable"), number_type(rewards)
-    rounding = _ROUNDING if number is float else 0
+    rounding = tolerances.BLOCKING_LP_REMAINDER if number is float else 0
     wanted = np.where(rewards > 0, caps, 0)[order]
     filled = np.cumsum(wanted)
     last = int(np.searchsorted(filled, k * (1 + rounding), side="right"))
@@ -114,9 +112,9 @@ def blocking_lp(
     >>> solution.value, solution.shares.tolist()
     (0.75, [0.5, 0.25, 0.25])
     """
-    means = finite(rewards, "the rewards", exact=True)
+    means = finite_array(rewards, "the rewards", exact=True)
     caps = _caps(in_order_of(rewards, delays), horizon, number_type(means))
     if len(means) != len(caps):
         raise InputError(f"there are {len(caps)} delays for {len(means)} rewards; give one per arm")
-    found = fill_slots(means, caps, min(whole(k, "k"), len(means)))
+    found = fill_slots(means, caps, min(whole_number(k, "k"), len(means)))
     return BlockingSolution(found.value * int(horizon or 1), found.price, found.shares)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from banditplan_base.arrays import Floats
-from banditplan_base.checks import finite
+from banditplan_base.checks import finite_array
 from banditplan_base.errors import InputError
 from relaxations.hull import Column, HullSolution, Oracle, hull_lp
 from relaxations.model import Model
@@ -20,7 +20,7 @@ MAX_ENUMERATED = 20
 
 def probabilities(point: ArrayLike) -> Floats:
     """A point of the unit cube, validated."""
-    values = finite(point, "the probabilities")
+    values = finite_array(point, "the probabilities")
     if len(bad := np.flatnonzero((values < 0) | (values > 1))):
         raise InputError(f"the probability of arm {bad[0]} is {values[bad[0]]}; use a number from 0 to 1")
     return values

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from banditplan_base.arrays import Floats
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from relaxations.closure import Function, concave_closure, probabilities, tabulate
 from relaxations.hull import Oracle
@@ -50,7 +50,7 @@ def gamma(k: int) -> float:
     >>> round(relaxations.gamma(1), 4), round(relaxations.gamma(2), 4)
     (0.6321, 0.7293)
     """
-    k = whole(k, "k")
+    k = whole_number(k, "k")
     return 1 - math.exp(k * math.log(k) - k - math.lgamma(k + 1))
 
 
@@ -104,7 +104,7 @@ def multilinear(function: Function, point: ArrayLike, *, samples: int = 10_000, 
     closed = getattr(function, "multilinear", lambda _: None)(chances)
     if closed is not None:
         return Estimate(float(closed), 0.0)
-    if 2 ** len(chances) <= whole(samples, "the number of samples", least=2):
+    if 2 ** len(chances) <= whole_number(samples, "the number of samples", least=2):
         return Estimate(_mean(tabulate(function, len(chances)), chances), 0.0)
     rng = np.random.default_rng(seed)
     values = [function(np.flatnonzero(rng.random(len(chances)) < chances).tolist()) for _ in range(samples)]

@@ -11,16 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, totals_by
 from banditplan_base.highs import WARM, Lp
 from relaxations.segments import Segments
 
-#: Optimality gaps, as shares of the bound: a solution counts as converged, and the search stops.
-_CONVERGED, _CLOSED = 1e-8, 1e-11
 #: Keeps the grid the same when the largest price is rounded up to a power of two.
 _GRID_FACTOR = 0.9137
-#: HiGHS's feasibility tolerance in the master LP, where the gains are about 1. It accepts none lower.
-_TOLERANCE = 1e-10
 #: Setting a solve up costs about as much as so many pivots.
 _EXTRA_PIVOTS = 5
 #: The master starts with the descent's last sets, so many per arm: the earlier ones met poor prices.
@@ -84,7 +81,7 @@ class HullSolution:
 
     @property
     def converged(self) -> bool:
-        return self.value - self.attained <= _CONVERGED * abs(self.value)
+        return self.value - self.attained <= tolerances.HULL_GAP_CONVERGED * abs(self.value)
 
 
 def on_grid(prices: Floats) -> Floats:
@@ -101,7 +98,11 @@ class _HullMaster:
         self.segments, self.scale = segments, scale
         #: Each set's weight in the last solution, in the order of the columns.
         self.known: dict[tuple[int, ...], float] = {}
-        self.lp = Lp(**WARM, dual_feasibility_tolerance=_TOLERANCE, primal_feasibility_tolerance=_TOLERANCE)
+        self.lp = Lp(
+            **WARM,
+            dual_feasibility_tolerance=tolerances.TIGHTEST_LP_FEASIBILITY,
+            primal_feasibility_tolerance=tolerances.TIGHTEST_LP_FEASIBILITY,
+        )
         pieces = self.lp.add_columns(segments.slopes / scale, 0.0, segments.widths)
         lower, upper = -np.inf if sign > 0 else 0.0, np.full(segments.size, np.inf if sign < 0 else 0.0)
         starts = np.searchsorted(segments.arms, np.arange(segments.size + 1))
@@ -195,7 +196,7 @@ def hull_lp(
     while calls > 0 and done <= work and not stop():
         attained, duals, shares, spent = master.solve()
         done += spent
-        if search.value - attained <= _CLOSED * search.value:
+        if search.value - attained <= tolerances.HULL_GAP_CLOSED * search.value:
             break
         # Prices between the best known and the master's swing less than the master's own.
         added = False

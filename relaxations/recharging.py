@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints, number_type
-from banditplan_base.checks import finite, rested, whole
+from banditplan_base.checks import finite_array, starts_rested, whole_number
 from relaxations.model import Model
 
 #: Payoffs are read so many at a time: a block stays in the cache, and keeps memory flat.
 _BLOCK_CELLS = 1 << 16
-#: Plays per round that are only rounding.
-_ROUNDING = 1e-12
 
 
 class Irregular(NamedTuple):
@@ -54,9 +53,9 @@ class RechargingSolution:
 
 def time_budget(width: int, horizon: int | None, start: str, number: type[float] = float) -> float:
     """The right-hand side of an arm's row: a rested arm brings `width` − 1 rounds of rest with it."""
-    if not rested(start) or horizon is None:
+    if not starts_rested(start) or horizon is None:
         return number(1)
-    return number(whole(horizon, "the horizon") + width - 1) / int(horizon)
+    return number(whole_number(horizon, "the horizon") + width - 1) / int(horizon)
 
 
 def _respond(payoffs: Floats, arms: Ints, price: float) -> tuple[Ints, Floats]:
@@ -156,9 +155,9 @@ def lp_k(
     >>> solution.value, solution.critical_delays.tolist(), solution.irregular
     (0.75, [2, 0], Irregular(arm=1, delays=(1,), shares=(0.5,)))
     """
-    table = finite(payoffs, "the payoffs", 2, exact=True)
-    slots = min(whole(k, "k"), 2 * table.size)
-    rounds = 1 if horizon is None else whole(horizon, "the horizon")
+    table = finite_array(payoffs, "the payoffs", 2, exact=True)
+    slots = min(whole_number(k, "k"), 2 * table.size)
+    rounds = 1 if horizon is None else whole_number(horizon, "the horizon")
     number = number_type(table)
     budget = time_budget(table.shape[1], horizon, start, number)
     found = vertex(table, slots, budget, np.full(len(table), number(1)))
@@ -168,7 +167,7 @@ def lp_k(
 def vertex(table: Floats, slots: int, budget: float, times: Floats) -> RechargingSolution:
     """LP_k per round, in floats or in Fractions, where arm i's row ends in budget · times[i]."""
     number = number_type(table)
-    rounding = _ROUNDING if number is float else 0
+    rounding = tolerances.LP_K_REMAINDER if number is float else 0
     price, delays, over = _bracket(table, slots / budget, times)
 
     # Arms move from one best response to the other until the slots are full; at most one stops half way.
@@ -223,9 +222,9 @@ def lp_k_model(payoffs: ArrayLike, k: int = 1, *, horizon: int | None = None, st
     """
     import cvxpy
 
-    table = finite(payoffs, "the payoffs", 2)
-    rounds = 1 if horizon is None else whole(horizon, "the horizon")
+    table = finite_array(payoffs, "the payoffs", 2)
+    rounds = 1 if horizon is None else whole_number(horizon, "the horizon")
     x = cvxpy.Variable(table.shape, nonneg=True)
     time_used = x @ np.arange(1, table.shape[1] + 1)
-    rows = [cvxpy.sum(x) <= whole(k, "k"), time_used <= time_budget(table.shape[1], horizon, start)]
+    rows = [cvxpy.sum(x) <= whole_number(k, "k"), time_used <= time_budget(table.shape[1], horizon, start)]
     return Model(x, rounds * cvxpy.sum(cvxpy.multiply(table, x)), rows)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.checks import finite, whole
+from banditplan_base.checks import finite_array, whole_number
 from banditplan_base.errors import InputError
 from banditplan_base.jit import kernel
 
@@ -49,8 +49,8 @@ def expected_plays(delays: Sequence[int], probabilities: Sequence[float], horizo
     >>> relaxations.expected_plays([1, 3], [0.5, 0.5], horizon=2)
     1.5
     """
-    lengths = np.array([whole(delay, "a delay") for delay in delays], np.int64)
-    chances = finite(probabilities, "the probabilities")
+    lengths = np.array([whole_number(delay, "a delay") for delay in delays], np.int64)
+    chances = finite_array(probabilities, "the probabilities")
     if len(chances) != len(lengths) or chances.min(initial=0) < 0 or abs(chances.sum() - 1) > 1e-6:
         raise InputError("give a probability of 0 or more for each delay, and let them add up to 1")
-    return _renew(lengths, np.array(chances), whole(horizon, "the horizon"))
+    return _renew(lengths, np.array(chances), whole_number(horizon, "the horizon"))

@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints, totals_by
-
-#: A slope is raised as if the rewards at its ends were off by this share.
-_ROUNDING = 1e-15
 
 
 class Segments(NamedTuple):
@@ -38,7 +36,13 @@ class Segments(NamedTuple):
                 slopes.append(slope)
             for slope, ((left, low), (right, high)) in zip(slopes[1:], pairwise(hull), strict=True):
                 # Rounded up, as a price of about its size may be taken from it.
-                found.append((arm, slope + _ROUNDING * (abs(low) + abs(high)) / (right - left), right - left))
+                found.append(
+                    (
+                        arm,
+                        slope + tolerances.SEGMENT_SLOPE_MARGIN * (abs(low) + abs(high)) / (right - left),
+                        right - left,
+                    )
+                )
         arms, steepness, widths = map(np.array, zip(*found, strict=True))
         return cls(len(payoffs), arms, steepness, widths * budgets[arms])
 

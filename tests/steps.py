@@ -2,27 +2,27 @@
 
 from functools import partial
 
-from planning.engine.loop import Recipe, run
-from planning.engine.recipes import answer
-from planning.engine.work_sharing import Line
+from planning.engine.loop import Recipe, run_recipe
+from planning.engine.recipes import run_method
+from planning.engine.work_sharing import RecipeStep
 from planning.methods.bounding import BOUNDS
-from planning.methods.planner import finish
+from planning.methods.planner import to_result
 from planning.methods.request import Request
-from planning.model.features import refusal
-from planning.model.problems import compiled
+from planning.model.features import refusal_reason
+from planning.model.problems import instance_of
 from planning.model.result import Bound
 from planning.model.solver_protocol import Task
 
 
 def listed(problem, *settings, **named):
     """A task on the arms as they are listed, so that its answers need no mapping back."""
-    return Task(compiled(problem), *settings, **named)
+    return Task(instance_of(problem), *settings, **named)
 
 
 def result_of(method, problem, *settings, **named):
     """As `plan`, with any setting of a task."""
     task = Request.of(problem, *settings, **named)
-    return finish(task, method, answer(task, method))
+    return to_result(task, method, run_method(task, method))
 
 
 def bounds_for(problem, horizon):
@@ -30,7 +30,7 @@ def bounds_for(problem, horizon):
     return [
         name
         for name, own in BOUNDS.items()
-        if not refusal(compiled(problem), horizon, own.supports, own.needs)
+        if not refusal_reason(instance_of(problem), horizon, own.supports, own.needs)
     ]
 
 
@@ -42,14 +42,14 @@ def claims_of(bound, horizon):
 
 def _hasty(make):
     step = make()
-    step.first = 0.01
+    step.first_work = 0.01
     return step
 
 
 def in_turn(task, *steps, work=5.0):
     """One slice of each, in order."""
-    return run(task, Recipe(tuple(Line(partial(_hasty, step), work) for step in steps), (), 0))
+    return run_recipe(task, Recipe(tuple(RecipeStep(partial(_hasty, step), work) for step in steps), (), 0))
 
 
 def together(task, *steps, budget=1.0):
-    return run(task, Recipe((), tuple(map(Line, steps)), budget))
+    return run_recipe(task, Recipe((), tuple(map(RecipeStep, steps)), budget))

@@ -101,7 +101,7 @@ def inlined(function: F) -> F:
     return _lazy(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
-def if_worth_it(function: F, steps: int) -> F:
+def compiled_if_worthwhile(function: F, steps: int) -> F:
     """A kernel that calls no other, for so many steps. A process's first few are quicker left in Python."""
     stand_in: Any = function
     stand_in.steps = getattr(stand_in, "steps", 0) + steps

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from planning.engine.recipes import improved
-from planning.engine.searches.repair.conflicts import bare
+from planning.engine.recipes import improve_schedule
+from planning.engine.searches.repair.conflicts import feasibility_task
 from planning.methods.request import Request
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from planning.model.result import Result
 from planning.runtime.clock import Clock
 
@@ -20,12 +20,14 @@ def fill_notes(result: Result, seconds: float | None) -> list[str]:
     problem, horizon, rounds, k = result.problem, result.horizon, result.rounds, result.problem.k
     if not (horizon and rounds and k and problem.additive) or problem.random or result.interrupted:
         return []
-    short, most = int(np.sum(np.diff(rounds.starts) < k)), np.sum(-(-horizon // compiled(problem).first))
+    short, most = int(np.sum(np.diff(rounds.starts) < k)), np.sum(-(-horizon // instance_of(problem).min_age))
     if not short or most < k * horizon or problem.size * horizon > _MOST_CELLS or (seconds or 1) < 0.1:
         return []
     task = Request.of(problem.replace(fill=True), horizon, clock=Clock(seconds), effort=_EFFORT)
     with task.clock.running():
-        if not improved(bare(task, range(len(task.instance.quotas)), horizon)).planned:
+        if not improve_schedule(
+            feasibility_task(task, range(len(task.instance.quotas)), horizon)
+        ).is_feasible:
             return []
     lack = "empty" if k == 1 else f"short of {k} plays"
     said = f"{short:,} of the {horizon:,} rounds {'is' if short == 1 else 'are'} {lack}"

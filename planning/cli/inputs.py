@@ -25,13 +25,13 @@ from planning.files.access import adjusted, dated, problem_in
 from planning.files.results.reader import read_claims
 from planning.files.rules.factors import with_factors
 from planning.files.rules.separation import parse_separations
-from planning.files.tables.reader import Reading
+from planning.files.tables.reader import TableOptions
 from planning.files.tables.roles import parse_columns
 from planning.files.text.source import naming, read_bytes
-from planning.model.problems import Problem, compiled, is_filled, remarks
+from planning.model.problems import Problem, instance_of, is_filled, remarks
 from planning.model.rules.dates import Dates
 from planning.model.rules.history import History
-from planning.replanning.catch_up import caught_up
+from planning.replanning.catch_up import postpone_overdue
 
 
 @dataclass
@@ -62,7 +62,9 @@ class Inputs:
     def claims(self, file: str, *, same_rounds: bool = False) -> dict[str, Any]:
         """What a result file says. How a table was read is shown."""
         dates = Dates.of(self.first_day, self.round_days) if same_rounds and self.first_day else None
-        claims = read_claims(file, Reading(None, None, self.encoding, dates, self.day_first), self.round_days)
+        claims = read_claims(
+            file, TableOptions(None, None, self.encoding, dates, self.day_first), self.round_days
+        )
         for remark in claims["notes"] if claims.get("from_table") else ():
             note(f"{file}: {remark}")
         return claims
@@ -88,21 +90,21 @@ class Inputs:
                 note(f"{name} had more quotas; if they came from --separate, give that again")
             if other.get("factors") and not problem.factors:
                 note(f"{name} had factors; if they came from --factors, give that again")
-        if kept and kept.get("history_since") is not None and not compiled(problem).history:
+        if kept and kept.get("history_since") is not None and not instance_of(problem).history:
             note("the kept plan followed an earlier one; give that again with --after")
         if self.after and problem.factors:
             note("factors that are listed by round start again, as rounds count from 1 in every plan")
         if self.catch_up:
-            problem, said = caught_up(problem, horizon)
+            problem, said = postpone_overdue(problem, horizon)
             for message in said:
                 note(message)
         return problem, horizon
 
     def _reading(
         self, earlier: Mapping[str, Any], same: Mapping[str, Any], say: Callable[[str], None], source: str
-    ) -> Reading:
+    ) -> TableOptions:
         """Dates that are not given come from a plan of the `same` rounds, or follow the `earlier` one's."""
-        reading = Reading(
+        reading = TableOptions(
             parse_columns(self.columns), parse_separations(self.separate), self.encoding, None, self.day_first
         )
         before, own = Dates.in_file(earlier), Dates.in_file(same)
@@ -149,7 +151,7 @@ class Inputs:
                 is_table
                 and result
                 and result.get("history_since") is not None
-                and not compiled(problem).history
+                and not instance_of(problem).history
             ):
                 say("the history is taken from the result; give --after to check it against the earlier plan")
                 history = History.of(result.get("history") or {}, problem.names, result["history_since"])

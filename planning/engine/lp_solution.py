@@ -6,16 +6,16 @@ from banditplan_base.arrays import Floats
 from planning.model.solver_protocol import Charges
 
 
-class Cells(NamedTuple):
+class TimeIndexedSolution(NamedTuple):
     """What the LP says of each arm and round."""
 
     #: How much of a play it makes there.
     plays: Floats
     #: No schedule that plays the arm there earns more.
-    ceilings: Floats
+    bounds_if_played: Floats
     #: The duals of the quotas' rows.
-    duals: Floats
+    quota_duals: Floats
     #: What they come to.
     charges: Charges
     #: The duals of each round's own rows.
-    by_round: Floats
+    round_duals: Floats

@@ -12,7 +12,7 @@ _CALL_NS, _ARM_NS, _PLAY_NS, _PYTHON_PLAY_NS = 100_000, 10, 150, 700
 _QUOTAS_NS, _COUNT_NS = 200_000, 500
 
 
-def score(task: Task, schedule: Schedule) -> float:
+def schedule_value(task: Task, schedule: Schedule) -> float:
     """The value of a schedule for the task's horizon, or of a cycle; −∞ if it misses a quota."""
     instance = task.instance
     in_python = _PYTHON_PLAY_NS * ((instance.k is None) + (not instance.additive))

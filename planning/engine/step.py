@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
-from planning.engine.best import Best, Found
-from planning.model.features import Features, Need, refusal
+from planning.engine.best import BestKnown, Findings
+from planning.model.features import Features, Need, refusal_reason
 from planning.model.solver_protocol import Task
 
 #: Each slice may be this many times the last, so that the cheap proof comes first.
-GROWTH = 4.0
+SLICE_GROWTH = 4.0
 #: A growing slice is at least so many times the last.
 _LEAST_GROWTH = 1.5
 
@@ -32,29 +32,32 @@ class Step(ABC):
     supports: Features = frozenset()
     needs: tuple[Need, ...] = ()
     #: The work of the first slice. The loop lowers it in a run whose whole budget is under 1.
-    first: float = 0.03
+    first_work: float = 0.03
     #: Given enough work and memory, it proves the optimum.
-    proves: ClassVar[bool] = False
+    can_prove: ClassVar[bool] = False
     #: It may fill the memory limit, so two such steps never run at once.
-    hungry: ClassVar[bool] = False
+    memory_intensive: ClassVar[bool] = False
     #: A slice that is cut short has found nothing that a longer one would miss, so its schedules count.
     anytime: ClassVar[bool] = False
     #: Its slice fills most of a lane, so meanwhile the other steps share out all the rest.
-    lasting: ClassVar[bool] = False
+    long_running: ClassVar[bool] = False
     #: The slices so far, and the work allowed to the last of them. The loop keeps both.
-    turn, last = 0, 0.0
+    slices_run, last_work = 0, 0.0
 
     def applies(self, task: Task) -> bool:
-        return not refusal(task.instance, task.horizon, self.supports, self.needs)
+        return not refusal_reason(task.instance, task.horizon, self.supports, self.needs)
 
-    def next_slice(self, best: Best) -> Slice | None:
+    def next_slice(self, best: BestKnown) -> Slice | None:
         """None while there is nothing to do. This default suits a step that starts afresh each time."""
-        return self.growing(self.first)
+        return self.growing_slice(self.first_work)
 
-    def growing(self, least: float) -> Slice:
+    def growing_slice(self, least: float) -> Slice:
         """A slice larger than the last, and of at least this much."""
-        return Slice(max(least, _LEAST_GROWTH * self.last), max(least, self.first, GROWTH * self.last))
+        return Slice(
+            max(least, _LEAST_GROWTH * self.last_work),
+            max(least, self.first_work, SLICE_GROWTH * self.last_work),
+        )
 
     @abstractmethod
-    def run(self, task: Task, best: Best, work: float) -> Found:
+    def run(self, task: Task, best: BestKnown, work: float) -> Findings:
         """Do about this much work, counting it on `task.clock`, and stop early if that clock expires."""

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from planning.engine.best import Best, Candidate, Found
-from planning.engine.step import GROWTH, Slice, Step
+from planning.engine.best import BestKnown, Candidate, Findings
+from planning.engine.step import SLICE_GROWTH, Slice, Step
 
 #: The threads that the work is planned for. It is fixed, so that every machine gives the same answer.
-LANES = 2
+THREADS = 2
 #: A slice pays if it closes this share of the gap for each unit of work.
 _PAYING = 0.03
 #: A step's share is multiplied by its merit: this much after a slice that paid, and never under this.
@@ -28,13 +28,13 @@ _URGENT = 4
 _BEHIND = 1e-9
 
 
-class Line(NamedTuple):
+class RecipeStep(NamedTuple):
     """A step in a recipe. `share` is a weight, or in the opening the work allowed to its one slice."""
 
     step: Callable[[], Step]
     share: float = 1.0
     #: Work added to each lane's budget while this step has a slice that fits: a proof may be near.
-    extra: float = 0.0
+    extra_budget: float = 0.0
 
 
 @dataclass(eq=False)
@@ -42,7 +42,7 @@ class Account:
     """One step's work so far, and how well it has lately done."""
 
     step: Step
-    line: Line
+    line: RecipeStep
     used: float = 0.0
     merit: float = 1.0
     busy: bool = False
@@ -53,15 +53,17 @@ class Account:
     def weight(self) -> float:
         return self.line.share * self.merit
 
-    def settle(self, work: float, before: Best, after: Best, found: Found, offers: list[Candidate]) -> None:
+    def settle(
+        self, work: float, before: BestKnown, after: BestKnown, found: Findings, offers: list[Candidate]
+    ) -> None:
         self.used += work
-        gap, own = before.room, max((offer.value for offer in offers), default=None)
-        closed = gap - after.room
+        gap, own = before.absolute_gap, max((offer.value for offer in offers), default=None)
+        closed = gap - after.absolute_gap
         if closed > _PAYING * gap * work:
             self.merit = _PAID
         elif own is not None and own < before.value - _BEHIND * gap:
             self.merit = (gap / (before.bound.value - own)) ** _KEENNESS
-        elif not found.advanced:
+        elif not found.made_progress:
             self.merit = min(self.merit, 1.0) * _FADING ** (work / _PATIENCE)
         self.merit = max(self.merit, _LEAST_MERIT)
 
@@ -71,7 +73,7 @@ def _budget(
 ) -> float:
     """The work for each lane, as things stand."""
     extra = sum(
-        account.line.extra
+        account.line.extra_budget
         for account in accounts
         if account.busy or (account in slices and slices[account].least <= scale * base)
     )
@@ -80,7 +82,7 @@ def _budget(
 
 
 def next_turn(
-    accounts: list[Account], best: Best, now: float, base: float, scale: float, *, exhaustive: bool
+    accounts: list[Account], best: BestKnown, now: float, base: float, scale: float, *, exhaustive: bool
 ) -> tuple[Account, float] | None:
     """The idle step that has had least for its weight, and its work. The free lane has done `now`.
 
@@ -88,15 +90,15 @@ def next_turn(
     """
     slices = {a: piece for a in accounts if not a.busy and (piece := a.step.next_slice(best))}
     budget = _budget(accounts, slices, best.gap, base, scale)
-    apart = [a for a in accounts if a.busy and a.step.lasting]
+    apart = [a for a in accounts if a.busy and a.step.long_running]
     fitting = [a for a, piece in slices.items() if piece.least <= budget - now]
     live = [a for a in accounts if (a.busy and a not in apart) or a in fitting]
-    shared = LANES * budget - sum(a.used + a.slice * (a in apart) for a in accounts if a not in live)
-    weights, crowded = sum(a.weight for a in live), any(a.busy and a.step.hungry for a in accounts)
+    shared = THREADS * budget - sum(a.used + a.slice * (a in apart) for a in accounts if a not in live)
+    weights, crowded = sum(a.weight for a in live), any(a.busy and a.step.memory_intensive for a in accounts)
     turns = []
     for account, (least, most) in slices.items():
         work, urgency = most, _URGENT
-        if not (exhaustive and account.step.proves):
+        if not (exhaustive and account.step.can_prove):
             urgency = 1
             if account not in live:
                 continue
@@ -104,8 +106,8 @@ def next_turn(
             room = min(left, shared * account.weight / weights - account.used)
             if room < least:
                 continue
-            if least < most and room < most * (1 + GROWTH / 2):
+            if least < most and room < most * (1 + SLICE_GROWTH / 2):
                 work = room  # The slice after this one could not be larger, so this one takes its work too.
-        if not (crowded and account.step.hungry):
+        if not (crowded and account.step.memory_intensive):
             turns.append(((account.used + least) / account.weight / urgency, account, work))
     return min(turns, key=lambda turn: turn[0])[1:] if turns else None

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.experiments.families import FamilySpec, check_parameters, drawn, find_family
 from planning.files.access import problem_in
@@ -40,10 +40,10 @@ def grid_points(family: FamilySpec, grid: Mapping[str, Any]) -> list[dict[str, A
         name: list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
         for name, values in grid.items()
     }
-    whole(math.prod(map(len, axes.values())), "the grid's size", most=_MOST_INSTANCES)
+    whole_number(math.prod(map(len, axes.values())), "the grid's size", most=_MOST_INSTANCES)
     merged = (check_parameters(family, dict(zip(axes, own, strict=True))) for own in product(*axes.values()))
     points = [{name: value for name, value in point.items() if name in axes} for point in merged]
-    for point in [] if find_family(family).own else points:
+    for point in [] if find_family(family).is_user_function else points:
         drawn(family, 0, point)
     return points
 
@@ -51,15 +51,17 @@ def grid_points(family: FamilySpec, grid: Mapping[str, Any]) -> list[dict[str, A
 def family_cases(
     family: FamilySpec, grid: Mapping[str, Any], instances: int, seed: int, seconds: float | None = None
 ) -> list[Case]:
-    points, instances = grid_points(family, grid), whole(instances, "the number of instances")
-    total = whole(len(points) * instances, "the study's size", most=_MOST_INSTANCES)
+    points, instances = grid_points(family, grid), whole_number(instances, "the number of instances")
+    total = whole_number(len(points) * instances, "the study's size", most=_MOST_INSTANCES)
     seeds, cases = (new_stream(seed, count=total) >> np.uint64(33)).tolist(), list[Case]()
     for point in points:
         for own in seeds[len(cases) : len(cases) + instances]:
             cells = {"instance": f"{name_of(family)}-{len(cases) + 1}", **point, "seed": own}
             cases.append(Case(cells, partial(drawn, family, own, point, seconds)))
     with suppress(UserCodeError):  # That is for its row to say.
-        if find_family(family).own and described(cases[0].build()) != described(cases[0].build()):
+        if find_family(family).is_user_function and described(cases[0].build()) != described(
+            cases[0].build()
+        ):
             raise InputError(
                 f"the family {name_of(family)!r} gives two instances for one seed; draw from rng alone"
             )

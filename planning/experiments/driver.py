@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from banditplan_base.jit import load_numba, watching_compilation
 from planning.experiments.cases import Case, family_cases, folder_cases
@@ -25,15 +25,15 @@ from planning.files.text.json_text import to_json
 from planning.files.text.source import Location
 from planning.methods.bounding import BoundSpec, check_bound
 from planning.methods.ilp import ILP
-from planning.methods.registry import OwnScheduler, Scheduler, find_method
+from planning.methods.registry import Scheduler, UserScheduler, find_method
 from planning.methods.request import Request
 from planning.model.inputs.names import printable
 from planning.model.limits import checked_horizon
 from planning.model.solver_protocol import Method
 from planning.proofs.evidence import optimum_proof
 from planning.runtime.clock import Clock, Progress
-from planning.runtime.user_code import name_of, own_function
-from planning.runtime.workers import in_order
+from planning.runtime.user_code import name_of, user_function
+from planning.runtime.workers import map_in_order
 
 DEFAULT_METHODS = ("greedy", "interleave", "auto")
 #: A study keeps at most so many of the instances on which something failed. Its rows have every seed.
@@ -55,9 +55,9 @@ def _rows(asked: Measures, horizon: int | None, seconds: float | None, case: Cas
 
 def fingerprint(given: Any, claim: str = "") -> str:
     """Changes when a user's code or claim does."""
-    found = own_function(given) or given
+    found = user_function(given) or given
     if isinstance(found, Method):
-        found = found.run.signature.function if isinstance(found.run, OwnScheduler) else found.run
+        found = found.run.signature.function if isinstance(found.run, UserScheduler) else found.run
     try:
         source = "" if isinstance(found, str) else inspect.getsource(found)
     except (OSError, TypeError):
@@ -87,7 +87,7 @@ def _names(asked: Measures, horizon: int | None) -> list[str]:
 
 def _later_settings(family: FamilySpec | None, asked: Measures, seconds: float | None) -> dict[str, Any]:
     """Those that format 1 began without. They are None unless they are used, so older studies resume."""
-    own = [fingerprint(part) for part in (family, asked.against, *asked.bounds) if own_function(part)]
+    own = [fingerprint(part) for part in (family, asked.against, *asked.bounds) if user_function(part)]
     return {
         "against": asked.against and name_of(asked.against),
         "draws": asked.sampling.draws,
@@ -188,7 +188,7 @@ def ratios(
     """
     horizon, seed, seconds = (
         checked_horizon(horizon),
-        whole(seed, "the seed", least=0),
+        whole_number(seed, "the seed", least=0),
         Clock(time_limit).limit,
     )
     bounds, sampling = _listed(bound), Sampling(RISK, draws, precision)
@@ -235,7 +235,7 @@ def ratios(
     todo, died = cases[len(rows) // len(names) :], [failure(RuntimeError("the worker died"))] * len(names)
     with watching_compilation(progress):
         for case, found in zip(
-            todo, in_order(work, todo, jobs=jobs, cluster=cluster, lost=lambda _: died), strict=True
+            todo, map_in_order(work, todo, jobs=jobs, cluster=cluster, lost=lambda _: died), strict=True
         ):
             new = [
                 {column: (case.cells | {"method": name} | row).get(column) for column in columns}

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.model.constraints import Constraint, Graphic, Knapsack, Matching
 from planning.model.functions import BudgetAdditive, Coverage, FacilityLocation
@@ -18,7 +18,7 @@ from planning.model.inputs.fields import number
 from planning.model.inputs.names import look_up, printable
 from planning.model.problems import Blocking, Problem, Recharging, Welfare
 from planning.model.rules.quotas import Quota
-from planning.runtime.user_code import UserCodeError, guarded, name_of, own_function
+from planning.runtime.user_code import UserCodeError, guarded, name_of, user_function
 
 Generator: TypeAlias = "np.random.Generator"
 _MOST_CELLS = 20_000_000
@@ -156,9 +156,9 @@ class Family(NamedTuple):
     summary: str
     build: Callable[..., Problem]
     #: Its instances differ from seed to seed.
-    drawn: bool = True
+    is_random: bool = True
     #: It is a user's function.
-    own: bool = False
+    is_user_function: bool = False
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -166,7 +166,7 @@ class Family(NamedTuple):
         return {p.name: p.default for p in others if p.default is not p.empty}
 
     def draw(self, rng: Generator, parameters: Mapping[str, Any], seconds: float | None = None) -> Problem:
-        if not self.own:
+        if not self.is_user_function:
             return self.build(rng, **parameters)
         name = f"the family {name_of(self.build)!r}"
         problem = guarded(partial(self.build, rng, **parameters), name, seconds)
@@ -184,7 +184,7 @@ FAMILIES = {
         "the long delays of Basu et al. (2019)", partial(_ladder, min_delay=11, max_delay=20)
     ),
     "blocking-equal": Family("the equal delays of Basu et al. (2019)", _equal_delays),
-    "blocking-lucky": Family("a learner's mistakes can beat greedy", _lucky, drawn=False),
+    "blocking-lucky": Family("a learner's mistakes can beat greedy", _lucky, is_random=False),
     "random-delays": Family(
         "a delay of mean d is uniform on 1..2d − 1", partial(_blocking, arms=4, max_delay=4, random=True)
     ),
@@ -197,10 +197,10 @@ FAMILIES = {
     "matroid": Family("forests of a random multigraph", _multigraph),
     "graphic": Family("forests of a complete graph", _graphic),
     "graphic-bases": Family(
-        "the first experiment of Perrault et al. (2019)", partial(_complete_graph, True), drawn=False
+        "the first experiment of Perrault et al. (2019)", partial(_complete_graph, True), is_random=False
     ),
     "graphic-sets": Family(
-        "their second, where most means are negative", partial(_complete_graph, False), drawn=False
+        "their second, where most means are negative", partial(_complete_graph, False), is_random=False
     ),
     "matching": Family("matchings of a complete bipartite graph", _matching),
     "knapsack": Family("weights from 1 to 10 under a capacity", _knapsack),
@@ -212,8 +212,8 @@ FAMILIES = {
 
 
 def find_family(family: FamilySpec) -> Family:
-    if function := own_function(family):
-        return Family("a user's family", function, own=True)
+    if function := user_function(family):
+        return Family("a user's family", function, is_user_function=True)
     name = str(family)
     return look_up(
         FAMILIES, name if name in FAMILIES else re.sub("^(recharging|welfare)-", "", name), "family"
@@ -228,14 +228,16 @@ def check_parameters(family: FamilySpec, parameters: Mapping[str, Any]) -> dict[
         if not merged:
             raise InputError(f"the family {name_of(family)!r} has no parameters; drop {name}")
         look_up(merged, name, f"{name_of(family)} parameter")
-    if found.own:
+    if found.is_user_function:
         return dict(parameters)
     for name, value in parameters.items():
         default = merged[name]
         if isinstance(default, bool) and not isinstance(value, bool):
             raise InputError(f"{name} is {value!r}; use true or false")
         merged[name] = (
-            whole(value, name, least=1 + (name == "vertices"), most=10**7) if type(default) is int else value
+            whole_number(value, name, least=1 + (name == "vertices"), most=10**7)
+            if type(default) is int
+            else value
         )
     arms = (
         merged.get("arms")
@@ -254,7 +256,7 @@ def drawn(
 ) -> Problem:
     merged, rng = (
         check_parameters(family, parameters),
-        np.random.default_rng(whole(seed, "the seed", least=0)),
+        np.random.default_rng(whole_number(seed, "the seed", least=0)),
     )
     problem = find_family(family).draw(rng, merged, seconds)
     return problem.replace(about={**problem.about, "family": name_of(family), "seed": seed, **merged})

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import Resampled, Rewards, means_of, with_means
 from planning.bandits.simulator import simulation
@@ -31,9 +31,11 @@ def _instances(
 ) -> simulation.FamilyProblems:
     """Each point of the grid takes the same seeds, so that only the parameters differ."""
     points, found = grid_points(family, grid), simulation.FamilyProblems()
-    count = (_INSTANCES if find_family(family).drawn else 1) if count is None else count
-    whole(
-        whole(count, "the number of instances") * len(points), "the number of instances", most=_MOST_INSTANCES
+    count = (_INSTANCES if find_family(family).is_random else 1) if count is None else count
+    whole_number(
+        whole_number(count, "the number of instances") * len(points),
+        "the number of instances",
+        most=_MOST_INSTANCES,
     )
     varied = [key for key in grid if len({point[key] for point in points}) > 1]
     for point in points:
@@ -119,7 +121,7 @@ def simulate(
         raise InputError(
             "instances and a grid describe a family; give one in place of the problem (--family)"
         )
-    seed = whole(seed, "the seed", least=0)
+    seed = whole_number(seed, "the seed", least=0)
     given = _instances(problem, grid or {}, instances, seed, rewards) if isinstance(problem, str) else problem
     world: dict[str, Any] = {"rewards": rewards, "correlation": correlation, "reward_range": reward_range}
     work: dict[str, Any] = {"points": points, "jobs": jobs, "cluster": cluster, "progress": progress}

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.engine.recipes import answer
+from planning.engine.recipes import run_method
 from planning.experiments.confidence import mean_interval
 from planning.methods.planner import guarantee_of, value_of
-from planning.methods.registry import OwnScheduler
+from planning.methods.registry import UserScheduler
 from planning.methods.request import Request
 from planning.model.inputs.fields import number
 from planning.model.solver_protocol import Method, Outcome
-from planning.relaxation.solve import relax
+from planning.relaxation.solve import relaxation_bound
 from planning.runtime.stream import new_stream
 from planning.runtime.user_code import draws_globally, global_randomness
 
@@ -55,7 +55,7 @@ class Sampling:
 
     def __post_init__(self) -> None:
         if self.draws is not None:
-            whole(self.draws, "the number of draws", least=2, most=_MOST_DRAWS)
+            whole_number(self.draws, "the number of draws", least=2, most=_MOST_DRAWS)
         if self.precision is not None and number(self.precision, "the precision") <= 0:
             raise InputError(
                 f"the precision is {self.precision}; give the width of an interval, such as 0.01"
@@ -80,24 +80,24 @@ def scored(task: Request, method: Method, outcome: Outcome) -> tuple[float, floa
 
 def fresh_outcomes(task: Request, method: Method) -> Iterator[Outcome]:
     """Runs on seeds that follow from the task's. Those for a user's function fit any library's generator."""
-    shift, done = np.uint64(33 * isinstance(method.run, OwnScheduler)), 0
+    shift, done = np.uint64(33 * isinstance(method.run, UserScheduler)), 0
     while True:
         for seed in (new_stream(task.seed, count=2 * done + _SAMPLE_SIZES[0]) >> shift).tolist()[done:]:
             done += 1
-            yield answer(replace(task, seed=seed), method)
+            yield run_method(replace(task, seed=seed), method)
 
 
-def varies(task: Request, method: Method, runs: int, earned: float | None = None) -> bool:
+def varies_between_runs(task: Request, method: Method, runs: int, earned: float | None = None) -> bool:
     """Whether a user's function proves to be random, though it is not marked so.
 
     It does if it uses a global generator, or if so many runs differ from each other or from what it `earned`.
     """
-    if method.randomised or not isinstance(method.run, OwnScheduler):
+    if method.randomised or not isinstance(method.run, UserScheduler):
         return False
     outside, outcomes = global_randomness(), itertools.islice(fresh_outcomes(task, method), runs)
     if (first := next(outcomes)).schedule is None:  # A simulation has its own interval.
         return False
-    stray = global_randomness() != outside and draws_globally(lambda: answer(task, method))
+    stray = global_randomness() != outside and draws_globally(lambda: run_method(task, method))
     changed = stray or earned not in (None, value_of(task, first))
     return changed or any(other.schedule != first.schedule for other in outcomes)
 
@@ -162,8 +162,8 @@ def mean_of(
     if averaged and (exact := listed_mean(task, method, max(listed, sampling.draws or 0))):
         return exact
     if averaged:
-        means = _sampled(task, method, sampling, relax(task).value if ceiling is None else ceiling)
-    elif (outcome := answer(task, method)).standard_error is None:
+        means = _sampled(task, method, sampling, relaxation_bound(task).value if ceiling is None else ceiling)
+    elif (outcome := run_method(task, method)).standard_error is None:
         value, additive = scored(task, method, outcome)
         return Mean(value, value, value, additive, "one run", 1)
     else:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from planning.engine.recipes import AUTO, answer
+from banditplan_base import tolerances
+from planning.engine.recipes import AUTO, run_method
 from planning.engine.searches.perfect_rota import perfect_cycle
 from planning.exact.states.decisions import Decisions, optimal_decisions
 from planning.exact.states.optimum import Optimum, graph_optimum
@@ -18,18 +19,18 @@ from planning.experiments.means import (
     Sampling,
     listed_mean,
     mean_of,
-    varies,
+    varies_between_runs,
 )
 from planning.methods.bounding import BoundSpec, bound_of, check_bound, find_bound, refutes
-from planning.methods.planner import accept, finish, value_of
-from planning.methods.registry import OwnScheduler
+from planning.methods.planner import check_applies, to_result, value_of
+from planning.methods.registry import UserScheduler
 from planning.methods.request import Request
 from planning.model.evaluate import InfeasibleError
 from planning.model.features import CORE, RANDOM
 from planning.model.inputs.names import printable
 from planning.model.result import least_earned, meets
 from planning.model.solver_protocol import Method, Outcome
-from planning.relaxation.solve import relax, relaxed
+from planning.relaxation.solve import relaxation_bound, with_relaxation
 
 #: The work allowed for an exact reference: a few seconds. It is counted, so rows never depend on a clock.
 EXACT_WORK = 3.33
@@ -39,8 +40,6 @@ _ROTA_STEPS = 5000
 _FEW_OUTCOMES = 64
 #: The runs in which a function that takes a seed, but is not marked as randomised, may show that it is.
 _PROBES = 16
-#: A guarantee may be missed by this share of the reference, for rounding.
-_SLACK = 1e-9
 #: The verdicts that come with a counterexample.
 REFUTING = ("violated", "refutes the bound")
 
@@ -54,7 +53,7 @@ class Reference(NamedTuple):
 
 
 def _by_auto(task: Request) -> Reference:
-    best = finish(task, AUTO, answer(task, AUTO))
+    best = to_result(task, AUTO, run_method(task, AUTO))
     if best.conflict:
         raise InfeasibleError(best.conflict.describe(task.problem))
     if best.status == "optimal":
@@ -62,7 +61,7 @@ def _by_auto(task: Request) -> Reference:
     return Reference(best.bound, "bound", least_earned(best))
 
 
-def solved(task: Request, work: float) -> Reference | None:
+def solve_exactly(task: Request, work: float) -> Reference | None:
     """What an exact method finds with this much work: the optimum, or perhaps just a bound."""
     if not task.instance.features <= CORE | RANDOM:
         return _by_auto(replace(task, effort=work / EXACT_WORK))
@@ -70,7 +69,7 @@ def solved(task: Request, work: float) -> Reference | None:
     if isinstance(found, Decisions):
         return Reference(found.value, "optimum", found.value)
     if not (found or task.horizon or task.instance.random) and (rota := perfect_cycle(task, _ROTA_STEPS)):
-        found = Optimum(relax(task).value, rota)
+        found = Optimum(relaxation_bound(task).value, rota)
     if found is None:
         return None
     value = value_of(task, Outcome(found.schedule)) if found.schedule else 0.0
@@ -83,22 +82,28 @@ def reference_of(task: Request, against: BoundSpec | None = None) -> Reference:
         return Reference(
             find_bound(task, against).value, "unproved bound" if check_bound(against) else "bound"
         )
-    return solved(task, EXACT_WORK) or Reference(bound_of(task).value, "bound")
+    return solve_exactly(task, EXACT_WORK) or Reference(bound_of(task).value, "bound")
 
 
-def share(value: float, whole: float) -> float:
+def ratio_of(value: float, whole: float) -> float:
     """value / whole. It is 1 where both are 0, and large where a false bound leaves nothing to divide by."""
-    return value / max(whole, _SLACK * value) if value > 0 else value / whole if whole else 1.0
+    return (
+        value / max(whole, tolerances.GUARANTEE_SHORTFALL * value)
+        if value > 0
+        else value / whole
+        if whole
+        else 1.0
+    )
 
 
 def verdict(task: Request, mean: Mean, ratio: float, reference: Reference) -> str:
     """On the claim that the mean is at least ratio · optimum − additive."""
 
     def margin(value: float, optimum: float) -> float:
-        return value + mean.additive - (ratio - _SLACK) * optimum
+        return value + mean.additive - (ratio - tolerances.GUARANTEE_SHORTFALL) * optimum
 
     unproved = reference.kind == "unproved bound"
-    if margin(mean.low, relax(task).value if unproved else reference.value) >= 0:
+    if margin(mean.low, relaxation_bound(task).value if unproved else reference.value) >= 0:
         return "holds"
     if unproved and margin(mean.low, reference.value) >= 0:
         return "holds if the bound does"
@@ -120,7 +125,7 @@ def _mean(task: Request, method: Method, ratio: float, reference: Reference, sam
         hopeless = reference.kind != "optimum" and mean.high < ratio * reference.value - mean.additive
         return not ratio or hopeless or verdict(task, mean, ratio, reference) != "undecided"
 
-    own = method.run if isinstance(method.run, OwnScheduler) else None
+    own = method.run if isinstance(method.run, UserScheduler) else None
     listed = MANY_OUTCOMES if own or sampling.stated else _FEW_OUTCOMES
     ceiling = None if reference.kind == "unproved bound" else reference.value
     found = partial(
@@ -129,7 +134,7 @@ def _mean(task: Request, method: Method, ratio: float, reference: Reference, sam
     mean = found(averaged=is_averaged(task, method))
     if own and mean.basis == "one run":
         refuting = verdict(task, mean, ratio, reference) == "violated"
-        if varies(
+        if varies_between_runs(
             task, method, CONFIRMING_RUNS if refuting else _PROBES if own.signature.seeded else 1, mean.value
         ):
             mean = found(averaged=True)
@@ -137,20 +142,20 @@ def _mean(task: Request, method: Method, ratio: float, reference: Reference, sam
 
 
 def _method_row(task: Request, method: Method, reference: Reference, sampling: Sampling) -> dict[str, Any]:
-    accept(method, task)
+    check_applies(method, task)
     claim = method.guarantee(task.instance, task.horizon)
     mean = _mean(task, method, claim.ratio if claim else 0.0, reference, sampling)
-    ratios = (share(value, reference.value) for value in (mean.value, mean.low, mean.high))
+    ratios = (ratio_of(value, reference.value) for value in (mean.value, mean.low, mean.high))
     row: dict[str, Any] = dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
     if claim:
         judged = verdict(task, mean, claim.ratio, reference)
         row |= {"guarantee": claim.ratio, "additive": mean.additive, "verdict": judged}
-    if reference.kind == "unproved bound" and refutes(surely(mean), reference.value):
+    if reference.kind == "unproved bound" and refutes(surely_earned(mean), reference.value):
         row["verdict"] = "refutes the bound"
     return {"value": mean.value, **row, "basis": mean.basis, "draws": mean.draws}
 
 
-def surely(mean: Mean) -> float:
+def surely_earned(mean: Mean) -> float:
     """What some schedule or policy is known to earn. A sample's best run earns at least its mean."""
     return mean.value - 2 * (mean.value - mean.low) if mean.basis == "simulation" else mean.value
 
@@ -165,8 +170,10 @@ def _bound_row(task: Request, bound: BoundSpec, best: Reference) -> dict[str, An
         "value": value,
         "reference": best.reached,
         "reference_kind": "optimum" if exact else "schedule",
-        **dict.fromkeys(("ratio", "ratio_low"), share(best.reached, value)),
-        "ratio_high": share(best.value, value) if check_bound(bound) else min(1.0, share(best.value, value)),
+        **dict.fromkeys(("ratio", "ratio_low"), ratio_of(best.reached, value)),
+        "ratio_high": ratio_of(best.value, value)
+        if check_bound(bound)
+        else min(1.0, ratio_of(best.value, value)),
         "basis": "bound",
         "verdict": "holds" if holds else "violated" if refutes(best.reached, value) else "undecided",
     }
@@ -187,8 +194,8 @@ class Measures:
 
     def rows(self, task: Request) -> list[dict[str, Any]]:
         """A row for each method and each bound. One that fails gets its `error`, and the others go on."""
-        task = relaxed(task)
-        best = cache(lambda: solved(task, EXACT_WORK) or _by_auto(task))
+        task = with_relaxation(task)
+        best = cache(lambda: solve_exactly(task, EXACT_WORK) or _by_auto(task))
         try:
             reference = reference_of(task, self.against) if self.methods else Reference(0.0, "")
             shared = {"reference": reference.value, "reference_kind": reference.kind}

@@ -14,13 +14,13 @@ from planning.files.rules.factors import with_factors
 from planning.files.saving import check_target, for_spreadsheets, replacing, to_csv
 from planning.files.tables.frames import Source, frame_grid, is_path
 from planning.files.tables.grids import grids_of
-from planning.files.tables.reader import Reading
+from planning.files.tables.reader import TableOptions
 from planning.files.tables.roles import Columns
 from planning.files.tables.workbooks import to_workbook
 from planning.files.text.json_text import parse_json, to_json
 from planning.files.text.source import Location, decoded, is_json, naming, read_bytes
 from planning.model.inputs.names import look_up
-from planning.model.problems import Problem, remarked
+from planning.model.problems import Problem, with_remarks
 from planning.model.result import Result
 from planning.model.rules.dates import Dates, Day
 from planning.model.rules.history import named_in
@@ -37,8 +37,8 @@ def adjusted(problem: Problem, k: int | None, start: str | None = None, *, fill:
 
 
 def dated(
-    reading: Reading, first_day: Day | None, round_days: int | None, earlier: Mapping[str, Any]
-) -> Reading:
+    reading: TableOptions, first_day: Day | None, round_days: int | None, earlier: Mapping[str, Any]
+) -> TableOptions:
     """With these dates; or without them, with those that follow an earlier result's."""
     before, follows = Dates.in_file(earlier), frozenset(named_in(earlier))
     if not before:
@@ -51,15 +51,15 @@ def dated(
     return reading._replace(dates=dates, follows=follows)
 
 
-def problem_in(path: Location, data: bytes, reading: Reading | None = None) -> tuple[Problem, bool]:
+def problem_in(path: Location, data: bytes, reading: TableOptions | None = None) -> tuple[Problem, bool]:
     """The problem in a file's content, and whether that is a table."""
-    reading = reading or Reading()
+    reading = reading or TableOptions()
     if not is_json(path, data, reading.encoding):
         return problem_in_table(grids_of(data, reading.encoding), reading), True
     if reading.separate:
         raise InputError("--separate needs a table with that column; in an instance file, list 'quotas'")
     text, remark = decoded(data, reading.encoding)
-    problem = remarked(from_dict(parse_json(text)), *filter(None, [remark]))
+    problem = with_remarks(from_dict(parse_json(text)), *filter(None, [remark]))
     if not reading.dates:
         return problem, False
     if not problem.first_day and reading.follows:  # Its history is from before the earlier plan.
@@ -133,7 +133,7 @@ def read(
     >>> problem.names, problem.notes
     (('Up', 'Down'), ("read 'song' as the name",))
     """
-    reading, earlier = Reading(columns, separate, encoding, day_first=day_first), None
+    reading, earlier = TableOptions(columns, separate, encoding, day_first=day_first), None
     if after is not None:
         earlier = after.to_dict() if isinstance(after, Result) else read_claims(after, reading, round_days)
     reading = dated(reading, first_day, round_days, earlier or {})

@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.files.rules.columns import with_calendar
 from planning.files.tables.cells import Numbers
 from planning.files.tables.grids import CellGrid, Fault, is_blank
-from planning.files.tables.reader import NoHeaderError, Reading, Table, read_table
+from planning.files.tables.reader import NoHeaderError, Table, TableOptions, read_table
 from planning.files.tables.remarks import how_read
 from planning.files.tables.roles import DELAY_ROLES, option
 from planning.files.tables.summaries import Tally, refuse_summaries, refuse_summary_rows, summary_doubts
 from planning.model.constraints import AtMost
 from planning.model.inputs.exact_numbers import Exact
-from planning.model.inputs.fields import plain
+from planning.model.inputs.fields import json_number
 from planning.model.inputs.names import some_of
 from planning.model.limits import MAX_DELAY
-from planning.model.problems import Blocking, Problem, Recharging, compiled, remarked, stated_payoffs
+from planning.model.problems import Blocking, Problem, Recharging, instance_of, stated_payoffs, with_remarks
 
 _EXPECTED = "the columns 'name, reward, delay', 'name, delay, payoff' or 'name, 1, 2, 3, ...'"
 
@@ -85,7 +85,7 @@ def _delays(table: Table, role: str, names: list[str], numbers: Numbers) -> Iter
             count = math.ceil(Fraction(str(count)) / per_round)
         if count % 1 or not 1 <= count + off <= MAX_DELAY:
             try:
-                whole(count, f"row {row[0]}: the {role} of {name!r}", 1 - off, MAX_DELAY - off)
+                whole_number(count, f"row {row[0]}: the {role} of {name!r}", 1 - off, MAX_DELAY - off)
             except InputError as error:
                 hint = f", or if it counts the rounds off, give {option('rounds off', table.header[column])}"
                 raise InputError(f"{error}{hint * (count == 0)}") from None
@@ -186,7 +186,7 @@ def _lacking(table: Table) -> str:
     return f"row {table.line}: there is no column {' or '.join(map(repr, absent))} among {seen}; {mend}"
 
 
-def problem_in_table(grids: Sequence[CellGrid], reading: Reading) -> Problem:
+def problem_in_table(grids: Sequence[CellGrid], reading: TableOptions) -> Problem:
     """The problem, with the note on how it was read."""
     try:
         table = replace(read_table(grids, _fits, _EXPECTED, reading.columns), reading=reading)
@@ -199,20 +199,20 @@ def problem_in_table(grids: Sequence[CellGrid], reading: Reading) -> Problem:
     remarks = ["no column gives delays, so each is 1"] * bool(value_role and not delay_role)
     remarks += summary_doubts(problem.names)
     said = how_read(table, roles | usage.roles, used + usage.others, remarks + usage.remarks, usage.converted)
-    return remarked(problem, *said)
+    return with_remarks(problem, *said)
 
 
 def table_rows(problem: Problem) -> list[Sequence[Any]]:
     """A problem as the rows of a table, if a table can hold all of it."""
     fits = problem.constraint == AtMost(1) and not problem.random and not problem.about
-    fits &= not (problem.quotas or compiled(problem).history or problem.factors or problem.first_day)
+    fits &= not (problem.quotas or instance_of(problem).history or problem.factors or problem.first_day)
     if fits and isinstance(problem, Blocking):
-        rewards = map(plain, stated_payoffs(problem)[:, 0].tolist())
+        rewards = map(json_number, stated_payoffs(problem)[:, 0].tolist())
         arms = zip(problem.names, rewards, problem.delays.tolist(), strict=True)
         return [("name", "reward", "delay"), *arms]
     if fits and isinstance(problem, Recharging) and problem.start == "rested":
         curves = zip(problem.names, stated_payoffs(problem).tolist(), problem.lengths, strict=True)
-        entries = ((name, t + 1, plain(row[t])) for name, row, length in curves for t in range(length))
+        entries = ((name, t + 1, json_number(row[t])) for name, row, length in curves for t in range(length))
         return [("name", "delay", "payoff"), *entries]
     raise InputError(
         "a table cannot hold this problem's constraint, start, delays, calendar, factors or notes; "

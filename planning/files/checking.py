@@ -7,7 +7,7 @@ from typing import Any
 from banditplan_base.errors import InputError
 from planning.files.results.reader import read_claims
 from planning.files.tables.frames import Source
-from planning.files.tables.reader import Reading
+from planning.files.tables.reader import TableOptions
 from planning.files.text.json_text import parse_json
 from planning.files.text.schema import check_format
 from planning.files.text.source import Location, decode, naming, read_bytes
@@ -125,7 +125,7 @@ def check(
     if isinstance(result, Result | Bound | Mapping):
         claims = dict(result) if isinstance(result, Mapping) else result.to_dict()
     else:
-        listed, reading = isinstance(result, list | tuple), Reading(dates=dates_of(problem))
+        listed, reading = isinstance(result, list | tuple), TableOptions(dates=dates_of(problem))
         claims = {"schedule": list(result)} if listed else read_claims(result, reading)
     found = check_claims(checked_problem(problem), claims, horizon, progress)
     return replace(found, notes=(*claims["notes"], *found.notes)) if claims.get("from_table") else found

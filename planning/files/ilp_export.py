@@ -2,14 +2,14 @@
 
 from functools import partial
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.exact.ilp.formulation import formulate
 from planning.exact.ilp.pulp_adapter import cell_name, to_pulp
 from planning.files.saving import check_target, replacing
 from planning.files.text.source import Location
 from planning.model.limits import checked_horizon
-from planning.model.problems import Problem, compiled, over
+from planning.model.problems import Problem, instance_of, problem_for_horizon
 
 #: MPS has no word for maximising that both GLPK and CBC read. FREE tells CBC not to count columns.
 _MPS_HEADER = (
@@ -54,9 +54,9 @@ def export_ilp(
     if horizon is not None and period is not None:
         raise InputError("a period is for cycles, but a horizon is given; drop one of them")
     model = formulate(
-        compiled(over(problem, horizon := checked_horizon(horizon))),
+        instance_of(problem_for_horizon(problem, horizon := checked_horizon(horizon))),
         horizon,
-        None if period is None else whole(period, "the period"),
+        None if period is None else whole_number(period, "the period"),
         plain=True,
     )
     name = partial(cell_name, problem.size, horizon or period or 1)

@@ -11,7 +11,7 @@ from banditplan_base.errors import InputError
 from planning.files.text.schema import check_format, validated
 from planning.model.constraints import CONSTRAINTS, AtMost
 from planning.model.functions import FUNCTIONS
-from planning.model.inputs.fields import plain
+from planning.model.inputs.fields import json_number
 from planning.model.inputs.names import check_names, look_up
 from planning.model.part import Part
 from planning.model.problems import (
@@ -20,8 +20,8 @@ from planning.model.problems import (
     Recharging,
     Resting,
     Welfare,
-    compiled,
     dates_of,
+    instance_of,
     stated_payoffs,
 )
 from planning.model.result import FORMAT
@@ -115,19 +115,19 @@ def to_dict(problem: Problem) -> dict[str, Any]:
     data: dict[str, Any] = {"format": FORMAT, "kind": problem.kind, "arms": arms}
     for index, arm in enumerate(arms):
         if isinstance(problem, Blocking):
-            arm["reward"] = plain(payoffs.item(index))
+            arm["reward"] = json_number(payoffs.item(index))
         if isinstance(problem, Resting):
             delays, chances = problem.law(index)
-            law = zip(map(str, delays), map(plain, chances), strict=True)
+            law = zip(map(str, delays), map(json_number, chances), strict=True)
             arm["delay"] = dict(law) if len(delays) > 1 else delays[0]
         if isinstance(problem, Recharging):
-            arm["payoffs"] = list(map(plain, payoffs[index, : problem.lengths[index]].tolist()))
+            arm["payoffs"] = list(map(json_number, payoffs[index, : problem.lengths[index]].tolist()))
             data["start"] = problem.start
     if isinstance(problem, Welfare):
         data["function"] = {"type": problem.function.tag, **problem.function.to_file(names)}
     if not (isinstance(problem, Welfare) and problem.constraint == AtMost(problem.size)):
         data["constraint"] = {"type": problem.constraint.tag, **problem.constraint.to_file(names)}
-    data |= compiled(problem).history.to_file(names) | compiled(problem).factors.to_file(names)
+    data |= instance_of(problem).history.to_file(names) | instance_of(problem).factors.to_file(names)
     data |= {"quotas": [quota.to_file(names) for quota in problem.quotas]} if problem.quotas else {}
     data |= dates.to_file() if (dates := dates_of(problem)) else {}
     return data | ({"about": problem.about} if problem.about else {})
@@ -138,7 +138,7 @@ def described(problem: Problem) -> dict[str, Any]:
     try:
         return to_dict(problem)
     except InputError as error:
-        arms = {"delays": compiled(problem).cap.tolist(), "rewards": problem.solo_values().tolist()}
+        arms = {"delays": instance_of(problem).max_age.tolist(), "rewards": problem.solo_values().tolist()}
         return {
             "format": FORMAT,
             "problem": problem.describe(),

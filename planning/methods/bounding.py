@@ -9,27 +9,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from banditplan_base.errors import InputError
-from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.overlap.step import Overlap
 from planning.engine.bounds.round_prices import RoundPrices
 from planning.engine.exact.ilp import Ilp
-from planning.engine.loop import Recipe, run
-from planning.engine.recipes import BOUNDING, QUICK_PROOFS, SMALL_LP, answer
-from planning.engine.searches.schedulers import NamedRule
-from planning.engine.work_sharing import Line
-from planning.methods.planner import finish
+from planning.engine.loop import Recipe, run_recipe
+from planning.engine.recipes import BOUNDING, QUICK_PROOFS, SMALL_LP, run_method
+from planning.engine.searches.schedulers import SchedulerStep
+from planning.engine.work_sharing import RecipeStep
+from planning.methods.planner import to_result
 from planning.methods.request import Request
 from planning.model.certificate import DualBound
-from planning.model.features import CORE, QUOTAS, RECHARGING, WITH_FUNCTION, Features, Need, refusal
+from planning.model.features import CORE, QUOTAS, RECHARGING, WITH_FUNCTION, Features, Need, refusal_reason
 from planning.model.inputs.names import look_up, printable
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from planning.model.result import Bound, least_earned, meets
 from planning.model.solver_protocol import Task
-from planning.relaxation.quotas import IMPOSSIBLE, least_value
-from planning.relaxation.solve import RELAXED, at_quota_prices, relax
+from planning.relaxation.quotas import IMPOSSIBLE, infeasibility_threshold
+from planning.relaxation.solve import RELAXATION_FEATURES, at_quota_prices, relaxation_bound
 from planning.relaxation.welfare import compact_bound, cp_bound
 from planning.runtime.clock import Clock, Progress
-from planning.runtime.user_code import Signature, UserCodeError, name_of, own_function
+from planning.runtime.user_code import Signature, UserCodeError, name_of, user_function
 from planning.schedulers.priced import PRICED
 
 #: A built-in bound's name, or a user's function from (problem, horizon) to a number, perhaps as module:name.
@@ -37,13 +37,13 @@ BoundSpec = str | Callable[..., Any]
 UNPROVED, REFUTED = "this bound is your own, and has not been proved", "the bound is false"
 
 #: A quick schedule shows how much is left to prove.
-_YARDSTICK = Line(partial(NamedRule, PRICED), 0.1)
-_QUICK = Recipe((SMALL_LP, *QUICK_PROOFS, _YARDSTICK), (*BOUNDING, Line(Ilp, 2)), budget=1.0)
-_GROUPED = Recipe((SMALL_LP, _YARDSTICK), (Line(RoundPrices, 0.2), Line(Groups, 2)), budget=2.0)
+_YARDSTICK = RecipeStep(partial(SchedulerStep, PRICED), 0.1)
+_QUICK = Recipe((SMALL_LP, *QUICK_PROOFS, _YARDSTICK), (*BOUNDING, RecipeStep(Ilp, 2)), budget=1.0)
+_GROUPED = Recipe((SMALL_LP, _YARDSTICK), (RecipeStep(RoundPrices, 0.2), RecipeStep(Overlap, 2)), budget=2.0)
 
 
 def _by(recipe: Recipe, task: Task) -> DualBound:
-    return run(task, recipe).bound
+    return run_recipe(task, recipe).bound
 
 
 class BoundMethod(NamedTuple):
@@ -53,10 +53,10 @@ class BoundMethod(NamedTuple):
     needs: tuple[Need, ...] = ()
 
 
-_WELFARE = RELAXED - RECHARGING, (WITH_FUNCTION,)
+_WELFARE = RELAXATION_FEATURES - RECHARGING, (WITH_FUNCTION,)
 BOUNDS = {
-    "auto": BoundMethod("the tightest that is quick", partial(_by, _QUICK), RELAXED),
-    "lp": BoundMethod("the papers' relaxation", relax, RELAXED),
+    "auto": BoundMethod("the tightest that is quick", partial(_by, _QUICK), RELAXATION_FEATURES),
+    "lp": BoundMethod("the papers' relaxation", relaxation_bound, RELAXATION_FEATURES),
     "cp": BoundMethod("the concave closure, at any size", partial(at_quota_prices, cp_bound), *_WELFARE),
     "compact": BoundMethod("a set function's own LP, weaker than cp", compact_bound, *_WELFARE),
     "grouped": BoundMethod(
@@ -71,25 +71,25 @@ BOUNDS = {
 def bound_of(task: Task, method: str = "auto") -> DualBound:
     """A bound by its name."""
     chosen = look_up(BOUNDS, method, "bound")
-    if reason := refusal(task.instance, task.horizon, chosen.supports, chosen.needs):
+    if reason := refusal_reason(task.instance, task.horizon, chosen.supports, chosen.needs):
         raise InputError(f"the bound {method!r} {reason}; use 'auto'")
     found = chosen.run(task)
-    if task.instance.quotas and (IMPOSSIBLE in found.notes or found.value < least_value(task)):
+    if task.instance.quotas and (IMPOSSIBLE in found.notes or found.value < infeasibility_threshold(task)):
         return replace(found, value=max(found.value, 0.0), notes=(IMPOSSIBLE,))
     return found
 
 
 def check_bound(method: BoundSpec) -> bool:
     """Whether it is a user's function. Raises InputError unless it is that, or a built-in bound."""
-    if own_function(method):
+    if user_function(method):
         return True
     look_up(BOUNDS, str(method), "bound")
     return False
 
 
-def own_value(task: Request, method: BoundSpec) -> Any:
+def user_bound_value(task: Request, method: BoundSpec) -> Any:
     """The number that a user's bound returns, of whatever type."""
-    function, name = own_function(method), f"the bound {name_of(method)!r}"
+    function, name = user_function(method), f"the bound {name_of(method)!r}"
     assert function
 
     def call() -> Any:
@@ -106,9 +106,9 @@ def own_value(task: Request, method: BoundSpec) -> Any:
 
 def find_bound(task: Request, method: BoundSpec) -> Bound:
     """A built-in bound, or a user's, which is only a claim and says so."""
-    if own_function(method) is None:
-        return task.bound(bound_of(task, str(method)))
-    return Bound(float(own_value(task, method)), name_of(method), task.horizon, notes=(UNPROVED,))
+    if user_function(method) is None:
+        return task.user_bound(bound_of(task, str(method)))
+    return Bound(float(user_bound_value(task, method)), name_of(method), task.horizon, notes=(UNPROVED,))
 
 
 def refutes(value: float, bound: float) -> bool:
@@ -173,6 +173,6 @@ def upper_bound(
     with task.clock.running():
         found = find_bound(task, method)
         if check_bound(method) and not PRICED.refuses(task):
-            quick = finish(task, PRICED, answer(task, PRICED))
+            quick = to_result(task, PRICED, run_method(task, PRICED))
             found = tested(found, PRICED.name, least_earned(quick))
     return replace(found, notes=(*found.notes, *task.clock.notes))

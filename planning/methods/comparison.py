@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.engine.recipes import answer
+from planning.engine.recipes import run_method
 from planning.methods.bounding import BoundSpec, find_bound, tested
 from planning.methods.ilp import ILP
-from planning.methods.planner import accept, finish
+from planning.methods.planner import check_applies, to_result
 from planning.methods.registry import METHODS, Scheduler, find_method
 from planning.methods.request import Request
 from planning.model.evaluate import InfeasibleError
@@ -21,7 +21,7 @@ from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from planning.model.result import Bound, Result, least_earned, meets
 from planning.model.solver_protocol import Method
-from planning.relaxation.solve import relaxed
+from planning.relaxation.solve import with_relaxation
 from planning.runtime.clock import Clock, Progress
 
 COMPARE_TIME_LIMIT = 10.0
@@ -99,9 +99,9 @@ def compare(
     >>> results["greedy"].value, results["exact"].value
     (0.625, 0.75)
     """
-    horizon, seed = checked_horizon(horizon), whole(seed, "the seed", least=0)
+    horizon, seed = checked_horizon(horizon), whole_number(seed, "the seed", least=0)
     shared, runs = Request.of(problem, horizon, seed), []
-    accept(METHODS["auto"], shared)
+    check_applies(METHODS["auto"], shared)
     own = {
         method.name: method for method in map(find_method, methods) if METHODS.get(method.name) is not method
     }
@@ -119,8 +119,8 @@ def compare(
         # An exhaustive method may find the problem too large, which leaves the others' rows standing.
         try:
             with task.clock.running(), suppress(InputError) if method.exhaustive else nullcontext():
-                shared = task = relaxed(task)
-                runs.append((method.name, finish(task, method, answer(task, method))))
+                shared = task = with_relaxation(task)
+                runs.append((method.name, to_result(task, method, run_method(task, method))))
         except (InputError, InfeasibleError) as error:
             if method.name not in own:
                 raise

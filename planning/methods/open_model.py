@@ -8,23 +8,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.engine.searches.repair.conflicts import any_conflict
 from planning.exact.ilp.formulation import formulate
 from planning.exact.ilp.pulp_adapter import cell_name, check_solver, solve_model, to_pulp, weighted_sum
-from planning.exact.ilp.scaling import Scaled, Solution, unit_for
+from planning.exact.ilp.scaling import ScaledProgram, Solution, unit_for
 from planning.methods.ilp import ILP, with_solvers_bound, without_cycle
-from planning.methods.planner import DEFAULT_TIME_LIMIT, finish
+from planning.methods.planner import DEFAULT_TIME_LIMIT, to_result
 from planning.methods.request import Request
 from planning.model.evaluate import InfeasibleError
 from planning.model.inputs.fields import arm_position
 from planning.model.limits import MAX_PERIOD, checked_horizon
-from planning.model.problems import Problem, compiled
+from planning.model.problems import Problem, instance_of
 from planning.model.result import CONDITIONAL, Bound, Result
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome
-from planning.relaxation.solve import relax
+from planning.relaxation.solve import relaxation_bound
 from planning.runtime.clock import Clock
 
 
@@ -36,7 +36,10 @@ class _Plays(Mapping[tuple[str, int], Any]):
     def __getitem__(self, key: tuple[str, int]) -> Any:
         if not isinstance(key, tuple) or len(key) != 2:
             raise InputError(f"the key is {key!r}; give an arm and a round, as in x['a0', 1]")
-        arm, t = arm_position(key[0], self._positions, "x"), whole(key[1], "the round", most=self._rounds)
+        arm, t = (
+            arm_position(key[0], self._positions, "x"),
+            whole_number(key[1], "the round", most=self._rounds),
+        )
         return self._variables[arm * self._rounds + t - 1]
 
     def __contains__(self, key: Any) -> bool:
@@ -85,10 +88,10 @@ class OpenModel:
     def __init__(self, problem: Problem, horizon: int | None = None, *, period: int | None = None) -> None:
         if horizon is not None and period is not None:
             raise InputError("a period is for cycles, but a horizon is given; drop one of them")
-        cycle = None if period is None else whole(period, "the period", most=MAX_PERIOD)
+        cycle = None if period is None else whole_number(period, "the period", most=MAX_PERIOD)
         task = self._task = Request.of(problem, checked_horizon(horizon), period=cycle)
-        self._model = formulate(compiled(task.problem), task.horizon, cycle, plain=True)
-        self._scaled, length = Scaled(self._model.program, open=True), task.horizon or cycle or 1
+        self._model = formulate(instance_of(task.problem), task.horizon, cycle, plain=True)
+        self._scaled, length = ScaledProgram(self._model.program, open=True), task.horizon or cycle or 1
         program = replace(self._scaled.program, gains=self._scaled.program.gains * self._scaled.unit)
         self.pulp, self._variables = to_pulp(program, partial(cell_name, problem.size, length))
         self._reward = _terms(self.pulp)
@@ -139,7 +142,7 @@ class OpenModel:
         with task.clock.running():
             values, total, finished = self._scaled.restored(self._solved(name, task.clock, changed))
             schedule = None if values is None else self._model.decode(values)
-            result = finish(
+            result = to_result(
                 task, ILP, _outcome(task, schedule, math.inf if changed and schedule else total, finished)
             )
         if result.conflict:
@@ -205,9 +208,9 @@ def _outcome(task: Request, listed: Schedule | None, total: float, finished: boo
         rules = "the quotas and the added constraints"
         return without_cycle(task, total, rules) if task.period else Outcome(conflict=any_conflict(task))
     try:
-        schedule = task.taken_in(listed)
+        schedule = task.solver_schedule(listed)
     except InfeasibleError as error:
         return Outcome(
             notes=(f"the solver's tolerance let a schedule through that is not feasible: {error}",)
         )
-    return with_solvers_bound(task, relax(task), schedule, total, finished)
+    return with_solvers_bound(task, relaxation_bound(task), schedule, total, finished)

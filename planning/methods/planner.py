@@ -4,23 +4,24 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from banditplan_base.checks import whole
+from banditplan_base import tolerances
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.engine.loop import log_line
 from planning.methods.ilp import ILP
-from planning.methods.preferences import Wishes
+from planning.methods.preferences import Preferences
 from planning.methods.registry import Scheduler, find_method
 from planning.methods.request import Request
-from planning.model.certificate import LAST_DIGITS, below
+from planning.model.certificate import clearly_below
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.inputs.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
-from planning.model.problems import Problem, checked_problem, compiled, remarks
-from planning.model.result import ROUNDING, Bound, Guarantee, Result, Status, meets
+from planning.model.problems import Problem, checked_problem, instance_of, remarks
+from planning.model.result import Bound, Guarantee, Result, Status, meets
 from planning.model.rules.dates import Day
 from planning.model.solver_protocol import Method, Outcome, Task
-from planning.relaxation.solve import relax
-from planning.replanning.catch_up import caught_up
+from planning.relaxation.solve import relaxation_bound
+from planning.replanning.catch_up import postpone_overdue
 from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import UserCodeError
 from planning.schedulers.guarantees import after_cut
@@ -34,9 +35,9 @@ def value_of(task: Request, outcome: Outcome) -> float:
     """What an outcome earns. A schedule is replayed by the evaluator, on the arms as the user listed them."""
     if outcome.schedule is not None:
         assert len(outcome.schedule) == (task.horizon or len(outcome.schedule))
-        return evaluate(task.problem, task.schedule(outcome.schedule), cyclic=task.horizon is None)
+        return evaluate(task.problem, task.user_schedule(outcome.schedule), cyclic=task.horizon is None)
     if outcome.value is None:
-        conflict = outcome.conflict and task.conflict(outcome.conflict)
+        conflict = outcome.conflict and task.user_conflict(outcome.conflict)
         raise InfeasibleError(conflict.describe(task.problem) if conflict else _NOT_FOUND)
     return outcome.value
 
@@ -45,7 +46,7 @@ def guarantee_of(task: Request, method: Method, outcome: Outcome) -> Guarantee |
     """The method's guarantee, with the additive term that cutting its cycle adds."""
     if outcome.stopped:
         return None
-    listed = compiled(task.problem)  # An arm that was left out may have a history.
+    listed = instance_of(task.problem)  # An arm that was left out may have a history.
     claim = method.guarantee(listed, outcome.cut_at or task.horizon)
     return after_cut(listed, claim, outcome.cut_at) if claim and outcome.cut_at else claim
 
@@ -53,7 +54,7 @@ def guarantee_of(task: Request, method: Method, outcome: Outcome) -> Guarantee |
 def _without_schedule(task: Request, method: Method, outcome: Outcome) -> Result:
     problem = task.problem
     clock = task.clock
-    conflict = task.conflict(outcome.conflict) if outcome.conflict else None
+    conflict = task.user_conflict(outcome.conflict) if outcome.conflict else None
     notes = outcome.notes or (f"{_NOT_FOUND}; give more time with --time-limit",)
     return Result(
         problem,
@@ -61,7 +62,9 @@ def _without_schedule(task: Request, method: Method, outcome: Outcome) -> Result
         "infeasible" if conflict else "unknown",
         task.horizon,
         None,
-        Bound.of_nothing(task.horizon) if conflict else task.bound(outcome.bound or relax(task)),
+        Bound.of_nothing(task.horizon)
+        if conflict
+        else task.user_bound(outcome.bound or relaxation_bound(task)),
         seed=task.seed,
         interrupted=clock.interrupted,
         notes=(*remarks(problem), *((conflict.describe(problem),) if conflict else notes), *clock.notes),
@@ -69,20 +72,20 @@ def _without_schedule(task: Request, method: Method, outcome: Outcome) -> Result
     )
 
 
-def finish(task: Request, method: Method, outcome: Outcome) -> Result:
+def to_result(task: Request, method: Method, outcome: Outcome) -> Result:
     """Evaluate an outcome, and set it against its bound."""
     if outcome.schedule is None and outcome.value is None:
         return _without_schedule(task, method, outcome)
-    value, bound, clock = value_of(task, outcome), outcome.bound or relax(task), task.clock
+    value, bound, clock = value_of(task, outcome), outcome.bound or relaxation_bound(task), task.clock
     known = outcome.standard_error is None
-    if known and below(bound.value, value, ROUNDING):
+    if known and clearly_below(bound.value, value, tolerances.BOUND_SHORTFALL):
         raise ArithmeticError(
             f"a schedule earns {value}, above the bound {bound.value}. If the problem has a function or an "
             "oracle of your own, try check_submodular or check_matroid; otherwise this is a bug"
         )
     if not known:  # The bound is proved, so an estimate above it is only further from the truth.
         value = min(value, bound.value)
-    if known and bound.value - value <= LAST_DIGITS * abs(value):
+    if known and bound.value - value <= tolerances.SAME_VALUE * abs(value):
         bound = replace(bound, value=value)
     timed_out = (clock.expired or clock.cut_short) and not clock.interrupted
     status: Status = "optimal" if known and meets(value, bound.value) else "feasible"
@@ -95,9 +98,9 @@ def finish(task: Request, method: Method, outcome: Outcome) -> Result:
         status,
         task.horizon,
         value,
-        task.bound(bound),
-        outcome.schedule and task.schedule(outcome.schedule),
-        outcome.policy and task.policy(outcome.policy),
+        task.user_bound(bound),
+        outcome.schedule and task.user_schedule(outcome.schedule),
+        outcome.policy and task.user_policy(outcome.policy),
         outcome.standard_error,
         None if clock.expired else guarantee_of(task, method, outcome),
         outcome.period_bound,
@@ -107,7 +110,7 @@ def finish(task: Request, method: Method, outcome: Outcome) -> Result:
     )
 
 
-def accept(method: Method, task: Task) -> None:
+def check_applies(method: Method, task: Task) -> None:
     """Raise InputError unless the method applies."""
     if reason := method.refuses(task):
         raise InputError(f"the method {method.name!r} {reason}; use 'auto', or see `banditplan compare`")
@@ -216,23 +219,23 @@ def plan(
     if fill or first_day is not None or round_days is not None:
         problem = checked_problem(problem).replace(first_day=first_day, round_days=round_days, fill=fill)
     if catch_up:
-        problem, said = caught_up(problem, horizon, clock)
+        problem, said = postpone_overdue(problem, horizon, clock)
     task = Request.of(
         problem,
         horizon,
-        whole(seed, "the seed", least=0),
+        whole_number(seed, "the seed", least=0),
         clock,
-        None if max_period is None else whole(max_period, "the maximum period"),
-        None if period is None else whole(period, "the period", most=MAX_PERIOD),
+        None if max_period is None else whole_number(max_period, "the maximum period"),
+        None if period is None else whole_number(period, "the period", most=MAX_PERIOD),
         number(memory_limit, "the memory limit, in MB,", least=1),
         solver,
     )
-    accept(chosen, task)
+    check_applies(chosen, task)
     _check_lengths(task, chosen)
-    wishes = Wishes.of(task, chosen, look_ahead, keep)
+    wishes = Preferences.of(task, chosen, look_ahead, keep)
     try:
         with task.clock.running():
-            result = finish(task, chosen, wishes.answer(task, chosen))
+            result = to_result(task, chosen, wishes.answer(task, chosen))
     except UserCodeError as error:  # Who passes a function of their own may also catch its exceptions.
         raise error if isinstance(method, str) else error.__cause__ or error from None
     if task.problem is not problem and not horizon:

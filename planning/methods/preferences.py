@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from banditplan_base.errors import InputError
-from planning.engine.recipes import AUTO, EXACT, answer
+from planning.engine.recipes import AUTO, EXACT, run_method
 from planning.methods.request import Request
 from planning.model.problems import dates_of
 from planning.model.result import Result
 from planning.model.rules.dates import Dates
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Method, Outcome
-from planning.replanning.equal_shares import evened
-from planning.replanning.keep import changes, nearest
-from planning.replanning.look_ahead import continued, reach
+from planning.replanning.equal_shares import share_equally
+from planning.replanning.keep import count_changes, nearest_schedule
+from planning.replanning.look_ahead import continuable_plan, longest_minimum_window
 
 #: The share of a time limit that is left for a wish that the user stated, and for one that was not.
 _STATED_SHARE, _FREE_SHARE = 0.4, 0.1
@@ -35,7 +35,7 @@ def _rounds_of(keep: Any, dates: Dates | None) -> list[list[str]]:
     )
 
 
-class Wishes(NamedTuple):
+class Preferences(NamedTuple):
     """`kept` is the earlier plan, and `gone` counts its plays of arms that can no longer be played."""
 
     look_ahead: bool = False
@@ -64,21 +64,21 @@ class Wishes(NamedTuple):
     def answer(self, task: Request, method: Method) -> Outcome:
         """The method's answer, with a schedule that also meets the wishes. Its bound is left as it is."""
         if method not in (AUTO, EXACT):
-            return answer(task, method)
-        ahead, clock = reach(task), task.clock
+            return run_method(task, method)
+        ahead, clock = longest_minimum_window(task), task.clock
         stated = self.kept is not None or (ahead and self.look_ahead)
-        with clock.leaving(_STATED_SHARE if stated else _FREE_SHARE * bool(ahead)):
-            outcome = answer(task, method)
+        with clock.reserving(_STATED_SHARE if stated else _FREE_SHARE * bool(ahead)):
+            outcome = run_method(task, method)
         if outcome.schedule is None:
             return outcome
-        schedule, notes = evened(task, outcome.schedule), tuple[str, ...]()
+        schedule, notes = share_equally(task, outcome.schedule), tuple[str, ...]()
         if self.kept is not None and not (ahead and self.look_ahead):
-            with clock.leaving(_FREE_SHARE * bool(ahead)):
-                schedule = nearest(task, schedule, self.kept)
+            with clock.reserving(_FREE_SHARE * bool(ahead)):
+                schedule = nearest_schedule(task, schedule, self.kept)
         if ahead:
-            schedule, notes = continued(task, schedule, self.kept, at_a_cost=self.look_ahead)
+            schedule, notes = continuable_plan(task, schedule, self.kept, at_a_cost=self.look_ahead)
         if self.kept is not None:
-            dropped, added = changes(schedule, self.kept)
+            dropped, added = count_changes(schedule, self.kept)
             notes += (
                 f"of the earlier plan's plays, {dropped + self.gone:,} are dropped, and {added:,} are new",
             )

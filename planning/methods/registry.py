@@ -19,7 +19,7 @@ from planning.model.inputs.names import look_up
 from planning.model.limits import MAX_PERIOD
 from planning.model.result import Guarantee, Result
 from planning.model.solver_protocol import Method, Outcome, Task
-from planning.relaxation.solve import RELAXED
+from planning.relaxation.solve import RELAXATION_FEATURES
 from planning.runtime.user_code import Signature, UserCodeError, imported, name_of
 from planning.schedulers.derandomised import DERANDOMISED
 from planning.schedulers.greedy import GREEDY
@@ -55,7 +55,7 @@ METHODS: dict[str, Method] = {
 }
 
 
-class OwnScheduler:
+class UserScheduler:
     """Runs a user's function, which alone sees the problem and not its instance."""
 
     def __init__(self, function: Scheduler) -> None:
@@ -83,11 +83,14 @@ class OwnScheduler:
                     "false; plan the problem that you are given"
                 )
             return Outcome(
-                found.rounds and task.taken_in(found.rounds), found.policy, found.value, found.standard_error
+                found.rounds and task.solver_schedule(found.rounds),
+                found.policy,
+                found.value,
+                found.standard_error,
             )
         if not isinstance(found, Iterable):
             raise InputError(f"the scheduler returned {found!r}; return a list of arms for each round")
-        return Outcome(task.taken_in(as_schedule(task.problem, found)))
+        return Outcome(task.solver_schedule(as_schedule(task.problem, found)))
 
     def draws(self, task: Task, most: int) -> list[tuple[float, Outcome]] | None:
         from planning.runtime.draws import outcomes  # NumPy's generators are slow to import.
@@ -96,12 +99,12 @@ class OwnScheduler:
 
 
 @contextmanager
-def blaming(method: Method, task: Request) -> Iterator[None]:
+def blaming_user_code(method: Method, task: Request) -> Iterator[None]:
     """Nonsense from a user's scheduler is reported with its instance."""
     try:
         yield
     except (InputError, InfeasibleError) as error:
-        if isinstance(error, UserCodeError) or not isinstance(method.run, OwnScheduler):
+        if isinstance(error, UserCodeError) or not isinstance(method.run, UserScheduler):
             raise
         raise UserCodeError(f"{method.run.name} gave no valid schedule: {error}", task.problem) from error
 
@@ -148,7 +151,7 @@ def custom_method(
     >>> planning.plan(planning.Blocking([3, 1], [2, 2]), method=method)
     <Result round robin: optimal, value 2, bound 2>
     """
-    run = OwnScheduler(function)
+    run = UserScheduler(function)
     randomised = randomised or run.takes_rng
     for what, value in (("ratio", ratio or 0), ("additive term", additive)):
         number(value, f"the {what} that {name_of(function)!r} claims")
@@ -157,7 +160,7 @@ def custom_method(
         name or name_of(function),
         "a user's scheduler",
         run,
-        RELAXED,
+        RELAXATION_FEATURES,
         guarantee=partial(_constant, claim),
         claim="no guarantee" if ratio is None else f"{ratio:g}, as claimed",
         randomised=randomised,

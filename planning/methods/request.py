@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 from planning.model.canonical_order import canonical, places_in
-from planning.model.certificate import Certificate, DualBound, Infeasibility, spread
+from planning.model.certificate import Certificate, DualBound, Infeasibility, scatter_to_arms
 from planning.model.evaluate import InfeasibleError, replay
-from planning.model.problems import Problem, compiled, over
+from planning.model.problems import Problem, instance_of, problem_for_horizon
 from planning.model.result import Bound, Conflict, Policy
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
@@ -45,8 +45,8 @@ class Request(Task):
 
     @classmethod
     def of(cls, problem: Problem, horizon: int | None = None, *settings: Any, **named: Any) -> Self:
-        problem = over(problem, horizon)
-        return cls(canonical(compiled(problem)).instance, horizon, *settings, problem=problem, **named)
+        problem = problem_for_horizon(problem, horizon)
+        return cls(canonical(instance_of(problem)).instance, horizon, *settings, problem=problem, **named)
 
     def guarded(self, call: Callable[[], R], name: str) -> R:
         """Run a user's function on this problem."""
@@ -55,19 +55,19 @@ class Request(Task):
             call, name, self.allowance or (None if left is None else left + PATIENCE), self.problem
         )
 
-    def schedule(self, found: Schedule) -> Schedule:
+    def user_schedule(self, found: Schedule) -> Schedule:
         return Schedule(len(found), found.times, self.instance.order[found.arms])
 
-    def taken_in(self, listed: Schedule) -> Schedule:
+    def solver_schedule(self, listed: Schedule) -> Schedule:
         """The other way, for a user's schedule. One that is feasible plays no arm that was left out."""
         if self.horizon and len(listed) != self.horizon:
             raise InfeasibleError(f"the schedule has {len(listed)} rounds for a horizon of {self.horizon}")
-        replay(compiled(self.problem), listed, cyclic=self.horizon is None)
+        replay(instance_of(self.problem), listed, cyclic=self.horizon is None)
         return Schedule(
             len(listed), listed.times, places_in(self.instance.order, self.problem.size)[listed.arms]
         )
 
-    def policy(self, found: Policy) -> Policy:
+    def user_policy(self, found: Policy) -> Policy:
         names = self.problem.names
         return OrderedPolicy(found, names, frozenset(names).difference(self.instance.names))
 
@@ -78,13 +78,14 @@ class Request(Task):
             else None
         )
 
-    def bound(self, found: DualBound) -> Bound:
-        certificate = self._written(found.certificate, canonical(compiled(self.problem)).quotas)
+    def user_bound(self, found: DualBound) -> Bound:
+        certificate = self._written(found.certificate, canonical(instance_of(self.problem)).quotas)
         shares, prices = (
-            spread(own, self.instance.order, self.problem.size) for own in (found.shares, found.prices)
+            scatter_to_arms(own, self.instance.order, self.problem.size)
+            for own in (found.rates, found.prices)
         )
         return Bound(found.value, found.method, self.horizon, certificate, shares, prices, found.notes)
 
-    def conflict(self, found: Infeasibility) -> Conflict:
-        quotas = tuple(canonical(compiled(self.problem)).quotas[j] for j in found.quotas)
+    def user_conflict(self, found: Infeasibility) -> Conflict:
+        quotas = tuple(canonical(instance_of(self.problem)).quotas[j] for j in found.quotas)
         return Conflict(quotas, found.horizon, self._written(found.certificate, range(len(quotas))))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def check_submodular(
     'submodular'
     """
     rng, empty = np.random.default_rng(seed), frozenset[int]()
-    slack = 1e-9 * abs(function(frozenset(range(whole(size, "the number of arms")))))
+    slack = 1e-9 * abs(function(frozenset(range(whole_number(size, "the number of arms")))))
     if abs(function(empty)) > slack:
         return Counterexample("normalised", (empty,), f"the empty set is worth {function(empty)}, not 0")
     for _ in range(trials):
@@ -104,7 +104,7 @@ def check_matroid(
         return arms
 
     for _ in range(trials):
-        pool = rng.permutation(size)[: rng.integers(1, whole(size, "the number of arms") + 1)]
+        pool = rng.permutation(size)[: rng.integers(1, whole_number(size, "the number of arms") + 1)]
         small, large = sorted((grown(rng.permutation(pool).tolist()) for _ in range(2)), key=len)
         for arms in (small, large, frozenset(pool.tolist())):
             for part in (arms - {arm} for arm in arms) if independent(arms) else ():

@@ -8,7 +8,7 @@ import numpy as np
 from banditplan_base.arrays import Ints
 from planning.model.constraints import CONSTRAINTS
 from planning.model.functions import FUNCTIONS
-from planning.model.instance import Instance, derived
+from planning.model.instance import Instance, cached_on_instance
 from planning.model.part import Part
 from planning.model.rules.quota_table import QuotaTable
 
@@ -26,7 +26,7 @@ def _parts(instance: Instance) -> dict[str, Part]:
     )
 
 
-@derived
+@cached_on_instance
 def is_built_in(instance: Instance) -> bool:
     """A user's own code knows arms by position, so they must stay where they are."""
     built_in = {*CONSTRAINTS.values(), *FUNCTIONS.values()}
@@ -52,7 +52,7 @@ def arm_keys(instance: Instance) -> list[Any]:
     """
     # Uneven weights tell apart payoffs that differ, without a sort on every column.
     shape = np.einsum("ij,j->i", instance.pay, 1 / np.sqrt(np.arange(instance.pay.shape[1]) + np.pi))
-    keys = [-instance.solo, instance.mean_delays, instance.cap, -shape]
+    keys = [-instance.best_payoffs, instance.mean_delays, instance.max_age, -shape]
     others = [part._traits(instance.size) for part in _parts(instance).values()]
     others += [[instance.law(arm) for arm in range(instance.size)]] if instance.random else []
     others += [_quota_traits(instance)] if instance.quotas else []
@@ -78,7 +78,7 @@ def reordered(instance: Instance, order: Ints) -> Ordered:
     ranked = sorted(range(len(quotas)), key=lambda j: (quotas[j].arms, quotas[j].terms))
     history = instance.history.moved(places)
     moved: dict[str, Any] = {
-        name: getattr(instance, name)[order] for name in ("payoffs", "first", "cap", "order")
+        name: getattr(instance, name)[order] for name in ("payoffs", "min_age", "max_age", "order")
     }
     moved |= {name: part._reordered(arms) for name, part in _parts(instance).items()}
     moved["factors"] = instance.factors.moved(places)
@@ -87,7 +87,7 @@ def reordered(instance: Instance, order: Ints) -> Ordered:
     return Ordered(replace(instance, laws=laws, history=history, quotas=calendar, **moved), ranked)
 
 
-@derived
+@cached_on_instance
 def canonical(instance: Instance) -> Ordered:
     """The arms by falling value, then by rising delay, and last by the time since they were played.
 

@@ -9,10 +9,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 
-#: Two floats that differ by less than this share are one number, summed in two ways.
-LAST_DIGITS = 1e-12
 #: A certificate's type in a file, by whether its prices are by arm, and by their dimensions.
 _TYPES = {
     (False, 0): "slot_price",
@@ -22,12 +21,12 @@ _TYPES = {
 }
 
 
-def below(number: float, other: float, share: float) -> bool:
+def clearly_below(number: float, other: float, share: float) -> bool:
     """Whether a number is under another by more than a share of that one's size."""
     return bool(number < other * (1 - share if other >= 0 else 1 + share))
 
 
-def spread(values: Floats, order: Ints, size: int) -> Floats:
+def scatter_to_arms(values: Floats, order: Ints, size: int) -> Floats:
     """Values for the arms at these positions, among `size` arms. The others get zeros."""
     every = np.zeros((size, *values.shape[1:]))
     every[order] = values
@@ -112,7 +111,7 @@ class Certificate:
         """For `size` arms, among which arm i is at `order[i]`; and with quota j at `quotas[j]`."""
         return replace(
             self,
-            prices=spread(self.prices, order, size) if self.by_arm else self.prices,
+            prices=scatter_to_arms(self.prices, order, size) if self.by_arm else self.prices,
             groups=[
                 group._replace(arms=order[group.arms], quotas=[quotas[j] for j in group.quotas])
                 for group in self.groups
@@ -158,17 +157,17 @@ class Certificate:
 
 @dataclass(frozen=True, eq=False)
 class DualBound:
-    """A true upper bound on a task. `shares` and `prices` are the relaxation's, by arm, as in `Bound`."""
+    """A true upper bound on a task. `rates` and `prices` are the relaxation's, by arm, as in `Bound`."""
 
     value: float
     method: str
     certificate: Certificate | None
-    shares: Floats
+    rates: Floats
     prices: Floats
     notes: tuple[str, ...] = ()
 
     @property
-    def proof(self) -> Certificate | None:
+    def best_certificate(self) -> Certificate | None:
         """The certificate that proves most."""
         return self.certificate and (self.certificate.tighter or self.certificate)
 
@@ -177,11 +176,14 @@ class DualBound:
     ) -> "DualBound":
         """This bound, lowered to `value` if that is lower. It keeps its prices, and the better proof."""
         bound = self
-        if proof and (not self.proof or below(proof.bound, self.proof.bound, LAST_DIGITS)):
+        if proof and (
+            not self.best_certificate
+            or clearly_below(proof.bound, self.best_certificate.bound, tolerances.SAME_VALUE)
+        ):
             bound = replace(
                 self, certificate=replace(self.certificate, tighter=proof) if self.certificate else proof
             )
-        if below(value, self.value, LAST_DIGITS):
+        if clearly_below(value, self.value, tolerances.SAME_VALUE):
             bound = replace(bound, value=float(value), method=method, notes=notes)
         return bound
 

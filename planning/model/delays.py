@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Ints
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.model.inputs.containers import ArmValues, as_mapping, column
-from planning.model.inputs.exact_numbers import Exact, remembered
+from planning.model.inputs.exact_numbers import Exact, exact_float
 from planning.model.limits import MAX_DELAY
-
-#: Probabilities that are written to ten places sum to 1 within this.
-_SUM_TOLERANCE = 1e-9
 
 
 class DelayLaw(NamedTuple):
@@ -32,14 +30,14 @@ class DelayLaw(NamedTuple):
 def _law(given: Mapping[Any, Any], place: str) -> DelayLaw:
     chances = {}
     for key, chance in given.items():
-        delay = whole(key, f"{place}: a possible delay", most=MAX_DELAY)
-        chance = remembered(chance)
+        delay = whole_number(key, f"{place}: a possible delay", most=MAX_DELAY)
+        chance = exact_float(chance)
         if isinstance(chance, bool) or not isinstance(chance, Real) or not 0 <= float(chance) <= 1:
             raise InputError(f"{place}: delay {delay} has probability {chance!r}; use a number from 0 to 1")
         if chance:
             chances[delay] = chance if isinstance(chance, Exact) else float(chance)
     total = math.fsum(chances.values())
-    if abs(total - 1) > _SUM_TOLERANCE:
+    if abs(total - 1) > tolerances.PROBABILITY_SUM:
         raise InputError(f"{place}: the delay's probabilities sum to {total:.10g}; make them sum to 1")
     values = tuple(sorted(chances))
     return DelayLaw(values, tuple(chances[delay] for delay in values))
@@ -67,6 +65,6 @@ def read_delays(delays: Iterable[Any], place: Callable[[int], str]) -> tuple[Int
                 laws[arm] = law
             delay = law.values[-1]
         elif type(delay) is not int or not 1 <= delay <= MAX_DELAY:
-            delay = whole(delay, f"{place(arm)}: the delay", most=MAX_DELAY)
+            delay = whole_number(delay, f"{place(arm)}: the delay", most=MAX_DELAY)
         longest.append(delay)
     return np.array(longest, np.int64), laws

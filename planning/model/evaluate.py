@@ -11,9 +11,9 @@ import numpy as np
 
 from banditplan_base.arrays import Floats, Ints, stable_order
 from banditplan_base.errors import InputError as InputError  # `planning` exports it from here.
-from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM, UNPAID, require
+from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM, UNPAID_ROUNDS, require
 from planning.model.instance import Instance
-from planning.model.problems import Problem, compiled, over
+from planning.model.problems import Problem, instance_of, problem_for_horizon
 from planning.model.rules.history import NEVER
 from planning.model.schedule import Schedule
 
@@ -54,7 +54,7 @@ def as_schedule(problem: Problem, rounds: Rounds) -> Schedule:
         raise InputError(
             f"the schedule is a {kind}; give a list of rounds, or for a table or a file use check()"
         )
-    positions = compiled(problem).positions
+    positions = instance_of(problem).positions
     lists: list[list[int]] = []
     for t, played in enumerate(rounds, 1):
         if isinstance(played, str) or not isinstance(played, Iterable):
@@ -67,7 +67,7 @@ def as_schedule(problem: Problem, rounds: Rounds) -> Schedule:
                 arms.append(int(arm))
             else:
                 if lists:  # An earlier violation comes first.
-                    _check(compiled(problem), Schedule.of(lists), cyclic=False)
+                    _check(instance_of(problem), Schedule.of(lists), cyclic=False)
                 raise InfeasibleError(f"round {t} plays {arm!r}, which is not an arm of the problem", t)
         lists.append(arms)
     return Schedule.of(lists)
@@ -94,8 +94,8 @@ def gaps(schedule: Schedule, *, cyclic: bool, ages: Ints | None = None) -> Ints:
 def _check(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
     """Raise at the first violation; else return the sum of the arms' own payoffs."""
     curves, arms = instance.curves(), schedule.arms
-    since = gaps(schedule, cyclic=cyclic, ages=curves.start)
-    early = np.flatnonzero(since < curves.first[arms])
+    since = gaps(schedule, cyclic=cyclic, ages=curves.start_age)
+    early = np.flatnonzero(since < curves.min_age[arms])
     broken = instance.constraint.first_violation(schedule)
     if len(early):
         times = schedule.times
@@ -107,7 +107,7 @@ def _check(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
             if broken is None or t <= broken:
                 lap = len(schedule) if cyclic else None
                 raise InfeasibleError(
-                    _too_early(instance.names[arm], t + 1, since[play], curves.first[arm], lap), t + 1
+                    _too_early(instance.names[arm], t + 1, since[play], curves.min_age[arm], lap), t + 1
                 )
     if broken is not None:
         played = [instance.names[arm] for arm in arms[schedule.starts[broken] : schedule.starts[broken + 1]]]
@@ -120,8 +120,7 @@ def _check(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
 
 def payments(instance: Instance, schedule: Schedule, since: Ints) -> Floats:
     """What each play pays, so many rounds after the arm's previous one."""
-    paid = instance.curves().paid(schedule.arms, since)
-    return paid * instance.factors.at(schedule.arms, schedule.times) if instance.factors else paid
+    return instance.curves().payoffs(schedule.arms, since, schedule.times)
 
 
 def _too_early(name: str, t: int, gap: int, delay: int, lap: int | None) -> str:
@@ -146,8 +145,8 @@ def replay(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
     """`evaluate`, on an instance."""
     if len(schedule) == 0:
         raise InputError("the schedule has no rounds; give at least one, even if it is idle")
-    instance = instance.over(None if cyclic else len(schedule))
-    require(instance, "the evaluator", CORE | RANDOM | QUOTAS | FACTORS | UNPAID)
+    instance = instance.for_horizon(None if cyclic else len(schedule))
+    require(instance, "the evaluator", CORE | RANDOM | QUOTAS | FACTORS | UNPAID_ROUNDS)
     broken = instance.quotas.violation(schedule, instance.names, cyclic=cyclic) if instance.quotas else None
     try:
         value = earnings(instance, schedule, cyclic=cyclic)
@@ -198,4 +197,8 @@ def evaluate(problem: Problem, schedule: Rounds | Any, *, cyclic: bool | None = 
             raise InputError("the result has no schedule to evaluate; for a policy or a bound, use check()")
         cyclic = result.get("horizon", 1) is None if cyclic is None else cyclic
     rounds = as_schedule(problem, schedule)
-    return replay(compiled(problem if cyclic else over(problem, len(rounds))), rounds, cyclic=bool(cyclic))
+    return replay(
+        instance_of(problem if cyclic else problem_for_horizon(problem, len(rounds))),
+        rounds,
+        cyclic=bool(cyclic),
+    )

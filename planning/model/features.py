@@ -44,22 +44,26 @@ WELFARE = feature("a set function", lambda own: own.function, "rewards that add 
 CONSTRAINT = feature("a constraint", lambda own: not own.k, "a limit of k arms per round")
 NOT_HEREDITARY = feature("no heredity", lambda own: not own.constraint.hereditary, "a hereditary constraint")
 HISTORY = feature("a history", lambda own: own.history)
-RESTS = feature("quotas of one play in a window", lambda own: own.quotas.is_rest.any())
-GAPS = feature("quotas on an arm's longest wait", lambda own: own.quotas.is_gap.any())
-COUNTS = feature("quotas on counts of plays", lambda own: not all(own.quotas.is_rest | own.quotas.is_gap))
+REST_QUOTAS = feature("quotas of one play in a window", lambda own: own.quotas.is_rest.any())
+GAP_QUOTAS = feature("quotas on an arm's longest wait", lambda own: own.quotas.is_gap.any())
+COUNT_QUOTAS = feature(
+    "quotas on counts of plays", lambda own: not all(own.quotas.is_rest | own.quotas.is_gap)
+)
 FACTORS = feature("factors", lambda own: own.factors, "rewards that are the same in every round, not factors")
-UNPAID = feature("unpaid rounds of a set function", lambda own: own.function and own.factors)
+UNPAID_ROUNDS = feature("unpaid rounds of a set function", lambda own: own.function and own.factors)
 
-QUOTAS = RESTS | GAPS | COUNTS
+QUOTAS = REST_QUOTAS | GAP_QUOTAS | COUNT_QUOTAS
 CONSTRAINTS = CONSTRAINT | NOT_HEREDITARY
 #: Arms of every kind, under any constraint, from any ages. A new feature does not belong here.
 CORE = RECHARGING | WELFARE | CONSTRAINTS | HISTORY
+#: The features under which every round is like any other. A new feature is left out unless it is added here.
+STATIONARY_FEATURES = CORE | RANDOM
 
 
 class Need(NamedTuple):
     """Something that must be there, where a feature only may be."""
 
-    words: str
+    description: str
     holds: "Callable[[Instance, int | None], object]"
 
 
@@ -68,21 +72,21 @@ LONG_RUN = Need("no horizon", lambda _, horizon: not horizon)
 WITH_FUNCTION = Need("a welfare problem", lambda own, _: own.function)
 WITH_RANDOM = Need("random delays", lambda own, _: own.laws)
 WITH_QUOTAS = Need("quotas", lambda own, _: own.quotas)
-DATED = Need("quotas or factors", lambda own, _: own.quotas or own.factors)
-UNDATED = Need("neither quotas nor factors", lambda own, _: not (own.quotas or own.factors))
+STATIONARY = Need("neither quotas nor factors", lambda instance, _: instance.stationary)
+NOT_STATIONARY = Need("quotas or factors", lambda instance, _: not instance.stationary)
 
 
-def refusal(
+def refusal_reason(
     instance: "Instance", horizon: int | None, supports: Features, needs: Iterable[Need] = ()
 ) -> str | None:
     """Why something does not apply, as in "needs fixed delays"; or None if it does."""
     if unknown := instance.features - supports:
         first = min(unknown, key=FEATURES.index)
         return f"needs {first.instead or f'a problem without {first.name}'}"
-    return next((f"needs {need.words}" for need in needs if not need.holds(instance, horizon)), None)
+    return next((f"needs {need.description}" for need in needs if not need.holds(instance, horizon)), None)
 
 
 def require(instance: "Instance", who: str, supports: Features) -> None:
     """For a part that has no stand-in."""
-    if reason := refusal(instance, None, supports):
+    if reason := refusal_reason(instance, None, supports):
         raise InputError(f"{who} {reason}")

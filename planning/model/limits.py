@@ -1,6 +1,6 @@
 """The largest inputs accepted. Each is checked before anything of that size is allocated."""
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 
 MEGABYTE = 2**20  # in bytes
@@ -28,4 +28,4 @@ def check_plays(plays: float) -> None:
 
 def checked_horizon(horizon: int | None) -> int | None:
     """The horizon as an int, or None for the long run."""
-    return None if horizon is None else whole(horizon, "the horizon", most=MAX_HORIZON)
+    return None if horizon is None else whole_number(horizon, "the horizon", most=MAX_HORIZON)

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from banditplan_base.errors import InputError
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import Keys
 from planning.model.inputs.exact_numbers import Exact
-from planning.model.inputs.fields import per_arm, plain
+from planning.model.inputs.fields import json_number, per_arm
 
 
 class Frozen:
@@ -52,7 +52,7 @@ class Frozen:
         return hash(type(self))
 
 
-def stated(owner: Frozen, amounts: NDArray[Any]) -> NDArray[Any]:
+def with_fractions(owner: Frozen, amounts: NDArray[Any]) -> NDArray[Any]:
     """The owner's array of amounts, with its fractions back in their places."""
     entries = amounts.astype(object) if owner._exact else amounts
     for index, entry in owner._exact.items():
@@ -71,7 +71,7 @@ class Part(Frozen):
     # The other fields in an instance file, as name: type, or name: (type, default).
     fields: ClassVar[Mapping[str, Any]] = {}
 
-    def _among(self, arms: Lineup) -> Self:
+    def _among(self, arms: ArmAlignment) -> Self:
         """This part with its arms at their positions in a problem."""
         order = arms.order(self._keys, f"entries of the {type(self).__name__}")
         if order is None and not (self._keys and self._keys.naming):
@@ -105,7 +105,7 @@ class Part(Frozen):
 
 
 def _plain(entry: Any) -> Any:
-    return list(map(_plain, entry)) if isinstance(entry, Iterable) else plain(entry)
+    return list(map(_plain, entry)) if isinstance(entry, Iterable) else json_number(entry)
 
 
 class PerArmPart(Part):
@@ -113,7 +113,7 @@ class PerArmPart(Part):
 
     def _fields(self) -> list[Any]:
         own = (getattr(self, name) for name in self.fields)
-        return [stated(self, field) if isinstance(field, np.ndarray) else field for field in own]
+        return [with_fractions(self, field) if isinstance(field, np.ndarray) else field for field in own]
 
     def _traits(self, size: int) -> Sequence[Any]:
         entries = self._fields()[0]

@@ -10,17 +10,18 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.checks import rested
+from banditplan_base.checks import starts_rested
 from banditplan_base.errors import InputError
 from planning.model.constraints import AtMost, Constraint
 from planning.model.delays import DelayLaw
 from planning.model.functions import SetFunction
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import ArmValues, Keys
 from planning.model.inputs.fields import amount
-from planning.model.instance import Curves, Instance
+from planning.model.instance import Instance
 from planning.model.limits import MAX_REWARD
 from planning.model.part import Frozen
+from planning.model.payoffs import Curves
 from planning.model.rules.dates import Dates, Day
 from planning.model.rules.factors import FactorLists, Factors
 from planning.model.rules.history import History, Plays, carried_on
@@ -112,14 +113,14 @@ class Problem(Frozen):
         dates = self._history, QuotaTable(self.size, self.quotas, self._history)
         return Instance(*(*self._arms(), *rules, *dates, np.arange(self.size), self._names, self._factors))
 
-    def _begin(self, first: ArmValues, names: Iterable[str] | None, about: Any, *others: Any) -> Lineup:
+    def _begin(self, first: ArmValues, names: Iterable[str] | None, about: Any, *others: Any) -> ArmAlignment:
         """`others` are the other containers and parts, whose keys may name and order the arms too."""
         if (size := len(first.values)) == 0:
             raise InputError("there are no arms; give at least one")
         keys = (
             other.keys if isinstance(other, ArmValues) else getattr(other, "_keys", None) for other in others
         )
-        lineup = Lineup(size, names, [first.keys, *keys])
+        lineup = ArmAlignment(size, names, [first.keys, *keys])
         if about is not None and not isinstance(about, Mapping):
             raise InputError("about is not a mapping; give notes as a dict")
         self._set(size=size, _names=lineup.names, _about=copy.deepcopy(dict(about or {})))
@@ -127,11 +128,11 @@ class Problem(Frozen):
             self._set(_keys=lineup.worth_keeping)
         return lineup
 
-    def _lineup(self) -> Lineup:
-        return Lineup.kept(self.size, self._names, self._keys)
+    def _lineup(self) -> ArmAlignment:
+        return ArmAlignment.kept(self.size, self._names, self._keys)
 
     def _constrain(
-        self, lineup: Lineup, constraint: Constraint | None, k: int | None, default: int = 1
+        self, lineup: ArmAlignment, constraint: Constraint | None, k: int | None, default: int = 1
     ) -> None:
         if constraint is not None and k is not None:
             raise InputError("both k and a constraint are given; give one of them")
@@ -258,7 +259,7 @@ class Problem(Frozen):
     @property
     def rising(self) -> bool:
         """Whether no payoff falls with a longer rest."""
-        return self._instance.rising
+        return self._instance.payoffs_rise
 
     def law(self, arm: int) -> DelayLaw:
         """An arm's delay as a distribution, which has one value if the delay is fixed.
@@ -300,7 +301,7 @@ class Problem(Frozen):
         ndarray
             A value of at least 0 for each arm.
         """
-        return self._instance.solo.copy()
+        return self._instance.best_payoffs.copy()
 
     def replace(
         self,
@@ -346,7 +347,7 @@ class Problem(Frozen):
         if start is not None:
             if self.blocks:
                 raise InputError(f"a start is for recharging arms, and these are {self.kind}; drop --start")
-            rested(start)
+            starts_rested(start)
             other._set(start=start)
         if history is not None or quotas is not None:
             other._date(history, quotas)

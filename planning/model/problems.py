@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.checks import rested
+from banditplan_base.checks import starts_rested
 from banditplan_base.errors import InputError
 from planning.model.constraints import Constraint
 from planning.model.delays import delay_column, read_delays
@@ -18,7 +18,7 @@ from planning.model.inputs.exact_numbers import WHOLE_FLOATS, Exact, exact_among
 from planning.model.inputs.fields import check_count
 from planning.model.instance import Instance
 from planning.model.limits import MAX_CELLS, MAX_HORIZON, MAX_REWARD
-from planning.model.part import stated
+from planning.model.part import with_fractions
 from planning.model.problem_base import Problem as Problem
 from planning.model.problem_base import is_filled as is_filled
 from planning.model.rules.dates import Dates
@@ -260,7 +260,7 @@ class Recharging(Problem):
         given = payoff_lists(payoffs)
         lineup = self._begin(given, names, about, constraint)
         payoffs = lineup.take(given)
-        rested(start)
+        starts_rested(start)
         lengths = self._lengths(payoffs)
         width = int(lengths.max())
         if self.size * width > MAX_CELLS:
@@ -305,7 +305,7 @@ class Recharging(Problem):
 
     def _arms(self) -> tuple[Floats, Ints, Ints]:
         """Ages beyond the last change of payoff are alike, and merging them shrinks every state space."""
-        payoffs = stated(self, self.payoffs)
+        payoffs = with_fractions(self, self.payoffs)
         changes = payoffs != payoffs[:, -1:]
         caps = np.where(changes.any(axis=1), changes.shape[1] + 1 - changes[:, ::-1].argmax(axis=1), 1)
         return self.payoffs, np.ones(self.size, np.int64), caps
@@ -319,18 +319,18 @@ def checked_problem(problem: object) -> Problem:
     return problem
 
 
-def compiled(problem: Problem) -> Instance:
+def instance_of(problem: Problem) -> Instance:
     """The problem's instance, with the arms as they were listed. It is made once."""
     return checked_problem(problem)._instance
 
 
 def stated_payoffs(problem: Problem) -> NDArray[Any]:
     """Its instance's `payoffs`, in which `fields.decimal` finds the exact numbers."""
-    own = problem.rewards if isinstance(problem, Blocking) else compiled(problem).payoffs
-    return stated(problem, own).reshape(problem.size, -1)
+    own = problem.rewards if isinstance(problem, Blocking) else instance_of(problem).payoffs
+    return with_fractions(problem, own).reshape(problem.size, -1)
 
 
-def over(problem: Problem, horizon: int | None) -> Problem:
+def problem_for_horizon(problem: Problem, horizon: int | None) -> Problem:
     """The problem as a horizon, or else a cycle, sees it."""
     if horizon and (dates := dates_of(problem)):
         dates.day(horizon + 1)  # Refused if no calendar goes that far.
@@ -340,7 +340,7 @@ def over(problem: Problem, horizon: int | None) -> Problem:
             problem._move(dates)
     return (
         problem
-        if compiled(problem).over(horizon) is compiled(problem)
+        if instance_of(problem).for_horizon(horizon) is instance_of(problem)
         else problem.replace(history=History())
     )
 
@@ -351,7 +351,7 @@ def dates_of(problem: Problem) -> Dates | None:
 
 def closed_rounds(problem: Problem, arm: int, last: int) -> list[int]:
     """The rounds up to `last` in which a quota allows the arm no play."""
-    closed = (problem.quotas[j] for j in compiled(problem).quotas.of_arms(np.array([arm]))[1])
+    closed = (problem.quotas[j] for j in instance_of(problem).quotas.of_arms(np.array([arm]))[1])
     rounds = (range(1, last + 1) if q.rounds is None else q.rounds for q in closed if q.at_most == 0)
     return sorted({t for own in rounds for t in own if t <= last})
 
@@ -361,7 +361,7 @@ def remarks(problem: Problem) -> tuple[str, ...]:
     return problem._remarks
 
 
-def remarked(problem: Problem, *said: str) -> Problem:
+def with_remarks(problem: Problem, *said: str) -> Problem:
     other = copy.copy(problem)
     other._set(_remarks=said)
     return other

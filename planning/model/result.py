@@ -9,26 +9,23 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
 from banditplan_base.errors import InputError
 from planning.model.certificate import Certificate, DualBound
 from planning.model.evaluate import gaps, payments
 from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table
-from planning.model.problems import Problem, compiled, is_filled
+from planning.model.problems import Problem, instance_of, is_filled
 from planning.model.schedule import Schedule
 from planning.runtime.version import version
 
 FORMAT = 1
-#: Value and bound meet when they differ by at most this share of the bound.
-OPTIMAL_GAP = 1e-6
-#: A bound is a float, so it may lie this share below what its proof comes to.
-ROUNDING = 1e-9
 #: An estimate is trusted to within this many standard errors.
 ERRORS = 5
 
 #: The note on a bound that has no proof of its own.
-SOLVERS_WORD = (
+SOLVER_BOUND_NOTE = (
     "the bound rests on the word of an ILP solver; `check` can verify it only by finding another proof"
 )
 #: The note on a result of an open model.
@@ -49,7 +46,7 @@ def stamp() -> dict[str, Any]:
 
 def meets(value: float, bound: float) -> bool:
     """Whether a bound proves a value optimal."""
-    return bound - value <= OPTIMAL_GAP * abs(bound)
+    return bound - value <= tolerances.OPTIMAL_GAP * abs(bound)
 
 
 def gap_between(value: float, bound: float) -> float:
@@ -205,14 +202,14 @@ class Conflict:
 
     def describe(self, problem: Problem) -> str:
         ranked = sorted(self.quotas, key=lambda quota: (not problem.quotas[quota].at_least, quota))
-        labels = [compiled(problem).quotas.label(quota, problem.names) for quota in ranked[:_NAMED_QUOTAS]]
+        labels = [instance_of(problem).quotas.label(quota, problem.names) for quota in ranked[:_NAMED_QUOTAS]]
         given = problem.constraint.describe() + " and the history" * bool(problem._history)
         what = "this quota" if len(labels) == 1 else f"these {len(self.quotas):,} quotas together"
         listed = "; ".join(
             labels + [f"and {len(self.quotas) - len(labels):,} more"] * (len(self.quotas) > len(labels))
         )
         said = f"with {'the delays, ' * problem.blocks}{given}, no schedule can meet {what}: {listed}"
-        calendar, own = compiled(problem).quotas, list(self.quotas)
+        calendar, own = instance_of(problem).quotas, list(self.quotas)
         if late := int(calendar.overdue[own].sum()):
             return f"{said}; {late:,} {'is' if late == 1 else 'are'} overdue, {_CATCH_UP}"
         if np.any((calendar.recurs & (calendar.origin < 0))[own]):
@@ -408,8 +405,8 @@ class Result:
             columns["date"] = list(map(dates.day, columns["round"]))
         columns["name"] = names
         if problem.additive:
-            ages = gaps(rounds, cyclic=self.horizon is None, ages=compiled(problem).start)
-            columns["reward"] = payments(compiled(problem), rounds, ages).tolist()
+            ages = gaps(rounds, cyclic=self.horizon is None, ages=instance_of(problem).start_age)
+            columns["reward"] = payments(instance_of(problem), rounds, ages).tolist()
         table = frame(list(columns), zip(*columns.values(), strict=True))
         kept = {"horizon": self.horizon, "rounds": len(rounds), **(dates.to_file() if dates else {})}
         kept |= problem._history.to_file(problem.names)

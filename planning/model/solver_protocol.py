@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from banditplan_base.arrays import Floats
 from planning.model.certificate import DualBound, Infeasibility, QuotaPrice
-from planning.model.features import Features, Need, refusal
-from planning.model.instance import Curves, Instance
+from planning.model.features import Features, Need, refusal_reason
+from planning.model.instance import Instance
 from planning.model.limits import DEFAULT_MEMORY_MB
+from planning.model.payoffs import Curves
 from planning.model.result import Guarantee, Policy
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock
@@ -19,13 +20,13 @@ class Charges(NamedTuple):
     """The quotas' `multipliers`, and what they come to: for a play, by arm and perhaps round; and in all."""
 
     multipliers: Sequence[QuotaPrice]
-    plays: Floats
+    per_play: Floats
     #: The sum of multiplier × limit, which is the most that the quotas can collect.
     total: float
 
-    def taken_from(self, curves: Curves) -> Curves:
+    def subtracted_from(self, curves: Curves) -> Curves:
         """The arms' payoffs, net of steady charges."""
-        return curves._replace(pay=curves.pay - self.plays[:, None]) if self.multipliers else curves
+        return curves._replace(pay=curves.pay - self.per_play[:, None]) if self.multipliers else curves
 
 
 class Relaxation(NamedTuple):
@@ -36,7 +37,7 @@ class Relaxation(NamedTuple):
     bound: DualBound
     charges: Charges
     #: What a play earns in it, on average. It sets the scale of the searches' noise.
-    typical: float
+    typical_payoff: float
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Task:
     relaxation: Relaxation | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "instance", self.instance.over(self.horizon))
+        object.__setattr__(self, "instance", self.instance.for_horizon(self.horizon))
         if self.relaxation and self.relaxation[:2] != (self.instance, self.horizon):
             object.__setattr__(self, "relaxation", None)
 
@@ -117,4 +118,4 @@ class Method:
 
     def refuses(self, task: Task) -> str | None:
         """Why the method does not apply, or None if it does."""
-        return refusal(task.instance, task.horizon, self.supports, self.needs)
+        return refusal_reason(task.instance, task.horizon, self.supports, self.needs)

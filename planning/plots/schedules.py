@@ -6,7 +6,7 @@ import numpy as np
 
 from banditplan_base.arrays import Ints
 from banditplan_base.errors import InputError
-from planning.model.problems import Recharging, closed_rounds, compiled, dates_of
+from planning.model.problems import Recharging, closed_rounds, dates_of, instance_of
 from planning.model.result import Result
 from planning.model.rules.dates import Dates
 from planning.plots.style import COLOURS, Axes, line_style, literal, new_figure, prepared
@@ -90,13 +90,13 @@ def timeline(result: Result, ax: Axes | None = None, *, rounds: int = 60) -> Axe
 
     arms, problem, schedule = _rows(result), result.problem, result.rounds
     assert schedule
-    ax, caps = prepared(ax, 9, _height(result)), problem.curves().cap
+    ax, caps = prepared(ax, 9, _height(result)), problem.curves().max_age
     cyclic, length = result.horizon is None, len(schedule)
     shown = min(rounds, max(3 * length, 12) if cyclic else length)
     lead = min(int(caps.max()), length) if cyclic else 0  # Rests carry over from the previous lap.
     window = schedule.repeated(shown + lead, -lead)
     times = window.times - lead + 0.5
-    history, any_away = compiled(problem).history, False
+    history, any_away = instance_of(problem).history, False
     before = min(1 - int(history.rounds.min(initial=1)), max(7, shown // 4))
     for row, arm in enumerate(arms):
         plays, past = times[window.arms == arm], history.rounds[history.arms == arm] - 0.5

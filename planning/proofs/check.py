@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from planning.model.evaluate import InfeasibleError, evaluate
-from planning.model.problems import Problem, over
+from planning.model.problems import Problem, problem_for_horizon
 from planning.proofs import fields
 from planning.proofs.evidence import Evidence, FalseClaimError, Proof, covers
 from planning.proofs.in_fractions import check_bound_fraction, check_value_fraction
@@ -130,7 +130,7 @@ def check(problem: Problem, claims: fields.Claims, *, progress: Progress | None 
     earned = None
     try:
         fields.check_form(problem, claims)
-        problem = over(problem, claims.get("horizon"))
+        problem = problem_for_horizon(problem, claims.get("horizon"))
         earned = _replayed(problem, claims)
         return _checked(problem, claims, earned, progress)
     except InfeasibleError as error:

@@ -8,12 +8,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.errors import InputError
-from planning.engine.recipes import certified
+from planning.engine.recipes import certified_bound
 from planning.methods.planner import plan
 from planning.methods.request import Request
 from planning.model.problems import Problem
-from planning.model.result import ROUNDING, Bound, Result, least_earned, meets
+from planning.model.result import Bound, Result, least_earned, meets
 from planning.proofs.hints import proved_bound
 from planning.proofs.trusted.certificate import require
 from planning.proofs.trusted.numbers import OutOfReachError
@@ -24,8 +25,6 @@ Proof = Literal["verified", "recomputed", "none"]
 
 #: The time for an exact method to settle what `auto` leaves open.
 SECONDS = 10.0
-#: The share of a reward that rounding may leave behind, when a price of about its size is taken from it.
-_CANCELLING = 1e-13
 #: A proved bound is cut to this, so that it fits in a float.
 _LARGEST_BOUND = 10**300
 
@@ -36,7 +35,7 @@ class FalseClaimError(ValueError):
 
 def covers(claimed: float, proved: float | Fraction) -> bool:
     """Whether a claimed bound is at least a proved one, up to rounding."""
-    return proved <= claimed + ROUNDING * abs(claimed)
+    return proved <= claimed + tolerances.BOUND_SHORTFALL * abs(claimed)
 
 
 class Evidence:
@@ -73,7 +72,10 @@ class Evidence:
         A tiny bound may be the difference of larger amounts, and carry their rounding. That is no lie,
         but neither is it verified.
         """
-        if not covers(claimed, proved) and proved - claimed > _CANCELLING * self._greatest_play():
+        if (
+            not covers(claimed, proved)
+            and proved - claimed > tolerances.CLAIMED_BOUND_CANCELLATION * self._greatest_play()
+        ):
             raise FalseClaimError(
                 f"the prices prove a bound of {proved:.12g}, not {claimed:.12g}; is it for this instance?"
             )
@@ -120,7 +122,9 @@ class Evidence:
         """An ILP solver gives no proof, but with its schedule to beat, a search of the states may."""
         task = Request.of(self.problem, self.horizon, self.seed, Clock(None, self.progress))
         assert result.rounds
-        return self.proof_in(task.bound(certified(task, task.taken_in(result.rounds))), bound)
+        return self.proof_in(
+            task.user_bound(certified_bound(task, task.solver_schedule(result.rounds))), bound
+        )
 
     def proof_in(self, found: Bound, bound: float) -> Proof:
         """For a bound that the product has just computed."""

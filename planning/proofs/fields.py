@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, get_args
 
+from banditplan_base import tolerances
 from banditplan_base.errors import InputError
 from planning.methods.registry import METHODS
 from planning.methods.request import Request
 from planning.model.limits import MAX_HORIZON
-from planning.model.problems import Problem, compiled, dates_of, is_filled
-from planning.model.result import ERRORS, OPTIMAL_GAP, Guarantee, Status, gap_between, least_earned, meets
+from planning.model.problems import Problem, dates_of, instance_of, is_filled
+from planning.model.result import ERRORS, Guarantee, Status, gap_between, least_earned, meets
 from planning.model.rules.dates import Dates
 from planning.model.rules.history import History
 from planning.proofs.evidence import Evidence, FalseClaimError, covers
@@ -20,13 +21,11 @@ Claims = Mapping[str, Any]
 Finding = tuple[bool, *tuple[str, ...]]
 
 #: A gap may be rounded up by this much. Two honest standard errors may differ by this factor.
-_GAP_ROUNDING, _ERROR_FACTOR = 1e-4, 3
+_ERROR_FACTOR = 3
 #: A guarantee allows for a standard error of up to this share of the value.
 _LARGEST_ERROR = 1e-3
 #: A claimed number must be smaller than this, so that it fits in a float.
 _LARGEST_NUMBER = 1e300
-#: A guarantee's additive term may lie this share below the theorem's, by rounding.
-_ADDITIVE_ROUNDING = 1e-9
 
 
 def _expect(holds: object, fault: str) -> None:
@@ -44,7 +43,7 @@ def _is_number(value: Any, least: float = -math.inf) -> bool:
 
 
 def _differ(claimed: float, true: float) -> bool:
-    return abs(claimed - true) > OPTIMAL_GAP * max(abs(claimed), abs(true))
+    return abs(claimed - true) > tolerances.OPTIMAL_GAP * max(abs(claimed), abs(true))
 
 
 def _check_dates(problem: Problem, given: Claims) -> None:
@@ -79,7 +78,8 @@ def _check_calendar(problem: Problem, given: Claims) -> None:
         except InputError as error:
             raise FalseClaimError(str(error)) from None
         _expect(
-            history == compiled(problem).history, "the result follows another history; give the same --after"
+            history == instance_of(problem).history,
+            "the result follows another history; give the same --after",
         )
     _expect(
         is_filled(problem) or not given.get("fill"), "the result is for full rounds; give --fill here too"
@@ -155,7 +155,7 @@ def check_numbers(claims: Claims, value: float | None) -> None:
         )
         _expect(not claims.get("standard_error"), "the status is optimal, but the value is only an estimate")
     true = gap_between(value, bound)
-    close = gap is None or -OPTIMAL_GAP <= gap - true <= _GAP_ROUNDING
+    close = gap is None or -tolerances.OPTIMAL_GAP <= gap - true <= tolerances.CLAIMED_GAP
     _expect(close, f"the gap is given as {gap or 0:.6g}, but 1 − value / bound is {true:.6g}")
 
 
@@ -256,7 +256,8 @@ def check_guarantee(evidence: Evidence, claims: Claims, value: float | None) -> 
     for theorem in _theorems(evidence, claims, one_draw=one_draw):
         weaker = (
             claim.ratio <= theorem.ratio
-            and claim.additive >= theorem.additive * claim.ratio / theorem.ratio * (1 - _ADDITIVE_ROUNDING)
+            and claim.additive
+            >= theorem.additive * claim.ratio / theorem.ratio * (1 - tolerances.CLAIMED_ADDITIVE_TERM)
         )
         if weaker and claim.in_expectation >= theorem.in_expectation:
             return True, f"the guarantee is a theorem about {name}, which this one result does not show"

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from banditplan_base.arrays import Floats
-from planning.exact.ilp.one_round import Block, round_rows
+from planning.exact.ilp.one_round import RoundBlock, round_rows
 from planning.exact.states.decisions import optimal_decisions
-from planning.exact.states.graph import Graph
+from planning.exact.states.graph import StateGraph
 from planning.exact.states.mean_cycle import MeanCycle
 from planning.model.canonical_order import is_built_in, reordered
 from planning.model.certificate import Certificate
-from planning.model.problems import Problem, compiled
+from planning.model.problems import Problem, instance_of
 from planning.model.solver_protocol import Task
 from planning.proofs.trusted import bound
 from planning.proofs.trusted.certificate import numbers, require
@@ -33,7 +33,7 @@ def state_values(edges: Edges) -> Floats:
     targets = edges.targets.astype(np.int32)
     moves = edges.moves.astype(np.int32)
     rewards = edges.rewards.astype(np.float64)
-    values = MeanCycle(Graph(edges.starts, targets, moves, rewards, keys)).solve(rewards, Clock()).values
+    values = MeanCycle(StateGraph(edges.starts, targets, moves, rewards, keys)).solve(rewards, Clock()).values
     return np.floor(values + _OFF_WHOLE)
 
 
@@ -44,7 +44,7 @@ class SolverHints:
         self._problem = problem
 
     def for_policy(self, arms: list[int]) -> Floats | None:
-        own = compiled(self._problem)
+        own = instance_of(self._problem)
         found = optimal_decisions(
             Task(reordered(own, np.array(arms)).instance if is_built_in(own) else own), _POLICY_WORK
         )
@@ -55,13 +55,13 @@ def _modern(problem: Problem, certificate: Mapping[str, Any]) -> Mapping[str, An
     """The first release also gave a price for each row of an LP. Those come to prices by arm, and levels."""
     if certificate.get("type") != "row_prices":
         return certificate
-    block = Block.of(round_rows(compiled(problem), outline=True))
+    block = RoundBlock.of(round_rows(instance_of(problem), outline=True))
     duals = numbers(certificate.get("prices"), "a price for each row", block.limits.shape)
     require(duals.min(initial=0) >= 0, "prices ≥ 0")
-    prices = block.priced(duals)[0]
+    prices = block.prices_from_duals(duals)[0]
     claimed = float(numbers(certificate.get("bound", 1), "a finite bound", ()))
     return (
-        certificate_of(compiled(problem), prices, duals, claimed) or Certificate(claimed, prices)
+        certificate_of(instance_of(problem), prices, duals, claimed) or Certificate(claimed, prices)
     ).to_dict()
 
 

@@ -7,11 +7,12 @@ from fractions import Fraction
 from itertools import chain
 from typing import Any, NamedTuple
 
+from banditplan_base import tolerances
 from planning.model.evaluate import as_schedule, evaluate
 from planning.model.inputs.exact_numbers import MOST_DIGITS, fraction_in
 from planning.model.inputs.fields import decimal
-from planning.model.problems import Problem, checked_problem, compiled, over, stated_payoffs
-from planning.model.result import OPTIMAL_GAP, Bound, Result
+from planning.model.problems import Problem, checked_problem, instance_of, problem_for_horizon, stated_payoffs
+from planning.model.result import Bound, Result
 from planning.proofs.evidence import Evidence, FalseClaimError, covers
 from planning.proofs.fields import Claims, Finding
 from planning.proofs.hints import proved_bound, state_values
@@ -39,7 +40,7 @@ class Fractions(NamedTuple):
 
 
 def _near(rounded: float, exact: Fraction) -> bool:
-    return math.isclose(rounded, exact, rel_tol=OPTIMAL_GAP)
+    return math.isclose(rounded, exact, rel_tol=tolerances.OPTIMAL_GAP)
 
 
 def _too_long(exact: Fraction) -> bool:
@@ -69,7 +70,9 @@ def _is_optimum(evidence: Evidence, claims: Claims, value: Fraction) -> bool:
 
     if exact_lp(problem, horizon, claims["bound"]) == value:
         return True
-    small = bound_name(claims) == "exact" or sum(map(math.log, compiled(problem).cap)) < math.log(_FEW_STATES)
+    small = bound_name(claims) == "exact" or sum(map(math.log, instance_of(problem).max_age)) < math.log(
+        _FEW_STATES
+    )
     if small and horizon is None and problem.additive and not problem.random:
         pay = [list(map(decimal, row)) for row in stated_payoffs(problem).tolist()]
         with suppress(OutOfReachError):
@@ -129,7 +132,9 @@ def in_fractions(
     """
     claims = result.to_dict() if isinstance(result, Result | Bound) else result
     horizon, rounds = claims.get("horizon"), claims.get("schedule")
-    evidence = Evidence(over(checked_problem(problem), horizon), horizon, claims.get("seed") or 0, progress)
+    evidence = Evidence(
+        problem_for_horizon(checked_problem(problem), horizon), horizon, claims.get("seed") or 0, progress
+    )
     found: dict[str, Fraction | str] = {}
     if rounds is not None:
         evaluate(problem, rounds, cyclic=horizon is None)

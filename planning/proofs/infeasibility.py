@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from planning.model.limits import MAX_HORIZON
-from planning.model.problems import Blocking, Problem, compiled
+from planning.model.problems import Blocking, Problem, instance_of
 from planning.model.rules.quotas import Quota
 from planning.proofs.evidence import Evidence, FalseClaimError, Proof
 from planning.proofs.hints import proved_bound
@@ -21,9 +21,9 @@ _PATIENCE = 0.1
 
 def _unpaid(problem: Problem, quotas: Sequence[Quota]) -> Problem:
     """The same arms under these quotas, earning nothing."""
-    own = compiled(problem)
+    own = instance_of(problem)
     rules: Any = {"names": problem.names, "history": own.history, "quotas": [q.undated() for q in quotas]}
-    return Blocking([0] * own.size, own.first, own.constraint, **rules)
+    return Blocking([0] * own.size, own.min_age, own.constraint, **rules)
 
 
 def can_be_met(problem: Problem, horizon: int | None) -> bool:
@@ -31,7 +31,7 @@ def can_be_met(problem: Problem, horizon: int | None) -> bool:
 
     Where plays can be dropped from a round, an arm that no lower limit counts is no help.
     """
-    own = compiled(bare := _unpaid(problem, problem.quotas))
+    own = instance_of(bare := _unpaid(problem, problem.quotas))
     if not len(arms := own.quotas.owed if own.constraint.hereditary else np.arange(own.size)):
         return True
     search = {"pruned": {"prices": [[0]], "bound": -1}} if horizon else {}
@@ -42,7 +42,7 @@ def can_be_met(problem: Problem, horizon: int | None) -> bool:
 
 def _conflicting(evidence: Evidence, conflict: Any) -> tuple[Problem, int | None]:
     """Arms that earn nothing under the quotas that are said to conflict, and the horizon within which."""
-    problem, own = evidence.problem, compiled(evidence.problem)
+    problem, own = evidence.problem, instance_of(evidence.problem)
     count, horizon = len(problem.quotas), evidence.horizon
     if not isinstance(conflict, Mapping):
         raise FalseClaimError("the conflict is not an object")
@@ -60,7 +60,7 @@ def _conflicting(evidence: Evidence, conflict: Any) -> tuple[Problem, int | None
 def proof_of_conflict(evidence: Evidence, conflict: Any) -> Proof:
     """Raises FalseClaimError if the quotas that it names can be met."""
     bare, horizon = _conflicting(evidence, conflict)
-    if not compiled(evidence.problem).features <= CHECKED:  # The bare problem would not show it.
+    if not instance_of(evidence.problem).features <= CHECKED:  # The bare problem would not show it.
         return "none"
     with suppress(OutOfReachError):
         if (certificate := conflict.get("certificate")) is not None:

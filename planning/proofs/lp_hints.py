@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.highs import WARM, Lp
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from planning.model.solver_protocol import Task
 from planning.proofs.basis import exact_vertex
 from planning.proofs.trusted.lp import Relaxed, Solution
@@ -17,14 +18,18 @@ from relaxations.recharging import vertex
 
 _SECONDS = 10.0
 #: Where the greatest payoff is 1: HiGHS's tolerance, mere noise, and the loss for a play that is owed.
-_TOLERANCE, _NOISE, _PENALTY = 1e-10, 1e-13, 1e4
+_PENALTY = 1e4
 
 
 def _program(lp: Relaxed, gains: Floats, arms: Ints, ages: Ints) -> Lp:
     """Its rows: each arm's budget, its share, and that against the mix; the mix's weight; the limits."""
     size, constraint = lp.problem.size, lp.problem.constraint
     warm = WARM if lp.mixed else {}
-    program = Lp(**warm, primal_feasibility_tolerance=_TOLERANCE, dual_feasibility_tolerance=_TOLERANCE)
+    program = Lp(
+        **warm,
+        primal_feasibility_tolerance=tolerances.TIGHTEST_LP_FEASIBILITY,
+        dual_feasibility_tolerance=tolerances.TIGHTEST_LP_FEASIBILITY,
+    )
     program.highs.setOptionValue("time_limit", _SECONDS)
     plays, shares = (program.add_columns(own, 0.0, np.inf) for own in (gains, np.zeros(size)))
     starts, each = np.searchsorted(arms, np.arange(size + 1)), np.arange(size + 1)
@@ -60,7 +65,7 @@ def _by_highs(lp: Relaxed) -> Solution:
         program.add_column(0.0, rows, [-1.0] * len(chosen) + [1.0])
 
     if lp.mixed:
-        task = Task(compiled(lp.problem), lp.horizon, clock=clock)
+        task = Task(instance_of(lp.problem), lp.horizon, clock=clock)
         start = hull_solution(task, segments_of(task.instance, lp.horizon))
         for chosen in start.sets:
             add(chosen)
@@ -71,13 +76,16 @@ def _by_highs(lp: Relaxed) -> Solution:
         with linear_oracle(constraint, size) as oracle:
             while program.status == "Optimal" and not clock.expired:
                 best = oracle(on_grid(found.duals[2 * size : 3 * size]))
-                if best.ceiling <= found.duals[3 * size] + _NOISE or tuple(sorted(best.arms)) in sets:
+                if (
+                    best.ceiling <= found.duals[3 * size] + tolerances.LP_SOLUTION_NOISE
+                    or tuple(sorted(best.arms)) in sets
+                ):
                     break
                 add(tuple(sorted(best.arms)))
                 found = program.solve()
     if program.status != "Optimal":
         raise OutOfReachError
-    values, duals = np.where(found.x > _NOISE, found.x, 0), found.duals * scale
+    values, duals = np.where(found.x > tolerances.LP_SOLUTION_NOISE, found.x, 0), found.duals * scale
     if lp.exact:
         owed = [-_PENALTY * scale] * (first - len(arms) - size)
         exact = np.array([*lp.pay[arms, ages], *[0] * size, *owed, *[0] * len(sets)], object)

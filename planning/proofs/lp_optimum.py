@@ -4,9 +4,9 @@ import math
 from contextlib import suppress
 from fractions import Fraction
 
+from banditplan_base import tolerances
 from planning.methods.bounding import upper_bound
-from planning.model.problems import Problem, compiled
-from planning.model.result import OPTIMAL_GAP
+from planning.model.problems import Problem, instance_of
 from planning.proofs.evidence import Evidence, FalseClaimError
 from planning.proofs.fields import Claims, Finding
 from planning.proofs.lp_hints import solution_of
@@ -14,8 +14,6 @@ from planning.proofs.trusted.lp import Relaxed
 from planning.proofs.trusted.numbers import OutOfReachError
 from planning.relaxation.average_round import STOPPED
 
-#: A bound is the LP's optimum within this share of itself, and this share of the most that one arm earns.
-_TOLERANCE, _CANCELLING = 1e-8, 1e-11
 #: The most payoffs in an LP that is solved in fractions.
 _MOST_CELLS = 2_000_000
 #: An LP that was stopped early is tried again only up to so many arms.
@@ -30,29 +28,33 @@ def bound_name(claims: Claims) -> object:
 def _noise(lp: Relaxed) -> float:
     """What rounding may leave of an optimum of 0. A loss, or an arm that is never played, counts last."""
     greatest = (lp.pay.max(axis=1) * lp.budgets).max(initial=0) or abs(lp.pay).max()
-    return float(_CANCELLING * greatest * (lp.horizon or 1))
+    return float(tolerances.CLAIMED_LP_CANCELLATION * greatest * (lp.horizon or 1))
 
 
 def exact_lp(problem: Problem, horizon: int | None, bound: float) -> Fraction | None:
     """The LP's optimum, if a primal and a dual solution meet in fractions, and this bound stands for it."""
-    if problem.additive and not problem.factors and compiled(problem).payoffs.size <= _MOST_CELLS:
+    if problem.additive and not problem.factors and instance_of(problem).payoffs.size <= _MOST_CELLS:
         with suppress(OutOfReachError):
             lp = Relaxed(problem, horizon, exact=True)
             found = solution_of(lp)
             if isinstance(value := lp.dual(found), Fraction) and lp.primal(found) == value:
-                return value if math.isclose(value, bound, rel_tol=OPTIMAL_GAP, abs_tol=_noise(lp)) else None
+                return (
+                    value
+                    if math.isclose(value, bound, rel_tol=tolerances.OPTIMAL_GAP, abs_tol=_noise(lp))
+                    else None
+                )
     return None
 
 
 def _compared(lp: Relaxed, claims: Claims) -> Finding:
     bound, found = claims["bound"], solution_of(lp)
     least, most = lp.primal(found), lp.dual(found)
-    margin = _TOLERANCE * abs(bound) + _noise(lp)
+    margin = tolerances.CLAIMED_LP_OPTIMUM * abs(bound) + _noise(lp)
     if bound - margin <= least and most <= bound + margin:
         return (True,)
     if least == -math.inf:
         lp.pay = lp.pay * 0  # Then any solution is worth 0.
-        empty = lp.dual(solution_of(lp)) < -_TOLERANCE
+        empty = lp.dual(solution_of(lp)) < -tolerances.CLAIMED_LP_OPTIMUM
         return (True, "the LP has no solution, so any number is its bound") if empty else _UNSOLVED
     if least - margin <= bound <= most + margin:
         return _UNSOLVED

@@ -12,7 +12,7 @@ from planning.proofs.trusted.certificate import CertificateError
 from planning.proofs.trusted.numbers import OutOfReachError
 from planning.proofs.trusted.statements.proof import verify
 from planning.runtime.clock import Progress
-from planning.runtime.workers import in_order
+from planning.runtime.workers import map_in_order
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def check_statement(given: Mapping[str, Any], progress: Progress | None) -> Proo
     started = time.monotonic()
 
     def each(work: Callable[[Any], None], items: list[Any]) -> Iterator[None]:
-        for done, _ in enumerate(in_order(work, items, since=started), 1):
+        for done, _ in enumerate(map_in_order(work, items, since=started), 1):
             yield progress(f"checking {done:,} of {len(items):,}") if progress else None
 
     try:

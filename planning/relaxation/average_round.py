@@ -2,33 +2,32 @@
 
 import numpy as np
 
-from banditplan_base.arrays import Floats, ranges, totals_by
+from banditplan_base import tolerances
+from banditplan_base.arrays import Floats, concatenated_ranges, totals_by
 from banditplan_base.highs import Lp
-from planning.exact.ilp.one_round import Block
+from planning.exact.ilp.one_round import RoundBlock
 from planning.model.certificate import Certificate
 from planning.model.instance import Instance
 from planning.runtime.clock import Clock
 from relaxations.segments import Segments
 
-#: HiGHS's tolerance for the duals, where the greatest gain is 1. What it hides loosens the bound.
-_DUAL_TOLERANCE = 1e-9
 #: Past so many nonzeros, the interior-point method is quicker than the dual simplex.
 _INTERIOR_FROM = 20_000
 STOPPED = "the LP was stopped early; its bound holds, but may not be its least"
 
 
-def solve_rows(block: Block, segments: Segments, clock: Clock) -> tuple[Floats, Floats, str]:
+def solve_rows(block: RoundBlock, segments: Segments, clock: Clock) -> tuple[Floats, Floats, str]:
     """The rows' duals, each arm's plays per round, and how the solver ended, such as "Infeasible".
 
     Any duals ≥ 0 give a true bound, so a solver's tolerance or time-out can only loosen it.
     """
     counts = np.append(np.bincount(segments.arms, minlength=block.size), np.ones(len(block.gains), np.int64))
-    entry, columns = ranges((np.cumsum(counts) - counts)[block.columns], counts[block.columns])
+    entry, columns = concatenated_ranges((np.cumsum(counts) - counts)[block.columns], counts[block.columns])
     gains, upper = np.append(segments.slopes, block.gains), np.append(segments.widths, block.upper)
     scale = float(np.abs(gains).max()) or 1.0
     lp = Lp(
         solver="ipm" if len(entry) > _INTERIOR_FROM else "simplex",
-        dual_feasibility_tolerance=_DUAL_TOLERANCE,
+        dual_feasibility_tolerance=tolerances.LP_DUAL_FEASIBILITY,
         large_matrix_value=np.inf,  # Or it would refuse the rows.
         time_limit=np.inf if clock.remaining is None else clock.remaining,
     )

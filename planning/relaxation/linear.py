@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from banditplan_base.arrays import Floats, totals_by
-from planning.exact.ilp.one_round import Block
+from planning.exact.ilp.one_round import RoundBlock
 from planning.model.certificate import Certificate, DualBound
 from planning.model.constraints import Constraint
 from planning.model.instance import Instance
@@ -31,7 +31,7 @@ _WARM_UP_STEPS, _WARM_UP_ARMS = 6, 20
 _SIMPLEX_WORK = 1e9
 
 
-def slot_bound(instance: Instance, horizon: int | None) -> DualBound:
+def at_most_k_bound(instance: Instance, horizon: int | None) -> DualBound:
     """The blocking LP or LP_k, for at most k arms per round."""
     assert instance.k
     found: BlockingSolution | RechargingSolution
@@ -93,7 +93,7 @@ def linear_oracle(constraint: Constraint, size: int) -> Iterator[Oracle]:
         yield best
 
 
-def best_sets(instance: Instance, rounds: Iterable[Floats]) -> float:
+def best_sets_total(instance: Instance, rounds: Iterable[Floats]) -> float:
     """The most that rounds can collect in all, each at its prices by arm."""
     with linear_oracle(instance.constraint, instance.size) as oracle:
         return math.fsum(oracle(own.copy()).ceiling for own in rounds)
@@ -104,8 +104,8 @@ def hull_solution(task: Task, segments: Segments) -> HullSolution:
     constraint, size = task.instance.constraint, segments.size
     start, outline = None, constraint.outline(size)
     if outline is not None:
-        duals, shares, status = solve_rows(block := Block.of(outline), segments, task.clock)
-        start, collected = block.priced(duals)
+        duals, shares, status = solve_rows(block := RoundBlock.of(outline), segments, task.clock)
+        start, collected = block.prices_from_duals(duals)
         if outline.tight or not constraint.priceable:
             value = collected + segments.surplus(start)
             return HullSolution(value, value if status == "Optimal" else 0.0, start, shares)

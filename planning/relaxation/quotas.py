@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from banditplan_base.arrays import Floats, ranges, totals_by
+from banditplan_base import tolerances
+from banditplan_base.arrays import Floats, concatenated_ranges, totals_by
 from planning.exact.ilp.cuts import Cut
-from planning.exact.ilp.one_round import Block
-from planning.exact.ilp.round_rows import Rules, first_rules
+from planning.exact.ilp.one_round import RoundBlock
+from planning.exact.ilp.round_model import RoundModel, initial_round_model
 from planning.model.certificate import DualBound, QuotaPrice
 from planning.model.instance import Instance
 from planning.model.rules.quota_table import UNLIMITED, QuotaRows
@@ -21,16 +22,14 @@ from planning.relaxation.rate_caps import segments_of
 
 #: The LP is solved again with the cuts that it breaks, at most this many times and for this much work.
 _CUT_ROUNDS, _CUT_WORK = 20, 0.5
-#: Rounding may cost this share of the sizes of the amounts that are added up.
-_ROUNDING = 4e-16
 IMPOSSIBLE = "no schedule can meet the quotas, so any number is a bound; `plan` names those that conflict"
 
 
-def under_quotas(bound: DualBound, charges: Charges) -> DualBound:
+def add_quota_charges(bound: DualBound, charges: Charges) -> DualBound:
     """A bound under the quotas, from one without them on arms that pay these charges."""
     if not charges.multipliers:
         return bound
-    value = bound.value + charges.total + _ROUNDING * abs(bound.value)
+    value = bound.value + charges.total + tolerances.QUOTA_CHARGE_MARGIN * abs(bound.value)
     certificate = bound.certificate and replace(bound.certificate, bound=value, quotas=charges.multipliers)
     return replace(bound, value=value, certificate=certificate)
 
@@ -39,7 +38,7 @@ def no_charges(instance: Instance) -> Charges:
     return Charges((), np.zeros(instance.size), 0.0)
 
 
-def steady_multipliers(instance: Instance, charges: Charges) -> Floats:
+def constant_multipliers(instance: Instance, charges: Charges) -> Floats:
     """The multiplier of each quota."""
     quotas, _, prices = np.array(charges.multipliers).reshape(-1, 3).T
     return totals_by(quotas.astype(np.int64), prices, len(instance.quotas))
@@ -64,8 +63,8 @@ def _unlisted_plays(instance: Instance, horizon: int) -> Floats:
     quotas, times = quotas[order], times[order]
     lengths = np.where(np.diff(quotas, prepend=-1) > 0, times, np.diff(times, prepend=0) - 1)
     quotas, lengths = quotas[lengths > 0], lengths[lengths > 0]
-    stretch, at = ranges(np.searchsorted(calendar.owners, quotas), calendar.sizes[quotas])
-    plays = -(-lengths[stretch] // instance.first[calendar.members[at]])
+    stretch, at = concatenated_ranges(np.searchsorted(calendar.owners, quotas), calendar.sizes[quotas])
+    plays = -(-lengths[stretch] // instance.min_age[calendar.members[at]])
     return totals_by(quotas[stretch], plays, len(calendar))
 
 
@@ -82,7 +81,7 @@ def quota_totals(instance: Instance, horizon: int | None) -> tuple[Floats, Float
     return (first.lower + laps * calendar.lower).astype(np.float64), upper
 
 
-def _solved(task: Task, rules: Rules, lenient: bool) -> tuple[Floats, Floats, Floats, str]:
+def _solved(task: Task, rules: RoundModel, lenient: bool) -> tuple[Floats, Floats, Floats, str]:
     """The rules' duals, each quota's multiplier, each arm's plays, and how the solver ended."""
     instance, calendar, rounds = task.instance, task.instance.quotas, task.horizon or 1
     rows, own, (lower, upper) = rules.rows(), len(rules.block.limits), quota_totals(instance, task.horizon)
@@ -92,12 +91,12 @@ def _solved(task: Task, rules: Rules, lenient: bool) -> tuple[Floats, Floats, Fl
     for quota in owing.tolist():
         short = [rows.variable(2 * lower[quota] / rounds, gain=-1.0)] if lenient else []
         rows.add(dict.fromkeys((*calendar.arms_of(quota).tolist(), *short), -1.0), -lower[quota] / rounds)
-    duals, shares, status = solve_rows(Block.of(rows), segments_of(instance, task.horizon), task.clock)
+    duals, shares, status = solve_rows(RoundBlock.of(rows), segments_of(instance, task.horizon), task.clock)
     duals, above, under = np.split(duals, [own, own + len(capped)])
     return duals, totals_by(capped, above, len(lower)) - totals_by(owing, under, len(lower)), shares, status
 
 
-def steady_charges(task: Task, prices: Floats) -> Charges:
+def constant_charges(task: Task, prices: Floats) -> Charges:
     instance, calendar = task.instance, task.instance.quotas
     lower, upper = quota_totals(instance, task.horizon)
     limits = prices * np.where(prices > 0, upper, lower)
@@ -107,7 +106,7 @@ def steady_charges(task: Task, prices: Floats) -> Charges:
     return Charges(
         [QuotaPrice(j, 0, prices[j].item()) for j in np.flatnonzero(prices).tolist()],
         totals_by(calendar.members, prices[calendar.owners], instance.size),
-        float(limits.sum() + _ROUNDING * at_stake),
+        float(limits.sum() + tolerances.QUOTA_CHARGE_MARGIN * at_stake),
     )
 
 
@@ -116,38 +115,43 @@ def average_round(task: Task, *, lenient: bool = False) -> tuple[DualBound, Char
 
     A `lenient` one lets a quota fall short at a loss of 1 a play, and so always has a solution.
     """
-    instance, rules, clock, rounds = task.instance, first_rules(task.instance), task.clock, task.horizon or 1
+    instance, rules, clock, rounds = (
+        task.instance,
+        initial_round_model(task.instance),
+        task.clock,
+        task.horizon or 1,
+    )
     if rules.open_constraint and task.horizon and not instance.blocks:
         # The rest that an arm brings with it would allow more than one play a round.
         rules = rules.with_cuts(
-            Cut(((arm, 1.0),), 1.0) for arm in np.flatnonzero(instance.start > 1).tolist()
+            Cut(((arm, 1.0),), 1.0) for arm in np.flatnonzero(instance.start_age > 1).tolist()
         )
     duals, multipliers, shares, status = _solved(task, rules, lenient)
     stop = clock.work + _CUT_WORK
     for _ in range(0 if rules.complete else _CUT_ROUNDS):
-        if clock.work > stop or (tighter := rules.tightened([shares], clock, _CUT_WORK)) is rules:
+        if clock.work > stop or (tighter := rules.with_violated_cuts([shares], clock, _CUT_WORK)) is rules:
             break
         rules, (duals, multipliers, shares, status) = tighter, _solved(task, tighter, lenient)
-    charges, (paid, collected) = steady_charges(task, multipliers), rules.block.priced(duals)
-    value = (collected + segments_of(instance, task.horizon).charged(charges.plays).surplus(paid)) * rounds
+    charges, (paid, collected) = constant_charges(task, multipliers), rules.block.prices_from_duals(duals)
+    value = (collected + segments_of(instance, task.horizon).charged(charges.per_play).surplus(paid)) * rounds
     certificate = certificate_of(instance, paid, duals[: len(rules.listed.rows)], value)
     name = "lp" if instance.additive else "compact"
     notes = {"Optimal": (), "Infeasible": (IMPOSSIBLE,)}.get(status, (STOPPED,))
-    return under_quotas(DualBound(value, name, certificate, shares, paid, notes), charges), charges
+    return add_quota_charges(DualBound(value, name, certificate, shares, paid, notes), charges), charges
 
 
-def least_value(task: Task) -> float:
+def infeasibility_threshold(task: Task) -> float:
     """Clearly less than any schedule earns. A bound under it shows that the quotas cannot be met."""
-    pay = task.instance.pay * task.instance.factors.spread(task.instance.size)[2][:, None]
-    margin = max(float(np.abs(pay).max()), float(task.instance.solo.max())) or 1.0
+    pay = task.instance.extreme_pay()
+    margin = max(float(np.abs(pay).max()), float(task.instance.best_payoffs.max())) or 1.0
     return 2 * (task.horizon or 1) * float(pay.min(axis=1).clip(max=0).sum()) - margin
 
 
-def timed_charges(rows: QuotaRows, duals: Floats, shape: tuple[int, ...]) -> Charges:
+def charges_by_round(rows: QuotaRows, duals: Floats, shape: tuple[int, ...]) -> Charges:
     """Charges by arm and round, from the duals of a whole horizon's rows."""
     amounts, limits, used = rows.entries * duals[rows.rows], duals * rows.limits, np.flatnonzero(duals)
     return Charges(
         list(map(QuotaPrice, *(x[used].tolist() for x in (rows.quotas, rows.ends + 1, rows.signs * duals)))),
         totals_by(rows.cells, amounts, shape[0] * shape[1]).reshape(shape),
-        float(limits.sum() + _ROUNDING * (np.abs(limits).sum() + np.abs(amounts).sum())),
+        float(limits.sum() + tolerances.QUOTA_CHARGE_MARGIN * (np.abs(limits).sum() + np.abs(amounts).sum())),
     )

@@ -16,7 +16,9 @@ from relaxations.segments import Segments
 def play_caps(instance: Instance, horizon: int | None) -> Floats:
     """The most plays per round that each arm's delay allows, in expectation if it is random."""
     if horizon and instance.history:
-        return np.maximum(-((instance.first - instance.start - horizon) // instance.first), 0) / horizon
+        return (
+            np.maximum(-((instance.min_age - instance.start_age - horizon) // instance.min_age), 0) / horizon
+        )
     if not instance.random:
         return rate_caps(instance.mean_delays, horizon)
     if horizon is None:
@@ -39,5 +41,5 @@ def most_plays(law: DelayLaw, horizon: int) -> float:
 def segments_of(instance: Instance, horizon: int | None) -> Segments:
     if instance.blocks:
         return Segments.capped(instance.pay[:, 0], play_caps(instance, horizon))
-    budgets = (horizon + instance.start - 1) / horizon if horizon else np.ones(instance.size)
+    budgets = (horizon + instance.start_age - 1) / horizon if horizon else np.ones(instance.size)
     return Segments.recharging(instance.pay, budgets)

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from banditplan_base.arrays import Floats
-from planning.exact.ilp.formulation import time_indexed
+from planning.exact.ilp.formulation import time_indexed_formulation
 from planning.exact.ilp.frame import Frame
-from planning.exact.ilp.highs import Aim, solve_counted
-from planning.exact.ilp.one_round import Block, round_rows
-from planning.exact.ilp.scaling import Scaled
+from planning.exact.ilp.highs import SearchOptions, solve_counted
+from planning.exact.ilp.one_round import RoundBlock, round_rows
+from planning.exact.ilp.scaling import ScaledProgram
 from planning.model.certificate import Certificate, DualBound
 from planning.model.functions import SetFunction
 from planning.model.limits import MAX_LISTED_SETS
-from planning.model.result import SOLVERS_WORD
+from planning.model.result import SOLVER_BOUND_NOTE
 from planning.model.rules.history import History
 from planning.model.solver_protocol import Task
 from planning.relaxation.linear import listed_oracle
@@ -31,12 +31,17 @@ _MOST_SOLVER_CALLS = 300
 def _solver_oracle(task: Task, function: SetFunction) -> Oracle:
     """The best set by an ILP. Its ceiling is the solver's dual bound, widened by its tolerance."""
     instance = task.instance
-    block, everything = Block.of(round_rows(instance, outline=False)), function.value(range(instance.size))
-    one_round = time_indexed(block, Frame.whole(instance.dated([], History()), 1, cyclic=False)).program
+    block, everything = (
+        RoundBlock.of(round_rows(instance, outline=False)),
+        function.value(range(instance.size)),
+    )
+    one_round = time_indexed_formulation(
+        block, Frame.whole(instance.with_quotas([], History()), 1, cyclic=False)
+    ).program
 
     def best(prices: Floats) -> Column:
         program = replace(one_round, gains=np.append(prices, one_round.gains[instance.size :]))
-        found = solve_counted(Scaled(program), None, Aim(), _ORACLE_WORK, task.clock)
+        found = solve_counted(ScaledProgram(program), None, SearchOptions(), _ORACLE_WORK, task.clock)
         arms = [] if found.values is None else np.flatnonzero(found.values[: instance.size] > 0.5).tolist()
         arms = arms if instance.constraint.feasible(arms) else []
         value = function.value(arms)
@@ -69,7 +74,7 @@ def cp_bound(task: Task, segments: Segments, sets: list[tuple[int, ...]] | None 
     notes: tuple[str, ...] = (
         () if found.converged else ("CP was stopped early; its bound holds, but may not be its least",)
     )
-    notes += () if sets else (SOLVERS_WORD,)
+    notes += () if sets else (SOLVER_BOUND_NOTE,)
     return DualBound(value, "cp", certificate, found.shares, found.prices, notes)
 
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from banditplan_base.errors import InputError
-from planning.engine.recipes import improved
-from planning.engine.searches.repair.conflicts import bare, trial
+from planning.engine.recipes import improve_schedule
+from planning.engine.searches.repair.conflicts import feasibility_task, try_quotas
 from planning.model.inputs.names import some_of
 from planning.model.limits import checked_horizon
-from planning.model.problems import Problem, compiled, over
+from planning.model.problems import Problem, instance_of, problem_for_horizon
 from planning.model.rules.quotas import Quota
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import relaxed
+from planning.relaxation.solve import with_relaxation
 from planning.runtime.clock import Clock
 from planning.schedulers.priced import priced
 
@@ -30,15 +30,17 @@ def _put_off(task: Task, dues: Mapping[int, int]) -> list[Quota]:
 def _unpaid(task: Task, dues: Mapping[int, int]) -> Task:
     """With these rounds for the quotas' first plays, and nothing to earn."""
     quotas = _put_off(task, dues)
-    return bare(replace(task, instance=task.instance.dated(quotas)), range(len(quotas)), task.horizon)
+    return feasibility_task(
+        replace(task, instance=task.instance.with_quotas(quotas)), range(len(quotas)), task.horizon
+    )
 
 
 def _quickly_met(task: Task) -> bool:
     """Whether a schedule is found, by an index rule or else in one trial."""
-    calendar, schedule = task.instance.quotas, priced(relaxed(task)).schedule
+    calendar, schedule = task.instance.quotas, priced(with_relaxation(task)).schedule
     if schedule and calendar.allows(schedule, cyclic=False):
         return True
-    return isinstance(trial(task, tuple(range(len(calendar))), _TRIAL_WORK), Schedule)
+    return isinstance(try_quotas(task, tuple(range(len(calendar))), _TRIAL_WORK), Schedule)
 
 
 def _soonest(task: Task, dues: dict[int, int], quotas: list[int]) -> dict[int, int]:
@@ -53,7 +55,7 @@ def _soonest(task: Task, dues: dict[int, int], quotas: list[int]) -> dict[int, i
     return dues | dict.fromkeys(quotas, high)
 
 
-def caught_up(
+def postpone_overdue(
     problem: Problem, horizon: int | None, clock: Clock | None = None
 ) -> tuple[Problem, tuple[str, ...]]:
     """The problem with a `due` round on the quotas that need one, and a note that names them.
@@ -63,10 +65,10 @@ def caught_up(
     """
     if (horizon := checked_horizon(horizon)) is None:
         raise InputError("--catch-up is for the rounds after a history; give a horizon (--horizon)")
-    task = Task(compiled(over(problem, horizon)), horizon, clock=clock or Clock())
+    task = Task(instance_of(problem_for_horizon(problem, horizon)), horizon, clock=clock or Clock())
     calendar = task.instance.quotas
     behind = calendar.recurs & (calendar.origin < 0)
-    if not behind.any() or improved(_unpaid(task, {})).planned:
+    if not behind.any() or improve_schedule(_unpaid(task, {})).is_feasible:
         return problem, ()
     ages = task.instance.ages
     for chosen in (calendar.overdue, behind):
@@ -74,7 +76,7 @@ def caught_up(
             np.flatnonzero(chosen).tolist(),
             key=lambda j: calendar.window[j] - ages[calendar.arms_of(j)].min(),
         )
-        if late and improved(_unpaid(task, dues := dict.fromkeys(late, horizon + 1))).planned:
+        if late and improve_schedule(_unpaid(task, dues := dict.fromkeys(late, horizon + 1))).is_feasible:
             break
     else:
         return problem, ("--catch-up does not help, as no plan was found even with nothing overdue",)

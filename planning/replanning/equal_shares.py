@@ -7,20 +7,19 @@ from heapq import heappop, heappush
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Bools, Ints, stable_order, totals_by
 from planning.model.canonical_order import arm_keys, is_built_in
-from planning.model.certificate import below
+from planning.model.certificate import clearly_below
 from planning.model.evaluate import InfeasibleError, gaps, payments, replay
 from planning.model.instance import Instance
 from planning.model.rules.quotas import Quota
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.runtime.clock import SECOND
+from planning.runtime.clock import WORK_UNIT_NS
 
 #: How often the kinds that break a quota are put back, before it is given up.
 _TRIES = 5
-#: A loss under this share of what a kind of arm earns comes from summing in another order.
-_ROUNDING = 1e-13
 #: A cycle is repeated up to so many rounds, and so many plays, to give each arm its turn.
 _LONGEST_CYCLE, _CYCLE_PLAYS = 1000, 100_000
 #: So many plays are dealt one at a time.
@@ -64,7 +63,7 @@ def _laps(task: Task, kinds: _Kinds, cycle: Schedule, chosen: Bools) -> int:
 
 def _singly(instance: Instance, arms: Ints, times: Ints, away: Mapping[int, set[int]]) -> list[int] | None:
     """Each play goes to the arm that has had fewest, of those that are free and not away."""
-    first, start, dealt = instance.first[arms].tolist(), instance.start[arms].tolist(), []
+    first, start, dealt = instance.min_age[arms].tolist(), instance.start_age[arms].tolist(), []
     resting = sorted((first[j] - age, 0, -age, j) for j, age in enumerate(start))
     free, names = list[tuple[int, int, int]](), arms.tolist()
     for t in times.tolist():
@@ -98,9 +97,11 @@ def _dealt(task: Task, kinds: _Kinds, schedule: Schedule, away: Mapping[int, set
         return Schedule(len(schedule), times, np.where(moved[played], dealt, schedule.arms))
 
     def earned(own: Schedule) -> np.ndarray:
-        since = gaps(own, cyclic=cyclic, ages=instance.start)
-        paid = payments(instance, own, np.maximum(since, instance.first[own.arms]))
-        return totals_by(kinds.of[own.arms], np.where(since < instance.first[own.arms], -np.inf, paid), count)
+        since = gaps(own, cyclic=cyclic, ages=instance.start_age)
+        paid = payments(instance, own, np.maximum(since, instance.min_age[own.arms]))
+        return totals_by(
+            kinds.of[own.arms], np.where(since < instance.min_age[own.arms], -np.inf, paid), count
+        )
 
     awkward = (earned(mixed()) == -np.inf) | (np.bincount(kinds.of[list(away)], minlength=count) > 0)
     awkward = np.flatnonzero(awkward & moved & (not cyclic))
@@ -109,7 +110,7 @@ def _dealt(task: Task, kinds: _Kinds, schedule: Schedule, away: Mapping[int, set
         own = by_kind[cuts[kind] : cuts[kind + 1]]
         dealt[own] = _singly(instance, arms, times[own], away) or schedule.arms[own]
     before, calendar = earned(schedule), instance.quotas
-    moved &= earned(mixed()) >= before - _ROUNDING * np.abs(before)
+    moved &= earned(mixed()) >= before - tolerances.EQUAL_SHARES_LOSS * np.abs(before)
     for _ in range(_TRIES if calendar else 0):
         if not len(broken := calendar.broken(mixed(), cyclic=cyclic)[0].quotas):
             break
@@ -118,23 +119,23 @@ def _dealt(task: Task, kinds: _Kinds, schedule: Schedule, away: Mapping[int, set
         values = [replay(instance, own, cyclic=cyclic) for own in (mixed(), given)] if moved.any() else ()
     except InfeasibleError:
         return given
-    if not values or below(values[0], values[1], 10 * _ROUNDING):
+    if not values or clearly_below(values[0], values[1], 10 * tolerances.EQUAL_SHARES_LOSS):
         return given
     return mixed().shortest_period() if cyclic else mixed()
 
 
-def evened(task: Task, schedule: Schedule) -> Schedule:
+def share_equally(task: Task, schedule: Schedule) -> Schedule:
     """First among identical arms, leave aside; and then among those that differ only in their delays."""
     instance, left = task.instance, task.clock.remaining
     cost = _PLAY_NS * (instance.size + len(schedule.arms)) + _ENTRY_NS * len(instance.quotas.members)
-    late = left is not None and cost / SECOND > left + _GRACE_SECONDS
-    if late or not is_built_in(instance) or len(np.unique(instance.solo)) == instance.size:
+    late = left is not None and cost / WORK_UNIT_NS > left + _GRACE_SECONDS
+    if late or not is_built_in(instance) or len(np.unique(instance.best_payoffs)) == instance.size:
         return schedule
     away, stated = defaultdict[int, set[int]](set), instance.quotas.stated
     for quota in filter(_is_leave, stated):
         for arm in quota.arms:
             away[arm].update(quota.rounds or ())
-    present = instance.dated([own for own in stated if not _is_leave(own)]) if away else instance
+    present = instance.with_quotas([own for own in stated if not _is_leave(own)]) if away else instance
     keys = np.array(arm_keys(present))
     for own in [keys] + [np.delete(keys, (1, 2), axis=0)] * instance.blocks:
         schedule = _dealt(task, _Kinds(instance, own), schedule, away)

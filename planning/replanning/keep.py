@@ -8,19 +8,20 @@ from functools import partial
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
-from planning.engine.scoring import score
-from planning.engine.searches.neighbourhoods.moves import ground_of, replanned
+from planning.engine.scoring import schedule_value
+from planning.engine.searches.neighbourhoods.moves import ground_of, replan_patch
 from planning.engine.searches.neighbourhoods.shapes import Generator, Patch
-from planning.engine.searches.repair.local_repair import Repair
+from planning.engine.searches.repair.local_repair import LocalRepair
 from planning.exact.ilp.formulation import program_size
 from planning.exact.ilp.frame import Frame
-from planning.exact.ilp.round_rows import first_rules
-from planning.model.certificate import LAST_DIGITS, below
+from planning.exact.ilp.round_model import initial_round_model
+from planning.model.certificate import clearly_below
 from planning.model.evaluate import gaps
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import relaxation, relaxed
+from planning.relaxation.solve import solve_relaxation, with_relaxation
 
 #: The bonus as a share of a typical play: at first, and at least; and how it shrinks if it costs reward.
 _FIRST_BONUS, _LEAST_BONUS, _SHRINK_BONUS = 1e-3, 1e-7, 0.04
@@ -38,7 +39,7 @@ def _differences(schedule: Schedule, kept: Schedule) -> tuple[Ints, Ints]:
     return np.setdiff1d(old, new), np.setdiff1d(new, old)
 
 
-def changes(schedule: Schedule, kept: Schedule) -> tuple[int, int]:
+def count_changes(schedule: Schedule, kept: Schedule) -> tuple[int, int]:
     """How many of the kept plays are dropped, and how many plays in the same rounds are new."""
     dropped, added = _differences(schedule, kept)
     return len(dropped), len(added)
@@ -48,17 +49,18 @@ def _adapted(task: Task, kept: Schedule) -> Schedule:
     """The kept plan without the plays that are no longer allowed, and repaired if it then falls short."""
     instance, constraint, horizon = task.instance, task.instance.constraint, task.horizon or 0
     own = Schedule(horizon, kept.times, kept.arms)
-    allowed = gaps(own, cyclic=False, ages=instance.start) >= instance.first[own.arms]
+    allowed = gaps(own, cyclic=False, ages=instance.start_age) >= instance.min_age[own.arms]
     if instance.quotas:
         allowed &= ~instance.quotas.surplus(own, cyclic=False)
     own = Schedule(horizon, own.times[allowed], own.arms[allowed])
     if constraint.first_violation(own) is not None:
         own = Schedule.of(
-            arms if constraint.feasible(arms) else constraint.best(instance.solo, arms) for arms in own
+            arms if constraint.feasible(arms) else constraint.best(instance.best_payoffs, arms)
+            for arms in own
         )
     if not instance.quotas:
         return own
-    repair = Repair(task, own)
+    repair = LocalRepair(task, own)
     repair.advance(task, task.clock.work + _PATCHES_WORK * (repair.missing < math.inf))
     return repair.schedule
 
@@ -68,27 +70,31 @@ class _Drawn:
 
     def __init__(self, task: Task, schedule: Schedule, kept: Schedule) -> None:
         self._task, self._kept = task, kept
-        self._rules, self._bonus = first_rules(task.instance), _FIRST_BONUS
-        self.schedule, self.value = schedule, score(task, schedule)
-        self.distance = sum(changes(schedule, kept))
+        self._rules, self._bonus = initial_round_model(task.instance), _FIRST_BONUS
+        self.schedule, self.value = schedule, schedule_value(task, schedule)
+        self.distance = sum(count_changes(schedule, kept))
 
     def beats(self, other: "_Drawn") -> bool:
-        tied = not below(self.value, other.value, LAST_DIGITS)
-        return below(other.value, self.value, LAST_DIGITS) or (tied and self.distance <= other.distance)
+        tied = not clearly_below(self.value, other.value, tolerances.SAME_VALUE)
+        return clearly_below(other.value, self.value, tolerances.SAME_VALUE) or (
+            tied and self.distance <= other.distance
+        )
 
     def _bonuses(self, frame: Frame) -> Floats:
         rounds, times = len(self._kept), frame.start + np.arange(frame.length)
         agrees = np.isin(frame.arms[:, None] * rounds + times, self._kept.arms * rounds + self._kept.times)
         signs: Floats = (2.0 * agrees - 1) * (times < rounds)
-        return signs * self._bonus * relaxation(self._task).typical
+        return signs * self._bonus * solve_relaxation(self._task).typical_payoff
 
     def move(self, patch: Patch, work: float) -> bool:
         """True if nothing in the patch does better. A bonus that buys a loss of reward is made smaller."""
         while True:
-            solved = replanned(self._task, self._rules, self.schedule, patch, None, work, bonus=self._bonuses)
-            self._rules = solved.rules
+            solved = replan_patch(
+                self._task, self._rules, self.schedule, patch, None, work, bonus=self._bonuses
+            )
+            self._rules = solved.round_model
             offers = [_Drawn(self._task, own, self._kept) for own in solved.schedules]
-            costly = bool(offers) and below(offers[-1].value, self.value, LAST_DIGITS)
+            costly = bool(offers) and clearly_below(offers[-1].value, self.value, tolerances.SAME_VALUE)
             for offer in (own for own in offers if own.beats(self)):
                 self.schedule, self.value, self.distance = offer.schedule, offer.value, offer.distance
             if not costly or self._bonus < _LEAST_BONUS:
@@ -113,7 +119,7 @@ class _Drawn:
         stop = clock.work + _PATCHES_WORK
         most = 4 * self._task.instance.size * len(self.schedule) + _FIRST_SIZE
         while clock.work < stop and not clock.expired and _LEAST_SIZE <= size <= most:
-            behind = below(self.value, rival.value, LAST_DIGITS)
+            behind = clearly_below(self.value, rival.value, tolerances.SAME_VALUE)
             if not (others := [self._kept] * bool(self.distance) + [rival.schedule] * behind):
                 break
             clock.count(_PICK_NS)
@@ -121,9 +127,9 @@ class _Drawn:
             size *= _GROW if self.move(patch, _MOVE_WORK) else _SHRINK
 
 
-def nearest(task: Task, schedule: Schedule, kept: Schedule) -> Schedule:
+def nearest_schedule(task: Task, schedule: Schedule, kept: Schedule) -> Schedule:
     """A schedule that earns no less than this one. Both it and the kept plan serve as starts."""
-    task, rounds = relaxed(task), len(schedule)
+    task, rounds = with_relaxation(task), len(schedule)
     found, earlier = map(partial(_Drawn, task, kept=kept), (schedule, _adapted(task, kept)))
     best, size = earlier if earlier.beats(found) else found, task.instance.size
     if best.value == -math.inf or not best.distance:
@@ -132,7 +138,7 @@ def nearest(task: Task, schedule: Schedule, kept: Schedule) -> Schedule:
     if small and best.move(Patch(0, np.arange(size), np.ones((size, rounds), np.bool_)), _WHOLE_WORK):
         return best.schedule
     if earlier.value > -math.inf:
-        with task.clock.leaving(0.5):
+        with task.clock.reserving(0.5):
             earlier.polish(found)
     if not earlier.beats(found):
         found.polish(earlier)

@@ -17,9 +17,9 @@ from banditplan_base.jit.callbacks import abort_callbacks
 R = TypeVar("R")
 Progress = Callable[[str], None]
 #: The nanoseconds in a unit of work.
-SECOND = 1e9
+WORK_UNIT_NS = 1e9
 #: The nanoseconds that a compiled rollout runs between looks at the clock.
-LOOK_NS = 2e8
+CLOCK_CHECK_NS = 2e8
 #: How long past the limit essential work may go on, so that an answer comes within a second of it.
 _GRACE_SECONDS = 0.8
 #: Windows hears Ctrl-C only between waits, so none is longer than this.
@@ -88,7 +88,7 @@ class Clock:
 
     def count(self, nanoseconds: float) -> None:
         """Add work that was done: so many operations, times what one of them usually takes."""
-        self.work += float(nanoseconds) / SECOND
+        self.work += float(nanoseconds) / WORK_UNIT_NS
 
     @contextmanager
     def counting(self, nanoseconds: Callable[[], float]) -> Iterator[None]:
@@ -104,7 +104,7 @@ class Clock:
     def work_so_far(self) -> float:
         """`work`, with that of a loop which is still running. Another thread may read this."""
         running = self._running
-        return running[0] + float(running[1]()) / SECOND if running else self.work
+        return running[0] + float(running[1]()) / WORK_UNIT_NS if running else self.work
 
     def branch(self) -> "Clock":
         """A clock with the same limit, for one job: it counts on its own, and can be stopped alone."""
@@ -144,7 +144,7 @@ class Clock:
             timer.join()
 
     @contextmanager
-    def leaving(self, share: float) -> Iterator[None]:
+    def reserving(self, share: float) -> Iterator[None]:
         """Expire early, so that this share of the time that remains is left for what follows."""
         limit = self.limit
         if limit is None or not share:

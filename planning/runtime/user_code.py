@@ -59,7 +59,7 @@ def imported(path: str) -> Any:
         raise failure from None
 
 
-def own_function(given: object) -> Callable[..., Any] | None:
+def user_function(given: object) -> Callable[..., Any] | None:
     """The function that a user gives, as it is or as `module:name`. None for the name of a built-in."""
     found = imported(given) if isinstance(given, str) and ":" in given else given
     if found is not given and not callable(found):

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from planning.runtime.cluster import on_cluster
 
 T = TypeVar("T")
@@ -20,7 +20,9 @@ _SECONDS_ALONE = 3.0
 def worker_count(jobs: int | None) -> int:
     import joblib
 
-    count = int(joblib.cpu_count()) if jobs in (None, -1) else whole(jobs, "the number of jobs", most=1024)
+    count = (
+        int(joblib.cpu_count()) if jobs in (None, -1) else whole_number(jobs, "the number of jobs", most=1024)
+    )
     return min(count, _MAX_ON_WINDOWS) if sys.platform == "win32" else count
 
 
@@ -55,10 +57,10 @@ def _alone_at_first(work: Callable[[T], R], items: Sequence[T], since: float) ->
     while done < len(items) and time.monotonic() < since + _SECONDS_ALONE:
         yield work(items[done])
         done += 1
-    yield from in_order(work, items[done:])
+    yield from map_in_order(work, items[done:])
 
 
-def in_order(
+def map_in_order(
     work: Callable[[T], R],
     items: Sequence[T],
     *,

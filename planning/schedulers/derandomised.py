@@ -26,7 +26,7 @@ def _function(instance: Instance) -> SetFunction | None:
     """The submodular function that a round earns from the arms offered, if there is one."""
     if not instance.additive:
         return instance.function if instance.k == instance.size else None
-    return WeightedRank(instance.constraint, instance.solo) if instance.constraint.matroid else None
+    return WeightedRank(instance.constraint, instance.best_payoffs) if instance.constraint.matroid else None
 
 
 def _has_extension(instance: Instance, _: int | None) -> bool:
@@ -35,7 +35,7 @@ def _has_extension(instance: Instance, _: int | None) -> bool:
 
 
 def _is_quick(instance: Instance, horizon: int | None) -> bool:
-    rounds = common_period(instance.first.tolist(), horizon or MAX_PERIOD) or horizon or CUT_PERIOD
+    rounds = common_period(instance.min_age.tolist(), horizon or MAX_PERIOD) or horizon or CUT_PERIOD
     return instance.size * rounds * max(1, instance.size / _ARMS_PER_EVALUATION) <= _MOST_EVALUATIONS
 
 
@@ -48,7 +48,7 @@ def derandomised(task: Task) -> Outcome:
     """
     instance, function = task.instance, _function(task.instance)
     assert function
-    delays = instance.first
+    delays = instance.min_age
     extension = exact_extension(function, instance.size)
     lap = common_period(delays.tolist(), task.horizon or longest_cycle(task))
     rounds = task.horizon or lap or cut_length(task)

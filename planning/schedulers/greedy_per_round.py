@@ -19,7 +19,7 @@ def greedy_per_round(task: Task) -> Outcome:
     instance, curves = task.instance, task.instance.curves()
     if instance.blocks:
         return follow_index(task, curves.pay / instance.mean_delays[:, None])
-    ages = np.minimum(np.arange(1, curves.pay.shape[1] + 1), curves.cap[:, None])
+    ages = np.minimum(np.arange(1, curves.pay.shape[1] + 1), curves.max_age[:, None])
     return follow_index(task, curves.pay / ages)
 
 

@@ -9,7 +9,7 @@ from banditplan_base.arrays import Floats
 from planning.model.features import CONSTRAINT, RANDOM, RECHARGING, WELFARE
 from planning.model.instance import Instance
 from planning.model.result import Guarantee
-from planning.relaxation.linear import slot_bound
+from planning.relaxation.linear import at_most_k_bound
 from planning.relaxation.rate_caps import play_caps
 
 ONE_MINUS_1_OVER_E = 1 - 1 / math.e
@@ -23,7 +23,7 @@ def head_start(instance: Instance, horizon: int | None) -> float:
         return 0.0
     if instance.blocks:
         extra_plays = horizon * (play_caps(instance, horizon) - play_caps(instance, None))
-        return float(instance.solo @ np.maximum(extra_plays, 0))
+        return float(instance.best_payoffs @ np.maximum(extra_plays, 0))
     return warm_up(instance) if instance.rested or instance.history else 0.0
 
 
@@ -33,7 +33,7 @@ def head_starts(instance: Instance, horizons: Floats) -> Floats:
         return np.full(len(horizons), head_start(instance, 1))
     if instance.random or instance.history:
         return np.array([head_start(instance, int(t)) for t in horizons])
-    delays, values = instance.mean_delays, instance.solo
+    delays, values = instance.mean_delays, instance.best_payoffs
     return np.array([values @ (-t % delays / delays) for t in horizons])
 
 
@@ -41,7 +41,7 @@ def warm_up(instance: Instance) -> float:
     """What LP_k earns in the τmax − 1 rounds before every arm has had its critical delay."""
     if instance.blocks:
         return 0.0
-    return slot_bound(instance, None).value * (int(instance.cap.max()) - 1)
+    return at_most_k_bound(instance, None).value * (int(instance.max_age.max()) - 1)
 
 
 def after_cut(instance: Instance, over_horizon: Guarantee, length: int) -> Guarantee:
@@ -49,5 +49,5 @@ def after_cut(instance: Instance, over_horizon: Guarantee, length: int) -> Guara
 
     Closing loses at most a play per arm, and so does the start against the best phase of the optimum.
     """
-    lost = over_horizon.additive + 2 * float(instance.solo.sum())
+    lost = over_horizon.additive + 2 * float(instance.best_payoffs.sum())
     return replace(over_horizon, additive=lost / length)

@@ -9,7 +9,7 @@ from planning.model.limits import check_plays
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.schedulers.interleave import offered_rule
-from planning.schedulers.playing.rollout import cut, cut_length, roll
+from planning.schedulers.playing.rollout import cut, cut_length, play_rule
 
 
 def independent(task: Task) -> Outcome:
@@ -18,7 +18,7 @@ def independent(task: Task) -> Outcome:
     No guarantee is proved, and it can earn 1 − e^(−1/2) of the optimum.
     """
     instance, rng = task.instance, np.random.default_rng(task.seed)
-    rounds, delays = task.horizon or cut_length(task), instance.first
+    rounds, delays = task.horizon or cut_length(task), instance.min_age
     check_plays(float(np.sum(rounds / delays)))
     sampled = []
     for delay in delays.tolist():
@@ -26,7 +26,7 @@ def independent(task: Task) -> Outcome:
         sampled.append(times[times < rounds])
     arms = np.repeat(np.arange(instance.size), list(map(len, sampled)))
     offers = Schedule(rounds, np.concatenate(sampled), arms)
-    path = roll(task, replace(offered_rule(instance), offers=offers), rounds)
+    path = play_rule(task, replace(offered_rule(instance), offers=offers), rounds)
     return Outcome(path) if task.horizon else cut(task, path)
 
 

@@ -11,12 +11,12 @@ from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import inlined, int64, kernel
 from planning.model.inputs.fields import position
 from planning.model.instance import Instance
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from planning.model.solver_protocol import Outcome, Task
 from planning.runtime.native import ADD, Handle, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
-from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
-from planning.schedulers.playing.rollout import Rule, follow
+from planning.schedulers.playing.choice import RoundChooser, choice_cost, choose, round_chooser
+from planning.schedulers.playing.rollout import PriorityRule, follow
 
 #: The work for valuing one policy, which sets the number and the length of its runs.
 _SIMULATION_NANOSECONDS = 4e8
@@ -58,7 +58,7 @@ def delay_at(delays: DelayTable, arm: int, quantile: float) -> int:
 
 @kernel
 def _simulate(
-    how: Chooser,
+    how: RoundChooser,
     function: Handle | None,
     index: Floats,
     rewards: Floats,
@@ -113,12 +113,14 @@ class IndexPolicy:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Format 1 holds a problem."""
-        vars(self).update(instance=state.get("instance") or compiled(state["problem"]), index=state["index"])
+        vars(self).update(
+            instance=state.get("instance") or instance_of(state["problem"]), index=state["index"]
+        )
 
     def step(self, available: Iterable[str]) -> list[str]:
         """The arms to play now, given those that are free."""
         arms, out = positions_of(self.instance, available), np.empty(self.instance.size, np.int64)
-        with chooser(self.instance) as how:
+        with round_chooser(self.instance) as how:
             size = choose(how, how.function, arms, self.index[arms], len(arms), out)
         return [self.instance.names[arm] for arm in sorted(arms[out[:size]])]
 
@@ -131,14 +133,14 @@ def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
     instance = task.instance
     cost = choice_cost(instance)
     budget = task.simulation * _SIMULATION_NANOSECONDS / (_ROUND_NS + instance.size * (_ARM_NS + cost / 2))
-    settling = _SETTLING_DELAYS * int(instance.first.max())
+    settling = _SETTLING_DELAYS * int(instance.min_age.max())
     rounds = task.horizon or int(max(min(4 * settling, _MOST_SETTLING_ROUNDS), budget / _USUAL_RUNS))
     unsettled = not task.horizon and rounds // 4 < settling / 10
     skipped = 0 if task.horizon or unsettled else min(settling, rounds // 4)
     totals = np.zeros(int(np.clip(budget / (rounds + skipped), _LEAST_RUNS, _MOST_RUNS)))
     state = (np.array(index, np.float64), instance.pay.flatten(), DelayTable.of(instance))
     task.clock.report("simulating the policy")
-    with chooser(instance) as how:
+    with round_chooser(instance) as how:
         stream = new_stream(task.seed, trial)
         runs = task.clock.run(
             lambda: _simulate(how, how.function, *state, stream, skipped, rounds, totals, task.clock.flag)
@@ -147,7 +149,7 @@ def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
     # Runs that all agree may have missed a rare delay, so the error is never 0.
     error = max(float(values.std(ddof=1)) / math.sqrt(runs), abs(float(values.mean())) / runs / rounds)
     if unsettled:
-        error = max(error, float(instance.solo.sum()) / rounds, abs(float(values.mean())))
+        error = max(error, float(instance.best_payoffs.sum()) / rounds, abs(float(values.mean())))
     notes = (
         "the longest delay is too long to simulate to its long run, so the value is a guess",
     ) * unsettled
@@ -157,4 +159,4 @@ def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
 
 def follow_index(task: Task, table: Floats) -> Outcome:
     """An index rule as a schedule, or as a policy if delays are random."""
-    return simulated(task, table[:, 0]) if task.instance.random else follow(task, Rule(table))
+    return simulated(task, table[:, 0]) if task.instance.random else follow(task, PriorityRule(table))

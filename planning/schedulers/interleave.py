@@ -14,22 +14,18 @@ from typing import Any
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Ints
 from planning.model.features import CONSTRAINTS, CORE, HISTORY, RECHARGING, WITH_FUNCTION
 from planning.model.instance import Instance
 from planning.model.result import Guarantee
 from planning.model.solver_protocol import Method, Outcome, Task
-from planning.relaxation.solve import UNUSED_SHARE, relax
+from planning.relaxation.solve import UNUSED_RATE, relaxation_bound
 from planning.schedulers.guarantees import IN_THEOREMS, ONE_MINUS_1_OVER_E, head_start, warm_up
-from planning.schedulers.playing.rollout import Rule, follow, follow_periods, spaced
+from planning.schedulers.playing.rollout import PriorityRule, follow, follow_periods, periodic_schedule
 from relaxations.blocking import blocking_lp
 from relaxations.extension import gamma
 from relaxations.recharging import lp_k
-
-#: An arm that the LP plays within this share of its cap is played in full.
-_FULL_SLACK = 1e-9
-#: A smaller chance is only rounding.
-_LEAST_CHANCE = 1e-12
 
 #: Each arm's period (0: dropped), for every way in which the periods can be drawn, with its probability.
 Periods = list[tuple[float, Ints]]
@@ -46,20 +42,20 @@ def critical_periods(instance: Instance) -> Periods:
             arm, delays, shares = vertex.irregular
             options = [(delay * share, delay) for delay, share in zip(delays, shares, strict=True)]
     else:
-        used = blocking_lp(instance.pay[:, 0], instance.first, instance.k).shares * instance.first
-        periods = np.where(used > 1 - _FULL_SLACK, instance.first, 0)
-        arm = int(np.argmax(used * (used <= 1 - _FULL_SLACK)))
-        if 0 < used[arm] <= 1 - _FULL_SLACK:
-            options = [(float(used[arm]), int(instance.first[arm]))]
+        used = blocking_lp(instance.pay[:, 0], instance.min_age, instance.k).shares * instance.min_age
+        periods = np.where(used > 1 - tolerances.FULL_RATE, instance.min_age, 0)
+        arm = int(np.argmax(used * (used <= 1 - tolerances.FULL_RATE)))
+        if 0 < used[arm] <= 1 - tolerances.FULL_RATE:
+            options = [(float(used[arm]), int(instance.min_age[arm]))]
     left = 1 - sum(chance for chance, _ in options)
     chosen = [
         (chance, np.where(np.arange(instance.size) == arm, delay, periods)) for chance, delay in options
     ]
-    return chosen + [(left, periods)] * (left > _LEAST_CHANCE)
+    return chosen + [(left, periods)] * (left > tolerances.ZERO_PROBABILITY)
 
 
 def delay_periods(task: Task) -> Periods:
-    return [(1.0, task.instance.first)]
+    return [(1.0, task.instance.min_age)]
 
 
 def _fitting_periods(task: Task) -> Periods:
@@ -68,16 +64,16 @@ def _fitting_periods(task: Task) -> Periods:
         return delay_periods(task)
     if instance.k:
         return critical_periods(instance)
-    shares = relax(replace(task, horizon=None)).shares  # No paper covers this case.
-    periods = np.round(1 / np.clip(shares, UNUSED_SHARE, 1)).astype(np.int64)
-    return [(1.0, periods * (shares > UNUSED_SHARE))]
+    shares = relaxation_bound(replace(task, horizon=None)).rates  # No paper covers this case.
+    periods = np.round(1 / np.clip(shares, UNUSED_RATE, 1)).astype(np.int64)
+    return [(1.0, periods * (shares > UNUSED_RATE))]
 
 
-def offered_rule(instance: Instance) -> Rule:
+def offered_rule(instance: Instance) -> PriorityRule:
     """The best set of the arms offered; all of them if nothing limits a welfare problem."""
     if not instance.additive and instance.k == instance.size:
-        return Rule(np.ones((instance.size, 1)), marginals=False)
-    return Rule(instance.pay)
+        return PriorityRule(np.ones((instance.size, 1)), marginals=False)
+    return PriorityRule(instance.pay)
 
 
 def interleaved(task: Task, periods: Ints, offsets: Ints) -> Outcome:
@@ -95,7 +91,7 @@ def _run(periods_of: Callable[[Task], Periods], task: Task) -> Outcome:
     return interleaved(task, *draw_offsets(periods_of(task), np.random.default_rng(task.seed)))
 
 
-def redrawn(task: Task, every: int) -> Outcome:
+def interleave_with_redraws(task: Task, every: int) -> Outcome:
     """Randomize-Then-Interleave over a horizon, with new periods and offsets every so many rounds."""
     assert task.horizon
     rng, begins = np.random.default_rng(task.seed), np.arange(0, task.horizon, every)
@@ -104,7 +100,7 @@ def redrawn(task: Task, every: int) -> Outcome:
     drawn = periods[:, used][rng.choice(len(chances), len(begins), p=chances / chances.sum())]
     stretch, which = np.nonzero(drawn)
     steps, stops = drawn[stretch, which], np.minimum(begins[stretch] + every, task.horizon)
-    offers = spaced(task.horizon, used[which], begins[stretch] + rng.integers(steps), steps, stops)
+    offers = periodic_schedule(task.horizon, used[which], begins[stretch] + rng.integers(steps), steps, stops)
     return follow(task, replace(offered_rule(task.instance), offers=offers))
 
 
@@ -128,7 +124,7 @@ def interleaving_guarantee(instance: Instance, horizon: int | None) -> Guarantee
         if instance.k != instance.size:
             return None
         ratio, source = ONE_MINUS_1_OVER_E, "Papadigenopoulos and Caramanis (2021), Theorem 1.3"
-    elif instance.k and instance.rising:
+    elif instance.k and instance.payoffs_rise:
         ratio, source = gamma(instance.k), "Papadigenopoulos, Caramanis and Shakkottai (2022), Theorem 4.5"
     elif instance.blocks and instance.constraint.matroid:
         ratio, source = ONE_MINUS_1_OVER_E, "Papadigenopoulos and Caramanis (2021), Theorem 4.2"

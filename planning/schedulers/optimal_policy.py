@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from banditplan_base.errors import InputError
-from planning.exact.states.certificate import whole_group
+from planning.exact.states.certificate import state_graph_certificate
 from planning.exact.states.decisions import Decisions, optimal_decisions
 from planning.model.instance import Instance
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from planning.model.rules.history import NEVER
 from planning.model.solver_protocol import Outcome, Task
-from planning.relaxation.solve import relax
+from planning.relaxation.solve import relaxation_bound
 from planning.schedulers.index_policy import positions_of, simulated
 from planning.schedulers.priced import priced_table
 
@@ -28,7 +28,7 @@ class OptimalPolicy:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Format 1 holds a problem."""
-        vars(self).update(state, _instance=state.get("_instance") or compiled(state["_problem"]))
+        vars(self).update(state, _instance=state.get("_instance") or instance_of(state["_problem"]))
 
     def reset(self) -> None:
         """Go back to round 1, with every arm free."""
@@ -61,7 +61,7 @@ def optimal_policy(task: Task, work: float = math.inf) -> Outcome | None:
     if found is None:
         return None
     policy = OptimalPolicy(task.instance, task.horizon, replace(found, values=None))
-    bound = relax(task).lowered(found.bound, "exact", whole_group(task, found.bound))
+    bound = relaxation_bound(task).lowered(found.bound, "exact", state_graph_certificate(task, found.bound))
     return Outcome(policy=policy, value=found.value, bound=bound, method="exact")
 
 

@@ -11,7 +11,7 @@ from planning.model.result import Guarantee
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.schedulers.guarantees import IN_THEOREMS, head_start
 from planning.schedulers.interleave import critical_periods
-from planning.schedulers.playing.rollout import Rule, follow_periods
+from planning.schedulers.playing.rollout import PriorityRule, follow_periods
 
 
 def periodic_ratio(k: int) -> float:
@@ -66,7 +66,7 @@ def periodic(task: Task) -> Outcome:
     for (_, critical), a in product(critical_periods(instance), _odd_part_counts(k)):
         periods = {arm: _rounded_up(int(critical[arm]), a) for arm in np.flatnonzero(critical).tolist()}
         rates = {
-            arm: curves.pay[arm, min(period, curves.cap[arm]) - curves.first[arm]] / period
+            arm: curves.pay[arm, min(period, curves.max_age[arm]) - curves.min_age[arm]] / period
             for arm, period in periods.items()
         }
         kept = sorted(((sum(map(rates.__getitem__, g)), g) for g in _packed(periods)), key=lambda x: -x[0])[
@@ -77,15 +77,15 @@ def periodic(task: Task) -> Outcome:
             chosen[:, arm] = periods[arm], offset
         plans.append((sum(max(0, rate) for rate, _ in kept), chosen))
     steps, offsets = max(plans, key=lambda plan: plan[0])[1]
-    return follow_periods(task, Rule(np.ones((instance.size, 1))), steps, offsets)
+    return follow_periods(task, PriorityRule(np.ones((instance.size, 1))), steps, offsets)
 
 
 def _guarantee(instance: Instance, horizon: int | None) -> Guarantee | None:
-    if not (instance.rising and instance.features <= IN_THEOREMS):
+    if not (instance.payoffs_rise and instance.features <= IN_THEOREMS):
         return None
     ratio = periodic_ratio(instance.k or 1)
     # An arm can miss its last play, and make its first too early, at a loss if that payoff is negative.
-    early = 2 * instance.solo.sum() - np.minimum(instance.pay[:, 0], 0).sum() if horizon else 0
+    early = 2 * instance.best_payoffs.sum() - np.minimum(instance.pay[:, 0], 0).sum() if horizon else 0
     return Guarantee(
         ratio, float(ratio * head_start(instance, horizon) + early), False, "Simchi-Levi et al. (2021)"
     )

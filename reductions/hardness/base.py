@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, cast
 
+from banditplan_base import tolerances
 from banditplan_base.errors import InputError
 from planning.engine.recipes import DECIDE
-from planning.methods.planner import DEFAULT_TIME_LIMIT, finish, plan
+from planning.methods.planner import DEFAULT_TIME_LIMIT, plan, to_result
 from planning.methods.request import Request
 from planning.model.evaluate import Rounds, as_schedule, evaluate
 from planning.model.problems import Problem
@@ -18,8 +19,6 @@ from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock, Progress
 
 S = TypeVar("S")
-#: As shares of the threshold: a score is off by rounding alone, and a bound also by a solver's tolerance.
-_SCORE_SLACK, _BOUND_SLACK = 1e-15, 1e-9
 Verdict = Literal["yes", "no", "undecided"]
 
 
@@ -174,8 +173,8 @@ class Reduction(ABC, Generic[S]):
             rounds = rounds.repeated(max(len(rounds), self.horizon))
         solution = self.from_schedule(rounds)
         score = self.score(solution)
-        reached = score >= self.threshold * (1 - _SCORE_SLACK)
-        ruled_out = result.bound < self.threshold * (1 - _BOUND_SLACK)
+        reached = score >= self.threshold * (1 - tolerances.THRESHOLD_REACHED)
+        ruled_out = result.bound < self.threshold * (1 - tolerances.THRESHOLD_RULED_OUT)
         verdict: Verdict = "yes" if reached else "no" if ruled_out and fitting else "undecided"
         return Answer(verdict, solution, score, result.status == "optimal" and fitting, result)
 
@@ -205,7 +204,7 @@ class Reduction(ABC, Generic[S]):
         task = Request.of(self.problem, clock=clock, goal=self.threshold)
         with clock.running():
             outcome = DECIDE.run(task)
-            answer = self.answer(finish(task, DECIDE, outcome))
+            answer = self.answer(to_result(task, DECIDE, outcome))
         return replace(answer, verdict="no", optimal=True) if outcome.ruled_out else answer
 
     def _best_block(self, schedule: Schedule) -> list[tuple[int, ...]]:

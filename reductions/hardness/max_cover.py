@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.model.constraints import Subsets
 from planning.model.inputs.containers import member_lists
@@ -56,7 +56,7 @@ class MaxCover(Reduction[list[int]]):
         )
         if not universe:
             raise InputError("the sets hold no elements; give at least one")
-        self.horizon = whole(choose, "the number of sets to choose", most=MAX_HORIZON)
+        self.horizon = whole_number(choose, "the number of sets to choose", most=MAX_HORIZON)
         self.threshold = len(universe)
         self.source = {"sets": listed, "choose": self.horizon, "elements": universe}
         self.question = f"can {self.horizon} of the {len(listed)} sets cover all {len(universe)} elements?"

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.methods.planner import plan
 from planning.methods.registry import custom_method
@@ -69,7 +69,7 @@ class PinwheelPacking(Reduction[Rounds]):
 
     def __init__(self, periods: Iterable[int], k: int = 1) -> None:
         self.periods, self.density = checked_periods(periods)
-        self.k = whole(k, "k, the number of machines,")
+        self.k = whole_number(k, "k, the number of machines,")
         if len(self.periods) * max(self.periods, default=0) > MAX_CELLS:
             raise InputError(
                 f"the tasks × the longest period are over the limit of {MAX_CELLS:,}; shorten it"

@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base import tolerances
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.engine.searches.perfect_rota import Packing, pack
+from planning.engine.searches.perfect_rota import Packing, pack_periods
 from planning.methods.planner import DEFAULT_TIME_LIMIT, plan
 from planning.methods.registry import custom_method
 from planning.model.evaluate import InfeasibleError, evaluate
@@ -20,7 +21,7 @@ from planning.model.limits import MAX_DELAY, MAX_HORIZON, MAX_PERIOD
 from planning.model.problems import Blocking
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock, Progress
-from planning.schedulers.playing.rollout import common_period, spaced
+from planning.schedulers.playing.rollout import common_period, periodic_schedule
 from reductions.hardness.base import Answer, Reduction
 
 #: The task of each round, counted from 0, as a cycle; None if there is none.
@@ -31,14 +32,13 @@ _SPARSE = (
     "can be packed, which --question packing or PinwheelPacking decides"
 )
 _DENSE = "the density is above 1, so one machine cannot pack these tasks; the question here is covering"
-#: A density that passes 1 by less than this is within the LP's rounding.
-_ROUNDING = 1e-9
 
 
 def checked_periods(periods: Iterable[int]) -> tuple[list[int], Fraction]:
     """The periods, and their density."""
     listed = [
-        whole(own, f"period {j}", most=MAX_DELAY) for j, own in enumerate(numbers_in(periods, "periods"), 1)
+        whole_number(own, f"period {j}", most=MAX_DELAY)
+        for j, own in enumerate(numbers_in(periods, "periods"), 1)
     ]
     return listed, sum((Fraction(count, period) for period, count in Counter(listed).items()), Fraction())
 
@@ -124,18 +124,22 @@ class Pinwheel(Reduction[Rota]):
         if (
             self.density > 1
         ):  # Within rounding of 1, the LP's prices would take every task to be needed in full.
-            return (self._decided if self.density > 1 + _ROUNDING else super().solve)(time_limit, progress)
+            return (self._decided if self.density > 1 + tolerances.DENSITY_ABOVE_ONE else super().solve)(
+                time_limit, progress
+            )
         # At density 1 each task keeps one residue, and a search over those is far smaller than the states.
         found = Packing(None, self.density < 1)
         if self.density == 1 and max(self.periods) <= MAX_PERIOD:
             with Clock(time_limit or DEFAULT_TIME_LIMIT, progress).running() as clock:
                 clock.report("searching for residues")
-                found = pack(self.periods, clock)
+                found = pack_periods(self.periods, clock)
         elif self.density == 1:
             return super().solve(time_limit, progress)
         if found.residues and (lap := self._lap):
             tasks, periods = np.arange(len(self.periods)), np.array(self.periods)
-            rounds = spaced(lap, tasks, np.array(found.residues), periods, lap).repeated(self.horizon or lap)
+            rounds = periodic_schedule(lap, tasks, np.array(found.residues), periods, lap).repeated(
+                self.horizon or lap
+            )
             return self.answer(
                 plan(self.problem, self.horizon, custom_method(lambda: rounds, name="perfect rota"))
             )

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from planning.engine.searches.depth_first.cycles import CycleSearch
-from planning.engine.searches.depth_first.play_rules import in_time
+from planning.engine.searches.depth_first.play_rules import deadline_rules
 from planning.model.inputs.names import look_up
-from planning.model.problems import Blocking, compiled
+from planning.model.problems import Blocking, instance_of
 from planning.model.rules.quotas import Quota
 from planning.model.solver_protocol import Task
 from reductions.hardness.base import Reduction
@@ -30,7 +30,10 @@ _UNSPLIT_COVER = [6] * 2 + [10] * 4 + [15] + [30] * 6
 
 def _split(fixed: list[int], periods: list[int], size: int, seed: int) -> Pinwheel:
     """Replace a task of period p by q tasks of period p·q, until there are `size`. A rota survives that."""
-    rng, heap = np.random.default_rng(whole(seed, "the seed", least=0)), [(0.0, period) for period in periods]
+    rng, heap = (
+        np.random.default_rng(whole_number(seed, "the seed", least=0)),
+        [(0.0, period) for period in periods],
+    )
     while (missing := size - len(fixed) - len(heap)) > 0:
         period = heapq.heappop(heap)[1]
         # Few odd factors, and short periods first, keep the common multiple small.
@@ -41,7 +44,7 @@ def _split(fixed: list[int], periods: list[int], size: int, seed: int) -> Pinwhe
 
 
 def _size(size: int, least: int, most: int) -> int:
-    return whole(size, "the size", least, most)
+    return whole_number(size, "the size", least, most)
 
 
 def split_pinwheel(size: int, seed: int = 0) -> Pinwheel:
@@ -74,8 +77,8 @@ def impossible_pinwheel(size: int, seed: int = 0) -> Pinwheel:
 def _packs(periods: list[int]) -> bool | None:
     """None if a fixed amount of work does not say."""
     quotas = [Quota([j], window=a, at_least=1) for j, a in enumerate(periods)]
-    task = Task(compiled(Blocking([0] * len(periods), 1, quotas=quotas)))
-    rules = in_time(task)
+    task = Task(instance_of(Blocking([0] * len(periods), 1, quotas=quotas)))
+    rules = deadline_rules(task)
     assert rules
     search = CycleSearch(rules)
     search.advance(task, _DECIDING_WORK)
@@ -100,7 +103,7 @@ def _minimal_periods(size: int, rng: "np.random.Generator") -> list[int] | None:
 
 def minimal_packing(size: int, seed: int = 0) -> PinwheelPacking:
     """A packing below density 1 that has a rota, but has none if any period is lowered; 4 to 10 tasks."""
-    size, rng = _size(size, 4, _MOST_MINIMAL), np.random.default_rng(whole(seed, "the seed", least=0))
+    size, rng = _size(size, 4, _MOST_MINIMAL), np.random.default_rng(whole_number(seed, "the seed", least=0))
     periods = next(filter(None, (_minimal_periods(size, rng) for _ in count())))
     return PinwheelPacking(periods).noting(answer="yes", optimum=size, minimal=True)
 
@@ -117,7 +120,7 @@ def barely_impossible_packing(size: int, seed: int = 0) -> PinwheelPacking:
 def misleading_cover(size: int, seed: int = 0) -> MaxCover:
     """`size` planted sets cover everything, but greedy takes decoys that cut across them."""
     rows, width = _size(size, 2, _MOST_SETS), 4 * size
-    rng = np.random.default_rng(whole(seed, "the seed", least=0))
+    rng = np.random.default_rng(whole_number(seed, "the seed", least=0))
     grid = rng.permutation(rows * width).reshape(rows, width) + 1
     sets, used = grid.tolist(), 0
     for _ in range(rows):  # Each decoy is just larger than what is left of a planted set.
@@ -135,7 +138,7 @@ def routable_grid(size: int, seed: int = 0) -> DisjointPaths:
     lines = range(_size(size, 1, _MOST_PAIRS))
     edges = [(f"{r},{c - 1}", f"{r},{c}") for r in lines for c in lines]
     edges += [(f"{r},{c}", f"{r + 1},{c}") for r in lines for c in lines]
-    columns = np.random.default_rng(whole(seed, "the seed", least=0)).permutation(size)
+    columns = np.random.default_rng(whole_number(seed, "the seed", least=0)).permutation(size)
     pairs = [(f"{r},-1", f"{size},{c}") for r, c in enumerate(columns)]
     return DisjointPaths(edges, pairs, directed=True).noting(answer="yes", optimum=size)
 
@@ -148,7 +151,7 @@ def crossing_grid(size: int, seed: int = 0) -> DisjointPaths:
         edges += [(f"{r},{c} in", f"{r},{c} out")]
         edges += [(f"{r},{c} out", f"{r},{c + 1} in")] * (c + 1 < size)
         edges += [(f"{r},{c} out", f"{r + 1},{c} in")] * (r + 1 < size)
-    order = np.random.default_rng(whole(seed, "the seed", least=0)).permutation(size)
+    order = np.random.default_rng(whole_number(seed, "the seed", least=0)).permutation(size)
     pairs = [(f"{r},0 in", f"{size - 1},{r} out") for r in order]
     return DisjointPaths(edges, pairs, directed=True).noting(answer="no", optimum=1)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, Self, TypeAlias, cast
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.model.functions import SetFunction
 from planning.model.inputs.fields import check_arms
@@ -46,7 +46,7 @@ class SubmodularWelfare(Reduction[Bundles]):
     name = "welfare"
 
     def __init__(self, function: SetFunction, agents: int, names: Iterable[str] | None = None) -> None:
-        self.horizon = whole(agents, "the number of agents", most=MAX_HORIZON)
+        self.horizon = whole_number(agents, "the number of agents", most=MAX_HORIZON)
         problem = Welfare(function, [self.horizon] * getattr(function, "size", 0), names=names)
         self._function, self.source = problem.function, {"agents": self.horizon}
         self.threshold = min(

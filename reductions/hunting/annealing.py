@@ -13,7 +13,7 @@ import numpy as np
 
 from banditplan_base.errors import InputError
 from planning.runtime.clock import Clock
-from planning.runtime.workers import in_order
+from planning.runtime.workers import map_in_order
 from reductions.hunting.mutations import lowered, mutated, plain
 from reductions.hunting.objectives import Judge, Record
 from reductions.hunting.search_space import SearchSpace, Specimen
@@ -193,7 +193,7 @@ def search(space: SearchSpace, judge: Judge, trials: int | None, jobs: int) -> l
             walks.append(Walk(next(numbers), start, steps, seconds, record, dict(ends)))
         deadline = None if clock.remaining is None else time.time() + clock.remaining
         apart = partial(_apart, space, replace(judge, clock=Clock()), deadline)
-        for walked in in_order(apart if jobs > 1 else here, walks, jobs=jobs, lost=_died):
+        for walked in map_in_order(apart if jobs > 1 else here, walks, jobs=jobs, lost=_died):
             tried, judge.reason = tried + walked.steps, walked.reason or judge.reason
             judge.slowest = max(judge.slowest, walked.slowest)
             if walked.best:

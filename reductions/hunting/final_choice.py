@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from banditplan_base.errors import InputError
-from planning.experiments.means import CONFIRMING_RUNS, varies
-from planning.methods.registry import OwnScheduler, blaming
+from planning.experiments.means import CONFIRMING_RUNS, varies_between_runs
+from planning.methods.registry import UserScheduler, blaming_user_code
 from reductions.hunting.mutations import simpler
 from reductions.hunting.objectives import Judge, Record
 from reductions.hunting.search_space import SearchSpace, Specimen
@@ -17,13 +17,13 @@ _SLACK, _MOST_RUNS = 5e-5, 5000
 def proves_random(judge: Judge, specimen: Specimen | None, runs: int, earned: float | None = None) -> bool:
     """Whether a user's method varies, though it is not marked so. It is then judged on its mean."""
     method = judge.contest.method
-    if not (method and specimen) or method.randomised or not isinstance(method.run, OwnScheduler):
+    if not (method and specimen) or method.randomised or not isinstance(method.run, UserScheduler):
         return False
     task = judge.task(specimen.problem)
     if method.refuses(task) or (task.instance.quotas and not judge.optimum(task)):
         return False
-    with blaming(method, task):
-        if found := varies(task, method, runs, earned):
+    with blaming_user_code(method, task):
+        if found := varies_between_runs(task, method, runs, earned):
             judge.contest = judge.contest._replace(method=replace(method, randomised=True))
     return found
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.exact.states.sizing import MAX_ARMS
 from planning.experiments.families import FAMILIES, FamilySpec, find_family
 from planning.experiments.means import MANY_OUTCOMES, Sampling
-from planning.experiments.measure import share, verdict
+from planning.experiments.measure import ratio_of, verdict
 from planning.experiments.study import RISK
 from planning.methods.bounding import REFUTED, UNPROVED, BoundSpec, check_bound, find_bound
 from planning.methods.registry import Scheduler, find_method
@@ -71,7 +71,7 @@ def _facts(found: Record, judge: Judge, verify: bool) -> dict[str, Any]:
         if claim := method.guarantee(task.instance, horizon):
             facts |= {"guarantee": claim.ratio, "verdict": verdict(task, earned, claim.ratio, reference)}
     if not earned.exact:
-        low, high = (share(end, reference.value) for end in (earned.low, earned.high))
+        low, high = (ratio_of(end, reference.value) for end in (earned.low, earned.high))
         facts |= {"ratio_low": low, "ratio_high": high, "confidence": 1 - RISK}
         facts["bound_proof" if bound else "optimum_proof"], proof = proof, "sampled"
     if reference.kind == "unproved bound":
@@ -197,12 +197,16 @@ def hunt(
     (0.75, 'verified')
     """
     chosen, given = _contest(method, bound, against, refute)
-    contest = Contest(chosen, given, refute, checked_horizon(horizon), whole(seed, "the seed", least=0))
+    contest = Contest(
+        chosen, given, refute, checked_horizon(horizon), whole_number(seed, "the seed", least=0)
+    )
     sampling = Sampling(RISK, draws, _PRECISION if precision is None and draws is None else precision)
-    space, notes = _space(contest, kind, family, dict(parameters or {}), arms, whole(k, "k"), max_delay)
+    space, notes = _space(
+        contest, kind, family, dict(parameters or {}), arms, whole_number(k, "k"), max_delay
+    )
     limit = Clock(time_limit).limit
     if trials is not None or not limit:
-        trials = whole((_TRIALS if chosen else _BOUND_TRIALS) if trials is None else trials, "trials")
+        trials = whole_number((_TRIALS if chosen else _BOUND_TRIALS) if trials is None else trials, "trials")
     named = all(isinstance(part, str | None) for part in (method, family, given))
     jobs = worker_count(1 if jobs is None and not (named and (limit or 0) >= _WORTH_PROCESSES) else jobs)
 
@@ -254,18 +258,20 @@ def _space(
     if family is None:
         family = KINDS.get(kind) or (kind if kind in FAMILIES else look_up(KINDS, kind, "kind"))
         averages = contest.method and contest.method.randomised
-        size = whole(_ARMS if arms is None else arms, "the number of arms")
+        size = whole_number(_ARMS if arms is None else arms, "the number of arms")
         usual = (
             2 * size
             if kind == "blocking" and k == 1 and not averages
             else max(4, min(size, 5) * bool(averages))
         )
         max_delay = min(usual, _MOST_DELAY) if max_delay is None and kind in KINDS else max_delay
-    if arms is not None or not find_family(family).own:
+    if arms is not None or not find_family(family).is_user_function:
         most = _MOST_ARMS if contest.method and contest.bound else MAX_ARMS
-        arms = whole(parameters.get("arms", _ARMS) if arms is None else arms, "the number of arms", most=most)
+        arms = whole_number(
+            parameters.get("arms", _ARMS) if arms is None else arms, "the number of arms", most=most
+        )
     if max_delay is not None:
-        max_delay = whole(max_delay, "the longest delay", most=_MOST_DELAY)
+        max_delay = whole_number(max_delay, "the longest delay", most=_MOST_DELAY)
     idle = k != 1 and kind == "matroid"
     space = SearchSpace(family, parameters | ({} if k == 1 or idle else {"k": k}), arms, max_delay)
     assert space.settings is not None  # Bad parameters are refused before any work.

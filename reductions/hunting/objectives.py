@@ -10,15 +10,15 @@ import numpy as np
 
 from banditplan_base.errors import InputError
 from planning.experiments.means import Mean, Sampling, fresh_outcomes, mean_of
-from planning.experiments.measure import Reference, reference_of, share, solved, surely
+from planning.experiments.measure import Reference, ratio_of, reference_of, solve_exactly, surely_earned
 from planning.methods.bounding import BoundSpec, check_bound, refutes
-from planning.methods.planner import accept, value_of
-from planning.methods.registry import blaming
+from planning.methods.planner import check_applies, value_of
+from planning.methods.registry import blaming_user_code
 from planning.methods.request import Request
 from planning.model.evaluate import InfeasibleError
 from planning.model.problems import Problem
 from planning.model.solver_protocol import Method
-from planning.relaxation.solve import relax, relaxed
+from planning.relaxation.solve import relaxation_bound, with_relaxation
 from planning.runtime.clock import Clock
 from planning.runtime.user_code import PATIENCE, UserCodeError
 from reductions.hunting.search_space import Specimen
@@ -65,13 +65,13 @@ class Record(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        return share(self.earned.value, self.reference.value)
+        return ratio_of(self.earned.value, self.reference.value)
 
 
 def _tiny(task: Request) -> bool:
     """Whether its optimum is found sooner than its LP, which takes several solves under a constraint."""
     instance = task.instance
-    return not (instance.k or instance.random) and math.prod(instance.cap.tolist()) <= _TINY_STATES
+    return not (instance.k or instance.random) and math.prod(instance.max_age.tolist()) <= _TINY_STATES
 
 
 @dataclass
@@ -110,7 +110,11 @@ class Judge:
         contest, simulation = self.contest, 1.0 if self.sampling else _BRIEF_SIMULATION
         settings = contest.horizon, contest.seed, self.clock.untimed()
         task = Request.of(problem, *settings, allowance=self.allowance, simulation=simulation)
-        return task if _tiny(task) and not (contest.method and contest.method.randomised) else relaxed(task)
+        return (
+            task
+            if _tiny(task) and not (contest.method and contest.method.randomised)
+            else with_relaxation(task)
+        )
 
     def assess(self, specimen: Specimen, ceiling: float = math.inf) -> Record | float:
         """A record if the score may be below `ceiling`, and else a floor under it; ∞ if out of reach."""
@@ -132,22 +136,22 @@ class Judge:
 
     def optimum(self, task: Request) -> Reference | None:
         try:
-            found = solved(task, self.work * (_POLICY_WORK if task.instance.random else 1))
+            found = solve_exactly(task, self.work * (_POLICY_WORK if task.instance.random else 1))
         except InfeasibleError as error:
             self.reason, found = str(error), None
         return found if found and found.kind == "optimum" and found.value > 0 else None
 
     def _record(self, specimen: Specimen, earned: Mean, reference: Reference) -> Record:
-        if reference.kind == "unproved bound" and refutes(surely(earned), reference.value):
+        if reference.kind == "unproved bound" and refutes(surely_earned(earned), reference.value):
             return Record(specimen, earned, reference, -math.inf)
-        ratio = share(earned.value, reference.value)
+        ratio = ratio_of(earned.value, reference.value)
         return Record(specimen, earned, reference, -ratio if self.contest.refute else ratio)
 
     def _mean(self, task: Request, method: Method, scale: float) -> Mean:
         sampling = self.sampling or Sampling(
             0.5, min(self.outcomes, _MOST_DRAWS) if method.randomised else None
         )
-        with blaming(method, task):
+        with blaming_user_code(method, task):
             mean = mean_of(task, method, sampling, scale, averaged=method.randomised, listed=self.outcomes)
         self.runs += mean.draws
         return mean
@@ -156,7 +160,7 @@ class Judge:
         """A randomised method's mean, if a few runs put it above `target`. They are kept in `values`."""
         outcomes, size = fresh_outcomes(replace(task, seed=task.seed + len(values)), method), _FIRST_DRAWS
         while target < math.inf and size <= max(_FIRST_DRAWS, self.outcomes // 4) and not self.clock.expired:
-            with blaming(method, task):
+            with blaming_user_code(method, task):
                 new = [value_of(task, own) for own in islice(outcomes, max(0, size - len(values)))]
             values += new
             self.runs, size = self.runs + len(new), 2 * size
@@ -169,18 +173,22 @@ class Judge:
     def _of_method(self, task: Request, specimen: Specimen, ceiling: float) -> Record | float:
         method, against = self.contest.method, self.contest.bound
         assert method
-        accept(method, task)
+        check_applies(method, task)
         # Quotas may leave no schedule at all, which is no fault of the method's.
         first = against or task.instance.quotas or ceiling == math.inf or not task.relaxation
         reference = (reference_of(task, against) if against else self.optimum(task)) if first else None
-        if (first and not reference) or not (reference or relax(task).value > 0):
+        if (first and not reference) or not (reference or relaxation_bound(task).value > 0):
             return math.inf
-        top = reference.value if reference else relax(task).value
+        top = reference.value if reference else relaxation_bound(task).value
         mean, values = None if method.randomised else self._mean(task, method, top), list[float]()
 
         def floor(whole: float) -> float | None:
             value = mean.value if mean else self._above(task, method, values, ceiling * whole)
-            return share(value, whole) if value is not None and ceiling <= share(value, whole) <= 1 else None
+            return (
+                ratio_of(value, whole)
+                if value is not None and ceiling <= ratio_of(value, whole) <= 1
+                else None
+            )
 
         if not reference and (found := floor(top)):  # The LP rules out most instances without the optimum.
             return found
@@ -197,7 +205,9 @@ class Judge:
         if (best := self.optimum(task)) is None:
             return math.inf
         plain = task.instance.additive and not (check_bound(bound) or self.contest.refute)
-        if plain and (floor := best.value / relax(task).value) >= ceiling:  # These bounds are at most the LP.
+        if (
+            plain and (floor := best.value / relaxation_bound(task).value) >= ceiling
+        ):  # These bounds are at most the LP.
             return floor
         earned = Mean(best.value, best.value, best.value, 0.0, "one run", 1)
         return self._record(specimen, earned, reference_of(task, bound))

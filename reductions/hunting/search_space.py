@@ -12,7 +12,7 @@ from planning.experiments.families import Family, FamilySpec, check_parameters, 
 from planning.files.instances import from_dict, to_dict
 from planning.model.constraints import Graphic
 from planning.model.inputs.names import printable
-from planning.model.problems import Blocking, Problem, Recharging, compiled
+from planning.model.problems import Blocking, Problem, Recharging, instance_of
 from planning.runtime.user_code import UserCodeError
 from reductions.hunting.mutations import STEP
 from reductions.hunting.tapes import Replay, Tape
@@ -48,7 +48,7 @@ class SearchSpace:
     def settings(self) -> dict[str, Any]:
         """The family's parameters, but for `arms`, which the search draws."""
         merged = check_parameters(self.given, self.parameters)
-        if self.family.own:
+        if self.family.is_user_function:
             return merged
         most = self.arms or 1
         side = self.parameters.get("left") or most // self.parameters.get("right", most // math.isqrt(most))
@@ -68,13 +68,13 @@ class SearchSpace:
 
     @cached_property
     def _draws_arms(self) -> bool:
-        return not self.family.own and "arms" in self.family.defaults.keys() - self.settings
+        return not self.family.is_user_function and "arms" in self.family.defaults.keys() - self.settings
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "family"}
 
     def _fits(self, problem: Problem) -> bool:
-        longest = int(compiled(problem).cap.max())
+        longest = int(instance_of(problem).max_age.max())
         return problem.size <= (self.arms or problem.size) and longest <= (self.max_delay or longest)
 
     def played(self, tape: Tape, seconds: float | None, script: list[Any] | None = None) -> Specimen | None:
@@ -102,7 +102,7 @@ class SearchSpace:
 
     def in_whole_numbers(self, problem: Problem) -> list[Problem]:
         """With the least whole rewards; first without arms that pay 0. A user's would leave their family."""
-        if self.family.own or not problem.additive:
+        if self.family.is_user_function or not problem.additive:
             return []
         data, key = to_dict(problem), "reward" if problem.blocks else "payoffs"
         scaled = [np.round(np.multiply(arm[key], _UNITS)).astype(np.int64) for arm in data["arms"]]
@@ -131,7 +131,7 @@ def _tight_instances(k: int) -> Iterator[Problem]:
             yield (
                 problem
                 if paying.all()
-                else Blocking(problem.solo_values()[paying], compiled(problem).cap[paying])
+                else Blocking(problem.solo_values()[paying], instance_of(problem).max_age[paying])
             )
 
 
@@ -140,7 +140,7 @@ def _script(family: str, problem: Problem, settings: Mapping[str, Any]) -> list[
     linked, width = isinstance(problem.constraint, Graphic), settings["max_delay"]
     if problem.random or not problem.additive or (linked and family != "matroid"):
         return None
-    values, delays = problem.solo_values() / problem.solo_values().max(), compiled(problem).cap
+    values, delays = problem.solo_values() / problem.solo_values().max(), instance_of(problem).max_age
     ranks = np.unique(-values, return_inverse=True)[1]
     rewards, size = (
         (0.6 * values).round(4) if np.ptp(values) > 0.01 else 1 - STEP * (1 + ranks),

@@ -3,14 +3,21 @@
 from fractions import Fraction
 from functools import lru_cache
 
-from planning.engine.recipes import EXACT, answer
+from planning.engine.recipes import EXACT, run_method
 from planning.exact.states.optimum import graph_optimum
-from planning.methods.planner import finish
+from planning.methods.planner import to_result
 from planning.methods.request import Request
 from planning.model.problems import Blocking, Problem, Recharging
 from planning.model.schedule import Schedule
 from planning.proofs.trusted.statements.statement import Statement
-from planning.proofs.trusted.statements.steps import LETTERS, Arms, Number, essence, payoffs_of, spelt
+from planning.proofs.trusted.statements.steps import (
+    LETTERS,
+    Arms,
+    Number,
+    canonical_instance,
+    instance_key,
+    payoffs_of,
+)
 from planning.runtime.clock import Clock
 from reductions.proving.jobs import StoppedError, seconds_left
 
@@ -46,25 +53,25 @@ def _solved(kind: str, k: int, arms: Arms, deadline: float | None) -> str:
     clock = Clock(min(seconds_left(deadline) or _OPTIMUM_SECONDS, _OPTIMUM_SECONDS))
     task = Request.of(problem_of(kind, k, arms), None, 0, clock)
     if (found := graph_optimum(task, _SMALL_WORK)) and found.schedule and not clock.expired:
-        return cycle_text(task.schedule(found.schedule), k)
+        return cycle_text(task.user_schedule(found.schedule), k)
     with clock.running():
-        result = finish(task, EXACT, answer(task, EXACT))
+        result = to_result(task, EXACT, run_method(task, EXACT))
     if result.interrupted:
         raise KeyboardInterrupt
     seconds_left(deadline)
     if result.status != "optimal" or not result.rounds:
-        raise StoppedError(f"the optimum of {spelt(arms)} (age:reward) is out of reach")
+        raise StoppedError(f"the optimum of {instance_key(arms)} (age:reward) is out of reach")
     return cycle_text(result.rounds, k)
 
 
 def best_cycle(statement: Statement, deadline: float | None, arms: Arms) -> str:
     """An optimal cycle, on the solvers' word."""
-    if not (paying := essence(arms)):
+    if not (paying := canonical_instance(arms)):
         return "-" * statement.k
     return relettered(_solved(statement.kind, statement.k, paying, deadline), arms)
 
 
 def relettered(cycle: str, arms: Arms) -> str:
     """A cycle of these arms' essence, as one of the arms as they are listed."""
-    places = sorted((j for j, arm in enumerate(arms) if essence((arm,))), key=arms.__getitem__)
+    places = sorted((j for j, arm in enumerate(arms) if canonical_instance((arm,))), key=arms.__getitem__)
     return cycle.translate({ord(letter): LETTERS[j] for letter, j in zip(LETTERS, places, strict=False)})

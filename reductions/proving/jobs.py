@@ -10,7 +10,7 @@ from typing import Any
 
 from planning.experiments.journal import Journal
 from planning.runtime.clock import Progress
-from planning.runtime.workers import in_order
+from planning.runtime.workers import map_in_order
 
 COLUMNS = {"job": str, "found": str}
 
@@ -53,7 +53,9 @@ class Jobs:
     def each(self, what: str, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         work = partial(_in_time, work, self.deadline)
         results = (
-            in_order(work, items, jobs=self.count, cluster=self.cluster, since=self._started) if items else ()
+            map_in_order(work, items, jobs=self.count, cluster=self.cluster, since=self._started)
+            if items
+            else ()
         )
         for done, found in enumerate(results, 1):
             if self.progress:

@@ -11,7 +11,14 @@ from planning.proofs.trusted.statements import cases, rules
 from planning.proofs.trusted.statements.cases import Case
 from planning.proofs.trusted.statements.proof import NEAR
 from planning.proofs.trusted.statements.statement import Statement
-from planning.proofs.trusted.statements.steps import Arms, essence, lp, parsed, spelt, value
+from planning.proofs.trusted.statements.steps import (
+    Arms,
+    canonical_instance,
+    instance_key,
+    lp,
+    parse_instance_key,
+    value,
+)
 from reductions.proving.instances import relettered
 from reductions.proving.jobs import Jobs, seconds_left
 from reductions.proving.optima import Earning, Optima
@@ -37,8 +44,17 @@ def _doubts(statement: Statement, found: Iterable[Case]) -> list[tuple[Any, ...]
         ]
         for arms, earned in low + [(case.arms, case.total)] * (len(low) == len(tried) > 1):
             if (whole := case.bound_on(statement, arms)) > 0:
-                own = earned / whole, arms != case.arms, spelt(arms), earned, spelt(case.arms), case.total
-                lowest[essence(arms)] = min(own, lowest.get(essence(arms), own), key=lambda doubt: doubt[:2])
+                own = (
+                    earned / whole,
+                    arms != case.arms,
+                    instance_key(arms),
+                    earned,
+                    instance_key(case.arms),
+                    case.total,
+                )
+                lowest[canonical_instance(arms)] = min(
+                    own, lowest.get(canonical_instance(arms), own), key=lambda doubt: doubt[:2]
+                )
     return [own for own in lowest.values() if own[:2] < (statement.ratio, not statement.attained)]
 
 
@@ -78,7 +94,9 @@ class LayerSearch(Search):
     def _finding(self, doubt: Doubt) -> Finding:
         """A ratio that is only approached gets a witness whose rewards are mostly those of its layer."""
         (arms, earned, case, total), k = doubt.case, self.statement.k
-        cycle = "" if self.statement.bound else relettered(self._optima.cycles[essence(arms)], arms)
+        cycle = (
+            "" if self.statement.bound else relettered(self._optima.cycles[canonical_instance(arms)], arms)
+        )
         whole = partial(value, cycle, k=k) if cycle else partial(lp, k=k)
         ratio, times, witness = earned / whole(arms) if cycle else doubt.floor, 0, case
         while doubt.approached and times * earned + total > (ratio + NEAR) * whole(witness):
@@ -91,7 +109,9 @@ class LayerSearch(Search):
             Doubt(
                 Fraction(floor),
                 approached,
-                Earning(parsed(arms), Fraction(earned), parsed(case), Fraction(total)),
+                Earning(
+                    parse_instance_key(arms), Fraction(earned), parse_instance_key(case), Fraction(total)
+                ),
             )
             for floor, approached, arms, earned, case, total in found
         ]

@@ -12,9 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from banditplan_base import tolerances
 from planning.proofs.trusted.statements import vertices
 from planning.proofs.trusted.statements.statement import Statement
-from planning.proofs.trusted.statements.steps import LETTERS, Arms, ages_in, parsed, spelt, value
+from planning.proofs.trusted.statements.steps import (
+    LETTERS,
+    Arms,
+    ages_in,
+    instance_key,
+    parse_instance_key,
+    value,
+)
 from planning.proofs.trusted.statements.vertices import Part, Vertex
 from planning.runtime.stream import new_stream
 from reductions.proving.instances import best_cycle
@@ -27,8 +35,6 @@ from reductions.proving.simplex import packed
 _ROUNDS_PER_AGE, _MORE_ROUNDS = 5, 20
 #: The fewest and the most rollouts for a cycle: one that stands alone; and one for a mix.
 _ALONE, _IN_MIX = (24, 120), (16, 600)
-#: Floats must pass a rate by this factor, so that fractions surely do.
-_SURELY = 1 + 1e-9
 #: So many of the latest mixes are tried on each vertex, before one is made for it.
 _KEPT_MIXES = 4096
 _SYMBOLS = np.frombuffer(f"{LETTERS}-".encode(), np.uint8)
@@ -85,7 +91,7 @@ class _Demands:
 
     def quick_mix(self, latest: Iterable[str], stream: Any) -> tuple[Fraction | None, Mix]:
         """A mix from rollouts and the `latest` cycles, and its share if that falls short."""
-        goal = float(self.statement.ratio) * _SURELY
+        goal = float(self.statement.ratio) * tolerances.SURELY_ABOVE
         score, cycle = self.rolled(0, goal, _ALONE, stream)
         if score > goal:
             return None, {cycle: 1}
@@ -102,7 +108,7 @@ def survey(statement: Statement, deadline: float | None, part: Part) -> dict[str
     """A mix for each vertex, and as `doubts` those that fall short. Most are covered by an earlier one."""
     unit, size, stream = vertices.unit(statement), part.full + part.other, new_stream(0)
     supplies, numbers = np.zeros((2 * _KEPT_MIXES, size, statement.max_delay + 1)), list[int]()
-    mixes, covers, doubts, goal = list[Mix](), [], [], float(statement.ratio) * _SURELY
+    mixes, covers, doubts, goal = list[Mix](), [], [], float(statement.ratio) * tolerances.SURELY_ABOVE
     for vertex in vertices.vertices(statement, part):
         demands = _Demands(statement, unit, vertex)
         if (found := covering(supplies, len(numbers), demands.arms, demands.ages, demands.rates * goal)) >= 0:
@@ -135,7 +141,7 @@ def settle(
     share, mix, worst = demands.best_mix(
         list(doubt[1]), lambda arms: best_cycle(statement, deadline, paying(arms))
     )
-    return share, mix, spelt(tuple(filter(None, paying(worst))))
+    return share, mix, instance_key(tuple(filter(None, paying(worst))))
 
 
 class VertexSearch(Search):
@@ -162,7 +168,7 @@ class VertexSearch(Search):
             for (*_, (mixes, number, _)), (share, mix, worst) in zip(wave, settled, strict=True):
                 mixes[number] = mix
                 if Fraction(share) < record:
-                    self.note(Finding(Fraction(share), False, tuple(sorted(parsed(worst)))))
+                    self.note(Finding(Fraction(share), False, tuple(sorted(parse_instance_key(worst)))))
         self._parts += found
 
     def evidence(self) -> dict[str, Any]:

@@ -7,7 +7,13 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from planning.proofs.trusted.statements.cases import layers_of
-from planning.proofs.trusted.statements.steps import Arms, ceiling, essence, spelt, value
+from planning.proofs.trusted.statements.steps import (
+    Arms,
+    canonical_instance,
+    instance_key,
+    optimum_upper_bound,
+    value,
+)
 from reductions.proving.instances import best_cycle
 from reductions.proving.search import Doubt, Search
 
@@ -33,9 +39,12 @@ class Optima:
     def _is_cleared(self, doubt: Doubt, values: dict[Arms, Fraction]) -> bool:
         statement, arms = self._search.statement, doubt.case.arms
         layers = (
-            weight * ceiling(essence(own), statement.k, values) for weight, own in layers_of(statement, arms)
+            weight * optimum_upper_bound(canonical_instance(own), statement.k, values)
+            for weight, own in layers_of(statement, arms)
         )
-        most = min(ceiling(essence(arms), statement.k, values), sum(layers, Fraction()))
+        most = min(
+            optimum_upper_bound(canonical_instance(arms), statement.k, values), sum(layers, Fraction())
+        )
         return not self._search.is_open(doubt._replace(floor=doubt.case.earned / most))
 
     def solved(self, wave: list[Doubt]) -> Iterator[Doubt]:
@@ -45,27 +54,27 @@ class Optima:
         work = partial(best_cycle, statement, jobs.deadline)
         for size in range(1, statement.arms + 1):
             wave = [doubt for doubt in wave if not self._is_cleared(doubt, self._values)]
-            first = dict.fromkeys(essence(doubt.case.arms)[:size] for doubt in wave)
+            first = dict.fromkeys(canonical_instance(doubt.case.arms)[:size] for doubt in wave)
             # Equal arms take turns, and so lose nothing against the LP.
-            whole = {essence(doubt.case.arms) for doubt in wave}
+            whole = {canonical_instance(doubt.case.arms) for doubt in wave}
             new = [
                 arms for arms in first if arms not in self.cycles and (arms in whole or len(set(arms)) > 1)
             ]
             self.cycles.update(zip(new, jobs.saved("optimum", "", work, new), strict=True))
             self._values.update((arms, value(self.cycles[arms], arms, statement.k)) for arms in new)
-            yield from (doubt for doubt in wave if essence(doubt.case.arms) in self.cycles)
-            wave = [doubt for doubt in wave if essence(doubt.case.arms) not in self.cycles]
+            yield from (doubt for doubt in wave if canonical_instance(doubt.case.arms) in self.cycles)
+            wave = [doubt for doubt in wave if canonical_instance(doubt.case.arms) not in self.cycles]
 
     def needed(self) -> dict[str, str]:
         """Those that the present ratio needs, as a proof holds them. Each takes time to check."""
         self._doubts, served = list(filter(self._search.is_open, self._doubts)), dict[Arms, list[Doubt]]()
         for doubt in self._doubts:
             for _, arms in [(1, doubt.case.arms), *layers_of(self._search.statement, doubt.case.arms)]:
-                for first in accumulate((arm,) for arm in essence(arms)):
+                for first in accumulate((arm,) for arm in canonical_instance(arms)):
                     served.setdefault(first, []).append(doubt)
         kept = {arms: most for arms, most in self._values.items() if arms in served}
         for arms in sorted(kept, key=len, reverse=True):
             most = kept.pop(arms)
             if not all(self._is_cleared(doubt, kept) for doubt in served[arms]):
                 kept[arms] = most
-        return {spelt(arms): str(kept[arms]) for arms in sorted(kept)}
+        return {instance_key(arms): str(kept[arms]) for arms in sorted(kept)}

@@ -27,7 +27,7 @@ from planning.proofs.trusted.numbers import OutOfReachError
 from planning.proofs.trusted.statements.proof import verify
 from planning.proofs.trusted.statements.statement import Statement
 from planning.runtime.clock import Clock, Progress
-from planning.runtime.user_code import own_function
+from planning.runtime.user_code import user_function
 from planning.runtime.workers import worker_count
 from reductions.proving.instances import as_given
 from reductions.proving.jobs import COLUMNS, Jobs, StoppedError
@@ -46,7 +46,7 @@ def _fields(statement: Statement) -> dict[str, Any]:
 
 def _code(given: Any) -> str:
     """Saved values would make a false theorem if the function, or a helper beside it, had changed since."""
-    function = own_function(given)
+    function = user_function(given)
     return fingerprint(given) + (fingerprint(inspect.getmodule(function)) if function else "")
 
 

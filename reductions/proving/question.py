@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.methods.bounding import check_bound
 from planning.methods.ilp import ILP
-from planning.methods.registry import METHODS, OwnScheduler, find_method
+from planning.methods.registry import METHODS, UserScheduler, find_method
 from planning.model.inputs.fields import decimal
 from planning.model.inputs.names import look_up, printable
 from planning.model.limits import MAX_REWARD
@@ -121,13 +121,13 @@ def _check_hope(statement: Statement) -> None:
             f"{'about' if counted == statement else 'over'} {shown} cases, which is hopeless; "
             f"{f'use at most {arms} arms, or ' * bool(arms)}lower --max-delay, or try `hunt`"
         )
-    whole(statement.arms, "the number of arms", most=len(LETTERS))
-    whole(statement.max_delay, "the longest delay", most=_LONGEST_DELAY)
+    whole_number(statement.arms, "the number of arms", most=len(LETTERS))
+    whole_number(statement.max_delay, "the longest delay", most=_LONGEST_DELAY)
 
 
 def _check_all_rewards(statement: Statement, method: Method | None) -> None:
     """Ask for a list of rewards, unless the statement can do without."""
-    function = method.run.signature.function if method and isinstance(method.run, OwnScheduler) else None
+    function = method.run.signature.function if method and isinstance(method.run, UserScheduler) else None
     ordinal = statement.ruled or getattr(function, "ordinal", False)
     advice = "cannot be proved over all rewards; list them, such as --rewards 1,2,3"
     if method and not (ordinal and statement.kind == "blocking"):
@@ -152,17 +152,17 @@ def asked(subject: Subject, kind: str, k: int, arms: int, max_delay: int, reward
         else None,
         (_own_name(bound) if check_bound(bound) else str(bound)) if bound else None,
         look_up({name: name for name in ("blocking", "recharging")}, kind, "kind"),
-        whole(k, "k", most=len(LETTERS)),
-        whole(arms, "the number of arms"),
-        whole(max_delay, "the longest delay"),
+        whole_number(k, "k", most=len(LETTERS)),
+        whole_number(arms, "the number of arms"),
+        whole_number(max_delay, "the longest delay"),
         None if rewards is None else _rewards(rewards),
         False,
     )
     if rewards is None:
         _check_all_rewards(statement, method)
-    every = statement._replace(any_order=statement.own)
+    every = statement._replace(any_order=statement.has_user_function)
     _check_hope(every if statement.rewards else statement)
-    few = statement.rewards or not statement.own or count_cases(every)[0] <= _FEW_RUNS
+    few = statement.rewards or not statement.has_user_function or count_cases(every)[0] <= _FEW_RUNS
     if few or Recorder(statement, subject).minds_listing():
         _check_hope(statement := every)
     return statement

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from planning.engine.recipes import answer
-from planning.experiments.means import MANY_OUTCOMES, varies
-from planning.methods.bounding import BoundSpec, bound_of, own_value, refutes
-from planning.methods.planner import accept
-from planning.methods.registry import OwnScheduler, blaming, find_method
+from banditplan_base import tolerances
+from planning.engine.recipes import run_method
+from planning.experiments.means import MANY_OUTCOMES, varies_between_runs
+from planning.methods.bounding import BoundSpec, bound_of, refutes, user_bound_value
+from planning.methods.planner import check_applies
+from planning.methods.registry import UserScheduler, blaming_user_code, find_method
 from planning.methods.request import Request
 from planning.model.inputs.fields import decimal
 from planning.proofs.trusted.statements.cases import layers_of, recorded_case
@@ -21,8 +22,6 @@ from planning.runtime.user_code import PATIENCE, RefutedError, UserCodeError
 from reductions.proving.instances import as_given, best_cycle, cycle_text
 from reductions.proving.jobs import seconds_left
 
-#: A float that a function returns stands for the first convergent that is within this share of it.
-_ROUNDING = Fraction(1, 10**13)
 #: The mark is tested on each case without ties, and on one in so many others, which is also run again.
 _SAMPLED = 16
 #: Cases of up to so many arms are few, and get every kind of rewards in the test.
@@ -53,7 +52,7 @@ def simplest(number: Any) -> Fraction:
         return decimal(number)
     exact = Fraction(float(number))
     near = (exact.limit_denominator(10**digits) for digits in range(20))
-    return next((own for own in near if abs(own - exact) <= _ROUNDING * abs(exact)), exact)
+    return next((own for own in near if abs(own - exact) <= tolerances.FLOAT_AS_FRACTION * abs(exact)), exact)
 
 
 def _in_words(arms: Arms) -> str:
@@ -85,9 +84,11 @@ class Recorder:
         """Everything that the method may play, with its chance."""
         method = self.method
         assert method
-        accept(method, task)
-        with blaming(method, task):
-            found = method.draws(task, MANY_OUTCOMES) if method.randomised else [(1.0, answer(task, method))]
+        check_applies(method, task)
+        with blaming_user_code(method, task):
+            found = (
+                method.draws(task, MANY_OUTCOMES) if method.randomised else [(1.0, run_method(task, method))]
+            )
             outcomes = [(simplest(chance), outcome) for chance, outcome in found or ()]
         if sum(chance for chance, _ in outcomes) != 1 or any(own.cut_at for _, own in outcomes):
             raise UserCodeError(
@@ -97,7 +98,9 @@ class Recorder:
             )
         k = self.statement.k
         return [
-            (chance, cycle_text(task.schedule(own.schedule), k)) for chance, own in outcomes if own.schedule
+            (chance, cycle_text(task.user_schedule(own.schedule), k))
+            for chance, own in outcomes
+            if own.schedule
         ]
 
     def earned(self, arms: Arms, task: Request | None = None) -> list[Fraction]:
@@ -139,8 +142,8 @@ class Recorder:
     def _method_words(self, arms: Arms, task: Request, number: int) -> list[Fraction]:
         method, earned = self.method, self.earned(arms, task)
         assert method
-        seeded = isinstance(method.run, OwnScheduler) and method.run.signature.seeded
-        if (seeded or number % _SAMPLED == 0) and varies(task, method, _SEEDS if seeded else 2):
+        seeded = isinstance(method.run, UserScheduler) and method.run.signature.seeded
+        if (seeded or number % _SAMPLED == 0) and varies_between_runs(task, method, _SEEDS if seeded else 2):
             message = f"{self.statement.method!r} is random; let it take rng, so that its draws can be listed"
             raise UserCodeError(message, task.problem)
         for other in () if self.statement.rewards else self._redrawn(arms, number):
@@ -157,7 +160,7 @@ class Recorder:
             words += self._method_words(arms, task, number)
         if task and self.bound:
             own = ":" in str(statement.bound)
-            given = own_value(task, self.bound) if own else bound_of(task, str(self.bound)).value
+            given = user_bound_value(task, self.bound) if own else bound_of(task, str(self.bound)).value
             words.append(bound := simplest(given))
             earned = recorded_case(statement, arms, " ".join(map(str, words))).total
             if earned > bound if isinstance(given, Rational) else refutes(float(earned), float(bound)):

@@ -4,7 +4,7 @@ import pytest
 
 import planning
 import reductions
-from planning.engine.searches.perfect_rota import pack
+from planning.engine.searches.perfect_rota import pack_periods
 from planning.runtime.clock import Clock
 
 
@@ -25,7 +25,9 @@ def test_a_conditional_result_is_never_a_no_or_optimal(reduction):
 def test_a_pinwheel_that_runs_out_of_time_is_undecided(monkeypatch):
     pinwheel = reductions.Pinwheel([6, 6, 6, 10, 10, 10, 15, 15, 30, 30])
     assert pinwheel.density == 1 and pinwheel.solve().verdict != "undecided"
-    monkeypatch.setattr("reductions.hardness.pinwheel.pack", lambda periods, _: pack(periods, Clock(1e-9)))
+    monkeypatch.setattr(
+        "reductions.hardness.pinwheel.pack", lambda periods, _: pack_periods(periods, Clock(1e-9))
+    )
     answer = pinwheel.solve()
     assert (answer.verdict, answer.optimal) == ("undecided", False)
 

@@ -24,7 +24,11 @@ def play(learner, rounds):
     chosen = []
     for _ in range(rounds):
         chosen.append(learner.choose())
-        learner.observe({name: int(name[1:]) % 3 / 2 for name in chosen[-1]})
+        rewards = {name: int(name[1:]) % 3 / 2 for name in chosen[-1]}
+        if isinstance(learner, bandits.Budgeted):
+            learner.observe(rewards, dict.fromkeys(rewards, 0.5))
+        else:
+            learner.observe(rewards)
     return chosen
 
 
@@ -51,7 +55,7 @@ def learners():
     for name in LEARNERS.split():
         made.append(getattr(bandits, name)(without_delays if "ESCB" in name else blocking, 50))
     made.append(bandits.ExploreThenCommit(planning.Recharging([[0.1, 0.5], [0.2, 0.3], [0.4]]), 50))
-    made.append(bandits.Budgeted(without_delays, 50, budget=100, costs=[0.5, 0.2, 0.4]))
+    made.append(bandits.Budgeted(without_delays, 50, budget=100))
     for learner in made:
         play(learner, 7)
     return made

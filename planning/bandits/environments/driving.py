@@ -9,7 +9,7 @@ import numpy as np
 from banditplan_base.arrays import Ints
 from planning.bandits.environments.world import World, play_round
 from planning.model.evaluate import InfeasibleError
-from planning.model.problems import Problem, compiled
+from planning.model.problems import Problem, instance_of
 from planning.schedulers.index_policy import positions_of
 
 
@@ -35,7 +35,7 @@ def legal_choice(policy: Any, problem: Problem, world: World, lane: int, now: in
                 else "which is blocked"
             )
             raise IllegalPlayError(f"round {t}: the policy plays {name!r}, {why}; choose among {free[:8]}", t)
-    arms = positions_of(compiled(problem), names)
+    arms = positions_of(instance_of(problem), names)
     if not problem.constraint.feasible(arms.tolist()):
         raise IllegalPlayError(
             f"round {t}: the policy plays {names}, which breaks {problem.constraint.describe()}", t

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.checks import finite
+from banditplan_base.checks import finite_array
 from banditplan_base.errors import InputError
 from banditplan_base.jit import inlined
 from planning.model.inputs.fields import number
 from planning.model.inputs.frames import collected, is_missing
 from planning.model.limits import MAX_REWARD
-from planning.model.problems import Blocking, Problem, Recharging, compiled
+from planning.model.problems import Blocking, Problem, Recharging, instance_of
 
 BERNOULLI, GAUSSIAN, RESAMPLED = range(3)
 
@@ -193,7 +193,7 @@ class Resampled(Rewards):
             ]
             if not tally:
                 continue
-            values, counts = finite(tally, f"the data of {name!r}", 2).T
+            values, counts = finite_array(tally, f"the data of {name!r}", 2).T
             if scale is not None:
                 for value in values[(values < scale[0]) | (values > scale[1])][:1]:
                     raise InputError(
@@ -234,7 +234,7 @@ def with_means(problem: Problem, means: Floats, names: Sequence[str] | None = No
     """The same arms and rules with other means, given as arms × delays."""
     same: dict[str, Any] = {
         "names": names or problem.names,
-        "history": compiled(problem).history,
+        "history": instance_of(problem).history,
         "quotas": problem.quotas,
     }
     if isinstance(problem, Recharging):

@@ -12,7 +12,7 @@ import numpy as np
 from banditplan_base.arrays import Bools, Floats, Ints
 from banditplan_base.jit import inlined, kernel, unsigned
 from planning.bandits.environments.rewards import GAUSSIAN, Noise, means_of, reward_at
-from planning.model.problems import Problem, compiled
+from planning.model.problems import Problem, instance_of
 from planning.runtime.stream import Stream, normal, substreams, uniform
 from planning.schedulers.index_policy import DelayTable, delay_at
 
@@ -43,11 +43,11 @@ def new_world(
 ) -> World:
     """A lane per seed. Each arm has streams of its own, so its n-th play draws alike under any policy."""
     curves, means, lanes = problem.curves(), means_of(problem), len(seeds)
-    start = curves.start if problem.blocks else np.minimum(compiled(problem).ages, means.shape[1])
-    delays = DelayTable.of(compiled(problem)) if problem.random else _NO_DELAYS
+    start = curves.start_age if problem.blocks else np.minimum(instance_of(problem).ages, means.shape[1])
+    delays = DelayTable.of(instance_of(problem)) if problem.random else _NO_DELAYS
     streams = substreams(seeds, 0, 2 * problem.size).ravel()
-    ready = np.repeat((curves.first - start)[:, None], lanes, axis=1)
-    rules = means, curves.first, delays, problem.random, noise, correlation, per_unit
+    ready = np.repeat((curves.min_age - start)[:, None], lanes, axis=1)
+    rules = means, curves.min_age, delays, problem.random, noise, correlation, per_unit
     totals = np.zeros(lanes), np.zeros_like(ready), marks, np.zeros((len(marks), lanes))
     return World(*rules, ready, streams, *totals, np.ones(lanes, np.bool_))
 

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.jit import inlined
 from planning.bandits.learners.beliefs import Beliefs
 from planning.bandits.learners.routines import Terms
@@ -17,8 +18,6 @@ from planning.runtime.native import Handle, Pointer
 LEAST_LEVEL = 1e-12
 #: Below this multiplier, every arm's bound is within rounding of the top of the range.
 _LEAST_MULTIPLIER = 1e-30
-#: The search ends within this share of the level, or when its bracket is this narrow.
-_LEVEL_TOLERANCE, _CLOSED = 1e-9, 1e-14
 #: In steps. Newton's can circle a kink, so now and then the bracket is halved.
 _MOST_STEPS, _BISECT_EVERY = 200, 8
 
@@ -58,8 +57,8 @@ def kl_bonus(_: Pointer, __: Pointer, arms: Pointer, data: Pointer, count: int) 
                 slope += samples * (1 - p - left) / max(root, 1e-9)
                 total += 2 * (1 - p - left)
         low, high = (multiplier, high) if used > data[0] else (low, multiplier)
-        if abs(used - data[0]) <= _LEVEL_TOLERANCE * data[0] or high <= max(
-            low * (1 + _CLOSED), _LEAST_MULTIPLIER
+        if abs(used - data[0]) <= tolerances.CONFIDENCE_LEVEL_ERROR * data[0] or high <= max(
+            low * (1 + tolerances.BONUS_BRACKET_WIDTH), _LEAST_MULTIPLIER
         ):
             break
         step = math.log(used / data[0]) * used / slope if used > 0 and slope > 0 else -2.0

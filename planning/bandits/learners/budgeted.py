@@ -7,8 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.checks import finite
+from banditplan_base.checks import finite_array
 from banditplan_base.errors import InputError
 from banditplan_base.jit import bare_kernel
 from planning.bandits.environments.driving import legal_choice, rewards_of
@@ -22,7 +23,7 @@ from planning.bandits.learners.logs import Play
 from planning.bandits.learners.player import best_basis
 from planning.bandits.learners.routines import GroundSet, Terms, least_ratio
 from planning.model.features import Need
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import column
 from planning.model.limits import MAX_HORIZON
 from planning.model.problems import Problem
@@ -31,8 +32,6 @@ from planning.runtime.stream import Stream, new_stream, uniform
 
 #: In units of cost. It covers the spread of the costs when the budget is small.
 _SPARE_BUDGET = 30
-#: A factor on what is spent, so that a round that spends the budget exactly still earns.
-_JUST_UNDER = 1 - 1e-12
 #: A round takes about as long as one of so many index learners.
 _ROUND_COST = 200
 
@@ -92,7 +91,7 @@ def _run(
         spent += setup.entry
         for j in range(size):
             spent += drawn[j]
-        mark = record(world, lane, mark, spent * _JUST_UNDER)
+        mark = record(world, lane, mark, spent * tolerances.JUST_UNDER_BUDGET)
         if mark == len(world.marks):
             break
         for j in range(size):
@@ -155,7 +154,7 @@ class Budgeted(MeanLearner):
     name, summary = "budgeted", "budgeted matroid semi-bandits; set costs, budget and entry_price"
     required = (
         MATROID,
-        Need("every delay to be 1", lambda own, _: own.constraint.exact and own.first.max() == 1),
+        Need("every delay to be 1", lambda own, _: own.constraint.exact and own.min_age.max() == 1),
     )
     defaults: ClassVar[Mapping[str, Any]] = {
         "budget": 0.0,
@@ -253,7 +252,9 @@ class Budgeted(MeanLearner):
         given, costs = self.constants["costs"], np.zeros(0)
         if given is not None:
             listed = column([given] if isinstance(given, Real) else given, "costs", ("cost",))
-            costs = finite(Lineup(self.problem.size, self.problem.names).take(listed), "the costs").copy()
+            costs = finite_array(
+                ArmAlignment(self.problem.size, self.problem.names).take(listed), "the costs"
+            ).copy()
         if len(costs) != self.problem.size or not np.all((costs > 0) & (costs <= 1)):
             raise InputError(
                 "a simulation needs a mean cost above 0 and up to 1 for each arm; set costs=0.2,0.5,..."
@@ -302,7 +303,7 @@ class Budgeted(MeanLearner):
             drawn = np.empty(len(arms))
             _draw_costs(streams, costs, arms, drawn)
             spent += self._setup.entry + drawn.sum()
-            mark = record_live(world, lane, mark, spent * _JUST_UNDER)
+            mark = record_live(world, lane, mark, spent * tolerances.JUST_UNDER_BUDGET)
             if mark == len(world.marks):
                 break
             rewards = rewards_of(problem, world, lane, t, arms)

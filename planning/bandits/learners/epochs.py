@@ -11,7 +11,7 @@ from banditplan_base.jit import bare_kernel
 from planning.bandits.environments.rewards import means_of, with_means
 from planning.bandits.environments.world import World, pull, record
 from planning.bandits.learners.learner import Learner
-from planning.model.problems import Problem, compiled
+from planning.model.problems import Problem, instance_of
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.schedulers.greedy import greedy
@@ -59,7 +59,7 @@ def _play_known(cycle: Schedule, horizon: int, world: World, lane: int) -> None:
 
 def play_greedy(blind: Problem, world: World, horizon: int) -> None:
     """Greedy on the true means, in every lane."""
-    schedule = cast(Schedule, greedy(Task(compiled(with_means(blind, world.means)), horizon)).schedule)
+    schedule = cast(Schedule, greedy(Task(instance_of(with_means(blind, world.means)), horizon)).schedule)
     for lane in range(len(world.earned)):
         _play_known(schedule, horizon, world, lane)
 

@@ -8,16 +8,16 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from banditplan_base.arrays import Floats
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from planning.bandits.environments.rewards import with_means
 from planning.bandits.learners.epochs import Epoch, EpochLearner
 from planning.model.features import HISTORY, RECHARGING, Need
 from planning.model.limits import MAX_HORIZON
-from planning.model.problems import Problem, compiled
+from planning.model.problems import Problem, instance_of
 from planning.model.rules.history import NEVER
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.schedulers.interleave import INTERLEAVE, redrawn
+from planning.schedulers.interleave import INTERLEAVE, interleave_with_redraws
 from relaxations.extension import gamma
 
 #: A longer commitment repeats these rounds. Many periods divide their number.
@@ -94,10 +94,12 @@ class ExploreThenCommit(EpochLearner):
     def _begin(self) -> None:
         self._doubling = self.constants["doubling"] or self.horizon is None
         self._span = (
-            whole(self.constants["first_horizon"], "first_horizon") if self._doubling else self.horizon or 1
+            whole_number(self.constants["first_horizon"], "first_horizon")
+            if self._doubling
+            else self.horizon or 1
         )
         if self.constants["samples"] is not None:
-            whole(self.constants["samples"], "samples", most=MAX_HORIZON)
+            whole_number(self.constants["samples"], "samples", most=MAX_HORIZON)
         super()._begin()
 
     def _resume(self) -> None:
@@ -140,8 +142,12 @@ class ExploreThenCommit(EpochLearner):
     def _interleaved(self, problem: Problem, seed: int, rounds: int) -> Schedule:
         every = self._counts.shape[1] * math.ceil(math.cbrt(self.horizon or self._span))
         redraw = self.constants["redraw"]
-        task = Task(compiled(problem), min(rounds, _DRAWS * every if redraw else _LONGEST_COMMITMENT), seed)
-        return cast(Schedule, (redrawn(task, every) if redraw else INTERLEAVE.run(task)).schedule)
+        task = Task(
+            instance_of(problem), min(rounds, _DRAWS * every if redraw else _LONGEST_COMMITMENT), seed
+        )
+        return cast(
+            Schedule, (interleave_with_redraws(task, every) if redraw else INTERLEAVE.run(task)).schedule
+        )
 
     def _informed(self, truth: Problem, seed: int) -> Schedule:
         return self._interleaved(truth, seed, self.horizon or 1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.errors import InputError
 from banditplan_base.jit import bare_kernel, inlined, int64, unsigned
@@ -23,7 +24,7 @@ from planning.schedulers.interleave import draw_offsets
 #: Taking a few arms together saves reloading each lane's leader.
 _ARMS_PER_PASS = 4
 #: The KL index is found to this share of its bonus. The limit on steps only guards against a stall.
-_NEWTON_TOLERANCE, _NEWTON_STEPS = 1e-6, 60
+_NEWTON_STEPS = 60
 UCB, BETA, NORMAL, KNOWN, KL, UNIFORM = range(6)
 
 
@@ -89,7 +90,7 @@ def kl_upper(mean: float, level: float) -> float:
         q = -math.expm1(-x)
         step = ((1 - mean) * x - mean * math.log(q) - entropy - level) * q / max(q - mean, 1e-300)
         x -= max(step, 0.0)
-        if step <= _NEWTON_TOLERANCE * (q - mean):
+        if step <= tolerances.KL_INDEX_STEP * (q - mean):
             break
     return -math.expm1(-x)
 
@@ -200,7 +201,7 @@ class IndexLearner(MeanLearner):
         return IndexRule(self._kind, given.get("exploration", 0.0), bases=given.get("bases", False))
 
     def _lanes(self, seeds: Sequence[int]) -> _Lanes:
-        size, count, delays = self.problem.size, len(seeds), self.problem.curves().first
+        size, count, delays = self.problem.size, len(seeds), self.problem.curves().min_age
         offers = np.zeros((size, count), np.int64)
         for lane, seed in enumerate(seeds if self.rule().interleaved else ()):
             offers[:, lane] = (-1 - draw_offsets([(1.0, delays)], np.random.default_rng(seed))[1]) % delays

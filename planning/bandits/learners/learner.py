@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.bandits.learners.beliefs import Beliefs, learn_live
 from planning.bandits.learners.logs import Play, amount, by_round
@@ -16,7 +16,7 @@ from planning.bandits.learners.player import Player
 from planning.model.inputs.fields import position
 from planning.model.inputs.names import html_table
 from planning.model.limits import MAX_DELAY
-from planning.model.problems import Problem, compiled
+from planning.model.problems import Problem, instance_of
 from planning.model.rules.history import NEVER
 from planning.schedulers.index_policy import positions_of
 
@@ -55,9 +55,9 @@ class Learner(Player):
         self._track()
 
     def _track(self) -> None:
-        self._rests = self.problem.curves().first
+        self._rests = self.problem.curves().min_age
         #: The round of each arm's last play, counted from 0.
-        self._last = -compiled(self.problem).ages
+        self._last = -instance_of(self.problem).ages
         #: By arm, each round whose reward is awaited, with the estimate that it belongs to.
         self._awaited: dict[int, dict[int, int]] = {}
         #: The plays for each estimate, whether or not their rewards came.
@@ -95,7 +95,7 @@ class Learner(Player):
             )
         played = np.sort(
             self._decide(
-                self._free() if available is None else positions_of(compiled(self.problem), available)
+                self._free() if available is None else positions_of(instance_of(self.problem), available)
             )
         )
         self._record(played)
@@ -128,7 +128,7 @@ class Learner(Player):
         played : list of str
             The arms that were played, in place of those that `choose` gave.
         """
-        arms, (chosen, before) = positions_of(compiled(self.problem), played), self._latest
+        arms, (chosen, before) = positions_of(instance_of(self.problem), played), self._latest
         if np.array_equal(arms, chosen):
             return
         if not self.round or any(self.round not in self._awaited[arm] for arm in chosen.tolist()):
@@ -182,7 +182,7 @@ class Learner(Player):
         if not hasattr(given, "items"):
             raise InputError(f"the {what}s are of type {type(given).__name__}; give {{name: {what}}}")
         return {
-            position(name, compiled(self.problem).positions, f"the dict of {what}s"): (
+            position(name, instance_of(self.problem).positions, f"the dict of {what}s"): (
                 None if value is None else amount(value, f"the {what} of {name!r}")
             )
             for name, value in given.items()
@@ -196,7 +196,7 @@ class Learner(Player):
         plays = self._awaited.get(arm, {})
         if t is None and plays:
             return next(reversed(plays))
-        if t is not None and whole(t, "the round", -MAX_DELAY) in plays:
+        if t is not None and whole_number(t, "the round", -MAX_DELAY) in plays:
             return int(t)
         when = "" if t is None else f" in round {t}"
         mend = (
@@ -241,12 +241,12 @@ class Learner(Player):
         return self
 
     def _check_logged(self, play: Play) -> None:
-        position(play.name or "", compiled(self.problem).positions, f"round {play.round} of the log")
+        position(play.name or "", instance_of(self.problem).positions, f"round {play.round} of the log")
         self._check_reward(play.reward, play.name or "", f" in round {play.round}")
 
     def _replay_round(self, t: int, known_as: int, plays: Mapping[str, Play], own: bool) -> bool:
         """While the log is what the learner would have played (`own`), its plans and draws keep step."""
-        arms = np.sort(np.array([compiled(self.problem).positions[name] for name in plays], np.int64))
+        arms = np.sort(np.array([instance_of(self.problem).positions[name] for name in plays], np.int64))
         while own and self.round < t:
             own = np.array_equal(np.sort(self._decide(self._free())), arms if self.round == t - 1 else [])
             self.round += 1
@@ -304,9 +304,9 @@ class Learner(Player):
     def restart(self, problem: Problem, seed: int) -> None:
         """Keep what was learnt, for a run on this problem with random numbers of its own."""
         self.seed = seed
-        for name, age in zip(problem.names, compiled(problem).ages.tolist(), strict=True):
-            if name in compiled(self.problem).positions:
-                self._last[compiled(self.problem).positions[name]] = self.round - age
+        for name, age in zip(problem.names, instance_of(problem).ages.tolist(), strict=True):
+            if name in instance_of(self.problem).positions:
+                self._last[instance_of(self.problem).positions[name]] = self.round - age
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} after {self.round:,} rounds>"

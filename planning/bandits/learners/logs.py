@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.model.inputs.fields import number
 from planning.model.inputs.frames import is_frame, is_missing
@@ -50,7 +50,7 @@ def by_round(log: Any) -> dict[int, dict[str, Play]]:
     """The plays of each round that the log mentions, in order."""
     rounds: dict[int, dict[str, Play]] = {}
     for place, (t, name, *amounts) in _rows(log):
-        plays = rounds.setdefault(t := whole(t, f"{place}: the round", -MAX_DELAY, MAX_DELAY), {})
+        plays = rounds.setdefault(t := whole_number(t, f"{place}: the round", -MAX_DELAY, MAX_DELAY), {})
         if is_missing(name):
             continue
         if not isinstance(name, str):

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditplan_base.checks import finite
+from banditplan_base.checks import finite_array
 from banditplan_base.errors import InputError
 from planning.bandits.learners.routines import GroundSet, Objective, Terms, least_ratio, maximise
 from planning.model.constraints import Constraint
@@ -24,7 +24,7 @@ Bonus = Callable[[frozenset[int]], float]
 def _setting(matroid: Constraint, *parts: tuple[ArrayLike, Bonus]) -> Iterator[tuple[GroundSet, list[Terms]]]:
     if not getattr(matroid, "matroid", False):
         raise InputError("these routines need a matroid; give one, such as Graphic or IndependenceOracle")
-    linears = [finite(weights, "the weights").copy() for weights, _ in parts]
+    linears = [finite_array(weights, "the weights").copy() for weights, _ in parts]
     size = len(linears[0])
     if len(linears[-1]) != size:
         raise InputError(f"there are {size} costs and {len(linears[-1])} rewards; give one of each per arm")

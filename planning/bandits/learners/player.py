@@ -8,22 +8,22 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.bandits.environments.driving import legal_choice, rewards_of
 from planning.bandits.environments.rewards import Range, checked_range, means_of, with_means
 from planning.bandits.environments.world import World, record_live
 from planning.bandits.learners.regret_bounds import BoundCurve, RegretBound, least_at_end
-from planning.model.features import CONSTRAINTS, HISTORY, RANDOM, Features, Need, refusal
+from planning.model.features import CONSTRAINTS, HISTORY, RANDOM, Features, Need, refusal_reason
 from planning.model.inputs.fields import number
 from planning.model.inputs.names import suggestion
 from planning.model.limits import MAX_PERIOD, checked_horizon
-from planning.model.problems import Blocking, Problem, compiled
+from planning.model.problems import Blocking, Problem, instance_of
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import relax
+from planning.relaxation.solve import relaxation_bound
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.guarantees import head_starts
-from planning.schedulers.playing.rollout import Rule, roll
+from planning.schedulers.playing.rollout import PriorityRule, play_rule
 
 #: In rounds: long enough for a regret curve to bend, and over within a second.
 DEFAULT_HORIZON = 10_000
@@ -75,10 +75,10 @@ class Player(ABC):
         reward_range: Sequence[float] | None = None,
         **constants: Any,
     ) -> None:
-        if compiled(problem).quotas:
+        if instance_of(problem).quotas:
             mend = "learn without them: --without-quotas, or problem.replace(quotas=())"
             raise InputError(f"every learner needs a problem without quotas; {mend}")
-        if reason := refusal(compiled(problem), horizon, self.supports, self.required):
+        if reason := refusal_reason(instance_of(problem), horizon, self.supports, self.required):
             raise UnsuitedError(f"the policy {self.name!r} {reason}")
         for key, value in constants.items():
             if key not in self.defaults:
@@ -92,7 +92,7 @@ class Player(ABC):
             if type(self.defaults[key]) is float:
                 constants[key] = number(value, key, least=0)
         self.problem, self.horizon = problem, checked_horizon(horizon)
-        self.seed, self.constants = whole(seed, "the seed", least=0), {**self.defaults, **constants}
+        self.seed, self.constants = whole_number(seed, "the seed", least=0), {**self.defaults, **constants}
         if reward_range is not None:
             low, high = self._stated = checked_range(reward_range)
             self.per_unit = self._width / (high - low)
@@ -134,7 +134,7 @@ class Player(ABC):
 
     def alpha(self) -> float:
         """The ratio that the full-information policy is proved to reach, for α-regret; 0 if there is none."""
-        claim = GREEDY.guarantee(compiled(self.problem).over(None), None)
+        claim = GREEDY.guarantee(instance_of(self.problem).for_horizon(None), None)
         return 1.0 if claim and never_blocks(self.problem) else claim.ratio if claim else 0.0
 
     def alpha_on(self, truth: Problem) -> float:
@@ -151,7 +151,9 @@ class Player(ABC):
         if self.constants.get("bases") and never_blocks(truth):
             means = means_of(truth)[:, 0]
             return float(means[best_basis(truth, means)].sum()) * marks
-        return relax(Task(compiled(truth))).value * marks + head_starts(compiled(truth), marks)
+        return relaxation_bound(Task(instance_of(truth))).value * marks + head_starts(
+            instance_of(truth), marks
+        )
 
     def regret_bound(self, truth: Problem, horizon: int) -> RegretBound | None:
         """The bound on this learner's regret that its paper proves, or the least if there are several.
@@ -172,7 +174,9 @@ class Player(ABC):
             Its `value`, its `source`, and as `regret` the name of the :class:`Simulation` curve it bounds.
             None if no bound applies.
         """
-        greedy = roll(Task(compiled(truth)), Rule(truth.curves().pay), min(horizon, MAX_PERIOD))
+        greedy = play_rule(
+            Task(instance_of(truth)), PriorityRule(truth.curves().pay), min(horizon, MAX_PERIOD)
+        )
         plays = np.bincount(greedy.arms, minlength=truth.size)
         return least_at_end(self.regret_bounds(truth, np.array([float(horizon)]), plays))
 
@@ -193,7 +197,7 @@ class Player(ABC):
         list of BoundCurve
             As in a simulation's `paper_curves`.
         """
-        if self._low or compiled(truth).history or self.constants != self.defaults:
+        if self._low or instance_of(truth).history or self.constants != self.defaults:
             return []
         scaled = truth if self.per_unit == 1 else with_means(truth, means_of(truth) * self.per_unit)
         bounds = self._theorems(cast(Blocking, scaled), marks, twin_plays)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.model.problems import Blocking, compiled
+from planning.model.problems import Blocking, instance_of
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, head_starts
 
 #: The paper's H(3) and H(4).
@@ -20,8 +21,6 @@ _ZETA_3, _ZETA_4 = 1.2020569031595943, math.pi**4 / 90
 _ENUMERATED_ARMS = 12
 #: Free exploration is worked out for at most so many arms, as its cost is their square.
 _EXPLORED_ARMS = 300
-#: Sums of means that differ by less are equal but for rounding.
-_ROUNDING = 1e-12
 
 
 class RegretBound(NamedTuple):
@@ -78,7 +77,7 @@ def ucb_greedy_bounds(problem: Blocking, marks: Floats, greedy_plays: Ints) -> l
     slack = np.array([float(1 - used) for used in takewhile(lambda used: used < 1, densities)][: len(means)])
     greedy = np.flatnonzero(greedy_plays[order])
     played = max(int(greedy.max(initial=-1)) + 1, int(np.sum(means[: len(slack)] > 0)))
-    fixed, per_log, logs = ONE_MINUS_1_OVER_E * head_starts(compiled(problem), marks), 0.0, np.log(marks)
+    fixed, per_log, logs = ONE_MINUS_1_OVER_E * head_starts(instance_of(problem), marks), 0.0, np.log(marks)
     for mean, delay in zip(means[:played], delays.tolist(), strict=False):
         gaps = mean - means[means < mean]
         fixed += gaps.sum() + 2 * _ZETA_4 * (mean - means[-1]) / delay**4
@@ -127,10 +126,10 @@ def blocking_lower_bound(arms: int, delay: int, gap: float, horizon: int) -> flo
     >>> round(planning.bandits.blocking_lower_bound(10, 4, 0.1, 10_000))
     274
     """
-    if not 0 < gap < 0.5 or whole(arms, "the number of arms") <= whole(delay, "the delay"):
+    if not 0 < gap < 0.5 or whole_number(arms, "the number of arms") <= whole_number(delay, "the delay"):
         raise InputError("the bound needs a gap between 0 and ½, and more arms than the delay; change them")
     divergence = (0.5 - gap) * math.log(1 - 2 * gap) + (0.5 + gap) * math.log(1 + 2 * gap)
-    return (arms - delay) * gap / divergence * math.log(whole(horizon, "the horizon"))
+    return (arms - delay) * gap / divergence * math.log(whole_number(horizon, "the horizon"))
 
 
 def interleaved_ucb_bounds(problem: Blocking, marks: Floats, _: Ints) -> list[BoundCurve]:
@@ -170,7 +169,9 @@ def _enumerated_gaps(problem: Blocking) -> Floats:
         best = np.maximum(best, best[masks & ~(1 << arm)])
     for arms, (mask, value) in zip(sets, values.items(), strict=True):
         gaps = constraint.alpha * best[masks & mask == mask] - value
-        least[list(arms)] = np.minimum(least[list(arms)], gaps[gaps > _ROUNDING].min(initial=math.inf))
+        least[list(arms)] = np.minimum(
+            least[list(arms)], gaps[gaps > tolerances.EQUAL_MEANS].min(initial=math.inf)
+        )
     return least
 
 
@@ -183,7 +184,7 @@ def cbbsd_bounds(problem: Blocking, marks: Floats, _: Ints) -> list[BoundCurve]:
     rank = len(constraint.best(np.ones(size))) if constraint.exact else size
     largest_gap = float(np.sort(problem.solo_values())[size - rank :].sum())
     fixed = size * (2 + math.pi**2 / 3 * largest_gap) + quality / (1 + quality) * head_starts(
-        compiled(problem), marks
+        instance_of(problem), marks
     )
     forms = {"gap-free": 14 * np.sqrt(size * rank * marks * logs)}
     if (gaps := least_gaps(problem)) is not None:

@@ -9,14 +9,14 @@ import numpy as np
 from banditplan_base.arrays import Floats
 from planning.bandits.environments.rewards import means_of, with_means
 from planning.bandits.learners.epochs import Epoch, EpochLearner
-from planning.engine.loop import Recipe, run
+from planning.engine.loop import Recipe, run_recipe
 from planning.engine.recipes import BEAMS, QUICK_SCHEDULES
 from planning.model.evaluate import evaluate, gaps
 from planning.model.features import CONSTRAINT, HISTORY, RECHARGING
-from planning.model.problems import Problem, compiled
+from planning.model.problems import Problem, instance_of
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import relax
+from planning.relaxation.solve import relaxation_bound
 
 #: In rounds. A shorter epoch would not repay a search, and takes a quick schedule.
 _SEARCH_FROM = 500
@@ -30,10 +30,10 @@ _SHORT_CYCLE = 50
 
 def _planned(problem: Problem, rounds: int) -> Schedule:
     """A cycle for about this many rounds, with effort in proportion."""
-    longest = int(np.clip(rounds, 4 * problem.curves().cap.max(), _LONGEST_CYCLE))
+    longest = int(np.clip(rounds, 4 * problem.curves().max_age.max(), _LONGEST_CYCLE))
     searches = BEAMS if rounds >= _SEARCH_FROM else ()
     recipe = Recipe(QUICK_SCHEDULES, searches, budget=_BUDGET * min(1.0, rounds / _FULL_BUDGET_FROM))
-    return run(Task(compiled(problem), max_period=longest, effort=_EFFORT), recipe).schedule
+    return run_recipe(Task(instance_of(problem), max_period=longest, effort=_EFFORT), recipe).schedule
 
 
 class Replanning(EpochLearner):
@@ -100,6 +100,6 @@ class Replanning(EpochLearner):
 
     def alpha_on(self, truth: Problem) -> float:
         """There is no guarantee in general: this is the share of the LP that the informed cycle earns."""
-        rate = relax(Task(compiled(truth))).value
+        rate = relaxation_bound(Task(instance_of(truth))).value
         value = evaluate(truth, self._informed(truth, 0), cyclic=True)
         return float(np.clip(value / rate, 0, 1)) if rate > 0 else 1.0

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
 from planning.bandits.learners.regret_bounds import BoundCurve, RegretBound, least_at_end
 from planning.model.inputs.frames import frame
@@ -26,8 +27,6 @@ WORDS = {
 }
 #: Arms whose plays fit on a line of the summary.
 _ARMS_SHOWN = 8
-#: A figure below this share of the reward is rounding error in the sums, and is shown as 0.
-_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,7 +216,7 @@ class Simulation:
         value, error = self.final(curve)
         if math.isnan(value):
             return "none"
-        noise = _ROUNDING * abs(self.reward)
+        noise = tolerances.ZERO_REGRET * abs(self.reward)
 
         def show(x: float) -> str:
             if curve == "share":

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import chain, count, groupby, islice
 from typing import Any
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from banditplan_base.jit import watching_compilation
 from planning.bandits.environments.rewards import Rewards, checked_range
@@ -17,7 +17,7 @@ from planning.bandits.simulator.trial import Conditions, Trial
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from planning.runtime.clock import Progress
-from planning.runtime.workers import in_order
+from planning.runtime.workers import map_in_order
 
 #: Fewer rounds than this are over before other processes could start.
 _WORTH_PROCESSES = 20_000
@@ -38,7 +38,9 @@ def _results(
         alike = list(group)
         alone = not threads and sum(trial.rounds for trial in alike) < _WORTH_PROCESSES
         todo = [job for trial in alike for job in trial.jobs]
-        batches = in_order(operator.call, todo, jobs=1 if alone else jobs, cluster=cluster, threads=threads)
+        batches = map_in_order(
+            operator.call, todo, jobs=1 if alone else jobs, cluster=cluster, threads=threads
+        )
         for trial in alike:
             own = []
             for batch in islice(batches, len(trial.jobs)):
@@ -136,8 +138,11 @@ def simulate(
     >>> planning.bandits.simulate(problem, "ucb-greedy", horizon=100, runs=3, jobs=1)
     <Simulation ucb-greedy: reward 85, regret 0>
     """
-    seed, points = whole(seed, "the seed", least=0), whole(points, "the number of points", most=_MOST_POINTS)
-    runs = whole(runs, "the number of runs", most=_MOST_VALUES // points)
+    seed, points = (
+        whole_number(seed, "the seed", least=0),
+        whole_number(points, "the number of points", most=_MOST_POINTS),
+    )
+    runs = whole_number(runs, "the number of runs", most=_MOST_VALUES // points)
     players = entries(policy, constants)
     stated = own_range(players) if reward_range is None else checked_range(reward_range)
     conditions = Conditions(checked_horizon(horizon), runs, rewards, stated, correlation, points)

@@ -21,7 +21,7 @@ from planning.cli.options import (
 from planning.files.saving import save_text
 from planning.files.text.json_text import to_json
 from planning.methods.bounding import BOUNDS, is_refuted, upper_bound
-from planning.model.problems import over
+from planning.model.problems import problem_for_horizon
 from planning.model.result import settings_of
 
 EPILOG = listing("Bounds", {name: bound.summary for name, bound in BOUNDS.items()})
@@ -49,7 +49,7 @@ def command(
         )
     for message in found.notes:
         note(message)
-    data = found.to_dict() | settings_of(over(problem, horizon))
+    data = found.to_dict() | settings_of(problem_for_horizon(problem, horizon))
     exact = fraction_fields(problem, data) if fractions else {}
     data |= exact
     if output:

@@ -8,7 +8,7 @@ import typer
 from planning.cli.console import note, print_facts, print_json, print_table, show_progress
 from planning.cli.inputs import Inputs
 from planning.cli.options import AsJson, Horizon, Seed, grouped
-from planning.experiments.measure import share
+from planning.experiments.measure import ratio_of
 from planning.methods.bounding import is_refuted
 from planning.methods.comparison import COMPARE_TIME_LIMIT, Comparison, compare
 from planning.model.problems import remarks
@@ -86,7 +86,7 @@ def _print_results(results: Comparison) -> None:
             name,
             "none" if r.value is None else f"{r.value:.7g}",
             "" if r.gap is None else f"{1 - r.gap:.4f}",
-            *(["" if r.value is None else f"{share(r.value, further.value):.4f}"] if further else []),
+            *(["" if r.value is None else f"{ratio_of(r.value, further.value):.4f}"] if further else []),
             r.status,
             r.guarantee.describe() if r.guarantee else "none",
         )

@@ -9,26 +9,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, totals_by
-from planning.engine.best import Best, Found
+from planning.engine.best import BestKnown, Findings
 from planning.engine.bounds.overlap.shared_data import parts_of
 from planning.engine.bounds.time_indexed_lp.lp import prices_of
-from planning.engine.lp_solution import Cells
+from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.step import Slice, Step
 from planning.exact.ilp.frame import Frame
-from planning.exact.ilp.one_round import Block
-from planning.exact.states.graph import Graph, explore
+from planning.exact.ilp.one_round import RoundBlock
+from planning.exact.states.graph import StateGraph, explore
 from planning.exact.states.longest_path import best_path
-from planning.exact.states.memories import binding
-from planning.exact.states.space import Space
+from planning.exact.states.quota_automata import binding_quotas
+from planning.exact.states.space import StateSpace
 from planning.model.certificate import DualBound, GroupShare
 from planning.model.features import HISTORY, HORIZON, QUOTAS, RECHARGING, WITH_QUOTAS
 from planning.model.rules.quota_table import UNLIMITED
 from planning.model.solver_protocol import Task
 from planning.relaxation.average_round import certificate_of
-from planning.relaxation.quotas import timed_charges, under_quotas
-from planning.relaxation.solve import relax, relaxation
-from planning.runtime.clock import SECOND
+from planning.relaxation.quotas import add_quota_charges, charges_by_round
+from planning.relaxation.solve import relaxation_bound, solve_relaxation
+from planning.runtime.clock import WORK_UNIT_NS
 
 NAME = "own limits"
 #: The most edges of one arm's graph. Past that, its limits are only priced.
@@ -39,25 +40,23 @@ ARM_NS, _BUILD_NS = 50_000, 2_000_000
 _FIRST_STEP, _DECAY = 0.04, 0.02
 #: The weight of the latest excess of plays in the direction of a step.
 _MEMORY = 0.3
-#: Rounding may cost this share of the sizes of the amounts that are added up.
-_ROUNDING = 1e-14
 #: Fewer subgradient steps than this seldom beat the LP; and one arm's round takes about this long.
 _LEAST_STEPS, _ROUND_NS = 150, 500
 
 
-def _graph(task: Task, arm: int) -> tuple[Space, Graph] | None:
+def _graph(task: Task, arm: int) -> tuple[StateSpace, StateGraph] | None:
     instance, calendar, arms = task.instance, task.instance.quotas, np.array([arm])
     held = (calendar.upper < UNLIMITED) & ~calendar.listed & ~calendar.recurs
-    capping = [quota for quota in binding(instance, arms, task.horizon) if held[quota]]
+    capping = [quota for quota in binding_quotas(instance, arms, task.horizon) if held[quota]]
     task.clock.count(_BUILD_NS)
     for quotas, edges in ((capping, _MOST_EDGES), ([], math.inf)):
-        space = Space.of(instance, arms, task.horizon, twins=False, quotas=quotas)
-        if space and (graph := explore(space, space.curves.start, task.clock, task.memory_limit, edges)):
+        space = StateSpace.of(instance, arms, task.horizon, twins=False, quotas=quotas)
+        if space and (graph := explore(space, space.curves.start_age, task.clock, task.memory_limit, edges)):
             return space, graph
     return None
 
 
-class OwnLimits:
+class OwnLimitsBound:
     def __init__(self, task: Task) -> None:
         self._graphs = [own for arm in range(task.instance.size) if (own := _graph(task, arm))]
         self._frame = Frame.whole(task.instance, task.horizon or 0, cyclic=False)
@@ -73,7 +72,9 @@ class OwnLimits:
             total, own[:] = total + found[0], space.holds[graph.moves[found[1]], 0]
         return total, plays
 
-    def _descent(self, task: Task, block: Block, cells: Cells, work: float) -> tuple[Floats, Floats]:
+    def _descent(
+        self, task: Task, block: RoundBlock, cells: TimeIndexedSolution, work: float
+    ) -> tuple[Floats, Floats]:
         """The best duals that are found for the rounds' rows and for the quotas'."""
         rows, shape, began = self._frame.quotas, self._frame.free.shape, task.clock.work
         assert rows
@@ -85,11 +86,11 @@ class OwnLimits:
         np.add.at(matrix, (block.rows, block.columns), block.entries)
         # A row with variables other than plays keeps its dual.
         weights = ~matrix[:, block.size :].any(axis=1) / np.abs(matrix).max(axis=1, initial=1e-300) ** 2
-        rounds = np.pad(cells.by_round, ((0, 0), (0, len(block.limits) - cells.by_round.shape[1])))
-        quotas, least = cells.duals * priced, math.inf
+        rounds = np.pad(cells.round_duals, ((0, 0), (0, len(block.limits) - cells.round_duals.shape[1])))
+        quotas, least = cells.quota_duals * priced, math.inf
         best, drifts = (rounds, quotas), (np.zeros_like(rounds), np.zeros_like(quotas))
         while task.clock.work < work and not task.clock.expired:
-            prices, collected = block.priced(rounds.T)
+            prices, collected = block.prices_from_duals(rounds.T)
             charged = totals_by(rows.cells, rows.entries * quotas[rows.rows], math.prod(shape))
             alone, plays = self._alone(task, prices + charged.reshape(shape))
             if (value := alone + collected + float(np.sum(quotas * rows.limits))) < least:
@@ -100,51 +101,55 @@ class OwnLimits:
                 drift += _MEMORY * (excess - drift)
             step = (
                 _FIRST_STEP
-                * relaxation(task).typical
+                * solve_relaxation(task).typical_payoff
                 * _DECAY ** ((task.clock.work - began) / (work - began))
             )
             rounds = np.maximum(0, rounds + step * weights * drifts[0])
             quotas = np.maximum(0, quotas + step * scales * drifts[1])
         return best
 
-    def bound(self, task: Task, block: Block, cells: Cells, work: float) -> DualBound | None:
+    def bound(
+        self, task: Task, block: RoundBlock, cells: TimeIndexedSolution, work: float
+    ) -> DualBound | None:
         """From the LP's duals, until the clock has counted `work`. None if no arm's state holds a limit."""
-        instance, rows, lp = task.instance, self._frame.quotas, relax(task)
+        instance, rows, lp = task.instance, self._frame.quotas, relaxation_bound(task)
         held = [space for space, _ in self._graphs if space.quotas]
         if not (held and rows and len(self._graphs) == instance.size):
             return None
         rounds, quotas = self._descent(task, block, cells, work)
         prices, collected = prices_of(task, block, rounds)
-        charges = timed_charges(rows, quotas, self._frame.free.shape)
-        paid = prices + charges.plays
-        value = collected + self._alone(task, paid)[0] + _ROUNDING * float(np.abs(paid).sum())
+        charges = charges_by_round(rows, quotas, self._frame.free.shape)
+        paid = prices + charges.per_play
+        value = (
+            collected + self._alone(task, paid)[0] + tolerances.OWN_LIMITS_MARGIN * float(np.abs(paid).sum())
+        )
         if value == math.inf or not (plain := certificate_of(instance, prices, rounds.T, value)):
             return None
         groups = [GroupShare(own.arms, np.ones(1), np.zeros(1), {}, quotas=own.quotas) for own in held]
-        return under_quotas(
-            DualBound(value, NAME, replace(plain, groups=groups), lp.shares, lp.prices), charges
+        return add_quota_charges(
+            DualBound(value, NAME, replace(plain, groups=groups), lp.rates, lp.prices), charges
         )
 
 
-class Limits(Step):
+class OwnLimits(Step):
     name, supports, needs = NAME, RECHARGING | HISTORY | QUOTAS, (HORIZON, WITH_QUOTAS)
 
-    _limits: OwnLimits | None = None
+    _limits: OwnLimitsBound | None = None
     _done = False
 
     def applies(self, task: Task) -> bool:
         # A blocking arm's rows are intervals, so the LP already holds its limits exactly.
         return super().applies(task) and not task.instance.blocks and parts_of(task.instance) is not None
 
-    def next_slice(self, best: Best) -> Slice | None:
-        if best.tight or self._done or not best.cells:
+    def next_slice(self, best: BestKnown) -> Slice | None:
+        if best.bound_is_optimum or self._done or not best.lp_solution:
             return None
         step = best.task.instance.size * (ARM_NS + _ROUND_NS * (best.task.horizon or 0))
-        return self.growing(_LEAST_STEPS * step / SECOND)
+        return self.growing_slice(_LEAST_STEPS * step / WORK_UNIT_NS)
 
-    def run(self, task: Task, best: Best, work: float) -> Found:
-        assert best.cells and best.rules
-        self._limits = self._limits or OwnLimits(task)
-        bound = self._limits.bound(task, best.rules.block, best.cells, work)
+    def run(self, task: Task, best: BestKnown, work: float) -> Findings:
+        assert best.lp_solution and best.round_model
+        self._limits = self._limits or OwnLimitsBound(task)
+        bound = self._limits.bound(task, best.round_model.block, best.lp_solution, work)
         self._done = bound is None
-        return Found(bound=bound)
+        return Findings(bound=bound)

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from banditplan_base.arrays import Floats
-from planning.engine.scoring import score
+from planning.engine.scoring import schedule_value
 from planning.model.rules.quotas import Quota
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.schedulers.playing.cycles import repaired
-from planning.schedulers.playing.rollout import Rule, cut_length, roll
+from planning.schedulers.playing.cycles import close_into_cycle
+from planning.schedulers.playing.rollout import PriorityRule, cut_length, play_rule
 
 #: To weigh one arm in one round, before a schedule is played again.
 _CELL_NS = 30
@@ -23,19 +23,19 @@ def within_quotas(task: Task, schedule: Schedule) -> Schedule:
     if instance.quotas.allows(schedule, cyclic=not task.horizon):
         return schedule
     if not task.horizon:
-        return repaired(instance, schedule)
+        return close_into_cycle(instance, schedule)
     task.clock.count(_CELL_NS * instance.size * rounds)
     plays = np.full((instance.size, rounds), np.inf)
     plays[schedule.arms, schedule.times] = schedule.times
     waits = np.minimum.accumulate(plays[:, ::-1], axis=1)[:, ::-1] - np.arange(rounds)
     # An arm may fill a hole if it is fully rested again by its own next play; or else no arm does.
-    harmless = waits >= np.maximum(curves.cap, instance.apart)[:, None]
-    weight = 4 * np.abs(curves.pay).max() + 4 * instance.solo.max() or 1.0
+    harmless = waits >= np.maximum(curves.max_age, instance.min_gaps)[:, None]
+    weight = 4 * np.abs(curves.pay).max() + 4 * instance.best_payoffs.max() or 1.0
     found = [
-        roll(task, Rule(curves.pay, bonus=weight * ((waits == 0) * 2.0 + fill - 1)), rounds)
+        play_rule(task, PriorityRule(curves.pay, bonus=weight * ((waits == 0) * 2.0 + fill - 1)), rounds)
         for fill in (harmless, False)
     ]
-    return max(found, key=partial(score, task))
+    return max(found, key=partial(schedule_value, task))
 
 
 def once_a_lap(task: Task, table: Floats) -> Schedule:
@@ -48,5 +48,5 @@ def once_a_lap(task: Task, table: Floats) -> Schedule:
             quotas.append(Quota(quota.arms, window=quota.window, at_most=quota.at_most))
         if quota.at_least:
             quotas.append(Quota(quota.arms, at_least=-(-quota.at_least // ((quota.window or 0) // length))))
-    lap = replace(task, instance=instance.dated(quotas), horizon=length)
-    return repaired(instance, roll(lap, Rule(table), length))
+    lap = replace(task, instance=instance.with_quotas(quotas), horizon=length)
+    return close_into_cycle(instance, play_rule(lap, PriorityRule(table), length))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.engine.best import Best, Found
+from planning.engine.best import BestKnown, Findings
 from planning.engine.step import Step
 from planning.model.features import HISTORY, RECHARGING
 from planning.model.limits import MAX_PERIOD
@@ -15,8 +15,8 @@ from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.runtime.clock import Clock
 from planning.schedulers.interleave import critical_periods
-from planning.schedulers.playing.cycles import laid_out
-from planning.schedulers.playing.rollout import common_period, spaced
+from planning.schedulers.playing.cycles import repeat_over_horizon
+from planning.schedulers.playing.rollout import common_period, periodic_schedule
 
 #: The steps of the backtracking search in one unit of work.
 _STEPS = 1e6
@@ -29,7 +29,7 @@ class Packing(NamedTuple):
     decided: bool
 
 
-def pack(periods: Sequence[int], clock: Clock, steps: float = math.inf) -> Packing:
+def pack_periods(periods: Sequence[int], clock: Clock, steps: float = math.inf) -> Packing:
     """Disjoint residue classes for periods of density exactly 1, by backtracking on the first empty round.
 
     >>> pack([2, 4, 4], Clock()).residues, pack([2, 3, 6], Clock())
@@ -77,15 +77,15 @@ def perfect_cycle(task: Task, steps: float) -> Schedule | None:
     lap = common_period(periods[arms].tolist(), task.max_period or MAX_PERIOD)
     if lap is None or np.sum(lap // periods[arms]) != lap:
         return None
-    residues = pack(periods[arms].tolist(), task.clock, steps).residues
-    return None if residues is None else spaced(lap, arms, np.array(residues), periods[arms], lap)
+    residues = pack_periods(periods[arms].tolist(), task.clock, steps).residues
+    return None if residues is None else periodic_schedule(lap, arms, np.array(residues), periods[arms], lap)
 
 
-class Rota(Step):
+class PerfectRota(Step):
     name, supports = "perfect rota", RECHARGING | HISTORY
 
-    def run(self, task: Task, best: Best, work: float) -> Found:
+    def run(self, task: Task, best: BestKnown, work: float) -> Findings:
         cycle = perfect_cycle(task, _STEPS * work)
         if cycle is None:
-            return Found()
-        return Found([laid_out(task.instance, cycle, task.horizon) if task.horizon else cycle])
+            return Findings()
+        return Findings([repeat_over_horizon(task.instance, cycle, task.horizon) if task.horizon else cycle])

@@ -3,7 +3,8 @@
 import numpy as np
 
 from banditplan_base.arrays import Ints
-from planning.model.instance import Curves, Instance
+from planning.model.instance import Instance
+from planning.model.payoffs import Curves
 from planning.model.rules.history import NEVER
 from planning.model.schedule import Schedule
 
@@ -34,12 +35,12 @@ class Window:
         after = times >= self._stop
         last, following = np.full(size, -NEVER), np.full(size, NEVER)
         # In a cycle, an arm with no play outside the window may be played in its last round.
-        last[arms] = self._stop - 1 - len(schedule) if self._cyclic else -curves.start
+        last[arms] = self._stop - 1 - len(schedule) if self._cyclic else -curves.start_age
         earlier = after if self._cyclic else times < self.start
         np.maximum.at(last, schedule.arms[earlier], times[earlier] - self._cyclic * len(schedule))
         np.minimum.at(following, schedule.arms[after], times[after] - self._stop)
-        ages = np.minimum(self.start - last[arms], curves.cap)
-        return curves._replace(start=ages), np.where(following == NEVER, -1, following)[arms]
+        ages = np.minimum(self.start - last[arms], curves.max_age)
+        return curves.from_time(self.start, ages), np.where(following == NEVER, -1, following)[arms]
 
     def filled(self, inside: Schedule) -> Schedule:
         """The schedule with these rounds in the window."""

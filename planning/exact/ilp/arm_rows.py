@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from banditplan_base.arrays import Bools, Floats, Ints
+from banditplan_base.arrays import Bools, Ints
 from planning.exact.ilp.program import Builder
+from planning.model.payoffs import Curves
 
 
 def add_windows(model: Builder, plays: Ints, delay: int, cyclic: bool) -> None:
@@ -18,8 +19,8 @@ def add_gaps(
     model: Builder,
     plays: Ints,
     possible: Bools,
-    pay: Floats,
-    scales: Floats,
+    curves: Curves,
+    arm: int,
     ends: tuple[int, int] | None,
     apart: int,
 ) -> None:
@@ -28,10 +29,9 @@ def add_gaps(
     A gap under the cap is one arc. A longer one joins a chain of the rounds in which the arm is fully
     rested, and leaves it to be played. `ends` is the age in the first round and the wait after the last,
     or None for a cycle. Two plays are at least `apart` rounds apart, which spares arcs and tightens the LP.
-    `scales` has each round's factor, and then that of the play after the end.
     """
     length, times = len(plays), np.flatnonzero(possible)
-    cap = len(pay) if ends else min(len(pay), length)
+    cap = int(curves.max_age[arm]) if ends else min(int(curves.max_age[arm]), length)
     arriving, leaving, resting = model.rows(np.zeros((3, length)), equal=True)
     model.put(arriving, plays, -1.0)
     model.put(leaving, plays, -1.0)
@@ -46,11 +46,11 @@ def add_gaps(
     allowed = ((gaps == cap) | (possible[targets % length] & spaced)) & (targets >= 0)
     source, slot = np.nonzero(allowed & (targets < length) if ends else allowed)
     targets, rests = targets[source, slot], slot == cap - 1
-    arcs = model.variables(np.where(rests, 0.0, pay[slot] * scales[targets % length]))
+    arcs = model.variables(np.where(rests, 0.0, curves.payoffs(arm, gaps[slot], targets % length)))
     model.put(origins[source], arcs)
     model.put(np.where(rests, resting[targets % length], arriving[targets % length]), arcs)
 
-    rested = model.variables(pay[cap - 1] * scales[times])
+    rested = model.variables(np.broadcast_to(curves.payoffs(arm, cap, times), times.shape))
     model.put(resting[times], rested, -1.0)
     model.put(arriving[times], rested)
     steps = np.arange(length - 1 if ends or length == 1 else length)
@@ -59,7 +59,11 @@ def add_gaps(
     model.put(resting[(steps + 1) % length], waiting)
 
     if ends:
-        last = pay[np.minimum(length + ends[1] - sources, cap) - 1] * scales[-1] * (ends[1] >= 0)
+        if ends[1] >= 0:
+            next_play = length + ends[1]
+            last = curves.payoffs(arm, next_play - sources, next_play)
+        else:
+            last = np.zeros(len(sources))
         model.put(origins, model.variables(last))
     else:  # At most the one unit crosses the wrap-around.
         model.put(unit, np.append(arcs[targets >= length], waiting[length - 1 :]))

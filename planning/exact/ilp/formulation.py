@@ -9,17 +9,17 @@ from banditplan_base.arrays import Bools, Floats, Ints
 from banditplan_base.errors import InputError
 from planning.exact.ilp.arm_rows import add_gaps, add_windows
 from planning.exact.ilp.frame import Frame
-from planning.exact.ilp.one_round import Block, round_rows
+from planning.exact.ilp.one_round import RoundBlock, round_rows
 from planning.exact.ilp.program import Builder, Program
-from planning.exact.ilp.round_rows import first_rules
-from planning.model.features import CORE, FACTORS, QUOTAS, UNPAID, refusal
+from planning.exact.ilp.round_model import initial_round_model
+from planning.model.features import CORE, FACTORS, QUOTAS, UNPAID_ROUNDS, refusal_reason
 from planning.model.instance import Instance
 from planning.model.limits import MEGABYTE
 from planning.model.rules.quota_table import QuotaRows
 from planning.model.schedule import Schedule
 
 #: The features that the programs hold.
-MODELLED = CORE | QUOTAS | FACTORS | UNPAID
+ILP_FEATURES = CORE | QUOTAS | FACTORS | UNPAID_ROUNDS
 #: The coefficients of the largest program that is built, whatever the memory limit.
 MAX_NONZEROS = 3_000_000
 #: The most maximal sets that the single-pass model lists.
@@ -44,7 +44,7 @@ def count_nonzeros(
     instance: Instance, one_round: int, length: int, arms: Ints | None = None, *, cyclic: bool = False
 ) -> int:
     """About how many coefficients the ILP of all arms or of these has, if a round's rows have `one_round`."""
-    first, cap = (own if arms is None else own[arms] for own in (instance.first, instance.cap))
+    first, cap = (own if arms is None else own[arms] for own in (instance.min_age, instance.max_age))
     windows, gaps = np.minimum(first, length), np.minimum(cap - first, length)
     quotas = instance.quotas.nonzeros(length, arms, cyclic=cyclic) if instance.quotas else 0
     return length * (one_round + int(windows.sum()) + int((2 * gaps + 8 * (gaps > 0)).sum())) + quotas
@@ -54,23 +54,23 @@ def program_size(instance: Instance, length: int, arms: Ints | None = None, *, c
     """The same with the instance's own rows, which are listed only if the rest leaves room for them."""
     rest = count_nonzeros(instance, 0, length, arms, cyclic=cyclic)
     small = rest + length * (instance.size if arms is None else len(arms)) <= MAX_NONZEROS
-    return rest + length * (len(first_rules(instance).block.entries) if small else instance.size)
+    return rest + length * (len(initial_round_model(instance).block.entries) if small else instance.size)
 
 
 def _possible(frame: Frame) -> Bools:
     """The cells that may be played, as far as the plays before and after the frame go."""
-    first, times = frame.curves.first[:, None], np.arange(frame.length)
+    first, times = frame.curves.min_age[:, None], np.arange(frame.length)
     if frame.cyclic:
         in_reach = first <= frame.length
     else:
         waits = frame.waits[:, None]
-        in_reach = (times >= first - frame.curves.start[:, None]) & (
+        in_reach = (times >= first - frame.curves.start_age[:, None]) & (
             (waits < 0) | (times <= frame.length + waits - first)
         )
     return np.asarray(np.where(frame.free, in_reach, frame.played))
 
 
-def _add_rounds(model: Builder, block: Block, arms: Ints, plays: Ints, paid: Bools) -> None:
+def _add_rounds(model: Builder, block: RoundBlock, arms: Ints, plays: Ints, paid: Bools) -> None:
     """A copy of the block for each column of `plays`. Arms outside `arms` are not played."""
     rounds = plays.shape[1]
     extras = model.variables(np.outer(paid, block.gains), block.upper, block.integer)
@@ -88,27 +88,28 @@ def _add_quotas(model: Builder, quotas: QuotaRows, plays: Ints, penalty: float |
         model.put(rows[least], model.variables(-penalty, -quotas.limits[least], True), -1.0)
 
 
-def time_indexed(block: Block, frame: Frame, order: Ints | None = None) -> Formulation:
+def time_indexed_formulation(block: RoundBlock, frame: Frame, order: Ints | None = None) -> Formulation:
     """A binary variable for each cell of the frame, arm by arm.
 
     The first rows are the rounds' own, and the last are the quotas'.
     If the rounds may be shuffled, `order` ranks the frame's arms, and rounds are sorted by their first arm.
     """
     model, curves, possible = Builder(), frame.curves, _possible(frame)
-    flat, choosing = curves.cap == curves.first, frame.free.any(axis=1)
-    scales, rounds = frame.scales(), np.flatnonzero(frame.free.any(axis=0))
-    gains = (curves.pay[:, 0] * flat)[:, None] * scales[:, :-1] + frame.bonus
+    flat, choosing = curves.max_age == curves.min_age, frame.free.any(axis=1)
+    rounds = np.flatnonzero(frame.free.any(axis=0))
+    # Where the payoff depends on the age, the arcs of `add_gaps` earn it in place of the play.
+    positions = np.arange(len(frame.arms))[:, None]
+    first_payoffs = curves.payoffs(positions, curves.min_age[:, None], np.arange(frame.length))
+    gains = np.broadcast_to(first_payoffs * flat[:, None], frame.free.shape) + frame.bonus
     plays = model.variables(gains, possible, True, frame.played & ~frame.free)
-    _add_rounds(model, block, frame.arms, plays[:, rounds], frame.start + rounds < frame.factors.until)
-    delays = np.minimum(curves.first, frame.length) * choosing
+    _add_rounds(model, block, frame.arms, plays[:, rounds], curves.is_paid(rounds))
+    delays = np.minimum(curves.min_age, frame.length) * choosing
     for delay in np.unique(delays[delays > 1]).tolist():
         add_windows(model, plays[delays == delay], delay, frame.cyclic)
-    for arm in np.flatnonzero(choosing & ~flat):
-        ends = None if frame.cyclic else (int(curves.start[arm]), int(frame.waits[arm]))
-        apart = 1 if frame.apart is None else int(frame.apart[arm])
-        add_gaps(
-            model, plays[arm], possible[arm], curves.pay[arm, : curves.cap[arm]], scales[arm], ends, apart
-        )
+    for arm in np.flatnonzero(choosing & ~flat).tolist():
+        ends = None if frame.cyclic else (int(curves.start_age[arm]), int(frame.waits[arm]))
+        apart = 1 if frame.min_gaps is None else int(frame.min_gaps[arm])
+        add_gaps(model, plays[arm], possible[arm], curves, arm, ends, apart)
     for rank, arm in enumerate(() if order is None else order[: frame.length - 1]):
         model.put(model.rows(0.0), plays[arm, rank + 1 :])
     if frame.quotas:
@@ -124,30 +125,36 @@ def time_indexed(block: Block, frame: Frame, order: Ints | None = None) -> Formu
     return Formulation(model.program(), lambda values: frame.schedule(values[plays] > 0.5), encode)
 
 
-def unordered(instance: Instance, length: int) -> bool:
+def rounds_are_interchangeable(instance: Instance, length: int) -> bool:
     """Whether every arm is free from the start and has one play at most, so that rounds have no order."""
     curves = instance.curves()
-    return not (instance.quotas or instance.factors) and bool(
-        np.all((curves.first >= length) & (curves.start == curves.first) & (curves.cap == curves.first))
+    return instance.stationary and bool(
+        np.all(
+            (curves.min_age >= length)
+            & (curves.start_age == curves.min_age)
+            & (curves.max_age == curves.min_age)
+        )
     )
 
 
-def whole(instance: Instance, block: Block, frame: Frame) -> Formulation:
+def whole_formulation(instance: Instance, block: RoundBlock, frame: Frame) -> Formulation:
     """The model of a frame that is a whole horizon or cycle."""
-    order = np.argsort(-instance.solo[frame.arms], kind="stable")
-    return time_indexed(block, frame, order if unordered(instance, frame.length) else None)
+    order = np.argsort(-instance.best_payoffs[frame.arms], kind="stable")
+    return time_indexed_formulation(
+        block, frame, order if rounds_are_interchangeable(instance, frame.length) else None
+    )
 
 
-def single_pass(instance: Instance, horizon: int) -> Formulation | None:
+def single_play_formulation(instance: Instance, horizon: int) -> Formulation | None:
     """If no arm can be played twice, choose a maximal set per round, in no order. Else None."""
     if instance.k or not (
-        instance.additive and instance.constraint.hereditary and unordered(instance, horizon)
+        instance.additive and instance.constraint.hereditary and rounds_are_interchangeable(instance, horizon)
     ):
         return None
     sets = instance.constraint.maximal_sets(instance.size, _SINGLE_PASS_SETS)
     if sets is None:
         return None
-    model, rewards, listed = Builder(), instance.solo, Schedule.of(sets)
+    model, rewards, listed = Builder(), instance.best_payoffs, Schedule.of(sets)
     picks, covers = model.variables(np.zeros(len(sets)), integer=True), model.rows(np.zeros(instance.size))
     model.put(model.rows(horizon), picks)
     model.put(covers, model.variables(rewards))
@@ -172,18 +179,18 @@ def formulate(
 
     A `plain` one has a variable per arm and round, and allows every schedule, so that rows can be added.
     """
-    if reason := refusal(instance, horizon, MODELLED):
+    if reason := refusal_reason(instance, horizon, ILP_FEATURES):
         raise InputError(f"an ILP {reason}; use the method exact")
     if not (length := horizon or period):
         raise InputError("an ILP needs a length; give a horizon (--horizon), or a cycle's period (--period)")
-    if horizon and not plain and (short := single_pass(instance, horizon)):
+    if horizon and not plain and (short := single_play_formulation(instance, horizon)):
         return short
-    block = Block.of(round_rows(instance, outline=False))
-    instance = instance.over(horizon)
+    block = RoundBlock.of(round_rows(instance, outline=False))
+    instance = instance.for_horizon(horizon)
     if (nonzeros := count_nonzeros(instance, len(block.entries), length, cyclic=not horizon)) > MAX_NONZEROS:
         raise InputError(
             f"the ILP would have {nonzeros:,} coefficients, over the limit of {MAX_NONZEROS:,}; "
             "use fewer rounds, or the method auto"
         )
     frame = Frame.whole(instance, length, cyclic=not horizon)
-    return time_indexed(block, frame) if plain else whole(instance, block, frame)
+    return time_indexed_formulation(block, frame) if plain else whole_formulation(instance, block, frame)

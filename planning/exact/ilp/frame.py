@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from banditplan_base.arrays import Bools, Floats, Ints
-from planning.model.instance import Curves, Instance
-from planning.model.rules.factors import Factors
+from planning.model.instance import Instance
+from planning.model.payoffs import Curves
 from planning.model.rules.quota_table import QuotaRows
 from planning.model.schedule import Schedule
 
@@ -29,9 +29,8 @@ class Frame(NamedTuple):
     quotas: QuotaRows | None = None
     penalty: float | None = None
     #: The fewest rounds between two plays of each arm that the quotas allow.
-    apart: Ints | None = None
-    #: The instance's factors, and the time of the frame's first round in it.
-    factors: Factors = Factors()
+    min_gaps: Ints | None = None
+    #: The time of the frame's first round in the whole schedule.
     start: int = 0
     #: What a play gains beside its payoff, by cell.
     bonus: Floats | float = 0.0
@@ -41,9 +40,7 @@ class Frame(NamedTuple):
         """A horizon or a cycle, with every cell free."""
         arms = np.arange(instance.size) if arms is None else arms
         free = np.ones((len(arms), length), np.bool_)
-        frame = cls(
-            arms, instance.curves(arms), cyclic, free, ~free, np.full(len(arms), -1), factors=instance.factors
-        )
+        frame = cls(arms, instance.curves(arms), cyclic, free, ~free, np.full(len(arms), -1))
         return frame.under_quotas(instance, 0, Schedule(length, [], []), cyclic=cyclic)
 
     def under_quotas(self, instance: Instance, start: int, others: Schedule, *, cyclic: bool) -> "Frame":
@@ -51,18 +48,11 @@ class Frame(NamedTuple):
         if not instance.quotas:
             return self
         rows = instance.quotas.rows(self.arms, start, self.length, others, cyclic=cyclic)
-        return self._replace(quotas=rows, apart=instance.quotas.apart[self.arms])
+        return self._replace(quotas=rows, min_gaps=instance.quotas.min_gaps[self.arms])
 
     @property
     def length(self) -> int:
         return int(self.free.shape[1])
-
-    def scales(self) -> Floats:
-        """The factor of each cell; and in one more column, that of the arm's next play after the end."""
-        times = np.append(
-            np.tile(np.arange(self.length), (len(self.arms), 1)), self.length + self.waits[:, None], axis=1
-        )
-        return self.factors.at(self.arms[:, None], self.start + times)
 
     def schedule(self, cells: Bools) -> Schedule:
         """The schedule that plays these cells."""

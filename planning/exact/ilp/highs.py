@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
 from banditplan_base.highs import Lp
 from planning.exact.ilp.program import Program
-from planning.exact.ilp.scaling import ABSOLUTE_GAP, RELATIVE_GAP, Scaled, Solution, unit_for
+from planning.exact.ilp.scaling import ScaledProgram, Solution, unit_for
 from planning.exact.ilp.work_meter import LOGGING, Meter
 from planning.runtime.clock import Clock
 
@@ -17,7 +18,11 @@ from planning.runtime.clock import Clock
 _INTERIOR_FROM = 6_000
 
 #: HiGHS's defaults would call a schedule optimal that is 0.01% short.
-_EXACT = {"mip_rel_gap": RELATIVE_GAP, "mip_abs_gap": ABSOLUTE_GAP, "mip_feasibility_tolerance": 1e-8}
+_EXACT = {
+    "mip_rel_gap": tolerances.ILP_RELATIVE_GAP,
+    "mip_abs_gap": tolerances.ILP_ABSOLUTE_GAP,
+    "mip_feasibility_tolerance": 1e-8,
+}
 #: Without the parts whose work cannot be seen. The engine's own searches do the heuristics' job.
 _COUNTABLE = {
     "mip_allow_cut_separation_at_nodes": False,
@@ -89,31 +94,33 @@ def solve_fully(program: Program, clock: Clock) -> Solution:
     return _answer_of(highs)
 
 
-class Aim(NamedTuple):
+class SearchOptions(NamedTuple):
     """What a run is for."""
 
     #: Totals under this are not sought.
-    floor: float | None = None
+    cutoff: float | None = None
     #: A better solution matters more than its proof.
-    hasty: bool = False
+    favour_solutions: bool = False
     #: Even so it may presolve again once many variables are fixed, which pays where LPs are quick.
     restarts: bool = False
     #: It makes cuts and tries heuristics, but does not branch.
     root_only: bool = False
 
 
-def solve_counted(scaled: Scaled, start: Floats | None, aim: Aim, work: float, clock: Clock) -> Solution:
+def solve_counted(
+    scaled: ScaledProgram, start: Floats | None, aim: SearchOptions, work: float, clock: Clock
+) -> Solution:
     """Solve until `work` is done. `start` gives the values of the first variables."""
-    size, floor = scaled.program.nonzeros, aim.floor
+    size, floor = scaled.program.nonzeros, aim.cutoff
     meter = Meter(size, work, clock)
     options = LOGGING | _COUNTABLE | _exact_options(clock)
     options["mip_lp_solver"] = "ipx" if size > _INTERIOR_FROM else "simplex"
-    options["mip_allow_restart"] = aim.restarts or not aim.hasty
+    options["mip_allow_restart"] = aim.restarts or not aim.favour_solutions
     if aim.root_only:
         options["mip_max_nodes"] = 1
     if floor is not None:
         options["objective_bound"] = -scaled.total(floor)
-    highs = _loaded(scaled.program, options | (_HASTY if aim.hasty else {}))
+    highs = _loaded(scaled.program, options | (_HASTY if aim.favour_solutions else {}))
     if start is not None:
         given = start[scaled.kept[: len(start)]]
         highs.setSolution(len(given), np.arange(len(given), dtype=np.int32), given)

@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Bools, Floats, Ints
 from planning.model.instance import Instance
 from planning.model.rows import Rows
-
-#: Rounding may cost this share of the sizes of the amounts that are added up.
-_ROUNDING = 1e-15
 
 
 def round_rows(instance: Instance, *, outline: bool) -> Rows:
@@ -23,7 +21,7 @@ def round_rows(instance: Instance, *, outline: bool) -> Rows:
     return rows
 
 
-class Block(NamedTuple):
+class RoundBlock(NamedTuple):
     """`Rows` in arrays, to be copied for every round. `gains`, `upper` and `integer` are the extras'."""
 
     size: int
@@ -35,7 +33,7 @@ class Block(NamedTuple):
     entries: Floats
     limits: Floats
 
-    def priced(self, duals: Floats) -> tuple[Floats, float]:
+    def prices_from_duals(self, duals: Floats) -> tuple[Floats, float]:
         """What the rows' duals come to for each arm; and the most that a round collects at those prices.
 
         A second axis of `duals`, for the rounds, is kept in the prices and summed in the total.
@@ -43,11 +41,13 @@ class Block(NamedTuple):
         paid = np.zeros((self.size + len(self.gains), *duals.shape[1:]))
         np.add.at(paid, self.columns, (self.entries * duals[self.rows].T).T)
         unpaid = self.upper * np.maximum(self.gains - paid[self.size :].T, 0)
-        total = np.sum(duals.T * self.limits) + unpaid.sum() + _ROUNDING * np.abs(paid).sum()
+        total = (
+            np.sum(duals.T * self.limits) + unpaid.sum() + tolerances.ROUND_PRICE_MARGIN * np.abs(paid).sum()
+        )
         return paid[: self.size], float(total)
 
     @classmethod
-    def of(cls, rows: Rows) -> "Block":
+    def of(cls, rows: Rows) -> "RoundBlock":
         upper, integer, gains = np.array(rows.extras, np.float64).reshape(-1, 3).T
         return cls(
             rows.size,

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Bools, Floats, Ints, totals_by
 
 #: A coefficient under this share of its row's greatest is too close to a solver's tolerances to be trusted.
 _FAINT = 2.0**-17
 #: A variable that cannot reach this is given a smaller unit, as a solver's tolerances are absolute.
 _SMALL = 2.0**-8
-#: A row's room is widened by this share of its terms, against rounding.
-_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +95,7 @@ class Program:
         """For each variable, a power of two above what the rows let it reach; or 1, unless that is small."""
         lowest = np.minimum(self.entries * self.lower[self.columns], self.entries * self.upper[self.columns])
         room = self.limits - totals_by(self.rows, lowest, len(self.limits))
-        room += _ROUNDING * totals_by(self.rows, np.abs(lowest), len(self.limits))
+        room += tolerances.ROW_SLACK_MARGIN * totals_by(self.rows, np.abs(lowest), len(self.limits))
         reach, rising = self.upper.copy(), self.entries > 0
         np.minimum.at(reach, self.columns[rising], room[self.rows[rising]] / self.entries[rising])
         small = ~self.integer & (self.lower == 0) & (reach > 0) & (reach < _SMALL)

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.errors import InputError
 from planning.exact.ilp.highs import solve_fully
 from planning.exact.ilp.program import Builder, Program
-from planning.exact.ilp.scaling import RELATIVE_GAP, Solution
+from planning.exact.ilp.scaling import Solution
 from planning.exact.ilp.worker import solve_apart
 from planning.runtime.clock import Clock
 
@@ -28,8 +29,6 @@ _NOTHING = Solution(None, math.inf, False)
 _CBC = ("COIN_CMD", "PULP_CBC_CMD")
 #: A solver that used this share of its time limit may have stopped there, whatever status it gives.
 _NEAR_LIMIT = 0.9
-#: An answer may miss a row by this share of its terms. It is ten times the loosest solver's tolerance.
-_SLACK = 1e-4
 #: For each thing that a solver may lack: maximise a·x for a·x ≤ b and 0 ≤ x ≤ 9, as (x is whole, a, b, x).
 _TRIALS = {
     "integer variables": (True, 2, 3, 1),
@@ -148,7 +147,7 @@ def _other(model: Any, name: str, clock: Clock) -> tuple[bool, float, bool]:
 
     options: dict[str, float] = {} if clock.remaining is None else {"timeLimit": max(1, int(clock.remaining))}
     if "gapRel" in inspect.signature(type(pulp.getSolver(name)).__init__).parameters:
-        options["gapRel"] = RELATIVE_GAP
+        options["gapRel"] = tolerances.ILP_RELATIVE_GAP
     try:
         started, stats = time.monotonic(), model.solve(pulp.getSolver(name, msg=False, **options))
     except pulp.PulpSolverError as error:
@@ -192,14 +191,17 @@ def _holds(solver: str, need: str) -> bool:
     trial = Builder()
     trial.put(trial.rows(limit), trial.variables(coefficient, 9, integer), coefficient)
     model, (x,) = to_pulp(trial.program())
-    return _other(model, solver, Clock())[0] and abs((x.varValue or 0.0) - answer) < _SLACK
+    return (
+        _other(model, solver, Clock())[0]
+        and abs((x.varValue or 0.0) - answer) < tolerances.SOLVER_ROW_VIOLATION
+    )
 
 
 def _obeyed(model: Any) -> bool:
     """Whether the variables' values meet their limits, their kinds and the rows."""
     sized = ((row, sum(abs(a * (x.varValue or 0.0)) for x, a in row.items())) for row in model.constraints())
-    return all(x.valid(_SLACK) for x in model.variables()) and all(
-        row.valid(_SLACK * max(1, size)) for row, size in sized
+    return all(x.valid(tolerances.SOLVER_ROW_VIOLATION) for x in model.variables()) and all(
+        row.valid(tolerances.SOLVER_ROW_VIOLATION * max(1, size)) for row, size in sized
     )
 
 

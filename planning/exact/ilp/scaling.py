@@ -5,15 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Bools, Floats
 from planning.exact.ilp.program import Program
 
 #: The greatest gain is scaled to between this and twice it, which leaves ten digits above a tolerance.
 _GREATEST_GAIN = 2.0**10
-#: The optimality gap at which a solver may stop: in scaled gains, and as a share of the total.
-ABSOLUTE_GAP, RELATIVE_GAP = 1e-7, 1e-9
-#: What a solver's tolerance can hide of a scaled gain under 1.
-_UNSEEN = 2e-7
 
 
 class Solution(NamedTuple):
@@ -29,7 +26,7 @@ def unit_for(greatest: float) -> float:
     return float(2.0 ** (np.frexp(greatest)[1] - 1) / _GREATEST_GAIN)
 
 
-class Scaled:
+class ScaledProgram:
     """`program` is what the solver gets. Its variables are those that `kept` marks.
 
     An `open` one keeps them all, and stays true whatever rows are added to it.
@@ -59,6 +56,8 @@ class Scaled:
         if found.values is not None:
             values = self._fixed.copy()
             values[self.kept] = found.values * self._reaches
-        unseen = _UNSEEN * float(self.program.upper[(gains > 0) & (gains < 1)].sum())
-        bound = (found.bound + unseen + ABSOLUTE_GAP * bool(found.bound)) * self.unit + self._earned
+        unseen = tolerances.ILP_HIDDEN_GAIN * float(self.program.upper[(gains > 0) & (gains < 1)].sum())
+        bound = (
+            found.bound + unseen + tolerances.ILP_ABSOLUTE_GAP * bool(found.bound)
+        ) * self.unit + self._earned
         return Solution(values, float(bound), found.finished)

@@ -9,7 +9,7 @@ import math
 import re
 from typing import Any
 
-from planning.runtime.clock import SECOND, Clock
+from planning.runtime.clock import WORK_UNIT_NS, Clock
 
 #: To start, and for each coefficient to the power 1.5: presolve and the first LP.
 _START_NS, _FIRST_LP_NS = 600_000, 170
@@ -34,9 +34,9 @@ def _start_cost(nonzeros: float) -> float:
     return _START_NS + _FIRST_LP_NS * math.pow(nonzeros, _FIRST_LP_POWER)
 
 
-def root_work(nonzeros: float) -> float:
+def root_node_work(nonzeros: float) -> float:
     """About the work of the first LP and a few rounds of cuts."""
-    return (_start_cost(nonzeros) + 3 * _CUTTING_NS * nonzeros) / SECOND
+    return (_start_cost(nonzeros) + 3 * _CUTTING_NS * nonzeros) / WORK_UNIT_NS
 
 
 class Meter:

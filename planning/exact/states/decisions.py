@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from planning.exact.states.sizing import useful_arms
 from planning.model.delays import DelayLaw
@@ -17,7 +18,7 @@ from planning.model.instance import Instance
 from planning.model.limits import MAX_LISTED_SETS, MEGABYTE
 from planning.model.rules.history import NEVER
 from planning.model.solver_protocol import Task
-from planning.runtime.clock import SECOND
+from planning.runtime.clock import WORK_UNIT_NS
 
 #: The array operations in one unit of work.
 _OPERATIONS = 6e8
@@ -33,8 +34,6 @@ _LISTING_OPERATIONS, _SET_OPERATIONS = 1e6, 4000
 _USUAL_SWEEPS, _MOST_SWEEPS = 200, 1e6
 #: Once they are begun, those sweeps may take so many times the work allowed.
 _OVERRUN = 5
-#: The bracket is closed at this share of the optimum, plus this share of the greatest value for rounding.
-_PRECISION, _ROUNDING = 1e-12, 1e-14
 #: The share of its change that a sweep applies. With all of it, a periodic chain would not settle.
 _DAMPING = 0.75
 
@@ -92,10 +91,10 @@ class _Backup:
 
 
 def _shape(task: Task, arms: Ints) -> list[int]:
-    return list(np.minimum(task.instance.first[arms], task.horizon or NEVER).tolist())
+    return list(np.minimum(task.instance.min_age[arms], task.horizon or NEVER).tolist())
 
 
-def fits(task: Task) -> bool:
+def value_iteration_fits(task: Task) -> bool:
     """Whether the values and the choices fit in the task's memory."""
     if len(arms := useful_arms(task.instance)) > _MOST_ARMS:
         return False
@@ -107,7 +106,7 @@ def fits(task: Task) -> bool:
 def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
     """None if the states need more than the task's memory or `work`, or if time ends a horizon early."""
     instance, horizon = task.instance, task.horizon
-    if not fits(task):
+    if not value_iteration_fits(task):
         return None
     arms = useful_arms(instance)
     shape = _shape(task, arms)
@@ -126,14 +125,18 @@ def optimal_decisions(task: Task, work: float = math.inf) -> Decisions | None:
             if task.clock.expired:
                 return None
             values = backup(values, choices[t])
-            task.clock.count(SECOND * cost / _OPERATIONS)
+            task.clock.count(WORK_UNIT_NS * cost / _OPERATIONS)
         return Decisions(float(values.flat[0]), float(values.flat[0]), arms, sets, choices)
     # The least and greatest change bracket both the optimum and the chosen policy's own value.
     for _ in range(int(min(_MOST_SWEEPS, _OVERRUN * work / cost))):
         change = backup(values, choices[0]) - values
-        task.clock.count(SECOND * cost / _OPERATIONS)
+        task.clock.count(WORK_UNIT_NS * cost / _OPERATIONS)
         low, high = float(change.min()), float(change.max())
-        if high - low <= _PRECISION * high + _ROUNDING * float(np.abs(values).max()):
+        if (
+            high - low
+            <= tolerances.VALUE_ITERATION_GAP * high
+            + tolerances.VALUE_ITERATION_VALUE_ERROR * float(np.abs(values).max())
+        ):
             return Decisions(low, high, arms, sets, choices, values)
         if task.clock.expired:
             break

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from banditplan_base.arrays import Floats, Ints
 from planning.exact.states.numbering import Numbering
-from planning.exact.states.space import Space
+from planning.exact.states.space import StateSpace
 from planning.model.limits import MEGABYTE
 from planning.runtime.clock import Clock
 
@@ -32,7 +32,7 @@ LOSS = 256
 Targets = NDArray[np.int32]
 
 
-class Graph(NamedTuple):
+class StateGraph(NamedTuple):
     """State s has the edges starts[s]..starts[s + 1] − 1, the first of them idle. State 0 is the start."""
 
     starts: Ints
@@ -57,18 +57,20 @@ class Graph(NamedTuple):
         return _BYTES_PER_STATE * self.size + _BYTES_PER_EDGE * len(self.targets)
 
 
-def _loss(space: Space) -> float:
+def _loss(space: StateSpace) -> float:
     paid = np.abs(space.curves.pay).max(axis=1) * space.holds.max(axis=0)
-    return LOSS * float(paid.sum() + space.own.max()) or 1.0
+    return LOSS * float(paid.sum() + space.move_values.max()) or 1.0
 
 
-def explore(space: Space, ages: Ints, clock: Clock, megabytes: float, work: float = math.inf) -> Graph | None:
+def explore(
+    space: StateSpace, ages: Ints, clock: Clock, megabytes: float, work: float = math.inf
+) -> StateGraph | None:
     """Every state reachable from `ages`; None if memory, time or `work`, counted in edges, runs out.
 
     An edge on which a window falls short is kept, at a great loss. Idle rounds then join all the states, as
     they do without quotas; and whatever the loss, the graph's optimum is a bound.
     """
-    rules = space.memories.softened(_loss(space)) if space.memories else None
+    rules = space.automata.softened(_loss(space)) if space.automata else None
     numbering, done, edges = Numbering(space.words), 0, 0
     numbering.number(space.key(ages))
     degrees, targets, moves, rewards = [np.zeros(1, np.int64)], [], [], []
@@ -95,7 +97,7 @@ def explore(space: Space, ages: Ints, clock: Clock, megabytes: float, work: floa
         done += len(batch)
         clock.report(f"listing states: {numbering.size:,}")
     starts = np.cumsum(np.concatenate(degrees))
-    return Graph(
+    return StateGraph(
         starts, np.concatenate(targets), np.concatenate(moves), np.concatenate(rewards), numbering.keys
     )
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import bare_kernel
-from planning.exact.states.graph import Graph
+from planning.exact.states.graph import StateGraph
 from planning.model.limits import MEGABYTE
 from planning.runtime.clock import Clock
 
@@ -18,7 +18,7 @@ _STATE_NS, _EDGE_NS = 2.0, 1.7
 
 @bare_kernel
 def _solve(
-    graph: Graph,
+    graph: StateGraph,
     rewards: Floats,
     by_round: Floats | None,
     values: Floats,
@@ -53,7 +53,7 @@ def _solve(
 
 
 def best_path(
-    graph: Graph,
+    graph: StateGraph,
     rewards: Floats,
     by_round: Floats | None,
     horizon: int,

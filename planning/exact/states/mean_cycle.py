@@ -5,22 +5,17 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import bare_kernel
-from planning.exact.states.graph import Graph, Targets
+from planning.exact.states.graph import StateGraph, Targets
 from planning.exact.states.shortest import shortest_cycle
-from planning.exact.states.space import Space
+from planning.exact.states.space import StateSpace
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock
 
 #: One iteration's cost for each state and each edge.
 _STATE_NS, _EDGE_NS = 25, 4
-#: A state changes its move only for a gain above this share of the greatest reward.
-_LEAST_GAIN = 1e-12
-#: And above this share of the greatest value, which may be rounding.
-_ROUNDING = 2e-15
-#: A shorter cycle counts as equally good if its mean is within this share.
-_TIE = 1e-11
 
 Marks = NDArray[np.int8]
 
@@ -85,7 +80,7 @@ class MeanCycle:
     bound: float
     edges: list[int]
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: StateGraph) -> None:
         self.graph = graph
         self.values = np.zeros(graph.size)
         #: The states visited so far, over all iterations.
@@ -104,12 +99,12 @@ class MeanCycle:
             rewards = np.maximum(rewards, ruinous)
         graph, stack = self.graph, np.empty(self.graph.size, np.int64)
         state = (graph.targets, rewards, self._policy, self._means, self.values)
-        least_gain = _LEAST_GAIN * max(float(rewards.max()), 0.0)
+        least_gain = tolerances.HOWARD_LEAST_GAIN * max(float(rewards.max()), 0.0)
         for left in range(iterations, -1, -1):
             root = _evaluate(*state, np.zeros(graph.size, np.int8), stack)
             self.work += self.graph.size
             clock.count(_STATE_NS * self.graph.size + _EDGE_NS * len(rewards))
-            slack = least_gain + _ROUNDING * max(self.values.max(), -self.values.min())
+            slack = least_gain + tolerances.HOWARD_VALUE_ERROR * max(self.values.max(), -self.values.min())
             if not left or clock.expired or not _improve(graph.starts, *state, slack):
                 break
         # No cycle's mean is above the greatest reward + change of value, whatever the values are.
@@ -119,11 +114,13 @@ class MeanCycle:
             self.edges.append(int(self._policy[target]))
         return self
 
-    def schedule(self, space: Space) -> Schedule | None:
+    def schedule(self, space: StateSpace) -> Schedule | None:
         """A shortest best cycle under the graph's own rewards; None if twins make it too long."""
         graph = self.graph
         mean = float(graph.rewards[self.edges].mean())
-        shorter = shortest_cycle(graph, self.values, mean - _TIE * abs(mean), len(self.edges))
+        shorter = shortest_cycle(
+            graph, self.values, mean - tolerances.EQUAL_CYCLE_MEANS * abs(mean), len(self.edges)
+        )
         cycles = [
             space.cycle(graph.keys[graph.targets[edges[-1]]], graph.moves[edges].tolist())
             for edges in (shorter, self.edges)

@@ -69,7 +69,7 @@ class Numbering:
         return numbers
 
 
-def packing(greatest: Iterable[int]) -> tuple[Ints, Ints, Ints, int]:
+def key_layout(greatest: Iterable[int]) -> tuple[Ints, Ints, Ints, int]:
     """For numbers up to these: each one's word, shift and mask in a key; and the words of a key."""
     places, word, shift = [], 0, 0
     for bits in map(int.bit_length, greatest):

@@ -9,9 +9,9 @@ import numpy as np
 from planning.exact.states.graph import explore, most_edges
 from planning.exact.states.longest_path import best_path
 from planning.exact.states.mean_cycle import MeanCycle
-from planning.exact.states.memories import crowding, steady_quotas
-from planning.exact.states.sizing import MAX_ARMS, clipped, count_states, useful_arms
-from planning.exact.states.space import Space
+from planning.exact.states.quota_automata import quota_state_multiplier, stationary_quotas
+from planning.exact.states.sizing import MAX_ARMS, clip_delays, count_states, useful_arms
+from planning.exact.states.space import StateSpace
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
@@ -40,21 +40,21 @@ class Optimum(NamedTuple):
     quotas: Sequence[int] = ()
 
 
-def least_work(task: Task) -> float:
+def least_graph_work(task: Task) -> float:
     """About the least work that solves the graph. Infinite if it cannot fit in memory."""
     instance, horizon = task.instance, task.horizon
-    curves = clipped(instance.curves(arms := useful_arms(instance)), horizon)
+    curves = clip_delays(instance.curves(arms := useful_arms(instance)), horizon)
     states = count_states(instance, curves, arms) / (1 if instance.k == 1 else _OVERCOUNT)
     if len(arms) <= MAX_ARMS and states <= task.memory_limit * _STATES_PER_MB:
-        states *= crowding(instance, arms, horizon)
+        states *= quota_state_multiplier(instance, arms, horizon)
     if states > task.memory_limit * _STATES_PER_MB:
         return math.inf
-    calls = max(horizon or 0, _CALLS_PER_AGE * int(curves.cap.max()))
-    edges = states * (1 + float(np.sum(1 / curves.first)))  # An arm is free in about one state of `first`.
+    calls = max(horizon or 0, _CALLS_PER_AGE * int(curves.max_age.max()))
+    edges = states * (1 + float(np.sum(1 / curves.min_age)))  # An arm is free in about one state of `first`.
     return max(edges * _passes(task), calls * _CALL_VISITS) / _VISITS
 
 
-def most_work(task: Task) -> float:
+def most_graph_work(task: Task) -> float:
     """If this much does not solve the graph, it does not fit in memory."""
     return most_edges(task.memory_limit) * _passes(task) / _VISITS
 
@@ -65,15 +65,15 @@ def _passes(task: Task) -> int:
 
 def graph_optimum(task: Task, work: float = math.inf) -> Optimum | None:
     """None if the graph needs more than the task's memory, or than `work`."""
-    if (least := least_work(task)) > work or least == math.inf:
+    if (least := least_graph_work(task)) > work or least == math.inf:
         return None
     instance, horizon, edges = task.instance, task.horizon, work * _VISITS / _passes(task)
     arms = useful_arms(instance)
     most = int(min(MAX_LISTED_SETS, edges / _EDGES_PER_SET))
-    space = Space.of(instance, arms, horizon, most, quotas=steady_quotas(instance, arms, horizon))
+    space = StateSpace.of(instance, arms, horizon, most, quotas=stationary_quotas(instance, arms, horizon))
     if space is None:
         return None
-    start = space.curves.start if horizon else space.curves.cap
+    start = space.curves.start_age if horizon else space.curves.max_age
     graph = explore(space, start, task.clock, task.memory_limit, edges)
     if graph is None:
         return None

@@ -3,8 +3,8 @@
 import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.jit import bare_kernel, if_worth_it
-from planning.exact.states.graph import Graph
+from banditplan_base.jit import bare_kernel, compiled_if_worthwhile
+from planning.exact.states.graph import StateGraph
 
 #: No search starts from a further state once so many edges have been followed.
 _MOST_EDGES = 10_000_000
@@ -52,16 +52,16 @@ def _search(starts: Ints, targets: Ints, sources: Ints, seen: Ints, queue: Ints,
     return limit
 
 
-def shortest_cycle(graph: Graph, values: Floats, floor: float, limit: int) -> list[int]:
+def shortest_cycle(graph: StateGraph, values: Floats, floor: float, limit: int) -> list[int]:
     """The edges of a shortest cycle under `limit` whose gains all reach `floor`, within bounded work."""
     pieces = graph.gains(graph.rewards, values)
     tight = np.concatenate([first + np.flatnonzero(gains >= floor) for first, gains in pieces])
     starts, targets = np.searchsorted(tight, graph.starts), graph.targets[tight].astype(np.int64)
     entering = np.bincount(targets, minlength=graph.size)
     queue = np.argsort(entering > 0, kind="stable")
-    if_worth_it(_peel, len(tight))(starts, targets, entering, queue, int(np.sum(entering == 0)))
+    compiled_if_worthwhile(_peel, len(tight))(starts, targets, entering, queue, int(np.sum(entering == 0)))
     sources, best = np.flatnonzero(entering), np.empty(limit, np.int64)
     room = np.zeros(graph.size, np.int64), np.empty((len(sources) + 1, 4), np.int64)
     steps = len(sources) * int(entering.sum()) // 4  # A search passes only later states, and stops early.
-    length = if_worth_it(_search, steps)(starts, targets, sources, *room, best)
+    length = compiled_if_worthwhile(_search, steps)(starts, targets, sources, *room, best)
     return [] if length == limit else list(map(int, tight[best[:length]]))

@@ -7,7 +7,8 @@ from collections.abc import Hashable
 import numpy as np
 
 from banditplan_base.arrays import Ints
-from planning.model.instance import Curves, Instance
+from planning.model.instance import Instance
+from planning.model.payoffs import Curves
 from planning.model.rules.history import NEVER
 
 #: A move is a bit mask.
@@ -22,21 +23,20 @@ def twin_kinds(instance: Instance, arms: Ints, curves: Curves) -> list[Hashable]
         return list(range(len(arms)))
     counting, starts = instance.quotas.counting, instance.quotas.starts
     return [
-        (
-            int(first),
-            row.tobytes(),
-            counting[starts[arm] : starts[arm + 1]].tobytes(),
-            instance.factors.lists.get(arm),
-        )
-        for arm, first, row in zip(arms.tolist(), curves.first, curves.pay, strict=True)
+        (curves.signature(position), counting[starts[arm] : starts[arm + 1]].tobytes())
+        for position, arm in enumerate(arms.tolist())
     ]
 
 
-def clipped(curves: Curves, horizon: int | None) -> Curves:
+def clip_delays(curves: Curves, horizon: int | None) -> Curves:
     """The same arms, with no delay longer than it takes to block the whole horizon."""
     rounds = horizon or NEVER
-    cut = np.maximum(curves.first - rounds - (curves.first - curves.start >= rounds), 0)
-    return Curves(curves.pay, curves.first - cut, curves.cap - cut, np.maximum(curves.start - cut, 1))
+    cut = np.maximum(curves.min_age - rounds - (curves.min_age - curves.start_age >= rounds), 0)
+    return curves._replace(
+        min_age=curves.min_age - cut,
+        max_age=curves.max_age - cut,
+        start_age=np.maximum(curves.start_age - cut, 1),
+    )
 
 
 def count_states(instance: Instance, curves: Curves, twins: Ints | None = None) -> float:
@@ -44,10 +44,10 @@ def count_states(instance: Instance, curves: Curves, twins: Ints | None = None) 
 
     `twins` are those arms, if identical ones share states.
     """
-    if len(curves.cap) > MAX_ARMS:
+    if len(curves.max_age) > MAX_ARMS:
         return math.inf
-    kinds = range(len(curves.cap)) if twins is None else twin_kinds(instance, twins, curves)
-    classes = Counter(zip(curves.cap.tolist(), kinds, strict=True))
+    kinds = range(len(curves.max_age)) if twins is None else twin_kinds(instance, twins, curves)
+    classes = Counter(zip(curves.max_age.tolist(), kinds, strict=True))
     if instance.k != 1:
         return min(math.prod(math.comb(cap + m - 1, m) for (cap, _), m in classes.items()), _COUNTLESS)
     ways = {0: 1}  # by the number of ages below the cap that are taken
@@ -62,16 +62,15 @@ def count_states(instance: Instance, curves: Curves, twins: Ints | None = None) 
 
 def useful_arms(instance: Instance) -> Ints:
     """The arms that some optimal schedule keeps to."""
-    solo = instance.solo
+    solo = instance.best_payoffs
     if not instance.constraint.hereditary:
         return np.arange(instance.size)
     order = np.argsort(-solo, kind="stable")[: max(1, np.count_nonzero(solo))]
-    if instance.quotas or instance.factors:  # No arm can be said to stand in for another.
+    if not instance.stationary:  # No arm can be said to stand in for another.
         return np.union1d(order, instance.quotas.owed)
     if instance.blocks and instance.additive and instance.k:
-        _, delays, _, ages = instance.curves()
         # Among k(2D − 1) better arms of delay at most D that start free, one is always free to stand in.
-        delays = np.where(ages < delays, NEVER, delays)
+        delays = np.where(instance.start_age < instance.min_age, NEVER, instance.min_age)
         for delay in range(1, 2 if instance.random else MAX_ARMS):
             short = np.flatnonzero(delays[order] <= delay)
             if len(short) >= (enough := instance.k * (2 * delay - 1)):

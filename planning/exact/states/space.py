@@ -9,11 +9,12 @@ import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import bare_kernel
-from planning.exact.states.memories import Memories, Rules
-from planning.exact.states.numbering import packing
-from planning.exact.states.sizing import MAX_ARMS, clipped, twin_kinds
-from planning.model.instance import Curves, Instance
+from planning.exact.states.numbering import key_layout
+from planning.exact.states.quota_automata import AutomatonRound, QuotaAutomata
+from planning.exact.states.sizing import MAX_ARMS, clip_delays, twin_kinds
+from planning.model.instance import Instance
 from planning.model.limits import MAX_LISTED_SETS, MAX_PERIOD
+from planning.model.payoffs import Curves
 from planning.model.rules.history import NEVER
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock
@@ -47,12 +48,12 @@ class _Held(NamedTuple):
     mask: Ints
     offsets: Ints
     plays: Ints
-    rules: Rules
+    rules: AutomatonRound
     #: Room for one state's rows.
     rows: Ints
 
 
-class Steps(NamedTuple):
+class Transitions(NamedTuple):
     """Transitions: from which state of the batch, by which move, to which key, with which score."""
 
     parents: Ints
@@ -72,13 +73,13 @@ def _expand(
     gain: Floats,
     floor: float,
     left: int,
-    out: Steps,
+    out: Transitions,
     ages: Ints,
     gains: Floats,
     sums: Floats,
 ) -> tuple[int, int]:
     """Write the transitions that score at least `floor`. Returns the states done and the steps written."""
-    size, written = len(curves.cap), 0
+    size, written = len(curves.max_age), 0
     aged, after = ages[0], ages[1]
     for state in range(len(keys)):
         if written + len(layout.moves) > len(out.scores):
@@ -87,9 +88,9 @@ def _expand(
         for arm in range(size):
             age = (keys[state, layout.word[arm]] >> layout.shift[arm] & layout.mask[arm]) + 1
             same |= (age == previous) << arm
-            previous, slot = age, age - curves.first[arm]
+            previous, slot = age, age - curves.min_age[arm]
             # Arms that stay blocked to the end are all alike.
-            aged[arm] = 1 if -slot > left else min(age + 1, curves.cap[arm])
+            aged[arm] = 1 if -slot > left else min(age + 1, curves.max_age[arm])
             if slot < 0:
                 blocked |= 1 << arm
             else:
@@ -153,7 +154,7 @@ def _ancestry(moves: Ints) -> tuple[Ints, Ints]:
     return np.array(smaller, np.int64), np.array(added, np.int64)
 
 
-class Space:
+class StateSpace:
     """The states of some of a problem's arms. Position j stands for arm `arms[j]`; twins are adjacent.
 
     They start with the oldest first. A state also holds the `memories` of some quotas.
@@ -168,7 +169,7 @@ class Space:
         twins: bool,
         quotas: Sequence[int],
     ) -> None:
-        curves = clipped(instance.curves(arms), horizon)
+        curves = clip_delays(instance.curves(arms), horizon)
         numbers: dict[Hashable, int] = {}
         kinds = np.array(
             [
@@ -176,22 +177,24 @@ class Space:
                 for kind in (twin_kinds(instance, arms, curves) if twins else arms)
             ]
         )
-        order = np.lexsort((-curves.start, kinds))
+        order = np.lexsort((-curves.start_age, kinds))
         self.arms, self.curves, self._kinds = arms[order], curves.take(order), kinds[order]
         bit = {arm: 1 << j for j, arm in enumerate(self.arms.tolist())}
         self.moves = np.array([sum(bit[arm] for arm in chosen) for chosen in sets], np.int64)
         #: Each move's value under the set function; 0 without one.
-        self.own = np.array(
+        self.move_values = np.array(
             [instance.function.value(own) if instance.function else 0.0 for own in sets], float
         )
-        self.memories = Memories.of(instance, quotas, self.arms, horizon)
-        self.quotas = self.memories.quotas if self.memories else []
-        sizes = np.append(self.curves.cap, self.memories.sizes) if self.memories else self.curves.cap
-        words, shifts, masks, self.words = packing((sizes - 1).tolist())
+        self.automata = QuotaAutomata.of(instance, quotas, self.arms, horizon)
+        self.quotas = self.automata.quotas if self.automata else []
+        sizes = np.append(self.curves.max_age, self.automata.sizes) if self.automata else self.curves.max_age
+        words, shifts, masks, self.words = key_layout((sizes - 1).tolist())
         self._places = [own[len(arms) :] for own in (words, shifts, masks)]
         words, shifts, masks = (own[: len(arms)] for own in (words, shifts, masks))
         copies = sum(1 << j for j in range(1, len(arms)) if self._kinds[j] == self._kinds[j - 1])
-        self._layout = _Layout(words, shifts, masks, copies, self.moves, self.own, *_ancestry(self.moves))
+        self._layout = _Layout(
+            words, shifts, masks, copies, self.moves, self.move_values, *_ancestry(self.moves)
+        )
 
     @classmethod
     def of(
@@ -212,10 +215,10 @@ class Space:
         sets = instance.constraint.feasible_sets(arms.tolist(), most) if len(arms) <= MAX_ARMS else None
         return None if sets is None else cls(instance, arms, sets, horizon, twins, quotas)
 
-    def unpaid(self) -> Self:
+    def without_rewards(self) -> Self:
         """The same states and moves, which earn nothing."""
         other = copy.copy(self)
-        nothing = np.zeros_like(self.own)
+        nothing = np.zeros_like(self.move_values)
         vars(other).update(
             curves=self.curves._replace(pay=0 * self.curves.pay),
             own=nothing,
@@ -245,13 +248,13 @@ class Space:
     @cached_property
     def _plays(self) -> Ints:
         """Moves × limits: the plays that each counts."""
-        members = np.array([own.members for own in self.memories.limits] if self.memories else [], np.float64)
+        members = np.array([own.members for own in self.automata.limits] if self.automata else [], np.float64)
         return np.array(np.einsum("ma,ja->mj", self.holds, members), np.int64, order="C")
 
-    def _held(self, rules: Rules | None) -> _Held | None:
-        if not (self.memories and rules):
+    def _held(self, rules: AutomatonRound | None) -> _Held | None:
+        if not (self.automata and rules):
             return None
-        (word, shift, mask), offsets = self._places, self.memories.offsets
+        (word, shift, mask), offsets = self._places, self.automata.offsets
         return _Held(word, shift, mask, offsets, self._plays, rules, np.empty_like(offsets))
 
     def expand(
@@ -260,15 +263,15 @@ class Space:
         scores: Floats,
         stay: Floats,
         gain: Floats,
-        rules: Rules | None,
+        rules: AutomatonRound | None,
         clock: Clock,
         floor: float = -np.inf,
         left: int = NEVER,
-    ) -> Iterator[Steps]:
+    ) -> Iterator[Transitions]:
         """Batches of the transitions out of these states, with `left` rounds to come after this one."""
         at, room = 0, min(_BATCH_STEPS, len(keys) * len(self.moves)) + len(self.moves)
         parents, moves = np.empty((2, room), np.int64)
-        out = Steps(parents, moves, np.empty((room, self.words), np.int64), np.empty(room))
+        out = Transitions(parents, moves, np.empty((room, self.words), np.int64), np.empty(room))
         size, held, limits = len(self.arms), self._held(rules), len(self._places[0])
         scratch = np.empty((2, size), np.int64), np.zeros(size), np.zeros(len(self.moves))
         while at < len(keys):
@@ -288,7 +291,7 @@ class Space:
             )
             clock.count(_BATCH_NS + _CELL_NS * (done * (2 * size + len(self.moves)) + 2 * written * size))
             clock.count(_CELL_NS * limits * (done * (3 + len(self.moves) / 8) + 2 * written))
-            yield Steps(
+            yield Transitions(
                 out.parents[:written] + at, out.moves[:written], out.keys[:written], out.scores[:written]
             )
             at += done
@@ -306,7 +309,7 @@ class Space:
 
     def path(self, moves: Iterable[int]) -> Schedule:
         """The schedule of these moves from the start."""
-        return Schedule.of(self._play(moves, self.curves.start.copy()))
+        return Schedule.of(self._play(moves, self.curves.start_age.copy()))
 
     def cycle(self, key: Ints, moves: Sequence[int]) -> Schedule | None:
         """The cycle of these moves from a state. Twins swap places, so it may take several laps."""
@@ -318,5 +321,5 @@ class Space:
                 return None
             seen[state] = len(rounds)
             rounds += self._play(moves, ages)
-            np.minimum(ages, self.curves.cap, out=ages)
+            np.minimum(ages, self.curves.max_age, out=ages)
         return Schedule.of(rounds[seen[state] :]).shortest_period()

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.files.results.tables import claims_in_table
 from planning.files.tables.frames import Source, frame_grid, is_path
 from planning.files.tables.grids import grids_of
-from planning.files.tables.reader import Reading
+from planning.files.tables.reader import TableOptions
 from planning.files.text.json_text import parse_json
 from planning.files.text.schema import check_format, validated
 from planning.files.text.source import decode, is_json, naming, read_bytes
@@ -70,13 +70,13 @@ def _from_json(data: Any) -> dict[str, Any]:
 
 
 def read_claims(
-    path: Source, reading: Reading | None = None, round_days: int | None = None
+    path: Source, reading: TableOptions | None = None, round_days: int | None = None
 ) -> dict[str, Any]:
     """What a result file says, under the keys of `plan --json`. A table's `notes` say how it was read.
 
     The dates of `reading`, or else `round_days`, turn a user's dates into rounds.
     """
-    reading = reading or Reading()
+    reading = reading or TableOptions()
     encoding, round_days = reading.encoding, reading.dates.days if reading.dates else round_days
     with naming(path):
         if not is_path(path):
@@ -97,6 +97,6 @@ def read_claims(
             raise InputError("the schedule has no rounds; give at least one, even if it is idle")
         for key in ("horizon", "k", "quotas"):
             if claims.get(key) is not None:
-                claims[key] = whole(claims[key], key, most=MAX_HORIZON if key == "horizon" else None)
+                claims[key] = whole_number(claims[key], key, most=MAX_HORIZON if key == "horizon" else None)
         Dates.in_file(claims)  # Refused here, with the file's name.
         return claims

@@ -13,7 +13,7 @@ from banditplan_base.errors import InputError
 from planning.files.tables.workbooks import Mark
 from planning.model.evaluate import gaps, payments
 from planning.model.inputs.names import OutputWarning
-from planning.model.problems import Problem, closed_rounds, compiled, dates_of
+from planning.model.problems import Problem, closed_rounds, dates_of, instance_of
 from planning.model.result import Result
 from planning.model.schedule import Schedule
 
@@ -42,10 +42,10 @@ def _grid(problem: Problem, rounds: Schedule) -> list[Sequence[Any]]:
 
 
 def _totals(result: Result, rounds: Schedule) -> list[Sequence[Any]]:
-    problem, own = result.problem, compiled(result.problem)
+    problem, own = result.problem, instance_of(result.problem)
     columns = {"name": problem.names, "plays": np.bincount(rounds.arms, minlength=problem.size).tolist()}
     if problem.additive:
-        paid = payments(own, rounds, gaps(rounds, cyclic=result.horizon is None, ages=own.start))
+        paid = payments(own, rounds, gaps(rounds, cyclic=result.horizon is None, ages=own.start_age))
         columns["earned"] = np.bincount(rounds.arms, paid, problem.size).tolist()
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 

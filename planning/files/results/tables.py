@@ -7,12 +7,12 @@ from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.files.results.rotas import GRID, PAST, PLAN, PLAYED, TOTALS
 from planning.files.tables.cells import name_in
 from planning.files.tables.grids import CellGrid, is_blank
-from planning.files.tables.reader import NoHeaderError, Reading, Table, read_table
+from planning.files.tables.reader import NoHeaderError, Table, TableOptions, read_table
 from planning.files.tables.remarks import how_read
 from planning.files.text.dates import ANY_DAY, CellError, days_in, in_one_order
 from planning.model.limits import MAX_DELAY, MAX_HORIZON
@@ -28,7 +28,7 @@ def _plays(table: Table, role: str, least: int, most: int) -> Iterator[tuple[int
     numbers = table.numbers([at_round])
     for row, name in zip(table.rows, table.names(), strict=True):
         t = table.number(numbers, row, at_round, "the round")
-        yield whole(t, f"row {row[0]}: the round", least, most), name
+        yield whole_number(t, f"row {row[0]}: the round", least, most), name
 
 
 def _history_sheet(grids: list[CellGrid]) -> list[tuple[int, str]]:
@@ -58,7 +58,7 @@ def _days(table: Table, column: int, day_first: bool | None, back: dict[int, int
         raise CellError(error.line, f"row {error.line} holds {texts[error.line][:40]!r}, {error}") from None
 
 
-def _first_day(table: Table, column: int, reading: Reading, length: int) -> date:
+def _first_day(table: Table, column: int, reading: TableOptions, length: int) -> date:
     """That of a table with both rounds and dates. The rounds settle the order of day and month."""
     rounds = zip(table.rows, _plays(table, "round", -MAX_DELAY, MAX_HORIZON), strict=True)
     back = {row[0]: (t - 1) * length for row, (t, _) in rounds if t > 0 and not is_blank(row[1][column])}
@@ -80,7 +80,7 @@ def _first_day(table: Table, column: int, reading: Reading, length: int) -> date
 
 
 def _by_dates(
-    table: Table, column: int, reading: Reading, length: int
+    table: Table, column: int, reading: TableOptions, length: int
 ) -> tuple[Dates, list[tuple[int, str]]]:
     """The plays of a table that has dates in place of rounds. It begins at the earliest, unless told."""
     days = _days(table, column, reading.day_first, {line: 0 for line, _ in table.rows})
@@ -117,7 +117,7 @@ def _grid_remarks(grids: list[CellGrid], schedule: list[list[str]]) -> Iterator[
                 return
 
 
-def claims_in_table(grids: list[CellGrid], reading: Reading, round_days: int | None) -> dict[str, Any]:
+def claims_in_table(grids: list[CellGrid], reading: TableOptions, round_days: int | None) -> dict[str, Any]:
     """A result's keys; `by_dates` if it has no rounds; and in `bad_dates`, why its dates were not read."""
     views = [
         grid for grid in grids if grid.sheet in (GRID, TOTALS) and any(own.sheet == PLAN for own in grids)
@@ -130,7 +130,9 @@ def claims_in_table(grids: list[CellGrid], reading: Reading, round_days: int | N
     )
     claims, at_round, remarks = _facts(table), table.column("round"), list[str]()
     saved, roles = "horizon" in map(str.casefold, table.header), {"name": table.columns("name")}
-    length = whole(claims.pop("round_days", 1 if round_days is None else round_days), "the days in a round")
+    length = whole_number(
+        claims.pop("round_days", 1 if round_days is None else round_days), "the days in a round"
+    )
     at_date = next((j for j, header in enumerate(table.header) if header.casefold() == "date"), None)
     # A column "day" may hold rounds, dates or weekdays.
     first = "" if at_round is None else name_in(table.rows[0][1][at_round])

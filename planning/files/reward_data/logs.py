@@ -2,7 +2,7 @@
 
 import re
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.bandits.learners.logs import Play
 from planning.files.tables.cells import is_missing, name_in
@@ -54,7 +54,7 @@ def _plays(table: Table) -> Log:
         reward = amount(row, at_reward, "the reward")
         if reward and not name:
             raise InputError(f"row {row[0]}: the name is missing; fill it in")
-        when = whole(t, f"row {row[0]}: the round", -MAX_DELAY, MAX_DELAY)
+        when = whole_number(t, f"row {row[0]}: the round", -MAX_DELAY, MAX_DELAY)
         plays.append(Play(when, name or None, reward, amount(row, at_cost, "the cost")))
     plays.notes = how_read(
         table, {role: table.columns(role) for role in ("round", "name", reward_role, "cost")}

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from banditplan_base.arrays import Floats
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import Resampled
 from planning.files.reward_data.rating_sheets import (
@@ -108,7 +108,7 @@ def _long(
             raise InputError(f"row {row[0]}: the name is missing; fill it in")
         count = 1 if at_count is None else table.number(numbers, row, at_count, "the count")
         if not math.isnan(rating := _rating(table, numbers, row, at_rating, unrated)):
-            tallies[spellings[name]][rating] += whole(count, f"row {row[0]}: the count", least=0)
+            tallies[spellings[name]][rating] += whole_number(count, f"row {row[0]}: the count", least=0)
     used = range(len(table.header)) if remarks else ()
     return tallies, how_read(table, roles, used, [*remarks, *_lookalikes(tallies)])
 

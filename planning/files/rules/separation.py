@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.files.tables.cells import name_in, tidied
 from planning.files.tables.reader import Table
@@ -42,7 +42,10 @@ def _hidden(groups: dict[str, tuple[str, int, list[str]]], header: str) -> Itera
 def separating(table: Table, header: str, window: int) -> tuple[list[Quota], list[str]]:
     """A quota for each group, and any remark. Case and spacing do not matter. An empty cell is in none."""
     column, groups = table.headed(header), dict[str, tuple[str, int, list[str]]]()
-    width, title = whole(window, f"the separation of {header!r}", most=MAX_WINDOW), table.header[column]
+    width, title = (
+        whole_number(window, f"the separation of {header!r}", most=MAX_WINDOW),
+        table.header[column],
+    )
     for (line, cells), name in zip(table.rows, table.names(), strict=True):
         for value in filter(None, map(tidied, re.split("[;|]", name_in(cells[column])))):
             if value.casefold() not in ("-", "–", "—", "n/a"):  # But NA may be a region, and None a band.

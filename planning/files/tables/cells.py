@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from banditplan_base.errors import InputError
 from planning.files.tables.grids import Cell, Fault
-from planning.model.inputs.exact_numbers import Exact, no_fraction, remembered
+from planning.model.inputs.exact_numbers import Exact, exact_float, no_fraction
 from planning.model.limits import MAX_REWARD
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
@@ -78,7 +78,7 @@ class Numbers:
         if not isinstance(cell, str) or (self.mark == "." and _NUMBER.fullmatch(cell)):
             value = cell if fractions and isinstance(cell, Exact) else float(cell)
         elif fractions and "/" in (text := _digits(cell)) and "%" not in cell and not _DATE.fullmatch(text):
-            if isinstance(value := remembered(text), str):
+            if isinstance(value := exact_float(text), str):
                 raise ValueError(no_fraction(text))
         else:
             value = self._spelt_out(cell)

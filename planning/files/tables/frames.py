@@ -14,7 +14,7 @@ from banditplan_base.errors import InputError
 from planning.files.tables.cells import name_in
 from planning.files.tables.grids import Cell, CellGrid, grids_of, is_blank
 from planning.files.text.source import read_bytes
-from planning.model.inputs.exact_numbers import Exact, remembered
+from planning.model.inputs.exact_numbers import Exact, exact_float
 from planning.model.inputs.frames import collected, columns_of, index_of, is_frame, is_missing
 
 #: A path, or a data frame, a Series, a dict of columns or a list of dicts.
@@ -37,7 +37,7 @@ def _cell(value: Any) -> Cell:
         return str(value)
     if isinstance(value, Integral):
         return int(value)
-    if isinstance(kept := remembered(value), Exact):
+    if isinstance(kept := exact_float(value), Exact):
         return kept
     # A float32 counts as the decimal that it shows.
     return float(str(value)) if isinstance(value, np.floating) else float(value)

@@ -32,7 +32,7 @@ _PER_ROUND = re.compile(r"(.+)/\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*")
 _SEVERAL = ("name", "ignore")
 
 
-class Reading(NamedTuple):
+class TableOptions(NamedTuple):
     """What a user says about a table of arms, beside the table itself."""
 
     columns: Columns = None
@@ -56,7 +56,7 @@ class Table:
     given: Mapping[str, str]
     #: The columns of row labels, which name the arms if no header does.
     labels: tuple[int, ...] = ()
-    reading: Reading = field(default_factory=Reading)
+    reading: TableOptions = field(default_factory=TableOptions)
 
     def _matching(self, header: str) -> list[int]:
         """The columns of this header, under the strictest comparison that finds any."""

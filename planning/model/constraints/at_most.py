@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from planning.model.constraints.base import Constraint
 from planning.model.limits import MAX_DELAY
 from planning.model.rows import Rows
@@ -69,7 +69,7 @@ class AtMost(Constraint):
     k: int
 
     def __init__(self, k: int) -> None:
-        self._set(k=whole(k, "k, the number of arms per round,", most=MAX_DELAY))
+        self._set(k=whole_number(k, "k, the number of arms per round,", most=MAX_DELAY))
 
     def feasible(self, arms: Sequence[int]) -> bool:
         return len(arms) <= self.k

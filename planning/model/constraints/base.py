@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from banditplan_base.arrays import Floats
 from banditplan_base.errors import InputError
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import column
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.part import Part
@@ -117,7 +117,7 @@ class Constraint(Part, ABC):
             The set's positions, in rising order.
         """
         given = column(weights, "weights")
-        lineup = Lineup(len(given.values), None, [given.keys, self._keys])
+        lineup = ArmAlignment(len(given.values), None, [given.keys, self._keys])
         return self._among(lineup)._best(np.array(lineup.take(given), np.float64), available)
 
     def _best(self, values: Floats, available: Iterable[int] | None) -> list[int]:

@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
 from planning.model.inputs.containers import column
-from planning.model.inputs.exact_numbers import Amount, remembered
+from planning.model.inputs.exact_numbers import Amount, exact_float
 from planning.model.inputs.fields import amount, check_count, decimal
 from planning.model.part import PerArmPart
 from planning.model.rows import Rows
@@ -21,8 +22,6 @@ from planning.runtime.native import Holder, Pointer, compiled_oracle
 #: The most arms × units of capacity in the oracle's table, which then takes 160 MB.
 _TABLE_CELLS = 20_000_000
 _HALF = 1 << 60
-#: The search's ceiling takes the room to be this share larger, so that rounding prunes no better set.
-_ROUNDING = 1e-14
 #: The largest capacity, in whole units, for which the oracle fills a table.
 _TABLE_CAPACITY = 5000
 #: Without a table: the search's nanoseconds for each candidate, and the most arms for it to serve an LP.
@@ -73,7 +72,7 @@ def _search(ints: Pointer, floats: Pointer, arms: Pointer, weights: Pointer, cou
     path, values = np.empty(items, np.int64), np.zeros(items + 1)
     high, low, depth, at, best, taken = ints[0], ints[1], 0, 0, 0.0, 0
     while True:
-        ceiling, room = values[depth], (float(high) * _HALF + low) * (1 + _ROUNDING)
+        ceiling, room = values[depth], (float(high) * _HALF + low) * (1 + tolerances.KNAPSACK_ROOM_MARGIN)
         for ahead in range(at, items):
             size = floats[1 + arms[order[ahead]]]
             ceiling += weights[order[ahead]] * (1.0 if size <= room else room / size)
@@ -131,7 +130,7 @@ class Knapsack(PerArmPart, Constraint):
         amount(capacity, "the capacity", least=0)
         given = column(weights, "weights", ("weight",))
         self._set(
-            weights=tuple(map(remembered, given.values)), capacity=remembered(capacity), _keys=given.keys
+            weights=tuple(map(exact_float, given.values)), capacity=exact_float(capacity), _keys=given.keys
         )
 
     def validate(self, names: Sequence[str]) -> None:

@@ -13,7 +13,7 @@ from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
 from planning.model.inputs import containers
-from planning.model.inputs.exact_numbers import Amount, remembered
+from planning.model.inputs.exact_numbers import Amount, exact_float
 from planning.model.inputs.fields import amount, check_count, decimal
 from planning.model.part import PerArmPart
 from planning.runtime.native import Holder, Pointer, compiled_oracle
@@ -89,7 +89,7 @@ class Linear(PerArmPart, Constraint):
 
     def __init__(self, vectors: Iterable[Iterable[Amount]]) -> None:
         given = containers.vectors(vectors, "vectors")
-        self._set(vectors=tuple(tuple(map(remembered, own)) for own in given.values), _keys=given.keys)
+        self._set(vectors=tuple(tuple(map(exact_float, own)) for own in given.values), _keys=given.keys)
 
     def validate(self, names: Sequence[str]) -> None:
         check_count(len(self.vectors), len(names), "vectors")

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 from banditplan_base.arrays import Floats
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
 from planning.model.constraints.sorting import heaviest_first
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import column
 from planning.model.inputs.fields import check_arms, position
 from planning.model.rows import Rows
@@ -38,7 +38,7 @@ def _group(group: Any, number: int) -> tuple[tuple[Any, ...], int]:
     if not (isinstance(group, tuple | list) and len(group) == 2 and isinstance(group[0], Iterable)):
         raise InputError(f"group {number} is {group!r}; give its arms and its k, as in (['a', 'b'], 1)")
     arms = [group[0]] if isinstance(group[0], str) else group[0]
-    return tuple(dict.fromkeys(arms)), whole(group[1], f"k of group {number}", least=0)
+    return tuple(dict.fromkeys(arms)), whole_number(group[1], f"k of group {number}", least=0)
 
 
 class Partition(Constraint):
@@ -70,7 +70,7 @@ class Partition(Constraint):
         checked = tuple(_group(group, j) for j, group in enumerate(given, 1))
         self._set(groups=checked, _group_of={arm: j for j, (arms, _) in enumerate(checked) for arm in arms})
 
-    def _among(self, arms: Lineup) -> Self:
+    def _among(self, arms: ArmAlignment) -> Self:
         placed = type(self)(
             [(arms.placed(own, f"group {j}"), k) for j, (own, k) in enumerate(self.groups, 1)]
         )

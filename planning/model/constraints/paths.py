@@ -7,7 +7,7 @@ import numpy as np
 
 from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.fields import Edge, Label, as_edge, check_arms, label, number_vertices, position
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
@@ -104,7 +104,7 @@ class Paths(Constraint):
     def _public(self) -> dict[str, Any]:
         return {"edges": self._edges, "pairs": self._pairs}
 
-    def _among(self, arms: Lineup) -> Self:
+    def _among(self, arms: ArmAlignment) -> Self:
         places = iter(arms.placed([*self._edges, *self._pairs], "the paths constraint"))
         edges, pairs = ({next(places): ends for ends in own.values()} for own in (self._edges, self._pairs))
         return self if (edges, pairs) == (self._edges, self._pairs) else type(self)(edges, pairs)

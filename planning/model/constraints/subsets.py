@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from planning.model.constraints.base import Constraint
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import member_lists
 from planning.model.inputs.fields import check_arms, positions_in
 from planning.runtime.native import Holder, Pointer, compiled_oracle
@@ -62,7 +62,7 @@ class Subsets(Constraint):
         self._set(sets=listed, _frozen=frozen)
         self._set(cost=5 + 2 * sum(map(len, listed)) / (len(frozenset[int]().union(*frozen)) or 1))
 
-    def _among(self, arms: Lineup) -> Self:
+    def _among(self, arms: ArmAlignment) -> Self:
         if not arms.known and all(type(arm) is int for own in self.sets for arm in own):
             return self
         return type(self)(iter(arms.placed(own, f"set {j}")) for j, own in enumerate(self.sets, 1))

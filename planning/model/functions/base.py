@@ -9,7 +9,7 @@ import numpy as np
 from banditplan_base.arrays import Floats
 from banditplan_base.errors import InputError
 from planning.model.functions.parts import Parts
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.fields import positions_in
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.part import Part
@@ -100,5 +100,5 @@ class SetFunction(Part, ABC):
     def __call__(self, arms: Sequence[int | str]) -> float:
         listed: list[Any] = list(arms)
         if any(isinstance(arm, str) for arm in listed):
-            listed = positions_in(listed, Lineup(self.size, None, [self._keys]).positions, "the set")
+            listed = positions_in(listed, ArmAlignment(self.size, None, [self._keys]).positions, "the set")
         return self.value(listed)

@@ -12,7 +12,7 @@ from banditplan_base.arrays import Floats, totals_by
 from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
 from planning.model.inputs.containers import column
-from planning.model.inputs.exact_numbers import Amount, remembered
+from planning.model.inputs.exact_numbers import Amount, exact_float
 from planning.model.inputs.fields import amount
 from planning.model.part import PerArmPart
 from planning.model.rows import Rows
@@ -58,7 +58,7 @@ class BudgetAdditive(PerArmPart, SetFunction):
 
     def __init__(self, values: Iterable[Amount], budget: Amount) -> None:
         given = column(values, "values", ("value",))
-        listed = tuple(map(remembered, given.values))
+        listed = tuple(map(exact_float, given.values))
         self._set(
             _keys=given.keys, values=listed, budget=amount(budget, "the budget", least=0), size=len(listed)
         )

@@ -15,7 +15,7 @@ from planning.model.functions.base import SetFunction
 from planning.model.functions.parts import Parts
 from planning.model.inputs.containers import column, member_lists
 from planning.model.inputs.exact_numbers import Amount
-from planning.model.inputs.fields import Label, amount, label, per_arm, plain
+from planning.model.inputs.fields import Label, amount, json_number, label, per_arm
 from planning.model.rows import Rows
 from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
 
@@ -157,5 +157,5 @@ class Coverage(SetFunction):
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:
         covers = {name: list(map(label, items)) for name, items in zip(names, self.covers, strict=True)}
-        weights = {str(label(item)): plain(weight) for item, weight in self._given.items()}
+        weights = {str(label(item)): json_number(weight) for item, weight in self._given.items()}
         return {"covers": covers, "weights": weights} if weights else {"covers": covers}

@@ -7,16 +7,16 @@ from typing import Self
 import numpy as np
 
 from banditplan_base.arrays import Floats
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.model.constraints import AtMost, Constraint
 from planning.model.functions.base import SetFunction
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import Keys, column
 from planning.model.inputs.exact_numbers import Amount, exact_among
 from planning.model.inputs.fields import amount, number
 from planning.model.limits import MAX_REWARD
-from planning.model.part import stated
+from planning.model.part import with_fractions
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, python_function
 
@@ -59,7 +59,7 @@ class CustomFunction(_InPython):
     def __init__(self, function: Callable[[frozenset[int]], float], size: int) -> None:
         if not callable(function):
             raise InputError(f"the function is {function!r}; give a function of a set of arm positions")
-        self._set(function=function, size=whole(size, "the number of arms"))
+        self._set(function=function, size=whole_number(size, "the number of arms"))
         if (empty := self.value(())) != 0:
             raise InputError(f"the function gives {empty} for the empty set; subtract that from it")
 
@@ -100,23 +100,27 @@ class WeightedRank(_InPython):
         if not getattr(matroid, "matroid", False):
             raise InputError("a weighted rank is submodular only for a matroid; give one, such as Graphic")
         given = column(weights, "weights", ("weight", "reward"))
-        lineup = Lineup(len(given.values), None, [given.keys, matroid._keys])
+        lineup = ArmAlignment(len(given.values), None, [given.keys, matroid._keys])
         own = enumerate(lineup.take(given))
         values = [amount(w, f"the weight of arm {arm}", least=0) for arm, w in own]
         self._set(weights=np.array(values), _exact=exact_among(values), size=len(values))
         self._set(matroid=matroid._among(lineup) if lineup.names else matroid)
         self._set(_keys=Keys(lineup.names, True) if lineup.names else given.keys)
 
-    def _among(self, arms: Lineup) -> Self:
+    def _among(self, arms: ArmAlignment) -> Self:
         placed = super()._among(arms)
-        return placed if self._keys else type(self)(self.matroid._among(arms), stated(self, self.weights))
+        return (
+            placed
+            if self._keys
+            else type(self)(self.matroid._among(arms), with_fractions(self, self.weights))
+        )
 
     def _reordered(self, order: list[int]) -> Self:
         if not self.matroid.tag:
             raise InputError(
                 "a matroid of your own knows arms by position; list them in one order throughout"
             )
-        return type(self)(self.matroid._reordered(order), stated(self, self.weights)[order])
+        return type(self)(self.matroid._reordered(order), with_fractions(self, self.weights)[order])
 
     def validate(self, names: Sequence[str]) -> None:
         self.matroid.validate(names)

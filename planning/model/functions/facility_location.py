@@ -15,7 +15,7 @@ from planning.model.inputs.containers import vectors
 from planning.model.inputs.exact_numbers import Amount, Exact, exact_among
 from planning.model.inputs.fields import amount, per_arm
 from planning.model.limits import MAX_REWARD
-from planning.model.part import PerArmPart, stated
+from planning.model.part import PerArmPart, with_fractions
 from planning.model.rows import Rows
 from planning.runtime.native import ADD, REMOVE, Holder, Pointer, compiled_function
 
@@ -131,7 +131,7 @@ class FacilityLocation(PerArmPart, SetFunction):
         return dict(zip(map(str, clients), duals[np.cumsum(servers[clients] + 1) - 1].tolist(), strict=True))
 
     def _reordered(self, order: list[int]) -> Self:
-        return type(self)(stated(self, self.scores)[order].tolist())
+        return type(self)(with_fractions(self, self.scores)[order].tolist())
 
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:

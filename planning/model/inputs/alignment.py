@@ -70,7 +70,7 @@ def _order(
     return np.argsort(arms).tolist() if sorted(arms) == list(range(size)) else None
 
 
-class Lineup:
+class ArmAlignment:
     """The arms follow `names` if the keys are those, and else the first container that has keys.
 
     `known` holds each set of keys that the arms go by, in the arms' order.
@@ -88,7 +88,7 @@ class Lineup:
             self._name(_names_of(_moved(naming, order).labels))
 
     @classmethod
-    def kept(cls, size: int, names: tuple[str, ...] | None, known: Iterable[Keys]) -> "Lineup":
+    def kept(cls, size: int, names: tuple[str, ...] | None, known: Iterable[Keys]) -> "ArmAlignment":
         """That of a problem which is already built."""
         lineup = cls(size, None)
         lineup.names, lineup.known = names, list(known)

@@ -46,7 +46,7 @@ def fraction_in(text: str) -> Fraction | None:
     return Fraction(int(match[1]), int(match[2])) if match and fits else None
 
 
-def remembered(value: Any) -> Any:
+def exact_float(value: Any) -> Any:
     """A Fraction, or text such as "1/3", as a float that loses nothing. Anything else stays as it is.
 
     >>> [remembered(value) for value in ("2/6", Fraction(1, 10), "1/0", 3)]
@@ -60,7 +60,7 @@ def remembered(value: Any) -> Any:
 
 
 def no_fraction(text: str) -> str:
-    """What is wrong with text that has a slash, and that `remembered` left as it was."""
+    """What is wrong with text that has a slash, and that `exact_float` left as it was."""
     fault = "divides by 0" if re.search("/ *0+ *$", text) else "is not a number"
     return f"is {text[:40]!r}, which {fault}; write one such as 0.5 or 1/3"
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from banditplan_base.errors import InputError
-from planning.model.inputs.exact_numbers import WHOLE_FLOATS, Exact, no_fraction, remembered
+from planning.model.inputs.exact_numbers import WHOLE_FLOATS, Exact, exact_float, no_fraction
 from planning.model.limits import MAX_REWARD
 
 T = TypeVar("T")
@@ -74,11 +74,11 @@ def amount(value: Any, what: str, least: float = -MAX_REWARD) -> float:
     """`number`, for those of a problem. They may be text such as "1/3", and a fraction is remembered."""
     if type(value) in (int, float) and abs(value) <= WHOLE_FLOATS and value >= least:
         return float(value)
-    value = remembered(value)
+    value = exact_float(value)
     if isinstance(value, str) and "/" in value:
         raise InputError(f"{what} {no_fraction(value)}")
     rounded = number(value.fraction if isinstance(value, Exact) else value, what, least)
-    return remembered(decimal(value)) if isinstance(value, Exact | Rational) else rounded
+    return exact_float(decimal(value)) if isinstance(value, Exact | Rational) else rounded
 
 
 def decimal(value: Any) -> Fraction:
@@ -90,9 +90,9 @@ def decimal(value: Any) -> Fraction:
     return Fraction(str(value))
 
 
-def plain(value: Any) -> int | float | str:
+def json_number(value: Any) -> int | float | str:
     """A number as a file can hold it: as text such as "1/3", if no decimal states it."""
-    if type(value) is float or isinstance(value := remembered(value), Exact):
+    if type(value) is float or isinstance(value := exact_float(value), Exact):
         return repr(value) if isinstance(value, Exact) else value
     return int(value) if isinstance(value, Integral) else float(decimal(value))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -44,7 +44,9 @@ class Dates(NamedTuple):
             raise InputError("--round-days needs the date of round 1; give --from, as in --from 2027-01-04")
         if first_day is None:
             return None
-        days = whole(1 if round_days is None else round_days, "the days in a round", most=_LONGEST_ROUND)
+        days = whole_number(
+            1 if round_days is None else round_days, "the days in a round", most=_LONGEST_ROUND
+        )
         return cls(day_of(first_day, "the first day (--from)"), days)
 
     @classmethod

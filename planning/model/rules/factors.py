@@ -1,6 +1,5 @@
 """Rewards that change by round."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import cached_property
 from typing import Any, Self, TypeAlias
@@ -11,9 +10,9 @@ from numpy.typing import ArrayLike
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.errors import InputError
 from planning.model.inputs.containers import as_mapping
-from planning.model.inputs.fields import amount, arm_position, plain
-from planning.model.limits import MAX_CELLS
+from planning.model.inputs.fields import amount, arm_position, json_number
 from planning.model.part import Frozen
+from planning.model.payoffs import RoundFactors
 from planning.model.rules.history import NEVER
 
 FactorLists: TypeAlias = Mapping[Any, Iterable[Any]]
@@ -57,7 +56,7 @@ class Factors(Frozen):
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:
         """Its key in an instance file."""
-        lists = {names[arm]: list(map(plain, own)) for arm, own in self.lists.items()}
+        lists = {names[arm]: list(map(json_number, own)) for arm, own in self.lists.items()}
         return {"factors": lists} if lists else {}
 
     def moved(self, places: Ints) -> Self:
@@ -81,22 +80,11 @@ class Factors(Frozen):
         at = self._flat[0].searchsorted(np.asarray(arms))
         return np.where(self._flat[0][at] == arms, at, -1)
 
-    def at(self, arms: ArrayLike, times: Ints) -> Floats:
-        """The factors of these arms at these times. The two broadcast."""
-        (_, starts, lengths, entries), own = self._flat, self._lists_of(arms)
-        return np.asarray(entries[starts[own] + times % lengths[own]] * (times < self.until))
-
-    def table(self, arms: Ints, horizon: int) -> Floats | None:
-        """Arms × rounds, up to where all the lists repeat together; or None if there are no factors."""
-        if not self:
-            return None
-        width = horizon if self.until < horizon else min(horizon, math.lcm(*set(self._flat[2].tolist())))
-        if len(arms) * width > MAX_CELLS:
-            raise InputError(
-                f"factors for {len(arms):,} arms × {width:,} rounds are over the limit of {MAX_CELLS:,}; "
-                "give lists of one short length, or fewer rounds"
-            )
-        return self.at(arms[:, None], np.arange(width))
+    def as_arrays(self, size: int) -> RoundFactors:
+        """The factors of all `size` arms, in the form that `Curves` holds."""
+        _, starts, lengths, entries = self._flat
+        lists = self._lists_of(np.arange(size))
+        return RoundFactors(entries.copy(), starts[lists], lengths[lists], 0, self.until)
 
     def spread(self, size: int) -> tuple[Floats, Floats, Floats]:
         """The least, the mean and the greatest entry of each arm's list."""

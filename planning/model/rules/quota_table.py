@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditplan_base.arrays import Bools, Ints, ranges
+from banditplan_base.arrays import Bools, Ints, concatenated_ranges
 from planning.model.limits import MAX_WINDOW
 from planning.model.rules.history import History
 from planning.model.rules.quotas import Quota
@@ -123,7 +123,9 @@ class QuotaTable:
     def arms_of(self, quotas: ArrayLike) -> Ints:
         """The arms of one quota, or of several, one after another."""
         chosen = np.asarray(quotas, np.int64).ravel()
-        members: Ints = self.members[ranges(self.owners.searchsorted(chosen), self.sizes[chosen])[1]]
+        members: Ints = self.members[
+            concatenated_ranges(self.owners.searchsorted(chosen), self.sizes[chosen])[1]
+        ]
         return members
 
     def rounds_of(self, quota: int, length: int) -> Ints:
@@ -160,7 +162,7 @@ class QuotaTable:
         return reach
 
     @cached_property
-    def apart(self) -> Ints:
+    def min_gaps(self) -> Ints:
         """For each arm, the fewest rounds between two of its plays that the quotas allow."""
         apart = np.ones(len(self.starts) - 1, np.int64)
         np.maximum.at(apart, self.members, (self.window * (self.upper <= 1))[self.owners])
@@ -168,7 +170,7 @@ class QuotaTable:
 
     def of_arms(self, arms: Ints) -> tuple[Ints, Ints]:
         """Every pair of a place in `arms` and a quota that counts that arm."""
-        places, at = ranges(self.starts[arms], self.starts[arms + 1] - self.starts[arms])
+        places, at = concatenated_ranges(self.starts[arms], self.starts[arms + 1] - self.starts[arms])
         return places, self.counting[at]
 
     def _counted(self, arms: Ints, times: Ints) -> tuple[Ints, Ints, Ints]:
@@ -242,7 +244,7 @@ class QuotaTable:
         spans = self.window[touched]
         single = (spans == 0) | (cyclic & (spans % length == 0))
         counts = np.where(single, 1, np.minimum(width + spans - 1, length - start))
-        which, ends = ranges(np.where(single, length - 1, start), counts)
+        which, ends = concatenated_ranges(np.where(single, length - 1, start), counts)
         windows = self.windows(touched[which], ends, length, cyclic=cyclic)
         taken = self._counts(np.sort(_key(*self._counted(others.arms, others.times)[1:])), windows, length)
         low, high = windows.starts, ends + 1
@@ -259,7 +261,7 @@ class QuotaTable:
         rows, times, repeats = self._times(windows.quotas[kept], low[kept], high[kept], length)
         inside = times < start + width
         rows, times, repeats = rows[inside], times[inside] - start, repeats[inside]
-        entry, member = ranges(firsts[which[kept[rows]]], sizes[which[kept[rows]]])
+        entry, member = concatenated_ranges(firsts[which[kept[rows]]], sizes[which[kept[rows]]])
         cells, entries = places[by_quota][member] * width + times[entry], (signs[rows] * repeats)[entry]
         return QuotaRows(windows.quotas[kept], ends[kept], signs, limits, rows[entry], cells, entries)
 
@@ -267,7 +269,7 @@ class QuotaTable:
         """Each time that counts from `low` up to `high`: whose it is, the time, and how often it counts."""
         listed = self.listed[quotas]
         low, high = (np.where(listed, self._rounds.searchsorted(_key(quotas, t)), t) for t in (low, high))
-        rows, at = ranges(low, np.where(listed, high - low, np.minimum(high - low, length)))
+        rows, at = concatenated_ranges(low, np.where(listed, high - low, np.minimum(high - low, length)))
         times = at % length
         times[listed[rows]] = _unpacked(self._rounds[at[listed[rows]]])[1]
         return rows, times, (high[rows] - 1 - at) // length + 1

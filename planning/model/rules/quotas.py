@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence, Sized
 from itertools import groupby
 from typing import Any, Self
 
-from banditplan_base.checks import whole
+from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.model.inputs.alignment import Lineup
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.names import some_of, suggestion
 from planning.model.limits import MAX_HORIZON, MAX_QUOTA_ENTRIES, MAX_QUOTAS, MAX_WINDOW
 from planning.model.part import Frozen
@@ -106,23 +106,23 @@ class Quota(Frozen):
             self._set(days=tuple(map(checked_days, _listed(days, "days", "['2027-01-04', 'Sat']"))))
         if not isinstance(name, str | None):
             raise InputError(f"the name is {name!r}; use text")
-        least = 0 if at_least is None else whole(at_least, "at_least", 0, MAX_WINDOW)
-        most = None if at_most is None else whole(at_most, "at_most", 0, MAX_WINDOW)
+        least = 0 if at_least is None else whole_number(at_least, "at_least", 0, MAX_WINDOW)
+        most = None if at_most is None else whole_number(at_most, "at_most", 0, MAX_WINDOW)
         if most is not None and least > most:
             raise InputError(f"at_least is {least}, above at_most, which is {most}; lower it, or swap them")
         if rounds is not None:
             counts = Counter(
-                whole(t, "a round", most=MAX_HORIZON) for t in _listed(rounds, "rounds", "[6, 7]")
+                whole_number(t, "a round", most=MAX_HORIZON) for t in _listed(rounds, "rounds", "[6, 7]")
             )
             repeated = [t for t, count in counts.items() if count > 1]
             if repeated and (most or least > 1):  # Otherwise it is all one whether a play counts twice.
                 raise InputError(f"round {repeated[0]} is listed twice; keep one")
             rounds = tuple(sorted(counts))
-        width = None if window is None else whole(window, "the window", most=MAX_WINDOW)
+        width = None if window is None else whole_number(window, "the window", most=MAX_WINDOW)
         self._set(arms=tuple(members), window=width, rounds=rounds, at_least=least, at_most=most, name=name)
         if due is not None and not (width and least):
             raise InputError("'due' puts off the minimum of a window; give a window and at_least, or drop it")
-        self._set(due=None if due is None else whole(due, "due", most=MAX_WINDOW))
+        self._set(due=None if due is None else whole_number(due, "due", most=MAX_WINDOW))
 
     def _public(self) -> dict[str, Any]:
         rounds = self.rounds if self.days is None else None
@@ -238,10 +238,10 @@ def filling(size: int, k: int) -> Quota:
     return Quota(range(size), window=1, at_least=k, name="--fill").on(range(size))
 
 
-def checked_quotas(given: Quotas, arms: Lineup, dates: Dates | None, last: int) -> tuple[Quota, ...]:
+def checked_quotas(given: Quotas, arms: ArmAlignment, dates: Dates | None, last: int) -> tuple[Quota, ...]:
     """Quotas, or their entries in a file, with their arms by position, and their days laid out."""
     listed, found, entries = _listed(given, "quotas", "[Quota(['a0'], at_most=2)]"), [], 0
-    plain = Lineup.kept(arms.size, arms.names, ())
+    plain = ArmAlignment.kept(arms.size, arms.names, ())
     for number, entry in enumerate(listed, 1):
         try:
             quota = _as_quota(entry).laid_out(dates, last)

@@ -8,8 +8,8 @@ import numpy as np
 
 from planning.model.delays import DelayLaw
 from planning.model.inputs.fields import decimal
-from planning.model.instance import Curves
 from planning.model.limits import MAX_RENEWALS
+from planning.model.payoffs import Curves
 from planning.model.problems import Problem
 from planning.proofs.trusted.numbers import OutOfReachError, Wholes, divided
 
@@ -47,12 +47,12 @@ def _at_steady_prices(
     problem: Problem, horizon: int | None, arms: list[int], curves: Curves, net: Wholes
 ) -> int:
     if problem.blocks:
-        laws = list(zip(map(problem.law, arms), (curves.first - curves.start).tolist(), strict=True))
+        laws = list(zip(map(problem.law, arms), (curves.min_age - curves.start_age).tolist(), strict=True))
         plays = {law: most_plays(*law, horizon, False) for law in set(laws)}
         return sum(divided(max(0, gain) * plays[law], 1) for gain, law in zip(net[:, 0], laws, strict=True))
     # A play at age τ takes up τ rounds, of which an arm has the horizon and what it brings with it.
     rates = divided(net, np.arange(1, net.shape[1] + 1).astype(object)).max(axis=1, initial=0)
-    return int((rates * ((curves.start.astype(object) + horizon - 1) if horizon else 1)).sum())
+    return int((rates * ((curves.start_age.astype(object) + horizon - 1) if horizon else 1)).sum())
 
 
 def _at_timed_prices(curves: Curves, rests: Wholes, pay: Wholes, prices: Wholes) -> int:
@@ -63,12 +63,12 @@ def _at_timed_prices(curves: Curves, rests: Wholes, pay: Wholes, prices: Wholes)
     each, rounds = np.arange(len(rests)), prices.shape[1]
     pay = np.broadcast_to(pay, (rounds, *pay.shape[-2:]))
     worth, on_release = np.zeros(pay.shape[1:], object), np.zeros((len(each), rounds + 1), object)
-    on_return, slots = on_release.copy(), np.minimum(rests - curves.first, pay.shape[2] - 1)
+    on_return, slots = on_release.copy(), np.minimum(rests - curves.min_age, pay.shape[2] - 1)
     for t in reversed(range(rounds)):
         afterwards = on_return[each, np.minimum(t + rests, rounds)] - prices[:, t]
         worth = np.maximum(np.hstack((worth[:, 1:], worth[:, -1:])), pay[t] + afterwards[:, None])
         on_release[:, t], on_return[:, t] = worth[:, 0], worth[each, slots]
-    wait = curves.first - curves.start
+    wait = curves.min_age - curves.start_age
     now, later = worth[each, np.maximum(-wait, 0)], on_release[each, np.clip(wait, 0, rounds)]
     return int(np.where(wait > 0, later, now).sum())
 
@@ -85,7 +85,7 @@ def best_alone(
     curves = problem.curves().take(np.array(arms))
     if not timed:
         return _at_steady_prices(problem, horizon, arms, curves, pay - prices)
-    rests = problem.curves().first
+    rests = problem.curves().min_age
     for quota in problem.quotas:
         if quota.window and quota.at_most in (0, 1):
             rests[list(quota.arms)] = np.maximum(rests[list(quota.arms)], quota.window)

@@ -18,7 +18,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM
-from planning.model.problems import Problem, compiled
+from planning.model.problems import Problem, instance_of
 from planning.proofs.trusted.arms import best_alone
 from planning.proofs.trusted.certificate import Certificate, GroupShare, read_certificate, require
 from planning.proofs.trusted.functions import Summand, parts_of
@@ -172,7 +172,7 @@ def proved_bound(
 
     A search of a group's states is given up after this share of the usual work.
     """
-    if not compiled(problem).features <= CHECKED:
+    if not instance_of(problem).features <= CHECKED:
         raise OutOfReachError
     certificate = read_certificate(problem, horizon, given)
     proof = _Proof(problem, None if certificate.long_run else horizon, certificate, hints)
@@ -181,7 +181,7 @@ def proved_bound(
     if certificate.long_run and horizon:
         # Idle rounds close a schedule into a cycle. Only an arm's first play can then earn less than it did.
         curves = problem.curves()
-        early = curves.pay[curves.start < curves.cap]
+        early = curves.pay[curves.start_age < curves.max_age]
         losses = proof.grid.up(early.max(axis=1)) + proof.grid.up(-early[:, -1])
-        total = total * (horizon + int(curves.cap.max()) - 1) + int(losses.sum())
+        total = total * (horizon + int(curves.max_age.max()) - 1) + int(losses.sum())
     return total * proof.grid.unit

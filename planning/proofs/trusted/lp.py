@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from planning.model.constraints import AtMost, Matching, Partition
 from planning.model.inputs.fields import decimal
-from planning.model.problems import Problem, compiled, stated_payoffs
+from planning.model.problems import Problem, instance_of, stated_payoffs
 from planning.proofs.trusted.arms import most_plays
 from planning.proofs.trusted.quotas import Counts
 from planning.proofs.trusted.rounds import heaviest_set
@@ -64,7 +64,9 @@ class Relaxed:
         self.problem, self.horizon, self.exact = problem, horizon, exact
         self.number: Any = Fraction if exact else float
         self.pay = (
-            np.vectorize(decimal, [object])(stated_payoffs(problem)) if exact else compiled(problem).payoffs
+            np.vectorize(decimal, [object])(stated_payoffs(problem))
+            if exact
+            else instance_of(problem).payoffs
         )
         self.ages = np.arange(1, self.pay.shape[1] + 1)
         self.budgets = self._budgets()
@@ -76,16 +78,16 @@ class Relaxed:
         self._add_quotas()
 
     def _budgets(self) -> NDArray[Any]:
-        problem, horizon, own, one = self.problem, self.horizon, compiled(self.problem), self.number(1)
+        problem, horizon, own, one = self.problem, self.horizon, instance_of(self.problem), self.number(1)
         if problem.blocks:
-            rounds = np.maximum(horizon - own.first + own.start, 0) if horizon else 0
-            plays = np.asarray(one * -(-rounds // own.first) if horizon else one / own.first)
+            rounds = np.maximum(horizon - own.min_age + own.start_age, 0) if horizon else 0
+            plays = np.asarray(one * -(-rounds // own.min_age) if horizon else one / own.min_age)
             for arm, law in own.laws.items():
                 plays[arm] = most_plays(law, 0, horizon, self.exact)
             return np.asarray(plays / (horizon or 1))
         # An arm brings its rest with it. LP_k itself, as in the paper, gives each the longest of any list.
         in_paper = problem.k and problem.rested and not (problem.quotas or own.history)
-        rests = np.full(problem.size, len(self.ages)) if in_paper else own.start
+        rests = np.full(problem.size, len(self.ages)) if in_paper else own.start_age
         return np.asarray(one * (horizon + rests - 1) / horizon if horizon else np.full(problem.size, one))
 
     def _add_quotas(self) -> None:
@@ -93,7 +95,7 @@ class Relaxed:
         for quota in problem.quotas:
             arms, lower, upper = np.array(quota.arms), quota.at_least, quota.at_most
             if horizon:
-                delays = compiled(problem).first[arms].tolist()
+                delays = instance_of(problem).min_age[arms].tolist()
                 lower, upper = Counts(problem, history, quota, horizon).in_all(delays)
             rounds = self.number(horizon or quota.window)
             self.limits += [Limit(arms, -1, -lower / rounds)] if lower else []

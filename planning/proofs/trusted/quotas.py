@@ -71,7 +71,7 @@ def charges_and_total(
     if problem.size * columns > _MOST_CELLS:
         raise OutOfReachError
     charges, total, history = np.zeros((problem.size, columns), object), 0, problem.history
-    delays, counts = problem.curves().first, dict[int, Counts]()
+    delays, counts = problem.curves().min_age, dict[int, Counts]()
     for index, end, amount in prices:
         quota, price = problem.quotas[index], grid.up(amount).item()
         arms = np.array(quota.arms)

@@ -44,10 +44,17 @@ class Game:
         curves, size = problem.curves().take(np.array(earnings.arms)), len(earnings.arms)
         # A delay is cut down to what blocks the rest of the horizon, or all of it if the history does.
         cut = (
-            np.maximum(curves.first - horizon - (curves.first - curves.start >= horizon), 0) if horizon else 0
+            np.maximum(curves.min_age - horizon - (curves.min_age - curves.start_age >= horizon), 0)
+            if horizon
+            else 0
         )
-        self.first, self.cap, self.size, self.memories = curves.first - cut, curves.cap - cut, size, memories
-        ages = np.maximum(curves.start - cut, 1) if horizon else self.cap
+        self.first, self.cap, self.size, self.memories = (
+            curves.min_age - cut,
+            curves.max_age - cut,
+            size,
+            memories,
+        )
+        ages = np.maximum(curves.start_age - cut, 1) if horizon else self.cap
         self.start = np.append(ages, np.zeros(len(memories), np.int64))
         self._spans = np.array([*(self.cap + 1), *(len(own.following) for own in memories)])
         by_round = earnings.pay.reshape(-1, *earnings.pay.shape[-2:])

@@ -11,8 +11,8 @@ import numpy as np
 from planning.model.evaluate import gaps
 from planning.model.functions import BudgetAdditive, Coverage, FacilityLocation, WeightedRank
 from planning.model.inputs.fields import amount, decimal
-from planning.model.part import stated
-from planning.model.problems import Problem, compiled, stated_payoffs
+from planning.model.part import with_fractions
+from planning.model.problems import Problem, instance_of, stated_payoffs
 from planning.model.schedule import Schedule
 from planning.proofs.trusted.numbers import OutOfReachError
 
@@ -31,9 +31,9 @@ def _amounts(problem: Problem) -> list[Any]:
     if type(function) is BudgetAdditive:
         return [function.budget, *(amount(value, "a value") for value in function.values)]
     if type(function) is FacilityLocation:
-        return list(stated(function, function.scores).flat)
+        return list(with_fractions(function, function.scores).flat)
     if type(function) is WeightedRank:
-        return list(stated(function, function.weights))
+        return list(with_fractions(function, function.weights))
     raise OutOfReachError
 
 
@@ -58,8 +58,11 @@ def exact_value(problem: Problem, schedule: Schedule, *, cyclic: bool) -> Fracti
         amounts = list(map(decimal, _amounts(problem)))
         total = sum(_worth(problem.function, amounts, arms) * n for arms, n in Counter(schedule).items())
     else:
-        own, arms = compiled(problem), schedule.arms
-        slots = np.minimum(gaps(schedule, cyclic=cyclic, ages=own.start), own.cap[arms]) - own.first[arms]
+        own, arms = instance_of(problem), schedule.arms
+        slots = (
+            np.minimum(gaps(schedule, cyclic=cyclic, ages=own.start_age), own.max_age[arms])
+            - own.min_age[arms]
+        )
         lists = (own.factors.lists.get(arm, (1,)) for arm in arms.tolist())
         factors = (each[t % len(each)] for each, t in zip(lists, schedule.times.tolist(), strict=True))
         paid = Counter(zip(stated_payoffs(problem)[arms, slots].tolist(), factors, strict=True))
@@ -75,20 +78,20 @@ def settles(problem: Problem, horizon: int | None, value: Fraction, proved: Frac
     """
     if problem.random:
         return False
-    amounts, own = _amounts(problem), compiled(problem)
+    amounts, own = _amounts(problem), instance_of(problem)
     step = Fraction(1, math.lcm(*(decimal(amount).denominator for amount in set(amounts))))
     factors = {factor for each in own.factors.lists.values() for factor in each}
     step /= math.lcm(*(decimal(factor).denominator for factor in factors))
     if horizon is None:
         # A state holds each arm's age, and each quota's counts in the rounds of its window.
         counts = [(len(quota.arms) + 1, (quota.window or 1) - 1) for quota in problem.quotas]
-        if np.log2(own.cap).sum() + sum(math.log2(n) * rounds for n, rounds in counts) > _STATE_BITS:
+        if np.log2(own.max_age).sum() + sum(math.log2(n) * rounds for n, rounds in counts) > _STATE_BITS:
             return False
-        states = math.prod(own.cap.tolist()) * math.prod(n**rounds for n, rounds in counts)
+        states = math.prod(own.max_age.tolist()) * math.prod(n**rounds for n, rounds in counts)
         step /= states * (value / step).denominator
     # A round rounds each number once. A set function also rounds its sums, in the round and for each arm.
     roundings = (len(amounts) + 1) * (problem.size + 1) if problem.function else 1
-    sizes = own.solo if problem.function else np.abs(own.payoffs).max(axis=1)
+    sizes = own.best_payoffs if problem.function else np.abs(own.payoffs).max(axis=1)
     error = roundings * (_SHARE * Fraction(math.fsum(sizes.tolist())) + _TINY * problem.size)
     error *= 4 * Fraction(max(1, *factors)) if factors else 1  # A factor is rounded too.
     return proved + error * (horizon or 1) < value + step

@@ -14,7 +14,7 @@ from planning.runtime.native import ADD, PEEK, Handle, best_set, function_step
 _ANY_HEREDITARY, _NOT_HEREDITARY = -1, -2
 
 
-class Chooser(NamedTuple):
+class RoundChooser(NamedTuple):
     """What `choose` needs."""
 
     oracle: Handle
@@ -34,7 +34,7 @@ def choice_cost(instance: Instance) -> float:
 
 
 @contextmanager
-def chooser(instance: Instance, *, marginals: bool = True) -> Iterator[Chooser]:
+def round_chooser(instance: Instance, *, marginals: bool = True) -> Iterator[RoundChooser]:
     """A chooser for one thread. Without `marginals`, a set function is ignored."""
     with ExitStack() as stack:
         oracle, function, state = stack.enter_context(instance.constraint.oracle()), None, np.zeros(0)
@@ -43,13 +43,15 @@ def chooser(instance: Instance, *, marginals: bool = True) -> Iterator[Chooser]:
             state = np.zeros(instance.function.state_size)
         slots = instance.k or (_ANY_HEREDITARY if instance.constraint.hereditary else _NOT_HEREDITARY)
         trial, trial_out = np.empty((2, instance.size), np.int64)
-        yield Chooser(
+        yield RoundChooser(
             oracle, function, slots, state, trial, trial_out, np.ones(instance.size), np.empty(instance.size)
         )
 
 
 @inlined
-def grow(how: Chooser, state: Floats, arms: Ints, weights: Floats, count: int, out: Ints, size: int) -> int:
+def add_greedily(
+    how: RoundChooser, state: Floats, arms: Ints, weights: Floats, count: int, out: Ints, size: int
+) -> int:
     """Add the best candidates to `out[:size]` while they pay and fit, and return its new size.
 
     `state` and `how.trial` describe that set, and `how.gains` holds the others' weights plus marginals.
@@ -74,7 +76,9 @@ def grow(how: Chooser, state: Floats, arms: Ints, weights: Floats, count: int, o
 
 
 @bare_kernel
-def choose(how: Chooser, function: Handle | None, arms: Ints, weights: Floats, count: int, out: Ints) -> int:
+def choose(
+    how: RoundChooser, function: Handle | None, arms: Ints, weights: Floats, count: int, out: Ints
+) -> int:
     """Write the positions of the chosen candidates to `out`, and return how many.
 
     With a set function, an arm's weight is added to its marginal value. `function` is `how.function`: as
@@ -89,4 +93,4 @@ def choose(how: Chooser, function: Handle | None, arms: Ints, weights: Floats, c
         gains[j] = weights[j] + function_step(function, how.state, arms[j], PEEK)
     if how.slots == _NOT_HEREDITARY:
         return best_set(how.oracle, arms, gains, count, out)
-    return grow(how, how.state, arms, weights, count, out, int64(0))
+    return add_greedily(how, how.state, arms, weights, count, out, int64(0))

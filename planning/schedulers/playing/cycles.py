@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Bools, Floats, Ints
 from banditplan_base.jit import kernel
-from planning.exact.states.values import best_delays, long_run_worth
+from planning.exact.states.values import best_delays, long_run_age_values
 from planning.model.evaluate import gaps
 from planning.model.instance import Instance
 from planning.model.rules.history import NEVER
@@ -14,8 +15,6 @@ from planning.model.solver_protocol import Task
 
 #: To table one arm's age and worth in one round.
 _CELL_NS = 40
-#: A stretch must beat the best of its band by this share.
-_ROUNDING = 1e-12
 #: An arm without surplus still costs a little to move: this share of its value per round.
 _MOVING_COST = 0.02
 #: The ratio of the longest to the shortest length in a band.
@@ -31,29 +30,34 @@ def _without(instance: Instance, path: Schedule, dropped: Bools) -> Schedule:
     return Schedule(len(path), times[~dropped], path.arms[~dropped])
 
 
-def repaired(instance: Instance, path: Schedule) -> Schedule:
+def close_into_cycle(instance: Instance, path: Schedule) -> Schedule:
     """A feasible path as a feasible cycle: an arm's last play goes if it comes too close to its first.
 
     So does a play for which a quota has no room. A lower limit may then be missed.
     """
     times, curves, since = path.times, instance.curves(), gaps(path, cyclic=True)
-    clashing = path.arms[since < curves.first[path.arms]]
+    clashing = path.arms[since < curves.min_age[path.arms]]
     last = np.full(instance.size, -1)
     np.maximum.at(last, path.arms, times)
     dropped = np.isin(path.arms, clashing) & (times == last[path.arms])
-    if not instance.blocks and instance.constraint.hereditary and instance.rising and not instance.quotas:
+    if (
+        not instance.blocks
+        and instance.constraint.hereditary
+        and instance.payoffs_rise
+        and not instance.quotas
+    ):
         # A play at a loss goes too: that only lengthens the other rests.
-        dropped = curves.paid(path.arms, since) < 0
+        dropped = curves.payoffs(path.arms, since, times) < 0
     cycle = _without(instance, path, dropped)
     return (
         _without(instance, cycle, instance.quotas.surplus(cycle, cyclic=True)) if instance.quotas else cycle
     )
 
 
-def laid_out(instance: Instance, cycle: Schedule, horizon: int) -> Schedule:
+def repeat_over_horizon(instance: Instance, cycle: Schedule, horizon: int) -> Schedule:
     """A cycle, repeated over a horizon, without the plays that the history blocks."""
     path, curves = cycle.repeated(horizon), instance.curves()
-    return _without(instance, path, path.times < (curves.first - curves.start)[path.arms])
+    return _without(instance, path, path.times < (curves.min_age - curves.start_age)[path.arms])
 
 
 @kernel
@@ -69,7 +73,7 @@ def _best_stretches(
         for stop in range(start + 1, min(len(earned), start + len(bands))):
             length, loss = stop - start, np.float32(0)
             band = bands[length]
-            budget = earned[stop] - earned[start] - length * found[band, 0] * (1 + _ROUNDING)
+            budget = earned[stop] - earned[start] - length * found[band, 0] * (1 + tolerances.SAME_VALUE)
             for arm in range(len(spans)):
                 if loss >= budget:
                     break
@@ -93,21 +97,22 @@ def promising_stretches(
         return []
     instance, curves, times = task.instance, task.instance.curves(), path.times
     earned = np.append(
-        0.0, np.cumsum(np.bincount(times, curves.paid(path.arms, gaps(path, cyclic=False)), len(path)))
+        0.0,
+        np.cumsum(np.bincount(times, curves.payoffs(path.arms, gaps(path, cyclic=False), times), len(path))),
     )
     scale = earned[-1] / len(path) if earned[-1] > 0 else 1.0
     used, columns = np.unique(path.arms, return_inverse=True)
     last = np.full((len(path) + 1, len(used)), -NEVER)
     last[times + 1, columns] = times
     ages = np.minimum(
-        np.arange(len(path) + 1)[:, None] - np.maximum.accumulate(last, axis=0), curves.cap[used]
+        np.arange(len(path) + 1)[:, None] - np.maximum.accumulate(last, axis=0), curves.max_age[used]
     )
     delays, surplus = best_delays(curves.take(used), prices[used])
-    worth, slots = long_run_worth(curves.take(used), prices[used])[0], ages - curves.first[used]
+    worth, slots = long_run_age_values(curves.take(used), prices[used])[0], ages - curves.min_age[used]
     earned += (worth[np.arange(len(used)), np.maximum(slots, 0)] + surplus * np.minimum(slots, 0)).sum(axis=1)
-    costs = (surplus + _MOVING_COST * instance.solo[used] / curves.cap[used]) / scale
-    spans = costs * np.where(delays > 0, delays, curves.cap[used])
-    ages = np.minimum(ages, np.where(delays > 0, delays, curves.cap[used]))
+    costs = (surplus + _MOVING_COST * instance.best_payoffs[used] / curves.max_age[used]) / scale
+    spans = costs * np.where(delays > 0, delays, curves.max_age[used])
+    ages = np.minimum(ages, np.where(delays > 0, delays, curves.max_age[used]))
     order = np.argsort(-spans)
     bands = (np.log(np.maximum(1, np.arange(min(longest, len(path)) + 1))) / np.log(_BAND_RATIO)).astype(
         np.int64

@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import inlined
-from planning.model.instance import Curves
+from planning.model.payoffs import Curves
 from planning.model.rules.quota_table import UNLIMITED
 from planning.schedulers.playing.quota_state import Ledger, counts_now, has_room
-
-#: Keeps rounding from losing one of the plays that are overdue.
-_ROUNDING = 1e-9
 
 
 class Round(NamedTuple):
@@ -84,7 +82,7 @@ def _keep_room(curves: Curves, ledger: Ledger, quota: int, t: int, work: Round) 
     """Where one arm alone can make an owed play, nothing may shut it out."""
     arm, due = ledger.members[ledger.member_starts[quota]], ledger.due[quota]
     in_all = not ledger.window[quota] and ledger.listed_ends[quota] < 0
-    if not counts_now(ledger, quota, t) and t + curves.first[arm] > due >= t:
+    if not counts_now(ledger, quota, t) and t + curves.min_age[arm] > due >= t:
         work.urgent[arm] = -1
     for at in range(ledger.arm_starts[arm], ledger.arm_starts[arm + 1]):
         other = ledger.counting[at]
@@ -120,7 +118,9 @@ def fits(ledger: Ledger, arm: int, t: int, spoken_for: Ints) -> bool:
 def _urge(ledger: Ledger, pace: Pace, quota: int, work: Round) -> None:
     """Put first as many of the quota's best candidates as are due now; the more so the less they can wait."""
     slack, stamp = work.slack[quota], 1 + quota
-    for _ in range(min(pace.slots, 1 + int(max(0.0, -slack) / ledger.spacing[quota] + _ROUNDING))):
+    for _ in range(
+        min(pace.slots, 1 + int(max(0.0, -slack) / ledger.spacing[quota] + tolerances.OVERDUE_PLAY_COUNT))
+    ):
         best = -1
         for at in range(ledger.member_starts[quota], ledger.member_starts[quota + 1]):
             place = work.places[ledger.members[at]]

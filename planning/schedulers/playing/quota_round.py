@@ -4,9 +4,10 @@ import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import inlined, int64
-from planning.model.instance import Curves, Instance
+from planning.model.instance import Instance
+from planning.model.payoffs import Curves
 from planning.model.solver_protocol import Task
-from planning.schedulers.playing.choice import Chooser, choice_cost, choose
+from planning.schedulers.playing.choice import RoundChooser, choice_cost, choose
 from planning.schedulers.playing.quota_candidates import Pace, Rations, Round, candidates, fits
 from planning.schedulers.playing.quota_state import Ledger, enter, latest, new_ledger, set_due
 
@@ -23,7 +24,7 @@ def _take(ledger: Ledger, arm: int, change: int, work: Round) -> None:
 
 
 @inlined
-def _chosen(how: Chooser, ledger: Ledger, t: int, count: int, work: Round) -> int:
+def _chosen(how: RoundChooser, ledger: Ledger, t: int, count: int, work: Round) -> int:
     """Write the best set's arms to `work.out`, and return how many.
 
     If a quota has no room for all of a set, the candidates that it shuts out go, and another is chosen.
@@ -68,7 +69,9 @@ def open_windows(ledger: Ledger, keys: Ints, t: int) -> int:
 
 
 @inlined
-def rationed_round(curves: Curves, table: Floats, how: Chooser, rations: Rations, ready: Ints, t: int) -> int:
+def rationed_round(
+    curves: Curves, table: Floats, how: RoundChooser, rations: Rations, ready: Ints, t: int
+) -> int:
     """Write the round's arms to `rations.work.out`, count their plays, and return how many."""
     ledger, pace, work, _ = rations
     for j in range(len(pace.owing) * (t == 0)):
@@ -84,10 +87,9 @@ def new_rations(task: Task, table: Floats, bonus: Floats, rounds: int, margin: i
     instance = task.instance
     size, count, owing = instance.size, len(instance.quotas), np.flatnonzero(instance.quotas.lower)
     slots = instance.k or max(1, len(instance.constraint.best(np.ones(size))))
-    greatest = np.abs(table).max() + np.abs(bonus).max(initial=0) + instance.solo.max()
-    greatest -= (
-        instance.pay.min(initial=0) * instance.factors.spread(size)[2].max() if instance.factors else 0
-    )
+    greatest = np.abs(table).max() + np.abs(bonus).max(initial=0) + instance.best_payoffs.max()
+    if instance.payoffs_vary:  # The table does not show how far a loss can grow.
+        greatest -= instance.extreme_pay().min(initial=0)
     ledger = new_ledger(instance, task.horizon, rounds, slots)
     if bonus.size:  # It says when to play, so no pace need be kept.
         ledger.phase[:] = np.inf

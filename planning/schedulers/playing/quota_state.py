@@ -44,7 +44,7 @@ class Ledger(NamedTuple):
 
 def new_ledger(instance: Instance, horizon: int | None, rounds: int, slots: int) -> Ledger:
     """Before round 1, with `due` still to be filled in. At most `slots` arms fit in a round."""
-    calendar, delays = instance.quotas, instance.first[instance.quotas.members]
+    calendar, delays = instance.quotas, instance.min_age[instance.quotas.members]
     count, window, (past, times) = len(calendar), calendar.window, calendar.past
     before = np.bincount(past, minlength=count) * (window > 0)
     # A ring holds no more plays than can ever lie in one window.

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditplan_base.arrays import Floats, Ints, ranges
+from banditplan_base.arrays import Floats, Ints, concatenated_ranges
 from banditplan_base.jit import bare_kernel, int64
 from planning.model.canonical_order import is_built_in
 from planning.model.evaluate import earnings
-from planning.model.instance import Curves
 from planning.model.limits import MAX_PERIOD, check_plays
+from planning.model.payoffs import Curves, payoff
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome, Task
-from planning.runtime.clock import LOOK_NS
+from planning.runtime.clock import CLOCK_CHECK_NS
 from planning.runtime.stream import hash_keys
-from planning.schedulers.playing.choice import Chooser, choice_cost, choose, chooser
-from planning.schedulers.playing.cycles import promising_stretches, repaired
+from planning.schedulers.playing.choice import RoundChooser, choice_cost, choose, round_chooser
+from planning.schedulers.playing.cycles import close_into_cycle, promising_stretches
 from planning.schedulers.playing.quota_candidates import Rations
 from planning.schedulers.playing.quota_round import new_rations, open_windows, rationed_round, round_cost
 
@@ -50,21 +50,14 @@ class _Offers(NamedTuple):
     enough: int
 
 
-class _Varying(NamedTuple):
-    """Under factors, a weight is its `rest` plus the payoff times the round's factor."""
-
-    factors: Floats
-    rest: Floats
-
-
 @bare_kernel
 def _roll(
     curves: Curves,
     table: Floats,
-    how: Chooser,
+    how: RoundChooser,
     offers: _Offers,
     rations: Rations | None,
-    varying: _Varying | None,
+    adjustments: Floats | None,
     keys: Ints,
     ready: Ints,
     rounds: tuple[int, int],
@@ -82,13 +75,12 @@ def _roll(
         if t < len(states):
             state = 0 if rations is None else open_windows(rations.ledger, keys, t)
             for arm in range(size):
-                state += keys[arm] * max(0, ready[arm] + curves.cap[arm] - curves.first[arm] - t)
+                state += keys[arm] * max(0, ready[arm] + curves.max_age[arm] - curves.min_age[arm] - t)
             states[t] = state
-        if varying is not None:
+        if adjustments is not None:
             for arm in range(size):
                 slot = min(max(t - ready[arm], 0), table.shape[1] - 1)
-                scale = varying.factors[arm, t % varying.factors.shape[1]]
-                table[arm, slot] = varying.rest[arm, slot] + scale * curves.pay[arm, slot]
+                table[arm, slot] = adjustments[arm, slot] + payoff(curves, arm, slot, t)
         if rations is None:
             count, phase = int64(0), t % (len(offers.starts) - 1)
             for at in range(offers.starts[phase], offers.starts[phase + 1]):
@@ -103,14 +95,14 @@ def _roll(
             count = rationed_round(curves, table, how, rations, ready, t)
         for j in range(count):
             arm = arms[out[j]] if rations is None else rations.work.out[j]
-            ready[arm] = t + curves.first[arm]
+            ready[arm] = t + curves.min_age[arm]
             played[written, 0], played[written, 1] = t, arm
             written += 1
     return rounds[1], written
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class PriorityRule:
     """Weights by arm and slot. `offers`, repeated for ever, limits each round's candidates."""
 
     table: Floats
@@ -121,30 +113,30 @@ class Rule:
     bonus: Floats = field(default_factory=lambda: np.zeros((1, 0)))
 
 
-def _rolled(task: Task, rule: Rule, rounds: int, states: Ints, margin: int = 0) -> Schedule:
+def _rolled(task: Task, rule: PriorityRule, rounds: int, states: Ints, margin: int = 0) -> Schedule:
     instance, clock, size = task.instance, task.clock, task.instance.size
     curves, table = instance.curves(), np.array(rule.table, np.float64, order="C")
     listed = rule.offers or Schedule(1, np.zeros(size), np.arange(size))
     offers = _Offers(listed.starts.copy(), listed.arms.copy(), size)
     rations = new_rations(task, table, rule.bonus, rounds, margin) if instance.quotas else None
-    factors = instance.factor_table(rounds)
-    varying = None if factors is None else _Varying(factors, table - curves.pay)
-    if instance.k and instance.additive and table.shape[1] == 1 and not varying:
+    # Where payoffs vary by round, a weight is the round's payoff plus what the rule adds to it.
+    adjustments = table - curves.pay if instance.payoffs_vary else None
+    if instance.k and instance.additive and table.shape[1] == 1 and not instance.payoffs_vary:
         # The best k are the first k, in this order.
         offers = _Offers(
             offers.starts, listed.arms[np.lexsort((-table[listed.arms, 0], listed.times))], instance.k
         )
-    keys, ready = hash_keys(size + len(instance.quotas)), curves.first - curves.start
+    keys, ready = hash_keys(size + len(instance.quotas)), curves.min_age - curves.start_age
     buffer, pieces, total = np.empty((2 * size + _BUFFER_PLAYS, 2), np.int64), [], 0
     cost = round_cost(instance) if rations else size * instance.constraint.cost
-    t, step = 0, max(1, int(LOOK_NS / cost))
+    t, step = 0, max(1, int(CLOCK_CHECK_NS / cost))
     stretch = step if is_built_in(instance) else min(step, _USER_CODE_ROUNDS)
     room = np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64)
-    with chooser(instance, marginals=rule.marginals) as how:
+    with round_chooser(instance, marginals=rule.marginals) as how:
         while t < rounds:
             span = (t, min(rounds, t + stretch))
             t, written = _roll(
-                curves, table, how, offers, rations, varying, keys, ready, span, buffer, states, *room
+                curves, table, how, offers, rations, adjustments, keys, ready, span, buffer, states, *room
             )
             pieces.append(buffer[:written].copy())
             total += written
@@ -160,7 +152,7 @@ def _rolled(task: Task, rule: Rule, rounds: int, states: Ints, margin: int = 0) 
     return Schedule(rounds, *np.concatenate(pieces).T)
 
 
-def roll(task: Task, rule: Rule, rounds: int, states: Ints | None = None) -> Schedule:
+def play_rule(task: Task, rule: PriorityRule, rounds: int, states: Ints | None = None) -> Schedule:
     """The rule's first rounds. `states` receives a hash of the ages in each.
 
     Under quotas it passes no upper limit. It may fall short of a lower one, and is then the attempt that
@@ -191,7 +183,7 @@ def longest_cycle(task: Task) -> int:
 
 def cut_length(task: Task) -> int:
     """The length at which to cut a longer cycle: a few of the longest delays, if allowed."""
-    return min(longest_cycle(task), max(CUT_PERIOD, int(task.instance.cap.max())))
+    return min(longest_cycle(task), max(CUT_PERIOD, int(task.instance.max_age.max())))
 
 
 def cut(task: Task, path: Schedule) -> Outcome:
@@ -206,7 +198,7 @@ def cut(task: Task, path: Schedule) -> Outcome:
                 :_STRETCHES
             ]
         ]
-    cycles = [repaired(instance, stretch) for stretch in stretches] + [Schedule(1, [], [])]
+    cycles = [close_into_cycle(instance, stretch) for stretch in stretches] + [Schedule(1, [], [])]
     best = max(
         cycles, key=lambda c: (instance.quotas.allows(c, cyclic=True), earnings(instance, c, cyclic=True))
     )
@@ -214,16 +206,16 @@ def cut(task: Task, path: Schedule) -> Outcome:
     return Outcome(best, cut_at=length, notes=(note,))
 
 
-def follow(task: Task, rule: Rule) -> Outcome:
+def follow(task: Task, rule: PriorityRule) -> Outcome:
     """The rule over the horizon, or else the cycle that it settles into."""
     if task.horizon:
-        return Outcome(roll(task, rule, task.horizon))
+        return Outcome(play_rule(task, rule, task.horizon))
     lap, longest = len(rule.offers) if rule.offers else 1, longest_cycle(task)
     patience = 3 * longest_cycle(replace(task, max_period=None))
     rounds = min(max(_FIRST_ROUNDS, 3 * lap + 1), patience)
     while True:
         states = np.zeros(rounds, np.int64)
-        path = roll(task, rule, rounds, states)
+        path = play_rule(task, rule, rounds, states)
         at_laps = states[::lap]
         if task.clock.expired and not states[-1]:
             return cut(task, path)
@@ -235,26 +227,26 @@ def follow(task: Task, rule: Rule) -> Outcome:
         rounds = min(8 * rounds, patience)
 
 
-def spaced(length: int, arms: Ints, firsts: Ints, steps: Ints, stops: Ints | int) -> Schedule:
+def periodic_schedule(length: int, arms: Ints, firsts: Ints, steps: Ints, stops: Ints | int) -> Schedule:
     """`length` rounds in which arms[j] comes in range(firsts[j], stops[j], steps[j])."""
     counts = np.maximum(0, -(-(stops - firsts) // steps))
     check_plays(counts.sum())
-    which, nth = ranges(0, counts)
+    which, nth = concatenated_ranges(0, counts)
     return Schedule(length, firsts[which] + nth * steps[which], arms[which])
 
 
-def follow_periods(task: Task, rule: Rule, periods: Ints, offsets: Ints) -> Outcome:
+def follow_periods(task: Task, rule: PriorityRule, periods: Ints, offsets: Ints) -> Outcome:
     """Offer arm i in the rounds t ≥ 1 where periods[i] divides t + offsets[i]. Period 0: never."""
     arms = np.flatnonzero(periods)
     longest = task.horizon or longest_cycle(replace(task, max_period=None))
     lap = common_period(periods[arms].tolist(), longest)
     length = lap or task.horizon or cut_length(task)
     firsts = (-1 - offsets[arms]) % periods[arms]
-    rule = replace(rule, offers=spaced(length, arms, firsts, periods[arms], length))
+    rule = replace(rule, offers=periodic_schedule(length, arms, firsts, periods[arms], length))
     if lap and not task.horizon and task.instance.blocks:  # An arm on offer is always free.
-        cycle = roll(task, rule, lap).shortest_period()
+        cycle = play_rule(task, rule, lap).shortest_period()
         return Outcome(cycle) if len(cycle) <= (task.max_period or lap) else cut(task, cycle)
-    return follow(task, rule) if lap or task.horizon else cut(task, roll(task, rule, length))
+    return follow(task, rule) if lap or task.horizon else cut(task, play_rule(task, rule, length))
 
 
 def common_period(periods: Iterable[int], longest: int) -> int | None:

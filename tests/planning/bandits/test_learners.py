@@ -16,7 +16,7 @@ from planning.bandits.learners.bonuses import kl_bonus
 from planning.bandits.learners.index import kl_upper
 from planning.bandits.simulator.policies import POLICIES
 from planning.model.canonical_order import canonical
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from planning.runtime.stream import new_stream
 
 K4 = planning.Graphic(list(combinations(range(4), 2)))
@@ -112,8 +112,8 @@ def test_learners_come_close_to_their_full_information_policies(name):
 
 
 def test_the_interleaved_baseline_is_interleaved_greedy_with_the_same_offsets():
-    own = canonical(compiled(FOREST)).instance  # The order in which `plan` draws the offsets.
-    forest = planning.Blocking(own.pay[:, 0], own.first, own.constraint)
+    own = canonical(instance_of(FOREST)).instance  # The order in which `plan` draws the offsets.
+    forest = planning.Blocking(own.pay[:, 0], own.min_age, own.constraint)
     found = planning.simulate(forest, "interleaved-ucb", 200, 3, seed=2)
     informed = (found.curves["reward"] + found.curves["regret"])[:, -1]
     planned = [

@@ -9,10 +9,10 @@ import pytest
 import planning
 from planning import Blocking, Quota
 from planning.engine.searches.depth_first import cycles
-from planning.engine.searches.depth_first.play_rules import coarsened, in_time
-from planning.engine.searches.depth_first.step import Tight
+from planning.engine.searches.depth_first.play_rules import coarsened, deadline_rules
+from planning.engine.searches.depth_first.step import DepthFirst
 from planning.files.instances import from_dict
-from planning.relaxation.solve import relax
+from planning.relaxation.solve import relaxation_bound
 from planning.runtime.clock import Clock
 from tests import brute, cases
 from tests.steps import in_turn, listed
@@ -24,9 +24,9 @@ def test_it_meets_the_relaxation_exactly_when_the_optimum_does(kind):
     for seed, tag in enumerate(["at_most"] * 60 + cases.CONSTRAINTS * 6):
         data = cases.instance(seed, kind, tag, longest=4)
         task = listed(from_dict(data))
-        met = brute.optimum(data, None) >= relax(task).value - 1e-7
-        best = in_turn(task, Tight)
-        assert (best.value >= best.bound.value - 1e-7, best.unmet) == (met, not met), seed
+        met = brute.optimum(data, None) >= relaxation_bound(task).value - 1e-7
+        best = in_turn(task, DepthFirst)
+        assert (best.value >= best.bound.value - 1e-7, best.relaxation_unreachable) == (met, not met), seed
         outcomes.add(met)
     assert outcomes == {True, False}
 
@@ -48,7 +48,7 @@ def gapped(delays, gaps, k=1):
 
 def searched(problem, rules=None, memory=1.0, **settings):
     task = listed(problem, **settings)
-    search = cycles.CycleSearch(rules or in_time(task))
+    search = cycles.CycleSearch(rules or deadline_rules(task))
     search.advance(task, 5, memory)
     return search
 
@@ -69,7 +69,7 @@ def test_longest_gaps_are_decided_as_by_the_whole_graph(monkeypatch, k, resting)
         assert (search.schedule is not None, search.exhausted) == (possible, not possible), (delays, gaps)
         if possible:
             assert planning.evaluate(problem, search.schedule, cyclic=True) > 0
-        for rules, looser in coarsened(in_time(listed(problem))):
+        for rules, looser in coarsened(deadline_rules(listed(problem))):
             assert searched(problem, rules).exhausted != possible or looser != possible
         answers.append(possible)
     assert len(set(answers)) == 2

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import planning
-from planning.engine.best import Best, Found, candidates
+from planning.engine.best import BestKnown, Findings, candidates
 from planning.engine.step import Slice, Step
 from planning.model.certificate import DualBound
 from planning.model.schedule import Schedule
-from planning.runtime.clock import SECOND, Clock
+from planning.runtime.clock import WORK_UNIT_NS, Clock
 from tests.steps import listed, together
 
 PROBLEM = planning.random_problem("blocking-long")
@@ -33,9 +33,9 @@ class Scripted(Step):
 
     def run(self, task, best, work):
         time.sleep(self.pause())
-        task.clock.count(SECOND * work)
-        self.seen[self.name, self.turn] = best.bound.value
-        return Found(bound=best.bound.lowered(best.bound.value * (1 - self.gain), self.name))
+        task.clock.count(WORK_UNIT_NS * work)
+        self.seen[self.name, self.slices_run] = best.bound.value
+        return Findings(bound=best.bound.lowered(best.bound.value * (1 - self.gain), self.name))
 
 
 def history(seed, clock=None, budget=1.0):
@@ -96,7 +96,7 @@ def test_a_steps_error_reaches_the_caller_and_stops_the_other_lane():
         def run(self, task, best, work):
             while not task.clock.expired:
                 task.clock.count(1e6)
-            return Found()
+            return Findings()
 
     with pytest.raises(ZeroDivisionError):
         together(listed(PROBLEM), partial(Endless, "a", {}), partial(Scripted, "b", {}, pause=lambda: 1 / 0))
@@ -107,11 +107,11 @@ def test_a_much_longer_cycle_must_earn_visibly_more_unless_it_is_optimal_or_allo
     bound, max_period, length
 ):
     task = listed(planning.Blocking([1, 1.001], [1, 50]), max_period=max_period)
-    found = Found([Schedule.of([[1]] + [[0]] * 49), Schedule.of([[0]] * 3)])
-    best = Best.idle(task, DualBound(bound, "given", None, np.zeros(2), np.zeros(2))).with_found(
+    found = Findings([Schedule.of([[1]] + [[0]] * 49), Schedule.of([[0]] * 3)])
+    best = BestKnown.initial(task, DualBound(bound, "given", None, np.zeros(2), np.zeros(2))).updated(
         found, candidates(task, found, "given")
     )
-    assert (best.chosen.length, best.top.length) == (length, 50)
+    assert (best.chosen.length, best.highest.length) == (length, 50)
 
 
 def test_verbose_shows_each_improvement_and_progress_the_gap(cli):

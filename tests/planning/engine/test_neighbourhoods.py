@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import planning
-from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
 from planning.engine.searches.neighbourhoods import shapes
-from planning.engine.searches.neighbourhoods.moves import replanned
+from planning.engine.searches.neighbourhoods.moves import replan_patch
 from planning.engine.searches.neighbourhoods.step import Neighbourhoods
-from planning.exact.ilp.round_rows import first_rules
+from planning.exact.ilp.round_model import initial_round_model
 from planning.exact.states.optimum import graph_optimum
 from planning.files.instances import from_dict
 from planning.model.schedule import Schedule
@@ -44,7 +44,7 @@ def test_a_move_is_the_best_filling_of_its_patch(kind, tag):
         start = int(rng.integers(length if cyclic else length - 2))
         patch = shapes.Patch(start, rng.permutation(4)[:3], rng.random((3, 3)) < 0.7)
         cells = [((start + t) % length, patch.arms[j]) for j, t in np.argwhere(patch.free)]
-        solved = replanned(task, first_rules(task.instance), schedule, patch, None, 5)
+        solved = replan_patch(task, initial_round_model(task.instance), schedule, patch, None, 5)
         earned = max(planning.evaluate(problem, s, cyclic=cyclic) for s in solved.schedules)
         best = best_filling(data, list(schedule), cells, cyclic)
         # A window of a longer cycle is cautious with an arm that has no play outside it.
@@ -55,7 +55,7 @@ def test_a_move_is_the_best_filling_of_its_patch(kind, tag):
 def test_each_shape_alone_climbs_from_nothing_to_near_the_optimum(shape):
     for family in ("blocking", "convex", "graphic", "coverage"):
         task = listed(planning.random_problem(family, 1), 12)
-        best = together(task, TimeIndexed, partial(Neighbourhoods, shape), budget=0.6)
+        best = together(task, TimeIndexedLp, partial(Neighbourhoods, shape), budget=0.6)
         assert best.value >= 0.97 * graph_optimum(task).bound
 
 
@@ -69,7 +69,7 @@ def test_a_users_own_parts_get_their_rows_from_cuts():
         planning.IndependenceOracle(lambda s: graphic.feasible(list(s))),
     )
     task = listed(own, 2)
-    assert not first_rules(task.instance).complete
-    best = together(task, TimeIndexed, partial(Neighbourhoods, shapes.window), budget=2)
+    assert not initial_round_model(task.instance).complete
+    best = together(task, TimeIndexedLp, partial(Neighbourhoods, shapes.window), budget=2)
     optimum = planning.plan(planning.Welfare(coverage, delays, graphic), 2, "ilp").value
     assert 0.9 * optimum <= best.value <= optimum <= best.bound.value + 1e-9

@@ -4,12 +4,12 @@ import pytest
 
 import planning
 from planning.engine.bounds.overlap.column_generation import Agreement
-from planning.engine.bounds.overlap.step import Groups
-from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
+from planning.engine.bounds.overlap.step import Overlap
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
 from planning.exact.states.optimum import graph_optimum
 from planning.files.instances import from_dict, to_dict
 from planning.proofs.hints import proved_bound
-from planning.relaxation.solve import relax, relaxed
+from planning.relaxation.solve import relaxation_bound, with_relaxation
 from tests import brute, cases
 from tests.steps import claims_of, in_turn, listed
 
@@ -22,8 +22,8 @@ def test_any_groups_bound_the_optimum_and_the_checker_agrees(kind, tag):
     for seed, horizon in enumerate((None, 3, 11, 6)):
         data, rng = cases.instance(seed, kind, tag, longest=3), np.random.default_rng(seed)
         problem = from_dict(data)
-        task, optimum = relaxed(listed(problem, horizon)), brute.optimum(data, horizon)
-        timed = in_turn(task, TimeIndexed, work=0.05).prices if horizon == 6 and problem.additive else None
+        task, optimum = with_relaxation(listed(problem, horizon)), brute.optimum(data, horizon)
+        timed = in_turn(task, TimeIndexedLp, work=0.05).prices if horizon == 6 and problem.additive else None
         agreement = Agreement(task, timed)
         for size in (2, 3, 3):
             agreement.offer(task, rng.permutation(4)[:size])
@@ -38,7 +38,7 @@ def test_any_groups_bound_the_optimum_and_the_checker_agrees(kind, tag):
 def test_one_group_of_all_arms_agrees_on_the_optimum(kind, horizon):
     for seed in range(3):
         data = cases.instance(seed, kind, "matching" if seed else "at_most", arms=3)
-        agreement = Agreement(task := relaxed(listed(from_dict(data), horizon)), None)
+        agreement = Agreement(task := with_relaxation(listed(from_dict(data), horizon)), None)
         agreement.offer(task, np.arange(3))
         assert agreement.improve(task, 5, 0)
         optimum = brute.optimum(data, horizon) / (horizon or 1)
@@ -59,8 +59,8 @@ def test_one_group_of_all_arms_agrees_on_the_optimum(kind, horizon):
 )
 def test_groups_see_that_coprime_delays_collide(problem, horizon):
     task = listed(problem, horizon)
-    bound = in_turn(task, Groups, work=0.1).bound
-    assert graph_optimum(task).bound - 1e-9 <= bound.value < relax(task).value * (1 - 1e-4)
+    bound = in_turn(task, Overlap, work=0.1).bound
+    assert graph_optimum(task).bound - 1e-9 <= bound.value < relaxation_bound(task).value * (1 - 1e-4)
     assert planning.check(problem, claims_of(bound, horizon)).proof == "verified"
 
 

@@ -11,7 +11,7 @@ from planning.files.instances import from_dict
 from planning.methods.planner import value_of
 from planning.methods.request import Request
 from planning.model.schedule import Schedule
-from planning.relaxation.solve import arm_prices, relaxed
+from planning.relaxation.solve import arm_prices, with_relaxation
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.interleave import INTERLEAVE
 from tests import brute, cases
@@ -24,7 +24,7 @@ def test_a_beam_wide_enough_for_every_state_is_exact(kind):
         data = cases.instance(seed, kind) | {"constraint": {"type": "at_most", "k": 1}}
         if kind != "blocking" and not from_dict(data).rising:
             continue
-        task = relaxed(listed(from_dict(data), 8))
+        task = with_relaxation(listed(from_dict(data), 8))
         found = Guide(task, arm_prices(task), 0).replan(Schedule(8, [], []), 0, 8, 1000, 0.0)
         assert planning.evaluate(from_dict(data), found) == pytest.approx(brute.optimum(data, 8))
 

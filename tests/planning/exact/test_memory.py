@@ -9,10 +9,10 @@ from planning.exact.states.graph import explore
 from planning.exact.states.longest_path import best_path
 from planning.exact.states.mean_cycle import MeanCycle
 from planning.exact.states.sizing import count_states
-from planning.exact.states.space import Space
-from planning.methods.planner import finish
+from planning.exact.states.space import StateSpace
+from planning.methods.planner import to_result
 from planning.methods.request import Request
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from planning.runtime.clock import Clock
 
 PROBLEM = planning.Blocking([1, 0.9, 0.8, 0.7, 0.6, 0.5], [5, 6, 7, 8, 9, 4])
@@ -24,18 +24,18 @@ def best_moves(graph, megabytes):
 
 
 def test_saved_values_give_the_same_path_as_a_full_table():
-    space = Space.of(compiled(PROBLEM), np.arange(6), 400)
-    graph = explore(space, space.curves.start, Clock(), 100)
+    space = StateSpace.of(instance_of(PROBLEM), np.arange(6), 400)
+    graph = explore(space, space.curves.start_age, Clock(), 100)
     tight = (graph.nbytes + 200 * graph.size) / 2**20
-    assert graph.size == count_states(compiled(PROBLEM), space.curves)
+    assert graph.size == count_states(instance_of(PROBLEM), space.curves)
     assert best_moves(graph, tight) == best_moves(graph, 100)
     assert best_moves(graph, graph.nbytes / 2**20) is None
 
 
 def test_states_wider_than_one_word():
     problem = planning.Blocking(np.linspace(1, 2, 34), [3] * 34)
-    space = Space.of(compiled(problem), np.arange(34), None)
-    graph = explore(space, space.curves.cap, Clock(), 100)
+    space = StateSpace.of(instance_of(problem), np.arange(34), None)
+    graph = explore(space, space.curves.max_age, Clock(), 100)
     assert space.words == 2
     assert MeanCycle(graph).solve(graph.rewards, Clock()).bound == pytest.approx(problem.rewards[-3:].mean())
 
@@ -52,6 +52,6 @@ def test_exact_says_what_it_did_when_the_states_do_not_fit(horizon, words):
     )
     with Clock(4).running() as clock:
         task = replace(task, clock=clock)
-        result = finish(task, EXACT, EXACT.run(task))
+        result = to_result(task, EXACT, EXACT.run(task))
     assert words in result.notes[0]
     assert 0.95 * result.bound < result.value <= result.bound

@@ -4,13 +4,13 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
 import planning
-from planning.engine.bounds.time_indexed_lp.primal_dual import FirstOrder
-from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
+from planning.engine.bounds.time_indexed_lp.primal_dual import PrimalDual
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
 from planning.engine.exact.ilp import Ilp
 from planning.exact.ilp.cuts import Separator
 from planning.exact.ilp.formulation import formulate
 from planning.files.instances import from_dict, to_dict
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from planning.runtime.clock import Clock
 from tests import brute, cases
 from tests.steps import in_turn, listed
@@ -18,11 +18,11 @@ from tests.steps import in_turn, listed
 
 @pytest.mark.parametrize("family", ["blocking-long", "convex", "knapsack", "coverage"])
 def test_the_first_order_steps_reach_the_simplex_methods_value(family):
-    program = formulate(compiled(planning.random_problem(family)), 25, None).program
+    program = formulate(instance_of(planning.random_problem(family)), 25, None).program
     matrix, equal = coo_array((program.entries, (program.rows, program.columns))).tocsr(), program.equal
     rows = matrix[~equal], program.limits[~equal], matrix[equal], program.limits[equal]
     value = -linprog(-program.gains, *rows, bounds=np.column_stack((program.lower, program.upper))).fun
-    solver = FirstOrder(program, np.zeros(len(program.gains)), np.zeros(len(equal)))
+    solver = PrimalDual(program, np.zeros(len(program.gains)), np.zeros(len(equal)))
     solver.advance(20_000, Clock())
     assert value - 1e-9 <= program.dual_bound(solver.duals)[0] <= value * (1 + 1e-5)
 
@@ -58,6 +58,6 @@ def test_coefficients_that_a_solver_would_drop_never_lower_a_bound(huge):
         room = planning.Knapsack([1, 1, 1, 1 + seed % 2], 1)
         problem = planning.Welfare(function, [*rng.integers(2, 6, 3), 9], room)
         least = brute.optimum(to_dict(problem), 5) * (1 - 1e-12)
-        assert in_turn(listed(problem, 5), TimeIndexed, Ilp).bound.value >= least
+        assert in_turn(listed(problem, 5), TimeIndexedLp, Ilp).bound.value >= least
         assert in_turn(listed(problem, 5), Ilp).bound.value >= least
         assert planning.plan(problem, 5, "ilp").bound >= least

@@ -7,21 +7,21 @@ import numpy as np
 import pytest
 
 import planning
-from planning.engine.bounds.time_indexed_lp.lp import TimeIndexedLp
-from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
-from planning.engine.exact.cyclic_ilp import Periods
+from planning.engine.bounds.time_indexed_lp.lp import TimeIndexedProgram
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
+from planning.engine.exact.cyclic_ilp import CyclicIlp
 from planning.engine.exact.ilp import Ilp
-from planning.engine.exact.pruned.step import Pruned
-from planning.exact.ilp.round_rows import first_rules
+from planning.engine.exact.pruned.step import ExactPruned
+from planning.exact.ilp.round_model import initial_round_model
 from planning.exact.states.optimum import graph_optimum
 from planning.exact.states.sizing import useful_arms
 from planning.files.instances import from_dict, to_dict
 from planning.methods.bounding import bound_of
 from planning.methods.registry import METHODS
 from planning.methods.request import Request
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from planning.proofs.hints import proved_bound
-from planning.relaxation.solve import relaxed
+from planning.relaxation.solve import with_relaxation
 from tests import brute, cases
 from tests.steps import bounds_for, in_turn, listed, result_of, together
 
@@ -58,7 +58,7 @@ def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
             for name in bounds_for(problem, horizon):
                 if name != "overlap":
                     task = Request.of(problem, horizon, effort=0.1 if name != "auto" else 1)
-                    bound = task.bound(bound_of(task, name))
+                    bound = task.user_bound(bound_of(task, name))
                     assert bound.value >= optimum - 1e-7, name
                     found = planning.check(problem, bound.to_dict())
                     assert found.proof == "verified" and found.certified >= optimum - 1e-7, name
@@ -68,7 +68,7 @@ def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     "steps",
-    [[Pruned], [TimeIndexed, Pruned], [Ilp], [TimeIndexed, Ilp]],
+    [[ExactPruned], [TimeIndexedLp, ExactPruned], [Ilp], [TimeIndexedLp, Ilp]],
     ids=lambda steps: "+".join(step.__name__ for step in steps),
 )
 def test_each_proving_step_alone_finds_the_optimum(steps, kind, tag):
@@ -77,7 +77,7 @@ def test_each_proving_step_alone_finds_the_optimum(steps, kind, tag):
             best = in_turn(listed(problem, horizon), *steps)
             assert best.value == pytest.approx(brute.optimum(data, horizon), abs=1e-9)
             assert best.value - 1e-9 <= best.bound.value <= best.value * (1 + 1e-6) + 1e-9
-            if Pruned in steps:
+            if ExactPruned in steps:
                 proved = proved_bound(problem, horizon, best.bound.proof.to_dict())
                 assert best.value - 1e-12 <= proved <= best.value * (1 + 1e-6) + 1e-12
 
@@ -86,8 +86,8 @@ def test_each_proving_step_alone_finds_the_optimum(steps, kind, tag):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_time_indexed_lp_bounds_the_optimum_and_its_prices_prove_that(kind, tag):
     for _, data, problem in tiny(kind, tag):
-        task, optimum = relaxed(listed(problem, 5)), brute.optimum(data, 5)
-        lp = TimeIndexedLp(task, first_rules(task.instance))
+        task, optimum = with_relaxation(listed(problem, 5)), brute.optimum(data, 5)
+        lp = TimeIndexedProgram(task, initial_round_model(task.instance))
         for steps in (0, 50, 2000):
             lp.solver.advance(steps, task.clock)
             bound, _ = lp.bound(task)
@@ -95,7 +95,7 @@ def test_the_time_indexed_lp_bounds_the_optimum_and_its_prices_prove_that(kind, 
             proved = proved_bound(problem, 5, bound.certificate.to_dict())
             assert optimum - 1e-9 <= proved <= bound.certificate.bound + 1e-9
             for t, played in enumerate(graph_optimum(task).schedule):
-                assert np.all(lp.cells().ceilings[list(played), t] >= optimum)
+                assert np.all(lp.solution().bounds_if_played[list(played), t] >= optimum)
             lp.add_cuts(task, 1)
 
 
@@ -113,7 +113,7 @@ def best_cycle(data, period):
 def test_the_periods_step_finds_the_best_cycle_that_is_allowed(kind, tag):
     for seed in range(2):
         data = cases.instance(seed, kind, tag, arms=3)
-        best = together(listed(from_dict(data), max_period=3), Periods)
+        best = together(listed(from_dict(data), max_period=3), CyclicIlp)
         assert best.finished
         assert best.value == pytest.approx(max(best_cycle(data, 2), best_cycle(data, 3)))
 
@@ -157,7 +157,7 @@ def test_identical_arms_share_states_and_still_give_a_real_schedule():
 
 def test_dominated_arms_are_dropped_without_changing_the_optimum():
     problem = planning.Blocking([0.9, 0.8, 0.7, 0.6, 0.5], [2, 2, 2, 3, 1])
-    assert useful_arms(compiled(problem)).tolist() == [0, 1, 2]
+    assert useful_arms(instance_of(problem)).tolist() == [0, 1, 2]
     assert planning.plan(problem, 7, "exact").value == pytest.approx(brute.optimum(to_dict(problem), 7))
 
 

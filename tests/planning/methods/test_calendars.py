@@ -8,10 +8,10 @@ import pytest
 
 import planning
 from planning import Blocking, Quota
-from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.overlap.step import Overlap
 from planning.engine.bounds.round_prices import RoundPrices
-from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
-from planning.engine.exact.pruned.step import Pruned
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
+from planning.engine.exact.pruned.step import ExactPruned
 from planning.files.instances import from_dict
 from planning.methods.bounding import bound_of
 from planning.methods.registry import METHODS
@@ -74,7 +74,7 @@ def test_every_method_and_bound_over_a_horizon(kind, forms):
         for name in bounds_for(problem, length):
             if name != "overlap":
                 task = Request.of(problem, length, effort=0.1)
-                bound = task.bound(bound_of(task, name))
+                bound = task.user_bound(bound_of(task, name))
                 proof = bound.certificate.get("tighter", bound.certificate)
                 proved = float(proved_bound(problem, length, proof))
                 assert proved <= proof["bound"] + 1e-7, name
@@ -88,7 +88,7 @@ def test_each_bounding_step_is_verified_and_no_tampering_lowers_it(kind):
         for _, data, problem, length in tiny(kind, forms):
             if (optimum := brute.dated_optimum(data, length)) is None:
                 continue
-            for step in (TimeIndexed, RoundPrices, Groups, Pruned):
+            for step in (TimeIndexedLp, RoundPrices, Overlap, ExactPruned):
                 proof = in_turn(listed(problem, length), step, work=0.03).bound.proof.to_dict()
                 assert optimum - 1e-9 <= proved_bound(problem, length, proof) <= proof["bound"] + 1e-7
                 for _ in range(4):

@@ -11,9 +11,9 @@ import pytest
 import planning
 from planning import Blocking, InputError
 from planning.engine.bounds.round_prices import RoundPrices
-from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
-from planning.engine.exact.pruned.step import Pruned
-from planning.engine.searches.one_arm.step import Consensus
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
+from planning.engine.exact.pruned.step import ExactPruned
+from planning.engine.searches.one_arm.step import OneArmAdmm
 from planning.files.instances import from_dict, to_dict
 from planning.methods.bounding import bound_of
 from planning.methods.registry import METHODS
@@ -63,7 +63,7 @@ def test_every_bound_is_true_and_no_tampering_lowers_it(kind):
     for _, problem, optimum in tiny(kind):
         for name in bounds_for(problem, LENGTH):
             assert bound_of(Request.of(problem, LENGTH, effort=0.1), name).value >= optimum - 1e-7
-        for step in (TimeIndexed, RoundPrices, Pruned, partial(Consensus, 0)):
+        for step in (TimeIndexedLp, RoundPrices, ExactPruned, partial(OneArmAdmm, 0)):
             proof = in_turn(listed(problem, LENGTH), step, work=0.03).bound.proof.to_dict()
             assert optimum - 1e-9 <= proved_bound(problem, LENGTH, proof) <= proof["bound"] + 1e-7
             for _ in range(4):
@@ -160,3 +160,12 @@ def test_a_table_of_factors(cli, arms, text):
 def test_a_fault_in_that_table_has_its_place(cli, arms, text, words):
     Path("factors.csv").write_text(text)
     assert words in cli("plan", *arms, "-T", 6, status=2).err
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_pruned_search_follows_the_factors_when_it_has_one_price_for_all_rounds(seed):
+    rng = random.Random(seed)
+    factors = {arm: [0, *rng.choices(range(4), k=3)] for arm in range(3)}
+    problem = Blocking(rng.choices(range(1, 9), k=3), rng.choices(range(2, 5), k=3), factors=factors)
+    best, optimum = in_turn(listed(problem, 5), ExactPruned), brute.dated_optimum(to_dict(problem), 5)
+    assert (best.value, best.bound.value) == (pytest.approx(optimum), pytest.approx(optimum))

@@ -3,7 +3,7 @@
 import pytest
 
 import planning
-from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.overlap.step import Overlap
 from planning.files.instances import to_dict
 from tests import brute
 from tests.steps import in_turn, listed
@@ -15,7 +15,7 @@ from tests.steps import in_turn, listed
 def test_overlapping_groups_price_identical_arms_apart(rewards, delays):
     problem = planning.Blocking(rewards, delays)
     assert (
-        in_turn(listed(problem), Groups, work=0.05).bound.value
+        in_turn(listed(problem), Overlap, work=0.05).bound.value
         >= brute.optimum(to_dict(problem), None) - 1e-9
     )
 

@@ -11,7 +11,7 @@ import planning
 from planning.engine.bounds.overlap.column_generation import Agreement
 from planning.files.instances import from_dict, to_dict
 from planning.methods.registry import METHODS
-from planning.relaxation.solve import relaxed
+from planning.relaxation.solve import with_relaxation
 from tests import brute, cases
 from tests.steps import listed, result_of
 
@@ -118,6 +118,6 @@ def test_one_round_of_a_hundred_facilities_is_proved():
 
 def test_the_groups_opening_cuts_keep_to_their_work_on_a_large_matroid():
     problem = planning.random_problem("graphic", vertices=45, max_delay=10)
-    task = relaxed(listed(problem))
+    task = with_relaxation(listed(problem))
     assert Agreement(task, None).bound >= planning.upper_bound(problem, method="lp").value * (1 - 1e-9)
     assert task.clock.work < 2

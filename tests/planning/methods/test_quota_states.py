@@ -6,11 +6,11 @@ import pytest
 
 import planning
 from planning import Blocking, Quota
-from planning.engine.bounds.overlap.step import Groups
-from planning.engine.bounds.own_limits import Limits
-from planning.engine.bounds.time_indexed_lp.step import SmallLp, TimeIndexed
-from planning.engine.exact.pruned.step import Pruned
-from planning.engine.exact.state_graph import WholeGraph
+from planning.engine.bounds.overlap.step import Overlap
+from planning.engine.bounds.own_limits import OwnLimits
+from planning.engine.bounds.time_indexed_lp.step import SimplexTimeIndexedLp, TimeIndexedLp
+from planning.engine.exact.pruned.step import ExactPruned
+from planning.engine.exact.state_graph import ExactStateGraph
 from planning.files.instances import from_dict
 from planning.proofs.hints import proved_bound
 from tests import brute, cases
@@ -29,7 +29,7 @@ def test_the_states_give_a_horizons_optimum_and_its_proof(kind):
         for quota in data["quotas"]:
             quota |= {"due": rng.randint(2, 6)} if quota.get("window") and quota.get("at_least") else {}
         problem, optimum = from_dict(data), brute.longer_optimum(data, length)
-        best = in_turn(listed(problem, length), Pruned)
+        best = in_turn(listed(problem, length), ExactPruned)
         if optimum is None:
             assert best.conflict or best.bound.value < 0
             continue
@@ -51,9 +51,9 @@ def test_the_graph_gives_the_best_cycle_and_its_proof(kind):
     for seed in range(0, 48, 4):
         data = cases.dated(seed, kind, forms=["window"])
         problem = from_dict(data).replace(history={})
-        best = in_turn(listed(problem, None), WholeGraph)
+        best = in_turn(listed(problem, None), ExactStateGraph)
         short = [value for n in (1, 2, 3, 4) if (value := brute.dated_optimum(data, n, True)) is not None]
-        if not best.planned:
+        if not best.is_feasible:
             assert not short
             continue
         cycle = [[problem.names[arm] for arm in arms] for arms in best.schedule]
@@ -68,7 +68,7 @@ def test_the_graph_gives_the_best_cycle_and_its_proof(kind):
 def test_a_group_sees_that_a_window_and_a_delay_collide():
     # A window of one play is a delay by another name, so these are delays of 2 and 3, which lose a sixth.
     problem = Blocking([1, 1], [1, 1], quotas=[Quota([j], window=2 + j, at_most=1) for j in (0, 1)])
-    bound = in_turn(listed(problem, None), Groups).bound
+    bound = in_turn(listed(problem, None), Overlap).bound
     assert planning.upper_bound(problem, method="lp").value == pytest.approx(5 / 6)
     assert bound.value == pytest.approx(3 / 4) == proved_bound(problem, None, bound.proof.to_dict())
 
@@ -86,10 +86,10 @@ def test_arms_that_keep_their_own_limits_give_a_true_and_verified_bound():
         if (optimum := brute.longer_optimum(data, 7)) is None:
             continue
         task = listed(problem := from_dict(data), 7)
-        bound = in_turn(task, TimeIndexed, Limits, work=0.06).bound
+        bound = in_turn(task, TimeIndexedLp, OwnLimits, work=0.06).bound
         assert optimum - 1e-9 <= proved_bound(problem, 7, bound.proof.to_dict()) <= bound.value + 1e-9
-        assert in_turn(task, SmallLp, Limits, work=0.06).bound.value >= optimum - 1e-9
-        lowered += bound.value < in_turn(task, TimeIndexed, work=0.06).bound.value - 1e-3
+        assert in_turn(task, SimplexTimeIndexedLp, OwnLimits, work=0.06).bound.value >= optimum - 1e-9
+        lowered += bound.value < in_turn(task, TimeIndexedLp, work=0.06).bound.value - 1e-3
     assert lowered
 
 

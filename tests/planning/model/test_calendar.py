@@ -9,7 +9,7 @@ import pytest
 import planning
 from planning import Blocking, InputError, Quota
 from planning.files.instances import from_dict, to_dict
-from planning.model.problems import compiled, over
+from planning.model.problems import instance_of, problem_for_horizon
 from planning.model.schedule import Schedule
 from tests import brute, cases
 
@@ -23,18 +23,18 @@ def test_the_test_and_the_rows_of_any_block_agree_with_the_definition(cyclic):
             seed, "blocking", length=length, forms=["window"] + ["rounds", "total"] * (not cyclic)
         )
         data["history_since"] = rng.choice([1, 1, -2])
-        problem = over(from_dict(data), None if cyclic else length)
+        problem = problem_for_horizon(from_dict(data), None if cyclic else length)
         for _ in range(6):
             cells = np.array([[rng.random() < 0.3 for _ in range(length)] for _ in range(3)])
             schedule = Schedule(length, *np.nonzero(cells.T))
             expected = brute.meets_quotas(data, schedule.named(problem.names), cyclic)
-            assert compiled(problem).quotas.allows(schedule, cyclic=cyclic) == expected
+            assert instance_of(problem).quotas.allows(schedule, cyclic=cyclic) == expected
             start = 0 if cyclic else rng.randrange(length)
             width, others = rng.randint(1, length - start), cells.copy()
             # A block's rows speak for the windows that it touches, so it is idle or the rest is sound.
             for block in ((0, length), (start, width)):
                 others[:, block[0] : sum(block)] = False
-                rows = compiled(problem).quotas.rows(
+                rows = instance_of(problem).quotas.rows(
                     np.arange(3), *block, Schedule(length, *np.nonzero(others.T)), cyclic=cyclic
                 )
                 inside = cells[:, block[0] : sum(block)].ravel()

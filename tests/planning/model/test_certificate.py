@@ -7,22 +7,22 @@ import numpy as np
 
 import planning
 from planning.engine.bounds.overlap.column_generation import Agreement
-from planning.engine.bounds.overlap.step import Groups
+from planning.engine.bounds.overlap.step import Overlap
 from planning.engine.bounds.round_prices import RoundPrices
-from planning.engine.bounds.time_indexed_lp.lp import TimeIndexedLp
-from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
-from planning.engine.exact.pruned.step import Pruned
-from planning.engine.exact.state_graph import LongRunGraph, WholeGraph
-from planning.exact.ilp.round_rows import first_rules
+from planning.engine.bounds.time_indexed_lp.lp import TimeIndexedProgram
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
+from planning.engine.exact.pruned.step import ExactPruned
+from planning.engine.exact.state_graph import ExactLongRun, ExactStateGraph
+from planning.exact.ilp.round_model import initial_round_model
 from planning.files.instances import from_dict
 from planning.model.certificate import Certificate
 from planning.proofs.hints import proved_bound
-from planning.relaxation.solve import relax, relaxed
+from planning.relaxation.solve import relaxation_bound, with_relaxation
 from tests import cases
 from tests.steps import in_turn, listed
 
 COPRIME = planning.Blocking([7, 6, 4, 1], [2, 3, 5, 4])
-STEPS = (WholeGraph, Groups, Pruned, RoundPrices, TimeIndexed)
+STEPS = (ExactStateGraph, Overlap, ExactPruned, RoundPrices, TimeIndexedLp)
 
 
 def plain(item):
@@ -44,19 +44,19 @@ def made():
         *(from_dict(cases.instance(3, kind)) for kind in ("just_played", *cases.FUNCTIONS)),
     ]
     for problem in problems:
-        task = relaxed(listed(problem, 7))
-        yield problem, 7, relax(task).certificate
-        lp = TimeIndexedLp(task, first_rules(task.instance))
+        task = with_relaxation(listed(problem, 7))
+        yield problem, 7, relaxation_bound(task).certificate
+        lp = TimeIndexedProgram(task, initial_round_model(task.instance))
         lp.solver.advance(200, task.clock)
         yield problem, 7, lp.bound(task)[0].certificate
         for step in STEPS:
             yield problem, 7, in_turn(listed(problem, 7), step, work=0.03).bound.certificate
-    agreement = Agreement(task := relaxed(listed(COPRIME)), None)
+    agreement = Agreement(task := with_relaxation(listed(COPRIME)), None)
     for arms in ([0, 1], [1, 2], [0, 2, 3]):
         agreement.offer(task, np.array(arms))
     agreement.improve(task, 5, 0)
     yield COPRIME, None, agreement.certificate(None)
-    yield COPRIME, 900, in_turn(listed(COPRIME, 900), LongRunGraph).bound.certificate
+    yield COPRIME, 900, in_turn(listed(COPRIME, 900), ExactLongRun).bound.certificate
 
 
 def test_every_kind_that_the_solvers_make_survives_a_file():

@@ -8,15 +8,18 @@ import planning
 from planning import Blocking, Quota
 from planning.bandits.simulator.policies import POLICIES
 from planning.engine import recipes
-from planning.engine.searches.schedulers import Given
+from planning.engine.searches.schedulers import GivenSchedule
 from planning.engine.step import Step
-from planning.engine.work_sharing import Line
+from planning.engine.work_sharing import RecipeStep
+from planning.exact.ilp.formulation import rounds_are_interchangeable
+from planning.exact.states.sizing import useful_arms
 from planning.methods import bounding
 from planning.methods.registry import METHODS
 from planning.model import features
 from planning.model.schedule import Schedule
 from planning.proofs.hints import proved_bound
 from planning.proofs.trusted.numbers import OutOfReachError
+from planning.relaxation.long_run import is_long_horizon
 from tests.steps import listed
 
 NAMES = ["kiln", "loom", "press"]
@@ -43,7 +46,7 @@ def invent():
 
 
 def lines_in(item):
-    if isinstance(item, Line):
+    if isinstance(item, RecipeStep):
         return [item]
     return [line for own in item for line in lines_in(own)] if isinstance(item, tuple) else []
 
@@ -59,10 +62,27 @@ def test_no_step_of_any_recipe_applies(invent):
         return [step for step in steps if any(map(step.applies, tasks))]
 
     steps = [line.step() for line in lines_in((*vars(recipes).values(), *vars(bounding).values()))]
-    steps.append(Given(Schedule.of([[]])))
+    steps.append(GivenSchedule(Schedule.of([[]])))
     assert concrete(Step) <= set(map(type, steps)) and applying() == steps
     invent()
     assert applying() == []
+
+
+def test_no_shortcut_for_stationary_instances_is_taken(invent):
+    def shortcuts():
+        dominated = listed(Blocking([0.9, 0.5, 0.2], 1, names=NAMES))
+        one_play_each = listed(Blocking([0.9, 0.5, 0.2], 9, names=NAMES))
+        return {
+            "stationary": dominated.instance.stationary,
+            "drops dominated arms": len(useful_arms(dominated.instance)) < 3,
+            "sorts the rounds": rounds_are_interchangeable(one_play_each.instance, 6),
+            "borrows the long run's bound": is_long_horizon(listed(MAKERS["blocking"](), 10_000)),
+            "meets the need of steps": features.STATIONARY.holds(dominated.instance, 6),
+        }
+
+    assert all(shortcuts().values())
+    invent()
+    assert not any(shortcuts().values())
 
 
 @pytest.mark.parametrize("horizon", [None, 6])

@@ -11,7 +11,7 @@ import planning
 from planning.engine.recipes import AUTO
 from planning.files.instances import from_dict
 from planning.model.canonical_order import canonical
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from tests import cases
 from tests.steps import result_of
 
@@ -20,11 +20,20 @@ KINDS = ["blocking", "just_played", "coverage"]
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_instance_is_frozen(kind):
-    own = compiled(from_dict(cases.dated(2, kind)))
+    own = instance_of(from_dict(cases.dated(2, kind)))
     for instance in (own, canonical(own).instance, pickle.loads(pickle.dumps(own))):
         with pytest.raises(FrozenInstanceError):
             instance.rested = False
-        for name in ("payoffs", "first", "cap", "order", "pay", "solo", "start", "mean_delays"):
+        for name in (
+            "payoffs",
+            "min_age",
+            "max_age",
+            "order",
+            "pay",
+            "best_payoffs",
+            "start_age",
+            "mean_delays",
+        ):
             with pytest.raises(ValueError, match="read-only"):
                 getattr(instance, name)[0] = 7
         before = instance.pay.copy()
@@ -38,7 +47,7 @@ def test_a_problem_is_compiled_once(monkeypatch):
     problem = planning.Blocking([2, 7, 4], [1, 3, 2])
     for horizon in (5, None):
         assert planning.check(problem, planning.plan(problem, horizon)).ok
-    assert len(calls) == 1 and canonical(compiled(problem)) is canonical(compiled(problem))
+    assert len(calls) == 1 and canonical(instance_of(problem)) is canonical(instance_of(problem))
 
 
 def test_a_replaced_copied_or_pickled_problem_is_compiled_anew():
@@ -53,7 +62,7 @@ def test_a_replaced_copied_or_pickled_problem_is_compiled_anew():
         (problem.replace(quotas=[planning.Quota([2], at_most=0)]), 9),
         (problem, 11),
     ):
-        assert (compiled(other) is compiled(problem)) == (other is problem)
+        assert (instance_of(other) is instance_of(problem)) == (other is problem)
         assert planning.plan(other, 2).value == value
     rested = planning.Recharging([[1, 5]])
     assert [planning.plan(rested, 1).value, planning.plan(rested.replace(start="just_played"), 1).value] == [

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import planning
-from planning.engine.bounds.overlap.step import Groups
-from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
+from planning.engine.bounds.overlap.step import Overlap
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
 from planning.engine.exact.ilp import Ilp
-from planning.engine.exact.pruned.step import Pruned
-from planning.engine.exact.state_graph import WholeGraph
+from planning.engine.exact.pruned.step import ExactPruned
+from planning.engine.exact.state_graph import ExactStateGraph
 from planning.exact.states import mean_cycle
 from planning.files.instances import from_dict
 from planning.methods.bounding import bound_of
@@ -27,15 +27,15 @@ RANDOM = planning.Blocking([1, 0.9, 0.8, 0.3], [{1: 0.5, 4: 0.5}, 3, 5, 7])
 
 
 def all_but_the_worst(instance):
-    return np.sort(np.argsort(-instance.solo)[:-1])
+    return np.sort(np.argsort(-instance.best_payoffs)[:-1])
 
 
 @pytest.mark.parametrize("horizon", [None, 30])
 @pytest.mark.parametrize("problem", [PROBLEM, RANDOM])
 def test_a_wrong_rule_of_dominance_is_caught(monkeypatch, problem, horizon):
     optimum = planning.upper_bound(problem, horizon).value
-    for module in ("states.optimum", "states.decisions", "bounds.whole"):
-        monkeypatch.setattr(f"planning.{module}.useful_arms", all_but_the_worst)
+    for module in ("optimum", "decisions", "certificate"):
+        monkeypatch.setattr(f"planning.exact.states.{module}.useful_arms", all_but_the_worst)
     claims = (
         planning.plan(problem, horizon, "exact").to_dict()
         if problem.random
@@ -49,13 +49,13 @@ def test_a_wrong_rule_of_dominance_is_caught(monkeypatch, problem, horizon):
 
 
 def bound_by_graph(problem, horizon):
-    return claims_of(in_turn(listed(problem, horizon), WholeGraph).bound, horizon)
+    return claims_of(in_turn(listed(problem, horizon), ExactStateGraph).bound, horizon)
 
 
 def test_a_solver_that_forgets_moves_is_caught(monkeypatch):
     sets = planning.AtMost.feasible_sets
     monkeypatch.setattr(planning.AtMost, "feasible_sets", lambda *given: sets(*given)[:-1])
-    for step, horizon in ((WholeGraph, None), (WholeGraph, 30), (Pruned, 30), (Groups, None)):
+    for step, horizon in ((ExactStateGraph, None), (ExactStateGraph, 30), (ExactPruned, 30), (Overlap, None)):
         wrong = in_turn(listed(PROBLEM, horizon), step, work=0.2).bound
         assert "prices prove" in planning.check(PROBLEM, claims_of(wrong, horizon)).violation
 
@@ -116,9 +116,9 @@ def test_with_numbers_over_15_orders_of_magnitude_every_bound_holds(kind, tag):
         least = brute.optimum(data, horizon) * (1 - 1e-11)
         for name in bounds_for(problem, horizon):
             task = Request.of(problem, horizon, effort=0.05)
-            bound = task.bound(bound_of(task, name))
+            bound = task.user_bound(bound_of(task, name))
             assert bound.value >= least and planning.check(problem, bound.to_dict()).ok, name
-        for step in (TimeIndexed, Ilp, Pruned, Groups):
+        for step in (TimeIndexedLp, Ilp, ExactPruned, Overlap):
             assert in_turn(listed(problem, horizon), step, work=0.1).bound.value >= least, step
         for name in ("greedy", "auto", "ilp"):
             result = result_of(METHODS[name], problem, horizon)

@@ -122,6 +122,10 @@ def test_a_solvers_bound_below_a_known_schedule_is_never_reported(monkeypatch, l
 
 def test_nor_does_the_engine_take_such_a_bound(monkeypatch):
     best = planning.plan(COPRIME, 9).value
-    monkeypatch.setattr(ilp_step, "solve", lambda *a, **k: cutting_planes.solve(*a, **k)._replace(bound=11.0))
+    monkeypatch.setattr(
+        ilp_step,
+        "solve_with_cuts",
+        lambda *a, **k: cutting_planes.solve_with_cuts(*a, **k)._replace(bound=11.0),
+    )
     found = in_turn(listed(COPRIME, 9), ilp_step.Ilp)
     assert found.bound.value >= found.value == best

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import planning
-from planning.engine.bounds.overlap.step import Groups
-from planning.engine.bounds.time_indexed_lp.step import TimeIndexed
-from planning.engine.exact.pruned.step import Pruned
+from planning.engine.bounds.overlap.step import Overlap
+from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
+from planning.engine.exact.pruned.step import ExactPruned
 from planning.files.instances import from_dict
 from planning.proofs.evidence import optimum_proof
 from planning.proofs.hints import proved_bound
@@ -93,7 +93,7 @@ def test_no_certificate_proves_less_than_the_optimum(kind):
     rng, read = random.Random(kind), 0
     for seed, tag in enumerate(cases.CONSTRAINTS):
         data = cases.instance(seed, kind, tag, longest=3)
-        for step, horizon in ((Groups, None), (Groups, 5), (Pruned, 5), (TimeIndexed, 3)):
+        for step, horizon in ((Overlap, None), (Overlap, 5), (ExactPruned, 5), (TimeIndexedLp, 3)):
             optimum, problem = brute.optimum(data, horizon), from_dict(data)
             certificate = in_turn(listed(problem, horizon), step, work=0.03).bound.proof.to_dict()
             for _ in range(15):

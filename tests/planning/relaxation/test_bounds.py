@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 import planning
 from planning.files.instances import from_dict
 from planning.model.certificate import Certificate
-from planning.relaxation.long_run import over_horizon
+from planning.relaxation.long_run import extend_to_horizon
 from planning.relaxation.solve import at_quota_prices
 from planning.relaxation.welfare import compact_bound, cp_bound
 from tests import brute, cases
@@ -63,7 +63,7 @@ def test_the_long_run_bounds_every_horizon(kind):
     for seed, horizon in product(range(15), (1, 2, 9)):
         data = cases.instance(seed, kind, arms=3)
         long_run = Certificate.by_slot(brute.optimum(data, None), 0.0)
-        bound = over_horizon(listed(from_dict(data), horizon), long_run).bound
+        bound = extend_to_horizon(listed(from_dict(data), horizon), long_run).bound
         assert bound >= brute.optimum(data, horizon) - 1e-9
 
 

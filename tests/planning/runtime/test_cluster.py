@@ -10,7 +10,7 @@ from distributed import LocalCluster
 import planning
 from planning import InputError
 from planning.runtime import cluster
-from planning.runtime.workers import in_order
+from planning.runtime.workers import map_in_order
 
 MODULE = """
 def idle(problem): return [[]]
@@ -35,9 +35,9 @@ def test_a_scheduler_without_workers_and_code_that_cannot_travel_get_a_message(m
     monkeypatch.setattr(cluster, "_WORKERLESS_SECONDS", 0.1)
     with local_cluster(0) as empty:
         with pytest.raises(InputError, match=r"no worker.*dask worker tcp://127"):
-            list(in_order(abs, [1], cluster=empty.scheduler_address))
+            list(map_in_order(abs, [1], cluster=empty.scheduler_address))
         with pytest.raises(InputError, match="cannot be sent"):
-            list(in_order(abs, [threading.Lock()], cluster=empty.scheduler_address))
+            list(map_in_order(abs, [threading.Lock()], cluster=empty.scheduler_address))
 
 
 def test_a_module_that_the_workers_lack_is_named(cli, monkeypatch, tmp_path):

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from banditplan_base.jit import bare_kernel, if_worth_it
+from banditplan_base.jit import bare_kernel, compiled_if_worthwhile
 
 
 def test_a_time_limit_that_compiling_overran_is_explained(tmp_path):
@@ -27,6 +27,6 @@ def test_a_loop_is_compiled_only_once_it_has_had_enough_work():
         return found
 
     loop = bare_kernel(total)
-    chosen = [if_worth_it(loop, 30_000) for _ in range(2)]
+    chosen = [compiled_if_worthwhile(loop, 30_000) for _ in range(2)]
     assert chosen == [total, loop]
     assert [own(np.arange(5)) for own in chosen] == [10, 10]

@@ -9,7 +9,7 @@ from planning.experiments.means import listed_mean
 from planning.files.instances import from_dict
 from planning.methods.request import Request
 from planning.model.evaluate import gaps
-from planning.model.problems import compiled
+from planning.model.problems import instance_of
 from planning.schedulers.interleave import INTERLEAVE, critical_periods
 from planning.schedulers.whittle import whittle_indices
 from tests import cases
@@ -58,7 +58,7 @@ def test_the_irregular_arm_is_rounded_with_its_lp_weights():
     for seed in range(20):
         problem = planning.random_problem("ragged", seed)
         offered = np.zeros_like(problem.payoffs)
-        for chance, periods in critical_periods(compiled(problem)):
+        for chance, periods in critical_periods(instance_of(problem)):
             used = np.flatnonzero(periods)
             offered[used, periods[used] - 1] += chance / periods[used]
         assert offered == pytest.approx(relaxations.lp_k(problem.payoffs).x)

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from planning.engine.bounds.overlap.group import Amounts, Group
 from planning.engine.bounds.overlap.master import GroupRows, Master
 from planning.engine.bounds.overlap.shared_data import setting_of
 from planning.engine.bounds.overlap.split import Outside, Split
-from planning.exact.states.graph import Graph
+from planning.exact.states.graph import StateGraph
 from planning.model.certificate import Certificate
 from planning.model.solver_protocol import Charges, Task
 from planning.relaxation.quotas import no_charges
@@ -21,10 +22,6 @@ _STEADINESS = 0.7
 _ROUND_NS, _MEMBER_NS = 400_000, 15_000
 #: The most work spent on cuts before the first group. With fewer cuts the bound is looser, but true.
 _OPENING_WORK = 0.5
-#: A group's schedule joins the LP if it earns this much more than the LP allows, in the LP's scale.
-_LEAST_GAIN = 1e-9
-#: The bound and the floor may differ by this share of the plain bound through rounding.
-_ROUNDING = 1e-10
 #: Schedules whose amounts agree to so many decimals are the same to the LP.
 _DECIMALS = 12
 
@@ -47,7 +44,7 @@ class Agreement:
         self._outside = Outside(task, self.setting)
         self._master = Master(task, self.setting, self._outside.alone)
         self._members: dict[frozenset[int], _Member] = {}
-        self._graphs: dict[Any, Graph] = {}
+        self._graphs: dict[Any, StateGraph] = {}
         self.nbytes = 0
         #: The LP's value, which no split among the present groups can beat; and the best split's bound.
         self.floor, self._centre = self._master.solve()
@@ -90,7 +87,7 @@ class Agreement:
         # All that the arms earn beyond their prices; and the share of its possible plays that each makes.
         delays = instance.mean_delays[arms]
         options = (
-            instance.solo[arms] - self._best.paid[arms],
+            instance.best_payoffs[arms] - self._best.paid[arms],
             self.setting.scale * delays / delays.mean(),
         )
         return [Amounts(np.maximum(option, 0), none, np.zeros(0)) for option in options]
@@ -129,7 +126,9 @@ class Agreement:
             worth = (
                 _dot(self._master.weights(own, member.rows, len(group.arms)), amounts) / self.setting.scale
             )
-            grown |= worth > own[member.rows.mix] + _LEAST_GAIN and self._learn(member, amounts)
+            grown |= worth > own[member.rows.mix] + tolerances.GROUP_COLUMN_GAIN and self._learn(
+                member, amounts
+            )
         if total < self.bound:
             self.bound, self._best, self._centre = total, split, duals
         return grown
@@ -145,7 +144,10 @@ class Agreement:
             self.plays = self._master.plays
             if self._master.add_cuts():
                 continue
-            if self.bound - self.floor <= precision * (self.plain - self.bound) + _ROUNDING * self.plain:
+            if (
+                self.bound - self.floor
+                <= precision * (self.plain - self.bound) + tolerances.GROUP_GAP_CLOSED * self.plain
+            ):
                 return True
             centre = np.pad(self._centre, (0, len(duals) - len(self._centre)))
             steady = _STEADINESS * centre + (1 - _STEADINESS) * duals

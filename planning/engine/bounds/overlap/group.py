@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import kernel
 from planning.engine.bounds.overlap.shared_data import Setting
-from planning.exact.states.graph import LOSS, Graph, explore
+from planning.exact.states.graph import LOSS, StateGraph, explore
 from planning.exact.states.longest_path import best_path
 from planning.exact.states.mean_cycle import MeanCycle
-from planning.exact.states.memories import steady_quotas
-from planning.exact.states.space import Space
-from planning.exact.states.values import of_arms
+from planning.exact.states.quota_automata import stationary_quotas
+from planning.exact.states.space import StateSpace
+from planning.exact.states.values import prices_of_arms
 from planning.model.solver_protocol import Task
 from planning.runtime.clock import Clock
 
@@ -35,7 +35,7 @@ class Amounts(NamedTuple):
 
 
 @kernel
-def _earned(graph: Graph, masks: Ints, slots: NDArray[np.int32], pay: Floats) -> Floats:
+def _earned(graph: StateGraph, masks: Ints, slots: NDArray[np.int32], pay: Floats) -> Floats:
     rewards = np.zeros(len(graph.moves))
     for state in range(len(slots)):
         for edge in range(graph.starts[state], graph.starts[state + 1]):
@@ -50,40 +50,42 @@ def _earned(graph: Graph, masks: Ints, slots: NDArray[np.int32], pay: Floats) ->
 class Group:
     """`parts` are those of the set function in which two or more of its arms have a say."""
 
-    def __init__(self, space: Space, graph: Graph, setting: Setting, horizon: int | None) -> None:
+    def __init__(self, space: StateSpace, graph: StateGraph, setting: Setting, horizon: int | None) -> None:
         self.arms, self._space, self.graph, self._horizon = space.arms, space, graph, horizon
         scores = setting.parts.scores[self.arms]
         self.parts = np.flatnonzero(np.count_nonzero(scores, axis=0) > 1)
         self._values = setting.parts.values(space.holds, scores[:, self.parts])
         self._cycles = None if horizon else MeanCycle(graph)
-        self._prices = None if (paid := setting.paid) is None else of_arms(paid, self.arms)
-        ages = space.ages(graph.keys) if setting.earnings else space.curves.first[None]
-        self._slots = np.maximum(ages - space.curves.first, 0).astype(np.int32)
+        self._prices = None if (paid := setting.paid) is None else prices_of_arms(paid, self.arms)
+        ages = space.ages(graph.keys) if setting.earnings else space.curves.min_age[None]
+        self._slots = np.maximum(ages - space.curves.min_age, 0).astype(np.int32)
         self._earns, self.quotas = setting.earnings, space.quotas
         self._short = graph.rewards if space.quotas and graph.rewards.any() else None
 
     @classmethod
     def of(
-        cls, task: Task, setting: Setting, arms: Ints, graphs: dict[Any, Graph], states: float
+        cls, task: Task, setting: Setting, arms: Ints, graphs: dict[Any, StateGraph], states: float
     ) -> Self | None:
         """None if it does not fit. Groups with the same delays, moves and limits share a graph from `graphs`.
 
         It holds the quotas with a window, unless those make far more `states` than were foreseen.
         """
-        quotas = steady_quotas(task.instance, arms, task.horizon)
+        quotas = stationary_quotas(task.instance, arms, task.horizon)
         task.clock.count(_BUILD_NS * (1 + len(quotas)))
-        space = Space.of(task.instance, arms, task.horizon, _MOST_MOVES, twins=False, quotas=quotas)
+        space = StateSpace.of(task.instance, arms, task.horizon, _MOST_MOVES, twins=False, quotas=quotas)
         if space is None:
             return None
-        start = space.curves.start if task.horizon else space.curves.cap
-        limits = space.memories.limits if space.memories else ()
+        start = space.curves.start_age if task.horizon else space.curves.max_age
+        limits = space.automata.limits if space.automata else ()
         tables = [part for own in limits for part in (own.members, *own.automaton)]
         key = tuple(
-            own.tobytes() for own in (space.moves, space.curves.first, space.curves.cap, start, *tables)
+            own.tobytes() for own in (space.moves, space.curves.min_age, space.curves.max_age, start, *tables)
         )
         edges = _SURPRISE * states * math.sqrt(len(space.moves)) if limits else math.inf
         # With nothing to earn, an edge's reward is −1 for each window that falls short on it.
-        graph = graphs.get(key) or explore(space.unpaid(), start, task.clock, task.memory_limit / 2, edges)
+        graph = graphs.get(key) or explore(
+            space.without_rewards(), start, task.clock, task.memory_limit / 2, edges
+        )
         if graph is None:
             return None
         graphs[key] = graph

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints, totals_by
 from banditplan_base.highs import WARM, Lp
 from planning.engine.bounds.overlap.group import Amounts, Group
 from planning.engine.bounds.overlap.shared_data import Setting
-from planning.exact.ilp.round_rows import constraint_rules
+from planning.exact.ilp.round_model import constraint_round_model
 from planning.model.rules.quota_table import UNLIMITED
 from planning.model.solver_protocol import Task
 from planning.relaxation.quotas import quota_totals
@@ -22,8 +23,6 @@ _CALL_NS = 12_000
 _MOST_PIVOTS, _CUT_WORK = 5000, 0.05
 #: A solve is counted as so many pivots more than it makes.
 _EXTRA_PIVOTS = 20
-#: A part gets a new tangent if the LP overrates it by this much, in the LP's scale.
-_VIOLATION = 1e-7
 
 
 class GroupRows(NamedTuple):
@@ -54,7 +53,7 @@ class Master:
         self._tangents: dict[tuple[int, float], int] = {}
         #: Each quota's rows, as (row, quota, sign).
         self._quotas: list[tuple[int, int, int]] = []
-        self._rules = constraint_rules(task.instance)
+        self._rules = constraint_round_model(task.instance)
         self.values = np.zeros(self._lp.highs.getNumCol())
         if alone is None:
             self._add_arms(task)
@@ -160,9 +159,11 @@ class Master:
         parts, before = self._setting.parts, self._rules
         levels = parts.tightest_levels(self.plays)
         ceilings = (levels + np.einsum("a,ap->p", self.plays, parts.slopes(levels))) / self._setting.scale
-        added = self._add_tangents(levels, np.flatnonzero(self.values[self._parts] > ceilings + _VIOLATION))
+        added = self._add_tangents(
+            levels, np.flatnonzero(self.values[self._parts] > ceilings + tolerances.TANGENT_VIOLATION)
+        )
         if self._setting.plays and before.open_constraint:
-            self._rules = before.tightened([self.plays], self.clock, _CUT_WORK)
+            self._rules = before.with_violated_cuts([self.plays], self.clock, _CUT_WORK)
             for cut in self._rules.cuts[len(before.cuts) :]:
                 self._add_rule(dict(cut.terms), cut.limit)
         return added or self._rules is not before

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from planning.engine.bounds.overlap.shared_data import Setting
-from planning.exact.states.memories import crowding
-from planning.exact.states.sizing import MAX_ARMS, clipped, count_states
-from planning.model.instance import Curves
+from planning.exact.states.quota_automata import quota_state_multiplier
+from planning.exact.states.sizing import MAX_ARMS, clip_delays, count_states
+from planning.model.payoffs import Curves
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import arm_prices, relax, relaxation
+from planning.relaxation.solve import arm_prices, relaxation_bound, solve_relaxation
 
 #: An arm's delay may take up at most this share of a group's states.
 _LONGEST_SHARE = 0.1
@@ -23,8 +24,6 @@ _SPARE = 0.1
 _SMALLEST = ((2, 24, 10_000), (3, 16, 10_000))
 #: The proposals in a later wave, and how far it shakes the weights.
 _WAVE, _SHAKE = 100, 0.7
-#: An arm with no more plays per round than this has no weight.
-_LEAST_PLAYS = 1e-6
 
 
 class Proposal(NamedTuple):
@@ -52,14 +51,14 @@ def rivals(task: Task, setting: Setting, weights: Floats) -> list[Ints]:
 def leading(task: Task, arms: Ints, states: float) -> Ints:
     """As many of the first arms as fit in so many states; none unless they get in each other's way."""
     instance = task.instance
-    curves = clipped(instance.curves(arms), task.horizon)
-    short = np.flatnonzero(curves.cap <= _LONGEST_SHARE * states)[:MAX_ARMS]
+    curves = clip_delays(instance.curves(arms), task.horizon)
+    short = np.flatnonzero(curves.max_age <= _LONGEST_SHARE * states)[:MAX_ARMS]
     size = 0
     while size < len(short) and _states(task, arms, curves, short[: size + 1]) <= states:
         size += 1
     chosen = arms[short[:size]]
     # Arms of equal delays and places then make the same graph.
-    chosen = chosen[np.argsort(curves.cap[short[:size]], kind="stable")]
+    chosen = chosen[np.argsort(curves.max_age[short[:size]], kind="stable")]
     clash = size > 1 and not (instance.additive and instance.constraint.feasible(chosen.tolist()))
     return chosen if clash else chosen[:0]
 
@@ -69,17 +68,21 @@ def _states(task: Task, arms: Ints, curves: Curves, chosen: Ints) -> float:
     task.clock.count(
         _COUNT_NS + _QUOTAS_NS * (len(instance.quotas.of_arms(own)[0]) if instance.quotas else 0)
     )
-    return count_states(instance, curves.take(chosen)) * crowding(instance, own, task.horizon)
+    return count_states(instance, curves.take(chosen)) * quota_state_multiplier(instance, own, task.horizon)
 
 
 def weights(task: Task, plays: Floats) -> Floats:
     """How much each arm matters to a group, if the LP plays it this often."""
     instance = task.instance
-    plays = plays if plays.any() else relax(task).shares
+    plays = plays if plays.any() else relaxation_bound(task).rates
     if instance.function:  # Arms that are often played, and so take few states.
         return plays + _SPARE / instance.mean_delays
-    surplus = np.maximum(instance.solo - arm_prices(task) - relaxation(task).charges.plays, 0)
-    return np.asarray((surplus + _SPARE * relaxation(task).typical) * (plays > _LEAST_PLAYS))
+    surplus = np.maximum(
+        instance.best_payoffs - arm_prices(task) - solve_relaxation(task).charges.per_play, 0
+    )
+    return np.asarray(
+        (surplus + _SPARE * solve_relaxation(task).typical_payoff) * (plays > tolerances.UNPLAYED_RATE)
+    )
 
 
 def first_wave(task: Task, setting: Setting, weights: Floats, states: float) -> list[Proposal]:

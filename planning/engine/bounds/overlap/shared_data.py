@@ -9,7 +9,7 @@ from planning.model.canonical_order import is_built_in
 from planning.model.functions.parts import Parts
 from planning.model.instance import Instance
 from planning.model.solver_protocol import Charges, Task
-from planning.relaxation.solve import relaxation
+from planning.relaxation.solve import solve_relaxation
 
 #: The LP that joins the groups has a few rows for each arm, and a table of arms × parts.
 _MOST_ARMS, _MOST_SCORES = 3000, 2_000_000
@@ -34,7 +34,7 @@ class Setting(NamedTuple):
         return (
             self.timed
             if self.timed is None or not self.charges.multipliers
-            else self.timed + self.charges.plays
+            else self.timed + self.charges.per_play
         )
 
 
@@ -57,7 +57,7 @@ def setting_of(task: Task, timed: Floats | None, charges: Charges) -> Setting:
         timed,
         charges,
         parts,
-        relaxation(task).typical,
+        solve_relaxation(task).typical_payoff,
         timed is None,
         timed is not None or not task.instance.blocks,
     )

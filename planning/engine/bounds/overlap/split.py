@@ -2,21 +2,17 @@
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, totals_by
 from planning.engine.bounds.overlap.group import Amounts, Group
 from planning.engine.bounds.overlap.shared_data import Setting
-from planning.exact.states.values import of_arms, pass_cost, surplus_and_plays
+from planning.exact.states.values import backward_pass_cost, prices_of_arms, surplus_and_plays
 from planning.model.certificate import Certificate, GroupShare
 from planning.model.solver_protocol import Task
-from planning.relaxation.linear import best_sets
-from planning.relaxation.quotas import no_charges, steady_charges
+from planning.relaxation.linear import best_sets_total
+from planning.relaxation.quotas import constant_charges, no_charges
 from planning.relaxation.rate_caps import segments_of
 from relaxations.hull import on_grid
-
-#: Fractions are scaled to add up to at most this, so that rounding cannot take them past 1.
-_WHOLE = 1 - 1e-13
-#: Rounding may cost this share of the sizes of the amounts that are added up.
-_ROUNDING = 1e-15
 
 
 class Outside:
@@ -29,12 +25,14 @@ class Outside:
             horizon, curves = task.horizon or 0, instance.curves()
             each = (np.array([arm]) for arm in range(instance.size))
             self.alone = np.array(
-                [surplus_and_plays(curves.take(a), of_arms(paid, a), horizon)[0] for a in each]
+                [surplus_and_plays(curves.take(a), prices_of_arms(paid, a), horizon)[0] for a in each]
             )
             self.alone /= horizon
             rounds = np.broadcast_to(timed, (instance.size, horizon)).T
-            self.timed_total = (best_sets(instance, rounds) + setting.charges.total) / horizon
-            task.clock.count(pass_cost(curves, horizon) + horizon * instance.size * instance.constraint.cost)
+            self.timed_total = (best_sets_total(instance, rounds) + setting.charges.total) / horizon
+            task.clock.count(
+                backward_pass_cost(curves, horizon) + horizon * instance.size * instance.constraint.cost
+            )
 
 
 class Split:
@@ -51,9 +49,9 @@ class Split:
     ) -> None:
         self._outside, self.groups, self._levels, self.prices = outside, groups, levels, on_grid(prices)
         task, scores = outside.task, outside.setting.parts.scores
-        self._quotas = steady_charges(task, multipliers) if multipliers.any() else no_charges(task.instance)
+        self._quotas = constant_charges(task, multipliers) if multipliers.any() else no_charges(task.instance)
         #: What a play pays to its round and its quotas.
-        self.paid = self.prices + self._quotas.plays
+        self.paid = self.prices + self._quotas.per_play
         size, count = scores.shape
         arms, parts = (
             np.concatenate([np.zeros(0, int), *own])
@@ -61,7 +59,10 @@ class Split:
         )
         plays, earnings, taken = (np.concatenate([np.zeros(0), *(w[j] for w in weights)]) for j in range(3))
         by_arm, by_part = totals_by(arms, earnings, size), totals_by(parts, taken, count)
-        arm_scale, part_scale = _WHOLE / np.maximum(by_arm, _WHOLE), _WHOLE / np.maximum(by_part, _WHOLE)
+        arm_scale, part_scale = (
+            tolerances.GREATEST_FRACTION_SUM / np.maximum(by_arm, tolerances.GREATEST_FRACTION_SUM),
+            tolerances.GREATEST_FRACTION_SUM / np.maximum(by_part, tolerances.GREATEST_FRACTION_SUM),
+        )
         self.weights = [
             Amounts(w.plays, w.earnings * arm_scale[g.arms], w.parts * part_scale[g.parts])
             for g, w in zip(groups, weights, strict=True)
@@ -84,11 +85,11 @@ class Split:
             return float(outside.timed_total + np.sum(self.kept * outside.alone))
         surplus = segments._replace(slopes=segments.slopes * self.kept[segments.arms]).surplus(self.charges)
         return (
-            best_sets(outside.task.instance, [self.prices])
+            best_sets_total(outside.task.instance, [self.prices])
             + float(np.sum(self._left * self._levels))
             + surplus
             + self._quotas.total / (outside.task.horizon or 1)
-            + _ROUNDING * self._size
+            + tolerances.GROUP_SPLIT_MARGIN * self._size
         )
 
     def certificate(self, bound: float) -> Certificate:
@@ -99,7 +100,7 @@ class Split:
                 names[j]: share for j, share in zip(group.parts, own.parts.tolist(), strict=True) if share
             }
             # A certificate's fractions are of the payoff less the price.
-            shares = own.plays + own.earnings * (prices + self._quotas.plays)[group.arms]
+            shares = own.plays + own.earnings * (prices + self._quotas.per_play)[group.arms]
             groups.append(GroupShare(group.arms, own.earnings, shares, parts, quotas=group.quotas))
         quotas = (self._quotas if timed is None else setting.charges).multipliers
         if timed is not None and self._outside.task.instance.k:

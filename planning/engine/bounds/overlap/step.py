@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from banditplan_base.arrays import Floats
-from planning.engine.best import Best, Found
+from planning.engine.best import BestKnown, Findings
 from planning.engine.bounds.overlap import proposals
 from planning.engine.bounds.overlap.column_generation import Agreement
 from planning.engine.bounds.overlap.shared_data import parts_of
@@ -13,7 +13,7 @@ from planning.engine.step import Slice, Step
 from planning.model.features import CORE, NOT_HEREDITARY, QUOTAS
 from planning.model.limits import MEGABYTE
 from planning.model.solver_protocol import Charges, Task
-from planning.relaxation.long_run import as_long_run, is_long, over_horizon
+from planning.relaxation.long_run import as_long_run, extend_to_horizon, is_long_horizon
 
 #: Solving a group over this many rounds costs about as much as finding its best cycle.
 _CYCLE_ROUNDS = 60
@@ -39,20 +39,20 @@ _TELLING = 0.1
 _BATCH_END, _BATCH_START = 0.7, 0.3
 
 
-def _framed(task: Task, best: Best) -> tuple[Task, Floats | None, Charges | None]:
+def _framed(task: Task, best: BestKnown) -> tuple[Task, Floats | None, Charges | None]:
     """The task that the groups solve, and any prices by round that they keep, with the quotas' charges."""
     instance = task.instance
-    if is_long(task):
+    if is_long_horizon(task):
         return as_long_run(task), None, None
-    short = (task.horizon or math.inf) <= _SHORT_DELAYS * instance.cap.max()
-    timed = instance.additive and (bool(best.cells) if instance.quotas else short)
-    return task, best.prices if timed else None, best.cells.charges if best.cells else None
+    short = (task.horizon or math.inf) <= _SHORT_DELAYS * instance.max_age.max()
+    timed = instance.additive and (bool(best.lp_solution) if instance.quotas else short)
+    return task, best.prices if timed else None, best.lp_solution.charges if best.lp_solution else None
 
 
-class Groups(Step):
+class Overlap(Step):
     """First the leading arms of each set of rivals. Then, batch by batch, groups that the LP overrates."""
 
-    name, supports, first = "overlap", CORE - NOT_HEREDITARY | QUOTAS, 0.2
+    name, supports, first_work = "overlap", CORE - NOT_HEREDITARY | QUOTAS, 0.2
     _agreement: Agreement | None = None
     _waiting: tuple[proposals.Proposal, ...] = ()
     _states, _waves, _before, _settled, _leading = float(_FIRST_STATES), 0, math.inf, True, True
@@ -60,11 +60,11 @@ class Groups(Step):
     def applies(self, task: Task) -> bool:
         return super().applies(task) and parts_of(task.instance) is not None
 
-    def next_slice(self, best: Best) -> Slice | None:
+    def next_slice(self, best: BestKnown) -> Slice | None:
         room = best.task.memory_limit * MEGABYTE / _MEMORY_SHARES
         full = self._states * _BYTES_PER_STATE > room or (self._agreement and self._agreement.nbytes > room)
-        work = max(self.first * (1 + self.turn / 2), self._states / _STATES_PER_WORK)
-        return None if full or best.tight else Slice(work, work)
+        work = max(self.first_work * (1 + self.slices_run / 2), self._states / _STATES_PER_WORK)
+        return None if full or best.bound_is_optimum else Slice(work, work)
 
     def _next_wave(self, task: Task, agreement: Agreement) -> list[proposals.Proposal]:
         """The groups to try next. They grow once a wave has gained little."""
@@ -89,7 +89,7 @@ class Groups(Step):
                 least = -math.inf if sure else _LEAST_GAIN * agreement.plain
                 added += agreement.offer(task, arms, states, least)
 
-    def run(self, task: Task, best: Best, work: float) -> Found:
+    def run(self, task: Task, best: BestKnown, work: float) -> Findings:
         inner, timed, charges = _framed(task, best)
         agreement = self._agreement = self._agreement or Agreement(inner, timed, charges)
         most = max(self._states, work * _STATES_PER_WORK)
@@ -100,6 +100,6 @@ class Groups(Step):
         # The leading arms gain in jumps, so their waves are seen through if they have gained much already.
         telling = 1 - agreement.bound / (agreement.plain or 1) > _TELLING * best.gap
         proof = agreement.certificate(inner.horizon)
-        proof = proof if inner is task else over_horizon(task, proof)
-        advanced = not self.turn or (self._leading and telling)
-        return Found(bound=best.bound.lowered(proof.bound, self.name, proof), advanced=advanced)
+        proof = proof if inner is task else extend_to_horizon(task, proof)
+        advanced = not self.slices_run or (self._leading and telling)
+        return Findings(bound=best.bound.lowered(proof.bound, self.name, proof), made_progress=advanced)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints, totals_by
 from banditplan_base.jit import bare_kernel
 from planning.exact.ilp.program import Program
@@ -25,10 +26,6 @@ _ENTRY_NS, _LINE_NS, _STRIDE_NS = 1.6, 3.0, 40_000
 _SUFFICIENT, _NECESSARY, _OVERLONG = 0.2, 0.8, 0.36
 #: The steps' share of the longest that are sure to converge.
 _STEP_SHARE = 0.99
-#: The fixed-point error at which the steps have settled, in the scaled program.
-_SETTLED = 1e-9
-#: The sides are balanced anew only if each has moved this far.
-_LEAST_MOVE = 1e-9
 
 
 class _Side(NamedTuple):
@@ -82,12 +79,12 @@ def _side(lines: Ints, others: Ints, entries: Floats, *vectors: Any) -> _Side:
     return _Side(*matrix, objective, lower, upper, start.copy(), start.copy(), start.copy())
 
 
-def step_cost(nonzeros: float) -> float:
+def iteration_cost(nonzeros: float) -> float:
     """About the nanoseconds of one step."""
     return nonzeros * (_ENTRY_NS + _LINE_NS / 3) + _STRIDE_NS / _STRIDE
 
 
-class FirstOrder:
+class PrimalDual:
     """The iterates for one program, from the given `values` and `duals`."""
 
     def __init__(self, program: Program, values: Floats, duals: Floats) -> None:
@@ -122,7 +119,7 @@ class FirstOrder:
     @property
     def settled(self) -> bool:
         """Whether further steps would change only the last digits."""
-        return self._errors[1] <= _SETTLED * math.sqrt(self._weight)
+        return self._errors[1] <= tolerances.PRIMAL_DUAL_RESIDUAL * math.sqrt(self._weight)
 
     def advance(self, steps: int, clock: Clock) -> None:
         primal, dual = self._primal, self._dual
@@ -142,7 +139,7 @@ class FirstOrder:
     def _restart(self) -> None:
         """Anchor at the present point, and balance the two sides by how far each has come."""
         primal, dual = (math.sqrt(np.square(s.ahead - s.anchor).sum()) for s in (self._primal, self._dual))
-        if min(primal, dual) > _LEAST_MOVE:
+        if min(primal, dual) > tolerances.PRIMAL_DUAL_LEAST_MOVE:
             self._weight = math.sqrt(self._weight * dual / primal)
         for side in (self._primal, self._dual):
             side.now[:] = side.anchor[:] = side.ahead

@@ -2,16 +2,16 @@
 
 import math
 
-from planning.engine.best import Best, Found
-from planning.engine.bounds.time_indexed_lp.lp import NAME, TimeIndexedLp
-from planning.engine.bounds.time_indexed_lp.primal_dual import step_cost
+from planning.engine.best import BestKnown, Findings
+from planning.engine.bounds.time_indexed_lp.lp import NAME, TimeIndexedProgram
+from planning.engine.bounds.time_indexed_lp.primal_dual import iteration_cost
 from planning.engine.step import Slice, Step
-from planning.exact.ilp.formulation import MODELLED, most_nonzeros, program_size
-from planning.exact.ilp.round_rows import first_rules
-from planning.exact.ilp.work_meter import root_work
-from planning.model.features import DATED, HORIZON
+from planning.exact.ilp.formulation import ILP_FEATURES, most_nonzeros, program_size
+from planning.exact.ilp.round_model import initial_round_model
+from planning.exact.ilp.work_meter import root_node_work
+from planning.model.features import HORIZON
 from planning.model.solver_protocol import Task
-from planning.runtime.clock import SECOND
+from planning.runtime.clock import WORK_UNIT_NS
 
 #: The memory that each coefficient takes.
 _ENTRY_BYTES = 130
@@ -25,61 +25,74 @@ _SETTLED = 0.01
 _SMALL_NONZEROS = 10_000
 
 
-class TimeIndexed(Step):
-    name, supports, needs, first = NAME, MODELLED, (HORIZON,), 0.06
+class TimeIndexedLp(Step):
+    name, supports, needs, first_work = NAME, ILP_FEATURES, (HORIZON,), 0.06
 
-    _lp: TimeIndexedLp | None = None
+    _lp: TimeIndexedProgram | None = None
     _nonzeros, _bound, _done = 0, math.inf, False
     #: How far the last slice moved the bound.
     _moved = math.inf
 
-    def next_slice(self, best: Best) -> Slice | None:
+    def next_slice(self, best: BestKnown) -> Slice | None:
         task = best.task
         self._nonzeros = self._nonzeros or program_size(task.instance, task.horizon or 0)
-        if best.tight or self._done or self._nonzeros > most_nonzeros(task.memory_limit, _ENTRY_BYTES):
+        if (
+            best.bound_is_optimum
+            or self._done
+            or self._nonzeros > most_nonzeros(task.memory_limit, _ENTRY_BYTES)
+        ):
             return None
-        if self._moved < _SETTLED * best.room:
+        if self._moved < _SETTLED * best.absolute_gap:
             return None
-        least = _LEAST_STEPS * step_cost(self._nonzeros) / SECOND
-        return Slice(least, max(least, self.first, 2 * self.last))
+        least = _LEAST_STEPS * iteration_cost(self._nonzeros) / WORK_UNIT_NS
+        return Slice(least, max(least, self.first_work, 2 * self.last_work))
 
-    def run(self, task: Task, best: Best, work: float) -> Found:
-        lp = self._lp = self._lp or TimeIndexedLp(task, first_rules(task.instance))
-        cutting = not lp.rules.complete
+    def run(self, task: Task, best: BestKnown, work: float) -> Findings:
+        lp = self._lp = self._lp or TimeIndexedProgram(task, initial_round_model(task.instance))
+        cutting = not lp.round_model.complete
         while True:
             lp.solver.advance(_STEPS_PER_CUT, task.clock)
             if task.clock.work >= work or task.clock.expired:
                 break
-            cutting = not lp.rules.complete and lp.add_cuts(task, _CUT_SHARE * (work - task.clock.work))
+            cutting = not lp.round_model.complete and lp.add_cuts(task, _CUT_SHARE * (work - task.clock.work))
             if not cutting and (lp.solver.settled or lp.solver.steps >= _MOST_STEPS):
                 break
         (bound, prices), self._nonzeros = lp.bound(task), lp.program.nonzeros
         self._moved, self._bound = math.inf if cutting else abs(self._bound - bound.value), bound.value
         self._done = not cutting and (lp.solver.settled or lp.solver.steps >= _MOST_STEPS)
-        return Found(bound=bound, prices=prices, cells=lp.cells(), rules=lp.rules, advanced=True)
+        return Findings(
+            bound=bound,
+            prices=prices,
+            lp_solution=lp.solution(),
+            round_model=lp.round_model,
+            made_progress=True,
+        )
 
 
 def is_small(task: Task) -> bool:
     """By its size alone, never by what is compiled already, so that a seed gives one answer."""
     instance, horizon = task.instance, task.horizon or 0
-    dated = bool(DATED.holds(instance, horizon)) and 0 < instance.size * horizon <= _SMALL_NONZEROS
-    return dated and program_size(instance, horizon) <= _SMALL_NONZEROS
+    if instance.stationary or not 0 < instance.size * horizon <= _SMALL_NONZEROS:
+        return False
+    return program_size(instance, horizon) <= _SMALL_NONZEROS
 
 
-class SmallLp(Step):
+class SimplexTimeIndexedLp(Step):
     """The time-indexed LP, by the simplex method. Where it is tight, its duals are the ILP's proof."""
 
-    name, supports, needs = NAME, MODELLED, (HORIZON,)
+    name, supports, needs = NAME, ILP_FEATURES, (HORIZON,)
 
     def applies(self, task: Task) -> bool:
         return super().applies(task) and is_small(task)
 
-    def next_slice(self, best: Best) -> Slice | None:
+    def next_slice(self, best: BestKnown) -> Slice | None:
         return Slice(0, 0)
 
-    def run(self, task: Task, best: Best, work: float) -> Found:
-        lp = TimeIndexedLp(task, first_rules(task.instance))
-        task.clock.count(root_work(lp.program.nonzeros) * SECOND / 10)
+    def run(self, task: Task, best: BestKnown, work: float) -> Findings:
+        lp = TimeIndexedProgram(task, initial_round_model(task.instance))
+        task.clock.count(root_node_work(lp.program.nonzeros) * WORK_UNIT_NS / 10)
         if (found := lp.by_simplex(task)) is None:
-            return Found()
-        return Found(bound=found[0], prices=found[1], cells=lp.cells(), rules=lp.rules)
+            return Findings()
+        return Findings(
+            bound=found[0], prices=found[1], lp_solution=lp.solution(), round_model=lp.round_model
+        )

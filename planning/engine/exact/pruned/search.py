@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import bare_kernel
-from planning.exact.states.memories import Rules
 from planning.exact.states.numbering import Numbering
-from planning.exact.states.space import Space, Steps
-from planning.exact.states.values import of_arms, timed
+from planning.exact.states.quota_automata import AutomatonRound
+from planning.exact.states.space import StateSpace, Transitions
+from planning.exact.states.values import horizon_tables, prices_of_arms
 from planning.model.limits import MEGABYTE
 from planning.model.solver_protocol import Task
 from planning.runtime.clock import Clock
@@ -20,16 +21,12 @@ from planning.runtime.clock import Clock
 _STEP_NS = 45
 #: The quotas' rules for one round: once, and for each of their entries.
 _ROUND_NS, _RULE_NS = 30_000, 25
-#: A path is kept if it misses the target by no more than this share of the bound, which may be rounding.
-_ROUNDING = 1e-11
-#: What one round may lose of a score, as a share of the prices in it.
-_ROUND_ROUNDING = 4e-16
 #: The memory for a state of a past round, and for one of this round beside its key.
 _PAST_BYTES, _PRESENT_BYTES = 8, 40
 
 
 @bare_kernel
-def _keep_best(steps: Steps, numbers: Ints, scores: Floats, links: NDArray[np.int32]) -> None:
+def _keep_best(steps: Transitions, numbers: Ints, scores: Floats, links: NDArray[np.int32]) -> None:
     for j in range(len(numbers)):
         if steps.scores[j] > scores[numbers[j]]:
             scores[numbers[j]] = steps.scores[j]
@@ -50,23 +47,23 @@ class PrunedSearch:
     and its lower limit pays those below. `bound` is −∞ if some quota cannot be met even alone.
     """
 
-    def __init__(self, task: Task, space: Space, prices: Floats, quota_prices: Floats) -> None:
+    def __init__(self, task: Task, space: StateSpace, prices: Floats, quota_prices: Floats) -> None:
         horizon, clock = task.horizon or 0, task.clock
-        self.space, prices = space, of_arms(prices, space.arms)
-        paid, collected, self._rules = prices, 0.0, list[Rules]()
-        if memories := space.memories:
+        self.space, prices = space, prices_of_arms(prices, space.arms)
+        paid, collected, self._rules = prices, 0.0, list[AutomatonRound]()
+        if memories := space.automata:
             counted = memories.counted(task.instance, horizon)
             rows = quota_prices[np.searchsorted(space.quotas, [own.quota for own in memories.limits])]
             rows *= counted * ((rows > 0) == np.array([[own.upper] for own in memories.limits]))
-            self._rules, collected = memories.timed(counted, rows)
+            self._rules, collected = memories.by_round(counted, rows)
             paid = prices + np.einsum("ja,jt->at", [own.members for own in memories.limits], rows)
             clock.count(horizon * (_ROUND_NS + _RULE_NS * memories.cells))
-        self._tables, alone = timed(
-            space.curves, paid, horizon, factors=task.instance.factors.table(space.arms, horizon)
-        )
+        self._tables, alone = horizon_tables(space.curves, paid, horizon)
         self._start = alone + collected
         by_round = np.broadcast_to(prices, (len(space.arms), prices.shape[1])).T
-        per_round = np.broadcast_to([(space.own + space.move_totals(own)).max() for own in by_round], horizon)
+        per_round = np.broadcast_to(
+            [(space.move_values + space.move_totals(own)).max() for own in by_round], horizon
+        )
         clock.count(space.holds.size * len(by_round) / 2)
         #: The most that the rounds from t on can add to a score.
         self._ahead = np.append(np.cumsum(per_round[::-1])[::-1], 0)
@@ -80,11 +77,11 @@ class PrunedSearch:
         space, horizon = self.space, len(self._ahead) - 1
         if self.bound == -np.inf:
             return Pass(target, None)
-        keys, scores = space.key(space.curves.start), np.array([self._start])
+        keys, scores = space.key(space.curves.start_age), np.array([self._start])
         history: list[NDArray[np.int32]] = []
         stored, room = 0, megabytes * MEGABYTE - 2 * self._tables.stay.nbytes
         for t in range(horizon):
-            floor = target - self._ahead[t + 1] - _ROUNDING * self._size
+            floor = target - self._ahead[t + 1] - tolerances.PRUNING_MARGIN * self._size
             numbering, best, links = Numbering(space.words), np.empty(0), np.empty((0, 2), np.int32)
             stay, gain = self._tables.stay[t], self._tables.gain[t]
             rules = self._rules[t] if self._rules else None
@@ -116,4 +113,4 @@ class PrunedSearch:
             state, move = layer[state].tolist()
             moves.append(move)
         # Large prices cancel in a score, and leave their rounding behind.
-        return Pass(float(scores.max() + _ROUND_ROUNDING * horizon * self._size), moves[::-1])
+        return Pass(float(scores.max() + tolerances.PRUNED_ROUND_MARGIN * horizon * self._size), moves[::-1])

@@ -5,16 +5,22 @@ import math
 import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
-from planning.engine.lp_solution import Cells
+from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.searches.beam.kernel import CROWD_ROUNDS, Crowding, beam_search, work_of
 from planning.engine.searches.beam.rests import rests_of
 from planning.engine.searches.windows import Window
 from planning.exact.states.sizing import useful_arms
-from planning.exact.states.values import best_delays, of_arms, pass_cost, stationary, timed
+from planning.exact.states.values import (
+    backward_pass_cost,
+    best_delays,
+    horizon_tables,
+    long_run_tables,
+    prices_of_arms,
+)
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import UNUSED_SHARE, relax, relaxation
-from planning.schedulers.playing.rollout import Rule, roll
+from planning.relaxation.solve import UNUSED_RATE, relaxation_bound, solve_relaxation
+from planning.schedulers.playing.rollout import PriorityRule, play_rule
 from planning.schedulers.priced import priced_table
 
 #: The most rounds × arms × ages in a window's tables, which then take 96 MB.
@@ -53,17 +59,20 @@ def contenders(task: Task, prices: Floats) -> Ints:
             or instance.constraint.cost > _SLOW_ORACLE_NS
         ):
             return np.arange(instance.size)
-        plays = [roll(task, Rule(table), _TRIAL_ROUNDS).arms for table in (instance.pay, priced_table(task))]
+        plays = [
+            play_rule(task, PriorityRule(table), _TRIAL_ROUNDS).arms
+            for table in (instance.pay, priced_table(task))
+        ]
         task.clock.count(2 * _TRIAL_ROUNDS * instance.size * instance.constraint.cost)
         used = np.bincount(np.concatenate(plays), minlength=instance.size) > _RARE_PLAYS
-        return np.flatnonzero(used | (relax(task).shares > UNUSED_SHARE) | ~used.any())
-    solo, curves = instance.solo, instance.curves()
+        return np.flatnonzero(used | (relaxation_bound(task).rates > UNUSED_RATE) | ~used.any())
+    solo, curves = instance.best_payoffs, instance.curves()
     order = useful_arms(instance)
     order = order[np.argsort(-solo[order], kind="stable")]
     stand_in = solo[order] <= prices[order]
     # An arm that only its quota's price keeps out is no stand-in, as the quota may leave it no room.
     stand_in &= solo[order] <= prices.min() if instance.quotas else True
-    supply = np.cumsum(stand_in / curves.cap[order])
+    supply = np.cumsum(stand_in / curves.max_age[order])
     return np.sort(
         order[(supply <= _STAND_IN_SUPPLY * instance.k) | (np.cumsum(stand_in) <= _LEAST_STAND_INS)]
     )
@@ -75,7 +84,7 @@ class Guide:
     def __init__(self, task: Task, prices: Floats, crowding: float) -> None:
         instance = task.instance
         self.task = task
-        self._charges = relaxation(task).charges.plays
+        self._charges = solve_relaxation(task).charges.per_play
         prices = prices + self._charges
         self.arms = contenders(task, prices)
         self._rests = rests_of(task, self.arms)
@@ -83,7 +92,7 @@ class Guide:
         self.longest_window = max(1, _TABLE_CELLS // self.curves.pay.size)
         due, surplus = best_delays(self.curves, self.prices)
         #: The time scale of the problem: a long one of the delays in use.
-        self.span = int(np.quantile(due[due > 0] if due.any() else self.curves.cap, _SPAN_QUANTILE))
+        self.span = int(np.quantile(due[due > 0] if due.any() else self.curves.max_age, _SPAN_QUANTILE))
         counted = (due > 0) & (due < CROWD_ROUNDS) & bool(crowding and instance.k)
         # On a long path, members that differ only in their stand-ins would crowd out real alternatives.
         self._weighty = (surplus >= _SLIGHT * surplus.max()) | (instance.k is None)
@@ -100,8 +109,8 @@ class Guide:
                 np.append(laps, 0)[np.clip(laps_ahead, 0, len(laps))] * (weight / np.maximum(due, 1))[counted]
             ).sum(axis=1)
         self.crowd = Crowding(due * counted, weight, expected, laps, _SPILL)
-        size, shares = len(self.arms), relax(task).shares[self.arms]
-        free = size - min(_MOST_BLOCKED * size, float(shares @ (self.curves.first - 1)))
+        size, shares = len(self.arms), relaxation_bound(task).rates[self.arms]
+        free = size - min(_MOST_BLOCKED * size, float(shares @ (self.curves.min_age - 1)))
         plays = float(shares.sum())
         looked_up, children = (0, _SWAPS) if instance.k else (free * (1 + plays), 1 + plays)
         self._counts = (1, free, looked_up * _MEMO_MISSES, children * plays, looked_up)
@@ -118,7 +127,7 @@ class Guide:
 
     def path(self, rounds: int, width: int) -> Schedule:
         """A path from the problem's start, planned as if it went on for ever."""
-        tables = stationary(self.curves, self.prices)
+        tables = long_run_tables(self.curves, self.prices)
         return beam_search(
             self.task, self.arms, self.curves, tables, self.crowd, self._rests, rounds, width, self._weighty
         )
@@ -131,23 +140,24 @@ class Guide:
         width: int,
         doubt: float,
         prices: Floats | None = None,
-        cells: Cells | None = None,
+        cells: TimeIndexedSolution | None = None,
     ) -> Schedule:
         """Plan `length` rounds from `start` again, fitted to the plays around them. A cycle is rotated.
 
         `prices`, by arm and round of the window, replace the guide's own, and `cells` its quotas' prices.
-        For `doubt`, see `timed`. Shared rests are followed within the window only, so its ends may break one.
+        For `doubt`, see `horizon_tables`. Shared rests are followed within the window only,
+        so its ends may break one.
         """
         window = Window(self.task.instance, schedule, start, length, cyclic=self.task.horizon is None)
         curves, waits = window.ends(self.arms, self.curves)
         own, rests = self.prices[:, None], self._rests
         if prices is not None:
-            own = of_arms(prices, self.arms)
+            own = prices_of_arms(prices, self.arms)
         if prices is not None and self.task.instance.quotas:
-            own = own + (cells.charges.plays if cells else self._charges[:, None])[self.arms]
+            own = own + (cells.charges.per_play if cells else self._charges[:, None])[self.arms]
             rests = rests_of(self.task, self.arms, cells)
-        tables, _ = timed(curves, own, length, waits, doubt)
-        self.task.clock.count(_TABLE_PASSES * pass_cost(curves, length))
+        tables, _ = horizon_tables(curves, own, length, waits, doubt)
+        self.task.clock.count(_TABLE_PASSES * backward_pass_cost(curves, length))
         return window.filled(
             beam_search(self.task, self.arms, curves, tables, self.crowd, rests, length, width)
         )

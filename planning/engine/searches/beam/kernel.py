@@ -19,8 +19,9 @@ from planning.engine.searches.beam.rests import (
     resting,
     share_rests,
 )
-from planning.exact.states.values import Tables
-from planning.model.instance import Curves, Instance
+from planning.exact.states.values import ScoreTables
+from planning.model.instance import Instance
+from planning.model.payoffs import Curves
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.runtime.native import Handle
@@ -64,7 +65,7 @@ class _Beam(NamedTuple):
 
     rounds: int
     curves: Curves
-    tables: Tables
+    tables: ScoreTables
     crowd: Crowding
     keys: Ints
     k: int
@@ -90,7 +91,7 @@ def _advance(
             for ahead in range(len(load)):
                 load[ahead] = -crowd.expected[ahead] * (ahead < seen)
             for arm in range(len(keys)):
-                ahead = ready[parent, arm] - curves.first[arm] + crowd.due[arm] - t
+                ahead = ready[parent, arm] - curves.min_age[arm] + crowd.due[arm] - t
                 ahead = max(ahead, 0)
                 for share in crowd.laps:
                     load[ahead if ahead < seen else 0] += share * crowd.weight[arm]
@@ -101,7 +102,7 @@ def _advance(
                 load[ahead] += crowd.spill * (earlier + (load[ahead + 1] if ahead + 1 < seen else 0.0))
                 penalty, earlier = penalty + own * load[ahead], own
         for arm in range(len(keys)):
-            age, last = t - ready[parent, arm], curves.cap[arm] - curves.first[arm]
+            age, last = t - ready[parent, arm], curves.max_age[arm] - curves.min_age[arm]
             young = max(0, last - age - 1)
             state += keys[arm] * young
             if age >= 0:
@@ -109,7 +110,7 @@ def _advance(
                 score += tables.stay[row, arm, min(age, last)]
                 gain = rank = tables.gain[row, arm, min(age, last)]
                 weight, due = crowd.weight[arm], crowd.due[arm]
-                ahead = max(due - curves.first[arm] - age, 0)
+                ahead = max(due - curves.min_age[arm] - age, 0)
                 for lap in range(len(crowd.laps) * (due > 0)):
                     # A play moves each of the arm's later plays to a whole number of laps from now.
                     share = weight * crowd.laps[lap]
@@ -125,7 +126,7 @@ def _advance(
                     rank -= cost
                 if rank > 0 or (k == 0 and rank > -np.inf):
                     free.arms[count], free.ranks[count], free.gains[count] = arm, rank, gain
-                    free.hashes[count] = keys[arm] * (curves.cap[arm] - 1 - young) + begun
+                    free.hashes[count] = keys[arm] * (curves.max_age[arm] - 1 - young) + begun
                     free.names[count] = free.all_names[arm]
                     situation += keys[arm] * (1 + min(age, last))
                     count += 1
@@ -163,7 +164,7 @@ def _adopt(
         trail[used], trail[used + 1] = links[t & 1, parent], size
         for j in range(size):
             trail[used + 2 + j] = arm = children.arms[slot, j]
-            ready[members, arm] = t + min(beam.curves.first[arm], LONGEST_REST)
+            ready[members, arm] = t + min(beam.curves.min_age[arm], LONGEST_REST)
             if rests is not None:
                 rest_after(rests, ready, members, arm, t)
         beam.scores[members], links[~t & 1, members] = children.scores[slot], used
@@ -217,7 +218,7 @@ def beam_search(
     task: Task,
     arms: Ints,
     curves: Curves,
-    tables: Tables,
+    tables: ScoreTables,
     crowd: Crowding,
     rests: Rests,
     rounds: int,
@@ -234,7 +235,9 @@ def beam_search(
         1, min(width, _TRAIL_ENTRIES // (rounds * (most + 2)), _MEMBER_ENTRIES // (size + len(rests.ends)))
     )
     ready = np.empty((2, width, size + len(rests.ends)), np.int32)
-    ready[0, 0] = np.append(np.clip(curves.first - curves.start, -LONGEST_REST, LONGEST_REST), rests.ends)
+    ready[0, 0] = np.append(
+        np.clip(curves.min_age - curves.start_age, -LONGEST_REST, LONGEST_REST), rests.ends
+    )
     whole, real = np.zeros((5, size + 1), np.int64), np.zeros((2, size))
     memo = np.zeros(
         (1 if instance.k else 1 << min(_MEMO_BITS, (width * rounds).bit_length()), min(size, 62) + 2),

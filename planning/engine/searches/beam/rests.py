@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import inlined
-from planning.engine.lp_solution import Cells
+from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.searches.beam.children import Parent
 from planning.model.solver_protocol import Task
-from planning.relaxation.quotas import steady_multipliers
-from planning.relaxation.solve import relaxation
+from planning.relaxation.quotas import constant_multipliers
+from planning.relaxation.solve import solve_relaxation
 from planning.runtime.stream import hash_keys
 
 #: Delays and windows are cut to so many rounds, as the beam keeps its rounds in 32 bits.
@@ -37,13 +37,13 @@ class Rests(NamedTuple):
     leaders: Ints
 
 
-def rests_of(task: Task, arms: Ints, cells: Cells | None = None) -> Rests:
+def rests_of(task: Task, arms: Ints, cells: TimeIndexedSolution | None = None) -> Rests:
     """A rest's worth comes from the time-indexed LP's `cells`, or else from its steady price."""
     calendar = task.instance.quotas
     places, quotas = calendar.of_arms(arms)
     used, shared = np.unique(quotas, return_inverse=True)
     ends, (past, times) = np.zeros_like(calendar.window), calendar.past
-    prices = steady_multipliers(task.instance, relaxation(task).charges)
+    prices = constant_multipliers(task.instance, solve_relaxation(task).charges)
     np.maximum.at(ends, past, times + calendar.window[past])
     lengths = np.minimum(calendar.window[used], LONGEST_REST)
     keys = hash_keys(len(arms) + len(used))[len(arms) :]

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
-from planning.engine.lp_solution import Cells
-from planning.engine.scoring import score
+from planning.engine.lp_solution import TimeIndexedSolution
+from planning.engine.scoring import schedule_value
 from planning.engine.searches.beam.guide import Guide
 from planning.model.limits import MAX_PERIOD
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.relaxation.long_run import as_long_run
 from planning.relaxation.solve import arm_prices
-from planning.schedulers.playing.cycles import laid_out, promising_stretches, repaired
+from planning.schedulers.playing.cycles import close_into_cycle, promising_stretches, repeat_over_horizon
 
 #: The stretches of a path whose seams are planned again.
 _STRETCHES = 3
@@ -27,8 +28,6 @@ _PATH, _CHOOSING, _FIRST_SEAMS, _LAST_SEAMS = 0.72, 0.04, 0.1, 0.14
 _REPEAT_FROM = 4000
 #: A trial multiplies the penalty on collisions by a random factor in this range.
 _LEAST_CROWDING, _MOST_CROWDING = 0.8, 1.2
-#: A polished cycle must be better by this share.
-_ROUNDING = 1e-12
 #: A long path aims at no fewer rounds than the first, and no more than the second plus a few spans.
 _LEAST_ROUNDS, _MOST_ROUNDS = 300, 5000
 #: The most arms × rounds in that path.
@@ -86,7 +85,7 @@ def _polished(guide: Guide, turns: range, nanoseconds: float, cycle: _Cycle) -> 
             break
         lead, width = length * 3 // 4, guide.width(nanoseconds / len(turns), length)
         other = guide.replan(cycle.schedule, (cycle.seam - lead) % size, length, width, doubt)
-        if (value := score(guide.task, other)) > cycle.value * (1 + _ROUNDING):
+        if (value := schedule_value(guide.task, other)) > cycle.value * (1 + tolerances.SAME_VALUE):
             cycle = _Cycle(value, other, lead)
     return cycle
 
@@ -104,9 +103,11 @@ def beam_cycles(task: Task, style: Style, nanoseconds: float, trial: int) -> lis
     found = promising_stretches(
         task, settled, arm_prices(task), task.max_period or MAX_PERIOD, _CHOOSING * nanoseconds
     )
-    closed = [repaired(instance, stretch) for _, stretch in found[:_STRETCHES]]
+    closed = [close_into_cycle(instance, stretch) for _, stretch in found[:_STRETCHES]]
     first = partial(_polished, guide, range(1), _FIRST_SEAMS * nanoseconds / _STRETCHES)
-    good = sorted((first(_Cycle(score(task, cycle), cycle)) for cycle in closed), key=lambda c: c.value)
+    good = sorted(
+        (first(_Cycle(schedule_value(task, cycle), cycle)) for cycle in closed), key=lambda c: c.value
+    )
     good[-1:] = [_polished(guide, range(1, len(_SEAMS)), _LAST_SEAMS * nanoseconds, c) for c in good[-1:]]
     return [cycle.schedule for cycle in good]
 
@@ -118,7 +119,7 @@ def _fitted(guide: Guide, nanoseconds: float, path: Schedule, ends: Iterable[int
         other = guide.replan(
             path, end * (len(path) - length), length, guide.width(nanoseconds, length), _END_DOUBT
         )
-        path = max(path, other, key=partial(score, guide.task))
+        path = max(path, other, key=partial(schedule_value, guide.task))
     return path
 
 
@@ -128,13 +129,13 @@ def beam_paths(
     nanoseconds: float,
     trial: int,
     prices: Floats | None,
-    cells: Cells | None = None,
+    cells: TimeIndexedSolution | None = None,
 ) -> list[Schedule]:
     """A schedule for the horizon, if the work allows one. `prices` and `cells` are by arm and round."""
     horizon, guide = task.horizon or 0, _guide(task, style, trial)
     if horizon > _REPEAT_FROM and not task.instance.quotas:
         cycles = beam_cycles(as_long_run(task, horizon // 2), style, nanoseconds, trial)
-        paths = [laid_out(task.instance, cycle, horizon) for cycle in cycles[-1:]]
+        paths = [repeat_over_horizon(task.instance, cycle, horizon) for cycle in cycles[-1:]]
         return [_fitted(guide, _LAST_SEAMS * nanoseconds, path, (0, 1)) for path in paths]
     if horizon * guide.cost > 2 * nanoseconds:
         return []

@@ -9,11 +9,11 @@ from banditplan_base.arrays import Ints
 from planning.engine.searches.depth_first.holes import NO_HOLES, holes_of
 from planning.engine.searches.depth_first.kernel import EXHAUSTED, FOUND, Memory, Path, Room, search
 from planning.engine.searches.depth_first.play_rules import PlayRules
-from planning.exact.states.numbering import Numbering, packing
+from planning.exact.states.numbering import Numbering, key_layout
 from planning.model.limits import MAX_PERIOD, MEGABYTE
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.runtime.clock import SECOND, Clock
+from planning.runtime.clock import WORK_UNIT_NS, Clock
 
 #: The look-ahead covers this many of the longest gap, up to so many rounds.
 _LAPS, _MOST_AHEAD = 2, 400
@@ -44,7 +44,7 @@ class CycleSearch:
         fresh = np.where(rules.due, 3 - rules.eager, 2 * rules.cap + ~rules.allowed[:, -1])
         self._start = np.where(ages > 0, 2 * np.minimum(ages, rules.cap), fresh)
         self._rules, self._kinds = rules, np.cumsum(~rules.twin)
-        *self._layout, words = packing([2 * cap + 1 for cap in rules.cap.tolist()])
+        *self._layout, words = key_layout([2 * cap + 1 for cap in rules.cap.tolist()])
         self._layout[2][-1] *= not rules.eager
         self._numbering, self._marks = Numbering(words), np.zeros((0, 2), np.int32)
         moves, cursors = np.zeros((2, 0, rules.most + 1), np.int64)
@@ -102,7 +102,7 @@ class CycleSearch:
             self._sharpen(clock, megabytes)
             states = Memory(self._numbering.table, self._numbering.known, self._marks, *self._layout)
             before = int(counts[2])
-            children = before + 1 + int((stop - clock.work) * SECOND / self._cost)
+            children = before + 1 + int((stop - clock.work) * WORK_UNIT_NS / self._cost)
             with clock.counting(partial(self._nanoseconds_since, before)):
                 status = search(
                     self._rules, self._holes, states, self._path, self._room, children, clock.flag

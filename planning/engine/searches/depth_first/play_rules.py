@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Bools, Floats, Ints, totals_by
 from planning.exact.states.values import best_delays
 from planning.model.instance import Instance
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import arm_prices, relaxation
+from planning.relaxation.solve import arm_prices, solve_relaxation
 
-#: A loss under this share of a typical play is rounding. Counting it as none can only add moves.
-_TIE = 1e-9
 #: The most arms; and under another constraint than a limit of k, the most feasible sets.
 _MOST_ARMS, _MOST_SETS, _SET_NS = 2000, 20_000, 10_000
 #: Gaps within these ratios of one another are made equal.
@@ -55,7 +54,7 @@ def _rules(task: Task, allowed: Bools, first: Ints, deadlines: Ints, prices: Flo
     """None if they are too many to list. Rounds must collect as much as they can at `prices`."""
     instance, curves = task.instance, task.instance.curves()
     wanted = (deadlines > 0) | (allowed.any(axis=1) & ((prices > 0) | (not instance.constraint.hereditary)))
-    caps = np.where(deadlines > 0, deadlines, curves.cap)
+    caps = np.where(deadlines > 0, deadlines, curves.max_age)
     kinds = [(caps[arm], first[arm], deadlines[arm], allowed[arm].tobytes()) for arm in range(instance.size)]
     arms = np.array(sorted(np.flatnonzero(wanted).tolist(), key=kinds.__getitem__), np.int64)
     if not 0 < len(arms) <= _MOST_ARMS:
@@ -70,7 +69,9 @@ def _rules(task: Task, allowed: Bools, first: Ints, deadlines: Ints, prices: Flo
         listed = Schedule.of(sets)
         collected = totals_by(listed.times, prices[listed.arms], len(sets))
         places = {arm: j for j, arm in enumerate(arms.tolist())}
-        best = np.flatnonzero(collected >= collected.max() - _TIE * np.abs(prices).sum()).tolist()
+        best = np.flatnonzero(
+            collected >= collected.max() - tolerances.ZERO_REDUCED_COST * np.abs(prices).sum()
+        ).tolist()
         moves = Schedule.of(map(places.__getitem__, sets[j]) for j in best)
         least, most = int(np.diff(moves.starts).min()), int(np.diff(moves.starts).max())
     early = allowed[arms] | (np.arange(allowed.shape[1]) >= caps[arms, None])
@@ -81,27 +82,27 @@ def _rules(task: Task, allowed: Bools, first: Ints, deadlines: Ints, prices: Flo
     return PlayRules(arms, *facts, least, min(most, len(arms)), moves.starts.copy(), moves.arms.copy(), eager)
 
 
-def in_time(task: Task) -> PlayRules | None:
+def deadline_rules(task: Task) -> PlayRules | None:
     """The rules of a schedule in which no arm passes its longest gap. Nothing is said of its value."""
     instance = task.instance
     anything = np.ones((instance.size, 1), np.bool_)
-    return _rules(task, anything, instance.first, _longest_gaps(instance), np.zeros(instance.size))
+    return _rules(task, anything, instance.min_age, _longest_gaps(instance), np.zeros(instance.size))
 
 
-def without_loss(task: Task) -> PlayRules | None:
+def zero_loss_rules(task: Task) -> PlayRules | None:
     """The rules of a cycle that meets the relaxation: each arm keeps to its best gaps at those prices."""
-    instance, charges, prices = task.instance, relaxation(task).charges, arm_prices(task)
-    curves = charges.taken_from(instance.curves())
-    tie = _TIE * max(relaxation(task).typical, np.abs(prices).max())
+    instance, charges, prices = task.instance, solve_relaxation(task).charges, arm_prices(task)
+    curves = charges.subtracted_from(instance.curves())
+    tie = tolerances.ZERO_REDUCED_COST * max(solve_relaxation(task).typical_payoff, np.abs(prices).max())
     surplus = best_delays(curves, prices)[1][:, None]
-    ages = curves.first[:, None] + np.arange(curves.pay.shape[1])
+    ages = curves.min_age[:, None] + np.arange(curves.pay.shape[1])
     allowed = curves.pay - prices[:, None] >= surplus * ages - tie
-    gaps, first = _longest_gaps(instance), curves.first
+    gaps, first = _longest_gaps(instance), curves.min_age
     # An arm with a surplus loses it by waiting past its last best gap.
     last = np.where(surplus[:, 0] * ages[:, -1] > tie, np.max(ages * allowed, axis=1), 0)
     deadlines = np.where((gaps > 0) & (last > 0), np.minimum(gaps, last), gaps + last)
     # A gap that has a price is worth no play sooner than it must be.
-    held = np.flatnonzero((charges.plays < -tie) & (gaps >= first))
+    held = np.flatnonzero((charges.per_play < -tie) & (gaps >= first))
     allowed[held] = allowed[held, np.minimum(gaps - first, allowed.shape[1] - 1)[held], None]
     first[held] = gaps[held]
     return _rules(task, allowed, first, deadlines, np.where(np.abs(prices) > tie, prices, 0.0))

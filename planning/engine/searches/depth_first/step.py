@@ -2,29 +2,29 @@
 
 from collections.abc import Iterator
 
-from planning.engine.best import Best, Found
+from banditplan_base import tolerances
+from planning.engine.best import BestKnown, Findings
 from planning.engine.searches.depth_first.cycles import CycleSearch
-from planning.engine.searches.depth_first.play_rules import PlayRules, coarsened, without_loss
+from planning.engine.searches.depth_first.play_rules import PlayRules, coarsened, zero_loss_rules
 from planning.engine.step import Slice, Step
-from planning.model.certificate import below
-from planning.model.features import CONSTRAINTS, GAPS, LONG_RUN, RECHARGING
-from planning.model.result import ROUNDING
+from planning.model.certificate import clearly_below
+from planning.model.features import CONSTRAINTS, GAP_QUOTAS, LONG_RUN, RECHARGING
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import relax
+from planning.relaxation.solve import relaxation_bound
 
 #: A slice goes on where the last one stopped, so none need be longer than this.
 _MOST_WORK = 0.25
 
 
-class Tight(Step):
+class DepthFirst(Step):
     """It searches under the rules themselves; or if it is `coarse`, under stricter and looser ones in turn.
 
     It may fill this share of the `memory` limit.
     """
 
-    name, supports, needs = "depth first", RECHARGING | CONSTRAINTS | GAPS, (LONG_RUN,)
-    proves, anytime = True, True
+    name, supports, needs = "depth first", RECHARGING | CONSTRAINTS | GAP_QUOTAS, (LONG_RUN,)
+    can_prove, anytime = True, True
 
     def __init__(self, memory: float = 0.2, *, coarse: bool = False) -> None:
         self._memory, self._coarse = memory, coarse
@@ -33,21 +33,21 @@ class Tight(Step):
         #: Every cycle that meets the relaxation keeps to the rules being searched.
         self._complete = True
 
-    def next_slice(self, best: Best) -> Slice | None:
+    def next_slice(self, best: BestKnown) -> Slice | None:
         if (
-            (self.turn and not self._search)
-            or best.unmet
-            or below(best.bound.value, relax(best.task).value, ROUNDING)
+            (self.slices_run and not self._search)
+            or best.relaxation_unreachable
+            or clearly_below(best.bound.value, relaxation_bound(best.task).value, tolerances.BOUND_SHORTFALL)
         ):
             return None
-        return Slice(*(min(work, _MOST_WORK) for work in self.growing(self.first)))
+        return Slice(*(min(work, _MOST_WORK) for work in self.growing_slice(self.first_work)))
 
     def _move_on(self) -> None:
         rules, self._complete = next(self._waiting, (None, False))
         self._search = CycleSearch(rules) if rules else None
 
-    def run(self, task: Task, best: Best, work: float) -> Found:
-        if not self.turn and (rules := without_loss(task)):
+    def run(self, task: Task, best: BestKnown, work: float) -> Findings:
+        if not self.slices_run and (rules := zero_loss_rules(task)):
             self._waiting = coarsened(rules) if self._coarse else iter([(rules, True)])
             self._move_on()
         found, unmet, stop = list[Schedule](), False, task.clock.work + work
@@ -58,4 +58,4 @@ class Tight(Step):
             if search.over:
                 found, unmet = [*filter(None, [search.schedule])], search.exhausted and self._complete
                 self._move_on()
-        return Found(found, unmet=unmet)
+        return Findings(found, relaxation_unreachable=unmet)

@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 
 from banditplan_base.arrays import Bools, Floats, Ints
-from planning.engine.lp_solution import Cells
+from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.searches.neighbourhoods.shapes import Generator, Ground, Patch
 from planning.engine.searches.windows import Window
-from planning.exact.ilp.cutting_planes import Solved, solve
-from planning.exact.ilp.formulation import count_nonzeros, time_indexed
+from planning.exact.ilp.cutting_planes import IlpResult, solve_with_cuts
+from planning.exact.ilp.formulation import count_nonzeros, time_indexed_formulation
 from planning.exact.ilp.frame import Frame
-from planning.exact.ilp.highs import Aim
-from planning.exact.ilp.one_round import Block
-from planning.exact.ilp.round_rows import Rules
+from planning.exact.ilp.highs import SearchOptions
+from planning.exact.ilp.one_round import RoundBlock
+from planning.exact.ilp.round_model import RoundModel
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import UNUSED_SHARE, arm_prices, relax, relaxation
+from planning.relaxation.solve import UNUSED_RATE, arm_prices, relaxation_bound, solve_relaxation
 
 #: Of the arms that neither the schedule nor the LP plays, this many are freed for each one that they do.
 _OUTSIDERS = 0.25
@@ -31,7 +31,7 @@ _PLAY_NS = 300
 _LEAST_PLAYED = 0.02
 
 
-def _competing_first(block: Block, arms: Ints, rng: Generator) -> Ints:
+def _competing_first(block: RoundBlock, arms: Ints, rng: Generator) -> Ints:
     """The arms in a random order, led by those that share a few linked rows."""
     reached = np.full(block.size + len(block.gains), np.inf)
     reached[rng.choice(arms)] = 0
@@ -43,14 +43,16 @@ def _competing_first(block: Block, arms: Ints, rng: Generator) -> Ints:
     return arms[np.lexsort((rng.random(len(arms)), reached[arms]))]
 
 
-def ground_of(task: Task, schedule: Schedule, block: Block, cells: Cells | None, rng: Generator) -> Ground:
+def ground_of(
+    task: Task, schedule: Schedule, block: RoundBlock, cells: TimeIndexedSolution | None, rng: Generator
+) -> Ground:
     instance = task.instance
     plays = np.bincount(schedule.arms, minlength=instance.size)
-    inside = (plays > 0) | (relax(task).shares > UNUSED_SHARE) | (not instance.constraint.hereditary)
+    inside = (plays > 0) | (relaxation_bound(task).rates > UNUSED_RATE) | (not instance.constraint.hereditary)
     if cells:
         inside |= cells.plays.max(axis=1) > _LEAST_PLAYED
     # The likeliest outsiders are those that lose least at the relaxation's prices.
-    paid = arm_prices(task) + relaxation(task).charges.plays
+    paid = arm_prices(task) + solve_relaxation(task).charges.per_play
     losses = (paid - instance.at_peak.pay.max(axis=1)) * rng.lognormal(size=instance.size)
     count = int((1 + _OUTSIDERS) * inside.sum()) + 2
     arms = np.lexsort((rng.random(instance.size), losses, ~inside))[:count]
@@ -60,16 +62,16 @@ def ground_of(task: Task, schedule: Schedule, block: Block, cells: Cells | None,
     return Ground(len(schedule), order, rest, rate, cells and cells.plays, task.horizon is None)
 
 
-def replanned(
+def replan_patch(
     task: Task,
-    rules: Rules,
+    rules: RoundModel,
     schedule: Schedule,
     patch: Patch,
     hopeful: Bools | None,
     work: float,
     penalty: float | None = None,
     bonus: Callable[[Frame], Floats] | None = None,
-) -> Solved:
+) -> IlpResult:
     """The schedule with the patch planned again. Only `hopeful` cells of the horizon may gain a play.
 
     With a `penalty`, quotas may fall short of their minimum, at that loss for each play. `bonus` gives
@@ -85,9 +87,9 @@ def replanned(
         count_nonzeros(instance, len(rules.block.entries), length, arms, cyclic=True)
         > _NONZEROS_PER_WORK * work
     ):
-        return Solved([], np.inf, False, rules, ran=False)
+        return IlpResult([], np.inf, False, rules, ran=False)
     free = np.zeros((len(arms), len(inside)), np.bool_)
-    frame = Frame(arms, curves, wraps, free, free, waits, factors=instance.factors, start=window.start)
+    frame = Frame(arms, curves, wraps, free, free, waits, start=window.start)
     played = frame.cells(inside)
     free[np.searchsorted(arms, patch.arms), :length] = patch.free
     if hopeful is not None:
@@ -101,5 +103,12 @@ def replanned(
     if instance.quotas:
         task.clock.count(_PLAY_NS * len(schedule.arms))
         frame = frame.under_quotas(instance, window.start, window.outside, cyclic=cyclic)
-    solved = solve(task, rules, partial(time_indexed, frame=frame), work, inside, Aim(hasty=True))
+    solved = solve_with_cuts(
+        task,
+        rules,
+        partial(time_indexed_formulation, frame=frame),
+        work,
+        inside,
+        SearchOptions(favour_solutions=True),
+    )
     return solved._replace(schedules=list(map(window.filled, solved.schedules)))

@@ -7,13 +7,14 @@ import numpy as np
 from banditplan_base.arrays import Bools, Floats, Ints
 from banditplan_base.jit import inlined, int64, kernel
 from planning.engine.searches.one_arm.spacing import best_rounds
-from planning.model.instance import Curves, Instance
+from planning.model.instance import Instance
+from planning.model.payoffs import Curves
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import relaxation
+from planning.relaxation.solve import solve_relaxation
 from planning.runtime.native import ADD, PEEK, REMOVE, Handle, best_set, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
-from planning.schedulers.playing.choice import Chooser, chooser
+from planning.schedulers.playing.choice import RoundChooser, round_chooser
 
 #: The first and the last noise, as shares of a typical play's value.
 _HOT, _WARM = 1.4, 0.13
@@ -41,7 +42,7 @@ class _Pace(NamedTuple):
 
 
 @inlined
-def _make_room(how: Chooser, playing: Bools, worth: Floats, arm: int) -> float:
+def _make_room(how: RoundChooser, playing: Bools, worth: Floats, arm: int) -> float:
     """The value lost in making room for `arm` in a round, or infinity. Leaves the losers in `how.trial`."""
     count, total = 1, 0.0
     for other in range(len(playing)):
@@ -76,7 +77,7 @@ def _reprice(function: Handle, state: Floats, playing: Bools, worth: Floats) -> 
 @kernel
 def _anneal(
     curves: Curves,
-    how: Chooser,
+    how: RoundChooser,
     noises: tuple[float, float],
     pace: _Pace,
     cyclic: bool,
@@ -110,9 +111,7 @@ def _anneal(
                     if limited:
                         gain -= _make_room(how, playing[t], worth[t], arm)
                 bonus[t] = gain + noise * (uniform(stream, 0) - 0.5)
-            for j in range(
-                best_rounds(curves, arm, curves.first[arm], bonus, None, cyclic, stream, work, out)
-            ):
+            for j in range(best_rounds(curves, arm, curves.min_age[arm], bonus, cyclic, stream, work, out)):
                 t = out[j]
                 if limited:
                     if _make_room(how, playing[t], worth[t], arm) == np.inf:
@@ -149,13 +148,13 @@ def _pace(instance: Instance, rounds: int, allowed: float) -> _Pace:
 def anneal(task: Task, rounds: int, nanoseconds: float, trial: int, heat: float = 1.0) -> Schedule | None:
     """A schedule of this many rounds, or None if the work allows too few sweeps. `heat` scales the noise."""
     instance = task.instance
-    typical = heat * relaxation(task).typical
+    typical = heat * solve_relaxation(task).typical_payoff
     pace = _pace(task.instance, rounds, nanoseconds)
     if 2 * rounds * instance.size * pace.cell > nanoseconds:
         return None
     best, stream = np.zeros((rounds, instance.size), np.bool_), new_stream(task.seed, rounds, trial)
     noises, spent = (typical * _HOT, typical * _WARM), np.zeros(1)
-    with chooser(instance) as how, task.clock.counting(lambda: float(spent[0])):
+    with round_chooser(instance) as how, task.clock.counting(lambda: float(spent[0])):
         _anneal(
             instance.curves(), how, noises, pace, task.horizon is None, stream, best, spent, task.clock.flag
         )

@@ -8,8 +8,8 @@ from banditplan_base.arrays import Bools, Floats, Ints, totals_by
 from banditplan_base.jit import inlined
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.quotas import steady_multipliers
-from planning.relaxation.solve import relaxation
+from planning.relaxation.quotas import constant_multipliers
+from planning.relaxation.solve import solve_relaxation
 
 #: A row's share of the penalty falls by these powers of its overlap, and of the plays that one arm has in it.
 _WEIGHT, _OVERLAP_POWER, _OWN_POWER = 1.0, 0.25, 1.2
@@ -42,10 +42,10 @@ def new_multipliers(task: Task, rounds: int, duals: Floats | None) -> Multiplier
     rows = calendar.rows(np.arange(size), 0, rounds, Schedule(rounds, [], []), cyclic=not task.horizon)
     overlap = np.maximum(1, np.minimum(calendar.window[rows.quotas], np.bincount(rows.quotas)[rows.quotas]))
     # How many plays one arm can have in a row. It moves them all at once, and would overshoot.
-    own = totals_by(rows.rows, 1 / task.instance.apart[rows.cells // rounds], len(rows.limits))
+    own = totals_by(rows.rows, 1 / task.instance.min_gaps[rows.cells // rounds], len(rows.limits))
     own = np.maximum(1, own / calendar.sizes[rows.quotas])
     if duals is None:
-        steady = steady_multipliers(task.instance, relaxation(task).charges)
+        steady = constant_multipliers(task.instance, solve_relaxation(task).charges)
         duals = np.maximum(0, steady[rows.quotas] * rows.signs) / np.maximum(1, calendar.window[rows.quotas])
     order, limits = np.argsort(rows.cells, kind="stable"), rows.limits.astype(np.float64)
     starts = np.append(0, np.cumsum(np.bincount(rows.cells, minlength=cells)))

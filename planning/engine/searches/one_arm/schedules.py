@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from banditplan_base.arrays import totals_by
-from planning.engine.scoring import score
+from planning.engine.scoring import schedule_value
 from planning.exact.states.values import best_delays
 from planning.model.limits import MAX_PERIOD
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.relaxation.long_run import as_long_run
 from planning.relaxation.solve import arm_prices
-from planning.schedulers.playing.cycles import laid_out
+from planning.schedulers.playing.cycles import repeat_over_horizon
 
 #: (task, rounds, nanoseconds, trial) to a schedule, if the work allows one.
 Search = Callable[[Task, int, float, int], Schedule | None]
@@ -42,7 +42,7 @@ def fitting_periods(task: Task) -> list[int]:
     curves = instance.curves()
     due, surplus = best_delays(curves, prices)
     if not instance.additive or not due.any():
-        due, surplus = curves.cap, surplus + _SPARE * instance.solo / curves.cap
+        due, surplus = curves.max_age, surplus + _SPARE * instance.best_payoffs / curves.max_age
     due, groups = np.unique(due[due > 0], return_inverse=True)
     surplus = totals_by(groups, surplus[surplus > 0] if len(groups) < instance.size else surplus)
     longest = min(task.max_period or MAX_PERIOD, max(_LONGEST_CYCLE, 2 * int(due.max())))
@@ -73,11 +73,11 @@ def one_arm_schedules(
         return list(filter(None, found))
 
     if not task.horizon:
-        found = sorted(run(fitting_periods(task), _TRIALS, 0), key=partial(score, task))
+        found = sorted(run(fitting_periods(task), _TRIALS, 0), key=partial(schedule_value, task))
         return found + run([len(cycle) for cycle in found[-1:]], _FINAL, 1)
-    if task.horizon <= _REPEAT_FROM or task.instance.quotas or task.instance.factors:
+    if task.horizon <= _REPEAT_FROM or not task.instance.stationary:
         return run([task.horizon], 1, 0)
     direct = run([task.horizon], 1 - _REPEATED, 0)
     long_run = as_long_run(task)
     cycles = one_arm_schedules(long_run, search, nanoseconds * (_REPEATED if direct else 1), trial)
-    return [laid_out(task.instance, cycle, task.horizon) for cycle in cycles[-2:]] + direct
+    return [repeat_over_horizon(task.instance, cycle, task.horizon) for cycle in cycles[-2:]] + direct

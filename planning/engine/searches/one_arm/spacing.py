@@ -2,8 +2,8 @@
 
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import inlined, int64
-from planning.exact.states.values import best_plays, fill_worth
-from planning.model.instance import Curves
+from planning.exact.states.values import best_plays, fill_arm_values
+from planning.model.payoffs import Curves
 from planning.runtime.stream import Stream, uniform
 
 
@@ -13,7 +13,6 @@ def best_rounds(
     arm: int,
     apart: int,
     bonus: Floats,
-    factors: Floats | None,
     cyclic: bool,
     stream: Stream,
     worth: Floats,
@@ -25,17 +24,17 @@ def best_rounds(
     horizon. A cycle is pinned at a play from the middle of a longer open path, which is nearly always on
     a best cycle. `worth` and `out` have room for that path: half as many rounds again, and one more.
     """
-    rounds, first, cap = len(bonus), curves.first[arm], curves.cap[arm]
+    rounds, first, cap = len(bonus), curves.min_age[arm], curves.max_age[arm]
     begin = int(uniform(stream, 0) * rounds) if cyclic else 0
-    length, age = rounds + cyclic * (rounds // 2), cap if cyclic else curves.start[arm]
-    fill_worth(curves, arm, apart, bonus, factors, begin, length, int64(-1), 0.0, worth)
+    length, age = rounds + cyclic * (rounds // 2), cap if cyclic else curves.start_age[arm]
+    fill_arm_values(curves, arm, apart, bonus, begin, length, int64(-1), 0.0, worth)
     count = best_plays(curves, arm, apart, max(0, first - age), max(0, age - first), length, worth, out)
     if not (cyclic and count):
         return count
     while count > 1 and 2 * out[count - 1] > length + cap:
         count -= 1
     pinned, slot = (begin + out[count - 1]) % rounds, min(apart, cap) - first
-    fill_worth(curves, arm, apart, bonus, factors, pinned + 1, rounds - 1, int64(0), 0.0, worth)
+    fill_arm_values(curves, arm, apart, bonus, pinned + 1, rounds - 1, int64(0), 0.0, worth)
     if apart > rounds or worth[apart - 1, slot] + bonus[pinned] <= 0:
         return 0
     count = best_plays(curves, arm, apart, apart - 1, slot, rounds - 1, worth, out)

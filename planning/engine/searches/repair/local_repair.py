@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from planning.engine.searches.neighbourhoods.moves import ground_of, replanned
+from planning.engine.searches.neighbourhoods.moves import ground_of, replan_patch
 from planning.engine.searches.neighbourhoods.shapes import Generator, Patch
-from planning.exact.ilp.round_rows import first_rules
+from planning.exact.ilp.round_model import initial_round_model
 from planning.model.rules.quota_table import Windows
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
@@ -21,7 +21,7 @@ _ROUND_WORK = 0.006
 _MOVE_NS = 1e6
 
 
-class Repair:
+class LocalRepair:
     """`schedule` passes no upper limit, and falls short less and less."""
 
     def __init__(self, task: Task, schedule: Schedule) -> None:
@@ -45,7 +45,7 @@ class Repair:
         )
         start = int(middle) - length // 2
         start = min(max(start, 0), rounds - length) if task.horizon else start % rounds
-        others = ground_of(task, self.schedule, first_rules(task.instance).block, None, rng).arms
+        others = ground_of(task, self.schedule, initial_round_model(task.instance).block, None, rng).arms
         arms = np.union1d(
             rng.permutation(calendar.arms_of(quota))[:_OWN_ARMS], others[: max(4, _STAND_IN_CELLS // length)]
         )
@@ -54,12 +54,14 @@ class Repair:
     def advance(self, task: Task, work: float) -> bool:
         """Go on until the clock has counted `work`. True once every quota is met."""
         instance, clock = task.instance, task.clock
-        penalty = _PENALTY * max(instance.solo.max(), np.abs(instance.at_peak.pay).max()) or 1.0
+        penalty = _PENALTY * max(instance.best_payoffs.max(), np.abs(instance.at_peak.pay).max()) or 1.0
         while self.missing and clock.work < work and not clock.expired:
             patch, before = self._patch(task, self._rng), self.missing
             allowed = min(_ROUND_WORK * max(self._length, _FIRST_LENGTH), work)
             clock.count(_MOVE_NS)
-            solved = replanned(task, first_rules(task.instance), self.schedule, patch, None, allowed, penalty)
+            solved = replan_patch(
+                task, initial_round_model(task.instance), self.schedule, patch, None, allowed, penalty
+            )
             for other in solved.schedules:
                 if (judged := self._judged(task, other))[1] <= self.missing:
                     self.schedule, (self.broken, self.missing) = other, judged

@@ -3,13 +3,13 @@
 import numpy as np
 
 from banditplan_base.arrays import Ints
-from planning.engine.best import Best, Found
+from planning.engine.best import BestKnown, Findings
 from planning.engine.searches.fitting import once_a_lap
-from planning.engine.searches.repair.conflicts import cycle_meeting, smallest, trial
-from planning.engine.searches.repair.local_repair import Repair
+from planning.engine.searches.repair.conflicts import cycle_meeting, minimal_conflict, try_quotas
+from planning.engine.searches.repair.local_repair import LocalRepair
 from planning.engine.step import Slice, Step
 from planning.model.certificate import Infeasibility
-from planning.model.features import CORE, FACTORS, QUOTAS, UNPAID, WITH_QUOTAS
+from planning.model.features import CORE, FACTORS, QUOTAS, UNPAID_ROUNDS, WITH_QUOTAS
 from planning.model.rules.quota_table import UNLIMITED, QuotaTable, Windows
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
@@ -49,19 +49,19 @@ def _suspects(task: Task, broken: Windows) -> list[_Suspects]:
     return list(dict.fromkeys([*singles, *nearby, (_around(calendar, broken.quotas), None), (every, None)]))
 
 
-class Feasibility(Step):
+class Repair(Step):
     """It repairs an `attempt`, by default the last rule's; and asks an LP and an ILP if it can be done."""
 
-    name, supports, needs = "repair", CORE | QUOTAS | FACTORS | UNPAID, (WITH_QUOTAS,)
-    first, proves, anytime = 0.2, True, True
+    name, supports, needs = "repair", CORE | QUOTAS | FACTORS | UNPAID_ROUNDS, (WITH_QUOTAS,)
+    first_work, can_prove, anytime = 0.2, True, True
 
     def __init__(self, attempt: Schedule | None = None) -> None:
         self._attempt = attempt
-        self._repair: Repair | None = None
+        self._repair: LocalRepair | None = None
         self._periods: list[int] | None = None
 
-    def next_slice(self, best: Best) -> Slice | None:
-        return None if best.planned else super().next_slice(best)
+    def next_slice(self, best: BestKnown) -> Slice | None:
+        return None if best.is_feasible else super().next_slice(best)
 
     def _short_cycle(self, task: Task, work: float) -> list[Schedule]:
         """Periods are tried in turn. One that is left open goes to the back of the queue."""
@@ -74,13 +74,13 @@ class Feasibility(Step):
             self._periods += [period] * (found is None)
         return []
 
-    def _begun(self, task: Task, best: Best) -> Repair:
+    def _begun(self, task: Task, best: BestKnown) -> LocalRepair:
         attempt = self._attempt or best.attempt or priced(task).schedule
         assert attempt
         attempts = [attempt] if task.horizon else [attempt, once_a_lap(task, priced_table(task))]
-        return min((Repair(task, own) for own in attempts), key=lambda repair: repair.missing)
+        return min((LocalRepair(task, own) for own in attempts), key=lambda repair: repair.missing)
 
-    def run(self, task: Task, best: Best, work: float) -> Found:
+    def run(self, task: Task, best: BestKnown, work: float) -> Findings:
         repair = self._repair = self._repair or self._begun(task, best)
         clock, tried, found = task.clock, set[_Suspects](), list[Schedule]()
         # Twice, as what the repair leaves broken is more likely in conflict.
@@ -89,11 +89,11 @@ class Feasibility(Step):
                 tried.add(suspects)
                 quotas, near = suspects
                 allowed = work / (4 if near is None and len(quotas) == len(task.instance.quotas) else 8)
-                if isinstance(answer := trial(task, quotas, allowed, near), Infeasibility):
-                    return Found(conflict=smallest(task, answer, work / 4, near))
+                if isinstance(answer := try_quotas(task, quotas, allowed, near), Infeasibility):
+                    return Findings(conflict=minimal_conflict(task, answer, work / 4, near))
                 if answer and task.instance.quotas.allows(answer, cyclic=not task.horizon):
                     found.append(answer)
             found = found or ([] if task.horizon else self._short_cycle(task, clock.work + work / 6))
             if repair.advance(task, clock.work + work / 4) or found:
                 break
-        return Found([*found, repair.schedule], advanced=True)
+        return Findings([*found, repair.schedule], made_progress=True)

@@ -8,7 +8,15 @@ from typing import NamedTuple
 from planning.model.inputs.fields import decimal
 from planning.proofs.trusted.statements.rules import Sequence, sequence
 from planning.proofs.trusted.statements.statement import Statement
-from planning.proofs.trusted.statements.steps import Arm, Arms, Number, essence, lp, steps_of, value
+from planning.proofs.trusted.statements.steps import (
+    Arm,
+    Arms,
+    Number,
+    canonical_instance,
+    lp,
+    steps_of,
+    value,
+)
 
 
 class Case(NamedTuple):
@@ -27,7 +35,7 @@ class Case(NamedTuple):
         )
 
     def bound_on(self, statement: Statement, arms: Arms) -> Fraction:
-        return lp(essence(arms), statement.k) if self.bound is None else self.bound
+        return lp(canonical_instance(arms), statement.k) if self.bound is None else self.bound
 
 
 def layers_of(statement: Statement, arms: Arms) -> list[tuple[Number, Arms]]:

@@ -14,11 +14,11 @@ from planning.proofs.trusted.statements import cases, rules, vertices
 from planning.proofs.trusted.statements.statement import Statement, read_statement
 from planning.proofs.trusted.statements.steps import (
     Arms,
-    ceiling,
-    essence,
-    parsed,
+    canonical_instance,
+    instance_key,
+    optimum_upper_bound,
+    parse_instance_key,
     payoffs_of,
-    spelt,
     steps_of,
     value,
 )
@@ -43,21 +43,27 @@ def _check_optimum(statement: Statement, suggest: Suggest, claim: tuple[Arms, Fr
         alike = [tuple((age, 1) for age, _ in arm) for arm in arms]
         problem = Recharging([payoffs_of(arm, width) for arm in alike], k=statement.k)
         pay = [payoffs_of(arm, width) for arm in arms]
-    require(no_cycle_above(problem, pay, most, suggest), f"an optimum of at most {most} on {spelt(arms)}")
+    require(
+        no_cycle_above(problem, pay, most, suggest), f"an optimum of at most {most} on {instance_key(arms)}"
+    )
 
 
 def _check_case(statement: Statement, optima: Mapping[Arms, Fraction], case: cases.Case) -> None:
     def margin(earned: Fraction, arms: Arms) -> Fraction:
         if statement.bound:
             return earned - statement.ratio * case.bound_on(statement, arms)
-        return earned - statement.ratio * ceiling(essence(arms), statement.k, optima)
+        return earned - statement.ratio * optimum_upper_bound(canonical_instance(arms), statement.k, optima)
 
     margins = [margin(own, arms) for (_, arms), own in zip(case.layers, case.earned, strict=True)]
     if min(margins) < 0:
-        raise CertificateError(f"a ratio of {statement.ratio} or more on {spelt(case.arms)} (age:reward)")
+        raise CertificateError(
+            f"a ratio of {statement.ratio} or more on {instance_key(case.arms)} (age:reward)"
+        )
     # If some rewards in this order attain the ratio, then all do.
     if not (statement.attained or max(margins) > 0 or margin(case.total, case.arms) > 0):
-        raise CertificateError(f"a ratio above {statement.ratio} on {spelt(case.arms)}, if none attains it")
+        raise CertificateError(
+            f"a ratio above {statement.ratio} on {instance_key(case.arms)}, if none attains it"
+        )
 
 
 def _check_part(statement: Statement, optima: Mapping[Arms, Fraction], given: tuple[Any, Any]) -> None:
@@ -136,7 +142,7 @@ def verify(given: Mapping[str, Any], suggest: Suggest, each: Each = map) -> Stat
         work = list(zip(parts, given["cases"], strict=True))
     witness = _witness_case(statement, _witness(statement, given["witness"]), work)
     _check_witness(statement, witness, given["cycle"], suggest)
-    optima = {parsed(arms): decimal(most) for arms, most in given["optima"].items()}
+    optima = {parse_instance_key(arms): decimal(most) for arms, most in given["optima"].items()}
     list(each(partial(_check_part, statement, optima), work))
     list(each(partial(_check_optimum, statement, suggest), list(optima.items())))
     return statement

@@ -39,7 +39,7 @@ class Statement(NamedTuple):
         return self.method in RULES and self.kind == "blocking"
 
     @property
-    def own(self) -> bool:
+    def has_user_function(self) -> bool:
         return ":" in f"{self.method}{self.bound}"
 
     @property
@@ -71,7 +71,7 @@ class Statement(NamedTuple):
             else (f"payoffs from {listed}" if listed else f"any {sign} payoffs")
             + f" that never fall and are constant from age {self.max_delay}"
         )
-        order = ", listed by falling reward" * (self.own and not self.any_order)
+        order = ", listed by falling reward" * (self.has_user_function and not self.any_order)
         start = " from a rested start" * bool(self.method or self.trusted())
         part = RULES[str(self.method)] if self.ruled else f"the mean reward of {self.method!r}"
         wholes = {None: "the optimum", "lp": "the blocking LP" if blocking else "LP_k"}
@@ -97,9 +97,12 @@ def read_statement(given: Mapping[str, Any]) -> Statement:
     names = [name for name in (found.method, found.bound) if name is not None]
     require(names and all(name and type(name) is str for name in names), "a method or a bound, by name")
     require(found.ratio >= 0 and (rewards is None or min(rewards) >= 0), "no negative ratio or reward")
-    require(found.any_order or not (rewards and found.own), "every order of the arms for a user's function")
+    require(
+        found.any_order or not (rewards and found.has_user_function),
+        "every order of the arms for a user's function",
+    )
     if rewards is None:
         fits = found.bound in (None, "lp") and (found.kind == "blocking" or not found.method)
-        fits &= not found.method or found.ruled or found.own
+        fits &= not found.method or found.ruled or found.has_user_function
         require(fits, "a list of rewards for this method or bound")
     return found

@@ -30,17 +30,17 @@ def payoffs_of(arm: Arm, width: int) -> list[Number]:
     return list(accumulate(dict(arm).get(age, 0) for age in range(1, width + 1)))
 
 
-def essence(arms: Arms) -> Arms:
+def canonical_instance(arms: Arms) -> Arms:
     """Neither the order of the arms nor those that pay nothing matter to the optimum or the LP."""
     return tuple(sorted(arm for arm in arms if arm and arm[0][1]))
 
 
-def spelt(arms: Arms) -> str:
+def instance_key(arms: Arms) -> str:
     """Such as "2:1, 1:1 3:1", for the payoffs (0, 1) and (1, 1, 2)."""
     return ", ".join(" ".join(f"{age}:{rise}" for age, rise in arm) for arm in arms)
 
 
-def parsed(text: str) -> Arms:
+def parse_instance_key(text: str) -> Arms:
     pairs = ((step.split(":") for step in arm.split()) for arm in text.split(","))
     return tuple(tuple((int(age), Fraction(rise)) for age, rise in arm) for arm in pairs)
 
@@ -83,7 +83,7 @@ def lp(arms: Arms, k: int) -> Fraction:
     )
 
 
-def ceiling(arms: Arms, k: int, optima: Mapping[Arms, Fraction]) -> Fraction:
+def optimum_upper_bound(arms: Arms, k: int, optima: Mapping[Arms, Fraction]) -> Fraction:
     """No cycle of an essence earns more than the LP, or the optimum of its first arms plus the others' LP."""
     known = (j for j in range(1, len(arms) + 1) if arms[:j] in optima)
     return min([lp(arms, k), *(optima[arms[:j]] + lp(arms[j:], k) for j in known)])

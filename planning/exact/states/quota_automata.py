@@ -93,27 +93,27 @@ def _limits_of(instance: Instance, quota: int, arms: Ints, horizon: int | None) 
     return found
 
 
-def binding(instance: Instance, arms: Ints, horizon: int | None) -> list[int]:
+def binding_quotas(instance: Instance, arms: Ints, horizon: int | None) -> list[int]:
     """The quotas that could bar some schedule of these arms."""
     if not instance.quotas:
         return []
     calendar, (places, quotas) = instance.quotas, instance.quotas.of_arms(arms)
     count, rounds = len(calendar), np.where(calendar.window > 0, calendar.window, horizon or 0)
-    fitting = totals_by(quotas, -(-rounds[quotas] // instance.first[arms[places]]), count)
+    fitting = totals_by(quotas, -(-rounds[quotas] // instance.min_age[arms[places]]), count)
     fitting *= ~calendar.listed | (np.bincount(calendar.listed_rounds(horizon or 0)[0], minlength=count) > 0)
     recent = np.bincount(calendar.past[0], calendar.past[1] > -calendar.window[calendar.past[0]], count)
     owing = (calendar.lower > 0) & (np.bincount(quotas, minlength=count) == calendar.sizes)
     return list(np.flatnonzero(owing | ((fitting > 0) & (fitting + recent > calendar.upper))).tolist())
 
 
-def steady_quotas(instance: Instance, arms: Ints, horizon: int | None) -> list[int]:
+def stationary_quotas(instance: Instance, arms: Ints, horizon: int | None) -> list[int]:
     """Those of them that are the same in every round, so that one graph can hold them."""
-    return [quota for quota in binding(instance, arms, horizon) if instance.quotas.window[quota]]
+    return [quota for quota in binding_quotas(instance, arms, horizon) if instance.quotas.window[quota]]
 
 
-def crowding(instance: Instance, arms: Ints, horizon: int | None) -> float:
+def quota_state_multiplier(instance: Instance, arms: Ints, horizon: int | None) -> float:
     """About how many times more states those make. Much of a memory follows from the ages and the others."""
-    limits = _limits(instance, steady_quotas(instance, arms, horizon), arms, horizon)
+    limits = _limits(instance, stationary_quotas(instance, arms, horizon), arms, horizon)
     return math.prod(math.sqrt(len(own.automaton.following)) for own in limits)
 
 
@@ -121,14 +121,14 @@ def _limits(instance: Instance, quotas: Sequence[int], arms: Ints, horizon: int 
     return [own for quota in quotas[:MAX_QUOTAS] for own in _limits_of(instance, quota, arms, horizon) or ()]
 
 
-class Rules(NamedTuple):
+class AutomatonRound(NamedTuple):
     """For one round, by row and by plays: the automaton's next state, and the change of a path's score."""
 
     following: Ints
     gains: Floats
 
 
-class Memories:
+class QuotaAutomata:
     """The limits that a space holds, in one table. State s of limit j is its row `offsets[j] + s`."""
 
     def __init__(self, limits: Sequence[Limit]) -> None:
@@ -148,9 +148,9 @@ class Memories:
         """For those of the quotas whose automata are small enough; None if there are none."""
         return cls(limits) if (limits := _limits(instance, quotas, arms, horizon)) else None
 
-    def softened(self, loss: float) -> Rules:
+    def softened(self, loss: float) -> AutomatonRound:
         """For every round. A window may fall short at a `loss`, so that no state is a dead end."""
-        return Rules(self._following, np.where(self._following < 0, -np.inf, -loss * self._short))
+        return AutomatonRound(self._following, np.where(self._following < 0, -np.inf, -loss * self._short))
 
     def counted(self, instance: Instance, horizon: int) -> Bools:
         """Limits × rounds: whether a play counts there."""
@@ -160,7 +160,7 @@ class Memories:
                 row[:] = np.bincount(calendar.rounds_of(own.quota, horizon), minlength=horizon)
         return counted
 
-    def timed(self, counted: Bools, prices: Floats) -> tuple[list[Rules], float]:
+    def by_round(self, counted: Bools, prices: Floats) -> tuple[list[AutomatonRound], float]:
         """Rules for each round, and the most that the limits can collect in all at these prices for a play.
 
         A score holds the most that they can still collect, which is −∞ once a minimum is out of reach.
@@ -174,5 +174,5 @@ class Memories:
             barred = (following < 0) | self._short | (plays >= most)
             later = np.where(barred, -np.inf, worth[following + offsets])
             worth = (later + price[self._owners, None] * plays).max(axis=1)
-            rules.append(Rules(following, later - np.where(worth > -np.inf, worth, 0)[:, None]))
+            rules.append(AutomatonRound(following, later - np.where(worth > -np.inf, worth, 0)[:, None]))
         return rules[::-1], float(worth[self.offsets].sum())

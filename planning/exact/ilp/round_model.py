@@ -9,10 +9,10 @@ import numpy as np
 
 from banditplan_base.arrays import Floats
 from planning.exact.ilp.cuts import Cut, Separator, value_cut
-from planning.exact.ilp.one_round import Block
+from planning.exact.ilp.one_round import RoundBlock
 from planning.model.constraints import Constraint
 from planning.model.functions import SetFunction
-from planning.model.instance import Instance, derived
+from planning.model.instance import Instance, cached_on_instance
 from planning.model.rows import Rows
 from planning.runtime.clock import Clock
 
@@ -21,7 +21,7 @@ _FEW_SETS = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class RoundModel:
     """Rows under which every feasible set can claim its value. Other sets may too, until they are cut off."""
 
     constraint: Constraint
@@ -39,19 +39,21 @@ class Rules:
         return Rows(self.listed.size, False, [*self.listed.extras], self.listed.rows + cuts)
 
     @cached_property
-    def block(self) -> Block:
-        return Block.of(self.rows())
+    def block(self) -> RoundBlock:
+        return RoundBlock.of(self.rows())
 
     @property
     def complete(self) -> bool:
         """Whether the listed rows say everything, up to a solver's tolerance."""
         return not self.open_constraint and self.unit is None
 
-    def with_cuts(self, cuts: Iterable[Cut]) -> "Rules":
+    def with_cuts(self, cuts: Iterable[Cut]) -> "RoundModel":
         merged = tuple(dict.fromkeys((*self.cuts, *cuts)))
         return self if len(merged) == len(self.cuts) else replace(self, cuts=merged)
 
-    def tightened(self, points: Iterable[Floats], clock: Clock, work: float = math.inf) -> "Rules":
+    def with_violated_cuts(
+        self, points: Iterable[Floats], clock: Clock, work: float = math.inf
+    ) -> "RoundModel":
         """With the cuts that these rounds' plays call for, as far as `work` allows."""
         size, stop, cuts = self.listed.size, clock.work + work, list[Cut]()
         separator = Separator(self.constraint, size, clock)
@@ -74,7 +76,7 @@ def _constraint_rows(constraint: Constraint, size: int) -> Rows | None:
     return None
 
 
-def constraint_rules(instance: Instance) -> Rules:
+def constraint_round_model(instance: Instance) -> RoundModel:
     """The constraint's rules, before any cut is found."""
     constraint, size = instance.constraint, instance.size
     rows, own = Rows(size), _constraint_rows(constraint, size)
@@ -82,17 +84,17 @@ def constraint_rules(instance: Instance) -> Rules:
         rows.include(own, range(size))
     elif constraint.matroid:
         rows.add(dict.fromkeys(range(size), 1.0), len(constraint.best(np.ones(size))))
-    return Rules(constraint, None, rows, own is None, None)
+    return RoundModel(constraint, None, rows, own is None, None)
 
 
-@derived
-def first_rules(instance: Instance) -> Rules:
+@cached_on_instance
+def initial_round_model(instance: Instance) -> RoundModel:
     """The same, with the set function's."""
-    function, size, rules = instance.function, instance.size, constraint_rules(instance)
+    function, size, rules = instance.function, instance.size, constraint_round_model(instance)
     if function and (function.compact or 2**size <= _FEW_SETS):
         rules.listed.include(function.rows(), range(size))
     elif function:
         unit = 2.0 ** math.frexp(everything := function.value(range(size)))[1]
         rules.listed.variable(everything / unit, gain=unit)
-        return replace(rules, function=function, unit=unit).tightened([np.zeros(size)], Clock())
+        return replace(rules, function=function, unit=unit).with_violated_cuts([np.zeros(size)], Clock())
     return rules

@@ -23,14 +23,14 @@ from planning.engine.searches.one_arm.multipliers import (
 )
 from planning.engine.searches.one_arm.rounds import revise
 from planning.engine.searches.one_arm.spacing import best_rounds
-from planning.exact.states.values import factor_at
-from planning.model.instance import Curves, Instance
+from planning.model.instance import Instance
+from planning.model.payoffs import Curves, payoff
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.solve import arm_prices, relax, relaxation
+from planning.relaxation.solve import arm_prices, relaxation_bound, solve_relaxation
 from planning.runtime.native import ADD, Handle, best_set, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
-from planning.schedulers.playing.choice import Chooser, choose, chooser
+from planning.schedulers.playing.choice import RoundChooser, choose, round_chooser
 
 #: As shares of the penalty: a price's move on a disagreement, and the width of the noise.
 _PRICE_STEP, _NOISE = 0.2, 0.4
@@ -89,8 +89,7 @@ class _Room(NamedTuple):
 def _agree(
     curves: Curves,
     apart: Ints,
-    factors: Floats | None,
-    how: Chooser,
+    how: RoundChooser,
     function: Handle | None,
     prices: Floats,
     multipliers: Multipliers | None,
@@ -127,13 +126,14 @@ def _agree(
                 if multipliers is not None and wanted[arm, t]:
                     count_play(multipliers, multipliers.excess, arm * rounds + t, -1.0)
                 wanted[arm, t] = kept[arm, t] = False
-            count = best_rounds(curves, arm, apart[arm], bonus, factors, cyclic, stream, work, out)
+            count = best_rounds(curves, arm, apart[arm], bonus, cyclic, stream, work, out)
             for j in range(count):
-                before = out[j - 1] if j else out[count - 1] if cyclic else -curves.start[arm]
+                before = out[j - 1] if j else out[count - 1] if cyclic else -curves.start_age[arm]
                 gap = (out[j] - before - 1) % rounds + 1 if cyclic else out[j] - before
                 wanted[arm, out[j]] = True
-                earned[arm, out[j]] = curves.pay[arm, min(gap, curves.cap[arm]) - curves.first[arm]]
-                earned[arm, out[j]] *= factor_at(factors, arm, out[j])
+                earned[arm, out[j]] = payoff(
+                    curves, arm, min(gap, curves.max_age[arm]) - curves.min_age[arm], out[j]
+                )
                 if multipliers is not None:
                     count_play(multipliers, multipliers.excess, arm * rounds + out[j], 1.0)
         if multipliers is not None:
@@ -182,7 +182,7 @@ def _sweep_cost(task: Task, rounds: int) -> float:
     each = _CELL_NS + _UNCACHED_NS * (cells > _CACHED_CELLS) + _SLOT_NS * instance.pay.shape[1]
     each += _CANDIDATES * instance.constraint.cost
     if instance.function:  # A set is built arm by arm, with a test of each unless k is the only limit.
-        plays = float(relax(task).shares.sum())
+        plays = float(relaxation_bound(task).rates.sum())
         each += _MARGINALS * instance.function.cost + _PICK_NS * plays
         each += _TESTS * instance.constraint.cost * (instance.k is None)
     entries = instance.quotas.nonzeros(rounds, cyclic=not task.horizon) if instance.quotas else 0
@@ -205,12 +205,12 @@ def consensus(
     instance, clock, cost = task.instance, task.clock, _sweep_cost(task, rounds)
     if (allowed := int(nanoseconds / cost)) < _LEAST_SWEEPS:
         return None
-    typical, rng = relaxation(task).typical, np.random.default_rng([task.seed, rounds, trial])
+    typical, rng = solve_relaxation(task).typical_payoff, np.random.default_rng([task.seed, rounds, trial])
     start = np.zeros((instance.size, rounds)) + (arm_prices(task)[:, None] if prices is None else prices)
     length, done = min(allowed, math.isqrt(allowed * _USUAL_SWEEPS)), np.zeros(1, np.int64)
     record, best, stream = -np.inf, np.zeros(start.shape, np.bool_), new_stream(task.seed, rounds, trial)
-    multipliers, factors = new_multipliers(task, rounds, duals), instance.factor_table(task.horizon)
-    with chooser(instance) as how, clock.counting(lambda: int(done[0]) * cost):
+    multipliers = new_multipliers(task, rounds, duals)
+    with round_chooser(instance) as how, clock.counting(lambda: int(done[0]) * cost):
         while done[0] + length / 2 <= allowed and not clock.expired:
             first = math.exp(rng.uniform(*np.log(_FIRST_PENALTIES)))
             strictness = math.exp(rng.uniform(*np.log(_STRICTNESS))) if instance.quotas else 1.0
@@ -233,9 +233,7 @@ def consensus(
                 clock.flag,
                 _Room.of(instance, rounds, len(how.state), len(multipliers.limits) if multipliers else 0),
             )
-            if (
-                value := _agree(instance.curves(), instance.apart, factors, how, how.function, *state)
-            ) > record:
+            if (value := _agree(instance.curves(), instance.min_gaps, how, how.function, *state)) > record:
                 record, best = value, found
             done += 1 + int(_RUN_NS / cost)
     schedule = Schedule(rounds, *np.nonzero(best)[::-1])
