@@ -1,4 +1,8 @@
-"""The best that is known so far. It is all that one step sees of another."""
+"""The incumbent: the best schedule and the lowest upper bound that a run of the engine has found so far.
+
+Steps run in *slices*, which are calls with a limited amount of work. Each slice reads a `BestKnown` and
+returns `Findings`, from which the loop makes the next `BestKnown`. Steps share nothing else.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -15,75 +19,84 @@ from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome, Task
 from planning.relaxation.solve import relaxation_bound
 
-#: A longer cycle is preferred to a shorter one only if it earns this share more.
+#: A longer cycle replaces a shorter one as the answer only if it earns this share more.
 ABOUT_EQUAL = 1e-4
 
 
 @dataclass(frozen=True)
 class Findings:
-    """What one slice of work gives. Any part may be missing, and none need be an improvement."""
+    """The result of one slice. Any part may be missing, and none need be an improvement."""
 
     schedules: list[Schedule] = field(default_factory=list)
-    #: Under random delays, a policy with its value.
+    #: Under random delays, a policy with its value takes the place of schedules.
     policy: Outcome | None = None
     bound: DualBound | None = None
-    #: The bound is the optimum itself, so no work can lower it.
+    #: The bound equals the optimum, so no further work can lower it.
     bound_is_optimum: bool = False
-    #: Prices by arm and round that prove the bound, or nearly do.
+    #: The Lagrangian prices of a play, by arm and round, from which the bound follows. Searches use them.
     prices: Floats | None = None
-    #: The time-indexed LP's solution, and its rows with the cuts that it found.
     lp_solution: TimeIndexedSolution | None = None
+    #: One round's linear constraints, with any cutting planes that the slice added.
     round_model: RoundModel | None = None
-    #: The schedules lend the answer their guarantee, so nothing worth less may be returned.
+    #: The schedules come from a scheduler that `auto` promises to match, so the answer may not earn less.
     is_baseline: bool = False
-    #: Where the baseline's cycle was cut, which weakens that guarantee.
+    #: The length at which the baseline's cycle had to be cut short, which weakens its guarantee.
     cut_at: int | None = None
-    #: The slice moved on towards a proof, though no number shows it yet.
+    #: The slice came nearer to a proof, even if neither the value nor the bound has moved.
     made_progress: bool = False
     #: No schedule that the task allows earns more than the best one known.
     search_complete: bool = False
+    #: A remark for the user, which is shown unless the result is optimal.
     note: str | None = None
-    #: No cycle earns as much as the relaxation.
+    #: The slice proved that no cycle earns as much as the papers' relaxation.
     relaxation_unreachable: bool = False
-    #: A schedule that passes no upper limit of a quota, but may fall short of a lower one.
+    #: A schedule to repair: it keeps every quota's upper limit, but may fall short of a lower one.
     attempt: Schedule | None = None
-    #: The quotas cannot be met.
+    #: A set of quotas that cannot be met together.
     conflict: Infeasibility | None = None
 
 
 class Candidate(NamedTuple):
+    """A schedule or a policy, with its value."""
+
     value: float
     answer: Outcome
 
     @property
     def length(self) -> int:
+        """The rounds in the schedule, or 0 for a policy."""
         return len(self.answer.schedule or ())
 
 
 def candidates(task: Task, found: Findings, method: str) -> list[Candidate]:
-    """What was found that the task allows, valued by the evaluator, shortest first."""
+    """Value what a slice found, and return whatever is feasible for the task, shortest first."""
     if found.policy:
         return [Candidate(found.policy.value or 0.0, found.policy)]
-    rounds = found.schedules if task.horizon else [cycle.shortest_period() for cycle in found.schedules]
-    allowed = [
-        schedule for schedule in rounds if task.horizon or len(schedule) <= (task.max_period or math.inf)
+    schedules = found.schedules
+    if not task.horizon:
+        cycles = [cycle.shortest_period() for cycle in schedules]
+        schedules = [cycle for cycle in cycles if len(cycle) <= (task.max_period or math.inf)]
+    valued = [
+        Candidate(schedule_value(task, schedule), Outcome(schedule, method=method))
+        for schedule in sorted(schedules, key=len)
     ]
-    valued = [Candidate(schedule_value(task, s), Outcome(s, method=method)) for s in sorted(allowed, key=len)]
     return [candidate for candidate in valued if candidate.value > -math.inf]
 
 
 @dataclass(frozen=True)
 class BestKnown:
-    """`highest` earns most. `chosen` is the answer, which is about as good and perhaps shorter."""
+    """All that the slices have found so far. A field without a comment means the same as in `Findings`."""
 
     task: Task
     bound: DualBound
+    #: The candidate that earns most. Searches start from it.
     highest: Candidate
+    #: The candidate to return. It may be a shorter cycle than `highest` that earns almost as much.
     chosen: Candidate
     bound_is_optimum: bool = False
     search_complete: bool = False
     relaxation_unreachable: bool = False
-    #: The prices, by arm and round, of the lowest bound that came with any; and that bound.
+    #: Of all the prices that were found, these gave the lowest bound, which was `bound_of_prices`.
     prices: Floats | None = None
     bound_of_prices: float = math.inf
     lp_solution: TimeIndexedSolution | None = None
@@ -95,12 +108,15 @@ class BestKnown:
 
     @classmethod
     def initial(cls, task: Task, bound: DualBound) -> "BestKnown":
-        """Before any step has run. If a quota wants plays, there is no schedule yet, and the value is −∞."""
+        """Start from the schedule that plays nothing. If a quota forbids that, the value is −∞."""
         idle = Schedule(task.horizon or 1, [], [])
-        nothing = Candidate(0.0, Outcome(idle, method="greedy"))
-        if task.instance.quotas and not task.instance.quotas.allows(idle, cyclic=task.horizon is None):
-            nothing = Candidate(-math.inf, Outcome())
-        return cls(task, bound, nothing, nothing)
+        quotas = task.instance.quotas
+        if quotas and not quotas.allows(idle, cyclic=task.horizon is None):
+            start = Candidate(-math.inf, Outcome())
+        else:
+            # A result must name a method, and greedy also plays nothing when no arm earns anything.
+            start = Candidate(0.0, Outcome(idle, method="greedy"))
+        return cls(task, bound, highest=start, chosen=start)
 
     @property
     def value(self) -> float:
@@ -113,42 +129,49 @@ class BestKnown:
         return self.highest.answer.schedule
 
     @property
-    def gap(self) -> float:
-        return gap_between(self.value, self.bound.value) if self.is_feasible else 1.0
-
-    @property
     def is_feasible(self) -> bool:
+        """Whether a feasible schedule or policy is known."""
         return self.value > -math.inf
 
     @property
+    def gap(self) -> float:
+        """The relative gap between the value and the bound, or 1 while nothing feasible is known."""
+        return gap_between(self.value, self.bound.value) if self.is_feasible else 1.0
+
+    @property
     def absolute_gap(self) -> float:
-        """The bound less the value."""
+        """The bound less the value, or the size of the bound while nothing feasible is known."""
         return self.bound.value - self.value if self.is_feasible else abs(self.bound.value)
 
     @property
     def ruled_out(self) -> bool:
-        """Whether nothing can reach the task's goal."""
+        """Whether the task asks for a certain value, its `goal`, and that is proved to be out of reach."""
         goal = self.task.goal
         if goal is None:
             return False
-        return clearly_below(self.bound.value, goal, tolerances.BOUND_SHORTFALL) or (
-            self.relaxation_unreachable
-            and not clearly_below(goal, relaxation_bound(self.task).value, tolerances.SAME_VALUE)
-        )
+        if clearly_below(self.bound.value, goal, tolerances.BOUND_SHORTFALL):
+            return True
+        if not self.relaxation_unreachable:
+            return False
+        return not clearly_below(goal, relaxation_bound(self.task).value, tolerances.SAME_VALUE)
 
     @property
     def finished(self) -> bool:
-        known = self.highest.answer.standard_error is None and self.task.instance.random == bool(
-            self.highest.answer.policy
-        )
-        return (
-            self.search_complete
-            or bool(self.conflict)
-            or self.ruled_out
-            or (known and meets(self.value, self.bound.value))
-        )
+        """Whether the task is solved, so that no step need run again."""
+        if self.search_complete or self.conflict or self.ruled_out:
+            return True
+        answer = self.highest.answer
+        if answer.standard_error is not None:  # An estimate from a simulation proves nothing.
+            return False
+        if self.task.instance.random and not answer.policy:
+            return False
+        return meets(self.value, self.bound.value)
 
-    def updated(self, found: Findings, offers: list[Candidate]) -> "BestKnown":
+    def updated(self, found: Findings, new_candidates: list[Candidate]) -> "BestKnown":
+        """Merge in a slice's findings, and the candidates that were made from them."""
+        notes = self.notes
+        if found.note and found.note not in notes:
+            notes = (*notes, found.note)
         best = replace(
             self,
             bound_is_optimum=self.bound_is_optimum or found.bound_is_optimum,
@@ -159,22 +182,29 @@ class BestKnown:
             cut_at=found.cut_at or self.cut_at,
             attempt=found.attempt or self.attempt,
             conflict=self.conflict or found.conflict,
-            notes=self.notes + ((found.note,) if found.note and found.note not in self.notes else ()),
+            notes=notes,
         )
         if found.bound:
-            best = replace(best, bound=_lower(self.bound, found.bound))
+            best = replace(best, bound=_lower_of(self.bound, found.bound))
             if found.prices is not None and found.bound.value < self.bound_of_prices:
                 best = replace(best, prices=found.prices, bound_of_prices=found.bound.value)
-        for offer in offers:
-            best = _with_offer(best, offer, found.is_baseline)
-        # A proved optimum is not given up for brevity.
-        return _with_offer(best, best.highest, True) if best.finished and best.is_feasible else best
+        for candidate in new_candidates:
+            best = _with_candidate(best, candidate, any_gain_counts=found.is_baseline)
+        if best.finished and best.is_feasible:
+            # A proved optimum is returned even if a shorter cycle earns almost as much.
+            best = _with_candidate(best, best.highest, any_gain_counts=True)
+        return best
 
 
-def _with_offer(best: BestKnown, new: Candidate, insist: bool) -> BestKnown:
-    if new.answer.policy:  # A later policy is the optimal one, whatever an earlier estimate said.
+def _with_candidate(best: BestKnown, new: Candidate, *, any_gain_counts: bool) -> BestKnown:
+    """Let the new candidate replace `highest` and `chosen` where it is better."""
+    if new.answer.policy:
+        # Only the optimal policy ever follows another, whose simulated value may have been too high.
         return replace(best, highest=new, chosen=new)
-    margin = 0.0 if insist or best.task.max_period or new.length <= best.chosen.length else ABOUT_EQUAL
+    if any_gain_counts or best.task.max_period or new.length <= best.chosen.length:
+        margin = 0.0
+    else:
+        margin = ABOUT_EQUAL
     return replace(
         best,
         highest=new if _beats(new, best.highest, 0.0) else best.highest,
@@ -183,6 +213,7 @@ def _with_offer(best: BestKnown, new: Candidate, insist: bool) -> BestKnown:
 
 
 def _beats(new: Candidate, old: Candidate, margin: float) -> bool:
+    """Whether `new` earns the share `margin` more than `old`, or earns the same and is shorter."""
     if old.value == -math.inf:
         return True
     if abs(new.value - old.value) <= tolerances.SAME_VALUE * abs(old.value):
@@ -190,13 +221,17 @@ def _beats(new: Candidate, old: Candidate, margin: float) -> bool:
     return new.value > old.value * (1 + math.copysign(margin, old.value))
 
 
-def _lower(old: DualBound, new: DualBound) -> DualBound:
-    """The lower of two bounds, with the better of their certificates."""
+def _lower_of(old: DualBound, new: DualBound) -> DualBound:
+    """Return the lower of two bounds, with whichever certificate proves more.
 
-    def proved(bound: DualBound) -> float:
+    The two can differ, because a bound from an ILP solver has no certificate.
+    """
+
+    def certified_value(bound: DualBound) -> float:
         return bound.certificate.bound if bound.certificate else math.inf
 
-    certified, other = (
-        (new, old) if clearly_below(proved(new), proved(old), tolerances.SAME_VALUE) else (old, new)
-    )
-    return certified.lowered(other.value, other.method, other.best_certificate, *other.notes)
+    if clearly_below(certified_value(new), certified_value(old), tolerances.SAME_VALUE):
+        better_certified, other = new, old
+    else:
+        better_certified, other = old, new
+    return better_certified.lowered(other.value, other.method, other.best_certificate, *other.notes)

@@ -1,4 +1,4 @@
-"""The solution of the time-indexed LP, in the form in which other steps read it."""
+"""The solution of the time-indexed LP, which has a variable for each arm and round, as other steps read it."""
 
 from typing import NamedTuple
 
@@ -7,15 +7,15 @@ from planning.model.solver_protocol import Charges
 
 
 class TimeIndexedSolution(NamedTuple):
-    """What the LP says of each arm and round."""
+    """A primal and a dual solution of the time-indexed LP. They may be short of optimal."""
 
-    #: How much of a play it makes there.
+    #: The fractional plays, as arms × rounds.
     plays: Floats
-    #: No schedule that plays the arm there earns more.
+    #: By arm and round, an upper bound on any schedule that makes this play, from the play's reduced cost.
     bounds_if_played: Floats
     #: The duals of the quotas' rows.
     quota_duals: Floats
-    #: What they come to.
+    #: The same duals, summed into a charge for each play.
     charges: Charges
-    #: The duals of each round's own rows.
+    #: The duals of the constraints on a single round, as rounds × rows.
     round_duals: Floats

@@ -1,4 +1,4 @@
-"""The evaluator, with its work counted."""
+"""Values a schedule with the evaluator, and adds the estimated cost of doing so to the task's counted work."""
 
 import math
 
@@ -6,19 +6,32 @@ from planning.model.evaluate import earnings
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 
-#: One call; one arm; one play in arrays; and one play in Python, where a round is tested or valued alone.
-_CALL_NS, _ARM_NS, _PLAY_NS, _PYTHON_PLAY_NS = 100_000, 10, 150, 700
-#: The quotas' test: once, and for each play and each quota.
-_QUOTAS_NS, _COUNT_NS = 200_000, 500
+#: Estimated nanoseconds for one call of the evaluator, whatever the size.
+_CALL_NS = 100_000
+#: Estimated further nanoseconds for each arm.
+_ARM_NS = 10
+#: Estimated further nanoseconds for each play.
+_PLAY_NS = 150
+#: Estimated further nanoseconds for each play, where a Python loop tests or values the rounds one by one.
+_PYTHON_PLAY_NS = 700
+#: Estimated nanoseconds for one test of the quotas, whatever the size.
+_QUOTAS_NS = 200_000
+#: Estimated further nanoseconds in that test for each play and for each quota.
+_COUNT_NS = 500
 
 
 def schedule_value(task: Task, schedule: Schedule) -> float:
-    """The value of a schedule for the task's horizon, or of a cycle; −∞ if it misses a quota."""
+    """Return a schedule's total over the horizon, or a cycle's mean per round; −∞ if it breaks a quota."""
     instance = task.instance
-    in_python = _PYTHON_PLAY_NS * ((instance.k is None) + (not instance.additive))
-    task.clock.count(_CALL_NS + _ARM_NS * instance.size + (_PLAY_NS + in_python) * len(schedule.arms))
+    cyclic = task.horizon is None
+    play_ns = _PLAY_NS
+    if instance.k is None:  # The constraint is more than a limit of k arms.
+        play_ns += _PYTHON_PLAY_NS
+    if not instance.additive:
+        play_ns += _PYTHON_PLAY_NS
+    task.clock.count(_CALL_NS + _ARM_NS * instance.size + play_ns * len(schedule.arms))
     if instance.quotas:
         task.clock.count(_QUOTAS_NS + _COUNT_NS * (len(schedule.arms) + len(instance.quotas)))
-        if not instance.quotas.allows(schedule, cyclic=task.horizon is None):
+        if not instance.quotas.allows(schedule, cyclic=cyclic):
             return -math.inf
-    return earnings(instance, schedule, cyclic=task.horizon is None)
+    return earnings(instance, schedule, cyclic=cyclic)

@@ -1,4 +1,8 @@
-"""How a step is declared."""
+"""The interface of a step: one technique that the engine can run to raise the value or lower the bound.
+
+The engine runs a step in *slices*. A slice is one call of `run` with a limited amount of *work*. Work is
+counted from a loop's operations and is never timed, so that runs are repeatable. One unit takes about a second.
+"""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
@@ -7,55 +11,67 @@ from planning.engine.best import BestKnown, Findings
 from planning.model.features import Features, Need, refusal_reason
 from planning.model.solver_protocol import Task
 
-#: Each slice may be this many times the last, so that the cheap proof comes first.
+#: A step that starts afresh asks for this many times its last slice, so that cheap attempts come first.
 SLICE_GROWTH = 4.0
-#: A growing slice is at least so many times the last.
+#: Starting afresh is pointless with less than this many times the last slice.
 _LEAST_GROWTH = 1.5
 
 
 class Slice(NamedTuple):
-    """The least work that is worth starting, and the most that is wanted now."""
+    """A step's request: the `least` work with which it is worth starting, and the `most` that it wants."""
 
     least: float
     most: float
 
 
 class Step(ABC):
-    """A way to raise the value, lower the bound, or both. One object serves one run, a slice at a time.
+    """One object serves one run of the engine, and may keep its state from one slice to the next."""
 
-    Work is counted on the clock, in units of about a second.
-    """
-
-    #: Names the step in messages, and the method of a schedule that it finds.
+    #: The technique's name. A result shows it as the method of a schedule or a bound that the step found.
     name: str
-    #: It runs where every feature is one that it supports.
+    #: Tells apart the steps that share a name.
+    variant: str = ""
+    #: The step runs only on instances all of whose features are in this set.
     supports: Features = frozenset()
+    #: The step runs only where all of these hold, such as that there is a horizon.
     needs: tuple[Need, ...] = ()
-    #: The work of the first slice. The loop lowers it in a run whose whole budget is under 1.
+    #: The work of the first slice. The loop scales it down in a run whose whole budget is under one unit.
     first_work: float = 0.03
-    #: Given enough work and memory, it proves the optimum.
+    #: Given enough work and memory, the step proves the optimum.
     can_prove: ClassVar[bool] = False
-    #: It may fill the memory limit, so two such steps never run at once.
+    #: The step may fill the memory limit, so two such steps never run at once.
     memory_intensive: ClassVar[bool] = False
-    #: A slice that is cut short has found nothing that a longer one would miss, so its schedules count.
+    #: An interrupted slice does the first part of what a whole one would. Only then are its schedules kept,
+    #: since a longer time limit must never give a worse answer.
     anytime: ClassVar[bool] = False
-    #: Its slice fills most of a lane, so meanwhile the other steps share out all the rest.
+    #: One slice fills most of a thread's budget, so meanwhile the other steps divide all the remaining work.
     long_running: ClassVar[bool] = False
-    #: The slices so far, and the work allowed to the last of them. The loop keeps both.
-    slices_run, last_work = 0, 0.0
+    #: The number of slices that have ended. The loop updates it.
+    slices_run = 0
+    #: The work that was allowed to the last slice. The loop updates it.
+    last_work = 0.0
+
+    @property
+    def label(self) -> str:
+        """The name with its variant, as the manual lists the step."""
+        return f"{self.name} ({self.variant})" if self.variant else self.name
 
     def applies(self, task: Task) -> bool:
+        """Whether the step takes part in a run on this task."""
         return not refusal_reason(task.instance, task.horizon, self.supports, self.needs)
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        """None while there is nothing to do. This default suits a step that starts afresh each time."""
+        """Ask for work, or return None while there is nothing to do.
+
+        This default suits a step that starts afresh in each slice.
+        """
         return self.growing_slice(self.first_work)
 
     def growing_slice(self, least: float) -> Slice:
-        """A slice larger than the last, and of at least this much."""
+        """Ask for more work than the last slice had, and for no less than `least`."""
         return Slice(
-            max(least, _LEAST_GROWTH * self.last_work),
-            max(least, self.first_work, SLICE_GROWTH * self.last_work),
+            least=max(least, _LEAST_GROWTH * self.last_work),
+            most=max(least, self.first_work, SLICE_GROWTH * self.last_work),
         )
 
     @abstractmethod

@@ -77,8 +77,8 @@ def test_a_step_that_pays_gets_more_work_and_the_budget_holds():
 def test_two_steps_that_may_fill_the_memory_never_run_at_once():
     lock, ran = threading.Lock(), {}
 
-    class Hungry(Scripted):
-        hungry = True
+    class MemoryIntensive(Scripted):
+        memory_intensive = True
 
         def run(self, task, best, work):
             assert lock.acquire(blocking=False)
@@ -87,7 +87,7 @@ def test_two_steps_that_may_fill_the_memory_never_run_at_once():
             finally:
                 lock.release()
 
-    together(listed(PROBLEM), *(partial(Hungry, name, ran, pause=lambda: 0.003) for name in "ab"))
+    together(listed(PROBLEM), *(partial(MemoryIntensive, name, ran, pause=lambda: 0.003) for name in "ab"))
     assert {name for name, _ in ran} == {"a", "b"}
 
 
