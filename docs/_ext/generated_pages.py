@@ -9,6 +9,7 @@ from pathlib import Path
 
 import typer
 from public import HOOKS, MODULES
+from sphinx.util import logging
 
 from planning.cli import app as command_line
 
@@ -26,19 +27,20 @@ def module_page(name, listed):
     module = importlib.import_module(name)
     lines = [name, "=" * len(name), "", inspect.getdoc(module), "", f".. currentmodule:: {name}"]
     for title, is_kind in (("Functions", inspect.isroutine), ("Classes", inspect.isclass)):
-        names = [own for own in sorted(module.__all__) if is_kind(getattr(module, own))]
-        names = [own for own in names if listed.setdefault(getattr(module, own), name) == name]
-        lines += [
-            "",
-            title,
-            "-" * len(title),
-            "",
-            ".. autosummary::",
-            "   :toctree:",
-            "   :nosignatures:",
-            "",
-        ] * bool(names)
-        lines += [f"   {own}" for own in names]
+        members = [member for member in sorted(module.__all__) if is_kind(getattr(module, member))]
+        members = [member for member in members if listed.setdefault(getattr(module, member), name) == name]
+        if members:
+            lines += [
+                "",
+                title,
+                "-" * len(title),
+                "",
+                ".. autosummary::",
+                "   :toctree:",
+                "   :nosignatures:",
+                "",
+            ]
+            lines += [f"   {member}" for member in members]
     return lines
 
 
@@ -60,12 +62,13 @@ def command_section(command, words, depth):
         "",
         inspect.cleandoc(command.help or ""),
     ]
-    if rows := [row(own, context) for own in command.params if not getattr(own, "hidden", False)]:
+    shown = [parameter for parameter in command.params if not getattr(parameter, "hidden", False)]
+    if rows := [row(parameter, context) for parameter in shown]:
         lines += ["", "| argument or option | meaning |", "|---|---|", *rows]
     if command.epilog:
         lines += ["", "```text", command.epilog.replace("\b\n", ""), "```"]
-    for name, own in getattr(command, "commands", {}).items():
-        lines += ["", *command_section(own, [*words, name], depth + 1)]
+    for name, subcommand in getattr(command, "commands", {}).items():
+        lines += ["", *command_section(subcommand, [*words, name], depth + 1)]
     return lines
 
 
@@ -89,7 +92,17 @@ def skip_hooks(app, what, name, member, skip, options):
     return True if is_field or (name in HOOKS and inspect.isroutine(member)) else None
 
 
+def require_source_links(app, exception):
+    """Sphinx silently leaves out a link to a source that it cannot find. This makes that a warning."""
+    if exception is not None or app.builder.name != "html":
+        return
+    for page in Path(app.outdir, "_generated", "python").glob("*.html"):
+        if page.stem not in MODULES and "viewcode-link" not in page.read_text(encoding="utf-8"):
+            logging.getLogger(__name__).warning("%s has no link to its source", page.stem)
+
+
 def setup(app):
+    app.connect("build-finished", require_source_links)
     app.connect("autodoc-skip-member", skip_hooks)
     app.connect("config-inited", generate)
     return {"parallel_read_safe": True}
