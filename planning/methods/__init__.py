@@ -1,1 +1,1 @@
-"""The registry of methods, `auto`, and `plan` and `compare`, which run them."""
+"""The entry points `plan`, `compare`, `upper_bound` and `OpenModel`, and the registry of planning methods."""

@@ -1,15 +1,17 @@
-"""Every method that applies to a problem, side by side."""
+"""`compare`, which runs every method that applies to a problem, and measures all against one upper bound.
+
+An *exhaustive* method is one that runs until it has proved the optimum, so only those need a time limit.
+"""
 
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.engine.recipes import run_method
-from planning.methods.bounding import BoundSpec, find_bound, tested
+from planning.methods.bounding import BoundSpec, find_bound, with_refutation_note
 from planning.methods.ilp import ILP
 from planning.methods.planner import check_applies, to_result
 from planning.methods.registry import METHODS, Scheduler, find_method
@@ -24,10 +26,11 @@ from planning.model.solver_protocol import Method
 from planning.relaxation.solve import with_relaxation
 from planning.runtime.clock import Clock, Progress
 
+#: Each exhaustive method gets this many seconds by default.
 COMPARE_TIME_LIMIT = 10.0
-#: The share of their usual work that the searches get, once the optimum is proved.
-_LATE_EFFORT = 0.4
-_HEADER = ("method", "status", "value", "bound", "gap", "guarantee")
+#: Once the optimum is proved, the remaining searches get this share of their usual work.
+_EFFORT_AFTER_PROOF = 0.4
+_COLUMNS = ("method", "status", "value", "bound", "gap", "guarantee")
 
 
 class Comparison(dict[str, Result]):
@@ -38,19 +41,25 @@ class Comparison(dict[str, Result]):
     notes: tuple[str, ...] = ()
 
     def _rows(self) -> list[tuple[Any, ...]]:
-        return [
-            (name, own.status, own.value, own.bound, own.gap, own.guarantee and own.guarantee.ratio)
-            for name, own in self.items()
-        ]
+        rows = []
+        for name, result in self.items():
+            ratio = None if result.guarantee is None else result.guarantee.ratio
+            rows.append((name, result.status, result.value, result.bound, result.gap, ratio))
+        return rows
 
     def to_frame(self) -> Any:
         """A data frame with a row per method."""
-        return frame(_HEADER, self._rows())
+        return frame(_COLUMNS, self._rows())
 
     def _repr_html_(self) -> str:
-        return html_table(
-            ([f"{x:.6g}" if isinstance(x, float) else x or "" for x in row] for row in self._rows()), _HEADER
-        )
+        return html_table(([_format_cell(cell) for cell in row] for row in self._rows()), _COLUMNS)
+
+
+def _format_cell(cell: Any) -> Any:
+    """Show a float to six digits, and a missing value as a blank."""
+    if isinstance(cell, float):
+        return f"{cell:.6g}"
+    return cell or ""
 
 
 def compare(
@@ -99,46 +108,83 @@ def compare(
     >>> results["greedy"].value, results["exact"].value
     (0.625, 0.75)
     """
-    horizon, seed = checked_horizon(horizon), whole_number(seed, "the seed", least=0)
-    shared, runs = Request.of(problem, horizon, seed), []
-    check_applies(METHODS["auto"], shared)
-    own = {
-        method.name: method for method in map(find_method, methods) if METHODS.get(method.name) is not method
+    request = Request.of(problem, checked_horizon(horizon), whole_number(seed, "the seed", least=0))
+    check_applies(METHODS["auto"], request)
+    user_methods = _find_user_methods(methods)
+    # Making a clock checks that the time limit is valid. Each call of a user's function gets that limit.
+    request = replace(request, allowance=Clock(time_limit).limit)
+    further_bound = None if against is None else find_bound(request, against)
+    results, failure_notes = _run_methods(request, user_methods, time_limit, progress)
+
+    tightest = min((result.upper for result in results.values()), key=lambda bound: bound.value)
+    comparison = Comparison({name: _with_bound(result, tightest) for name, result in results.items()})
+    if further_bound is not None:
+        best_name = max(results, key=lambda name: least_earned(results[name]))
+        further_bound = with_refutation_note(further_bound, best_name, least_earned(results[best_name]))
+    comparison.against = further_bound
+    draw_notes = [
+        f"{name} is shown for one draw; `ratios` gives its mean"
+        for name, method in user_methods.items()
+        if method.randomised
+    ]
+    comparison.notes = (*draw_notes, *failure_notes)
+    return comparison
+
+
+def _find_user_methods(given: Sequence[str | Method | Scheduler]) -> dict[str, Method]:
+    """The user's methods by name. Built-in methods among them are dropped, because those are run anyway."""
+    methods = {
+        method.name: method for method in map(find_method, given) if METHODS.get(method.name) is not method
     }
-    if clash := own.keys() & METHODS:
-        raise InputError(f"a built-in method is called {min(clash)!r} too; give your function another name")
-    shared = replace(shared, allowance=Clock(time_limit).limit)
-    notes = [f"{name} is shown for one draw; `ratios` gives its mean" for name in own if own[name].randomised]
-    further = None if against is None else find_bound(shared, against)
-    for method in (METHODS | own).values():
-        if method.refuses(shared) or (method.name == ILP.name and not horizon):
+    if clashes := methods.keys() & METHODS:
+        raise InputError(f"a built-in method is called {min(clashes)!r} too; give your function another name")
+    return methods
+
+
+def _prefixed_progress(progress: Progress | None, method_name: str) -> Progress | None:
+    """A progress callback that puts the method's name before each message."""
+    if not progress:
+        return None
+    return lambda message: progress(f"{method_name}: {message}")
+
+
+def _run_methods(
+    request: Request, user_methods: dict[str, Method], time_limit: float, progress: Progress | None
+) -> tuple[dict[str, Result], list[str]]:
+    """Run each method that applies, the built-in ones first. Stop at Ctrl-C, or if the quotas conflict.
+
+    Returns the results by name, and a note for each of the user's methods that failed.
+    """
+    results: dict[str, Result] = {}
+    failure_notes: list[str] = []
+    latest: Result | None = None
+    for method in (METHODS | user_methods).values():
+        if method.refuses(request) or (method.name == ILP.name and not request.horizon):
             continue
-        report = progress and partial(lambda name, message: progress(f"{name}: {message}"), method.name)
-        task = replace(shared, clock=Clock(time_limit if method.exhaustive else None, report))
-        task.clock.report("running")
-        # An exhaustive method may find the problem too large, which leaves the others' rows standing.
+        clock = Clock(time_limit if method.exhaustive else None, _prefixed_progress(progress, method.name))
+        clock.report("running")
+        # An exhaustive method may refuse a problem as too large. It is then left out of the comparison.
+        skip_if_refused = suppress(InputError) if method.exhaustive else nullcontext()
         try:
-            with task.clock.running(), suppress(InputError) if method.exhaustive else nullcontext():
-                shared = task = with_relaxation(task)
-                runs.append((method.name, to_result(task, method, run_method(task, method))))
+            with clock.running(), skip_if_refused:
+                # The relaxation is solved for the first method, and stays in `request` for the others.
+                request = with_relaxation(replace(request, clock=clock))
+                latest = to_result(request, method, run_method(request, method))
+                results[method.name] = latest
         except (InputError, InfeasibleError) as error:
-            if method.name not in own:
+            if method.name not in user_methods:
                 raise
-            notes.append(f"{method.name} failed: {error}")
-        if task.clock.interrupted or (runs and runs[-1][1].conflict):
+            failure_notes.append(f"{method.name} failed: {error}")
+        if clock.interrupted or (latest is not None and latest.conflict):
             break
-        if runs and runs[-1][1].status == "optimal":
-            shared = replace(shared, optimum=min(shared.optimum, runs[-1][1].bound), effort=_LATE_EFFORT)
-    bound = min((result.upper for _, result in runs), key=lambda found: found.value)
-    found = Comparison({name: _against(result, bound) for name, result in runs})
-    name, best = max(runs, key=lambda run: least_earned(run[1]))
-    found.against = further and tested(further, name, least_earned(best))
-    found.notes = tuple(notes)
-    return found
+        if latest is not None and latest.status == "optimal":
+            request = replace(request, optimum=min(request.optimum, latest.bound), effort=_EFFORT_AFTER_PROOF)
+    return results, failure_notes
 
 
-def _against(result: Result, bound: Bound) -> Result:
+def _with_bound(result: Result, bound: Bound) -> Result:
+    """Replace the result's bound, and mark it as optimal if its value is exact and meets the new bound."""
     if result.value is None:
         return result
-    proved = result.standard_error is None and meets(result.value, bound.value)
-    return replace(result, upper=bound, status="optimal" if proved else result.status)
+    is_optimal = result.standard_error is None and meets(result.value, bound.value)
+    return replace(result, upper=bound, status="optimal" if is_optimal else result.status)

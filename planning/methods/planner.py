@@ -1,6 +1,10 @@
-"""Runs a method, and checks its answer before anyone sees it."""
+"""`plan`, which runs a method on a problem and checks its answer before the user sees it.
 
-import math
+A method returns an `Outcome`, with the arms in the solvers' order: a schedule, or a policy if delays are
+random, or neither if the quotas could not be met. `to_result` turns that into the user's `Result`. It replays
+the schedule against the problem's rules to find its value, and checks that value against the upper bound.
+"""
+
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +16,7 @@ from planning.methods.ilp import ILP
 from planning.methods.preferences import Preferences
 from planning.methods.registry import Scheduler, find_method
 from planning.methods.request import Request
-from planning.model.certificate import clearly_below
+from planning.model.certificate import DualBound, clearly_below
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.inputs.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
@@ -26,104 +30,146 @@ from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import UserCodeError
 from planning.schedulers.guarantees import after_cut
 
-#: Seconds for `exact` and `ilp` when no limit is given.
+#: The methods `exact` and `ilp` stop after this many seconds if no time limit is given.
 DEFAULT_TIME_LIMIT = 240.0
-_NOT_FOUND = "no schedule was found that meets the quotas, and no proof that there is none"
+#: A solver that stops unfinished with fewer seconds left than this is taken to have run out of time.
+_NEAR_LIMIT_SECONDS = 2
+_NO_SCHEDULE_MESSAGE = "no schedule was found that meets the quotas, and no proof that there is none"
 
 
 def value_of(task: Request, outcome: Outcome) -> float:
-    """What an outcome earns. A schedule is replayed by the evaluator, on the arms as the user listed them."""
+    """What an outcome earns. A schedule is replayed by the evaluator, on the arms as the user listed them.
+
+    Raises InfeasibleError if the schedule breaks a rule, or the outcome has neither a schedule nor a value.
+    """
     if outcome.schedule is not None:
-        assert len(outcome.schedule) == (task.horizon or len(outcome.schedule))
+        if task.horizon:
+            assert len(outcome.schedule) == task.horizon
         return evaluate(task.problem, task.user_schedule(outcome.schedule), cyclic=task.horizon is None)
-    if outcome.value is None:
-        conflict = outcome.conflict and task.user_conflict(outcome.conflict)
-        raise InfeasibleError(conflict.describe(task.problem) if conflict else _NOT_FOUND)
-    return outcome.value
+    if outcome.value is not None:
+        return outcome.value
+    if outcome.conflict:
+        raise InfeasibleError(task.user_conflict(outcome.conflict).describe(task.problem))
+    raise InfeasibleError(_NO_SCHEDULE_MESSAGE)
 
 
 def guarantee_of(task: Request, method: Method, outcome: Outcome) -> Guarantee | None:
-    """The method's guarantee, with the additive term that cutting its cycle adds."""
+    """The method's approximation guarantee for this outcome. There is none if its solver stopped early."""
     if outcome.stopped:
         return None
-    listed = instance_of(task.problem)  # An arm that was left out may have a history.
-    claim = method.guarantee(listed, outcome.cut_at or task.horizon)
-    return after_cut(listed, claim, outcome.cut_at) if claim and outcome.cut_at else claim
+    # `task.instance` omits arms that can never be played, but their history may affect the guarantee.
+    full_instance = instance_of(task.problem)
+    if not outcome.cut_at:
+        return method.guarantee(full_instance, task.horizon)
+    # The method's cycle was too long, so its first `cut_at` rounds were closed into a cycle. The guarantee is
+    # the one for a horizon of that length, less what closing the cycle can lose.
+    over_horizon = method.guarantee(full_instance, outcome.cut_at)
+    return None if over_horizon is None else after_cut(full_instance, over_horizon, outcome.cut_at)
 
 
-def _without_schedule(task: Request, method: Method, outcome: Outcome) -> Result:
-    problem = task.problem
-    clock = task.clock
-    conflict = task.user_conflict(outcome.conflict) if outcome.conflict else None
-    notes = outcome.notes or (f"{_NOT_FOUND}; give more time with --time-limit",)
+def _bound_or_relaxation(task: Task, outcome: Outcome) -> DualBound:
+    """The bound that the method proved, or else that of the problem's relaxation."""
+    return relaxation_bound(task) if outcome.bound is None else outcome.bound
+
+
+def _result_without_schedule(task: Request, method: Method, outcome: Outcome) -> Result:
+    """The result when nothing was found that meets the quotas. It is "infeasible" only if they conflict."""
+    status: Status
+    notes: tuple[str, ...]
+    if outcome.conflict:
+        status = "infeasible"
+        conflict = task.user_conflict(outcome.conflict)
+        upper = Bound.of_nothing(task.horizon)
+        notes = (conflict.describe(task.problem),)
+    else:
+        status = "unknown"
+        conflict = None
+        upper = task.user_bound(_bound_or_relaxation(task, outcome))
+        notes = outcome.notes or (f"{_NO_SCHEDULE_MESSAGE}; give more time with --time-limit",)
     return Result(
-        problem,
-        method.name,
-        "infeasible" if conflict else "unknown",
-        task.horizon,
-        None,
-        Bound.of_nothing(task.horizon)
-        if conflict
-        else task.user_bound(outcome.bound or relaxation_bound(task)),
+        problem=task.problem,
+        method=method.name,
+        status=status,
+        horizon=task.horizon,
+        value=None,
+        upper=upper,
         seed=task.seed,
-        interrupted=clock.interrupted,
-        notes=(*remarks(problem), *((conflict.describe(problem),) if conflict else notes), *clock.notes),
+        interrupted=task.clock.interrupted,
+        # The remarks say how the problem's file was read, which may explain an unexpected conflict.
+        notes=(*remarks(task.problem), *notes, *task.clock.notes),
         conflict=conflict,
     )
 
 
+def _ran_out_of_time(clock: Clock, outcome: Outcome) -> bool:
+    """Whether the time limit, and not Ctrl-C, ended the method or one of its stages."""
+    if (clock.expired or clock.cut_short) and not clock.interrupted:
+        return True
+    # A solver keeps time for itself, and may stop shortly before the clock expires.
+    seconds_left = clock.remaining
+    return outcome.stopped and seconds_left is not None and 0 < seconds_left < _NEAR_LIMIT_SECONDS
+
+
 def to_result(task: Request, method: Method, outcome: Outcome) -> Result:
-    """Evaluate an outcome, and set it against its bound."""
+    """Evaluate a method's outcome, check it against its bound, and express it in the user's terms."""
     if outcome.schedule is None and outcome.value is None:
-        return _without_schedule(task, method, outcome)
-    value, bound, clock = value_of(task, outcome), outcome.bound or relaxation_bound(task), task.clock
-    known = outcome.standard_error is None
-    if known and clearly_below(bound.value, value, tolerances.BOUND_SHORTFALL):
+        return _result_without_schedule(task, method, outcome)
+    clock = task.clock
+    value = value_of(task, outcome)
+    bound = _bound_or_relaxation(task, outcome)
+    value_is_exact = outcome.standard_error is None  # Otherwise it is an estimate from a simulation.
+    if not value_is_exact:
+        # The bound is proved, so lowering an estimate to the bound can only bring it nearer the truth.
+        value = min(value, bound.value)
+    elif clearly_below(bound.value, value, tolerances.BOUND_SHORTFALL):
         raise ArithmeticError(
             f"a schedule earns {value}, above the bound {bound.value}. If the problem has a function or an "
             "oracle of your own, try check_submodular or check_matroid; otherwise this is a bug"
         )
-    if not known:  # The bound is proved, so an estimate above it is only further from the truth.
-        value = min(value, bound.value)
-    if known and bound.value - value <= tolerances.SAME_VALUE * abs(value):
-        bound = replace(bound, value=value)
-    timed_out = (clock.expired or clock.cut_short) and not clock.interrupted
-    status: Status = "optimal" if known and meets(value, bound.value) else "feasible"
-    if status != "optimal" and (timed_out or (outcome.stopped and (clock.remaining or math.inf) < 2)):
+    elif bound.value - value <= tolerances.SAME_VALUE * abs(value):
+        bound = replace(bound, value=value)  # The two differ only by rounding.
+
+    status: Status
+    if value_is_exact and meets(value, bound.value):
+        status = "optimal"
+    elif _ran_out_of_time(clock, outcome):
         status = "time_limit"
-    interrupted = ("interrupted: this is the best found so far",) * clock.interrupted
+    else:
+        status = "feasible"
+    interruption_notes = ("interrupted: this is the best found so far",) if clock.interrupted else ()
     return Result(
-        task.problem,
-        outcome.method or method.name,
-        status,
-        task.horizon,
-        value,
-        task.user_bound(bound),
-        outcome.schedule and task.user_schedule(outcome.schedule),
-        outcome.policy and task.user_policy(outcome.policy),
-        outcome.standard_error,
-        None if clock.expired else guarantee_of(task, method, outcome),
-        outcome.period_bound,
-        task.seed,
-        clock.interrupted,
-        (*task.problem.notes, *outcome.notes, *bound.notes, *interrupted, *clock.notes),
+        problem=task.problem,
+        method=outcome.method or method.name,
+        status=status,
+        horizon=task.horizon,
+        value=value,
+        upper=task.user_bound(bound),
+        rounds=None if outcome.schedule is None else task.user_schedule(outcome.schedule),
+        policy=None if outcome.policy is None else task.user_policy(outcome.policy),
+        standard_error=outcome.standard_error,
+        guarantee=None if clock.expired else guarantee_of(task, method, outcome),
+        period_bound=outcome.period_bound,
+        seed=task.seed,
+        interrupted=clock.interrupted,
+        notes=(*task.problem.notes, *outcome.notes, *bound.notes, *interruption_notes, *clock.notes),
     )
 
 
 def check_applies(method: Method, task: Task) -> None:
-    """Raise InputError unless the method applies."""
+    """Raise InputError unless the method applies to the task."""
     if reason := method.refuses(task):
         raise InputError(f"the method {method.name!r} {reason}; use 'auto', or see `banditplan compare`")
 
 
-def _check_lengths(task: Task, method: Method) -> None:
+def _check_options_agree(task: Task, method: Method) -> None:
+    """Raise InputError unless the horizon, the periods and the solver suit each other and the method."""
     if task.horizon and (task.period or task.max_period):
         raise InputError("a period is for cycles, but a horizon is given; drop one of them")
     if method.name == ILP.name and not (task.horizon or task.period):
         raise InputError("the method 'ilp' needs a length; give --horizon, or a cycle's --period")
     if method.name != ILP.name and (task.period or task.solver):
         raise InputError("--period and --solver belong to --method ilp; add that, or use --max-period")
-    if task.period and task.period > (task.max_period or task.period):
+    if task.period and task.max_period and task.period > task.max_period:
         raise InputError("the period is above the maximum period; drop one of them")
 
 
@@ -211,36 +257,43 @@ def plan(
     >>> planning.plan(problem, horizon=4, method="greedy").schedule
     [['a1'], ['a2'], ['a0'], []]
     """
-    chosen = find_method(method)
-    if time_limit is None and chosen.exhaustive:
+    chosen_method = find_method(method)
+    if time_limit is None and chosen_method.exhaustive:
         time_limit = DEFAULT_TIME_LIMIT
-    clock, said = Clock(time_limit, progress, log), tuple[str, ...]()
-    horizon = checked_horizon(getattr(keep, "horizon", None) if horizon is None else horizon)
+    clock = Clock(time_limit, progress, log)
+    if horizon is None:
+        horizon = getattr(keep, "horizon", None)
+    horizon = checked_horizon(horizon)
     if fill or first_day is not None or round_days is not None:
         problem = checked_problem(problem).replace(first_day=first_day, round_days=round_days, fill=fill)
+    extra_notes: tuple[str, ...] = ()
     if catch_up:
-        problem, said = postpone_overdue(problem, horizon, clock)
+        problem, extra_notes = postpone_overdue(problem, horizon, clock)
     task = Request.of(
         problem,
         horizon,
-        whole_number(seed, "the seed", least=0),
-        clock,
-        None if max_period is None else whole_number(max_period, "the maximum period"),
-        None if period is None else whole_number(period, "the period", most=MAX_PERIOD),
-        number(memory_limit, "the memory limit, in MB,", least=1),
-        solver,
+        seed=whole_number(seed, "the seed", least=0),
+        clock=clock,
+        max_period=None if max_period is None else whole_number(max_period, "the maximum period"),
+        period=None if period is None else whole_number(period, "the period", most=MAX_PERIOD),
+        memory_limit=number(memory_limit, "the memory limit, in MB,", least=1),
+        solver=solver,
     )
-    check_applies(chosen, task)
-    _check_lengths(task, chosen)
-    wishes = Preferences.of(task, chosen, look_ahead, keep)
+    check_applies(chosen_method, task)
+    _check_options_agree(task, chosen_method)
+    preferences = Preferences.of(task, chosen_method, look_ahead, keep)
     try:
-        with task.clock.running():
-            result = to_result(task, chosen, wishes.answer(task, chosen))
-    except UserCodeError as error:  # Who passes a function of their own may also catch its exceptions.
-        raise error if isinstance(method, str) else error.__cause__ or error from None
-    if task.problem is not problem and not horizon:
-        said += ("a history has no effect on a cycle; give a horizon",)
-    result = replace(result, notes=(*result.notes, *said))
+        with clock.running():
+            result = to_result(task, chosen_method, preferences.run_and_adjust(task, chosen_method))
+    except UserCodeError as error:
+        # A caller who passed a function gets the exception that it raised, and so can catch that type.
+        if not isinstance(method, str) and error.__cause__:
+            raise error.__cause__ from None
+        raise error from None
+    # For a cycle, `Request.of` replaces the problem only in order to drop its history.
+    if not horizon and task.problem is not problem:
+        extra_notes += ("a history has no effect on a cycle; give a horizon",)
+    result = replace(result, notes=(*result.notes, *extra_notes))
     if log:
-        log(log_line(task.clock.elapsed, result.status, result.value, result.bound))
+        log(log_line(clock.elapsed, result.status, result.value, result.bound))
     return result

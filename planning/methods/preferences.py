@@ -1,4 +1,13 @@
-"""What a planner wants of a plan beside its reward: that it is fair, can be continued, and changes little."""
+"""Runs a method, and then adjusts its schedule for what a user wants besides reward.
+
+The adjustments follow only the methods `auto` and `exact`. There are three:
+
+- Equal shares: equivalent arms get about the same number of plays. This is always attempted.
+- Keep: as few plays as possible differ from an earlier plan, without any loss of reward.
+- Look-ahead: the plan can be continued past its horizon without missing a *recurring minimum*, which is a
+  quota that asks for some plays in every window of so many rounds. This is attempted whenever there is such
+  a quota, but it may cost reward only if the user asked for it.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -16,70 +25,108 @@ from planning.replanning.equal_shares import share_equally
 from planning.replanning.keep import count_changes, nearest_schedule
 from planning.replanning.look_ahead import continuable_plan, longest_minimum_window
 
-#: The share of a time limit that is left for a wish that the user stated, and for one that was not.
-_STATED_SHARE, _FREE_SHARE = 0.4, 0.1
+#: This share of a time limit is reserved for the adjustments if the user asked for one of them.
+_REQUESTED_TIME_SHARE = 0.4
+#: This share is reserved for a look-ahead that the user did not ask for.
+_UNREQUESTED_TIME_SHARE = 0.1
 
 
-def _rounds_of(keep: Any, dates: Dates | None) -> list[list[str]]:
-    """If both plans have dates, the earlier one's rounds are matched by those."""
-    keep = keep.to_dict() if isinstance(keep, Result) else keep
-    kept = Dates.in_file(keep) if isinstance(keep, Mapping) else None
-    later = kept.rounds_until(dates) if kept and dates else 0
-    rounds = keep.get("schedule") if isinstance(keep, Mapping) else getattr(keep, "schedule", keep)
-    if isinstance(rounds, list | tuple) and all(
-        isinstance(own, Iterable) and not isinstance(own, str) for own in rounds
-    ):
-        return [[]] * -later + [list(own) for own in rounds[max(0, later) :]]
-    raise InputError(
-        "there is no schedule to keep; give a result that has one, or a list of names for each round"
-    )
+def _is_list_of_rounds(rounds: Any) -> bool:
+    if not isinstance(rounds, list | tuple):
+        return False
+    return all(isinstance(names, Iterable) and not isinstance(names, str) for names in rounds)
+
+
+def _earlier_rounds(keep: Any, dates: Dates | None) -> list[list[str]]:
+    """The names that the earlier plan plays in each round of the new one, whose dates are `dates`.
+
+    `keep` is a `Result`, a result as a dict, an object with a `schedule`, or a list of names for each round.
+    If both plans have dates, their rounds are matched by date. Otherwise both begin at round 1.
+    """
+    if isinstance(keep, Result):
+        keep = keep.to_dict()
+    shift = 0  # The new plan begins this many rounds after the earlier one.
+    if isinstance(keep, Mapping):
+        earlier_dates = Dates.in_file(keep)
+        if earlier_dates and dates:
+            shift = earlier_dates.rounds_until(dates)
+        rounds: Any = keep.get("schedule")
+    else:
+        rounds = getattr(keep, "schedule", keep)
+    if not _is_list_of_rounds(rounds):
+        raise InputError(
+            "there is no schedule to keep; give a result that has one, or a list of names for each round"
+        )
+    if shift >= 0:
+        return [list(names) for names in rounds[shift:]]
+    empty_rounds: list[list[str]] = [[] for _ in range(-shift)]
+    return empty_rounds + [list(names) for names in rounds]
+
+
+def _check_option_applies(option: str, task: Request, method: Method) -> None:
+    """Raise InputError unless the method and the task allow this option, "--look-ahead" or "--keep"."""
+    if method not in (AUTO, EXACT):
+        raise InputError(f"the method {method.name!r} cannot take {option}; use 'auto' or 'exact'")
+    if not task.horizon:
+        raise InputError(f"{option} is for a plan of so many rounds, not a cycle; give --horizon")
 
 
 class Preferences(NamedTuple):
-    """`kept` is the earlier plan, and `gone` counts its plays of arms that can no longer be played."""
+    """The adjustments that the user asked for."""
 
+    #: Whether reward may be given up for a plan that can be continued.
     look_ahead: bool = False
-    kept: Schedule | None = None
-    gone: int = 0
+    #: The plan to stay close to, if any. Its arms are numbered as in the task's instance.
+    earlier_plan: Schedule | None = None
+    #: How many of that plan's plays were left out of it, because their arms can no longer be played.
+    unavailable_plays: int = 0
 
     @classmethod
     def of(cls, task: Request, method: Method, look_ahead: bool, keep: Any) -> Self:
-        for flag in ["--look-ahead"] * bool(look_ahead) + ["--keep"] * (keep is not None):
-            if method not in (AUTO, EXACT):
-                raise InputError(f"the method {method.name!r} cannot take {flag}; use 'auto' or 'exact'")
-            if not task.horizon:
-                raise InputError(f"{flag} is for a plan of so many rounds, not a cycle; give --horizon")
+        """Read the arguments `look_ahead` and `keep` of `plan`. Raises InputError if they do not apply."""
+        if look_ahead:
+            _check_option_applies("--look-ahead", task, method)
         if keep is None:
             return cls(bool(look_ahead))
+        _check_option_applies("--keep", task, method)
         if task.instance.random:
             raise InputError("random delays give a policy, which has no plays to keep; drop --keep")
-        rounds, positions = _rounds_of(keep, dates_of(task.problem))[: task.horizon], task.instance.positions
-        if not rounds and dates_of(task.problem):
-            raise InputError("the plan to keep ends before this one begins; to follow it, give --after")
-        known = [{positions[name] for name in own if name in positions} for own in rounds]
-        if any(rounds) and set(task.problem.names).isdisjoint(name for own in rounds for name in own):
-            raise InputError("the plan to keep plays none of these arms; give one that names them")
-        return cls(bool(look_ahead), Schedule.of(known), sum(map(len, rounds)) - sum(map(len, known)))
 
-    def answer(self, task: Request, method: Method) -> Outcome:
-        """The method's answer, with a schedule that also meets the wishes. Its bound is left as it is."""
+        dates = dates_of(task.problem)
+        named_rounds = _earlier_rounds(keep, dates)[: task.horizon]
+        if dates and not named_rounds:
+            raise InputError("the plan to keep ends before this one begins; to follow it, give --after")
+        positions = task.instance.positions
+        playable_rounds = [{positions[name] for name in names if name in positions} for names in named_rounds]
+        played_names = [name for names in named_rounds for name in names]
+        if played_names and set(task.problem.names).isdisjoint(played_names):
+            raise InputError("the plan to keep plays none of these arms; give one that names them")
+        unavailable_plays = len(played_names) - sum(len(arms) for arms in playable_rounds)
+        return cls(bool(look_ahead), Schedule.of(playable_rounds), unavailable_plays)
+
+    def run_and_adjust(self, task: Request, method: Method) -> Outcome:
+        """Run the method, and adjust its schedule. The method's bound is left as it is."""
         if method not in (AUTO, EXACT):
             return run_method(task, method)
-        ahead, clock = longest_minimum_window(task), task.clock
-        stated = self.kept is not None or (ahead and self.look_ahead)
-        with clock.reserving(_STATED_SHARE if stated else _FREE_SHARE * bool(ahead)):
+        has_recurring_minimum = longest_minimum_window(task) > 0
+        look_ahead_requested = has_recurring_minimum and self.look_ahead
+        look_ahead_share = _UNREQUESTED_TIME_SHARE if has_recurring_minimum else 0.0
+        any_requested = look_ahead_requested or self.earlier_plan is not None
+        with task.clock.reserving(_REQUESTED_TIME_SHARE if any_requested else look_ahead_share):
             outcome = run_method(task, method)
         if outcome.schedule is None:
             return outcome
-        schedule, notes = share_equally(task, outcome.schedule), tuple[str, ...]()
-        if self.kept is not None and not (ahead and self.look_ahead):
-            with clock.reserving(_FREE_SHARE * bool(ahead)):
-                schedule = nearest_schedule(task, schedule, self.kept)
-        if ahead:
-            schedule, notes = continuable_plan(task, schedule, self.kept, at_a_cost=self.look_ahead)
-        if self.kept is not None:
-            dropped, added = count_changes(schedule, self.kept)
-            notes += (
-                f"of the earlier plan's plays, {dropped + self.gone:,} are dropped, and {added:,} are new",
-            )
+
+        schedule = share_equally(task, outcome.schedule)
+        notes: tuple[str, ...] = ()
+        # With a requested look-ahead, `continuable_plan` moves the schedule towards the earlier plan itself.
+        if self.earlier_plan is not None and not look_ahead_requested:
+            with task.clock.reserving(look_ahead_share):
+                schedule = nearest_schedule(task, schedule, self.earlier_plan)
+        if has_recurring_minimum:
+            schedule, notes = continuable_plan(task, schedule, self.earlier_plan, at_a_cost=self.look_ahead)
+        if self.earlier_plan is not None:
+            dropped, added = count_changes(schedule, self.earlier_plan)
+            dropped += self.unavailable_plays
+            notes += (f"of the earlier plan's plays, {dropped:,} are dropped, and {added:,} are new",)
         return replace(outcome, schedule=schedule, notes=(*outcome.notes, *notes))

@@ -1,4 +1,7 @@
-"""Every method by name. A new one is one module, listed here."""
+"""Finds a planning method from its name, or makes one from a scheduler that a user wrote.
+
+To add a built-in method, declare a `Method` in its own module and list it in `METHODS`.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -30,7 +33,8 @@ from planning.schedulers.periodic import PERIODIC
 from planning.schedulers.priced import PRICED
 from planning.schedulers.whittle import WHITTLE
 
-#: A user's scheduler: from a leading part of (problem, horizon, seed), and perhaps `rng`, to arms by round.
+#: A user's function that returns the arms to play in each round. It takes (problem, horizon, seed) or a
+#: leading part of those, and perhaps a NumPy generator as the keyword `rng`.
 Scheduler = Callable[..., Any]
 
 METHODS: dict[str, Method] = {
@@ -56,51 +60,71 @@ METHODS: dict[str, Method] = {
 
 
 class UserScheduler:
-    """Runs a user's function, which alone sees the problem and not its instance."""
+    """Adapts a user's scheduler to serve as the `run` of a `Method`.
+
+    The built-in methods work on an instance whose arms are reordered. A user's function gets the problem as
+    the user stated it, so its answer is checked and then converted to the instance's order.
+    """
 
     def __init__(self, function: Scheduler) -> None:
-        self.signature, self.name = Signature(function, "rng"), f"the scheduler {name_of(function)!r}"
+        self.signature = Signature(function, "rng")
+        #: What error messages call the function.
+        self.name = f"the scheduler {name_of(function)!r}"
         self.takes_rng = "rng" in self.signature.named
 
     def __call__(self, task: Task, rng: "np.random.Generator | None" = None) -> Outcome:
         assert isinstance(task, Request)
-        rng = rng or (np.random.default_rng(task.seed) if self.takes_rng else None)
+        if rng is None and self.takes_rng:
+            rng = np.random.default_rng(task.seed)
 
         def call() -> Any:
-            found = self.signature.call(task.problem, task.horizon, task.seed, rng=rng)
-            return (
-                list(islice(found, (task.horizon or MAX_PERIOD) + 1))
-                if isinstance(found, Iterator)
-                else found
-            )
+            returned = self.signature.call(task.problem, task.horizon, task.seed, rng=rng)
+            if not isinstance(returned, Iterator):
+                return returned
+            # An iterator may never end. Reading one round too many is enough to show that it is too long.
+            max_rounds = task.horizon or MAX_PERIOD
+            return list(islice(returned, max_rounds + 1))
 
-        found = task.guarded(call, self.name)
-        if isinstance(found, Result):
-            given = found.problem.replace(about={}), found.horizon
-            if found.policy and given != (task.problem.replace(about={}), task.horizon):
-                raise InputError(
-                    "the scheduler returned a policy for another problem or horizon, so its value would be "
-                    "false; plan the problem that you are given"
-                )
-            return Outcome(
-                found.rounds and task.solver_schedule(found.rounds),
-                found.policy,
-                found.value,
-                found.standard_error,
-            )
-        if not isinstance(found, Iterable):
-            raise InputError(f"the scheduler returned {found!r}; return a list of arms for each round")
-        return Outcome(task.solver_schedule(as_schedule(task.problem, found)))
+        answer = task.run_user_code(call, self.name)
+        if isinstance(answer, Result):
+            return _outcome_from_result(task, answer)
+        if not isinstance(answer, Iterable):
+            raise InputError(f"the scheduler returned {answer!r}; return a list of arms for each round")
+        return Outcome(task.solver_schedule(as_schedule(task.problem, answer)))
 
     def draws(self, task: Task, most: int) -> list[tuple[float, Outcome]] | None:
-        from planning.runtime.draws import outcomes  # NumPy's generators are slow to import.
+        """List every outcome of the scheduler's random choices, each with its probability.
 
-        return outcomes(partial(self, task), most) if self.takes_rng and not self.signature.seeded else None
+        Returns None unless the scheduler takes `rng` and no seed, and has at most `most` outcomes that can
+        be listed.
+        """
+        # This import is deferred because it loads NumPy's random generators, which is slow.
+        from planning.runtime.draws import outcomes
+
+        if not self.takes_rng or self.signature.seeded:
+            return None
+        return outcomes(partial(self, task), most)
+
+
+def _outcome_from_result(task: Request, result: Result) -> Outcome:
+    """Convert a `Result` that a user's scheduler returned.
+
+    A schedule is evaluated again later, but a policy's value is taken on trust. So a policy must be for the
+    task's problem and horizon. The problems may differ only in `about`, which holds free-form notes.
+    """
+    planned_problem = result.problem.replace(about={})
+    if result.policy and (planned_problem, result.horizon) != (task.problem.replace(about={}), task.horizon):
+        raise InputError(
+            "the scheduler returned a policy for another problem or horizon, so its value would be "
+            "false; plan the problem that you are given"
+        )
+    schedule = None if result.rounds is None else task.solver_schedule(result.rounds)
+    return Outcome(schedule, result.policy, result.value, result.standard_error)
 
 
 @contextmanager
 def blaming_user_code(method: Method, task: Request) -> Iterator[None]:
-    """Nonsense from a user's scheduler is reported with its instance."""
+    """Re-raise an invalid answer from a user's scheduler as a UserCodeError, which carries the problem."""
     try:
         yield
     except (InputError, InfeasibleError) as error:
@@ -151,37 +175,39 @@ def custom_method(
     >>> planning.plan(planning.Blocking([3, 1], [2, 2]), method=method)
     <Result round robin: optimal, value 2, bound 2>
     """
-    run = UserScheduler(function)
-    randomised = randomised or run.takes_rng
-    for what, value in (("ratio", ratio or 0), ("additive term", additive)):
-        number(value, f"the {what} that {name_of(function)!r} claims")
-    claim = None if ratio is None else Guarantee(ratio, additive, randomised, "claimed by its author")
+    scheduler = UserScheduler(function)
+    randomised = randomised or scheduler.takes_rng
+    # These calls raise InputError unless the claim consists of valid numbers.
+    number(ratio or 0, f"the ratio that {name_of(function)!r} claims")
+    number(additive, f"the additive term that {name_of(function)!r} claims")
+    guarantee = None if ratio is None else Guarantee(ratio, additive, randomised, "claimed by its author")
     return Method(
-        name or name_of(function),
-        "a user's scheduler",
-        run,
-        RELAXATION_FEATURES,
-        guarantee=partial(_constant, claim),
+        name=name or name_of(function),
+        summary="a user's scheduler",
+        run=scheduler,
+        supports=RELAXATION_FEATURES,
+        guarantee=partial(_constant, guarantee),
         claim="no guarantee" if ratio is None else f"{ratio:g}, as claimed",
         randomised=randomised,
-        draws=run.draws,
+        draws=scheduler.draws,
     )
 
 
-def _constant(claim: Guarantee | None, *_: object) -> Guarantee | None:
-    return claim
+def _constant(guarantee: Guarantee | None, *_: object) -> Guarantee | None:
+    """Return the same guarantee for any instance and horizon. Unlike a lambda, this can be pickled."""
+    return guarantee
 
 
 def find_method(method: str | Method | Scheduler) -> Method:
-    """A method from its name, from `module:function`, or from a function.
+    """Return the method that a name, an alias, a "module:function" path or a user's function stands for.
 
-    A function's attributes `ratio`, `additive` and `randomised` state its claim.
+    A function may claim a guarantee in its attributes `ratio`, `additive` and `randomised`.
     """
     if isinstance(method, str):
         if ":" in method:
             return replace(find_method(imported(method)), name=method)
-        aliases = {alias: known for known in METHODS.values() for alias in known.aliases}
-        return aliases.get(method) or look_up(METHODS, method, "method")
+        by_alias = {alias: built_in for built_in in METHODS.values() for alias in built_in.aliases}
+        return by_alias[method] if method in by_alias else look_up(METHODS, method, "method")
     if isinstance(method, Method):
         return method
     if not callable(method):

@@ -1,4 +1,9 @@
-"""Between a user's problem and the solvers, which see its arms in their canonical order."""
+"""Translates between a user's problem and the instance that the solvers see.
+
+Solvers get the arms and the quotas in a *canonical order*, which depends on what they are and not on how the
+user listed them, so that the answer does not depend on that either. Arms that can never be played may be left
+out. `instance.order[i]` is the position in the user's problem of the solvers' arm i.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -18,9 +23,10 @@ R = TypeVar("R")
 
 @dataclass(frozen=True, eq=False)
 class OrderedPolicy:
-    """Another policy, whose choices are listed in the order of `names`."""
+    """Wraps a solver's policy, so that it accepts all the user's arms and lists them in the user's order."""
 
     inner: Policy
+    #: The names of all the problem's arms, in the user's order.
     names: tuple[str, ...]
     #: The arms that can never be played, which `inner` does not know.
     left_out: frozenset[str]
@@ -37,55 +43,80 @@ class OrderedPolicy:
 
 @dataclass(frozen=True)
 class Request(Task):
-    """A task with the problem that it came from. Its methods put what a solver found in the user's terms."""
+    """A solver's task, together with the user's problem from which it came.
+
+    The methods named `user_...` convert what a solver found to the user's numbering of arms and quotas.
+    """
 
     problem: Problem = field(kw_only=True)
-    #: The seconds for one call of a user's function. By default it has until shortly after the time limit.
+    #: The time limit for one call of a user's function, in seconds. If it is None, the call may run until
+    #: shortly after the clock's limit.
     allowance: float | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, problem: Problem, horizon: int | None = None, *settings: Any, **named: Any) -> Self:
+        """Make the request for a problem. Further arguments set the other fields, such as `seed`."""
         problem = problem_for_horizon(problem, horizon)
-        return cls(canonical(instance_of(problem)).instance, horizon, *settings, problem=problem, **named)
+        instance = canonical(instance_of(problem)).instance
+        return cls(instance, horizon, *settings, problem=problem, **named)
 
-    def guarded(self, call: Callable[[], R], name: str) -> R:
-        """Run a user's function on this problem."""
-        left = self.clock.remaining
-        return guarded(
-            call, name, self.allowance or (None if left is None else left + PATIENCE), self.problem
-        )
+    def run_user_code(self, call: Callable[[], R], description: str) -> R:
+        """Run a user's function. If it fails or overruns, raise a UserCodeError with this description."""
+        seconds_left = self.clock.remaining
+        if self.allowance:
+            time_limit = self.allowance
+        elif seconds_left is not None:
+            time_limit = seconds_left + PATIENCE
+        else:
+            time_limit = None
+        return guarded(call, description, time_limit, self.problem)
 
     def user_schedule(self, found: Schedule) -> Schedule:
         return Schedule(len(found), found.times, self.instance.order[found.arms])
 
     def solver_schedule(self, listed: Schedule) -> Schedule:
-        """The other way, for a user's schedule. One that is feasible plays no arm that was left out."""
+        """Convert a schedule from the order in which the user listed the arms to the solvers' order.
+
+        Raises InfeasibleError if it has the wrong length or breaks a rule of the problem.
+        """
         if self.horizon and len(listed) != self.horizon:
             raise InfeasibleError(f"the schedule has {len(listed)} rounds for a horizon of {self.horizon}")
         replay(instance_of(self.problem), listed, cyclic=self.horizon is None)
-        return Schedule(
-            len(listed), listed.times, places_in(self.instance.order, self.problem.size)[listed.arms]
-        )
+        # The schedule is feasible, so it plays no arm that was left out of the instance.
+        solver_positions = places_in(self.instance.order, self.problem.size)
+        return Schedule(len(listed), listed.times, solver_positions[listed.arms])
 
     def user_policy(self, found: Policy) -> Policy:
         names = self.problem.names
-        return OrderedPolicy(found, names, frozenset(names).difference(self.instance.names))
+        return OrderedPolicy(found, names, left_out=frozenset(names).difference(self.instance.names))
 
-    def _written(self, certificate: Certificate | None, quotas: Iterable[int]) -> dict[str, Any] | None:
-        return (
-            certificate.moved(self.instance.order, self.problem.size, list(quotas)).to_dict()
-            if certificate
-            else None
-        )
+    def _user_quota_positions(self) -> list[int]:
+        """For each of the instance's quotas, its position in the user's problem."""
+        return canonical(instance_of(self.problem)).quotas
+
+    def _user_certificate(
+        self, certificate: Certificate | None, quota_positions: Iterable[int]
+    ) -> dict[str, Any] | None:
+        """The certificate as a dict, with the user's order of arms, and quota j at `quota_positions[j]`."""
+        if certificate is None:
+            return None
+        return certificate.moved(self.instance.order, self.problem.size, list(quota_positions)).to_dict()
 
     def user_bound(self, found: DualBound) -> Bound:
-        certificate = self._written(found.certificate, canonical(instance_of(self.problem)).quotas)
-        shares, prices = (
-            scatter_to_arms(own, self.instance.order, self.problem.size)
-            for own in (found.rates, found.prices)
+        order, size = self.instance.order, self.problem.size
+        return Bound(
+            value=found.value,
+            method=found.method,
+            horizon=self.horizon,
+            certificate=self._user_certificate(found.certificate, self._user_quota_positions()),
+            shares=scatter_to_arms(found.rates, order, size),  # Each arm's rate of play is called its share.
+            prices=scatter_to_arms(found.prices, order, size),
+            notes=found.notes,
         )
-        return Bound(found.value, found.method, self.horizon, certificate, shares, prices, found.notes)
 
     def user_conflict(self, found: Infeasibility) -> Conflict:
-        quotas = tuple(canonical(instance_of(self.problem)).quotas[j] for j in found.quotas)
-        return Conflict(quotas, found.horizon, self._written(found.certificate, range(len(quotas))))
+        """Convert a set of quotas that cannot all be met."""
+        positions = self._user_quota_positions()
+        quotas = tuple(positions[j] for j in found.quotas)
+        # A conflict's certificate numbers the quotas by their place in the conflict, which does not change.
+        return Conflict(quotas, found.horizon, self._user_certificate(found.certificate, range(len(quotas))))

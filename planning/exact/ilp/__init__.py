@@ -1,1 +1,1 @@
-"""A problem written as rows, and the solvers that take them."""
+"""Writes a planning problem as an integer linear program (ILP), and solves it with HiGHS or through PuLP."""

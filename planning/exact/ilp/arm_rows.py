@@ -1,69 +1,119 @@
-"""The rows that tie one arm's plays together over time."""
+"""The rows of the time-indexed ILP that link one arm's plays over time.
+
+The ILP has a binary *play variable* for each arm and round. An arm that is blocked after a play needs only
+rows that keep its plays apart. An arm whose payoff depends on its *age*, the number of rounds since its last
+play, needs a network flow that tells each play how long ago the previous one was.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from banditplan_base.arrays import Bools, Ints
-from planning.exact.ilp.program import Builder
+from planning.exact.ilp.program import ProgramBuilder
 from planning.model.payoffs import Curves
 
 
-def add_windows(model: Builder, plays: Ints, delay: int, cyclic: bool) -> None:
-    """At most one play in any `delay` consecutive rounds. `plays` is arms × rounds, all of that delay."""
+class Boundary(NamedTuple):
+    """Where an arm's fixed plays lie, before and after the rounds that are being planned."""
+
+    #: The arm's age in the first round.
+    start_age: int
+    #: The rounds that lie between the last round and the arm's next play. It is negative if there is none.
+    wait: int
+
+
+def add_delay_rows(builder: ProgramBuilder, plays: Ints, delay: int, cyclic: bool) -> None:
+    """Allow each arm at most one play in any window of `delay` consecutive rounds.
+
+    `plays` holds the play variables of the arms that have this delay, as arms × rounds.
+    """
     length = plays.shape[1]
-    count = 1 if delay >= length else length if cyclic else length - delay + 1
-    windows = (np.arange(count)[:, None] + np.arange(min(delay, length))) % length
-    model.put(model.rows(np.ones((len(plays), count, 1))), plays[:, windows])
+    if delay >= length:
+        window_count = 1
+    elif cyclic:
+        window_count = length
+    else:
+        window_count = length - delay + 1
+    windows = (np.arange(window_count)[:, None] + np.arange(min(delay, length))) % length
+    rows = builder.add_rows(np.ones((len(plays), window_count, 1)))
+    builder.add_entries(rows, plays[:, windows])
 
 
-def add_gaps(
-    model: Builder,
+def add_age_flow(
+    builder: ProgramBuilder,
     plays: Ints,
-    possible: Bools,
+    playable: Bools,
     curves: Curves,
     arm: int,
-    ends: tuple[int, int] | None,
-    apart: int,
+    boundary: Boundary | None,
+    min_gap: int,
 ) -> None:
-    """A unit of flow from play to play, so that each earns at its true gap even if payoffs fall.
+    """Send a unit of flow through the arm's plays in order, on arcs that earn each play's payoff.
 
-    A gap under the cap is one arc. A longer one joins a chain of the rounds in which the arm is fully
-    rested, and leaves it to be played. `ends` is the age in the first round and the wait after the last,
-    or None for a cycle. Two plays are at least `apart` rounds apart, which spares arcs and tightens the LP.
+    Each play thus earns the payoff of its true age, even if payoffs fall with age. Two plays that are less
+    than `max_age` apart are joined by one arc. From `max_age` on the arm is *rested*, and its payoff no
+    longer changes. So all longer gaps share one chain of "rested" nodes, with a node for each round: the flow
+    enters the chain `max_age` rounds after a play, moves along it, and leaves it at the next play.
+
+    `plays` holds the arm's play variable for each round, and `playable` marks those that can be 1. `boundary`
+    is None for a cycle. Other rows keep plays at least `min_gap` rounds apart, so shorter arcs are left out,
+    which also tightens the LP.
     """
-    length, times = len(plays), np.flatnonzero(possible)
-    cap = int(curves.max_age[arm]) if ends else min(int(curves.max_age[arm]), length)
-    arriving, leaving, resting = model.rows(np.zeros((3, length)), equal=True)
-    model.put(arriving, plays, -1.0)
-    model.put(leaving, plays, -1.0)
-    unit = model.rows(1.0, equal=bool(ends))
-    # A horizon's flow comes from the play before it.
-    sources = np.append(times, -ends[0]) if ends else times
-    origins = np.where(sources < 0, unit, leaving[np.maximum(sources, 0)])
+    length = len(plays)
+    play_times = np.flatnonzero(playable)
+    max_age = int(curves.max_age[arm])
+    if boundary is None:
+        max_age = min(max_age, length)  # No gap in a cycle is longer than the cycle.
 
-    gaps = np.arange(1, cap + 1)
-    targets = sources[:, None] + gaps
-    spaced = (gaps >= apart) | (sources[:, None] < 0)
-    allowed = ((gaps == cap) | (possible[targets % length] & spaced)) & (targets >= 0)
-    source, slot = np.nonzero(allowed & (targets < length) if ends else allowed)
-    targets, rests = targets[source, slot], slot == cap - 1
-    arcs = model.variables(np.where(rests, 0.0, curves.payoffs(arm, gaps[slot], targets % length)))
-    model.put(origins[source], arcs)
-    model.put(np.where(rests, resting[targets % length], arriving[targets % length]), arcs)
+    # Each round has three equations. The flow into its play, and the flow out of it, both equal the play
+    # variable. The flow into its rested node equals the flow out of that node.
+    inflow_rows, outflow_rows, rested_rows = builder.add_rows(np.zeros((3, length)), equal=True)
+    builder.add_entries(inflow_rows, plays, -1.0)
+    builder.add_entries(outflow_rows, plays, -1.0)
+    # Over a horizon, this row sends exactly one unit out of the last play before it, whose time is negative.
+    # In a cycle, it lets at most one unit wrap around from the end to the start.
+    supply_row = builder.add_rows(1.0, equal=boundary is not None)
+    source_times = play_times if boundary is None else np.append(play_times, -boundary.start_age)
+    source_rows = np.where(source_times < 0, supply_row, outflow_rows[np.maximum(source_times, 0)])
 
-    rested = model.variables(np.broadcast_to(curves.payoffs(arm, cap, times), times.shape))
-    model.put(resting[times], rested, -1.0)
-    model.put(arriving[times], rested)
-    steps = np.arange(length - 1 if ends or length == 1 else length)
-    waiting = model.variables(np.zeros(len(steps)))
-    model.put(resting[steps], waiting, -1.0)
-    model.put(resting[(steps + 1) % length], waiting)
+    # An arc leads from each play to each later play within reach, and one leads into the rested chain.
+    gaps = np.arange(1, max_age + 1)
+    target_times = source_times[:, None] + gaps  # This array and the masks below are sources × gaps.
+    far_enough = (gaps >= min_gap) | (source_times[:, None] < 0)  # `min_gap` is only between new plays.
+    has_arc = ((gaps == max_age) | (playable[target_times % length] & far_enough)) & (target_times >= 0)
+    if boundary is not None:
+        has_arc &= target_times < length
+    source_indices, gap_indices = np.nonzero(has_arc)
+    arc_gaps = gaps[gap_indices]
+    arc_targets = target_times[source_indices, gap_indices]
+    arc_rounds = arc_targets % length
+    enters_chain = arc_gaps == max_age
+    arcs = builder.add_variables(np.where(enters_chain, 0.0, curves.payoffs(arm, arc_gaps, arc_rounds)))
+    builder.add_entries(source_rows[source_indices], arcs)
+    builder.add_entries(np.where(enters_chain, rested_rows[arc_rounds], inflow_rows[arc_rounds]), arcs)
 
-    if ends:
-        if ends[1] >= 0:
-            next_play = length + ends[1]
-            last = curves.payoffs(arm, next_play - sources, next_play)
-        else:
-            last = np.zeros(len(sources))
-        model.put(origins, model.variables(last))
-    else:  # At most the one unit crosses the wrap-around.
-        model.put(unit, np.append(arcs[targets >= length], waiting[length - 1 :]))
+    # An arc leads from each rested node to the play of the same round.
+    rested_payoffs = np.broadcast_to(curves.payoffs(arm, max_age, play_times), play_times.shape)
+    exit_arcs = builder.add_variables(rested_payoffs)
+    builder.add_entries(rested_rows[play_times], exit_arcs, -1.0)
+    builder.add_entries(inflow_rows[play_times], exit_arcs)
+
+    # An arc leads from each rested node to the next. In a cycle, the last node leads back to the first.
+    chain_wraps = boundary is None and length > 1
+    chain_times = np.arange(length if chain_wraps else length - 1)
+    chain_arcs = builder.add_variables(np.zeros(len(chain_times)))
+    builder.add_entries(rested_rows[chain_times], chain_arcs, -1.0)
+    builder.add_entries(rested_rows[(chain_times + 1) % length], chain_arcs)
+
+    if boundary is None:
+        wrapping_arcs = np.append(arcs[arc_targets >= length], chain_arcs[length - 1 :])
+        builder.add_entries(supply_row, wrapping_arcs)
+        return
+    # Any play can be the horizon's last. Its final arc earns the payoff of the fixed play that follows.
+    if boundary.wait >= 0:
+        next_play_time = length + boundary.wait
+        final_payoffs = curves.payoffs(arm, next_play_time - source_times, next_play_time)
+    else:
+        final_payoffs = np.zeros(len(source_times))
+    builder.add_entries(source_rows, builder.add_variables(final_payoffs))

@@ -1,4 +1,9 @@
-"""HiGHS without a modelling layer, to the end or for a counted amount of work."""
+"""Runs the solver HiGHS directly on a `Program`, without a modelling layer such as PuLP.
+
+It can solve the LP relaxation, solve the ILP to optimality, or search the ILP for a given amount of *work*.
+Work is counted from what the solver does and is not timed, so that a run is repeatable. A unit of work takes
+about a second. Programs maximise and HiGHS minimises, so objective values change sign on the way in and out.
+"""
 
 import math
 from dataclasses import replace
@@ -10,21 +15,25 @@ from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
 from banditplan_base.highs import Lp
 from planning.exact.ilp.program import Program
-from planning.exact.ilp.scaling import ScaledProgram, Solution, unit_for
-from planning.exact.ilp.work_meter import LOGGING, Meter
+from planning.exact.ilp.scaling import ScaledProgram, Solution, objective_unit
+from planning.exact.ilp.work_meter import LOGGING_OPTIONS, WorkMeter
 from planning.runtime.clock import Clock
 
-#: In nonzeros. The simplex method is quickest below, but above it now and then takes many times longer.
-_INTERIOR_FROM = 6_000
+#: Programs with more nonzeros than this use the interior-point method for their LP. The simplex method is
+#: quickest on smaller ones, but on larger ones it now and then takes many times longer.
+_MAX_SIMPLEX_NONZEROS = 6_000
+#: HiGHS always gets at least this many seconds, which is enough to return a starting solution it was given.
+_MIN_SECONDS = 0.01
 
-#: HiGHS's defaults would call a schedule optimal that is 0.01% short.
-_EXACT = {
+#: These tolerances replace HiGHS's defaults, which would call a schedule optimal that is 0.01% short.
+_TOLERANCE_OPTIONS = {
     "mip_rel_gap": tolerances.ILP_RELATIVE_GAP,
     "mip_abs_gap": tolerances.ILP_ABSOLUTE_GAP,
     "mip_feasibility_tolerance": 1e-8,
 }
-#: Without the parts whose work cannot be seen. The engine's own searches do the heuristics' job.
-_COUNTABLE = {
+#: These turn off the parts of HiGHS whose work `WorkMeter` cannot observe. Its heuristics are among them, but
+#: the toolkit's other searches supply good schedules.
+_COUNTABLE_WORK_OPTIONS = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pool_soft_limit": 1000,
     "parallel": "off",
@@ -36,97 +45,134 @@ _COUNTABLE = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
-#: For neighbourhoods and dated plans, where the sub-ILP heuristics are quick and find most improvements.
-_HASTY = {"mip_heuristic_run_rens": True, "mip_heuristic_run_rins": True, "mip_pool_soft_limit": 100}
-#: The shortest time limit that HiGHS is given: enough to return a start that it was handed.
-_MIN_SECONDS = 0.01
+#: These turn the sub-ILP heuristics RENS and RINS back on, and keep fewer cuts. They suit neighbourhood
+#: search and plans with quotas or time-varying payoffs, where they are quick and find most improvements.
+_HEURISTIC_OPTIONS = {
+    "mip_heuristic_run_rens": True,
+    "mip_heuristic_run_rins": True,
+    "mip_pool_soft_limit": 100,
+}
 
 
-def _exact_options(clock: Clock) -> dict[str, Any]:
-    """HiGHS's options for a proved optimum, within the time that is left."""
-    return _EXACT | ({} if clock.remaining is None else {"time_limit": max(clock.remaining, _MIN_SECONDS)})
+def _common_options(clock: Clock) -> dict[str, Any]:
+    """The options of every ILP run: the tight tolerances, and the clock's time limit if it has one."""
+    options: dict[str, Any] = dict(_TOLERANCE_OPTIONS)
+    seconds_left = clock.remaining
+    if seconds_left is not None:
+        options["time_limit"] = max(seconds_left, _MIN_SECONDS)
+    return options
 
 
-def _answer_of(highs: Any, infeasible: float = -math.inf) -> Solution:
-    """What a run found and proved about the greatest total. `infeasible` is the bound if nothing fits."""
+def _read_solution(highs: Any, bound_if_infeasible: float = -math.inf) -> Solution:
+    """The best solution that a run found, and the upper bound that it proved.
+
+    If HiGHS reports infeasibility, the bound is `bound_if_infeasible`. Passing +∞ means that such a report is
+    not believed, and the run then counts as unfinished.
+    """
     import highspy
 
-    info, status, states = highs.getInfo(), highs.getModelStatus(), highspy.HighsModelStatus
-    if status == states.kInfeasible:
-        return Solution(None, infeasible, infeasible < math.inf)
-    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-    finished = status == states.kOptimal
-    searched = (found and info.mip_node_count > 0) or info.simplex_iteration_count > 0
-    stopped = states.kTimeLimit, states.kInterrupt, states.kSolutionLimit
-    trusted = finished or (searched and status in stopped)
-    values = np.array(highs.getSolution().col_value) if found else None
-    return Solution(values, -info.mip_dual_bound if trusted else math.inf, finished)
+    statuses = highspy.HighsModelStatus
+    info = highs.getInfo()
+    status = highs.getModelStatus()
+    if status == statuses.kInfeasible:
+        return Solution(None, bound_if_infeasible, finished=bound_if_infeasible < math.inf)
+    has_solution = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    values = np.array(highs.getSolution().col_value) if has_solution else None
+
+    # The dual bound is trusted only if the run finished, or was stopped by a limit after its search began.
+    finished = status == statuses.kOptimal
+    search_began = (has_solution and info.mip_node_count > 0) or info.simplex_iteration_count > 0
+    hit_limit = status in (statuses.kTimeLimit, statuses.kInterrupt, statuses.kSolutionLimit)
+    bound = -info.mip_dual_bound if finished or (search_began and hit_limit) else math.inf
+    return Solution(values, bound, finished)
 
 
-def _relaxed(program: Program, options: dict[str, Any]) -> Lp:
+def _load_lp(program: Program, options: dict[str, Any]) -> Lp:
+    """A HiGHS model of the program's LP relaxation."""
     lp = Lp(**options)
     lp.add_columns(program.gains, program.lower, program.upper)
-    lp.add_rows(np.where(program.equal, program.limits, -np.inf), program.limits, *program.by_rows())
+    lower_limits = np.where(program.equal, program.limits, -np.inf)
+    lp.add_rows(lower_limits, program.limits, *program.compressed_rows())
     return lp
 
 
-def _loaded(program: Program, options: dict[str, Any]) -> Any:
-    highs, marks = _relaxed(program, options).highs, program.integer.astype(np.uint8)
-    highs.changeColsIntegrality(len(marks), np.arange(len(marks), dtype=np.int32), marks)
+def _load_ilp(program: Program, options: dict[str, Any]) -> Any:
+    """A `highspy.Highs` object that holds the program, integer variables included."""
+    highs = _load_lp(program, options).highs
+    is_integer = program.integer.astype(np.uint8)
+    highs.changeColsIntegrality(len(is_integer), np.arange(len(is_integer), dtype=np.int32), is_integer)
     return highs
 
 
 def solve_relaxed(program: Program) -> tuple[Floats, Floats] | None:
-    """The values and the duals of the program's LP, if it has an optimum."""
-    unit = unit_for(np.abs(program.gains[program.upper > 0]).max(initial=0))
-    lp = _relaxed(replace(program, gains=program.gains * (program.upper > 0) / unit), {"solver": "simplex"})
-    _, values, duals, _ = lp.solve()
+    """Solve the program's LP relaxation. Returns its solution and its duals, or None if it has no optimum."""
+    # A variable that is fixed at 0 gets a gain of 0, so that it has no effect on the objective's scale.
+    usable = program.upper > 0
+    unit = objective_unit(np.abs(program.gains[usable]).max(initial=0))
+    lp = _load_lp(replace(program, gains=program.gains * usable / unit), {"solver": "simplex"})
+    solution = lp.solve()
     if lp.status != "Optimal":
         return None
-    return values, np.where(program.equal, duals, np.maximum(duals, 0)) * unit
+    # An inequality's dual may be slightly negative, within the solver's tolerance, and is then raised to 0.
+    duals = np.where(program.equal, solution.duals, np.maximum(solution.duals, 0))
+    return solution.x, duals * unit
 
 
 def solve_fully(program: Program, clock: Clock) -> Solution:
-    """Solve to the end, or until the clock stops it."""
-    highs = _loaded(program, _exact_options(clock))
+    """Solve the ILP to optimality, or until the clock expires."""
+    highs = _load_ilp(program, _common_options(clock))
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.expired))
     highs.run()
-    return _answer_of(highs)
+    return _read_solution(highs)
 
 
 class SearchOptions(NamedTuple):
-    """What a run is for."""
+    """What the caller wants from a run of `solve_counted`."""
 
-    #: Totals under this are not sought.
+    #: Solutions whose objective is below this are not sought.
     cutoff: float | None = None
-    #: A better solution matters more than its proof.
+    #: Finding a better solution matters more than proving a bound. This turns heuristics on and restarts off.
     favour_solutions: bool = False
-    #: Even so it may presolve again once many variables are fixed, which pays where LPs are quick.
+    #: Allow restarts even with `favour_solutions`. A restart presolves again once many variables are fixed,
+    #: which pays where the LPs are quick.
     restarts: bool = False
-    #: It makes cuts and tries heuristics, but does not branch.
+    #: Stop after the root node, with its cuts and heuristics, and do not branch.
     root_only: bool = False
+
+
+def _counted_run_options(scaled: ScaledProgram, search: SearchOptions, clock: Clock) -> dict[str, Any]:
+    """HiGHS's options for a run whose work is counted."""
+    options = LOGGING_OPTIONS | _COUNTABLE_WORK_OPTIONS | _common_options(clock)
+    options["mip_lp_solver"] = "ipx" if scaled.program.nonzeros > _MAX_SIMPLEX_NONZEROS else "simplex"
+    options["mip_allow_restart"] = search.restarts or not search.favour_solutions
+    if search.root_only:
+        options["mip_max_nodes"] = 1
+    if search.cutoff is not None:
+        options["objective_bound"] = -scaled.scale_objective(search.cutoff)
+    if search.favour_solutions:
+        options |= _HEURISTIC_OPTIONS
+    return options
 
 
 def solve_counted(
     scaled: ScaledProgram, start: Floats | None, aim: SearchOptions, work: float, clock: Clock
 ) -> Solution:
-    """Solve until `work` is done. `start` gives the values of the first variables."""
-    size, floor = scaled.program.nonzeros, aim.cutoff
-    meter = Meter(size, work, clock)
-    options = LOGGING | _COUNTABLE | _exact_options(clock)
-    options["mip_lp_solver"] = "ipx" if size > _INTERIOR_FROM else "simplex"
-    options["mip_allow_restart"] = aim.restarts or not aim.favour_solutions
-    if aim.root_only:
-        options["mip_max_nodes"] = 1
-    if floor is not None:
-        options["objective_bound"] = -scaled.total(floor)
-    highs = _loaded(scaled.program, options | (_HASTY if aim.favour_solutions else {}))
-    if start is not None:
-        given = start[scaled.kept[: len(start)]]
-        highs.setSolution(len(given), np.arange(len(given), dtype=np.int32), given)
+    """Search the ILP until it is solved, `work` units of work have been counted, or the clock expires.
 
-    highs.cbLogging.subscribe(meter.read)
-    highs.cbMipInterrupt.subscribe(meter.ask)
+    `start` gives values for the leading variables, which HiGHS completes to a first solution. Both `start`
+    and the answer refer to the original program, before it was scaled.
+    """
+    meter = WorkMeter(scaled.program.nonzeros, work, clock)
+    highs = _load_ilp(scaled.program, _counted_run_options(scaled, aim, clock))
+    if start is not None:
+        kept_start = start[scaled.kept[: len(start)]]
+        highs.setSolution(len(kept_start), np.arange(len(kept_start), dtype=np.int32), kept_start)
+    highs.cbLogging.subscribe(meter.on_log_message)
+    highs.cbMipInterrupt.subscribe(meter.on_interrupt_check)
     highs.run()
-    found = scaled.restored(_answer_of(highs, math.inf if floor is None else scaled.total(floor)))
-    return found if floor is None else found._replace(bound=max(floor, found.bound))
+
+    if aim.cutoff is None:
+        return scaled.unscale(_read_solution(highs, bound_if_infeasible=math.inf))
+    # HiGHS ignored everything below the cutoff, so the run proves no bound lower than that.
+    solution = scaled.unscale(_read_solution(highs, bound_if_infeasible=scaled.scale_objective(aim.cutoff)))
+    return solution._replace(bound=max(aim.cutoff, solution.bound))

@@ -1,4 +1,11 @@
-"""The one adapter to PuLP 3.3 and 4."""
+"""Converts programs to and from PuLP, versions 3.3 and 4, and runs the solver that a user names.
+
+HiGHS is always run directly. Any other solver is run through PuLP, and is treated with caution, because PuLP
+silently rounds or relaxes whatever a solver cannot express. So the solver must first pass tiny trial problems
+for the capabilities that the model needs, and its answer is then checked against the model.
+
+Throughout, `program` is this package's `Program` of arrays, and `model` is a `pulp.LpProblem`.
+"""
 
 import inspect
 import math
@@ -6,8 +13,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from itertools import compress, pairwise
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,253 +22,358 @@ from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.errors import InputError
 from planning.exact.ilp.highs import solve_fully
-from planning.exact.ilp.program import Builder, Program
+from planning.exact.ilp.program import Program, ProgramBuilder
 from planning.exact.ilp.scaling import Solution
-from planning.exact.ilp.worker import solve_apart
+from planning.exact.ilp.worker import solve_in_subprocess
 from planning.runtime.clock import Clock
 
-#: Smaller models are solved in place, as HiGHS stops promptly on them.
+#: HiGHS solves programs with up to this many nonzeros in this process, since it stops promptly on them.
 _IN_PLACE_NONZEROS = 5000
-#: HiGHS refuses a coefficient of this size.
-_TOO_LARGE = 1e15
-_NOTHING = Solution(None, math.inf, False)
-#: PuLP 3.3 has a CBC of its own, and PuLP 4 only looks for one that is installed.
-_CBC = ("COIN_CMD", "PULP_CBC_CMD")
-#: A solver that used this share of its time limit may have stopped there, whatever status it gives.
-_NEAR_LIMIT = 0.9
-#: For each thing that a solver may lack: maximise a·x for a·x ≤ b and 0 ≤ x ≤ 9, as (x is whole, a, b, x).
-_TRIALS = {
-    "integer variables": (True, 2, 3, 1),
-    "continuous variables": (False, 2, 3, 1.5),
-    "fractional coefficients": (True, 0.25, 0.875, 3),
-    "coefficients of many digits": (True, 2 / 3, 2, 3),
-}
+#: HiGHS refuses a coefficient of this size or more.
+_TOO_LARGE_COEFFICIENT = 1e15
+#: PuLP has these names for the solver CBC. Version 3.3 bundles one, and version 4 needs one to be installed.
+_CBC_NAMES = ("COIN_CMD", "PULP_CBC_CMD")
+#: A solver that used this share of its time limit may have stopped there, whatever status it reports.
+_NEAR_LIMIT_SHARE = 0.9
+#: A number that needs more decimal places than this counts as having many digits.
+_SHORT_NUMBER_PLACES = 12
+#: This is the answer when time runs out before a solver starts.
+_NOT_SOLVED = Solution(None, math.inf, finished=False)
+
+
+# --- Conversion to and from PuLP ---
 
 
 def weighted_sum(variables: list[Any], columns: Ints, entries: Floats) -> Any:
-    """A PuLP expression."""
+    """The PuLP expression Σ entries[j] · variables[columns[j]]."""
     import pulp
 
     pairs = [(variables[j], entry) for j, entry in zip(columns.tolist(), entries.tolist(), strict=True)]
-    if hasattr(pulp.LpAffineExpression, "from_list"):
+    if hasattr(pulp.LpAffineExpression, "from_list"):  # PuLP 3.3 lacks this constructor.
         return pulp.LpAffineExpression.from_list(pairs)
     return pulp.LpAffineExpression(pairs)
 
 
 def cell_name(arms: int, rounds: int, variable: int) -> str:
-    """x_3_7 is the third arm in round 7. Arms go by number, as most names would break a solver's formats."""
-    return (
-        f"x_{variable // rounds + 1}_{variable % rounds + 1}" if variable < arms * rounds else f"v{variable}"
-    )
+    """Name a variable of a program whose first `arms` × `rounds` variables are the plays, arm by arm.
+
+    "x_3_7" plays the third arm in round 7, and "v52" is another variable. Arms are given by number, because
+    most names would not be valid in a solver's file formats.
+    """
+    if variable >= arms * rounds:
+        return f"v{variable}"
+    arm, t = divmod(variable, rounds)
+    return f"x_{arm + 1}_{t + 1}"
 
 
 def to_pulp(
     program: Program, name: Callable[[int], str] = "v{}".format, *, minimise: bool = False
 ) -> tuple[Any, list[Any]]:
-    """The PuLP problem, and its variables in order. To `minimise`, the objective is negated."""
+    """Convert a program to a PuLP model. Returns the model and its variables, in the program's order.
+
+    `name` names each variable from its number. With `minimise`, the model minimises the negated objective.
+    """
     import pulp
 
     model = pulp.LpProblem("banditplan", pulp.LpMinimize if minimise else pulp.LpMaximize)
-    kinds = zip(program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), strict=True)
+    domains = zip(program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), strict=True)
     variables = [
         model.add_variable(name(j), lower, upper, "Integer" if integer else "Continuous")
-        for j, (lower, upper, integer) in enumerate(kinds)
+        for j, (lower, upper, integer) in enumerate(domains)
     ]
 
-    total = partial(weighted_sum, variables)
-    # Zero gains stay in, so that every variable reaches the solver.
-    model.setObjective(total(np.arange(len(variables)), 0.0 - program.gains if minimise else program.gains))
-    starts, columns, entries = program.by_rows()
-    for index, (start, stop) in enumerate(pairwise(starts.tolist())):
+    # Subtracting from 0.0, unlike negating, never gives −0.0.
+    gains = 0.0 - program.gains if minimise else program.gains
+    # Gains of 0 stay in the objective, so that every variable reaches the solver.
+    model.setObjective(weighted_sum(variables, np.arange(len(variables)), gains))
+    starts, columns, entries = program.compressed_rows()
+    for row, (start, stop) in enumerate(pairwise(starts.tolist())):
+        limit = float(program.limits[row])
         if entries[start:stop].any():
-            left, limit = total(columns[start:stop], entries[start:stop]), float(program.limits[index])
-            model.addConstraint(left == limit if program.equal[index] else left <= limit, f"r{index}")
-        elif program.limits[index] < 0:  # PuLP has no empty row, so another says that it cannot be met.
-            model.addConstraint(variables[0] <= float(program.lower[0]) - 1, f"r{index}")
-    if variables and not program.entries.any():  # GLPK reads no LP file without a row.
+            left_side = weighted_sum(variables, columns[start:stop], entries[start:stop])
+            model.addConstraint(left_side == limit if program.equal[row] else left_side <= limit, f"r{row}")
+        elif limit < 0:
+            # This empty row is infeasible. PuLP has no empty rows, so another infeasible one stands in.
+            model.addConstraint(variables[0] <= float(program.lower[0]) - 1, f"r{row}")
+    if variables and not program.entries.any():
+        # GLPK cannot read an LP file that has no rows, so a redundant one is added.
         model.addConstraint(variables[0] <= float(program.upper[0]), "r")
     return model, variables
 
 
+def _row_multipliers(rows: Ints, entries: list[float], senses: Floats) -> Floats:
+    """The number by which to multiply each row of a PuLP model, whose j-th entry lies in row `rows[j]`.
+
+    It is negative for a ≥ row, which PuLP marks with a positive sense, to turn it into a ≤ row. Its size is
+    the power of two that raises the row's greatest coefficient to at least 1, because HiGHS would take a row
+    of tiny coefficients for a row of zeros.
+    """
+    greatest_by_row = np.zeros(len(senses))
+    np.maximum.at(greatest_by_row, rows, np.abs(entries))
+    greatest = greatest_by_row.max(initial=0)
+    if greatest >= _TOO_LARGE_COEFFICIENT:
+        raise InputError(
+            f"a constraint has the coefficient {greatest:g}, which HiGHS cannot hold; scale it down"
+        )
+    _, exponents = np.frexp(greatest_by_row)
+    signs = np.where(senses > 0, -1.0, 1.0)
+    return np.asarray(np.ldexp(signs, np.maximum(1 - exponents, 0)))
+
+
+def _from_pulp(model: Any, leading_variables: list[Any], clock: Clock) -> tuple[Program, list[Any]] | None:
+    """Convert a PuLP model that maximises to a program. Returns None if the clock expires first.
+
+    Otherwise it returns the program and the PuLP variable of each column, starting with `leading_variables`.
+    """
+    variables = list(leading_variables)
+    # Names may repeat, and PuLP 4 wraps a variable in a new object each time, so only its hash identifies it.
+    column_by_hash = {hash(variable): j for j, variable in enumerate(variables)}
+
+    def column_of(variable: Any) -> int:
+        """The variable's column. One that has not been seen before gets the next column."""
+        column = column_by_hash.setdefault(hash(variable), len(variables))
+        if column == len(variables):
+            variables.append(variable)
+        return column
+
+    columns: list[int] = []
+    entries: list[float] = []
+    row_headers = []
+    for constraint in model.constraints():
+        if clock.expired:
+            return None
+        terms = dict(constraint.items())
+        columns += map(column_of, terms)
+        entries += terms.values()
+        row_headers.append((len(terms), constraint.sense, -constraint.constant))
+    gains = {column_of(variable): gain for variable, gain in model.objective.items()}
+
+    row_lengths, senses, limits = np.array(row_headers, np.float64).reshape(-1, 3).T
+    rows = np.repeat(np.arange(len(row_headers)), row_lengths.astype(np.int64))
+    multipliers = _row_multipliers(rows, entries, senses)
+    program = Program(
+        gains=np.array([gains.get(j, 0.0) for j in range(len(variables))]),
+        lower=np.array([-math.inf if x.lowBound is None else x.lowBound for x in variables], np.float64),
+        upper=np.array([math.inf if x.upBound is None else x.upBound for x in variables], np.float64),
+        integer=np.array([x.cat != "Continuous" for x in variables]),
+        rows=rows,
+        columns=np.array(columns, np.int64),
+        entries=np.array(entries) * multipliers[rows],
+        limits=limits * multipliers,
+        equal=senses == 0,
+    )
+    return program, variables
+
+
+# --- Solvers other than HiGHS ---
+
+
+class _Trial(NamedTuple):
+    """A problem with one variable x ≥ 0: maximise coefficient · x subject to coefficient · x ≤ limit."""
+
+    integer: bool
+    coefficient: float
+    limit: float
+    optimal_x: float
+
+
+#: A trial's variable has this upper bound, which its optimum does not reach.
+_TRIAL_UPPER_BOUND = 9
+#: Each capability that a solver may lack has a trial that the solver gets wrong without it.
+_TRIALS = {
+    "integer variables": _Trial(integer=True, coefficient=2, limit=3, optimal_x=1),
+    "continuous variables": _Trial(integer=False, coefficient=2, limit=3, optimal_x=1.5),
+    "fractional coefficients": _Trial(integer=True, coefficient=0.25, limit=0.875, optimal_x=3),
+    "coefficients of many digits": _Trial(integer=True, coefficient=2 / 3, limit=2, optimal_x=3),
+}
+
+
+def _other(model: Any, solver: str, clock: Clock) -> tuple[bool, float, bool]:
+    """Run a solver other than HiGHS through PuLP, which leaves any solution in the model's variables.
+
+    Returns whether it found a solution, an upper bound, and whether it finished. PuLP passes on no dual
+    bound, so the bound is +∞ unless the solver finishes in time.
+    """
+    import pulp
+
+    options: dict[str, float] = {}
+    if clock.remaining is not None:
+        options["timeLimit"] = max(1, int(clock.remaining))
+    solver_class = type(pulp.getSolver(solver))
+    if "gapRel" in inspect.signature(solver_class.__init__).parameters:
+        options["gapRel"] = tolerances.ILP_RELATIVE_GAP
+    started = time.monotonic()
+    try:
+        report = model.solve(pulp.getSolver(solver, msg=False, **options))
+    except pulp.PulpSolverError as error:
+        raise InputError(f"the solver {solver} failed ({error}); try another") from None
+
+    if isinstance(report, int):  # PuLP 3.3 returns a status code, and keeps the details on the model.
+        has_solution = model.sol_status > 0
+        finished = model.sol_status == pulp.LpSolutionOptimal
+        infeasible = model.status == pulp.LpStatusInfeasible
+    else:
+        # PuLP 4 reports CBC's "optimal within the gap" as GapLimit, which is enough if the gap was set above.
+        optimal_statuses = ("Optimal", "GapLimit") if "gapRel" in options else ("Optimal",)
+        has_solution = report.has_solution
+        finished = has_solution and report.status.name in optimal_statuses
+        infeasible = report.status.name == "Infeasible"
+
+    near_limit = time.monotonic() - started >= _NEAR_LIMIT_SHARE * options.get("timeLimit", math.inf)
+    if clock.expired or near_limit:
+        return has_solution, math.inf, False
+    if infeasible:
+        return False, -math.inf, True
+    if not finished:
+        return has_solution, math.inf, False
+    return has_solution, pulp.value(model.objective) or 0.0, True
+
+
+def _value_of(variable: Any) -> Any:
+    """A PuLP variable's value in the last solution, or 0 if the solver gave it none."""
+    return variable.varValue or 0.0
+
+
+def _required_capabilities(model: Any) -> list[str]:
+    """The capabilities that a solver needs for this model, as keys of `_TRIALS`."""
+    row_numbers = np.array(
+        [number for row in model.constraints() for number in (row.constant, *dict(row.items()).values())]
+    )
+    gains = np.array([gain for _, gain in model.objective.items()])
+    categories = {variable.cat for variable in model.variables()}
+    is_required = {
+        "integer variables": any(category != "Continuous" for category in categories),
+        "continuous variables": "Continuous" in categories,
+        "fractional coefficients": any(row_numbers % 1) or any(gains % 1),
+        "coefficients of many digits": any(row_numbers.round(_SHORT_NUMBER_PLACES) != row_numbers),
+    }
+    return [capability for capability in _TRIALS if is_required[capability]]
+
+
+@cache
+def _passes_trial(solver: str, capability: str) -> bool:
+    """Whether the solver finds the known optimum of the trial for this capability."""
+    trial = _TRIALS[capability]
+    builder = ProgramBuilder()
+    row = builder.add_rows(trial.limit)
+    column = builder.add_variables(trial.coefficient, _TRIAL_UPPER_BOUND, trial.integer)
+    builder.add_entries(row, column, trial.coefficient)
+    model, (x,) = to_pulp(builder.build())
+    has_solution, _, _ = _other(model, solver, Clock())
+    return has_solution and abs(_value_of(x) - trial.optimal_x) < tolerances.SOLVER_ROW_VIOLATION
+
+
+def _solution_is_feasible(model: Any) -> bool:
+    """Whether the variables' values satisfy their bounds, their integrality and the model's rows."""
+    if not all(x.valid(tolerances.SOLVER_ROW_VIOLATION) for x in model.variables()):
+        return False
+    for row in model.constraints():
+        size_of_terms = sum(abs(coefficient * _value_of(x)) for x, coefficient in row.items())
+        if not row.valid(tolerances.SOLVER_ROW_VIOLATION * max(1, size_of_terms)):
+            return False
+    return True
+
+
+def _solve_and_verify(model: Any, variables: list[Any], solver: str, clock: Clock) -> Solution:
+    """Solve with a solver other than HiGHS, and return the values of these variables.
+
+    Raises InputError if the solver fails a trial, or finishes with an answer that violates the model.
+    """
+    for capability in _required_capabilities(model):
+        if not _passes_trial(solver, capability):
+            raise InputError(
+                f"the solver {solver} cannot hold this model's {capability}; use another, such as HiGHS"
+            )
+    has_solution, bound, finished = _other(model, solver, clock)
+    if not has_solution:
+        return Solution(None, bound, finished)
+    if _solution_is_feasible(model):
+        return Solution(np.array([_value_of(variable) for variable in variables]), bound, finished)
+    if finished:
+        raise InputError(f"the answer of the solver {solver} breaks the model; use another, such as HiGHS")
+    # A solver that is stopped early may leave the values of the LP relaxation, which is no fault.
+    return Solution(None, math.inf, finished=False)
+
+
+# --- Solving with any solver ---
+
+
 def check_solver(name: str | None) -> str:
-    """PuLP's own spelling of an installed solver's name. Any name for CBC means the CBC that is there."""
+    """Return PuLP's spelling of a solver's name, or raise InputError if the solver is not installed.
+
+    None means HiGHS. Any of CBC's names means whichever CBC is installed.
+    """
     if name is None or name.lower() == "highs":
         return "HiGHS"
     import pulp
 
-    cbc = name.upper() in ("CBC", *_CBC)
+    is_cbc = name.upper() in ("CBC", *_CBC_NAMES)
+    candidates = (name.upper(), *_CBC_NAMES) if is_cbc else (name.upper(),)
     spellings = {known.upper(): str(known) for known in pulp.listSolvers()}
-    for spelt in filter(None, map(spellings.get, (name.upper(), *_CBC * cbc))):
-        with suppress(pulp.PulpSolverError):
-            if pulp.getSolver(spelt, msg=False).available():
-                return spelt
-    advice = 'run pip install "pulp[cbc]"' if cbc else "install it for PuLP"
+    for candidate in candidates:
+        if candidate in spellings:
+            with suppress(pulp.PulpSolverError):
+                if pulp.getSolver(spellings[candidate], msg=False).available():
+                    return spellings[candidate]
+    advice = 'run pip install "pulp[cbc]"' if is_cbc else "install it for PuLP"
     installed = ", ".join(pulp.listSolvers(onlyAvailable=True))
     raise InputError(f"the solver {name!r} is not installed; {advice}, or use one of {installed}")
 
 
-def _from_pulp(model: Any, variables: list[Any], clock: Clock) -> tuple[Program, list[Any]] | None:
-    """A maximised PuLP problem, and all its variables, with these first. None if time runs out."""
-    # Names may repeat, and PuLP 4 wraps a variable anew each time, so only the hash tells them apart.
-    places, every = {hash(variable): j for j, variable in enumerate(variables)}, list(variables)
-    columns, entries, rows = list[int](), list[float](), []
-
-    def place(variable: Any) -> int:
-        if (j := places.setdefault(hash(variable), len(every))) == len(every):
-            every.append(variable)
-        return j
-
-    for row in model.constraints():
-        if clock.expired:
-            return None
-        terms = dict(row.items())
-        columns += map(place, terms)
-        entries += terms.values()
-        rows.append((len(terms), row.sense, -row.constant))
-    gains = {place(variable): gain for variable, gain in model.objective.items()}
-    sizes, senses, limits = np.array(rows, np.float64).reshape(-1, 3).T
-    numbers, greatest = np.repeat(np.arange(len(rows)), sizes.astype(np.int64)), np.zeros(len(rows))
-    np.maximum.at(greatest, numbers, np.abs(entries))
-    if (largest := greatest.max(initial=0)) >= _TOO_LARGE:
-        raise InputError(
-            f"a constraint has the coefficient {largest:g}, which HiGHS cannot hold; scale it down"
-        )
-    # A row of small coefficients is scaled up, or it would pass for one of zeros.
-    signs = np.ldexp(np.where(senses > 0, -1.0, 1.0), np.maximum(1 - np.frexp(greatest)[1], 0))
-    return Program(
-        gains=np.array([gains.get(j, 0.0) for j in range(len(every))]),
-        lower=np.array([-math.inf if x.lowBound is None else x.lowBound for x in every], np.float64),
-        upper=np.array([math.inf if x.upBound is None else x.upBound for x in every], np.float64),
-        integer=np.array([x.cat != "Continuous" for x in every]),
-        rows=numbers,
-        columns=np.array(columns, np.int64),
-        entries=np.array(entries) * signs[numbers],
-        limits=limits * signs,
-        equal=senses == 0,
-    ), every
-
-
-def _other(model: Any, name: str, clock: Clock) -> tuple[bool, float, bool]:
-    """Other solvers give no dual bound through PuLP, so they prove something only by finishing in time."""
-    import pulp
-
-    options: dict[str, float] = {} if clock.remaining is None else {"timeLimit": max(1, int(clock.remaining))}
-    if "gapRel" in inspect.signature(type(pulp.getSolver(name)).__init__).parameters:
-        options["gapRel"] = tolerances.ILP_RELATIVE_GAP
-    try:
-        started, stats = time.monotonic(), model.solve(pulp.getSolver(name, msg=False, **options))
-    except pulp.PulpSolverError as error:
-        raise InputError(f"the solver {name} failed ({error}); try another") from None
-    if isinstance(stats, int):
-        found, finished = model.sol_status > 0, model.sol_status == pulp.LpSolutionOptimal
-        impossible = model.status == pulp.LpStatusInfeasible
-    else:
-        # PuLP 4 has a status of its own for CBC's "optimal within the gap".
-        ends = ("Optimal", "GapLimit") if "gapRel" in options else ("Optimal",)
-        found, finished = stats.has_solution, stats.has_solution and stats.status.name in ends
-        impossible = stats.status.name == "Infeasible"
-    if clock.expired or time.monotonic() - started >= _NEAR_LIMIT * options.get("timeLimit", math.inf):
-        return found, math.inf, False
-    if impossible:
-        return False, -math.inf, True
-    return found, pulp.value(model.objective) or 0.0 if finished else math.inf, finished
-
-
-def _needs(model: Any) -> list[str]:
-    """Which of the trials bear on this model."""
-    numbers = np.array(
-        [n for row in model.constraints() for n in (row.constant, *dict(row.items()).values())]
-    )
-    gains = np.array([gain for _, gain in model.objective.items()])
-    kinds = {variable.cat == "Continuous" for variable in model.variables()}
-    # As it comes from a decimal or from the scaling, a short number has fewer than 12 places.
-    present = (
-        False in kinds,
-        True in kinds,
-        any(numbers % 1) or any(gains % 1),
-        any(numbers.round(12) != numbers),
-    )
-    return list(compress(_TRIALS, present))
-
-
-@cache
-def _holds(solver: str, need: str) -> bool:
-    """PuLP rounds or relaxes what a solver lacks without a word, so only a known answer shows it."""
-    integer, coefficient, limit, answer = _TRIALS[need]
-    trial = Builder()
-    trial.put(trial.rows(limit), trial.variables(coefficient, 9, integer), coefficient)
-    model, (x,) = to_pulp(trial.program())
-    return (
-        _other(model, solver, Clock())[0]
-        and abs((x.varValue or 0.0) - answer) < tolerances.SOLVER_ROW_VIOLATION
-    )
-
-
-def _obeyed(model: Any) -> bool:
-    """Whether the variables' values meet their limits, their kinds and the rows."""
-    sized = ((row, sum(abs(a * (x.varValue or 0.0)) for x, a in row.items())) for row in model.constraints())
-    return all(x.valid(tolerances.SOLVER_ROW_VIOLATION) for x in model.variables()) and all(
-        row.valid(tolerances.SOLVER_ROW_VIOLATION * max(1, size)) for row, size in sized
-    )
-
-
-def _checked(model: Any, solver: str, clock: Clock) -> tuple[bool, float, bool]:
-    """Another solver's answer, if it can hold this model and its answer obeys it."""
-    for need in _needs(model):
-        if not _holds(solver, need):
-            raise InputError(
-                f"the solver {solver} cannot hold this model's {need}; use another, such as HiGHS"
-            )
-    found, bound, finished = _other(model, solver, clock)
-    if not found or _obeyed(model):
-        return found, bound, finished
-    if finished:
-        raise InputError(f"the answer of the solver {solver} breaks the model; use another, such as HiGHS")
-    return False, math.inf, False  # One that is stopped early may leave the LP's values.
-
-
-def _by_name(model: Any, variables: list[Any], solver: str, clock: Clock) -> Solution:
-    found, bound, finished = _checked(model, solver, clock)
-    values = np.array([variable.varValue or 0.0 for variable in variables]) if found else None
-    return Solution(values, bound, finished)
-
-
-def _solve(program: Program, solver: str, clock: Clock) -> Solution:
+def _solve_in_this_process(program: Program, solver: str, clock: Clock) -> Solution:
     if clock.expired:
-        return _NOTHING
-    return solve_fully(program, clock) if solver == "HiGHS" else _by_name(*to_pulp(program), solver, clock)
+        return _NOT_SOLVED
+    if solver == "HiGHS":
+        return solve_fully(program, clock)
+    model, variables = to_pulp(program)
+    return _solve_and_verify(model, variables, solver, clock)
 
 
 def solve_program(program: Program, solver: str, clock: Clock, megabytes: float) -> Solution:
-    """Solve to the end, or until the clock stops it. HiGHS is spared the way through PuLP."""
-    job = partial(_solve, program, solver)
+    """Solve a program to optimality, or until the clock expires.
+
+    Unless the solver is HiGHS and the program is small, it runs in a child process, which is stopped when
+    time is up or when its model outgrows `megabytes`.
+    """
+    job = partial(_solve_in_this_process, program, solver)
     if clock.expired or (solver == "HiGHS" and program.nonzeros <= _IN_PLACE_NONZEROS):
-        return clock.run(partial(job, clock))
-    return solve_apart(job, solver, clock, megabytes)
+        return clock.run(partial(job, clock))  # `Clock.run` keeps Ctrl-C working during the call.
+    return solve_in_subprocess(job, solver, clock, megabytes)
 
 
-def _set_status(model: Any, found: Solution) -> None:
-    """As PuLP 3.3 does after a run of its own. PuLP 4 keeps no status on the problem."""
+def _set_status(model: Any, solution: Solution) -> None:
+    """Record the outcome on the model, as PuLP 3.3 does after a run. PuLP 4 keeps no status there."""
     import pulp
 
     if not hasattr(model, "assignStatus"):
         return
-    if found.values is None:
-        model.assignStatus(pulp.LpStatusInfeasible if found.bound == -math.inf else pulp.LpStatusNotSolved)
-    else:
-        quality = pulp.LpSolutionOptimal if found.finished else pulp.LpSolutionIntegerFeasible
+    if solution.values is not None:
+        quality = pulp.LpSolutionOptimal if solution.finished else pulp.LpSolutionIntegerFeasible
         model.assignStatus(pulp.LpStatusOptimal, quality)
+    elif solution.bound == -math.inf:
+        model.assignStatus(pulp.LpStatusInfeasible)
+    else:
+        model.assignStatus(pulp.LpStatusNotSolved)
 
 
 def solve_model(model: Any, variables: list[Any], solver: str, clock: Clock) -> Solution:
-    """Maximise a PuLP problem, and give the values of these variables. An unfit solver is refused."""
+    """Solve a PuLP model that maximises, and return the values of these variables.
+
+    The model's variables also receive their values, as if PuLP had solved it. Raises InputError if the solver
+    cannot handle the model.
+    """
     if solver != "HiGHS":
-        return _NOTHING if clock.expired else clock.run(partial(_by_name, model, variables, solver, clock))
-    if (read := _from_pulp(model, variables, clock)) is None:
-        return _NOTHING
-    _set_status(model, found := solve_program(read[0], solver, clock, math.inf))
-    if found.values is None:
-        return found
-    for variable, value in zip(read[1], found.values.tolist(), strict=True):
+        if clock.expired:
+            return _NOT_SOLVED
+        return clock.run(partial(_solve_and_verify, model, variables, solver, clock))
+    converted = _from_pulp(model, variables, clock)
+    if converted is None:
+        return _NOT_SOLVED
+    program, all_variables = converted
+    solution = solve_program(program, solver, clock, megabytes=math.inf)
+    _set_status(model, solution)
+    if solution.values is None:
+        return solution
+    for variable, value in zip(all_variables, solution.values.tolist(), strict=True):
         variable.varValue = value
-    return found._replace(values=found.values[: len(variables)])
+    return solution._replace(values=solution.values[: len(variables)])

@@ -1,4 +1,9 @@
-"""One round's rows for the engine's programs: those that can be listed, and the cuts found so far."""
+"""The linear model of one round, for programs that add rows only as their solutions violate them.
+
+A round has a constraint, which says which sets of arms may be played, and may have a set function, which says
+what a set earns. Each is written as rows in advance if it needs few. Otherwise the model starts as a
+relaxation, and *cuts*, which are valid rows that some solution has violated, tighten it over time.
+"""
 
 import math
 from collections.abc import Iterable
@@ -16,85 +21,115 @@ from planning.model.instance import Instance, cached_on_instance
 from planning.model.rows import Rows
 from planning.runtime.clock import Clock
 
-#: Where a part can only list its sets, it does so up to this many. Beyond that, cuts do better.
-_FEW_SETS = 300
+#: Some constraints and set functions can be written as rows only by enumerating sets. That is done for up to
+#: this many sets, beyond which cuts do better.
+_MAX_ENUMERATED_SETS = 300
 
 
 @dataclass(frozen=True, eq=False)
 class RoundModel:
-    """Rows under which every feasible set can claim its value. Other sets may too, until they are cut off."""
+    """A relaxation of one round: every feasible set satisfies the rows, and can earn its true value.
+
+    Until the right cuts are found, the rows may also admit an infeasible set, or overrate a set's value.
+    """
 
     constraint: Constraint
+    #: The set function, if it is modelled by cuts. It is None if there is none, or if its rows are listed.
     function: SetFunction | None
+    #: The rows that were written in advance, with their auxiliary variables.
     listed: Rows
-    #: The constraint has no listed rows to speak of.
+    #: Whether the listed rows leave the constraint to be enforced by cuts.
     open_constraint: bool
-    #: Where the set function has no rows, the last listed variable holds its value, in this unit.
-    unit: float | None
+    #: If `function` is set, the last auxiliary variable holds the round's value divided by this number.
+    value_unit: float | None
     cuts: tuple[Cut, ...] = ()
 
     def rows(self) -> Rows:
-        """A copy of the listed rows, with the cuts."""
-        cuts = [(dict(cut.terms), cut.limit) for cut in self.cuts]
-        return Rows(self.listed.size, False, [*self.listed.extras], self.listed.rows + cuts)
+        """A copy of the listed rows, followed by the cuts."""
+        cut_rows = [(dict(cut.terms), cut.limit) for cut in self.cuts]
+        return Rows(self.listed.size, extras=list(self.listed.extras), rows=self.listed.rows + cut_rows)
 
     @cached_property
     def block(self) -> RoundBlock:
+        """The same rows as arrays, ready to be copied into a program for each round."""
         return RoundBlock.of(self.rows())
 
     @property
     def complete(self) -> bool:
-        """Whether the listed rows say everything, up to a solver's tolerance."""
-        return not self.open_constraint and self.unit is None
+        """Whether the listed rows describe the round without any cuts, up to a solver's tolerance."""
+        return not self.open_constraint and self.value_unit is None
 
     def with_cuts(self, cuts: Iterable[Cut]) -> "RoundModel":
+        """The model with these cuts added. If none is new it returns itself, which callers test with `is`."""
         merged = tuple(dict.fromkeys((*self.cuts, *cuts)))
         return self if len(merged) == len(self.cuts) else replace(self, cuts=merged)
 
     def with_violated_cuts(
         self, points: Iterable[Floats], clock: Clock, work: float = math.inf
     ) -> "RoundModel":
-        """With the cuts that these rounds' plays call for, as far as `work` allows."""
-        size, stop, cuts = self.listed.size, clock.work + work, list[Cut]()
+        """A copy with the constraint's cuts that these points violate, and a tangent of `function` at each.
+
+        A point says how much each arm is played in one round, from 0 to 1. The remaining points are skipped
+        once the clock has counted `work` more units of work, or has expired.
+        """
+        size = self.listed.size
+        work_limit = clock.work + work
         separator = Separator(self.constraint, size, clock)
+        cuts: list[Cut] = []
         for point in points:
-            if clock.work > stop or clock.expired:
+            if clock.work > work_limit or clock.expired:
                 break
             cuts += separator.broken(point)
-            if self.function and self.unit:
-                variable = size + len(self.listed.extras) - 1
-                cuts.append(value_cut(self.function, point, variable, self.unit, clock))
+            if self.function and self.value_unit:
+                value_variable = size + len(self.listed.extras) - 1
+                cuts.append(value_cut(self.function, point, value_variable, self.value_unit, clock))
         return self.with_cuts(cuts)
 
 
 def _constraint_rows(constraint: Constraint, size: int) -> Rows | None:
-    if (outline := constraint.outline(size)) is not None:
+    """The constraint's rows to list in advance, or None if it is better left to cuts."""
+    outline = constraint.outline(size)  # These are a few valid rows, which some constraints can supply.
+    if outline is not None:
         return outline
-    own_rows = type(constraint).rows is not Constraint.rows
-    if not constraint.matroid and (own_rows or constraint.feasible_sets(range(size), _FEW_SETS)):
+    if constraint.matroid:
+        return None
+    # The base class's `rows` enumerates the feasible sets, so it is used only if they are few.
+    overrides_rows = type(constraint).rows is not Constraint.rows
+    if overrides_rows or constraint.feasible_sets(range(size), _MAX_ENUMERATED_SETS):
         return constraint.rows(size)
     return None
 
 
 def constraint_round_model(instance: Instance) -> RoundModel:
-    """The constraint's rules, before any cut is found."""
+    """The model of the constraint alone, without any set function and before any cut is found."""
     constraint, size = instance.constraint, instance.size
-    rows, own = Rows(size), _constraint_rows(constraint, size)
-    if own is not None:
-        rows.include(own, range(size))
+    listed = Rows(size)
+    constraint_rows = _constraint_rows(constraint, size)
+    if constraint_rows is not None:
+        listed.include(constraint_rows, range(size))
     elif constraint.matroid:
-        rows.add(dict.fromkeys(range(size), 1.0), len(constraint.best(np.ones(size))))
-    return RoundModel(constraint, None, rows, own is None, None)
+        # A matroid starts with one row, which says that a round plays no more arms than its rank.
+        rank = len(constraint.best(np.ones(size)))
+        listed.add(dict.fromkeys(range(size), 1.0), rank)
+    return RoundModel(
+        constraint, function=None, listed=listed, open_constraint=constraint_rows is None, value_unit=None
+    )
 
 
 @cached_on_instance
 def initial_round_model(instance: Instance) -> RoundModel:
-    """The same, with the set function's."""
-    function, size, rules = instance.function, instance.size, constraint_round_model(instance)
-    if function and (function.compact or 2**size <= _FEW_SETS):
-        rules.listed.include(function.rows(), range(size))
-    elif function:
-        unit = 2.0 ** math.frexp(everything := function.value(range(size)))[1]
-        rules.listed.variable(everything / unit, gain=unit)
-        return replace(rules, function=function, unit=unit).with_violated_cuts([np.zeros(size)], Clock())
-    return rules
+    """The model of the constraint and of any set function, from which every search starts."""
+    model = constraint_round_model(instance)
+    function, size = instance.function, instance.size
+    if not function:
+        return model
+    if function.compact or 2**size <= _MAX_ENUMERATED_SETS:
+        model.listed.include(function.rows(), range(size))
+        return model
+    # One variable stands for the round's value. Its unit is the next power of two above the value of all the
+    # arms, so it lies in [0, 1]. The first cut to bound it is the tangent at the empty set.
+    greatest_value = function.value(range(size))
+    _, exponent = math.frexp(greatest_value)
+    unit = 2.0**exponent
+    model.listed.variable(upper=greatest_value / unit, gain=unit)
+    return replace(model, function=function, value_unit=unit).with_violated_cuts([np.zeros(size)], Clock())

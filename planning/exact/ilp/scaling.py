@@ -1,4 +1,9 @@
-"""Fits a program to a solver's absolute tolerances, and reads its answer back with allowance for them."""
+"""Rescales a program to suit a solver's absolute tolerances, and converts the solver's answer back.
+
+Rewards may be of any size, but a solver treats every number below a fixed tolerance as 0. So the variables,
+the rows and the *gains*, which are the objective's coefficients, are scaled to a standard size. On the way
+back, the solver's bound is raised by what its tolerances could have hidden, so that it stays a true bound.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,55 +14,80 @@ from banditplan_base import tolerances
 from banditplan_base.arrays import Bools, Floats
 from planning.exact.ilp.program import Program
 
-#: The greatest gain is scaled to between this and twice it, which leaves ten digits above a tolerance.
-_GREATEST_GAIN = 2.0**10
+#: The greatest gain is scaled to between this and twice this, about ten digits above a solver's tolerance.
+_SCALED_GREATEST_GAIN = 2.0**10
 
 
 class Solution(NamedTuple):
-    """The variables' values if any were found, a true bound (−∞: there are none), and whether it is final."""
+    """A solver's answer to a maximisation problem."""
 
+    #: The variables' values in the best solution found, or None if none was found.
     values: Floats | None
+    #: An upper bound on the objective. It is −∞ if the program is infeasible, and +∞ if nothing was proved.
     bound: float
+    #: Whether the solver completed its search, and did not stop at a limit.
     finished: bool
 
 
-def unit_for(greatest: float) -> float:
-    """The power of two in which a solver should see gains of up to this size."""
-    return float(2.0 ** (np.frexp(greatest)[1] - 1) / _GREATEST_GAIN)
+def objective_unit(greatest_gain: float) -> float:
+    """The power of two by which to divide the gains, so that the greatest gets the standard size."""
+    _, exponent = np.frexp(greatest_gain)
+    return float(2.0 ** (exponent - 1) / _SCALED_GREATEST_GAIN)
 
 
 class ScaledProgram:
-    """`program` is what the solver gets. Its variables are those that `kept` marks.
+    """A presolved and rescaled copy of a program, with what is needed to convert its solutions back.
 
-    An `open` one keeps them all, and stays true whatever rows are added to it.
+    Pass `open=True` if rows will be added to the copy later. Every variable is then kept, and no gain that
+    can be earned is clipped, so that the copy stays valid whatever the new rows force.
     """
 
+    #: The program to give to the solver.
+    program: Program
+    #: Which of the original variables it keeps. The others are fixed at their lower bounds.
+    kept: Bools
+    #: The gains were divided by this number.
+    unit: float
+
     def __init__(self, program: Program, *, open: bool = False) -> None:
-        self.kept: Bools
-        everything = np.ones(len(program.gains), np.bool_)
-        smaller, self.kept, self._earned = (
-            (program.with_fixed_idle(), everything, 0.0) if open else program.without_fixed()
-        )
-        self._fixed, self._reaches = program.lower, smaller.reaches()
-        smaller = smaller.in_units(self._reaches)
-        gains, forced = smaller.gains, open or smaller.demanding
-        if not forced:  # A ruinous loss would set the scale. A milder one is still never worth taking.
-            gains = np.maximum(gains, -2 * np.sum(np.maximum(gains, 0) * smaller.upper))
-        greatest = (np.abs(gains) if forced else gains).max(initial=0)
-        self.unit = unit_for(greatest)
-        self.program = replace(smaller.conditioned(), gains=gains / self.unit)
+        if open:
+            presolved = program.with_unusable_zeroed()
+            self.kept = np.ones(len(program.gains), np.bool_)
+            self._fixed_gain = 0.0
+        else:
+            presolved, self.kept, self._fixed_gain = program.without_fixed()
+        self._original_lower = program.lower
+        self._variable_units = presolved.variable_units()
+        presolved = presolved.in_units(self._variable_units)
 
-    def total(self, total: float) -> float:
-        """A value of the objective, as the solver would see it."""
-        return float((total - self._earned) / self.unit)
+        gains = presolved.gains
+        losses_may_be_forced = open or presolved.has_minimum_rows
+        if losses_may_be_forced:
+            self.unit = objective_unit(np.abs(gains).max(initial=0))
+        else:
+            # A huge loss would swamp the other gains. It is clipped to twice the most that all of them can
+            # earn together, which is still never worth taking.
+            most_earned = np.sum(np.maximum(gains, 0) * presolved.upper)
+            gains = np.maximum(gains, -2 * most_earned)
+            self.unit = objective_unit(gains.max(initial=0))
+        self.program = replace(presolved.with_rows_conditioned(), gains=gains / self.unit)
 
-    def restored(self, found: Solution) -> Solution:
-        values, gains = None, np.abs(self.program.gains)
-        if found.values is not None:
-            values = self._fixed.copy()
-            values[self.kept] = found.values * self._reaches
-        unseen = tolerances.ILP_HIDDEN_GAIN * float(self.program.upper[(gains > 0) & (gains < 1)].sum())
-        bound = (
-            found.bound + unseen + tolerances.ILP_ABSOLUTE_GAP * bool(found.bound)
-        ) * self.unit + self._earned
-        return Solution(values, float(bound), found.finished)
+    def scale_objective(self, objective: float) -> float:
+        """Convert a value of the original objective to one of the scaled objective."""
+        return float((objective - self._fixed_gain) / self.unit)
+
+    def unscale(self, solution: Solution) -> Solution:
+        """Convert a solution of the scaled program to one of the original, with a bound that is safe."""
+        values = None
+        if solution.values is not None:
+            values = self._original_lower.copy()
+            values[self.kept] = solution.values * self._variable_units
+
+        # The solver may have overlooked a part of each small gain, and may have stopped within its
+        # optimality gap. A bound of exactly 0 gets no gap, so that it can prove that nothing is earned.
+        gain_sizes = np.abs(self.program.gains)
+        has_small_gain = (gain_sizes > 0) & (gain_sizes < 1)
+        overlooked = tolerances.ILP_HIDDEN_GAIN * float(self.program.upper[has_small_gain].sum())
+        gap = tolerances.ILP_ABSOLUTE_GAP if solution.bound != 0 else 0.0
+        bound = (solution.bound + overlooked + gap) * self.unit + self._fixed_gain
+        return Solution(values, float(bound), solution.finished)

@@ -1,8 +1,11 @@
-"""Counts the work of a HiGHS run from what it reports, since it has no repeatable limit of its own.
+"""Estimates the work of a HiGHS run from its callbacks, so that the run can be stopped at a repeatable point.
 
-HiGHS asks whether to stop at the same points in every run: about once for each round of cuts, and twice
-for each node. Its log gives the simplex iterations so far, the cuts in its pool and the size of the model
-after each restart. The weights were fitted to measured times, and are right within about a factor of two.
+*Work* is an estimate of running time that is computed from counts of operations, so it is the same on every
+machine. A unit of work takes about a second. HiGHS has no such limit itself. But it checks for an interrupt
+at the same points in every run: about once for each round of cuts at the root, and twice for each node of the
+search tree. Its log also gives the simplex iterations so far, the number of cuts in its pool, and the size of
+the model after each restart. The costs below were fitted to measured times, and are right within about a
+factor of two.
 """
 
 import math
@@ -11,58 +14,91 @@ from typing import Any
 
 from planning.runtime.clock import WORK_UNIT_NS, Clock
 
-#: To start, and for each coefficient to the power 1.5: presolve and the first LP.
-_START_NS, _FIRST_LP_NS = 600_000, 170
-#: A question at the root, for each coefficient; more if cuts are being found; and for each cut in the pool.
-_ROOT_NS, _CUTTING_NS, _POOL_NS = 600, 7500, 14_000
-#: With a pool this small, no cuts are being found.
-_IDLE_POOL = 30
-#: A question in the tree: once, and for each coefficient. And a simplex iteration, for each coefficient.
-_NODE_NS, _NODE_ENTRY_NS, _ITERATION_NS = 100_000, 400, 25
-#: Until the log has been understood, the pool is taken to be this large, and a node this many iterations.
-_GUESSED_POOL, _GUESSED_ITERATIONS = 500, 30
-
-#: These make HiGHS log every step, to the callback alone.
-LOGGING = {"log_to_console": False, "output_flag": True, "mip_min_logging_interval": 0.0}
-_PROGRESS = re.compile(r"(?P<pool>\d+) +\d+ +\d+ +(?P<iterations>\d+)(?P<unit>[km]?) +[\d.]+s$")
-_SIZE = re.compile(r"(\d+) nonzeros")
-#: The work of the first LP grows as this power of the nonzeros.
+#: Estimated nanoseconds to start a run, whatever its size.
+_START_NS = 600_000
+#: Presolve and the first LP take about this many nanoseconds, times nonzeros ** `_FIRST_LP_POWER`.
+_FIRST_LP_NS = 170
+#: The time of the first LP grows as this power of the number of nonzeros.
 _FIRST_LP_POWER = 1.5
+#: Estimated nanoseconds per nonzero between two interrupt checks at the root.
+_ROOT_NONZERO_NS = 600
+#: Estimated further nanoseconds per nonzero between those checks, while cuts are being found.
+_CUTTING_NONZERO_NS = 7500
+#: Estimated further nanoseconds between those checks, for each cut in the pool.
+_POOL_CUT_NS = 14_000
+#: Estimated nanoseconds between two interrupt checks in the search tree, whatever the size.
+_NODE_NS = 100_000
+#: Estimated further nanoseconds per nonzero between those checks.
+_NODE_NONZERO_NS = 400
+#: Estimated nanoseconds per nonzero for one simplex iteration.
+_ITERATION_NONZERO_NS = 25
+
+#: A pool with at most this many cuts is taken to mean that no cuts are being found.
+_IDLE_POOL_SIZE = 30
+#: Until a progress line of the log has been parsed, the pool is assumed to hold this many cuts.
+_ASSUMED_POOL_SIZE = 500
+#: Until then, this many simplex iterations are assumed between two interrupt checks in the tree.
+_ASSUMED_ITERATIONS = 30
+#: A forecast of the root node's work allows for this many rounds of cuts.
+_TYPICAL_CUT_ROUNDS = 3
+
+#: These options make HiGHS log every step, and send the log only to the callback.
+LOGGING_OPTIONS = {"log_to_console": False, "output_flag": True, "mip_min_logging_interval": 0.0}
+#: A progress line ends with five columns: cuts in the pool, cuts in the LP, conflicts, iterations and time.
+_PROGRESS_LINE = re.compile(r"(?P<pool>\d+) +\d+ +\d+ +(?P<iterations>\d+)(?P<suffix>[km]?) +[\d.]+s$")
+#: The log abbreviates large counts of iterations, as in "120k".
+_SUFFIX_MULTIPLIERS = {"": 1, "k": 1000, "m": 1_000_000}
+#: The log states the model's size like this after each presolve.
+_MODEL_SIZE = re.compile(r"(\d+) nonzeros")
 
 
-def _start_cost(nonzeros: float) -> float:
+def _startup_ns(nonzeros: float) -> float:
+    """Estimated nanoseconds to start, presolve and solve the first LP."""
     return _START_NS + _FIRST_LP_NS * math.pow(nonzeros, _FIRST_LP_POWER)
 
 
 def root_node_work(nonzeros: float) -> float:
-    """About the work of the first LP and a few rounds of cuts."""
-    return (_start_cost(nonzeros) + 3 * _CUTTING_NS * nonzeros) / WORK_UNIT_NS
+    """Forecast the units of work for the root node: the first LP and a few rounds of cuts."""
+    return (_startup_ns(nonzeros) + _TYPICAL_CUT_ROUNDS * _CUTTING_NONZERO_NS * nonzeros) / WORK_UNIT_NS
 
 
-class Meter:
-    """Counts on `clock`, and stops the run after `work`, or when the clock expires."""
+class WorkMeter:
+    """Adds a run's work to `clock`, and stops the run after `work` units or when the clock expires.
+
+    Its two methods must be subscribed to HiGHS's callbacks.
+    """
 
     def __init__(self, nonzeros: int, work: float, clock: Clock) -> None:
-        self._size, self._stop, self._clock = nonzeros, clock.work + work, clock
-        self._pool = _GUESSED_POOL
-        self.iterations: int | None = None
-        clock.count(_start_cost(nonzeros))
+        self._clock = clock
+        self._work_limit = clock.work + work
+        self._nonzeros = nonzeros
+        self._pool_size = _ASSUMED_POOL_SIZE
+        #: The simplex iterations so far. It is None until a progress line has been parsed.
+        self._iterations: int | None = None
+        clock.count(_startup_ns(nonzeros))
 
-    def read(self, event: Any) -> None:
-        if sizes := _SIZE.findall(event.message):
-            self._size = int(sizes[-1])
-        elif line := _PROGRESS.search(event.message.strip()):
-            before = self.iterations or 0
-            self.iterations = max(before, int(line["iterations"]) * 1000 ** " km".index(line["unit"] or " "))
-            self._pool = int(line["pool"])
-            self._clock.count(_ITERATION_NS * self._size * (self.iterations - before))
+    def on_log_message(self, event: Any) -> None:
+        """Note the sizes of the model and of the cut pool, and count any new simplex iterations."""
+        if sizes := _MODEL_SIZE.findall(event.message):
+            self._nonzeros = int(sizes[-1])
+        elif progress := _PROGRESS_LINE.search(event.message.strip()):
+            already_counted = self._iterations or 0
+            reported = int(progress["iterations"]) * _SUFFIX_MULTIPLIERS[progress["suffix"]]
+            self._iterations = max(already_counted, reported)
+            self._pool_size = int(progress["pool"])
+            self._clock.count(_ITERATION_NONZERO_NS * self._nonzeros * (self._iterations - already_counted))
 
-    def ask(self, event: Any) -> None:
-        if event.data_out.mip_node_count:
-            unseen = _GUESSED_ITERATIONS * _ITERATION_NS * (self.iterations is None)
-            self._clock.count(_NODE_NS + (_NODE_ENTRY_NS + unseen) * self._size)
-        elif math.isfinite(event.data_out.mip_dual_bound):
-            cutting = _CUTTING_NS * (self._pool > _IDLE_POOL)
-            self._clock.count((_ROOT_NS + cutting) * self._size + _POOL_NS * self._pool)
-        if self._clock.expired or self._clock.work >= self._stop:
+    def on_interrupt_check(self, event: Any) -> None:
+        """Count the work since the previous check, and interrupt the run if its work or its time is spent."""
+        if event.data_out.mip_node_count:  # The run is in the search tree.
+            ns_per_nonzero = _NODE_NONZERO_NS
+            if self._iterations is None:
+                ns_per_nonzero += _ASSUMED_ITERATIONS * _ITERATION_NONZERO_NS
+            self._clock.count(_NODE_NS + ns_per_nonzero * self._nonzeros)
+        elif math.isfinite(event.data_out.mip_dual_bound):  # The run is at the root, and has a bound.
+            ns_per_nonzero = _ROOT_NONZERO_NS
+            if self._pool_size > _IDLE_POOL_SIZE:
+                ns_per_nonzero += _CUTTING_NONZERO_NS
+            self._clock.count(ns_per_nonzero * self._nonzeros + _POOL_CUT_NS * self._pool_size)
+        if self._clock.expired or self._clock.work >= self._work_limit:
             event.interrupt()
