@@ -1,4 +1,15 @@
-"""A price for each round of a horizon. It sees what one price cannot: a crowded start and a free end."""
+"""The step `round prices`: a Lagrangian bound with one price for each round of a horizon.
+
+The limit of k plays in round t is replaced by a price π[t] ≥ 0 on each play in that round. The arms are then
+independent, and dynamic programming gives each one's *surplus*: the most that it can earn, net of the prices.
+For any prices, no schedule earns more than
+
+    k · Σ π[t] + the sum of the arms' surpluses.
+
+Subgradient steps look for the prices that make this lowest. They start from the single price of the
+relaxation (the LP of an average round), which cannot see that the first rounds are crowded, or that a play
+near the end blocks nothing. Quotas keep the relaxation's charges, which are their Lagrange multipliers.
+"""
 
 import math
 
@@ -15,68 +26,101 @@ from planning.relaxation.quotas import add_quota_charges
 from planning.relaxation.solve import arm_prices, relaxation_bound, solve_relaxation
 from planning.runtime.clock import WORK_UNIT_NS
 
-#: A step's length falls from the first share of the greatest payoff, by the second factor in all.
-_FIRST_STEP, _DECAY = 0.05, 0.004
-#: The weight of the latest excess of plays in the direction of a step.
-_MEMORY = 0.3
-#: The Python around one step's pass over the arms.
-_STEP_NS = 25_000
-#: The fewest and the most subgradient steps in a slice.
-_LEAST_STEPS, _MOST_STEPS = 3, 1500
-#: A longer list of prices is slow to check, and adds little to the long run's bound.
-_MOST_ROUNDS = 20_000
+NAME = "round prices"
+#: The first step size, as a share of the greatest payoff divided by k.
+_FIRST_STEP_SIZE = 0.05
+#: The step size falls geometrically, and ends at this share of the first.
+_STEP_SIZE_DECAY = 0.004
+#: The direction of a step is a moving average of subgradients, in which the latest has this weight.
+_LATEST_WEIGHT = 0.3
+#: A round's excess of plays is clipped at this many times k, which limits the jump in its price.
+_MAX_EXCESS = 3
+#: Estimated nanoseconds of Python overhead in one iteration.
+_ITERATION_OVERHEAD_NS = 25_000
+#: The fewest subgradient iterations in a slice.
+_MIN_ITERATIONS = 3
+#: The most subgradient iterations in a slice.
+_MAX_ITERATIONS = 1500
+#: The longest horizon, in rounds. More prices are slow to check, and add little to the long run's bound.
+_MAX_HORIZON = 20_000
 
 
-def step_cost(task: Task) -> float:
-    """The nanoseconds of one step."""
-    return _STEP_NS + backward_pass_cost(task.instance.curves(), task.horizon or 0)
+def _iteration_ns(task: Task) -> float:
+    """Estimate the nanoseconds that one subgradient iteration takes."""
+    return _ITERATION_OVERHEAD_NS + backward_pass_cost(task.instance.curves(), task.horizon or 0)
 
 
-def round_price_bound(task: Task, steps: int) -> tuple[DualBound, Floats]:
-    """Subgradient steps from the LP's price, under a limit of k. Also gives the prices, as one row."""
-    instance, horizon, k = task.instance, task.horizon, task.instance.k
+def _round_price_bound(task: Task, iterations: int) -> tuple[DualBound, Floats]:
+    """Run the subgradient method. Return the lowest bound found, and its prices as a 1 × rounds array."""
+    instance = task.instance
+    horizon = task.horizon
+    k = instance.k
     assert horizon and k
-    charges, lp, cost = solve_relaxation(task).charges, relaxation_bound(task), step_cost(task)
-    curves, apart = instance.curves(), instance.min_gaps
-    charged: Floats | float = 0.0
+    charges = solve_relaxation(task).charges
+    relaxation = relaxation_bound(task)
+    iteration_ns = _iteration_ns(task)
+    curves = instance.curves()
+    min_gaps = instance.min_gaps
+
+    # The quotas' charges are taken off the payoffs. Where factors would then multiply them, they are added to
+    # the prices instead.
+    added_charges: Floats | float = 0.0
     if instance.payoffs_vary:
-        # A quota's charge is the same in every round, so it cannot be folded into payoffs that vary.
-        greatest = instance.best_payoffs.max()
+        greatest_payoff = instance.best_payoffs.max()
         if charges.multipliers:
-            charged = charges.per_play[:, None]
+            added_charges = charges.per_play[:, None]
     else:
         curves = charges.subtracted_from(curves)
-        greatest = curves.pay.max(initial=0)
-    prices, drift = np.full((1, horizon), arm_prices(task)[0]), np.zeros(horizon)
-    best, best_prices, scale = math.inf, prices, _FIRST_STEP * float(greatest) / k
-    for step in range(steps):
-        surplus, plays = surplus_and_plays(curves, prices + charged, horizon, apart)
-        task.clock.count(cost)
-        if (value := surplus + k * float(prices.sum())) < best:
-            best, best_prices = value, prices
+        greatest_payoff = curves.pay.max(initial=0)
+
+    prices = np.full((1, horizon), arm_prices(task)[0])
+    direction = np.zeros(horizon)
+    first_step_size = _FIRST_STEP_SIZE * float(greatest_payoff) / k
+    best_value, best_prices = math.inf, prices
+    for iteration in range(iterations):
+        surplus, plays_by_round = surplus_and_plays(curves, prices + added_charges, horizon, min_gaps)
+        task.clock.count(iteration_ns)
+        value = surplus + k * float(prices.sum())
+        if value < best_value:
+            best_value, best_prices = value, prices
         if task.clock.expired:
             break
-        drift += _MEMORY * (np.clip(plays - k, -k, 3 * k) - drift)
-        prices = np.maximum(0, prices + scale * _DECAY ** (step / steps) * drift)
-    bound = DualBound(best, "round prices", Certificate.by_slot(best, best_prices[0]), lp.rates, lp.prices)
+        excess = np.clip(plays_by_round - k, -k, _MAX_EXCESS * k)
+        direction += _LATEST_WEIGHT * (excess - direction)
+        step_size = first_step_size * _STEP_SIZE_DECAY ** (iteration / iterations)
+        prices = np.maximum(0, prices + step_size * direction)
+
+    certificate = Certificate.by_slot(best_value, best_prices[0])
+    bound = DualBound(best_value, NAME, certificate, relaxation.rates, relaxation.prices)
     return add_quota_charges(bound, charges), best_prices
 
 
 class RoundPrices(Step):
-    name, supports, needs = "round prices", RECHARGING | HISTORY | QUOTAS | FACTORS, (HORIZON,)
+    """Lowers the bound by subgradient steps on a price for each round. It scales to many arms.
 
-    _cost = 0.0
+    A slice is one call of `run`. Each starts afresh, with more iterations than the last. Slices are offered
+    until one has had `_MAX_ITERATIONS` or the bound is the optimum, and never for a very long horizon.
+    """
+
+    name = NAME
+    supports = RECHARGING | HISTORY | QUOTAS | FACTORS
+    needs = (HORIZON,)
+
+    #: The units of work in one iteration. It is 0 until `next_slice` is first called.
+    _iteration_work = 0.0
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        self._cost = self._cost or step_cost(best.task) / WORK_UNIT_NS
+        if not self._iteration_work:
+            self._iteration_work = _iteration_ns(best.task) / WORK_UNIT_NS
         if (
             best.bound_is_optimum
-            or (best.task.horizon or 0) > _MOST_ROUNDS
-            or self.last_work >= _MOST_STEPS * self._cost
+            or (best.task.horizon or 0) > _MAX_HORIZON
+            or self.last_work >= _MAX_ITERATIONS * self._iteration_work
         ):
             return None
-        return self.growing_slice(_LEAST_STEPS * self._cost)
+        return self.growing_slice(_MIN_ITERATIONS * self._iteration_work)
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        bound, prices = round_price_bound(task, int(np.clip(work / self._cost, _LEAST_STEPS, _MOST_STEPS)))
+        iterations = int(np.clip(work / self._iteration_work, _MIN_ITERATIONS, _MAX_ITERATIONS))
+        bound, prices = _round_price_bound(task, iterations)
         return Findings(bound=bound, prices=prices)

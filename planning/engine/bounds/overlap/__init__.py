@@ -1,6 +1,12 @@
-"""Local groups: a bound tighter than the LP, which sees that arms get in each other's way.
+"""The step `overlap`: a bound that is tighter than the LP's, because it sees that arms must collide.
 
-A group is a few arms that compete, solved exactly on its own state graph. Groups may overlap. What the arms
-do on average must be a mix of each group's own schedules, and an LP over the schedules found so far says
-how to split the rewards among the groups. Any split gives a true bound.
+A *group* is a few competing arms, which are solved together exactly. Groups may overlap. Any split of the
+rewards among the groups gives a true bound, and Dantzig-Wolfe column generation looks for the best split.
+
+- `step` decides when to add groups, and `proposals` says which ones to try.
+- `column_generation` alternates between the LP in `master` and the subproblems in `group`.
+- `split` turns that LP's duals into a bound and a certificate.
+- `shared_data` holds what all of these need to know about the task.
+
+The mathematics is under "Local groups" in `docs/mathematics/certificates.md`.
 """

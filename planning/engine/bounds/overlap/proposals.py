@@ -1,4 +1,12 @@
-"""Which groups to try. The constraint and the set function say which arms compete."""
+"""Heuristics that choose which groups to try. A group is a few arms that are solved together exactly.
+
+A group lowers the bound only if its arms get in each other's way. So groups are drawn from sets of *rivals*:
+the arms that compete under the constraint, such as the edges at one vertex of a matching, or that contribute
+to the same term (*part*) of a set function. Each arm has a *priority*, and a group takes the *leading* rivals
+in that order for as long as its *states*, the combinations of its arms' ages, stay few enough to list.
+
+Proposals come in lists called *waves*. The first wave follows the priorities, and later ones perturb them.
+"""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -7,102 +15,125 @@ import numpy as np
 
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
-from planning.engine.bounds.overlap.shared_data import Setting
+from planning.engine.bounds.overlap.shared_data import SharedData
 from planning.exact.states.quota_automata import quota_state_multiplier
 from planning.exact.states.sizing import MAX_ARMS, clip_delays, count_states
 from planning.model.payoffs import Curves
 from planning.model.solver_protocol import Task
 from planning.relaxation.solve import arm_prices, relaxation_bound, solve_relaxation
 
-#: An arm's delay may take up at most this share of a group's states.
-_LONGEST_SHARE = 0.1
-#: To count the states of one candidate group: once, and for each quota of each arm.
-_COUNT_NS, _QUOTAS_NS = 25_000, 100_000
-#: An arm's weight is raised by this share of the usual, so that one with nothing to spare still has a place.
-_SPARE = 0.1
-#: (arms in a group, the best arms to draw them from, its states). Fours cost far more, and add little.
-_SMALLEST = ((2, 24, 10_000), (3, 16, 10_000))
-#: The proposals in a later wave, and how far it shakes the weights.
-_WAVE, _SHAKE = 100, 0.7
+#: An arm is left out of a group if its ages alone number more than this share of the states allowed.
+_MAX_AGES_SHARE = 0.1
+#: Estimated nanoseconds to count the states of one candidate group.
+_COUNT_NS = 25_000
+#: Estimated nanoseconds that each quota of each arm adds to that.
+_COUNT_QUOTA_NS = 100_000
+#: Priorities are raised by this share of their usual size, so that a marginal arm can still join a group.
+_PRIORITY_BONUS = 0.1
+#: For pairs and for triples, the number of leading rivals from which all such groups are proposed. Groups of
+#: four cost far more, and add little.
+_POOL_BY_GROUP_SIZE = {2: 24, 3: 16}
+#: The most states in one of those pairs or triples.
+_SMALL_GROUP_STATES = 10_000
+#: A random wave ends once it has this many proposals.
+_WAVE_SIZE = 100
+#: In a random wave, each priority is multiplied by a log-normal factor with this sigma.
+_NOISE_SIGMA = 0.7
 
 
 class Proposal(NamedTuple):
-    """The leading `rivals` that fit in `states`. Unless it is `sure`, the LP must be seen to overrate it."""
+    """A group to try: as many of the first `rivals` as fit in `max_states` states."""
 
     rivals: Ints
-    states: float
-    sure: bool
+    max_states: float
+    #: If this is false, the group is added only if it is seen to cut off the master LP's solution.
+    always_add: bool
 
 
-def _ranked(arms: Ints | list[int], weights: Floats) -> Ints:
-    """Those of positive weight, heaviest first."""
-    order = np.asarray(arms, np.int64)[np.argsort(-weights[arms], kind="stable")]
-    return order[weights[order] > 0]
-
-
-def rivals(task: Task, setting: Setting, weights: Floats) -> list[Ints]:
-    """Sets of arms that compete, each with its weightiest arms first."""
-    instance, scores = task.instance, setting.parts.scores
+def arm_priorities(task: Task, plays: Floats) -> Floats:
+    """Estimate how much each arm matters to a group, given its plays per round in the master LP."""
+    instance = task.instance
+    if not plays.any():  # Under fixed prices, the master LP does not model the plays.
+        plays = relaxation_bound(task).rates
     if instance.function:
-        return [_ranked(np.arange(instance.size), weights * own) for own in scores.T]
-    return [_ranked(arms, weights) for arms in instance.constraint.rivals(weights)]
+        # Prefer arms that are often played. They have short delays, and so add few states.
+        return plays + _PRIORITY_BONUS / instance.mean_delays
+    # Among the arms that are played, prefer those whose payoff is furthest above the price of a play.
+    relaxation = solve_relaxation(task)
+    surplus = np.maximum(instance.best_payoffs - arm_prices(task) - relaxation.charges.per_play, 0)
+    is_played = plays > tolerances.UNPLAYED_RATE
+    return np.asarray((surplus + _PRIORITY_BONUS * relaxation.typical_payoff) * is_played)
 
 
-def leading(task: Task, arms: Ints, states: float) -> Ints:
-    """As many of the first arms as fit in so many states; none unless they get in each other's way."""
+def _by_priority(arms: Ints | list[int], priorities: Floats) -> Ints:
+    """Return those of the arms whose priority is positive, highest first."""
+    order = np.asarray(arms, np.int64)[np.argsort(-priorities[arms], kind="stable")]
+    return order[priorities[order] > 0]
+
+
+def _rival_sets(task: Task, shared: SharedData, priorities: Floats) -> list[Ints]:
+    """Return the sets of rivals, each in order of priority."""
     instance = task.instance
-    curves = clip_delays(instance.curves(arms), task.horizon)
-    short = np.flatnonzero(curves.max_age <= _LONGEST_SHARE * states)[:MAX_ARMS]
-    size = 0
-    while size < len(short) and _states(task, arms, curves, short[: size + 1]) <= states:
-        size += 1
-    chosen = arms[short[:size]]
-    # Arms of equal delays and places then make the same graph.
-    chosen = chosen[np.argsort(curves.max_age[short[:size]], kind="stable")]
-    clash = size > 1 and not (instance.additive and instance.constraint.feasible(chosen.tolist()))
-    return chosen if clash else chosen[:0]
+    if instance.function:
+        # Each part has a set, in which an arm's priority is multiplied by what it is worth to that part.
+        all_arms = np.arange(instance.size)
+        return [_by_priority(all_arms, priorities * part_scores) for part_scores in shared.parts.scores.T]
+    return [_by_priority(arms, priorities) for arms in instance.constraint.rivals(priorities)]
 
 
-def _states(task: Task, arms: Ints, curves: Curves, chosen: Ints) -> float:
-    instance, own = task.instance, arms[chosen]
-    task.clock.count(
-        _COUNT_NS + _QUOTAS_NS * (len(instance.quotas.of_arms(own)[0]) if instance.quotas else 0)
-    )
-    return count_states(instance, curves.take(chosen)) * quota_state_multiplier(instance, own, task.horizon)
-
-
-def weights(task: Task, plays: Floats) -> Floats:
-    """How much each arm matters to a group, if the LP plays it this often."""
-    instance = task.instance
-    plays = plays if plays.any() else relaxation_bound(task).rates
-    if instance.function:  # Arms that are often played, and so take few states.
-        return plays + _SPARE / instance.mean_delays
-    surplus = np.maximum(
-        instance.best_payoffs - arm_prices(task) - solve_relaxation(task).charges.per_play, 0
-    )
-    return np.asarray(
-        (surplus + _SPARE * solve_relaxation(task).typical_payoff) * (plays > tolerances.UNPLAYED_RATE)
-    )
-
-
-def first_wave(task: Task, setting: Setting, weights: Floats, states: float) -> list[Proposal]:
-    """The leading arms of each set of rivals. If there is one set, also its best pairs and triples."""
-    sets = rivals(task, setting, weights)
-    wave = [Proposal(arms, states, True) for arms in sets]
-    for size, count, most in _SMALLEST if len(sets) == 1 else ():
-        few = sorted(combinations(range(min(count, len(sets[0]))), size), key=lambda ranks: ranks[::-1])
-        wave += [Proposal(sets[0][list(ranks)], most, False) for ranks in few]
+def leading_wave(task: Task, shared: SharedData, priorities: Floats, max_states: float) -> list[Proposal]:
+    """Propose the leading arms of each set of rivals. If there is only one set, add its pairs and triples."""
+    rival_sets = _rival_sets(task, shared, priorities)
+    wave = [Proposal(rivals, max_states, always_add=True) for rivals in rival_sets]
+    if len(rival_sets) == 1:
+        rivals = rival_sets[0]
+        for group_size, pool_size in _POOL_BY_GROUP_SIZE.items():
+            subsets = combinations(range(min(pool_size, len(rivals))), group_size)
+            # In this order, all subsets of the first n rivals come before any that has the next rival.
+            for ranks in sorted(subsets, key=lambda ranks: ranks[::-1]):
+                wave.append(Proposal(rivals[list(ranks)], _SMALL_GROUP_STATES, always_add=False))
     return wave
 
 
-def later_wave(
-    task: Task, setting: Setting, weights: Floats, states: float, rng: "np.random.Generator"
+def random_wave(
+    task: Task, shared: SharedData, priorities: Floats, max_states: float, rng: "np.random.Generator"
 ) -> list[Proposal]:
-    """The leading rivals under shaken weights."""
+    """Propose the leading arms of each set of rivals, under randomly perturbed priorities."""
     wave: list[Proposal] = []
-    for _ in range(_WAVE):
-        sets = rivals(task, setting, weights * rng.lognormal(sigma=_SHAKE, size=len(weights)))
-        wave += [Proposal(sets[j], states, False) for j in rng.permutation(len(sets))]
-        if len(wave) >= _WAVE:
+    for _ in range(_WAVE_SIZE):  # A draw may give no set at all, so the draws are limited too.
+        noise = rng.lognormal(sigma=_NOISE_SIGMA, size=len(priorities))
+        rival_sets = _rival_sets(task, shared, priorities * noise)
+        for index in rng.permutation(len(rival_sets)):
+            wave.append(Proposal(rival_sets[index], max_states, always_add=False))
+        if len(wave) >= _WAVE_SIZE:
             break
     return wave
+
+
+def leading_arms(task: Task, rivals: Ints, max_states: float) -> Ints:
+    """Return as many of the first rivals as fit in `max_states` states, or no arms if those never clash."""
+    instance = task.instance
+    curves = clip_delays(instance.curves(rivals), task.horizon)
+    # `eligible` and `positions` index both `rivals` and `curves`.
+    eligible = np.flatnonzero(curves.max_age <= _MAX_AGES_SHARE * max_states)[:MAX_ARMS]
+    size = 0
+    while size < len(eligible):
+        positions = eligible[: size + 1]
+        if _estimate_states(task, rivals[positions], curves.take(positions)) > max_states:
+            break
+        size += 1
+    positions = eligible[:size]
+    # The arms are sorted by their numbers of ages, so that groups with the same delays can share a graph.
+    arms = rivals[positions[np.argsort(curves.max_age[positions], kind="stable")]]
+    # If rewards add up and all the arms may share a round, solving them together gains nothing.
+    if size <= 1 or (instance.additive and instance.constraint.feasible(arms.tolist())):
+        return arms[:0]
+    return arms
+
+
+def _estimate_states(task: Task, arms: Ints, curves: Curves) -> float:
+    """Estimate the states of the group of these arms, which have these curves, with their quotas tracked."""
+    instance = task.instance
+    quota_memberships = len(instance.quotas.of_arms(arms)[0]) if instance.quotas else 0
+    task.clock.count(_COUNT_NS + _COUNT_QUOTA_NS * quota_memberships)
+    return count_states(instance, curves) * quota_state_multiplier(instance, arms, task.horizon)

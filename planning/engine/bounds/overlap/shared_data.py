@@ -1,4 +1,13 @@
-"""What the groups of one task share."""
+"""What all the groups of one task share. A group is a few competing arms that are solved together exactly.
+
+Groups may overlap, so a master LP makes them agree on some averages per round: each arm's plays, each arm's
+earnings, and the value of each *part* of a set function. A part is one term of the function's sum, such as
+one item of a coverage function. There are two ways to charge the arms for their places in the rounds:
+
+- With *fixed prices*, another step has given a price for each arm and round. Earnings are net of those
+  prices, and the groups agree on earnings alone.
+- Without them, the master LP holds the constraint's rows itself, and finds one price for each arm.
+"""
 
 from typing import NamedTuple
 
@@ -11,53 +20,62 @@ from planning.model.instance import Instance
 from planning.model.solver_protocol import Charges, Task
 from planning.relaxation.solve import solve_relaxation
 
-#: The LP that joins the groups has a few rows for each arm, and a table of arms × parts.
-_MOST_ARMS, _MOST_SCORES = 3000, 2_000_000
+#: The most arms for which groups are tried. The master LP has a few rows for each arm.
+_MAX_ARMS = 3000
+#: The most entries in the table of arms × parts that says what each arm is worth to each part.
+_MAX_SCORES = 2_000_000
 
 
-class Setting(NamedTuple):
-    """Groups agree on each arm's plays, its earnings or both, and on each part of a set function."""
+class SharedData(NamedTuple):
+    """The prices under which the groups are solved, and the averages on which they must agree."""
 
-    #: Fixed prices by arm and round, net of which arms earn. Without them, the LP finds a price per arm.
-    timed: Floats | None
-    #: What the quotas charge beside those.
-    charges: Charges
+    #: The fixed prices, if any. They broadcast to arms × rounds.
+    fixed_prices: Floats | None
+    #: What the quotas charge for a play on top of the fixed prices. It is not used without those.
+    quota_charges: Charges
     parts: Parts
-    #: The usual value of a play.
-    scale: float
-    plays: bool
-    earnings: bool
+    #: What a play earns on average. The master LP counts all values in this unit.
+    typical_payoff: float
+    agree_on_plays: bool
+    agree_on_earnings: bool
 
     @property
-    def paid(self) -> Floats | None:
-        """The fixed prices with the charges."""
-        return (
-            self.timed
-            if self.timed is None or not self.charges.multipliers
-            else self.timed + self.charges.per_play
-        )
+    def full_prices(self) -> Floats | None:
+        """The fixed prices plus the quotas' charges, or None if there are no fixed prices."""
+        if self.fixed_prices is None or not self.quota_charges.multipliers:
+            return self.fixed_prices
+        return self.fixed_prices + self.quota_charges.per_play
 
 
-def parts_of(instance: Instance) -> Parts | None:
-    """None if groups cannot serve this problem."""
-    constraint, function = instance.constraint, instance.function
-    if instance.size > _MOST_ARMS or not (constraint.priceable and constraint.exact):
+def _parts_of(instance: Instance) -> Parts | None:
+    """Return the set function's parts (none, if rewards add up), or None if groups cannot be used."""
+    constraint = instance.constraint
+    function = instance.function
+    # The bound needs the constraint to find its best set at given prices, both quickly and exactly.
+    if instance.size > _MAX_ARMS or not (constraint.priceable and constraint.exact):
         return None
     if function is None:
         return Parts([], np.zeros((instance.size, 0)))
-    small = instance.size * function.state_size <= _MOST_SCORES
-    return function.parts() if small and is_built_in(instance) else None
+    if instance.size * function.state_size > _MAX_SCORES or not is_built_in(instance):
+        return None
+    return function.parts()
 
 
-def setting_of(task: Task, timed: Floats | None, charges: Charges) -> Setting:
-    parts = parts_of(task.instance)
+def supports_groups(instance: Instance) -> bool:
+    """Whether a bound from groups can be computed and certified for this instance."""
+    return _parts_of(instance) is not None
+
+
+def shared_data_for(task: Task, fixed_prices: Floats | None, quota_charges: Charges) -> SharedData:
+    parts = _parts_of(task.instance)
     assert parts
-    # A blocking arm's earnings at a steady price follow from its plays.
-    return Setting(
-        timed,
-        charges,
+    return SharedData(
+        fixed_prices,
+        quota_charges,
         parts,
         solve_relaxation(task).typical_payoff,
-        timed is None,
-        timed is not None or not task.instance.blocks,
+        agree_on_plays=fixed_prices is None,
+        # A blocking arm earns the same for every play. So unless prices vary by round, its earnings follow
+        # from its plays.
+        agree_on_earnings=fixed_prices is not None or not task.instance.blocks,
     )

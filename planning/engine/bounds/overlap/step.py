@@ -1,6 +1,19 @@
-"""Local groups of arms, which overlap."""
+"""The step `overlap`, which lowers the bound by solving overlapping groups of arms.
+
+An LP sees only each arm's average plays, and so misses that arms with different delays must sometimes want
+the same round. A *group* is a few competing arms that are solved together exactly, by dynamic programming
+over their *states*: the combinations of their ages. Column generation splits the rewards among the groups,
+and the sum of their optima leads to a bound.
+
+This file decides when to add groups, and how large. Candidates come in lists called *waves*. The first waves
+take the *leading* arms of each set of rivals, which are those that matter most. Later waves are random. A
+wave is tried a batch at a time, and the column generation converges between one batch and the next.
+
+A *slice* is one call of the step's `run`. Its work is counted in units of about a second.
+"""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -8,98 +21,159 @@ from banditplan_base.arrays import Floats
 from planning.engine.best import BestKnown, Findings
 from planning.engine.bounds.overlap import proposals
 from planning.engine.bounds.overlap.column_generation import Agreement
-from planning.engine.bounds.overlap.shared_data import parts_of
+from planning.engine.bounds.overlap.shared_data import supports_groups
 from planning.engine.step import Slice, Step
 from planning.model.features import CORE, NOT_HEREDITARY, QUOTAS
 from planning.model.limits import MEGABYTE
-from planning.model.solver_protocol import Charges, Task
+from planning.model.solver_protocol import Task
 from planning.relaxation.long_run import as_long_run, extend_to_horizon, is_long_horizon
 
-#: Solving a group over this many rounds costs about as much as finding its best cycle.
+#: Solving a group over this many rounds costs about as much as finding its best cycle. Over a longer horizon,
+#: groups get proportionally fewer states.
 _CYCLE_ROUNDS = 60
-#: A horizon of up to this many of the longest delay keeps the LP's prices by round.
-_SHORT_DELAYS = 5
-#: The states of a group at first, and how that grows when a wave of them gains little.
-_FIRST_STATES, _MORE_STATES = 3000, 2.5
-#: The leading arms' second wave has this many times the states of their first.
-_SECOND_STATES = 4
-#: A slice must have room to build a few dozen groups.
+#: A horizon is short if it is at most this many times the longest delay.
+_SHORT_HORIZON_DELAYS = 5
+#: The states allowed to a group in the first wave.
+_FIRST_STATES = 3000
+#: That limit is multiplied by this for a second wave of leading arms.
+_LEADING_STATES_GROWTH = 4
+#: It is multiplied by this after any other wave that gains little.
+_STATES_GROWTH = 2.5
+#: A slice needs one unit of work for each this many states of a group, so that it can build a few dozen.
 _STATES_PER_WORK = 60_000
-#: More groups are sought once the bound is within this share of what the present ones can gain.
+#: A change in the bound is small if it is at most this share of what the groups have gained in all. This ends
+#: the column generation, and marks a wave as having gained little.
 _PRECISION = 0.04
-#: A batch holds at most this many groups.
-_BATCH = 80
-#: Groups may fill one in so many parts of the memory limit; and the bytes that go with one's state.
-_MEMORY_SHARES, _BYTES_PER_STATE = 4, 2000
-#: A further group must show a gain of this share of the bound.
-_LEAST_GAIN = 1e-6
-#: Groups matter if they have gained this share of the gap.
-_TELLING = 0.1
-#: A batch of proposals ends at this mix of the slice's end and the work done so far.
-_BATCH_END, _BATCH_START = 0.7, 0.3
+#: The most groups that one batch adds.
+_BATCH_GROUPS = 80
+#: A batch ends when the work done reaches a weighted mean of two amounts. This is the weight of the slice's
+#: whole work.
+_SLICE_END_WEIGHT = 0.7
+#: This is the weight of the work done when the batch starts.
+_BATCH_START_WEIGHT = 0.3
+#: The groups may fill this share of the memory limit.
+_MEMORY_SHARE = 0.25
+#: The estimated bytes of memory for one state of a group, with its edges.
+_BYTES_PER_STATE = 2000
+#: An optional group is added only if the master LP overrates it by more than this share of the bound.
+_MIN_VIOLATION = 1e-6
+#: The groups are promising if they have lowered the bound by this share of its gap to the best schedule.
+_PROMISING_SHARE = 0.1
 
 
-def _framed(task: Task, best: BestKnown) -> tuple[Task, Floats | None, Charges | None]:
-    """The task that the groups solve, and any prices by round that they keep, with the quotas' charges."""
+def _fixed_prices(task: Task, best: BestKnown) -> Floats | None:
+    """Return the best known prices by arm and round, if the groups should be solved under those.
+
+    Such prices matter where rounds differ: under quotas, and over a short horizon. With None, the column
+    generation finds one price for each arm.
+    """
     instance = task.instance
-    if is_long_horizon(task):
-        return as_long_run(task), None, None
-    short = (task.horizon or math.inf) <= _SHORT_DELAYS * instance.max_age.max()
-    timed = instance.additive and (bool(best.lp_solution) if instance.quotas else short)
-    return task, best.prices if timed else None, best.lp_solution.charges if best.lp_solution else None
+    if not instance.additive:
+        return None
+    if instance.quotas:  # The quotas' charges by round are needed too, and come from the time-indexed LP.
+        return best.prices if best.lp_solution else None
+    if task.horizon and task.horizon <= _SHORT_HORIZON_DELAYS * instance.max_age.max():
+        return best.prices
+    return None
 
 
 class Overlap(Step):
-    """First the leading arms of each set of rivals. Then, batch by batch, groups that the LP overrates."""
+    """Lowers the bound by adding groups of arms and splitting the rewards among them.
 
-    name, supports, first_work = "overlap", CORE - NOT_HEREDITARY | QUOTAS, 0.2
-    _agreement: Agreement | None = None
-    _waiting: tuple[proposals.Proposal, ...] = ()
-    _states, _waves, _before, _settled, _leading = float(_FIRST_STATES), 0, math.inf, True, True
+    Each slice resumes where the last one stopped, with a little more work. Slices are offered until the bound
+    is the optimum, or the groups would outgrow their share of the memory.
+    """
+
+    name = "overlap"
+    supports = (CORE - NOT_HEREDITARY) | QUOTAS
+    first_work = 0.2
+
+    def __init__(self) -> None:
+        self._solver: Agreement | None = None
+        #: Whether the column generation has converged on the present groups, so that more may be added.
+        self._converged = True
+        #: The proposals of the present wave that have not been tried yet.
+        self._waiting: deque[proposals.Proposal] = deque()
+        self._waves_started = 0
+        self._in_leading_wave = True
+        self._bound_before_wave = math.inf
+        #: The states allowed to a group of the present wave.
+        self._max_states = float(_FIRST_STATES)
 
     def applies(self, task: Task) -> bool:
-        return super().applies(task) and parts_of(task.instance) is not None
+        return super().applies(task) and supports_groups(task.instance)
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        room = best.task.memory_limit * MEGABYTE / _MEMORY_SHARES
-        full = self._states * _BYTES_PER_STATE > room or (self._agreement and self._agreement.nbytes > room)
-        work = max(self.first_work * (1 + self.slices_run / 2), self._states / _STATES_PER_WORK)
-        return None if full or best.bound_is_optimum else Slice(work, work)
+        max_bytes = best.task.memory_limit * MEGABYTE * _MEMORY_SHARE
+        used_bytes = self._solver.nbytes if self._solver else 0
+        if best.bound_is_optimum or used_bytes > max_bytes or self._max_states * _BYTES_PER_STATE > max_bytes:
+            return None
+        work = max(self.first_work * (1 + self.slices_run / 2), self._max_states / _STATES_PER_WORK)
+        return Slice(work, work)
 
-    def _next_wave(self, task: Task, agreement: Agreement) -> list[proposals.Proposal]:
-        """The groups to try next. They grow once a wave has gained little."""
-        # An arm that a part's group has no room for counts in full, so there larger groups are sure to gain.
-        self._leading = self._waves < (1 if task.instance.additive else 2)
-        if self._waves and self._leading:
-            self._states *= _SECOND_STATES
-        elif self._before - agreement.bound <= _PRECISION * (agreement.plain - agreement.bound):
-            self._states *= _MORE_STATES
-        self._before, self._waves = agreement.bound, self._waves + 1
-        weights, setting = proposals.weights(task, agreement.plays), agreement.setting
-        if self._leading:
-            return proposals.first_wave(task, setting, weights, self._states)
-        return proposals.later_wave(task, setting, weights, self._states, np.random.default_rng(self._waves))
+    def _start_wave(self, task: Task, solver: Agreement) -> list[proposals.Proposal]:
+        """Choose the size of the next wave's groups, and return its proposals."""
+        # Under a set function, an arm that does not fit in a group is credited with its full value. Larger
+        # groups are then sure to gain, so the leading arms get a second wave.
+        leading_waves = 1 if task.instance.additive else 2
+        self._in_leading_wave = self._waves_started < leading_waves
+        if self._waves_started > 0 and self._in_leading_wave:
+            self._max_states *= _LEADING_STATES_GROWTH
+        elif self._bound_before_wave - solver.bound <= _PRECISION * solver.gain:
+            self._max_states *= _STATES_GROWTH
+        self._bound_before_wave = solver.bound
+        self._waves_started += 1
 
-    def _add_batch(self, task: Task, agreement: Agreement, work: float) -> None:
-        self._waiting, added = self._waiting or tuple(self._next_wave(task, agreement)), 0
-        while self._waiting and added < _BATCH and task.clock.work < work and not task.clock.expired:
-            (rivals, states, sure), self._waiting = self._waiting[0], self._waiting[1:]
-            arms = proposals.leading(task, rivals, states * min(1, _CYCLE_ROUNDS / (task.horizon or 1)))
-            if len(arms):
-                least = -math.inf if sure else _LEAST_GAIN * agreement.plain
-                added += agreement.offer(task, arms, states, least)
+        priorities = proposals.arm_priorities(task, solver.plays)
+        if self._in_leading_wave:
+            return proposals.leading_wave(task, solver.shared, priorities, self._max_states)
+        rng = np.random.default_rng(self._waves_started)
+        return proposals.random_wave(task, solver.shared, priorities, self._max_states, rng)
+
+    def _add_batch(self, task: Task, solver: Agreement, stop_work: float) -> None:
+        """Try proposals until the wave ends, the batch is full, or the clock has counted `stop_work`."""
+        if not self._waiting:
+            self._waiting.extend(self._start_wave(task, solver))
+        horizon_discount = min(1, _CYCLE_ROUNDS / (task.horizon or 1))
+        clock = task.clock
+        added = 0
+        while self._waiting and added < _BATCH_GROUPS and clock.work < stop_work and not clock.expired:
+            proposal = self._waiting.popleft()
+            arms = proposals.leading_arms(task, proposal.rivals, proposal.max_states * horizon_discount)
+            if len(arms) == 0:
+                continue
+            min_violation = -math.inf if proposal.always_add else _MIN_VIOLATION * solver.bound_without_groups
+            if solver.offer(task, arms, proposal.max_states, min_violation):
+                added += 1
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        inner, timed, charges = _framed(task, best)
-        agreement = self._agreement = self._agreement or Agreement(inner, timed, charges)
-        most = max(self._states, work * _STATES_PER_WORK)
-        while task.clock.work < work and not task.clock.expired and self._states <= most:
-            if self._settled:
-                self._add_batch(inner, agreement, _BATCH_END * work + _BATCH_START * task.clock.work)
-            self._settled = agreement.improve(inner, work, _PRECISION)
-        # The leading arms gain in jumps, so their waves are seen through if they have gained much already.
-        telling = 1 - agreement.bound / (agreement.plain or 1) > _TELLING * best.gap
-        proof = agreement.certificate(inner.horizon)
-        proof = proof if inner is task else extend_to_horizon(task, proof)
-        advanced = not self.slices_run or (self._leading and telling)
-        return Findings(bound=best.bound.lowered(proof.bound, self.name, proof), made_progress=advanced)
+        # Over a long horizon the groups bound the long run, and that bound is then extended to the horizon.
+        via_long_run = is_long_horizon(task)
+        group_task = as_long_run(task) if via_long_run else task
+        if self._solver is None:
+            if via_long_run:
+                self._solver = Agreement(group_task, None)
+            else:
+                quota_charges = best.lp_solution.charges if best.lp_solution else None
+                self._solver = Agreement(task, _fixed_prices(task, best), quota_charges)
+        solver = self._solver
+
+        # If the groups outgrow this slice, it ends early, and `next_slice` asks for a larger one.
+        affordable_states = max(self._max_states, work * _STATES_PER_WORK)
+        while task.clock.work < work and not task.clock.expired and self._max_states <= affordable_states:
+            if self._converged:
+                stop_work = _SLICE_END_WEIGHT * work + _BATCH_START_WEIGHT * task.clock.work
+                self._add_batch(group_task, solver, stop_work)
+            self._converged = solver.improve(group_task, work, _PRECISION)
+
+        certificate = solver.certificate(group_task.horizon)
+        if via_long_run:
+            certificate = extend_to_horizon(task, certificate)
+        # Reporting progress keeps the step's share of the work from fading. The leading arms lower the bound
+        # in jumps, so their waves count as progress if they have gained much already.
+        relative_gain = 1 - solver.bound / (solver.bound_without_groups or 1)
+        is_promising = self._in_leading_wave and relative_gain > _PROMISING_SHARE * best.gap
+        return Findings(
+            bound=best.bound.lowered(certificate.bound, self.name, certificate),
+            made_progress=self.slices_run == 0 or is_promising,
+        )
