@@ -1,6 +1,15 @@
-"""The ILP of the whole horizon, started from the best schedule."""
+"""The steps `ilp`, which give HiGHS the integer program of the whole horizon and the best schedule so far.
+
+The program has a binary variable for each *cell*, which is a pair of an arm and a round. Reduced-cost fixing
+shrinks it: a cell is dropped if the time-indexed LP shows that no better schedule plays there.
+
+A *slice* is one call of a step's `run`. Its work is counted in units of about a second. HiGHS cannot be
+stopped during its first LP, so slices are sized in multiples of the *root work*: the estimated work of the
+root node of the branch and bound. The *gap* is the relative distance from the best value to the best bound.
+"""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -22,6 +31,7 @@ from planning.exact.ilp.formulation import (
 )
 from planning.exact.ilp.frame import Frame
 from planning.exact.ilp.highs import SearchOptions
+from planning.exact.ilp.one_round import RoundBlock
 from planning.exact.ilp.round_model import initial_round_model
 from planning.exact.ilp.scaling import ScaledProgram
 from planning.exact.ilp.work_meter import root_node_work
@@ -31,129 +41,193 @@ from planning.model.features import HORIZON, NOT_STATIONARY, STATIONARY, Need
 from planning.model.result import SOLVER_BOUND_NOTE
 from planning.model.solver_protocol import Task
 
-#: Programs up to this size are built just to see how small the LP's ceilings make them.
-_MEASURED_NONZEROS = 300_000
-#: The first LP cannot be stopped, and takes longer the more rounds it ties together. So a slice has room for
-#: the usual root times the square root of the horizon, up to this many times.
-_ROOTS = 2.5
-#: The least and the most work of a dated problem's first slice.
-_DATED_LEAST, _DATED_MOST = 3.5, 6.0
-#: The usual roots that it needs room for. They are fewer, as the long rows of windows cost little; but
-#: not for other variables than plays past this gap, where the root is slow and its cuts seldom matter.
-_PLAYS_ROOTS, _OTHER_ROOTS, _FAR_GAP = 0.75, 1.5, 0.08
-#: Past both this size and this gap, that slice ends before the first branch.
-_DIVE_NONZEROS, _DIVE_GAP = 10_000, 0.025
-#: About the memory that HiGHS takes for each coefficient.
-_ENTRY_BYTES = 500
-#: Short of the optimum, the solver's word replaces a verifiable bound only if it is this share lower.
-_WORTH_A_PROOF = 5e-4
+#: A program of up to this many nonzero coefficients is built just to see how far the fixing shrinks it.
+_MAX_MEASURED_NONZEROS = 300_000
+#: The estimated bytes of memory that HiGHS takes for each nonzero coefficient.
+_BYTES_PER_NONZERO = 500
+#: The first LP takes longer the more rounds it ties together. So a slice needs the root work times the square
+#: root of the horizon, but at most this many times the root work.
+_MAX_ROOT_MULTIPLE = 2.5
+#: HiGHS's bound has no certificate that can be checked. So unless HiGHS has finished, its bound is used only
+#: if it is lower than the best known by this share.
+_MIN_UNCERTIFIED_GAIN = 5e-4
+
+# The remaining constants are for `NonStationaryIlp`.
+
+#: A slice needs at least this much work, times the task's effort.
+_LONG_SLICE_LEAST = 3.5
+#: A slice asks for this much work or more, times the task's effort.
+_LONG_SLICE_WANTED = 6.0
+#: The multiple of the root work that a slice needs if plays are the only variables. It is low because the
+#: quotas' long rows add many coefficients, but little work.
+_PLAYS_ONLY_ROOT_MULTIPLE = 0.75
+#: The same multiple if there are other variables too, and the gap is below `_WIDE_GAP`.
+_NARROW_GAP_ROOT_MULTIPLE = 1.5
+#: From this gap on, such a program's root node is slow, and its cuts seldom help.
+_WIDE_GAP = 0.08
+#: A program is large if it has more nonzero coefficients than this.
+_LARGE_NONZEROS = 10_000
+#: Above this gap, a large program's first slice stops before it branches.
+_ROOT_ONLY_GAP = 0.025
 
 
-def _frame(best: BestKnown) -> Frame:
-    """Just the cells that a better schedule could need, and those of the best one."""
-    instance, horizon = best.task.instance, best.task.horizon or 0
-    arms = (
-        np.union1d(useful_arms(instance), best.schedule.arms) if best.is_feasible else useful_arms(instance)
-    )
+def _reduced_frame(best: BestKnown) -> Frame:
+    """Return the program's arms and rounds, with its cells marked `free` or else fixed as not played.
+
+    The free cells are those that a better schedule could play, and those that the best one does play.
+    """
+    instance = best.task.instance
+    horizon = best.task.horizon or 0
+    arms = useful_arms(instance)
+    if best.is_feasible:
+        arms = np.union1d(arms, best.schedule.arms)
     frame = Frame.whole(instance, horizon, cyclic=False, arms=arms)
     if best.lp_solution is None or not best.is_feasible:
         return frame
     free = (best.lp_solution.bounds_if_played[frame.arms] > best.value) | frame.cells(best.schedule)
-    return frame._replace(
-        free=free | (free.any(axis=1, keepdims=True) & rounds_are_interchangeable(instance, horizon))
-    )
+    if rounds_are_interchangeable(instance, horizon):
+        # The program then sorts the rounds to break their symmetry, so an arm needs all its cells or none.
+        free = free | free.any(axis=1, keepdims=True)
+    return frame._replace(free=free)
 
 
 class Ilp(Step):
-    name, supports = "ilp", ILP_FEATURES
+    """Solves the ILP of a task without quotas or factors, for both a better schedule and a lower bound.
+
+    Each slice starts HiGHS afresh, with more work than the last. Slices are offered while the program fits in
+    memory, until HiGHS finishes or gives up.
+    """
+
+    name = "ilp"
+    supports = ILP_FEATURES
     needs: tuple[Need, ...] = (HORIZON, STATIONARY)
-    first_work, can_prove, anytime = 0.5, True, True
+    first_work = 0.5
+    can_prove = True
+    anytime = True
 
-    _short: Formulation | None = None
+    #: A much smaller program that replaces the usual one, if no arm can be played twice.
+    _single_play: Formulation | None = None
+    #: The program's nonzero coefficients. It is None until `next_slice` is first called.
     _nonzeros: float | None = None
-    #: The gap at which the program was last measured.
-    _measured, _done = math.inf, False
+    #: The gap when they were last counted with the LP's solution at hand. A narrower gap fixes more cells, so
+    #: they are counted again once it has halved.
+    _gap_when_counted = math.inf
+    _done = False
 
-    def _measure(self, best: BestKnown) -> float:
-        instance, horizon = best.task.instance, best.task.horizon or 0
-        if self._nonzeros is None:
-            self._short = single_play_formulation(instance, horizon)
-        if self._short:
-            return self._short.program.nonzeros
-        nonzeros = program_size(instance, horizon, useful_arms(instance))
-        if nonzeros > _MEASURED_NONZEROS or not best.lp_solution:
-            return nonzeros
-        return ScaledProgram(
-            whole_formulation(
-                instance, (best.round_model or initial_round_model(instance)).block, _frame(best)
-            ).program
-        ).program.nonzeros
+    def _count_nonzeros(self, best: BestKnown) -> float:
+        """Count the nonzero coefficients that HiGHS would get. Estimate them if no cell can be fixed yet."""
+        if self._single_play:
+            return self._single_play.program.nonzeros
+        instance = best.task.instance
+        estimate = program_size(instance, best.task.horizon or 0, useful_arms(instance))
+        if estimate > _MAX_MEASURED_NONZEROS or not best.lp_solution:
+            return estimate
+        round_model = best.round_model or initial_round_model(instance)
+        formulation = whole_formulation(instance, round_model.block, _reduced_frame(best))
+        return ScaledProgram(formulation.program).program.nonzeros  # Scaling drops the fixed variables.
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        if self._nonzeros is None or (best.lp_solution and best.gap < self._measured / 2):
-            self._nonzeros, self._measured = self._measure(best), best.gap if best.lp_solution else math.inf
-        if self._done or self._nonzeros > most_nonzeros(best.task.memory_limit, _ENTRY_BYTES):
+        task = best.task
+        if self._nonzeros is None:
+            self._single_play = single_play_formulation(task.instance, task.horizon or 0)
+        if self._nonzeros is None or (best.lp_solution and best.gap < self._gap_when_counted / 2):
+            self._nonzeros = self._count_nonzeros(best)
+            self._gap_when_counted = best.gap if best.lp_solution else math.inf
+        if self._done or self._nonzeros > most_nonzeros(task.memory_limit, _BYTES_PER_NONZERO):
             return None
-        return self._slice(best, root_node_work(self._nonzeros))
+        return self._size_slice(best, root_node_work(self._nonzeros))
 
-    def _slice(self, best: BestKnown, root: float) -> Slice:
-        return self.growing_slice(
-            max(min(_ROOTS, math.sqrt(best.task.horizon or 1)) * root, self.first_work / SLICE_GROWTH)
-        )
+    def _size_slice(self, best: BestKnown, root_work: float) -> Slice:
+        """Return the least work that the next slice needs, and the most that it wants."""
+        root_multiple = min(_MAX_ROOT_MULTIPLE, math.sqrt(best.task.horizon or 1))
+        return self.growing_slice(max(root_multiple * root_work, self.first_work / SLICE_GROWTH))
 
-    def _aim(self, best: BestKnown) -> SearchOptions:
+    def _search_options(self, best: BestKnown) -> SearchOptions:
         return SearchOptions()
 
+    def _formulator(self, best: BestKnown) -> Callable[[RoundBlock], Formulation]:
+        """Return a function that builds the program from one round's rows. It is called again after cuts."""
+        single_play = self._single_play
+        if single_play:
+            return lambda _: single_play
+        return partial(whole_formulation, best.task.instance, frame=_reduced_frame(best))
+
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        short, rules = self._short, best.round_model or initial_round_model(task.instance)
-        build = (lambda _: short) if short else partial(whole_formulation, task.instance, frame=_frame(best))
-        solved = solve_with_cuts(
-            task, rules, build, work, best.highest.answer.schedule, aim := self._aim(best)
-        )
-        # A solver that stops short of its work has met a limit or a fault, which more work would not lift.
-        early = (
-            task.clock.work < work / 2 and solved.round_model is rules and solved.ran and not aim.root_only
-        )
-        self._done = solved.finished or early
-        known = max([best.value, *(schedule_value(task, own) for own in solved.schedules)])
-        sound = not clearly_below(solved.bound, known, tolerances.BOUND_SHORTFALL)
-        telling = solved.finished or clearly_below(solved.bound, best.bound.value, _WORTH_A_PROOF)
-        lowered = best.bound.lowered(max(solved.bound, known), self.name, None, SOLVER_BOUND_NOTE)
-        bound = lowered if sound and telling else None
-        return Findings(solved.schedules, bound=bound, round_model=solved.round_model)
+        # The round model holds the rows that say what one round may play, with any cuts found so far.
+        round_model = best.round_model or initial_round_model(task.instance)
+        options = self._search_options(best)
+        start = best.highest.answer.schedule
+        result = solve_with_cuts(task, round_model, self._formulator(best), work, start, options)
+
+        # If HiGHS stops far short of its work for no known reason, it has met a limit or a fault that more
+        # work would not lift.
+        found_cuts = result.round_model is not round_model
+        gave_up = result.ran and task.clock.work < work / 2 and not found_cuts and not options.root_only
+        self._done = result.finished or gave_up
+
+        best_value = max([best.value, *(schedule_value(task, schedule) for schedule in result.schedules)])
+        # A bound that lies clearly below a real schedule's value is the solver's error.
+        is_sound = not clearly_below(result.bound, best_value, tolerances.BOUND_SHORTFALL)
+        is_useful = result.finished or clearly_below(result.bound, best.bound.value, _MIN_UNCERTIFIED_GAIN)
+        bound = None
+        if is_sound and is_useful:
+            bound = best.bound.lowered(max(result.bound, best_value), self.name, None, SOLVER_BOUND_NOTE)
+        return Findings(result.schedules, bound=bound, round_model=result.round_model)
 
 
 class NonStationaryIlp(Ilp):
-    """Under quotas or factors, HiGHS's cuts and heuristics do what no other step does, given one long run."""
+    """Solves the ILP of a task with quotas or factors.
 
-    needs, long_running = (HORIZON, NOT_STATIONARY), True
+    There HiGHS's cuts and heuristics find what no other step does, but only in one long run. So slices are
+    offered when those of `Ilp` would be, but even the first is several units of work.
+    """
 
-    def _aim(self, best: BestKnown) -> SearchOptions:
-        """A dive cannot be stopped. It is long where the program is large and far from its optimum."""
-        large, quick = (self._nonzeros or 0) > _DIVE_NONZEROS, _plays_only(best.task)
-        deep = large and best.gap > _DIVE_GAP and best.is_feasible and not self.slices_run
-        return SearchOptions(favour_solutions=not large or quick, restarts=quick, root_only=deep)
+    needs = (HORIZON, NOT_STATIONARY)
+    long_running = True
 
-    def _slice(self, best: BestKnown, root: float) -> Slice:
-        if not initial_round_model(
-            (task := best.task).instance
-        ).complete:  # Each new row starts the run again.
-            return super()._slice(best, root)
-        roots = _PLAYS_ROOTS if _plays_only(task) else _OTHER_ROOTS if best.gap < _FAR_GAP else _ROOTS
-        least, most = self.growing_slice(max(roots * root, _DATED_LEAST * task.effort))
-        return Slice(least, max(most, _DATED_MOST * task.effort))
+    def _search_options(self, best: BestKnown) -> SearchOptions:
+        is_large = (self._nonzeros or 0) > _LARGE_NONZEROS
+        has_quick_lps = _has_only_play_variables(best.task)
+        # HiGHS cannot be stopped during a dive down its search tree. A dive is long if the program is large
+        # and the gap is wide, so then the first slice stays at the root.
+        root_only = is_large and best.gap > _ROOT_ONLY_GAP and best.is_feasible and self.slices_run == 0
+        return SearchOptions(
+            favour_solutions=not is_large or has_quick_lps, restarts=has_quick_lps, root_only=root_only
+        )
+
+    def _size_slice(self, best: BestKnown, root_work: float) -> Slice:
+        task = best.task
+        if not initial_round_model(task.instance).complete:
+            # Some rows must be found as cuts, and each one restarts HiGHS, so there can be no long run.
+            return super()._size_slice(best, root_work)
+        if _has_only_play_variables(task):
+            root_multiple = _PLAYS_ONLY_ROOT_MULTIPLE
+        elif best.gap < _WIDE_GAP:
+            root_multiple = _NARROW_GAP_ROOT_MULTIPLE
+        else:
+            root_multiple = _MAX_ROOT_MULTIPLE
+        least, most = self.growing_slice(max(root_multiple * root_work, _LONG_SLICE_LEAST * task.effort))
+        return Slice(least, max(most, _LONG_SLICE_WANTED * task.effort))
 
 
-def _plays_only(task: Task) -> bool:
-    """Whether plays are the only variables, and all rows are listed. LPs are then quick for their size."""
+def _has_only_play_variables(task: Task) -> bool:
+    """Whether plays are the only variables, and no cuts are needed. LPs are then quick for their size."""
     return task.instance.blocks and task.instance.additive and initial_round_model(task.instance).complete
 
 
 class SmallIlp(Ilp):
+    """Solves the ILP of a small task with quotas or factors, before any step that has to be compiled.
+
+    It runs once, at the start of a run. Its slice is offered when that of `Ilp` would be, but it asks for no
+    least amount of work, so it fits any budget.
+    """
+
     needs = (HORIZON,)
 
     def applies(self, task: Task) -> bool:
         return super().applies(task) and is_small(task)
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        return super().next_slice(best) and Slice(0, 0)
+        if super().next_slice(best) is None:
+            return None
+        return Slice(0, 0)

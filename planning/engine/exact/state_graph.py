@@ -1,4 +1,12 @@
-"""The optimum, from the whole state graph."""
+"""The steps `exact` that list the whole state graph and solve it.
+
+An arm's age is the number of rounds since its last play. A *state* holds all the arms' ages, and the recent
+plays that quotas count. The graph has an edge for each set of arms that may be played in a state. So the
+optimum is its longest path over a horizon, or in the long run its cycle of the greatest mean. The algorithms
+are in `planning.exact.states`.
+
+A *slice* is one call of a step's `run`. Its work is counted in units of about a second.
+"""
 
 import math
 from dataclasses import replace
@@ -14,50 +22,78 @@ from planning.schedulers.playing.cycles import repeat_over_horizon
 
 
 def too_many_states(task: Task) -> str:
+    """Return the message that tells the user why the graph was not solved."""
     return f"the states do not fit in {task.memory_limit:g} MB (--memory-limit)"
 
 
 class ExactStateGraph(Step):
-    """It holds quotas with a window. Under others its optimum is a bound, which its schedule may meet."""
+    """Solves the task's state graph.
 
-    name, supports = "exact", CORE | QUOTAS
-    first_work, can_prove, memory_intensive, anytime = 1.0, True, True, True
+    The states track only quotas that have a window, and only those that add few enough states. If a quota is
+    left out, the graph's optimum is just a bound, unless its schedule happens to meet that quota too.
 
-    _least: float | None = None
+    Each slice starts afresh, with more work than the last. Slices are offered until the graph is solved, the
+    bound is the optimum, or the graph is known not to fit in memory.
+    """
+
+    name = "exact"
+    supports = CORE | QUOTAS
+    first_work = 1.0
+    can_prove = True
+    memory_intensive = True
+    anytime = True
+
+    #: An estimate of the least work that solves the graph. It is infinite if the graph cannot fit in memory.
+    _least_work: float | None = None
+    _solved = False
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        if self._least is None:
-            self._least = least_graph_work(best.task)
-        if best.bound_is_optimum or self._least == math.inf or self.last_work >= most_graph_work(best.task):
+        if self._least_work is None:
+            self._least_work = least_graph_work(best.task)
+        if best.bound_is_optimum or self._solved or self._least_work == math.inf:
             return None
-        least, most = self.growing_slice(self._least)
-        return Slice(least, max(most, SLICE_GROWTH * self._least))
+        if self.last_work >= most_graph_work(best.task):  # Any graph that fits would have been solved.
+            return None
+        least, most = self.growing_slice(self._least_work)
+        return Slice(least, max(most, SLICE_GROWTH * self._least_work))
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        if found := graph_optimum(task, work):
-            bound = best.bound.lowered(
-                found.bound, self.name, state_graph_certificate(task, found.bound, found.quotas)
-            )
-            rounds, calendar, self._least = [*filter(None, [found.schedule])], task.instance.quotas, math.inf
-            tight = not calendar or any(calendar.allows(own, cyclic=not task.horizon) for own in rounds)
-            return Findings(rounds, bound=bound, bound_is_optimum=tight and not task.clock.expired)
-        return Findings()
+        optimum = graph_optimum(task, work)
+        if optimum is None:
+            return Findings()
+        self._solved = True
+        certificate = state_graph_certificate(task, optimum.bound, optimum.quotas)
+        bound = best.bound.lowered(optimum.bound, self.name, certificate)
+        schedules = [optimum.schedule] if optimum.schedule else []
+        quotas = task.instance.quotas
+        is_tight = True
+        if quotas:
+            is_tight = any(quotas.allows(schedule, cyclic=not task.horizon) for schedule in schedules)
+        return Findings(schedules, bound=bound, bound_is_optimum=is_tight and not task.clock.expired)
 
 
 class ExactLongRun(Step):
-    """A long horizon borrows the long run's best cycle, and its proof."""
+    """Finds the long run's best cycle, repeats it over a long horizon, and extends its bound to that horizon.
 
-    name, supports, needs = "exact", CORE, (HORIZON,)
+    The value and the bound then differ only by what a few rounds earn. Each slice starts afresh. Slices are
+    offered if the horizon is long, until the bound is the optimum.
+    """
+
+    name = "exact"
+    supports = CORE
+    needs = (HORIZON,)
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        return super().next_slice(best) if is_long_horizon(best.task) and not best.bound_is_optimum else None
+        if not is_long_horizon(best.task) or best.bound_is_optimum:
+            return None
+        return super().next_slice(best)
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        found = graph_optimum(replace(task, horizon=None), work)
-        if found is None:
+        optimum = graph_optimum(replace(task, horizon=None), work)
+        if optimum is None:
             return Findings()
-        rounds = (
-            [repeat_over_horizon(task.instance, found.schedule, task.horizon or 0)] if found.schedule else []
-        )
-        proof = extend_to_horizon(task, state_graph_certificate(task, found.bound))
-        return Findings(rounds, bound=best.bound.lowered(proof.bound, self.name, proof))
+        schedules = []
+        if optimum.schedule:
+            schedules.append(repeat_over_horizon(task.instance, optimum.schedule, task.horizon or 0))
+        certificate = extend_to_horizon(task, state_graph_certificate(task, optimum.bound))
+        return Findings(schedules, bound=best.bound.lowered(certificate.bound, self.name, certificate))

@@ -1,1 +1,1 @@
-"""The step `exact (pruned)`: dynamic programming over the states that prices cannot rule out."""
+"""The step `ExactPruned`: dynamic programming over the states that a Lagrangian bound cannot rule out."""

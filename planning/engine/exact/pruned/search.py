@@ -1,4 +1,17 @@
-"""Dynamic programming round by round, over just the states that the prices cannot rule out."""
+"""Forward dynamic programming over a horizon, which drops the states that cannot reach a target value.
+
+An arm's age is the number of rounds since its last play. A *state* holds all the arms' ages, and the recent
+plays that quotas count. A *move* is a set of arms that may be played in one round.
+
+The pruning rests on a Lagrangian bound. Each play is given a *price*, by arm and round. An arm's *surplus* is
+the most that it can still earn alone, net of those prices. The *score* of a partial schedule is
+
+    its reward so far + the arms' surpluses + the most that the quotas can still collect at their prices.
+
+A round raises the score by at most its *revenue*: the greatest total price of a move, plus any set function's
+value. After the last round, the score is just the reward. So a state is dropped if its best score, plus the
+revenue of the rounds to come, is below the target. Any prices are valid, and better ones drop more states.
+"""
 
 import math
 from typing import NamedTuple
@@ -17,100 +30,164 @@ from planning.model.limits import MEGABYTE
 from planning.model.solver_protocol import Task
 from planning.runtime.clock import Clock
 
-#: To look up one transition's state, and keep the better way to it.
-_STEP_NS = 45
-#: The quotas' rules for one round: once, and for each of their entries.
-_ROUND_NS, _RULE_NS = 30_000, 25
-#: The memory for a state of a past round, and for one of this round beside its key.
-_PAST_BYTES, _PRESENT_BYTES = 8, 40
+#: Estimated nanoseconds to look up the state that a transition reaches, and to keep the better way to it.
+_TRANSITION_NS = 45
+#: Estimated nanoseconds of Python overhead in building the quotas' tables for one round.
+_QUOTA_ROUND_NS = 30_000
+#: Estimated nanoseconds for each entry of those tables.
+_QUOTA_ENTRY_NS = 25
+#: The bytes of memory for a state of a past round, which keeps only its back pointer.
+_PAST_STATE_BYTES = 8
+#: The bytes of memory for a state that the present round reaches, apart from its key.
+_NEW_STATE_BYTES = 40
+
+#: States × 2. A row holds the state of the round before, and the move, by which a state is best reached.
+_BackPointers = NDArray[np.int32]
 
 
 @bare_kernel
-def _keep_best(steps: Transitions, numbers: Ints, scores: Floats, links: NDArray[np.int32]) -> None:
-    for j in range(len(numbers)):
-        if steps.scores[j] > scores[numbers[j]]:
-            scores[numbers[j]] = steps.scores[j]
-            links[numbers[j], 0], links[numbers[j], 1] = steps.parents[j], steps.moves[j]
+def _keep_best(transitions: Transitions, reached: Ints, scores: Floats, back_pointers: _BackPointers) -> None:
+    """Record each transition j that beats the best score so far of its new state, `reached[j]`."""
+    for j in range(len(reached)):
+        state = reached[j]
+        if transitions.scores[j] > scores[state]:
+            scores[state] = transitions.scores[j]
+            back_pointers[state, 0] = transitions.parents[j]
+            back_pointers[state, 1] = transitions.moves[j]
 
 
-class Pass(NamedTuple):
-    """A proved `bound`, and the moves of an optimal schedule if one reached the target."""
+def _trace_moves(back_pointers_by_round: list[_BackPointers], last_state: int) -> list[int]:
+    """Return the moves, from the first round on, of the best path to this state of the last round."""
+    moves = []
+    state = last_state
+    for back_pointers in reversed(back_pointers_by_round):
+        state, move = back_pointers[state].tolist()
+        moves.append(move)
+    return moves[::-1]
 
+
+def _price_quotas(
+    task: Task, space: StateSpace, quota_prices: Floats
+) -> tuple[list[AutomatonRound], Floats, float]:
+    """Apply the prices of the quotas that the states track. Each of their limits is tracked by an automaton.
+
+    Return the automata's transitions and changes of score for each round, the limits' charges for a play by
+    arm and round, and the most that the limits can collect in all.
+    """
+    automata = space.automata
+    assert automata
+    horizon = task.horizon or 0
+    limits = automata.limits
+    is_counted = automata.counted(task.instance, horizon)  # Limits × rounds: whether a play counts there.
+    limit_prices = quota_prices[np.searchsorted(space.quotas, [limit.quota for limit in limits])]
+    # An upper limit takes its quota's positive prices, and a lower limit takes the negative ones.
+    is_upper = np.array([[limit.upper] for limit in limits])
+    has_right_sign = (limit_prices > 0) == is_upper
+    limit_prices *= is_counted & has_right_sign
+    quota_rounds, revenue = automata.by_round(is_counted, limit_prices)
+    charges = np.einsum("ja,jt->at", [limit.members for limit in limits], limit_prices)
+    task.clock.count(horizon * (_QUOTA_ROUND_NS + _QUOTA_ENTRY_NS * automata.cells))
+    return quota_rounds, charges, revenue
+
+
+class SearchResult(NamedTuple):
+    """What one search proved."""
+
+    #: No schedule earns more. If none reached the target, this is the target itself.
     bound: float
+    #: The moves of an optimal schedule, or None if no schedule reached the target.
     moves: list[int] | None
 
 
 class PrunedSearch:
-    """Searches for the best schedule that earns a target. `prices` broadcasts to all arms × rounds.
+    """The tables for one set of prices, with which `search` can be called for several targets.
 
-    `quota_prices` has a row for each quota of the space. Its upper limit collects those above 0 for a play,
-    and its lower limit pays those below. `bound` is −∞ if some quota cannot be met even alone.
+    `prices` broadcasts to all the task's arms × rounds. `quota_prices` is the quotas of `space` × rounds.
     """
 
     def __init__(self, task: Task, space: StateSpace, prices: Floats, quota_prices: Floats) -> None:
-        horizon, clock = task.horizon or 0, task.clock
-        self.space, prices = space, prices_of_arms(prices, space.arms)
-        paid, collected, self._rules = prices, 0.0, list[AutomatonRound]()
-        if memories := space.automata:
-            counted = memories.counted(task.instance, horizon)
-            rows = quota_prices[np.searchsorted(space.quotas, [own.quota for own in memories.limits])]
-            rows *= counted * ((rows > 0) == np.array([[own.upper] for own in memories.limits]))
-            self._rules, collected = memories.by_round(counted, rows)
-            paid = prices + np.einsum("ja,jt->at", [own.members for own in memories.limits], rows)
-            clock.count(horizon * (_ROUND_NS + _RULE_NS * memories.cells))
-        self._tables, alone = horizon_tables(space.curves, paid, horizon)
-        self._start = alone + collected
-        by_round = np.broadcast_to(prices, (len(space.arms), prices.shape[1])).T
-        per_round = np.broadcast_to(
-            [(space.move_values + space.move_totals(own)).max() for own in by_round], horizon
-        )
-        clock.count(space.holds.size * len(by_round) / 2)
-        #: The most that the rounds from t on can add to a score.
-        self._ahead = np.append(np.cumsum(per_round[::-1])[::-1], 0)
-        #: The last search ran out of memory.
-        self.overflowed = False
-        self.bound = float(self._start + self._ahead[0])
-        self._size = abs(alone) + abs(collected) + abs(self._ahead[0])
+        horizon = task.horizon or 0
+        self._horizon = horizon
+        self._space = space
+        prices = prices_of_arms(prices, space.arms)
 
-    def reach(self, target: float, clock: Clock, megabytes: float, work: float = math.inf) -> Pass | None:
-        """None if time, memory or the clock's count of `work` runs out first."""
-        space, horizon = self.space, len(self._ahead) - 1
+        full_prices = prices
+        quota_revenue = 0.0
+        self._quota_rounds: list[AutomatonRound] = []
+        if space.automata:
+            self._quota_rounds, charges, quota_revenue = _price_quotas(task, space, quota_prices)
+            full_prices = prices + charges
+        # The tables say how each arm changes the score in each round: `stay`, plus `gain` if it is played.
+        self._tables, surplus = horizon_tables(space.curves, full_prices, horizon)
+        self._start_score = surplus + quota_revenue
+
+        # If the prices are the same in all rounds, they have one column, and one revenue serves for all.
+        price_columns = np.broadcast_to(prices, (len(space.arms), prices.shape[1])).T
+        revenues = [(space.move_values + space.move_totals(column)).max() for column in price_columns]
+        revenue_by_round = np.broadcast_to(revenues, horizon)
+        task.clock.count(space.holds.size * len(price_columns) / 2)  # It takes 0.5 ns for a move and an arm.
+        #: Entry t is the total revenue of the rounds from t on.
+        self._revenue_from = np.append(np.cumsum(revenue_by_round[::-1])[::-1], 0)
+
+        #: The Lagrangian bound before any search. It is −∞ if some quota cannot be met even alone.
+        self.bound = float(self._start_score + self._revenue_from[0])
+        #: The size of the terms that cancel in a score, which sets the margins for rounding error.
+        self._magnitude = abs(surplus) + abs(quota_revenue) + abs(self._revenue_from[0])
+        #: Whether the last search ran out of memory.
+        self.out_of_memory = False
+
+    def search(
+        self, target: float, clock: Clock, megabytes: float, work: float = math.inf
+    ) -> SearchResult | None:
+        """Find an optimal schedule if one earns at least `target`, or else prove that none does.
+
+        Return None if time or memory runs out first, or if the clock's count passes `work`.
+        """
         if self.bound == -np.inf:
-            return Pass(target, None)
-        keys, scores = space.key(space.curves.start_age), np.array([self._start])
-        history: list[NDArray[np.int32]] = []
-        stored, room = 0, megabytes * MEGABYTE - 2 * self._tables.stay.nbytes
+            return SearchResult(target, None)
+        space = self._space
+        horizon = self._horizon
+        max_bytes = megabytes * MEGABYTE - (self._tables.stay.nbytes + self._tables.gain.nbytes)
+        # A key is a state packed into a few integers. These are the present states, with their best scores.
+        keys = space.key(space.curves.start_age)
+        scores = np.array([self._start_score])
+        back_pointers_by_round: list[_BackPointers] = []
+        past_states = 0
         for t in range(horizon):
-            floor = target - self._ahead[t + 1] - tolerances.PRUNING_MARGIN * self._size
-            numbering, best, links = Numbering(space.words), np.empty(0), np.empty((0, 2), np.int32)
+            min_score = target - self._revenue_from[t + 1] - tolerances.PRUNING_MARGIN * self._magnitude
             stay, gain = self._tables.stay[t], self._tables.gain[t]
-            rules = self._rules[t] if self._rules else None
-            for steps in space.expand(keys, scores, stay, gain, rules, clock, floor, horizon - t - 1):
-                numbers = numbering.number(steps.keys)
-                if numbering.size > len(best):
-                    more = numbering.size * 3 // 2 - len(best)
-                    best = np.append(best, np.full(more, -np.inf))
-                    links = np.concatenate((links, np.empty((more, 2), np.int32)))
-                _keep_best(steps, numbers, best, links)
-                clock.count(_STEP_NS * len(numbers))
-                used = (
-                    _PAST_BYTES * stored
-                    + 2 * (keys.nbytes + scores.nbytes)
-                    + numbering.peak_bytes
-                    + _PRESENT_BYTES * len(best)
+            quota_round = self._quota_rounds[t] if self._quota_rounds else None
+            rounds_left = horizon - t - 1
+            # The states that this round reaches are numbered as they appear, by a hash table.
+            new_states = Numbering(space.words)
+            new_scores = np.empty(0)
+            back_pointers = np.empty((0, 2), np.int32)
+            for batch in space.expand(keys, scores, stay, gain, quota_round, clock, min_score, rounds_left):
+                reached = new_states.number(batch.keys)
+                if new_states.size > len(new_scores):  # Grow the arrays to 1.5 times what is needed.
+                    extra = new_states.size * 3 // 2 - len(new_scores)
+                    new_scores = np.append(new_scores, np.full(extra, -np.inf))
+                    back_pointers = np.concatenate((back_pointers, np.empty((extra, 2), np.int32)))
+                _keep_best(batch, reached, new_scores, back_pointers)
+                clock.count(_TRANSITION_NS * len(reached))
+                used_bytes = (
+                    _PAST_STATE_BYTES * past_states
+                    + 2 * (keys.nbytes + scores.nbytes)  # These view arrays of up to twice their size.
+                    + new_states.peak_bytes
+                    + _NEW_STATE_BYTES * len(new_scores)
                 )
-                self.overflowed = used > room
-                if self.overflowed or clock.work > work or clock.expired:
+                self.out_of_memory = used_bytes > max_bytes
+                if self.out_of_memory or clock.work > work or clock.expired:
                     return None
-            if not numbering.size:
-                return Pass(target, None)
-            keys, scores = numbering.keys, best[: numbering.size]
-            history.append(links[: numbering.size].copy())
-            stored += numbering.size
-            clock.report(f"round {t + 1:,} of {horizon:,}: {numbering.size:,} states")
-        state, moves = int(scores.argmax()), []
-        for layer in reversed(history):
-            state, move = layer[state].tolist()
-            moves.append(move)
-        # Large prices cancel in a score, and leave their rounding behind.
-        return Pass(float(scores.max() + tolerances.PRUNED_ROUND_MARGIN * horizon * self._size), moves[::-1])
+            if new_states.size == 0:
+                return SearchResult(target, None)
+            keys = new_states.keys
+            scores = new_scores[: new_states.size]
+            back_pointers_by_round.append(back_pointers[: new_states.size].copy())
+            past_states += new_states.size
+            clock.report(f"round {t + 1:,} of {horizon:,}: {new_states.size:,} states")
+
+        # Large prices cancel in a score, but leave their rounding errors behind.
+        margin = tolerances.PRUNED_ROUND_MARGIN * horizon * self._magnitude
+        moves = _trace_moves(back_pointers_by_round, int(scores.argmax()))
+        return SearchResult(float(scores.max() + margin), moves)
