@@ -1,4 +1,9 @@
-"""The graph of all reachable states."""
+"""Lists the graph of all reachable states, by breadth-first search.
+
+A *state* holds each arm's age, which is the number of rounds since its last play, and the states of the
+automata that track quotas. A *move* is a set of arms that may be played in one round. The graph has an edge
+for each move that a state allows, so a schedule is a path in it. `space` defines the states and the moves.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,88 +18,117 @@ from planning.exact.states.space import StateSpace
 from planning.model.limits import MEGABYTE
 from planning.runtime.clock import Clock
 
-# With what the solvers add: values, policies, marks, and a priced copy of the rewards.
-_BYTES_PER_STATE, _BYTES_PER_EDGE = 72, 32
-#: To number and store one edge.
+#: The bytes for one state, including the values, policy and marks that a solver adds.
+_BYTES_PER_STATE = 72
+#: The bytes for one edge, including a solver's copy of its reward with prices applied.
+_BYTES_PER_EDGE = 32
+#: Estimated nanoseconds to number the target of one edge and to store the edge.
 _EDGE_NS = 45
-#: Edges are worked on for so many states at a time, which keeps NumPy's temporary arrays small.
-_STATES_AT_ONCE = 4096
-#: The states that are expanded between two reports of progress.
+#: The edges of this many states are processed at a time, which keeps NumPy's temporary arrays small.
+_CHUNK_STATES = 4096
+#: The number of states that are expanded between two reports of progress.
 _BATCH_STATES = 50_000
-#: Looking at so many moves, possible or not, is as much work as one edge.
-_MOVES_PER_EDGE = 30
-#: States are numbered in 32 bits.
-_MOST_STATES = 2**30
-#: A window that falls short costs this many times what all the arms earn in a round. The checker's loss is
-#: no smaller.
+#: Testing this many moves, whether or not they are allowed, takes as long as storing one edge.
+_MOVE_TESTS_PER_EDGE = 30
+#: The most states, since their numbers are stored in 32 bits.
+_MAX_STATES = 2**30
+#: A window of rounds that misses a quota's lower limit costs this multiple of what all the arms can earn in a
+#: round. The checker's penalty is at least as large, so it can confirm a bound that was found with this one.
 LOSS = 256
 
 Targets = NDArray[np.int32]
 
 
 class StateGraph(NamedTuple):
-    """State s has the edges starts[s]..starts[s + 1] − 1, the first of them idle. State 0 is the start."""
+    """A graph in compressed sparse row form. State 0 is the start."""
 
+    #: State s has the edges from `starts[s]` to `starts[s + 1] − 1`. The first of them plays no arm.
     starts: Ints
+    #: By edge: the state that it leads to.
     targets: Targets
+    #: By edge: the index of its move in `StateSpace.moves`.
     moves: NDArray[np.int32]
+    #: By edge: what its round earns.
     rewards: Floats
+    #: By state: its packed form, from which `StateSpace.ages` reads the ages.
     keys: Ints
 
     @property
     def size(self) -> int:
+        """The number of states."""
         return len(self.keys)
 
-    def gains(self, rewards: Floats, values: Floats) -> Iterator[tuple[int, Floats]]:
-        """Each edge's reward + change of value, in pieces, each with its first edge."""
-        for first in range(0, self.size, _STATES_AT_ONCE):
-            cuts = self.starts[first : first + _STATES_AT_ONCE + 1]
-            edges, own = slice(cuts[0], cuts[-1]), values[first : first + _STATES_AT_ONCE]
-            yield int(cuts[0]), rewards[edges] + (values[self.targets[edges]] - np.repeat(own, np.diff(cuts)))
+    def reduced_rewards(self, rewards: Floats, values: Floats) -> Iterator[tuple[int, Floats]]:
+        """Yield reward + values[target] − values[source] for all edges, in chunks.
+
+        Each chunk comes with the number of its first edge.
+        """
+        for first_state in range(0, self.size, _CHUNK_STATES):
+            starts = self.starts[first_state : first_state + _CHUNK_STATES + 1]
+            edges = slice(starts[0], starts[-1])
+            source_values = np.repeat(values[first_state : first_state + _CHUNK_STATES], np.diff(starts))
+            yield int(starts[0]), rewards[edges] + (values[self.targets[edges]] - source_values)
 
     @property
     def nbytes(self) -> int:
+        """The estimated memory for the graph and for solving it."""
         return _BYTES_PER_STATE * self.size + _BYTES_PER_EDGE * len(self.targets)
 
 
-def _loss(space: StateSpace) -> float:
-    paid = np.abs(space.curves.pay).max(axis=1) * space.holds.max(axis=0)
-    return LOSS * float(paid.sum() + space.move_values.max()) or 1.0
+def _shortfall_penalty(space: StateSpace) -> float:
+    """Return the cost of one window that misses its lower limit. It is 1 if there are no rewards."""
+    is_playable = space.holds.max(axis=0)  # This is 1 for an arm that is in some move, and 0 for another.
+    largest_payoffs = np.abs(space.curves.pay).max(axis=1) * is_playable
+    penalty = LOSS * float(largest_payoffs.sum() + space.move_values.max())
+    return penalty if penalty != 0 else 1.0
 
 
 def explore(
-    space: StateSpace, ages: Ints, clock: Clock, megabytes: float, work: float = math.inf
+    space: StateSpace, ages: Ints, clock: Clock, megabytes: float, max_edges: float = math.inf
 ) -> StateGraph | None:
-    """Every state reachable from `ages`; None if memory, time or `work`, counted in edges, runs out.
+    """Return the graph of the states reachable from these `ages`, or None if it exceeds a limit.
 
-    An edge on which a window falls short is kept, at a great loss. Idle rounds then join all the states, as
-    they do without quotas; and whatever the loss, the graph's optimum is a bound.
+    The limits are the clock's time, the memory, and `max_edges`, which also caps the work of testing moves.
+
+    An edge on which a window misses a quota's lower limit is kept, with a large penalty. Idle rounds then
+    lead from every state to a common one, as they do without quotas. Whatever the penalty is, the graph's
+    optimum is an upper bound on the true one.
     """
-    rules = space.automata.softened(_loss(space)) if space.automata else None
-    numbering, done, edges = Numbering(space.words), 0, 0
+    automaton_tables = None
+    if space.automata:
+        automaton_tables = space.automata.with_shortfall_penalty(_shortfall_penalty(space))
+    # With these tables and a starting score of 0, the score of a transition is just its reward.
+    stay = np.zeros_like(space.curves.pay)
+    gain = space.curves.pay
+
+    # The numbering is also the search's queue: the states from number `expanded` on are still waiting.
+    numbering = Numbering(space.words)
     numbering.number(space.key(ages))
-    degrees, targets, moves, rewards = [np.zeros(1, np.int64)], [], [], []
-    no_change = np.zeros_like(space.curves.pay)
-    while done < numbering.size:
-        batch = numbering.keys[done : done + _BATCH_STATES]
-        degrees.append(np.zeros(len(batch), np.int64))
-        for steps in space.expand(batch, np.zeros(len(batch)), no_change, space.curves.pay, rules, clock):
-            targets.append(numbering.number(steps.keys).astype(np.int32))
-            moves.append(steps.moves.astype(np.int32))
-            rewards.append(steps.scores.copy())
-            degrees[-1] += np.bincount(steps.parents, minlength=len(batch))
-            edges += len(steps.moves)
-            clock.count(_EDGE_NS * len(steps.moves))
-            used = max(numbering.peak_bytes, _BYTES_PER_STATE * numbering.size) + _BYTES_PER_EDGE * edges
-            scanned = done * len(space.moves) / _MOVES_PER_EDGE
+    expanded = 0
+    edge_count = 0
+    degrees = [np.zeros(1, np.int64)]  # The leading 0 makes the cumulative sum start at 0.
+    targets, moves, rewards = [], [], []
+    while expanded < numbering.size:
+        batch = numbering.keys[expanded : expanded + _BATCH_STATES]
+        batch_degrees = np.zeros(len(batch), np.int64)
+        for transitions in space.expand(batch, np.zeros(len(batch)), stay, gain, automaton_tables, clock):
+            targets.append(numbering.number(transitions.keys).astype(np.int32))
+            moves.append(transitions.moves.astype(np.int32))
+            rewards.append(transitions.scores.copy())
+            batch_degrees += np.bincount(transitions.parents, minlength=len(batch))
+            edge_count += len(transitions.moves)
+            clock.count(_EDGE_NS * len(transitions.moves))
+            state_bytes = max(numbering.peak_bytes, _BYTES_PER_STATE * numbering.size)
+            move_tests_as_edges = expanded * len(space.moves) / _MOVE_TESTS_PER_EDGE
             if (
-                used > megabytes * MEGABYTE
-                or max(edges, scanned) > work
-                or numbering.size > _MOST_STATES
+                state_bytes + _BYTES_PER_EDGE * edge_count > megabytes * MEGABYTE
+                or max(edge_count, move_tests_as_edges) > max_edges
+                or numbering.size > _MAX_STATES
                 or clock.expired
             ):
                 return None
-        done += len(batch)
+        degrees.append(batch_degrees)
+        expanded += len(batch)
         clock.report(f"listing states: {numbering.size:,}")
     starts = np.cumsum(np.concatenate(degrees))
     return StateGraph(
@@ -102,6 +136,6 @@ def explore(
     )
 
 
-def most_edges(megabytes: float) -> float:
-    """No graph with more edges fits in this much memory."""
+def max_edges_in_memory(megabytes: float) -> float:
+    """Return an upper bound on the number of edges of a graph that fits in this much memory."""
     return megabytes * MEGABYTE / _BYTES_PER_EDGE

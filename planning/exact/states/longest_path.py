@@ -1,7 +1,16 @@
-"""The best path of a given number of rounds through a state graph, by backward induction."""
+"""The path of greatest reward with a given number of edges through a state graph, by backward induction.
+
+Each edge is one round, and its *move* is the set of arms that it plays. With V(horizon, s) = 0,
+
+    V(t, s) = max over the edges e out of s of reward(t, e) + V(t + 1, target(e)).
+
+Tracing the path takes the best edge of every state in every round. If that table does not fit in memory, the
+horizon is cut into *blocks* of rounds. V is saved only at the blocks' boundaries, and each block is solved a
+second time when the path reaches it (checkpointing).
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,44 +21,81 @@ from planning.exact.states.graph import StateGraph
 from planning.model.limits import MEGABYTE
 from planning.runtime.clock import Clock
 
-#: In nanoseconds: one state, and one edge, in one round.
-_STATE_NS, _EDGE_NS = 2.0, 1.7
+#: Estimated nanoseconds for one state in one round.
+_STATE_NS = 2.0
+#: Estimated nanoseconds for one edge in one round.
+_EDGE_NS = 1.7
+#: The bytes of one saved value.
+_VALUE_BYTES = 8
+#: A choice fits in one byte if no state has more edges than this.
+_MAX_BYTE_DEGREE = 256
+
+
+class _BlockArrays(NamedTuple):
+    """The arrays that the kernel fills for one block. Rounds count from the block's start."""
+
+    #: 2 × states: V(t, ·) is row t % 2. Both rows begin as V at the block's end.
+    values: Floats
+    #: Rounds × states: the best edge, counted from the state's first edge.
+    choices: NDArray[Any]
+    #: By round: the edge that the best path takes.
+    path: Ints
 
 
 @bare_kernel
-def _solve(
+def _solve_block(
     graph: StateGraph,
     rewards: Floats,
     by_round: Floats | None,
-    values: Floats,
-    choices: NDArray[Any],
-    state: int,
-    edges: Ints,
-    flag: Ints,
+    arrays: _BlockArrays,
+    start_state: int,
+    stop_flag: Ints,
 ) -> None:
-    """Go back from the values in row len(edges) % 2 to those in row 0. Then follow the path from `state`."""
-    for t in range(len(edges) - 1, -1, -1):
-        if flag[0]:
+    """Run backward induction over one block, and then trace the best path from `start_state`.
+
+    It returns early once `stop_flag[0]` is set. Indices are unsigned where it matters for speed, which spares
+    Numba's check for a negative index.
+    """
+    values, choices, path = arrays
+    for t in range(len(path) - 1, -1, -1):
+        if stop_flag[0]:
             return
-        now, later, edge = (
-            values[t % 2],
-            values[1 - t % 2],
-            np.uint64(0),
-        )  # Unsigned indices need no check of sign.
-        for at in range(len(now)):
-            first, stop, best, choice = edge, np.uint64(graph.starts[at + 1]), -np.inf, edge
-            while edge < stop:
+        current_values = values[t % 2]
+        next_values = values[1 - t % 2]
+        edge = np.uint64(0)
+        for state in range(len(current_values)):
+            first_edge = edge
+            end_edge = np.uint64(graph.starts[state + 1])
+            best_value = -np.inf
+            best_edge = edge
+            while edge < end_edge:
                 value = rewards[edge]
                 if by_round is not None:
                     value += by_round[np.uint32(t), np.uint32(graph.moves[edge])]
-                value += later[np.uint32(graph.targets[edge])]
-                choice = edge if value > best else choice
-                best = max(best, value)
+                value += next_values[np.uint32(graph.targets[edge])]
+                # These two lines compile without a branch, which would be hard to predict.
+                best_edge = edge if value > best_value else best_edge
+                best_value = max(best_value, value)
                 edge += np.uint64(1)
-            now[at], choices[t, at] = best, choice - first
-    for t in range(len(edges)):
-        edges[t] = graph.starts[state] + choices[t, state]
-        state = graph.targets[edges[t]]
+            current_values[state] = best_value
+            choices[t, state] = best_edge - first_edge
+    path_state = start_state
+    for t in range(len(path)):
+        path[t] = graph.starts[path_state] + choices[t, path_state]
+        path_state = graph.targets[path[t]]
+
+
+def _block_length(graph: StateGraph, horizon: int, choice_bytes: int, megabytes: float) -> int:
+    """Return the number of rounds in a block, or 0 if the memory is too small even with checkpoints."""
+    spare_bytes_per_state = (megabytes * MEGABYTE - graph.nbytes) / graph.size
+    if horizon * choice_bytes <= spare_bytes_per_state:
+        return horizon
+    # Half of the spare memory is for one block's choices, and half for the checkpoints.
+    length = int(spare_bytes_per_state / 2 / choice_bytes)
+    if length < 1:
+        return 0
+    checkpoints = horizon // length - 1
+    return length if _VALUE_BYTES * checkpoints <= spare_bytes_per_state / 2 else 0
 
 
 def best_path(
@@ -60,36 +106,34 @@ def best_path(
     clock: Clock,
     megabytes: float = math.inf,
 ) -> tuple[float, Ints] | None:
-    """The best total and its edges; None if time or memory runs out. Each move may also earn `by_round`.
+    """Return the total reward and the edges of the best path from state 0; None if time or memory runs out.
 
-    If the choices of all rounds do not fit, values are saved now and then, and each stretch is
-    solved a second time.
+    In round t an edge earns `rewards[edge]`, plus `by_round[t, move]` for its move if that table is given.
     """
-    room = (megabytes * MEGABYTE - graph.nbytes) / graph.size
-    kind = np.dtype(np.uint8 if np.diff(graph.starts).max() <= 256 else np.uint32)
-    stretch = horizon if horizon * kind.itemsize <= room else int(room / 2 / kind.itemsize)
-    if stretch < 1 or 8 * (horizon // stretch - 1) > room / 2:
+    max_degree = np.diff(graph.starts).max()
+    choice_type = np.dtype(np.uint8 if max_degree <= _MAX_BYTE_DEGREE else np.uint32)
+    block_length = _block_length(graph, horizon, choice_type.itemsize, megabytes)
+    if block_length == 0:
         return None
-    choices, edges = np.empty((stretch, graph.size), kind), np.zeros(horizon, np.int64)
+    choices = np.empty((block_length, graph.size), choice_type)
+    path = np.zeros(horizon, np.int64)
+    checkpoints = {horizon: np.zeros(graph.size)}  # This maps a round t to V(t, ·).
 
-    def solve(start: int, later: Floats, state: int = 0) -> Floats:
-        values, own = np.array((later, later)), edges[start : start + stretch]
-        clock.count(len(own) * (_STATE_NS * graph.size + _EDGE_NS * len(rewards)))
-        _solve(
-            graph,
-            rewards,
-            None if by_round is None else by_round[start:],
-            values,
-            choices,
-            state,
-            own,
-            clock.flag,
-        )
-        return np.array(values[0])
+    def solve_block(start: int, start_state: int) -> Floats:
+        """Fill in `path` for the block that begins in round `start`, and return V(start, ·)."""
+        end = min(start + block_length, horizon)
+        arrays = _BlockArrays(np.array((checkpoints[end], checkpoints[end])), choices, path[start:end])
+        block_by_round = None if by_round is None else by_round[start:]
+        clock.count((end - start) * (_STATE_NS * graph.size + _EDGE_NS * len(rewards)))
+        _solve_block(graph, rewards, block_by_round, arrays, start_state, clock.flag)
+        return np.array(arrays.values[0])
 
-    starts, saved = range(0, horizon, stretch), [np.zeros(graph.size)]
-    for start in reversed(starts):
-        saved.append(solve(start, saved[-1]))
-    for start, later in zip(starts[1:], saved[-3::-1], strict=False):
-        solve(start, later, int(graph.targets[edges[start - 1]]))
-    return None if clock.flag[0] else (float(saved[-1][0]), edges)
+    block_starts = range(0, horizon, block_length)
+    for start in reversed(block_starts):
+        checkpoints[start] = solve_block(start, start_state=0)
+    # Only the first block really starts in state 0. Solve the others again from where the path enters them.
+    for start in block_starts[1:]:
+        solve_block(start, start_state=int(graph.targets[path[start - 1]]))
+    if clock.flag[0]:
+        return None
+    return float(checkpoints[0][0]), path

@@ -1,4 +1,13 @@
-"""A problem's optimum from its whole state graph. A quota that it cannot hold makes that just a bound."""
+"""Solves a problem exactly on its whole state graph, and estimates the work that this takes.
+
+A *state* holds each arm's age, which is the number of rounds since its last play. The *state graph* has an
+edge for each set of arms that may be played in a state. The optimum is its best path over a horizon, or its
+cycle of greatest mean reward in the long run. States also track the quotas that have a window and are small
+enough. If some quota is left out, the graph's optimum is only an upper bound.
+
+Work is measured in the clock's units, of about a second each. It is estimated from *edge visits*: a solver
+makes a number of passes over the graph, and each pass visits every edge.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.exact.states.graph import explore, most_edges
+from planning.exact.states.graph import explore, max_edges_in_memory
 from planning.exact.states.longest_path import best_path
 from planning.exact.states.mean_cycle import MeanCycle
 from planning.exact.states.quota_automata import quota_state_multiplier, stationary_quotas
@@ -16,70 +25,85 @@ from planning.model.limits import MAX_LISTED_SETS
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 
-#: The edges that one unit of work visits.
-_VISITS = 6e8
-#: What the best cycle costs, in passes over the edges.
-_CYCLE_PASSES = 200
-#: Each round and each layer of states is a Python call, which is worth this many visits.
-_CALL_VISITS = 4000
-#: Constraints other than one arm per round leave up to this many times fewer states than are counted.
-_OVERCOUNT = 1000
-#: No more states fit in a megabyte, as each takes over 100 bytes with its idle edge.
-_STATES_PER_MB = 1e4
-#: A solve is taken to make at least so many calls for each round of the longest delay.
+#: The edge visits that make one unit of work.
+_VISITS_PER_WORK_UNIT = 6e8
+#: The estimated passes to find the best cycle. A shorter horizon is taken to cost as many.
+_MIN_PASSES = 200
+#: The overhead of a Python call, in edge visits. A call is counted for each round or each layer of states.
+_VISITS_PER_CALL = 4000
+#: A solve is taken to make at least this many Python calls for each round of the longest delay.
 _CALLS_PER_AGE = 20
-#: One feasible set may be listed for each so many edges that the work allows.
-_EDGES_PER_SET = 200
+#: Unless one arm is played per round, `count_states` may overestimate by about this factor.
+_OVERCOUNT_FACTOR = 1000
+#: The most states in a megabyte, since a state and one edge take over 100 bytes.
+_MAX_STATES_PER_MB = 1e4
+#: One feasible set may be listed for every so many edges that the work allows.
+_EDGES_PER_LISTED_SET = 200
 
 
 class Optimum(NamedTuple):
-    """A bound that is proved under these `quotas`. The schedule meets it, if it meets all the quotas."""
+    """The solution of a state graph."""
 
+    #: An upper bound on the reward: in total over a horizon, or per round in the long run.
     bound: float
+    #: The graph's best schedule, or None if its period is too long. It may break a quota. If it breaks none,
+    #: and the solver was not stopped early, it attains the bound.
     schedule: Schedule | None
+    #: The quotas that the states tracked.
     quotas: Sequence[int] = ()
 
 
+def _estimated_passes(task: Task) -> int:
+    return max(task.horizon or 0, _MIN_PASSES)
+
+
 def least_graph_work(task: Task) -> float:
-    """About the least work that solves the graph. Infinite if it cannot fit in memory."""
+    """Return a low estimate of the work to solve the graph, or infinity if it cannot fit in memory."""
     instance, horizon = task.instance, task.horizon
-    curves = clip_delays(instance.curves(arms := useful_arms(instance)), horizon)
-    states = count_states(instance, curves, arms) / (1 if instance.k == 1 else _OVERCOUNT)
-    if len(arms) <= MAX_ARMS and states <= task.memory_limit * _STATES_PER_MB:
+    arms = useful_arms(instance)
+    curves = clip_delays(instance.curves(arms), horizon)
+    max_states = task.memory_limit * _MAX_STATES_PER_MB
+    overcount = 1 if instance.k == 1 else _OVERCOUNT_FACTOR
+    states = count_states(instance, curves, arms) / overcount
+    if len(arms) <= MAX_ARMS and states <= max_states:  # Otherwise it is not worth building the automata.
         states *= quota_state_multiplier(instance, arms, horizon)
-    if states > task.memory_limit * _STATES_PER_MB:
+    if states > max_states:
         return math.inf
+    # A state has an idle edge and an edge for each free arm. An arm is free in about 1 / min_age of them.
+    edges = states * (1 + float(np.sum(1 / curves.min_age)))
     calls = max(horizon or 0, _CALLS_PER_AGE * int(curves.max_age.max()))
-    edges = states * (1 + float(np.sum(1 / curves.min_age)))  # An arm is free in about one state of `first`.
-    return max(edges * _passes(task), calls * _CALL_VISITS) / _VISITS
+    return max(edges * _estimated_passes(task), calls * _VISITS_PER_CALL) / _VISITS_PER_WORK_UNIT
 
 
 def most_graph_work(task: Task) -> float:
-    """If this much does not solve the graph, it does not fit in memory."""
-    return most_edges(task.memory_limit) * _passes(task) / _VISITS
-
-
-def _passes(task: Task) -> int:
-    return max(task.horizon or 0, _CYCLE_PASSES)
+    """Return the work to solve the largest graph that fits in the task's memory."""
+    return max_edges_in_memory(task.memory_limit) * _estimated_passes(task) / _VISITS_PER_WORK_UNIT
 
 
 def graph_optimum(task: Task, work: float = math.inf) -> Optimum | None:
-    """None if the graph needs more than the task's memory, or than `work`."""
-    if (least := least_graph_work(task)) > work or least == math.inf:
+    """Solve the state graph. Return None if it needs more than the task's memory or time, or than `work`."""
+    least_work = least_graph_work(task)
+    if least_work > work or least_work == math.inf:
         return None
-    instance, horizon, edges = task.instance, task.horizon, work * _VISITS / _passes(task)
+    instance, horizon = task.instance, task.horizon
+    max_edges = work * _VISITS_PER_WORK_UNIT / _estimated_passes(task)
+    max_sets = int(min(MAX_LISTED_SETS, max_edges / _EDGES_PER_LISTED_SET))
     arms = useful_arms(instance)
-    most = int(min(MAX_LISTED_SETS, edges / _EDGES_PER_SET))
-    space = StateSpace.of(instance, arms, horizon, most, quotas=stationary_quotas(instance, arms, horizon))
+    quotas = stationary_quotas(instance, arms, horizon)
+    space = StateSpace.of(instance, arms, horizon, max_sets, quotas=quotas)
     if space is None:
         return None
-    start = space.curves.start_age if horizon else space.curves.max_age
-    graph = explore(space, start, task.clock, task.memory_limit, edges)
+    # Every cycle can be reached from the state in which all arms have fully recovered.
+    start_ages = space.curves.start_age if horizon else space.curves.max_age
+    graph = explore(space, start_ages, task.clock, task.memory_limit, max_edges)
     if graph is None:
         return None
     if horizon is None:
         task.clock.report(f"best cycle of {graph.size:,} states")
         cycle = MeanCycle(graph).solve(graph.rewards, task.clock)
         return Optimum(cycle.bound, cycle.schedule(space), space.quotas)
-    found = best_path(graph, graph.rewards, None, horizon, task.clock, task.memory_limit)
-    return found and Optimum(found[0], space.path(graph.moves[found[1]].tolist()), space.quotas)
+    path = best_path(graph, graph.rewards, None, horizon, task.clock, task.memory_limit)
+    if path is None:
+        return None
+    total, edges = path
+    return Optimum(total, space.path(graph.moves[edges].tolist()), space.quotas)

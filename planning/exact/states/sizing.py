@@ -1,4 +1,9 @@
-"""Which arms and ages a state has to hold, and how many states that makes."""
+"""Reductions that shrink the space of joint states, and a count of the states that remain.
+
+A *state* holds each arm's age, which is the number of rounds since its last play. An arm may be played from
+its `min_age` on, and its age is capped at its `max_age`. There are three reductions: dominated arms are
+dropped, delays are clipped to the horizon, and interchangeable arms, called *twins*, share states.
+"""
 
 import math
 from collections import Counter
@@ -11,68 +16,109 @@ from planning.model.instance import Instance
 from planning.model.payoffs import Curves
 from planning.model.rules.history import NEVER
 
-#: A move is a bit mask.
+#: The most arms in a state space, since a set of them is stored as a bit mask in a signed 64-bit word.
 MAX_ARMS = 62
-#: A count of states is cut to this, so that it fits in a float.
-_COUNTLESS = 10**300
+#: A count of states is capped at this, so that it fits in a float.
+_MAX_COUNT = 10**300
 
 
 def twin_kinds(instance: Instance, arms: Ints, curves: Curves) -> list[Hashable]:
-    """Arms of equal kind can swap places in any schedule."""
+    """Return a key for each of the `arms`, which two arms share only if they are twins.
+
+    Twins have equal payoffs in `curves`, and the same quotas count them. They are recognised only where
+    rewards add up and the constraint is "at most k arms per round", which treats all arms alike.
+    """
     if instance.k is None or not instance.additive:
         return list(range(len(arms)))
-    counting, starts = instance.quotas.counting, instance.quotas.starts
-    return [
-        (curves.signature(position), counting[starts[arm] : starts[arm + 1]].tobytes())
-        for position, arm in enumerate(arms.tolist())
-    ]
+    table = instance.quotas
+    kinds: list[Hashable] = []
+    for position, arm in enumerate(arms.tolist()):
+        quotas_of_arm = table.counting[table.starts[arm] : table.starts[arm + 1]]
+        kinds.append((curves.signature(position), quotas_of_arm.tobytes()))
+    return kinds
 
 
 def clip_delays(curves: Curves, horizon: int | None) -> Curves:
-    """The same arms, with no delay longer than it takes to block the whole horizon."""
+    """Shorten the delays that exceed the horizon, without changing the schedules that are feasible."""
     rounds = horizon or NEVER
-    cut = np.maximum(curves.min_age - rounds - (curves.min_age - curves.start_age >= rounds), 0)
+    # A delay of `rounds` already rules out a second play. Ages start at 1 or more, so it takes one round more
+    # to keep an arm blocked from the start to the end.
+    blocked_throughout = curves.min_age - curves.start_age >= rounds
+    longest_needed = np.where(blocked_throughout, rounds + 1, rounds)
+    excess = np.maximum(curves.min_age - longest_needed, 0)
     return curves._replace(
-        min_age=curves.min_age - cut,
-        max_age=curves.max_age - cut,
-        start_age=np.maximum(curves.start_age - cut, 1),
+        min_age=curves.min_age - excess,
+        max_age=curves.max_age - excess,
+        start_age=np.maximum(curves.start_age - excess, 1),
     )
 
 
-def count_states(instance: Instance, curves: Curves, twins: Ints | None = None) -> float:
-    """An upper bound on the ages that some arms reach from rest; exact for one arm per round.
+def _count_states_with_distinct_ages(twin_groups: list[tuple[int, int]]) -> int:
+    """Count the states when one arm is played per round. Each group of twins is (its max_age, its size).
 
-    `twins` are those arms, if identical ones share states.
+    Call an arm *young* if its age is below its `max_age`. No two young arms have the same age. The groups are
+    taken in order of `max_age`, so every age that an earlier group took is one that a later group could have.
+    """
+    states_by_young_arms = {0: 1}
+    for max_age, size in sorted(twin_groups, key=lambda group: group[0]):
+        with_this_group = Counter[int]()
+        for earlier_young, states in states_by_young_arms.items():
+            unused_ages = max_age - 1 - earlier_young
+            for young in range(min(size, unused_ages) + 1):
+                with_this_group[earlier_young + young] += states * math.comb(unused_ages, young)
+        states_by_young_arms = with_this_group
+    return sum(states_by_young_arms.values())
+
+
+def count_states(instance: Instance, curves: Curves, arms: Ints | None = None) -> float:
+    """Return an upper bound on the number of states that can be reached once all arms have fully recovered.
+
+    It is exact for one arm per round, and ignores quotas. If `arms` gives the numbers of the arms in
+    `curves`, then twins among them share states.
     """
     if len(curves.max_age) > MAX_ARMS:
         return math.inf
-    kinds = range(len(curves.max_age)) if twins is None else twin_kinds(instance, twins, curves)
-    classes = Counter(zip(curves.max_age.tolist(), kinds, strict=True))
-    if instance.k != 1:
-        return min(math.prod(math.comb(cap + m - 1, m) for (cap, _), m in classes.items()), _COUNTLESS)
-    ways = {0: 1}  # by the number of ages below the cap that are taken
-    for (cap, _), alike in sorted(classes.items(), key=lambda item: item[0][0]):
-        grown = Counter[int]()
-        for taken, number in ways.items():
-            for young in range(min(alike, cap - 1 - taken) + 1):
-                grown[taken + young] += number * math.comb(cap - 1 - taken, young)
-        ways = grown
-    return min(sum(ways.values()), _COUNTLESS)
+    kinds = range(len(curves.max_age)) if arms is None else twin_kinds(instance, arms, curves)
+    group_sizes = Counter(zip(curves.max_age.tolist(), kinds, strict=True))
+    twin_groups = [(max_age, size) for (max_age, _), size in group_sizes.items()]
+    if instance.k == 1:
+        count = _count_states_with_distinct_ages(twin_groups)
+    else:
+        # The ages of a group of twins are a multiset of numbers from 1 to max_age.
+        count = math.prod(math.comb(max_age + size - 1, size) for max_age, size in twin_groups)
+    return min(count, _MAX_COUNT)
+
+
+def _drop_dominated_arms(instance: Instance, best_first: Ints, k: int) -> Ints:
+    """Return the prefix of these blocking arms, sorted by falling reward, that an optimal schedule needs.
+
+    An arm of delay at most D that starts free can take over a play if it is not played in the 2D − 1 rounds
+    centred on that play. Those rounds hold fewer than k(2D − 1) other plays. So among k(2D − 1) such arms one
+    can always take over, and no worse arm is needed.
+    """
+    delays = np.where(instance.start_age < instance.min_age, NEVER, instance.min_age)
+    # With random delays only D = 1 is used. Otherwise, a greater D would keep too many arms to be of use.
+    max_delay = 1 if instance.random else MAX_ARMS - 1
+    for delay in range(1, max_delay + 1):
+        substitutes = np.flatnonzero(delays[best_first] <= delay)
+        needed = k * (2 * delay - 1)
+        if len(substitutes) >= needed:
+            best_first = best_first[: substitutes[needed - 1] + 1]
+    return best_first
 
 
 def useful_arms(instance: Instance) -> Ints:
-    """The arms that some optimal schedule keeps to."""
-    solo = instance.best_payoffs
-    if not instance.constraint.hereditary:
+    """Return, in increasing order, a set of arms outside which some optimal schedule plays nothing."""
+    best_payoffs = instance.best_payoffs
+    if not instance.constraint.hereditary:  # A worthless arm may be needed to complete a feasible set.
         return np.arange(instance.size)
-    order = np.argsort(-solo, kind="stable")[: max(1, np.count_nonzero(solo))]
-    if not instance.stationary:  # No arm can be said to stand in for another.
-        return np.union1d(order, instance.quotas.owed)
+    # Keep the arms that can earn something, and at least one arm.
+    kept_count = max(1, np.count_nonzero(best_payoffs))
+    best_first = np.argsort(-best_payoffs, kind="stable")[:kept_count]
+    if not instance.stationary:
+        # Under quotas or payoffs that vary by round, no arm dominates another. A lower limit may also need
+        # arms that earn nothing.
+        return np.union1d(best_first, instance.quotas.owed)
     if instance.blocks and instance.additive and instance.k:
-        # Among k(2D − 1) better arms of delay at most D that start free, one is always free to stand in.
-        delays = np.where(instance.start_age < instance.min_age, NEVER, instance.min_age)
-        for delay in range(1, 2 if instance.random else MAX_ARMS):
-            short = np.flatnonzero(delays[order] <= delay)
-            if len(short) >= (enough := instance.k * (2 * delay - 1)):
-                order = order[: short[enough - 1] + 1]
-    return np.sort(order)
+        best_first = _drop_dominated_arms(instance, best_first, instance.k)
+    return np.sort(best_first)
