@@ -1,4 +1,13 @@
-"""The papers' LP for blocking and recharging problems, under any constraint."""
+"""The LP bound for problems whose rewards add up over the arms, under any constraint.
+
+The LP maximises the reward per round over the arms' *rates*, which are their plays per round. The rates must
+lie in the convex hull of the sets that may be played in one round. Each arm's reward is a concave, piecewise
+linear function of its rate, given by `Segments`. The dual has a *price* for a play of each arm.
+
+Under "at most k arms per round" this is the papers' blocking LP, or LP_k for recharging arms, and it needs no
+solver. Any other constraint is handled through its inequalities, or by column generation with an *oracle*: a
+function that takes a price for each arm, and finds the feasible set of the greatest total price.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -23,110 +32,133 @@ from relaxations.hull import Column, HullSolution, Oracle, hull_lp
 from relaxations.recharging import RechargingSolution, lp_k
 from relaxations.segments import Segments
 
-#: The nanoseconds for all calls of the oracle, and those that a call takes beside the oracle's own.
-_ORACLE_BUDGET_NS, _CALL_NS = 1.5e9, 40_000
-#: So many subgradient steps for each arm come before the LP, if there are more than so many arms.
-_WARM_UP_STEPS, _WARM_UP_ARMS = 6, 20
-#: The most operations of the simplex method.
-_SIMPLEX_WORK = 1e9
+#: The nanoseconds that column generation may spend on calls of the oracle.
+_ORACLE_BUDGET_NS = 1.5e9
+#: Estimated nanoseconds of Python overhead for one call of the oracle.
+_CALL_OVERHEAD_NS = 40_000
+#: With more arms than this, subgradient steps look for good prices before column generation starts.
+_MAX_ARMS_WITHOUT_WARM_UP = 20
+#: The number of those steps for each arm.
+_WARM_UP_STEPS_PER_ARM = 6
+#: The most operations that column generation may spend in the simplex method.
+_MAX_SIMPLEX_OPERATIONS = 1e9
 
 
 def at_most_k_bound(instance: Instance, horizon: int | None) -> DualBound:
-    """The blocking LP or LP_k, for at most k arms per round."""
+    """Solve the blocking LP or LP_k, for at most k arms per round."""
     assert instance.k
-    found: BlockingSolution | RechargingSolution
+    solution: BlockingSolution | RechargingSolution
     if instance.blocks:
-        found = fill_slots(instance.pay[:, 0], play_caps(instance, horizon), instance.k)
-        value = found.value * (horizon or 1)
-    elif horizon and instance.history:  # Each arm has its own time to spend.
-        pieces = segments_of(instance, horizon)
-        found = fill_slots(pieces.slopes, pieces.widths, instance.k)
-        found = replace(found, shares=totals_by(pieces.arms, found.shares, instance.size))
-        value = found.value * horizon
+        solution = fill_slots(instance.pay[:, 0], play_caps(instance, horizon), instance.k)
+        value = solution.value * horizon if horizon else solution.value
+    elif horizon and instance.history:
+        # `lp_k` cannot start the arms at different ages. The same LP is a fractional knapsack of segments.
+        segments = segments_of(instance, horizon)
+        solution = fill_slots(segments.slopes, segments.widths, instance.k)
+        solution = replace(solution, shares=totals_by(segments.arms, solution.shares, instance.size))
+        value = solution.value * horizon
     else:
-        found = lp_k(
-            instance.payoffs,
-            instance.k,
-            horizon=horizon,
-            start="rested" if instance.rested else "just_played",
-        )
-        value = found.value
+        start = "rested" if instance.rested else "just_played"
+        solution = lp_k(instance.payoffs, instance.k, horizon=horizon, start=start)
+        value = solution.value
     return DualBound(
         value,
         "lp",
-        Certificate.by_slot(value, found.price),
-        found.shares,
-        np.full(instance.size, found.price),
+        Certificate.by_slot(value, solution.price),
+        rates=solution.shares,
+        prices=np.full(instance.size, solution.price),
     )
 
 
 def listed_oracle(sets: list[tuple[int, ...]], values: Floats) -> Oracle:
-    """The exact oracle over a list of sets, each with a value of its own."""
-    listed = Schedule.of(sets)
-    owners = listed.times
+    """Return an exact oracle that tries all these sets. Set j scores `values[j]` plus its arms' prices."""
+    # A schedule with one set in each round serves as a flat list of the pairs of a set and one of its arms.
+    pairs = Schedule.of(sets)
+    pair_sets = pairs.times
 
-    def best(prices: Floats) -> Column:
-        totals = values + np.bincount(owners, prices[listed.arms], len(sets))
-        top = int(totals.argmax())
-        return Column(sets[top], float(values[top]), float(totals[top]))
+    def oracle(prices: Floats) -> Column:
+        totals = values + np.bincount(pair_sets, prices[pairs.arms], len(sets))
+        best = int(totals.argmax())
+        return Column(sets[best], float(values[best]), float(totals[best]))
 
-    return best
+    return oracle
 
 
 @contextmanager
 def linear_oracle(constraint: Constraint, size: int) -> Iterator[Oracle]:
-    """The best set at given prices, with a ceiling that is true even for an approximate oracle."""
-    if not constraint.exact and (sets := constraint.feasible_sets(range(size), MAX_LISTED_SETS)):
-        yield listed_oracle(sets, np.zeros(len(sets)))
-        return
-    arms, out = np.arange(size), np.empty(size, np.int64)
-    with constraint.oracle() as handle:
+    """Provide an oracle for this constraint on `size` arms.
 
-        def best(prices: Floats) -> Column:
-            chosen = out[: best_set(handle, arms, prices, size, out)]
-            everything = float(np.maximum(prices, 0).sum())
-            found = math.fsum(prices[chosen].tolist()) / constraint.alpha
-            return Column(
-                chosen.tolist(), 0.0, min(found, everything) if constraint.beta == 1 else everything
-            )
+    The `ceiling` that it reports is an upper bound on the total price of every feasible set, even if the
+    constraint can find its best set only approximately.
+    """
+    if not constraint.exact:
+        sets = constraint.feasible_sets(range(size), MAX_LISTED_SETS)
+        if sets:
+            yield listed_oracle(sets, np.zeros(len(sets)))
+            return
+    arms = np.arange(size)
+    buffer = np.empty(size, np.int64)
+    with constraint.oracle() as compiled_oracle:
 
-        yield best
+        def oracle(prices: Floats) -> Column:
+            count = best_set(compiled_oracle, arms, prices, size, buffer)
+            chosen = buffer[:count]
+            ceiling = float(np.maximum(prices, 0).sum())
+            # The set has at least the fraction `alpha` of the best total, with the probability `beta`.
+            if constraint.beta == 1:
+                ceiling = min(math.fsum(prices[chosen].tolist()) / constraint.alpha, ceiling)
+            return Column(chosen.tolist(), 0.0, ceiling)
+
+        yield oracle
 
 
-def best_sets_total(instance: Instance, rounds: Iterable[Floats]) -> float:
-    """The most that rounds can collect in all, each at its prices by arm."""
+def best_sets_total(instance: Instance, prices_by_round: Iterable[Floats]) -> float:
+    """Return an upper bound on the sum, over the rounds, of the greatest total price of a feasible set."""
     with linear_oracle(instance.constraint, instance.size) as oracle:
-        return math.fsum(oracle(own.copy()).ceiling for own in rounds)
+        # The copy is contiguous and writable, as the compiled oracle expects.
+        return math.fsum(oracle(prices.copy()).ceiling for prices in prices_by_round)
 
 
 def hull_solution(task: Task, segments: Segments) -> HullSolution:
-    """The LP per round under the task's constraint."""
-    constraint, size = task.instance.constraint, segments.size
-    start, outline = None, constraint.outline(size)
+    """Solve the LP under the task's constraint. The solution's value is per round."""
+    constraint = task.instance.constraint
+    size = segments.size
+    start_prices = None
+    # An outline is a short list of inequalities that all feasible sets satisfy.
+    outline = constraint.outline(size)
     if outline is not None:
-        duals, shares, status = solve_rows(block := RoundBlock.of(outline), segments, task.clock)
-        start, collected = block.prices_from_duals(duals)
+        block = RoundBlock.of(outline)
+        duals, rates, status = solve_rows(block, segments, task.clock)
+        start_prices, collected_per_round = block.prices_from_duals(duals)
+        # Stop here if the outline is exactly the hull, or if the oracle would be too slow at the LP's prices.
         if outline.tight or not constraint.priceable:
-            value = collected + segments.surplus(start)
-            return HullSolution(value, value if status == "Optimal" else 0.0, start, shares)
-    calls = _ORACLE_BUDGET_NS / (size * constraint.cost + _CALL_NS)
+            value = collected_per_round + segments.surplus(start_prices)
+            attained = value if status == "Optimal" else 0.0
+            return HullSolution(value, attained, start_prices, rates)
+    max_calls = _ORACLE_BUDGET_NS / (size * constraint.cost + _CALL_OVERHEAD_NS)
+    warm_up_steps = 0
+    if size > _MAX_ARMS_WITHOUT_WARM_UP:
+        warm_up_steps = int(min(max_calls, _WARM_UP_STEPS_PER_ARM * size))
     with linear_oracle(constraint, size) as oracle:
         return hull_lp(
             segments,
             oracle,
-            sign=int(constraint.hereditary),
-            start=start,
-            warm_up=int(min(calls, _WARM_UP_STEPS * size)) if size > _WARM_UP_ARMS else 0,
-            calls=calls,
-            work=_SIMPLEX_WORK,
+            # If every subset of a feasible set is feasible, no price needs to be negative.
+            sign=1 if constraint.hereditary else 0,
+            start=start_prices,
+            warm_up=warm_up_steps,
+            calls=max_calls,
+            work=_MAX_SIMPLEX_OPERATIONS,
             stop=lambda: task.clock.expired,
         )
 
 
 def hull_bound(task: Task, segments: Segments) -> DualBound:
-    """The LP over the hull of the feasible sets."""
+    """Return the bound of `hull_solution`: a total over the horizon, or per round in the long run."""
     task.clock.report("bounding")
-    found = hull_solution(task, segments)
-    value = found.value * (task.horizon or 1)
-    notes = () if found.converged else (STOPPED,)
-    return DualBound(value, "lp", Certificate(value, found.prices), found.shares, found.prices, notes)
+    solution = hull_solution(task, segments)
+    rounds = task.horizon or 1
+    value = solution.value * rounds
+    notes = () if solution.converged else (STOPPED,)
+    certificate = Certificate(value, solution.prices)
+    return DualBound(value, "lp", certificate, rates=solution.shares, prices=solution.prices, notes=notes)

@@ -1,4 +1,10 @@
-"""What the long run says about a long horizon."""
+"""Uses the long-run problem, which maximises the reward per round of a cycle, in place of a long horizon.
+
+An arm's age is the number of rounds since its last play, and the arm has fully recovered at its `max_age`.
+Let L be the greatest `max_age`. After L − 1 idle rounds all arms have recovered, so a schedule of T rounds
+followed by those is a cycle. Hence T + L − 1 times a long-run bound is a bound for the horizon T, apart from
+a correction for the arms' first plays.
+"""
 
 import math
 from dataclasses import replace
@@ -7,29 +13,41 @@ from planning.model.certificate import Certificate
 from planning.model.solver_protocol import Task
 from planning.relaxation.solve import solve_relaxation
 
-#: A horizon is long past this many rounds, and this many of the longest delay.
-_LONG_ROUNDS, _LONG_DELAYS = 500, 50
+#: A long horizon has more rounds than this.
+_LONG_HORIZON_ROUNDS = 500
+#: A long horizon is also longer than this multiple of the greatest `max_age`.
+_LONG_HORIZON_AGE_MULTIPLE = 50
 
 
 def is_long_horizon(task: Task) -> bool:
-    """Whether the horizon is so long that the long run says most about it."""
-    instance, longest = task.instance, int(task.instance.max_age.max())
-    if instance.random or not instance.stationary:
+    """Whether the long run is a valid and close approximation of the task's horizon."""
+    instance = task.instance
+    if task.horizon is None or instance.random or not instance.stationary:
         return False
-    return (task.horizon or 0) > max(_LONG_ROUNDS, _LONG_DELAYS * longest)
+    greatest_age = int(instance.max_age.max())
+    return task.horizon > max(_LONG_HORIZON_ROUNDS, _LONG_HORIZON_AGE_MULTIPLE * greatest_age)
 
 
 def extend_to_horizon(task: Task, certificate: Certificate) -> Certificate:
-    """A long run's certificate as one for the horizon: enough idle rounds close any schedule into a cycle."""
+    """Turn the certificate of a long-run bound into that of a bound on the task's horizon."""
     instance = task.instance
-    early = (instance.pay.max(axis=1) - instance.pay[:, -1])[instance.start_age < instance.max_age].sum()
-    bound = certificate.bound * ((task.horizon or 0) + int(instance.max_age.max()) - 1) + early
+    # In the cycle, every arm's first play comes at its `max_age`. An arm that really starts younger can earn
+    # more from that play, if its payoff falls with age.
+    drop_from_peak = instance.pay.max(axis=1) - instance.pay[:, -1]
+    first_play_correction = drop_from_peak[instance.start_age < instance.max_age].sum()
+    cycle_length = (task.horizon or 0) + int(instance.max_age.max()) - 1
+    bound = certificate.bound * cycle_length + first_play_correction
     return replace(certificate, long_run=True, bound=float(bound))
 
 
 def as_long_run(task: Task, max_period: int | None = None) -> Task:
-    """The task without its long horizon, for a search. It keeps the prices, but not the bound."""
-    known, instance = solve_relaxation(task), task.instance.for_horizon(None)
-    guide = replace(known.bound, value=math.inf, certificate=None)
-    kept = known._replace(instance=instance, horizon=None, bound=guide)
-    return replace(task, instance=instance, horizon=None, max_period=max_period, relaxation=kept)
+    """Return the long-run version of a task, so that a search can look for a cycle to repeat.
+
+    The horizon's relaxation is reused for its dual prices, which guide the search. Its bound does not apply
+    to the long run, and is replaced by infinity.
+    """
+    relaxation = solve_relaxation(task)
+    instance = task.instance.for_horizon(None)
+    prices_only = replace(relaxation.bound, value=math.inf, certificate=None)
+    relaxation = relaxation._replace(instance=instance, horizon=None, bound=prices_only)
+    return replace(task, instance=instance, horizon=None, max_period=max_period, relaxation=relaxation)

@@ -1,10 +1,20 @@
-"""Quotas in a bound. Each charges a price for the plays that it counts, and is paid for those that it allows.
+"""Lagrangian relaxation of the quotas, and the LP that finds their multipliers.
 
-A price is below 0 where a lower limit binds: the play is subsidised, and the quota pays for those it wants.
+A quota bounds the plays of some arms from above or below, in every *window* of consecutive rounds or else
+over the whole horizon. In the relaxation it charges a *multiplier*, or price, for each play that it counts.
+The multiplier is positive where the upper limit binds. It is negative, a subsidy, where the lower limit
+binds. For any multipliers,
+
+    optimum with the quotas ≤ optimum without them, net of the charges + Σ multiplier × limit.
+
+`Charges` holds the multipliers, what they add up to for a play of each arm, and that last sum. Charges are
+*constant* if each quota has one multiplier for all the plays of its arms. Otherwise each window has its own.
+Times count from 0. An arm's *rate* is its plays per round.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,138 +30,240 @@ from planning.model.solver_protocol import Charges, Task
 from planning.relaxation.average_round import STOPPED, certificate_of, solve_rows
 from planning.relaxation.rate_caps import segments_of
 
-#: The LP is solved again with the cuts that it breaks, at most this many times and for this much work.
-_CUT_ROUNDS, _CUT_WORK = 20, 0.5
+#: The most times that violated cuts are added to the LP and it is solved again.
+_MAX_CUT_ITERATIONS = 20
+#: The units of work, of about a second each, that may be spent on finding those cuts.
+_CUT_WORK = 0.5
+#: The note on a bound whose LP is infeasible.
 IMPOSSIBLE = "no schedule can meet the quotas, so any number is a bound; `plan` names those that conflict"
-
-
-def add_quota_charges(bound: DualBound, charges: Charges) -> DualBound:
-    """A bound under the quotas, from one without them on arms that pay these charges."""
-    if not charges.multipliers:
-        return bound
-    value = bound.value + charges.total + tolerances.QUOTA_CHARGE_MARGIN * abs(bound.value)
-    certificate = bound.certificate and replace(bound.certificate, bound=value, quotas=charges.multipliers)
-    return replace(bound, value=value, certificate=certificate)
 
 
 def no_charges(instance: Instance) -> Charges:
     return Charges((), np.zeros(instance.size), 0.0)
 
 
+def add_quota_charges(bound: DualBound, charges: Charges) -> DualBound:
+    """Turn a bound that ignores the quotas, on rewards net of these charges, into a bound under them."""
+    if not charges.multipliers:
+        return bound
+    value = bound.value + charges.total + tolerances.QUOTA_CHARGE_MARGIN * abs(bound.value)
+    certificate = bound.certificate
+    if certificate is not None:
+        certificate = replace(certificate, bound=value, quotas=charges.multipliers)
+    return replace(bound, value=value, certificate=certificate)
+
+
 def constant_multipliers(instance: Instance, charges: Charges) -> Floats:
-    """The multiplier of each quota."""
-    quotas, _, prices = np.array(charges.multipliers).reshape(-1, 3).T
-    return totals_by(quotas.astype(np.int64), prices, len(instance.quotas))
+    """Return the multipliers of constant charges as an array by quota, with 0 where a quota has none."""
+    quotas, _, multipliers = np.array(charges.multipliers).reshape(-1, 3).T
+    return totals_by(quotas.astype(np.int64), multipliers, len(instance.quotas))
 
 
 def prices_by_round(task: Task, charges: Charges, quotas: Sequence[int]) -> Floats:
-    """What each of these quotas charges for a play that it counts, in each round."""
-    rows = {quota: np.zeros(task.horizon or 0) for quota in quotas}
-    for quota, end, price in charges.multipliers:
-        if quota in rows:
-            window = int(task.instance.quotas.window[quota])
-            rows[quota][slice(max(0, end - window), end) if end and window else slice(None)] += price
-    return np.reshape([*rows.values()], (len(rows), task.horizon or 0))
+    """Return, as `quotas` × rounds, what each of these quotas charges for a play that it counts."""
+    rounds = task.horizon or 0
+    prices_of_quota = {quota: np.zeros(rounds) for quota in quotas}
+    # A multiplier is for the window that ends just before the time `end`, or for all rounds if `end` is 0.
+    for quota, end, multiplier in charges.multipliers:
+        if quota not in prices_of_quota:
+            continue
+        window = int(task.instance.quotas.window[quota])
+        if end and window:
+            prices_of_quota[quota][max(0, end - window) : end] += multiplier
+        else:
+            prices_of_quota[quota] += multiplier
+    return np.reshape(list(prices_of_quota.values()), (len(prices_of_quota), rounds))
 
 
-def _unlisted_plays(instance: Instance, horizon: int) -> Floats:
-    """For each quota, the most plays that its arms can fit between its listed rounds."""
-    calendar, each = instance.quotas, np.flatnonzero(instance.quotas.listed)
-    quotas, times = calendar.listed_rounds(horizon)
-    quotas, times = np.append(quotas, each), np.append(times, np.full(len(each), horizon))
+def _max_uncounted_plays(instance: Instance, horizon: int) -> Floats:
+    """For each quota that counts only the rounds that it lists, bound its arms' plays in the other rounds.
+
+    The entry of any other quota is 0.
+    """
+    table = instance.quotas
+    # Sort the listed times by quota and then by time. The horizon is added to close each quota's last gap.
+    listing_quotas = np.flatnonzero(table.listed)
+    quotas, times = table.listed_rounds(horizon)
+    quotas = np.append(quotas, listing_quotas)
+    times = np.append(times, np.full(len(listing_quotas), horizon))
     order = np.lexsort((times, quotas))
     quotas, times = quotas[order], times[order]
-    lengths = np.where(np.diff(quotas, prepend=-1) > 0, times, np.diff(times, prepend=0) - 1)
-    quotas, lengths = quotas[lengths > 0], lengths[lengths > 0]
-    stretch, at = concatenated_ranges(np.searchsorted(calendar.owners, quotas), calendar.sizes[quotas])
-    plays = -(-lengths[stretch] // instance.min_age[calendar.members[at]])
-    return totals_by(quotas[stretch], plays, len(calendar))
+
+    # A gap is the run of unlisted rounds just before one of those times.
+    is_first_of_quota = np.diff(quotas, prepend=-1) > 0
+    lengths = np.where(is_first_of_quota, times, np.diff(times, prepend=0) - 1)
+    gap_quotas = quotas[lengths > 0]
+    gap_lengths = lengths[lengths > 0]
+
+    # Pair each gap with each arm of its quota. The arm fits ⌈length / delay⌉ plays into the gap.
+    first_members = np.searchsorted(table.owners, gap_quotas)
+    pair_gaps, pair_members = concatenated_ranges(first_members, table.sizes[gap_quotas])
+    pair_delays = instance.min_age[table.members[pair_members]]
+    pair_plays = -(-gap_lengths[pair_gaps] // pair_delays)
+    return totals_by(gap_quotas[pair_gaps], pair_plays, len(table))
 
 
 def quota_totals(instance: Instance, horizon: int | None) -> tuple[Floats, Floats]:
-    """The fewest and the most plays that each quota's arms can have: in all, or in the long run per round."""
-    calendar = instance.quotas
-    if horizon is None:
-        return calendar.lower / calendar.window, calendar.upper / calendar.window
-    width = np.where(calendar.window > 0, calendar.window, horizon)
-    laps, end = np.divmod(horizon - 1, width)  # Whole windows, counted back from the end, and what is left.
-    first = calendar.windows(np.arange(len(width)), end, horizon, cyclic=False)
-    upper = first.upper + laps * calendar.upper.astype(np.float64) + _unlisted_plays(instance, horizon)
-    laps -= np.clip(-((end + 1 - calendar.origin) // width), 0, laps)  # These start too soon to owe.
-    return (first.lower + laps * calendar.lower).astype(np.float64), upper
+    """Return a lower and an upper bound on the plays of each quota's arms, in any schedule that meets it.
 
-
-def _solved(task: Task, rules: RoundModel, lenient: bool) -> tuple[Floats, Floats, Floats, str]:
-    """The rules' duals, each quota's multiplier, each arm's plays, and how the solver ended."""
-    instance, calendar, rounds = task.instance, task.instance.quotas, task.horizon or 1
-    rows, own, (lower, upper) = rules.rows(), len(rules.block.limits), quota_totals(instance, task.horizon)
-    capped, owing = np.flatnonzero(calendar.upper < UNLIMITED), np.flatnonzero(lower > 0)
-    for quota in capped.tolist():
-        rows.add(dict.fromkeys(calendar.arms_of(quota).tolist(), 1.0), upper[quota] / rounds)
-    for quota in owing.tolist():
-        short = [rows.variable(2 * lower[quota] / rounds, gain=-1.0)] if lenient else []
-        rows.add(dict.fromkeys((*calendar.arms_of(quota).tolist(), *short), -1.0), -lower[quota] / rounds)
-    duals, shares, status = solve_rows(RoundBlock.of(rows), segments_of(instance, task.horizon), task.clock)
-    duals, above, under = np.split(duals, [own, own + len(capped)])
-    return duals, totals_by(capped, above, len(lower)) - totals_by(owing, under, len(lower)), shares, status
-
-
-def constant_charges(task: Task, prices: Floats) -> Charges:
-    instance, calendar = task.instance, task.instance.quotas
-    lower, upper = quota_totals(instance, task.horizon)
-    limits = prices * np.where(prices > 0, upper, lower)
-    sizes = totals_by(calendar.members, np.abs(prices)[calendar.owners], instance.size)
-    segments = segments_of(instance, task.horizon)
-    at_stake = np.abs(limits).sum() + (task.horizon or 1) * np.sum(segments.widths * sizes[segments.arms])
-    return Charges(
-        [QuotaPrice(j, 0, prices[j].item()) for j in np.flatnonzero(prices).tolist()],
-        totals_by(calendar.members, prices[calendar.owners], instance.size),
-        float(limits.sum() + tolerances.QUOTA_CHARGE_MARGIN * at_stake),
-    )
-
-
-def average_round(task: Task, *, lenient: bool = False) -> tuple[DualBound, Charges]:
-    """The LP of an average round, over the rules' rows and each quota's total; and its steady charges.
-
-    A `lenient` one lets a quota fall short at a loss of 1 a play, and so always has a solution.
+    They are totals over the horizon, or per round in the long run.
     """
-    instance, rules, clock, rounds = (
-        task.instance,
-        initial_round_model(task.instance),
-        task.clock,
-        task.horizon or 1,
-    )
-    if rules.open_constraint and task.horizon and not instance.blocks:
-        # The rest that an arm brings with it would allow more than one play a round.
-        rules = rules.with_cuts(
-            Cut(((arm, 1.0),), 1.0) for arm in np.flatnonzero(instance.start_age > 1).tolist()
-        )
-    duals, multipliers, shares, status = _solved(task, rules, lenient)
-    stop = clock.work + _CUT_WORK
-    for _ in range(0 if rules.complete else _CUT_ROUNDS):
-        if clock.work > stop or (tighter := rules.with_violated_cuts([shares], clock, _CUT_WORK)) is rules:
-            break
-        rules, (duals, multipliers, shares, status) = tighter, _solved(task, tighter, lenient)
-    charges, (paid, collected) = constant_charges(task, multipliers), rules.block.prices_from_duals(duals)
-    value = (collected + segments_of(instance, task.horizon).charged(charges.per_play).surplus(paid)) * rounds
-    certificate = certificate_of(instance, paid, duals[: len(rules.listed.rows)], value)
-    name = "lp" if instance.additive else "compact"
-    notes = {"Optimal": (), "Infeasible": (IMPOSSIBLE,)}.get(status, (STOPPED,))
-    return add_quota_charges(DualBound(value, name, certificate, shares, paid, notes), charges), charges
+    table = instance.quotas
+    if horizon is None:
+        return table.lower / table.window, table.upper / table.window
+    # Tile the horizon with windows, from its end backwards. The first tile may be cut off by the start, and
+    # its limits are reduced by the history's plays. The other tiles are whole.
+    width = np.where(table.window > 0, table.window, horizon)
+    whole_tiles, first_end = np.divmod(horizon - 1, width)
+    first_tile = table.windows(np.arange(len(width)), first_end, horizon, cyclic=False)
+    counted_upper = first_tile.upper + whole_tiles * table.upper.astype(np.float64)
+    upper = counted_upper + _max_uncounted_plays(instance, horizon)
+    # A window that starts before the time `origin` is exempt from the lower limit.
+    rounds_to_origin = table.origin - (first_end + 1)
+    exempt_tiles = np.clip(-(-rounds_to_origin // width), 0, whole_tiles)  # The division rounds up.
+    lower = first_tile.lower + (whole_tiles - exempt_tiles) * table.lower
+    return lower.astype(np.float64), upper
 
 
-def infeasibility_threshold(task: Task) -> float:
-    """Clearly less than any schedule earns. A bound under it shows that the quotas cannot be met."""
-    pay = task.instance.extreme_pay()
-    margin = max(float(np.abs(pay).max()), float(task.instance.best_payoffs.max())) or 1.0
-    return 2 * (task.horizon or 1) * float(pay.min(axis=1).clip(max=0).sum()) - margin
+def constant_charges(task: Task, multipliers: Floats) -> Charges:
+    """Return the constant charges with these multipliers, one for each quota."""
+    instance = task.instance
+    table = instance.quotas
+    rounds = task.horizon or 1
+    lower, upper = quota_totals(instance, task.horizon)
+    collected = multipliers * np.where(multipliers > 0, upper, lower)
+    # Arm `table.members[j]` is counted by the quota `table.owners[j]`.
+    per_play = totals_by(table.members, multipliers[table.owners], instance.size)
+
+    # The margin for rounding error is proportional to the absolute amounts that enter the bound.
+    absolute_per_play = totals_by(table.members, np.abs(multipliers)[table.owners], instance.size)
+    segments = segments_of(instance, task.horizon)  # An arm's widths add up to its greatest rate.
+    magnitude = np.abs(collected).sum() + rounds * np.sum(segments.widths * absolute_per_play[segments.arms])
+    total = float(collected.sum() + tolerances.QUOTA_CHARGE_MARGIN * magnitude)
+
+    charging_quotas = np.flatnonzero(multipliers).tolist()
+    quota_prices = [QuotaPrice(quota, end=0, price=multipliers[quota].item()) for quota in charging_quotas]
+    return Charges(quota_prices, per_play, total)
 
 
 def charges_by_round(rows: QuotaRows, duals: Floats, shape: tuple[int, ...]) -> Charges:
-    """Charges by arm and round, from the duals of a whole horizon's rows."""
-    amounts, limits, used = rows.entries * duals[rows.rows], duals * rows.limits, np.flatnonzero(duals)
-    return Charges(
-        list(map(QuotaPrice, *(x[used].tolist() for x in (rows.quotas, rows.ends + 1, rows.signs * duals)))),
-        totals_by(rows.cells, amounts, shape[0] * shape[1]).reshape(shape),
-        float(limits.sum() + tolerances.QUOTA_CHARGE_MARGIN * (np.abs(limits).sum() + np.abs(amounts).sum())),
+    """Return the charges that come from the `duals` of the quotas' `rows`, one row for each window and side.
+
+    The rows span a whole horizon. `shape` is (arms, rounds), and is that of the result's `per_play`.
+    """
+    used = np.flatnonzero(duals)
+    quotas = rows.quotas[used].tolist()
+    ends = (rows.ends + 1)[used].tolist()
+    multipliers = (rows.signs * duals)[used].tolist()
+    quota_prices = list(map(QuotaPrice, quotas, ends, multipliers))
+
+    charge_by_nonzero = rows.entries * duals[rows.rows]
+    per_play = totals_by(rows.cells, charge_by_nonzero, shape[0] * shape[1]).reshape(shape)
+    collected = duals * rows.limits
+    magnitude = np.abs(collected).sum() + np.abs(charge_by_nonzero).sum()
+    total = float(collected.sum() + tolerances.QUOTA_CHARGE_MARGIN * magnitude)
+    return Charges(quota_prices, per_play, total)
+
+
+class _AverageRoundSolution(NamedTuple):
+    #: The duals of the round model's rows, without the rows that were added for the quotas.
+    duals: Floats
+    #: By quota: the dual of its upper row less that of its lower row.
+    multipliers: Floats
+    rates: Floats
+    #: HiGHS's status, such as "Optimal" or "Infeasible".
+    status: str
+
+
+def _solve_with_quota_rows(task: Task, model: RoundModel, lenient: bool) -> _AverageRoundSolution:
+    """Solve the LP with the model's rows, and with rows that bound the total rate of each quota's arms."""
+    instance = task.instance
+    table = instance.quotas
+    rounds = task.horizon or 1
+    rows = model.rows()
+    model_row_count = len(model.block.limits)
+    lower, upper = quota_totals(instance, task.horizon)
+    with_upper = np.flatnonzero(table.upper < UNLIMITED)
+    with_lower = np.flatnonzero(lower > 0)
+    for quota in with_upper.tolist():
+        rows.add(dict.fromkeys(table.arms_of(quota).tolist(), 1.0), upper[quota] / rounds)
+    for quota in with_lower.tolist():
+        variables = table.arms_of(quota).tolist()
+        if lenient:
+            # A slack variable makes up any shortfall. Its upper bound is twice what it could need.
+            variables.append(rows.variable(2 * lower[quota] / rounds, gain=-1.0))
+        # Every row has the form "≤", so a lower limit is negated.
+        rows.add(dict.fromkeys(variables, -1.0), -lower[quota] / rounds)
+
+    duals, rates, status = solve_rows(RoundBlock.of(rows), segments_of(instance, task.horizon), task.clock)
+    model_duals, upper_duals, lower_duals = np.split(
+        duals, [model_row_count, model_row_count + len(with_upper)]
     )
+    upper_multipliers = totals_by(with_upper, upper_duals, len(table))
+    lower_multipliers = totals_by(with_lower, lower_duals, len(table))
+    return _AverageRoundSolution(model_duals, upper_multipliers - lower_multipliers, rates, status)
+
+
+def _solve_with_cuts(task: Task, lenient: bool) -> tuple[RoundModel, _AverageRoundSolution]:
+    """Solve the LP by cutting planes, and return the final model with its solution.
+
+    The model starts with those inequalities of the constraint and the set function that can be listed. Others
+    are added when a solution violates them.
+    """
+    instance, clock = task.instance, task.clock
+    model = initial_round_model(instance)
+    if model.open_constraint and task.horizon and not instance.blocks:
+        # A recharging arm that starts with some recovery has segments that reach past the rate 1. The
+        # constraint lists no rows that would forbid such a rate, so add the row rate ≤ 1.
+        recovered_arms = np.flatnonzero(instance.start_age > 1).tolist()
+        model = model.with_cuts(Cut(terms=((arm, 1.0),), limit=1.0) for arm in recovered_arms)
+    solution = _solve_with_quota_rows(task, model, lenient)
+    if model.complete:
+        return model, solution
+    work_limit = clock.work + _CUT_WORK
+    for _ in range(_MAX_CUT_ITERATIONS):
+        if clock.work > work_limit:
+            break
+        tighter_model = model.with_violated_cuts([solution.rates], clock, _CUT_WORK)
+        if tighter_model is model:  # No new cut was found.
+            break
+        model = tighter_model
+        solution = _solve_with_quota_rows(task, model, lenient)
+    return model, solution
+
+
+def average_round(task: Task, *, lenient: bool = False) -> tuple[DualBound, Charges]:
+    """Return the bound from the LP of an average round, and the constant charges from its duals.
+
+    The LP chooses the arms' rates, subject to the inequalities of one round and to each quota's totals. If it
+    is `lenient`, a lower limit may be missed at a cost of 1 for each play, so the LP is always feasible.
+    """
+    instance = task.instance
+    rounds = task.horizon or 1
+    model, solution = _solve_with_cuts(task, lenient)
+    charges = constant_charges(task, solution.multipliers)
+
+    # The bound is computed from the duals by weak duality, so it holds even if the solver was inexact.
+    prices, collected_per_round = model.block.prices_from_duals(solution.duals)
+    net_segments = segments_of(instance, task.horizon).charged(charges.per_play)
+    value = (collected_per_round + net_segments.surplus(prices)) * rounds
+    duals_without_cuts = solution.duals[: len(model.listed.rows)]
+    certificate = certificate_of(instance, prices, duals_without_cuts, value)
+
+    notes: tuple[str, ...] = ()
+    if solution.status == "Infeasible":
+        notes = (IMPOSSIBLE,)
+    elif solution.status != "Optimal":
+        notes = (STOPPED,)
+    method = "lp" if instance.additive else "compact"
+    bound = DualBound(value, method, certificate, solution.rates, prices, notes)
+    return add_quota_charges(bound, charges), charges
+
+
+def infeasibility_threshold(task: Task) -> float:
+    """Return a value well below any schedule's reward. A bound under it proves the quotas infeasible."""
+    pay = task.instance.extreme_pay()
+    rounds = task.horizon or 1
+    worst_round = float(pay.min(axis=1).clip(max=0).sum())  # Every arm that can lose takes its worst loss.
+    margin = max(float(np.abs(pay).max()), float(task.instance.best_payoffs.max())) or 1.0
+    return 2 * rounds * worst_round - margin

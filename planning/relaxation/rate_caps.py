@@ -1,4 +1,10 @@
-"""How often each arm can be played, and what that earns, in the form that the relaxations take."""
+"""How often each arm can be played, and what that earns, in the form that the relaxations take.
+
+An arm's *rate* is its plays per round. A blocking arm pays a fixed reward, and its delay caps its rate. A
+recharging arm can always be played, but its payoff depends on its age, the number of rounds since its last
+play. In both cases, the most that the arm earns per round is a concave, piecewise linear function of its
+rate. The linear pieces are called *segments*.
+"""
 
 from functools import lru_cache
 
@@ -14,32 +20,42 @@ from relaxations.segments import Segments
 
 
 def play_caps(instance: Instance, horizon: int | None) -> Floats:
-    """The most plays per round that each arm's delay allows, in expectation if it is random."""
+    """Return the greatest rate that each arm's delay allows, in expectation if the delay is random."""
     if horizon and instance.history:
-        return (
-            np.maximum(-((instance.min_age - instance.start_age - horizon) // instance.min_age), 0) / horizon
-        )
+        # A play before round 1 may block the arm at first. The other rounds fit ⌈rounds / delay⌉ plays.
+        blocked_rounds = instance.min_age - instance.start_age
+        max_plays = -(-(horizon - blocked_rounds) // instance.min_age)
+        return np.maximum(max_plays, 0) / horizon
     if not instance.random:
         return rate_caps(instance.mean_delays, horizon)
     if horizon is None:
         return 1 / instance.mean_delays
     laws = [instance.law(arm) for arm in range(instance.size)]
-    plays = {law: most_plays(law, horizon) for law in set(laws)}
-    return np.array([plays[law] / horizon for law in laws])
+    plays_by_law = {law: _max_expected_plays(law, horizon) for law in set(laws)}
+    return np.array([plays_by_law[law] / horizon for law in laws])
 
 
 @lru_cache(maxsize=4096)
-def most_plays(law: DelayLaw, horizon: int) -> float:
+def _max_expected_plays(law: DelayLaw, horizon: int) -> float:
+    """Return an upper bound on the expected plays, within the horizon, of an arm with this law of delays."""
     if len(law.values) == 1:
-        return -(-horizon // law.values[0])
-    if len(law.values) * horizon <= MAX_RENEWALS:  # Past that, rounding grows and Wald's bound is as good.
+        return -(-horizon // law.values[0])  # This is ⌈horizon / delay⌉.
+    if len(law.values) * horizon <= MAX_RENEWALS:
         return expected_plays(law.values, law.probabilities, horizon)
-    lengths = np.minimum(law.values, horizon)
-    return float((horizon + lengths[-1] - 1) / (lengths @ law.probabilities))
+    # On a larger input the exact recursion gathers rounding error, and Wald's identity is about as tight. By
+    # that identity, the expected plays times the mean delay equal the expected sum of the plays' delays. That
+    # sum is at most horizon − 1 + the longest delay.
+    delays = np.minimum(law.values, horizon)
+    longest_delay = delays[-1]
+    mean_delay = delays @ law.probabilities
+    return float((horizon + longest_delay - 1) / mean_delay)
 
 
 def segments_of(instance: Instance, horizon: int | None) -> Segments:
+    """Return each arm's reward per round as a function of its rate."""
     if instance.blocks:
         return Segments.capped(instance.pay[:, 0], play_caps(instance, horizon))
-    budgets = (horizon + instance.start_age - 1) / horizon if horizon else np.ones(instance.size)
-    return Segments.recharging(instance.pay, budgets)
+    # The ages at which an arm is played add up to at most horizon + start_age − 1. Its time budget is that
+    # sum per round.
+    time_budgets = (horizon + instance.start_age - 1) / horizon if horizon else np.ones(instance.size)
+    return Segments.recharging(instance.pay, time_budgets)

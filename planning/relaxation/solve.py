@@ -1,4 +1,15 @@
-"""The papers' relaxation of any problem, whose prices guide the searches."""
+"""Picks and solves the relaxation of a problem. It gives an upper bound, and prices that guide the searches.
+
+Each relaxation maximises the reward of an average round over the arms' *rates*, which are their plays per
+round. Its dual has a *price* for a play of each arm. The choice depends on the problem:
+
+- If rewards add up and at most k arms are played per round, it is the blocking LP or LP_k (see `linear`).
+- If rewards add up under another constraint, it is the LP over the convex hull of the feasible sets.
+- If a set function gives the reward, it is the concave-closure program CP (see `welfare`). Where CP is too
+  large, it is the weaker *compact* LP, over inequalities that describe the function and the constraint.
+
+Quotas are relaxed by Lagrange multipliers, which *charge* the arms for their plays (see `quotas`).
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,75 +28,120 @@ from planning.relaxation.rate_caps import segments_of
 from planning.relaxation.welfare import compact_bound, cp_bound
 from relaxations.segments import Segments
 
-#: CP is quick over up to so many feasible sets.
-_QUICK_SETS = 20_000
-_WEAKER = "this bound is weaker than CP, which is too large to solve quickly here"
-_OUTLINED = "this bound rests on the constraint's own rows, and may be weaker than the LP over its hull"
-_AT_PEAK = "this bound gives each arm its best factor in every round"
-#: An arm to which the relaxation gives no more plays per round than this counts as unused.
+#: The most feasible sets for which CP is quick enough to be the default.
+_MAX_CP_SETS = 20_000
+_WEAKER_THAN_CP_NOTE = "this bound is weaker than CP, which is too large to solve quickly here"
+_WEAKER_THAN_HULL_NOTE = (
+    "this bound rests on the constraint's own rows, and may be weaker than the LP over its hull"
+)
+_PEAK_FACTOR_NOTE = "this bound gives each arm its best factor in every round"
+#: An arm whose rate in the relaxation is no more than this counts as unused.
 UNUSED_RATE = 1e-4
-#: The features that the relaxation takes into account.
+#: The features of a problem that the relaxation supports.
 RELAXATION_FEATURES = CORE | RANDOM | QUOTAS | FACTORS | UNPAID_ROUNDS
 
 T = TypeVar("T", bound=Task)
 
 
 def at_quota_prices(
-    bound: Callable[[Task, Segments], DualBound], task: Task, charges: Charges | None = None
+    bound_without_quotas: Callable[[Task, Segments], DualBound], task: Task, charges: Charges | None = None
 ) -> DualBound:
-    """A bound that knows nothing of quotas, on arms that pay what those charge."""
-    charges = charges or (average_round(task)[1] if task.instance.quotas else no_charges(task.instance))
-    return add_quota_charges(
-        bound(task, segments_of(task.instance, task.horizon).charged(charges.per_play)), charges
-    )
+    """Return a bound under the quotas, by running a method that ignores them on rewards net of `charges`.
+
+    The method receives the net rewards as `Segments`. By default, the charges come from `average_round`.
+    """
+    if charges is None:
+        if task.instance.quotas:
+            _, charges = average_round(task)
+        else:
+            charges = no_charges(task.instance)
+    net_segments = segments_of(task.instance, task.horizon).charged(charges.per_play)
+    return add_quota_charges(bound_without_quotas(task, net_segments), charges)
 
 
-def _solved(task: Task) -> tuple[DualBound, Charges]:
+def _better_bound(quota_lp_bound: DualBound, lagrangian_bound: DualBound) -> DualBound:
+    """Choose between the bound of the LP with the quotas' rows and a bound that only uses its charges.
+
+    The latter wins if it is lower, or if it alone has a certificate.
+    """
+    is_lower = clearly_below(lagrangian_bound.value, quota_lp_bound.value, tolerances.BOUND_IMPROVEMENT)
+    adds_certificate = lagrangian_bound.certificate is not None and quota_lp_bound.certificate is None
+    if not (is_lower or adds_certificate):
+        return quota_lp_bound
+    # Only the rates of the LP with the quotas' rows are known to respect the quotas.
+    notes = lagrangian_bound.notes + quota_lp_bound.notes
+    return replace(lagrangian_bound, rates=quota_lp_bound.rates, notes=notes)
+
+
+def _bound_and_charges(task: Task) -> tuple[DualBound, Charges]:
+    """Solve the relaxation that fits the task, whose payoffs must not vary by round."""
     instance = task.instance
     require(instance, "the relaxation", RELAXATION_FEATURES)
-    own, charges = average_round(task) if instance.quotas else (None, no_charges(instance))
-    if instance.additive and instance.k:
-        return own or at_most_k_bound(instance, task.horizon), charges
-    if instance.additive:
-        found = at_quota_prices(hull_bound, task, charges)
-    elif sets := instance.constraint.feasible_sets(range(instance.size), _QUICK_SETS):
-        found = at_quota_prices(partial(cp_bound, sets=sets), task, charges)
+    quota_lp_bound = None
+    if instance.quotas:
+        quota_lp_bound, charges = average_round(task)
     else:
-        own = own or compact_bound(task)
-        return replace(own, notes=(_WEAKER, *own.notes)), charges
-    if own and (
-        clearly_below(found.value, own.value, tolerances.BOUND_IMPROVEMENT)
-        or (found.certificate and not own.certificate)
-    ):
-        # Only the quotas' own LP has shares that are known to respect them.
-        return replace(found, rates=own.rates, notes=found.notes + own.notes), charges
-    return own or found, charges
+        charges = no_charges(instance)
+
+    if instance.additive and instance.k:
+        if quota_lp_bound is not None:  # That LP is the blocking LP or LP_k with the quotas' rows added.
+            return quota_lp_bound, charges
+        return at_most_k_bound(instance, task.horizon), charges
+    if instance.additive:
+        bound = at_quota_prices(hull_bound, task, charges)
+    else:
+        sets = instance.constraint.feasible_sets(range(instance.size), _MAX_CP_SETS)
+        if not sets:
+            # Under quotas, the compact LP is the one that has just been solved.
+            bound = compact_bound(task) if quota_lp_bound is None else quota_lp_bound
+            return replace(bound, notes=(_WEAKER_THAN_CP_NOTE, *bound.notes)), charges
+        bound = at_quota_prices(partial(cp_bound, sets=sets), task, charges)
+    if quota_lp_bound is not None:
+        bound = _better_bound(quota_lp_bound, bound)
+    return bound, charges
 
 
-def _named(instance: Instance, bound: DualBound) -> DualBound:
-    """Rows that only outline the hull do not give the LP's optimum, nor its prices for quotas."""
-    if bound.method != "lp" or instance.k or (instance.constraint.priceable and not instance.quotas):
+def _relabel_if_weaker_than_hull(instance: Instance, bound: DualBound) -> DualBound:
+    """Change a bound's method from "lp" to "compact" if it may be above the LP over the hull.
+
+    A constraint's outline is a short list of inequalities, which may allow more than the hull. The bound
+    depends on the outline if the constraint is too slow for column generation (it is not `priceable`), or if
+    there are quotas, whose charges come from an LP over the outline.
+    """
+    if bound.method != "lp" or instance.k:
         return bound
-    if (outline := instance.constraint.outline(instance.size)) is None or outline.tight:
+    if instance.constraint.priceable and not instance.quotas:
         return bound
-    return replace(bound, method="compact", notes=(*bound.notes, _OUTLINED))
+    outline = instance.constraint.outline(instance.size)
+    if outline is None or outline.tight:
+        return bound
+    return replace(bound, method="compact", notes=(*bound.notes, _WEAKER_THAN_HULL_NOTE))
+
+
+def _typical_payoff(task: Task, bound: DualBound) -> float:
+    """Return the size of an average play's reward in the relaxation. It is a scale, so it is never 0."""
+    rounds = task.horizon or 1
+    plays_per_round = bound.rates.sum() or 1
+    payoff = float(abs(bound.value) / rounds / plays_per_round)
+    return payoff if payoff != 0 else 1.0
 
 
 def solve_relaxation(task: Task) -> Relaxation:
-    """The blocking LP, LP_k, the LP over a constraint's hull, or CP. It is solved unless the task has it."""
+    """Return the task's relaxation. It is solved only if the task does not already carry it."""
     if task.relaxation:
         return task.relaxation
     if task.instance.payoffs_vary:
-        known = solve_relaxation(replace(task, instance=task.instance.at_peak))
-        bound = replace(known.bound, method="peak lp", notes=(_AT_PEAK, *known.bound.notes))
-        return known._replace(instance=task.instance, bound=bound)
-    bound, charges = _solved(task)
-    typical = float(abs(bound.value) / (task.horizon or 1) / (bound.rates.sum() or 1)) or 1.0
-    return Relaxation(task.instance, task.horizon, _named(task.instance, bound), charges, typical)
+        # Relax the instance in which a play always pays the most that it pays in any round.
+        peak = solve_relaxation(replace(task, instance=task.instance.at_peak))
+        bound = replace(peak.bound, method="peak lp", notes=(_PEAK_FACTOR_NOTE, *peak.bound.notes))
+        return peak._replace(instance=task.instance, bound=bound)
+    bound, charges = _bound_and_charges(task)
+    bound = _relabel_if_weaker_than_hull(task.instance, bound)
+    return Relaxation(task.instance, task.horizon, bound, charges, _typical_payoff(task, bound))
 
 
 def with_relaxation(task: T) -> T:
-    """The task with its relaxation, for work that asks for that more than once."""
+    """Return the task with its relaxation attached, so that later calls do not solve it again."""
     return task if task.relaxation else replace(task, relaxation=solve_relaxation(task))
 
 
@@ -94,5 +150,5 @@ def relaxation_bound(task: Task) -> DualBound:
 
 
 def arm_prices(task: Task) -> Floats:
-    """What a play of each arm pays for its place in a round."""
+    """Return a copy of the relaxation's price for a play of each arm. It excludes the quotas' charges."""
     return relaxation_bound(task).prices.copy()

@@ -1,4 +1,10 @@
-"""Bounds for welfare problems: CP where it can be solved, and weaker ones where it cannot."""
+"""Upper bounds for welfare problems, in which a round's reward is a set function f of the arms played.
+
+The concave-closure program CP (Papadigenopoulos and Caramanis, 2021) maximises the expectation of f(S) over
+all distributions on the feasible sets S that play no arm more often than its delay allows. It is solved by
+column generation. The *oracle* for that takes a price for each arm, and finds the feasible set S that
+maximises f(S) + the sum of the prices in S. Where CP is too large, the compact LP gives a weaker bound.
+"""
 
 import math
 from dataclasses import replace
@@ -22,63 +28,90 @@ from planning.relaxation.quotas import average_round
 from relaxations.hull import Column, Oracle, hull_lp
 from relaxations.segments import Segments
 
-#: The work allowed for one round's ILP.
-_ORACLE_WORK = 10.0
-#: The most calls of a solver as CP's oracle, where no time limit would end them.
-_MOST_SOLVER_CALLS = 300
+#: The units of work, of about a second each, that one call of the ILP oracle may take.
+_ILP_ORACLE_WORK = 10.0
+#: The most calls of the ILP oracle when the task has no time limit.
+_MAX_ILP_ORACLE_CALLS = 300
+_STOPPED_EARLY_NOTE = "CP was stopped early; its bound holds, but may not be its least"
 
 
-def _solver_oracle(task: Task, function: SetFunction) -> Oracle:
-    """The best set by an ILP. Its ceiling is the solver's dual bound, widened by its tolerance."""
+def _ilp_oracle(task: Task, function: SetFunction) -> Oracle:
+    """Return an oracle that finds the best set by solving the ILP of a single round.
+
+    Its `ceiling`, the upper bound on the maximum, is the solver's dual bound widened by its tolerance.
+    """
     instance = task.instance
-    block, everything = (
-        RoundBlock.of(round_rows(instance, outline=False)),
-        function.value(range(instance.size)),
-    )
-    one_round = time_indexed_formulation(
-        block, Frame.whole(instance.with_quotas([], History()), 1, cyclic=False)
-    ).program
+    block = RoundBlock.of(round_rows(instance, outline=False))
+    value_of_all_arms = function.value(range(instance.size))
+    without_quotas_or_history = instance.with_quotas([], History())
+    one_round = Frame.whole(without_quotas_or_history, 1, cyclic=False)
+    program = time_indexed_formulation(block, one_round).program
 
-    def best(prices: Floats) -> Column:
-        program = replace(one_round, gains=np.append(prices, one_round.gains[instance.size :]))
-        found = solve_counted(ScaledProgram(program), None, SearchOptions(), _ORACLE_WORK, task.clock)
-        arms = [] if found.values is None else np.flatnonzero(found.values[: instance.size] > 0.5).tolist()
-        arms = arms if instance.constraint.feasible(arms) else []
+    def oracle(prices: Floats) -> Column:
+        # The program's first variables say which arms are played, and the others express the set function.
+        objective = np.append(prices, program.gains[instance.size :])
+        priced_program = ScaledProgram(replace(program, gains=objective))
+        solution = solve_counted(priced_program, None, SearchOptions(), _ILP_ORACLE_WORK, task.clock)
+        arms = []
+        if solution.values is not None:
+            arms = np.flatnonzero(solution.values[: instance.size] > 0.5).tolist()
+        if not instance.constraint.feasible(arms):  # The solver's tolerance can admit an infeasible set.
+            arms = []
         value = function.value(arms)
-        ceiling = min(found.bound, everything + float(np.maximum(prices, 0).sum()))
-        return Column(arms, value, max(ceiling, value + float(prices[arms].sum())))
+        attained = value + float(prices[arms].sum())
+        trivial_ceiling = value_of_all_arms + float(np.maximum(prices, 0).sum())
+        ceiling = max(min(solution.bound, trivial_ceiling), attained)
+        return Column(arms, value, ceiling)
 
-    return best
+    return oracle
 
 
 def cp_bound(task: Task, segments: Segments, sets: list[tuple[int, ...]] | None = None) -> DualBound:
-    """CP: the concave closure at the arms' caps, over the feasible sets, by column generation."""
-    instance, function, start = task.instance, task.instance.function, None
+    """Solve CP. `segments` gives each arm's greatest plays per round, and what a play earns apart from f.
+
+    `sets` are the feasible sets, if the caller has listed them. If they are too many to list, an ILP solver
+    serves as the oracle, and the bound has no certificate.
+    """
+    instance = task.instance
+    function = instance.function
     assert function
-    sets = sets or instance.constraint.feasible_sets(range(instance.size), MAX_LISTED_SETS)
+    if not sets:
+        sets = instance.constraint.feasible_sets(range(instance.size), MAX_LISTED_SETS)
     if sets:
         oracle = listed_oracle(sets, np.array([function.value(arms) for arms in sets]))
+        start_prices = None
+        max_calls = math.inf
     else:
-        oracle, start = _solver_oracle(task, function), compact_bound(task).prices
+        oracle = _ilp_oracle(task, function)
+        start_prices = compact_bound(task).prices
+        max_calls = math.inf if task.clock.limit else _MAX_ILP_ORACLE_CALLS
     task.clock.report("bounding by the concave closure")
-    found = hull_lp(
+    solution = hull_lp(
         segments,
         oracle,
-        sign=-1,
-        start=start,
-        calls=math.inf if sets or task.clock.limit else _MOST_SOLVER_CALLS,
+        sign=-1,  # The prices are ≤ 0: a set is charged for using up the limited plays of its arms.
+        start=start_prices,
+        calls=max_calls,
         stop=lambda: task.clock.expired,
     )
-    value = found.value * (task.horizon or 1)
-    certificate = Certificate(value, found.prices) if sets else None
-    notes: tuple[str, ...] = (
-        () if found.converged else ("CP was stopped early; its bound holds, but may not be its least",)
+    rounds = task.horizon or 1
+    value = solution.value * rounds
+    certificate = Certificate(value, solution.prices) if sets else None
+    notes = []
+    if not solution.converged:
+        notes.append(_STOPPED_EARLY_NOTE)
+    if not sets:
+        notes.append(SOLVER_BOUND_NOTE)
+    return DualBound(
+        value, "cp", certificate, rates=solution.shares, prices=solution.prices, notes=tuple(notes)
     )
-    notes += () if sets else (SOLVER_BOUND_NOTE,)
-    return DualBound(value, "cp", certificate, found.shares, found.prices, notes)
 
 
 def compact_bound(task: Task) -> DualBound:
-    """The LP of the function's own rows, or of its tangents if it has none."""
+    """Solve the LP of an average round, in which linear inequalities stand for the set function.
+
+    These are the function's own inequalities if it has few, and otherwise cuts that lie above it.
+    """
     task.clock.report("bounding")
-    return average_round(task)[0]
+    bound, _ = average_round(task)
+    return bound
