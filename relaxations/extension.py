@@ -1,4 +1,10 @@
-"""The multilinear extension F of a set function, and the correlation gap f⁺/F. F is no upper bound."""
+"""The multilinear extension F of a set function f, and the correlation gap f⁺/F.
+
+Both F and the concave closure f⁺ take a probability z[i] for each arm. F(z) is the expected value of a set
+that holds each arm independently with its probability. f⁺(z) is the greatest expected value when the arms may
+be correlated. Their ratio says how much is lost by rounding a relaxation's solution independently. Only f⁺,
+and not F, is an upper bound on the reward.
+"""
 
 import math
 from collections.abc import Callable
@@ -54,20 +60,38 @@ def gamma(k: int) -> float:
     return 1 - math.exp(k * math.log(k) - k - math.lgamma(k + 1))
 
 
-def _mean(table: Floats, chances: Floats) -> float:
+def _expectation(table: Floats, chances: Floats) -> float:
+    """Return F at the point `chances`, from a table of f that is indexed by the bit mask of a set.
+
+    Each step averages over the arm of the lowest bit, and so halves the table.
+    """
     for chance in chances:
-        table = (
-            table[int(chance) :: 2] if chance in (0, 1) else (1 - chance) * table[::2] + chance * table[1::2]
-        )
+        without_arm = table[::2]
+        with_arm = table[1::2]
+        if chance == 0:
+            table = without_arm
+        elif chance == 1:
+            table = with_arm
+        else:
+            table = (1 - chance) * without_arm + chance * with_arm
     return float(table[0])
 
 
+def _closed_form(function: Function) -> Callable[[Floats], Any]:
+    """Return the function's own formula for F. The formula gives None if the function has no closed form."""
+    formula: Callable[[Floats], Any] = getattr(function, "multilinear", lambda _: None)
+    return formula
+
+
 def exact_extension(function: Function, size: int) -> Callable[[Floats], float]:
-    """F for many points: the function's closed form, or else an enumeration that is done once."""
-    closed: Callable[[Floats], Any] = getattr(function, "multilinear", lambda _: None)
-    if closed(np.full(size, 0.5)) is not None:
-        return closed
-    return partial(_mean, tabulate(function, size))
+    """Return F as a function that is exact and can be called at many points.
+
+    It is the closed form if there is one. Otherwise f is evaluated once on all subsets of the `size` arms.
+    """
+    closed_form = _closed_form(function)
+    if closed_form(np.full(size, 0.5)) is not None:  # Any point will do to see whether there is one.
+        return closed_form
+    return partial(_expectation, tabulate(function, size))
 
 
 def multilinear(function: Function, point: ArrayLike, *, samples: int = 10_000, seed: int = 0) -> Estimate:
@@ -99,13 +123,14 @@ def multilinear(function: Function, point: ArrayLike, *, samples: int = 10_000, 
     Estimate(value=0.75, standard_error=0.0)
     """
     chances = probabilities(point)
-    if (size := getattr(function, "size", len(chances))) != len(chances):
+    size = getattr(function, "size", len(chances))
+    if size != len(chances):
         raise InputError(f"there are {len(chances)} probabilities for {size} arms; give one per arm")
-    closed = getattr(function, "multilinear", lambda _: None)(chances)
-    if closed is not None:
-        return Estimate(float(closed), 0.0)
+    exact_value = _closed_form(function)(chances)
+    if exact_value is not None:
+        return Estimate(float(exact_value), 0.0)
     if 2 ** len(chances) <= whole_number(samples, "the number of samples", least=2):
-        return Estimate(_mean(tabulate(function, len(chances)), chances), 0.0)
+        return Estimate(_expectation(tabulate(function, len(chances)), chances), 0.0)
     rng = np.random.default_rng(seed)
     values = [function(np.flatnonzero(rng.random(len(chances)) < chances).tolist()) for _ in range(samples)]
     return Estimate(float(np.mean(values)), float(np.std(values, ddof=1) / math.sqrt(samples)))

@@ -1,7 +1,16 @@
-"""The LP over the hull of the feasible sets, by column generation, with a true bound at every step.
+"""The LP over the convex hull of the feasible sets, by column generation, with a valid bound at every step.
 
-Give each arm a price per play. Then the best set at those prices, plus what the arms can earn after
-paying them, bounds the reward per round. Column generation only looks for the best prices.
+The LP chooses a distribution over the sets S of arms that may be played in a round. It earns the expected
+value f(S) of the set, plus each arm's reward as a function of its *rate*, which is its plays per round. Those
+functions are concave and piecewise linear, and are given as `Segments`.
+
+Let arm i pay the *price* q[i] to the round for each play. By weak duality, the reward per round is at most
+
+    max over S of (f(S) + Σ q[i] for i in S) + the most that the arms can earn net of the prices,
+
+whatever the prices are. An *oracle* finds that best set. The search for the prices with the lowest bound
+starts with subgradient steps. It goes on by column generation, in which a *master* LP mixes the sets found so
+far, and its duals are smoothed towards the best prices known (Wentges, 1997).
 """
 
 import math
@@ -16,22 +25,36 @@ from banditplan_base.arrays import Floats, totals_by
 from banditplan_base.highs import WARM, Lp
 from relaxations.segments import Segments
 
-#: Keeps the grid the same when the largest price is rounded up to a power of two.
+#: The significant bits of the largest price that `on_grid` keeps. The other bits of a float leave space for
+#: exact sums.
+_GRID_BITS = 40
+#: The grid's spacing is at least 2 to this power, so that it does not underflow.
+_MIN_GRID_EXPONENT = -1000
+#: The largest price is scaled by this arbitrary factor before its exponent is taken. The grid then stays the
+#: same if rounding takes that price up to a power of two.
 _GRID_FACTOR = 0.9137
-#: Setting a solve up costs about as much as so many pivots.
-_EXTRA_PIVOTS = 5
-#: The master starts with the descent's last sets, so many per arm: the earlier ones met poor prices.
-_SETS_PER_ARM = 4
-#: In the descent's running shares, the weights of the past and of the newest set: a mean of about 100 steps.
-_PAST_SHARE, _NEW_SHARE = 0.99, 0.01
-#: The weight of the newest excess in its running mean, and its minimum weight in the running square.
-_DRIFT_RATE, _SPREAD_RATE = 0.3, 0.01
-#: The first step as a share of the prices' scale, and the last as a share of the first.
-_FIRST_STEP, _STEP_DECAY = 0.03, 1e-3
-#: Keeps an arm that never had an excess from a division by 0.
-_MIN_SPREAD = 1e-12
-#: The weights of the best known prices against the master's, at which the oracle is asked in each turn.
-_STEADINESS = (0.8, 0.4, 0.0)
+#: The overhead of one solve of the master, as an equivalent number of pivots.
+_OVERHEAD_PIVOTS = 5
+#: The master starts with the sets of the last subgradient steps, this many for each arm. Earlier steps had
+#: poor prices.
+_INITIAL_SETS_PER_ARM = 4
+#: The subgradient method estimates the rates by a moving average of its sets. This is the weight of the past.
+_RATE_MEMORY = 0.99
+#: This is the weight of the newest set in that average, which therefore spans about 100 steps.
+_RATE_UPDATE = 0.01
+#: The weight of the newest subgradient in the moving average of subgradients.
+_MOMENTUM_UPDATE = 0.3
+#: The least weight of the newest subgradient in the moving average of their squares.
+_MEAN_SQUARE_UPDATE = 0.01
+#: This is added to that mean square, to avoid a division by 0 for an arm whose subgradients were all 0.
+_MEAN_SQUARE_OFFSET = 1e-12
+#: The size of the first subgradient step, as a fraction of the scale of the rewards.
+_FIRST_STEP = 0.03
+#: The size of the last step, as a fraction of the first. The sizes in between fall geometrically.
+_STEP_DECAY = 1e-3
+#: After each solve of the master, the oracle is called at these mixes of the best known prices and the
+#: master's duals. Each number is the weight of the former.
+_SMOOTHING_WEIGHTS = (0.8, 0.4, 0.0)
 
 
 class Column(NamedTuple):
@@ -74,7 +97,9 @@ class HullSolution:
 
     value: float
     attained: float
+    #: The price of each arm, from which `value` was computed.
     prices: Floats = field(repr=False)
+    #: Each arm's plays per round.
     shares: Floats = field(repr=False)
     #: The sets that the feasible point mixes.
     sets: Sequence[tuple[int, ...]] = field(default=(), repr=False)
@@ -85,83 +110,109 @@ class HullSolution:
 
 
 def on_grid(prices: Floats) -> Floats:
-    """Prices rounded to 40 bits, so that an oracle adds them without rounding error."""
-    largest = _GRID_FACTOR * float(np.abs(prices).max())
-    step = 2.0 ** max(-1000, math.frexp(largest)[1] - 40)
-    return np.asarray(np.round(prices / step) * step)
+    """Round the prices to multiples of one power of two, so that an oracle adds them without error."""
+    _, exponent = math.frexp(_GRID_FACTOR * float(np.abs(prices).max()))
+    spacing = 2.0 ** max(_MIN_GRID_EXPONENT, exponent - _GRID_BITS)
+    return np.asarray(np.round(prices / spacing) * spacing)
 
 
-class _HullMaster:
-    """The LP over the sets found so far. Row i ties arm i's plays to the sets, and the last sums these."""
+class _MasterLp:
+    """The LP restricted to the sets found so far. Its objective is divided by `scale`.
+
+    It has a column for each segment, followed by a column for the weight of each set. Row i is arm i's rate
+    less the total weight of the sets that contain it. The last row says that the weights sum to at most 1.
+    """
 
     def __init__(self, segments: Segments, scale: float, sign: int) -> None:
-        self.segments, self.scale = segments, scale
+        self.segments = segments
+        self.scale = scale
         #: Each set's weight in the last solution, in the order of the columns.
-        self.known: dict[tuple[int, ...], float] = {}
+        self.set_weights: dict[tuple[int, ...], float] = {}
         self.lp = Lp(
             **WARM,
             dual_feasibility_tolerance=tolerances.TIGHTEST_LP_FEASIBILITY,
             primal_feasibility_tolerance=tolerances.TIGHTEST_LP_FEASIBILITY,
         )
-        pieces = self.lp.add_columns(segments.slopes / scale, 0.0, segments.widths)
-        lower, upper = -np.inf if sign > 0 else 0.0, np.full(segments.size, np.inf if sign < 0 else 0.0)
-        starts = np.searchsorted(segments.arms, np.arange(segments.size + 1))
-        self.lp.add_rows(lower, upper, starts, pieces, np.ones(len(pieces)))
+        segment_columns = self.lp.add_columns(segments.slopes / scale, 0.0, segments.widths)
+        # An arm's row is "= 0" for a price of either sign, "≤ 0" for a price ≥ 0, and "≥ 0" for a price ≤ 0.
+        lower = -np.inf if sign > 0 else 0.0
+        upper = np.full(segments.size, np.inf if sign < 0 else 0.0)
+        row_starts = np.searchsorted(segments.arms, np.arange(segments.size + 1))
+        self.lp.add_rows(lower, upper, row_starts, segment_columns, np.ones(len(segment_columns)))
         self.lp.add_row(-np.inf, 1.0, [], [])
 
     def add(self, column: Column) -> bool:
+        """Add the column's set, unless it is empty or already there. Return whether it was added."""
         arms = tuple(sorted(column.arms))
-        if not arms or arms in self.known:
+        if not arms or arms in self.set_weights:
             return False
-        self.known[arms] = 0.0
-        self.lp.add_column(column.value / self.scale, [*arms, self.segments.size], [-1.0] * len(arms) + [1.0])
+        self.set_weights[arms] = 0.0
+        last_row = self.segments.size
+        self.lp.add_column(column.value / self.scale, [*arms, last_row], [-1.0] * len(arms) + [1.0])
         return True
 
     def solve(self) -> tuple[float, Floats, Floats, int]:
-        """The value, the prices, each arm's plays, and the work done."""
-        found, segments = self.lp.solve(), self.segments
-        plays = totals_by(segments.arms, found.x[: len(segments.arms)], segments.size)
-        self.known = dict(zip(self.known, found.x[len(segments.arms) :].tolist(), strict=False))
-        work = (found.pivots + _EXTRA_PIVOTS) * (self.lp.highs.getNumNz() + segments.size**2)
-        return self.scale * found.value, self.scale * found.duals[:-1], plays, work
+        """Return the LP's value, the duals of the arms' rows, the arms' rates, and the operations spent."""
+        segments = self.segments
+        segment_count = len(segments.arms)
+        solution = self.lp.solve()
+        rates = totals_by(segments.arms, solution.x[:segment_count], segments.size)
+        self.set_weights = dict(zip(self.set_weights, solution.x[segment_count:].tolist(), strict=False))
+        operations_per_pivot = self.lp.highs.getNumNz() + segments.size**2
+        operations = (solution.pivots + _OVERHEAD_PIVOTS) * operations_per_pivot
+        return self.scale * solution.value, self.scale * solution.duals[:-1], rates, operations
 
 
-class _Search:
-    """Asks the oracle, and keeps the prices of the lowest bound."""
+class _PriceSearch:
+    """Evaluates the bound at one set of prices after another, and remembers the lowest."""
 
-    def __init__(self, segments: Segments, oracle: Oracle, sign: int, prices: Floats) -> None:
-        self.segments, self.oracle, self.sign = segments, oracle, sign
-        self.value, self.prices = math.inf, prices
+    def __init__(self, segments: Segments, oracle: Oracle, sign: int) -> None:
+        self.segments = segments
+        self.oracle = oracle
+        self.sign = sign
+        self.best_bound = math.inf
+        self.best_prices = np.zeros(segments.size)
 
-    def ask(self, prices: Floats) -> Column:
+    def evaluate(self, prices: Floats) -> Column:
+        """Call the oracle and return its column. Prices of the wrong sign are replaced by 0."""
         prices = on_grid(np.where(prices * self.sign < 0, 0.0, prices))
         column = self.oracle(prices)
-        bound = max(0.0, column.ceiling) + self.segments.surplus(prices)
-        if bound < self.value:
-            self.value, self.prices = bound, prices
+        bound = max(0.0, column.ceiling) + self.segments.surplus(prices)  # The empty set is worth 0.
+        if bound < self.best_bound:
+            self.best_bound = bound
+            self.best_prices = prices
         return column
 
-    def descend(self, steps: int, scale: float, stop: Callable[[], bool]) -> tuple[list[Column], Floats]:
-        """Subgradient steps, scaled per arm: much quicker than the LP to get near the best prices."""
-        size = self.segments.size
-        prices, drift, spread, shares = self.prices, np.zeros(size), np.zeros(size), np.zeros(size)
+    def subgradient_descent(
+        self, steps: int, scale: float, stop: Callable[[], bool]
+    ) -> tuple[list[Column], Floats]:
+        """Take subgradient steps from the best prices. Return the oracle's columns, and estimated rates.
+
+        This gets near the optimal prices much sooner than column generation. As in the Adam optimiser, an
+        arm's step is the moving average of its subgradients, divided by their root mean square.
+        """
+        prices = self.best_prices
+        momentum = np.zeros(self.segments.size)
+        mean_square = np.zeros(self.segments.size)
+        rates = np.zeros(self.segments.size)
         columns = []
         for step in range(steps):
             if stop():
                 break
-            column = self.ask(prices)
+            column = self.evaluate(prices)
             columns.append(column)
-            excess = self.segments.demand(prices)
-            excess[list(column.arms)] -= 1
-            shares *= _PAST_SHARE
-            shares[list(column.arms)] += _NEW_SHARE
-            drift += _DRIFT_RATE * (excess - drift)
-            spread += max(_SPREAD_RATE, 1 / (step + 1)) * (excess**2 - spread)
-            prices = prices + scale * _FIRST_STEP * _STEP_DECAY ** (step / steps) * drift / np.sqrt(
-                spread + _MIN_SPREAD
-            )
+            chosen = list(column.arms)
+            rates *= _RATE_MEMORY
+            rates[chosen] += _RATE_UPDATE
+            # A price rises if the arm wants more plays at that price than the oracle's set gives it.
+            excess_demand = self.segments.demand(prices)
+            excess_demand[chosen] -= 1
+            momentum += _MOMENTUM_UPDATE * (excess_demand - momentum)
+            mean_square += max(_MEAN_SQUARE_UPDATE, 1 / (step + 1)) * (excess_demand**2 - mean_square)
+            step_size = scale * _FIRST_STEP * _STEP_DECAY ** (step / steps)
+            prices = prices + step_size * momentum / np.sqrt(mean_square + _MEAN_SQUARE_OFFSET)
             prices[prices * self.sign < 0] = 0
-        return columns, shares
+        return columns, rates
 
 
 def hull_lp(
@@ -177,33 +228,38 @@ def hull_lp(
 ) -> HullSolution:
     """Bound the reward per round when each round plays one of the oracle's sets.
 
-    `sign` is 1 if the best prices are known to be ≥ 0, and −1 if ≤ 0. The search begins at `start`
-    with `warm_up` subgradient steps, and ends early after `calls` further oracle calls or `work`
-    simplex operations, or when `stop` says so.
+    `sign` is 1 if the best prices are known to be ≥ 0, −1 if they are known to be ≤ 0, and otherwise 0. The
+    search begins with `warm_up` subgradient steps, from the prices `start` if those are better than zeros.
+    Column generation ends early after `calls` further calls of the oracle, after `work` operations of the
+    simplex method, or when `stop` returns true.
     """
-    search = _Search(segments, oracle, sign, np.zeros(segments.size))
-    first = search.ask(search.prices)
-    scale = max(float(np.abs(segments.slopes).max()), first.value / max(1, len(first.arms))) or 1.0
+    search = _PriceSearch(segments, oracle, sign)
+    first_column = search.evaluate(np.zeros(segments.size))
+    value_per_arm = first_column.value / max(1, len(first_column.arms))
+    scale = max(float(np.abs(segments.slopes).max()), value_per_arm) or 1.0
     if start is not None:
-        search.ask(start)
-    columns, shares = search.descend(warm_up, scale, stop)
-    attained, done = 0.0, 0
-    if segments.size**3 > work:  # Too large for the simplex method to add anything.
-        return HullSolution(search.value, attained, search.prices, shares)
-    master = _HullMaster(segments, scale, sign)
-    for column in (first, *columns[-_SETS_PER_ARM * segments.size :]):
+        search.evaluate(start)
+    columns, rates = search.subgradient_descent(warm_up, scale, stop)
+    attained = 0.0
+    if segments.size**3 > work:  # One solve, of about `size` pivots of size² operations, would be too much.
+        return HullSolution(search.best_bound, attained, search.best_prices, rates)
+
+    master = _MasterLp(segments, scale, sign)
+    for column in (first_column, *columns[-_INITIAL_SETS_PER_ARM * segments.size :]):
         master.add(column)
-    while calls > 0 and done <= work and not stop():
-        attained, duals, shares, spent = master.solve()
-        done += spent
-        if search.value - attained <= tolerances.HULL_GAP_CLOSED * search.value:
+    total_operations = 0
+    while calls > 0 and total_operations <= work and not stop():
+        attained, duals, rates, operations = master.solve()
+        total_operations += operations
+        if search.best_bound - attained <= tolerances.HULL_GAP_CLOSED * search.best_bound:
             break
-        # Prices between the best known and the master's swing less than the master's own.
-        added = False
-        for weight in _STEADINESS:
-            added |= master.add(search.ask(weight * search.prices + (1 - weight) * duals))
+        # The master's duals oscillate, and mixing them with the best known prices damps that.
+        any_added = False
+        for weight in _SMOOTHING_WEIGHTS:
+            column = search.evaluate(weight * search.best_prices + (1 - weight) * duals)
+            any_added |= master.add(column)
             calls -= 1
-        if not added:
+        if not any_added:
             break
-    sets = [arms for arms, weight in master.known.items() if weight > 0]
-    return HullSolution(search.value, attained, search.prices, shares, sets)
+    sets = [arms for arms, weight in master.set_weights.items() if weight > 0]
+    return HullSolution(search.best_bound, attained, search.best_prices, rates, sets)

@@ -1,4 +1,8 @@
-"""A relaxation as a CVXPY model that a researcher can add constraints to."""
+"""A relaxation as a CVXPY model that a researcher can add constraints to.
+
+`lp_k_model` and `cp_model` return one. CVXPY is slow to import, so it is imported only when a problem is
+built, and its objects are annotated as `Any`.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +12,9 @@ from typing import Any
 class Model:
     """A CVXPY model to extend: `x` is its variable, and `constraints` a plain list."""
 
+    #: The variable for the arms' plays per round.
     x: Any
+    #: The expression to maximise.
     objective: Any
     constraints: list[Any]
 

@@ -1,4 +1,8 @@
-"""How often an arm with a random delay can be played, on average."""
+"""The most plays that can be expected of an arm with a random delay, by the renewal equation.
+
+After a play, the arm is blocked for a delay that is drawn independently each time. It gets the most plays if
+it is played whenever it is free, and its plays then form a renewal process.
+"""
 
 from collections.abc import Sequence
 
@@ -11,8 +15,9 @@ from banditplan_base.jit import kernel
 
 
 @kernel
-def _renew(delays: Ints, probabilities: Floats, horizon: int) -> float:
-    plays = np.zeros(horizon + 1)
+def _solve_renewal_equation(delays: Ints, probabilities: Floats, horizon: int) -> float:
+    """Return U(horizon), where U is defined in `expected_plays`."""
+    plays = np.zeros(horizon + 1)  # `plays[t]` is U(t), the expected number of plays in t rounds.
     for t in range(1, horizon + 1):
         total = 1.0
         for j in range(len(delays)):
@@ -53,4 +58,5 @@ def expected_plays(delays: Sequence[int], probabilities: Sequence[float], horizo
     chances = finite_array(probabilities, "the probabilities")
     if len(chances) != len(lengths) or chances.min(initial=0) < 0 or abs(chances.sum() - 1) > 1e-6:
         raise InputError("give a probability of 0 or more for each delay, and let them add up to 1")
-    return _renew(lengths, np.array(chances), whole_number(horizon, "the horizon"))
+    # The copy is writable. Numba would compile the kernel again for a read-only array.
+    return _solve_renewal_equation(lengths, np.array(chances), whole_number(horizon, "the horizon"))

@@ -1,4 +1,9 @@
-"""A CVXPY problem that is solved at a scale which suits a solver's absolute tolerances."""
+"""A CVXPY problem that rescales itself for the solver, and reports its solution in the original units.
+
+Solvers have absolute tolerances, so they mishandle rewards that are very small or very large. The objective,
+and each badly scaled linear constraint, is therefore divided by a *unit*. Every unit is a power of two, so
+the division causes no rounding error.
+"""
 
 from typing import Any
 
@@ -10,64 +15,98 @@ from scipy import sparse
 
 from banditplan_base.arrays import Floats
 
-#: The greatest gain is scaled to about this, which leaves ten digits above a tolerance of 1e-7.
-_GREATEST_GAIN = 2.0**10
+#: The objective's greatest coefficient is scaled to about this, which is ten digits above a solver's usual
+#: tolerance of 1e-7.
+_SCALED_OBJECTIVE_SIZE = 2.0**10
+#: A constraint is left as it is if its units are within this factor of 1.
+_WELL_SCALED_FACTOR = 2.0**10
 
 
 def _coefficients(expression: Any) -> Any:
-    """A sparse column for each entry of an affine expression; None for another kind."""
+    """Return an affine expression's coefficients, as a sparse matrix of variables × the expression's entries.
+
+    Returns None if the expression is constant or not affine, or if its coefficients cannot be found.
+    """
     variables = expression.variables()
-    if not (variables and expression.is_affine()) or any(p.value is None for p in expression.parameters()):
+    if not variables or not expression.is_affine():
         return None
-    values = [variable.value for variable in variables]
+    if any(parameter.value is None for parameter in expression.parameters()):
+        return None
+    # The coefficients are the gradient. CVXPY gives that only at a point, so the variables are set to 0.
+    saved_values = [variable.value for variable in variables]
     try:
-        for variable in variables:  # CVXPY gives a gradient only at a point.
+        for variable in variables:
             variable.save_value(np.zeros(variable.shape))
-        parts = expression.grad.values()
-        return sparse.vstack([sparse.csc_array(p if sparse.issparse(p) else np.atleast_2d(p)) for p in parts])
-    except (NotImplementedError, TypeError, ValueError):  # Not every atom has a gradient.
+        blocks = [
+            sparse.csc_array(gradient if sparse.issparse(gradient) else np.atleast_2d(gradient))
+            for gradient in expression.grad.values()
+        ]
+        return sparse.vstack(blocks)
+    except (NotImplementedError, TypeError, ValueError):  # Some of CVXPY's functions have no gradient.
         return None
     finally:
-        for variable, value in zip(variables, values, strict=True):
+        for variable, value in zip(variables, saved_values, strict=True):
             variable.save_value(value)
 
 
-def _power_of_two(sizes: Any) -> Floats:
-    """The one at or below each size, so that dividing by it rounds nothing."""
-    return np.where(sizes > 0, np.ldexp(0.5, np.frexp(sizes)[1]), 1.0)
+def _round_down_to_power_of_two(sizes: Any) -> Floats:
+    """Return the greatest power of two that is at most each size, or 1 where the size is 0."""
+    _, exponents = np.frexp(sizes)
+    return np.where(sizes > 0, np.ldexp(0.5, exponents), 1.0)
 
 
 def _objective_unit(expression: Any) -> float:
-    """Set by the greatest gain. A ruinous loss is simply avoided, and would hide all the gains."""
-    if (gains := _coefficients(expression)) is None:
+    """Return the number by which to divide the objective.
+
+    It follows the greatest positive coefficient, if there is one. A solution simply avoids a huge negative
+    coefficient, and scaling by that would push all the positive ones below the solver's tolerance.
+    """
+    coefficients = _coefficients(expression)
+    if coefficients is None:
         return 1.0
-    return float(_power_of_two(gains.max() if gains.max() > 0 else -gains.min())) / _GREATEST_GAIN
+    size = coefficients.max() if coefficients.max() > 0 else -coefficients.min()
+    return float(_round_down_to_power_of_two(size)) / _SCALED_OBJECTIVE_SIZE
 
 
-def _scaled_row(row: Any) -> tuple[Any, Any]:
-    """The constraint in other units, and those. A row in units of reward needs them."""
-    if not isinstance(row, Equality | Inequality) or (entries := _coefficients(row.expr)) is None:
-        return row, 1.0
-    units = _power_of_two(abs(entries).max(axis=0).toarray()).reshape(row.shape, order="F")
-    if np.all((units >= 1 / _GREATEST_GAIN) & (units <= _GREATEST_GAIN)):
-        return row, 1.0
-    left = cvxpy.multiply(1 / units, row.expr)
-    return (left == 0 if isinstance(row, Equality) else left <= 0), units
+def _scale_constraint(constraint: Any) -> tuple[Any, Any]:
+    """Return an equivalent constraint that is well scaled, and the unit by which each entry was divided.
+
+    This matters for a user's constraint whose coefficients are rewards.
+    """
+    if not isinstance(constraint, Equality | Inequality):
+        return constraint, 1.0
+    coefficients = _coefficients(constraint.expr)  # CVXPY stores it as `expr == 0` or `expr <= 0`.
+    if coefficients is None:
+        return constraint, 1.0
+    sizes = abs(coefficients).max(axis=0).toarray()
+    units = _round_down_to_power_of_two(sizes).reshape(constraint.shape, order="F")  # CVXPY is column-major.
+    if np.all((units >= 1 / _WELL_SCALED_FACTOR) & (units <= _WELL_SCALED_FACTOR)):
+        return constraint, 1.0
+    scaled_expression = cvxpy.multiply(1 / units, constraint.expr)
+    if isinstance(constraint, Equality):
+        return scaled_expression == 0, units
+    return scaled_expression <= 0, units
 
 
 class ScaledProblem(cvxpy.Problem):  # type: ignore[misc]
     """A problem to maximise. Its value, variables and duals are all in the units it was stated in."""
 
     def solve(self, *args: Any, **options: Any) -> Any:
-        unit, rows = _objective_unit(self.objective.expr), list(map(_scaled_row, self.constraints))
-        scaled = cvxpy.Problem(cvxpy.Maximize(self.objective.expr / unit), [row for row, _ in rows])
-        scaled.solve(*args, **options)
-        found = scaled.solution
-        duals = {
-            own.id: found.dual_vars[row.id] * unit / units
-            for own, (row, units) in zip(self.constraints, rows, strict=True)
-            if found.dual_vars.get(row.id) is not None
-        }
-        self.unpack(Solution(found.status, scaled.value * unit, found.primal_vars, duals, found.attr))
-        self._solver_stats = scaled.solver_stats
+        objective_unit = _objective_unit(self.objective.expr)
+        scaled_with_units = [_scale_constraint(constraint) for constraint in self.constraints]
+        scaled_problem = cvxpy.Problem(
+            cvxpy.Maximize(self.objective.expr / objective_unit), [scaled for scaled, _ in scaled_with_units]
+        )
+        scaled_problem.solve(*args, **options)
+
+        # Convert the value and the duals back, and store them as if this problem had been solved directly.
+        solution = scaled_problem.solution
+        duals = {}
+        for original, (scaled, units) in zip(self.constraints, scaled_with_units, strict=True):
+            scaled_dual = solution.dual_vars.get(scaled.id)
+            if scaled_dual is not None:
+                duals[original.id] = scaled_dual * objective_unit / units
+        value = scaled_problem.value * objective_unit
+        self.unpack(Solution(solution.status, value, solution.primal_vars, duals, solution.attr))
+        self._solver_stats = scaled_problem.solver_stats
         return self.value
