@@ -1,1 +1,1 @@
-"""Looks depth first for a cycle that loses nothing at the bound's prices, or that is never late."""
+"""The step `depth first`: a search for a cycle that earns the relaxation's bound, or meets every deadline."""

@@ -1,4 +1,12 @@
-"""Runs the depth-first search a slice at a time, within a limit on memory, and lays out what it finds."""
+"""Runs the compiled depth-first search in instalments, and turns the cycle that it finds into a schedule.
+
+The kernel cannot allocate. It pauses when its arrays are full, and this module enlarges them, within a limit
+on memory. Work is counted on the task's clock, in units of about a second.
+
+An arm's *age* is the number of rounds since its last play. As in the kernel, a *state* holds a *code* for
+each arm, which is 2 · age, plus 1 if the arm has not been played yet. The kernel packs each state into the
+bits of a *key*. A *move* is the set of arms that one round plays.
+"""
 
 from functools import partial
 from itertools import chain, cycle, islice
@@ -6,8 +14,8 @@ from itertools import chain, cycle, islice
 import numpy as np
 
 from banditplan_base.arrays import Ints
-from planning.engine.searches.depth_first.holes import NO_HOLES, holes_of
-from planning.engine.searches.depth_first.kernel import EXHAUSTED, FOUND, Memory, Path, Room, search
+from planning.engine.searches.depth_first import kernel
+from planning.engine.searches.depth_first.holes import EMPTY_HOLE_TABLE, build_hole_table
 from planning.engine.searches.depth_first.play_rules import PlayRules
 from planning.exact.states.numbering import Numbering, key_layout
 from planning.model.limits import MAX_PERIOD, MEGABYTE
@@ -15,122 +23,216 @@ from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.runtime.clock import WORK_UNIT_NS, Clock
 
-#: The look-ahead covers this many of the longest gap, up to so many rounds.
-_LAPS, _MOST_AHEAD = 2, 400
-#: One child: once, for each arm, for each round ahead, and for each entry of the listed sets.
-_CHILD_NS, _ARM_NS, _AHEAD_NS, _ENTRY_NS = 40, 8, 1.2, 2
-#: The usual share of the memory limit, since other steps run beside it.
-_MEMORY = 0.25
-#: The table of holes has this many states for each one met, and is rebuilt when it can grow so much.
-_TABLE_SHARE, _TABLE_GROWTH = 1, 3
-#: The states and the rounds of path for which there is room at first. Both then double.
-_FIRST_STATES, _FIRST_DEPTH = 1 << 12, 1 << 8
-#: The states that a table of holes is taken to have before there is one, so that a short search builds none.
-_FIRST_TABLED = 100.0
-#: Keeps an unlimited amount of work finite.
-_MOST_WORK = 1e6
+#: To prune a state, the kernel looks ahead by this many times the greatest `max_age`.
+_LOOK_AHEAD_FACTOR = 2
+#: It looks ahead by no more than this many rounds.
+_MAX_LOOK_AHEAD = 400
+
+#: Estimated nanoseconds to try one move, apart from the three costs below.
+_MOVE_NS = 40
+#: Estimated nanoseconds that each arm adds to a move.
+_ARM_NS = 8
+#: Estimated nanoseconds that each possible play within the look-ahead adds to a move.
+_LOOK_AHEAD_NS = 1.2
+#: Estimated nanoseconds that each member of a listed set adds to a move.
+_SET_MEMBER_NS = 2
+#: One call does at most this many units of work, so that an infinite budget gives a finite limit on moves.
+_MAX_WORK = 1e6
+
+#: By default the search may fill this share of the memory limit, since other steps run beside it.
+_DEFAULT_MEMORY_SHARE = 0.25
+#: The arrays first hold at least this many states. They double whenever they are full.
+_FIRST_STATES = 1 << 12
+#: The path first holds this many rounds. It also doubles.
+_FIRST_DEPTH = 1 << 8
+
+#: The hole table, which helps to prune a pinwheel, may have this many states for each key that was met.
+_TABLE_SHARE = 1
+#: The table is built again once it may be this many times as large.
+_TABLE_GROWTH = 3
+#: The first table must also outgrow this many states by that factor, so that a short search builds none.
+_INITIAL_TABLE_STATES = 100.0
+#: The table may have one entry for this many bytes of the search's memory. An entry itself takes two.
+_BYTES_PER_TABLE_ENTRY = 8
+
+
+def _starting_state(rules: PlayRules, ages: Ints) -> Ints:
+    """The codes of arms with these ages. An arm whose age is given as 0 gets its most favourable code."""
+    # An arm with a deadline starts at age 1, and is marked as not played yet, so that it may be played at
+    # once. A pinwheel allows that anyway, and needs no mark.
+    code_with_deadline = kernel.JUST_PLAYED if rules.is_pinwheel else kernel.JUST_PLAYED + 1
+    # Any other arm starts at its greatest age, and needs the mark only if it may not be played at that age.
+    code_without_deadline = 2 * rules.max_age + np.where(rules.allowed[:, -1], 0, 1)
+    unplayed_codes = np.where(rules.has_deadline, code_with_deadline, code_without_deadline)
+    return np.where(ages > 0, 2 * np.minimum(ages, rules.max_age), unplayed_codes)
+
+
+def _with_more_rows(array: Ints, n_rows: int) -> Ints:
+    return np.concatenate((array, np.zeros((n_rows, array.shape[1]), np.int64)))
 
 
 class CycleSearch:
-    """`schedule` is what it has found. If it is `exhausted`, no cycle keeps to the rules.
+    """A search for a cycle that obeys the rules. Each call of `advance` continues it.
 
-    It starts from these `ages`, where 0 is an arm that is yet to be played; by default all are.
+    `ages` gives the starting age of each of the rules' arms, or 0 for an arm that has not been played yet.
+    By default no arm has been played.
     """
 
     def __init__(self, rules: PlayRules, ages: Ints | None = None) -> None:
-        size = len(rules.arms)
-        ages = np.zeros(size, np.int64) if ages is None else ages
-        # An eager arm is as free at age 1, and an arm that is never due is best at its cap.
-        fresh = np.where(rules.due, 3 - rules.eager, 2 * rules.cap + ~rules.allowed[:, -1])
-        self._start = np.where(ages > 0, 2 * np.minimum(ages, rules.cap), fresh)
-        self._rules, self._kinds = rules, np.cumsum(~rules.twin)
-        *self._layout, words = key_layout([2 * cap + 1 for cap in rules.cap.tolist()])
-        self._layout[2][-1] *= not rules.eager
-        self._numbering, self._marks = Numbering(words), np.zeros((0, 2), np.int32)
-        moves, cursors = np.zeros((2, 0, rules.most + 1), np.int64)
-        self._path = Path(np.zeros((0, 3), np.int64), moves, cursors, np.zeros(4, np.int64))
-        ahead = min(_LAPS * int(rules.cap.max()), _MOST_AHEAD)
-        now, order, (demand, supply) = *np.zeros((2, size), np.int64), np.zeros((2, ahead), np.int64)
-        first = self._start[self._places(self._start)]
-        key, number = np.zeros((1, words), np.int64), np.zeros(1, np.int64)
-        self._room = Room(now, first, order, np.zeros(size), demand, supply, key, number)
-        self._cost = (
-            _CHILD_NS + _ARM_NS * size + _AHEAD_NS * ahead * rules.most + _ENTRY_NS * len(rules.set_arms)
+        n_arms = len(rules.arms)
+        self._rules = rules
+        self._start = _starting_state(rules, np.zeros(n_arms, np.int64) if ages is None else ages)
+        #: Interchangeable arms share a number here.
+        self._symmetry_classes = np.cumsum(~rules.same_as_previous)
+
+        greatest_codes = [2 * max_age + 1 for max_age in rules.max_age.tolist()]
+        word, shift, mask, words_per_key = key_layout(greatest_codes)
+        if rules.is_pinwheel:  # The kernel then keeps the last arm's code apart from the key.
+            mask[-1] = 0
+        self._key_layout = word, shift, mask
+        self._numbering = Numbering(words_per_key)
+        self._marks = np.zeros((0, kernel.MARK_COLUMNS), np.int32)
+        self._path = kernel.Path(
+            states=np.zeros((0, kernel.STATE_COLUMNS), np.int64),
+            moves=np.zeros((0, rules.max_plays + 1), np.int64),
+            cursors=np.zeros((0, rules.max_plays + 1), np.int64),
+            counters=np.zeros(kernel.COUNTERS, np.int64),
         )
-        self._holes, self._tabled = NO_HOLES, _FIRST_TABLED
+        self._look_ahead = min(_LOOK_AHEAD_FACTOR * int(rules.max_age.max()), _MAX_LOOK_AHEAD)
+        self._scratch = kernel.Scratch(
+            state=np.zeros(n_arms, np.int64),
+            child=self._start[self._kernel_order(self._start)],
+            candidates=np.zeros(n_arms, np.int64),
+            urgency=np.zeros(n_arms),
+            demand=np.zeros(self._look_ahead, np.int64),
+            supply=np.zeros(self._look_ahead, np.int64),
+            key=np.zeros((1, words_per_key), np.int64),
+            key_number=np.zeros(1, np.int64),
+        )
+        self._ns_per_move = (
+            _MOVE_NS
+            + _ARM_NS * n_arms
+            + _LOOK_AHEAD_NS * self._look_ahead * rules.max_plays
+            + _SET_MEMBER_NS * len(rules.set_members)
+        )
+        self._hole_table = EMPTY_HOLE_TABLE
+        #: The number of states that the current hole table was allowed.
+        self._table_states = _INITIAL_TABLE_STATES
+
+        #: The schedule that was found, if any.
         self.schedule: Schedule | None = None
+        #: Whether the search has proved that no cycle which obeys the rules can be reached.
         self.exhausted = False
-        #: Nothing more can be learnt: it has an answer, or its memory is full.
+        #: Whether the search has ended, with an answer or for lack of memory.
         self.over = False
 
-    def _places(self, state: Ints) -> Ints:
-        """The arm at each of the search's positions, in which twins stand in falling order."""
-        return np.lexsort((-state, self._kinds))
+    def _kernel_order(self, state: Ints) -> Ints:
+        """The permutation that sorts interchangeable arms by falling code, as the kernel keeps them."""
+        return np.lexsort((-state, self._symmetry_classes))
 
-    def _make_room(self, megabytes: float) -> bool:
-        path, numbering = self._path, self._numbering
-        depth, numbering.size = path.counts[:2].tolist()
-        if numbering.peak_bytes + 3 * (self._marks.nbytes + 3 * path.moves.nbytes) > megabytes * MEGABYTE:
-            return bool(numbering.size < len(self._marks) and depth + 1 < len(path.states))
-        if numbering.size == len(self._marks):
+    def _grow_arrays(self, megabytes: float) -> bool:
+        """Enlarge the arrays that are full, if memory allows. Returns whether the kernel can go on."""
+        path = self._path
+        numbering = self._numbering
+        # The kernel adds keys straight to the numbering's arrays, so its size has to catch up.
+        numbering.size = int(path.counters[kernel.KEYS_MET])
+        depth = int(path.counters[kernel.DEPTH])
+        keys_are_full = numbering.size >= len(self._marks)
+        path_is_full = depth + 1 >= len(path.states)
+
+        path_bytes = 3 * path.moves.nbytes  # The path has three arrays of about this size.
+        # While an array doubles, the old and the new one together take three times its size.
+        peak_bytes = numbering.peak_bytes + 3 * (self._marks.nbytes + path_bytes)
+        if peak_bytes > megabytes * MEGABYTE:
+            return not (keys_are_full or path_is_full)
+        if keys_are_full:
             numbering.reserve(max(_FIRST_STATES, numbering.size + 1))
             self._marks = np.pad(self._marks, ((0, len(numbering.known) - numbering.size), (0, 0)))
-        if depth + 1 >= len(path.states):
-            more = max(_FIRST_DEPTH, depth)
-            grown = (np.concatenate((part, np.zeros((more, *part.shape[1:]), np.int64))) for part in path[:3])
-            self._path = path._replace(**dict(zip(Path._fields, grown, strict=False)))
+        if path_is_full:
+            n_rows = max(_FIRST_DEPTH, depth)
+            self._path = path._replace(
+                states=_with_more_rows(path.states, n_rows),
+                moves=_with_more_rows(path.moves, n_rows),
+                cursors=_with_more_rows(path.cursors, n_rows),
+            )
         return True
 
-    def _nanoseconds_since(self, children: int) -> float:
-        return float(self._path.counts[2] - children) * self._cost
+    def _grow_hole_table(self, clock: Clock, megabytes: float) -> None:
+        """Let the hole table grow in step with the search, so that its cost stays in proportion."""
+        if not (self._rules.is_pinwheel and self._rules.max_plays == 1):
+            return
+        states_that_fit = megabytes * MEGABYTE / _BYTES_PER_TABLE_ENTRY / self._look_ahead
+        max_states = min(_TABLE_SHARE * self._numbering.size, states_that_fit)
+        if max_states > _TABLE_GROWTH * self._table_states:
+            self._hole_table = build_hole_table(self._rules, self._look_ahead, int(max_states), clock)
+            self._table_states = max_states
 
-    def _sharpen(self, clock: Clock, megabytes: float) -> None:
-        """The table of holes grows with the search, so that it never costs much more."""
-        ahead = len(self._room.demand)
-        states = min(_TABLE_SHARE * self._numbering.size, megabytes * MEGABYTE / 8 / ahead)
-        if self._rules.eager and self._rules.most == 1 and states > _TABLE_GROWTH * self._tabled:
-            self._holes, self._tabled = holes_of(self._rules, ahead, int(states), clock), states
+    def _nanoseconds_since(self, moves_before: int) -> float:
+        """The estimated time of the moves tried since the kernel's counter stood at `moves_before`."""
+        return float(self._path.counters[kernel.MOVES_TRIED] - moves_before) * self._ns_per_move
 
-    def advance(self, task: Task, work: float, memory: float = _MEMORY) -> None:
-        """Do about this much work, unless the clock stops first, in this share of the task's `memory`."""
-        clock, counts, status = task.clock, self._path.counts, None
-        stop, megabytes = clock.work + min(work, _MOST_WORK), memory * task.memory_limit
-        while not (self.over or clock.expired) and clock.work < stop:
-            if not self._make_room(megabytes):
+    def _run_kernel(self, clock: Clock, work: float) -> int:
+        """Run the kernel for at most about this much work, and return its status."""
+        visited = kernel.Visited(self._numbering.table, self._numbering.known, self._marks, *self._key_layout)
+        moves_before = int(self._path.counters[kernel.MOVES_TRIED])
+        move_limit = moves_before + 1 + int(work * WORK_UNIT_NS / self._ns_per_move)
+        with clock.counting(partial(self._nanoseconds_since, moves_before)):
+            return kernel.search(
+                self._rules, self._hole_table, visited, self._path, self._scratch, move_limit, clock.flag
+            )
+
+    def advance(self, task: Task, work: float, memory_share: float = _DEFAULT_MEMORY_SHARE) -> None:
+        """Search for about this much work, within this share of the task's memory limit."""
+        clock = task.clock
+        stop_at = clock.work + min(work, _MAX_WORK)
+        megabytes = memory_share * task.memory_limit
+        status = kernel.PAUSED
+        while not (self.over or clock.expired) and clock.work < stop_at:
+            if not self._grow_arrays(megabytes):
                 self.over = True
                 break
-            self._sharpen(clock, megabytes)
-            states = Memory(self._numbering.table, self._numbering.known, self._marks, *self._layout)
-            before = int(counts[2])
-            children = before + 1 + int((stop - clock.work) * WORK_UNIT_NS / self._cost)
-            with clock.counting(partial(self._nanoseconds_since, before)):
-                status = search(
-                    self._rules, self._holes, states, self._path, self._room, children, clock.flag
-                )
-            self.over, self.exhausted = status in (FOUND, EXHAUSTED), status == EXHAUSTED
-        if status == FOUND:
-            self.schedule = self._laid_out(task.horizon)
-        if self.over:
-            self._numbering, self._marks = Numbering(1), self._marks[:0].copy()
+            self._grow_hole_table(clock, megabytes)
+            status = self._run_kernel(clock, stop_at - clock.work)
+            self.over = status != kernel.PAUSED
+            self.exhausted = status == kernel.EXHAUSTED
+        if status == kernel.FOUND:
+            self.schedule = self._schedule_from_path(task.horizon)
+        if self.over:  # Free the memory of the visited states.
+            self._numbering = Numbering(1)
+            self._marks = self._marks[:0].copy()
 
-    def _laid_out(self, horizon: int | None) -> Schedule | None:
-        """The path and its laps over a horizon, or else the cycle. Twins swap places, so it may be long."""
-        rules, state, rounds, seen = self._rules, self._start.copy(), list[list[int]](), dict[bytes, int]()
-        depth, _, _, back = self._path.counts.tolist()
-        moves = [move[1 : move[0] + 1] for move in self._path.moves[: depth + 1].tolist()]
+    def _schedule_from_path(self, horizon: int | None) -> Schedule | None:
+        """The schedule that the path describes: `horizon` rounds from the start, or else just the cycle.
 
-        def play(stretch: list[list[int]]) -> None:
-            for move in stretch:
-                played = self._places(state)[move]
-                state[:] += 2 * (state >> 1 < rules.cap)
-                state[played] = 2
+        The path is a lead-in followed by a loop. One lap of the loop may leave interchangeable arms swapped,
+        so laps are played until the real state repeats. Returns None if that makes a cycle too long.
+        """
+        rules = self._rules
+        depth = int(self._path.counters[kernel.DEPTH])
+        cycle_start = int(self._path.counters[kernel.CYCLE_START])
+        moves = [row[1 : row[0] + 1] for row in self._path.moves[: depth + 1].tolist()]  # row[0] is the size.
+        state = self._start.copy()
+        rounds: list[list[int]] = []
+
+        def play(some_moves: list[list[int]]) -> None:
+            """Append these moves to `rounds`, and update `state`."""
+            for move in some_moves:
+                played = self._kernel_order(state)[move]
+                state[:] += np.where(state >> 1 < rules.max_age, 2, 0)
+                state[played] = kernel.JUST_PLAYED
                 rounds.append(rules.arms[played].tolist())
 
-        play(moves[:back])
-        while (key := state.tobytes()) not in seen and len(rounds) <= (horizon or 2 * MAX_PERIOD):
-            seen[key] = len(rounds)
-            play(moves[back:])
+        play(moves[:cycle_start])
+        max_rounds = horizon or 2 * MAX_PERIOD
+        lap_starts: dict[bytes, int] = {}  # This maps the state before each lap to the lap's first round.
+        while state.tobytes() not in lap_starts and len(rounds) <= max_rounds:
+            lap_starts[state.tobytes()] = len(rounds)
+            play(moves[cycle_start:])
+
+        repeats_from = lap_starts.get(state.tobytes())
+        if repeats_from is None:
+            return Schedule.of(rounds[:horizon]) if horizon else None
+        repeating_rounds = rounds[repeats_from:]
         if horizon:
-            lap = rounds[seen.get(key, 0) :]
-            return Schedule.of(islice(chain(rounds, cycle(lap)), horizon))
-        return Schedule.of(rounds[seen[key] :]).shortest_period() if key in seen else None
+            return Schedule.of(islice(chain(rounds, cycle(repeating_rounds)), horizon))
+        return Schedule.of(repeating_rounds).shortest_period()

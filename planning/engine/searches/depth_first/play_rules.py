@@ -1,4 +1,14 @@
-"""The plays that such a cycle may make, and those that it must."""
+"""The rules of the depth-first search: at which ages each arm may be played, and what a round may play.
+
+An arm's *age* is the number of rounds since its last play, and its *deadline* is the age by which it must
+be played again. A *gap quota* sets a deadline, since it asks for a play of one arm in every window of some
+length. There are two sources of rules:
+
+- `deadline_rules` describes the schedules that meet all gap quotas, whatever they earn.
+- `zero_loss_rules` describes the cycles that earn as much as the LP relaxation. The LP's dual gives each arm
+  a *price* per play, which the arm pays to the round. By complementary slackness, such a cycle plays each arm
+  only at the ages that are best for it at its price, and each round collects the greatest total price.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise, product
@@ -14,112 +24,204 @@ from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.relaxation.solve import arm_prices, solve_relaxation
 
-#: The most arms; and under another constraint than a limit of k, the most feasible sets.
-_MOST_ARMS, _MOST_SETS, _SET_NS = 2000, 20_000, 10_000
-#: Gaps within these ratios of one another are made equal.
-_NEARBY = (2.0, 1.6, 1.4, 1.3, 1.2, 1.15, 1.1, 1.05)
+#: The search takes at most this many arms.
+_MAX_ARMS = 2000
+#: A constraint other than "at most k arms" has its feasible sets listed, up to this many.
+_MAX_SETS = 20_000
+#: Estimated nanoseconds to list one feasible set.
+_SET_NS = 10_000
+#: `coarsened` merges the deadlines that lie within one of these ratios, and tries the coarsest first.
+_MERGE_RATIOS = (2.0, 1.6, 1.4, 1.3, 1.2, 1.15, 1.1, 1.05)
 
 
 class PlayRules(NamedTuple):
-    """Position j stands for arm `arms[j]`. It may be played at an age where `allowed[j, age − first[j]]`.
+    """What a cycle may and must play. Arrays are indexed by *position*, which is an index into `arms`."""
 
-    The last column holds from then on. Ages are held at `cap`, and an arm that is `due` may not pass it.
-    """
-
+    #: The arms that take part, in rising order of `max_age`.
     arms: Ints
+    #: `allowed[j, age − min_age[j]]` says whether position j may be played at that age. The last column also
+    #: holds for all greater ages.
     allowed: Bools
-    first: Ints
-    cap: Ints
-    due: Bools
-    #: It can swap places with the arm before it.
-    twin: Bools
-    #: A round plays from `least` to `most` arms: any of them, or one of these sets if there are any.
-    least: int
-    most: int
+    min_age: Ints
+    #: The deadline of an arm that has one. For any other arm, the age at which the search stops counting.
+    max_age: Ints
+    has_deadline: Bools
+    #: Whether the arm has the same rules as the one before it, so that the two are interchangeable.
+    same_as_previous: Bools
+    #: Every round plays from `min_plays` to `max_plays` arms.
+    min_plays: int
+    max_plays: int
+    #: If any sets are listed, a round must play one. Set s holds the positions
+    #: `set_members[set_starts[s] : set_starts[s + 1]]`.
     set_starts: Ints
-    set_arms: Ints
-    #: Every arm is due, and may be played at any age. An earlier play is then never worse.
-    eager: bool
+    set_members: Ints
+    #: Whether this is pinwheel scheduling: every arm has a deadline and may be played at any age, and a round
+    #: may play any arms up to `max_plays`. A lower age is then never worse than a higher one.
+    is_pinwheel: bool
 
 
-def _longest_gaps(instance: Instance) -> Ints:
-    """For each arm, its longest gap, or 0."""
-    calendar, gaps = instance.quotas, np.zeros(instance.size, np.int64)
-    order = np.argsort(-calendar.window, kind="stable")
-    gaps[calendar.members[order]] = calendar.window[order]
-    return gaps
+def _quota_deadlines(instance: Instance) -> Ints:
+    """Each arm's deadline, or 0 if it has none. All of the instance's quotas must be gap quotas."""
+    quotas = instance.quotas
+    deadlines = np.zeros(instance.size, np.int64)
+    # If an arm has several quotas, the shortest window is written last, and so prevails.
+    longest_first = np.argsort(-quotas.window, kind="stable")
+    deadlines[quotas.members[longest_first]] = quotas.window[longest_first]
+    return deadlines
 
 
-def _rules(task: Task, allowed: Bools, first: Ints, deadlines: Ints, prices: Floats) -> PlayRules | None:
-    """None if they are too many to list. Rounds must collect as much as they can at `prices`."""
-    instance, curves = task.instance, task.instance.curves()
-    wanted = (deadlines > 0) | (allowed.any(axis=1) & ((prices > 0) | (not instance.constraint.hereditary)))
-    caps = np.where(deadlines > 0, deadlines, curves.max_age)
-    kinds = [(caps[arm], first[arm], deadlines[arm], allowed[arm].tobytes()) for arm in range(instance.size)]
-    arms = np.array(sorted(np.flatnonzero(wanted).tolist(), key=kinds.__getitem__), np.int64)
-    if not 0 < len(arms) <= _MOST_ARMS:
+def _sets_of_greatest_price(task: Task, arms: Ints, prices: Floats) -> Schedule | None:
+    """The feasible sets of these arms whose total price is greatest, or None if there are too many to list.
+
+    The result is a `Schedule` only as a container: each of its rounds is one set, of positions in `arms`.
+    """
+    sets = task.instance.constraint.feasible_sets(arms.tolist(), _MAX_SETS)
+    task.clock.count(_SET_NS * (len(sets) if sets else _MAX_SETS))
+    if sets is None:
         return None
-    twin = np.array([False, *(bool(instance.k) and kinds[a] == kinds[b] for a, b in pairwise(arms.tolist()))])
-    least, most, moves = (instance.k or 0) * bool(prices.any()), instance.k or 0, Schedule(0, [], [])
-    if not instance.k:
-        sets = instance.constraint.feasible_sets(arms.tolist(), _MOST_SETS)
-        task.clock.count(_SET_NS * len(sets or range(_MOST_SETS)))
-        if sets is None:
+    flattened = Schedule.of(sets)
+    total_prices = totals_by(flattened.times, prices[flattened.arms], len(sets))
+    tolerance = tolerances.ZERO_REDUCED_COST * np.abs(prices).sum()
+    best_sets = np.flatnonzero(total_prices >= total_prices.max() - tolerance).tolist()
+    position_of = {arm: position for position, arm in enumerate(arms.tolist())}
+    return Schedule.of([position_of[arm] for arm in sets[index]] for index in best_sets)
+
+
+def _build_rules(
+    task: Task, allowed: Bools, min_age: Ints, deadlines: Ints, prices: Floats
+) -> PlayRules | None:
+    """The rules for these allowed ages and deadlines, in which each round collects the greatest total price.
+
+    The arrays cover all of the instance's arms, and a deadline of 0 means none. Returns None if no arm takes
+    part, or if there are too many arms or feasible sets.
+    """
+    instance = task.instance
+    has_deadline = deadlines > 0
+    # Under a hereditary constraint, every subset of a feasible set is feasible. A round then has no use for
+    # an arm without a price. Under other constraints, it may need that arm to complete a set.
+    is_useful = (prices > 0) | (not instance.constraint.hereditary)
+    takes_part = has_deadline | (allowed.any(axis=1) & is_useful)
+    max_age = np.where(has_deadline, deadlines, instance.max_age)
+    signatures = [
+        (max_age[arm], min_age[arm], deadlines[arm], allowed[arm].tobytes()) for arm in range(instance.size)
+    ]
+    arms = np.array(sorted(np.flatnonzero(takes_part).tolist(), key=lambda arm: signatures[arm]), np.int64)
+    if not 0 < len(arms) <= _MAX_ARMS:
+        return None
+
+    same_as_previous = np.zeros(len(arms), np.bool_)
+    if instance.k:  # The constraint is "at most k arms", which treats all arms alike.
+        same_as_previous[1:] = [signatures[a] == signatures[b] for a, b in pairwise(arms.tolist())]
+        sets = Schedule(0, [], [])
+        # If plays have a price, only a full round collects the most.
+        min_plays = instance.k if prices.any() else 0
+        max_plays = instance.k
+    else:
+        best_sets = _sets_of_greatest_price(task, arms, prices)
+        if best_sets is None:
             return None
-        listed = Schedule.of(sets)
-        collected = totals_by(listed.times, prices[listed.arms], len(sets))
-        places = {arm: j for j, arm in enumerate(arms.tolist())}
-        best = np.flatnonzero(
-            collected >= collected.max() - tolerances.ZERO_REDUCED_COST * np.abs(prices).sum()
-        ).tolist()
-        moves = Schedule.of(map(places.__getitem__, sets[j]) for j in best)
-        least, most = int(np.diff(moves.starts).min()), int(np.diff(moves.starts).max())
-    early = allowed[arms] | (np.arange(allowed.shape[1]) >= caps[arms, None])
-    eager = bool(
-        instance.k and not least and early.all() and np.all((first == 1) & (deadlines > 0) | ~wanted)
+        sets = best_sets
+        set_sizes = np.diff(sets.starts)
+        min_plays = int(set_sizes.min())
+        max_plays = int(set_sizes.max())
+
+    # With a `min_age` of 1, column c of `allowed` is the age c + 1. Ages past the deadline never occur.
+    past_deadline = np.arange(allowed.shape[1]) >= max_age[arms, None]
+    allowed_at_any_age = np.all(min_age[arms] == 1) and np.all(allowed[arms] | past_deadline)
+    is_pinwheel = bool(instance.k and min_plays == 0 and allowed_at_any_age and has_deadline[arms].all())
+    return PlayRules(
+        arms=arms,
+        allowed=allowed[arms],
+        min_age=min_age[arms],
+        max_age=max_age[arms],
+        has_deadline=has_deadline[arms],
+        same_as_previous=same_as_previous,
+        min_plays=min_plays,
+        max_plays=min(max_plays, len(arms)),
+        # A schedule's arrays are read-only, and Numba would compile the search again for that type.
+        set_starts=sets.starts.copy(),
+        set_members=sets.arms.copy(),
+        is_pinwheel=is_pinwheel,
     )
-    facts = allowed[arms], first[arms], caps[arms], deadlines[arms] > 0, twin
-    return PlayRules(arms, *facts, least, min(most, len(arms)), moves.starts.copy(), moves.arms.copy(), eager)
 
 
 def deadline_rules(task: Task) -> PlayRules | None:
-    """The rules of a schedule in which no arm passes its longest gap. Nothing is said of its value."""
+    """The rules of a schedule that meets all gap quotas, whatever it earns. None if they cannot be built."""
     instance = task.instance
-    anything = np.ones((instance.size, 1), np.bool_)
-    return _rules(task, anything, instance.min_age, _longest_gaps(instance), np.zeros(instance.size))
+    always_allowed = np.ones((instance.size, 1), np.bool_)
+    no_prices = np.zeros(instance.size)
+    return _build_rules(task, always_allowed, instance.min_age, _quota_deadlines(instance), no_prices)
 
 
 def zero_loss_rules(task: Task) -> PlayRules | None:
-    """The rules of a cycle that meets the relaxation: each arm keeps to its best gaps at those prices."""
-    instance, charges, prices = task.instance, solve_relaxation(task).charges, arm_prices(task)
+    """The rules of a cycle that earns as much as the LP relaxation. None if they cannot be built."""
+    instance = task.instance
+    # The quotas' Lagrange multipliers come to a charge on each play. A minimum gives a negative charge.
+    charges = solve_relaxation(task).charges
+    prices = arm_prices(task)
     curves = charges.subtracted_from(instance.curves())
-    tie = tolerances.ZERO_REDUCED_COST * max(solve_relaxation(task).typical_payoff, np.abs(prices).max())
+    tolerance = tolerances.ZERO_REDUCED_COST * max(
+        solve_relaxation(task).typical_payoff, np.abs(prices).max()
+    )
+
+    # An arm's surplus is the most that it can gain per round: max(0, max over ages of (pay − price) / age).
+    # It may be played only at the ages that attain this.
     surplus = best_delays(curves, prices)[1][:, None]
     ages = curves.min_age[:, None] + np.arange(curves.pay.shape[1])
-    allowed = curves.pay - prices[:, None] >= surplus * ages - tie
-    gaps, first = _longest_gaps(instance), curves.min_age
-    # An arm with a surplus loses it by waiting past its last best gap.
-    last = np.where(surplus[:, 0] * ages[:, -1] > tie, np.max(ages * allowed, axis=1), 0)
-    deadlines = np.where((gaps > 0) & (last > 0), np.minimum(gaps, last), gaps + last)
-    # A gap that has a price is worth no play sooner than it must be.
-    held = np.flatnonzero((charges.per_play < -tie) & (gaps >= first))
-    allowed[held] = allowed[held, np.minimum(gaps - first, allowed.shape[1] - 1)[held], None]
-    first[held] = gaps[held]
-    return _rules(task, allowed, first, deadlines, np.where(np.abs(prices) > tie, prices, 0.0))
+    allowed = curves.pay - prices[:, None] >= surplus * ages - tolerance
+
+    # An arm with a positive surplus loses by waiting past its last allowed age, so that age is a deadline.
+    has_surplus = surplus[:, 0] * ages[:, -1] > tolerance
+    surplus_deadlines = np.where(has_surplus, np.max(ages * allowed, axis=1), 0)
+    quota_deadlines = _quota_deadlines(instance)
+    deadlines = np.where(
+        (quota_deadlines > 0) & (surplus_deadlines > 0),
+        np.minimum(quota_deadlines, surplus_deadlines),
+        np.maximum(quota_deadlines, surplus_deadlines),  # The one that is set, or 0 if neither is.
+    )
+
+    # A gap quota with a positive multiplier must be tight, so its arm is played only at that deadline.
+    min_age = curves.min_age
+    tight = np.flatnonzero((charges.per_play < -tolerance) & (quota_deadlines >= min_age))
+    deadline_columns = np.minimum(quota_deadlines - min_age, allowed.shape[1] - 1)
+    allowed[tight] = allowed[tight, deadline_columns[tight], None]
+    min_age[tight] = quota_deadlines[tight]
+
+    return _build_rules(task, allowed, min_age, deadlines, np.where(np.abs(prices) > tolerance, prices, 0.0))
+
+
+def _merge_deadlines(deadlines: Ints, ratio: float, *, round_up: bool) -> Ints:
+    """Split rising deadlines into runs that span at most `ratio`, and round each run to its top or bottom."""
+    merged = deadlines.copy()
+    positions = range(len(merged))
+    run_value = 0  # No run has begun yet.
+    for position in reversed(positions) if round_up else positions:
+        deadline = merged[position]
+        if run_value == 0 or max(deadline, run_value) > ratio * min(deadline, run_value):
+            run_value = deadline
+        merged[position] = run_value
+    return merged
 
 
 def coarsened(rules: PlayRules) -> Iterator[tuple[PlayRules, bool]]:
-    """Eager rules with nearby gaps made equal, ever fewer of them. Twins have far fewer states.
+    """Yield variants of pinwheel rules, with nearby deadlines rounded to a common value, coarsest first.
 
-    Each comes with whether it is looser than the given rules; if not, it is stricter.
+    Arms with equal deadlines are interchangeable, which shrinks the search. Each variant comes with a flag.
+    If it is true, the deadlines were rounded up, so a proof that the variant has no cycle holds for `rules`
+    too. If it is false, they were rounded down, so any cycle of the variant also obeys `rules`.
+    Rules that are not a pinwheel have no variants.
     """
-    seen = {rules.cap.tobytes()}
-    for ratio, looser in product(_NEARBY if rules.eager else (), (False, True)):
-        caps, anchor = rules.cap.copy(), 0
-        for j in range(len(caps))[:: -1 if looser else 1]:
-            near = anchor and max(caps[j], anchor) <= ratio * min(caps[j], anchor)
-            caps[j] = anchor = anchor if near else caps[j]
-        if caps.tobytes() not in seen:
-            seen.add(caps.tobytes())
-            twin, anything = np.diff(caps, prepend=0) == 0, np.ones((len(caps), 1), np.bool_)
-            yield rules._replace(cap=caps, twin=twin, allowed=anything), looser
+    if not rules.is_pinwheel:
+        return
+    seen = {rules.max_age.tobytes()}
+    for ratio, round_up in product(_MERGE_RATIOS, (False, True)):
+        deadlines = _merge_deadlines(rules.max_age, ratio, round_up=round_up)
+        if deadlines.tobytes() in seen:
+            continue
+        seen.add(deadlines.tobytes())
+        variant = rules._replace(
+            max_age=deadlines,
+            same_as_previous=np.diff(deadlines, prepend=0) == 0,
+            allowed=np.ones((len(deadlines), 1), np.bool_),
+        )
+        yield variant, round_up

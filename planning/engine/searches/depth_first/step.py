@@ -1,4 +1,10 @@
-"""A cycle that meets the relaxation, or a proof that there is none."""
+"""The step `depth first`: it finds a cycle that earns as much as the LP relaxation, or proves there is none.
+
+By complementary slackness, such a cycle makes only plays that lose nothing at the LP's dual prices. That
+restricts the ages at which each arm may be played, and often gives it a deadline. `zero_loss_rules` derives
+these *rules*, and `CycleSearch` looks for a cycle that obeys them. The engine runs the step in *slices*, each
+with a budget of work, in units of about a second.
+"""
 
 from collections.abc import Iterator
 
@@ -13,49 +19,66 @@ from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.relaxation.solve import relaxation_bound
 
-#: A slice goes on where the last one stopped, so none need be longer than this.
-_MOST_WORK = 0.25
+#: The most units of work in one slice. A slice resumes the last one, so short ones lose nothing.
+_MAX_SLICE_WORK = 0.25
 
 
 class DepthFirst(Step):
-    """It searches under the rules themselves; or if it is `coarse`, under stricter and looser ones in turn.
+    """Searches depth first for a cycle that earns the relaxation's bound.
 
-    It may fill this share of the `memory` limit.
+    `memory` is the share of the task's memory limit that it may fill. With `coarse`, it does not search under
+    the exact rules, but under a series of variants in which nearby deadlines are rounded to a common value.
+    Those have fewer states. Rounding down can find a cycle, and rounding up can prove that there is none.
     """
 
-    name, supports, needs = "depth first", RECHARGING | CONSTRAINTS | GAP_QUOTAS, (LONG_RUN,)
-    can_prove, anytime = True, True
+    name = "depth first"
+    supports = RECHARGING | CONSTRAINTS | GAP_QUOTAS
+    needs = (LONG_RUN,)
+    can_prove = True
+    anytime = True
 
     def __init__(self, memory: float = 0.2, *, coarse: bool = False) -> None:
-        self._memory, self._coarse = memory, coarse
-        self._waiting: Iterator[tuple[PlayRules, bool]] = iter(())
+        self._memory_share = memory
+        self._coarse = coarse
+        #: The rules that are still to be searched, each with its value for `_failure_is_proof`.
+        self._pending_rules: Iterator[tuple[PlayRules, bool]] = iter(())
         self._search: CycleSearch | None = None
-        #: Every cycle that meets the relaxation keeps to the rules being searched.
-        self._complete = True
+        #: Whether the current rules are no stricter than the exact ones. Only then does a search that finds
+        #: no cycle prove that the bound cannot be reached.
+        self._failure_is_proof = True
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        if (
-            (self.slices_run and not self._search)
-            or best.relaxation_unreachable
-            or clearly_below(best.bound.value, relaxation_bound(best.task).value, tolerances.BOUND_SHORTFALL)
-        ):
+        nothing_left_to_search = self.slices_run > 0 and self._search is None
+        if nothing_left_to_search or best.relaxation_unreachable:
             return None
-        return Slice(*(min(work, _MOST_WORK) for work in self.growing_slice(self.first_work)))
+        if clearly_below(best.bound.value, relaxation_bound(best.task).value, tolerances.BOUND_SHORTFALL):
+            return None  # Another step's bound already shows that no cycle earns as much as the relaxation.
+        least, most = self.growing_slice(self.first_work)
+        return Slice(min(least, _MAX_SLICE_WORK), min(most, _MAX_SLICE_WORK))
 
-    def _move_on(self) -> None:
-        rules, self._complete = next(self._waiting, (None, False))
-        self._search = CycleSearch(rules) if rules else None
+    def _start_next_search(self) -> None:
+        """Begin a search under the next pending rules. If none are left, `_search` becomes None."""
+        rules, self._failure_is_proof = next(self._pending_rules, (None, False))
+        self._search = None if rules is None else CycleSearch(rules)
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        if not self.slices_run and (rules := zero_loss_rules(task)):
-            self._waiting = coarsened(rules) if self._coarse else iter([(rules, True)])
-            self._move_on()
-        found, unmet, stop = list[Schedule](), False, task.clock.work + work
+        if self.slices_run == 0:
+            rules = zero_loss_rules(task)
+            if rules is not None:
+                self._pending_rules = coarsened(rules) if self._coarse else iter([(rules, True)])
+                self._start_next_search()
+        clock = task.clock
+        stop_at = clock.work + work
+        cycles: list[Schedule] = []
+        unreachable = False
         while (
-            (search := self._search) and not (found or unmet or task.clock.expired) and task.clock.work < stop
+            self._search is not None and not (cycles or unreachable or clock.expired) and clock.work < stop_at
         ):
-            search.advance(task, stop - task.clock.work, self._memory)
+            search = self._search
+            search.advance(task, stop_at - clock.work, self._memory_share)
             if search.over:
-                found, unmet = [*filter(None, [search.schedule])], search.exhausted and self._complete
-                self._move_on()
-        return Findings(found, relaxation_unreachable=unmet)
+                if search.schedule:
+                    cycles.append(search.schedule)
+                unreachable = search.exhausted and self._failure_is_proof
+                self._start_next_search()
+        return Findings(cycles, relaxation_unreachable=unreachable)
