@@ -1,4 +1,8 @@
-"""A named rule that is played once, or a schedule that is given."""
+"""Two steps that give the engine a schedule to start from: one that is known, or that of a named scheduler.
+
+Each also reports its schedule as an *attempt*. If the schedule falls short of a quota's minimum, it cannot be
+the answer, but the step `repair` can start from it.
+"""
 
 from planning.engine.best import BestKnown, Findings
 from planning.engine.step import Slice, Step
@@ -12,9 +16,11 @@ from planning.schedulers.playing.rollout import CUT_PERIOD
 
 
 class GivenSchedule(Step):
-    """A schedule that is known already. If it falls short of a quota, it is there to be repaired."""
+    """Offers a schedule that the caller already has."""
 
-    name, supports, first_work = "given", RELAXATION_FEATURES, 0.0
+    name = "given"
+    supports = RELAXATION_FEATURES
+    first_work = 0.0
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
@@ -24,19 +30,37 @@ class GivenSchedule(Step):
 
 
 class SchedulerStep(Step):
-    """The answer never earns less than a `baseline` rule, and has the guarantee of one that `guarantees`."""
+    """Runs a scheduler such as greedy once, and offers its schedule.
+
+    With `baseline`, the engine's answer never earns less than this schedule, not even for the sake of a
+    shorter cycle. With `guarantees`, the answer quotes this scheduler's approximation guarantee. The step
+    then reports whether the scheduler had to cut its cycle short, since that weakens the guarantee.
+    """
 
     def __init__(self, method: Method, *, baseline: bool = False, guarantees: bool = False) -> None:
-        self.name, self._method, self._baseline, self._guarantees = method.name, method, baseline, guarantees
-        self.supports, self.needs = method.supports - RANDOM, method.needs
+        self.name = method.name
+        self.supports = method.supports - RANDOM  # Random delays call for a policy, not a schedule.
+        self.needs = method.needs
+        self._method = method
+        self._is_baseline = baseline
+        self._gives_guarantee = guarantees
 
     def next_slice(self, best: BestKnown) -> Slice | None:
+        """Ask once for the work of weighing every arm in every round."""
+        if self.slices_run:
+            return None
         instance = best.task.instance
-        work = (best.task.horizon or CUT_PERIOD) * instance.size * choice_cost(instance) / WORK_UNIT_NS
-        return None if self.slices_run else Slice(work, work)
+        # A cycle's length is not known yet, so the estimate takes the length at which a long one is cut.
+        n_rounds = best.task.horizon or CUT_PERIOD
+        work = n_rounds * instance.size * choice_cost(instance) / WORK_UNIT_NS
+        return Slice(work, work)
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        found = self._method.run(task)
-        assert found.schedule
-        cut_at = found.cut_at if self._guarantees else None
-        return Findings([found.schedule], is_baseline=self._baseline, cut_at=cut_at, attempt=found.schedule)
+        outcome = self._method.run(task)
+        assert outcome.schedule
+        return Findings(
+            [outcome.schedule],
+            is_baseline=self._is_baseline,
+            cut_at=outcome.cut_at if self._gives_guarantee else None,
+            attempt=outcome.schedule,
+        )

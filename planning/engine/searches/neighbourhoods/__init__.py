@@ -1,1 +1,1 @@
-"""Frees a part of a schedule, and has HiGHS plan that part again."""
+"""The step `neighbourhoods`: a large neighbourhood search, in which HiGHS replans parts of a schedule."""

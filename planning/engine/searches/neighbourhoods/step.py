@@ -1,10 +1,15 @@
-"""Neighbourhoods of the best schedule, solved by HiGHS."""
+"""The step `neighbourhoods`: a large neighbourhood search (Shaw, 1998) from the best known schedule.
+
+A *cell* is one arm in one round. Each *move* frees a random *patch* of cells, has HiGHS plan them again, and
+keeps the result if it earns no less. A *shape* is the function that draws the patches. The engine runs the
+step in *slices*, each with a fresh clock and a budget of work, in units of about a second.
+"""
 
 import numpy as np
 
 from planning.engine.best import BestKnown, Findings
 from planning.engine.scoring import schedule_value
-from planning.engine.searches.neighbourhoods.moves import ground_of, replan_patch
+from planning.engine.searches.neighbourhoods.moves import patch_context, replan_patch
 from planning.engine.searches.neighbourhoods.shapes import Shape, near_lp
 from planning.engine.step import Slice, Step
 from planning.exact.ilp.cuts import Cut
@@ -12,57 +17,87 @@ from planning.exact.ilp.formulation import ILP_FEATURES
 from planning.exact.ilp.round_model import initial_round_model
 from planning.model.solver_protocol import Task
 
-#: The work of a slice, and of one move at first. Moves get more by this power of the turns so far.
-_SLICE_WORK, _MOVE_WORK, _DEEPENING = 0.15, 0.07, 0.25
-#: The cells freed at first and at least; and how that changes after a quick proof, or after none.
-_FIRST_SIZE, _LEAST_SIZE, _GROW, _SHRINK = 150, 12, 1.3, 0.75
-#: The cuts that the step remembers from its own moves.
-_KEPT_CUTS = 40
-#: To pick a patch: once, and for each arm.
-_MOVE_NS, _ARM_NS = 1_000_000, 400
+#: The units of work in one slice.
+_SLICE_WORK = 0.15
+#: The units of work that one move is allowed in the first slice.
+_FIRST_MOVE_WORK = 0.07
+#: In the n-th slice, a move is allowed n to this power times as much.
+_MOVE_WORK_EXPONENT = 0.25
+
+#: The number of cells in the first patch.
+_FIRST_PATCH_SIZE = 150
+#: The step gives up once its patches have shrunk below this many cells.
+_MIN_PATCH_SIZE = 12
+#: The patch size stops growing at about this many times the cells of the whole schedule.
+_MAX_SIZE_FACTOR = 4.0
+#: The patch size is multiplied by this after a move that is solved to optimality in under half of its work.
+_GROWTH = 1.3
+#: The patch size is multiplied by this after a move that is not solved to optimality.
+_SHRINKAGE = 0.75
+
+#: The step keeps this many of the latest cutting planes from its moves, and gives them to the next move.
+_MAX_KEPT_CUTS = 40
+#: Estimated nanoseconds to pick a patch, apart from the cost for each arm.
+_PICK_NS = 1_000_000
+#: Estimated nanoseconds that each arm adds to picking a patch.
+_PICK_ARM_NS = 400
 
 
 class Neighbourhoods(Step):
-    """One shape of neighbourhood, which grows while it solves quickly and shrinks when it does not."""
+    """Improves the best schedule by having HiGHS plan random patches of one shape again.
 
-    name, supports, anytime = "neighbourhoods", ILP_FEATURES, True
+    The patches grow while HiGHS solves them quickly, and shrink when it cannot finish them.
+    """
+
+    name = "neighbourhoods"
+    supports = ILP_FEATURES
+    anytime = True
 
     def __init__(self, shape: Shape) -> None:
-        self._shape, self._size, self._cuts = shape, float(_FIRST_SIZE), tuple[Cut, ...]()
+        self._shape = shape
+        self._patch_size = float(_FIRST_PATCH_SIZE)
+        self._cuts: tuple[Cut, ...] = ()
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        hopeless = self._size < _LEAST_SIZE or (self._shape is near_lp and best.lp_solution is None)
-        return None if hopeless or not best.is_feasible else Slice(_SLICE_WORK, _SLICE_WORK)
+        lacks_lp_solution = self._shape is near_lp and best.lp_solution is None
+        if self._patch_size < _MIN_PATCH_SIZE or lacks_lp_solution or not best.is_feasible:
+            return None
+        return Slice(_SLICE_WORK, _SLICE_WORK)
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        schedule, value, base = (
-            best.schedule,
-            best.value,
-            best.round_model or initial_round_model(task.instance),
-        )
+        clock = task.clock
+        schedule = best.schedule
+        value = best.value
+        lp_solution = best.lp_solution
+        # A round model holds the rows that each round of the ILP must satisfy.
+        shared_model = best.round_model or initial_round_model(task.instance)
+        # The shape's name is in the seed, so that each shape draws different numbers.
         rng = np.random.default_rng([task.seed, self.slices_run, *self._shape.__name__.encode()])
-        allowed = _MOVE_WORK * (1 + self.slices_run) ** _DEEPENING
-        while task.clock.work < work and not task.clock.expired and self._size >= _LEAST_SIZE:
-            task.clock.count(_MOVE_NS + _ARM_NS * task.instance.size)
-            rules, began = base.with_cuts(self._cuts), task.clock.work
-            patch = self._shape(
-                ground_of(task, schedule, rules.block, best.lp_solution, rng), int(self._size), rng
-            )
-            solved = replan_patch(
-                task,
-                rules,
-                schedule,
-                patch,
-                best.lp_solution and best.lp_solution.bounds_if_played > value,
-                allowed,
-            )
-            if task.clock.expired:
+        move_work = _FIRST_MOVE_WORK * (1 + self.slices_run) ** _MOVE_WORK_EXPONENT
+
+        while clock.work < work and not clock.expired and self._patch_size >= _MIN_PATCH_SIZE:
+            clock.count(_PICK_NS + _PICK_ARM_NS * task.instance.size)
+            round_model = shared_model.with_cuts(self._cuts)
+            work_before = clock.work
+            context = patch_context(task, schedule, round_model.block, lp_solution, rng)
+            patch = self._shape(context, int(self._patch_size), rng)
+            # This is reduced-cost fixing: the LP rules out the cells that no better schedule can play.
+            promising_cells = None if lp_solution is None else lp_solution.bounds_if_played > value
+            solved = replan_patch(task, round_model, schedule, patch, promising_cells, move_work)
+            if clock.expired:
                 break
-            self._cuts = solved.round_model.cuts[len(base.cuts) :][-_KEPT_CUTS:]
-            quick = task.clock.work - began < allowed / 2
-            self._size *= _SHRINK if not solved.finished else _GROW if quick else 1
-            self._size = min(self._size, 4.0 * task.instance.size * len(schedule) + _LEAST_SIZE)
-            for other in solved.schedules:
-                if (earned := schedule_value(task, other)) >= value:
-                    schedule, value = other, earned
+            self._cuts = solved.round_model.cuts[len(shared_model.cuts) :][-_MAX_KEPT_CUTS:]
+
+            if not solved.finished:
+                self._patch_size *= _SHRINKAGE
+            elif clock.work - work_before < move_work / 2:
+                self._patch_size *= _GROWTH
+            max_patch_size = _MAX_SIZE_FACTOR * task.instance.size * len(schedule) + _MIN_PATCH_SIZE
+            self._patch_size = min(self._patch_size, max_patch_size)
+
+            for candidate in solved.schedules:
+                candidate_value = schedule_value(task, candidate)
+                if candidate_value >= value:
+                    schedule = candidate
+                    value = candidate_value
         return Findings([schedule])

@@ -1,1 +1,1 @@
-"""The step `repair`: a schedule that meets every quota, or a proof that there is none."""
+"""The step `repair`: it finds a schedule that meets every quota, or proves that there is none."""
