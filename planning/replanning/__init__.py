@@ -1,1 +1,1 @@
-"""What a planner wants beside reward: a plan that can be continued, changes little, and is fair."""
+"""Adjustments for plans that follow one another: to catch up, look ahead, change little and share evenly."""

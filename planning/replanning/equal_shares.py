@@ -1,4 +1,12 @@
-"""Shares the plays of a schedule evenly among arms that earn the same."""
+"""Shares the plays of a schedule evenly among arms that earn the same, without losing reward.
+
+A solver has no reason to treat equal arms alike, so it may play one often and another never. Here equal arms
+form a *kind*. The rounds in which a kind is played stay as they are, and its plays are *dealt* to its arms in
+rotation, like cards. A kind keeps its old plays if the new ones would earn less or break a rule.
+
+*Leave* is a quota that forbids an arm's plays in some listed rounds. Arms that differ only in their leave are
+still of one kind.
+"""
 
 import math
 from collections import defaultdict
@@ -8,7 +16,7 @@ from heapq import heappop, heappush
 import numpy as np
 
 from banditplan_base import tolerances
-from banditplan_base.arrays import Bools, Ints, stable_order, totals_by
+from banditplan_base.arrays import Bools, Floats, Ints, stable_order, totals_by
 from planning.model.canonical_order import arm_keys, is_built_in
 from planning.model.certificate import clearly_below
 from planning.model.evaluate import InfeasibleError, gaps, payments, replay
@@ -18,14 +26,25 @@ from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.runtime.clock import WORK_UNIT_NS
 
-#: How often the kinds that break a quota are put back, before it is given up.
-_TRIES = 5
-#: A cycle is repeated up to so many rounds, and so many plays, to give each arm its turn.
-_LONGEST_CYCLE, _CYCLE_PLAYS = 1000, 100_000
-#: So many plays are dealt one at a time.
-_MOST_SINGLY = 100_000
-#: What sharing takes for each arm or play, and for each entry of a quota; and how far past a limit it may go.
-_PLAY_NS, _ENTRY_NS, _GRACE_SECONDS = 2500, 12_000, 0.5
+#: The kinds in broken quotas get their old plays back. That can break others, so it is done up to this often.
+_MAX_UNDO_PASSES = 5
+#: A cycle may be repeated to give every arm its turn, up to this many rounds.
+_MAX_CYCLE_ROUNDS = 1000
+#: The repeated cycle also has at most this many plays.
+_MAX_CYCLE_PLAYS = 100_000
+#: Dealing one play at a time is slow, so it is done for at most this many plays and arms in all.
+_MAX_DEALT_ONE_BY_ONE = 100_000
+#: Estimated nanoseconds that sharing takes for each arm and each play.
+_PLAY_NS = 2500
+#: Estimated nanoseconds that sharing takes for each arm of each quota.
+_QUOTA_MEMBER_NS = 12_000
+#: Sharing is skipped if it would run more than this many seconds past the time limit.
+_GRACE_SECONDS = 0.5
+#: These entries of `arm_keys` hold a blocking arm's delay.
+_DELAY_KEYS = (1, 2)
+
+#: This maps an arm to the rounds in which it is on leave. Rounds count from 1, and times from 0.
+_Leave = Mapping[int, set[int]]
 
 
 def _is_leave(quota: Quota) -> bool:
@@ -33,110 +52,195 @@ def _is_leave(quota: Quota) -> bool:
 
 
 class _Kinds:
-    """Arms with the same `keys` are of one kind. `order` has them together, the longest rested first."""
+    """A partition of the arms into kinds. Two arms are of one kind if their columns in `keys` are equal."""
 
     def __init__(self, instance: Instance, keys: np.ndarray) -> None:
-        self.order, self.of = np.lexsort((-instance.ages, *keys[::-1])), np.empty(instance.size, np.int64)
-        differs = np.any(keys[:, self.order[1:]] != keys[:, self.order[:-1]], axis=0)
-        self.of[self.order] = np.append(0, np.cumsum(differs))
-        self.sizes = np.bincount(self.of)
+        #: The arms, kind by kind. Within a kind, the arm that has rested longest comes first.
+        self.order = np.lexsort((-instance.ages, *keys[::-1]))
+        starts_new_kind = np.any(keys[:, self.order[1:]] != keys[:, self.order[:-1]], axis=0)
+        self.of_arm = np.empty(instance.size, np.int64)
+        self.of_arm[self.order] = np.append(0, np.cumsum(starts_new_kind))
+        #: For each kind, the number of its arms, and where they start in `order`.
+        self.sizes = np.bincount(self.of_arm)
         self.starts = np.cumsum(self.sizes) - self.sizes
 
-    def uneven(self, schedule: Schedule, *, cyclic: bool) -> Bools:
-        """Whether some arm has two plays more than another of its kind, or is left out of a cycle."""
-        counts = np.bincount(schedule.arms, minlength=len(self.of))[self.order]
-        least, most = (how.reduceat(counts, self.starts) for how in (np.minimum, np.maximum))
-        return np.asarray(most - least > (least > 0 if cyclic else 1))
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def arms_of(self, kind: int) -> Ints:
+        return self.order[self.starts[kind] : self.starts[kind] + self.sizes[kind]]
+
+    def are_uneven(self, schedule: Schedule, *, cyclic: bool) -> Bools:
+        """For each kind, whether one arm has at least two plays more than another.
+
+        In a cycle, a kind is also uneven if one of its arms is played and another never is.
+        """
+        play_counts = np.bincount(schedule.arms, minlength=len(self.of_arm))[self.order]
+        fewest = np.minimum.reduceat(play_counts, self.starts)
+        most = np.maximum.reduceat(play_counts, self.starts)
+        uneven: Bools = most - fewest > 1
+        if cyclic:
+            uneven |= (fewest == 0) & (most > 0)
+        return uneven
 
 
-def _laps(task: Task, kinds: _Kinds, cycle: Schedule, chosen: Bools) -> int:
-    """The laps after which the arms of each chosen kind have had equal turns. Kinds that need too many go."""
-    plays = np.bincount(kinds.of[cycle.arms], minlength=len(chosen))
-    needed, laps = kinds.sizes // np.gcd(kinds.sizes, plays), 1
-    longest = min(task.max_period or _LONGEST_CYCLE, _LONGEST_CYCLE)
-    most = max(1, min(longest // len(cycle), _CYCLE_PLAYS // len(cycle.arms)))
-    for own in np.unique(needed[chosen]).tolist():
-        laps = math.lcm(laps, own) if math.lcm(laps, own) <= most else laps
-    chosen &= laps % needed == 0
-    return laps
+def _laps_for_equal_turns(task: Task, kinds: _Kinds, cycle: Schedule, is_uneven: Bools) -> tuple[int, Bools]:
+    """Choose how often to repeat a cycle, so that each uneven kind's plays divide evenly among its arms.
+
+    Returns that number, and which uneven kinds it serves. The others would make the cycle too long.
+    """
+    plays_per_lap = np.bincount(kinds.of_arm[cycle.arms], minlength=len(kinds))
+    laps_needed = kinds.sizes // np.gcd(kinds.sizes, plays_per_lap)
+    max_rounds = min(task.max_period or _MAX_CYCLE_ROUNDS, _MAX_CYCLE_ROUNDS)
+    max_laps = max(1, min(max_rounds // len(cycle), _MAX_CYCLE_PLAYS // len(cycle.arms)))
+    laps = 1
+    for needed in np.unique(laps_needed[is_uneven]).tolist():
+        if math.lcm(laps, needed) <= max_laps:
+            laps = math.lcm(laps, needed)
+    return laps, is_uneven & (laps % laps_needed == 0)
 
 
-def _singly(instance: Instance, arms: Ints, times: Ints, away: Mapping[int, set[int]]) -> list[int] | None:
-    """Each play goes to the arm that has had fewest, of those that are free and not away."""
-    first, start, dealt = instance.min_age[arms].tolist(), instance.start_age[arms].tolist(), []
-    resting = sorted((first[j] - age, 0, -age, j) for j, age in enumerate(start))
-    free, names = list[tuple[int, int, int]](), arms.tolist()
+def _deal_one_by_one(instance: Instance, arms: Ints, times: Ints, leave: _Leave) -> list[int] | None:
+    """Give the play at each time to the arm with the fewest so far, of those neither blocked nor on leave.
+
+    Ties go to the arm that has rested longest. Returns the arm of each play, or None if some play finds none.
+    """
+    arm_list = arms.tolist()
+    delays = instance.min_age[arms].tolist()
+    start_ages = instance.start_age[arms].tolist()
+    # Both are heaps. `available` holds (plays so far, time of the last play, index in `arms`). `waiting`
+    # holds the same, preceded by the time from which the arm may be available.
+    available: list[tuple[int, int, int]] = []
+    waiting = sorted((delays[index] - age, 0, -age, index) for index, age in enumerate(start_ages))
+    dealt = []
     for t in times.tolist():
-        while resting and resting[0][0] <= t:
-            heappush(free, heappop(resting)[1:])
-        while free and t + 1 in away.get(names[free[0][2]], ()):
-            heappush(resting, (t + 1, *heappop(free)))
-        if not free:
+        while waiting and waiting[0][0] <= t:
+            heappush(available, heappop(waiting)[1:])
+        while available:
+            n_plays, last_time, index = heappop(available)
+            if t + 1 not in leave.get(arm_list[index], ()):
+                break
+            heappush(waiting, (t + 1, n_plays, last_time, index))
+        else:
             return None
-        count, _, j = heappop(free)
-        dealt.append(names[j])
-        heappush(resting, (t + first[j], count + 1, t, j))
+        dealt.append(arm_list[index])
+        heappush(waiting, (t + delays[index], n_plays + 1, t, index))
     return dealt
 
 
-def _dealt(task: Task, kinds: _Kinds, schedule: Schedule, away: Mapping[int, set[int]]) -> Schedule:
-    """The plays of each kind go to its arms in turn, wherever that loses nothing and breaks no rule."""
-    instance, cyclic, count = task.instance, task.horizon is None, len(kinds.sizes)
-    if not (moved := kinds.uneven(schedule, cyclic=cyclic)).any():
-        return schedule
-    given = schedule
-    if cyclic:
-        schedule = schedule.repeated(len(schedule) * _laps(task, kinds, schedule, moved))
-    times, played = schedule.times, kinds.of[schedule.arms]
-    by_kind, turns = stable_order(played), np.empty_like(played)
-    cuts = np.searchsorted(played[by_kind], np.arange(count + 1))
-    turns[by_kind] = np.arange(len(played)) - cuts[played[by_kind]]
-    dealt = kinds.order[kinds.starts[played] + turns % kinds.sizes[played]]
+def _earnings_by_kind(instance: Instance, kinds: _Kinds, schedule: Schedule, *, cyclic: bool) -> Floats:
+    """What each kind earns in the schedule, or −∞ if one of its arms is played while it is blocked."""
+    ages = gaps(schedule, cyclic=cyclic, ages=instance.start_age)
+    min_ages = instance.min_age[schedule.arms]
+    payoffs = np.where(ages < min_ages, -np.inf, payments(instance, schedule, np.maximum(ages, min_ages)))
+    return totals_by(kinds.of_arm[schedule.arms], payoffs, len(kinds))
 
-    def mixed() -> Schedule:
-        return Schedule(len(schedule), times, np.where(moved[played], dealt, schedule.arms))
 
-    def earned(own: Schedule) -> np.ndarray:
-        since = gaps(own, cyclic=cyclic, ages=instance.start_age)
-        paid = payments(instance, own, np.maximum(since, instance.min_age[own.arms]))
-        return totals_by(
-            kinds.of[own.arms], np.where(since < instance.min_age[own.arms], -np.inf, paid), count
-        )
+class _Deal:
+    """A new arm for every play of a schedule. At first, each kind's plays go to its arms in rotation."""
 
-    awkward = (earned(mixed()) == -np.inf) | (np.bincount(kinds.of[list(away)], minlength=count) > 0)
-    awkward = np.flatnonzero(awkward & moved & (not cyclic))
-    for kind in awkward[np.cumsum(np.diff(cuts)[awkward] + kinds.sizes[awkward]) <= _MOST_SINGLY].tolist():
-        arms = kinds.order[kinds.starts[kind] :][: kinds.sizes[kind]]
-        own = by_kind[cuts[kind] : cuts[kind + 1]]
-        dealt[own] = _singly(instance, arms, times[own], away) or schedule.arms[own]
-    before, calendar = earned(schedule), instance.quotas
-    moved &= earned(mixed()) >= before - tolerances.EQUAL_SHARES_LOSS * np.abs(before)
-    for _ in range(_TRIES if calendar else 0):
-        if not len(broken := calendar.broken(mixed(), cyclic=cyclic)[0].quotas):
-            break
-        moved[kinds.of[calendar.arms_of(np.unique(broken))]] = False
+    def __init__(self, kinds: _Kinds, schedule: Schedule) -> None:
+        self._kinds = kinds
+        self._schedule = schedule
+        self._times = schedule.times
+        self._kind_of_play = kind_of_play = kinds.of_arm[schedule.arms]
+        #: Kind c's plays, in order of time, are `_plays_by_kind[_bounds[c] : _bounds[c + 1]]`.
+        self._plays_by_kind = by_kind = stable_order(kind_of_play)
+        self._bounds = np.searchsorted(kind_of_play[by_kind], np.arange(len(kinds) + 1))
+        rank_in_kind = np.empty_like(kind_of_play)
+        rank_in_kind[by_kind] = np.arange(len(kind_of_play)) - self._bounds[kind_of_play[by_kind]]
+        self._new_arms = kinds.order[kinds.starts[kind_of_play] + rank_in_kind % kinds.sizes[kind_of_play]]
+
+    def apply(self, is_shared: Bools) -> Schedule:
+        """The schedule in which the kinds marked in `is_shared` have their new arms."""
+        arms = np.where(is_shared[self._kind_of_play], self._new_arms, self._schedule.arms)
+        return Schedule(len(self._schedule), self._times, arms)
+
+    def redeal_one_by_one(self, instance: Instance, some_kinds: Ints, leave: _Leave) -> None:
+        """Deal these kinds again with regard to delays and leave, as far as the limit on effort allows."""
+        efforts = np.diff(self._bounds)[some_kinds] + self._kinds.sizes[some_kinds]
+        for kind in some_kinds[np.cumsum(efforts) <= _MAX_DEALT_ONE_BY_ONE].tolist():
+            plays = self._plays_by_kind[self._bounds[kind] : self._bounds[kind + 1]]
+            dealt = _deal_one_by_one(instance, self._kinds.arms_of(kind), self._times[plays], leave)
+            self._new_arms[plays] = self._schedule.arms[plays] if dealt is None else dealt
+
+
+def _is_no_worse(instance: Instance, schedule: Schedule, original: Schedule, *, cyclic: bool) -> bool:
+    """Whether both schedules are feasible, and the first earns no less, up to rounding."""
     try:
-        values = [replay(instance, own, cyclic=cyclic) for own in (mixed(), given)] if moved.any() else ()
+        value = replay(instance, schedule, cyclic=cyclic)
+        original_value = replay(instance, original, cyclic=cyclic)
     except InfeasibleError:
-        return given
-    if not values or clearly_below(values[0], values[1], 10 * tolerances.EQUAL_SHARES_LOSS):
-        return given
-    return mixed().shortest_period() if cyclic else mixed()
+        return False
+    # Each kind was allowed one `EQUAL_SHARES_LOSS`, and the total gets a wider margin.
+    return not clearly_below(value, original_value, 10 * tolerances.EQUAL_SHARES_LOSS)
+
+
+def _share_within_kinds(task: Task, kinds: _Kinds, original: Schedule, leave: _Leave) -> Schedule:
+    """Deal out the plays of each uneven kind, wherever that loses nothing and breaks no rule."""
+    instance = task.instance
+    cyclic = task.horizon is None
+    # This marks the kinds that get new arms. Each test below may strike some out.
+    is_shared = kinds.are_uneven(original, cyclic=cyclic)
+    if not is_shared.any():
+        return original
+    schedule = original
+    if cyclic:
+        laps, is_shared = _laps_for_equal_turns(task, kinds, original, is_shared)
+        schedule = original.repeated(len(original) * laps)
+
+    deal = _Deal(kinds, schedule)
+    if not cyclic:  # A plain rotation may play an arm that is still blocked, or on leave.
+        plays_too_soon = _earnings_by_kind(instance, kinds, deal.apply(is_shared), cyclic=False) == -np.inf
+        has_leave = np.bincount(kinds.of_arm[list(leave)], minlength=len(kinds)) > 0
+        deal.redeal_one_by_one(instance, np.flatnonzero(is_shared & (plays_too_soon | has_leave)), leave)
+
+    old_earnings = _earnings_by_kind(instance, kinds, schedule, cyclic=cyclic)
+    new_earnings = _earnings_by_kind(instance, kinds, deal.apply(is_shared), cyclic=cyclic)
+    is_shared &= new_earnings >= old_earnings - tolerances.EQUAL_SHARES_LOSS * np.abs(old_earnings)
+
+    if instance.quotas:
+        for _ in range(_MAX_UNDO_PASSES):
+            broken_windows, _play_counts = instance.quotas.broken(deal.apply(is_shared), cyclic=cyclic)
+            if len(broken_windows.quotas) == 0:
+                break
+            arms_in_broken_quotas = instance.quotas.arms_of(np.unique(broken_windows.quotas))
+            is_shared[kinds.of_arm[arms_in_broken_quotas]] = False
+
+    if not is_shared.any():
+        return original
+    shared = deal.apply(is_shared)
+    if not _is_no_worse(instance, shared, original, cyclic=cyclic):
+        return original
+    return shared.shortest_period() if cyclic else shared
 
 
 def share_equally(task: Task, schedule: Schedule) -> Schedule:
-    """First among identical arms, leave aside; and then among those that differ only in their delays."""
-    instance, left = task.instance, task.clock.remaining
-    cost = _PLAY_NS * (instance.size + len(schedule.arms)) + _ENTRY_NS * len(instance.quotas.members)
-    late = left is not None and cost / WORK_UNIT_NS > left + _GRACE_SECONDS
-    if late or not is_built_in(instance) or len(np.unique(instance.best_payoffs)) == instance.size:
+    """Share the plays evenly among identical arms, and then among those that differ only in their delays."""
+    instance = task.instance
+    seconds_left = task.clock.remaining
+    cost_ns = _PLAY_NS * (instance.size + len(schedule.arms)) + _QUOTA_MEMBER_NS * len(
+        instance.quotas.members
+    )
+    if seconds_left is not None and cost_ns / WORK_UNIT_NS > seconds_left + _GRACE_SECONDS:
         return schedule
-    away, stated = defaultdict[int, set[int]](set), instance.quotas.stated
+    if not is_built_in(instance):  # A user's constraint or set function may tell any two arms apart.
+        return schedule
+    if len(np.unique(instance.best_payoffs)) == instance.size:  # No two arms earn the same.
+        return schedule
+
+    stated = instance.quotas.stated
+    leave: defaultdict[int, set[int]] = defaultdict(set)
     for quota in filter(_is_leave, stated):
         for arm in quota.arms:
-            away[arm].update(quota.rounds or ())
-    present = instance.with_quotas([own for own in stated if not _is_leave(own)]) if away else instance
-    keys = np.array(arm_keys(present))
-    for own in [keys] + [np.delete(keys, (1, 2), axis=0)] * instance.blocks:
-        schedule = _dealt(task, _Kinds(instance, own), schedule, away)
+            leave[arm].update(quota.rounds or ())
+    without_leave = instance
+    if leave:
+        without_leave = instance.with_quotas([quota for quota in stated if not _is_leave(quota)])
+
+    keys = np.array(arm_keys(without_leave))  # It has a row for each trait, and a column for each arm.
+    schedule = _share_within_kinds(task, _Kinds(instance, keys), schedule, leave)
+    if instance.blocks:
+        keys_without_delays = np.delete(keys, _DELAY_KEYS, axis=0)
+        schedule = _share_within_kinds(task, _Kinds(instance, keys_without_delays), schedule, leave)
     return schedule
