@@ -26,7 +26,7 @@ def test_a_pinwheel_that_runs_out_of_time_is_undecided(monkeypatch):
     pinwheel = reductions.Pinwheel([6, 6, 6, 10, 10, 10, 15, 15, 30, 30])
     assert pinwheel.density == 1 and pinwheel.solve().verdict != "undecided"
     monkeypatch.setattr(
-        "reductions.hardness.pinwheel.pack", lambda periods, _: pack_periods(periods, Clock(1e-9))
+        "reductions.hardness.pinwheel.pack_periods", lambda periods, _: pack_periods(periods, Clock(1e-9))
     )
     answer = pinwheel.solve()
     assert (answer.verdict, answer.optimal) == ("undecided", False)

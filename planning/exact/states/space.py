@@ -331,7 +331,8 @@ class StateSpace:
         """Return a copy with the same states and moves, whose transitions earn nothing."""
         unpaid = copy.copy(self)
         unpaid.curves = self.curves._replace(pay=0 * self.curves.pay)
-        unpaid._layout = self._layout._replace(move_values=np.zeros_like(self.move_values))  # noqa: SLF001
+        unpaid.move_values = np.zeros_like(self.move_values)
+        unpaid._layout = self._layout._replace(move_values=unpaid.move_values)  # noqa: SLF001
         return unpaid
 
     def key(self, ages: Ints) -> Ints:

@@ -108,7 +108,10 @@ def test_learners_come_close_to_their_full_information_policies(name):
     found = planning.simulate(planning.Blocking(MEANS, [1] * 6, K4), name, 10_000, 4)
     assert abs(found.regret) < 0.04 * found.reward
     assert found.curves["bound_regret"].min() >= -1e-6
-    assert found.paper_bound is None or found.final(found.paper_bound.regret).value < found.paper_bound.value
+    if name in ("interleaved-ucb", "cbbsd-ucb"):
+        assert found.final(found.paper_bound.regret).value < found.paper_bound.value
+    else:  # The others have no theorem that covers a matroid.
+        assert found.paper_bound is None
 
 
 def test_the_interleaved_baseline_is_interleaved_greedy_with_the_same_offsets():

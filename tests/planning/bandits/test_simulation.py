@@ -101,9 +101,10 @@ def test_a_change_of_units_changes_nothing_but_the_units(name):
     )
     assert large.plays == small.plays
     assert large.curves["alpha_regret"] == pytest.approx(1024 * small.curves["alpha_regret"])
-    assert small.paper_bound is None or large.paper_bound.value == pytest.approx(
-        1024 * small.paper_bound.value
-    )
+    if name in ("ucb-greedy", "interleaved-ucb", "cbbsd-ucb"):
+        assert large.paper_bound.value == pytest.approx(1024 * small.paper_bound.value)
+    else:
+        assert small.paper_bound is large.paper_bound is None
 
 
 @pytest.mark.parametrize(

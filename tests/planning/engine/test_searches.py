@@ -34,9 +34,9 @@ def test_a_beam_wide_enough_for_every_state_is_exact(kind):
 def test_the_searches_alone_come_close_to_the_optimum(family, horizon):
     task = Request.of(planning.random_problem(family, 1), horizon, effort=0.3)
     optimum = graph_optimum(task).bound
-    for method in (BEAM, ONE_ARM):
-        if not method.refuses(task):
-            assert 0.97 * optimum <= value_of(task, method.run(task)) <= optimum * (1 + 1e-9), method.name
+    for method in (ONE_ARM,) if family == "coverage" else (BEAM, ONE_ARM):
+        assert not method.refuses(task), method.name
+        assert 0.97 * optimum <= value_of(task, method.run(task)) <= optimum * (1 + 1e-9), method.name
 
 
 @pytest.mark.parametrize("horizon", [None, 3, 100])

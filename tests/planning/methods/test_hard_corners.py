@@ -28,9 +28,11 @@ def test_overlapping_groups_price_identical_arms_apart(rewards, delays):
 def test_a_guarantee_allows_for_a_period_that_is_too_short(problem, optimum, method):
     result = planning.plan(problem, method=method, max_period=2)
     assert result.value >= 0
-    assert (
-        not result.guarantee or result.value >= result.guarantee.ratio * optimum - result.guarantee.additive
-    )
+    if isinstance(problem, planning.Recharging) and method in ("auto", "greedy"):
+        assert result.guarantee is None  # Greedy's theorem is for blocking arms.
+    else:
+        assert result.guarantee.ratio * optimum > result.value  # So only the additive term can make it true.
+        assert result.value >= result.guarantee.ratio * optimum - result.guarantee.additive
 
 
 def test_a_huge_reward_that_cannot_be_played_does_not_fool_the_ilp():

@@ -124,11 +124,11 @@ def test_an_approached_ratio_needs_a_near_witness_and_no_case_that_attains_it():
 
 @each_proof
 def test_damage_is_a_failure_and_never_a_crash(name):
-    given, rng = proof(name), np.random.default_rng(0)
+    given = proof(name)
     for key in sorted(given.keys() - {"format", "version"}):
-        junk = [None, "x", -1, [], {}, 0.5, [[]], "1/0"][rng.integers(8)]
-        found = planning.check_proof(copy.deepcopy(given) | {key: junk})
-        assert not found.ok or junk == given[key] or key in ("cycle", "cases")
+        for junk in (None, "x", -1, [], {}, 0.5, [[]], "1/0"):
+            if junk != given[key]:
+                assert not planning.check_proof(copy.deepcopy(given) | {key: junk}).ok, (key, junk)
 
 
 def test_check_says_what_it_took_on_trust(cli):
