@@ -1,1 +1,4 @@
-"""Instance files, tables and results. Every error names the file, the place and the mend."""
+"""Reads and writes instance files, tables and results.
+
+Every error names the file and the place in it, and says how to correct it.
+"""

@@ -1,4 +1,7 @@
-"""Reading and writing problems and results by file name."""
+"""The public functions that read a problem, write a problem or a result, and load an example.
+
+They choose the format, and leave the details to the other modules of this package.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
@@ -18,54 +21,68 @@ from planning.files.tables.reader import TableOptions
 from planning.files.tables.roles import Columns
 from planning.files.tables.workbooks import to_workbook
 from planning.files.text.json_text import parse_json, to_json
-from planning.files.text.source import Location, decoded, is_json, naming, read_bytes
+from planning.files.text.source import Location, decode_with_remark, is_json, naming, read_bytes
 from planning.model.inputs.names import look_up
 from planning.model.problems import Problem, with_remarks
 from planning.model.result import Result
 from planning.model.rules.dates import Dates, Day
 from planning.model.rules.history import named_in
 
+#: The file endings under which a problem or a simulation can be saved.
 ENDINGS = (".json", ".csv", ".xlsx")
+#: A result can also be saved as a calendar.
 RESULT_ENDINGS = (*ENDINGS, ".ics")
 
 
-def adjusted(problem: Problem, k: int | None, start: str | None = None, *, fill: bool = False) -> Problem:
-    """The problem under the options that a table cannot hold."""
+def apply_settings(
+    problem: Problem, k: int | None, start: str | None = None, *, fill: bool = False
+) -> Problem:
+    """The problem with the user's `k`, `start` and `fill`, which a table has no way to state."""
     if k is not None and problem.k is None:
         raise InputError(f"k would replace {problem.constraint.describe()}; drop -k")
     return problem.replace(k=k, start=start, fill=fill)
 
 
-def dated(
-    reading: TableOptions, first_day: Day | None, round_days: int | None, earlier: Mapping[str, Any]
+def with_dates(
+    options: TableOptions, first_day: Day | None, round_days: int | None, earlier: Mapping[str, Any]
 ) -> TableOptions:
-    """With these dates; or without them, with those that follow an earlier result's."""
-    before, follows = Dates.in_file(earlier), frozenset(named_in(earlier))
-    if not before:
-        return reading._replace(dates=Dates.of(first_day, round_days), follows=follows)
-    following = before.later(len(earlier.get("schedule") or [0])).first
-    dates = Dates.of(first_day or following, before.days if round_days is None else round_days)
-    if dates and before.rounds_until(dates) < 1:
-        fault = f"the earlier plan begins on {before.first}, so the next cannot begin on {dates.first}"
-        raise InputError(f"{fault}; drop --from, and the dates go on from {following}")
-    return reading._replace(dates=dates, follows=follows)
+    """The options, with their `dates` and `earlier_arms` filled in.
+
+    `earlier` is the JSON of the plan that this one follows, or is empty. If that plan has dates, they are
+    carried on wherever `first_day` or `round_days` is not given.
+    """
+    earlier_dates = Dates.in_file(earlier)
+    earlier_arms = frozenset(named_in(earlier))
+    if not earlier_dates:
+        return options._replace(dates=Dates.of(first_day, round_days), earlier_arms=earlier_arms)
+    earlier_rounds = len(earlier.get("schedule") or ())
+    next_day = earlier_dates.later(max(1, earlier_rounds)).first
+    dates = Dates.of(first_day or next_day, earlier_dates.days if round_days is None else round_days)
+    if dates and earlier_dates.rounds_until(dates) < 1:
+        fault = f"the earlier plan begins on {earlier_dates.first}, so the next cannot begin on {dates.first}"
+        raise InputError(f"{fault}; drop --from, and the dates go on from {next_day}")
+    return options._replace(dates=dates, earlier_arms=earlier_arms)
 
 
-def problem_in(path: Location, data: bytes, reading: TableOptions | None = None) -> tuple[Problem, bool]:
-    """The problem in a file's content, and whether that is a table."""
-    reading = reading or TableOptions()
-    if not is_json(path, data, reading.encoding):
-        return problem_in_table(grids_of(data, reading.encoding), reading), True
-    if reading.separate:
+def problem_in(path: Location, data: bytes, options: TableOptions | None = None) -> tuple[Problem, bool]:
+    """The problem in a file's content, and whether the file is a table as opposed to JSON."""
+    options = options or TableOptions()
+    if not is_json(path, data, options.encoding):
+        return problem_in_table(grids_of(data, options.encoding), options), True
+    if options.separate:
         raise InputError("--separate needs a table with that column; in an instance file, list 'quotas'")
-    text, remark = decoded(data, reading.encoding)
-    problem = with_remarks(from_dict(parse_json(text)), *filter(None, [remark]))
-    if not reading.dates:
+    text, remark = decode_with_remark(data, options.encoding)
+    problem = from_dict(parse_json(text))
+    if remark:
+        problem = with_remarks(problem, remark)
+    if not options.dates:
         return problem, False
-    if not problem.first_day and reading.follows:  # Its history is from before the earlier plan.
-        history = {name: own for name, own in problem.history.items() if name not in reading.follows}
+    if not problem.first_day and options.earlier_arms:
+        # The file's history has no dates, and is older than the earlier plan. Keep it only for the arms of
+        # which that plan has no record.
+        history = {name: plays for name, plays in problem.history.items() if name not in options.earlier_arms}
         problem = problem.replace(history=history)
-    return problem.replace(first_day=reading.dates.first, round_days=reading.dates.days), False
+    return problem.replace(first_day=options.dates.first, round_days=options.dates.days), False
 
 
 def read(
@@ -133,24 +150,27 @@ def read(
     >>> problem.names, problem.notes
     (('Up', 'Down'), ("read 'song' as the name",))
     """
-    reading, earlier = TableOptions(columns, separate, encoding, day_first=day_first), None
+    options = TableOptions(columns, separate, encoding, day_first=day_first)
+    earlier = None
     if after is not None:
-        earlier = after.to_dict() if isinstance(after, Result) else read_claims(after, reading, round_days)
-    reading = dated(reading, first_day, round_days, earlier or {})
+        earlier = after.to_dict() if isinstance(after, Result) else read_claims(after, options, round_days)
+    options = with_dates(options, first_day, round_days, earlier or {})
     with naming(path):
         if is_path(path):
-            problem = problem_in(path, read_bytes(path), reading)[0]
+            problem, _ = problem_in(path, read_bytes(path), options)
         else:
-            problem = problem_in_table([frame_grid(path)], reading)
-        problem = adjusted(problem, k, start, fill=fill)
+            problem = problem_in_table([frame_grid(path)], options)
+        problem = apply_settings(problem, k, start, fill=fill)
     if factors is not None:
         problem = with_factors(problem, factors, encoding)
+    if earlier is None:
+        return problem
     with naming(after) if is_path(after) else nullcontext():
-        return problem if earlier is None else problem.after(earlier)
+        return problem.after(earlier)
 
 
 class Report(Protocol):
-    """A result or a simulation."""
+    """What `write` needs of a result or a simulation."""
 
     def to_dict(self) -> dict[str, Any]: ...
 
@@ -194,7 +214,7 @@ def write(item: Problem | Report, path: Location) -> None:
 
 
 def examples() -> dict[str, Path]:
-    """The example files by name: inside an installed package, or else beside a checkout's."""
+    """The example files by name. They lie inside an installed package, but at the root of a checkout."""
     here = Path(__file__).parent
     folder = next(filter(Path.is_dir, (here / "examples", here.parents[1] / "examples")))
     return {path.stem: path for path in sorted(folder.iterdir()) if path.suffix in (".csv", ".json")}

@@ -1,4 +1,12 @@
-"""Tables of arms: one row each for blocking, and long or wide for recharging."""
+"""Reads a problem from a table of arms, and writes one as such a table. There are three layouts.
+
+- Blocking arms have one row each: `name, reward, delay`.
+- Recharging arms in the *long* layout have a row for each delay: `name, delay, payoff`.
+- Recharging arms in the *wide* layout have one row each, with a column for each delay: `name, 1, 2, ...`.
+
+A column's *role* is its meaning, such as "name" or "delay", whatever its header says. A *line* is a row's
+number in the file. Further columns may give a history and quotas, which `planning.files.rules` reads.
+"""
 
 import math
 import re
@@ -6,19 +14,24 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.files.rules.columns import with_calendar
-from planning.files.tables.cells import Numbers
-from planning.files.tables.grids import CellGrid, Fault, is_blank
-from planning.files.tables.reader import NoHeaderError, Table, TableOptions, read_table
-from planning.files.tables.remarks import how_read
-from planning.files.tables.roles import DELAY_ROLES, option
-from planning.files.tables.summaries import Tally, refuse_summaries, refuse_summary_rows, summary_doubts
+from planning.files.rules.columns import with_table_rules
+from planning.files.tables.cells import NumberReader
+from planning.files.tables.grids import CellGrid, ErrorCell, is_blank
+from planning.files.tables.reader import NoHeaderError, Table, TableOptions, read_number, read_table
+from planning.files.tables.remarks import reading_notes
+from planning.files.tables.roles import DELAY_ROLES, columns_option
+from planning.files.tables.summaries import (
+    LabelledRow,
+    refuse_summaries,
+    refuse_summary_rows,
+    summary_remarks,
+)
 from planning.model.constraints import AtMost
 from planning.model.inputs.exact_numbers import Exact
 from planning.model.inputs.fields import json_number
@@ -26,194 +39,250 @@ from planning.model.inputs.names import some_of
 from planning.model.limits import MAX_DELAY
 from planning.model.problems import Blocking, Problem, Recharging, instance_of, stated_payoffs, with_remarks
 
-_EXPECTED = "the columns 'name, reward, delay', 'name, delay, payoff' or 'name, 1, 2, 3, ...'"
+_EXPECTED_HEADER = "the columns 'name, reward, delay', 'name, delay, payoff' or 'name, 1, 2, 3, ...'"
 
 
-def _delay_columns(table: Table) -> list[tuple[int, int]]:
-    """(delay, column) for each header that is a whole number."""
+class _Entry(NamedTuple):
+    """A row of a blocking table, whose `value` is a reward, or of a long table, whose `value` is a payoff."""
+
+    line: int
+    name: str
+    delay: int
+    value: float
+
+
+def _wide_columns(table: Table) -> list[tuple[int, int]]:
+    """The delay and the column of each header that is a whole number, in order of delay."""
     matches = (re.fullmatch(r"([0-9]{1,15})(?:[.,]0*)?", header) for header in table.header)
     return sorted((int(match[1]), j) for j, match in enumerate(matches) if match)
 
 
-def _fits(table: Table) -> bool:
+def _is_header(table: Table) -> bool:
+    """Whether the header fits one of the layouts. A table with longest gaps needs no delays."""
     if table.column("name") is None:
         return False
     if table.first_role(*DELAY_ROLES):
         return table.column("payoff") is not None or table.column("reward") is not None
-    return bool(_delay_columns(table) or (table.columns("longest gap") and table.columns("reward")))
+    return bool(_wide_columns(table) or (table.columns("longest gap") and table.columns("reward")))
 
 
-def _joined_name(table: Table, keys: Sequence[object]) -> str:
-    """The advice to add a column to the name, if one tells the rows' `keys` apart. Words come first."""
-    taken = {j for role in ("name", "reward", "payoff", *DELAY_ROLES) for j in table.columns(role)}
-    taken |= {j for _, j in _delay_columns(table)}
-    telling = [
+def _advice_to_join_names(table: Table, keys: Sequence[object]) -> str:
+    """Advice to add a column to the names, or "" if none tells apart the rows with equal `keys`."""
+    used = {j for role in ("name", "reward", "payoff", *DELAY_ROLES) for j in table.columns(role)}
+    used |= {j for _, j in _wide_columns(table)}
+    distinguishing = [
         j
         for j, header in enumerate(table.header)
         if header
-        and j not in taken
-        and not any(isinstance(cells[j], Fault) for _, cells in table.rows)
+        and j not in used
+        and not any(isinstance(cells[j], ErrorCell) for _, cells in table.rows)
         and len(set(zip(keys, table.names([j]), strict=True))) == len(keys)
     ]
-    own = [table.header[j] for j in table.columns("name")]
-    if not telling or not all(own):
+    name_headers = [table.header[j] for j in table.columns("name")]
+    if not distinguishing or not all(name_headers):
         return ""
-    best = max(telling, key=lambda j: any(map(str.isalpha, "".join(table.names([j])))))
-    return f"make the names of two columns with {option('name', '+'.join([*own, table.header[best]]))}, or "
+    # A column with letters in it makes better names than a column of numbers.
+    best = max(distinguishing, key=lambda j: any(map(str.isalpha, "".join(table.names([j])))))
+    joined = "+".join([*name_headers, table.header[best]])
+    return f"make the names of two columns with {columns_option('name', joined)}, or "
 
 
-def _names(table: Table, *, distinct: bool) -> list[str]:
-    names, seen = table.names(), dict[str, int]()
+def _checked_names(table: Table, *, distinct: bool) -> list[str]:
+    """Each row's name. An empty name is refused, and with `distinct` so is a repeated one."""
+    names = table.names()
+    first_line: dict[str, int] = {}
     for (line, _), name in zip(table.rows, names, strict=True):
         if not name.strip():
             raise InputError(f"row {line}: the name is missing; fill it in")
-        if distinct and seen.setdefault(name, line) != line:
-            mend = _joined_name(table, names)
-            mend += "rename one (for recharging arms, call the value column 'payoff')"
-            raise InputError(f"row {line}: the name {name!r} is also in row {seen[name]}; {mend}")
+        if distinct and first_line.setdefault(name, line) != line:
+            advice = _advice_to_join_names(table, names)
+            advice += "rename one (for recharging arms, call the value column 'payoff')"
+            raise InputError(f"row {line}: the name {name!r} is also in row {first_line[name]}; {advice}")
     return names
 
 
-def _delays(table: Table, role: str, names: list[str], numbers: Numbers) -> Iterator[int]:
-    """Rounds off are one less than a delay. What is divided into rounds is rounded up, to rest enough."""
-    column, off = table.column(role) or 0, int(role == "rounds off")
-    if (per_round := table.in_a_round(column)) == 0:
+def _delays(table: Table, role: str, names: list[str], reader: NumberReader) -> Iterator[int]:
+    """Each row's delay in rounds, from the column whose role is "delay" or "rounds off"."""
+    column = table.required_column(role)
+    offset = 1 if role == "rounds off" else 0  # A delay is one more than the rounds off.
+    units_per_round = table.units_per_round(column)
+    if units_per_round == 0:
         raise InputError(f"--columns divides the {role} by 0; give the length of a round")
     for row, name in zip(table.rows, names, strict=True):
-        count = table.number(numbers, row, column, f"the {role} of {name!r}")
-        if per_round:
-            count = math.ceil(Fraction(str(count)) / per_round)
-        if count % 1 or not 1 <= count + off <= MAX_DELAY:
-            try:
-                whole_number(count, f"row {row[0]}: the {role} of {name!r}", 1 - off, MAX_DELAY - off)
+        rounds = read_number(reader, row, column, f"the {role} of {name!r}")
+        if units_per_round:
+            # Round up, so that the arm rests long enough.
+            rounds = math.ceil(Fraction(str(rounds)) / units_per_round)
+        if rounds % 1 or not 1 <= rounds + offset <= MAX_DELAY:
+            line, _ = row
+            try:  # This call always raises. It supplies the usual wording of the error.
+                whole_number(rounds, f"row {line}: the {role} of {name!r}", 1 - offset, MAX_DELAY - offset)
             except InputError as error:
-                hint = f", or if it counts the rounds off, give {option('rounds off', table.header[column])}"
-                raise InputError(f"{error}{hint * (count == 0)}") from None
-        yield int(count) + off
+                message = str(error)
+                if rounds == 0:
+                    option = columns_option("rounds off", table.header[column])
+                    message += f", or if it counts the rounds off, give {option}"
+                raise InputError(message) from None
+        yield int(rounds) + offset
 
 
-def _entries(table: Table, role: str) -> Iterator[tuple[int, str, int, float]]:
-    """The row number, name, delay and value in each row."""
-    at_value, delay_role = table.column(role) or 0, table.first_role(*DELAY_ROLES)
-    at_delay = table.columns(delay_role) if delay_role else []
-    numbers = table.numbers([at_value, *at_delay])
-    refuse_summary_rows(table, table.names(), [at_value], at_delay, repeats=role == "payoff")
-    names = _names(table, distinct=role == "reward")
-    delays = _delays(table, delay_role, names, numbers) if delay_role else repeat(1)
+def _entries(table: Table, value_role: str) -> Iterator[_Entry]:
+    """The rows of a blocking table, if `value_role` is "reward", or of a long table, if it is "payoff"."""
+    value_column = table.required_column(value_role)
+    delay_role = table.first_role(*DELAY_ROLES)
+    delay_columns = table.columns(delay_role) if delay_role else []
+    reader = table.number_reader([value_column, *delay_columns])
+    refuse_summary_rows(
+        table, table.names(), [value_column], delay_columns, names_repeat=value_role == "payoff"
+    )
+    names = _checked_names(table, distinct=value_role == "reward")
+    delays = _delays(table, delay_role, names, reader) if delay_role else repeat(1)
     for row, name in zip(table.rows, names, strict=True):
-        value = table.number(numbers, row, at_value, f"the {role} of {name!r}", fractions=True)
-        yield row[0], name, next(delays), value
+        line, _ = row
+        value = read_number(reader, row, value_column, f"the {value_role} of {name!r}", fractions=True)
+        yield _Entry(line, name, next(delays), value)
 
 
-def _long(table: Table) -> dict[str, list[float]]:
-    curves: dict[str, dict[int, tuple[int, float]]] = {}
+def _long_payoffs(table: Table) -> dict[str, list[float]]:
+    """Each arm's payoffs at the delays 1, 2, ..., from a table in the long layout."""
     entries = list(_entries(table, "payoff"))
-    for line, name, delay, payoff in entries:
-        if (earlier := curves.setdefault(name, {}).setdefault(delay, (line, payoff))[0]) != line:
-            mend = f"{_joined_name(table, [entry[1:3] for entry in entries])}keep one"
-            raise InputError(
-                f"row {line}: {name!r} already has a payoff at delay {delay}, in row {earlier}; {mend}"
-            )
-    for name, curve in curves.items():
-        if gap := next((delay for delay in range(1, len(curve) + 1) if delay not in curve), 0):
-            after = min(delay for delay in curve if delay > gap)
-            mend = "add it" + ", or call the column 'reward' if arms block" * (len(table.rows) == len(curves))
-            raise InputError(
-                f"row {curve[after][0]}: {name!r} has delay {after}, but no row for delay {gap}; {mend}"
-            )
-    payoffs = {name: [curve[delay][1] for delay in sorted(curve)] for name, curve in curves.items()}
-    lines = [Tally(curves[name][1][0], name, own) for name, own in payoffs.items()]
-    refuse_summaries(lines, max(map(len, payoffs.values())))
+    by_arm: dict[str, dict[int, _Entry]] = {}
+    for entry in entries:
+        first = by_arm.setdefault(entry.name, {}).setdefault(entry.delay, entry)
+        if first is not entry:
+            fault = f"{entry.name!r} already has a payoff at delay {entry.delay}, in row {first.line}"
+            advice = _advice_to_join_names(table, [(other.name, other.delay) for other in entries])
+            raise InputError(f"row {entry.line}: {fault}; {advice}keep one")
+    for name, by_delay in by_arm.items():
+        missing = next((delay for delay in range(1, len(by_delay) + 1) if delay not in by_delay), None)
+        if missing is not None:
+            later = min(delay for delay in by_delay if delay > missing)
+            advice = "add it"
+            if len(table.rows) == len(by_arm):  # One row for each arm suggests a table of blocking arms.
+                advice += ", or call the column 'reward' if arms block"
+            fault = f"{name!r} has delay {later}, but no row for delay {missing}"
+            raise InputError(f"row {by_delay[later].line}: {fault}; {advice}")
+    payoffs = {
+        name: [by_delay[delay].value for delay in sorted(by_delay)] for name, by_delay in by_arm.items()
+    }
+    # A summary may also look like a whole arm, with a row for each delay. It is reported at its delay 1.
+    curves = [LabelledRow(by_arm[name][1].line, name, curve) for name, curve in payoffs.items()]
+    refuse_summaries(curves, max(map(len, payoffs.values())))
     return payoffs
 
 
-def _wide(table: Table) -> dict[str, list[float]]:
-    delays, columns = zip(*_delay_columns(table), strict=True)
-    for wanted, delay in enumerate(delays, 1):
-        if delay != wanted:
-            fault = f"skips delay {wanted}" if delay > wanted else f"has an extra column for delay {delay}"
-            raise InputError(f"row {table.line}: the header {fault}; number the columns 1, 2, 3, ...")
-    numbers, curves = table.numbers(columns), {}
-    refuse_summary_rows(table, names := table.names(), columns)
-    # A spreadsheet's AutoSum takes in a header that is a number.
-    refuse_summary_rows(
-        replace(table, rows=[(table.line, [*table.header]), *table.rows]), ["", *names], columns
-    )
-    for row, name in zip(table.rows, _names(table, distinct=True), strict=True):
+def _wide_payoffs(table: Table) -> dict[str, list[float]]:
+    """Each arm's payoffs at the delays 1, 2, ..., from a table in the wide layout."""
+    delays, columns = zip(*_wide_columns(table), strict=True)
+    for expected, delay in enumerate(delays, 1):
+        if delay != expected:
+            fault = (
+                f"skips delay {expected}" if delay > expected else f"has an extra column for delay {delay}"
+            )
+            raise InputError(f"row {table.header_line}: the header {fault}; number the columns 1, 2, 3, ...")
+    reader = table.number_reader(columns)
+    labels = table.names()
+    refuse_summary_rows(table, labels, columns)
+    # A spreadsheet's AutoSum includes a header that is a number, so test again with the header as a row.
+    with_header = replace(table, rows=[(table.header_line, [*table.header]), *table.rows])
+    refuse_summary_rows(with_header, ["", *labels], columns)
+    payoffs = {}
+    for row, name in zip(table.rows, _checked_names(table, distinct=True), strict=True):
+        _, cells = row
         length = len(columns)
-        while length > 1 and is_blank(row[1][columns[length - 1]]):  # A shorter list ends in empty cells.
+        while length > 1 and is_blank(cells[columns[length - 1]]):  # A shorter curve ends in empty cells.
             length -= 1
         try:
-            curves[name] = [numbers.read(row[1][j], fractions=True) for j in columns[:length]]
+            payoffs[name] = [reader.read(cells[j], fractions=True) for j in columns[:length]]
         except ValueError:
+            # Read the row again by the slower route, which raises an error that names the bad cell.
             for delay, j in enumerate(columns, 1):
-                table.number(numbers, row, j, f"the payoff of {name!r} at delay {delay}", fractions=True)
-    return curves
+                read_number(reader, row, j, f"the payoff of {name!r} at delay {delay}", fractions=True)
+    return payoffs
 
 
 def _value_role(table: Table) -> str | None:
-    """The reward for blocking arms, the payoff in a long table, and None in a wide one."""
+    """The role that shows the layout: "reward" for blocking arms, "payoff" if long, and None if wide."""
     if not table.first_role(*DELAY_ROLES):
-        return None if _delay_columns(table) else "reward"
-    if table.column("payoff") is None or "reward" in table.given:
+        return None if _wide_columns(table) else "reward"
+    if table.column("payoff") is None or "reward" in table.user_roles:
         return "reward"
-    if "payoff" in table.given or not any(header.casefold() == "reward" for header in table.header):
+    if "payoff" in table.user_roles or not any(header.casefold() == "reward" for header in table.header):
         return "payoff"
-    raise InputError(f"row {table.line}: there is both a reward and a payoff column; pick one with --columns")
+    raise InputError(
+        f"row {table.header_line}: there is both a reward and a payoff column; pick one with --columns"
+    )
 
 
-def _problem(table: Table, role: str | None) -> Problem:
-    if role == "reward":
-        _, names, delays, rewards = zip(*_entries(table, role), strict=True)
-        kind = object if Exact in map(type, rewards) else float
-        return Blocking(np.array(rewards, kind), np.array(delays), names=names)
-    curves = _long(table) if role else _wide(table)
-    return Recharging(list(curves.values()), names=list(curves))
+def _problem_without_rules(table: Table, value_role: str | None) -> Problem:
+    if value_role == "reward":
+        _, names, delays, rewards = zip(*_entries(table, value_role), strict=True)
+        # An `Exact` is a float that remembers its fraction, which an array of floats would lose.
+        dtype = object if Exact in map(type, rewards) else float
+        return Blocking(np.array(rewards, dtype), np.array(delays), names=names)
+    payoffs = _long_payoffs(table) if value_role == "payoff" else _wide_payoffs(table)
+    return Recharging(list(payoffs.values()), names=list(payoffs))
 
 
-def _lacking(table: Table) -> str:
-    """What a header lacks, if it has some of the columns of blocking arms."""
-    held = {"name": ("name",), "reward": ("reward", "payoff"), "delay": DELAY_ROLES}
-    absent = [role for role, own in held.items() if not table.first_role(*own)]
-    absent = ["name"] if _delay_columns(table) else absent
-    if len(absent) == len(held) or not absent:
+def _missing_columns_message(table: Table) -> str:
+    """An error message for a header that has some of the needed columns, but not all. Else it is empty."""
+    needed = {"name": ("name",), "reward": ("reward", "payoff"), "delay": DELAY_ROLES}
+    missing = [role for role, alternatives in needed.items() if not table.first_role(*alternatives)]
+    if _wide_columns(table):  # The wide layout needs only the names besides.
+        missing = ["name"]
+    if len(missing) == len(needed) or not missing:
         return ""
     seen = some_of([repr(text[:30]) for text in table.header if text], 8)
-    mend = f"add it, or name yours, as in {option(absent[0], 'HEADER')}"
-    if equal := [role for role in absent if role != "name"]:
-        ones = ",".join(f"{role}=1" for role in equal)
-        mend += f"; to make all {' and '.join(role + 's' for role in equal)} 1, give --columns {ones}"
-    return f"row {table.line}: there is no column {' or '.join(map(repr, absent))} among {seen}; {mend}"
+    advice = f"add it, or name yours, as in {columns_option(missing[0], 'HEADER')}"
+    if numeric := [role for role in missing if role != "name"]:
+        ones = ",".join(f"{role}=1" for role in numeric)
+        advice += f"; to make all {' and '.join(role + 's' for role in numeric)} 1, give --columns {ones}"
+    fault = f"there is no column {' or '.join(map(repr, missing))} among {seen}"
+    return f"row {table.header_line}: {fault}; {advice}"
 
 
-def problem_in_table(grids: Sequence[CellGrid], reading: TableOptions) -> Problem:
-    """The problem, with the note on how it was read."""
+def problem_in_table(grids: Sequence[CellGrid], options: TableOptions) -> Problem:
+    """The problem in a file's grids of cells, with a note on how the table was read."""
     try:
-        table = replace(read_table(grids, _fits, _EXPECTED, reading.columns), reading=reading)
+        table = replace(read_table(grids, _is_header, _EXPECTED_HEADER, options.columns), options=options)
     except NoHeaderError as error:
-        raise NoHeaderError((error.nearest and _lacking(error.nearest)) or str(error)) from None
-    value_role, delay_role = _value_role(table), table.first_role(*DELAY_ROLES)
-    problem, usage = with_calendar(_problem(table, value_role), table)
+        message = _missing_columns_message(error.nearest) if error.nearest else ""
+        raise NoHeaderError(message or str(error)) from None
+    value_role = _value_role(table)
+    delay_role = table.first_role(*DELAY_ROLES)
+    problem, rule_usage = with_table_rules(_problem_without_rules(table, value_role), table)
+
     roles = {role: table.columns(role) for role in ("name", value_role, delay_role) if role}
-    used = [] if value_role else [j for _, j in _delay_columns(table)]
-    remarks = ["no column gives delays, so each is 1"] * bool(value_role and not delay_role)
-    remarks += summary_doubts(problem.names)
-    said = how_read(table, roles | usage.roles, used + usage.others, remarks + usage.remarks, usage.converted)
-    return with_remarks(problem, *said)
+    payoff_columns = [] if value_role else [j for _, j in _wide_columns(table)]
+    remarks = []
+    if value_role and not delay_role:
+        remarks.append("no column gives delays, so each is 1")
+    remarks += summary_remarks(problem.names)
+    notes = reading_notes(
+        table,
+        roles | rule_usage.roles,
+        also_used=payoff_columns + rule_usage.also_used,
+        remarks=remarks + rule_usage.remarks,
+        unit_handled=rule_usage.unit_handled,
+    )
+    return with_remarks(problem, *notes)
 
 
 def table_rows(problem: Problem) -> list[Sequence[Any]]:
-    """A problem as the rows of a table, if a table can hold all of it."""
-    fits = problem.constraint == AtMost(1) and not problem.random and not problem.about
-    fits &= not (problem.quotas or instance_of(problem).history or problem.factors or problem.first_day)
+    """A problem as the rows of a table. It is refused if the table would lose any part of it."""
+    has_rules = problem.quotas or instance_of(problem).history or problem.factors or problem.first_day
+    fits = problem.constraint == AtMost(1) and not (problem.random or problem.about or has_rules)
     if fits and isinstance(problem, Blocking):
         rewards = map(json_number, stated_payoffs(problem)[:, 0].tolist())
         arms = zip(problem.names, rewards, problem.delays.tolist(), strict=True)
         return [("name", "reward", "delay"), *arms]
     if fits and isinstance(problem, Recharging) and problem.start == "rested":
-        curves = zip(problem.names, stated_payoffs(problem).tolist(), problem.lengths, strict=True)
-        entries = ((name, t + 1, json_number(row[t])) for name, row, length in curves for t in range(length))
-        return [("name", "delay", "payoff"), *entries]
+        rows: list[Sequence[Any]] = [("name", "delay", "payoff")]
+        for name, curve, length in zip(
+            problem.names, stated_payoffs(problem).tolist(), problem.lengths, strict=True
+        ):
+            rows += [(name, delay, json_number(payoff)) for delay, payoff in enumerate(curve[:length], 1)]
+        return rows
     raise InputError(
         "a table cannot hold this problem's constraint, start, delays, calendar, factors or notes; "
         "save it as .json"

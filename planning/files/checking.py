@@ -1,4 +1,9 @@
-"""`check` for a result wherever it is held. The checker itself lies below the readers."""
+"""The public `check` and `check_proof`, which accept a file, a table or an object.
+
+They turn a result into its *claims*, a dict with the keys of `plan --json`, and pass that to
+`planning.proofs`, which reads no files. Claims from a table have a few more keys, which
+`planning.files.results.tables.claims_in_table` describes.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,27 +23,28 @@ from planning.proofs import check as checker
 from planning.proofs.statements import ProofCheck, check_statement
 from planning.runtime.clock import Progress
 
-_AS_CYCLE = "it was read as a cycle, so if it is played once, give the horizon (--horizon)"
+_CYCLE_HINT = "it was read as a cycle, so if it is played once, give the horizon (--horizon)"
 
 
 def check_claims(
     problem: Problem, claims: dict[str, Any], horizon: int | None, progress: Progress | None
 ) -> checker.Check:
-    """A `horizon` replaces the one that the claims state, if they state any."""
-    if "bad_dates" in claims and dates_of(problem):
+    """Run the checker on the claims. A `horizon` replaces any that they state."""
+    if "bad_dates" in claims and dates_of(problem):  # The table's dates could not be read.
         raise InputError(
             f"the schedule's dates count, as the problem has dates too, but {claims['bad_dates']}"
         )
     if horizon is not None:
         claims = claims | {"horizon": checked_horizon(horizon)}
-        if claims.get("from_table"):  # Idle rounds at the end need no rows.
+        if claims.get("from_table"):  # A table may leave out the idle rounds at its end.
             claims["schedule"] += [[]] * (horizon - len(claims["schedule"]))
-    elif "horizon" not in claims and claims.get("by_dates"):  # A list of days is played once.
+    elif "horizon" not in claims and claims.get("by_dates"):  # A table of dates is played once, not repeated.
         claims = claims | {"horizon": len(claims.get("schedule") or ()) or None}
-    found = checker.check(problem, claims, progress=progress)
-    if "horizon" in claims or "previous cycle" not in (found.violation or ""):
-        return found
-    return replace(found, violation=f"{found.violation}; {_AS_CYCLE}")
+    verdict = checker.check(problem, claims, progress=progress)
+    # A schedule with no horizon is taken for a cycle. If it fails only where it wraps round, say so.
+    if "horizon" not in claims and "previous cycle" in (verdict.violation or ""):
+        return replace(verdict, violation=f"{verdict.violation}; {_CYCLE_HINT}")
+    return verdict
 
 
 def check_proof(proof: Location | Mapping[str, Any], *, progress: Progress | None = None) -> ProofCheck:
@@ -74,7 +80,7 @@ def check_proof(proof: Location | Mapping[str, Any], *, progress: Progress | Non
             raise InputError(
                 "this is not a proof; to check a result, give its instance first and then the result"
             )
-        if given.keys().isdisjoint(("cases", "cycle", "optima")):
+        if given.keys().isdisjoint(("cases", "cycle", "optima")):  # A proof's evidence is under these keys.
             raise InputError("this states a theorem, but does not hold its proof; save that with `prove -o`")
     return check_statement(given, progress)
 
@@ -122,10 +128,16 @@ def check(
     >>> planning.check(problem, [["a0"], ["a0"]], horizon=2).violation
     "round 2 plays 'a0' while it is blocked: it was played in round 1, and its delay is 2"
     """
-    if isinstance(result, Result | Bound | Mapping):
-        claims = dict(result) if isinstance(result, Mapping) else result.to_dict()
+    if isinstance(result, Mapping):
+        claims = dict(result)
+    elif isinstance(result, Result | Bound):
+        claims = result.to_dict()
     else:
-        listed, reading = isinstance(result, list | tuple), TableOptions(dates=dates_of(problem))
-        claims = {"schedule": list(result)} if listed else read_claims(result, reading)
-    found = check_claims(checked_problem(problem), claims, horizon, progress)
-    return replace(found, notes=(*claims["notes"], *found.notes)) if claims.get("from_table") else found
+        options = TableOptions(dates=dates_of(problem))
+        claims = (
+            {"schedule": list(result)} if isinstance(result, list | tuple) else read_claims(result, options)
+        )
+    verdict = check_claims(checked_problem(problem), claims, horizon, progress)
+    if claims.get("from_table"):  # Put the notes on how the table was read before the checker's own.
+        return replace(verdict, notes=(*claims["notes"], *verdict.notes))
+    return verdict

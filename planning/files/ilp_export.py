@@ -1,4 +1,4 @@
-"""Exports the ILP as an LP or MPS file."""
+"""Exports a problem's integer linear program as an LP or MPS file, for another solver."""
 
 from functools import partial
 
@@ -11,7 +11,8 @@ from planning.files.text.source import Location
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem, instance_of, problem_for_horizon
 
-#: MPS has no word for maximising that both GLPK and CBC read. FREE tells CBC not to count columns.
+#: The start of an MPS file. The objective is negated, as GLPK and CBC share no keyword for maximising. FREE
+#: tells CBC that fields are separated by spaces, and are not at fixed positions.
 _MPS_HEADER = (
     b"* The objective is MINUS the total reward, to be minimised: turn the sign of the optimum.\n"
     b"* The format is free MPS: glpsol --freemps FILE, or cbc FILE solve.\n"
@@ -53,17 +54,17 @@ def export_ilp(
     ending = check_target(path, (".lp", ".mps"))
     if horizon is not None and period is not None:
         raise InputError("a period is for cycles, but a horizon is given; drop one of them")
-    model = formulate(
-        instance_of(problem_for_horizon(problem, horizon := checked_horizon(horizon))),
-        horizon,
-        None if period is None else whole_number(period, "the period"),
-        plain=True,
-    )
-    name = partial(cell_name, problem.size, horizon or period or 1)
+    horizon = checked_horizon(horizon)
+    instance = instance_of(problem_for_horizon(problem, horizon))
+    checked_period = None if period is None else whole_number(period, "the period")
+    model = formulate(instance, horizon, checked_period, plain=True)
+    variable_name = partial(cell_name, problem.size, horizon or period or 1)
     with replacing(path) as draft:
         if ending == ".lp":
-            to_pulp(model.program, name)[0].writeLP(str(draft))
+            pulp_problem, _ = to_pulp(model.program, variable_name)
+            pulp_problem.writeLP(str(draft))
         else:
-            to_pulp(model.program, name, minimise=True)[0].writeMPS(str(draft))
-            _, rows, rest = draft.read_bytes().partition(b"ROWS")  # Our header takes the place of PuLP's.
-            draft.write_bytes(_MPS_HEADER + rows + rest)
+            pulp_problem, _ = to_pulp(model.program, variable_name, minimise=True)
+            pulp_problem.writeMPS(str(draft))
+            _pulp_header, keyword, body = draft.read_bytes().partition(b"ROWS")
+            draft.write_bytes(_MPS_HEADER + keyword + body)

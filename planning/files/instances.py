@@ -1,4 +1,8 @@
-"""Instance files as JSON values, to and from problems."""
+"""Converts between problems and the JSON values of instance files.
+
+The keys that a file may have are listed here as *shapes*, in the notation of `planning.files.text.schema`:
+each key maps to its type, or to `(type, default)` if it is optional.
+"""
 
 import difflib
 import re
@@ -29,7 +33,8 @@ from planning.model.rules.history import History
 
 P = TypeVar("P", bound=Part)
 
-_OPTIONAL = {
+#: The keys that every kind of problem has.
+_COMMON_SHAPE = {
     "format": (int, FORMAT),
     "kind": str,
     "constraint": (dict[str, Any], None),
@@ -41,15 +46,17 @@ _OPTIONAL = {
     "from": (str, None),
     "round_days": (int, None),
 }
+#: For these keys, null means the same as leaving the key out.
 _MAY_BE_NULL = ("constraint", "about", "history", "history_since", "quotas", "factors", "from", "round_days")
-_SHAPES: dict[str, dict[str, Any]] = {
+_SHAPE_BY_KIND: dict[str, dict[str, Any]] = {
     "blocking": {"arms": [{"name": str, "reward": Fraction, "delay": Any}]},
     "recharging": {"arms": [{"name": str, "payoffs": list[Fraction]}], "start": (str, "rested")},
     "welfare": {"arms": [{"name": str, "delay": Any}], "function": dict[str, Any]},
 }
 
 
-def _part(data: dict[str, Any], kinds: Mapping[str, type[P]], key: str, names: list[str]) -> P:
+def _read_part(data: dict[str, Any], kinds: Mapping[str, type[P]], key: str, names: list[str]) -> P:
+    """Build the constraint or set function that the file has under `key`. Its "type" picks the class."""
     if "type" not in data:
         raise InputError(f"{key}: the key 'type' is missing; add one of {', '.join(kinds)}")
     kind = look_up(kinds, data["type"], f"{key} type")
@@ -62,7 +69,11 @@ def _part(data: dict[str, Any], kinds: Mapping[str, type[P]], key: str, names: l
     return part
 
 
-def _delay(arm: dict[str, Any]) -> Any:
+def _read_delay(arm: dict[str, Any]) -> Any:
+    """An arm's fixed delay, or for a random one the probability of each value.
+
+    The keys of a JSON object are text, so "3" and "3.0" become 3. The problem's class refuses any other key.
+    """
     if not isinstance(arm["delay"], dict):
         return arm["delay"]
     law: dict[Any, Any] = {}
@@ -78,18 +89,17 @@ def from_dict(data: Any) -> Problem:
     """The problem that an instance file's JSON describes."""
     check_format(data)
     if "kind" not in data:
-        near = difflib.get_close_matches("kind", list(data), n=1)
-        mend = f"correct {near[0]!r}" if near else f"add one of {', '.join(_SHAPES)}"
-        raise InputError(f"the key 'kind' is missing; {mend}")
+        misspelt = difflib.get_close_matches("kind", list(data), n=1)
+        advice = f"correct {misspelt[0]!r}" if misspelt else f"add one of {', '.join(_SHAPE_BY_KIND)}"
+        raise InputError(f"the key 'kind' is missing; {advice}")
     given = {key: value for key, value in data.items() if value is not None or key not in _MAY_BE_NULL}
-    fields = validated(given, _OPTIONAL | look_up(_SHAPES, data["kind"], "kind"))
-    arms, names = fields["arms"], [arm["name"] for arm in fields["arms"]]
+    fields = validated(given, _COMMON_SHAPE | look_up(_SHAPE_BY_KIND, data["kind"], "kind"))
+    arms = fields["arms"]
+    names = [arm["name"] for arm in arms]
     check_names(names)
-    constraint = (
-        None
-        if fields["constraint"] is None
-        else _part(fields["constraint"], CONSTRAINTS, "constraint", names)
-    )
+    constraint = None
+    if fields["constraint"] is not None:
+        constraint = _read_part(fields["constraint"], CONSTRAINTS, "constraint", names)
     history = History.of(fields["history"], names, fields["history_since"])
     for number, quota in enumerate(fields["quotas"], 1):
         if not isinstance(quota.get("arms"), list) or not all(isinstance(arm, str) for arm in quota["arms"]):
@@ -101,22 +111,23 @@ def from_dict(data: Any) -> Problem:
         payoffs = [arm["payoffs"] for arm in arms]
         problem: Problem = Recharging(payoffs, constraint, start=fields["start"], **common)
     elif fields["kind"] == "blocking":
-        problem = Blocking([arm["reward"] for arm in arms], map(_delay, arms), constraint, **common)
+        problem = Blocking([arm["reward"] for arm in arms], map(_read_delay, arms), constraint, **common)
     else:
-        function = _part(fields["function"], FUNCTIONS, "function", names)
-        problem = Welfare(function, map(_delay, arms), constraint, **common)
+        function = _read_part(fields["function"], FUNCTIONS, "function", names)
+        problem = Welfare(function, map(_read_delay, arms), constraint, **common)
     return problem.replace(quotas=fields["quotas"], first_day=fields["from"], round_days=fields["round_days"])
 
 
 def to_dict(problem: Problem) -> dict[str, Any]:
     """A problem as an instance file's JSON."""
-    names, payoffs = problem.names, stated_payoffs(problem)
+    names = problem.names
+    payoffs = stated_payoffs(problem)
     arms: list[dict[str, Any]] = [{"name": name} for name in names]
     data: dict[str, Any] = {"format": FORMAT, "kind": problem.kind, "arms": arms}
     for index, arm in enumerate(arms):
         if isinstance(problem, Blocking):
             arm["reward"] = json_number(payoffs.item(index))
-        if isinstance(problem, Resting):
+        if isinstance(problem, Resting):  # Blocking and welfare problems are the ones with delays.
             delays, chances = problem.law(index)
             law = zip(map(str, delays), map(json_number, chances), strict=True)
             arm["delay"] = dict(law) if len(delays) > 1 else delays[0]
@@ -125,24 +136,30 @@ def to_dict(problem: Problem) -> dict[str, Any]:
             data["start"] = problem.start
     if isinstance(problem, Welfare):
         data["function"] = {"type": problem.function.tag, **problem.function.to_file(names)}
+    # By default a welfare problem may play all of its arms at once, and that default is not written.
     if not (isinstance(problem, Welfare) and problem.constraint == AtMost(problem.size)):
         data["constraint"] = {"type": problem.constraint.tag, **problem.constraint.to_file(names)}
-    data |= instance_of(problem).history.to_file(names) | instance_of(problem).factors.to_file(names)
-    data |= {"quotas": [quota.to_file(names) for quota in problem.quotas]} if problem.quotas else {}
-    data |= dates.to_file() if (dates := dates_of(problem)) else {}
-    return data | ({"about": problem.about} if problem.about else {})
+    data |= instance_of(problem).history.to_file(names)
+    data |= instance_of(problem).factors.to_file(names)
+    if problem.quotas:
+        data["quotas"] = [quota.to_file(names) for quota in problem.quotas]
+    if dates := dates_of(problem):
+        data |= dates.to_file()
+    if problem.about:
+        data["about"] = problem.about
+    return data
 
 
 def described(problem: Problem) -> dict[str, Any]:
-    """`to_dict`; or for a problem that holds Python code, which no file can, what can be said of it."""
+    """The same as `to_dict`, but a problem that cannot be saved, as it holds Python code, gets a summary."""
     try:
         return to_dict(problem)
     except InputError as error:
-        arms = {"delays": instance_of(problem).max_age.tolist(), "rewards": problem.solo_values().tolist()}
         return {
             "format": FORMAT,
             "problem": problem.describe(),
-            **arms,
+            "delays": instance_of(problem).max_age.tolist(),
+            "rewards": problem.solo_values().tolist(),
             "unsaved": str(error),
             "about": problem.about,
         }

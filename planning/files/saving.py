@@ -1,4 +1,4 @@
-"""Writes files whole or not at all."""
+"""Writes files atomically, so that a failure never leaves half a file, and makes CSV for spreadsheets."""
 
 import csv
 import io
@@ -11,12 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from banditplan_base.errors import InputError
-from planning.files.tables.cells import as_text
+from planning.files.tables.cells import escape_name
 from planning.files.text.source import Location, naming
 
 
 def check_target(path: Location, endings: Sequence[str]) -> str:
-    """The path's ending. Call this before long work, so that none is lost to a mistyped path."""
+    """Refuse a path that cannot be written or has none of these endings, and return its ending.
+
+    Call this before long work, so that the work is not lost to a mistyped path.
+    """
     target = Path(path)
     with naming(path):
         if target.suffix.lower() not in endings:
@@ -30,8 +33,9 @@ def check_target(path: Location, endings: Sequence[str]) -> str:
 
 @contextmanager
 def replacing(path: Location) -> Iterator[Path]:
-    """A temporary file to fill, which takes the place of `path` only if all goes well."""
+    """Yield a temporary path to write to. That file replaces `path` only if the block raises no error."""
     target = Path(os.path.realpath(path))
+    # The draft's name is unique to this thread, and is cut so that it stays within the file system's limit.
     draft = target.with_name(f".{target.stem[:80]}.{os.getpid()}.{threading.get_ident()}{target.suffix}")
     try:
         yield draft
@@ -55,14 +59,14 @@ def save_text(path: Location, text: str) -> None:
 
 
 def to_csv(rows: Iterable[Sequence[Any]]) -> str:
-    """CSV in which no text can act as a formula."""
+    """The rows as CSV, with text escaped so that a spreadsheet does not run it as a formula."""
     out = io.StringIO()
     csv.writer(out).writerows(
-        [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        [escape_name(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
     return out.getvalue()
 
 
 def for_spreadsheets(text: str) -> bytes:
-    """UTF-8, with the mark without which Excel garbles all but ASCII."""
+    """The text as UTF-8. Unless it is ASCII it gets a byte order mark, without which Excel garbles it."""
     return text.encode("ascii" if text.isascii() else "utf-8-sig")

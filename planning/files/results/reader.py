@@ -1,4 +1,8 @@
-"""Reads saved results, and schedules that users write."""
+"""Reads saved results, and schedules that users write, from JSON, a table or a data frame.
+
+What is read is called the *claims*: a dict with the keys of `plan --json`, such as "schedule", "value" and
+"bound". Only their form is checked here. Whether they are true is for the checker to say.
+"""
 
 from typing import Any
 
@@ -14,9 +18,10 @@ from planning.files.text.source import decode, is_json, naming, read_bytes
 from planning.model.limits import MAX_HORIZON
 from planning.model.rules.dates import Dates
 
-_NUMBERS = ("value", "bound", "gap", "standard_error")
+_NUMERIC_KEYS = ("value", "bound", "gap", "standard_error")
+#: Every key that a result file may have.
 _KEYS = (
-    *_NUMBERS,
+    *_NUMERIC_KEYS,
     "value_fraction",
     "bound_fraction",
     "format",
@@ -47,56 +52,77 @@ _KEYS = (
     "round_days",
     "dates",
 )
-#: What a frame's `attrs` keep, beside its horizon.
-_KEPT = ("history", "history_since", "from", "round_days")
+#: The claims that `Result.to_frame` stores in a data frame's `attrs`, besides the horizon.
+_FRAME_ATTRS = ("history", "history_since", "from", "round_days")
 
 
-def _from_json(data: Any) -> dict[str, Any]:
-    data = {"schedule": data} if isinstance(data, list) else data
+def _round_as_list(arms: Any) -> Any:
+    """A schedule's round as a list. A lone name is a round of one arm, and null is an idle round."""
+    if arms is None:
+        return []
+    return [arms] if isinstance(arms, str) else arms
+
+
+def _claims_in_json(data: Any) -> dict[str, Any]:
+    if isinstance(data, list):
+        data = {"schedule": data}
     check_format(data)
     if "arms" in data:
         raise InputError("this is an instance, not a result; give the instance first and the result second")
+    # This first pass only refuses unknown keys. Each known one may hold anything, and defaults to None.
     claims = validated(data, dict.fromkeys(_KEYS, (Any, None)))
     if claims["schedule"] is None and claims["bound"] is None and claims["status"] != "infeasible":
         raise InputError("there is neither a schedule nor a bound to check; add the key 'schedule'")
-    if isinstance(claims["schedule"], list):  # A lone name is a round of one arm, and null an idle one.
-        claims["schedule"] = [
-            [arms] if isinstance(arms, str) else [] if arms is None else arms for arms in claims["schedule"]
-        ]
-    shapes = {"schedule": list[list[str]], "certificate": dict[str, Any]} | dict.fromkeys(_NUMBERS, float)
-    present = {key: shape for key, shape in shapes.items() if claims[key] is not None}
+    if isinstance(claims["schedule"], list):
+        claims["schedule"] = [_round_as_list(arms) for arms in claims["schedule"]]
+    types = {"schedule": list[list[str]], "certificate": dict[str, Any]} | dict.fromkeys(_NUMERIC_KEYS, float)
+    present = {key: expected for key, expected in types.items() if claims[key] is not None}
     validated({key: claims[key] for key in present}, present)
     return {key: claims[key] for key in data}
 
 
-def read_claims(
-    path: Source, reading: TableOptions | None = None, round_days: int | None = None
-) -> dict[str, Any]:
-    """What a result file says, under the keys of `plan --json`. A table's `notes` say how it was read.
+def _claims_in_frame(frame: Any, options: TableOptions, round_days: int | None) -> dict[str, Any]:
+    """The claims of a data frame. One from `Result.to_frame` keeps some of them in its `attrs`."""
+    attrs = getattr(frame, "attrs", {})
+    if not isinstance(attrs, dict):
+        attrs = {}
+    from_result = "horizon" in attrs and "rounds" in attrs
+    claims: dict[str, Any]
+    if from_result and len(frame) == 0:  # Every round was idle.
+        claims = {"schedule": [], "from_table": True, "notes": []}
+    else:
+        claims = claims_in_table([frame_grid(frame)], options, attrs.get("round_days", round_days))
+    if from_result:
+        claims = {key: attrs[key] for key in _FRAME_ATTRS if key in attrs} | claims
+        idle_rounds_at_end = attrs["rounds"] - len(claims["schedule"])
+        claims["schedule"] += [[]] * idle_rounds_at_end
+        claims["horizon"] = attrs["horizon"]
+    return claims
 
-    The dates of `reading`, or else `round_days`, turn a user's dates into rounds.
+
+def read_claims(
+    path: Source, options: TableOptions | None = None, round_days: int | None = None
+) -> dict[str, Any]:
+    """The claims in a file or a data frame. A table adds "from_table", and "notes" on how it was read.
+
+    A table's dates are turned into rounds with `options.dates`, or else with `round_days`.
     """
-    reading = reading or TableOptions()
-    encoding, round_days = reading.encoding, reading.dates.days if reading.dates else round_days
+    options = options or TableOptions()
+    if options.dates:
+        round_days = options.dates.days
     with naming(path):
-        if not is_path(path):
-            kept = attrs if isinstance(attrs := getattr(path, "attrs", {}), dict) else {}
-            ours = kept.keys() >= {"horizon", "rounds"}  # From `Result.to_frame`.
-            claims: dict[str, Any] = {"schedule": [], "from_table": True, "notes": []}
-            if not ours or len(path):
-                claims = claims_in_table([frame_grid(path)], reading, kept.get("round_days", round_days))
-            if ours:
-                claims = {key: kept[key] for key in _KEPT if key in kept} | claims
-                claims["schedule"] += [[]] * (kept["rounds"] - len(claims["schedule"]))
-                claims["horizon"] = kept["horizon"]
-        elif is_json(path, data := read_bytes(path), encoding):
-            claims = _from_json(parse_json(decode(data, encoding)))
+        if is_path(path):
+            data = read_bytes(path)
+            if is_json(path, data, options.encoding):
+                claims = _claims_in_json(parse_json(decode(data, options.encoding)))
+            else:
+                claims = claims_in_table(grids_of(data, options.encoding), options, round_days)
         else:
-            claims = claims_in_table(grids_of(data, encoding), reading, round_days)
+            claims = _claims_in_frame(path, options, round_days)
         if claims.get("schedule") == []:
             raise InputError("the schedule has no rounds; give at least one, even if it is idle")
         for key in ("horizon", "k", "quotas"):
             if claims.get(key) is not None:
                 claims[key] = whole_number(claims[key], key, most=MAX_HORIZON if key == "horizon" else None)
-        Dates.in_file(claims)  # Refused here, with the file's name.
+        Dates.in_file(claims)  # Parse the dates here, so that any error in them names the file.
         return claims

@@ -1,4 +1,4 @@
-"""A result as people use it: the sheets of a workbook, and a calendar."""
+"""Lays out a result for people to use: as the sheets of a workbook, or as an iCalendar file."""
 
 import datetime
 import re
@@ -10,62 +10,79 @@ from typing import Any
 import numpy as np
 
 from banditplan_base.errors import InputError
-from planning.files.tables.workbooks import Mark
+from planning.files.tables.workbooks import ColouredCell
 from planning.model.evaluate import gaps, payments
 from planning.model.inputs.names import OutputWarning
 from planning.model.problems import Problem, closed_rounds, dates_of, instance_of
 from planning.model.result import Result
 from planning.model.schedule import Schedule
 
-#: The header of a workbook's sheet of history. It is no synonym of `round`, so that sheet is never the plan.
-PAST = "played in round"
-PLAN, GRID, TOTALS = "plan", "grid", "totals"
-PLAYED, _AWAY = Mark("x", "9CCBEA"), Mark("away", "FBE9DC")
-#: In arms, and in cells: no wall takes a larger grid.
-_MOST_COLUMNS, _MOST_CELLS = 250, 250_000
-#: Never change this, or a calendar that is imported again will double its events.
-_EVENTS = uuid.UUID("6f0c1f3e-8a57-4d0b-9a43-2b7d5c1e9f60")
-#: No text of a calendar may hold these (RFC 5545, section 3.3.11).
-_CONTROLS = re.compile("[\0-\x08\x0b-\x1f\x7f\ud800-\udfff]")
+#: The title of the sheet with a row for each play.
+PLAN_SHEET = "plan"
+#: The title of the sheet with a row for each round and a column for each arm.
+GRID_SHEET = "grid"
+#: The title of the sheet with each arm's plays and earnings.
+TOTALS_SHEET = "totals"
+#: The header of the rounds in the sheet of history. It is not a synonym of "round", so that the reader never
+#: mistakes that sheet for the plan.
+HISTORY_HEADER = "played in round"
+PLAYED_CELL = ColouredCell("x", "9CCBEA")
+_AWAY_CELL = ColouredCell("away", "FBE9DC")
+#: The most arms for which a grid is written. A larger one would be too big to print.
+_MOST_GRID_ARMS = 250
+#: The most cells in a grid, and the most rows of totals.
+_MOST_CELLS = 250_000
+#: The namespace of the events' identifiers. If it changed, a second import would duplicate the events.
+_EVENT_NAMESPACE = uuid.UUID("6f0c1f3e-8a57-4d0b-9a43-2b7d5c1e9f60")
+#: The characters that a calendar's text may not hold (RFC 5545, section 3.3.11).
+_CONTROL_CHARACTERS = re.compile("[\0-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
 
-def _grid(problem: Problem, rounds: Schedule) -> list[Sequence[Any]]:
-    dates, names = dates_of(problem), problem.names
-    cells: list[list[Mark | None]] = [[None] * problem.size for _ in range(len(rounds))]
+def _grid_rows(problem: Problem, schedule: Schedule) -> list[Sequence[Any]]:
+    """A header, and a row for each round that marks the arms that are played or away."""
+    dates = dates_of(problem)
+    cells: list[list[ColouredCell | None]] = [[None] * problem.size for _ in range(len(schedule))]
     for arm in range(problem.size):
-        for t in closed_rounds(problem, arm, len(rounds)):
-            cells[t - 1][arm] = _AWAY
-    for t, arm in zip(rounds.times.tolist(), rounds.arms.tolist(), strict=True):
-        cells[t][arm] = PLAYED
+        for round_number in closed_rounds(problem, arm, len(schedule)):  # In these, a quota forbids the arm.
+            cells[round_number - 1][arm] = _AWAY_CELL
+    for time, arm in zip(schedule.times.tolist(), schedule.arms.tolist(), strict=True):  # Times count from 0.
+        cells[time][arm] = PLAYED_CELL
     rows = [(dates.day(t) if dates else t, *row) for t, row in enumerate(cells, 1)]
-    return [("date" if dates else "round", *names), *rows]
+    return [("date" if dates else "round", *problem.names), *rows]
 
 
-def _totals(result: Result, rounds: Schedule) -> list[Sequence[Any]]:
-    problem, own = result.problem, instance_of(result.problem)
-    columns = {"name": problem.names, "plays": np.bincount(rounds.arms, minlength=problem.size).tolist()}
+def _totals_rows(result: Result, schedule: Schedule) -> list[Sequence[Any]]:
+    """A header, and a row for each arm with its plays and, if rewards add up over arms, its earnings."""
+    problem = result.problem
+    instance = instance_of(problem)
+    columns = {"name": problem.names, "plays": np.bincount(schedule.arms, minlength=problem.size).tolist()}
     if problem.additive:
-        paid = payments(own, rounds, gaps(rounds, cyclic=result.horizon is None, ages=own.start_age))
-        columns["earned"] = np.bincount(rounds.arms, paid, problem.size).tolist()
+        play_gaps = gaps(schedule, cyclic=result.horizon is None, ages=instance.start_age)
+        paid = payments(instance, schedule, play_gaps)
+        columns["earned"] = np.bincount(schedule.arms, weights=paid, minlength=problem.size).tolist()
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 
 
 def sheets_of(result: Result) -> dict[str, list[Sequence[Any]]]:
-    """The plays; a grid of rounds by arms; each arm's totals; and any history."""
-    (header, *plays), rounds, size = result.to_rows(), result.rounds, result.problem.size
-    assert rounds
-    past = [(row[0], row[header.index("name")]) for row in plays if row[0] < 1]
-    sheets = {PLAN: [header, *plays[: len(plays) - len(past)]]}
-    if size <= _MOST_COLUMNS and size * len(rounds) <= _MOST_CELLS:
-        sheets[GRID] = _grid(result.problem, rounds)
+    """The rows of each sheet, by title: the plays, a grid of rounds by arms, the totals, and any history."""
+    # Each row begins with its round. The history's rows come last, in rounds 0 and earlier.
+    header, *rows = result.to_rows()
+    schedule = result.rounds
+    assert schedule
+    arm_count = result.problem.size
+    history = [(row[0], row[header.index("name")]) for row in rows if row[0] < 1]
+    sheets = {PLAN_SHEET: [header, *rows[: len(rows) - len(history)]]}
+    if arm_count <= _MOST_GRID_ARMS and arm_count * len(schedule) <= _MOST_CELLS:
+        sheets[GRID_SHEET] = _grid_rows(result.problem, schedule)
     else:
-        said = (
-            f"the workbook has no grid, as that holds at most {_MOST_COLUMNS} arms and {_MOST_CELLS:,} cells"
+        limits = f"{_MOST_GRID_ARMS} arms and {_MOST_CELLS:,} cells"
+        warnings.warn(
+            f"the workbook has no grid, as that holds at most {limits}", OutputWarning, stacklevel=3
         )
-        warnings.warn(said, OutputWarning, stacklevel=3)
-    sheets |= {TOTALS: _totals(result, rounds)} if size <= _MOST_CELLS else {}
-    if past:
-        sheets["history"] = [(PAST, "name"), *past]
+    if arm_count <= _MOST_CELLS:
+        sheets[TOTALS_SHEET] = _totals_rows(result, schedule)
+    if history:
+        sheets["history"] = [(HISTORY_HEADER, "name"), *history]
     return sheets
 
 
@@ -75,31 +92,40 @@ def check_dated(problem: Problem) -> None:
 
 
 def to_calendar(result: Result) -> bytes:
-    """An all-day event for each play, which is known by just its arm and its day. A cycle repeats."""
+    """An iCalendar file with an all-day event for each play. The events of a cycle recur.
+
+    An event's identifier depends only on its arm and its day, so importing it again does not duplicate it.
+    """
     import icalendar
 
     class Text(icalendar.vText):
         def to_ical(self) -> bytes:
-            """The library would take the two characters \\N for a new line."""
+            """Escape backslashes here, as the library would take a backslash and an N for a new line."""
             return b"\\\\".join(icalendar.vText(part).to_ical() for part in self.split("\\"))
 
     check_dated(result.problem)
-    (_, *plays), dates, calendar = result.to_rows(), dates_of(result.problem), icalendar.Calendar()
+    _header, *rows = result.to_rows()
+    dates = dates_of(result.problem)
     assert dates and result.rounds
+    # The history's rows have rounds below 1, and an idle round's row has no name.
+    plays = [(t, day, name) for t, day, name, *_ in rows if t > 0 and name]
+    calendar = icalendar.Calendar()
     calendar.add("prodid", "-//banditplan//banditplan//EN")
     calendar.add("version", "2.0")
-    for t, day, name in (row[:3] for row in plays if row[0] > 0 and row[2]):
-        event, title = icalendar.Event(), _CONTROLS.sub(" ", name)
-        event.add("uid", str(uuid.uuid5(_EVENTS, f"{day} {name!a}")))
-        # The first day stands for the time of writing, so that one plan always gives one file.
+    for t, day, name in plays:
+        event = icalendar.Event()
+        event.add("uid", str(uuid.uuid5(_EVENT_NAMESPACE, f"{day} {name!a}")))
+        # The first day stands in for the time of writing, so that the same plan always gives the same file.
         event.add("dtstamp", datetime.datetime.combine(dates.first, datetime.time(), datetime.UTC))
         event.add("dtstart", day)
         event.add("dtend", dates.day(t + 1))
-        event["summary"] = Text(title)
+        event["summary"] = Text(_CONTROL_CHARACTERS.sub(" ", name))
         if result.horizon is None:
             event.add("rrule", {"freq": "daily", "interval": len(result.rounds) * dates.days})
         calendar.add_component(event)
-    for name in [row[2] for row in plays if row[0] > 0 and _CONTROLS.search(row[2])][:1]:
-        said = f"a calendar cannot hold the control characters in {name[:40]!r}, so they became spaces"
-        warnings.warn(said, OutputWarning, stacklevel=3)
+    if altered := [name for _, _, name in plays if _CONTROL_CHARACTERS.search(name)]:
+        message = (
+            f"a calendar cannot hold the control characters in {altered[0][:40]!r}, so they became spaces"
+        )
+        warnings.warn(message, OutputWarning, stacklevel=3)
     return bytes(calendar.to_ical())

@@ -1,169 +1,237 @@
-"""Reads a schedule from a table: one that was saved, or one that a user wrote, by rounds or by dates."""
+"""Reads a schedule from a table that has a row for each play, with its arm's name and its round or date.
+
+The table is either a result that this package *saved*, which is recognised by its column "horizon", or one
+that a user wrote. What is read is called the *claims*: a dict with the keys of `plan --json`. A *line* is a
+row's number in the file.
+"""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, TypeAlias
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.files.results.rotas import GRID, PAST, PLAN, PLAYED, TOTALS
+from planning.files.results.rotas import GRID_SHEET, HISTORY_HEADER, PLAN_SHEET, PLAYED_CELL, TOTALS_SHEET
 from planning.files.tables.cells import name_in
 from planning.files.tables.grids import CellGrid, is_blank
-from planning.files.tables.reader import NoHeaderError, Table, TableOptions, read_table
-from planning.files.tables.remarks import how_read
+from planning.files.tables.reader import NoHeaderError, Table, TableOptions, read_number, read_table
+from planning.files.tables.remarks import reading_notes
 from planning.files.text.dates import ANY_DAY, CellError, days_in, in_one_order
 from planning.model.limits import MAX_DELAY, MAX_HORIZON
 from planning.model.result import TABLE_FACTS
 from planning.model.rules.dates import Dates
 
-_FACTS = (*TABLE_FACTS, "quotas", "history_since", "fill", "round_days")
+#: A play's round and its arm's name. The name is empty in an idle round.
+_Play: TypeAlias = tuple[int, str]
+#: The columns in which a saved result states something about the whole plan.
+_FACT_HEADERS = (*TABLE_FACTS, "quotas", "history_since", "fill", "round_days")
+#: Text such as 2027-01-04 or 4 Jan 2027.
 _DATE_LIKE = re.compile(r"\d[-/.]\d+[-/.]\d|[A-Za-z].*\d{4}")
 
 
-def _plays(table: Table, role: str, least: int, most: int) -> Iterator[tuple[int, str]]:
-    at_round = table.column(role) or 0
-    numbers = table.numbers([at_round])
+def _is_plan_header(table: Table) -> bool:
+    return bool(table.first_role("round", "date") and table.columns("name"))
+
+
+def _plays_by_round(table: Table, role: str, least: int, most: int) -> Iterator[_Play]:
+    """Each row's play. Its round is in the column with this role, and must be from `least` to `most`."""
+    column = table.required_column(role)
+    reader = table.number_reader([column])
     for row, name in zip(table.rows, table.names(), strict=True):
-        t = table.number(numbers, row, at_round, "the round")
-        yield whole_number(t, f"row {row[0]}: the round", least, most), name
+        line, _ = row
+        t = read_number(reader, row, column, "the round")
+        yield whole_number(t, f"row {line}: the round", least, most), name
 
 
-def _history_sheet(grids: list[CellGrid]) -> list[tuple[int, str]]:
-    with suppress(NoHeaderError):
-        if grids[0].sheet:
-            return list(
-                _plays(read_table(grids, lambda t: t.column(PAST) is not None, ""), PAST, -MAX_DELAY, 0)
-            )
-    return []
+def _history_plays(grids: list[CellGrid]) -> list[_Play]:
+    """The plays in a workbook's sheet of history, if it has one."""
+    if not grids[0].sheet:
+        return []
+    try:
+        history = read_table(grids, lambda table: table.column(HISTORY_HEADER) is not None, expected="")
+    except NoHeaderError:
+        return []
+    return list(_plays_by_round(history, HISTORY_HEADER, -MAX_DELAY, 0))
 
 
-def _days(table: Table, column: int, day_first: bool | None, back: dict[int, int]) -> dict[int, date]:
-    """The date in each line of `back`, less so many days. Raises CellError."""
-    texts = {line: name_in(cells[column]) for line, cells in table.rows if line in back}
+def _read_days(
+    table: Table, column: int, day_first: bool | None, days_back: dict[int, int]
+) -> dict[int, date]:
+    """For each line in `days_back`, the date in this column minus that many days. Raises CellError."""
+    texts = {line: name_in(cells[column]) for line, cells in table.rows if line in days_back}
 
-    def read(line: int, order: bool) -> date:
+    def parse(line: int, day_first: bool) -> date:
         with suppress(ValueError, OverflowError):
-            days = days_in(texts[line], order, ANY_DAY)
-            ((first, last),) = days.stretches
+            days = days_in(texts[line], day_first, ANY_DAY)
+            [(first, last)] = days.stretches  # This raises ValueError unless there is exactly one stretch.
             if first == last and not (days.guessed or days.weekdays):
-                return first - timedelta(back[line])
+                return first - timedelta(days_back[line])
         raise ValueError("which is not a date with its year; write one such as 2027-01-04")
 
     try:
-        return in_one_order(texts, read, day_first)[0]
+        by_line, _remark = in_one_order(texts, parse, day_first)
     except CellError as error:
         raise CellError(error.line, f"row {error.line} holds {texts[error.line][:40]!r}, {error}") from None
+    return by_line
 
 
-def _first_day(table: Table, column: int, reading: TableOptions, length: int) -> date:
-    """That of a table with both rounds and dates. The rounds settle the order of day and month."""
-    rounds = zip(table.rows, _plays(table, "round", -MAX_DELAY, MAX_HORIZON), strict=True)
-    back = {row[0]: (t - 1) * length for row, (t, _) in rounds if t > 0 and not is_blank(row[1][column])}
-    firsts = set[date]()
+def _first_day(table: Table, date_column: int, options: TableOptions, round_days: int) -> date:
+    """The date of round 1, in a table that has both rounds and dates. Raises CellError if they disagree.
+
+    Each row implies a first day: its date, counted back to round 1. If the rows agree under only one order of
+    day and month, that is the order.
+    """
+    plays = _plays_by_round(table, "round", -MAX_DELAY, MAX_HORIZON)
+    days_back = {
+        line: (t - 1) * round_days
+        for (line, cells), (t, _) in zip(table.rows, plays, strict=True)
+        if t > 0 and not is_blank(cells[date_column])
+    }
+    candidates: set[date] = set()
     for order in (True, False):
         with suppress(CellError):
-            firsts |= own if len(own := set(_days(table, column, order, back).values())) == 1 else set()
-    if len(firsts) == 1:
-        return firsts.pop()
-    found = _days(
-        table, column, True if not firsts and reading.day_first is None else reading.day_first, back
-    )
-    first = next(iter(found.values()), None)
-    for line in (line for line, own in found.items() if own != first):
-        raise CellError(line, f"row {line}: the date is not that of its round; correct one of them")
-    if first is None:
-        raise CellError(table.line, "no row has a date; fill them in, or remove the column")
-    return first
+            implied_days = set(_read_days(table, date_column, order, days_back).values())
+            if len(implied_days) == 1:
+                candidates |= implied_days
+    if len(candidates) == 1:
+        return candidates.pop()
+
+    # Either both orders work, and the user must choose, or neither does, and any order will show a bad row.
+    day_first = options.day_first
+    if not candidates and day_first is None:
+        day_first = True
+    implied = _read_days(table, date_column, day_first, days_back)
+    if not implied:
+        raise CellError(table.header_line, "no row has a date; fill them in, or remove the column")
+    first_day = next(iter(implied.values()))
+    for line, day in implied.items():
+        if day != first_day:
+            raise CellError(line, f"row {line}: the date is not that of its round; correct one of them")
+    return first_day
 
 
-def _by_dates(
-    table: Table, column: int, reading: TableOptions, length: int
-) -> tuple[Dates, list[tuple[int, str]]]:
-    """The plays of a table that has dates in place of rounds. It begins at the earliest, unless told."""
-    days = _days(table, column, reading.day_first, {line: 0 for line, _ in table.rows})
-    dates = reading.dates or Dates(min(days.values()), length)
-    for line in (line for line, day in days.items() if day < dates.first):
-        raise InputError(
-            f"row {line}: {days[line]} is before the first day, {dates.first}; correct it, or --from"
-        )
+def _plays_by_date(
+    table: Table, column: int, options: TableOptions, round_days: int
+) -> tuple[Dates, list[_Play]]:
+    """The dates and plays of a table with no rounds. Unless the options say, round 1 is its earliest day."""
+    try:
+        days = _read_days(table, column, options.day_first, days_back={line: 0 for line, _ in table.rows})
+    except CellError as error:
+        raise InputError(str(error)) from None
+    dates = options.dates or Dates(min(days.values()), round_days)
+    for line, day in days.items():
+        if day < dates.first:
+            raise InputError(
+                f"row {line}: {day} is before the first day, {dates.first}; correct it, or --from"
+            )
     return dates, [*zip(map(dates.round_of, days.values()), table.names(), strict=True)]
 
 
-def _facts(table: Table) -> dict[str, Any]:
-    """What the first row of a saved result says of all of it."""
-    headers, facts = [header.casefold() for header in table.header], dict[str, Any]()
-    places = {key: headers.index(key) for key in _FACTS if "horizon" in headers and key in headers}
-    numbers = table.numbers(list(places.values()))
-    for key, j in places.items():
-        if row := next((row for row in table.rows if not is_blank(row[1][j])), None):
-            word = name_in(row[1][j])
-            facts[key] = (
-                word if key == "start" else None if word == "cycle" else table.number(numbers, row, j, key)
-            )
+def _saved_facts(table: Table) -> dict[str, Any]:
+    """What a saved result states about the whole plan. Each fact is the first filled cell of its column."""
+    headers = [header.casefold() for header in table.header]
+    columns = {key: headers.index(key) for key in _FACT_HEADERS if key in headers}
+    reader = table.number_reader(list(columns.values()))
+    facts: dict[str, Any] = {}
+    for key, column in columns.items():
+        filled = next(((line, cells) for line, cells in table.rows if not is_blank(cells[column])), None)
+        if filled is None:
+            continue
+        _, cells = filled
+        text = name_in(cells[column])
+        if key == "start":
+            facts[key] = text
+        elif text == "cycle":  # A cycle has no horizon.
+            facts[key] = None
+        else:
+            facts[key] = read_number(reader, filled, column, key)
     return facts
 
 
-def _grid_remarks(grids: list[CellGrid], schedule: list[list[str]]) -> Iterator[str]:
-    """Someone may have changed the grid, and expect that to count."""
-    for grid in (grid for grid in grids if grid.sheet == GRID):
+def _holds_rounds(table: Table, round_column: int, *, has_date_column: bool) -> bool:
+    """Whether the column's first cell is a round. A column headed "day" may hold dates or weekdays."""
+    _, cells = table.rows[0]
+    text = name_in(cells[round_column])
+    if has_date_column:  # There is an alternative, so require a number.
+        return bool(re.fullmatch(r"[-\d.,]*", text))
+    return not _DATE_LIKE.search(text)
+
+
+def _grid_sheet_remarks(grids: list[CellGrid], schedule: list[list[str]]) -> list[str]:
+    """A remark if the sheet of rounds by arms differs from the plan, as a user may have edited it."""
+    for grid in grids:
+        if grid.sheet != GRID_SHEET:
+            continue
         (_, header), *rows = grid.rows()
         for t, ((_, cells), names) in enumerate(zip(rows, schedule, strict=False), 1):
-            marked = {name_in(name) for name, cell in zip(header, cells, strict=False) if cell == PLAYED.text}
+            marked = {
+                name_in(name) for name, cell in zip(header, cells, strict=False) if cell == PLAYED_CELL.text
+            }
             if marked != set(names):
-                yield f"the sheets {GRID!r} and {PLAN!r} differ in round {t}, and only {PLAN!r} is read"
-                return
+                difference = f"the sheets {GRID_SHEET!r} and {PLAN_SHEET!r} differ in round {t}"
+                return [f"{difference}, and only {PLAN_SHEET!r} is read"]
+    return []
 
 
-def claims_in_table(grids: list[CellGrid], reading: TableOptions, round_days: int | None) -> dict[str, Any]:
-    """A result's keys; `by_dates` if it has no rounds; and in `bad_dates`, why its dates were not read."""
-    views = [
-        grid for grid in grids if grid.sheet in (GRID, TOTALS) and any(own.sheet == PLAN for own in grids)
-    ]
+def _schedule_and_history(plays: list[_Play]) -> tuple[list[list[str]], dict[str, list[int]]]:
+    """The names that are played in each round from 1 on, and each arm's rounds before that."""
+    by_round = defaultdict[int, list[str]](list)
+    for t, name in plays:
+        by_round[t] += [name] if name else []  # An idle round gets an entry too, as it may be the last.
+    history: dict[str, list[int]] = {}
+    for t, names in by_round.items():
+        if t < 1:
+            for name in names:
+                history.setdefault(name, []).append(t)
+    return [by_round.get(t, []) for t in range(1, max(by_round) + 1)], history
+
+
+def claims_in_table(grids: list[CellGrid], options: TableOptions, round_days: int | None) -> dict[str, Any]:
+    """The claims in a file's grids of cells.
+
+    Besides a result's keys, "from_table" is true, and "notes" say how the table was read. "by_dates" is true
+    if it has dates in place of rounds. "bad_dates" says why the dates beside its rounds were not read.
+    """
+    # In a saved workbook, these two sheets only show the plan in other ways.
+    has_plan_sheet = any(grid.sheet == PLAN_SHEET for grid in grids)
+    views = [grid for grid in grids if has_plan_sheet and grid.sheet in (GRID_SHEET, TOTALS_SHEET)]
     grids = [grid for grid in grids if grid not in views]
-    table = read_table(
-        grids,
-        lambda t: bool(t.first_role("round", "date") and t.columns("name")),
-        "the columns 'round, name'",
-    )
-    claims, at_round, remarks = _facts(table), table.column("round"), list[str]()
-    saved, roles = "horizon" in map(str.casefold, table.header), {"name": table.columns("name")}
-    length = whole_number(
+    table = read_table(grids, _is_plan_header, "the columns 'round, name'")
+    headers = [header.casefold() for header in table.header]
+    is_saved = "horizon" in headers
+    claims = _saved_facts(table) if is_saved else {}
+    round_column = table.column("round")
+    date_column = headers.index("date") if "date" in headers else None
+    roles = {"name": table.columns("name")}
+    round_days = whole_number(
         claims.pop("round_days", 1 if round_days is None else round_days), "the days in a round"
     )
-    at_date = next((j for j, header in enumerate(table.header) if header.casefold() == "date"), None)
-    # A column "day" may hold rounds, dates or weekdays.
-    first = "" if at_round is None else name_in(table.rows[0][1][at_round])
-    if at_round is None or (
-        _DATE_LIKE.search(first) if at_date is None else not re.fullmatch(r"[-\d.,]*", first)
+    remarks = []
+    if round_column is not None and _holds_rounds(
+        table, round_column, has_date_column=date_column is not None
     ):
-        roles["date"] = table.columns("date") or table.columns("round")
-        try:
-            dates, listed = _by_dates(table, roles["date"][0], reading, length)
-        except CellError as error:
-            raise InputError(str(error)) from None
-        claims |= dates.to_file() | {"by_dates": True}
-    else:
         # Only a saved result has a history. In a user's own table, a round 0 is a mistake.
-        listed = [*_plays(table, "round", -MAX_DELAY if saved else 1, MAX_HORIZON)]
-        roles["round"] = [at_round]
-        try:
-            if at_date is not None:
-                claims |= Dates(_first_day(table, at_date, reading, length), length).to_file()
-                roles["date"] = [at_date]
-        except CellError as error:
-            if saved:
-                raise InputError(str(error)) from None
-            remarks.append(f"the dates were passed over, as {error}")
-            claims["bad_dates"] = str(error)
-    plays = defaultdict[int, list[str]](list)
-    for t, name in (*listed, *_history_sheet(grids)):
-        plays[t] += filter(None, [name])
-    for t, name in ((t, name) for t, names in plays.items() if t < 1 for name in names):
-        claims.setdefault("history", {}).setdefault(name, []).append(t)
-    schedule = [plays.get(t, []) for t in range(1, max(plays) + 1)]
-    remarks += _grid_remarks(views, schedule)
-    notes = how_read(table, roles, range(len(table.header)) if saved else (), remarks)
+        plays = list(_plays_by_round(table, "round", -MAX_DELAY if is_saved else 1, MAX_HORIZON))
+        roles["round"] = [round_column]
+        if date_column is not None:
+            try:
+                claims |= Dates(_first_day(table, date_column, options, round_days), round_days).to_file()
+                roles["date"] = [date_column]
+            except CellError as error:
+                if is_saved:
+                    raise InputError(str(error)) from None
+                remarks.append(f"the dates were passed over, as {error}")
+                claims["bad_dates"] = str(error)
+    else:
+        roles["date"] = table.columns("date") or table.columns("round")
+        dates, plays = _plays_by_date(table, roles["date"][0], options, round_days)
+        claims |= dates.to_file() | {"by_dates": True}
+    schedule, history = _schedule_and_history(plays + _history_plays(grids))
+    if history:
+        claims["history"] = history
+    remarks += _grid_sheet_remarks(views, schedule)
+    notes = reading_notes(table, roles, also_used=range(len(headers)) if is_saved else (), remarks=remarks)
     return {"schedule": schedule, "from_table": True, "notes": list(notes), **claims}

@@ -1,4 +1,4 @@
-"""A log of past plays and their rewards, for a learner to start from."""
+"""Reads a table of past plays and their rewards, which a learner can replay before it starts."""
 
 import re
 
@@ -8,17 +8,19 @@ from planning.bandits.learners.logs import Play
 from planning.files.tables.cells import is_missing, name_in
 from planning.files.tables.frames import Source, grids_in
 from planning.files.tables.grids import Row
-from planning.files.tables.reader import Table, read_table
-from planning.files.tables.remarks import how_read
-from planning.files.tables.roles import Columns, simplified
+from planning.files.tables.reader import Table, read_number, read_table
+from planning.files.tables.remarks import reading_notes
+from planning.files.tables.roles import Columns, simplify
 from planning.files.tables.summaries import refuse_summary_rows
 from planning.files.text.source import naming
 from planning.model.limits import MAX_DELAY
 
-#: Words for a reward, as a log of clicks or purchases has them.
-_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+#: The words with which a log of clicks or purchases may give a reward.
+_WORD_VALUES = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+#: A column with any of these roles (meanings) can supply the rewards.
 _REWARD_ROLES = ("reward", "payoff", "rating")
-_TIMES = re.compile(r"\b(date|time|datetime|timestamp|when|week|hour|at)\b")
+#: A word that marks a column of dates or times.
+_TIME_WORD = re.compile(r"\b(date|time|datetime|timestamp|when|week|hour|at)\b")
 
 
 class Log(list[Play]):
@@ -27,38 +29,54 @@ class Log(list[Play]):
     notes: tuple[str, ...] = ()
 
 
-def _fits(table: Table) -> bool:
+def _is_header(table: Table) -> bool:
     return table.column("name") is not None and table.first_role(*_REWARD_ROLES) is not None
 
 
-def _plays(table: Table) -> Log:
-    reward_role, names = table.first_role(*_REWARD_ROLES) or "", table.names()
-    at_round, at_reward, at_cost = map(table.column, ("round", reward_role, "cost"))
-    if at_round is None and table.column("delay") is not None:
-        raise InputError(f"row {table.line}: this is a table of arms; give a log, with a row for each play")
-    for header in (own for own in table.header if at_round is None and _TIMES.search(simplified(own))):
-        mend = "add a column 'round' that counts the rounds, or drop this one if each row is a round"
-        raise InputError(f"row {table.line}: {header!r} says when, but not in which round; {mend}")
-    numbers = table.numbers([at for at in (at_reward, at_cost, at_round) if at is not None])
-    refuse_summary_rows(table, names, table.columns(reward_role), repeats=True)
+def _refuse_without_rounds(table: Table) -> None:
+    """Refuse a table that has no column of rounds, if its rows are unlikely to be one round each."""
+    if table.column("delay") is not None:
+        raise InputError(
+            f"row {table.header_line}: this is a table of arms; give a log, with a row for each play"
+        )
+    for header in table.header:
+        if _TIME_WORD.search(simplify(header)):
+            advice = "add a column 'round' that counts the rounds, or drop this one if each row is a round"
+            raise InputError(
+                f"row {table.header_line}: {header!r} says when, but not in which round; {advice}"
+            )
 
-    def amount(row: Row, at: int | None, what: str) -> float | None:
-        if at is None or is_missing(row[1][at]):
+
+def _read_plays(table: Table) -> Log:
+    reward_role = table.first_role(*_REWARD_ROLES)
+    assert reward_role  # `_is_header` has checked this.
+    names = table.names()
+    round_column = table.column("round")
+    reward_column = table.column(reward_role)
+    cost_column = table.column("cost")
+    if round_column is None:
+        _refuse_without_rounds(table)
+    reader = table.number_reader([j for j in (reward_column, cost_column, round_column) if j is not None])
+    refuse_summary_rows(table, names, table.columns(reward_role), names_repeat=True)
+
+    def optional_number(row: Row, column: int | None, what: str) -> float | None:
+        _, cells = row
+        if column is None or is_missing(cells[column]):
             return None
-        word = name_in(row[1][at]).casefold()
-        return _TRUTHS[word] if word in _TRUTHS else table.number(numbers, row, at, what)
+        word = name_in(cells[column]).casefold()
+        return _WORD_VALUES[word] if word in _WORD_VALUES else read_number(reader, row, column, what)
 
     plays = Log()
-    for count, (row, name) in enumerate(zip(table.rows, names, strict=True), 1):
-        t = count if at_round is None else table.number(numbers, row, at_round, "the round")
-        reward = amount(row, at_reward, "the reward")
-        if reward and not name:
-            raise InputError(f"row {row[0]}: the name is missing; fill it in")
-        when = whole_number(t, f"row {row[0]}: the round", -MAX_DELAY, MAX_DELAY)
-        plays.append(Play(when, name or None, reward, amount(row, at_cost, "the cost")))
-    plays.notes = how_read(
-        table, {role: table.columns(role) for role in ("round", "name", reward_role, "cost")}
-    )
+    for position, (row, name) in enumerate(zip(table.rows, names, strict=True), 1):
+        line, _ = row
+        t = position if round_column is None else read_number(reader, row, round_column, "the round")
+        reward = optional_number(row, reward_column, "the reward")
+        if reward and not name:  # A row with no name is an idle round, which can earn nothing.
+            raise InputError(f"row {line}: the name is missing; fill it in")
+        round_number = whole_number(t, f"row {line}: the round", -MAX_DELAY, MAX_DELAY)
+        plays.append(Play(round_number, name or None, reward, optional_number(row, cost_column, "the cost")))
+    roles = {role: table.columns(role) for role in ("round", "name", reward_role, "cost")}
+    plays.notes = reading_notes(table, roles)
     return plays
 
 
@@ -88,6 +106,5 @@ def read_log(path: Source, *, columns: Columns = None, encoding: str | None = No
     Play(round=3, name='Jaws', reward=None, cost=None)
     """
     with naming(path):
-        return _plays(
-            read_table(grids_in(path, encoding), _fits, "the columns 'round, name, reward'", columns)
-        )
+        table = read_table(grids_in(path, encoding), _is_header, "the columns 'round, name, reward'", columns)
+        return _read_plays(table)

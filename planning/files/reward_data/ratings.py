@@ -1,4 +1,9 @@
-"""Reward data: a histogram, a row per rating, or a row per person with a column per arm."""
+"""Reads a table of ratings, from which a simulation draws each arm's rewards.
+
+In the *long* layout a row is one rating of one arm, or with a column of counts, a bar of a histogram. In the
+*wide* layout a row is a person and a column is an arm. If a header names a column of ratings, the layout is
+long. Otherwise it is guessed from the cells. A column's *role* is its meaning, such as "name" or "rating".
+"""
 
 import math
 import re
@@ -15,26 +20,28 @@ from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import Resampled
 from planning.files.reward_data.rating_sheets import (
     Unrated,
+    counting,
     identifiers,
     is_person,
     is_text,
-    row_per_rating,
-    sheet_in,
+    long_layout_evidence,
+    table_of_ratings,
 )
-from planning.files.tables.cells import Numbers, is_missing, name_in, tidied
+from planning.files.tables.cells import NumberReader, is_missing, name_in, normalise_name
 from planning.files.tables.frames import Source, grids_in, is_path
 from planning.files.tables.grids import CellGrid, Row
-from planning.files.tables.reader import NoHeaderError, Table, read_table
-from planning.files.tables.remarks import how_read
-from planning.files.tables.roles import SYNONYMS, Columns, checked_columns, simplified
-from planning.files.tables.summaries import Tally, refuse_summaries, refuse_summary_rows
+from planning.files.tables.reader import NoHeaderError, Table, read_number, read_table
+from planning.files.tables.remarks import reading_notes
+from planning.files.tables.roles import SYNONYMS, Columns, checked_columns, simplify
+from planning.files.tables.summaries import LabelledRow, refuse_summaries, refuse_summary_rows
 from planning.files.text.source import naming
 from planning.model.inputs.names import check_names, look_up
 
-#: Each arm's ratings with their counts, and the note on how they were read.
-_Found: TypeAlias = tuple[dict[str, Counter[float]], tuple[str, ...]]
-_TIMES = re.compile(r"time ?stamp|time|date|date ?time|round")
-_THINGS = re.compile(rf"(movie|film|book|isbn|asin|{'|'.join(SYNONYMS['name'])}) ?(id|name|title)?|.+ id")
+#: For each arm, how often it got each rating; and the notes on how the table was read.
+_Histograms: TypeAlias = tuple[dict[str, Counter[float]], tuple[str, ...]]
+_TIME_HEADER = re.compile(r"time ?stamp|time|date|date ?time|round")
+#: A header that is likely to name the things that were rated, such as "film title" or "product id".
+_ARM_HEADER = re.compile(rf"(movie|film|book|isbn|asin|{'|'.join(SYNONYMS['name'])}) ?(id|name|title)?|.+ id")
 _LAYOUTS = {"long": "a row per rating", "wide": "a row per person and a column per arm"}
 
 
@@ -48,138 +55,184 @@ class Ratings(Resampled):
         self.notes = notes
 
     def _law(self, name: str) -> tuple[Floats, Floats]:
-        return super()._law(tidied(name))
+        """The distribution of an arm's ratings. They are stored under normalised names."""
+        return super()._law(normalise_name(name))
 
 
-def _rating(table: Table, numbers: Numbers, row: Row, column: int, unrated: Unrated) -> float:
-    """NaN where there is none."""
-    if is_missing(cell := row[1][column]) or name_in(cell) == unrated:
+def _read_rating(reader: NumberReader, row: Row, column: int, unrated: Unrated) -> float:
+    """The rating in a cell, or NaN if the cell is empty or holds the user's marker `unrated`."""
+    _, cells = row
+    if is_missing(cells[column]) or name_in(cells[column]) == unrated:
         return math.nan
-    rating = table.number(numbers, row, column, f"the rating in column {column + 1}")
+    rating = read_number(reader, row, column, f"the rating in column {column + 1}")
     return math.nan if rating == unrated else rating
 
 
-def _lookalikes(names: Iterable[str]) -> list[str]:
-    seen: dict[str, str] = {}
-    pairs = [(first, name) for name in names if (first := seen.setdefault(name.casefold(), name)) != name]
-    return [f"{a!r} and {b!r} were kept apart: spell them alike if they are one arm" for a, b in pairs[:1]]
+def _lookalike_remarks(names: Iterable[str]) -> list[str]:
+    """A remark on the first two names that differ only in case."""
+    first_spelling: dict[str, str] = {}
+    for name in names:
+        first = first_spelling.setdefault(name.casefold(), name)
+        if first != name:
+            return [f"{first!r} and {name!r} were kept apart: spell them alike if they are one arm"]
+    return []
 
 
 def _name_columns(table: Table, unrated: Unrated) -> list[int]:
-    """Where the arms are named, beside a column of ratings. Nowhere, if that is an arm called Value."""
-    if "name" in table.given:
+    """The columns that name the arms, in a table whose header seems to name a column of ratings.
+
+    There are none if the table may be wide after all, with an arm that is called Value or Score.
+    """
+    if "name" in table.user_roles:
         return table.columns("name")
-    at_rating, at_count = table.column("rating") or 0, table.column("count")
-    words = {
-        j: simplified(own) for j, own in enumerate(table.header) if own and j not in (at_rating, at_count)
+    rating_column = table.required_column("rating")
+    count_column = table.column("count")
+    has_counts = count_column is not None
+    headers = {
+        j: simplify(header)
+        for j, header in enumerate(table.header)
+        if header and j not in (rating_column, count_column)
     }
-    if at_count is not None and len(words) == 1:
-        return list(words)
-    others = [j for j, word in words.items() if not is_person(table.header[j]) and not _TIMES.fullmatch(word)]
-    sure = "rating" in table.given or simplified(table.header[at_rating]) == "rating"
-    if len(others) == 1 and (sure or is_text(table, others[0], unrated)):
-        return others
-    if len(things := [j for j in others if _THINGS.fullmatch(words[j])]) == 1:
-        return things
-    labels = [j for j in range(table.grid.labels) if not table.header[j] and not words]
-    found = [j for j in table.columns("name") if j in others or at_count is not None]
-    if not found and not others:  # The one other column, unless it is surely the people's
-        found = [j for j in words if words[j] == "id"] or labels
-    if not found and (sure or at_count is not None):
+    if has_counts and len(headers) == 1:
+        return list(headers)
+    candidates = [
+        j
+        for j, word in headers.items()
+        if not is_person(table.header[j]) and not _TIME_HEADER.fullmatch(word)
+    ]
+    surely_long = "rating" in table.user_roles or simplify(table.header[rating_column]) == "rating"
+    if len(candidates) == 1 and (surely_long or is_text(table, candidates[0], unrated)):
+        return candidates
+    likely = [j for j in candidates if _ARM_HEADER.fullmatch(headers[j])]
+    if len(likely) == 1:
+        return likely
+    found = [j for j in table.columns("name") if j in candidates or has_counts]
+    if not found and not candidates:
+        # The last resorts are a column "id", which could also be the people's, and a frame's unnamed index.
+        found = [j for j, word in headers.items() if word == "id"]
+        if not headers:
+            found = [j for j in range(table.grid.index_width) if not table.header[j]]
+    if not found and (surely_long or has_counts):
         raise InputError(
-            f"row {table.line}: no column is known to name the arms; call it 'name', or map it with "
+            f"row {table.header_line}: no column is known to name the arms; call it 'name', or map it with "
             "--data-columns name=HEADER"
         )
     return found
 
 
-def _long(
-    table: Table, at_names: list[int], names: list[str], unrated: Unrated, remarks: Sequence[str] = ()
-) -> _Found:
-    """A row is one rating, or as many as its count."""
-    at_rating, at_count = table.column("rating") or 0, table.column("count")
-    roles = {"name": at_names, "rating": [at_rating], "count": table.columns("count")}
-    refuse_summary_rows(table, names, roles["count"] or [at_rating], repeats=True)
-    numbers = table.numbers([at_rating, *roles["count"]])
-    tallies = defaultdict[str, Counter[float]](Counter)
-    spellings = {name: tidied(name) for name in set(names)}
+def _read_long(
+    table: Table, name_columns: list[int], names: list[str], unrated: Unrated, layout_remark: str = ""
+) -> _Histograms:
+    """Read a table in which a row is one rating, or as many as its count. `names` has each row's arm."""
+    rating_column = table.required_column("rating")
+    count_column = table.column("count")
+    roles = {"name": name_columns, "rating": [rating_column], "count": table.columns("count")}
+    refuse_summary_rows(table, names, roles["count"] or [rating_column], names_repeat=True)
+    reader = table.number_reader([rating_column, *roles["count"]])
+    histograms = defaultdict[str, Counter[float]](Counter)
+    normalised = {name: normalise_name(name) for name in set(names)}
     for row, name in zip(table.rows, names, strict=True):
-        if not spellings[name]:
-            raise InputError(f"row {row[0]}: the name is missing; fill it in")
-        count = 1 if at_count is None else table.number(numbers, row, at_count, "the count")
-        if not math.isnan(rating := _rating(table, numbers, row, at_rating, unrated)):
-            tallies[spellings[name]][rating] += whole_number(count, f"row {row[0]}: the count", least=0)
-    used = range(len(table.header)) if remarks else ()
-    return tallies, how_read(table, roles, used, [*remarks, *_lookalikes(tallies)])
+        line, _ = row
+        if not normalised[name]:
+            raise InputError(f"row {line}: the name is missing; fill it in")
+        count = 1 if count_column is None else read_number(reader, row, count_column, "the count")
+        rating = _read_rating(reader, row, rating_column, unrated)
+        if not math.isnan(rating):
+            histograms[normalised[name]][rating] += whole_number(count, f"row {line}: the count", least=0)
+    # A remark on the layout already says which columns were read, so the others are not listed as unused.
+    also_used = range(len(table.header)) if layout_remark else ()
+    return histograms, reading_notes(
+        table, roles, also_used, [layout_remark, *_lookalike_remarks(histograms)]
+    )
 
 
-def _wide(table: Table, unrated: Unrated, remarks: list[str], *, headed: bool) -> _Found:
-    """A row is a person, and a column an arm."""
-    others = [
-        j
-        for j, header in enumerate(table.header)
-        if j < table.grid.labels
-        or is_person(header)
-        or simplified(header) == "timestamp"
-        or ((headed or j == 0) and is_text(table, j, unrated, wholly=j > 0))
-    ]
-    columns = [j for j in range(len(table.header)) if j not in others]
-    for j in others:
+def _is_label_column(table: Table, column: int, unrated: Unrated, *, has_header: bool) -> bool:
+    """Whether a column of a wide table describes the person, and so is not an arm."""
+    header = table.header[column]
+    if column < table.grid.index_width or is_person(header) or simplify(header) == "timestamp":
+        return True
+    if column == 0:
+        return is_text(table, column, unrated)
+    return has_header and is_text(table, column, unrated, wholly=True)
+
+
+def _read_wide(table: Table, unrated: Unrated, remarks: list[str], *, has_header: bool) -> _Histograms:
+    """Read a table in which a row is a person, and a column is an arm."""
+    all_columns = range(len(table.header))
+    label_columns = [j for j in all_columns if _is_label_column(table, j, unrated, has_header=has_header)]
+    columns = [j for j in all_columns if j not in label_columns]
+    for j in label_columns:
         refuse_summary_rows(table, table.names([j]), columns)
-    numbers = table.numbers(columns)
-    ratings = np.array([[_rating(table, numbers, row, j, unrated) for j in columns] for row in table.rows])
+    reader = table.number_reader(columns)
+    ratings = np.array([[_read_rating(reader, row, j, unrated) for j in columns] for row in table.rows])
     rated = ~np.isnan(ratings)
-    if headed:
+    if has_header:
         names = [table.header[j] for j in columns]
         check_names(names)
-        lines = [Tally(j + 1, table.header[j], own) for j, own in zip(columns, ratings.T, strict=True)]
-        refuse_summaries(lines, len(table.rows), unit="column")
+        arms = [
+            LabelledRow(j + 1, table.header[j], numbers)
+            for j, numbers in zip(columns, ratings.T, strict=True)
+        ]
+        refuse_summaries(arms, len(table.rows), noun="column")
     else:
-        # A first column that counts each row's ratings, as in the Jester data, is no arm.
-        counts = int(len(columns) > 1 and np.array_equal(ratings[:, 0], rated[:, 1:].sum(axis=1)))
-        remarks = ["column 1 counts each row's ratings, and is no arm"] if counts else remarks
-        filled = rated.any(axis=0).nonzero()[0].max(initial=-1) + 1
-        names = [""] * counts + [str(j + 1) for j in range(filled - counts)]
-    tallies = defaultdict[str, Counter[float]](Counter)
+        # The arms are numbered, up to the last column that holds a rating.
+        width = rated.any(axis=0).nonzero()[0].max(initial=-1) + 1
+        names = counting(width)
+        # In the Jester data set, the first column counts each row's ratings. An empty name leaves it out.
+        if len(columns) > 1 and np.array_equal(ratings[:, 0], rated[:, 1:].sum(axis=1)):
+            remarks = ["column 1 counts each row's ratings, and is no arm"]
+            names = ["", *counting(width - 1)]
+    histograms = defaultdict[str, Counter[float]](Counter)
     for j, name in enumerate(names):
         if name:
-            tallies[tidied(name)].update(ratings[rated[:, j], j].tolist())
-    return tallies, how_read(table, {}, columns, [*remarks, *_lookalikes(tallies)])
+            histograms[normalise_name(name)].update(ratings[rated[:, j], j].tolist())
+    return histograms, reading_notes(table, {}, columns, [*remarks, *_lookalike_remarks(histograms)])
 
 
-def _by_shape(
-    table: Table, unrated: Unrated, scale: Sequence[float] | None, layout: str | None, *, headed: bool
-) -> _Found:
-    """Where no header says `rating`, the cells decide, and the note says how to overrule them."""
-    evidence = row_per_rating(table, unrated, scale) if layout is None else "none"
-    # Under a header, two columns are more likely the people and one arm.
-    sure = (evidence == "certain" and not (headed and len(table.header) == 2)) or (
-        evidence == "likely" and not headed
-    )
-    if layout != "long" and not sure:
-        doubt = f"read as {_LAYOUTS['wide']}: for {_LAYOUTS['long']}, give --data-layout long"
-        doubted = evidence != "none" and (evidence != "possible" or not headed)
-        return _wide(table, unrated, [doubt] * doubted, headed=headed)
+def _read_by_cells(
+    table: Table, unrated: Unrated, scale: Sequence[float] | None, layout: str | None, *, has_header: bool
+) -> _Histograms:
+    """Read a table in the given layout, or else in the one that its cells suggest.
+
+    If that is in doubt, a note says how to ask for the other layout.
+    """
+    evidence = long_layout_evidence(table, unrated, scale) if layout is None else "none"
+    if has_header:
+        # A header favours the wide layout. Two columns under one are more likely the people and a single arm.
+        seems_long = evidence == "certain" and len(table.header) != 2
+        may_be_long = evidence in ("certain", "likely")
+    else:
+        seems_long = evidence in ("certain", "likely")
+        may_be_long = evidence != "none"
+    if layout != "long" and not seems_long:
+        remark = f"read as {_LAYOUTS['wide']}: for {_LAYOUTS['long']}, give --data-layout long"
+        return _read_wide(table, unrated, [remark] if may_be_long else [], has_header=has_header)
+
     if len(table.header) < 2:
         raise InputError("a row per rating needs a name and a rating, and there is one column; add the other")
-    at = int(len(table.header) > 2 and any(table.names([2])))
-    remark = f"read as {_LAYOUTS['long']}, with the arm in column {at + 1} and the rating in column {at + 2}"
-    remark += f": for {_LAYOUTS['wide']}, give --data-layout wide" * (evidence == "likely")
-    numbered = [str(j + 1) for j in range(len(table.header))]
-    table = replace(table, header=numbered, given={"name": numbered[at], "rating": numbered[at + 1]})
-    return _long(table, [at], identifiers(table, at), unrated, [remark])
+    # With a third column the table is `person, arm, rating`, and without one it is `arm, rating`.
+    name_column = 1 if len(table.header) > 2 and any(table.names([2])) else 0
+    header = counting(len(table.header))
+    roles = {"name": header[name_column], "rating": header[name_column + 1]}
+    remark = f"read as {_LAYOUTS['long']}, with the arm in column {roles['name']}"
+    remark += f" and the rating in column {roles['rating']}"
+    if evidence == "likely":
+        remark += f": for {_LAYOUTS['wide']}, give --data-layout wide"
+    table = replace(table, header=header, user_roles=roles)
+    return _read_long(table, [name_column], identifiers(table, name_column), unrated, remark)
 
 
-def _by_header(grids: list[CellGrid], unrated: Unrated, columns: Columns) -> _Found | None:
+def _read_by_header(grids: list[CellGrid], unrated: Unrated, columns: Columns) -> _Histograms | None:
+    """Read a long table whose header names the arms and the ratings. Returns None for any other."""
     expected = "the columns 'name, rating' or 'name, rating, count'"
     try:
-        table = read_table(grids, lambda own: own.column("rating") is not None, expected, columns)
+        table = read_table(grids, lambda candidate: candidate.column("rating") is not None, expected, columns)
     except NoHeaderError:
         if columns:
             raise
         return None
-    at_names = _name_columns(table, unrated)
-    return _long(table, at_names, table.names(at_names), unrated) if at_names else None
+    name_columns = _name_columns(table, unrated)
+    return _read_long(table, name_columns, table.names(name_columns), unrated) if name_columns else None
 
 
 def read_ratings(
@@ -225,17 +278,18 @@ def read_ratings(
     {'Up': 4.5, 'Jaws': 2.0}
     """
     if scale is not None:
-        Resampled({}, scale)  # Refuses a bad scale before it guides the reading.
+        Resampled({}, scale)  # This refuses a bad scale, before that is used to guess the layout.
     if layout is not None:
         look_up(_LAYOUTS, layout, "layout")
     if layout == "wide" and checked_columns(columns):
         raise InputError("in the wide layout each column is an arm, and has no role; drop the columns' roles")
     with naming(path):
-        grids = grids_in(path, encoding, "rating")
-        found = None if layout == "wide" else _by_header(grids, unrated, columns)
+        grids = grids_in(path, encoding, series_header="rating")
+        found = None if layout == "wide" else _read_by_header(grids, unrated, columns)
         if found is None:
-            table, headed = sheet_in(grids, unrated, headed=not is_path(path))
-            found = _by_shape(table, unrated, scale, layout, headed=headed)
-        if not any(found[0].values()):
+            table, has_header = table_of_ratings(grids, unrated, has_header=not is_path(path))
+            found = _read_by_cells(table, unrated, scale, layout, has_header=has_header)
+        histograms, notes = found
+        if not any(histograms.values()):
             raise InputError("there are no ratings; add some")
-        return Ratings(*found, scale)
+        return Ratings(histograms, notes, scale)

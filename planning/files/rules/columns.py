@@ -1,77 +1,101 @@
-"""Turns the columns of a table that hold rules into a history and quotas."""
+"""Turns the columns of a table of arms that state rules into a history and quotas.
+
+The column with the role "last played" gives the history, the plays before round 1. The roles "least plays",
+"most plays", "longest gap" and "away" give quotas. A *quota* bounds the plays of some arms, in every window
+of so many consecutive rounds or in listed rounds. A *line* is a row's number in the file.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from banditplan_base.errors import InputError
-from planning.files.rules.cells import UnusedError, read_column, texts_of
-from planning.files.rules.headers import Rule, rules_in, window_of
-from planning.files.rules.separation import separating
+from planning.files.rules.cells import UnusedColumnError, read_rule_values, texts_of
+from planning.files.rules.headers import RuleColumns, find_rules, window_of
+from planning.files.rules.separation import separation_quotas
 from planning.files.tables.reader import Table
-from planning.files.tables.roles import LIMIT_ROLES, option
+from planning.files.tables.roles import LIMIT_ROLES, columns_option
 from planning.files.text.dates import CellError, Days, has_date
 from planning.model.limits import MAX_QUOTA_ENTRIES
 from planning.model.problems import Problem
 from planning.model.rules.quotas import Quota
 
-#: The rows that are searched for dates in a column that is not used.
-_SAMPLED = 200
+#: A column that is not used is searched for dates in this many rows.
+_SAMPLED_ROWS = 200
 
 
-class Usage(NamedTuple):
-    """The calendar's part in the note on how a table was read."""
+class RuleUsage(NamedTuple):
+    """How the rules used a table's columns. It is collected for the note that `reading_notes` writes."""
 
+    #: The columns of each role.
     roles: dict[str, list[int]]
-    #: The columns that separate, and those that a remark already names.
-    others: list[int]
-    #: The columns whose unit is accounted for.
-    converted: list[int]
+    #: Columns that must not be reported as unused: those of `--separate`, and those that a remark names.
+    also_used: list[int]
+    #: The columns for which the unit in the header needs no remark.
+    unit_handled: list[int]
     remarks: list[str]
 
 
 class _Entry(NamedTuple):
-    """One cell's rule."""
+    """The rule that one cell states for one arm."""
 
     role: str
+    #: The rounds in the window of "least plays" or "most plays". None stands for the whole plan.
     window: int | None
+    #: An int, a tuple of ranges of rounds, or `Days`.
     value: Any
     line: int
 
 
-def _rule_entries(table: Table, rule: Rule, usage: Usage) -> Iterator[tuple[str, _Entry]]:
-    """Each arm's entries in a column. An arm that has several rows may give its value in any of them."""
-    header, texts, names = table.header[rule.columns[0]], texts_of(table, rule), table.names()
-    named, seen = dict(zip((line for line, _ in table.rows), names, strict=True)), dict[str, int]()
+def _cell_error(table: Table, rule: RuleColumns, text: str, error: CellError) -> InputError:
+    """The error for a bad cell, with its place, its text, and any way to do without its column."""
+    column = rule.columns[0]
+    place = f"row {error.line}, column {table.header[column]!r}{table.cell_reference(error.line, column)}"
+    message = f"{place} holds {text[:60]!r}, {error}"
+    if column in table.unassigned_headers():
+        ignore = columns_option("ignore", "+".join(table.header[j] for j in dict.fromkeys(rule.columns)))
+        message += f"; to plan without this column, give {ignore}"
+    return InputError(message)
+
+
+def _read_entries(table: Table, rule: RuleColumns, usage: RuleUsage) -> dict[str, _Entry]:
+    """Each arm's entry for this rule. The rule's columns are recorded in `usage`.
+
+    An arm that has several rows may give its value in any of them, but the values must agree.
+    """
+    header = table.header[rule.columns[0]]
+    texts = texts_of(table, rule)
+    name_in_line = {line: name for (line, _), name in zip(table.rows, table.names(), strict=True)}
+    first_line: dict[str, int] = {}
     try:
-        column = read_column(table, rule, texts, stated=rule.columns[0] not in table.free())
-        for line, value in column.values.items():
-            if column.values[earlier := seen.setdefault(named[line], line)] != value:
+        user_assigned = rule.columns[0] not in table.unassigned_headers()
+        values = read_rule_values(table, rule, texts, user_assigned=user_assigned)
+        for line, value in values.by_line.items():
+            earlier = first_line.setdefault(name_in_line[line], line)
+            if values.by_line[earlier] != value:
                 raise CellError(line, f"while row {earlier} gives this arm another value; keep one")
         window = window_of(table, rule) if texts else None
-    except UnusedError as error:
+    except UnusedColumnError as error:
         usage.remarks.append(f"the column {header!r} is left unused: {error}")
-        usage.others.extend(rule.columns)
-        return
+        usage.also_used.extend(rule.columns)
+        return {}
     except CellError as error:
-        ignore = option("ignore", "+".join(table.header[j] for j in dict.fromkeys(rule.columns)))
-        place = f"row {error.line}, column {header!r}{table.cell_name(error.line, rule.columns[0])}"
-        mend = f"; to plan without this column, give {ignore}" * (rule.columns[0] in table.free())
-        raise InputError(f"{place} holds {texts[error.line][:60]!r}, {error}{mend}") from None
-    usage.roles.setdefault(rule.role + f" in {window}" * bool(window), []).extend(rule.columns)
-    usage.converted.extend(rule.columns if rule.period or not column.counted else ())
-    usage.remarks.extend(f"in {header!r}, {remark}" for remark in column.remarks)
-    yield from ((name, _Entry(rule.role, window, column.values[line], line)) for name, line in seen.items())
+        raise _cell_error(table, rule, texts[error.line], error) from None
+    role = f"{rule.role} in {window}" if window else rule.role
+    usage.roles.setdefault(role, []).extend(rule.columns)
+    if rule.period or not values.has_counts:  # A period has been converted, and dates need no unit.
+        usage.unit_handled.extend(rule.columns)
+    usage.remarks.extend(f"in {header!r}, {remark}" for remark in values.remarks)
+    return {name: _Entry(rule.role, window, values.by_line[line], line) for name, line in first_line.items()}
 
 
-def _limits(name: str, entries: list[_Entry]) -> Iterator[Quota]:
-    """One quota for each window."""
-    for window in dict.fromkeys(entry.window for entry in entries):
-        minima, maxima = (
-            [own.value for own in entries if (own.role, own.window) == (role, window)] for role in LIMIT_ROLES
-        )
-        lower, upper = max(minima, default=0), min(maxima, default=None)
-        line = next(own.line for own in entries if own.window == window)
+def _limit_quotas(name: str, limits: list[_Entry]) -> Iterator[Quota]:
+    """One quota for each window, from the tightest of an arm's entries "least plays" and "most plays"."""
+    for window in dict.fromkeys(entry.window for entry in limits):
+        entries = [entry for entry in limits if entry.window == window]
+        lower = max((entry.value for entry in entries if entry.role == "least plays"), default=0)
+        upper = min((entry.value for entry in entries if entry.role == "most plays"), default=None)
+        line = entries[0].line
         if upper is not None and lower > upper:
             fault = f"the minimum plays of {name!r}, {lower}, are above its maximum, {upper}"
             raise InputError(f"row {line}: {fault}; lower them, or swap the two")
@@ -79,8 +103,8 @@ def _limits(name: str, entries: list[_Entry]) -> Iterator[Quota]:
             yield Quota([name], window=window, at_least=lower, at_most=upper, name=f"the plays in row {line}")
 
 
-def _quotas(name: str, entries: list[_Entry]) -> Iterator[Quota]:
-    yield from _limits(name, [entry for entry in entries if entry.role in LIMIT_ROLES])
+def _arm_quotas(name: str, entries: list[_Entry]) -> Iterator[Quota]:
+    yield from _limit_quotas(name, [entry for entry in entries if entry.role in LIMIT_ROLES])
     for role, _, value, line in entries:
         if role == "longest gap":
             yield Quota([name], window=value, at_least=1, name=f"the longest gap in row {line}")
@@ -88,48 +112,75 @@ def _quotas(name: str, entries: list[_Entry]) -> Iterator[Quota]:
             days = [*(f"{first}/{last}" for first, last in value.stretches), *value.weekdays]
             yield Quota([name], days=days, at_most=0, name=f"the days away in row {line}")
         elif role == "away":
-            rounds = [t for stretch in value for t in stretch]
+            rounds = [t for span in value for t in span]
             yield Quota([name], rounds=rounds, at_most=0, name=f"the rounds away in row {line}")
 
 
-def _past(table: Table, name: str, entries: list[_Entry]) -> Iterator[int]:
-    """Counts cannot be placed among the dates of an earlier plan, whose own record of the arm then stands."""
-    dates, follows = table.reading.dates, table.reading.follows
-    for value in (entry.value for entry in entries if entry.role == "last played"):
-        if dates and isinstance(value, Days):
-            yield from (dates.round_of(day) for day, _ in value.stretches)
-        elif not (dates and name in follows):
-            yield 1 - value
+def _past_rounds(table: Table, name: str, entries: list[_Entry]) -> Iterator[int]:
+    """The rounds, 0 or earlier, in which the table says that the arm was last played."""
+    dates = table.options.dates
+    # "3 rounds ago" cannot be placed among an earlier plan's dates, so that plan's record of the arm is used.
+    ignore_counts = dates is not None and name in table.options.earlier_arms
+    for entry in entries:
+        if entry.role != "last played":
+            continue
+        if dates and isinstance(entry.value, Days):
+            yield from (dates.round_of(day) for day, _ in entry.value.stretches)
+        elif not ignore_counts:
+            yield 1 - entry.value  # One round ago is round 0.
 
 
-def _unread_dates(table: Table, usage: Usage) -> Iterator[str]:
-    """Leave may stand under a header that is not known."""
-    known = {*usage.others, *table.columns("name"), *(j for own in usage.roles.values() for j in own)}
-    for j in (j for j in table.free() if j not in known and table.header[j]):
-        texts = (cells[j] for _, cells in table.rows[:_SAMPLED] if isinstance(cells[j], str))
-        if any(has_date(text) and re.search(r"\d{4}|[A-Za-z]", text) for text in map(str, texts)):
-            yield f"{table.header[j]!r} holds dates: for leave, give {option('away', table.header[j])}"
+def _remarks_on_unused_dates(table: Table, usage: RuleUsage) -> Iterator[str]:
+    """A remark on each unused column that holds dates, as these may be absences under an unknown header."""
+    used = {
+        *usage.also_used,
+        *table.columns("name"),
+        *(j for columns in usage.roles.values() for j in columns),
+    }
+    for j in table.unassigned_headers():
+        header = table.header[j]
+        if j in used or not header:
+            continue
+        texts = (str(cells[j]) for _, cells in table.rows[:_SAMPLED_ROWS] if isinstance(cells[j], str))
+        # Without a year or a month's name, a cell such as 4/5 is too weak a sign.
+        if any(has_date(text) and re.search(r"\d{4}|[A-Za-z]", text) for text in texts):
+            yield f"{header!r} holds dates: for leave, give {columns_option('away', header)}"
 
 
-def with_calendar(problem: Problem, table: Table) -> tuple[Problem, Usage]:
-    """The table's problem, with the dates, the history and the quotas that its other columns give."""
-    separate, dates = table.reading.separate, table.reading.dates
+def _refuse_too_many_rounds_away(by_arm: Mapping[str, list[_Entry]]) -> None:
+    """Check the total length of the ranges of rounds before they are expanded into lists."""
+    absences = (entry.value for entries in by_arm.values() for entry in entries if entry.role == "away")
+    if (
+        sum(len(span) for spans in absences if not isinstance(spans, Days) for span in spans)
+        > MAX_QUOTA_ENTRIES
+    ):
+        raise InputError(f"over {MAX_QUOTA_ENTRIES:,} rounds away are listed; end them at the horizon")
+
+
+def with_table_rules(problem: Problem, table: Table) -> tuple[Problem, RuleUsage]:
+    """The problem with the dates, history and quotas of its table, and a record of the columns used."""
+    separate = table.options.separate
+    dates = table.options.dates
     if not isinstance(separate, Mapping | None):
         raise InputError(f"separate is {separate!r}; give a column and its rounds, as in {{'artist': 20}}")
-    usage, quotas, by_arm = Usage({}, [], [], []), list[Quota](), dict[str, list[_Entry]]()
+    usage = RuleUsage(roles={}, also_used=[], unit_handled=[], remarks=[])
+    quotas: list[Quota] = []
     for header, window in (separate or {}).items():
-        own, remarks = separating(table, str(header), window)
-        quotas += own
-        usage.others.append(table.headed(str(header)))
+        group_quotas, remarks = separation_quotas(table, str(header), window)
+        quotas += group_quotas
+        usage.also_used.append(table.column_headed(str(header)))
         usage.remarks.extend(remarks)
-    for rule in rules_in(table):
-        for name, entry in _rule_entries(table, rule, usage):
+    by_arm: dict[str, list[_Entry]] = {}
+    for rule in find_rules(table):
+        for name, entry in _read_entries(table, rule, usage).items():
             by_arm.setdefault(name, []).append(entry)
-    usage.remarks.extend(_unread_dates(table, usage) if dates else ())
-    away = (own.value for entries in by_arm.values() for own in entries if own.role == "away")
-    if sum(len(span) for value in away if not isinstance(value, Days) for span in value) > MAX_QUOTA_ENTRIES:
-        raise InputError(f"over {MAX_QUOTA_ENTRIES:,} rounds away are listed; end them at the horizon")
-    quotas += (quota for name in problem.names if name in by_arm for quota in _quotas(name, by_arm[name]))
-    history = {name: past for name, own in by_arm.items() if (past := {*_past(table, name, own)})}
+    if dates:
+        usage.remarks.extend(_remarks_on_unused_dates(table, usage))
+    _refuse_too_many_rounds_away(by_arm)
+    for name in problem.names:
+        if name in by_arm:
+            quotas += _arm_quotas(name, by_arm[name])
+    past_rounds = {name: set(_past_rounds(table, name, entries)) for name, entries in by_arm.items()}
+    history = {name: rounds for name, rounds in past_rounds.items() if rounds}
     first_day, round_days = dates or (None, None)
     return problem.replace(history=history, quotas=quotas, first_day=first_day, round_days=round_days), usage

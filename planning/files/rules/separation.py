@@ -1,21 +1,35 @@
-"""`--separate`: the arms that share a value in a column get one play in any so many rounds."""
+"""Implements `--separate artist=20`: arms that share a value in that column get one play in any 20 rounds.
+
+The arms with one value form a *group*, and each group becomes a quota. A cell may name several groups, with ;
+or | between them.
+"""
 
 import re
-from collections.abc import Iterator
+from typing import NamedTuple
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.files.tables.cells import name_in, tidied
+from planning.files.tables.cells import name_in, normalise_name
 from planning.files.tables.reader import Table
 from planning.model.limits import MAX_WINDOW
 from planning.model.rules.quotas import Quota
 
-#: What may join two names, but is also part of some, as in Earth, Wind & Fire.
+#: Words and signs that may join two names. Cells are not split at them, as they also occur within names such
+#: as Earth, Wind & Fire.
 _JOINERS = re.compile(r"[,&/+×()\[\]]| (?:and|with|x|vs\.?|featuring) |\b(?:feat|ft)\b\.?")
+#: The values that count as empty. "NA" and "None" are not among them, as they can be real names.
+_NO_GROUP = ("-", "–", "—", "n/a")
+
+
+class _Group(NamedTuple):
+    #: The value as it was first spelt, and the number of that row.
+    value: str
+    line: int
+    arms: list[str]
 
 
 def parse_separations(pairs: list[str] | None) -> dict[str, int]:
-    """`--separate artist=20` options as a mapping."""
+    """`--separate artist=20` options as a mapping. A column that is given twice gets the longer window."""
     found: dict[str, int] = {}
     for pair in pairs or ():
         column, _, rounds = (part.strip() for part in pair.rpartition("="))
@@ -27,31 +41,34 @@ def parse_separations(pairs: list[str] | None) -> dict[str, int]:
     return found
 
 
-def _hidden(groups: dict[str, tuple[str, int, list[str]]], header: str) -> Iterator[str]:
-    """Remarks on values that seem to list a group which another value has too."""
-    owners = {key: key for key in groups}
-    for key, (value, line, _) in groups.items():
+def _overlap_remarks(groups: dict[str, _Group], header: str) -> list[str]:
+    """A remark on the first value, such as "A feat. B", that shares a name with another group's value."""
+    # This maps each whole value, and each part seen so far, to the key of the group that has it.
+    group_with = {key: key for key in groups}
+    for key, group in groups.items():
         for part in filter(None, map(str.strip, _JOINERS.split(key))):
-            if (other := owners.setdefault(part, key)) != key:
-                yield (
-                    f"{value!r} in row {line} counts as one {header}, apart from {groups[other][0]!r}: "
-                    "to put an arm in several groups, part them with ; or |"
-                )
+            other = group_with.setdefault(part, key)
+            if other != key:
+                return [
+                    f"{group.value!r} in row {group.line} counts as one {header}, apart from "
+                    f"{groups[other].value!r}: to put an arm in several groups, part them with ; or |"
+                ]
+    return []
 
 
-def separating(table: Table, header: str, window: int) -> tuple[list[Quota], list[str]]:
-    """A quota for each group, and any remark. Case and spacing do not matter. An empty cell is in none."""
-    column, groups = table.headed(header), dict[str, tuple[str, int, list[str]]]()
-    width, title = (
-        whole_number(window, f"the separation of {header!r}", most=MAX_WINDOW),
-        table.header[column],
-    )
+def separation_quotas(table: Table, header: str, window: int) -> tuple[list[Quota], list[str]]:
+    """A quota for each group in this column, and any remark for the user. Case and spacing are ignored."""
+    column = table.column_headed(header)
+    window = whole_number(window, f"the separation of {header!r}", most=MAX_WINDOW)
+    groups: dict[str, _Group] = {}
     for (line, cells), name in zip(table.rows, table.names(), strict=True):
-        for value in filter(None, map(tidied, re.split("[;|]", name_in(cells[column])))):
-            if value.casefold() not in ("-", "–", "—", "n/a"):  # But NA may be a region, and None a band.
-                groups.setdefault(value.casefold(), (value, line, []))[2].append(name)
+        for value in filter(None, map(normalise_name, re.split("[;|]", name_in(cells[column])))):
+            key = value.casefold()
+            if key not in _NO_GROUP:
+                groups.setdefault(key, _Group(value, line, [])).arms.append(name)
+    title = table.header[column]
     quotas = [
-        Quota(names, window=width, at_most=1, name=f"{title} {value!r}")
-        for value, _, names in groups.values()
+        Quota(group.arms, window=window, at_most=1, name=f"{title} {group.value!r}")
+        for group in groups.values()
     ]
-    return quotas, [*_hidden(groups, title)][:1]
+    return quotas, _overlap_remarks(groups, title)

@@ -1,4 +1,8 @@
-"""What a cell means as a name or a number, and how a name is written so that it stays text."""
+"""Reads a table's cell as a name or as a number, and escapes names so that spreadsheets keep them as text.
+
+Numbers may follow any common convention: 1,234.5 or 1.234,5 or 1 234,5, and also 12% or 1/3. A number that
+could mean two things is refused.
+"""
 
 import re
 import unicodedata
@@ -6,100 +10,136 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from banditplan_base.errors import InputError
-from planning.files.tables.grids import Cell, Fault
+from planning.files.tables.grids import Cell, ErrorCell
 from planning.model.inputs.exact_numbers import Exact, exact_float, no_fraction
 from planning.model.limits import MAX_REWARD
 
+#: A spreadsheet runs a cell as a formula if it begins with one of these, in ASCII or in full width.
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
-_ONE_GROUP = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
-#: What spreadsheets make of 1/3: 2027-01-03, 03.01.2027, 1/3/27, 3-Jan, 01. Mär, Jan-03.
+#: A number with a decimal point, and no separators of thousands.
+_PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
+#: A number such as 1,234, whose one mark could either separate thousands or begin the decimals.
+_AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+#: A number with separators of thousands, and perhaps a decimal mark that differs from them.
+_GROUPED_NUMBER = re.compile(
+    r"[+-]?[1-9][0-9]{0,2}(?P<thousands>[.,' ])[0-9]{3}(?:(?P=thousands)[0-9]{3})*"
+    r"(?:(?!(?P=thousands))(?P<decimal>[.,])[0-9]*)?"
+)
+#: The dates into which spreadsheets turn a typed 1/3: 2027-01-03, 03.01.2027, 1/3/27, 3-Jan, 01. Mär, Jan-03.
 _DATE = re.compile(r"\d+([-./])\d+\1\d+( [\d:]+)?|\d\d?[-. ]+[^\W\d]{3,4}\.?|[^\W\d]{3}-\d\d?")
-_SIGNS = str.maketrans({"⁄": "/", "−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+#: Replaces the typographic slash, minus, spaces and apostrophe with those of ASCII.
+_TO_ASCII = str.maketrans({"⁄": "/", "−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 #: How R, pandas, SQL, Weka, Stata and people write that there is no value.
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n", "?", ".", "-", "–", "—"}
-_INVISIBLE = dict.fromkeys(map(ord, "\0\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+#: Deletes NUL, soft hyphens, zero-width characters and marks of direction.
+_DROP_INVISIBLE = dict.fromkeys(map(ord, "\0\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 
 
-def refuse_faults(cells: Iterable[Cell]) -> None:
+def refuse_error_cells(cells: Iterable[Cell]) -> None:
+    """Raise InputError for the first cell that holds a spreadsheet error or an uncalculated formula."""
     for cell in cells:
-        if isinstance(cell, Fault):
+        if isinstance(cell, ErrorCell):
             raise InputError(cell.message)
 
 
 def is_missing(cell: Cell) -> bool:
-    """Whether it stands for no value, where a number may be left out."""
+    """Whether a cell is empty or a marker such as NA. It is meant for numbers, as a name may be "None"."""
     return isinstance(cell, str) and cell.strip().casefold() in _MISSING
 
 
-def tidied(name: str) -> str:
-    """One spelling for names that look alike: plain single spaces, composed accents, nothing invisible."""
-    return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
+def normalise_name(name: str) -> str:
+    """One spelling for names that look alike: single spaces, composed accents, and nothing invisible."""
+    return " ".join(unicodedata.normalize("NFC", name).translate(_DROP_INVISIBLE).split())
 
 
-def _needs_quoting(text: str) -> bool:
+def _needs_escaping(text: str) -> bool:
+    # Leading apostrophes are skipped, so that a name which already looks escaped is escaped once more.
     bare = text.lstrip("'")
     return bare.startswith(_FORMULA_STARTS) or bare != bare.strip()
 
 
-def as_text(name: str) -> str:
-    """A name with an apostrophe in front if a spreadsheet would run it, or a reader trim it."""
-    return "'" + name if _needs_quoting(name) else name
+def escape_name(name: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would run as a formula, or a reader would trim."""
+    return "'" + name if _needs_escaping(name) else name
 
 
 def name_in(cell: Cell) -> str:
-    """The name in a cell: trimmed, and without the apostrophe that `as_text` adds."""
+    """The cell as a name: trimmed, or without the apostrophe that `escape_name` adds. 7.0 becomes "7"."""
     if not isinstance(cell, str):
         return str(int(cell) if cell % 1 == 0 else cell)
-    if isinstance(cell, Fault):
+    if isinstance(cell, ErrorCell):
         raise InputError(cell.message)
-    return cell[1:] if cell.startswith("'") and _needs_quoting(cell[1:]) else cell.strip()
+    return cell[1:] if cell.startswith("'") and _needs_escaping(cell[1:]) else cell.strip()
 
 
-def _digits(cell: str) -> str:
-    return cell.translate(_SIGNS).strip().removeprefix("'").removesuffix("%").strip()
+def _number_text(cell: str) -> str:
+    """The cell with ASCII signs, and without outer spaces, a leading apostrophe or a per cent sign."""
+    return cell.translate(_TO_ASCII).strip().removeprefix("'").removesuffix("%").strip()
 
 
-class Numbers:
-    """Reads a table's numbers, under the decimal mark that they show between them."""
+def _decimal_mark(cells: Iterable[Cell], delimiter: str) -> str:
+    """The mark of the first cell that clearly has one. By default, semicolons go with decimal commas."""
+    for cell in cells:
+        if not isinstance(cell, str) or is_missing(cell):
+            continue
+        text = _number_text(cell)
+        if grouped := _GROUPED_NUMBER.fullmatch(text):
+            if grouped["decimal"]:
+                return grouped["decimal"]
+        elif "." in text:
+            return "."
+        elif "," in text:
+            return ","
+    return "," if delimiter == ";" else "."
+
+
+class NumberReader:
+    """Reads cells as numbers. It infers one decimal mark, point or comma, from all the cells it is given."""
 
     def __init__(self, cells: Iterable[Cell], delimiter: str) -> None:
-        self.mark = "," if delimiter == ";" else "."
-        for text in (_digits(cell) for cell in cells if isinstance(cell, str) and not is_missing(cell)):
-            grouped = _GROUPED.fullmatch(text)
-            mark = grouped[2] if grouped else next((mark for mark in ".," if mark in text), None)
-            if mark:
-                self.mark = mark
-                break
+        self.decimal_mark = _decimal_mark(cells, delimiter)
 
     def read(self, cell: Cell, *, fractions: bool = False) -> float:
-        """Raises ValueError with the fault and its mend. Outside payoffs, 4/5 may be a rating or a date."""
-        if not isinstance(cell, str) or (self.mark == "." and _NUMBER.fullmatch(cell)):
+        """The cell's number. Otherwise it raises ValueError, with text that can follow "the reward ...".
+
+        Fractions are read only on request, since elsewhere 4/5 may be a rating or a date. One that no float
+        states is returned as an `Exact`, a float that remembers its fraction.
+        """
+        if not isinstance(cell, str) or (self.decimal_mark == "." and _PLAIN_NUMBER.fullmatch(cell)):
             value = cell if fractions and isinstance(cell, Exact) else float(cell)
-        elif fractions and "/" in (text := _digits(cell)) and "%" not in cell and not _DATE.fullmatch(text):
-            if isinstance(value := exact_float(text), str):
-                raise ValueError(no_fraction(text))
         else:
-            value = self._spelt_out(cell)
-        if not abs(value) <= MAX_REWARD:
+            text = _number_text(cell)
+            if fractions and "/" in text and "%" not in cell and not _DATE.fullmatch(text):
+                value = exact_float(text)
+                if isinstance(value, str):  # `exact_float` returns what it cannot read unchanged.
+                    raise ValueError(no_fraction(text))
+            else:
+                value = self._read_formatted(cell, text)
+        if not abs(value) <= MAX_REWARD:  # NaN fails this test too.
             raise ValueError(f"is {cell!r}, which is too large; use a number up to {MAX_REWARD:g}")
         return value
 
-    def _spelt_out(self, cell: str) -> float:
-        text, other = _digits(cell), ",."[self.mark == ","]
+    def _read_formatted(self, cell: str, text: str) -> float:
+        """Read a number with separators, a decimal comma or a per cent sign. `text` is its `_number_text`."""
+        mark = self.decimal_mark
+        other_mark = "." if mark == "," else ","
         if not text:
             raise ValueError("is missing; fill it in")
-        if _ONE_GROUP.fullmatch(text):
-            if other in text:
-                readings = f"{text.replace(other, '')} or {text.replace(other, self.mark)}"
+        if _AMBIGUOUS_NUMBER.fullmatch(text):
+            if other_mark in text:
+                readings = f"{text.replace(other_mark, '')} or {text.replace(other_mark, mark)}"
                 raise ValueError(f"is {cell!r}, which could mean two things; write {readings}")
-        elif (grouped := _GROUPED.fullmatch(text)) and grouped[1] != self.mark:
-            text = text.replace(grouped[1], "")
-        if other in text and _NUMBER.fullmatch(text.replace(other, ".")):
-            raise ValueError(f"is {cell!r}, but other numbers use {self.mark!r} for decimals; use one mark")
+        else:
+            grouped = _GROUPED_NUMBER.fullmatch(text)
+            if grouped and grouped["thousands"] != mark:
+                text = text.replace(grouped["thousands"], "")
+        if other_mark in text and _PLAIN_NUMBER.fullmatch(text.replace(other_mark, ".")):
+            raise ValueError(f"is {cell!r}, but other numbers use {mark!r} for decimals; use one mark")
         if _DATE.fullmatch(text):
             raise ValueError(f"is {cell!r}, a date; write a number, and in a spreadsheet type 1/3 as '1/3")
-        if other in text or not _NUMBER.fullmatch(text := text.replace(self.mark, ".")):
+        plain = text.replace(mark, ".")
+        if other_mark in text or not _PLAIN_NUMBER.fullmatch(plain):
             raise ValueError(f"is {cell[:40]!r}, which is not a number; write one such as 0.5, 3 or 12%")
-        return float(Decimal(text).scaleb(-2)) if cell.strip().endswith("%") else float(text)
+        if cell.strip().endswith("%"):
+            return float(Decimal(plain).scaleb(-2))  # Dividing in decimal avoids a second rounding.
+        return float(plain)

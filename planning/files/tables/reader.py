@@ -1,248 +1,332 @@
-"""The one table reader: finds the header among a file's rows, and gives its columns their roles."""
+"""Finds the header among a file's rows, and works out which column has which role.
+
+Every table is read through this module. A *role* is what a column means, such as "name" or "reward". It comes
+from the column's header, or from the user's option `--columns`. A *grid* is one way to split a file into
+cells: one sheet, or one choice of delimiter. A *line* is a row's number in the file, and `j` is a column's
+index.
+"""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
 
 from banditplan_base.errors import InputError
-from planning.files.tables.cells import Numbers, name_in, refuse_faults
-from planning.files.tables.grids import Cell, CellGrid, Fault, Row, is_blank
+from planning.files.tables.cells import NumberReader, name_in, refuse_error_cells
+from planning.files.tables.grids import Cell, CellGrid, ErrorCell, Row, is_blank
 from planning.files.tables.roles import (
     DELAY_ROLES,
     SYNONYMS,
     Columns,
     checked_columns,
     days_in_unit,
-    simplified,
+    simplify,
     unit_in,
 )
 from planning.model.inputs.names import suggestion
 from planning.model.rules.dates import Dates
 
-#: The rows in which a header is looked for, which is more than any title takes.
-_HEADER_SEARCH = 50
+#: The header is looked for in this many rows, as a title may come before it.
+_HEADER_SEARCH_ROWS = 50
 #: The headers, simplified, that pandas and R give to row labels that had no name.
-UNNAMED = ("", "unnamed 0")
-#: A header, and how much of its unit makes a round.
-_PER_ROUND = re.compile(r"(.+)/\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*")
-#: The roles that may be given several headers, as in `title+artist`.
-_SEVERAL = ("name", "ignore")
+UNNAMED_HEADERS = ("", "unnamed 0")
+#: A header and a divisor, as in `delay=rest/15`, where 15 units of the column "rest" make one round.
+_HEADER_WITH_DIVISOR = re.compile(r"(.+)/\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*")
+#: A number in place of a header, as in `reward=1`.
+_CONSTANT = re.compile(r"[0-9]{1,15}(\.[0-9]+)?")
+#: The roles that may be given several headers, as in `name=title+artist`.
+_MULTI_COLUMN_ROLES = ("name", "ignore")
 
 
 class TableOptions(NamedTuple):
-    """What a user says about a table of arms, beside the table itself."""
+    """The user's options for reading a table."""
 
     columns: Columns = None
-    #: For each column of groups, the rounds in which a group gets one play.
+    #: Maps a header to a window: arms that share a value in that column get one play in so many rounds.
     separate: Mapping[str, int] | None = None
     encoding: str | None = None
+    #: The date of round 1 and the days in a round, if the plan has dates.
     dates: Dates | None = None
+    #: Whether the day comes before the month in a date such as 03/04/2027. With None, the cells must show it.
     day_first: bool | None = None
-    #: The arms that the plan before this one knows.
-    follows: frozenset[str] = frozenset()
+    #: The names of the arms that appear in the earlier plan (`--after`), if there is one.
+    earlier_arms: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
 class Table:
-    """A header, and the rows under it. `given` has the roles that the user gave."""
+    """A header, and the rows under it."""
 
-    line: int
+    header_line: int
     header: list[str]
     rows: list[Row]
+    #: The grid that the table was found in.
     grid: CellGrid
-    given: Mapping[str, str]
-    #: The columns of row labels, which name the arms if no header does.
-    labels: tuple[int, ...] = ()
-    reading: TableOptions = field(default_factory=TableOptions)
+    #: For each role that the user assigned with `--columns`, the text after the equals sign.
+    user_roles: Mapping[str, str]
+    #: The columns of row labels, such as a data frame's index. They name the arms if no other column does.
+    label_columns: tuple[int, ...] = ()
+    options: TableOptions = field(default_factory=TableOptions)
 
-    def _matching(self, header: str) -> list[int]:
-        """The columns of this header, under the strictest comparison that finds any."""
-        for same in (str.strip, str.casefold, simplified):
-            wanted = same(header.strip())
-            if wanted and (found := [j for j, own in enumerate(self.header) if same(own) == wanted]):
+    def _columns_matching(self, header: str) -> list[int]:
+        """The columns with this header, under the strictest comparison that finds any."""
+        for normalise in (str.strip, str.casefold, simplify):
+            wanted = normalise(header.strip())
+            if not wanted:
+                continue
+            found = [j for j, text in enumerate(self.header) if normalise(text) == wanted]
+            if found:
                 return found
         return []
 
-    def _parts(self, role: str) -> list[str]:
-        """The headers in a role that was given: `title+artist` has two, and `rest/15` has one."""
-        text = self.given[role]
-        if self._matching(text):
+    def _user_headers(self, role: str) -> list[str]:
+        """The headers that the user gave for a role: `title+artist` holds two, and `rest/15` holds one."""
+        text = self.user_roles[role]
+        if self._columns_matching(text):  # A real header may contain + or /.
             return [text]
-        divided = _PER_ROUND.fullmatch(text) if role in DELAY_ROLES else None
-        return [divided[1]] if divided else text.split("+") if role in _SEVERAL else [text]
+        if role in DELAY_ROLES and (divided := _HEADER_WITH_DIVISOR.fullmatch(text)):
+            return [divided[1]]
+        return text.split("+") if role in _MULTI_COLUMN_ROLES else [text]
 
-    def in_a_round(self, column: int) -> Fraction | None:
-        """How much of a column's unit makes a round: the 15 of `delay=rest/15`, or else as the dates say."""
-        for role in (role for role in DELAY_ROLES if role in self.given and self.columns(role) == [column]):
-            if self._parts(role) != [self.given[role]]:
-                return Fraction(self.given[role].rpartition("/")[2])
-        days, dates = days_in_unit(unit_in(self.header[column])), self.reading.dates
-        return dates.days / days if dates and days else None
+    def units_per_round(self, column: int) -> Fraction | None:
+        """How many of a column's units make one round, or None if that is not known.
 
-    def free(self) -> dict[int, str]:
-        """The simplified header of each column that the user gave no role."""
-        taken = {j for role in self.given for part in self._parts(role) for j in self._matching(part)}
-        return {j: simplified(header) for j, header in enumerate(self.header) if j not in taken}
+        It is the divisor in `delay=rest/15`, or else follows from the dates and a header like "rest (weeks)".
+        """
+        for role in DELAY_ROLES:
+            if role in self.user_roles and self.columns(role) == [column]:
+                text = self.user_roles[role]
+                has_divisor = self._user_headers(role) != [text]
+                if has_divisor:
+                    return Fraction(text.rpartition("/")[2])
+        unit_days = days_in_unit(unit_in(self.header[column]))
+        dates = self.options.dates
+        return dates.days / unit_days if dates and unit_days else None
 
-    def cell_name(self, line: int, column: int) -> str:
-        """As a spreadsheet program has it, for a message about a workbook."""
+    def unassigned_headers(self) -> dict[int, str]:
+        """The simplified header of each column to which the user gave no role."""
+        headers = [header for role in self.user_roles for header in self._user_headers(role)]
+        assigned = {j for header in headers for j in self._columns_matching(header)}
+        return {j: simplify(header) for j, header in enumerate(self.header) if j not in assigned}
+
+    def cell_reference(self, line: int, column: int) -> str:
+        """Text such as " (cell B7 of sheet 'arms')" for a message. It is empty outside a workbook."""
         if not self.grid.sheet:
             return ""
         from openpyxl.utils import get_column_letter
 
         return f" (cell {get_column_letter(column + 1)}{line} of sheet {self.grid.sheet!r})"
 
-    def _only(self, found: list[int], role: str) -> list[int]:
-        if len(found) > 1:
-            both = " and ".join(repr(self.header[j]) for j in found[:2])
+    def _refuse_ambiguity(self, candidates: list[int], role: str) -> None:
+        if len(candidates) > 1:
+            both = " and ".join(repr(self.header[j]) for j in candidates[:2])
             raise InputError(
-                f"row {self.line}: {both} could both be the {role}; rename one, or use --columns"
+                f"row {self.header_line}: {both} could both be the {role}; rename one, or use --columns"
             )
-        return found
+
+    def _user_columns(self, role: str) -> list[int]:
+        """The columns that the user gave for a role. There are none unless all of the headers are found."""
+        matches = [self._columns_matching(header) for header in self._user_headers(role)]
+        if role != "ignore":
+            for candidates in matches:
+                self._refuse_ambiguity(candidates, role)
+        return [j for candidates in matches for j in candidates] if all(matches) else []
 
     def columns(self, role: str) -> list[int]:
-        """Where a role is; one that was given may be in several. Its own word wins over synonyms."""
-        if role in self.given:
-            parts = [self._matching(part) for part in self._parts(role)]
-            parts = parts if role == "ignore" else [self._only(part, role) for part in parts]
-            return [j for part in parts for j in part] if all(parts) else []
-        free, words = self.free(), SYNONYMS.get(role, (role,))
-        found = [j for j, word in free.items() if word in (role, role + "s")] or [
-            j for j, word in free.items() if word in words or word.removesuffix("s") in words
-        ]
+        """The columns that have this role. There are several only for names, or for columns to ignore.
+
+        The user's choice comes first, then a header that is the role's own word, and then a synonym.
+        """
+        if role in self.user_roles:
+            return self._user_columns(role)
+        headers = self.unassigned_headers()
+        found = [j for j, word in headers.items() if word in (role, role + "s")]
+        if not found:
+            synonyms = SYNONYMS.get(role, (role,))
+            found = [
+                j for j, word in headers.items() if word in synonyms or word.removesuffix("s") in synonyms
+            ]
         if not found and role == "name":
-            known = {word for own in SYNONYMS.values() for word in own}
-            return [j for j in self.labels if j in free and free[j] not in known]
-        return self._only([j for j in found if free[j] != "id"] or found, role)
+            role_words = {word for words in SYNONYMS.values() for word in words}
+            return [j for j in self.label_columns if j in headers and headers[j] not in role_words]
+        if any(headers[j] != "id" for j in found):  # Any other synonym of "name" is preferred to "id".
+            found = [j for j in found if headers[j] != "id"]
+        self._refuse_ambiguity(found, role)
+        return found
 
     def column(self, role: str) -> int | None:
+        """The first column that has this role, if any."""
         return next(iter(self.columns(role)), None)
 
-    def first_role(self, *roles: str) -> str | None:
-        """The first of these that has a column. One that the user gave comes before the others."""
-        return next(filter(self.columns, sorted(roles, key=lambda role: role not in self.given)), None)
+    def required_column(self, role: str) -> int:
+        """The column of a role that the table is already known to have."""
+        return self.columns(role)[0]
 
-    def headed(self, header: str) -> int:
-        """The column that a user names."""
-        if len(found := self._matching(header)) == 1:
+    def first_role(self, *roles: str) -> str | None:
+        """The first of these roles that has a column. Those that the user assigned are tried first."""
+        for role in sorted(roles, key=lambda role: role not in self.user_roles):
+            if self.columns(role):
+                return role
+        return None
+
+    def column_headed(self, header: str) -> int:
+        """The one column with a header that the user typed. Raises InputError if there is not exactly one."""
+        found = self._columns_matching(header)
+        if len(found) == 1:
             return found[0]
         fault = "several columns" if found else "no column"
-        mend = "rename one" if found else suggestion(header, filter(None, self.header))
-        raise InputError(f"row {self.line}: the header has {fault} {header!r}; {mend}")
+        advice = "rename one" if found else suggestion(header, filter(None, self.header))
+        raise InputError(f"row {self.header_line}: the header has {fault} {header!r}; {advice}")
 
     def names(self, columns: Sequence[int] | None = None) -> list[str]:
-        """The name in each row, which may be empty."""
+        """Each row's name, which may be empty. It joins the cells of `columns`, or of the role "name"."""
         columns = self.columns("name") if columns is None else columns
         return [" - ".join(filter(None, [name_in(cells[j]) for j in columns])) for _, cells in self.rows]
 
-    def numbers(self, columns: Sequence[int]) -> Numbers:
-        """A reader for these columns. A workbook's cell without a value is refused here."""
+    def number_reader(self, columns: Sequence[int]) -> NumberReader:
+        """A reader that uses the decimal mark of these columns. A spreadsheet error in them is refused."""
         if self.grid.sheet:
-            refuse_faults(cells[j] for _, cells in self.rows for j in columns)
-        return Numbers((cells[j] for _, cells in self.rows for j in columns), self.grid.delimiter)
+            refuse_error_cells(cells[j] for _, cells in self.rows for j in columns)
+        return NumberReader((cells[j] for _, cells in self.rows for j in columns), self.grid.delimiter)
 
-    def number(self, numbers: Numbers, row: Row, column: int, what: str, *, fractions: bool = False) -> float:
-        try:
-            return numbers.read(row[1][column], fractions=fractions)
-        except ValueError as error:
-            raise InputError(f"row {row[0]}: {what} {error}") from None
+
+def read_number(reader: NumberReader, row: Row, column: int, what: str, *, fractions: bool = False) -> float:
+    """The number in a row's cell. Any InputError names the row, and calls the cell `what`."""
+    line, cells = row
+    try:
+        return reader.read(cells[column], fractions=fractions)
+    except ValueError as error:
+        raise InputError(f"row {line}: {what} {error}") from None
 
 
 class NoHeaderError(InputError):
     """No row of the file is a header of the kind that was looked for."""
 
-    #: The row that came nearest, unless `--columns` is at fault.
+    #: The row with the most filled cells, as a table's header. It is None if `--columns` is at fault.
     nearest: Table | None = None
 
 
-def _constants(table: Table) -> dict[str, float]:
-    """The roles that were given a number for every row, and no header."""
+def _constant_roles(table: Table) -> dict[str, float]:
+    """The roles for which the user gave a number in place of a header, with those numbers."""
     return {
         role: float(text)
-        for role, text in table.given.items()
-        if role not in _SEVERAL and re.fullmatch(r"[0-9]{1,15}(\.[0-9]+)?", text) and not table.columns(role)
+        for role, text in table.user_roles.items()
+        if role not in _MULTI_COLUMN_ROLES and _CONSTANT.fullmatch(text) and not table.columns(role)
     }
 
 
-def _completed(table: Table) -> Table:
-    """With a column for each constant, and with the columns to ignore left blank."""
-    constants, width = _constants(table), len(table.header)
-    ignored = set(table.columns("ignore") if "ignore" in table.given else ())
+def _apply_constants_and_ignores(table: Table) -> Table:
+    """The table with a new column for each constant, and with the columns to ignore made blank."""
+    constants = _constant_roles(table)
+    ignored = set(table.columns("ignore") if "ignore" in table.user_roles else ())
     if not (constants or ignored):
         return table
-    added = {role: f"{role}={table.given[role]}" for role in constants}
-    given = {role: text for role, text in table.given.items() if role != "ignore"} | added
-    header = ["" if j in ignored else text for j, text in enumerate(table.header)] + [*added.values()]
+    new_headers = {role: f"{role}={table.user_roles[role]}" for role in constants}
+    user_roles = {role: text for role, text in table.user_roles.items() if role != "ignore"} | new_headers
+    header = ["" if j in ignored else text for j, text in enumerate(table.header)] + [*new_headers.values()]
+    width = len(table.header)
     rows: list[Row] = [
         (line, [*("" if j in ignored else cells[j] for j in range(width)), *constants.values()])
         for line, cells in table.rows
     ]
-    return replace(table, header=header, rows=rows, given=given, labels=tuple(set(table.labels) - ignored))
+    label_columns = tuple(set(table.label_columns) - ignored)
+    return replace(table, header=header, rows=rows, user_roles=user_roles, label_columns=label_columns)
 
 
-def _body(table: Table, header: list[Cell], rows: Iterable[Row]) -> Table:
-    """The table with its rows, each as wide as the header."""
-    refuse_faults(header)
-    width, body, delimiter = len(header), [], table.grid.delimiter
-    named = max(j for j, text in enumerate(table.header) if text) + 1
-    for line, cells in rows:
-        if delimiter and not all(map(is_blank, cells[named if delimiter == "," else width :])):
-            mend = "quote any cell that holds the delimiter or a decimal comma, or name the column"
-            raise InputError(f"row {line}: there are more cells than the header has names; {mend}")
-        body.append((line, cells + [""] * (width - len(cells))))
-    if not body:
-        raise InputError(f"there are no rows under the header in row {table.line}; add some")
-    # A sheet's header ends at its last heading, but what stands beyond that must not go unseen.
-    beyond = (
-        j for _, cells in body if len(cells) > width for j, cell in enumerate(cells) if not is_blank(cell)
+class _Candidate(NamedTuple):
+    """A row that could be the header."""
+
+    #: A table with this header, and no rows yet.
+    table: Table
+    header_cells: list[Cell]
+    rows_below: Iterator[Row]
+
+
+def _read_rows(candidate: _Candidate) -> Table:
+    """The candidate's table with its rows, all padded to the width of the header."""
+    table = candidate.table
+    refuse_error_cells(candidate.header_cells)
+    width = len(table.header)
+    delimiter = table.grid.delimiter
+    # An unquoted comma pushes cells to the right, so in CSV nothing may stand past the last named column.
+    named_width = max(j for j, text in enumerate(table.header) if text) + 1
+    allowed_width = named_width if delimiter == "," else width
+    rows = []
+    for line, cells in candidate.rows_below:
+        if delimiter and not all(map(is_blank, cells[allowed_width:])):
+            advice = "quote any cell that holds the delimiter or a decimal comma, or name the column"
+            raise InputError(f"row {line}: there are more cells than the header has names; {advice}")
+        rows.append((line, cells + [""] * (width - len(cells))))
+    if not rows:
+        raise InputError(f"there are no rows under the header in row {table.header_line}; add some")
+    # A sheet's rows may be longer than its header. Widen the table, so that those cells are not overlooked.
+    filled_columns = (
+        j for _, cells in rows if len(cells) > width for j, cell in enumerate(cells) if not is_blank(cell)
     )
-    if grown := max(0, max(beyond, default=0) + 1 - width):
-        body = [(line, cells + [""] * (width + grown - len(cells))) for line, cells in body]
-    return _completed(replace(table, header=table.header + [""] * grown, rows=body))
+    full_width = max(width, max(filled_columns, default=0) + 1)
+    if full_width > width:
+        rows = [(line, cells + [""] * (full_width - len(cells))) for line, cells in rows]
+    header = table.header + [""] * (full_width - width)
+    return _apply_constants_and_ignores(replace(table, header=header, rows=rows))
 
 
-def _candidates(
-    grid: CellGrid, given: Mapping[str, str], *, labelled: bool
-) -> Iterator[tuple[Table, list[Cell], Iterator[Row]]]:
-    """Each row that could be the header, with its cells and the rows that follow."""
+def _candidates(grid: CellGrid, user_roles: Mapping[str, str], *, use_labels: bool) -> Iterator[_Candidate]:
+    """The grid's first rows, as possible headers. With `use_labels`, row labels may name the arms."""
     rows = grid.rows()
-    for line, cells in islice(rows, _HEADER_SEARCH):
-        header = [cell if isinstance(cell, Fault) else name_in(cell) for cell in cells]
-        labels = range(grid.labels or simplified(header[0]) in UNNAMED) if labelled else ()
+    for line, cells in islice(rows, _HEADER_SEARCH_ROWS):
+        header = [cell if isinstance(cell, ErrorCell) else name_in(cell) for cell in cells]
+        label_columns: tuple[int, ...] = ()
+        if use_labels and grid.index_width:
+            label_columns = tuple(range(grid.index_width))
+        elif use_labels and simplify(header[0]) in UNNAMED_HEADERS:
+            label_columns = (0,)
         if any(header):
-            yield Table(line, header, [], grid, given, tuple(labels)), cells, rows
+            yield _Candidate(Table(line, header, [], grid, user_roles, label_columns), cells, rows)
+
+
+def _no_header_error(widest: Table | None, expected: str) -> NoHeaderError:
+    """The error for a file without a header. It quotes `widest`, the row with the most filled cells."""
+    header = list(filter(None, widest.header)) if widest else []
+    seen = ", ".join(repr(text[:30]) for text in header[:8])
+    advice = f"use {expected}, or map yours with --columns"
+    nearest = _apply_constants_and_ignores(widest) if widest else None
+    absent = (
+        [text for role, text in nearest.user_roles.items() if not nearest.columns(role)] if nearest else []
+    )
+    if absent:
+        advice = f"--columns names {absent[0]!r}, which is not there; {suggestion(absent[0], header)}"
+    error = NoHeaderError(f"no header was recognised in {seen}; {advice}")
+    error.nearest = None if absent else nearest
+    return error
 
 
 def read_table(
-    grids: Sequence[CellGrid], fits: Callable[[Table], bool], expected: str, columns: Columns = None
+    grids: Sequence[CellGrid], is_header: Callable[[Table], bool], expected: str, columns: Columns = None
 ) -> Table:
-    """The table under the first row that `fits` as a header. `expected` says in words what would."""
-    given, found, widest = checked_columns(columns), [], None
-    for labelled in (False, True):  # Row labels are the last resort, as a title may look like them.
+    """The table under the first row that passes `is_header`, and has every header that `columns` names.
+
+    `expected` describes such a header, for the NoHeaderError that is raised if there is none.
+    """
+    user_roles = checked_columns(columns)
+    found: list[_Candidate] = []
+    widest = None
+    # Row labels are the last resort, as a title above the table may look like a header with such labels.
+    for use_labels in (False, True):
         for grid in grids:
-            for table, cells, rows in _candidates(grid, given, labelled=labelled):
-                if widest is None or sum(map(bool, table.header)) > sum(map(bool, widest.header)):
-                    widest = table
-                if fits(whole := _completed(table)) and all(map(whole.columns, whole.given)):
-                    found.append((table, cells, rows))
+            for candidate in _candidates(grid, user_roles, use_labels=use_labels):
+                if widest is None or sum(map(bool, candidate.table.header)) > sum(map(bool, widest.header)):
+                    widest = candidate.table
+                table = _apply_constants_and_ignores(candidate.table)
+                if is_header(table) and all(table.columns(role) for role in table.user_roles):
+                    found.append(candidate)
                     break
-            if found and grid.delimiter:
+            if found and grid.delimiter:  # The first delimiter that works is taken, but all sheets are tried.
                 break
         if len(found) > 1:
-            first, second = (table.grid.sheet for table, _, _ in found[:2])
+            first, second = (candidate.table.grid.sheet for candidate in found[:2])
             raise InputError(f"the sheets {first!r} and {second!r} both hold a table; keep one")
         if found:
-            return _body(*found[0])
-    header = list(filter(None, widest.header)) if widest else []
-    seen = ", ".join(repr(text[:30]) for text in header[:8])
-    nearest = widest and _completed(widest)
-    absent = [text for role, text in nearest.given.items() if not nearest.columns(role)] if nearest else []
-    mend = f"use {expected}, or map yours with --columns"
-    if absent:
-        mend = f"--columns names {absent[0]!r}, which is not there; {suggestion(absent[0], header)}"
-    error = NoHeaderError(f"no header was recognised in {seen}; {mend}")
-    error.nearest = None if absent else nearest
-    raise error
+            return _read_rows(found[0])
+    raise _no_header_error(widest, expected)

@@ -1,4 +1,8 @@
-"""What a column can stand for, the headers that say so, and how a user says otherwise."""
+"""The roles that a table's columns can have, and the headers that are recognised for each.
+
+A *role* is what a column means to the reader, such as "name", "reward" or "delay". A column gets its role
+from its header, or from the user's option `--columns role=header`, which is parsed here.
+"""
 
 import re
 import shlex
@@ -9,7 +13,7 @@ from typing import TypeAlias
 from banditplan_base.errors import InputError
 from planning.model.inputs.names import look_up
 
-#: For each role, its headers as `simplified` leaves them.
+#: For each role, the headers that imply it, in the form that `simplify` returns.
 SYNONYMS = {
     "name": ("name", "arm", "arm name", "item", "title", "product", "song", "track", "label", "joke", "id"),
     "reward": (
@@ -72,17 +76,18 @@ SYNONYMS = {
     "count": ("count", "n", "frequency", "ratings"),
     "ignore": (),
 }
-#: The two ways to give a delay.
+#: The two ways to give a delay. The rounds off between two plays are the delay minus 1.
 DELAY_ROLES = ("delay", "rounds off")
-#: The roles of rules. The two limits may have a window, as in "most plays in 7".
+#: The roles that limit an arm's number of plays. They may name a window of rounds, as in "most plays in 7".
 LIMIT_ROLES = ("least plays", "most plays")
+#: The roles of the columns that give an arm's history or its quotas.
 RULE_ROLES = ("last played", *LIMIT_ROLES, "longest gap", "away")
-#: A role's header, or a number for every row. A name may be made of several headers.
+#: The user's choice for each role: a header, a number to use in every row, or several headers.
 Columns: TypeAlias = Mapping[str, str | float | Sequence[str]] | None
-#: In characters. Headers are short; this keeps a row of long cells from slowing the search for one.
+#: Only this many characters of a header are examined, so that long cells do not slow the search for one.
 _LONGEST_HEADER = 200
 _BRACKETS = r"\(.*?\)|\[.*?\]"
-_DAYS: dict[str, Fraction | int] = {
+_DAYS_PER_UNIT: dict[str, Fraction | int] = {
     "minute": Fraction(1, 1440),
     "hour": Fraction(1, 24),
     "day": 1,
@@ -92,8 +97,8 @@ _DAYS: dict[str, Fraction | int] = {
 }
 
 
-def simplified(header: str) -> str:
-    """Lower case, without a unit in brackets or punctuation."""
+def simplify(header: str) -> str:
+    """The header in lower case, without punctuation or text in brackets: "Rest_Time (h)" is "rest time"."""
     return " ".join(re.sub(rf"{_BRACKETS}|[\W_]", " ", header[:_LONGEST_HEADER].casefold()).split())
 
 
@@ -108,14 +113,14 @@ def unit_in(header: str) -> str:
 
 
 def days_in_unit(unit: str) -> Fraction:
-    """The length of a unit of time, or 0 if it has no fixed one."""
-    return Fraction(_DAYS.get(simplified(unit).removesuffix(" ago").removesuffix("s"), 0))
+    """The days in a unit of time, such as "weeks" or "hours ago". It is 0 if the unit has no fixed length."""
+    return Fraction(_DAYS_PER_UNIT.get(simplify(unit).removesuffix(" ago").removesuffix("s"), 0))
 
 
-def windowed(role: str) -> tuple[str, str]:
-    """A role, and any window that it states.
+def split_window(role: str) -> tuple[str, str]:
+    """Split a role into the plain role and the window that it names, which may be empty.
 
-    >>> windowed("most plays in 7")
+    >>> split_window("most plays in 7")
     ('most plays', 'in 7')
     """
     found = re.fullmatch(rf"({'|'.join(LIMIT_ROLES)}) (in [0-9]+)", role)
@@ -125,40 +130,43 @@ def windowed(role: str) -> tuple[str, str]:
 def parse_columns(given: str | Sequence[str] | None) -> dict[str, str]:
     """`--columns name=Song,reward=Score`, given once or several times, as a mapping."""
     text = given if isinstance(given, str) else ",".join(given or ())
+    # A header may hold commas, so split only at a comma that is followed by another "role=".
     pairs = [part.partition("=") for part in re.split(r",(?=[^,=]*=)", text)] if text else []
     if any(not header.strip() for _, _, header in pairs):
         raise InputError(f"--columns is {text!r}; write role=header pairs, such as name=Song,reward=Score")
     columns: dict[str, str] = {}
     for role, _, header in pairs:
-        if windowed(simplified(role))[0] not in SYNONYMS and simplified(header) in SYNONYMS:
-            role, header = header, role
-        role = simplified(role)
-        if role in columns and windowed(role)[0] in RULE_ROLES:
+        if split_window(simplify(role))[0] not in SYNONYMS and simplify(header) in SYNONYMS:
+            role, header = header, role  # The user wrote the pair the other way round.
+        role = simplify(role)
+        if role in columns and split_window(role)[0] in RULE_ROLES:
             raise InputError(
                 f"--columns gives two columns as {role!r}; keep one, and head the other {role!r}"
             )
-        earlier = [columns[role]] if role == "ignore" and role in columns else []
-        columns[role] = "+".join([*earlier, header.strip()])
+        if role == "ignore" and role in columns:
+            columns[role] += "+" + header.strip()
+        else:
+            columns[role] = header.strip()
     return columns
 
 
 def checked_columns(columns: Columns) -> dict[str, str]:
-    """Known roles, each with its header as it would be typed."""
+    """Refuse unknown roles, and return each role's header as text. Several headers are joined with +."""
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns is {columns!r}; give roles and their headers, as in {{'name': 'Song'}}")
     given = {
-        simplified(str(role)): "+".join(map(str, header)) if isinstance(header, list | tuple) else str(header)
+        simplify(str(role)): "+".join(map(str, header)) if isinstance(header, list | tuple) else str(header)
         for role, header in (columns or {}).items()
     }
     for role in given:
-        look_up(SYNONYMS, windowed(role)[0], "column role")
+        look_up(SYNONYMS, split_window(role)[0], "column role")
     return given
 
 
-def option(role: str, header: str) -> str:
+def columns_option(role: str, header: str) -> str:
     """The option that gives a column this role, ready for a shell.
 
-    >>> option("rounds off", "rest")
+    >>> columns_option("rounds off", "rest")
     '--columns rounds-off=rest'
     """
     return "--columns " + shlex.quote(f"{role.replace(' ', '-')}={header}")

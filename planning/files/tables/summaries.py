@@ -1,4 +1,9 @@
-"""Rows that sum up the others. Both the label and the numbers must say so, as an arm may be called Max."""
+"""Detects summary rows, such as "Total" or "Average", which must not be read as arms.
+
+A label alone is not enough, since an arm may be called Max. A row is refused only if its label names a
+statistic, and its numbers equal that statistic of some other rows, which are called its *peers*. The more
+likely the label is to be a real name, the more evidence is required.
+"""
 
 import math
 import re
@@ -7,20 +12,26 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from itertools import islice
 from typing import NamedTuple
 
 from banditplan_base.errors import InputError
 from planning.files.tables.reader import Table
-from planning.files.tables.roles import simplified
+from planning.files.tables.roles import simplify
 
 
 class _Statistic(NamedTuple):
+    #: A regular expression for the words that name it, in several languages.
     words: str
+    #: The verb for the message, as in "'Total' adds up other rows".
     verb: str
-    of: Callable[[list[float]], float]
+    compute: Callable[[list[float]], float]
 
 
+def _sample_deviation(numbers: list[float]) -> float:
+    return statistics.stdev(numbers) if len(numbers) > 1 else 0.0
+
+
+_DEVIATION_WORDS = "std|sd|stdev|st(?:d|andard)? dev(?:iation)?"
 _STATISTICS = (
     _Statistic(
         "(?:sub ?)?total[se]?|sums?|summe|gesamt|gesamtergebnis|σ|somme|suma|totaal|all|overall",
@@ -36,132 +47,184 @@ _STATISTICS = (
     _Statistic("min|minimum|lowest", "is the least of", min),
     _Statistic("max|maximum|highest", "is the greatest of", max),
     _Statistic("count", "counts", len),
-    *(
-        _Statistic("std|sd|stdev|st(?:d|andard)? dev(?:iation)?", "is the deviation of", spread)
-        for spread in (lambda own: statistics.stdev(own) if own[1:] else 0.0, statistics.pstdev)
-    ),
+    _Statistic(_DEVIATION_WORDS, "is the deviation of", _sample_deviation),
+    _Statistic(_DEVIATION_WORDS, "is the deviation of", statistics.pstdev),
 )
-_WORDS = "|".join(own.words for own in _STATISTICS)
-#: A label may say what it sums up, before or after its word.
-_LABEL = re.compile(rf"(?:{_WORDS})(?: .*)?|.* (?:{_WORDS})")
-_PLAIN_LABEL = re.compile(
+_ANY_STATISTIC = "|".join(statistic.words for statistic in _STATISTICS)
+#: A label that begins or ends with a statistic's word, such as "total", "total north" or "weekly average".
+_SUMMARY_LABEL = re.compile(rf"(?:{_ANY_STATISTIC})(?: .*)?|.* (?:{_ANY_STATISTIC})")
+#: A label so typical of a summary that it deserves a remark even if the numbers do not match.
+_TYPICAL_SUMMARY_LABEL = re.compile(
     r"(?:grand |sub-?)?(?:totals?|sum|σ|(?:weighted )?(?:average|avg|mean)|median)[.:]?", re.IGNORECASE
 )
-#: Relative. A figure is the statistic within the first, or within the second if rounding explains it.
-_SAME, _ROUNDED = 1e-3, 1e-2
-#: Labelled rows, each of which is compared with the whole table. With more, they are arms' names.
-_MOST_LABELS = 50
-#: Enough figures to tell how many decimal places a column shows.
-_SHOWN = 10
+#: A number always matches a statistic if it is within this share of it.
+_MATCH_SHARE = 1e-3
+#: It also matches within this share, provided that rounding to the places shown explains the difference.
+_ROUNDED_MATCH_SHARE = 1e-2
+#: The most rows that are tested, since each test reads the whole table.
+_MOST_SUSPECTS = 50
+#: The number of peers from which a column's decimal places are judged.
+_PLACES_SAMPLE = 10
 
 
-class Tally(NamedTuple):
-    """A row's number, its label and its figures, where NaN is an empty cell."""
+class LabelledRow(NamedTuple):
+    """A row, or a column, that may summarise the others."""
 
-    number: int
+    #: Its number in the file, for the message.
+    position: int
     label: str
-    figures: Sequence[float]
+    #: NaN stands for a cell without a number.
+    numbers: Sequence[float]
 
 
-def _matches(figure: float, found: float, peers: list[float], *, rounded: bool) -> bool:
-    """`rounded` allows for any rounding to the places that the column shows."""
-    places = max(
-        -int(Decimal(repr(float(own))).normalize().as_tuple().exponent) for own in (figure, *peers[:_SHOWN])
-    )
-    half = 0.5 * 10.0 ** -max(places, 0)
-    return abs(figure - found) <= max(
-        _SAME * abs(found), half if rounded else min(half, _ROUNDED * abs(found))
-    )
+def _decimal_places(number: float) -> int:
+    return max(0, -int(Decimal(repr(float(number))).normalize().as_tuple().exponent))
 
 
-def _sums_up(line: Tally, peers: list[Tally], statistic: _Statistic, values: int, *, at_edge: bool) -> bool:
-    """The first `values` figures are what an arm earns. The others, such as a delay, only bear them out."""
-    word = simplified(line.label).removeprefix("grand ")
-    bare, extreme = bool(re.fullmatch(statistic.words, word)), statistic.of in (min, max)
-    if not bare and (extreme or not re.search(rf"^(?:{statistic.words}) | (?:{statistic.words})$", word)):
-        return False
-    close, rough, varied = [], [], 0
-    for j, figure in enumerate(line.figures):
-        column = [own.figures[j] for own in peers if j < len(own.figures) and not math.isnan(own.figures[j])]
-        if math.isnan(figure) or not column:
+def _matches(shown: float, computed: float, column: list[float], *, any_rounding: bool) -> bool:
+    """Whether the number that a row shows is the statistic that was computed from `column`.
+
+    With `any_rounding`, rounding to the column's decimal places may explain even a large relative error.
+    """
+    places = max(map(_decimal_places, (shown, *column[:_PLACES_SAMPLE])))
+    rounding_error = 0.5 * 10.0**-places
+    if not any_rounding:
+        rounding_error = min(rounding_error, _ROUNDED_MATCH_SHARE * abs(computed))
+    return abs(shown - computed) <= max(_MATCH_SHARE * abs(computed), rounding_error)
+
+
+def _is_summary(
+    row: LabelledRow, peers: list[LabelledRow], statistic: _Statistic, value_count: int, *, at_edge: bool
+) -> bool:
+    """Whether the row's label names the statistic, and its numbers are that statistic of its peers.
+
+    The first `value_count` numbers are rewards or payoffs. Any others, such as a delay, are only supporting
+    evidence. `at_edge` says that the row comes before or after all the ordinary rows.
+    """
+    label = simplify(row.label).removeprefix("grand ")
+    is_single_term = bool(re.fullmatch(statistic.words, label))  # "total" is one, and "total north" is not.
+    is_extreme = statistic.compute in (min, max)
+    is_sum = statistic.compute is math.fsum
+    if not is_single_term:
+        has_term = re.search(rf"^(?:{statistic.words}) | (?:{statistic.words})$", label)
+        if is_extreme or not has_term:
+            return False
+
+    matches = []  # For each column, whether it matches.
+    strict_matches = []  # The same with less allowance for rounding, for the informative columns of values.
+    varying_columns = 0
+    for j, shown in enumerate(row.numbers):
+        column = [
+            peer.numbers[j] for peer in peers if j < len(peer.numbers) and not math.isnan(peer.numbers[j])
+        ]
+        if math.isnan(shown) or not column:
             continue
-        found, differs = statistic.of(column), len(set(column)) > 1
-        varied += differs
-        rounded = not extreme and (j >= values or (bare and figure % 1 != 0))
-        rough.append(_matches(figure, found, column, rounded=rounded))
-        if j < values and (differs or (found != column[0] and statistic.of is math.fsum)):
-            close.append(_matches(figure, found, column, rounded=False))
-    everywhere = bool(rough) and all(rough) and not all(map(math.isnan, line.figures[:values]))
-    if word in ("min", "max"):  # These are also people, who may well tie with another.
-        return everywhere and varied >= (1 if at_edge else 2)
-    if not bare and statistic.of is not math.fsum and word.split()[0] in ("all", "mean", "media"):
-        # "Mean Streets" may lie halfway between two others.
-        return everywhere and len(peers) > 2 and varied > 1
-    if extreme or not bare or word in ("all", "overall", "media", "count"):  # Words that name arms too
-        return everywhere and len(peers) > 1 and (bool(varied) or bare or statistic.of is math.fsum)
-    return everywhere or 2 * sum(close) > len(close)
+        computed = statistic.compute(column)
+        varies = len(set(column)) > 1
+        if varies:
+            varying_columns += 1
+        is_value = j < value_count
+        # A minimum or a maximum is one of the column's own numbers, so it is never rounded.
+        any_rounding = not is_extreme and (not is_value or (is_single_term and shown % 1 != 0))
+        matches.append(_matches(shown, computed, column, any_rounding=any_rounding))
+        # In a constant column an ordinary row equals the mean too, so there only a sum is informative.
+        if is_value and (varies or (is_sum and computed != column[0])):
+            strict_matches.append(_matches(shown, computed, column, any_rounding=False))
+
+    all_match = bool(matches) and all(matches) and not all(map(math.isnan, row.numbers[:value_count]))
+    if label in ("min", "max"):  # Min and Max are also people, who may well tie with the lowest or highest.
+        return all_match and varying_columns >= (1 if at_edge else 2)
+    if not is_single_term and not is_sum and label.split()[0] in ("all", "mean", "media"):
+        # A title such as "Mean Streets" may lie halfway between two others by chance.
+        return all_match and len(peers) > 2 and varying_columns > 1
+    may_be_a_name = is_extreme or not is_single_term or label in ("all", "overall", "media", "count")
+    if may_be_a_name:
+        return all_match and len(peers) > 1 and (varying_columns > 0 or is_single_term or is_sum)
+    # For a label as clear as "total", it is enough that most columns of values match.
+    return all_match or 2 * sum(strict_matches) > len(strict_matches)
 
 
-def _groups(lines: Sequence[Tally], at: int, labelled: set[int]) -> Iterator[list[Tally]]:
-    """What a row could sum up: all others, those without such a label, or the block above or below it."""
-    yield [line for j, line in enumerate(lines) if j != at]
-    yield [line for j, line in enumerate(lines) if j not in labelled]
+def _peer_groups(
+    rows: Sequence[LabelledRow], suspect: int, suspects: set[int]
+) -> Iterator[list[LabelledRow]]:
+    """The groups of rows that the row `suspect` might summarise.
+
+    They are all other rows, all ordinary rows, and the nearest block of ordinary rows above it and below it.
+    """
+    yield [row for i, row in enumerate(rows) if i != suspect]
+    yield [row for i, row in enumerate(rows) if i not in suspects]
     for step in (-1, 1):
-        j, block = at + step, []
-        while j in labelled:
-            j += step
-        while 0 <= j < len(lines) and j not in labelled:
-            block.append(lines[j])
-            j += step
+        i = suspect + step
+        while i in suspects:
+            i += step
+        block = []
+        while 0 <= i < len(rows) and i not in suspects:
+            block.append(rows[i])
+            i += step
         yield block
 
 
 def refuse_summaries(
-    lines: Sequence[Tally], values: int, *, repeats: bool = False, unit: str = "row"
+    rows: Sequence[LabelledRow], value_count: int, *, names_repeat: bool = False, noun: str = "row"
 ) -> None:
-    """With `repeats` an arm has several rows, so a label that recurs is an arm's, unless it is a subtotal."""
-    counts = Counter(line.label for line in lines) if repeats else Counter[str]()
-    words = {label: simplified(label) for label in {line.label for line in lines}}
-    labelled = {
-        j
-        for j, line in enumerate(lines)
-        if _LABEL.fullmatch(words[line.label]) and (counts[line.label] < 2 or words[line.label][:3] == "sub")
+    """Raise InputError if one of the rows summarises others. The message calls it a `noun`.
+
+    The first `value_count` numbers of each row are rewards or payoffs. With `names_repeat`, an arm may have
+    several rows, so a label that recurs is taken for an arm's name, unless it is that of a subtotal.
+    """
+    occurrences = Counter(row.label for row in rows) if names_repeat else Counter[str]()
+    simplified = {label: simplify(label) for label in {row.label for row in rows}}
+    # The suspects are the rows whose labels suggest a summary. All other rows are ordinary.
+    suspects = {
+        i
+        for i, row in enumerate(rows)
+        if _SUMMARY_LABEL.fullmatch(simplified[row.label])
+        and (occurrences[row.label] < 2 or simplified[row.label].startswith("sub"))
     }
-    plain = [j for j in range(len(lines)) if j not in labelled] or [0]
-    for at in sorted(labelled, key=lambda j: (words[lines[j].label].count(" "), j))[:_MOST_LABELS]:
-        line, at_edge = lines[at], not plain[0] < at < plain[-1]
-        for peers in _groups(lines, at, labelled):
+    ordinary = [i for i in range(len(rows)) if i not in suspects]
+    fewest_words_first = sorted(suspects, key=lambda i: (simplified[rows[i].label].count(" "), i))
+    for suspect in fewest_words_first[:_MOST_SUSPECTS]:
+        row = rows[suspect]
+        at_edge = not (ordinary and ordinary[0] < suspect < ordinary[-1])
+        for peers in _peer_groups(rows, suspect, suspects):
             for statistic in _STATISTICS:
-                if _sums_up(line, peers, statistic, values, at_edge=at_edge):
+                if _is_summary(row, peers, statistic, value_count, at_edge=at_edge):
                     raise InputError(
-                        f"{unit} {line.number}: {line.label!r} {statistic.verb} other {unit}s; "
+                        f"{noun} {row.position}: {row.label!r} {statistic.verb} other {noun}s; "
                         "remove it, or rename it if it is no summary"
                     )
 
 
-def summary_doubts(names: Iterable[str]) -> list[str]:
-    """A remark on an arm that was kept, though its label is just that of a total: the sum may be stale."""
-    doubted = (name for name in names if _PLAIN_LABEL.fullmatch(name))
-    return [f"{name!r} was read as an arm: remove it if it sums up the others" for name in islice(doubted, 1)]
+def summary_remarks(names: Iterable[str]) -> list[str]:
+    """A remark on the first arm with a name such as "Total". It may be a summary that is out of date."""
+    for name in names:
+        if _TYPICAL_SUMMARY_LABEL.fullmatch(name):
+            return [f"{name!r} was read as an arm: remove it if it sums up the others"]
+    return []
 
 
 def refuse_summary_rows(
     table: Table,
     labels: list[str],
-    values: Sequence[int],
-    others: Sequence[int] = (),
+    value_columns: Sequence[int],
+    other_columns: Sequence[int] = (),
     *,
-    repeats: bool = False,
+    names_repeat: bool = False,
 ) -> None:
-    """To call before the cells are read, as a summary may leave some empty or put a fraction for a delay."""
-    if not re.search(rf"\b(?:{_WORDS})\b", "\n".join(set(labels)).casefold().replace("_", " ")):
+    """Apply `refuse_summaries` to a table's rows, which have these labels.
+
+    Call this before reading the cells. A summary may have an empty cell or a fractional delay, and an error
+    about that would hide the real cause.
+    """
+    if not re.search(rf"\b(?:{_ANY_STATISTIC})\b", "\n".join(set(labels)).casefold().replace("_", " ")):
         return
-    columns, lines = [*values, *others], []
-    numbers = table.numbers(columns)
-    for (number, cells), label in zip(table.rows, labels, strict=True):
-        figures = [math.nan] * len(columns)
-        for at, j in enumerate(columns):
+    columns = [*value_columns, *other_columns]
+    reader = table.number_reader(columns)
+    rows = []
+    for (line, cells), label in zip(table.rows, labels, strict=True):
+        numbers = [math.nan] * len(columns)
+        for index, column in enumerate(columns):
             with suppress(ValueError):
-                figures[at] = float(numbers.read(cells[j], fractions=True))
-        lines.append(Tally(number, label, figures))
-    refuse_summaries(lines, len(values), repeats=repeats)
+                numbers[index] = float(reader.read(cells[column], fractions=True))
+        rows.append(LabelledRow(line, label, numbers))
+    refuse_summaries(rows, len(value_columns), names_repeat=names_repeat)

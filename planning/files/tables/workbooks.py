@@ -10,42 +10,53 @@ from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 from banditplan_base.errors import InputError
-from planning.files.tables.cells import as_text, name_in
+from planning.files.tables.cells import escape_name, name_in
 from planning.model.inputs.names import OutputWarning
 
-#: Excel's limits, in rows and in characters.
-_SHEET_ROWS, _CELL_LENGTH = 1_048_576, 32_000
-#: XML cannot hold these, and Excel spells them as _x0007_. So must text that looks like such a spelling.
-_UNFIT = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-#: The rows that a column's width is judged on, and the most characters that it has room for.
-_MEASURED, _WIDEST = 200, 40
+#: Excel's limit on the rows of a sheet.
+_MAX_SHEET_ROWS = 1_048_576
+#: The most characters in a cell, a little below Excel's limit.
+_MAX_CELL_LENGTH = 32_000
+#: The characters that Excel writes as escapes such as _x0007_: those that XML cannot hold, and an underscore
+#: that would otherwise be taken for the start of an escape.
+_NEEDS_ESCAPE = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+#: A column's width is chosen from this many rows.
+_MEASURED_ROWS = 200
+#: The greatest width of a column, in characters.
+_MAX_WIDTH = 40
+#: The characters that are added to the length of a column's longest cell.
+_WIDTH_PADDING = 3
+_DATE_FORMAT = "ddd yyyy-mm-dd"
 
 
-class Mark(NamedTuple):
-    """A centred cell on a coloured ground."""
+class ColouredCell(NamedTuple):
+    """A cell of centred text on a background colour, which is given as hexadecimal RGB."""
 
     text: str
     colour: str
 
 
-def _spelt(text: str) -> str:
-    # Only what the reader would trim or unquote needs an apostrophe: the cell's type stops the rest.
-    return _UNFIT.sub(
-        lambda found: f"_x{ord(found[0]):04X}_", text if name_in(text) == text else as_text(text)
-    )
+def _escape(text: str) -> str:
+    """The text as it is stored in a workbook, such that reading it gives the same text again."""
+    # The cell's type already keeps text from running as a formula. So the apostrophe of `escape_name` is
+    # needed only if our reader, `name_in`, would trim the text or remove an apostrophe from it.
+    if name_in(text) != text:
+        text = escape_name(text)
+    return _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
-def _check_texts(texts: Iterable[str]) -> None:
+def _check_texts(texts: Sequence[str]) -> None:
+    """Refuse any text that is too long for a cell, and warn of the first that needs Excel's escapes."""
     for text in texts:
-        if len(_spelt(text)) > _CELL_LENGTH:
+        if len(_escape(text)) > _MAX_CELL_LENGTH:
             raise InputError(f"a workbook cannot hold the name {text[:40]!r}; save it as .csv or .json")
-    for text in islice(filter(_UNFIT.search, texts), 1):
-        said = f"the name {text[:40]!r} is saved in Excel's spelling, {_spelt(text)[:60]!r}"
-        warnings.warn(f"{said}, which some other programs show as it stands", OutputWarning, stacklevel=4)
+    if escaped := next(filter(_NEEDS_ESCAPE.search, texts), None):
+        message = f"the name {escaped[:40]!r} is saved in Excel's spelling, {_escape(escaped)[:60]!r}"
+        warnings.warn(f"{message}, which some other programs show as it stands", OutputWarning, stacklevel=4)
 
 
-def _with_returns(book: bytes) -> bytes:
-    """openpyxl may write a carriage return as it is, and XML readers then take it for a line feed."""
+def _escape_carriage_returns(book: bytes) -> bytes:
+    """Replace the raw carriage returns that openpyxl may write in text, which XML reads as line feeds."""
     out = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(out, "w") as new:
         for entry in old.infolist():
@@ -53,55 +64,74 @@ def _with_returns(book: bytes) -> bytes:
     return out.getvalue()
 
 
-def _width(cells: Iterable[Any]) -> int:
-    sizes = (
-        14 if isinstance(own, date) else len(str(own[0] if isinstance(own, Mark) else own)) for own in cells
-    )
-    return min(_WIDEST, 3 + max(sizes))
+def _shown_length(value: Any) -> int:
+    if isinstance(value, date):
+        return len(_DATE_FORMAT)
+    return len(value.text if isinstance(value, ColouredCell) else str(value))
+
+
+def _column_width(values: Iterable[Any]) -> int:
+    return min(_MAX_WIDTH, _WIDTH_PADDING + max(map(_shown_length, values)))
 
 
 def to_workbook(sheets: Mapping[str, Iterable[Sequence[Any]]]) -> bytes:
-    """The first row of each sheet is its header, which stays in view and is printed on every page."""
+    """An xlsx file with these rows under each sheet's title.
+
+    The first row of a sheet is its header, which stays in view and is printed on every page.
+    """
     import openpyxl
     from openpyxl.cell.cell import WriteOnlyCell
     from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
     from openpyxl.utils import get_column_letter
     from openpyxl.worksheet.properties import PageSetupProperties
 
-    book, out = openpyxl.Workbook(write_only=True), io.BytesIO()
-    tables = {title: list(islice(rows, _SHEET_ROWS + 1)) for title, rows in sheets.items()}
+    book = openpyxl.Workbook(write_only=True)
+    tables = {title: list(islice(rows, _MAX_SHEET_ROWS + 1)) for title, rows in sheets.items()}
     texts = sorted(
         {cell for rows in tables.values() for row in rows for cell in row if isinstance(cell, str)}
     )
-    if any(len(rows) > _SHEET_ROWS for rows in tables.values()):
-        raise InputError(f"a sheet holds at most {_SHEET_ROWS:,} rows; save it as .csv or .json")
+    if any(len(rows) > _MAX_SHEET_ROWS for rows in tables.values()):
+        raise InputError(f"a sheet holds at most {_MAX_SHEET_ROWS:,} rows; save it as .csv or .json")
     _check_texts(texts)
-    centred, bold, under = Alignment("center"), Font("Calibri", 11, bold=True), Border(bottom=Side("thin"))
+    centred = Alignment("center")
+    bold = Font("Calibri", 11, bold=True)
+    underline = Border(bottom=Side("thin"))
 
-    def cell(sheet: Any, value: Any, *, heading: bool = False) -> Any:
-        if not (value and isinstance(value, str | Mark | date)):
-            return value if value != "" else None
+    def make_cell(sheet: Any, value: Any, *, heading: bool = False) -> Any:
+        if value == "":
+            return None
+        if not isinstance(value, str | ColouredCell | date):
+            return value  # Numbers and None need no formatting.
         if isinstance(value, date):
-            made = WriteOnlyCell(sheet, value)
-            made.number_format, made.alignment = "ddd yyyy-mm-dd", centred
-            return made
-        made = WriteOnlyCell(sheet, _spelt(value if isinstance(value, str) else value.text))
-        made.data_type, made.number_format = "s", "@"
-        if isinstance(value, Mark):
-            made.fill, made.alignment = PatternFill("solid", value.colour), centred
+            cell = WriteOnlyCell(sheet, value)
+            cell.number_format = _DATE_FORMAT
+            cell.alignment = centred
+            return cell
+        cell = WriteOnlyCell(sheet, _escape(value if isinstance(value, str) else value.text))
+        cell.data_type = "s"  # It is a string, even if it begins with "=".
+        cell.number_format = "@"  # This is Excel's format "Text".
+        if isinstance(value, ColouredCell):
+            cell.fill = PatternFill("solid", value.colour)
+            cell.alignment = centred
         if heading:
-            made.font, made.border, made.alignment = bold, under, centred
-        return made
+            cell.font = bold
+            cell.border = underline
+            cell.alignment = centred
+        return cell
 
     for title, (header, *rows) in tables.items():
         sheet = book.create_sheet(title)
-        sheet.freeze_panes, sheet.print_title_rows, sheet.print_options.gridLines = "A2", "1:1", True
+        sheet.freeze_panes = "A2"
+        sheet.print_title_rows = "1:1"
+        sheet.print_options.gridLines = True
+        # Print the sheet one page wide, on as many pages as its rows need.
         sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
         sheet.page_setup.fitToHeight = 0
-        for j, column in enumerate(zip_longest(header, *rows[:_MEASURED], fillvalue=""), 1):
-            sheet.column_dimensions[get_column_letter(j)].width = _width(column)
-        sheet.append([cell(sheet, value, heading=True) for value in header])
+        for j, column in enumerate(zip_longest(header, *rows[:_MEASURED_ROWS], fillvalue=""), 1):
+            sheet.column_dimensions[get_column_letter(j)].width = _column_width(column)
+        sheet.append([make_cell(sheet, value, heading=True) for value in header])
         for row in rows:
-            sheet.append([cell(sheet, value) for value in row])
+            sheet.append([make_cell(sheet, value) for value in row])
+    out = io.BytesIO()
     book.save(out)
-    return _with_returns(out.getvalue()) if any("\r" in text for text in texts) else out.getvalue()
+    return _escape_carriage_returns(out.getvalue()) if any("\r" in text for text in texts) else out.getvalue()

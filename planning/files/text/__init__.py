@@ -1,1 +1,1 @@
-"""From bytes to values: opening a file, strict JSON, and dates as people type them."""
+"""Turns bytes into values: it opens files, and parses strict JSON and dates as people type them."""

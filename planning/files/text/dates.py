@@ -99,7 +99,7 @@ def _point(found: Mapping[str, str | None], day_first: bool) -> _Point:
 def _tokens(text: str, day_first: bool) -> Iterator[tuple[str, str | _Point]]:
     at = 0
     while at < len(text):
-        if match := next(filter(None, (own.match(text, at) for own in _SPELLINGS)), None):
+        if match := next(filter(None, (spelling.match(text, at) for spelling in _SPELLINGS)), None):
             yield "d", _point(match.groupdict(), day_first)
         elif not (match := _OTHERS.match(text, at)):
             raise ValueError(text)
@@ -110,7 +110,7 @@ def _tokens(text: str, day_first: bool) -> Iterator[tuple[str, str | _Point]]:
 
 def has_date(text: str) -> bool:
     """Whether a day and its month stand anywhere in the text."""
-    return any(own.search(text.casefold()) for own in _SPELLINGS)
+    return any(spelling.search(text.casefold()) for spelling in _SPELLINGS)
 
 
 def _weekdays(first: str, last: str) -> list[str]:
@@ -149,9 +149,9 @@ def days_in(text: str, day_first: bool, near: date, *, ahead: bool = True) -> Da
     while at < len(kinds):
         if not (item := _ITEM.match(kinds, at)):
             raise ValueError(text)
-        own, at = tokens[at : item.end()], item.end()
-        points = [value for _, value in own if isinstance(value, _Point)]
-        words = [str(value) for kind, value in own if kind in "wr"]
+        item_tokens, at = tokens[at : item.end()], item.end()
+        points = [value for _, value in item_tokens if isinstance(value, _Point)]
+        words = [str(value) for kind, value in item_tokens if kind in "wr"]
         if not points:
             weekdays += _weekdays(words[0], words[-1]) if words else []
             continue
@@ -183,7 +183,7 @@ def in_one_order(
                 found[order][line] = read(line, order)
             except ValueError as error:
                 fault = str(error)
-        if all(line not in own for own in found.values()):
+        if all(line not in by_line for by_line in found.values()):
             raise CellError(line, fault)
     fitting = [order for order in orders if len(found[order]) == len(cells)]
     if not fitting:
@@ -195,4 +195,5 @@ def in_one_order(
         mend = "give --day-first or --month-first, or write it as in 2027-01-04"
         raise CellError(line, f"in which the day or the month could come first; {mend}")
     settled = len(fitting) < len(orders)
-    return first, f"its dates have the {'day' if fitting[0] else 'month'} first" * settled
+    remark = f"its dates have the {'day' if fitting[0] else 'month'} first" if settled else ""
+    return first, remark
