@@ -6,16 +6,16 @@ import sys
 
 __all__ = ["main"]
 
-#: New objects, and then younger collections, before each generation is collected.
-_COLLECT_AFTER = 1_000_000, 20, 100
+#: The garbage collector's thresholds for its three generations. They are far above Python's defaults.
+_GC_THRESHOLDS = 1_000_000, 20, 100
 
 
 def main() -> None:
-    # Importing Numba makes many objects that never die; collecting among them is a tenth of a short run.
-    gc.set_threshold(*_COLLECT_AFTER)
+    # Importing Numba creates many long-lived objects. Scanning them for garbage takes a tenth of a short run.
+    gc.set_threshold(*_GC_THRESHOLDS)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from planning.cli.app import run
+    from planning.cli.app import run  # This loads NumPy, so it must come after the settings above.
 
     status = run(sys.argv[1:])
-    gc.freeze()
+    gc.freeze()  # This spares the interpreter from scanning every object again as it exits.
     sys.exit(status)

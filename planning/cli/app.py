@@ -1,4 +1,4 @@
-"""Puts the commands together, and turns every error into one line and an exit status."""
+"""Puts the commands together, and turns every expected error into one line and an exit status."""
 
 import errno
 import importlib
@@ -15,8 +15,8 @@ import typer
 from planning.cli.streams import OutputError, guarded_streams
 from planning.runtime.version import version
 
-#: Name: (module, summary). An entry point holds a table like this one. Only the command that is
-#: run is imported, which keeps the help and every start quick.
+#: Each command's module and summary, by name. A plug-in's entry point holds a table of the same form. Only
+#: the command that is run is imported, which keeps start-up quick.
 COMMANDS = {
     "plan": ("planning.cli.commands.plan", "A schedule, its value and a proved upper bound."),
     "bound": ("planning.cli.commands.bound", "The most that any schedule could earn."),
@@ -26,9 +26,17 @@ COMMANDS = {
     "ratios": ("planning.cli.commands.ratios", "Measure approximation ratios over many instances."),
     "example": ("planning.cli.commands.example", "Print an example file."),
 }
+#: The exit status when a schedule breaks a rule.
+_INFEASIBLE_STATUS = 1
+#: The exit status for bad input, and for any other error that is reported.
+_ERROR_STATUS = 2
+#: The exit status after Ctrl-C. By the shells' convention, it is 128 + SIGINT.
+_INTERRUPTED_STATUS = 130
+#: The exit status when the reader of the output has gone. It is 128 + SIGPIPE.
+_BROKEN_PIPE_STATUS = 141
 
 
-def _version(wanted: bool) -> None:
+def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"banditplan {version()}")
         raise typer.Exit
@@ -36,7 +44,7 @@ def _version(wanted: bool) -> None:
 
 def _root(
     _: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Upper bounds, schedules with proved gaps, and hard instances, for arms that must rest or recharge.
@@ -46,6 +54,7 @@ def _root(
 
 
 def build(wanted: str) -> typer.Typer:
+    """The application. Only the command named `wanted` is imported, and the others are stubs for the help."""
     app = typer.Typer(
         add_completion=False,
         rich_markup_mode=None,
@@ -58,8 +67,11 @@ def build(wanted: str) -> typer.Typer:
         for entry in metadata.entry_points(group="banditplan.commands"):
             commands |= entry.load()
     for name, (path, summary) in commands.items():
-        module = importlib.import_module(path) if name == wanted else None
-        command = module.command if module else lambda: None
+        if name != wanted:
+            app.command(name, short_help=summary, epilog=None)(lambda: None)
+            continue
+        module = importlib.import_module(path)
+        command = module.command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
@@ -67,7 +79,8 @@ def build(wanted: str) -> typer.Typer:
     return app
 
 
-def _report(error: Exception) -> int:
+def _report_error(error: Exception) -> int:
+    """Print an expected error as one line, and return the exit status. Any other error is raised again."""
     from banditplan_base.errors import InputError
     from planning.cli.console import note
     from planning.model.evaluate import InfeasibleError
@@ -81,7 +94,7 @@ def _report(error: Exception) -> int:
     elif isinstance(error, EOFError):
         place = traceback.extract_tb(error.__traceback__)[-1]
         note(f"{place.filename}, line {place.lineno}: {error!r}; check the input that it reads", "error")
-    elif hasattr(error, "format_message"):  # Typer has moved its usage errors between releases.
+    elif hasattr(error, "format_message"):  # This is a usage error, whose class varies with Typer's version.
         context = getattr(error, "ctx", None)
         note(
             f"{error.format_message()} See `{context.command_path if context else 'banditplan'} --help`.",
@@ -89,29 +102,39 @@ def _report(error: Exception) -> int:
         )
     else:
         raise error
-    return 1 if isinstance(error, InfeasibleError) else 2
+    return _INFEASIBLE_STATUS if isinstance(error, InfeasibleError) else _ERROR_STATUS
 
 
-def _show_warning(usual: Callable[..., None], message: Warning | str, *place: Any) -> None:
+def _show_warning(show_default: Callable[..., None], message: Warning | str, *details: Any) -> None:
+    """Show a warning about an output file as a plain note, and any other warning as Python would."""
     from planning.cli.console import note
     from planning.model.inputs.names import OutputWarning
 
-    note(str(message)) if isinstance(message, OutputWarning) else usual(message, *place)
+    if isinstance(message, OutputWarning):
+        note(str(message))
+    else:
+        show_default(message, *details)
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
+    command_name = next((word for word in arguments if word != "--"), "")
     with guarded_streams(), warnings.catch_warnings():
         warnings.showwarning = partial(_show_warning, warnings.showwarning)
         try:
-            status = build(next((word for word in arguments if word != "--"), ""))(
-                list(arguments) or ["--help"], prog_name="banditplan", standalone_mode=False
-            )
+            app = build(command_name)
+            status = app(list(arguments) or ["--help"], prog_name="banditplan", standalone_mode=False)
             sys.stdout.flush()
         except KeyboardInterrupt:
-            return 130
-        except typer.Abort as abort:  # Typer takes any EOFError for the end of a prompt, and we have none.
-            return _report(abort.__cause__) if isinstance(abort.__cause__, EOFError) else 130
+            return _INTERRUPTED_STATUS
+        except typer.Abort as abort:
+            # Typer turns any EOFError into Abort, as if a prompt had been closed. No command has a prompt, so
+            # such an error comes from other code, and must be reported.
+            if isinstance(abort.__cause__, EOFError):
+                return _report_error(abort.__cause__)
+            return _INTERRUPTED_STATUS
         except Exception as error:
-            return 141 if isinstance(error, OutputError) and error.unread else _report(error)
+            if isinstance(error, OutputError) and error.broken_pipe:
+                return _BROKEN_PIPE_STATUS
+            return _report_error(error)
     return int(status or 0)

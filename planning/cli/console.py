@@ -1,4 +1,8 @@
-"""Terminal output. A user's text is never read as markup, and never carries a control code."""
+"""Prints results to standard output, and notes and progress to standard error.
+
+Text from the user, such as an arm's name, is never read as Rich's markup, and its control codes are spelt
+out.
+"""
 
 import sys
 import time
@@ -10,8 +14,10 @@ from planning.files.text.json_text import to_json
 from planning.model.inputs.names import printable
 from planning.runtime.clock import Progress
 
-#: In seconds, between lines of progress where there is no terminal for a spinner.
-_LOG_EVERY = 5.0
+#: The seconds between lines of progress, when standard error is not a terminal.
+_PROGRESS_INTERVAL = 5.0
+#: The width, in characters, that a table may take in a pipe or a file. It is enough to avoid wrapping.
+_PIPE_WIDTH = 200
 
 
 def note(message: str, kind: str = "note") -> None:
@@ -27,6 +33,7 @@ def print_json(value: Any) -> None:
 
 
 def print_facts(facts: Mapping[str, str]) -> None:
+    """Print each label and its text on a line, with the texts aligned."""
     width = max(map(len, facts))
     for label, text in facts.items():
         print(f"{label:{width}}  {printable(text)}")
@@ -35,7 +42,7 @@ def print_facts(facts: Mapping[str, str]) -> None:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int] = (0,)
 ) -> None:
-    """Columns of numbers are set to the right. In a pipe, nothing is wrapped."""
+    """Print a table. The `text_columns` are aligned to the left, and the others, of numbers, to the right."""
     from rich.console import Console
     from rich.table import Table as RichTable
     from rich.text import Text
@@ -47,7 +54,7 @@ def print_table(
         )
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else _PIPE_WIDTH)
     with console.capture() as drawn:
         console.print(table)
     print(*map(str.rstrip, drawn.get().splitlines()), sep="\n")
@@ -55,7 +62,10 @@ def print_table(
 
 @contextmanager
 def show_progress() -> Iterator[Progress]:
-    """A spinner on a terminal, and else a line now and then. Short work shows nothing."""
+    """Yield a callback for messages of progress.
+
+    On a terminal it drives a spinner. Elsewhere it prints a line every few seconds.
+    """
     started = time.monotonic()
     if sys.stderr.isatty():
         from rich.console import Console
@@ -66,13 +76,17 @@ def show_progress() -> Iterator[Progress]:
                 Text(f"{printable(message)} ({time.monotonic() - started:.0f} s)")
             )
         return
-    due, compiling = started + _LOG_EVERY, False
+    next_line_at = started + _PROGRESS_INTERVAL
+    compilation_reported = False
 
-    def now_and_then(message: str) -> None:
-        nonlocal due, compiling
-        first_compilation = "compiling" in message and not compiling
-        if first_compilation or time.monotonic() >= due:
-            due, compiling = time.monotonic() + _LOG_EVERY, compiling or first_compilation
+    def print_if_due(message: str) -> None:
+        nonlocal next_line_at, compilation_reported
+        # The first compilation is reported at once, as it explains a long wait.
+        first_compilation = "compiling" in message and not compilation_reported
+        if first_compilation:
+            compilation_reported = True
+        if first_compilation or time.monotonic() >= next_line_at:
+            next_line_at = time.monotonic() + _PROGRESS_INTERVAL
             note(message, "progress")
 
-    yield now_and_then
+    yield print_if_due

@@ -1,4 +1,4 @@
-"""What `--fractions` adds to a command's output."""
+"""Implements `--fractions`, which adds a result's value and bound as exact fractions to the output."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,8 +8,12 @@ from planning.model.problems import Problem
 
 
 def fraction_fields(problem: Problem, claims: Mapping[str, Any]) -> dict[str, str | None]:
-    """The fields for the JSON. Why one is null goes to standard error."""
-    from planning.proofs.in_fractions import in_fractions  # Without the option, no checker is loaded.
+    """The JSON fields "value_fraction" and "bound_fraction" for a result, which `claims` gives as JSON.
+
+    A field is None if it is not known exactly, and a note on standard error says why.
+    """
+    # This is imported here, so that the checker is loaded only when the option is given.
+    from planning.proofs.in_fractions import in_fractions
 
     with show_progress() as progress:
         found = in_fractions(problem, claims, progress=progress)
@@ -19,5 +23,5 @@ def fraction_fields(problem: Problem, claims: Mapping[str, Any]) -> dict[str, st
 
 
 def fraction_facts(fields: Mapping[str, str | None]) -> dict[str, str]:
-    """Those that are known, for the screen."""
+    """The fields that are known, labelled "exact value" and "exact bound" for the screen."""
     return {f"exact {key.removesuffix('_fraction')}": text for key, text in fields.items() if text}

@@ -1,4 +1,10 @@
-"""The problem that a command's file and options describe."""
+"""Builds the problem that a command's file and options describe.
+
+A table cannot state settings such as k or the date of round 1. Unless an option gives them, they are taken
+from a saved plan, and the user is told. There are three such plans: the *earlier* one that this one follows
+(`--after`), the *kept* one that it should stay close to (`--keep`), and the *checked* one (`check`). Each is
+held as its *claims*, a dict with the keys of `plan --json`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -21,7 +27,7 @@ from planning.cli.options import (
     Slots,
     Start,
 )
-from planning.files.access import adjusted, dated, problem_in
+from planning.files.access import apply_settings, problem_in, with_dates
 from planning.files.results.reader import read_claims
 from planning.files.rules.factors import with_factors
 from planning.files.rules.separation import parse_separations
@@ -29,7 +35,7 @@ from planning.files.tables.reader import TableOptions
 from planning.files.tables.roles import parse_columns
 from planning.files.text.source import naming, read_bytes
 from planning.model.problems import Problem, instance_of, is_filled, remarks
-from planning.model.rules.dates import Dates
+from planning.model.rules.dates import Dates, Day
 from planning.model.rules.history import History
 from planning.replanning.catch_up import postpone_overdue
 
@@ -51,114 +57,161 @@ class Inputs:
     round_days: RoundDays = None
     day_first: DayFirst = None
     fill: Fill = None
-    #: What the file left open, and was taken on the word of the result that is checked.
+    #: A message for each setting that was taken on trust from the checked plan.
     assumed: list[str] = field(default_factory=list, init=False)
 
     @property
     def files(self) -> list[str]:
-        """All that is read, which no output may replace."""
+        """The input files, which no output may overwrite."""
         return [*filter(None, (self.file, self.after, self.factors))]
 
     def claims(self, file: str, *, same_rounds: bool = False) -> dict[str, Any]:
-        """What a result file says. How a table was read is shown."""
+        """Read a saved plan, and print any notes on how its table was read.
+
+        `same_rounds` says that the plan covers this problem's rounds, so that `--from` dates it too.
+        """
         dates = Dates.of(self.first_day, self.round_days) if same_rounds and self.first_day else None
-        claims = read_claims(
-            file, TableOptions(None, None, self.encoding, dates, self.day_first), self.round_days
-        )
-        for remark in claims["notes"] if claims.get("from_table") else ():
-            note(f"{file}: {remark}")
+        options = TableOptions(encoding=self.encoding, dates=dates, day_first=self.day_first)
+        claims = read_claims(file, options, self.round_days)
+        if claims.get("from_table"):
+            for remark in claims["notes"]:
+                note(f"{file}: {remark}")
         return claims
 
     def read(
         self,
         horizon: int | None,
-        result: Mapping[str, Any] | None = None,
+        checked: Mapping[str, Any] | None = None,
         kept: Mapping[str, Any] | None = None,
     ) -> tuple[Problem, int | None]:
-        """The problem and the horizon. What a table leaves open comes from `result`, or an earlier one.
+        """The problem and the horizon, which with `--after` defaults to the length of the earlier plan.
 
-        How the file was read is shown at once, as it may explain an error or save a long wait.
+        Notes on how the file was read are printed at once, as they may explain an error or save a long wait.
         """
-        problem, horizon, earlier = self._stated(horizon, result, kept)
+        report = self.assumed.append if checked else note
+        earlier = self.claims(self.after) if self.after else {}
+        same_rounds_source = "the result" if checked else "the kept plan"
+        options = self._table_options(earlier, checked or kept or {}, same_rounds_source, report)
+        with naming(self.file):
+            problem, is_table = problem_in(self.file, read_bytes(self.file), options)
+        for remark in remarks(problem):
+            note(remark)
+
+        # An instance file states its own settings, so only a table takes them from a saved plan.
+        saved = (checked or earlier or kept or {}) if is_table else {}
+        source = "the result" if checked else (self.after or "the kept plan")
+        problem = self._with_settings(problem, saved, source, report, checking=bool(checked))
+        if self.after:
+            with naming(self.after):
+                problem = problem.after(earlier)
+                if horizon is None:
+                    horizon = _length_of(earlier)
+        elif is_table and checked and _lacks_history_of(problem, checked):
+            report("the history is taken from the result; give --after to check it against the earlier plan")
+            history = History.of(checked.get("history") or {}, problem.names, checked["history_since"])
+            problem = problem.replace(history=history)
         if self.factors:
             problem = with_factors(problem, self.factors, self.encoding)
-        for name, other in ((self.after, earlier), ("the kept plan", kept or {})):
-            unfilled = bool(other.get("fill") and not is_filled(problem))
-            if unfilled and self.fill is None:
-                note(f"{name} had every round filled; to ask for that here, give --fill")
-            if not self.separate and (other.get("quotas") or 0) - unfilled > len(problem.quotas):
-                note(f"{name} had more quotas; if they came from --separate, give that again")
-            if other.get("factors") and not problem.factors:
-                note(f"{name} had factors; if they came from --factors, give that again")
-        if kept and kept.get("history_since") is not None and not instance_of(problem).history:
-            note("the kept plan followed an earlier one; give that again with --after")
+
+        if self.after:
+            self._note_forgotten_options(problem, earlier, self.after)
+        if kept:
+            self._note_forgotten_options(problem, kept, "the kept plan")
+            if _lacks_history_of(problem, kept):
+                note("the kept plan followed an earlier one; give that again with --after")
         if self.after and problem.factors:
             note("factors that are listed by round start again, as rounds count from 1 in every plan")
         if self.catch_up:
-            problem, said = postpone_overdue(problem, horizon)
-            for message in said:
+            problem, messages = postpone_overdue(problem, horizon)
+            for message in messages:
                 note(message)
         return problem, horizon
 
-    def _reading(
-        self, earlier: Mapping[str, Any], same: Mapping[str, Any], say: Callable[[str], None], source: str
+    def _table_options(
+        self,
+        earlier: Mapping[str, Any],
+        same_rounds: Mapping[str, Any],
+        source: str,
+        report: Callable[[str], None],
     ) -> TableOptions:
-        """Dates that are not given come from a plan of the `same` rounds, or follow the `earlier` one's."""
-        reading = TableOptions(
-            parse_columns(self.columns), parse_separations(self.separate), self.encoding, None, self.day_first
-        )
-        before, own = Dates.in_file(earlier), Dates.in_file(same)
-        following = before and before.later(len(earlier.get("schedule") or ()))
-        first_day = self.first_day or (own and own.first)
-        if own and not self.first_day and own != following:
-            say(f"--from {own.first}{f' --round-days {own.days}' * (own.days > 1)} is taken from {source}")
-        days = own.days if own and self.round_days is None else self.round_days
-        reading = dated(reading, first_day, days, earlier)
-        if following and reading.dates and (off := following.rounds_until(reading.dates)):
-            fate = "between the two are taken as idle" if off > 0 else "at its end are left out"
-            note(f"{self.after} ends the day before {following.first}, so {abs(off):,} rounds {fate}")
-        return reading
+        """The options for reading the file.
 
-    def _stated(
-        self, horizon: int | None, result: Mapping[str, Any] | None, kept: Mapping[str, Any] | None
-    ) -> tuple[Problem, int | None, dict[str, Any]]:
-        """Before the factors and catching up; and with the claims of the plan that it follows."""
-        say = self.assumed.append if result else note
-        earlier = self.claims(self.after) if self.after else {}
-        reading = self._reading(
-            earlier, result or kept or {}, say, "the result" if result else "the kept plan"
+        Dates that are not given come from `same_rounds`, the checked or kept plan, which messages call
+        `source`. Failing that, they carry on from the earlier plan's.
+        """
+        options = TableOptions(
+            parse_columns(self.columns),
+            parse_separations(self.separate),
+            self.encoding,
+            day_first=self.day_first,
         )
+        earlier_dates = Dates.in_file(earlier)
+        saved_dates = Dates.in_file(same_rounds)
+        next_dates = earlier_dates.later(len(earlier.get("schedule") or ())) if earlier_dates else None
+        first_day: Day | None = self.first_day or None
+        round_days = self.round_days
+        if saved_dates and not first_day:
+            first_day = saved_dates.first
+            if saved_dates != next_dates:
+                flags = f"--from {saved_dates.first}"
+                if saved_dates.days > 1:
+                    flags += f" --round-days {saved_dates.days}"
+                report(f"{flags} is taken from {source}")
+        if saved_dates and round_days is None:
+            round_days = saved_dates.days
+        options = with_dates(options, first_day, round_days, earlier)
+        if next_dates and options.dates:
+            gap = next_dates.rounds_until(options.dates)  # It is negative if the two plans overlap.
+            if gap:
+                fate = "between the two are taken as idle" if gap > 0 else "at its end are left out"
+                note(f"{self.after} ends the day before {next_dates.first}, so {abs(gap):,} rounds {fate}")
+        return options
+
+    def _with_settings(
+        self,
+        problem: Problem,
+        saved: Mapping[str, Any],
+        source: str,
+        report: Callable[[str], None],
+        *,
+        checking: bool,
+    ) -> Problem:
+        """Apply -k, --start and --fill. Each one that is not given comes from `saved`, the plan `source`."""
+        k = saved.get("k") if self.k is None else self.k
+        start = self.start or None
+        # Only recharging arms have a choice of start, but a checked plan's claim is applied in any case.
+        if not start and (checking or not problem.blocks):
+            start = saved.get("start")
+        fill = bool(saved.get("fill")) if self.fill is None else self.fill
+        if self.k is None and k not in (None, problem.k):
+            report(f"-k {k} is taken from {source}")
+        if self.start is None and start not in (None, problem.start):
+            report(f"--start {start} is taken from {source}")
+        if self.fill is None and fill:
+            report(f"--fill is taken from {source}")
         with naming(self.file):
-            problem, is_table = problem_in(self.file, read_bytes(self.file), reading)
-        for remark in remarks(problem):
-            note(remark)
-        source = "the result" if result else self.after or "the kept plan"
-        settings = (result or earlier or kept or {}) if is_table else {}
-        k = settings.get("k") if self.k is None else self.k
-        start = self.start or (settings.get("start") if result or not problem.blocks else None)
-        for flag, given, taken, own in (
-            ("-k", self.k, k, problem.k),
-            ("--start", self.start, start, problem.start),
-        ):
-            if given is None and taken not in (None, own):
-                say(f"{flag} {taken} is taken from {source}")
-        if fill := self.fill is None and bool(settings.get("fill")):
-            say(f"--fill is taken from {source}")
-        with naming(self.file):
-            problem = adjusted(problem, k, start, fill=fill or bool(self.fill))
-        if not self.after:
-            if (
-                is_table
-                and result
-                and result.get("history_since") is not None
-                and not instance_of(problem).history
-            ):
-                say("the history is taken from the result; give --after to check it against the earlier plan")
-                history = History.of(result.get("history") or {}, problem.names, result["history_since"])
-                problem = problem.replace(history=history)
-            return problem, horizon, earlier
-        with naming(self.after):
-            problem = problem.after(earlier)
-            if horizon is None and "horizon" in earlier and earlier["horizon"] is None:
-                raise InputError("this is a cycle, and what follows it needs a length; give --horizon")
-        return problem, len(earlier["schedule"]) if horizon is None else horizon, earlier
+            return apply_settings(problem, k, start, fill=fill)
+
+    def _note_forgotten_options(self, problem: Problem, plan: Mapping[str, Any], plan_name: str) -> None:
+        """Print a note for each option that a saved plan seems to have had, and that this problem lacks."""
+        quota_count = plan.get("quotas") or 0
+        if plan.get("fill") and not is_filled(problem):
+            quota_count -= 1  # One of that plan's quotas was the one that --fill adds.
+            if self.fill is None:
+                note(f"{plan_name} had every round filled; to ask for that here, give --fill")
+        if not self.separate and quota_count > len(problem.quotas):
+            note(f"{plan_name} had more quotas; if they came from --separate, give that again")
+        if plan.get("factors") and not problem.factors:
+            note(f"{plan_name} had factors; if they came from --factors, give that again")
+
+
+def _length_of(earlier: Mapping[str, Any]) -> int:
+    """The number of rounds in the earlier plan. A cycle, whose horizon is null, is refused."""
+    if "horizon" in earlier and earlier["horizon"] is None:
+        raise InputError("this is a cycle, and what follows it needs a length; give --horizon")
+    return len(earlier["schedule"])
+
+
+def _lacks_history_of(problem: Problem, plan: Mapping[str, Any]) -> bool:
+    """Whether the saved plan followed an earlier one, while the problem has no history."""
+    return plan.get("history_since") is not None and not instance_of(problem).history

@@ -1,4 +1,4 @@
-"""The arguments and options that several commands share."""
+"""The arguments and options that several commands share, as Typer annotations, with their helpers."""
 
 import functools
 import inspect
@@ -97,9 +97,17 @@ Precision = Annotated[
 ]
 Cluster = Annotated[str | None, typer.Option("--cluster", help="The address of a Dask scheduler to run on.")]
 
+#: The characters that a listing in the help gives to each name.
+_NAME_WIDTH = 24
+#: The indent of the second line of an entry in a listing.
+_SECOND_LINE_INDENT = 28
+
 
 def check_outputs(inputs: Sequence[str | Path], *outputs: tuple[Path | None, Sequence[str]]) -> None:
-    """Refuse, before any work, an output that cannot be written or that would replace an input."""
+    """Refuse, before any work, an output that cannot be written or that would replace an input.
+
+    Each output is a path, or None if it is not wanted, and the file endings that it may have.
+    """
     for path, endings in outputs:
         if path is not None:
             check_target(path, endings)
@@ -107,50 +115,73 @@ def check_outputs(inputs: Sequence[str | Path], *outputs: tuple[Path | None, Seq
                 raise InputError(f"{path}: this is also the input, which would be lost; choose another name")
 
 
-def settings(pairs: Iterable[str], option: str) -> dict[str, list[Any]]:
-    """`name=1,2` pairs as lists of numbers or words."""
+def split_commas(texts: Iterable[str] | None) -> list[str]:
+    """The items of an option that may be repeated, and may also list several with commas."""
+    return [item.strip() for text in texts or () for item in text.split(",")]
 
-    def typed(text: str) -> Any:
-        for kind in (int, float):
-            with suppress(ValueError):
-                return kind(text)
-        return {"true": True, "false": False}.get(text.lower(), text)
 
-    found = {}
+def _parse_value(text: str) -> Any:
+    """The text as an int, a float or a bool if it is one, and else as it stands."""
+    for number_type in (int, float):
+        with suppress(ValueError):
+            return number_type(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def parse_value_lists(pairs: Iterable[str], option: str) -> dict[str, list[Any]]:
+    """Pairs such as `name=1,2`, as a list of values for each name. `option` is named in any error."""
+    by_name = {}
     for name, _, values in (pair.partition("=") for pair in pairs):
         if not values:
             raise InputError(f"{option} is {name!r}; write name=value")
-        found[name.strip().replace("-", "_")] = [typed(value.strip()) for value in values.split(",")]
-    return found
-
-
-def listing(title: str, lines: Mapping[str, str]) -> str:
-    """A block of help that is not wrapped again."""
-    return f"\b\n{title}:\n" + "\n".join(f"  {name:24}{text}" for name, text in lines.items())
-
-
-def with_defaults(summary: str, defaults: Mapping[str, Any]) -> str:
-    """An entry of a listing, with its settings on a second line."""
-    pairs = ", ".join(f"{key}={value}" for key, value in defaults.items())
-    return f"{summary}\n{'':28}[{pairs}]" if pairs else summary
+        by_name[name.strip().replace("-", "_")] = [_parse_value(value) for value in split_commas([values])]
+    return by_name
 
 
 def single_settings(pairs: Iterable[str]) -> dict[str, Any]:
-    """`--set` pairs, each with its one value, or a list if it has several."""
-    return {key: values if len(values) > 1 else values[0] for key, values in settings(pairs, "--set").items()}
+    """The pairs of `--set`. Each name maps to its one value, or to a list if it has several."""
+    by_name = parse_value_lists(pairs, "--set")
+    return {name: values if len(values) > 1 else values[0] for name, values in by_name.items()}
+
+
+def listing(title: str, entries: Mapping[str, str]) -> str:
+    """A block of help with a line for each name. The leading backspace tells Typer not to wrap it."""
+    return f"\b\n{title}:\n" + "\n".join(f"  {name:{_NAME_WIDTH}}{text}" for name, text in entries.items())
+
+
+def with_detail(summary: str, detail: str) -> str:
+    """An entry of a listing, with a detail in brackets on a second line."""
+    return f"{summary}\n{' ' * _SECOND_LINE_INDENT}[{detail}]"
+
+
+def with_defaults(summary: str, defaults: Mapping[str, Any]) -> str:
+    """An entry of a listing, with any default settings on a second line."""
+    pairs = ", ".join(f"{key}={value}" for key, value in defaults.items())
+    return with_detail(summary, pairs) if pairs else summary
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with the fields of its first parameter's class as arguments and options of their own."""
-    first, *own = inspect.signature(command).parameters.values()
-    shared = inspect.signature(first.annotation).parameters
+    """Let a command take a dataclass of shared options as its first parameter.
+
+    Typer builds a command line from a function's signature. So this returns a wrapper whose signature has the
+    dataclass's fields in place of that parameter, and which packs their values into an instance.
+    """
+    group_parameter, *command_parameters = inspect.signature(command).parameters.values()
+    group_class = group_parameter.annotation
+    fields = inspect.signature(group_class).parameters
 
     @functools.wraps(command)
-    def run(**given: Any) -> None:
-        command(first.annotation(*map(given.pop, shared)), **given)
+    def wrapper(**values: Any) -> None:
+        group = group_class(*(values.pop(name) for name in fields))
+        command(group, **values)
 
-    options = [it for it in shared.values() if it.default is it.empty] + own
-    options += [it for it in shared.values() if it.default is not it.empty]
-    vars(run)["__signature__"] = inspect.Signature([it.replace(kind=it.KEYWORD_ONLY) for it in options])
-    run.__annotations__ = {it.name: it.annotation for it in options}
-    return run
+    # This is the order in the help: the group's required arguments, the command's own, and then the rest.
+    required = [field for field in fields.values() if field.default is inspect.Parameter.empty]
+    optional = [field for field in fields.values() if field.default is not inspect.Parameter.empty]
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for parameter in (*required, *command_parameters, *optional)
+    ]
+    vars(wrapper)["__signature__"] = inspect.Signature(parameters)  # mypy refuses a plain assignment.
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

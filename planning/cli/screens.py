@@ -1,59 +1,94 @@
-"""A result on one screen."""
+"""Prints a result so that it fits on one screen: a summary, the first rounds, and the most played arms."""
 
 import math
 import shutil
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
 from planning.cli.console import print_facts, print_table
 from planning.model.inputs.names import printable
 from planning.model.problems import dates_of
 from planning.model.result import Result
 from planning.model.schedule import Schedule
 
-#: The rows of the table of arms and the lines of the schedule, so that a result fits one screen.
-_ARMS_SHOWN, _SCHEDULE_LINES = 9, 3
-#: A plan with dates is read day by day, so a month of it is shown.
+#: The most rows in the table of arms.
+_ARMS_SHOWN = 9
+#: The most lines of a schedule without dates, which has several rounds on each line.
+_SCHEDULE_LINES = 3
+#: The most lines of a schedule with dates, which has one round on each. It is enough for a month.
 _DATED_LINES = 31
-#: The most columns that a line of the schedule takes, however wide the terminal.
+#: The most characters in a line of the schedule, however wide the terminal.
 _MOST_COLUMNS = 120
+#: Only this many rounds are turned into text, which is more than those lines can hold.
+_ROUNDS_FORMATTED = 200
+#: The most arms that are named in one round.
+_ARMS_PER_ROUND = 20
+#: Shares are compared to this many decimal places, so that rounding errors do not reorder equal arms.
+_SHARE_PLACES = 9
+_INDENT = "  "
+_SEPARATOR = " | "
 
 
-def _schedule_lines(result: Result, rounds: Schedule) -> list[str]:
-    """As many rounds as fit: several to a line if they are short, and a line each if they have dates."""
-    width = min(shutil.get_terminal_size().columns, _MOST_COLUMNS) - 2
-    head = rounds.window(0, min(len(rounds), 200)).named(result.problem.names)
-    texts = [" + ".join(printable(name, 24) for name in names[:20]) or "-" for names in head]
-    lines, shown, dates = [""], 0, dates_of(result.problem)
-    for text in (f"{dates.label(t)}  {text}" for t, text in enumerate(texts, 1)) if dates else texts:
-        if lines[-1] and (dates or len(lines[-1]) + len(text) + 3 > width):
-            if len(lines) == (_DATED_LINES if dates else _SCHEDULE_LINES):
-                break
-            lines.append("")
-        lines[-1] += " | " * bool(lines[-1]) + printable(text, width)
-        shown += 1
+def _pack_rounds(texts: list[str], width: int) -> tuple[list[str], int]:
+    """Pack the rounds onto a few lines. Returns the lines, and the number of rounds that fitted."""
+    lines: list[str] = []
+    for count, text in enumerate(texts):
+        if lines and len(lines[-1]) + len(_SEPARATOR) + len(text) <= width:
+            lines[-1] += _SEPARATOR + printable(text, width)
+        elif len(lines) < _SCHEDULE_LINES:
+            lines.append(printable(text, width))
+        else:
+            return lines, count
+    return lines, len(texts)
+
+
+def _schedule_lines(result: Result, schedule: Schedule) -> list[str]:
+    """A title, and as many of the first rounds as fit."""
+    width = min(shutil.get_terminal_size().columns, _MOST_COLUMNS) - len(_INDENT)
+    rounds = schedule.window(0, min(len(schedule), _ROUNDS_FORMATTED)).named(result.problem.names)
+    texts = [
+        " + ".join(printable(name, width=24) for name in names[:_ARMS_PER_ROUND]) or "-" for names in rounds
+    ]
+    if dates := dates_of(result.problem):
+        lines = [
+            printable(f"{dates.label(t)}  {text}", width) for t, text in enumerate(texts[:_DATED_LINES], 1)
+        ]
+        shown = len(lines)
+    else:
+        lines, shown = _pack_rounds(texts, width)
     what = "schedule" if result.horizon else "cycle"
     title = (
         f"the whole {what}"
-        if shown == len(rounds)
+        if shown == len(schedule)
         else f"rounds 1 to {shown} of the {what} (-o saves it all)"
     )
-    return [f"{title}:", *(f"  {line}" for line in lines)]
+    return [f"{title}:", *(_INDENT + line for line in lines)]
 
 
-def print_result(result: Result, more: dict[str, str]) -> None:
-    print_facts(result.summary() | more)
+def _print_arms(result: Result, shares: Floats) -> None:
+    """Print each arm's share, its plays per round, in the schedule and in the bound's linear program."""
+    lp_shares = result.upper.shares
+    if lp_shares is None:
+        lp_shares = np.full(len(shares), math.nan)
+    order = np.argsort(-np.round(np.fmax(shares, lp_shares), _SHARE_PLACES), kind="stable")
+    # If there are too many arms, the last row adds up all the rest.
+    named = len(order) if len(order) <= _ARMS_SHOWN else _ARMS_SHOWN - 1
+    groups = [(printable(result.problem.names[arm], width=40), [arm]) for arm in order[:named]]
+    if rest := order[named:].tolist():
+        groups.append((f"({len(rest):,} more)", rest))
+    rows = [(name, f"{shares[arms].sum():.4f}", f"{lp_shares[arms].sum():.4f}") for name, arms in groups]
+    print_table(("arm", "plays per round", "LP's share"), rows)
+
+
+def print_result(result: Result, extra_facts: dict[str, str]) -> None:
+    """Print the result, with `extra_facts` as further lines of its summary."""
+    print_facts(result.summary() | extra_facts)
     if result.value is None:
         return
-    planned, shares = result.upper.shares, result.shares
+    shares = result.shares
     if result.rounds is None or shares is None:
         print("\nDelays are random, so the answer is a policy; run it from Python with result.policy.step().")
         return
     print("", *_schedule_lines(result, result.rounds), "", sep="\n")
-    planned = shares * math.nan if planned is None else planned
-    order = np.argsort(-np.round(np.fmax(shares, planned), 9), kind="stable")
-    shown, rest = (order, order[:0]) if len(order) <= _ARMS_SHOWN else np.split(order, [_ARMS_SHOWN - 1])
-    groups = [(printable(result.problem.names[arm], 40), [arm]) for arm in shown]
-    groups += [(f"({len(rest):,} more)", rest.tolist())] * bool(len(rest))
-    rows = [(name, f"{shares[arms].sum():.4f}", f"{planned[arms].sum():.4f}") for name, arms in groups]
-    print_table(("arm", "plays per round", "LP's share"), rows)
+    _print_arms(result, shares)

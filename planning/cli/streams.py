@@ -1,4 +1,4 @@
-"""Standard output and error that may be full, closed, or unable to show a character."""
+"""Guards standard output and standard error, which may be full, closed, or unable to encode a character."""
 
 import errno
 import io
@@ -10,28 +10,34 @@ from typing import Any, TextIO, cast
 
 
 class OutputError(Exception):
-    """Standard output failed. It is no OSError, which Typer and Rich would turn into exits of their own."""
+    """Standard output failed. This is not an OSError, which Typer and Rich would turn into an exit."""
 
     def __init__(self, cause: OSError) -> None:
         super().__init__(f"standard output cannot be written ({cause.strerror}); send it elsewhere")
-        #: The reader has left, as `head` does. Windows calls that an invalid argument.
-        self.unread = cause.errno == errno.EPIPE or (sys.platform == "win32" and cause.errno == errno.EINVAL)
+        #: Whether the reader has closed the pipe, as `head` does. Windows reports that as EINVAL.
+        self.broken_pipe = cause.errno == errno.EPIPE or (
+            sys.platform == "win32" and cause.errno == errno.EINVAL
+        )
 
 
-class _Closed(io.TextIOBase):
+class _ClosedStream(io.TextIOBase):
+    """A stand-in for a stream that was closed before the program started, which Python gives as None."""
+
     def write(self, text: str) -> int:
         if text:
             raise OSError(errno.EBADF, "it is closed")
         return 0
 
 
-class _Guarded:
-    """A stream whose failure raises `OutputError` if it is `needed`, and else only loses the text."""
+class _GuardedStream:
+    """A stream whose failure raises `OutputError` if it is `essential`, and otherwise only loses the text."""
 
-    def __init__(self, stream: TextIO | None, *, needed: bool) -> None:
+    def __init__(self, stream: TextIO | None, *, essential: bool) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-        self._stream, self._needed, self._failed = stream or _Closed(), needed, False
+        self._stream = stream or _ClosedStream()
+        self._essential = essential
+        self._failed = False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -42,7 +48,7 @@ class _Guarded:
             yield
         except OSError as error:
             self._failed = True
-            if self._needed:
+            if self._essential:
                 raise OutputError(error) from None
 
     def write(self, text: str) -> int:
@@ -55,7 +61,9 @@ class _Guarded:
             self._stream.flush()
 
     def release(self) -> None:
-        """Drop what could not be written, or Python would try again at its exit, and complain."""
+        """Flush the stream. If it has failed, point it at the null device, or Python would fail again at
+        exit.
+        """
         with suppress(OutputError):
             self.flush()
         if self._failed:
@@ -65,7 +73,11 @@ class _Guarded:
 
 @contextmanager
 def guarded_streams() -> Iterator[None]:
-    out, err = _Guarded(sys.stdout, needed=True), _Guarded(sys.stderr, needed=False)
+    """Within this block, a failure of standard output raises `OutputError`, and one of standard error is
+    ignored.
+    """
+    out = _GuardedStream(sys.stdout, essential=True)
+    err = _GuardedStream(sys.stderr, essential=False)
     try:
         with redirect_stdout(cast(TextIO, out)), redirect_stderr(cast(TextIO, err)):
             yield

@@ -1,1 +1,4 @@
-"""One command a module. Each has `command`, a function or a Typer group, and perhaps an `EPILOG`."""
+"""A module for each command.
+
+Each defines `command`, a function or a Typer group, and perhaps `EPILOG`, the text that ends its help.
+"""

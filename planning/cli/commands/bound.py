@@ -1,4 +1,7 @@
-"""`banditplan bound`."""
+"""`banditplan bound` prints an upper bound on any schedule's value.
+
+It exits with 1 if the bound came from a user's function, and a schedule was found that beats it.
+"""
 
 from typing import Annotated
 
@@ -44,17 +47,20 @@ def command(
     problem, horizon = inputs.read(horizon)
     check_outputs(inputs.files, (output, (".json",)))
     with show_progress() as progress:
-        found = upper_bound(
+        bound = upper_bound(
             problem, horizon, method, time_limit=time_limit, progress=progress, log=log if verbose else None
         )
-    for message in found.notes:
+    for message in bound.notes:
         note(message)
-    data = found.to_dict() | settings_of(problem_for_horizon(problem, horizon))
-    exact = fraction_fields(problem, data) if fractions else {}
-    data |= exact
+    data = bound.to_dict() | settings_of(problem_for_horizon(problem, horizon))
+    exact_fields = fraction_fields(problem, data) if fractions else {}
+    data |= exact_fields
     if output:
         save_text(output, to_json(data))
-    unit = f"over {horizon:,} rounds" if horizon else "per round"
-    facts = {"problem": problem.describe(), "method": found.method, "bound": f"{found.value:.7g} {unit}"}
-    print_json(data) if as_json else print_facts(facts | fraction_facts(exact))
-    raise typer.Exit(is_refuted(found))
+    if as_json:
+        print_json(data)
+    else:
+        unit = f"over {horizon:,} rounds" if horizon else "per round"
+        facts = {"problem": problem.describe(), "method": bound.method, "bound": f"{bound.value:.7g} {unit}"}
+        print_facts(facts | fraction_facts(exact_fields))
+    raise typer.Exit(1 if is_refuted(bound) else 0)

@@ -1,4 +1,7 @@
-"""`banditplan check`."""
+"""`banditplan check` replays a saved result and verifies its bound, or verifies a saved proof.
+
+A result is held as its *claims*, a dict with the keys of `plan --json`.
+"""
 
 from dataclasses import asdict, replace
 from typing import Annotated
@@ -12,9 +15,11 @@ from planning.cli.inputs import Inputs
 from planning.cli.options import AsJson, InFractions, grouped
 from planning.files.checking import check_claims, check_proof
 from planning.model.inputs.names import some_of
-from planning.model.problems import is_filled
+from planning.model.problems import Problem, is_filled
 from planning.model.result import stamp
+from planning.proofs.check import Check
 
+#: The line for a check that passed, by the way in which the bound was established.
 _PASSED = {
     "verified": "passed; proof: verified by the independent checker",
     "recomputed": "passed; proof: recomputed by the solvers, not verified",
@@ -22,18 +27,39 @@ _PASSED = {
 }
 
 
-def _proof_holds(file: str, as_json: bool) -> bool:
+def _check_proof_file(file: str, as_json: bool) -> bool:
+    """Verify a proof, print the verdict, and return whether it holds."""
     with show_progress() as progress:
-        found = check_proof(file, progress=progress)
+        verdict = check_proof(file, progress=progress)
     if as_json:
-        ratio = None if found.ratio is None else str(found.ratio)
-        print_json({**stamp(), "ok": found.ok, **asdict(found), "ratio": ratio})
-    elif found.ok:
-        trusted = "; ".join(found.trusted) or "nothing"
-        print_facts({"check": _PASSED[found.proof], "statement": str(found.statement), "on trust": trusted})
+        ratio = None if verdict.ratio is None else str(verdict.ratio)
+        print_json({**stamp(), "ok": verdict.ok, **asdict(verdict), "ratio": ratio})
+    elif verdict.ok:
+        trusted = "; ".join(verdict.trusted) or "nothing"
+        print_facts(
+            {"check": _PASSED[verdict.proof], "statement": str(verdict.statement), "on trust": trusted}
+        )
     else:
-        print_facts({"check": f"FAILED: {found.violation}"})
-    return found.ok
+        print_facts({"check": f"FAILED: {verdict.violation}"})
+    return verdict.ok
+
+
+def _print_verdict(
+    verdict: Check, problem: Problem, horizon: int | None, exact_fields: dict[str, str | None]
+) -> None:
+    facts = {"check": f"FAILED: {verdict.violation}" if verdict.violation else _PASSED[verdict.proof]}
+    if verdict.unconfirmed:
+        facts["unconfirmed"] = ", ".join(verdict.unconfirmed)
+    rounds = f"over {horizon:,} rounds" if horizon else "in the long run"
+    facts["problem"] = f"{problem.describe()}, {rounds}"
+    if verdict.value is not None:
+        facts["value"] = f"{verdict.value:.9g} (replayed)"
+    if verdict.certified is not None:
+        facts["certificate"] = f"proves a bound of {verdict.certified:.9g}, in whole numbers"
+    facts |= fraction_facts(exact_fields)
+    if verdict.notes:
+        facts["note"] = "; ".join(verdict.notes)
+    print_facts(facts)
 
 
 @grouped
@@ -58,43 +84,44 @@ def command(
     Without a RESULT, FILE is a proof that `prove` saved.
     """
     if result is None:
-        if (
-            horizon
-            or inputs != Inputs(inputs.file)
-            or inputs.file.lower().endswith((".csv", ".tsv", ".xlsx"))
-        ):
+        # A proof is JSON, and takes none of the options that describe a problem.
+        has_problem_options = inputs != Inputs(inputs.file)
+        if horizon or has_problem_options or inputs.file.lower().endswith((".csv", ".tsv", ".xlsx")):
             raise InputError("the RESULT to check is missing; give it after the instance, or a proof alone")
-        raise typer.Exit(int(not _proof_holds(inputs.file, as_json)))
+        raise typer.Exit(0 if _check_proof_file(inputs.file, as_json) else 1)
+
     claims = inputs.claims(result, same_rounds=True)
-    problem, _ = inputs.read(
-        horizon or claims.get("horizon") or len(claims.get("schedule") or ()) or 1, claims
-    )
-    if (inputs.after or inputs.first_day or claims.get("by_dates")) and "horizon" not in claims:  # No cycle
-        claims["horizon"] = len(claims.get("schedule") or ()) or None
+    length = len(claims.get("schedule") or ())
+    # Always pass some horizon, so that `read` does not look for one in the plan of --after.
+    problem, _ = inputs.read(horizon or claims.get("horizon") or length or 1, checked=claims)
+    # A schedule that follows another, or has dates, is played once. Any other is by default a cycle.
+    if "horizon" not in claims and (inputs.after or inputs.first_day or claims.get("by_dates")):
+        claims["horizon"] = length or None
     with show_progress() as progress:
-        found = check_claims(problem, claims, horizon, progress)
-    found, horizon = replace(found, notes=(*inputs.assumed, *found.notes)), horizon or claims.get("horizon")
-    if not found.ok and claims.get("k") not in (None, problem.k):
+        verdict = check_claims(problem, claims, horizon, progress)
+    verdict = replace(verdict, notes=(*inputs.assumed, *verdict.notes))
+    horizon = horizon or claims.get("horizon")
+    if not verdict.ok and claims.get("k") not in (None, problem.k):
         note(f"the result was planned with -k {claims['k']}; give that here too, if it is meant")
-    if not found.ok and claims.get("fill") and not is_filled(problem):
+    if not verdict.ok and claims.get("fill") and not is_filled(problem):
         note("the result was planned with --fill; give that here too, if it is meant")
-    exact: dict[str, str | None] = dict.fromkeys(("value_fraction", "bound_fraction") * fractions)
-    if fractions and found.ok:
-        exact = fraction_fields(problem, claims | {"horizon": horizon})
+
+    exact_fields: dict[str, str | None] = {}
+    if fractions and verdict.ok:
+        exact_fields = fraction_fields(problem, claims | {"horizon": horizon})
+    elif fractions:
+        exact_fields = {"value_fraction": None, "bound_fraction": None}
     if as_json:
-        print_json({**stamp(), "ok": found.ok, **asdict(found), **exact, "assumed": inputs.assumed})
+        print_json(
+            {**stamp(), "ok": verdict.ok, **asdict(verdict), **exact_fields, "assumed": inputs.assumed}
+        )
     else:
-        facts = {"check": f"FAILED: {found.violation}" if found.violation else _PASSED[found.proof]}
-        facts |= {"unconfirmed": ", ".join(found.unconfirmed)} if found.unconfirmed else {}
-        rounds = f"over {horizon:,} rounds" if horizon else "in the long run"
-        facts["problem"] = f"{problem.describe()}, {rounds}"
-        if found.value is not None:
-            facts["value"] = f"{found.value:.9g} (replayed)"
-        if found.certified is not None:
-            facts["certificate"] = f"proves a bound of {found.certified:.9g}, in whole numbers"
-        facts |= fraction_facts(exact)
-        print_facts(facts | ({"note": "; ".join(found.notes)} if found.notes else {}))
-    doubts = ["the bound"] * (found.proof != "verified") + list(found.unconfirmed)
-    if strict and found.ok and doubts:
-        note(f"--strict asks for a verified bound and nothing in doubt, but doubts {some_of(doubts, 5)}")
-    raise typer.Exit(int(not found.ok or (strict and bool(doubts))))
+        _print_verdict(verdict, problem, horizon, exact_fields)
+
+    unverified = list(verdict.unconfirmed)
+    if verdict.proof != "verified":
+        unverified.insert(0, "the bound")
+    if strict and verdict.ok and unverified:
+        note(f"--strict asks for a verified bound and nothing in doubt, but doubts {some_of(unverified, 5)}")
+        raise typer.Exit(1)
+    raise typer.Exit(0 if verdict.ok else 1)

@@ -1,7 +1,10 @@
-"""`banditplan compare`."""
+"""`banditplan compare` runs every method that applies to a problem, and prints their values side by side.
+
+It exits with 1 if no method finds a schedule, or if a schedule beats the extra bound given with `--against`.
+"""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,7 +14,7 @@ from planning.cli.options import AsJson, Horizon, Seed, grouped
 from planning.experiments.measure import ratio_of
 from planning.methods.bounding import is_refuted
 from planning.methods.comparison import COMPARE_TIME_LIMIT, Comparison, compare
-from planning.model.problems import remarks
+from planning.model.problems import Problem, remarks
 from planning.model.result import settings_of, stamp
 
 
@@ -43,63 +46,60 @@ def command(
             time_limit=time_limit,
             progress=progress,
         )
-    further = results.against
-    for message in (*problem.notes, *results.notes, *(further.notes if further else ())):
-        if message not in remarks(problem):
+    extra_bound = results.against
+    for message in (*problem.notes, *results.notes, *(extra_bound.notes if extra_bound else ())):
+        if message not in remarks(problem):  # The remarks were printed when the file was read.
             note(message)
     if as_json:
-        dropped = (
-            *stamp(),
-            "schedule",
-            "certificate",
-            "horizon",
-            "seed",
-            "bound_method",
-            *settings_of(problem),
-        )
-        rows = [
-            {key: value for key, value in (result.to_dict() | {"method": name}).items() if key not in dropped}
-            for name, result in results.items()
-        ]
-        found = {**stamp(), "horizon": horizon, "bound": rows[0]["bound"], "methods": rows}
-        print_json(
-            found | ({"against": further.to_dict() | {"refuted": is_refuted(further)}} if further else {})
-        )
-    elif results["auto"].conflict:
+        print_json(_to_json_value(results, problem, horizon))
+    elif results["auto"].conflict:  # The quotas cannot be met, so there is nothing to compare.
         print_facts(results["auto"].summary())
     else:
         _print_results(results)
-    raise typer.Exit(
-        all(own.value is None for own in results.values()) or bool(further and is_refuted(further))
-    )
+    no_schedule = all(result.value is None for result in results.values())
+    raise typer.Exit(1 if no_schedule or (extra_bound and is_refuted(extra_bound)) else 0)
+
+
+def _to_json_value(results: Comparison, problem: Problem, horizon: int | None) -> dict[str, Any]:
+    # Each method's entry leaves out what is bulky, and what is the same for all methods.
+    omitted = {*stamp(), "schedule", "certificate", "horizon", "seed", "bound_method", *settings_of(problem)}
+    entries = [
+        {key: value for key, value in (result.to_dict() | {"method": name}).items() if key not in omitted}
+        for name, result in results.items()
+    ]
+    data = {**stamp(), "horizon": horizon, "bound": entries[0]["bound"], "methods": entries}
+    if extra_bound := results.against:
+        data["against"] = extra_bound.to_dict() | {"refuted": is_refuted(extra_bound)}
+    return data
 
 
 def _print_results(results: Comparison) -> None:
-    problem, bound, further = results["auto"].problem, results["auto"].upper, results.against
-    bounds = {"bound": bound} | ({"against": further} if further else {})
-    print_facts(
-        {"problem": problem.describe()} | {key: f"{b.value:.7g} ({b.method})" for key, b in bounds.items()}
-    )
+    """Print the bounds, and a row for each method, with the best value first."""
+    bound = results["auto"].upper
+    extra_bound = results.against
+    facts = {"problem": results["auto"].problem.describe(), "bound": f"{bound.value:.7g} ({bound.method})"}
+    header = ["method", "value", "of bound"]
+    if extra_bound:
+        facts["against"] = f"{extra_bound.value:.7g} ({extra_bound.method})"
+        header.append(f"of {extra_bound.method}")
+    header += ["status", "guarantee"]
+    print_facts(facts)
     print()
-    table = [
-        (
+
+    def rank(name: str) -> float:
+        value = results[name].value
+        return math.inf if value is None else -value
+
+    rows = []
+    for name in sorted(results, key=rank):
+        result = results[name]
+        row = [
             name,
-            "none" if r.value is None else f"{r.value:.7g}",
-            "" if r.gap is None else f"{1 - r.gap:.4f}",
-            *(["" if r.value is None else f"{ratio_of(r.value, further.value):.4f}"] if further else []),
-            r.status,
-            r.guarantee.describe() if r.guarantee else "none",
-        )
-        for name, r in sorted(
-            results.items(), key=lambda item: math.inf if item[1].value is None else -item[1].value
-        )
-    ]
-    header = (
-        "method",
-        "value",
-        "of bound",
-        *([f"of {further.method}"] if further else []),
-        "status",
-        "guarantee",
-    )
-    print_table(header, table, (0, len(header) - 2, len(header) - 1))
+            "none" if result.value is None else f"{result.value:.7g}",
+            "" if result.gap is None else f"{1 - result.gap:.4f}",
+        ]
+        if extra_bound:
+            row.append("" if result.value is None else f"{ratio_of(result.value, extra_bound.value):.4f}")
+        row += [result.status, result.guarantee.describe() if result.guarantee else "none"]
+        rows.append(row)
+    print_table(header, rows, text_columns=(0, len(header) - 2, len(header) - 1))

@@ -1,4 +1,4 @@
-"""`banditplan example`."""
+"""`banditplan example` lists the example files, or prints one of them."""
 
 import sys
 from pathlib import Path
@@ -16,9 +16,8 @@ def command(
 ) -> None:
     """Print an example file, to plan from or to copy."""
     if name is None:
-        return print_table(
-            ("example", "problem"),
-            [(path.name, read(path).describe()) for path in examples().values()],
-            (0, 1),
-        )
-    sys.stdout.write(look_up(examples(), Path(name).stem, "example").read_text(encoding="utf-8"))
+        rows = [(path.name, read(path).describe()) for path in examples().values()]
+        print_table(("example", "problem"), rows, text_columns=(0, 1))
+    else:
+        path = look_up(examples(), Path(name).stem, "example")
+        sys.stdout.write(path.read_text(encoding="utf-8"))

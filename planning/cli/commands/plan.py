@@ -1,4 +1,7 @@
-"""`banditplan plan`."""
+"""`banditplan plan` finds a schedule and an upper bound, and prints and saves them.
+
+It exits with 1 if there is no schedule. With `--export`, it writes the integer program and solves nothing.
+"""
 
 import time
 from dataclasses import replace
@@ -23,6 +26,7 @@ from planning.cli.options import (
     check_outputs,
     grouped,
     listing,
+    with_detail,
 )
 from planning.cli.screens import print_result
 from planning.files.access import RESULT_ENDINGS, write
@@ -33,15 +37,41 @@ from planning.files.text.json_text import to_json
 from planning.methods.planner import plan
 from planning.methods.registry import METHODS
 from planning.model.limits import DEFAULT_MEMORY_MB
-from planning.model.problems import remarks
-from planning.model.result import stamp
+from planning.model.problems import Problem, remarks
+from planning.model.result import Result, stamp
 from planning.plots.schedules import plan_figure
 from planning.plots.style import FIGURE_ENDINGS
 
 EPILOG = listing(
     "Methods, with their guarantees",
-    {name: f"{m.summary}\n{'':28}[{m.claim}]" for name, m in METHODS.items()},
+    {name: with_detail(method.summary, method.claim) for name, method in METHODS.items()},
 )
+
+
+def _export_model(
+    problem: Problem, path: Path, horizon: int | None, period: int | None, as_json: bool
+) -> None:
+    export_ilp(problem, path, horizon, period=period)
+    if path.suffix.lower() == ".mps":
+        note("an MPS file minimises, so its optimum is minus the reward")
+    if as_json:
+        print_json({**stamp(), "exported": str(path)})
+    else:
+        note(f"wrote {path}")
+
+
+def _save(
+    result: Result, exact_fields: dict[str, str | None], outputs: list[Path], plot: Path | None
+) -> None:
+    """Write the output files and the figure. `exact_fields` are what `--fractions` adds to the JSON."""
+    for path in outputs:
+        if exact_fields and path.suffix.lower() == ".json":
+            save_text(path, to_json(result.to_dict() | exact_fields))
+        else:
+            write(result, path)
+    if plot:
+        with replacing(plot) as draft:
+            plan_figure(result).savefig(draft)
 
 
 @grouped
@@ -83,13 +113,16 @@ def command(
 ) -> None:
     """A schedule, its value and a proved upper bound. Ctrl-C returns the best so far."""
     kept = inputs.claims(keep) if keep else None
-    problem, horizon = inputs.read(horizon or (kept and kept.get("horizon")) or None, kept=kept)
+    if not horizon and kept:
+        horizon = kept.get("horizon")
+    problem, horizon = inputs.read(horizon or None, kept=kept)
     outputs = outputs or []
-    if export is None and [path.suffix.lower() for path in outputs] in ([".lp"], [".mps"]):
-        export = outputs.pop()
+    if export is None and len(outputs) == 1 and outputs[0].suffix.lower() in (".lp", ".mps"):
+        export = outputs.pop()  # `-o model.lp` is taken to mean `--export model.lp`.
+    # Random delays give a policy and no schedule, and only JSON can hold such a result.
     endings = (".json",) if problem.random else RESULT_ENDINGS
     check_outputs(
-        [*inputs.files, keep or inputs.file],
+        [*inputs.files, keep] if keep else inputs.files,
         *((path, endings) for path in outputs),
         (plot, FIGURE_ENDINGS),
         (export, (".lp", ".mps")),
@@ -97,10 +130,8 @@ def command(
     if export and (keep or look_ahead):
         raise InputError("an exported model holds neither --keep nor --look-ahead; drop them, or --export")
     if export:
-        export_ilp(problem, export, horizon, period=period)
-        if export.suffix.lower() == ".mps":
-            note("an MPS file minimises, so its optimum is minus the reward")
-        return print_json({**stamp(), "exported": str(export)}) if as_json else note(f"wrote {export}")
+        _export_model(problem, export, horizon, period, as_json)
+        return
     if plot and problem.random:
         raise InputError("random delays give a policy, which has no timeline; drop --plot")
     if any(path.suffix.lower() == ".ics" for path in outputs):
@@ -123,27 +154,25 @@ def command(
             keep=kept,
         )
     if inputs.fill is None and method in ("auto", "exact", "ilp"):
-        left = None if time_limit is None else time_limit - (time.monotonic() - started)
-        result = replace(result, notes=(*result.notes, *fill_notes(result, left)))
+        seconds_left = None if time_limit is None else time_limit - (time.monotonic() - started)
+        result = replace(result, notes=(*result.notes, *fill_notes(result, seconds_left)))
     for message in result.notes:
+        # The remarks were printed when the file was read, and the summary on the screen shows its "why".
         if message not in remarks(problem) and (as_json or message != result.summary().get("why")):
             note(message)
     if result.value is None:
         if unwritten := [path for path in (*outputs, plot) if path and path.suffix.lower() != ".json"]:
             note(f"there is no schedule, so {' and '.join(map(str, unwritten))} will not be written")
-        outputs, plot = [path for path in outputs if path not in unwritten], None
-    exact: dict[str, str | None] = {}
+        outputs = [path for path in outputs if path not in unwritten]
+        plot = None
+    exact_fields: dict[str, str | None] = {}
     try:
         if fractions:
-            exact = fraction_fields(problem, result.to_dict())
-        print_json(result.to_dict() | exact) if as_json else print_result(result, fraction_facts(exact))
-    finally:  # A closed pipe must not cost the files.
-        for path in outputs:
-            if exact and path.suffix.lower() == ".json":
-                save_text(path, to_json(result.to_dict() | exact))
-            else:
-                write(result, path)
-        if plot:
-            with replacing(plot) as draft:
-                plan_figure(result).savefig(draft)
-    raise typer.Exit(int(result.value is None))
+            exact_fields = fraction_fields(problem, result.to_dict())
+        if as_json:
+            print_json(result.to_dict() | exact_fields)
+        else:
+            print_result(result, fraction_facts(exact_fields))
+    finally:  # Save the files even if printing fails, as it does when a pipe is closed.
+        _save(result, exact_fields, outputs, plot)
+    raise typer.Exit(1 if result.value is None else 0)

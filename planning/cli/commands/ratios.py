@@ -1,4 +1,8 @@
-"""`banditplan ratios`."""
+"""`banditplan ratios` runs a study, which measures each method's approximation ratio on many instances.
+
+The instances come from a folder, or from a *family*, a random generator, at each point of a grid of its
+parameters.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -19,24 +23,38 @@ from planning.cli.options import (
     Verify,
     check_outputs,
     listing,
-    settings,
+    parse_value_lists,
+    split_commas,
     with_defaults,
 )
 from planning.experiments.driver import ratios, save_instances
 from planning.experiments.families import FAMILIES
-from planning.experiments.study import TABLE_HEADER
+from planning.experiments.study import TABLE_HEADER, Study
 from planning.files.saving import replacing, save_text
 from planning.plots.measurements import ratio_against_k, ratio_distributions
 from planning.plots.style import FIGURE_ENDINGS
 
 EPILOG = listing(
     "Families, with their parameters",
-    {name: with_defaults(f.summary, f.defaults) for name, f in FAMILIES.items()},
+    {name: with_defaults(family.summary, family.defaults) for name, family in FAMILIES.items()},
 )
+#: The columns of `TABLE_HEADER` that hold words. The others hold numbers.
+_TEXT_COLUMNS = (0, 6, 7)
 
 
-def _names(given: list[str] | None) -> list[str]:
-    return [name.strip() for text in given or () for name in text.split(",")]
+def _note_failures_and_violations(study: Study, base_path: Path, *, tests_bounds: bool) -> None:
+    """Report failed rows and violated claims. Their instances lie in folders named after `base_path`."""
+    if failed := [row for row in study.rows if row["error"]]:
+        first = "{method} on {instance}: {error}".format(**failed[0])
+        note(f"{len(failed):,} rows failed; the first, {first}")
+    if study.failures:
+        note(f"their instances are saved in {base_path.with_suffix('.failures')}")
+    if study.violations:
+        count = len(study.violations)
+        verified = sum(problem.about.get("proof") == "verified" for problem in study.violations.values())
+        claim = "a guarantee or a bound" if tests_bounds else "a guarantee"
+        folder = base_path.with_suffix(".violations")
+        note(f"instances that violate {claim}: {count:,} ({verified:,} verified), saved in {folder}")
 
 
 def command(
@@ -85,18 +103,20 @@ def command(
     """Measure approximation ratios, and judge each guarantee. A violation is saved, and exits with 1."""
     check_outputs([], (plot, FIGURE_ENDINGS), *((path, (".csv", ".tex")) for path in outputs or ()))
     by_ending = {path.suffix.lower(): path for path in outputs or ()}
-    table, output = by_ending.get(".tex"), by_ending.get(".csv") or by_ending.get(".tex")
-    short = {"arms": arms, "max_delay": max_delay, "k": k}
-    axes = settings([*(grid or []), *(f"{key}={text}" for key, text in short.items() if text)], "--set")
+    tex_path = by_ending.get(".tex")
+    output = by_ending.get(".csv") or tex_path  # `ratios` writes one file. A second is written below.
+    shorthands = {"arms": arms, "max_delay": max_delay, "k": k}
+    shorthand_pairs = [f"{name}={text}" for name, text in shorthands.items() if text]
+    axes = parse_value_lists([*(grid or []), *shorthand_pairs], "--set")
     with show_progress() as progress:
         study = ratios(
             family,
-            _names(methods) or None,
+            split_commas(methods) or None,
             instances=instances,
             grid=axes,
             folder=folder,
             against=against,
-            bound=_names(bounds),
+            bound=split_commas(bounds),
             draws=draws,
             precision=precision,
             time_limit=time_limit,
@@ -109,25 +129,18 @@ def command(
             cluster=cluster,
             progress=progress,
         )
-    beside = output or Path("ratios")
-    if not output:
-        save_instances(study, beside)
-    if table and table != output:
-        save_text(table, study.to_latex())
-    if failed := [row for row in study.rows if row["error"]]:
-        first = "{method} on {instance}: {error}".format(**failed[0])
-        note(f"{len(failed):,} rows failed; the first, {first}")
-    if study.failures:
-        note(f"their instances are saved in {beside.with_suffix('.failures')}")
-    if study.violations:
-        count, saved = len(study.violations), beside.with_suffix(".violations")
-        verified = sum(problem.about.get("proof") == "verified" for problem in study.violations.values())
-        claim = "a guarantee or a bound" if against or bounds else "a guarantee"
-        note(f"instances that violate {claim}: {count:,} ({verified:,} verified), saved in {saved}")
+    base_path = output or Path("ratios")
+    if not output:  # Given an output, `ratios` has already saved the failing and violating instances.
+        save_instances(study, base_path)
+    if tex_path and tex_path != output:
+        save_text(tex_path, study.to_latex())
+    _note_failures_and_violations(study, base_path, tests_bounds=bool(against or bounds))
     if plot:
+        draw = ratio_against_k if len(axes.get("k", [])) > 1 else ratio_distributions
         with replacing(plot) as draft:
-            (ratio_against_k if len(axes.get("k", [])) > 1 else ratio_distributions)(study).figure.savefig(
-                draft
-            )
-    print_json(study.to_dict()) if as_json else print_table(TABLE_HEADER, study.table(), (0, 6, 7))
+            draw(study).figure.savefig(draft)
+    if as_json:
+        print_json(study.to_dict())
+    else:
+        print_table(TABLE_HEADER, study.table(), _TEXT_COLUMNS)
     raise typer.Exit(1 if study.violations else 0)

@@ -1,4 +1,9 @@
-"""`banditplan simulate`."""
+"""`banditplan simulate` runs learning policies on a problem whose rewards they do not know, and reports
+regret.
+
+The problem comes from a file, or from a *family*, a random generator of instances. Its rewards are drawn from
+a Bernoulli or Gaussian model, or resampled from a file of ratings.
+"""
 
 import inspect
 from pathlib import Path
@@ -24,8 +29,9 @@ from planning.cli.options import (
     Start,
     check_outputs,
     listing,
-    settings,
+    parse_value_lists,
     single_settings,
+    split_commas,
     with_defaults,
 )
 from planning.experiments.families import find_family
@@ -36,7 +42,7 @@ from planning.files.saving import replacing
 from planning.files.tables.roles import parse_columns
 from planning.model.inputs.names import look_up
 from planning.model.problems import Problem, remarks
-from planning.plots.learning import panels, telling_curves
+from planning.plots.learning import curves_figure, default_curves
 from planning.plots.style import FIGURE_ENDINGS
 
 EPILOG = listing(
@@ -46,43 +52,53 @@ EPILOG = listing(
 )
 
 
-def _rewards(
-    kind: str | None,
-    deviation: float | None,
-    data: str | None,
-    unrated: str | None,
-    scale: str | None,
-    **reading: Any,
-) -> Rewards:
-    if data is None:
-        if unrated or scale or reading["layout"] or reading["columns"]:
-            raise InputError(
-                "--unrated, --scale, --data-layout and --data-columns describe a file of ratings; "
-                "give it with --data, or use --range"
-            )
-        if (kind or "gaussian") != "gaussian" and deviation is not None:
-            raise InputError("--deviation is for Gaussian rewards; drop it, or use --rewards gaussian")
-        models = {"bernoulli": Bernoulli(), "gaussian": Gaussian(1.0 if deviation is None else deviation)}
-        return look_up(models, kind or ("bernoulli" if deviation is None else "gaussian"), "reward model")
-    if kind or deviation is not None:
-        raise InputError("--data replaces --rewards and --deviation; give one or the other")
-    given = settings(
-        [f"{key}={text}" for key, text in (("unrated", unrated), ("scale", scale)) if text], "--scale"
-    )
-    ratings = read_ratings(data, unrated=given.get("unrated", [None])[0], scale=given.get("scale"), **reading)
+def _synthetic_rewards(kind: str | None, deviation: float | None) -> Rewards:
+    """The model that --rewards and --deviation describe. A deviation alone implies Gaussian rewards."""
+    if kind and kind != "gaussian" and deviation is not None:
+        raise InputError("--deviation is for Gaussian rewards; drop it, or use --rewards gaussian")
+    models = {"bernoulli": Bernoulli(), "gaussian": Gaussian(1.0 if deviation is None else deviation)}
+    default_kind = "bernoulli" if deviation is None else "gaussian"
+    return look_up(models, kind or default_kind, "reward model")
+
+
+def _resampled_rewards(path: str, unrated: str | None, scale: str | None, **read_options: Any) -> Rewards:
+    """The ratings in the file of --data. Any notes on how it was read are printed."""
+    marker = parse_value_lists([f"unrated={unrated}"], "--unrated")["unrated"][0] if unrated else None
+    scale_ends = parse_value_lists([f"scale={scale}"], "--scale")["scale"] if scale else None
+    ratings = read_ratings(path, unrated=marker, scale=scale_ends, **read_options)
     for remark in ratings.notes:
-        note(f"{data}: {remark}")
+        note(f"{path}: {remark}")
     return ratings
 
 
-def _problem(file: str | None, family: str | None, **reading: Any) -> Problem | str:
-    if (file is None) == (family is None):
+def _problem_or_family(file: str | None, family: str | None, **read_options: Any) -> Problem | str:
+    """The problem in the file, or else the family's name. Exactly one of the two must be given."""
+    if file is not None and family is None:
+        return read(file, **read_options)
+    if file is not None or family is None:
         raise InputError("give either a FILE or --family; see `banditplan simulate --help`")
-    if family is None:
-        return read(file or "", **reading)
-    if reading["columns"]:
+    if read_options["columns"]:
         raise InputError("--columns describes a table; drop it, or give a FILE")
     return family
+
+
+def _constants_and_grid(
+    pairs: list[str], shorthands: dict[str, str | None], family: str | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Split the pairs of --set into the policies' constants and the family's parameters.
+
+    The `shorthands` are the options, such as --arms, that stand for one of the family's parameters.
+    """
+    values = single_settings([*pairs, *(f"{name}={text}" for name, text in shorthands.items() if text)])
+    parameters = set(shorthands)
+    if family:
+        parameters.update(find_family(family).defaults)
+    grid = {name: value for name, value in values.items() if name in parameters}
+    constants = {name: value for name, value in values.items() if name not in parameters}
+    # The constants become keywords of `simulate`, so none may have the name of one of its parameters.
+    if clashes := constants.keys() & inspect.signature(simulate).parameters.keys():
+        raise InputError(f"{clashes.pop()!r} is not a policy's constant; see `banditplan simulate --help`")
+    return constants, grid
 
 
 def command(
@@ -101,7 +117,7 @@ def command(
         str | None, typer.Option(help="In place of FILE; see `banditplan ratios --help`.")
     ] = None,
     instances: Annotated[int | None, typer.Option(help="Of the family. Default: 100.")] = None,
-    given: Annotated[
+    set_pairs: Annotated[
         list[str] | None,
         typer.Option(
             "--set", "--grid", help="A policy's constant or a family's parameter: name=value, or name=1,2,3."
@@ -109,7 +125,7 @@ def command(
     ] = None,
     arms: Annotated[str | None, typer.Option(help="Short for --set arms=...")] = None,
     rewards: Annotated[str | None, typer.Option(help="bernoulli (the default) or gaussian.")] = None,
-    ends: Annotated[
+    reward_range: Annotated[
         str | None, typer.Option("--range", help="LOW,HIGH: the minimum and maximum reward.")
     ] = None,
     deviation: Annotated[float | None, typer.Option(help="Of Gaussian rewards. Default: 1.")] = None,
@@ -148,38 +164,54 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Learn unknown rewards, and measure the regret against the full-information policy."""
-    shorts = {"arms": arms, "k": k, "start": start} if family else {"arms": arms}
-    constants = single_settings([*(given or []), *(f"{key}={text}" for key, text in shorts.items() if text)])
-    parameters = {*find_family(family).defaults, *shorts} if family else shorts
-    grid = {key: constants.pop(key) for key in list(constants) if key in parameters}
-    for key in constants.keys() & inspect.signature(simulate).parameters.keys():
-        raise InputError(f"{key!r} is not a policy's constant; see `banditplan simulate --help`")
-    slots = single_settings([f"k={k}"])["k"] if k else None
-    problem = _problem(file, family, k=slots, start=start, columns=parse_columns(columns), encoding=encoding)
+    shorthands = {"arms": arms, "k": k, "start": start} if family else {"arms": arms}
+    constants, grid = _constants_and_grid(set_pairs or [], shorthands, family)
+    arms_per_round = single_settings([f"k={k}"])["k"] if k else None
+    problem = _problem_or_family(
+        file, family, k=arms_per_round, start=start, columns=parse_columns(columns), encoding=encoding
+    )
     if isinstance(problem, Problem):
         for remark in remarks(problem):
             note(remark)
-        problem = problem.replace(quotas=()) if without_quotas else problem
+        if without_quotas:
+            problem = problem.replace(quotas=())
     check_outputs(list(filter(None, (file, data))), (output, ENDINGS), (plot, FIGURE_ENDINGS))
-    curves = [curve.strip().replace("-", "_") for text in curves or () for curve in text.split(",")]
+    curves = [curve.replace("-", "_") for curve in split_commas(curves)]
     for curve in curves:
-        look_up(WORDS, curve, "curve")
+        look_up(WORDS, curve, "curve")  # This refuses an unknown curve before the simulation starts.
     if (curves or paper_bounds) and not plot:
         raise InputError("--curve and --paper-bounds describe a figure; name its file with --plot")
-    names = [name.strip() for text in policies or () for name in text.split(",")]
-    reading = {"layout": data_layout, "columns": parse_columns(data_columns), "encoding": encoding}
-    model = _rewards(rewards, deviation, data, unrated, scale, **reading)
+
+    data_roles = parse_columns(data_columns)
+    if data is None:
+        if unrated or scale or data_layout or data_roles:
+            raise InputError(
+                "--unrated, --scale, --data-layout and --data-columns describe a file of ratings; "
+                "give it with --data, or use --range"
+            )
+        reward_model = _synthetic_rewards(rewards, deviation)
+    else:
+        if rewards or deviation is not None:
+            raise InputError("--data replaces --rewards and --deviation; give one or the other")
+        reward_model = _resampled_rewards(
+            data, unrated, scale, layout=data_layout, columns=data_roles, encoding=encoding
+        )
+    range_ends = parse_value_lists([f"range={reward_range}"], "--range")["range"] if reward_range else None
+
+    # `simulate` returns one simulation for a single name or for None, and a comparison for a list.
+    policy_names = split_commas(policies)
+    policy = policy_names if len(policy_names) > 1 else next(iter(policy_names), None)
     with show_progress() as progress:
-        found = simulate(
+        outcome = simulate(
             problem,
-            names if len(names) > 1 else next(iter(names), None),
+            policy,
             horizon,
             runs,
             seed,
             instances=instances,
             grid=grid,
-            rewards=model,
-            reward_range=settings([f"range={ends}"], "--range")["range"] if ends else None,
+            rewards=reward_model,
+            reward_range=range_ends,
             correlation=correlation,
             jobs=jobs,
             cluster=cluster,
@@ -187,30 +219,35 @@ def command(
             **constants,
         )
     if output:
-        write(found, output)
+        write(outcome, output)
     if plot:
-        _plot(found, plot, curves, paper_bounds)
-    _report(found, as_json)
+        _save_figure(outcome, plot, curves, paper_bounds)
+    _print_outcome(outcome, as_json)
 
 
-def _plot(found: Simulation | Simulations, path: Path, curves: list[str], paper_bounds: bool) -> None:
-    curves = curves or telling_curves(found, paper_bounds=paper_bounds)
-    lines = found.values() if isinstance(found, Simulations) else [found]
-    if paper_bounds and not any(bound.regret in curves for own in lines for bound in own.paper_curves):
+def _save_figure(
+    outcome: Simulation | Simulations, path: Path, curves: list[str], paper_bounds: bool
+) -> None:
+    curves = curves or default_curves(outcome, paper_bounds=paper_bounds)
+    simulations = outcome.values() if isinstance(outcome, Simulations) else [outcome]
+    # A paper's bound names, in `regret`, the curve that it bounds.
+    bounded_curves = (bound.regret for simulation in simulations for bound in simulation.paper_curves)
+    if paper_bounds and not any(curve in curves for curve in bounded_curves):
         note(
             "no paper gives a bound with constants for these policies, settings and curves, so none is drawn"
         )
     with replacing(path) as draft:
-        panels(found, curves, paper_bounds=paper_bounds).savefig(draft)
+        curves_figure(outcome, curves, paper_bounds=paper_bounds).savefig(draft)
 
 
-def _report(found: Simulation | Simulations, as_json: bool) -> None:
-    for remark in found.notes:
+def _print_outcome(outcome: Simulation | Simulations, as_json: bool) -> None:
+    for remark in outcome.notes:
         note(remark)
     if as_json:
-        print_json(found.to_dict())
-    elif isinstance(found, Simulation):
-        print_facts(found.summary())
+        print_json(outcome.to_dict())
+    elif isinstance(outcome, Simulation):
+        print_facts(outcome.summary())
     else:
-        print_table(found.header, found.summary())
-        print(f"\nruns: {next(iter(found.values())).summary()['runs']}")
+        print_table(outcome.header, outcome.summary())
+        first = next(iter(outcome.values()))
+        print(f"\nruns: {first.summary()['runs']}")
