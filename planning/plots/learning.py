@@ -1,4 +1,4 @@
-"""A simulation's curves."""
+"""Draws the curves of simulated learners, such as their reward or their regret over the rounds."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -6,18 +6,39 @@ from typing import Any
 import numpy as np
 
 from planning.bandits.simulator.curves import WORDS, Simulation
-from planning.plots.style import DASHES, Axes, line_style, literal, new_figure, prepared
+from planning.plots.style import DASHES, Axes, escape_label, line_style, new_figure, prepare_axes
 
+#: What the functions here accept: one simulation, several, or several under the labels to draw them with.
 Given = Simulation | Iterable[Simulation] | Mapping[str, Simulation]
-#: In characters, so that the legend leaves the curves in view.
+#: The most characters in a label, so that the legend does not hide the curves.
 _LABEL_WIDTH = 48
+#: Under a paper's bound, the axis is logarithmic for this many decades, and linear below that.
+_LOG_DECADES = 3
+#: A bound is taken to be at least this, so that it has a logarithm.
+_SMALLEST_BOUND = 1e-9
+#: Two policies have the same baseline if the baselines' rewards agree within this share.
+_SAME_BASELINE = 1e-9
 
 
-def _named(simulations: Given) -> list[tuple[str, Simulation]]:
+def _labelled(simulations: Given) -> list[tuple[str, Simulation]]:
+    """Each simulation with its label, which is its key in a mapping, or else its policy's name."""
     if isinstance(simulations, Mapping):
         return list(simulations.items())
     listed = [simulations] if isinstance(simulations, Simulation) else simulations
-    return [(own.policy, own) for own in listed]
+    return [(simulation.policy, simulation) for simulation in listed]
+
+
+def _draw_paper_bounds(ax: Axes, simulation: Simulation, curve: str, colour: str) -> None:
+    """Draw each published bound on this curve as a thin line, and make the axis logarithmic."""
+    bounds = [bound for bound in simulation.paper_curves if bound.regret == curve]
+    for index, bound in enumerate(bounds):
+        theorem = bound.source.rpartition(", ")[2]  # This is the last part of the citation.
+        dashes = DASHES[-1 - index]  # The curves take their dashes from the other end of the list.
+        ax.plot(
+            simulation.marks, bound.values, color=colour, lw=0.8, ls=dashes, label=f"{theorem}, {bound.form}"
+        )
+        magnitude = np.log10(max(bound.values[-1], _SMALLEST_BOUND))
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(magnitude - _LOG_DECADES))
 
 
 def regret_curves(
@@ -52,21 +73,24 @@ def regret_curves(
     """
     from matplotlib.ticker import EngFormatter, PercentFormatter
 
-    named, ax = _named(simulations), prepared(ax)
-    start = int(curve != "share")  # Every other curve starts at 0.
-    for index, (name, own) in enumerate(named):
-        marks, style = np.pad(own.marks, (start, 0)), line_style(index)
-        bands = {key: np.pad(band, (start, 0)) for key, band in own.bands(curve).items()}
-        ax.plot(marks, bands["q50"], label=literal(name, _LABEL_WIDTH), **style)
-        for low, high in [("q25", "q75"), ("q05", "q95")][: 1 + (len(named) == 1)]:
-            ax.fill_between(marks, bands[low], bands[high], color=style["color"], alpha=0.16, lw=0)
-        for at, bound in enumerate(b for b in own.paper_curves if paper_bounds and b.regret == curve):
-            label = f"{bound.source.rpartition(', ')[2]}, {bound.form}"
-            ax.plot(own.marks, bound.values, color=style["color"], lw=0.8, ls=DASHES[-1 - at], label=label)
-            ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(bound.values[-1], 1e-9)) - 3))
-        spread = "quantiles" if len(named) == 1 else "quartiles"
-        over = "instances" if own.instances > 1 else "runs"
-        ax.set(xlabel=own.axis, ylabel=f"{WORDS[curve]}\n(median and {spread} of the {over})")
+    labelled = _labelled(simulations)
+    ax = prepare_axes(ax)
+    is_single = len(labelled) == 1
+    bands = [("q25", "q75"), ("q05", "q95")] if is_single else [("q25", "q75")]
+    # Every curve but the share starts at the origin, so a zero is put before its first point.
+    padding = (0, 0) if curve == "share" else (1, 0)
+    for index, (name, simulation) in enumerate(labelled):
+        style = line_style(index)
+        x = np.pad(simulation.marks, padding)  # The marks are the points at which the curves were recorded.
+        quantiles = {key: np.pad(values, padding) for key, values in simulation.bands(curve).items()}
+        ax.plot(x, quantiles["q50"], label=escape_label(name, _LABEL_WIDTH), **style)
+        for low, high in bands:
+            ax.fill_between(x, quantiles[low], quantiles[high], color=style["color"], alpha=0.16, lw=0)
+        if paper_bounds:
+            _draw_paper_bounds(ax, simulation, curve, style["color"])
+        spread = "quantiles" if is_single else "quartiles"
+        sample = "instances" if simulation.instances > 1 else "runs"
+        ax.set(xlabel=simulation.axis, ylabel=f"{WORDS[curve]}\n(median and {spread} of the {sample})")
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     if curve == "share":
         ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -74,19 +98,27 @@ def regret_curves(
     return ax
 
 
-def telling_curves(simulations: Given, *, paper_bounds: bool) -> list[str]:
-    """The curves that the papers bound, if wanted. Regrets compare only if their baselines are equal."""
-    found = [own for _, own in _named(simulations)]
-    if bounded := [bound.regret for own in found for bound in own.paper_curves if paper_bounds]:
-        return list(dict.fromkeys(bounded))
-    informed = [own.reward + own.regret for own in found]
-    alike = len({own.policy for own in found}) == 1 or np.allclose(informed, informed[0], rtol=1e-9, atol=0)
-    return ["regret" if alike else "bound_regret"]
+def default_curves(simulations: Given, *, paper_bounds: bool) -> list[str]:
+    """The curves to draw if the user names none.
+
+    With `paper_bounds`, they are those that the papers bound. Otherwise it is the regret, which each policy
+    measures against its own full-information baseline. If those differ, the regrets cannot be compared, so it
+    is the regret against the upper bound.
+    """
+    listed = [simulation for _, simulation in _labelled(simulations)]
+    if paper_bounds:
+        bounded = [bound.regret for simulation in listed for bound in simulation.paper_curves]
+        if bounded:
+            return list(dict.fromkeys(bounded))
+    baselines = [simulation.reward + simulation.regret for simulation in listed]
+    one_policy = len({simulation.policy for simulation in listed}) == 1
+    comparable = one_policy or np.allclose(baselines, baselines[0], rtol=_SAME_BASELINE, atol=0)
+    return ["regret" if comparable else "bound_regret"]
 
 
-def panels(simulations: Given, curves: Sequence[str], *, paper_bounds: bool) -> Any:
+def curves_figure(simulations: Given, curves: Sequence[str], *, paper_bounds: bool) -> Any:
     """A figure with a panel for each curve."""
-    figure = new_figure(2 + 5 * len(curves))
+    figure = new_figure(width=2 + 5 * len(curves))
     for ax, curve in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves, strict=True):
         regret_curves(simulations, ax, curve=curve, paper_bounds=paper_bounds)
     return figure

@@ -1,10 +1,11 @@
-"""What the figures share."""
+"""The colours, line styles, axes and labels that all figures share."""
 
 import sys
 from typing import Any, TypeAlias
 
 from planning.model.inputs.names import printable
 
+#: Matplotlib's Axes. The class is not named here, as Matplotlib is slow to import.
 Axes: TypeAlias = Any
 FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 
@@ -19,21 +20,27 @@ def new_figure(width: float = 7.0, height: float = 4.0) -> Any:
     from planning.plots.figures import NotebookFigure, PaperFigure
 
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    kind = NotebookFigure if hasattr(shell, "kernel") else PaperFigure
-    figure = kind(figsize=(width, height), layout="constrained", dpi=150)
+    in_notebook = hasattr(shell, "kernel")  # IPython in a terminal has a shell, but no kernel.
+    figure_class = NotebookFigure if in_notebook else PaperFigure
+    figure = figure_class(figsize=(width, height), layout="constrained", dpi=150)
     if isinstance(figure, NotebookFigure):
         figure.show_after_cell(shell)
     return figure
 
 
-def prepared(ax: Axes | None, width: float = 7.0, height: float = 4.0) -> Axes:
+def prepare_axes(ax: Axes | None, width: float = 7.0, height: float = 4.0) -> Axes:
+    """The given axes, or those of a new figure of this size in inches, with no top or right border."""
     ax = new_figure(width, height).subplots() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def literal(name: str, width: int = 28) -> str:
-    """A user's text, safe from mathtext and from being hidden in a legend."""
+def escape_label(name: str, width: int = 28) -> str:
+    """A user's text as a label, cut to `width` characters.
+
+    Matplotlib reads text between dollar signs as mathematics, and leaves a label that begins with an
+    underscore out of the legend. Both are prevented.
+    """
     text = printable(name, width).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
