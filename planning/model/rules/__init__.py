@@ -1,1 +1,1 @@
-"""What ties a problem to time: its history, quotas, factors and dates."""
+"""The parts of a problem that refer to particular rounds: its history, quotas, factors and dates."""

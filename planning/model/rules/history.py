@@ -1,4 +1,9 @@
-"""The plays before round 1."""
+"""The history: the plays before round 1, in rounds 0, −1, −2, ...
+
+It sets the arms' ages in round 1, and counts towards the quotas whose windows reach back that far. An arm's
+*age* is the number of rounds since its last play. A *chain* is a sequence of plans, each of which has the
+earlier ones as its history.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
@@ -14,26 +19,30 @@ from planning.model.inputs.fields import arm_position
 from planning.model.limits import MAX_DELAY
 from planning.model.part import Frozen
 
-#: The gap before the first play of an arm that starts rested.
+#: A number of rounds that stands for infinity, such as the age of a rested arm that was never played.
 NEVER = 2**62
 
+#: A history as users give it: for some arms, a list of rounds or a single round.
 Plays = Mapping[Any, Iterable[int] | int]
 
 
 def _past_round(value: Any, where: str, latest: int = 0) -> int:
+    """The value as an int. Raises InputError unless it is a whole round no later than `latest`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= MAX_DELAY or value % 1:  # type: ignore[operator]
         raise InputError(f"{where} holds {value!r}; use whole rounds from {-MAX_DELAY:,} to {latest}")
-    if (found := int(float(value))) > latest:
-        mend = "the plan starts in round 1, so count back from 0, the round before it"
-        raise InputError(f"{where} holds round {found:,}, which is in the future; {mend}")
-    return found
+    t = int(float(value))
+    if t > latest:
+        remedy = "the plan starts in round 1, so count back from 0, the round before it"
+        raise InputError(f"{where} holds round {t:,}, which is in the future; {remedy}")
+    return t
 
 
 class History(Frozen):
-    """Arm `arms[j]` was played in round `rounds[j]` ≤ 0, sorted by arm and then by round.
+    """Arm `arms[j]` was played in round `rounds[j]` ≤ 0. The plays are sorted by arm and then by round.
 
-    `since` is the round in which the first plan of a chain began. Nothing was played since then
-    that matters and is not listed, and the problem's `start` describes that round.
+    `since` is the round in which the first plan of a chain began, or 1 if there is no chain. From that round
+    on, the history lists every play that still matters. The problem's `start` describes the arms in that
+    round.
     """
 
     arms: Ints
@@ -41,27 +50,29 @@ class History(Frozen):
     since: int
 
     def __init__(self, arms: ArrayLike = (), rounds: ArrayLike = (), since: int = 1) -> None:
-        who, when = np.asarray(arms, np.int64), np.asarray(rounds, np.int64)
-        order = np.lexsort((when, who))
-        self._set(arms=who[order], rounds=when[order], since=since)
+        played_arms, played_rounds = np.asarray(arms, np.int64), np.asarray(rounds, np.int64)
+        order = np.lexsort((played_rounds, played_arms))
+        self._set(arms=played_arms[order], rounds=played_rounds[order], since=since)
 
     @classmethod
     def of(cls, plays: Plays, names: Sequence[str], since: Any = 1) -> Self:
-        """From each arm's rounds. Arms go by name or position."""
-        if (by_arm := as_mapping(plays)) is None:
+        """Validate a user's {arm: rounds}, whose arms go by name or position."""
+        by_arm = as_mapping(plays)
+        if by_arm is None:
             raise InputError(f"the history is of type {type(plays).__name__}; give {{arm: [rounds]}}")
         if not by_arm:
             return cls(since=_past_round(since, "history_since", latest=1))
-        positions, found = {name: arm for arm, name in enumerate(names)}, dict[tuple[int, int], None]()
+        positions = {name: arm for arm, name in enumerate(names)}
+        found: set[tuple[int, int]] = set()
         for key, rounds in by_arm.items():
             arm = arm_position(key, positions, "the history")
             where = f"the history of {names[arm]!r}"
-            for value in (
-                rounds if isinstance(rounds, Iterable) and not isinstance(rounds, str | Mapping) else [rounds]
-            ):
-                if (play := (arm, _past_round(value, where))) in found:
-                    raise InputError(f"{where} lists round {play[1]} twice; keep one")
-                found[play] = None
+            is_list = isinstance(rounds, Iterable) and not isinstance(rounds, str | Mapping)
+            for value in rounds if is_list else [rounds]:
+                t = _past_round(value, where)
+                if (arm, t) in found:
+                    raise InputError(f"{where} lists round {t} twice; keep one")
+                found.add((arm, t))
         arms, rounds = np.array(list(found), np.int64).reshape(-1, 2).T
         return cls(arms, rounds, _past_round(since, "history_since", latest=1))
 
@@ -76,58 +87,77 @@ class History(Frozen):
         return {name: rounds[::-1] for name, rounds in found.items()}
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:
-        """Its keys in an instance file or a result."""
-        since = {"history_since": self.since} if self.since < 1 else {}
-        return {"history": self.named(names), **since} if self else {}
+        """The history's entries in an instance file or a result. An empty history has none."""
+        if not self:
+            return {}
+        data: dict[str, Any] = {"history": self.named(names)}
+        if self.since < 1:
+            data["history_since"] = self.since
+        return data
 
     def ages(self, size: int, *, rested: bool) -> Ints:
         """For each arm, the rounds from its last play to round 1."""
+        # An arm with no listed play is either rested, or was played in the round before `since`.
         ages = np.full(size, NEVER if rested else 2 - self.since)
-        last = np.flatnonzero(np.diff(self.arms, append=-1))
-        ages[self.arms[last]] = 1 - self.rounds[last]
+        last_plays = np.flatnonzero(np.diff(self.arms, append=-1))
+        ages[self.arms[last_plays]] = 1 - self.rounds[last_plays]
         return ages
 
     def moved(self, places: Ints) -> Self:
-        """With arm i at `places[i]`, or left out if that is −1."""
+        """The history with arm i renumbered as `places[i]`, or left out if that is −1."""
         kept = places[self.arms] >= 0
         return type(self)(places[self.arms[kept]], self.rounds[kept], self.since)
 
     def earlier(self, rounds: int) -> Self:
-        """As it looks from a plan that begins so many rounds later."""
+        """The same plays, with their rounds numbered for a plan that begins so many rounds later."""
         return type(self)(self.arms, self.rounds - rounds, self.since - rounds if self.since < 1 else 1)
 
     def trimmed(self, reach: Ints) -> Self:
-        """Each arm's plays in its last `reach` rounds, and one more: no window can tell the difference."""
-        old = self.rounds <= -reach[self.arms]
-        kept = ~np.append(old[1:] & (self.arms[1:] == self.arms[:-1]), False)[: len(old)]
+        """The history without the plays that no longer matter. `reach` is each arm's longest quota window.
+
+        An arm keeps its plays in the last `reach` rounds, and the latest one before those.
+        """
+        is_old = self.rounds <= -reach[self.arms]
+        # Drop a play if the same arm's next play is old too.
+        kept = np.ones(len(is_old), np.bool_)
+        kept[:-1] = ~(is_old[1:] & (self.arms[1:] == self.arms[:-1]))
         return type(self)(self.arms[kept], self.rounds[kept], self.since)
 
 
 def named_in(result: Mapping[str, Any]) -> set[str]:
-    """The arms that a result's schedule or history plays."""
+    """The names of the arms that are played in a result's schedule or history, given the result's JSON."""
     before = result.get("history")
     played = {name for arms in result.get("schedule") or () for name in arms}
     return played | set(before if isinstance(before, Mapping) else ())
 
 
-def carried_on(result: Mapping[str, Any], names: Sequence[str], own: History, *, dated: bool) -> History:
-    """The history once a result's schedule has been played.
+def history_after(
+    result: Mapping[str, Any], names: Sequence[str], stated: History, *, dated: bool
+) -> History:
+    """The history once a result's schedule has been played, given the result's JSON.
 
-    An arm that it never names keeps its `own` plays. So does every arm if both are `dated`, as they then
-    count from the same day.
+    `stated` is the history that the next problem already has. Its plays are kept for the arms that the result
+    never plays. If the result and the problem are both `dated`, their rounds are comparable, and all those
+    plays are kept.
     """
-    schedule, before = result.get("schedule"), result.get("history") or {}
+    schedule = result.get("schedule")
     if not schedule:
         raise InputError("the earlier result has no schedule to carry on from; give one that has")
     positions = {name: arm for arm, name in enumerate(names)}
     if unknown := sorted(map(repr, named_in(result) - positions.keys())):
-        mend = "give a result for these arms; to retire one, keep it and mark it as away"
-        raise InputError(f"the earlier result plays {unknown[0]}, which is not an arm here; {mend}")
-    since, length = result.get("history_since"), len(schedule)
-    past = History.of(before, names, 1 if since is None else since)
+        remedy = "give a result for these arms; to retire one, keep it and mark it as away"
+        raise InputError(f"the earlier result plays {unknown[0]}, which is not an arm here; {remedy}")
+    since = result.get("history_since")
+    past = History.of(result.get("history") or {}, names, 1 if since is None else since)
+
+    # Join the result's history and its schedule, renumbered so that the schedule ends in round 0.
     plays = {(positions[name], t) for t, arms in enumerate(schedule, 1) for name in arms}
     arms, rounds = np.array(list(plays), np.int64).reshape(-1, 2).T
-    arms, rounds = np.append(past.arms, arms), np.append(past.rounds, rounds) - length
-    new = ~np.isin(own.arms, arms) | dated
-    both = np.unique([np.append(arms, own.arms[new]), np.append(rounds, own.rounds[new])], axis=1)
-    return History(both[0], both[1], past.since - length)
+    arms = np.append(past.arms, arms)
+    rounds = np.append(past.rounds, rounds) - len(schedule)
+
+    kept = ~np.isin(stated.arms, arms) | dated
+    arms = np.append(arms, stated.arms[kept])
+    rounds = np.append(rounds, stated.rounds[kept])
+    distinct_arms, distinct_rounds = np.unique([arms, rounds], axis=1)
+    return History(distinct_arms, distinct_rounds, past.since - len(schedule))

@@ -1,4 +1,8 @@
-"""A quota as a user states it. `calendar.py` holds what it means."""
+"""A quota as a user states it: a limit on the plays of some arms, counted together.
+
+This module validates quotas and describes them. `quota_table.py` tests schedules against them. A quota that
+is given by calendar days is *laid out* by listing the rounds that contain those days.
+"""
 
 import copy
 from collections import Counter
@@ -14,10 +18,12 @@ from planning.model.limits import MAX_HORIZON, MAX_QUOTA_ENTRIES, MAX_QUOTAS, MA
 from planning.model.part import Frozen
 from planning.model.rules.dates import Dates, Day, checked_days
 
+#: The keys of a quota's entry in a file, which are also the arguments of `Quota`.
 _KEYS = ("arms", "window", "rounds", "at_least", "at_most", "name", "due", "days")
 
 
-def _listed(values: Any, what: str, example: str) -> list[Any]:
+def _checked_list(values: Any, what: str, example: str) -> list[Any]:
+    """The values as a list. Raises InputError, with the example, if they are no list or are too many."""
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"the {what} are {values!r}; give a list, such as {example}")
     if isinstance(values, Sized) and len(values) > MAX_QUOTA_ENTRIES:
@@ -26,9 +32,13 @@ def _listed(values: Any, what: str, example: str) -> list[Any]:
 
 
 def _stretches(rounds: Sequence[int]) -> list[str]:
-    """Rising rounds, as in 3, 8-12."""
-    runs = ([t for _, t in run] for _, run in groupby(enumerate(rounds), lambda pair: pair[1] - pair[0]))
-    return [f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs]
+    """Rising rounds as text, with consecutive ones joined: 3, 8, 9, 10 gives "3" and "8-10"."""
+    stretches = []
+    # Within a run of consecutive rounds, round − index is constant.
+    for _, pairs in groupby(enumerate(rounds), lambda pair: pair[1] - pair[0]):
+        run = [t for _, t in pairs]
+        stretches.append(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]))
+    return stretches
 
 
 class Quota(Frozen):
@@ -76,9 +86,9 @@ class Quota(Frozen):
     at_most: int | None
     name: str | None
     due: int | None = None
-    # If there are any, `rounds` has those that hold them, as far as its problem has laid them out.
+    # If days are given, `rounds` holds the rounds that contain them, as far as they have been laid out.
     days: tuple[str, ...] | None = None
-    #: Its arms are known to be positions.
+    #: Whether `arms` is known to hold positions, and not names or a container's keys.
     _placed = False
 
     def __init__(
@@ -93,7 +103,7 @@ class Quota(Frozen):
         due: int | None = None,
         days: Iterable[Day] | None = None,
     ) -> None:
-        members = [arms] if isinstance(arms, str) else _listed(arms, "arms", "['a0', 'a1']")
+        members = [arms] if isinstance(arms, str) else _checked_list(arms, "arms", "['a0', 'a1']")
         if not members:
             raise InputError("there are no arms; name at least one")
         if at_least is None and at_most is None:
@@ -103,7 +113,7 @@ class Quota(Frozen):
         if days is not None and (window is not None or rounds is not None):
             raise InputError("days are given beside a window or rounds; keep one, or make two quotas")
         if days is not None:
-            self._set(days=tuple(map(checked_days, _listed(days, "days", "['2027-01-04', 'Sat']"))))
+            self._set(days=tuple(map(checked_days, _checked_list(days, "days", "['2027-01-04', 'Sat']"))))
         if not isinstance(name, str | None):
             raise InputError(f"the name is {name!r}; use text")
         least = 0 if at_least is None else whole_number(at_least, "at_least", 0, MAX_WINDOW)
@@ -112,10 +122,12 @@ class Quota(Frozen):
             raise InputError(f"at_least is {least}, above at_most, which is {most}; lower it, or swap them")
         if rounds is not None:
             counts = Counter(
-                whole_number(t, "a round", most=MAX_HORIZON) for t in _listed(rounds, "rounds", "[6, 7]")
+                whole_number(t, "a round", most=MAX_HORIZON)
+                for t in _checked_list(rounds, "rounds", "[6, 7]")
             )
             repeated = [t for t, count in counts.items() if count > 1]
-            if repeated and (most or least > 1):  # Otherwise it is all one whether a play counts twice.
+            # Counting a round twice would not change "no play" or "at least one play", so those allow it.
+            if repeated and (most or least > 1):
                 raise InputError(f"round {repeated[0]} is listed twice; keep one")
             rounds = tuple(sorted(counts))
         width = None if window is None else whole_number(window, "the window", most=MAX_WINDOW)
@@ -129,24 +141,24 @@ class Quota(Frozen):
         return {**super()._public(), "due": self.due, "days": self.days, "rounds": rounds}
 
     def laid_out(self, dates: Dates | None, last: int) -> Self:
-        """With the rounds up to `last` that hold its days."""
+        """A copy whose `rounds` are those up to `last` that contain its days, if it is given by days."""
         if self.days is None:
             return self
         if dates is None:
-            mend = "give 'from' in the file, or use problem.replace(first_day=..., quotas=...)"
-            raise InputError(f"a quota on days needs the date of round 1; {mend}")
+            remedy = "give 'from' in the file, or use problem.replace(first_day=..., quotas=...)"
+            raise InputError(f"a quota on days needs the date of round 1; {remedy}")
         other = copy.copy(self)
         other._set(rounds=dates.rounds_on(self.days, last))
         return other
 
     def undated(self) -> Self:
-        """With just the rounds that are laid out."""
+        """A copy that keeps the rounds that are laid out, and forgets the days that they came from."""
         other = copy.copy(self)
         other._set(days=None)
         return other
 
     def due_by(self, round: int) -> Self:
-        """The same limit, with its minimum put off until that round."""
+        """A copy whose lower limit applies only to the windows that end in this round or later."""
         other = copy.copy(self)
         other._set(due=round if round > 0 else None)
         return other
@@ -159,7 +171,7 @@ class Quota(Frozen):
 
     @property
     def terms(self) -> tuple[Any, ...]:
-        """All that it says but for its arms and name, in a form that sorts.
+        """A sort key that holds all of the quota except its arms and its name.
 
         :meta private:
         """
@@ -174,14 +186,18 @@ class Quota(Frozen):
         )
 
     def _settings(self) -> dict[str, Any]:
+        """The keyword arguments that would rebuild this quota, without those that can be left out."""
         settings = {key: getattr(self, key) for key in _KEYS[1:]}
         settings["rounds"] = None if self.rounds is None or self.days is not None else list(self.rounds)
         settings["days"] = None if self.days is None else list(self.days)
-        settings["at_least"] = self.at_least or (0 if self.at_most is None else None)
+        if (
+            self.at_least == 0 and self.at_most is not None
+        ):  # A limit of 0 is kept only if it is the only one.
+            settings["at_least"] = None
         return {key: value for key, value in settings.items() if value is not None}
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:
-        """Its entry in an instance file. It must belong to a problem with these arms."""
+        """The quota's entry in an instance file. `names` are the arms of the problem that it belongs to."""
         return {"arms": [names[arm] for arm in self.arms], **self._settings()}
 
     def describe(self, names: Sequence[str]) -> str:
@@ -197,23 +213,35 @@ class Quota(Frozen):
         str
             Such as "at most 1 play of 'tea' in any 7 rounds".
         """
-        least, most = self.at_least, self.at_most
-        if most is None or not least:
-            amount = f"at least {least:,}" if most is None else f"at most {most:,}" if most else "no"
-        else:
-            amount = f"exactly {most:,}" if least == most else f"{least:,} to {most:,}"
-        plays = "play" if (least if most is None else most) <= 1 else "plays"
-        when = (
-            "all" if self.window is None else f"any {self.window:,} rounds" if self.window > 1 else "a round"
-        )
-        when = f"in {when}"
-        if self.days is not None:
-            when = f"on {some_of([day.replace('/', ' to ') for day in self.days] or ['no day'], 4)}"
-        elif self.rounds is not None:
-            listed = some_of(_stretches(self.rounds) or ["none"], 4)
-            when = f"in round{'s' * (len(self.rounds) != 1)} {listed}"
         arms = some_of([repr(names[arm]) for arm in self.arms[:3]], 3, len(self.arms))
-        return f"{amount} {plays} of {arms} {when}" + f", from round {self.due}" * bool(self.due)
+        text = f"{self._limit_in_words()} of {arms} {self._time_in_words()}"
+        return f"{text}, from round {self.due}" if self.due else text
+
+    def _limit_in_words(self) -> str:
+        least, most = self.at_least, self.at_most
+        if most is None:
+            amount = f"at least {least:,}"
+        elif most == 0:
+            amount = "no"
+        elif least == 0:
+            amount = f"at most {most:,}"
+        elif least == most:
+            amount = f"exactly {most:,}"
+        else:
+            amount = f"{least:,} to {most:,}"
+        last_number = least if most is None else most
+        return f"{amount} play" if last_number <= 1 else f"{amount} plays"
+
+    def _time_in_words(self) -> str:
+        if self.days is not None:
+            days = [day.replace("/", " to ") for day in self.days]
+            return f"on {some_of(days or ['no day'], 4)}"
+        if self.rounds is not None:
+            listed = some_of(_stretches(self.rounds) or ["none"], 4)
+            return f"in round {listed}" if len(self.rounds) == 1 else f"in rounds {listed}"
+        if self.window is None:
+            return "in all"
+        return f"in any {self.window:,} rounds" if self.window > 1 else "in a round"
 
     def __repr__(self) -> str:
         settings = "".join(f", {key}={value!r}" for key, value in self._settings().items())
@@ -224,6 +252,7 @@ Quotas = Iterable[Quota | Mapping[str, Any]]
 
 
 def _as_quota(given: Any) -> Quota:
+    """A `Quota`, from one or from its entry in a file."""
     if isinstance(given, Quota):
         return given
     if not isinstance(given, Mapping) or "arms" not in given:
@@ -233,21 +262,28 @@ def _as_quota(given: Any) -> Quota:
     return Quota(**given)
 
 
-def filling(size: int, k: int) -> Quota:
-    """What `--fill` asks of so many arms."""
+def fill_quota(size: int, k: int) -> Quota:
+    """The quota that `--fill` adds: every round plays at least k of the `size` arms."""
     return Quota(range(size), window=1, at_least=k, name="--fill").on(range(size))
 
 
 def checked_quotas(given: Quotas, arms: ArmAlignment, dates: Dates | None, last: int) -> tuple[Quota, ...]:
-    """Quotas, or their entries in a file, with their arms by position, and their days laid out."""
-    listed, found, entries = _listed(given, "quotas", "[Quota(['a0'], at_most=2)]"), [], 0
-    plain = ArmAlignment.kept(arms.size, arms.names, ())
+    """Validate quotas, or their entries in a file.
+
+    In the quotas that are returned, arms are positions, and days are laid out up to the round `last`.
+    """
+    listed = _checked_list(given, "quotas", "[Quota(['a0'], at_most=2)]")
+    # Arms that are already positions must not be mistaken for a container's whole-number keys.
+    without_keys = ArmAlignment.restore(arms.size, arms.names, ())
+    found = []
+    entries = 0
     for number, entry in enumerate(listed, 1):
         try:
             quota = _as_quota(entry).laid_out(dates, last)
         except InputError as error:
             raise InputError(f"quota {number}: {error}") from None
-        found.append(quota.on((plain if quota._placed else arms).placed(quota.arms, f"quota {number}")))
+        alignment = without_keys if quota._placed else arms
+        found.append(quota.on(alignment.positions_of(quota.arms, f"quota {number}")))
         entries += len(quota.arms) + len(quota.rounds or ())
         if number > MAX_QUOTAS or entries > MAX_QUOTA_ENTRIES:
             limits = f"{MAX_QUOTAS:,} quotas, which list {MAX_QUOTA_ENTRIES:,} arms and rounds in all"
