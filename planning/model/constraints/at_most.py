@@ -15,33 +15,37 @@ from planning.model.schedule import Schedule
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 
 
-def _best(ints: Pointer, _: Pointer, _arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
-    """Keeps the k heaviest in a heap whose root is the worst; a tie goes to the earlier candidate."""
+def _heaviest_k(ints: Pointer, _: Pointer, _arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """The oracle (see `planning.runtime.native`): choose the k = `ints[0]` heaviest candidates.
+
+    It writes their indices to `out`, and returns their number. `out` is kept as a binary heap whose root is
+    the lightest choice. Of candidates with equal weights, the earlier one wins.
+    """
     k, size = ints[0], 0
     for j in range(count):
         weight = weights[j]
         if weight <= 0:
             continue
-        if size < k:
-            at = size
+        if size < k:  # Add the candidate as a leaf, and sift it up.
+            node = size
             size += 1
-            while at > 0 and weight <= weights[out[(at - 1) // 2]]:
-                out[at] = out[(at - 1) // 2]
-                at = (at - 1) // 2
-            out[at] = j
-        elif weight > weights[out[0]]:
-            at = 0
-            while 2 * at + 1 < size:
-                child = 2 * at + 1
+            while node > 0 and weight <= weights[out[(node - 1) // 2]]:
+                out[node] = out[(node - 1) // 2]
+                node = (node - 1) // 2
+            out[node] = j
+        elif weight > weights[out[0]]:  # Replace the root, and sift it down.
+            node = 0
+            while 2 * node + 1 < size:
+                child = 2 * node + 1
                 if child + 1 < size:
                     left, right = out[child], out[child + 1]
                     if weights[right] < weights[left] or (weights[right] == weights[left] and right > left):
                         child += 1
                 if weights[out[child]] >= weight:
                     break
-                out[at] = out[child]
-                at = child
-            out[at] = j
+                out[node] = out[child]
+                node = child
+            out[node] = j
     return size
 
 
@@ -79,7 +83,7 @@ class AtMost(Constraint):
         return int(over[0]) if len(over) else None
 
     def oracle(self) -> Holder:
-        return compiled_oracle(_best, [self.k])
+        return compiled_oracle(_heaviest_k, [self.k])
 
     def rows(self, size: int) -> Rows:
         rows = Rows(size, tight=True)

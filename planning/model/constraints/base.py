@@ -1,4 +1,8 @@
-"""What every constraint offers."""
+"""`Constraint`, the interface of the rules on which sets of arms one round may play.
+
+A constraint offers an exact test of a set, linear rows for LPs and ILPs, and an *oracle*: a function, usually
+compiled, that finds the feasible set of greatest weight among some candidate arms.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -24,14 +28,14 @@ class Constraint(Part, ABC):
     hereditary: bool = True
     #: The feasible sets form a matroid.
     matroid: bool = False
-    # Roughly the nanoseconds that the oracle takes per candidate. Searches size their work by it.
+    # Estimated nanoseconds that the oracle takes per candidate. Searches size their work by it.
     cost: float = 10
-    # The oracle stays quick at the LP's prices, where many sets are nearly tied.
+    # Whether the oracle stays fast when the weights are an LP's dual prices, which nearly tie many sets.
     priceable: bool = True
-    # The oracle reaches `alpha` of the best weight with probability `beta`.
+    # The oracle finds at least the share `alpha` of the best weight, with probability `beta`.
     alpha: float = 1.0
     beta: float = 1.0
-    #: `rows` can serve as the outline.
+    #: Whether `rows` is small enough for `outline` to return it.
     _rows_are_few = False
 
     @property
@@ -56,7 +60,7 @@ class Constraint(Part, ABC):
 
     @abstractmethod
     def oracle(self) -> Holder:
-        """A handle on the best-set oracle, for `native.best_set`. One thread may use it at a time."""
+        """A context that holds a handle for `native.best_set`. One thread may use it at a time."""
 
     def rows(self, size: int) -> Rows:
         """One round's ILP rows, for a problem of `size` arms. This default lists the maximal sets."""
@@ -66,40 +70,48 @@ class Constraint(Part, ABC):
                 f"{self.describe()} has too many feasible sets to list in an ILP; use the method auto"
             )
         rows = Rows(size, tight=True)
+        # At most one maximal set is picked, and an arm may be played only if that set holds it.
         picks = [rows.variable(integer=True) for _ in sets]
         rows.add(dict.fromkeys(picks, 1.0), 1)
-        holders: list[dict[int, float]] = [{arm: 1.0} for arm in range(size)]
+        arm_rows: list[dict[int, float]] = [{arm: 1.0} for arm in range(size)]
         for pick, arms in zip(picks, sets, strict=True):
             for arm in arms:
-                holders[arm][pick] = -1.0
-        for holder in holders:
-            rows.add(holder, 0)
+                arm_rows[arm][pick] = -1.0
+        for row in arm_rows:
+            rows.add(row, 0)
         return rows
 
     def outline(self, size: int) -> Rows | None:
-        """A few rows that every feasible set obeys, for an LP; None if only the oracle is any use."""
+        """A few rows that every feasible set obeys, to relax the constraint in an LP.
+
+        They may allow infeasible sets too. None means that there are no such rows, and the LP must use the
+        oracle.
+        """
         return self.rows(size) if self._rows_are_few else None
 
     def feasible_sets(self, arms: Sequence[int], most: int) -> list[tuple[int, ...]] | None:
         """Every feasible set of these arms, smallest first, or None if there may be more than `most`."""
         if not self.hereditary and 2 ** len(arms) > most:
             return None
-        grown: list[tuple[tuple[int, ...], int]] = [((), 0)]
-        for chosen, first in grown:
+        # This is a breadth-first search. Each entry is a set, with the index of the first arm that may extend
+        # it. Without heredity, an infeasible set may extend to a feasible one, so all sets are listed.
+        queue: list[tuple[tuple[int, ...], int]] = [((), 0)]
+        for chosen, first in queue:
             for j in range(first, len(arms)):
                 if not self.hereditary or self.feasible((*chosen, arms[j])):
-                    grown.append(((*chosen, arms[j]), j + 1))
-            if len(grown) > most or 2 ** len(grown[-1][0]) > most:
+                    queue.append(((*chosen, arms[j]), j + 1))
+            largest_set, _ = queue[-1]
+            if len(queue) > most or 2 ** len(largest_set) > most:  # All its subsets would be listed too.
                 return None
-        return [chosen for chosen, _ in grown if self.hereditary or self.feasible(chosen)]
+        return [chosen for chosen, _ in queue if self.hereditary or self.feasible(chosen)]
 
     def maximal_sets(self, size: int, most: int) -> list[tuple[int, ...]] | None:
         """The maximal sets of a hereditary constraint, or None if they are too many to find."""
         sets = self.feasible_sets(range(size), most)
         if sets is None:
             return None
-        inner = {arms[:j] + arms[j + 1 :] for arms in sets for j in range(len(arms))}
-        return [arms for arms in sets if arms not in inner]
+        extendable = {arms[:j] + arms[j + 1 :] for arms in sets for j in range(len(arms))}
+        return [arms for arms in sets if arms not in extendable]
 
     def best(self, weights: ArrayLike, available: Iterable[int] | None = None) -> list[int]:
         """The feasible set of greatest weight, as the constraint's oracle finds it.
@@ -117,10 +129,11 @@ class Constraint(Part, ABC):
             The set's positions, in rising order.
         """
         given = column(weights, "weights")
-        lineup = ArmAlignment(len(given.values), None, [given.keys, self._keys])
-        return self._among(lineup)._best(np.array(lineup.take(given), np.float64), available)
+        alignment = ArmAlignment(len(given.values), None, [given.keys, self._keys])
+        return self._aligned_to(alignment)._best_set(np.array(alignment.take(given), np.float64), available)
 
-    def _best(self, values: Floats, available: Iterable[int] | None) -> list[int]:
+    def _best_set(self, values: Floats, available: Iterable[int] | None) -> list[int]:
+        """`best`, for weights that are already an array in the order of the arms."""
         arms = np.arange(len(values)) if available is None else np.fromiter(available, np.int64)
         out = np.empty(len(arms), np.int64)
         with self.oracle() as oracle:
@@ -138,7 +151,10 @@ class Constraint(Part, ABC):
         return None
 
     def rivals(self, weights: Floats) -> list[list[int]]:
-        """Sets of arms that compete, from which local groups are drawn. Heavier arms matter more."""
+        """Sets of arms that compete for a round. The `overlap` bound draws its small groups from them.
+
+        `weights` says how much each arm matters, for a constraint that has to choose among many such sets.
+        """
         return [list(range(len(weights)))]
 
     def describe(self) -> str:

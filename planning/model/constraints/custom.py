@@ -1,4 +1,8 @@
-"""Constraints given as Python functions."""
+"""Constraints that a user gives as Python functions.
+
+Each supplies an *oracle*, which finds a feasible set of great weight among some candidate arms. Compiled
+searches reach it through a callback.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -7,6 +11,7 @@ from planning.model.constraints.base import Constraint
 from planning.model.inputs.fields import number
 from planning.runtime.native import Holder, python_oracle
 
+#: A user's test of whether a round may play a set of arms.
 Test = Callable[[frozenset[int]], bool]
 
 
@@ -30,6 +35,7 @@ class IndependenceOracle(Constraint):
     """
 
     matroid = True
+    # Estimated nanoseconds that the oracle takes per candidate.
     cost = 2000
     independent: Test
 
@@ -83,6 +89,7 @@ class ApproximateOracle(Constraint):
     [['a1'], ['a2']]
     """
 
+    # Estimated nanoseconds that the oracle takes per candidate.
     cost = 2000
     choose: Callable[[dict[int, float]], Iterable[int]]
     allowed: Test
@@ -106,11 +113,11 @@ class ApproximateOracle(Constraint):
         return not len(arms) or bool(self.allowed(frozenset(arms)))
 
     def oracle(self) -> Holder:
-        def checked(arms: list[int], weights: list[float]) -> list[int]:
+        def choose_and_check(arms: list[int], weights: list[float]) -> list[int]:
             offered = {arm: weight for arm, weight in zip(arms, weights, strict=True) if weight > 0}
             chosen = list(self.choose(dict(offered))) if offered else []
             if not offered.keys() >= set(chosen) or not self.feasible(chosen):
                 raise InputError(f"the oracle chose {chosen} from {list(offered)}; return a feasible subset")
             return chosen
 
-        return python_oracle(checked)
+        return python_oracle(choose_and_check)

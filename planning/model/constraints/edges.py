@@ -1,4 +1,4 @@
-"""What constraints on the edges of a graph share."""
+"""The base class of the constraints whose arms are the edges of a graph: `Graphic` and `Matching`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -15,34 +15,41 @@ class EdgeConstraint(PerArmPart, Constraint):
 
     fields: ClassVar[Mapping[str, Any]] = {"edges": dict[str, tuple[Label, Label]]}
     edges: tuple[Edge, ...]
+    #: Each edge's two ends, with the vertices numbered from 0.
     _ends: list[tuple[int, int]]
+    #: The number of vertices.
     _vertices: int
 
     def __init__(self, edges: Any) -> None:
         given = edge_list(edges, "edges")
         pairs = tuple(as_edge(edge, f"edge {j}") for j, edge in enumerate(given.values))
-        ends, parallel = number_vertices(pairs), hasattr(edges, "is_multigraph") and edges.is_multigraph()
-        own = Keys(
-            list(edges.edges(keys=True)) if parallel else pairs, False, given.keys and given.keys.labels
-        )
-        self._set(_keys=given.keys if given.keys and given.keys.naming else own)
-        self._set(edges=pairs, _ends=ends, _vertices=max(map(max, ends), default=-1) + 1)
+        ends = number_vertices(pairs)
+        if given.keys and given.keys.naming:
+            keys = given.keys
+        else:
+            # The edges themselves are the keys, so that values that are given by edge can be paired with
+            # them.
+            is_multigraph = hasattr(edges, "is_multigraph") and edges.is_multigraph()
+            labels = list(edges.edges(keys=True)) if is_multigraph else pairs
+            keys = Keys(labels, naming=False, rows=given.keys.labels if given.keys else None)
+        self._set(_keys=keys, edges=pairs, _ends=ends, _vertices=max(map(max, ends), default=-1) + 1)
 
     def validate(self, names: Sequence[str]) -> None:
         check_count(len(self.edges), len(names), "edges")
 
     def _packed(self) -> list[int]:
-        """The number of edges, both ends of each, then a −1 per vertex as scratch space."""
+        """The compiled oracle's data: the number of edges, the ends of each, and a scratch −1 per vertex."""
         return [len(self._ends), *(end for edge in self._ends for end in edge), *[-1] * self._vertices]
 
     def _rows_without_loops(self) -> Rows:
+        """Rows that forbid each edge from a vertex to itself, for a subclass to add to."""
         rows = Rows(len(self._ends))
         for arm, (u, v) in enumerate(self._ends):
             if u == v:
                 rows.add({arm: 1.0}, 0)
         return rows
 
-    def _traits(self, size: int) -> Sequence[Any]:
+    def _sort_keys(self, size: int) -> Sequence[Any]:
         return [repr(edge) for edge in self.edges]
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:

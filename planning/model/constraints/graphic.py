@@ -1,4 +1,4 @@
-"""Sets of edges that hold no cycle: a graphic matroid."""
+"""The graphic matroid: the arms are a graph's edges, and those that a round plays must hold no cycle."""
 
 import math
 from collections.abc import Sequence
@@ -11,17 +11,25 @@ from planning.model.constraints.sorting import heaviest_first
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 
-#: Up to so many vertices, each of their 2ⁿ subsets may get a row, which makes the LP exact.
+#: The most vertices for which each subset of them may get a row, which describes the convex hull exactly.
 _LISTED_VERTICES = 7
-#: Rivals lie among an edge's ends and up to so many more vertices, in graphs of up to this size.
-_RIVAL_GROWTH, _MOST_RIVAL_VERTICES = 3, 200
+#: The most vertices that `rivals` adds to the two ends of an edge.
+_RIVAL_GROWTH = 3
+#: The most vertices of a graph in which `rivals` searches at all.
+_MOST_RIVAL_VERTICES = 200
 
 
-def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
-    """Kruskal's algorithm. A vertex's scratch entry is its parent, or minus the size of its tree."""
-    parents, size = 1 + 2 * ints[0], 0
-    for at in range(heaviest_first(weights, count, out)):
-        j = out[at]
+def _kruskal(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """The oracle (see `planning.runtime.native`): find a heaviest forest by Kruskal's algorithm.
+
+    It writes the chosen candidates' indices to `out`, and returns their number. `ints` holds the number of
+    edges, the two ends of each, and then a union–find entry for each vertex. That entry is the vertex's
+    parent, or for a root minus the size of its tree. It is −1 between calls.
+    """
+    parents = 1 + 2 * ints[0]  # The union–find entries start here.
+    size = 0
+    for rank in range(heaviest_first(weights, count, out)):
+        j = out[rank]
         u, v = ints[1 + 2 * arms[j]], ints[2 + 2 * arms[j]]
         while ints[parents + u] >= 0:
             u = ints[parents + u]
@@ -34,8 +42,8 @@ def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int
             ints[parents + u] = v
             out[size] = j
             size += 1
-    for at in range(size):
-        arm = arms[out[at]]
+    for rank in range(size):  # Reset the union–find entries.
+        arm = arms[out[rank]]
         ints[parents + ints[1 + 2 * arm]] = ints[parents + ints[2 + 2 * arm]] = -1
     return size
 
@@ -62,9 +70,11 @@ class Graphic(EdgeConstraint):
     @property
     def cost(self) -> float:  # type: ignore[override]
         """:meta private:"""
-        return max(15, 7 * math.log2(len(self._ends) / 11))  # The sort dominates.
+        # This estimates the oracle's nanoseconds per candidate, most of which go to sorting.
+        return max(15, 7 * math.log2(len(self._ends) / 11))
 
     def feasible(self, arms: Sequence[int]) -> bool:
+        # Each vertex maps to the list of its tree's vertices. An edge within one tree closes a cycle.
         trees: dict[int, list[int]] = {}
         for arm in arms:
             small, large = sorted((trees.setdefault(end, [end]) for end in self._ends[arm]), key=len)
@@ -75,18 +85,21 @@ class Graphic(EdgeConstraint):
         return True
 
     def oracle(self) -> Holder:
-        return compiled_oracle(_best, self._packed())
+        return compiled_oracle(_kruskal, self._packed())
 
     def rows(self, size: int) -> Rows:
-        rows, count = self._rows_without_loops(), self._vertices
+        rows = self._rows_without_loops()
+        count = self._vertices
         if count <= _LISTED_VERTICES:
+            # A forest has at most |S| − 1 edges inside each set S of vertices, given here as a bit mask.
             rows.tight = True
             for mask in range(1, 1 << count):
-                inside = [arm for arm, (u, v) in enumerate(self._ends) if mask >> u & mask >> v & 1]
+                inside = [arm for arm, (u, v) in enumerate(self._ends) if (mask >> u) & 1 and (mask >> v) & 1]
                 if len(inside) >= mask.bit_count():
                     rows.add(dict.fromkeys(inside, 1.0), mask.bit_count() - 1)
             return rows
-        # Each edge points from a parent to a deeper child, and a vertex has at most one parent.
+        # Larger graphs use Miller–Tucker–Zemlin rows: each played edge is oriented as an arc from a parent to
+        # a child of greater depth, and a vertex has at most one parent.
         rows.add(dict.fromkeys(range(size), 1.0), count - 1)
         depths = [rows.variable(count - 1) for _ in range(count)]
         incoming: list[list[int]] = [[] for _ in range(count)]
@@ -102,17 +115,21 @@ class Graphic(EdgeConstraint):
         return rows
 
     def rivals(self, weights: Floats) -> list[list[int]]:
-        """The edges among a few vertices, grown from each edge by the vertex that adds most weight."""
+        """Sets of competing arms: the edges among a few vertices.
+
+        Each set of vertices grows from an edge's ends, by repeatedly adding the vertex that adds most weight.
+        """
         if self._vertices > _MOST_RIVAL_VERTICES:
             return []
-        (tails, heads), between = np.array(self._ends).T, np.zeros((self._vertices, self._vertices))
+        tails, heads = np.array(self._ends).T
+        between = np.zeros((self._vertices, self._vertices))  # The total weight between each two vertices.
         np.add.at(between, (np.append(tails, heads), np.append(heads, tails)), np.tile(weights, 2))
-        found: dict[frozenset[int], None] = {}
+        vertex_sets: dict[frozenset[int], None] = {}
         for arm in np.flatnonzero(weights > 0):
             inside = {*self._ends[arm]}
             for _ in range(_RIVAL_GROWTH):
-                pull = between[list(inside)].sum(axis=0)
-                pull[list(inside)] = -1
-                inside.add(int(pull.argmax()))
-                found[frozenset(inside)] = None
-        return [np.flatnonzero(np.isin(tails, [*s]) & np.isin(heads, [*s])).tolist() for s in found]
+                added_weight = between[list(inside)].sum(axis=0)
+                added_weight[list(inside)] = -1
+                inside.add(int(added_weight.argmax()))
+                vertex_sets[frozenset(inside)] = None
+        return [np.flatnonzero(np.isin(tails, [*s]) & np.isin(heads, [*s])).tolist() for s in vertex_sets]

@@ -1,4 +1,10 @@
-"""Linearly independent vectors: a linear matroid, exact over the rationals."""
+"""The linear matroid: each arm has a vector, and those that a round plays must be linearly independent.
+
+Independence is decided exactly over the rationals, after scaling each vector to whole numbers. The test of a
+set uses Python's big integers. The compiled *oracle*, which finds the heaviest independent set, works modulo
+several primes whose product exceeds every minor. A nonzero minor is then nonzero modulo one of them, so a set
+is independent exactly if it is independent modulo some prime.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,36 +24,49 @@ from planning.model.inputs.fields import amount, check_count, decimal
 from planning.model.part import PerArmPart
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 
+#: The primes are the largest below 2³¹, so that a sum of two products of residues fits in 64 bits.
+_LARGEST_PRIME = 2**31 - 1
+#: Each of them is greater than 2 to this power.
+_BITS_PER_PRIME = 30
 
-def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
-    """The greedy algorithm, eliminating modulo several primes at once.
 
-    `ints` holds the dimension, the number of primes, the primes, then each vector modulo each prime.
-    The primes' product exceeds every minor, so a set is independent exactly when it is so for one.
+def _greedy(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """The oracle (see `planning.runtime.native`): take the heaviest candidates that stay independent.
+
+    It writes their indices to `out`, and returns their number. `ints` holds the dimension, the number of
+    primes, the primes, and then each vector modulo each prime.
     """
-    width, primes, size = ints[0], ints[1], 0
+    width, primes = ints[0], ints[1]
+    # For each prime: the chosen vectors after Gaussian elimination, and each one's pivot column. The row
+    # after them holds the candidate.
     basis = np.empty((primes, min(count, width) + 1, width), np.int64)
     pivots = np.empty((primes, min(count, width) + 1), np.int64)
+    # A prime stays alive while the chosen vectors are independent modulo that prime.
     alive = np.ones(primes, np.bool_)
-    for at in range(heaviest_first(weights, count, out)):
+    size = 0
+    for rank in range(heaviest_first(weights, count, out)):
         if size == width:
             break
-        j, independent = out[at], False
+        j = out[rank]
+        independent = False
         for p in range(primes):
             pivots[p, size] = -1
             if not alive[p]:
                 continue
-            prime, row = ints[2 + p], basis[p, size]
+            prime = ints[2 + p]
+            row = basis[p, size]
             for c in range(width):
                 row[c] = ints[2 + primes + (arms[j] * primes + p) * width + c]
             for r in range(size):
-                own, other = row[pivots[p, r]], basis[p, r, pivots[p, r]]
-                if own:
+                # Clear the candidate's entry in row r's pivot column, without dividing.
+                entry, pivot = row[pivots[p, r]], basis[p, r, pivots[p, r]]
+                if entry:
                     for c in range(width):
-                        row[c] = (row[c] * other + (prime - own) * basis[p, r, c]) % prime
+                        row[c] = (row[c] * pivot + (prime - entry) * basis[p, r, c]) % prime
             for c in range(width):
                 if row[c]:
-                    pivots[p, size], independent = c, True
+                    pivots[p, size] = c
+                    independent = True
         if independent:
             for p in range(primes):
                 alive[p] = pivots[p, size] >= 0
@@ -56,10 +75,12 @@ def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int
     return size
 
 
-def _primes_above(bits: float) -> list[int]:
+def _primes_for_bits(bits: float) -> list[int]:
     """Primes just under 2^31 whose product has more than this many bits."""
-    divisors, primes, candidate = np.arange(3, 46342, 2), list[int](), 2**31 - 1
-    while 30 * len(primes) <= bits:
+    divisors = np.arange(3, math.isqrt(_LARGEST_PRIME) + 2, 2)
+    primes: list[int] = []
+    candidate = _LARGEST_PRIME
+    while _BITS_PER_PRIME * len(primes) <= bits:
         if np.all(candidate % divisors):
             primes.append(candidate)
         candidate -= 2
@@ -89,7 +110,7 @@ class Linear(PerArmPart, Constraint):
 
     def __init__(self, vectors: Iterable[Iterable[Amount]]) -> None:
         given = containers.vectors(vectors, "vectors")
-        self._set(vectors=tuple(tuple(map(exact_float, own)) for own in given.values), _keys=given.keys)
+        self._set(vectors=tuple(tuple(map(exact_float, vector)) for vector in given.values), _keys=given.keys)
 
     def validate(self, names: Sequence[str]) -> None:
         check_count(len(self.vectors), len(names), "vectors")
@@ -102,26 +123,33 @@ class Linear(PerArmPart, Constraint):
 
     @cached_property
     def _integers(self) -> list[list[int]]:
+        """The vectors, each scaled to whole numbers."""
         rows = [[decimal(entry) for entry in vector] for vector in self.vectors]
         scales = [math.lcm(*(entry.denominator for entry in row)) for row in rows]
         return [[int(entry * scale) for entry in row] for row, scale in zip(rows, scales, strict=True)]
 
     @cached_property
     def _packed(self) -> Ints:
+        """The oracle's `ints`, as `_greedy` describes them."""
         width = len(self.vectors[0])
-        lengths = sorted(math.log2(max(1, sum(x * x for x in row))) / 2 for row in self._integers)
-        primes = _primes_above(sum(lengths[::-1][:width]))  # Hadamard's bound on a minor
+        # By Hadamard's inequality, no minor exceeds the product of the norms of the `width` longest vectors.
+        log_norms = sorted(math.log2(max(1, sum(x * x for x in row))) / 2 for row in self._integers)
+        primes = _primes_for_bits(sum(log_norms[::-1][:width]))
         residues = [x % prime for row in self._integers for prime in primes for x in row]
         return np.array([width, len(primes), *primes, *residues], np.int64)
 
     @property
     def cost(self) -> float:  # type: ignore[override]
         """:meta private:"""
-        return float(30 + 2 * self._packed[0] ** 2 * self._packed[1])
+        # This estimates the oracle's nanoseconds per candidate.
+        width, prime_count = self._packed[:2]
+        return float(30 + 2 * width**2 * prime_count)
 
     def feasible(self, arms: Sequence[int]) -> bool:
-        rows, previous = [self._integers[arm] for arm in arms], 1
-        while rows:  # Bareiss' elimination, which stays in the integers
+        # This is Bareiss' elimination, in which each division by the previous pivot is exact.
+        rows = [self._integers[arm] for arm in arms]
+        previous = 1
+        while rows:
             head, *rows = rows
             pivot = next((c for c, x in enumerate(head) if x), None)
             if pivot is None:
@@ -134,4 +162,4 @@ class Linear(PerArmPart, Constraint):
         return True
 
     def oracle(self) -> Holder:
-        return compiled_oracle(_best, self._packed)
+        return compiled_oracle(_greedy, self._packed)

@@ -1,4 +1,4 @@
-"""Sets of edges of which no two meet."""
+"""The matching constraint: the arms are a graph's edges, and no two that a round plays may share a vertex."""
 
 import math
 from collections.abc import Sequence
@@ -12,30 +12,49 @@ from planning.model.constraints.edges import EdgeConstraint
 from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 
+#: The weights are scaled to whole numbers of this many bits, and then doubled, as `heaviest_matching` needs
+#: even integers.
+_WEIGHT_BITS = 57
 
-def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
-    """Renumbers the vertices in use through their scratch entries, and scales weights to 58 bits."""
-    numbers, edges, vertices, heaviest = 1 + 2 * ints[0], 0, 0, 0.0
+
+def _best_matching(
+    ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer
+) -> int:
+    """The oracle (see `planning.runtime.native`): find a heaviest matching by Edmonds' blossom method.
+
+    It writes the chosen candidates' indices to `out`, and returns their number. `ints` holds the number of
+    edges, the two ends of each, and then a scratch entry for each vertex, which is −1 between calls.
+    """
+    scratch_start = 1 + 2 * ints[0]
+    # Keep the candidates of positive weight that are not loops.
+    edges = 0
+    heaviest = 0.0
     for j in range(count):
         if weights[j] > 0 and ints[1 + 2 * arms[j]] != ints[2 + 2 * arms[j]]:
             out[edges] = j
             edges += 1
             heaviest = max(heaviest, weights[j])
-    shift = 57 - math.frexp(heaviest)[1]
+    shift = _WEIGHT_BITS - math.frexp(heaviest)[1]
     scale, rescale = 2.0 ** (shift // 2), 2.0 ** (shift - shift // 2)  # One factor could overflow.
-    tail, scaled = np.empty(2 * edges, np.int64), np.empty(edges, np.int64)
+    # Edge e has the half-edges 2e and 2e + 1, and tail[h] is the vertex at which h starts. The vertices in
+    # use are renumbered from 0, and their scratch entries hold the new numbers.
+    tail = np.empty(2 * edges, np.int64)
+    scaled = np.empty(edges, np.int64)
+    vertices = 0
     for half in range(2 * edges):
         j = out[half >> 1]
-        slot = numbers + ints[1 + 2 * arms[j] + (half & 1)]
-        if ints[slot] < 0:
-            ints[slot] = vertices
+        entry = scratch_start + ints[1 + 2 * arms[j] + (half & 1)]
+        if ints[entry] < 0:
+            ints[entry] = vertices
             vertices += 1
-        tail[half], scaled[half >> 1] = ints[slot], 2 * max(1, int(weights[j] * scale * rescale))
-    for half in range(2 * edges):
-        ints[numbers + ints[1 + 2 * arms[out[half >> 1]] + (half & 1)]] = -1
-    if vertices == 2 * edges:
+        tail[half] = ints[entry]
+        scaled[half >> 1] = 2 * max(1, int(weights[j] * scale * rescale))
+    for half in range(2 * edges):  # Reset the scratch entries.
+        ints[scratch_start + ints[1 + 2 * arms[out[half >> 1]] + (half & 1)]] = -1
+    if vertices == 2 * edges:  # No two edges meet.
         return edges
-    mate, size = heaviest_matching(tail, scaled, vertices), 0
+    mate = heaviest_matching(tail, scaled, vertices)  # Each vertex's matched half-edge.
+    size = 0
     for edge in range(edges):
         if mate[tail[2 * edge]] == 2 * edge:
             out[size] = out[edge]
@@ -72,7 +91,8 @@ class Matching(EdgeConstraint):
     @property
     def cost(self) -> float:  # type: ignore[override]
         """:meta private:"""
-        # Prices leave many sets nearly tied, which is the blossom method's cubic case.
+        # This estimates the oracle's nanoseconds per candidate. An LP's prices nearly tie many matchings,
+        # which is the blossom method's cubic case unless the graph is bipartite.
         edges = len(self._ends)
         return 60 + (
             edges / 4 if self._bipartite else 4 * min(self._vertices**3 / edges, edges**2 / 60, 2 * edges)
@@ -82,9 +102,11 @@ class Matching(EdgeConstraint):
         return len({end for arm in arms for end in self._ends[arm]}) == 2 * len(arms)
 
     def oracle(self) -> Holder:
-        return compiled_oracle(_best, self._packed())
+        return compiled_oracle(_best_matching, self._packed())
 
     def rows(self, size: int) -> Rows:
+        # A vertex's star, the edges that meet there, has at most one play. These rows give the convex hull of
+        # the matchings only in a bipartite graph.
         rows = self._rows_without_loops()
         rows.tight = self._bipartite
         stars: list[dict[int, float]] = [{} for _ in range(self._vertices)]
@@ -96,10 +118,10 @@ class Matching(EdgeConstraint):
         return rows
 
     def rivals(self, weights: Floats) -> list[list[int]]:
-        """The edges at a vertex; then those at either end of each of the weightiest edges."""
+        """Sets of competing arms: the edges at each vertex, and those that touch each heavy edge."""
         stars: list[list[int]] = [[] for _ in range(self._vertices)]
         for arm, ends in enumerate(self._ends):
             for end in set(ends):
                 stars[end].append(arm)
-        bridges = (self._ends[arm] for arm in np.argsort(-weights, kind="stable")[: self._vertices])
-        return stars + [sorted({*stars[u], *stars[v]}) for u, v in bridges]
+        heaviest_edges = (self._ends[arm] for arm in np.argsort(-weights, kind="stable")[: self._vertices])
+        return stars + [sorted({*stars[u], *stars[v]}) for u, v in heaviest_edges]

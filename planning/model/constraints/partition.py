@@ -16,25 +16,33 @@ from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 
 
-def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
-    """`ints` holds the number of arms listed, the group of each (−1: free), then each group's room."""
-    listed, size = ints[0], 0
-    for at in range(heaviest_first(weights, count, out)):
-        j = out[at]
+def _greedy(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
+    """The oracle (see `planning.runtime.native`): take the heaviest candidates while their groups allow.
+
+    It writes their indices to `out`, and returns their number. `ints` holds a number n, then the group of
+    each of the first n arms (−1 for none), then each group's capacity. Later arms are in no group.
+    """
+    listed = ints[0]
+    capacities_start = 1 + listed
+    size = 0
+    for rank in range(heaviest_first(weights, count, out)):
+        j = out[rank]
         group = ints[1 + arms[j]] if arms[j] < listed else -1
-        if group < 0 or ints[1 + listed + group] > 0:
+        if group < 0 or ints[capacities_start + group] > 0:
             if group >= 0:
-                ints[1 + listed + group] -= 1
+                ints[capacities_start + group] -= 1
             out[size] = j
             size += 1
-    for at in range(size):
-        arm = arms[out[at]]
+    # Restore the capacities for the next call.
+    for rank in range(size):
+        arm = arms[out[rank]]
         if arm < listed and ints[1 + arm] >= 0:
-            ints[1 + listed + ints[1 + arm]] += 1
+            ints[capacities_start + ints[1 + arm]] += 1
     return size
 
 
-def _group(group: Any, number: int) -> tuple[tuple[Any, ...], int]:
+def _checked_group(group: Any, number: int) -> tuple[tuple[Any, ...], int]:
+    """Validate a user's pair (arms, k), and drop repeated arms. `number` names the group in messages."""
     if not (isinstance(group, tuple | list) and len(group) == 2 and isinstance(group[0], Iterable)):
         raise InputError(f"group {number} is {group!r}; give its arms and its k, as in (['a', 'b'], 1)")
     arms = [group[0]] if isinstance(group[0], str) else group[0]
@@ -63,16 +71,17 @@ class Partition(Constraint):
     fields: ClassVar[Mapping[str, Any]] = {"groups": [{"arms": list[str], "k": int}]}
     matroid = True
     groups: tuple[tuple[tuple[int, ...], int], ...]
+    #: The index of each arm's group, for the arms that are in one.
     _group_of: dict[int, int]
 
     def __init__(self, groups: Iterable[tuple[Iterable[Any], int]] | Mapping[Any, Any]) -> None:
         given = column(groups, "groups", rows=True).values
-        checked = tuple(_group(group, j) for j, group in enumerate(given, 1))
+        checked = tuple(_checked_group(group, j) for j, group in enumerate(given, 1))
         self._set(groups=checked, _group_of={arm: j for j, (arms, _) in enumerate(checked) for arm in arms})
 
-    def _among(self, arms: ArmAlignment) -> Self:
+    def _aligned_to(self, arms: ArmAlignment) -> Self:
         placed = type(self)(
-            [(arms.placed(own, f"group {j}"), k) for j, (own, k) in enumerate(self.groups, 1)]
+            [(arms.positions_of(members, f"group {j}"), k) for j, (members, k) in enumerate(self.groups, 1)]
         )
         return self if placed == self else placed
 
@@ -90,7 +99,8 @@ class Partition(Constraint):
 
     def oracle(self) -> Holder:
         groups = [self._group_of.get(arm, -1) for arm in range(max(self._group_of, default=-1) + 1)]
-        return compiled_oracle(_best, [len(groups), *groups, *(min(k, len(a)) for a, k in self.groups)])
+        capacities = [min(k, len(arms)) for arms, k in self.groups]
+        return compiled_oracle(_greedy, [len(groups), *groups, *capacities])
 
     def rows(self, size: int) -> Rows:
         rows = Rows(size, tight=True)
@@ -102,7 +112,7 @@ class Partition(Constraint):
     def rivals(self, weights: Floats) -> list[list[int]]:
         return [list(arms) for arms, _ in self.groups]
 
-    def _traits(self, size: int) -> Sequence[Any]:
+    def _sort_keys(self, size: int) -> Sequence[Any]:
         return [self._group_of.get(arm, -1) for arm in range(size)]
 
     def _reordered(self, order: list[int]) -> Self:

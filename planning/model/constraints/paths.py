@@ -1,4 +1,8 @@
-"""One pair, with directed edges that join it. Not hereditary: a path less an edge is not feasible."""
+"""The paths constraint: a round plays one pair of vertices (s, t), and directed edges that lead from s to t.
+
+Each arm is either a pair or an edge. A round may also play further edges, or be idle. The constraint is not
+hereditary, as a path without one of its edges is not feasible.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar, Self
@@ -13,41 +17,61 @@ from planning.model.rows import Rows
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 
 
-def _best(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
-    """Every edge of positive weight, and the pair whose cheapest path loses least.
+def _best_pair_and_path(
+    ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer
+) -> int:
+    """The oracle (see `planning.runtime.native`): write the best set's indices to `out`; return its size.
 
-    `ints` holds the number of vertices, then for each arm whether it is a pair, and its two ends.
+    The best set has every edge of positive weight, one pair, and the path for that pair that loses least on
+    edges of negative weight. It is empty if no such set has a positive total. `ints` holds the number of
+    vertices, then three entries for each arm: whether it is a pair, and its two ends.
     """
-    loss, steps = np.empty(ints[0]), np.empty(ints[0], np.int64)
-    via, needed = np.empty(ints[0], np.int64), np.zeros(count, np.bool_)
-    free, best = 0.0, 0.0
+    vertices = ints[0]
+    # For the best path to each vertex: its loss, its number of edges, and its last edge.
+    loss = np.empty(vertices)
+    steps = np.empty(vertices, np.int64)
+    last_edge = np.empty(vertices, np.int64)
+    needed = np.zeros(count, np.bool_)  # This marks the best pair so far, and its path.
+    edge_gain = 0.0
     for j in range(count):
-        if not ints[1 + 3 * arms[j]]:
-            free += max(0.0, weights[j])
+        is_pair = ints[1 + 3 * arms[j]]
+        if not is_pair:
+            edge_gain += max(0.0, weights[j])
+    best = 0.0
     for pair in range(count):
-        if not ints[1 + 3 * arms[pair]] or free + weights[pair] <= best:
+        is_pair = ints[1 + 3 * arms[pair]]
+        if not is_pair or edge_gain + weights[pair] <= best:
             continue
         source, target = ints[2 + 3 * arms[pair]], ints[3 + 3 * arms[pair]]
+        # This is Bellman–Ford. Ties go to the path with fewer edges, which blocks fewer arms.
         loss[:] = np.inf
-        loss[source], steps[source], changed = 0.0, 0, True
-        while changed:  # Bellman and Ford; of equally cheap paths, the shortest blocks fewest edges.
+        loss[source] = 0.0
+        steps[source] = 0
+        changed = True
+        while changed:
             changed = False
             for j in range(count):
+                is_pair = ints[1 + 3 * arms[j]]
                 u, v = ints[2 + 3 * arms[j]], ints[3 + 3 * arms[j]]
-                if not ints[1 + 3 * arms[j]] and loss[u] < np.inf:
+                if not is_pair and loss[u] < np.inf:
                     through = loss[u] + max(0.0, -weights[j])
                     if through < loss[v] or (through == loss[v] and steps[u] + 1 < steps[v]):
-                        loss[v], steps[v], via[v], changed = through, steps[u] + 1, j, True
-        if free + weights[pair] - loss[target] > best:
-            best = free + weights[pair] - loss[target]
+                        loss[v] = through
+                        steps[v] = steps[u] + 1
+                        last_edge[v] = j
+                        changed = True
+        if edge_gain + weights[pair] - loss[target] > best:
+            best = edge_gain + weights[pair] - loss[target]
             needed[:] = False
             needed[pair] = True
-            while target != source:
-                needed[via[target]] = True
-                target = ints[2 + 3 * arms[via[target]]]
+            vertex = target
+            while vertex != source:
+                needed[last_edge[vertex]] = True
+                vertex = ints[2 + 3 * arms[last_edge[vertex]]]
     size = 0
     for j in range(count):
-        if needed[j] or (best > 0 and weights[j] > 0 and not ints[1 + 3 * arms[j]]):
+        is_pair = ints[1 + 3 * arms[j]]
+        if needed[j] or (best > 0 and weights[j] > 0 and not is_pair):
             out[size] = j
             size += 1
     return size
@@ -88,7 +112,7 @@ class Paths(Constraint):
         self._set(
             _edges={arm: as_edge(ends, f"the edge of arm {arm}") for arm, ends in edges.items()},
             _pairs={arm: as_edge(ends, f"the pair of arm {arm}") for arm, ends in pairs.items()},
-            cost=10 + 10 * len(pairs),
+            cost=10 + 10 * len(pairs),  # The oracle finds shortest paths once for each pair.
         )
 
     @property
@@ -104,9 +128,10 @@ class Paths(Constraint):
     def _public(self) -> dict[str, Any]:
         return {"edges": self._edges, "pairs": self._pairs}
 
-    def _among(self, arms: ArmAlignment) -> Self:
-        places = iter(arms.placed([*self._edges, *self._pairs], "the paths constraint"))
-        edges, pairs = ({next(places): ends for ends in own.values()} for own in (self._edges, self._pairs))
+    def _aligned_to(self, arms: ArmAlignment) -> Self:
+        places = iter(arms.positions_of([*self._edges, *self._pairs], "the paths constraint"))
+        edges = {next(places): ends for ends in self._edges.values()}
+        pairs = {next(places): ends for ends in self._pairs.values()}
         return self if (edges, pairs) == (self._edges, self._pairs) else type(self)(edges, pairs)
 
     def validate(self, names: Sequence[str]) -> None:
@@ -123,25 +148,29 @@ class Paths(Constraint):
         onward: dict[Hashable, list[Hashable]] = {}
         for u, v in (self._edges[arm] for arm in arms if arm in self._edges):
             onward.setdefault(u, []).append(v)
-        reached = [pairs[0][0]]
-        for vertex in reached:
+        source, target = pairs[0]
+        reached = [source]
+        for vertex in reached:  # The list grows while it is read, which makes a breadth-first search.
             reached += onward.pop(vertex, [])
-        return pairs[0][1] in reached
+        return target in reached
 
     def oracle(self) -> Holder:
         both = self._edges | self._pairs
         ends = number_vertices(both[arm] for arm in range(len(both)))
         table = [entry for arm, (u, v) in enumerate(ends) for entry in (arm in self._pairs, u, v)]
-        return compiled_oracle(_best, [max(map(max, ends)) + 1, *table])
+        return compiled_oracle(_best_pair_and_path, [max(map(max, ends)) + 1, *table])
 
     def rows(self, size: int) -> Rows:
+        # A round plays at most one pair, and an edge only beside a pair. Each pair has a flow on each edge,
+        # and the row `loads[arm]` allows flow on an edge only if it is played.
         rows = Rows(size)
         rows.add(dict.fromkeys(self._pairs, 1.0), 1)
         loads = {arm: {arm: -1.0} for arm in self._edges}
         for arm in self._edges:
             rows.add({arm: 1.0} | dict.fromkeys(self._pairs, -1.0), 0)
         for pair, (source, target) in self._pairs.items():
-            # A unit of flow per pair. Nothing may be created but at the source, so it must arrive.
+            # The net outflow is at most x at the source, −x at the target and 0 elsewhere, where x says
+            # whether the pair is played. So a played pair needs a unit of flow from its source to its target.
             net_out: dict[Hashable, dict[int, float]] = {source: {}, target: {}}
             for arm, (u, v) in self._edges.items():
                 if u != v:
@@ -156,21 +185,18 @@ class Paths(Constraint):
             rows.add(row, 0)
         return rows
 
-    def _traits(self, size: int) -> Sequence[Any]:
+    def _sort_keys(self, size: int) -> Sequence[Any]:
         return [repr((self._edges.get(arm), self._pairs.get(arm))) for arm in range(size)]
 
     def _reordered(self, order: list[int]) -> Self:
-        edges, pairs = (
-            {j: ends[arm] for j, arm in enumerate(order) if arm in ends}
-            for ends in (self._edges, self._pairs)
-        )
+        edges = {j: self._edges[arm] for j, arm in enumerate(order) if arm in self._edges}
+        pairs = {j: self._pairs[arm] for j, arm in enumerate(order) if arm in self._pairs}
         return type(self)(edges, pairs)
 
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
-        edges, pairs = (
-            {position(name, positions, key): ends for name, ends in fields[key].items()} for key in cls.fields
-        )
+        edges = {position(name, positions, "edges"): ends for name, ends in fields["edges"].items()}
+        pairs = {position(name, positions, "pairs"): ends for name, ends in fields["pairs"].items()}
         return cls(edges, pairs)
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The order in which compiled greedy oracles take their candidates."""
+"""Sorts candidates by falling weight, for the compiled greedy algorithms of the constraints."""
 
 from banditplan_base.jit import inlined
 from planning.runtime.native import Pointer
@@ -6,9 +6,10 @@ from planning.runtime.native import Pointer
 
 @inlined
 def heaviest_first(weights: Pointer, count: int, order: Pointer) -> int:
-    """Write the positions of positive weight to `order`, heaviest first, and return how many.
+    """Write the indices j < `count` of positive weight to `order`, heaviest first, and return how many.
 
-    Shell's sort: it allocates nothing, and is an insertion sort on the usual few candidates.
+    Ties go to the lower index. The method is Shell's sort with the gaps 1, 4, 13, ... It allocates nothing,
+    and for the usual few candidates it is a plain insertion sort.
     """
     size = 0
     for j in range(count):
@@ -20,13 +21,13 @@ def heaviest_first(weights: Pointer, count: int, order: Pointer) -> int:
         gap = 3 * gap + 1
     while gap:
         for start in range(gap, size):
-            j, at = order[start], start
-            while at >= gap:
-                other = order[at - gap]
+            j, hole = order[start], start
+            while hole >= gap:
+                other = order[hole - gap]
                 if weights[other] > weights[j] or (weights[other] == weights[j] and other < j):
                     break
-                order[at] = other
-                at -= gap
-            order[at] = j
+                order[hole] = other
+                hole -= gap
+            order[hole] = j
         gap //= 3
     return size

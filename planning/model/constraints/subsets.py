@@ -1,4 +1,4 @@
-"""Sets that lie inside one of a given list of sets."""
+"""The subsets constraint: the arms that a round plays must all lie inside one of a given list of sets."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
@@ -12,22 +12,31 @@ from planning.model.inputs.fields import check_arms, positions_in
 from planning.runtime.native import Holder, Pointer, compiled_oracle
 
 
-def _best(ints: Pointer, totals: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
-    """`ints` holds the numbers of arms listed and of sets, where each arm's list starts, then the lists."""
-    listed, sets, best, size = ints[0], ints[1], 0, 0
+def _heaviest_subset(
+    ints: Pointer, totals: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer
+) -> int:
+    """The oracle (see `planning.runtime.native`): choose the set whose positive candidates weigh most.
+
+    It writes those candidates' indices to `out`, and returns their number. `ints` begins with a number n and
+    the number of sets. For an arm below n, the sets that hold it are `ints[ints[2 + arm] : ints[3 + arm]]`.
+    Later arms are in no set. `totals` is scratch space with an entry for each set, and is zero between calls.
+    """
+    listed, set_count = ints[0], ints[1]
     for j in range(count):
         if weights[j] > 0 and arms[j] < listed:
-            for at in range(ints[2 + arms[j]], ints[3 + arms[j]]):
-                totals[ints[at]] += weights[j]
-    most = 0.0
-    for s in range(sets):
-        if totals[s] > most:
-            best, most = s, totals[s]
+            for index in range(ints[2 + arms[j]], ints[3 + arms[j]]):
+                totals[ints[index]] += weights[j]
+    best = 0
+    best_total = 0.0
+    for s in range(set_count):
+        if totals[s] > best_total:
+            best, best_total = s, totals[s]
         totals[s] = 0
+    size = 0
     for j in range(count):
         if weights[j] > 0 and arms[j] < listed:
-            for at in range(ints[2 + arms[j]], ints[3 + arms[j]]):
-                if ints[at] == best:
+            for index in range(ints[2 + arms[j]], ints[3 + arms[j]]):
+                if ints[index] == best:
                     out[size] = j
                     size += 1
     return size
@@ -54,18 +63,24 @@ class Subsets(Constraint):
     _rows_are_few = True
     fields: ClassVar[Mapping[str, Any]] = {"sets": list[list[str]]}
     sets: tuple[tuple[int, ...], ...]
+    #: The same sets as frozensets, for quick tests.
     _frozen: list[frozenset[int]]
 
     def __init__(self, sets: Iterable[Iterable[Any]]) -> None:
         listed = tuple(tuple(dict.fromkeys(arms)) for arms in member_lists(sets, "sets").values)
         frozen = list(map(frozenset, listed))
         self._set(sets=listed, _frozen=frozen)
-        self._set(cost=5 + 2 * sum(map(len, listed)) / (len(frozenset[int]().union(*frozen)) or 1))
+        # The oracle's time for a candidate grows with the mean number of sets that hold an arm.
+        arm_count = len(frozenset[int]().union(*frozen))
+        self._set(cost=5 + 2 * sum(map(len, listed)) / (arm_count or 1))
 
-    def _among(self, arms: ArmAlignment) -> Self:
-        if not arms.known and all(type(arm) is int for own in self.sets for arm in own):
+    def _aligned_to(self, arms: ArmAlignment) -> Self:
+        if not arms.known and all(type(arm) is int for members in self.sets for arm in members):
             return self
-        return type(self)(iter(arms.placed(own, f"set {j}")) for j, own in enumerate(self.sets, 1))
+        # Iterators cannot be mistaken for the rows of a 0/1 incidence matrix, as lists could.
+        return type(self)(
+            iter(arms.positions_of(members, f"set {j}")) for j, members in enumerate(self.sets, 1)
+        )
 
     def validate(self, names: Sequence[str]) -> None:
         for j, arms in enumerate(self.sets, 1):
@@ -76,18 +91,19 @@ class Subsets(Constraint):
 
     def oracle(self) -> Holder:
         listed = max((max(arms) for arms in self.sets if arms), default=-1) + 1
-        holders: list[list[int]] = [[] for _ in range(listed)]
+        sets_by_arm: list[list[int]] = [[] for _ in range(listed)]
         for j, arms in enumerate(self.sets):
             for arm in arms:
-                holders[arm].append(j)
-        starts = np.cumsum([listed + 3, *map(len, holders)])
-        ints = [listed, len(self.sets), *starts, *(j for sets in holders for j in sets)]
-        return compiled_oracle(_best, ints, np.zeros(len(self.sets)))
+                sets_by_arm[arm].append(j)
+        # The arms' lists follow the two counts and the listed + 1 starts.
+        starts = np.cumsum([listed + 3, *map(len, sets_by_arm)])
+        ints = [listed, len(self.sets), *starts, *(j for sets in sets_by_arm for j in sets)]
+        return compiled_oracle(_heaviest_subset, ints, np.zeros(len(self.sets)))
 
     def maximal_sets(self, size: int, most: int) -> list[tuple[int, ...]]:
         return list(self.sets) or [()]
 
-    def _traits(self, size: int) -> Sequence[Any]:
+    def _sort_keys(self, size: int) -> Sequence[Any]:
         return [tuple(j for j, arms in enumerate(self._frozen) if arm in arms) for arm in range(size)]
 
     def _reordered(self, order: list[int]) -> Self:

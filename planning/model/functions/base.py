@@ -1,4 +1,8 @@
-"""What every set function offers."""
+"""`SetFunction`, the interface of the functions that give a round's reward in a welfare problem.
+
+A set function offers its exact value, compiled *marginals* (what one arm adds to a set) for the searches,
+linear rows for LPs and ILPs, and linear upper bounds, called *tangents*, for the relaxations.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -23,9 +27,9 @@ class SetFunction(Part, ABC):
 
     #: The number of arms.
     size: int
-    # Roughly the nanoseconds that one marginal takes. Searches size their work by it.
+    # Estimated nanoseconds to compute one marginal. Searches size their work by it.
     cost: float = 10
-    # `rows` is small, and its LP is a useful bound.
+    # Whether `rows` is small enough to use in an LP, and gives a useful bound there.
     compact: bool = True
 
     @abstractmethod
@@ -42,11 +46,11 @@ class SetFunction(Part, ABC):
         float
             At least 0, and 0 for no arms.
         """
-        # It is computed independently of `marginals`.
+        # Subclasses compute this independently of `marginals`, so that the evaluator checks the searches.
 
     @abstractmethod
     def marginals(self) -> Holder:
-        """A handle for `native.function_step`. One thread may use it at a time."""
+        """A context that holds a handle for `native.function_step`. One thread may use it at a time."""
 
     @property
     @abstractmethod
@@ -57,10 +61,12 @@ class SetFunction(Part, ABC):
         """
 
     def rows(self) -> Rows:
-        """One round's ILP rows, whose extras carry the value. This default lists every set."""
+        """One round's ILP rows, whose auxiliary variables earn the value. This default lists every set."""
         if 2**self.size > MAX_LISTED_SETS:
             raise InputError(f"a function of {self.size} arms has too many sets to list in an ILP; use auto")
         rows = Rows(self.size, tight=True)
+        # There is a variable for each set, in the order of their bit masks. At most one set is picked in all,
+        # and only if its arms are played.
         picks = [rows.variable(gain=value) for value in tabulate(self.value, self.size).tolist()]
         rows.add(dict.fromkeys(picks, 1.0), 1)
         for arm in range(self.size):
@@ -83,18 +89,25 @@ class SetFunction(Part, ABC):
         return None
 
     def tangent(self, point: Floats, rng: np.random.Generator) -> tuple[float, Floats]:
-        """A constant and weights whose sum over any set is at least its value, and close near `point`."""
+        """A linear upper bound, as (constant, weights): f(S) ≤ constant + the weights of S, for every set S.
+
+        `point` gives each arm's probability of being played, and the bound should be nearly tight there. This
+        default draws a set with those probabilities, and takes its value and the other arms' marginals.
+        """
         base = np.flatnonzero(rng.random(self.size) < point).tolist()
         inside, constant = set(base), self.value(base)
         gains = [0 if arm in inside else self.value([*base, arm]) - constant for arm in range(self.size)]
         return constant, np.maximum(gains, 0.0)
 
     def parts(self) -> Parts | None:
-        """The function as a sum of parts, if it is a built-in one."""
+        """The function as a sum of simple parts, such as items to cover, or None if it has no such form."""
         return None
 
     def levels(self, duals: Floats) -> dict[str, Any] | None:
-        """The parts' levels that these duals of `rows` stand for. A second axis, of rounds, is kept."""
+        """Turn the duals of `rows` into each part's level, which selects its tangent (see `Parts`).
+
+        If `duals` has a second axis, of rounds, each part gets a list of levels. Returns None without parts.
+        """
         return None
 
     def __call__(self, arms: Sequence[int | str]) -> float:

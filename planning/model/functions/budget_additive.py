@@ -1,4 +1,4 @@
-"""A sum of values, capped at a budget."""
+"""The budget-additive set function: the sum of the arms' values, capped at a budget."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,15 +18,20 @@ from planning.model.part import PerArmPart
 from planning.model.rows import Rows
 from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
 
-#: Past so many distinct sums, the multilinear extension is not worked out in closed form.
+#: The most distinct sums that `multilinear` tracks before it gives up.
 _MOST_SUMS = 200_000
 
 
 def _step(_: Pointer, floats: Pointer, total: Pointer, arm: int, change: int) -> float:
-    """`floats` holds the budget, then the values. The state is their sum."""
-    without = total[0] - floats[1 + arm] * (change == REMOVE)
-    total[0] += change * floats[1 + arm]
-    return float(max(0.0, min(floats[1 + arm], floats[0] - without)))
+    """Return the arm's marginal value, and apply `change`, by the protocol of `planning.runtime.native`.
+
+    `floats` holds the budget, then each arm's value. The state `total[0]` is the sum of the set's values.
+    `change` is 1 to add the arm, −1 to remove it, and 0 to leave the set as it is.
+    """
+    budget, value = floats[0], floats[1 + arm]
+    total_without_arm = total[0] - value if change == REMOVE else total[0]
+    total[0] += change * value
+    return float(max(0.0, min(value, budget - total_without_arm)))
 
 
 class BudgetAdditive(PerArmPart, SetFunction):
@@ -69,6 +74,7 @@ class BudgetAdditive(PerArmPart, SetFunction):
 
     @cached_property
     def _capped(self) -> Floats:
+        """Each arm's value, capped at the budget."""
         return np.minimum(np.array(self.values, np.float64), self.budget)
 
     def value(self, arms: Sequence[int]) -> float:
@@ -79,7 +85,9 @@ class BudgetAdditive(PerArmPart, SetFunction):
 
     def rows(self) -> Rows:
         rows = Rows(self.size)
-        # A power of two keeps the row well scaled without rounding it.
+        # One variable earns the value. It is at most the budget, and at most the played arms' sum. A budget
+        # that cannot be reached is replaced by a smaller such number, and the variable's unit is a power of
+        # two, which scales the row well without rounding it.
         most = min(self.budget, 2 * float(self._capped.sum()))
         unit = 2.0 ** math.frexp(most)[1]
         spent = rows.variable(most / unit, gain=unit)
@@ -87,7 +95,7 @@ class BudgetAdditive(PerArmPart, SetFunction):
         return rows
 
     def multilinear(self, point: Floats) -> float | None:
-        # From the distribution of the capped sum, unless that has too many values.
+        # Build the distribution of the capped sum one arm at a time, and return its mean.
         sums: Floats = np.zeros(1)
         chances: Floats = np.ones(1)
         for value, chance in zip(self._capped, point, strict=True):
@@ -104,5 +112,7 @@ class BudgetAdditive(PerArmPart, SetFunction):
 
     def levels(self, duals: Floats) -> dict[str, Any]:
         (spent,) = self.rows().extras
-        reachable = spent.upper * spent.gain == float(self.budget)
-        return {"budget": (reachable * self.budget * np.maximum(1 - duals[0] / spent.gain, 0)).tolist()}
+        # If `rows` replaced the budget because no set reaches it, the level is 0.
+        is_true_budget = spent.upper * spent.gain == float(self.budget)
+        budget = float(self.budget) if is_true_budget else 0.0
+        return {"budget": (budget * np.maximum(1 - duals[0] / spent.gain, 0)).tolist()}

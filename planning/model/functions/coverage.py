@@ -1,4 +1,4 @@
-"""The weight of the items that a set covers."""
+"""The coverage set function: each arm covers some items, and a set earns the weight of all that it covers."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -21,26 +21,37 @@ from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
 
 
 def _step(ints: Pointer, weights: Pointer, counts: Pointer, arm: int, change: int) -> float:
-    """`ints` holds where each arm's items start, then the items. The state counts each item's covers."""
-    alone, total = 1.0 if change == REMOVE else 0.0, 0.0
-    for at in range(ints[arm], ints[arm + 1]):
-        item = ints[at]
-        total += weights[item] * (counts[item] == alone)
+    """Return the arm's marginal value, and apply `change`, by the protocol of `planning.runtime.native`.
+
+    The arm's items are `ints[ints[arm] : ints[arm + 1]]`. The state `counts` holds how many of the set's arms
+    cover each item. `change` is 1 to add the arm, −1 to remove it, and 0 to leave the set as it is.
+    """
+    count_without_others = 1.0 if change == REMOVE else 0.0
+    total = 0.0
+    for index in range(ints[arm], ints[arm + 1]):
+        item = ints[index]
+        # The item counts if no other arm covers it. The product avoids a branch in this hot loop.
+        total += weights[item] * (counts[item] == count_without_others)
         counts[item] += change
     return total
 
 
-def _by_item(weights: Any, items: set[Hashable], headers: list[Any] | None) -> dict[Any, Any]:
-    """Weights by their keys, or else in the order of an incidence matrix's columns."""
+def _weights_by_item(weights: Any, items: set[Hashable], headers: list[Any] | None) -> dict[Any, Any]:
+    """A user's weights as {item: weight}. `headers` are the items, if the covers were given as a frame.
+
+    Weights go by their labels if they have any that fit, and else by position among the items' columns.
+    """
     if weights is None or isinstance(weights, Mapping):
         keyed = dict(weights or {})
     else:
         given = column(weights, "weights", ("weight",))
-        by_label = given.keys and (given.keys.naming or not headers or set(headers) <= set(given.keys.labels))
-        labels = given.keys.labels if given.keys and by_label else headers or range(len(given.values))
-        keyed = dict(zip(labels, given.values, strict=False))
-        for item in () if by_label else items - keyed.keys():
-            raise InputError(f"the list of weights has none for {item!r}; give them as {{item: weight}}")
+        if given.keys and (given.keys.naming or not headers or set(headers) <= set(given.keys.labels)):
+            keyed = dict(zip(given.keys.labels, given.values, strict=False))
+        else:
+            keyed = dict(zip(headers or range(len(given.values)), given.values, strict=False))
+            if missing := items - keyed.keys():
+                item = next(iter(missing))
+                raise InputError(f"the list of weights has none for {item!r}; give them as {{item: weight}}")
     # A file's keys are text, so "7" weighs the item 7 unless an item is itself called "7".
     numbered = {str(item): item for item in items if str(item) not in items}
     return {numbered.get(key, key): weight for key, weight in keyed.items()}
@@ -72,8 +83,11 @@ class Coverage(SetFunction):
         "weights": (dict[str, Fraction], {}),
     }
     covers: tuple[tuple[Hashable, ...], ...]
+    #: The weights that the user gave, by item.
     _given: dict[Hashable, float]
+    #: Each arm's items, numbered from 0 in order of first appearance.
     _items: list[list[int]]
+    #: Each item's weight, by that number.
     _weights: Floats
 
     def __init__(
@@ -81,12 +95,13 @@ class Coverage(SetFunction):
     ) -> None:
         sets = member_lists(covers, "covers")
         listed = tuple(tuple(dict.fromkeys(items)) for items in sets.values)
-        by_item = _by_item(weights, {item for own in listed for item in own}, sets.headers)
+        by_item = _weights_by_item(weights, {item for cover in listed for item in cover}, sets.headers)
         given = {item: amount(w, f"the weight of item {item!r}", 0) for item, w in by_item.items()}
         self._set(_keys=sets.keys)
         numbers: dict[Hashable, int] = {}
-        items = [[numbers.setdefault(item, len(numbers)) for item in own] for own in listed]
-        self._set(covers=listed, size=len(listed), cost=5 + sum(map(len, items)) / (len(items) or 1))
+        items = [[numbers.setdefault(item, len(numbers)) for item in cover] for cover in listed]
+        mean_items_per_arm = sum(map(len, items)) / (len(items) or 1)
+        self._set(covers=listed, size=len(listed), cost=5 + mean_items_per_arm)
         self._set(_given=given, _items=items, _weights=np.array([given.get(item, 1.0) for item in numbers]))
 
     @property
@@ -101,14 +116,19 @@ class Coverage(SetFunction):
         return math.fsum(self._weights[list({item for arm in arms for item in self._items[arm]})].tolist())
 
     def marginals(self) -> Holder:
+        # The size + 1 starts come first in the array, and the lists of items follow them.
         starts = np.cumsum([self.size + 1, *map(len, self._items)])
-        return compiled_function(_step, [*starts, *(j for own in self._items for j in own)], self._weights)
+        return compiled_function(
+            _step, [*starts, *(j for cover in self._items for j in cover)], self._weights
+        )
 
     @property
     def state_size(self) -> int:
         return len(self._weights)
 
     def rows(self) -> Rows:
+        # Each item has a variable that earns its weight, and is at most the number of played arms that cover
+        # it.
         rows = Rows(self.size)
         covered = [{rows.variable(gain=weight): 1.0} for weight in self._weights.tolist()]
         for arm, items in enumerate(self._items):
@@ -120,8 +140,9 @@ class Coverage(SetFunction):
 
     @cached_property
     def _pairs(self) -> tuple[Ints, Ints]:
+        """Every pair of an arm and an item that it covers, as two arrays."""
         arms = np.repeat(np.arange(self.size), list(map(len, self._items)))
-        return arms, np.array([item for own in self._items for item in own], np.int64)
+        return arms, np.array([item for cover in self._items for item in cover], np.int64)
 
     def multilinear(self, point: Floats) -> float:
         arms, items = self._pairs
@@ -131,20 +152,24 @@ class Coverage(SetFunction):
 
     @cached_property
     def _names(self) -> list[str]:
-        return [str(label(item)) for item in dict.fromkeys(item for own in self.covers for item in own)]
+        """Each item's name in a certificate, by the item's number."""
+        return [str(label(item)) for item in dict.fromkeys(item for cover in self.covers for item in cover)]
 
     def parts(self) -> Parts | None:
         if len(set(self._names)) < len(self._names):  # A certificate could not tell 7 from "7".
             return None
-        (arms, items), scores = self._pairs, np.zeros((self.size, self.state_size))
+        arms, items = self._pairs
+        scores = np.zeros((self.size, self.state_size))
         scores[arms, items] = self._weights[items]
         return Parts(self._names, scores)
 
     def levels(self, duals: Floats) -> dict[str, Any] | None:
+        # An item's level is the part of its weight that its row's dual does not pass on to the arms.
         levels = dict(zip(self._names, np.maximum(self._weights - duals.T, 0).T.tolist(), strict=True))
         return levels if len(levels) == len(self._names) else None
 
-    def _traits(self, size: int) -> Sequence[Any]:
+    def _sort_keys(self, size: int) -> Sequence[Any]:
+        # Sorting by length and then by text puts whole numbers in their natural order.
         return [tuple(sorted((len(text), text) for text in map(repr, items))) for items in self.covers]
 
     def _reordered(self, order: list[int]) -> Self:
@@ -153,6 +178,7 @@ class Coverage(SetFunction):
     @classmethod
     def from_file(cls, fields: Mapping[str, Any], positions: Mapping[str, int]) -> Self:
         covers = per_arm(fields["covers"], positions, "covers")
+        # Iterators cannot be mistaken for the rows of a 0/1 incidence matrix, as lists could.
         return cls(map(iter, covers), fields["weights"])
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Set functions that are evaluated in Python."""
+"""Set functions that are evaluated in Python: a user's function, and the weighted rank of a matroid."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -22,6 +22,9 @@ from planning.runtime.native import Holder, python_function
 
 
 class _InPython(SetFunction):
+    """A set function whose marginals call back into `value`. Its state is a flag for each arm."""
+
+    # Estimated nanoseconds for one marginal.
     cost = 10_000
     compact = False
 
@@ -60,7 +63,8 @@ class CustomFunction(_InPython):
         if not callable(function):
             raise InputError(f"the function is {function!r}; give a function of a set of arm positions")
         self._set(function=function, size=whole_number(size, "the number of arms"))
-        if (empty := self.value(())) != 0:
+        empty = self.value(())
+        if empty != 0:
             raise InputError(f"the function gives {empty} for the empty set; subtract that from it")
 
     def value(self, arms: Sequence[int]) -> float:
@@ -100,20 +104,18 @@ class WeightedRank(_InPython):
         if not getattr(matroid, "matroid", False):
             raise InputError("a weighted rank is submodular only for a matroid; give one, such as Graphic")
         given = column(weights, "weights", ("weight", "reward"))
-        lineup = ArmAlignment(len(given.values), None, [given.keys, matroid._keys])
-        own = enumerate(lineup.take(given))
-        values = [amount(w, f"the weight of arm {arm}", least=0) for arm, w in own]
+        alignment = ArmAlignment(len(given.values), None, [given.keys, matroid._keys])
+        ordered = alignment.take(given)
+        values = [amount(weight, f"the weight of arm {arm}", least=0) for arm, weight in enumerate(ordered)]
         self._set(weights=np.array(values), _exact=exact_among(values), size=len(values))
-        self._set(matroid=matroid._among(lineup) if lineup.names else matroid)
-        self._set(_keys=Keys(lineup.names, True) if lineup.names else given.keys)
+        self._set(matroid=matroid._aligned_to(alignment) if alignment.names else matroid)
+        self._set(_keys=Keys(alignment.names, naming=True) if alignment.names else given.keys)
 
-    def _among(self, arms: ArmAlignment) -> Self:
-        placed = super()._among(arms)
-        return (
-            placed
-            if self._keys
-            else type(self)(self.matroid._among(arms), with_fractions(self, self.weights))
-        )
+    def _aligned_to(self, arms: ArmAlignment) -> Self:
+        if self._keys:
+            return super()._aligned_to(arms)
+        # The weights go by position, but the matroid may still refer to the problem's arms by name.
+        return type(self)(self.matroid._aligned_to(arms), with_fractions(self, self.weights))
 
     def _reordered(self, order: list[int]) -> Self:
         if not self.matroid.tag:
@@ -126,22 +128,28 @@ class WeightedRank(_InPython):
         self.matroid.validate(names)
 
     def value(self, arms: Sequence[int]) -> float:
-        return math.fsum(self.weights[self.matroid._best(self.weights, arms)].tolist())
+        return math.fsum(self.weights[self.matroid._best_set(self.weights, arms)].tolist())
 
     def rows(self) -> Rows:
-        rows, inner = Rows(self.size), self.matroid.rows(self.size)
+        # Each arm has a variable that earns its weight. These pick an independent subset of the played arms.
+        rows = Rows(self.size)
         counted = [rows.variable(integer=True, gain=weight) for weight in self.weights.tolist()]
         for arm, variable in enumerate(counted):
             rows.add({variable: 1.0, arm: -1.0}, 0)
-        rows.include(inner, counted)
+        rows.include(self.matroid.rows(self.size), counted)
         return rows
 
     def multilinear(self, point: Floats) -> float | None:
         if not isinstance(self.matroid, AtMost):
             return None
-        total, ahead = 0.0, np.zeros(min(self.matroid.k, self.size))  # P(j heavier arms are present)
-        ahead[0] = 1
+        # An arm counts if it is present and fewer than k heavier arms are. For j < k, `heavier_counts[j]` is
+        # the probability that exactly j of the heavier arms are present.
+        total = 0.0
+        heavier_counts = np.zeros(min(self.matroid.k, self.size))
+        heavier_counts[0] = 1
         for arm in np.argsort(-self.weights):
-            total += self.weights[arm] * point[arm] * ahead.sum()
-            ahead = ahead * (1 - point[arm]) + np.append(0, ahead[:-1]) * point[arm]
+            total += self.weights[arm] * point[arm] * heavier_counts.sum()
+            heavier_counts = (
+                heavier_counts * (1 - point[arm]) + np.append(0, heavier_counts[:-1]) * point[arm]
+            )
         return float(total)

@@ -1,4 +1,8 @@
-"""The sum of each client's best score."""
+"""The facility-location set function.
+
+Each arm has a score for each client. A client is served by the played arm with its best score, and a set
+earns the sum of those scores.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -19,28 +23,36 @@ from planning.model.part import PerArmPart, with_fractions
 from planning.model.rows import Rows
 from planning.runtime.native import ADD, REMOVE, Holder, Pointer, compiled_function
 
-#: The most scores for which `rows` counts as small.
+#: The most scores (arms × clients) for which `rows` is small enough to use in an LP.
 _COMPACT_SCORES = 100_000
 
 
 def _step(ints: Pointer, scores: Pointer, state: Pointer, arm: int, change: int) -> float:
-    """`ints` holds the numbers of arms and clients. The state: each client's best, a count, the set."""
-    clients, total = ints[1], 0.0
-    members, size = clients + 1, int(state[clients])
+    """Return the arm's marginal value, and apply `change`, by the protocol of `planning.runtime.native`.
+
+    `ints` holds the numbers of arms and of clients, and `scores` is the flattened table. `state` holds each
+    client's best score in the set, then the set's size, then its arms. `change` is 1 to add the arm, −1 to
+    remove it, and 0 to leave the set as it is.
+    """
+    clients = ints[1]
+    members_start = clients + 1
+    size = int(state[clients])
     if change == ADD:
-        state[members + size] = arm
+        state[members_start + size] = arm
     elif change == REMOVE:
         size -= 1
-        for at in range(members, members + size):
-            if state[at] == arm:
-                state[at] = state[members + size]
+        for index in range(members_start, members_start + size):
+            if state[index] == arm:
+                state[index] = state[members_start + size]  # The last member fills the hole.
     state[clients] += change
+    total = 0.0
     for client in range(clients):
         score = scores[arm * clients + client]
         if change == REMOVE and 0 < score == state[client]:
+            # The arm was this client's best, so find the best of those that remain.
             state[client] = 0.0
-            for at in range(members, members + size):
-                state[client] = max(state[client], scores[int(state[at]) * clients + client])
+            for index in range(members_start, members_start + size):
+                state[client] = max(state[client], scores[int(state[index]) * clients + client])
         total += max(0.0, score - state[client])
         if change == ADD:
             state[client] = max(state[client], score)
@@ -71,14 +83,16 @@ class FacilityLocation(PerArmPart, SetFunction):
 
     def __init__(self, scores: Iterable[Iterable[Amount]], *, _names: Sequence[str] | None = None) -> None:
         given = vectors(scores, "scores")
-        rows, _names = given.values, _names or (given.keys and [str(key) for key in given.keys.labels])
+        rows = given.values
+        if not _names and given.keys:  # The names are used only in messages.
+            _names = [str(key) for key in given.keys.labels]
         exact: dict[tuple[int, ...], Exact] = {}
         for arm, row in enumerate(rows):
             name = repr(_names[arm]) if _names else arm
             if len(row) != len(rows[0]):
                 raise InputError(f"arm {name} has {len(row)} scores, not {len(rows[0])}; give one per client")
             if not all(type(score) is float and 0 <= score <= MAX_REWARD for score in row):
-                rows[arm] = [amount(own, f"score {j} of arm {name}", 0) for j, own in enumerate(row, 1)]
+                rows[arm] = [amount(score, f"score {j} of arm {name}", 0) for j, score in enumerate(row, 1)]
                 exact |= exact_among(rows[arm], arm)
         self._set(_keys=given.keys, _exact=exact)
         table = np.array(rows, np.float64).reshape(len(rows), len(rows[0]) if rows else 0)
@@ -97,6 +111,7 @@ class FacilityLocation(PerArmPart, SetFunction):
         return sum(self.scores.shape) + 1
 
     def rows(self) -> Rows:
+        # A variable says that an arm serves a client. Only a played arm serves, and a client is served once.
         rows = Rows(self.size)
         for column in self.scores.T.tolist():
             served = {rows.variable(gain=score): arm for arm, score in enumerate(column) if score > 0}
@@ -108,27 +123,36 @@ class FacilityLocation(PerArmPart, SetFunction):
 
     @cached_property
     def _ranked(self) -> tuple[Ints, Floats]:
+        """For each client (a column), the arms by falling score, and those scores."""
         order = np.argsort(-self.scores, axis=0)
         return order, np.take_along_axis(self.scores, order, axis=0)
 
     def multilinear(self, point: Floats) -> float:
         order, scores = self._ranked
-        some_by_now = 1 - np.cumprod(1 - point[order], axis=0)
-        return float(np.sum(scores * np.diff(some_by_now, axis=0, prepend=0)))
+        # Row r is the probability that one of a client's best r + 1 arms is present.
+        served = 1 - np.cumprod(1 - point[order], axis=0)
+        return float(np.sum(scores * np.diff(served, axis=0, prepend=0)))
 
     def tangent(self, point: Floats, rng: np.random.Generator) -> tuple[float, Floats]:
-        """The compact LP's dual at `point`: each client is owed the score at which it is fully served."""
+        """The linear upper bound that the dual of the LP over `rows` gives at `point`.
+
+        Going down a client's scores, its *level* is the one at which `point` first adds up to 1. The bound is
+        the sum of the levels, plus what each played arm scores above them.
+        """
         order, scores = self._ranked
-        owed = np.where(np.cumsum(point[order], axis=0) >= 1, scores, 0).max(axis=0)
-        return float(owed.sum()), np.maximum(self.scores - owed, 0).sum(axis=1)
+        levels = np.where(np.cumsum(point[order], axis=0) >= 1, scores, 0).max(axis=0)
+        return float(levels.sum()), np.maximum(self.scores - levels, 0).sum(axis=1)
 
     def parts(self) -> Parts:
         return Parts(list(map(str, range(self.scores.shape[1]))), self.scores)
 
     def levels(self, duals: Floats) -> dict[str, Any]:
+        # In `rows`, a client has a row for each arm that can serve it, and then the row that serves it at
+        # most once. The dual of that last row is its level.
         servers = np.count_nonzero(self.scores, axis=0)
-        clients = np.flatnonzero(servers)  # Each has a row for every server, and then its own.
-        return dict(zip(map(str, clients), duals[np.cumsum(servers[clients] + 1) - 1].tolist(), strict=True))
+        clients = np.flatnonzero(servers)
+        last_rows = np.cumsum(servers[clients] + 1) - 1
+        return dict(zip(map(str, clients), duals[last_rows].tolist(), strict=True))
 
     def _reordered(self, order: list[int]) -> Self:
         return type(self)(with_fractions(self, self.scores)[order].tolist())
