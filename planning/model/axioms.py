@@ -1,4 +1,4 @@
-"""Randomised searches for a counterexample to what a user's function or oracle is assumed to be."""
+"""Randomised tests of the assumptions on a user's code: that it is a submodular function, or a matroid."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -45,21 +45,29 @@ def check_submodular(
     >>> planning.check_submodular(lambda arms: len(arms) ** 2, size=3).axiom
     'submodular'
     """
-    rng, empty = np.random.default_rng(seed), frozenset[int]()
-    slack = 1e-9 * abs(function(frozenset(range(whole_number(size, "the number of arms")))))
+    rng = np.random.default_rng(seed)
+    empty = frozenset[int]()
+    all_arms = frozenset(range(whole_number(size, "the number of arms")))
+    slack = 1e-9 * abs(function(all_arms))
     if abs(function(empty)) > slack:
         return Counterexample("normalised", (empty,), f"the empty set is worth {function(empty)}, not 0")
     for _ in range(trials):
+        # Draw two arms and a set without them. Adding `other` to the set must not raise the gain of `arm`.
         order = rng.permutation(size).tolist()
         arm, other = order[0], order[-1]
         small = frozenset(order[1 : 1 + rng.integers(max(1, size - 1))])
-        large, gain = small | {other}, function(small | {arm}) - function(small)
+        large = small | {other}
+        gain = function(small | {arm}) - function(small)
         for base in (small, large - {arm}):
-            if (drop := function(base) - function(base | {arm})) > slack:
+            drop = function(base) - function(base | {arm})
+            if drop > slack:
                 message = f"adding arm {arm} to {sorted(base)} lowers the value by {drop:g}"
                 return Counterexample("monotone", (base, base | {arm}), message)
-        if arm != other and (later := function(large | {arm}) - function(large)) > gain + slack:
-            message = f"arm {arm} adds {gain:g} to {sorted(small)}, but {later:g} to {sorted(large)}"
+        if arm == other:  # There is only one arm.
+            continue
+        later_gain = function(large | {arm}) - function(large)
+        if later_gain > gain + slack:
+            message = f"arm {arm} adds {gain:g} to {sorted(small)}, but {later_gain:g} to {sorted(large)}"
             return Counterexample("submodular", (small | {arm}, large), message)
     return None
 
@@ -92,11 +100,12 @@ def check_matroid(
     >>> planning.check_matroid(lambda arms: arms <= {0, 1} or arms == {2}, size=3).axiom
     'exchange'
     """
-    rng, empty = np.random.default_rng(seed), frozenset[int]()
+    rng = np.random.default_rng(seed)
+    empty = frozenset[int]()
     if not independent(empty):
         return Counterexample("empty", (empty,), "the empty set is not independent")
 
-    def grown(order: Iterable[int]) -> frozenset[int]:
+    def greedy_independent_set(order: Iterable[int]) -> frozenset[int]:
         arms = empty
         for arm in order:
             if independent(arms | {arm}):
@@ -104,13 +113,19 @@ def check_matroid(
         return arms
 
     for _ in range(trials):
+        # In a matroid, all maximal independent subsets of a pool have the same size.
         pool = rng.permutation(size)[: rng.integers(1, whole_number(size, "the number of arms") + 1)]
-        small, large = sorted((grown(rng.permutation(pool).tolist()) for _ in range(2)), key=len)
+        small, large = sorted(
+            (greedy_independent_set(rng.permutation(pool).tolist()) for _ in range(2)), key=len
+        )
         for arms in (small, large, frozenset(pool.tolist())):
-            for part in (arms - {arm} for arm in arms) if independent(arms) else ():
-                if not independent(part):
-                    message = f"{sorted(arms)} is independent, but its subset {sorted(part)} is not"
-                    return Counterexample("hereditary", (arms, part), message)
+            if not independent(arms):
+                continue
+            for arm in arms:
+                subset = arms - {arm}
+                if not independent(subset):
+                    message = f"{sorted(arms)} is independent, but its subset {sorted(subset)} is not"
+                    return Counterexample("hereditary", (arms, subset), message)
         if len(small) < len(large) and not any(independent(small | {arm}) for arm in large - small):
             message = f"no arm of the larger independent set {sorted(large)} extends {sorted(small)}"
             return Counterexample("exchange", (small, large), message)

@@ -1,4 +1,8 @@
-"""The canonical order of the arms, which depends on what they are and not on how they were listed."""
+"""The canonical order of the arms, which depends on their data and not on how the user listed them.
+
+Solvers break ties by position. They work on the instance in this order, so that shuffling the arms of a
+problem does not change the answer.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,68 +18,84 @@ from planning.model.rules.quota_table import QuotaTable
 
 
 class Ordered(NamedTuple):
-    """An instance, and for each of its quotas the position in the one that it was made from."""
+    """An instance whose arms and quotas are reordered. `instance.order` maps its arms back."""
 
     instance: Instance
+    #: For each of its quotas, the position in the instance that it was made from.
     quotas: list[int]
 
 
 def _parts(instance: Instance) -> dict[str, Part]:
-    return {"constraint": instance.constraint} | (
-        {"function": instance.function} if instance.function else {}
-    )
+    """The instance's constraint and any set function, by the name of their field."""
+    parts: dict[str, Part] = {"constraint": instance.constraint}
+    if instance.function:
+        parts["function"] = instance.function
+    return parts
 
 
 @cached_on_instance
 def is_built_in(instance: Instance) -> bool:
-    """A user's own code knows arms by position, so they must stay where they are."""
+    """Whether the constraint and any set function are built-in types, whose arms can be reordered.
+
+    A user's code knows the arms by position, so under it they must stay where they are.
+    """
     built_in = {*CONSTRAINTS.values(), *FUNCTIONS.values()}
     return all(type(part) in built_in for part in _parts(instance).values())
 
 
-def _quota_traits(instance: Instance) -> list[Any]:
-    """For each arm, the terms of its quotas; and last, which of them it shares with other arms."""
+def _quota_sort_keys(instance: Instance) -> list[Any]:
+    """For each arm, a sort key: its quotas' sizes and limits, then the quotas that it shares with others."""
     terms: list[list[Any]] = [[] for _ in range(instance.size)]
     shared: list[list[int]] = [[] for _ in range(instance.size)]
     for j, quota in enumerate(instance.quotas.stated):
-        own = (len(quota.arms), quota.terms)
+        quota_key = (len(quota.arms), quota.terms)
         for arm in quota.arms:
-            terms[arm].append(own)
-            shared[arm] += [j] * (len(quota.arms) > 1)
-    return [(tuple(sorted(own)), tuple(groups)) for own, groups in zip(terms, shared, strict=True)]
+            terms[arm].append(quota_key)
+            if len(quota.arms) > 1:
+                shared[arm].append(j)
+    return [(tuple(sorted(terms[arm])), tuple(shared[arm])) for arm in range(instance.size)]
 
 
 def arm_keys(instance: Instance) -> list[Any]:
-    """Arrays by arm, the weightiest first. Arms that tie in all of them differ at most in their history.
+    """The sort keys of the arms, as arrays by arm, with the most significant first.
 
-    The second and the third are those of a blocking arm's delay.
+    Arms that tie in all of them differ at most in their history. Callers may rely on keys 1 and 2, counted
+    from 0, being the ones that hold a blocking arm's delay.
     """
-    # Uneven weights tell apart payoffs that differ, without a sort on every column.
-    shape = np.einsum("ij,j->i", instance.pay, 1 / np.sqrt(np.arange(instance.pay.shape[1]) + np.pi))
-    keys = [-instance.best_payoffs, instance.mean_delays, instance.max_age, -shape]
-    others = [part._traits(instance.size) for part in _parts(instance).values()]
-    others += [[instance.law(arm) for arm in range(instance.size)]] if instance.random else []
-    others += [_quota_traits(instance)] if instance.quotas else []
+    # A sum with irregular weights acts as a hash of an arm's payoffs, and saves a key for every age.
+    payoff_hash = np.einsum("ij,j->i", instance.pay, 1 / np.sqrt(np.arange(instance.pay.shape[1]) + np.pi))
+    keys = [-instance.best_payoffs, instance.mean_delays, instance.max_age, -payoff_hash]
+
+    # The other keys are Python objects, such as tuples, so each is replaced by its rank.
+    object_keys = [part._sort_keys(instance.size) for part in _parts(instance).values()]
+    if instance.random:
+        object_keys.append([instance.law(arm) for arm in range(instance.size)])
+    if instance.quotas:
+        object_keys.append(_quota_sort_keys(instance))
     if instance.factors:
-        others.append([instance.factors.lists.get(arm, (1.0,)) for arm in range(instance.size)])
-    for traits in filter(None, others):
-        ranks = {trait: rank for rank, trait in enumerate(sorted(set(traits)))}
-        keys.append(np.array([ranks[trait] for trait in traits]))
+        object_keys.append([instance.factors.lists.get(arm, (1.0,)) for arm in range(instance.size)])
+    for by_arm in filter(None, object_keys):
+        ranks = {key: rank for rank, key in enumerate(sorted(set(by_arm)))}
+        keys.append(np.array([ranks[key] for key in by_arm]))
     return keys
 
 
 def places_in(order: Ints, size: int) -> Ints:
-    """For each of so many arms, its place in `order`, or −1."""
+    """For each of `size` arms, its index in `order`, or −1 if it is not there."""
     places = np.full(size, -1)
     places[order] = np.arange(len(order))
     return places
 
 
 def reordered(instance: Instance, order: Ints) -> Ordered:
-    """The same instance with arm `order[j]` at position j, and no other arms. Those of quotas must stay."""
-    places, arms = places_in(order, instance.size), order.tolist()
+    """The instance with arm `order[j]` at position j, no other arms, and its quotas sorted.
+
+    `order` must include every arm that a quota counts.
+    """
+    places = places_in(order, instance.size)
+    arms = order.tolist()
     quotas = [quota.on(places[list(quota.arms)].tolist()) for quota in instance.quotas.stated]
-    ranked = sorted(range(len(quotas)), key=lambda j: (quotas[j].arms, quotas[j].terms))
+    quota_order = sorted(range(len(quotas)), key=lambda j: (quotas[j].arms, quotas[j].terms))
     history = instance.history.moved(places)
     moved: dict[str, Any] = {
         name: getattr(instance, name)[order] for name in ("payoffs", "min_age", "max_age", "order")
@@ -83,22 +103,28 @@ def reordered(instance: Instance, order: Ints) -> Ordered:
     moved |= {name: part._reordered(arms) for name, part in _parts(instance).items()}
     moved["factors"] = instance.factors.moved(places)
     laws = {int(places[arm]): law for arm, law in instance.laws.items() if places[arm] >= 0}
-    calendar = QuotaTable(len(arms), [quotas[j] for j in ranked], history)
-    return Ordered(replace(instance, laws=laws, history=history, quotas=calendar, **moved), ranked)
+    quota_table = QuotaTable(len(arms), [quotas[j] for j in quota_order], history)
+    return Ordered(replace(instance, laws=laws, history=history, quotas=quota_table, **moved), quota_order)
 
 
 @cached_on_instance
 def canonical(instance: Instance) -> Ordered:
-    """The arms by falling value, then by rising delay, and last by the time since they were played.
+    """The instance with its arms by falling value, then by rising delay, and last by falling age.
 
-    Arms that can never be played are left out, so that their numbers set no solver's scale.
+    Arms that the constraint never allows are left out, so that their rewards do not distort a solver's
+    scaling. They stay if a quota counts them, or if no arm would be left.
     """
     if not is_built_in(instance):
+        # The result is cached on the instance, so a copy keeps the instance from referring to itself.
         return Ordered(replace(instance), list(range(len(instance.quotas))))
-    keys = arm_keys(instance) + ([-instance.ages] if instance.history else [])
-    order, constraint = np.lexsort(keys[::-1]), instance.constraint
+    keys = arm_keys(instance)
+    if instance.history:
+        keys.append(-instance.ages)
+    order = np.lexsort(keys[::-1])
+    constraint = instance.constraint
     if not instance.k and constraint.hereditary:
-        kept = set(instance.quotas.members.tolist())
-        playable = order[[arm in kept or constraint.feasible([arm]) for arm in order.tolist()]]
-        order = playable if len(playable) else order
+        in_quotas = set(instance.quotas.members.tolist())
+        kept = order[[arm in in_quotas or constraint.feasible([arm]) for arm in order.tolist()]]
+        if len(kept):
+            order = kept
     return reordered(instance, order)

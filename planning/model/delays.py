@@ -1,4 +1,4 @@
-"""Fixed and random delays, validated."""
+"""Reads and validates the arms' delays. A delay is a whole number of rounds, or a distribution over them."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -27,7 +27,8 @@ class DelayLaw(NamedTuple):
         return math.fsum(d * p for d, p in zip(self.values, self.probabilities, strict=True))
 
 
-def _law(given: Mapping[Any, Any], place: str) -> DelayLaw:
+def _checked_law(given: Mapping[Any, Any], place: str) -> DelayLaw:
+    """Validate a user's {delay: probability}. `place` names the arm in messages."""
     chances = {}
     for key, chance in given.items():
         delay = whole_number(key, f"{place}: a possible delay", most=MAX_DELAY)
@@ -44,27 +45,31 @@ def _law(given: Mapping[Any, Any], place: str) -> DelayLaw:
 
 
 def delay_column(delays: Any, size: int) -> ArmValues:
-    """One number is every arm's delay."""
-    return (
-        ArmValues("delays", [delays] * size)
-        if isinstance(delays, Real)
-        else column(delays, "delays", ("delay",))
-    )
+    """A delay for each of `size` arms, from a container, or from one number that they all share."""
+    if isinstance(delays, Real):
+        return ArmValues("delays", [delays] * size)
+    return column(delays, "delays", ("delay",))
 
 
 def read_delays(delays: Iterable[Any], place: Callable[[int], str]) -> tuple[Ints, dict[int, DelayLaw]]:
-    """Each arm's longest delay, and the laws of the arms whose delay is random."""
-    plain = isinstance(delays, np.ndarray) and delays.ndim == 1 and delays.dtype.kind in "iu"
-    if plain and np.all((np.asarray(delays) >= 1) & (np.asarray(delays) <= MAX_DELAY)):
+    """Return each arm's longest delay, and the distributions of the random delays by arm.
+
+    `place` gives the words that name an arm in a message.
+    """
+    is_int_array = isinstance(delays, np.ndarray) and delays.ndim == 1 and delays.dtype.kind in "iu"
+    if is_int_array and np.all((np.asarray(delays) >= 1) & (np.asarray(delays) <= MAX_DELAY)):
         return np.array(delays, np.int64), {}
     longest, laws = [], {}
     for arm, delay in enumerate(delays.tolist() if isinstance(delays, np.ndarray) else delays):
-        if type(delay) is not int and (chances := as_mapping(delay)) is not None:
-            law = _law(chances, place(arm))
+        if type(delay) is int and 1 <= delay <= MAX_DELAY:  # The usual case skips the slower checks.
+            longest.append(delay)
+            continue
+        chances = as_mapping(delay)
+        if chances is None:
+            longest.append(whole_number(delay, f"{place(arm)}: the delay", most=MAX_DELAY))
+        else:
+            law = _checked_law(chances, place(arm))
             if len(law.values) > 1:
                 laws[arm] = law
-            delay = law.values[-1]
-        elif type(delay) is not int or not 1 <= delay <= MAX_DELAY:
-            delay = whole_number(delay, f"{place(arm)}: the delay", most=MAX_DELAY)
-        longest.append(delay)
+            longest.append(law.values[-1])
     return np.array(longest, np.int64), laws

@@ -1,4 +1,9 @@
-"""The one evaluator: every schedule passes through here before it is returned."""
+"""The evaluator, which checks a schedule against the rules and adds up what it earns.
+
+Every schedule passes through here before it is returned to a user. A schedule is either played once, over a
+horizon, or is `cyclic` and repeats for ever. A play's *gap* is the number of rounds since the same arm's
+previous play. It decides whether the arm is free, and what it pays.
+"""
 
 import math
 from collections import Counter
@@ -18,6 +23,9 @@ from planning.model.rules.history import NEVER
 from planning.model.schedule import Schedule
 
 Rounds = Schedule | Iterable[Iterable[str | int]]
+
+#: The most arms of an infeasible round that a message names.
+_ARMS_SHOWN = 8
 
 
 class InfeasibleError(ValueError):
@@ -66,8 +74,8 @@ def as_schedule(problem: Problem, rounds: Rounds) -> Schedule:
             elif isinstance(arm, Integral) and not isinstance(arm, bool) and 0 <= int(arm) < problem.size:
                 arms.append(int(arm))
             else:
-                if lists:  # An earlier violation comes first.
-                    _check(instance_of(problem), Schedule.of(lists), cyclic=False)
+                if lists:  # If an earlier round breaks a rule, report that instead.
+                    _checked_total(instance_of(problem), Schedule.of(lists), cyclic=False)
                 raise InfeasibleError(f"round {t} plays {arm!r}, which is not an arm of the problem", t)
         lists.append(arms)
     return Schedule.of(lists)
@@ -76,86 +84,100 @@ def as_schedule(problem: Problem, rounds: Rounds) -> Schedule:
 def gaps(schedule: Schedule, *, cyclic: bool, ages: Ints | None = None) -> Ints:
     """For each entry of `schedule.arms`, the rounds since that arm's previous play.
 
-    `ages` are those in round 1. Without them, no arm was played before.
+    In a cycle, an arm's first play follows its last. Otherwise `ages` gives the rounds from each arm's last
+    past play to round 1. Without them, a first play has the gap `NEVER`.
     """
     order = stable_order(schedule.arms)
     arms, times = schedule.arms[order], schedule.times[order]
-    firsts = np.flatnonzero(np.diff(arms, prepend=-1))
-    since = np.diff(times, prepend=0)
+    first_plays = np.flatnonzero(np.diff(arms, prepend=-1))
+    sorted_gaps = np.diff(times, prepend=0)
     if cyclic:
-        since[firsts] = times[firsts] + len(schedule) - times[np.roll(firsts, -1) - 1]
+        last_plays = np.roll(first_plays, -1) - 1
+        sorted_gaps[first_plays] = times[first_plays] + len(schedule) - times[last_plays]
+    elif ages is None:
+        sorted_gaps[first_plays] = NEVER
     else:
-        since[firsts] = NEVER if ages is None else times[firsts] + ages[arms[firsts]]
-    result = np.empty_like(since)
-    result[order] = since
+        sorted_gaps[first_plays] = times[first_plays] + ages[arms[first_plays]]
+    result = np.empty_like(sorted_gaps)
+    result[order] = sorted_gaps
     return result
 
 
-def _check(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
-    """Raise at the first violation; else return the sum of the arms' own payoffs."""
-    curves, arms = instance.curves(), schedule.arms
-    since = gaps(schedule, cyclic=cyclic, ages=curves.start_age)
-    early = np.flatnonzero(since < curves.min_age[arms])
-    broken = instance.constraint.first_violation(schedule)
-    if len(early):
-        times = schedule.times
-        # What is wrong within one pass is named before what is wrong only across the wrap-around.
-        within = early[since[early] <= times[early]] if cyclic else early
-        if len(within) or broken is None:
-            play = (within if len(within) else early)[0]
-            t, arm = int(times[play]), int(arms[play])
-            if broken is None or t <= broken:
-                lap = len(schedule) if cyclic else None
-                raise InfeasibleError(
-                    _too_early(instance.names[arm], t + 1, since[play], curves.min_age[arm], lap), t + 1
-                )
-    if broken is not None:
-        played = [instance.names[arm] for arm in arms[schedule.starts[broken] : schedule.starts[broken + 1]]]
-        shown = ", ".join(map(repr, played[:8])) + (", ..." if len(played) > 8 else "")
-        raise InfeasibleError(
-            f"round {broken + 1} plays {shown}, which breaks {instance.constraint.describe()}", broken + 1
-        )
-    return math.fsum(payments(instance, schedule, since).tolist())
+def _checked_total(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
+    """The sum of the plays' payoffs. Raises InfeasibleError at the first broken delay or constraint."""
+    curves = instance.curves()
+    arms = schedule.arms
+    play_gaps = gaps(schedule, cyclic=cyclic, ages=curves.start_age)
+    too_early = np.flatnonzero(play_gaps < curves.min_age[arms])
+    bad_time = instance.constraint.first_violation(schedule)
+    if len(too_early) and cyclic:
+        # A play that is too early only across the wrap-around is reported if nothing else is wrong.
+        within_cycle = too_early[play_gaps[too_early] <= schedule.times[too_early]]
+        if len(within_cycle) or bad_time is not None:
+            too_early = within_cycle
+    if len(too_early):
+        play = too_early[0]
+        t, arm = int(schedule.times[play]), int(arms[play])
+        if bad_time is None or t <= bad_time:
+            period = len(schedule) if cyclic else None
+            message = _blocked_message(
+                instance.names[arm], t + 1, play_gaps[play], curves.min_age[arm], period
+            )
+            raise InfeasibleError(message, t + 1)
+    if bad_time is not None:
+        played = arms[schedule.starts[bad_time] : schedule.starts[bad_time + 1]]
+        shown = ", ".join(repr(instance.names[arm]) for arm in played[:_ARMS_SHOWN])
+        if len(played) > _ARMS_SHOWN:
+            shown += ", ..."
+        message = f"round {bad_time + 1} plays {shown}, which breaks {instance.constraint.describe()}"
+        raise InfeasibleError(message, bad_time + 1)
+    return math.fsum(payments(instance, schedule, play_gaps).tolist())
 
 
-def payments(instance: Instance, schedule: Schedule, since: Ints) -> Floats:
-    """What each play pays, so many rounds after the arm's previous one."""
-    return instance.curves().payoffs(schedule.arms, since, schedule.times)
+def payments(instance: Instance, schedule: Schedule, play_gaps: Ints) -> Floats:
+    """What each play of the schedule pays, given its gap."""
+    return instance.curves().payoffs(schedule.arms, play_gaps, schedule.times)
 
 
-def _too_early(name: str, t: int, gap: int, delay: int, lap: int | None) -> str:
+def _blocked_message(name: str, t: int, gap: int, delay: int, period: int | None) -> str:
+    """The message for an arm that is played in round t while blocked. `period` is a cycle's length."""
     if gap == 0:
         return f"round {t} plays {name!r} twice"
     last = f"round {t - gap}"
     if gap >= t:
-        last = f"round {t - gap + lap} of the previous cycle" if lap else f"{last}, in the history"
+        last = f"round {t - gap + period} of the previous cycle" if period else f"{last}, in the history"
     return f"round {t} plays {name!r} while it is blocked: it was played in {last}, and its delay is {delay}"
 
 
 def earnings(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
-    """The value of a schedule that is held to the delays and the constraint, but not to the quotas."""
-    total = _check(instance, schedule, cyclic=cyclic)
+    """A schedule's total, or a cycle's mean per round. It is checked against every rule but the quotas."""
+    total = _checked_total(instance, schedule, cyclic=cyclic)
     if instance.function is not None:
+        # The set function is evaluated once for each distinct set, in the rounds that are paid.
         sets = Counter(islice(schedule, instance.factors.until))
-        total = math.fsum(instance.function.value(arms) * times for arms, times in sets.items())
+        total = math.fsum(instance.function.value(arms) * count for arms, count in sets.items())
     return total / len(schedule) if cyclic else total
 
 
 def replay(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
-    """`evaluate`, on an instance."""
+    """Check a schedule against all of an instance's rules, and return its value as `evaluate` does."""
     if len(schedule) == 0:
         raise InputError("the schedule has no rounds; give at least one, even if it is idle")
     instance = instance.for_horizon(None if cyclic else len(schedule))
     require(instance, "the evaluator", CORE | RANDOM | QUOTAS | FACTORS | UNPAID_ROUNDS)
-    broken = instance.quotas.violation(schedule, instance.names, cyclic=cyclic) if instance.quotas else None
+    violation = (
+        instance.quotas.violation(schedule, instance.names, cyclic=cyclic) if instance.quotas else None
+    )
+    if violation is None:
+        return earnings(instance, schedule, cyclic=cyclic)
+    # A quota is broken. A broken delay or constraint is reported instead, unless it comes later.
+    message, quota_round = violation
     try:
-        value = earnings(instance, schedule, cyclic=cyclic)
+        earnings(instance, schedule, cyclic=cyclic)
     except InfeasibleError as error:
-        if not broken or error.round <= broken[1]:
+        if error.round <= quota_round:
             raise
-    if broken:
-        raise InfeasibleError(*broken)
-    return value
+    raise InfeasibleError(message, quota_round)
 
 
 def evaluate(problem: Problem, schedule: Rounds | Any, *, cyclic: bool | None = None) -> float:
@@ -188,17 +210,16 @@ def evaluate(problem: Problem, schedule: Rounds | Any, *, cyclic: bool | None = 
     (3.0, 0.75)
     """
     if hasattr(schedule, "horizon") or (isinstance(schedule, Mapping) and "schedule" in schedule):
-        result: Any = (
-            schedule
-            if isinstance(schedule, Mapping)
-            else vars(schedule) | {"schedule": getattr(schedule, "schedule", None)}
-        )
-        if (schedule := result["schedule"]) is None:
+        if isinstance(schedule, Mapping):
+            result = schedule
+        else:
+            result = vars(schedule) | {"schedule": getattr(schedule, "schedule", None)}
+        schedule = result["schedule"]
+        if schedule is None:
             raise InputError("the result has no schedule to evaluate; for a policy or a bound, use check()")
-        cyclic = result.get("horizon", 1) is None if cyclic is None else cyclic
+        if cyclic is None:
+            cyclic = "horizon" in result and result["horizon"] is None
     rounds = as_schedule(problem, schedule)
-    return replay(
-        instance_of(problem if cyclic else problem_for_horizon(problem, len(rounds))),
-        rounds,
-        cyclic=bool(cyclic),
-    )
+    if not cyclic:
+        problem = problem_for_horizon(problem, len(rounds))
+    return replay(instance_of(problem), rounds, cyclic=bool(cyclic))

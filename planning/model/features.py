@@ -1,7 +1,8 @@
-"""What an instance may have beyond blocking arms with fixed delays, of which a round plays at most k.
+"""Features: what an instance may have beyond blocking arms with fixed delays, at most k of them per round.
 
-Features are opt-in. A method, step, bound or learner lists those that it supports, and any other keeps it
-out. So a new feature is refused everywhere until some part takes it up.
+Features are opt-in. Each component (a method, a step of the engine, a bound or a learner) lists those that it
+supports, and is not used on an instance that has any other. A new feature is therefore refused everywhere
+until some component declares its support.
 """
 
 from collections.abc import Callable, Iterable
@@ -14,64 +15,96 @@ if TYPE_CHECKING:
 
 
 class Feature(NamedTuple):
+    """A property of instances that a component must support explicitly."""
+
+    #: The feature in words, which complete "a problem without ...".
     name: str
+    #: Returns a true value if the instance has the feature.
     present: "Callable[[Instance], object]"
-    #: What a part that does not support it needs, if "a problem without" it would not say that well.
+    #: Words that complete the refusal "needs ...", if "a problem without <name>" would read badly.
     instead: str = ""
 
     def __reduce__(self) -> tuple["Callable[[str], Feature]", tuple[str]]:
-        """A worker must get its own, as a copy of `present` would not compare equal."""
+        """Pickle by name, because a copy of the function `present` would not equal the original."""
         return _named, (self.name,)
 
 
 Features: TypeAlias = frozenset[Feature]
+#: Every feature, in the order of declaration.
 FEATURES: list[Feature] = []
 
 
 def _named(name: str) -> Feature:
-    return next(own for own in FEATURES if own.name == name)
+    """The declared feature with this name."""
+    return next(declared for declared in FEATURES if declared.name == name)
 
 
 def feature(name: str, present: "Callable[[Instance], object]", instead: str = "") -> Features:
-    """Declare a feature. It comes as a set of one, to be joined to others with `|`."""
+    """Declare a feature, and return it as a set of one, so that features can be joined with `|`."""
     FEATURES.append(Feature(name, present, instead))
     return frozenset(FEATURES[-1:])
 
 
-RANDOM = feature("random delays", lambda own: own.laws, "fixed delays")
-RECHARGING = feature("recharging", lambda own: not own.blocks, "arms that block, not recharging ones")
-WELFARE = feature("a set function", lambda own: own.function, "rewards that add up, not a welfare problem")
-CONSTRAINT = feature("a constraint", lambda own: not own.k, "a limit of k arms per round")
-NOT_HEREDITARY = feature("no heredity", lambda own: not own.constraint.hereditary, "a hereditary constraint")
-HISTORY = feature("a history", lambda own: own.history)
-REST_QUOTAS = feature("quotas of one play in a window", lambda own: own.quotas.is_rest.any())
-GAP_QUOTAS = feature("quotas on an arm's longest wait", lambda own: own.quotas.is_gap.any())
-COUNT_QUOTAS = feature(
-    "quotas on counts of plays", lambda own: not all(own.quotas.is_rest | own.quotas.is_gap)
+#: Some delay is random.
+RANDOM = feature("random delays", lambda instance: instance.laws, "fixed delays")
+#: Arms are never blocked, and their payoffs depend on the time since their last play.
+RECHARGING = feature(
+    "recharging", lambda instance: not instance.blocks, "arms that block, not recharging ones"
 )
-FACTORS = feature("factors", lambda own: own.factors, "rewards that are the same in every round, not factors")
-UNPAID_ROUNDS = feature("unpaid rounds of a set function", lambda own: own.function and own.factors)
+#: A round earns a submodular function of its set of arms.
+WELFARE = feature(
+    "a set function", lambda instance: instance.function, "rewards that add up, not a welfare problem"
+)
+#: A round's constraint is something other than "at most k arms".
+CONSTRAINT = feature("a constraint", lambda instance: not instance.k, "a limit of k arms per round")
+#: A subset of a feasible set may be infeasible.
+NOT_HEREDITARY = feature(
+    "no heredity", lambda instance: not instance.constraint.hereditary, "a hereditary constraint"
+)
+#: The problem states what was played before round 1.
+HISTORY = feature("a history", lambda instance: instance.history)
+#: Some quota allows at most one play in any window of rounds, and sets no minimum.
+REST_QUOTAS = feature("quotas of one play in a window", lambda instance: instance.quotas.is_rest.any())
+#: Some quota requires one arm to be played in every window of rounds, and sets no maximum.
+GAP_QUOTAS = feature("quotas on an arm's longest wait", lambda instance: instance.quotas.is_gap.any())
+#: Some quota is of neither of those two kinds.
+COUNT_QUOTAS = feature(
+    "quotas on counts of plays", lambda instance: not all(instance.quotas.is_rest | instance.quotas.is_gap)
+)
+#: Payoffs are multiplied by factors that depend on the round.
+FACTORS = feature(
+    "factors", lambda instance: instance.factors, "rewards that are the same in every round, not factors"
+)
+#: A set function earns nothing from some round on. Only `Instance.unpaid_from` gives it such factors.
+UNPAID_ROUNDS = feature(
+    "unpaid rounds of a set function", lambda instance: instance.function and instance.factors
+)
 
+#: Quotas of every kind.
 QUOTAS = REST_QUOTAS | GAP_QUOTAS | COUNT_QUOTAS
+#: Every constraint on a round, hereditary or not.
 CONSTRAINTS = CONSTRAINT | NOT_HEREDITARY
-#: Arms of every kind, under any constraint, from any ages. A new feature does not belong here.
+#: Arms of every kind, under any constraint, after any history. Most components support these. Do not add a
+#: new feature here, as that would claim their support for it.
 CORE = RECHARGING | WELFARE | CONSTRAINTS | HISTORY
 #: The features under which every round is like any other. A new feature is left out unless it is added here.
 STATIONARY_FEATURES = CORE | RANDOM
 
 
 class Need(NamedTuple):
-    """Something that must be there, where a feature only may be."""
+    """A condition that a component requires. A supported feature, in contrast, is merely allowed."""
 
+    #: Words that complete the refusal "needs ...".
     description: str
+    #: Returns a true value if the instance and the horizon (None for the long run) meet the condition.
     holds: "Callable[[Instance, int | None], object]"
 
 
 HORIZON = Need("a horizon", lambda _, horizon: horizon)
 LONG_RUN = Need("no horizon", lambda _, horizon: not horizon)
-WITH_FUNCTION = Need("a welfare problem", lambda own, _: own.function)
-WITH_RANDOM = Need("random delays", lambda own, _: own.laws)
-WITH_QUOTAS = Need("quotas", lambda own, _: own.quotas)
+WITH_FUNCTION = Need("a welfare problem", lambda instance, _: instance.function)
+WITH_RANDOM = Need("random delays", lambda instance, _: instance.laws)
+WITH_QUOTAS = Need("quotas", lambda instance, _: instance.quotas)
 STATIONARY = Need("neither quotas nor factors", lambda instance, _: instance.stationary)
 NOT_STATIONARY = Need("quotas or factors", lambda instance, _: not instance.stationary)
 
@@ -79,14 +112,19 @@ NOT_STATIONARY = Need("quotas or factors", lambda instance, _: not instance.stat
 def refusal_reason(
     instance: "Instance", horizon: int | None, supports: Features, needs: Iterable[Need] = ()
 ) -> str | None:
-    """Why something does not apply, as in "needs fixed delays"; or None if it does."""
-    if unknown := instance.features - supports:
-        first = min(unknown, key=FEATURES.index)
-        return f"needs {first.instead or f'a problem without {first.name}'}"
-    return next((f"needs {need.description}" for need in needs if not need.holds(instance, horizon)), None)
+    """Why a component does not apply, as in "needs fixed delays", or None if it does."""
+    if unsupported := instance.features - supports:
+        first = min(unsupported, key=FEATURES.index)
+        if first.instead:
+            return f"needs {first.instead}"
+        return f"needs a problem without {first.name}"
+    for need in needs:
+        if not need.holds(instance, horizon):
+            return f"needs {need.description}"
+    return None
 
 
 def require(instance: "Instance", who: str, supports: Features) -> None:
-    """For a part that has no stand-in."""
+    """Raise InputError if the instance has an unsupported feature. `who` names the component."""
     if reason := refusal_reason(instance, None, supports):
         raise InputError(f"{who} {reason}")

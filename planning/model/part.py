@@ -1,4 +1,8 @@
-"""What constraints and set functions share: immutability, validation and a place in instance files."""
+"""Base classes: `Frozen` for the model's immutable objects, and `Part` for constraints and set functions.
+
+A user may describe a part's arms by name, or in a container with keys, such as a dict. When the part joins a
+problem, it is aligned with that problem's arms, and from then on refers to them by position.
+"""
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,10 +22,12 @@ from planning.model.inputs.fields import json_number, per_arm
 class Frozen:
     """An immutable object that compares by its public attributes."""
 
-    #: The fractions among the entries of its array of amounts, by index.
+    #: An object may keep its amounts, such as rewards, in an array of floats. This holds the entries of that
+    #: array that were given as fractions such as 1/3, by index, so that they are not lost.
     _exact: Mapping[tuple[int, ...], Exact] = MappingProxyType({})
 
     def _set(self, **attributes: Any) -> None:
+        """Set attributes while an object is being built, and make any arrays among them read-only."""
         for value in attributes.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -37,6 +43,7 @@ class Frozen:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; build a new one")
 
     def _public(self) -> dict[str, Any]:
+        """The values that decide whether two objects are equal."""
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def __eq__(self, other: object) -> bool:
@@ -53,7 +60,7 @@ class Frozen:
 
 
 def with_fractions(owner: Frozen, amounts: NDArray[Any]) -> NDArray[Any]:
-    """The owner's array of amounts, with its fractions back in their places."""
+    """The owner's array of amounts, as an array of objects with its exact fractions, if it has any."""
     entries = amounts.astype(object) if owner._exact else amounts
     for index, entry in owner._exact.items():
         entries[index] = entry
@@ -63,32 +70,35 @@ def with_fractions(owner: Frozen, amounts: NDArray[Any]) -> NDArray[Any]:
 class Part(Frozen):
     """A constraint or a set function. Once it is part of a problem, it refers to arms by position."""
 
-    #: The keys of the container that gave a value for each arm.
+    #: The keys of the container in which the user gave a value for each arm, if it had any.
     _keys: Keys | None = None
 
     # The `type` in an instance file; empty for a part that only Python can express.
     tag: ClassVar[str] = ""
-    # The other fields in an instance file, as name: type, or name: (type, default).
+    # The other fields in an instance file, as {name: type} or {name: (type, default)}.
     fields: ClassVar[Mapping[str, Any]] = {}
 
-    def _among(self, arms: ArmAlignment) -> Self:
+    def _aligned_to(self, arms: ArmAlignment) -> Self:
         """This part with its arms at their positions in a problem."""
         order = arms.order(self._keys, f"entries of the {type(self).__name__}")
         if order is None and not (self._keys and self._keys.naming):
             return self
-        placed = copy.copy(self) if order is None else self._reordered(order)
-        placed._set(_keys=None)
-        return placed
+        aligned = copy.copy(self) if order is None else self._reordered(order)
+        aligned._set(_keys=None)
+        return aligned
 
     def validate(self, names: Sequence[str]) -> None:
         """Raise InputError, naming the arm, unless this fits a problem with these arms."""
 
-    def _traits(self, size: int) -> Sequence[Any] | None:
-        """For each arm, a sortable form of all that this part knows of it, apart from its position."""
+    def _sort_keys(self, size: int) -> Sequence[Any] | None:
+        """For each arm, a sort key that holds what this part says about it, or None if there is nothing.
+
+        `canonical_order` uses these keys to order the arms independently of how the user listed them.
+        """
         return None
 
     def _reordered(self, order: list[int]) -> Self:
-        """The same part when arm `order[j]` moves to position j, and others go. For built-in parts."""
+        """The same part with arm `order[j]` at position j, and no other arms. Built-in parts define this."""
         raise NotImplementedError
 
     @classmethod
@@ -104,23 +114,29 @@ class Part(Frozen):
         return f"{type(self).__name__}(...)"
 
 
-def _plain(entry: Any) -> Any:
-    return list(map(_plain, entry)) if isinstance(entry, Iterable) else json_number(entry)
+def _json_numbers(entry: Any) -> Any:
+    """A number, or nested sequences of numbers, as JSON data."""
+    return list(map(_json_numbers, entry)) if isinstance(entry, Iterable) else json_number(entry)
 
 
 class PerArmPart(Part):
-    """Its `fields` are its attributes and its arguments. The first has an entry for each arm."""
+    """A part that can derive its file format and its reordering from `fields`.
 
-    def _fields(self) -> list[Any]:
-        own = (getattr(self, name) for name in self.fields)
-        return [with_fractions(self, field) if isinstance(field, np.ndarray) else field for field in own]
+    The names in `fields` must be both its attributes and its constructor's arguments, in order. The first of
+    them has an entry for each arm.
+    """
 
-    def _traits(self, size: int) -> Sequence[Any]:
-        entries = self._fields()[0]
+    def _field_values(self) -> list[Any]:
+        """The values of the attributes in `fields`, with exact fractions restored."""
+        values = (getattr(self, name) for name in self.fields)
+        return [with_fractions(self, value) if isinstance(value, np.ndarray) else value for value in values]
+
+    def _sort_keys(self, size: int) -> Sequence[Any]:
+        entries = self._field_values()[0]
         return list(map(tuple, entries.tolist()) if isinstance(entries, np.ndarray) else entries)
 
     def _reordered(self, order: list[int]) -> Self:
-        entries, *others = self._fields()
+        entries, *others = self._field_values()
         return cast(Any, type(self))([entries[arm] for arm in order], *others)  # type: ignore[no-any-return]
 
     @classmethod
@@ -129,5 +145,6 @@ class PerArmPart(Part):
         return cast(Any, cls)(per_arm(fields[first], positions, first), *map(fields.get, others))  # type: ignore[no-any-return]
 
     def to_file(self, names: Sequence[str]) -> dict[str, Any]:
-        entries, *others = map(_plain, self._fields())
-        return dict(zip(self.fields, (dict(zip(names, entries, strict=True)), *others), strict=True))
+        entries, *others = map(_json_numbers, self._field_values())
+        by_name = dict(zip(names, entries, strict=True))
+        return dict(zip(self.fields, (by_name, *others), strict=True))

@@ -1,4 +1,10 @@
-"""What the three problems share: their arms' names, their rules, and the instance that they compile to."""
+"""`Problem`, the base class of the three kinds of problem.
+
+It validates and holds what they share: the arms' names, the constraint on a round, the history (plays before
+round 1), quotas (limits on plays over several rounds), factors (multipliers of the payoffs by round) and
+dates. It also builds the `Instance`, the form in which solvers see a problem. A *chain* is a sequence of
+plans, each of which has the earlier ones as its history.
+"""
 
 import copy
 import datetime
@@ -18,15 +24,16 @@ from planning.model.functions import SetFunction
 from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import ArmValues, Keys
 from planning.model.inputs.fields import amount
+from planning.model.inputs.names import count_of
 from planning.model.instance import Instance
 from planning.model.limits import MAX_REWARD
 from planning.model.part import Frozen
 from planning.model.payoffs import Curves
 from planning.model.rules.dates import Dates, Day
 from planning.model.rules.factors import FactorLists, Factors
-from planning.model.rules.history import History, Plays, carried_on
+from planning.model.rules.history import History, Plays, history_after
 from planning.model.rules.quota_table import QuotaTable
-from planning.model.rules.quotas import Quota, Quotas, checked_quotas, filling
+from planning.model.rules.quotas import Quota, Quotas, checked_quotas, fill_quota
 
 
 class Problem(Frozen):
@@ -90,50 +97,77 @@ class Problem(Frozen):
     _history: History = History()
     _factors: Factors = Factors()
     _dates: Dates | None = None
-    #: The last round in which quotas on days are laid out. `over` keeps it well past the horizon.
+    #: A quota that is given by days lists the rounds that contain them, up to this round.
+    #: `problems.problem_for_horizon` raises it to stay well past the horizon.
     _laid_out: int = 400
+    #: The distribution of each random delay, by arm.
     _laws: Mapping[int, DelayLaw] = MappingProxyType({})
+    #: Notes for the user on how the problem's file was read.
     _remarks: tuple[str, ...] = ()
     #: The keys of the containers that the arms came from, such as a graph's edges.
     _keys: tuple[Keys, ...] = ()
+    #: The arms' names. If none were given, this is None until the default names are first needed.
     _names: tuple[str, ...] | None
+    #: The user's free-form notes.
     _about: dict[str, Any]
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy or a pickle is compiled anew."""
+        """Leave the cached instance out of copies and pickles, so that a changed copy builds a new one."""
         return {name: value for name, value in vars(self).items() if name != "_instance"}
 
     def _arms(self) -> tuple[Floats, Ints, Ints]:
-        """An instance's `payoffs`, `first` and `cap`."""
+        """The instance's `payoffs`, `min_age` and `max_age`."""
         raise NotImplementedError
 
     @cached_property
     def _instance(self) -> Instance:
-        rules = self.blocks, dict(self._laws), self.constraint, self.function, self.rested
-        dates = self._history, QuotaTable(self.size, self.quotas, self._history)
-        return Instance(*(*self._arms(), *rules, *dates, np.arange(self.size), self._names, self._factors))
+        payoffs, min_age, max_age = self._arms()
+        return Instance(
+            payoffs=payoffs,
+            min_age=min_age,
+            max_age=max_age,
+            blocks=self.blocks,
+            laws=dict(self._laws),
+            constraint=self.constraint,
+            function=self.function,
+            rested=self.rested,
+            history=self._history,
+            quotas=QuotaTable(self.size, self.quotas, self._history),
+            order=np.arange(self.size),
+            given_names=self._names,
+            factors=self._factors,
+        )
 
-    def _begin(self, first: ArmValues, names: Iterable[str] | None, about: Any, *others: Any) -> ArmAlignment:
-        """`others` are the other containers and parts, whose keys may name and order the arms too."""
-        if (size := len(first.values)) == 0:
+    def _set_arms(
+        self, first: ArmValues, names: Iterable[str] | None, about: Any, *others: Any
+    ) -> ArmAlignment:
+        """Set the arms' number and names, and the notes. Return the alignment of containers with the arms.
+
+        `first` is the problem's first container of values, such as the rewards. `others` are its other
+        containers and its constraint, whose keys may name and order the arms too.
+        """
+        size = len(first.values)
+        if size == 0:
             raise InputError("there are no arms; give at least one")
         keys = (
             other.keys if isinstance(other, ArmValues) else getattr(other, "_keys", None) for other in others
         )
-        lineup = ArmAlignment(size, names, [first.keys, *keys])
+        alignment = ArmAlignment(size, names, [first.keys, *keys])
         if about is not None and not isinstance(about, Mapping):
             raise InputError("about is not a mapping; give notes as a dict")
-        self._set(size=size, _names=lineup.names, _about=copy.deepcopy(dict(about or {})))
+        self._set(size=size, _names=alignment.names, _about=copy.deepcopy(dict(about or {})))
         if first.keys or any(isinstance(other, ArmValues) and other.keys for other in others):
-            self._set(_keys=lineup.worth_keeping)
-        return lineup
+            self._set(_keys=alignment.keys_to_store)
+        return alignment
 
-    def _lineup(self) -> ArmAlignment:
-        return ArmAlignment.kept(self.size, self._names, self._keys)
+    def _alignment(self) -> ArmAlignment:
+        """The alignment that finds the arms of this problem by name, by position or by key."""
+        return ArmAlignment.restore(self.size, self._names, self._keys)
 
-    def _constrain(
-        self, lineup: ArmAlignment, constraint: Constraint | None, k: int | None, default: int = 1
+    def _set_constraint(
+        self, alignment: ArmAlignment, constraint: Constraint | None, k: int | None, default: int = 1
     ) -> None:
+        """Validate and set the constraint, or else "at most k". With neither, k is `default`."""
         if constraint is not None and k is not None:
             raise InputError("both k and a constraint are given; give one of them")
         if constraint is None:
@@ -141,17 +175,20 @@ class Problem(Frozen):
         if not isinstance(constraint, Constraint):
             raise InputError(f"the constraint is {constraint!r}; use k=2, or a Constraint such as AtMost(2)")
         if not isinstance(constraint, AtMost):
-            constraint = constraint._among(lineup)
+            constraint = constraint._aligned_to(alignment)
             constraint.validate(self.names)
         self._set(constraint=constraint)
 
-    def _date(self, history: Plays | History | None, quotas: Quotas | None) -> None:
-        if history is not None:
-            self._set(_history=history if isinstance(history, History) else self._history_from(history))
+    def _set_history_and_quotas(self, history: Plays | History | None, quotas: Quotas | None) -> None:
+        """Validate and set the history and the quotas. None keeps the present ones."""
+        if isinstance(history, History):
+            self._set(_history=history)
+        elif history is not None:
+            self._set(_history=History.of(self._by_position(history, "the history"), self.names))
         if quotas == ():
             self._set(quotas=())
         elif quotas is not None:
-            self._set(quotas=checked_quotas(quotas, self._lineup(), self._dates, self._laid_out))
+            self._set(quotas=checked_quotas(quotas, self._alignment(), self._dates, self._laid_out))
         if self.random and self._history:
             raise InputError(
                 "a history needs fixed delays; drop it, and tell the policy which arms are free: "
@@ -160,44 +197,51 @@ class Problem(Frozen):
         if self.random and self.quotas:
             raise InputError("quotas need fixed delays; drop them, or give each arm one delay")
 
-    def _move(self, dates: Dates) -> None:
-        """To another first day. A history and factors that have dates keep them."""
+    def _set_dates(self, dates: Dates) -> None:
+        """Set the dates, and turn the quotas' days into rounds again.
+
+        If the problem had dates already, its history and factors are shifted so that they keep their days.
+        """
         if self._dates and (self._history or self._factors or dates.days != self._dates.days):
-            history = self._history.earlier(rounds := self._dates.rounds_until(dates))
+            rounds = self._dates.rounds_until(dates)
+            history = self._history.earlier(rounds)
             if history.rounds.max(initial=0) > 0 or history.since > 1:
                 raise InputError(
                     f"the history runs past {dates.first}; start on {self._dates.first} or later"
                 )
             self._set(_history=history, _factors=self._factors.later(rounds))
         self._set(_dates=dates)
-        self._date(None, self.quotas)
+        self._set_history_and_quotas(None, self.quotas)
 
-    def _vary(self, factors: FactorLists | None) -> None:
+    def _set_factors(self, factors: FactorLists | None) -> None:
+        """Validate and set the factors. None keeps the present ones."""
         if factors is None:
             return
-        given = self._lineup().by_position(factors, "'factors'") if self._keys else factors
-        self._set(_factors=Factors.of(given, self.names))
+        self._set(_factors=Factors.of(self._by_position(factors, "'factors'"), self.names))
         if self._factors and self.function:
             raise InputError("factors need a blocking or a recharging problem, not a welfare one; drop them")
         if self._factors and self.random:
             raise InputError("factors need fixed delays; drop them, or give each arm one delay")
-        greatest = np.abs(self._arms()[0]).max(axis=1) * self._factors.spread(self.size)[2]
+        payoffs, _, _ = self._arms()
+        _, _, greatest_factors = self._factors.spread(self.size)
+        greatest = np.abs(payoffs).max(axis=1) * greatest_factors
         if greatest.max() > MAX_REWARD:
-            place = self._place(int(greatest.argmax()))
+            place = self._arm_label(int(greatest.argmax()))
             raise InputError(f"{place}: its factors take a payoff past {MAX_REWARD:g}; scale them down")
 
-    def _history_from(self, plays: Plays) -> History:
-        return History.of(
-            self._lineup().by_position(plays, "the history") if self._keys else plays, self.names
-        )
+    def _by_position(self, by_arm: Any, where: str) -> Any:
+        """A mapping by arm, in which keys such as a graph's edges are replaced by the arms' positions."""
+        return self._alignment().by_position(by_arm, where) if self._keys else by_arm
 
-    def _place(self, arm: int) -> str:
+    def _arm_label(self, arm: int) -> str:
+        """The words for an arm in a message. A container that is too long has entries past the last arm."""
         return f"arm {self.names[arm]!r}" if arm < self.size else f"entry {arm + 1}"
 
-    def _number(self, value: Any, arm: int, what: str) -> float:
+    def _checked_amount(self, value: Any, arm: int, what: str) -> float:
+        """Validate one of an arm's numbers. `what` names the number in a message."""
         if type(value) is float and abs(value) <= MAX_REWARD:
             return value
-        return amount(value, f"{self._place(arm)}: {what}")
+        return amount(value, f"{self._arm_label(arm)}: {what}")
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -219,7 +263,7 @@ class Problem(Frozen):
     @property
     def factors(self) -> dict[str, list[float]]:
         """What each arm's payoff is multiplied by in rounds 1, 2, ... A list repeats; other arms have 1."""
-        return {self.names[arm]: list(own) for arm, own in self._factors.lists.items()}
+        return {self.names[arm]: list(entries) for arm, entries in self._factors.lists.items()}
 
     @property
     def history_since(self) -> int:
@@ -284,10 +328,15 @@ class Problem(Frozen):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a user should know about this problem: how it was read, and its guarantees."""
-        why = "under quotas" if self.quotas else "after a history" if self._history else None
-        why = why or ("under factors" if self._factors else None)
-        lapse = [f"the papers' guarantees lapse {why}; the bound and the gap still hold"] if why else []
-        return (*self._remarks, *lapse)
+        if self.quotas:
+            why = "under quotas"
+        elif self._history:
+            why = "after a history"
+        elif self._factors:
+            why = "under factors"
+        else:
+            return self._remarks
+        return (*self._remarks, f"the papers' guarantees lapse {why}; the bound and the gap still hold")
 
     def curves(self) -> Curves:
         """Fresh arrays that describe the arms. A random delay appears as its longest value."""
@@ -342,17 +391,18 @@ class Problem(Frozen):
         other = copy.copy(self)
         if first_day is not None or round_days is not None:
             days = self.round_days if round_days is None else round_days
-            other._move(cast(Dates, Dates.of(self.first_day if first_day is None else first_day, days)))
-        other._vary(factors)
+            day = self.first_day if first_day is None else first_day
+            other._set_dates(cast(Dates, Dates.of(day, days)))
+        other._set_factors(factors)
         if start is not None:
             if self.blocks:
                 raise InputError(f"a start is for recharging arms, and these are {self.kind}; drop --start")
-            starts_rested(start)
+            starts_rested(start)  # This raises InputError for an unknown start.
             other._set(start=start)
         if history is not None or quotas is not None:
-            other._date(history, quotas)
+            other._set_history_and_quotas(history, quotas)
         if k is not None or constraint is not None:
-            other._constrain(self._lineup(), constraint, k)
+            other._set_constraint(self._alignment(), constraint, k)
         if about is not None:
             other._set(_about=copy.deepcopy(dict(about)))
         if not fill or is_filled(other):
@@ -361,7 +411,7 @@ class Problem(Frozen):
             raise InputError(
                 f"--fill needs a limit of k per round, not {other.constraint.describe()}; drop it"
             )
-        return other.replace(quotas=(*other.quotas, filling(self.size, other.k)))
+        return other.replace(quotas=(*other.quotas, fill_quota(self.size, other.k)))
 
     def after(self, result: Any) -> Self:
         """The problem for the rounds that follow a result, whose schedule becomes the history.
@@ -385,26 +435,35 @@ class Problem(Frozen):
         >>> planning.Blocking([1, 1], [3, 3]).after({"schedule": [["a0"], ["a1"]]}).history
         {'a0': [-1], 'a1': [0]}
         """
-        earlier = (
-            result.to_dict() if hasattr(result, "to_dict") and not hasattr(result, "columns") else result
-        )
+        # A data frame has `to_dict` too, but is not a result.
+        is_result = hasattr(result, "to_dict") and not hasattr(result, "columns")
+        earlier = result.to_dict() if is_result else result
         if not isinstance(earlier, Mapping):
             raise InputError(
                 f"a {type(result).__name__} is not a result; for a file, use read(..., after=file)"
             )
         if self.random:
-            self.replace(history=History(since=0))  # Refused, in the usual words.
-        later, dates = copy.copy(self), Dates.in_file(earlier)
-        if dates and (schedule := earlier.get("schedule")):
-            stated = self._dates and self._dates.first > dates.first
-            length = dates.rounds_until(self._dates) if self._dates and stated else len(schedule)
-            earlier = {**earlier, "schedule": [*schedule, *[[]] * (length - len(schedule))][:length]}
-            later._move(dates.later(length))
-        history = carried_on(earlier, self.names, later._history, dated=bool(dates and self._dates))
-        later._date(history.trimmed(self._instance.quotas.reach), None)
-        # This may be the problem of any earlier plan of the chain.
-        rounds = max(len(earlier["schedule"]), self._history.since - history.since)
-        later._set(quotas=tuple(own.due_by(own.due - rounds) if own.due else own for own in later.quotas))
+            self.replace(history=History(since=0))  # This raises the error that a history needs fixed delays.
+        later = copy.copy(self)
+        earlier_dates = Dates.in_file(earlier)
+        schedule = earlier.get("schedule")
+        if earlier_dates and schedule:
+            length = len(schedule)
+            if self._dates and self._dates.first > earlier_dates.first:
+                # Cut the schedule, or pad it with idle rounds, so that it ends where this problem begins.
+                length = earlier_dates.rounds_until(self._dates)
+            idle_rounds: list[list[str]] = [[] for _ in range(length - len(schedule))]
+            earlier = {**earlier, "schedule": [*schedule, *idle_rounds][:length]}
+            later._set_dates(earlier_dates.later(length))
+        history = history_after(
+            earlier, self.names, later._history, dated=bool(earlier_dates and self._dates)
+        )
+        later._set_history_and_quotas(history.trimmed(self._instance.quotas.reach), None)
+        # Bring the quotas' `due` rounds forward by the rounds that have passed. If this problem belongs to an
+        # older plan of the chain, those are more than the result's length.
+        elapsed = max(len(earlier["schedule"]), self._history.since - history.since)
+        quotas = tuple(quota.due_by(quota.due - elapsed) if quota.due else quota for quota in later.quotas)
+        later._set(quotas=quotas)
         return later
 
     def describe(self) -> str:
@@ -415,16 +474,29 @@ class Problem(Frozen):
         str
             Such as "3 blocking arms, at most 1 per round".
         """
-        arms = f"{self.size:,} {self.kind} arm{'s' * (self.size != 1)}"
-        quotas = f", {len(self.quotas):,} quota{'s' * (len(self.quotas) != 1)}" * bool(self.quotas)
-        calendar = quotas + ", after a history" * bool(self._history)
-        calendar += ", with factors by round" * bool(self._factors)
-        return f"{arms}{' with random delays' * self.random}, {self.constraint.describe()}{calendar}"
+        arms = count_of(self.size, f"{self.kind} arm")
+        if self.random:
+            arms += " with random delays"
+        phrases = [arms, self.constraint.describe()]
+        if self.quotas:
+            phrases.append(count_of(len(self.quotas), "quota"))
+        if self._history:
+            phrases.append("after a history")
+        if self._factors:
+            phrases.append("with factors by round")
+        return ", ".join(phrases)
 
     def _public(self) -> dict[str, Any]:
-        calendar: dict[str, Any] = {"quotas": self.quotas, "history": self._history, "factors": self._factors}
-        calendar |= {"first_day": self.first_day, "round_days": self.round_days}
-        return {**super()._public(), "names": self.names, "about": self._about, **calendar}
+        return {
+            **super()._public(),
+            "names": self.names,
+            "about": self._about,
+            "quotas": self.quotas,
+            "history": self._history,
+            "factors": self._factors,
+            "first_day": self.first_day,
+            "round_days": self.round_days,
+        }
 
     def __repr__(self) -> str:
         return f"<{self.describe()}>"
@@ -433,6 +505,9 @@ class Problem(Frozen):
 def is_filled(problem: Problem) -> bool:
     """Whether a quota asks for k plays in every round."""
     return any(
-        own.window == 1 and len(own.arms) == problem.size and own.at_least == problem.k and not own.due
-        for own in problem.quotas
+        quota.window == 1
+        and len(quota.arms) == problem.size
+        and quota.at_least == problem.k
+        and not quota.due
+        for quota in problem.quotas
     )

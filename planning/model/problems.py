@@ -1,4 +1,8 @@
-"""The three problems: immutable, and validated when they are built."""
+"""The three kinds of problem that users build: `Blocking`, `Welfare` and `Recharging`.
+
+Each validates its input when it is built, and is then immutable. What they share is in `problem_base.py`. The
+functions at the end give the rest of the package access to a problem's private parts.
+"""
 
 import copy
 from collections.abc import Iterable, Mapping
@@ -36,8 +40,9 @@ class Resting(Problem):
     blocks = True
     delays: Ints
 
-    def _rest(self, delays: Iterable[Any]) -> None:
-        longest, laws = read_delays(delays, self._place)
+    def _set_delays(self, delays: Iterable[Any]) -> None:
+        """Validate and set the delays."""
+        longest, laws = read_delays(delays, self._arm_label)
         check_count(len(longest), self.size, "delays")
         self._set(delays=longest, _laws=laws)
 
@@ -117,17 +122,20 @@ class Blocking(Resting):
         factors: FactorLists | None = None,
     ) -> None:
         given = column(rewards, "rewards", ("reward", "weight"))
-        rests = delay_column(delays, len(given.values))
-        lineup = self._begin(given, names, about, rests, constraint)
-        rewards = lineup.take(given)
-        if not _all_fine(rewards, 1):
-            rewards = [self._number(reward, arm, "the reward") for arm, reward in enumerate(_listed(rewards))]
+        given_delays = delay_column(delays, len(given.values))
+        alignment = self._set_arms(given, names, about, given_delays, constraint)
+        rewards = alignment.take(given)
+        if not _is_valid_array(rewards, dimensions=1):
+            rewards = [
+                self._checked_amount(reward, arm, "the reward")
+                for arm, reward in enumerate(_as_python(rewards))
+            ]
             self._set(_exact=exact_among(rewards))
         self._set(rewards=np.array(rewards, np.float64))
-        self._rest(lineup.take(rests))
-        self._constrain(lineup, constraint, k)
-        self._date(history, quotas)
-        self._vary(factors)
+        self._set_delays(alignment.take(given_delays))
+        self._set_constraint(alignment, constraint, k)
+        self._set_history_and_quotas(history, quotas)
+        self._set_factors(factors)
 
     def _arms(self) -> tuple[Floats, Ints, Ints]:
         return self.rewards.reshape(-1, 1), self.delays, self.delays
@@ -187,17 +195,16 @@ class Welfare(Resting):
     ) -> None:
         if not isinstance(function, SetFunction):
             raise InputError("the function is not a SetFunction; wrap a Python function in CustomFunction")
-        rests = delay_column(delays, function.size)
-        lineup = self._begin(
-            ArmValues("arms", range(function.size), function._keys), names, about, rests, constraint
-        )
-        function = function._among(lineup)
+        given_delays = delay_column(delays, function.size)
+        function_arms = ArmValues("arms", range(function.size), function._keys)
+        alignment = self._set_arms(function_arms, names, about, given_delays, constraint)
+        function = function._aligned_to(alignment)
         function.validate(self.names)
         self._set(function=function)
-        self._rest(lineup.take(rests))
-        self._constrain(lineup, constraint, k, default=self.size)
-        self._date(history, quotas)
-        self._vary(factors)
+        self._set_delays(alignment.take(given_delays))
+        self._set_constraint(alignment, constraint, k, default=self.size)
+        self._set_history_and_quotas(history, quotas)
+        self._set_factors(factors)
 
 
 class Recharging(Problem):
@@ -258,37 +265,45 @@ class Recharging(Problem):
         factors: FactorLists | None = None,
     ) -> None:
         given = payoff_lists(payoffs)
-        lineup = self._begin(given, names, about, constraint)
-        payoffs = lineup.take(given)
-        starts_rested(start)
+        alignment = self._set_arms(given, names, about, constraint)
+        payoffs = alignment.take(given)
+        starts_rested(start)  # This raises InputError for an unknown start.
         lengths = self._lengths(payoffs)
         width = int(lengths.max())
         if self.size * width > MAX_CELLS:
             raise InputError(
                 f"{self.size:,} arms × {width:,} delays is over the limit of {MAX_CELLS:,}; shorten the lists"
             )
-        if _all_fine(payoffs, 2):
+        if _is_valid_array(payoffs, dimensions=2):
             table = np.array(payoffs, np.float64, order="C")
         else:
-            table, exact = np.empty((self.size, width)), dict[tuple[int, ...], Exact]()
-            for arm, row in enumerate(_listed(payoffs)):
-                if not all(type(p) is float and abs(p) <= MAX_REWARD for p in row):
-                    row = [self._number(p, arm, f"payoff {t}") for t, p in enumerate(row, 1)]
-                    if Exact in map(type, row):
-                        exact |= exact_among(row + row[-1:] * (width - len(row)), arm)
-                table[arm] = list(row) + [row[-1]] * (width - len(row))
+            table, exact = self._padded_table(payoffs, width)
             self._set(_exact=exact)
         self._set(payoffs=table, lengths=lengths, start=start)
-        self._constrain(lineup, constraint, k)
-        self._date(history, quotas)
-        self._vary(factors)
+        self._set_constraint(alignment, constraint, k)
+        self._set_history_and_quotas(history, quotas)
+        self._set_factors(factors)
+
+    def _padded_table(self, payoffs: Any, width: int) -> tuple[Floats, dict[tuple[int, ...], Exact]]:
+        """Validate each payoff, and pad each list with its last entry. Also return the exact fractions."""
+        table = np.empty((self.size, width))
+        exact: dict[tuple[int, ...], Exact] = {}
+        for arm, row in enumerate(_as_python(payoffs)):
+            padding = width - len(row)
+            if not all(type(p) is float and abs(p) <= MAX_REWARD for p in row):
+                row = [self._checked_amount(p, arm, f"payoff {t}") for t, p in enumerate(row, 1)]
+                if Exact in map(type, row):
+                    exact |= exact_among(row + [row[-1]] * padding, arm)
+            table[arm] = list(row) + [row[-1]] * padding
+        return table, exact
 
     def _lengths(self, payoffs: Any) -> Ints:
+        """The length of each arm's list of payoffs. Raises InputError if one is empty, or is no list."""
         if isinstance(payoffs, np.ndarray) and payoffs.ndim == 2 and payoffs.shape[1]:
             return np.full(self.size, payoffs.shape[1])
         for arm, row in enumerate(payoffs):
             if isinstance(row, str | Mapping) or not hasattr(row, "__len__") or len(row) == 0:
-                raise InputError(f"{self._place(arm)}: the payoffs are {row!r}; give a list of numbers")
+                raise InputError(f"{self._arm_label(arm)}: the payoffs are {row!r}; give a list of numbers")
         return np.array([len(row) for row in payoffs], np.int64)
 
     @property
@@ -299,19 +314,24 @@ class Recharging(Problem):
         others = f" and {len(falling) - 1:,} more" if len(falling) > 1 else ""
         return (
             *super().notes,
-            f"payoffs do not always rise ({self._place(falling[0])}{others}), so the guarantees of "
+            f"payoffs do not always rise ({self._arm_label(falling[0])}{others}), so the guarantees of "
             "interleave and periodic lapse; the bound and the gap still hold",
         )
 
     def _arms(self) -> tuple[Floats, Ints, Ints]:
-        """Ages beyond the last change of payoff are alike, and merging them shrinks every state space."""
+        """An arm's `max_age` is the rest after which its payoff stays the same, not the length of its list.
+
+        Merging the ages that pay the same shrinks every state space.
+        """
         payoffs = with_fractions(self, self.payoffs)
-        changes = payoffs != payoffs[:, -1:]
-        caps = np.where(changes.any(axis=1), changes.shape[1] + 1 - changes[:, ::-1].argmax(axis=1), 1)
-        return self.payoffs, np.ones(self.size, np.int64), caps
+        differs = payoffs != payoffs[:, -1:]
+        last_differing_age = differs.shape[1] - differs[:, ::-1].argmax(axis=1)
+        max_age = np.where(differs.any(axis=1), last_differing_age + 1, 1)
+        return self.payoffs, np.ones(self.size, np.int64), max_age
 
 
 def checked_problem(problem: object) -> Problem:
+    """Return the argument. Raises InputError if it is not a problem."""
     if not isinstance(problem, Problem):
         raise InputError(
             f"a {type(problem).__name__} is not a problem; build one, or use planning.read(file)"
@@ -320,29 +340,32 @@ def checked_problem(problem: object) -> Problem:
 
 
 def instance_of(problem: Problem) -> Instance:
-    """The problem's instance, with the arms as they were listed. It is made once."""
+    """The problem in the form that solvers use, with the arms in the user's order. It is cached."""
     return checked_problem(problem)._instance
 
 
 def stated_payoffs(problem: Problem) -> NDArray[Any]:
-    """Its instance's `payoffs`, in which `fields.decimal` finds the exact numbers."""
-    own = problem.rewards if isinstance(problem, Blocking) else instance_of(problem).payoffs
-    return with_fractions(problem, own).reshape(problem.size, -1)
+    """The instance's `payoffs` with fractions such as 1/3 restored. `fields.decimal` reads each exactly."""
+    payoffs = problem.rewards if isinstance(problem, Blocking) else instance_of(problem).payoffs
+    return with_fractions(problem, payoffs).reshape(problem.size, -1)
 
 
 def problem_for_horizon(problem: Problem, horizon: int | None) -> Problem:
-    """The problem as a horizon, or else a cycle, sees it."""
+    """The problem to plan over this horizon, or as a cycle if the horizon is None.
+
+    Over a horizon, quotas that are given by days list their rounds far enough. A cycle drops the history.
+    Raises InputError if the problem does not fit.
+    """
     if horizon and (dates := dates_of(problem)):
-        dates.day(horizon + 1)  # Refused if no calendar goes that far.
-        if 2 * horizon > problem._laid_out and any(own.days for own in problem.quotas):
+        dates.day(horizon + 1)  # This raises InputError if the horizon runs past the year 9999.
+        if 2 * horizon > problem._laid_out and any(quota.days for quota in problem.quotas):
             problem = copy.copy(problem)
             problem._set(_laid_out=min(2 * horizon, MAX_HORIZON))
-            problem._move(dates)
-    return (
-        problem
-        if instance_of(problem).for_horizon(horizon) is instance_of(problem)
-        else problem.replace(history=History())
-    )
+            problem._set_dates(dates)
+    instance = instance_of(problem)
+    if instance.for_horizon(horizon) is instance:
+        return problem
+    return problem.replace(history=History())
 
 
 def dates_of(problem: Problem) -> Dates | None:
@@ -351,29 +374,36 @@ def dates_of(problem: Problem) -> Dates | None:
 
 def closed_rounds(problem: Problem, arm: int, last: int) -> list[int]:
     """The rounds up to `last` in which a quota allows the arm no play."""
-    closed = (problem.quotas[j] for j in instance_of(problem).quotas.of_arms(np.array([arm]))[1])
-    rounds = (range(1, last + 1) if q.rounds is None else q.rounds for q in closed if q.at_most == 0)
-    return sorted({t for own in rounds for t in own if t <= last})
+    _, quota_positions = instance_of(problem).quotas.of_arms(np.array([arm]))
+    closed: set[int] = set()
+    for j in quota_positions:
+        quota = problem.quotas[j]
+        if quota.at_most == 0:
+            rounds = range(1, last + 1) if quota.rounds is None else quota.rounds
+            closed.update(t for t in rounds if t <= last)
+    return sorted(closed)
 
 
 def remarks(problem: Problem) -> tuple[str, ...]:
-    """How its file was read, where that needs saying."""
+    """The notes for the user on how the problem's file was read."""
     return problem._remarks
 
 
-def with_remarks(problem: Problem, *said: str) -> Problem:
+def with_remarks(problem: Problem, *texts: str) -> Problem:
+    """A copy of the problem with these notes on how its file was read."""
     other = copy.copy(problem)
-    other._set(_remarks=said)
+    other._set(_remarks=texts)
     return other
 
 
-def _all_fine(values: Any, dimensions: int) -> bool:
-    """Whether `values` is an array that needs no check of single entries."""
+def _is_valid_array(values: Any, dimensions: int) -> bool:
+    """Whether `values` is a numeric array whose entries are all in range, and lose nothing as floats."""
     if not isinstance(values, np.ndarray) or values.ndim != dimensions or values.dtype.kind not in "iuf":
         return False
     most = MAX_REWARD if values.dtype.kind == "f" else WHOLE_FLOATS - 1
     return float(values.min()) >= -most and float(values.max()) <= most
 
 
-def _listed(values: Any) -> Any:
+def _as_python(values: Any) -> Any:
+    """An array as nested lists of Python numbers. Anything else stays as it is."""
     return values.tolist() if isinstance(values, np.ndarray) else values

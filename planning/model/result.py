@@ -1,4 +1,8 @@
-"""Bounds, guarantees and results."""
+"""What users get back from planning: a `Result`, with its `Bound`, and any `Guarantee` or `Conflict`.
+
+The classes also present themselves as JSON, as tables and as text. A result over a *horizon* is valued by its
+total reward. One without a horizon is a cycle, and is valued by its reward per round.
+"""
 
 import datetime
 import math
@@ -15,27 +19,37 @@ from banditplan_base.errors import InputError
 from planning.model.certificate import Certificate, DualBound
 from planning.model.evaluate import gaps, payments
 from planning.model.inputs.frames import frame
-from planning.model.inputs.names import html_table
+from planning.model.inputs.names import count_of, html_table
 from planning.model.problems import Problem, instance_of, is_filled
 from planning.model.schedule import Schedule
 from planning.runtime.version import version
 
+#: The version of the format of JSON results.
 FORMAT = 1
 #: An estimate is trusted to within this many standard errors.
 ERRORS = 5
 
-#: The note on a bound that has no proof of its own.
+#: The note on a bound that has no certificate.
 SOLVER_BOUND_NOTE = (
     "the bound rests on the word of an ILP solver; `check` can verify it only by finding another proof"
 )
-#: The note on a result of an open model.
+#: The note on a result of an `OpenModel`, an ILP to which the user has added constraints.
 CONDITIONAL = "the bound and the status hold only under the constraints that were added to the model"
 
+#: Advice for quotas whose lower limits the history makes impossible to meet.
 _CATCH_UP = "and --catch-up serves them as soon as can be"
+#: Advice on how the previous plan could have prevented that.
 _LOOK_AHEAD = "while --look-ahead on the earlier plan avoids this"
 
+#: The columns of a schedule's table that describe the whole result, and are filled in its first row only.
 TABLE_FACTS = ("horizon", "k", "start", "value", "bound")
-_NAMED_QUOTAS, _ROUNDS_SHOWN = 8, 12
+#: The most quotas that the description of a conflict names.
+_NAMED_QUOTAS = 8
+#: The most rounds that a notebook shows.
+_ROUNDS_SHOWN = 12
+#: The most arms of one round that a notebook shows.
+_ARMS_SHOWN = 6
+
 Status = Literal["optimal", "feasible", "time_limit", "infeasible", "unknown"]
 
 
@@ -50,19 +64,31 @@ def meets(value: float, bound: float) -> bool:
 
 
 def gap_between(value: float, bound: float) -> float:
-    """1 − value / bound; or, where forced losses make the bound negative, the same share of its size."""
-    return max(0.0, (1 - value / bound) * math.copysign(1, bound)) if bound else float(value < 0)
+    """The relative gap (bound − value) / |bound|, and at least 0. A bound of 0 gives a gap of 0 or 1."""
+    if bound == 0:
+        return 1.0 if value < 0 else 0.0
+    return max(0.0, (1 - value / bound) * math.copysign(1, bound))
 
 
 def settings_of(problem: Problem) -> dict[str, Any]:
-    """What a saved result or bound says of its problem: all that a table leaves to the options."""
-    quotas = {"quotas": len(problem.quotas)} if problem.quotas else {}
-    history = problem._history.to_file(problem.names) if problem._history else {}
-    quotas |= {"factors": len(problem._factors.lists)} if problem._factors else {}
-    quotas |= {"put_off": count} if (count := sum(bool(own.due) for own in problem.quotas)) else {}
-    quotas |= {"fill": True} if is_filled(problem) else {}
-    dates = problem._dates.to_file() if problem._dates else {}
-    return {"k": problem.k, "start": problem.start, **quotas, **history, **dates}
+    """The entries in which a saved result or bound records its problem's settings.
+
+    A table of arms leaves these settings to the command's options, so the file alone does not give them.
+    """
+    settings: dict[str, Any] = {"k": problem.k, "start": problem.start}
+    if problem.quotas:
+        settings["quotas"] = len(problem.quotas)
+    if problem._factors:
+        settings["factors"] = len(problem._factors.lists)
+    if postponed := [quota for quota in problem.quotas if quota.due]:
+        settings["put_off"] = len(postponed)
+    if is_filled(problem):
+        settings["fill"] = True
+    if problem._history:
+        settings |= problem._history.to_file(problem.names)
+    if problem._dates:
+        settings |= problem._dates.to_file()
+    return settings
 
 
 class Policy(Protocol):
@@ -115,12 +141,13 @@ class Bound:
 
     @classmethod
     def of_nothing(cls, horizon: int | None) -> "Bound":
-        """Where no schedule exists."""
+        """The bound −∞, for a problem that has no feasible schedule."""
         return cls(-math.inf, "infeasible", horizon)
 
     def lowered(self, value: float, method: str, proof: dict[str, Any] | None = None, *notes: str) -> "Bound":
         """This bound, lowered to `value` if that is lower. It keeps its prices, and the better proof."""
-        old, new = (Certificate.from_dict(own) if own else None for own in (self.certificate, proof))
+        old = Certificate.from_dict(self.certificate) if self.certificate else None
+        new = Certificate.from_dict(proof) if proof else None
         found = DualBound(self.value, self.method, old, np.zeros(0), np.zeros(0), self.notes)
         found = found.lowered(value, method, new, *notes)
         certificate = found.certificate.to_dict() if proof and found.certificate else self.certificate
@@ -184,8 +211,12 @@ class Guarantee:
         str
             Such as "0.6321 of the optimum, in expectation".
         """
-        less = f", less {self.additive:.3g}" * (self.additive > 0)
-        return f"{self.ratio:.4f} of the optimum{less}{', in expectation' * self.in_expectation}"
+        text = f"{self.ratio:.4f} of the optimum"
+        if self.additive > 0:
+            text += f", less {self.additive:.3g}"
+        if self.in_expectation:
+            text += ", in expectation"
+        return text
 
 
 @dataclass(frozen=True)
@@ -201,20 +232,27 @@ class Conflict:
     certificate: dict[str, Any] | None = field(default=None, repr=False)
 
     def describe(self, problem: Problem) -> str:
+        table = instance_of(problem).quotas
+        # Quotas with a lower limit are named first.
         ranked = sorted(self.quotas, key=lambda quota: (not problem.quotas[quota].at_least, quota))
-        labels = [instance_of(problem).quotas.label(quota, problem.names) for quota in ranked[:_NAMED_QUOTAS]]
-        given = problem.constraint.describe() + " and the history" * bool(problem._history)
-        what = "this quota" if len(labels) == 1 else f"these {len(self.quotas):,} quotas together"
-        listed = "; ".join(
-            labels + [f"and {len(self.quotas) - len(labels):,} more"] * (len(self.quotas) > len(labels))
-        )
-        said = f"with {'the delays, ' * problem.blocks}{given}, no schedule can meet {what}: {listed}"
-        calendar, own = instance_of(problem).quotas, list(self.quotas)
-        if late := int(calendar.overdue[own].sum()):
-            return f"{said}; {late:,} {'is' if late == 1 else 'are'} overdue, {_CATCH_UP}"
-        if np.any((calendar.recurs & (calendar.origin < 0))[own]):
-            return f"{said}; the history leaves them about to be overdue, {_CATCH_UP}, {_LOOK_AHEAD}"
-        return said
+        labels = [table.label(quota, problem.names) for quota in ranked[:_NAMED_QUOTAS]]
+        if len(ranked) > _NAMED_QUOTAS:
+            labels.append(f"and {len(ranked) - _NAMED_QUOTAS:,} more")
+        rules = problem.constraint.describe()
+        if problem.blocks:
+            rules = f"the delays, {rules}"
+        if problem._history:
+            rules += " and the history"
+        what = "this quota" if len(ranked) == 1 else f"these {len(ranked):,} quotas together"
+        text = f"with {rules}, no schedule can meet {what}: {'; '.join(labels)}"
+
+        if overdue := int(table.overdue[ranked].sum()):
+            return f"{text}; {overdue:,} {'is' if overdue == 1 else 'are'} overdue, {_CATCH_UP}"
+        # These quotas require plays in windows that began before round 1.
+        began_earlier = table.recurs & (table.origin < 0)
+        if began_earlier[ranked].any():
+            return f"{text}; the history leaves them about to be overdue, {_CATCH_UP}, {_LOOK_AHEAD}"
+        return text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -312,8 +350,11 @@ class Result:
     @property
     def dates(self) -> list[datetime.date] | None:
         """The day on which each round begins, if the problem has dates."""
-        rounds, dates = self.horizon or len(self.rounds or ()), self.problem._dates
-        return [dates.day(t) for t in range(1, rounds + 1)] if dates else None
+        dates = self.problem._dates
+        if not dates:
+            return None
+        length = self.horizon or len(self.rounds or ())
+        return [dates.day(t) for t in range(1, length + 1)]
 
     @property
     def shares(self) -> Floats | None:
@@ -330,13 +371,15 @@ class Result:
         dict
             What `banditplan plan --json` prints.
         """
-        optional = {
+        optional: dict[str, Any] = {
             "standard_error": self.standard_error,
             "period_bound": self.period_bound,
             "objective": self.objective,
             "conditional": self.conditional or None,
-            "conflict": self.conflict and vars(self.conflict) | {"quotas": list(self.conflict.quotas)},
         }
+        if self.conflict:
+            optional["conflict"] = vars(self.conflict) | {"quotas": list(self.conflict.quotas)}
+        dates = self.dates
         return {
             **stamp(),
             "method": self.method,
@@ -349,9 +392,9 @@ class Result:
             "bound_method": self.upper.method,
             **settings_of(self.problem),
             "seed": self.seed,
-            "guarantee": self.guarantee and dict(vars(self.guarantee)),
+            "guarantee": dict(vars(self.guarantee)) if self.guarantee else None,
             "notes": list(self.notes),
-            **({} if (dates := self.dates) is None else {"dates": list(map(str, dates))}),
+            **({} if dates is None else {"dates": list(map(str, dates))}),
             "schedule": self.schedule,
             "certificate": self.upper.certificate,
         }
@@ -365,29 +408,22 @@ class Result:
             The header, then a row per play, and one with no name for an idle round. The first of these also
             holds the totals. The history's plays come last, in rounds 0 and earlier.
         """
-        problem, history, schedule = self.problem, self.problem._history, self._table()
-        # A table cannot say that a bound is conditional, so it holds none.
-        bound = None if self.conditional else self.bound
-        facts = dict(
-            zip(
-                TABLE_FACTS,
-                (self.horizon or "cycle", problem.k, problem.start, self.value, bound),
-                strict=True,
-            )
-        )
-        facts |= {"quotas": len(problem.quotas)} if problem.quotas else {}
-        facts |= {"history_since": history.since} if history.since < 1 else {}
-        facts |= {"fill": 1} if is_filled(problem) else {}
+        problem = self.problem
+        history = problem._history
         dates = problem._dates
-        facts |= {"round_days": dates.days} if dates else {}
-        yield "round", *["date"] * bool(dates), "name", *facts
+        schedule = self._required_schedule()
+        facts = self._table_facts()
+        date_header = ["date"] if dates else []
+        yield "round", *date_header, "name", *facts
         rounds = enumerate(schedule.named(problem.names), 1)
         past = sorted(zip(history.rounds.tolist(), history.arms.tolist(), strict=True), reverse=True)
         for t, names in chain(rounds, ((t, [problem.names[arm]]) for t, arm in past)):
-            day = [dates.day(t) if t > 0 else None] if dates else []
+            date_cell = []
+            if dates:
+                date_cell.append(dates.day(t) if t > 0 else None)
             for name in names or [""]:
-                yield t, *day, name, *facts.values()
-                facts = dict.fromkeys(facts)
+                yield t, *date_cell, name, *facts.values()
+                facts = dict.fromkeys(facts)  # After the first row, these cells are empty.
 
     def to_frame(self) -> Any:
         """The schedule as a data frame, which needs pandas or Polars.
@@ -398,7 +434,7 @@ class Result:
             A row per play: its `round`, any `date`, its `name` and any `reward` of its own. With pandas, its
             `attrs` keep the horizon, the dates and the history, for `check` and `after`.
         """
-        problem, rounds = self.problem, self._table()
+        problem, rounds = self.problem, self._required_schedule()
         names = [problem.names[arm] for arm in rounds.arms.tolist()]
         columns = {"round": (rounds.times + 1).tolist()}
         if dates := problem._dates:
@@ -408,16 +444,34 @@ class Result:
             ages = gaps(rounds, cyclic=self.horizon is None, ages=instance_of(problem).start_age)
             columns["reward"] = payments(instance_of(problem), rounds, ages).tolist()
         table = frame(list(columns), zip(*columns.values(), strict=True))
-        kept = {"horizon": self.horizon, "rounds": len(rounds), **(dates.to_file() if dates else {})}
-        kept |= problem._history.to_file(problem.names)
-        getattr(table, "attrs", {}).update(kept)  # Polars has none.
+        attributes = {"horizon": self.horizon, "rounds": len(rounds), **(dates.to_file() if dates else {})}
+        attributes |= problem._history.to_file(problem.names)
+        getattr(table, "attrs", {}).update(attributes)  # A Polars frame has no `attrs`.
         return table
 
-    def _table(self) -> Schedule:
+    def _required_schedule(self) -> Schedule:
+        """The schedule, for a table. Raises InputError if the result has none."""
         if self.rounds is None:
             why = "random delays give a policy" if self.problem.random else f"the status is {self.status}"
             raise InputError(f"{why}, so there is no table of rounds; save the result as .json")
         return self.rounds
+
+    def _table_facts(self) -> dict[str, Any]:
+        """The cells of a table's first row that describe the whole result, by header."""
+        problem = self.problem
+        # A table cannot say that a bound is conditional, so it holds none.
+        bound = None if self.conditional else self.bound
+        cells = (self.horizon or "cycle", problem.k, problem.start, self.value, bound)
+        facts = dict(zip(TABLE_FACTS, cells, strict=True))
+        if problem.quotas:
+            facts["quotas"] = len(problem.quotas)
+        if problem.history_since < 1:
+            facts["history_since"] = problem.history_since
+        if is_filled(problem):
+            facts["fill"] = 1
+        if problem._dates:
+            facts["round_days"] = problem._dates.days
+        return facts
 
     def summary(self) -> dict[str, str]:
         """The headline facts, which `print(result)` shows.
@@ -432,7 +486,7 @@ class Result:
         facts = {"problem": self.problem.describe(), "method": self.method, "status": self.status}
         if self.value is None:
             return facts | ({"why": self.conflict.describe(self.problem)} if self.conflict else {})
-        under = ", under the added constraints" * self.conditional
+        under = ", under the added constraints" if self.conditional else ""
         facts |= {
             "value": f"{self.value:.7g}{error} {unit}",
             "bound": f"{self.bound:.7g} ({self.upper.method}{under})",
@@ -443,14 +497,17 @@ class Result:
                 f"{self.objective:.7g} (the value, the bound and the status are the reward's)"
             )
         if self.horizon is None and self.rounds is not None:
-            facts["cycle"] = f"{len(self.rounds):,} round{'s' * (len(self.rounds) != 1)}"
+            facts["cycle"] = count_of(len(self.rounds), "round")
         if dates := self.problem._dates:
-            last = dates.day((self.horizon or len(self.rounds or (0,))) + 1) - datetime.timedelta(1)
-            facts["dates"] = f"{dates.first} to {last}" + f", in rounds of {dates.days} days" * (
-                dates.days > 1
-            )
-        if self.rounds is not None and (empty := int(np.sum(np.diff(self.rounds.starts) == 0))):
-            facts["empty"] = f"{empty:,} of {len(self.rounds):,} rounds"
+            length = self.horizon or (len(self.rounds) if self.rounds else 1)
+            last_day = dates.day(length + 1) - datetime.timedelta(days=1)
+            facts["dates"] = f"{dates.first} to {last_day}"
+            if dates.days > 1:
+                facts["dates"] += f", in rounds of {dates.days} days"
+        if self.rounds is not None:
+            idle = int(np.sum(np.diff(self.rounds.starts) == 0))
+            if idle:
+                facts["empty"] = f"{idle:,} of {len(self.rounds):,} rounds"
         if self.period_bound is not None:
             facts["period bound"] = f"{self.period_bound:.7g} (holds for the given period only)"
         return facts
@@ -469,13 +526,25 @@ class Result:
         facts = self.summary()
         if self.rounds is not None:
             shown = self.rounds.window(0, min(_ROUNDS_SHOWN, len(self.rounds))).named(self.problem.names)
-            rounds = [" + ".join(arms[:6] + ["…"] * (len(arms) > 6)) or "(idle)" for arms in shown]
+            rounds = [_round_in_words(names) for names in shown]
             if dates := self.problem._dates:
                 rounds = [f"{dates.label(t)}: {arms}" for t, arms in enumerate(rounds, 1)]
-            facts["schedule"] = " → ".join(rounds + ["…"] * (len(self.rounds) > _ROUNDS_SHOWN))
+            if len(self.rounds) > _ROUNDS_SHOWN:
+                rounds.append("…")
+            facts["schedule"] = " → ".join(rounds)
         return html_table(facts.items())
 
 
+def _round_in_words(names: list[str]) -> str:
+    """The arms of one round, as a notebook shows them."""
+    if len(names) > _ARMS_SHOWN:
+        names = [*names[:_ARMS_SHOWN], "…"]
+    return " + ".join(names) if names else "(idle)"
+
+
 def least_earned(result: Result) -> float:
-    """What the result's schedule or policy surely earns; −∞ if it has neither."""
-    return -math.inf if result.value is None else result.value - ERRORS * (result.standard_error or 0)
+    """The result's value, less a margin of error if it was simulated. It is −∞ if there is no value."""
+    if result.value is None:
+        return -math.inf
+    standard_error = result.standard_error or 0
+    return result.value - ERRORS * standard_error

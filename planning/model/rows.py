@@ -1,4 +1,4 @@
-"""One round's constraint or set function as linear rows, for any solver to take up."""
+"""One round's constraint or set function as linear inequalities, in a form that any LP or ILP can copy."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Extra(NamedTuple):
-    """A helper variable in [0, upper], which adds `gain` per unit to the objective."""
+    """An auxiliary variable in [0, upper], which adds `gain` per unit to the objective."""
 
     upper: float
     integer: bool
@@ -15,20 +15,23 @@ class Extra(NamedTuple):
 
 @dataclass
 class Rows:
-    """Rows Σ coefficient · variable ≤ limit. Variables 0..size − 1 say which arms are played.
+    """Rows Σ coefficient · variable ≤ limit. Variables 0 to size − 1 say which arms are played.
 
-    For a constraint, a set is feasible exactly when some values of the extras satisfy the rows. For
-    a set function, its value is the greatest total gain of the extras. `tight` says that dropping
-    integrality gives exactly the hull of the feasible sets.
+    For a constraint, a set is feasible exactly when some values of the auxiliary variables satisfy the rows.
+    For a set function, a set's value is the greatest total gain of those variables.
     """
 
+    #: The number of arms.
     size: int
+    #: Whether dropping integrality gives exactly the convex hull of the feasible sets.
     tight: bool = False
+    #: The auxiliary variables, which are numbered from `size` on.
     extras: list[Extra] = field(default_factory=list)
+    #: Each row as ({variable: coefficient}, limit).
     rows: list[tuple[dict[int, float], float]] = field(default_factory=list)
 
     def variable(self, upper: float = 1.0, *, integer: bool = False, gain: float = 0.0) -> int:
-        """Add a helper variable, and return its number."""
+        """Add an auxiliary variable, and return its number."""
         self.extras.append(Extra(upper, integer, gain))
         return self.size + len(self.extras) - 1
 
@@ -37,7 +40,7 @@ class Rows:
         self.rows.append((coefficients, limit))
 
     def include(self, other: "Rows", arms: Sequence[int]) -> None:
-        """Add a copy of another's extras and rows, with the variables `arms` standing for its arms."""
+        """Add a copy of `other`'s auxiliary variables and rows, with the variable `arms[i]` for its arm i."""
         first = self.size + len(self.extras)
         numbers = [*arms, *range(first, first + len(other.extras))]
         self.extras += other.extras

@@ -23,10 +23,11 @@ class Schedule(Frozen):
 
     def __init__(self, length: int, times: ArrayLike, arms: ArrayLike) -> None:
         """`length` rounds in which arms[j] is played in round times[j], given in any order."""
-        when, who = np.asarray(times, np.int64), np.asarray(arms, np.int64)
-        width = int(who.max(initial=0)) + 1
-        starts = np.concatenate(([0], np.cumsum(np.bincount(when, minlength=length))))
-        self._set(starts=starts, arms=np.sort(when * width + who) % width)
+        play_times, play_arms = np.asarray(times, np.int64), np.asarray(arms, np.int64)
+        starts = np.concatenate(([0], np.cumsum(np.bincount(play_times, minlength=length))))
+        # Sort by time and then by arm, with both packed into one integer.
+        width = int(play_arms.max(initial=0)) + 1
+        self._set(starts=starts, arms=np.sort(play_times * width + play_arms) % width)
 
     @classmethod
     def of(cls, rounds: Iterable[Iterable[int]]) -> Self:
@@ -41,24 +42,27 @@ class Schedule(Frozen):
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
     def window(self, start: int, stop: int) -> Self:
-        """Rounds start..stop − 1."""
+        """The schedule of the rounds from `start` to `stop` − 1."""
         cuts = self.starts[start : stop + 1]
         times = np.repeat(np.arange(stop - start), np.diff(cuts))
         return type(self)(stop - start, times, self.arms[cuts[0] : cuts[-1]])
 
     def repeated(self, length: int, start: int = 0) -> Self:
         """`length` rounds of this cycle, beginning at its round `start`."""
-        laps = np.arange(0, length, len(self))[:, None]
-        times = ((self.times - start) % len(self) + laps).ravel()
-        return type(self)(length, times[times < length], np.tile(self.arms, len(laps))[times < length])
+        cycle_starts = np.arange(0, length, len(self))[:, None]
+        times = ((self.times - start) % len(self) + cycle_starts).ravel()
+        return type(self)(
+            length, times[times < length], np.tile(self.arms, len(cycle_starts))[times < length]
+        )
 
     def shortest_period(self) -> Self:
         """The shortest cycle whose repetition is this cycle."""
-        length, sizes = len(self), np.diff(self.starts)
-        for period in np.flatnonzero(length % np.arange(1, length // 2 + 1) == 0) + 1:
-            if np.array_equal(sizes[period:], sizes[:-period]) and np.array_equal(
-                np.roll(self.arms, self.starts[period]), self.arms
-            ):
+        length = len(self)
+        sizes = np.diff(self.starts)
+        divisors = np.flatnonzero(length % np.arange(1, length // 2 + 1) == 0) + 1
+        for period in divisors:
+            sizes_repeat = np.array_equal(sizes[period:], sizes[:-period])
+            if sizes_repeat and np.array_equal(np.roll(self.arms, self.starts[period]), self.arms):
                 return self.window(0, int(period))
         return self
 

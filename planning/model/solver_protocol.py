@@ -1,4 +1,9 @@
-"""How a method is declared, what it is given and what it hands back."""
+"""The interface of the planning methods: a `Method` takes a `Task` and returns an `Outcome`.
+
+A task either has a *horizon*, a number of rounds whose total reward is maximised, or asks for the *long run*:
+a cycle that repeats for ever, valued by its reward per round. A cycle's length is its *period*. A *quota*
+limits the plays of some arms over several rounds.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -17,55 +22,73 @@ from planning.runtime.clock import Clock
 
 
 class Charges(NamedTuple):
-    """The quotas' `multipliers`, and what they come to: for a play, by arm and perhaps round; and in all."""
+    """The quotas in Lagrangian form: each play is charged the multipliers of the quotas that count it."""
 
+    #: The Lagrange multipliers. The sequence is empty if nothing is charged.
     multipliers: Sequence[QuotaPrice]
+    #: The total charge on one play: by arm, or by arm and round if the multipliers vary by round.
     per_play: Floats
-    #: The sum of multiplier × limit, which is the most that the quotas can collect.
+    #: The sum of multiplier × limit, which a Lagrangian bound adds back.
     total: float
 
     def subtracted_from(self, curves: Curves) -> Curves:
-        """The arms' payoffs, net of steady charges."""
+        """The arms' payoffs less their charges, which must be the same in every round."""
         return curves._replace(pay=curves.pay - self.per_play[:, None]) if self.multipliers else curves
 
 
 class Relaxation(NamedTuple):
-    """The papers' relaxation of an instance over a horizon. Its prices guide the searches."""
+    """The solved LP or concave relaxation of a task. Its dual prices guide the searches."""
 
+    #: The instance that was relaxed.
     instance: Instance
+    #: The horizon for which it was relaxed, or None for the long run.
     horizon: int | None
+    #: The relaxation's value, with each arm's rate of play and its price.
     bound: DualBound
+    #: The quotas' multipliers in the dual solution.
     charges: Charges
-    #: What a play earns in it, on average. It sets the scale of the searches' noise.
+    #: The size of an average play's reward in the relaxation, or 1 if that is 0. Searches scale their noise
+    #: and their step sizes by it.
     typical_payoff: float
 
 
 @dataclass(frozen=True)
 class Task:
-    """What a solver is asked. `horizon` is None for the long run; `memory_limit` is in MB."""
+    """What a method is asked to solve, and within which limits."""
 
     instance: Instance
+    #: The number of rounds, or None for the long run.
     horizon: int | None = None
+    #: The seed of every random choice.
     seed: int = 0
+    #: The clock that counts the work done and holds the time limit.
     clock: Clock = field(default_factory=Clock)
+    #: The longest cycle that the user accepts, in rounds. None leaves that to the method.
     max_period: int | None = None
+    #: The length of the cycle that an ILP must plan, in rounds.
     period: int | None = None
+    #: The most memory that a state space may take, in MB.
     memory_limit: float = DEFAULT_MEMORY_MB
+    #: The name of the ILP solver, or None for the default.
     solver: str | None = None
-    #: Scales the fixed amount of work that the engine does.
+    #: A factor on the engine's default budget of work.
     effort: float = 1.0
-    #: Scales the simulation that values a policy under random delays.
+    #: A factor on the work spent simulating a policy to estimate its value under random delays.
     simulation: float = 1.0
     #: The optimum, if another method has proved it. A search need not go on past it.
     optimum: float = math.inf
-    #: Where the only question is whether this value can be reached, the engine stops once it is ruled out.
+    #: If this is set, the only question is whether this value can be reached, and the engine stops once a
+    #: bound rules it out.
     goal: float | None = None
-    #: Set by `bounds.relaxation.relaxed`. It goes if the instance or the horizon is replaced.
+    #: The relaxation, cached by `planning.relaxation.solve.with_relaxation`. A copy of the task with another
+    #: instance or horizon drops it.
     relaxation: Relaxation | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        # The dataclass is frozen, so its fields are set through `object`.
         object.__setattr__(self, "instance", self.instance.for_horizon(self.horizon))
-        if self.relaxation and self.relaxation[:2] != (self.instance, self.horizon):
+        cached = self.relaxation
+        if cached and (cached.instance, cached.horizon) != (self.instance, self.horizon):
             object.__setattr__(self, "relaxation", None)
 
 
@@ -76,23 +99,30 @@ class Outcome:
     Under quotas it may have neither.
     """
 
+    #: The plays of the whole horizon, or of one cycle.
     schedule: Schedule | None = None
+    #: Under random delays, the rule that chooses among the free arms in each round.
     policy: Policy | None = None
+    #: The policy's expected value. A schedule's value comes from the evaluator.
     value: float | None = None
+    #: The standard error of `value`, if that was estimated by simulation.
     standard_error: float | None = None
-    #: A true bound that the method proved on its way.
+    #: An upper bound on the optimum, if the method proved one.
     bound: DualBound | None = None
-    #: A bound on cycles of the requested period alone.
+    #: An upper bound that holds only for cycles of the task's `period`.
     period_bound: float | None = None
-    #: The method's own cycle was too long, and was cut at this length.
+    #: If the method's cycle was too long, the number of rounds to which it was cut. Cutting weakens the
+    #: method's guarantee.
     cut_at: int | None = None
-    #: A solver stopped at a limit of its own.
+    #: Whether the method, or the ILP solver that it called, stopped at a limit before it had finished.
     stopped: bool = False
     #: The method that found the answer, where one method calls on others.
     method: str | None = None
+    #: Remarks for the user, which are added to the result's notes.
     notes: tuple[str, ...] = ()
+    #: Quotas that are proved impossible to meet together.
     conflict: Infeasibility | None = None
-    #: Nothing reaches the task's goal.
+    #: Whether it is proved that no schedule reaches the task's `goal`.
     ruled_out: bool = False
 
 
@@ -100,20 +130,28 @@ class Outcome:
 class Method:
     """A way to plan. `plan`, `compare`, `ratios`, `hunt` and the help all read this declaration."""
 
+    #: The name by which users choose the method.
     name: str
+    #: A short description, for the help.
     summary: str
+    #: The function that plans.
     run: Callable[[Task], Outcome]
+    #: The features that an instance may have. Any other feature makes the method refuse.
     supports: Features = frozenset()
+    #: The conditions that a task must meet, such as having a horizon.
     needs: tuple[Need, ...] = ()
+    #: Gives the approximation guarantee for an instance and a horizon, or None if there is none.
     guarantee: Callable[[Instance, int | None], Guarantee | None] = lambda instance, horizon: None
     #: The guarantee in words, for the help.
     claim: str = "no guarantee"
-    #: The outcome depends on the seed.
+    #: Whether the outcome depends on the seed.
     randomised: bool = False
-    #: Every outcome with its probability, or None if there are more than the given number.
-    draws: Callable[[Task, int], Iterable[tuple[float, Outcome]] | None] = lambda task, most: None
-    #: May run for as long as it is allowed to, so `compare` gives it a time limit.
+    #: Lists every outcome of a randomised method as (probability, outcome). It gives None if the method
+    #: cannot list them, or if there are more than `limit`.
+    draws: Callable[[Task, int], Iterable[tuple[float, Outcome]] | None] = lambda task, limit: None
+    #: Whether the method may run for as long as it is allowed to, so that `compare` must limit its time.
     exhaustive: bool = False
+    #: Other names by which users may choose the method.
     aliases: tuple[str, ...] = ()
 
     def refuses(self, task: Task) -> str | None:

@@ -5,18 +5,24 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+#: A number as a user may give it. Text is a fraction such as "1/3".
 Amount: TypeAlias = float | Fraction | str
 
-#: Python converts no more than 4,300 digits.
+#: The most digits in a whole number. Python refuses to convert text of more than 4,300.
 MOST_DIGITS = 4000
-#: A leading zero, as in 01/03, is the sign of a date.
+#: The pattern of a whole number. It allows no leading zero, as text such as 01/03 is probably a date.
 _WHOLE = f"(?:0|[1-9][0-9]{{0,{MOST_DIGITS - 1}}})"
-#: A float holds every whole number up to this one, and some number near any fraction below that one.
-WHOLE_FLOATS, _LARGEST = 2**53, 10**300
+#: A float holds every whole number up to this one exactly.
+WHOLE_FLOATS = 2**53
+#: A fraction up to this size converts to a float without overflow.
+_LARGEST = 10**300
 
 
 class Exact(float):
-    """The float nearest to a `fraction` that no float's decimal states. It equals only that fraction."""
+    """A float that remembers the `fraction` that it was rounded from, and compares as that fraction.
+
+    It is needed only where the float's shortest decimal is not the fraction: for 1/3, but not for 1/10.
+    """
 
     __slots__ = ("fraction",)
     fraction: Fraction
@@ -41,30 +47,36 @@ class Exact(float):
 
 
 def fraction_in(text: str) -> Fraction | None:
+    """The fraction that text such as "1/3" states. None if it is none, divides by 0 or is too large."""
     match = re.fullmatch(f" *([+-]?{_WHOLE}) */ *({_WHOLE}) *", text)
-    fits = match and abs(int(match[1])) < _LARGEST * int(match[2])
-    return Fraction(int(match[1]), int(match[2])) if match and fits else None
+    if not match:
+        return None
+    numerator, denominator = int(match[1]), int(match[2])
+    if abs(numerator) >= _LARGEST * denominator:
+        return None
+    return Fraction(numerator, denominator)
 
 
 def exact_float(value: Any) -> Any:
     """A Fraction, or text such as "1/3", as a float that loses nothing. Anything else stays as it is.
 
-    >>> [remembered(value) for value in ("2/6", Fraction(1, 10), "1/0", 3)]
+    >>> [exact_float(value) for value in ("2/6", Fraction(1, 10), "1/0", 3)]
     [1/3, 0.1, '1/0', 3]
     """
-    if isinstance(value, str) and (found := fraction_in(value)) is not None:
-        value = found
+    fraction = fraction_in(value) if isinstance(value, str) else None
+    if fraction is not None:
+        value = fraction
     if type(value) is not Fraction or abs(value) > _LARGEST:
         return value
     return float(value) if Fraction(repr(float(value))) == value else Exact(value)
 
 
 def no_fraction(text: str) -> str:
-    """What is wrong with text that has a slash, and that `exact_float` left as it was."""
+    """The end of a message on text that has a slash but is not a valid fraction."""
     fault = "divides by 0" if re.search("/ *0+ *$", text) else "is not a number"
     return f"is {text[:40]!r}, which {fault}; write one such as 0.5 or 1/3"
 
 
 def exact_among(row: Iterable[Any], *place: int) -> dict[tuple[int, ...], Exact]:
-    """The entries that an array of floats would forget, by their index in it."""
+    """The `Exact` entries of a row, keyed by their index in an array: `place`, then the index in the row."""
     return {(*place, j): entry for j, entry in enumerate(row) if type(entry) is Exact}

@@ -1,4 +1,8 @@
-"""Reading the fields of constraints and set functions, with messages that name the arm."""
+"""Validates and converts the single values of a problem: arms, numbers, edges and labels.
+
+A failed check raises InputError. The arguments `where` and `what` are the words that name the value in its
+message. `positions` maps each arm's name to its position.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
@@ -36,6 +40,7 @@ def arm_position(arm: Any, positions: Mapping[str, int], where: str) -> int:
 
 
 def positions_in(arms: Iterable[Any], positions: Mapping[str, int], where: str) -> list[int]:
+    """The positions of arms that are given by name or by position, without repeats."""
     return list(dict.fromkeys(arm_position(arm, positions, where) for arm in arms))
 
 
@@ -50,11 +55,13 @@ def per_arm(given: Mapping[str, T], positions: Mapping[str, int], where: str) ->
 
 
 def check_count(entries: int, size: int, what: str) -> None:
+    """Raise InputError unless there are as many entries as arms."""
     if entries != size:
         raise InputError(f"there are {entries} {what} for {size} arms; give one per arm")
 
 
 def check_arms(arms: Iterable[Any], names: Sequence[str], where: str) -> None:
+    """Raise InputError unless each of `arms` is the position of one of the named arms."""
     for arm in arms:
         if isinstance(arm, bool) or not isinstance(arm, Integral) or not 0 <= int(arm) < len(names):
             raise InputError(f"{where} holds {arm!r}; use arm positions from 0 to {len(names) - 1}")
@@ -71,7 +78,7 @@ def number(value: Any, what: str, least: float = -MAX_REWARD) -> float:
 
 
 def amount(value: Any, what: str, least: float = -MAX_REWARD) -> float:
-    """`number`, for those of a problem. They may be text such as "1/3", and a fraction is remembered."""
+    """Like `number`, but text such as "1/3" is accepted too, and a fraction is kept as an `Exact` float."""
     if type(value) in (int, float) and abs(value) <= WHOLE_FLOATS and value >= least:
         return float(value)
     value = exact_float(value)
@@ -82,7 +89,7 @@ def amount(value: Any, what: str, least: float = -MAX_REWARD) -> float:
 
 
 def decimal(value: Any) -> Fraction:
-    """A number as it is written, so that 0.1 + 0.2 is 0.3."""
+    """A number as an exact fraction. A float counts as the decimal that it prints as, so 0.1 is 1/10."""
     if isinstance(value, Exact):
         return value.fraction
     if isinstance(value, Rational):
@@ -92,12 +99,16 @@ def decimal(value: Any) -> Fraction:
 
 def json_number(value: Any) -> int | float | str:
     """A number as a file can hold it: as text such as "1/3", if no decimal states it."""
-    if type(value) is float or isinstance(value := exact_float(value), Exact):
-        return repr(value) if isinstance(value, Exact) else value
+    if type(value) is float:
+        return value
+    value = exact_float(value)
+    if isinstance(value, Exact):
+        return repr(value)
     return int(value) if isinstance(value, Integral) else float(decimal(value))
 
 
 def as_edge(edge: Any, where: str) -> Edge:
+    """A user's edge as a pair of vertices."""
     if isinstance(edge, str | Mapping) or not hasattr(edge, "__len__") or len(edge) != 2:
         raise InputError(f"{where} is {edge!r}; give two vertices")
     u, v = edge.tolist() if isinstance(edge, np.ndarray) else edge
@@ -112,4 +123,6 @@ def number_vertices(edges: Iterable[Edge]) -> list[tuple[int, int]]:
 
 def label(value: Hashable) -> Label:
     """A vertex or an item as a file can hold it."""
-    return value if isinstance(value, str) else int(value) if isinstance(value, Integral) else repr(value)
+    if isinstance(value, str):
+        return value
+    return int(value) if isinstance(value, Integral) else repr(value)

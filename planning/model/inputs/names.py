@@ -1,4 +1,4 @@
-"""Names that a user typed: looking them up, and showing them safely."""
+"""Helpers for messages: looking up names that a user typed, and showing names and counts safely."""
 
 import difflib
 import html
@@ -16,31 +16,38 @@ class OutputWarning(UserWarning):
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The mend for an unknown name: the nearest known one, or all of them."""
+    """The advice that ends a message on an unknown name: the nearest known name, or else all of them."""
     choices = list(known)
     close = difflib.get_close_matches(str(name)[:100], choices, n=1)
     return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(choices)}"
 
 
 def look_up(table: Mapping[str, T], name: str, what: str) -> T:
+    """The table's entry for a name. Raises InputError, with a suggestion, if there is none."""
     if not isinstance(name, str) or name not in table:
         raise InputError(f"there is no {what} {name!r}; {suggestion(name, table)}")
     return table[name]
 
 
-def _shows(character: str) -> bool:
-    """Spaces of any width, joiners and soft hyphens are part of ordinary text."""
-    if character in "\u00ad\u200c\u200d":
+def _is_ordinary_text(character: str) -> bool:
+    """Whether a character is safe to show. Unlike `str.isprintable`, this allows spaces of any width."""
+    if character in "\u00ad\u200c\u200d":  # The soft hyphen and the two zero-width joiners occur in words.
         return True
+    # The categories are controls, format characters, surrogates, and line and paragraph separators.
     hidden = unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp")
-    return not hidden and character not in "\ufffe\uffff"
+    return not hidden and character not in "\ufffe\uffff"  # These two are not characters at all.
 
 
 def printable(text: str, width: int | None = None) -> str:
     """Text with control characters spelt out, and cut to `width` if one is given."""
     if not text.isprintable():
-        text = "".join(c if _shows(c) else c.encode("unicode_escape").decode() for c in text)
+        text = "".join(c if _is_ordinary_text(c) else c.encode("unicode_escape").decode() for c in text)
     return text if width is None or len(text) <= width else text[: width - 1] + "…"
+
+
+def count_of(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 play" or "1,200 plays"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def some_of(words: Sequence[str], most: int, total: int | None = None) -> str:
@@ -50,12 +57,15 @@ def some_of(words: Sequence[str], most: int, total: int | None = None) -> str:
     ('a, b and c', 'a, b and 3 more')
     """
     hidden = (len(words) if total is None else total) - most
-    *others, last = [*words[:most], *[f"{hidden:,} more"] * (hidden > 0)]
+    shown = list(words[:most])
+    if hidden > 0:
+        shown.append(f"{hidden:,} more")
+    *others, last = shown
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def check_names(names: Sequence[str]) -> None:
-    """Arms' names must be distinct, and not blank."""
+    """Raise InputError unless the arms' names are distinct texts that are not blank."""
     seen: dict[str, int] = {}
     for arm, name in enumerate(names, 1):
         if not isinstance(name, str) or not name.strip():
