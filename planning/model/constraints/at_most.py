@@ -21,7 +21,8 @@ def _heaviest_k(ints: Pointer, _: Pointer, _arms: Pointer, weights: Pointer, cou
     It writes their indices to `out`, and returns their number. `out` is kept as a binary heap whose root is
     the lightest choice. Of candidates with equal weights, the earlier one wins.
     """
-    k, size = ints[0], 0
+    k = ints[0]
+    size = 0
     for j in range(count):
         weight = weights[j]
         if weight <= 0:

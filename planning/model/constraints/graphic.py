@@ -70,7 +70,7 @@ class Graphic(EdgeConstraint):
     @property
     def cost(self) -> float:  # type: ignore[override]
         """:meta private:"""
-        # This estimates the oracle's nanoseconds per candidate, most of which go to sorting.
+        # This empirical formula estimates the oracle's nanoseconds per candidate. Sorting dominates.
         return max(15, 7 * math.log2(len(self._ends) / 11))
 
     def feasible(self, arms: Sequence[int]) -> bool:

@@ -91,7 +91,8 @@ class Matching(EdgeConstraint):
     @property
     def cost(self) -> float:  # type: ignore[override]
         """:meta private:"""
-        # This estimates the oracle's nanoseconds per candidate. An LP's prices nearly tie many matchings,
+        # This empirical formula estimates the oracle's nanoseconds per candidate. An LP's prices nearly tie
+        # many matchings,
         # which is the blossom method's cubic case unless the graph is bipartite.
         edges = len(self._ends)
         return 60 + (

@@ -118,17 +118,15 @@ class Coverage(SetFunction):
     def marginals(self) -> Holder:
         # The size + 1 starts come first in the array, and the lists of items follow them.
         starts = np.cumsum([self.size + 1, *map(len, self._items)])
-        return compiled_function(
-            _step, [*starts, *(j for cover in self._items for j in cover)], self._weights
-        )
+        items = [item for cover in self._items for item in cover]
+        return compiled_function(_step, [*starts, *items], self._weights)
 
     @property
     def state_size(self) -> int:
         return len(self._weights)
 
     def rows(self) -> Rows:
-        # Each item has a variable that earns its weight, and is at most the number of played arms that cover
-        # it.
+        # An item's variable earns its weight, and is at most the number of played arms that cover it.
         rows = Rows(self.size)
         covered = [{rows.variable(gain=weight): 1.0} for weight in self._weights.tolist()]
         for arm, items in enumerate(self._items):
@@ -169,7 +167,7 @@ class Coverage(SetFunction):
         return levels if len(levels) == len(self._names) else None
 
     def _sort_keys(self, size: int) -> Sequence[Any]:
-        # Sorting by length and then by text puts whole numbers in their natural order.
+        # Items may be of any type, so they are compared as text. Length first puts 9 before 10.
         return [tuple(sorted((len(text), text) for text in map(repr, items))) for items in self.covers]
 
     def _reordered(self, order: list[int]) -> Self:
