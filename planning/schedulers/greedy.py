@@ -1,10 +1,15 @@
-"""Oracle Greedy (Basu et al., 2019); under a constraint, the greedy heuristic (Atsidakou et al., 2021)."""
+"""Oracle Greedy (Basu et al., 2019); under a constraint, the greedy heuristic (Atsidakou et al., 2021).
+
+Each round plays the feasible set of greatest payoff among the *free* arms, which are those that no earlier
+play still blocks. The constraint's *oracle* finds that set. An (α, β) oracle reaches a share α of the best
+total with probability β. A constraint is *hereditary* if every subset of a feasible set is feasible.
+"""
 
 from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM
 from planning.model.instance import Instance
 from planning.model.result import Guarantee
 from planning.model.solver_protocol import Method, Outcome, Task
-from planning.schedulers.guarantees import IN_THEOREMS, ONE_MINUS_1_OVER_E, head_start
+from planning.schedulers.guarantees import FEATURES_IN_THEOREMS, ONE_MINUS_1_OVER_E, head_start
 from planning.schedulers.index_policy import follow_index
 
 
@@ -18,20 +23,26 @@ def greedy(task: Task) -> Outcome:
     >>> plan(Blocking([0.5, 1, 1], [2, 4, 4], names=["a", "b", "c"]), 4, "greedy").schedule
     [['b'], ['c'], ['a'], []]
     """
-    return follow_index(task, task.instance.pay)
+    return follow_index(task, task.instance.pay)  # An arm's index is its payoff at its current age.
 
 
 def _guarantee(instance: Instance, horizon: int | None) -> Guarantee | None:
+    """The papers' guarantee, which covers blocking arms whose rewards add up. None for any other instance."""
     constraint = instance.constraint
-    if not (instance.blocks and instance.additive and instance.features <= IN_THEOREMS):
+    if not (instance.blocks and instance.additive and instance.features <= FEATURES_IN_THEOREMS):
         return None
     if instance.k == 1 and not instance.random:
-        ratio, source = ONE_MINUS_1_OVER_E, "Basu et al. (2019), Theorem 3.3"
+        ratio = ONE_MINUS_1_OVER_E
+        source = "Basu et al. (2019), Theorem 3.3"
     else:
-        quality = constraint.alpha * constraint.beta
-        ratio, source = quality / (1 + quality), "Atsidakou et al. (2021), Theorem 6"
+        oracle_quality = constraint.alpha * constraint.beta
+        ratio = oracle_quality / (1 + oracle_quality)
+        source = "Atsidakou et al. (2021), Theorem 6"
     return Guarantee(
-        ratio, ratio * head_start(instance, horizon), instance.random or constraint.beta < 1, source
+        ratio,
+        additive=ratio * head_start(instance, horizon),
+        in_expectation=instance.random or constraint.beta < 1,
+        source=source,
     )
 
 
@@ -39,7 +50,7 @@ GREEDY = Method(
     "greedy",
     "Oracle Greedy: the best free arms in every round",
     greedy,
-    CORE | RANDOM | QUOTAS | FACTORS,
+    supports=CORE | RANDOM | QUOTAS | FACTORS,
     guarantee=_guarantee,
     claim="blocking: 1 − 1/e for one arm per round, else αβ/(1 + αβ)",
     aliases=("oracle-greedy", "greedy-heuristic"),

@@ -1,4 +1,8 @@
-"""Greedy-per-round (Basu et al., 2019), the paper's example of a plausible rule that fails."""
+"""Greedy-per-round (Basu et al., 2019), the paper's example of a plausible rule that fails.
+
+It ranks the *free* arms, which are those that no earlier play still blocks, by their reward per round of
+delay.
+"""
 
 import numpy as np
 
@@ -8,17 +12,20 @@ from planning.schedulers.index_policy import follow_index
 
 
 def greedy_per_round(task: Task) -> Outcome:
-    """Play the free arms of highest reward / delay. No guarantee: it can earn 1/(K − 1) of the optimum.
+    """Play the free arms of highest reward / delay. There is no guarantee.
 
-    For recharging arms, the delay is the time since the last play, up to the last change of payoff.
+    With K arms, it can earn as little as 1/(K − 1) of the optimum. For recharging arms, the delay is the
+    time since the last play, up to the last change of payoff.
 
     >>> from planning import Blocking, plan
     >>> plan(Blocking([1, 0.6], [2, 1]), method="greedy-per-round").schedule
     [['a1']]
     """
-    instance, curves = task.instance, task.instance.curves()
+    instance = task.instance
+    curves = instance.curves()
     if instance.blocks:
         return follow_index(task, curves.pay / instance.mean_delays[:, None])
+    # Column j of `pay` is a recharging arm's payoff j + 1 rounds after its last play.
     ages = np.minimum(np.arange(1, curves.pay.shape[1] + 1), curves.max_age[:, None])
     return follow_index(task, curves.pay / ages)
 
@@ -27,5 +34,5 @@ GREEDY_PER_ROUND = Method(
     "greedy-per-round",
     "the free arms of highest reward / delay",
     greedy_per_round,
-    CORE - WELFARE | RANDOM | QUOTAS,
+    supports=(CORE - WELFARE) | RANDOM | QUOTAS,
 )

@@ -1,4 +1,10 @@
-"""Index policies under random delays: run step by step, and valued by simulation."""
+"""Index policies, which play the feasible set of free arms that has the greatest total *index*, or weight.
+
+An arm is *free* if no earlier play still blocks it. With fixed delays, an index policy gives one schedule.
+With random delays it gives none, so the answer is an `IndexPolicy`, which the user runs round by round. Its
+value is then estimated by Monte Carlo simulation, as the mean of independent *runs*. To estimate the long-run
+value, each run discards its first rounds, the *burn-in*.
+"""
 
 import math
 from collections.abc import Iterable
@@ -16,18 +22,31 @@ from planning.model.solver_protocol import Outcome, Task
 from planning.runtime.native import ADD, Handle, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
 from planning.schedulers.playing.choice import RoundChooser, choice_cost, choose, round_chooser
-from planning.schedulers.playing.rollout import PriorityRule, follow
+from planning.schedulers.playing.following import follow_rule
+from planning.schedulers.playing.rollout import PriorityRule
 
-#: The work for valuing one policy, which sets the number and the length of its runs.
-_SIMULATION_NANOSECONDS = 4e8
-#: A simulated round, and an arm's part in it beside the choice.
-_ROUND_NS, _ARM_NS = 30, 2
-#: The ages are taken to settle within so many of the longest delay.
+#: The nanoseconds to spend on valuing one policy. They set the number and the length of its runs.
+_SIMULATION_NS = 4e8
+#: Estimated nanoseconds of fixed cost for one simulated round.
+_ROUND_NS = 30
+#: Estimated nanoseconds for each arm in a simulated round, apart from the choice of arms.
+_ARM_NS = 2
+#: The process is taken to settle into its steady state within this many times the longest delay.
 _SETTLING_DELAYS = 30
-#: In the long run, settling asks for no more rounds than this; spare budget is spread over so many runs.
-_MOST_SETTLING_ROUNDS, _USUAL_RUNS = 2e5, 64
-#: The fewest and the most runs, whatever the budget.
-_LEAST_RUNS, _MOST_RUNS = 30, 100_000
+#: A run's measured rounds are at least this many times its burn-in.
+_RUN_TO_BURN_IN_RATIO = 4
+#: If the burn-in is shorter than the settling time by more than this factor, the value is only a guess.
+_MAX_BURN_IN_SHORTFALL = 10
+#: Runs are not made longer than this many rounds just to allow a full burn-in.
+_MAX_ROUNDS_FOR_SETTLING = 2e5
+#: In the long run, a budget that allows longer runs than settling needs is divided among this many.
+_USUAL_RUNS = 64
+#: The fewest runs that are planned, whatever the budget.
+_MIN_RUNS = 30
+#: The most runs that are planned, whatever the budget.
+_MAX_RUNS = 100_000
+#: This many runs are completed even if time is up, so that there is a standard error.
+_RUNS_BEFORE_STOPPING = 4
 
 
 class DelayTable(NamedTuple):
@@ -50,48 +69,65 @@ class DelayTable(NamedTuple):
 @inlined
 def delay_at(delays: DelayTable, arm: int, quantile: float) -> int:
     """The arm's delay at a quantile in [0, 1)."""
-    at = delays.starts[arm]
-    while at + 1 < delays.starts[arm + 1] and delays.cumulative[at] <= quantile:
-        at += 1
-    return int(delays.values[at])
+    entry = delays.starts[arm]
+    while entry + 1 < delays.starts[arm + 1] and delays.cumulative[entry] <= quantile:
+        entry += 1
+    return int(delays.values[entry])
+
+
+class _RunSettings(NamedTuple):
+    """What each run simulates."""
+
+    index_of_arm: Floats
+    reward_of_arm: Floats
+    delays: DelayTable
+    #: The rounds that are played before rewards start to count.
+    burn_in: int
+    #: The rounds whose rewards count.
+    rounds: int
 
 
 @kernel
-def _simulate(
-    how: RoundChooser,
+def _simulate_runs(
+    chooser: RoundChooser,
     function: Handle | None,
-    index: Floats,
-    rewards: Floats,
-    delays: DelayTable,
+    settings: _RunSettings,
     stream: Stream,
-    skipped: int,
-    rounds: int,
     totals: Floats,
-    flag: Ints,
+    stop_flag: Ints,
 ) -> int:
-    size = len(index)
-    arms, weights, out = np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64)
+    """Fill `totals` with each run's reward, until `stop_flag[0]` is set. Return the number of runs made.
+
+    `function` must be `chooser.function`. It is passed apart because Numba removes an `is None` branch only
+    for a direct argument.
+    """
+    index_of_arm, reward_of_arm, delays, burn_in, rounds = settings
+    arm_count = len(index_of_arm)
+    candidates = np.empty(arm_count, np.int64)
+    weights = np.empty(arm_count)
+    chosen = np.empty(arm_count, np.int64)
     for run in range(len(totals)):
-        if flag[0] and run >= 4:
+        if stop_flag[0] and run >= _RUNS_BEFORE_STOPPING:
             return run
-        ready, total = np.zeros(size, np.int64), 0.0
-        for t in range(-skipped, rounds):
+        free_from = np.zeros(arm_count, np.int64)
+        total = 0.0
+        for t in range(burn_in + rounds):
             count = int64(0)
-            for arm in range(size):
-                if ready[arm] <= t + skipped:
-                    arms[count], weights[count] = arm, index[arm]
+            for arm in range(arm_count):
+                if free_from[arm] <= t:
+                    candidates[count] = arm
+                    weights[count] = index_of_arm[arm]
                     count += 1
-            chosen = choose(how, function, arms, weights, count, out)
-            how.state[:] = 0
-            for j in range(chosen):
-                arm = arms[out[j]]
-                ready[arm] = t + skipped + delay_at(delays, arm, uniform(stream, 0))
-                if t >= 0:
-                    total += (
-                        rewards[arm]
-                        if function is None
-                        else function_step(function, how.state, arm, int64(ADD))
-                    )
+            chosen_count = choose(chooser, function, candidates, weights, count, chosen)
+            chooser.state[:] = 0  # A set function's value is summed from marginals, from the empty set on.
+            for j in range(chosen_count):
+                arm = candidates[chosen[j]]
+                free_from[arm] = t + delay_at(delays, arm, uniform(stream, 0))
+                if t >= burn_in:
+                    if function is None:
+                        total += reward_of_arm[arm]
+                    else:
+                        total += function_step(function, chooser.state, arm, int64(ADD))
         totals[run] = total
     return len(totals)
 
@@ -112,51 +148,67 @@ class IndexPolicy:
     index: Floats = field(repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Format 1 holds a problem."""
-        vars(self).update(
-            instance=state.get("instance") or instance_of(state["problem"]), index=state["index"]
-        )
+        """Load a pickle. One in the first file format holds a problem in place of the instance."""
+        instance = state.get("instance") or instance_of(state["problem"])
+        vars(self).update(instance=instance, index=state["index"])
 
     def step(self, available: Iterable[str]) -> list[str]:
         """The arms to play now, given those that are free."""
-        arms, out = positions_of(self.instance, available), np.empty(self.instance.size, np.int64)
-        with round_chooser(self.instance) as how:
-            size = choose(how, how.function, arms, self.index[arms], len(arms), out)
-        return [self.instance.names[arm] for arm in sorted(arms[out[:size]])]
+        arms = positions_of(self.instance, available)
+        chosen = np.empty(self.instance.size, np.int64)
+        with round_chooser(self.instance) as chooser:
+            count = choose(chooser, chooser.function, arms, self.index[arms], len(arms), chosen)
+        return [self.instance.names[arm] for arm in sorted(arms[chosen[:count]])]
 
     def reset(self) -> None:
         """Does nothing, as the policy has no memory."""
 
 
-def simulated(task: Task, index: Floats, trial: int = 0) -> Outcome:
-    """The policy with its mean reward and standard error. Each `trial` has random numbers of its own."""
+def _run_length(task: Task, budget_rounds: float) -> tuple[int, int, bool]:
+    """A run's burn-in, its measured rounds, and whether it is far too short to reach the steady state."""
+    if task.horizon:
+        return 0, task.horizon, False
+    settling_rounds = _SETTLING_DELAYS * int(task.instance.min_age.max())
+    needed_rounds = min(_RUN_TO_BURN_IN_RATIO * settling_rounds, _MAX_ROUNDS_FOR_SETTLING)
+    rounds = int(max(needed_rounds, budget_rounds / _USUAL_RUNS))
+    burn_in = min(settling_rounds, rounds // _RUN_TO_BURN_IN_RATIO)
+    if burn_in < settling_rounds / _MAX_BURN_IN_SHORTFALL:
+        return 0, rounds, True
+    return burn_in, rounds, False
+
+
+def simulate_index_policy(task: Task, index: Floats, trial: int = 0) -> Outcome:
+    """The policy with its estimated value and standard error. Different trials are independent."""
     instance = task.instance
-    cost = choice_cost(instance)
-    budget = task.simulation * _SIMULATION_NANOSECONDS / (_ROUND_NS + instance.size * (_ARM_NS + cost / 2))
-    settling = _SETTLING_DELAYS * int(instance.min_age.max())
-    rounds = task.horizon or int(max(min(4 * settling, _MOST_SETTLING_ROUNDS), budget / _USUAL_RUNS))
-    unsettled = not task.horizon and rounds // 4 < settling / 10
-    skipped = 0 if task.horizon or unsettled else min(settling, rounds // 4)
-    totals = np.zeros(int(np.clip(budget / (rounds + skipped), _LEAST_RUNS, _MOST_RUNS)))
-    state = (np.array(index, np.float64), instance.pay.flatten(), DelayTable.of(instance))
+    # About half of the arms are taken to be free in a round.
+    round_ns = _ROUND_NS + instance.size * (_ARM_NS + choice_cost(instance) / 2)
+    budget_rounds = task.simulation * _SIMULATION_NS / round_ns
+    burn_in, rounds, too_short = _run_length(task, budget_rounds)
+    totals = np.zeros(int(np.clip(budget_rounds / (rounds + burn_in), _MIN_RUNS, _MAX_RUNS)))
+    index = np.array(index, np.float64)
+    settings = _RunSettings(index, instance.pay.flatten(), DelayTable.of(instance), burn_in, rounds)
     task.clock.report("simulating the policy")
-    with round_chooser(instance) as how:
+    with round_chooser(instance) as chooser:
         stream = new_stream(task.seed, trial)
         runs = task.clock.run(
-            lambda: _simulate(how, how.function, *state, stream, skipped, rounds, totals, task.clock.flag)
+            lambda: _simulate_runs(chooser, chooser.function, settings, stream, totals, task.clock.flag)
         )
-    values = totals[:runs] / (1 if task.horizon else rounds)
-    # Runs that all agree may have missed a rare delay, so the error is never 0.
-    error = max(float(values.std(ddof=1)) / math.sqrt(runs), abs(float(values.mean())) / runs / rounds)
-    if unsettled:
-        error = max(error, float(instance.best_payoffs.sum()) / rounds, abs(float(values.mean())))
-    notes = (
-        "the longest delay is too long to simulate to its long run, so the value is a guess",
-    ) * unsettled
-    policy = IndexPolicy(instance, state[0])
-    return Outcome(policy=policy, value=float(values.mean()), standard_error=error, notes=notes)
+    values = totals[:runs] if task.horizon else totals[:runs] / rounds
+    mean = float(values.mean())
+    # Runs that all agree may have missed a rare delay, so the error has a floor of one round's share.
+    error = max(float(values.std(ddof=1)) / math.sqrt(runs), abs(mean) / runs / rounds)
+    notes: tuple[str, ...] = ()
+    if too_short:
+        error = max(error, float(instance.best_payoffs.sum()) / rounds, abs(mean))
+        notes = ("the longest delay is too long to simulate to its long run, so the value is a guess",)
+    return Outcome(policy=IndexPolicy(instance, index), value=mean, standard_error=error, notes=notes)
 
 
 def follow_index(task: Task, table: Floats) -> Outcome:
-    """An index rule as a schedule, or as a policy if delays are random."""
-    return simulated(task, table[:, 0]) if task.instance.random else follow(task, PriorityRule(table))
+    """Follow the indices in `table`, which has the shape of `instance.pay`: arms × ages.
+
+    The outcome holds a schedule, or a policy if delays are random.
+    """
+    if task.instance.random:  # Only blocking arms have random delays, and their table has one column.
+        return simulate_index_policy(task, table[:, 0])
+    return follow_rule(task, PriorityRule(table))

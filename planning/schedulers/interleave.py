@@ -1,8 +1,16 @@
-"""Interleaving: each arm is offered at a fixed period from a random offset.
+"""Interleaving: each arm is offered at a fixed period, from a random offset.
 
-Randomize-Then-Interleave (Papadigenopoulos, Caramanis and Shakkottai, 2022) takes the periods from
-LP_k. Interleaved-Greedy and Interleaved-Submodular (Papadigenopoulos and Caramanis, 2021) use the
-delays. Each costs one oracle call a round, and an arm that is offered but not played keeps its phase.
+Arm i is *offered* in the rounds t for which its period divides t + its offset. Each round plays the best
+feasible set of the arms offered. An arm that is offered but not played still waits for its next offer.
+
+Interleaved-Greedy and Interleaved-Submodular (Papadigenopoulos and Caramanis, 2021) use the delays as
+periods, and earn 1 − 1/e of the optimum in expectation.
+
+Randomize-Then-Interleave (Papadigenopoulos, Caramanis and Shakkottai, 2022) earns γ_k = 1 − k^k / (e^k k!) of
+it, with k arms per round. It solves the relaxation LP_k, in which x[i, τ] is the rate at which arm i is
+played τ rounds after its last play. Arm i gets the period τ with probability τ·x[i, τ], and is otherwise
+dropped. At a vertex of the LP, this is left to chance for at most one arm, the *irregular* arm. Each other
+arm has one *critical* period, or none.
 """
 
 import math
@@ -10,7 +18,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -21,144 +28,186 @@ from planning.model.instance import Instance
 from planning.model.result import Guarantee
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.relaxation.solve import UNUSED_RATE, relaxation_bound
-from planning.schedulers.guarantees import IN_THEOREMS, ONE_MINUS_1_OVER_E, head_start, warm_up
-from planning.schedulers.playing.rollout import PriorityRule, follow, follow_periods, periodic_schedule
+from planning.schedulers.guarantees import FEATURES_IN_THEOREMS, ONE_MINUS_1_OVER_E, head_start, warm_up
+from planning.schedulers.playing.following import follow_periods, follow_rule
+from planning.schedulers.playing.rollout import PriorityRule, periodic_schedule
 from relaxations.blocking import blocking_lp
 from relaxations.extension import gamma
 from relaxations.recharging import lp_k
 
-#: Each arm's period (0: dropped), for every way in which the periods can be drawn, with its probability.
-Periods = list[tuple[float, Ints]]
+#: A probability distribution, as pairs of a probability and every arm's period. A period of 0 drops the arm.
+PeriodDistribution = list[tuple[float, Ints]]
+
+#: The outcomes of all possible draws are listed only for instances with at most this many arms.
+_MAX_LISTED_ARMS = 64
 
 
-def critical_periods(instance: Instance) -> Periods:
-    """From the long-run LP's vertex: the delay τ with probability τ·x[i, τ]."""
+def critical_periods(instance: Instance) -> PeriodDistribution:
+    """Randomize-Then-Interleave's periods, from a vertex of the long-run LP for k arms per round."""
     assert instance.k
-    options: list[tuple[float, int]] = []
-    if not instance.blocks:
-        vertex = lp_k(instance.payoffs, instance.k)
-        periods, arm = vertex.critical_delays, 0
-        if vertex.irregular:
-            arm, delays, shares = vertex.irregular
-            options = [(delay * share, delay) for delay, share in zip(delays, shares, strict=True)]
+    irregular_arm = 0
+    irregular_options: list[tuple[float, int]] = []  # Each is a probability and a period.
+    if instance.blocks:
+        # A blocking arm's only period is its delay, so LP_k comes down to the blocking LP.
+        delays = instance.min_age
+        rates = blocking_lp(instance.pay[:, 0], delays, instance.k).shares
+        probabilities = rates * delays
+        certain = probabilities > 1 - tolerances.FULL_RATE
+        periods = np.where(certain, delays, 0)
+        fractional = np.where(certain, 0, probabilities)
+        irregular_arm = int(np.argmax(fractional))
+        if fractional[irregular_arm] > 0:
+            irregular_options = [(float(fractional[irregular_arm]), int(delays[irregular_arm]))]
     else:
-        used = blocking_lp(instance.pay[:, 0], instance.min_age, instance.k).shares * instance.min_age
-        periods = np.where(used > 1 - tolerances.FULL_RATE, instance.min_age, 0)
-        arm = int(np.argmax(used * (used <= 1 - tolerances.FULL_RATE)))
-        if 0 < used[arm] <= 1 - tolerances.FULL_RATE:
-            options = [(float(used[arm]), int(instance.min_age[arm]))]
-    left = 1 - sum(chance for chance, _ in options)
-    chosen = [
-        (chance, np.where(np.arange(instance.size) == arm, delay, periods)) for chance, delay in options
+        vertex = lp_k(instance.payoffs, instance.k)
+        periods = vertex.critical_delays
+        if vertex.irregular:
+            irregular_arm, its_periods, its_rates = vertex.irregular
+            irregular_options = [(tau * rate, tau) for tau, rate in zip(its_periods, its_rates, strict=True)]
+
+    # So far, `periods` drops the irregular arm.
+    is_irregular = np.arange(instance.size) == irregular_arm
+    distribution = [
+        (probability, np.where(is_irregular, period, periods)) for probability, period in irregular_options
     ]
-    return chosen + [(left, periods)] * (left > tolerances.ZERO_PROBABILITY)
+    drop_probability = 1 - sum(probability for probability, _ in irregular_options)
+    if drop_probability > tolerances.ZERO_PROBABILITY:
+        distribution.append((drop_probability, periods))
+    return distribution
 
 
-def delay_periods(task: Task) -> Periods:
+def _delays_as_periods(task: Task) -> PeriodDistribution:
     return [(1.0, task.instance.min_age)]
 
 
-def _fitting_periods(task: Task) -> Periods:
+def _periods_for_any_problem(task: Task) -> PeriodDistribution:
+    """The periods of whichever paper covers the problem. If none does, they come from the relaxation."""
     instance = task.instance
     if not instance.additive or (instance.blocks and not instance.k):
-        return delay_periods(task)
+        return _delays_as_periods(task)
     if instance.k:
         return critical_periods(instance)
-    shares = relaxation_bound(replace(task, horizon=None)).rates  # No paper covers this case.
-    periods = np.round(1 / np.clip(shares, UNUSED_RATE, 1)).astype(np.int64)
-    return [(1.0, periods * (shares > UNUSED_RATE))]
+    # No paper covers recharging arms under a general constraint. Offer each arm at about its rate in the LP.
+    rates = relaxation_bound(replace(task, horizon=None)).rates
+    periods = np.round(1 / np.clip(rates, UNUSED_RATE, 1)).astype(np.int64)
+    return [(1.0, np.where(rates > UNUSED_RATE, periods, 0))]
 
 
-def offered_rule(instance: Instance) -> PriorityRule:
-    """The best set of the arms offered; all of them if nothing limits a welfare problem."""
+def best_offered_rule(instance: Instance) -> PriorityRule:
+    """The rule that plays the best set of the arms offered, or all under an unconstrained set function."""
     if not instance.additive and instance.k == instance.size:
         return PriorityRule(np.ones((instance.size, 1)), marginals=False)
     return PriorityRule(instance.pay)
 
 
-def interleaved(task: Task, periods: Ints, offsets: Ints) -> Outcome:
-    return follow_periods(task, offered_rule(task.instance), periods, offsets)
+def interleave_with_offsets(task: Task, periods: Ints, offsets: Ints) -> Outcome:
+    """Offer the arms at these periods and offsets, and play the best set of those offered in each round."""
+    return follow_periods(task, best_offered_rule(task.instance), periods, offsets)
 
 
-def draw_offsets(choices: Periods, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Periods, and an integer offset for each."""
-    chances = np.array([chance for chance, _ in choices])
-    periods = choices[rng.choice(len(choices), p=chances / chances.sum())][1]
+def draw_offsets(distribution: PeriodDistribution, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Draw the periods, and then for each arm a uniform integer offset below its period. Return both."""
+    probabilities = np.array([probability for probability, _ in distribution])
+    _, periods = distribution[rng.choice(len(distribution), p=probabilities / probabilities.sum())]
     return periods, rng.integers(np.maximum(periods, 1))
 
 
-def _run(periods_of: Callable[[Task], Periods], task: Task) -> Outcome:
-    return interleaved(task, *draw_offsets(periods_of(task), np.random.default_rng(task.seed)))
+def _interleave(distribution_of: Callable[[Task], PeriodDistribution], task: Task) -> Outcome:
+    """Run one of the three methods. They differ only in the function that gives their periods."""
+    periods, offsets = draw_offsets(distribution_of(task), np.random.default_rng(task.seed))
+    return interleave_with_offsets(task, periods, offsets)
 
 
 def interleave_with_redraws(task: Task, every: int) -> Outcome:
-    """Randomize-Then-Interleave over a horizon, with new periods and offsets every so many rounds."""
+    """Randomize-Then-Interleave over a horizon, drawn afresh for each block of `every` rounds."""
     assert task.horizon
-    rng, begins = np.random.default_rng(task.seed), np.arange(0, task.horizon, every)
-    chances, periods = map(np.array, zip(*critical_periods(task.instance), strict=True))
-    used = np.flatnonzero(periods.any(axis=0))
-    drawn = periods[:, used][rng.choice(len(chances), len(begins), p=chances / chances.sum())]
-    stretch, which = np.nonzero(drawn)
-    steps, stops = drawn[stretch, which], np.minimum(begins[stretch] + every, task.horizon)
-    offers = periodic_schedule(task.horizon, used[which], begins[stretch] + rng.integers(steps), steps, stops)
-    return follow(task, replace(offered_rule(task.instance), offers=offers))
+    rng = np.random.default_rng(task.seed)
+    block_starts = np.arange(0, task.horizon, every)
+    distribution = critical_periods(task.instance)
+    probabilities = np.array([probability for probability, _ in distribution])
+    periods_by_option = np.array([periods for _, periods in distribution])
+    used_arms = np.flatnonzero(periods_by_option.any(axis=0))
+    option_of_block = rng.choice(len(distribution), len(block_starts), p=probabilities / probabilities.sum())
+    periods_by_block = periods_by_option[:, used_arms][option_of_block]
+    # The arrays below have one entry for each pair of a block and an arm that is not dropped in it.
+    blocks, columns = np.nonzero(periods_by_block)
+    periods = periods_by_block[blocks, columns]
+    first_times = block_starts[blocks] + rng.integers(periods)
+    stops = np.minimum(block_starts[blocks] + every, task.horizon)
+    offers = periodic_schedule(task.horizon, used_arms[columns], first_times, periods, stops)
+    return follow_rule(task, replace(best_offered_rule(task.instance), offers=offers))
 
 
-def _draws(
-    periods_of: Callable[[Task], Periods], task: Task, most: int
+def _all_outcomes(
+    distribution_of: Callable[[Task], PeriodDistribution], task: Task, max_outcomes: int
 ) -> Iterable[tuple[float, Outcome]] | None:
-    ways = [(chance, periods, np.maximum(periods, 1).tolist()) for chance, periods in periods_of(task)]
-    if sum(math.prod(sizes[:64]) for *_, sizes in ways) > most or task.instance.size > 64:
+    """The probability and the outcome of every draw of periods and offsets, or None if there are too many."""
+    # With each choice of periods goes each arm's number of possible offsets. A dropped arm has just one.
+    options = [
+        (probability, periods, np.maximum(periods, 1).tolist())
+        for probability, periods in distribution_of(task)
+    ]
+    if task.instance.size > _MAX_LISTED_ARMS:
+        return None
+    if sum(math.prod(offset_counts) for _, _, offset_counts in options) > max_outcomes:
         return None
     return (
-        (chance / math.prod(sizes), interleaved(task, periods, np.array(offsets)))
-        for chance, periods, sizes in ways
-        for offsets in product(*map(range, sizes))
+        (probability / math.prod(offset_counts), interleave_with_offsets(task, periods, np.array(offsets)))
+        for probability, periods, offset_counts in options
+        for offsets in product(*map(range, offset_counts))
     )
 
 
 def interleaving_guarantee(instance: Instance, horizon: int | None) -> Guarantee | None:
-    if not instance.features <= IN_THEOREMS:
+    """The guarantee in expectation of whichever theorem covers the instance, or None if none does."""
+    if not instance.features <= FEATURES_IN_THEOREMS:
         return None
     if not instance.additive:
-        if instance.k != instance.size:
+        if instance.k != instance.size:  # The theorem for set functions allows no constraint.
             return None
-        ratio, source = ONE_MINUS_1_OVER_E, "Papadigenopoulos and Caramanis (2021), Theorem 1.3"
+        ratio = ONE_MINUS_1_OVER_E
+        source = "Papadigenopoulos and Caramanis (2021), Theorem 1.3"
     elif instance.k and instance.payoffs_rise:
-        ratio, source = gamma(instance.k), "Papadigenopoulos, Caramanis and Shakkottai (2022), Theorem 4.5"
+        ratio = gamma(instance.k)
+        source = "Papadigenopoulos, Caramanis and Shakkottai (2022), Theorem 4.5"
     elif instance.blocks and instance.constraint.matroid:
-        ratio, source = ONE_MINUS_1_OVER_E, "Papadigenopoulos and Caramanis (2021), Theorem 4.2"
+        ratio = ONE_MINUS_1_OVER_E
+        source = "Papadigenopoulos and Caramanis (2021), Theorem 4.2"
     else:
         return None
     lost = head_start(instance, horizon) + (warm_up(instance) if horizon else 0)
-    return Guarantee(ratio, ratio * lost, True, source)
+    return Guarantee(ratio, additive=ratio * lost, in_expectation=True, source=source)
 
 
-def _method(name: str, summary: str, periods_of: Callable[[Task], Periods], **own: Any) -> Method:
-    run, draws = partial(_run, periods_of), partial(_draws, periods_of)
-    return Method(name, summary, run, guarantee=interleaving_guarantee, randomised=True, draws=draws, **own)
-
-
-INTERLEAVE = _method(
+INTERLEAVE = Method(
     "interleave",
     "Randomize-Then-Interleave for k arms per round, else one of the next two",
-    _fitting_periods,
-    claim="γ_k in expectation, if payoffs rise",
+    run=partial(_interleave, _periods_for_any_problem),
     supports=CORE,
+    guarantee=interleaving_guarantee,
+    claim="γ_k in expectation, if payoffs rise",
+    randomised=True,
+    draws=partial(_all_outcomes, _periods_for_any_problem),
     aliases=("randomize-then-interleave",),
 )
-INTERLEAVED_GREEDY = _method(
+INTERLEAVED_GREEDY = Method(
     "interleaved-greedy",
     "every arm offered once per delay, and the best set played",
-    delay_periods,
-    claim="matroids: 1 − 1/e in expectation",
+    run=partial(_interleave, _delays_as_periods),
     supports=CONSTRAINTS | HISTORY,
+    guarantee=interleaving_guarantee,
+    claim="matroids: 1 − 1/e in expectation",
+    randomised=True,
+    draws=partial(_all_outcomes, _delays_as_periods),
 )
-INTERLEAVED_SUBMODULAR = _method(
+INTERLEAVED_SUBMODULAR = Method(
     "interleaved-submodular",
     "every arm played once per delay",
-    delay_periods,
-    claim="without a constraint: 1 − 1/e in expectation",
+    run=partial(_interleave, _delays_as_periods),
     supports=CORE - RECHARGING,
     needs=(WITH_FUNCTION,),
+    guarantee=interleaving_guarantee,
+    claim="without a constraint: 1 − 1/e in expectation",
+    randomised=True,
+    draws=partial(_all_outcomes, _delays_as_periods),
 )

@@ -1,4 +1,9 @@
-"""The optimal online policy under random delays, to be run one round at a time."""
+"""Policies for random delays, which the user runs one round at a time.
+
+`optimal_policy` wraps the table of optimal decisions that value iteration finds. In that table, an arm's
+*state* is 0 if the arm is free, that is, not blocked, and otherwise the number of rounds since its last play.
+Where the states are too many, `best_index_policy` chooses among a few fixed weightings of the arms.
+"""
 
 import math
 from collections.abc import Iterable
@@ -15,7 +20,7 @@ from planning.model.problems import instance_of
 from planning.model.rules.history import NEVER
 from planning.model.solver_protocol import Outcome, Task
 from planning.relaxation.solve import relaxation_bound
-from planning.schedulers.index_policy import positions_of, simulated
+from planning.schedulers.index_policy import positions_of, simulate_index_policy
 from planning.schedulers.priced import priced_table
 
 
@@ -23,52 +28,65 @@ class OptimalPolicy:
     """Follows a table of decisions. It remembers its own plays, so call `step` once in every round."""
 
     def __init__(self, instance: Instance, horizon: int | None, decisions: Decisions) -> None:
-        self._instance, self._horizon, self._decisions = instance, horizon, decisions
+        self._instance = instance
+        self._horizon = horizon
+        self._decisions = decisions
         self.reset()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Format 1 holds a problem."""
+        """Load a pickle. One in the first file format holds a problem in place of the instance."""
         vars(self).update(state, _instance=state.get("_instance") or instance_of(state["_problem"]))
 
     def reset(self) -> None:
         """Go back to round 1, with every arm free."""
+        #: The number of rounds played so far.
         self._round = 0
+        #: For each arm, the time of its last play, counted from 0.
         self._last = np.full(self._instance.size, -NEVER)
 
     def step(self, available: Iterable[str]) -> list[str]:
         """The arms to play now, given those that are free."""
         if self._round == self._horizon:
             raise InputError(f"all {self._horizon} rounds have been played; call reset() to start again")
-        table, names = self._decisions, self._instance.names
-        ages = np.where(
-            np.isin(table.arms, positions_of(self._instance, available)),
-            0,
-            self._round - self._last[table.arms],
-        )
-        for arm in table.arms[ages >= table.choices.shape[1:]]:
-            raise InputError(
-                f"arm {names[arm]!r} must be free by round {self._round + 1}; list it as available"
-            )
-        chosen = table.sets[table.choices[(self._round if self._horizon else 0, *ages)]]
+        decisions = self._decisions
+        names = self._instance.names
+        # `decisions.choices` has an axis for the round, and then one for the state of each of these arms.
+        arms = decisions.arms
+        is_free = np.isin(arms, positions_of(self._instance, available))
+        states = np.where(is_free, 0, self._round - self._last[arms])
+        blocked_too_long = arms[states >= decisions.choices.shape[1:]]
+        if len(blocked_too_long):
+            name = names[blocked_too_long[0]]
+            raise InputError(f"arm {name!r} must be free by round {self._round + 1}; list it as available")
+        round_index = self._round if self._horizon else 0  # In the long run, one table serves every round.
+        chosen = decisions.sets[decisions.choices[(round_index, *states)]]
         self._last[list(chosen)] = self._round
         self._round += 1
         return [names[arm] for arm in chosen]
 
 
 def optimal_policy(task: Task, work: float = math.inf) -> Outcome | None:
-    """The policy with its exact value, or None if it is out of reach."""
-    found = optimal_decisions(task, work)
-    if found is None:
+    """The optimal policy with its exact value, or None if it needs too much memory or over `work` units."""
+    decisions = optimal_decisions(task, work)
+    if decisions is None:
         return None
-    policy = OptimalPolicy(task.instance, task.horizon, replace(found, values=None))
-    bound = relaxation_bound(task).lowered(found.bound, "exact", state_graph_certificate(task, found.bound))
-    return Outcome(policy=policy, value=found.value, bound=bound, method="exact")
+    # The policy does not need the states' values, which serve only to prove the bound.
+    policy = OptimalPolicy(task.instance, task.horizon, replace(decisions, values=None))
+    bound = relaxation_bound(task).lowered(
+        decisions.bound, "exact", state_graph_certificate(task, decisions.bound)
+    )
+    return Outcome(policy=policy, value=decisions.value, bound=bound, method="exact")
 
 
 def best_index_policy(task: Task) -> Outcome:
-    """The best of greedy, the priced policy and a blend, valued afresh so that choosing adds no bias."""
-    plain, priced_index = task.instance.pay[:, 0], priced_table(task)[:, 0]
-    options = [("greedy", plain), ("priced", priced_index), ("priced", (plain + priced_index) / 2)]
-    values = [simulated(task, index, trial=1).value or 0.0 for _, index in options]
+    """The best, by simulation, of the greedy index, the priced index and their mean.
+
+    The winner is simulated again with other random numbers, so that choosing it does not bias its value.
+    """
+    greedy_index = task.instance.pay[:, 0]
+    priced_index = priced_table(task)[:, 0]
+    mean_index = (greedy_index + priced_index) / 2
+    options = [("greedy", greedy_index), ("priced", priced_index), ("priced", mean_index)]
+    values = [simulate_index_policy(task, index, trial=1).value or 0.0 for _, index in options]
     name, index = options[int(np.argmax(values))]
-    return replace(simulated(task, index), method=name)
+    return replace(simulate_index_policy(task, index), method=name)

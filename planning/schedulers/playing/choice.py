@@ -1,4 +1,12 @@
-"""One round's choice among candidates: the constraint's oracle, or greedy on a set function."""
+"""Chooses one round's arms from a list of weighted candidates.
+
+Where rewards add up, the choice is made by the constraint's *oracle*, a function that returns the feasible
+set of greatest weight. Where a round earns a submodular set function, the choice is made by lazy greedy
+(Minoux, 1978), and a candidate's *gain* is its weight plus its marginal value.
+
+Compiled code reaches the oracle and the set function through *handles*, which are C function pointers with
+their data. `planning.runtime.native` describes the calls `best_set` and `function_step`.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,86 +19,116 @@ from banditplan_base.jit import bare_kernel, inlined, int64
 from planning.model.instance import Instance
 from planning.runtime.native import ADD, PEEK, Handle, best_set, function_step
 
-_ANY_HEREDITARY, _NOT_HEREDITARY = -1, -2
+#: Stands in for k under any other hereditary constraint, that is, one where subsets of feasible sets are
+#: feasible.
+_OTHER_HEREDITARY = -1
+#: Stands in for k under a constraint that is not hereditary.
+_NOT_HEREDITARY = -2
+#: The estimated number of marginal values that a choice computes for each candidate.
+_MARGINALS_PER_CANDIDATE = 5
 
 
 class RoundChooser(NamedTuple):
-    """What `choose` needs."""
+    """The handles and scratch arrays that `choose` needs. Each array but `state` has one entry per arm."""
 
     oracle: Handle
-    #: A handle, or None when rewards simply add up.
+    #: The set function's handle, or None where rewards add up.
     function: Any
+    #: k if the constraint is "at most k arms", and otherwise `_OTHER_HEREDITARY` or `_NOT_HEREDITARY`.
     slots: int
+    #: The set function's own description of the set chosen so far. All zeros describe the empty set.
     state: Floats
+    #: The arms of a set whose feasibility the oracle is asked to test.
     trial: Ints
+    #: Receives the oracle's answer in that test.
     trial_out: Ints
+    #: The weights in that test. With weights of 1, the oracle returns the whole set only if it is feasible.
     ones: Floats
+    #: Each candidate's gain, as it was last computed.
     gains: Floats
 
 
 def choice_cost(instance: Instance) -> float:
-    """Roughly the nanoseconds that `choose` takes per candidate."""
-    return instance.constraint.cost + (5 * instance.function.cost if instance.function else 0)
+    """Estimated nanoseconds that `choose` takes per candidate."""
+    if instance.function:
+        return instance.constraint.cost + _MARGINALS_PER_CANDIDATE * instance.function.cost
+    return instance.constraint.cost
 
 
 @contextmanager
 def round_chooser(instance: Instance, *, marginals: bool = True) -> Iterator[RoundChooser]:
-    """A chooser for one thread. Without `marginals`, a set function is ignored."""
+    """Give a chooser for use by one thread. If `marginals` is false, it ignores the set function."""
     with ExitStack() as stack:
-        oracle, function, state = stack.enter_context(instance.constraint.oracle()), None, np.zeros(0)
+        oracle = stack.enter_context(instance.constraint.oracle())
+        function = None
+        state = np.zeros(0)
         if marginals and instance.function:
             function = stack.enter_context(instance.function.marginals())
             state = np.zeros(instance.function.state_size)
-        slots = instance.k or (_ANY_HEREDITARY if instance.constraint.hereditary else _NOT_HEREDITARY)
+        if instance.k:
+            max_arms = instance.k
+        elif instance.constraint.hereditary:
+            max_arms = _OTHER_HEREDITARY
+        else:
+            max_arms = _NOT_HEREDITARY
         trial, trial_out = np.empty((2, instance.size), np.int64)
-        yield RoundChooser(
-            oracle, function, slots, state, trial, trial_out, np.ones(instance.size), np.empty(instance.size)
-        )
+        ones = np.ones(instance.size)
+        gains = np.empty(instance.size)
+        yield RoundChooser(oracle, function, max_arms, state, trial, trial_out, ones, gains)
 
 
 @inlined
 def add_greedily(
-    how: RoundChooser, state: Floats, arms: Ints, weights: Floats, count: int, out: Ints, size: int
+    chooser: RoundChooser, state: Floats, arms: Ints, weights: Floats, count: int, chosen: Ints, size: int
 ) -> int:
-    """Add the best candidates to `out[:size]` while they pay and fit, and return its new size.
+    """Extend a set by lazy greedy while some feasible candidate has a positive gain. Return its new size.
 
-    `state` and `how.trial` describe that set, and `how.gains` holds the others' weights plus marginals.
+    The candidates are `arms[:count]`, and `chosen[:size]` holds the positions of those in the set. On entry,
+    `state` must describe the set, `chooser.trial` must list its arms, and `chooser.gains` must hold 0 for
+    them and the gains of the other candidates.
     """
-    gains = how.gains
-    while size != how.slots:
-        top, second = 0, 0.0
+    gains = chooser.gains
+    while size != chooser.slots:  # This never ends the loop unless the constraint is "at most k arms".
+        best = 0
+        second_best_gain = 0.0
         for j in range(1, count):
-            second = max(second, min(gains[j], gains[top]))
-            top = j if gains[j] > gains[top] else top
-        if not count or gains[top] <= 0:
+            second_best_gain = max(second_best_gain, min(gains[j], gains[best]))
+            best = j if gains[j] > gains[best] else best
+        if count == 0 or gains[best] <= 0:
             break
-        # Marginals only fall, so a stale one needs a second look only when it leads.
-        gains[top] = weights[top] + function_step(how.function, state, arms[top], int64(PEEK))
-        if gains[top] > 0 and gains[top] >= second:
-            gains[top], how.trial[size] = 0.0, arms[top]
-            if how.slots > 0 or best_set(how.oracle, how.trial, how.ones, size + 1, how.trial_out) > size:
-                function_step(how.function, state, arms[top], int64(ADD))
-                out[size] = top
+        # Marginal values only fall as the set grows, so only the leading gain has to be computed again.
+        gains[best] = weights[best] + function_step(chooser.function, state, arms[best], int64(PEEK))
+        if gains[best] > 0 and gains[best] >= second_best_gain:
+            gains[best] = 0.0  # Whether or not it proves feasible, this candidate is not considered again.
+            chooser.trial[size] = arms[best]
+            # Under "at most k arms" it is feasible. Otherwise the oracle must return the whole larger set.
+            if (
+                chooser.slots > 0
+                or best_set(chooser.oracle, chooser.trial, chooser.ones, size + 1, chooser.trial_out) > size
+            ):
+                function_step(chooser.function, state, arms[best], int64(ADD))
+                chosen[size] = best
                 size += 1
     return size
 
 
 @bare_kernel
 def choose(
-    how: RoundChooser, function: Handle | None, arms: Ints, weights: Floats, count: int, out: Ints
+    chooser: RoundChooser, function: Handle | None, arms: Ints, weights: Floats, count: int, chosen: Ints
 ) -> int:
-    """Write the positions of the chosen candidates to `out`, and return how many.
+    """Choose among the candidates `arms[:count]`. Write their positions to `chosen`, and return how many.
 
-    With a set function, an arm's weight is added to its marginal value. `function` is `how.function`: as
-    an argument, it lets Numba leave out the branch that is not needed.
+    `function` must be `chooser.function`. It is passed apart because Numba removes an `is None` branch only
+    for a direct argument.
     """
     if function is None:
-        return best_set(how.oracle, arms, weights, count, out)
-    gains = how.gains
-    for j in range(len(how.state)):
-        how.state[j] = 0
+        return best_set(chooser.oracle, arms, weights, count, chosen)
+    gains = chooser.gains
+    for j in range(len(chooser.state)):
+        chooser.state[j] = 0
     for j in range(count):
-        gains[j] = weights[j] + function_step(function, how.state, arms[j], PEEK)
-    if how.slots == _NOT_HEREDITARY:
-        return best_set(how.oracle, arms, gains, count, out)
-    return add_greedily(how, how.state, arms, weights, count, out, int64(0))
+        gains[j] = weights[j] + function_step(function, chooser.state, arms[j], PEEK)
+    if chooser.slots == _NOT_HEREDITARY:
+        # Such a set cannot be built one arm at a time, so the oracle treats the gains as if they added up.
+        return best_set(chooser.oracle, arms, gains, count, chosen)
+    return add_greedily(chooser, chooser.state, arms, weights, count, chosen, int64(0))
