@@ -1,1 +1,1 @@
-"""How work runs: the clock, workers, random streams, function pointers and users' code."""
+"""What solvers need to run: the clock, parallel workers, random numbers, and calls to users' code."""

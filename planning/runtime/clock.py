@@ -1,4 +1,11 @@
-"""Time limits, Ctrl-C and progress, for Python and compiled loops alike."""
+"""Time limits, Ctrl-C and progress messages, for Python and for compiled loops.
+
+A `Clock` measures two things. Wall-clock time enforces the user's limit. *Work* is an estimate of running
+time that solvers add up from counts of their operations. It is the same on every machine, so a decision that
+rests on work can be reproduced. One unit of work takes about a second.
+
+Compiled code cannot read the time or receive Ctrl-C, so it polls a one-entry array, the clock's `flag`.
+"""
 
 import signal
 import threading
@@ -15,50 +22,56 @@ from banditplan_base.jit import watching_compilation
 from banditplan_base.jit.callbacks import abort_callbacks
 
 R = TypeVar("R")
+#: A function that receives messages for the user.
 Progress = Callable[[str], None]
 #: The nanoseconds in a unit of work.
 WORK_UNIT_NS = 1e9
-#: The nanoseconds that a compiled rollout runs between looks at the clock.
+#: A compiled loop that plays rounds returns to Python to read the clock after about this many nanoseconds.
 CLOCK_CHECK_NS = 2e8
-#: How long past the limit essential work may go on, so that an answer comes within a second of it.
+#: The seconds for which essential work may go on past the limit. An answer then comes within a second of it.
 _GRACE_SECONDS = 0.8
-#: Windows hears Ctrl-C only between waits, so none is longer than this.
+#: The longest single wait, in seconds. On Windows, Ctrl-C is delivered only between waits.
 WAKE_SECONDS = 0.1
+#: A time limit must be below this many seconds.
+_MAX_LIMIT_SECONDS = 1e9
 
 
 def wait_for(futures: Collection[Future[Any]]) -> None:
-    """Wait until all have ended, and hear Ctrl-C meanwhile."""
+    """Wait until all the futures are done, in short waits so that Ctrl-C can get through."""
     while wait(futures, WAKE_SECONDS).not_done:
         pass
 
 
 class Clock:
-    """Says when to stop. Compiled loops read `flag[0]`, which turns to 1 at the limit or on Ctrl-C.
-
-    It also counts work. A unit of work takes about a second, but is the same on every machine.
-    """
+    """Tells solvers when to stop, counts their work, and passes on their messages. `limit` is in seconds."""
 
     def __init__(
         self, limit: float | None = None, progress: Progress | None = None, log: Progress | None = None
     ) -> None:
-        if limit is not None and not 0 < limit < 1e9:
+        if limit is not None and not 0 < limit < _MAX_LIMIT_SECONDS:
             raise InputError(f"the time limit is {limit!r}; use a positive number of seconds")
         self.limit = None if limit is None else float(limit)
+        #: `flag[0]` becomes 1 at the time limit or on Ctrl-C. Compiled loops poll it.
         self.flag = np.zeros(1, np.int64)
+        #: Whether the user has pressed Ctrl-C.
         self.interrupted = False
-        #: The job was stopped because nobody needs its answer any more.
+        #: Whether the job was stopped because nobody needs its answer any more.
         self.abandoned = False
-        #: Some stage had to stop early, to leave time for the next.
+        #: Whether some stage had to stop early, to leave time for the next.
         self.cut_short = False
+        #: The units of work counted so far.
         self.work = 0.0
-        self._running: tuple[float, Callable[[], float]] | None = None
-        #: Follows every message of progress.
+        #: Inside `counting`, the work before the loop began, and the function that reads the loop's own.
+        self._running_loop: tuple[float, Callable[[], float]] | None = None
+        #: Text that is appended to every progress message.
         self.status = ""
-        #: Takes a line for each improvement.
+        #: Receives one line each time that a solver improves its answer.
         self.log = log
         self._progress = progress
+        #: Whether Numba had to compile anything while this clock ran.
         self._compiled = False
-        self._noticed: float | None = None
+        #: The value of `elapsed` when `overdue` first saw that the clock had expired.
+        self._expiry_seen_at: float | None = None
         self._started = time.monotonic()
 
     @property
@@ -72,65 +85,78 @@ class Clock:
 
     @property
     def expired(self) -> bool:
+        """Whether the time limit has passed or the flag has been raised."""
         return bool(self.flag[0]) or self.remaining == 0
 
     @property
     def overdue(self) -> bool:
-        """Expired a moment ago. Work without which there is no answer at all may go on until then."""
-        if self.expired and self._noticed is None:
-            self._noticed = self.elapsed
-        return self._noticed is not None and self.elapsed > self._noticed + _GRACE_SECONDS
+        """Whether a short grace period has passed since this property first saw the clock expired.
+
+        Work without which there would be no answer at all stops on this, and not on `expired`.
+        """
+        if self.expired and self._expiry_seen_at is None:
+            self._expiry_seen_at = self.elapsed
+        return self._expiry_seen_at is not None and self.elapsed > self._expiry_seen_at + _GRACE_SECONDS
 
     def report(self, message: str) -> None:
-        """Say what is going on, if anyone listens."""
+        """Send a progress message, if the clock has a function to receive it."""
         if self._progress:
             self._progress(f"{message}; {self.status}" if self.status else message)
 
     def count(self, nanoseconds: float) -> None:
-        """Add work that was done: so many operations, times what one of them usually takes."""
+        """Add work that was done, given as a number of operations times the usual nanoseconds for one."""
         self.work += float(nanoseconds) / WORK_UNIT_NS
 
     @contextmanager
     def counting(self, nanoseconds: Callable[[], float]) -> Iterator[None]:
-        """Add the work of a compiled loop. `nanoseconds` reads its counters, even while it runs."""
-        self._running = self.work, nanoseconds
+        """Add the work of the compiled loop inside this context.
+
+        `nanoseconds` returns the loop's work so far from its counters, and may be called while it runs.
+        """
+        self._running_loop = self.work, nanoseconds
         try:
             yield
         finally:
             self.count(nanoseconds())
-            self._running = None
+            self._running_loop = None
 
     @property
     def work_so_far(self) -> float:
-        """`work`, with that of a loop which is still running. Another thread may read this."""
-        running = self._running
-        return running[0] + float(running[1]()) / WORK_UNIT_NS if running else self.work
+        """`work`, plus that of a loop which is still running. Another thread may read this."""
+        running_loop = self._running_loop  # It is read once, as the loop's thread may clear it at any time.
+        if running_loop is None:
+            return self.work
+        work_before, nanoseconds = running_loop
+        return work_before + float(nanoseconds()) / WORK_UNIT_NS
 
     def branch(self) -> "Clock":
-        """A clock with the same limit, for one job: it counts on its own, and can be stopped alone."""
+        """A clock for one job. It has the same deadline, but its own count of work and its own flag."""
         other = Clock(self.limit, self.report)
         other._started = self._started
         return other
 
     def untimed(self) -> "Clock":
-        """A clock that stops with this one, but on which a solver does its usual work, and says nothing."""
+        """A silent clock that shares this one's flag. It has no limit, so solvers do their default work."""
         other = Clock()
         other.flag = self.flag
         return other
 
     @contextmanager
     def running(self) -> Iterator[Self]:
-        """Raise the flag at the limit, or on a first Ctrl-C. A second one raises KeyboardInterrupt."""
+        """In this context, the limit or a first Ctrl-C raises the flag. A second raises KeyboardInterrupt."""
         with ExitStack() as stack:
-            stack.enter_context(watching_compilation(self._compiling))
+            stack.enter_context(watching_compilation(self._on_compilation))
             stack.enter_context(self._alarm())
-            in_main = threading.current_thread() is threading.main_thread()
-            if in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-                stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, self._interrupt))
+            # Only the main thread can set a handler, and one that the host program has set is left alone.
+            in_main_thread = threading.current_thread() is threading.main_thread()
+            if in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+                previous_handler = signal.signal(signal.SIGINT, self._interrupt)
+                stack.callback(signal.signal, signal.SIGINT, previous_handler)
             yield self
 
     @contextmanager
     def _alarm(self) -> Iterator[None]:
+        """In this context, a timer thread raises the flag at the time limit."""
         if self.remaining is None:
             yield
             return
@@ -145,28 +171,30 @@ class Clock:
 
     @contextmanager
     def reserving(self, share: float) -> Iterator[None]:
-        """Expire early, so that this share of the time that remains is left for what follows."""
-        limit = self.limit
-        if limit is None or not share:
+        """In this context, expire early, to leave this share of the remaining time for what follows."""
+        limit, remaining = self.limit, self.remaining
+        if limit is None or remaining is None or share == 0:
             yield
             return
-        self.limit = limit - share * (self.remaining or 0)
+        self.limit = limit - share * remaining
         try:
             with self._alarm():
                 yield
         finally:
             self.cut_short |= self.expired
-            self.limit, self._noticed = limit, None
-            self.flag[0] = self.interrupted or not self.remaining
+            self.limit = limit
+            self._expiry_seen_at = None
+            # Lower the flag again, unless the user has interrupted or the full limit has also passed.
+            self.flag[0] = self.interrupted or self.remaining == 0
 
-    def _compiling(self, message: str) -> None:
+    def _on_compilation(self, message: str) -> None:
         self._compiled = True
         if self._progress:
             self._progress(message)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Why the limit was not kept, or bought less than it will next time."""
+        """A note for the user if the time limit was reached and part of it went on compiling."""
         if not self._compiled or self.remaining != 0:
             return ()
         return (
@@ -175,18 +203,20 @@ class Clock:
         )
 
     def _interrupt(self, *_: object) -> None:
+        """Handle Ctrl-C. The first asks solvers to stop with what they have, and the second aborts them."""
         if self.interrupted:
             abort_callbacks(KeyboardInterrupt())
             raise KeyboardInterrupt
         self.interrupted = True
         self.flag[0] = 1
 
-    def run(self, work: Callable[[], R]) -> R:
-        """Run one long compiled call. The main thread only waits, and so hears Ctrl-C."""
+    def run(self, call: Callable[[], R]) -> R:
+        """Make one long compiled call on another thread, so that this thread can still receive Ctrl-C."""
         with ThreadPoolExecutor(1) as pool:
             try:
-                wait_for([future := pool.submit(work)])
+                future = pool.submit(call)
+                wait_for([future])
                 return future.result()
             except BaseException:
-                self.flag[0] = 1
+                self.flag[0] = 1  # Leaving the pool waits for the call, so it must be told to stop.
                 raise

@@ -1,4 +1,8 @@
-"""Runs independent jobs on a Dask cluster, and yields the results in order."""
+"""Runs independent jobs on a Dask cluster, and yields the results in order.
+
+A *job* is one call of a function on one item. In this file, "scheduler" means Dask's central process, which
+hands the jobs to its workers. Failures of the cluster become an `InputError` that says what to do.
+"""
 
 import pickle
 import threading
@@ -14,52 +18,59 @@ from planning.runtime.user_code import NotLoadedError
 T = TypeVar("T")
 R = TypeVar("R")
 
-#: Ample for a scheduler that is up, and soon enough to report a wrong address.
+#: The seconds allowed for connecting. That is ample for a live scheduler, yet reports a wrong address soon.
 _CONNECT_SECONDS = 10
-#: How long a scheduler may be without a worker. It is enough for one that died to be started again.
+#: The seconds for which a scheduler may have no worker. That is enough for one that died to be restarted.
 _WORKERLESS_SECONDS = 15.0
-#: The time between two counts of the workers, and between two chances for Windows to hear Ctrl-C.
+#: The seconds between two counts of the workers. On Windows, Ctrl-C also gets through only this often.
 _POLL_SECONDS = 0.5
-#: So many jobs are sent ahead, and more for each thread, so that a slow job leaves no worker idle.
-_AHEAD, _AHEAD_PER_THREAD = 64, 4
+#: This many jobs are submitted ahead of the one awaited, so that a slow job leaves no worker idle.
+_JOBS_AHEAD = 64
+#: This many more are submitted ahead for each thread of the cluster.
+_JOBS_AHEAD_PER_THREAD = 4
 
 
-def _runner() -> Callable[[bytes], Any]:
-    """A job travels as bytes, and this local function by value, so the scheduler has nothing to import."""
+def _job_runner() -> Callable[[bytes], Any]:
+    """The function that a worker calls to unpickle a job and run it.
+
+    It is a local function so that it is pickled by value. The scheduler then needs none of our modules.
+    """
 
     def run(job: bytes) -> Any:
         try:
-            work, item = pickle.loads(job)
-        except AttributeError as error:  # The module is there, but in another version.
+            function, item = pickle.loads(job)
+        except AttributeError as error:  # The worker has the module, but in another version.
             raise ImportError(str(error)) from None
-        return work(item)
+        return function(item)
 
     return run
 
 
-def _packed(work: Callable[[T], R], item: T) -> bytes:
+def _pickle_job(function: Callable[[T], R], item: T) -> bytes:
     import cloudpickle
 
     try:
-        return bytes(cloudpickle.dumps((work, item)))
+        return bytes(cloudpickle.dumps((function, item)))
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
             f"your code cannot be sent to the cluster ({error}); give a function that builds such things"
         ) from None
 
 
-def _result(client: Any, future: Any, address: str) -> Any:
-    staffed, ended = time.monotonic(), threading.Event()
-    future.add_done_callback(lambda _: ended.set())
+def _wait_for_result(client: Any, future: Any, address: str) -> Any:
+    """Return the future's result. Give up if the client disconnects, or the cluster stays without workers."""
+    workers_last_seen = time.monotonic()
+    finished = threading.Event()
+    future.add_done_callback(lambda _: finished.set())
     while not future.done():
-        if ended.wait(_POLL_SECONDS):
-            ended.clear()  # A result that is lost with its worker is waited for again.
+        if finished.wait(_POLL_SECONDS):
+            finished.clear()  # If the result is lost with its worker, the future becomes pending again.
             continue
         if client.status != "running":
             raise CancelledError
-        if client.nthreads():
-            staffed = time.monotonic()
-        elif time.monotonic() > staffed + _WORKERLESS_SECONDS:
+        if client.nthreads():  # This has an entry for each worker.
+            workers_last_seen = time.monotonic()
+        elif time.monotonic() > workers_last_seen + _WORKERLESS_SECONDS:
             raise InputError(
                 f"the Dask scheduler at {address} has had no worker for {_WORKERLESS_SECONDS:g} s; "
                 f"start one with `dask worker {address}`, or drop --cluster"
@@ -74,9 +85,13 @@ def _result(client: Any, future: Any, address: str) -> Any:
         ) from None
 
 
-def on_cluster(
-    work: Callable[[T], R], items: Sequence[T], address: str, lost: Callable[[T], R] | None
+def map_on_cluster(
+    function: Callable[[T], R], items: Sequence[T], address: str, on_crash: Callable[[T], R] | None
 ) -> Iterator[R]:
+    """Yield `function(item)` for each item, computed by the cluster whose scheduler is at `address`.
+
+    If a job kills its workers, `on_crash(item)` is yielded in its place. Without `on_crash`, it is an error.
+    """
     try:
         from distributed import Client, KilledWorker
         from distributed.comm import CommClosedError
@@ -87,22 +102,24 @@ def on_cluster(
     except (OSError, ValueError):
         raise InputError(f"no Dask scheduler answers at {address}; start one, or drop --cluster") from None
     with client:
-        ahead, waiting = _AHEAD + _AHEAD_PER_THREAD * sum(client.nthreads().values()), deque[Any]()
-        run = _runner()
+        max_pending = _JOBS_AHEAD + _JOBS_AHEAD_PER_THREAD * sum(client.nthreads().values())
+        pending: deque[Any] = deque()  # These are the futures of the items from `index` on.
+        run = _job_runner()
         for index, item in enumerate(items):
             try:
-                while len(waiting) < min(ahead, len(items) - index):
-                    waiting.append(client.submit(run, _packed(work, items[index + len(waiting)]), pure=False))
-                yield _result(client, waiting.popleft(), address)
-            except KilledWorker:  # Dask has already tried it on other workers.
-                if lost is None:
+                while len(pending) < min(max_pending, len(items) - index):
+                    job = _pickle_job(function, items[index + len(pending)])
+                    pending.append(client.submit(run, job, pure=False))
+                yield _wait_for_result(client, pending.popleft(), address)
+            except KilledWorker:  # Dask has already tried the job on other workers.
+                if on_crash is None:
                     raise InputError(
                         f"a job kills the workers of {address}; see their logs, or drop --cluster"
                     ) from None
-                yield lost(item)
+                yield on_crash(item)
             except Exception as error:
                 if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
-                    raise
+                    raise  # The cluster is fine, so the error is the job's.
                 raise InputError(
                     f"the Dask scheduler at {address} has stopped answering; start it, and run again"
                 ) from None

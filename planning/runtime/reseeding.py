@@ -1,4 +1,9 @@
-"""Gives a user's code random numbers of its own for one run, wherever it keeps its generators."""
+"""Seeds every random generator that a user's code can reach, so that its runs are independent and repeatable.
+
+The code may keep a generator anywhere: in an attribute, a closure, a default argument or a global. So the
+generators are found by a depth-first walk over the objects that it refers to. The order of that walk decides
+which generator gets which seed.
+"""
 
 import gc
 import random
@@ -13,42 +18,51 @@ import numpy as np
 
 from planning.runtime.user_code import PACKAGES
 
-_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
-_PLAIN = (str, bytes, int, float, types.ModuleType, np.ndarray, types.CodeType, types.FrameType)
+#: The folders of the standard library and of installed packages.
+_LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+#: The walk skips objects of these types.
+_SKIPPED_TYPES = (str, bytes, int, float, types.ModuleType, np.ndarray, types.CodeType, types.FrameType)
+_GENERATOR_TYPES = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
 
 
-def _is_users(module: str | None) -> bool:
-    file = getattr(sys.modules.get(module or ""), "__file__", None)
-    library = module in sys.builtin_module_names or (file or "").startswith(_LIBRARIES)
-    return not library and (module or "").partition(".")[0] not in PACKAGES
+def _is_user_module(module: str | None) -> bool:
+    """Whether the module of this name belongs neither to Python, nor to a library, nor to this toolkit."""
+    name = module or ""
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    in_library = name in sys.builtin_module_names or file.startswith(_LIBRARY_FOLDERS)
+    top_package = name.partition(".")[0]
+    return not in_library and top_package not in PACKAGES
 
 
-def _held_by(thing: Any) -> list[Any]:
-    if isinstance(thing, types.FunctionType):
-        names = thing.__code__.co_names if _is_users(thing.__module__) else ()
-        used = [thing.__globals__.get(name) for name in names]
-        return [thing.__closure__, thing.__defaults__, thing.__kwdefaults__, *used]
-    if isinstance(thing, type):
-        return [
-            value for base in thing.__mro__ if _is_users(base.__module__) for value in vars(base).values()
-        ]
+def _referents(obj: Any) -> list[Any]:
+    """The objects that this one refers to. Globals and class attributes count only in a user's own code."""
+    if isinstance(obj, types.FunctionType):
+        names = obj.__code__.co_names if _is_user_module(obj.__module__) else ()
+        globals_used = [obj.__globals__.get(name) for name in names]
+        return [obj.__closure__, obj.__defaults__, obj.__kwdefaults__, *globals_used]
+    if isinstance(obj, type):
+        user_classes = [base for base in obj.__mro__ if _is_user_module(base.__module__)]
+        return [value for base in user_classes for value in vars(base).values()]
     # Reading __dict__ keeps the order of attributes, and so their seeds, the same in a pickled copy.
-    return [getattr(thing, "__dict__", None), *gc.get_referents(thing)]
+    return [getattr(obj, "__dict__", None), *gc.get_referents(obj)]
 
 
-def _parts(root: Any) -> Iterator[Any]:
-    """What an object holds, with the globals that its code uses, unless that is a library's."""
-    seen, todo = {}, [root]
-    while todo:
-        thing = todo.pop()
-        if id(thing) not in seen and not isinstance(thing, _PLAIN):
-            seen[id(thing)] = thing
-            yield thing
-            if not isinstance(thing, np.random.Generator | np.random.RandomState):
-                todo += reversed(_held_by(thing))
+def _reachable_objects(root: Any) -> Iterator[Any]:
+    """Yield each object that can be reached from `root` once, depth first."""
+    seen = {}  # It holds the objects themselves, so that their ids cannot be reused.
+    stack = [root]
+    while stack:
+        obj = stack.pop()
+        if id(obj) not in seen and not isinstance(obj, _SKIPPED_TYPES):
+            seen[id(obj)] = obj
+            yield obj
+            # These two wrap a bit generator, which must not be found and seeded a second time.
+            if not isinstance(obj, np.random.Generator | np.random.RandomState):
+                stack += reversed(_referents(obj))
 
 
 def _reseed(generator: Any, seed: int, undo: ExitStack) -> None:
+    """Seed a generator in place, and add a callback to `undo` that restores its state."""
     if isinstance(generator, np.random.Generator):
         generator = generator.bit_generator
     if isinstance(generator, np.random.BitGenerator):
@@ -57,26 +71,29 @@ def _reseed(generator: Any, seed: int, undo: ExitStack) -> None:
     elif isinstance(generator, np.random.RandomState):
         state = generator.get_state(legacy=False)
         undo.callback(generator.set_state, state)
-        generator.set_state(state | getattr(np.random, state["bit_generator"])(seed).state)
-    elif not isinstance(generator, random.SystemRandom):
+        bit_generator_class = getattr(np.random, state["bit_generator"])
+        generator.set_state(state | bit_generator_class(seed).state)
+    elif not isinstance(generator, random.SystemRandom):  # That one has no state to seed.
         undo.callback(generator.setstate, generator.getstate())
         generator.seed(seed)
 
 
 @contextmanager
 def reseeded(
-    root: Any, seed: int, restart: Callable[[Any, int], None] = lambda part, seed: None
+    root: Any, seed: int, restart: Callable[[Any, int], None] = lambda obj, seed: None
 ) -> Iterator[None]:
-    """Seed the global generators and those that `root` holds, and put them back afterwards.
+    """In this context, the global generators and those that `root` can reach have seeds drawn from `seed`.
 
-    `restart` gets every other part, with a seed.
+    Their states are restored afterwards. `restart(obj, seed)` is called on every other reachable object, so
+    that the caller can reset sources of randomness of its own.
     """
-    kinds = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
     seeds = random.Random(seed)
+    # These two are bound methods, through which the walk reaches Python's and NumPy's global generators.
+    global_methods = [random.random, np.random.random_sample]
     with ExitStack() as undo:
-        for part in list(_parts([root, random.random, np.random.random_sample])):
-            if isinstance(part, kinds):
-                _reseed(part, seeds.getrandbits(32), undo)
+        for obj in list(_reachable_objects([root, *global_methods])):
+            if isinstance(obj, _GENERATOR_TYPES):
+                _reseed(obj, seeds.getrandbits(32), undo)
             else:
-                restart(part, seed)
+                restart(obj, seed)
         yield

@@ -1,4 +1,8 @@
-"""Loading and calling a user's own functions."""
+"""Loads and calls a user's own functions, such as a scheduler, a bound or a family of instances.
+
+If such a function raises an exception or hangs, the user gets a one-line error that names the line in their
+own code.
+"""
 
 import ctypes
 import importlib
@@ -21,11 +25,14 @@ from planning.runtime.clock import WAKE_SECONDS
 R = TypeVar("R")
 #: The seconds for which a user's function may run on past a time limit.
 PATIENCE = 3.0
-#: A function is taken to use a global generator if that changes in so many calls in a row.
-_CONFIRMATIONS = 4
+#: A function is taken to use a global generator if the generator's state changes in this many calls in a row.
+_CONFIRMING_CALLS = 4
+#: The top-level packages of this toolkit.
 PACKAGES = ("planning", "reductions", "relaxations", "banditplan_base")
-#: In the names of the files that run while code is compiled or imported.
-_LOADING = (os.path.join("numba", "core"), "<frozen importlib")
+#: A thread is compiling or importing if the name of a file on its stack contains one of these.
+_LOADING_FILES = (os.path.join("numba", "core"), "<frozen importlib")
+#: The arguments that a user's function may take by position, in order.
+_POSITIONAL_ARGUMENTS = ("problem", "horizon", "seed")
 
 
 class UserCodeError(InputError):
@@ -37,7 +44,7 @@ class UserCodeError(InputError):
 
 
 class RefutedError(UserCodeError):
-    """More can be earned on `problem` than a user's bound allows."""
+    """A user's upper bound is wrong, as a schedule for `problem` earns more than it."""
 
 
 class NotLoadedError(InputError):
@@ -60,66 +67,82 @@ def imported(path: str) -> Any:
 
 
 def user_function(given: object) -> Callable[..., Any] | None:
-    """The function that a user gives, as it is or as `module:name`. None for the name of a built-in."""
-    found = imported(given) if isinstance(given, str) and ":" in given else given
-    if found is not given and not callable(found):
+    """The function that a user gives, directly or as `module:name`. None for the name of a built-in."""
+    if not (isinstance(given, str) and ":" in given):
+        return given if callable(given) else None
+    found: object = imported(given)
+    if not callable(found):
         raise InputError(f"{given!r} is a {type(found).__name__}; name a function")
-    return found if callable(found) else None
+    return found
 
 
 def name_of(given: object) -> str:
-    """What to call a built-in, or a user's function."""
+    """The name to show for a built-in, which is given as a string, or for a user's function."""
     return given if isinstance(given, str) else getattr(given, "__name__", "custom")
 
 
 class Signature:
-    """How a function takes (problem, horizon, seed): the first `count` by position, and others by name."""
+    """Calls a user's function with as many of (problem, horizon, seed) as it takes.
+
+    A parameter called "horizon", "seed" or one of the `extras` gets its argument by name. The parameters
+    before the first of those are filled by position, whatever they are called.
+    """
 
     def __init__(self, function: Callable[..., Any], *extras: str) -> None:
         parameters = inspect.signature(function).parameters.values()
         self.function = function
+        #: The parameters that get their arguments by name.
         self.named = [p.name for p in parameters if p.name in ("horizon", "seed", *extras)]
-        kinds = [p.kind for p in itertools.takewhile(lambda p: p.name not in self.named, parameters)]
-        self.count = sum(
-            3 if own is own.VAR_POSITIONAL else own <= own.POSITIONAL_OR_KEYWORD for own in kinds
-        )
-        self.seeded = self.count > 2 or "seed" in self.named
+        self._positional_count = 0
+        for parameter in itertools.takewhile(lambda p: p.name not in self.named, parameters):
+            if parameter.kind is parameter.VAR_POSITIONAL:
+                self._positional_count += len(_POSITIONAL_ARGUMENTS)
+            elif parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD):
+                self._positional_count += 1
+        #: Whether the function receives the seed.
+        self.seeded = "seed" in _POSITIONAL_ARGUMENTS[: self._positional_count] or "seed" in self.named
 
     def call(self, problem: object, horizon: int | None, seed: int, **extras: Any) -> Any:
-        given = {"horizon": horizon, "seed": seed, **extras}
-        named = {name: given[name] for name in self.named}
-        return self.function(*(problem, horizon, seed)[: self.count], **named)
+        available = {"horizon": horizon, "seed": seed, **extras}
+        by_name = {name: available[name] for name in self.named}
+        by_position = (problem, horizon, seed)[: self._positional_count]
+        return self.function(*by_position, **by_name)
 
 
 def global_randomness() -> int:
-    """A number that changes whenever Python's or NumPy's global generator is used."""
+    """A hash of the states of Python's and NumPy's global generators. It changes whenever either is used."""
     _, key, position, *_ = np.random.get_state()
     return hash((random.getstate(), bytes(key), position))  # type: ignore[arg-type]
 
 
 def draws_globally(call: Callable[[], object]) -> bool:
-    """Whether it uses those generators. Other threads, such as a Dask worker's, do so only now and then."""
+    """Whether the call uses a global generator.
+
+    Another thread, such as a Dask worker's, may use one now and then, so the call is tested several times.
+    """
     before = global_randomness()
-    for _ in range(_CONFIRMATIONS):
+    for _ in range(_CONFIRMING_CALLS):
         call()
-        if before == (before := global_randomness()):
+        after = global_randomness()
+        if after == before:
             return False
+        before = after
     return True
 
 
-def _place(frames: Iterable[traceback.FrameSummary]) -> str:
-    """The last of the frames that is in neither a library nor this toolkit."""
-    others = (
-        sys.prefix,
-        sys.base_prefix,
-        *(str(Path(__file__).parents[2] / own) + os.sep for own in PACKAGES),
-    )
-    own = [frame for frame in frames if not frame.filename.startswith(others)]
-    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+def _user_location(frames: Iterable[traceback.FrameSummary]) -> str:
+    """Text such as " (mine.py, line 3)" for the innermost frame in the user's code. It may be empty."""
+    toolkit_folders = [str(Path(__file__).parents[2] / package) + os.sep for package in PACKAGES]
+    other_folders = (sys.prefix, sys.base_prefix, *toolkit_folders)
+    user_frames = [frame for frame in frames if not frame.filename.startswith(other_folders)]
+    if not user_frames:
+        return ""
+    return f" ({Path(user_frames[-1].filename).name}, line {user_frames[-1].lineno})"
 
 
-def _within(seconds: float, call: Callable[[], R], name: str) -> R:
-    """The call runs on a thread that can be left behind. Time spent compiling or importing is not counted."""
+def _call_with_timeout(seconds: float, call: Callable[[], R], name: str) -> R:
+    """Make the call on a thread that can be abandoned. Time spent compiling or importing is not counted."""
+    # When the call ends, this receives one pair: its result, and its exception or None.
     ended: list[tuple[Any, BaseException | None]] = []
 
     def run() -> None:
@@ -128,18 +151,23 @@ def _within(seconds: float, call: Callable[[], R], name: str) -> R:
         except BaseException as error:
             ended.append((None, error))
 
-    thread, left = threading.Thread(target=run, daemon=True), seconds
+    thread = threading.Thread(target=run, daemon=True)
     thread.start()
     thread.join(WAKE_SECONDS)
+    seconds_left = seconds
     while not ended:
         frames = traceback.extract_stack(sys._current_frames().get(thread.ident or 0))  # noqa: SLF001
-        left -= WAKE_SECONDS * (not any(word in own.filename for own in frames for word in _LOADING))
-        if left <= 0:  # The exception ends a loop, and leaves a thread that waits to wait on.
+        is_loading = any(part in frame.filename for frame in frames for part in _LOADING_FILES)
+        if not is_loading:
+            seconds_left -= WAKE_SECONDS
+        if seconds_left <= 0:
+            # Raise SystemExit in the thread. That ends a Python loop, but a thread that is blocked stays so.
             ctypes.pythonapi.PyThreadState_SetAsyncExc(
                 ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
             )
+            location = _user_location(frames)
             raise UserCodeError(
-                f"{name} was still running at the time limit{_place(frames)}; mend it, or give more time"
+                f"{name} was still running at the time limit{location}; mend it, or give more time"
             )
         thread.join(WAKE_SECONDS)
     result, error = ended[0]
@@ -151,10 +179,10 @@ def _within(seconds: float, call: Callable[[], R], name: str) -> R:
 def guarded(call: Callable[[], R], name: str, seconds: float | None, problem: object = None) -> R:
     """Run a user's function, called `name`. If it raises, or outlasts `seconds`, raise UserCodeError."""
     try:
-        return call() if seconds is None else _within(seconds, call, name)
+        return call() if seconds is None else _call_with_timeout(seconds, call, name)
     except UserCodeError as error:
         error.problem = problem
         raise
     except (Exception, SystemExit) as error:
-        place = _place(traceback.extract_tb(error.__traceback__))
-        raise UserCodeError(f"{name} raised {type(error).__name__}: {error}{place}", problem) from error
+        location = _user_location(traceback.extract_tb(error.__traceback__))
+        raise UserCodeError(f"{name} raised {type(error).__name__}: {error}{location}", problem) from error

@@ -6,62 +6,75 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from banditplan_base.checks import whole_number
-from planning.runtime.cluster import on_cluster
+from planning.runtime.cluster import map_on_cluster
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-#: Windows cannot wait on more than 63 handles, and the pool needs some of its own.
-_MAX_ON_WINDOWS = 60
-#: Workers take about two seconds to start, so work that ends within this time is better off without them.
-_SECONDS_ALONE = 3.0
+#: The most workers that a user may ask for.
+_MAX_WORKERS = 1024
+#: The most workers on Windows, which cannot wait on more than 63 handles. The pool needs some of those.
+_MAX_WORKERS_ON_WINDOWS = 60
+#: Workers take about two seconds to start, so work that ends within this many seconds is done without them.
+_SERIAL_SECONDS = 3.0
 
 
 def worker_count(jobs: int | None) -> int:
+    """The number of workers to use when a user asks for `jobs`. None and −1 mean one for each core."""
     import joblib
 
-    count = (
-        int(joblib.cpu_count()) if jobs in (None, -1) else whole_number(jobs, "the number of jobs", most=1024)
-    )
-    return min(count, _MAX_ON_WINDOWS) if sys.platform == "win32" else count
+    if jobs in (None, -1):
+        count = int(joblib.cpu_count())
+    else:
+        count = whole_number(jobs, "the number of jobs", most=_MAX_WORKERS)
+    return min(count, _MAX_WORKERS_ON_WINDOWS) if sys.platform == "win32" else count
 
 
-def _local(
-    work: Callable[[T], R], items: Sequence[T], jobs: int, threads: bool, lost: Callable[[T], R] | None
+def _map_on_this_machine(
+    function: Callable[[T], R],
+    items: Sequence[T],
+    workers: int,
+    threads: bool,
+    on_crash: Callable[[T], R] | None,
 ) -> Iterator[R]:
+    """Map with a pool of workers. For an item that kills its worker, yield `on_crash(item)`."""
     from concurrent.futures.process import BrokenProcessPool
 
     import joblib
 
-    done, alone = 0, False
+    done = 0
+    # After a crash, the first unfinished item is run alone, to see whether it was the cause.
+    isolating = False
     while done < len(items):
-        batch = items[done : done + 1] if alone else items[done:]
-        pool = joblib.Parallel(jobs, backend="threading" if threads else "loky", return_as="generator")
+        batch = items[done : done + 1] if isolating else items[done:]
+        pool = joblib.Parallel(workers, backend="threading" if threads else "loky", return_as="generator")
         try:
-            for result in pool(joblib.delayed(work)(item) for item in batch):
+            for result in pool(joblib.delayed(function)(item) for item in batch):
                 done += 1
                 yield result
-            alone = False
+            isolating = False
         except BrokenProcessPool:
-            # A worker died. The next job runs alone, to see whether it is the cause.
-            if lost is None:
+            if on_crash is None:
                 raise
-            if alone:
-                yield lost(items[done])
+            if isolating:
+                yield on_crash(items[done])
                 done += 1
-            alone = not alone
+                isolating = False
+            else:
+                isolating = True
 
 
-def _alone_at_first(work: Callable[[T], R], items: Sequence[T], since: float) -> Iterator[R]:
+def _map_serially_at_first(function: Callable[[T], R], items: Sequence[T], started: float) -> Iterator[R]:
+    """Map in this process until `_SERIAL_SECONDS` after `started`, and give the other items to workers."""
     done = 0
-    while done < len(items) and time.monotonic() < since + _SECONDS_ALONE:
-        yield work(items[done])
+    while done < len(items) and time.monotonic() < started + _SERIAL_SECONDS:
+        yield function(items[done])
         done += 1
-    yield from map_in_order(work, items[done:])
+    yield from map_in_order(function, items[done:])
 
 
 def map_in_order(
-    work: Callable[[T], R],
+    function: Callable[[T], R],
     items: Sequence[T],
     *,
     jobs: int | None = None,
@@ -70,14 +83,18 @@ def map_in_order(
     lost: Callable[[T], R] | None = None,
     since: float | None = None,
 ) -> Iterator[R]:
-    """`work` on each item. `threads` suits compiled work; `lost` replaces a job that kills its worker.
+    """Yield `function(item)` for each item, in order, with `jobs` workers or on the Dask `cluster`.
 
-    Unless `jobs` is given, work that has gone on `since` a moment gets no workers until it proves to be long.
+    With `threads`, the workers are threads and not processes, which suits compiled code. If an item kills its
+    worker, `lost(item)` is yielded in its place. `since` is the `time.monotonic()` at which the caller's task
+    began. If it is given and `jobs` is not, no workers start until that task has run for a few seconds.
     """
     if cluster:
-        return on_cluster(work, items, cluster, lost)
+        return map_on_cluster(function, items, cluster, lost)
     if since is not None and jobs is None:
-        return _alone_at_first(work, items, since)
-    if jobs == 1 or (count := worker_count(jobs)) == 1 or (len(items) < 2 and lost is None):
-        return map(work, items)
-    return _local(work, items, count, threads, lost)
+        return _map_serially_at_first(function, items, since)
+    workers = 1 if jobs == 1 else worker_count(jobs)  # The first case avoids importing joblib.
+    # A single item gets a worker only if a crash has to be survived.
+    if workers == 1 or (len(items) < 2 and lost is None):
+        return map(function, items)
+    return _map_on_this_machine(function, items, workers, threads, lost)
