@@ -1,4 +1,8 @@
-"""Validation of the arrays and numbers that a user passes in."""
+"""Validation of the arrays and numbers that a user passes in.
+
+Bad input raises an `InputError`, whose message calls the argument by the words in `what`. Data frames and
+sparse matrices are recognised by their attributes, so that none of their libraries has to be imported.
+"""
 
 from fractions import Fraction
 from numbers import Integral, Rational
@@ -22,44 +26,50 @@ def whole_number(value: object, what: str, least: int = 1, most: int | None = No
     return int(value)
 
 
-def _fraction(entry: Any) -> Fraction:
-    whole_parts = isinstance(entry, Rational)
-    return Fraction(int(entry.numerator), int(entry.denominator)) if whole_parts else Fraction(str(entry))
+def _as_fraction(entry: Any) -> Fraction:
+    """The number as a Fraction. A float is read as the decimal that it prints as, so 0.1 becomes 1/10."""
+    if isinstance(entry, Rational):
+        return Fraction(int(entry.numerator), int(entry.denominator))
+    return Fraction(str(entry))
 
 
 def finite_array(values: ArrayLike, what: str, dimensions: int = 1, *, exact: bool = False) -> Floats:
     """`values` as a float array that is not empty and holds finite numbers only.
 
-    With `exact`, one Fraction among them makes all of them Fractions, and a float counts as its decimal.
+    If `exact` is true and any of the values is a Fraction, the result is an object array of Fractions.
     """
-    shape = "a list of numbers" if dimensions == 1 else "rows of numbers, all of one length"
-    values = values.collect() if hasattr(type(values), "collect") else values  # type: ignore[union-attr]
+    expected = "a list of numbers" if dimensions == 1 else "rows of numbers, all of one length"
+    if hasattr(type(values), "collect"):  # It is a lazy data frame, as in Polars.
+        values = values.collect()  # type: ignore[union-attr]
     if hasattr(values, "columns") and all(isinstance(label, Integral) for label in values.columns):
         values = values[sorted(values.columns)]  # type: ignore[index]
     try:
-        given = np.asarray(values := values.toarray() if hasattr(values, "toarray") else values)
-        array = np.asarray(given if given.dtype.kind in "fiu" else values, np.float64)
+        if hasattr(values, "toarray"):  # It is a sparse matrix.
+            values = values.toarray()
+        given = np.asarray(values)
+        is_numeric = given.dtype.kind in "fiu"  # These are floats, and signed and unsigned integers.
+        array = np.asarray(given if is_numeric else values, np.float64)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{what} cannot be read; give {shape}") from None
+        raise InputError(f"{what} cannot be read; give {expected}") from None
     if array.ndim != dimensions or not array.size:
-        raise InputError(f"{what} have the shape {array.shape}; give {shape}")
+        raise InputError(f"{what} have the shape {array.shape}; give {expected}")
     if not (np.isfinite(array.min()) and np.isfinite(array.max())):
-        place = np.argwhere(~np.isfinite(array))[0]
-        raise InputError(f"{what}{place.tolist()} is {array[tuple(place)]}; use a finite number")
+        index = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"{what}{index.tolist()} is {array[tuple(index)]}; use a finite number")
     if exact and given.dtype == object and any(isinstance(entry, Fraction) for entry in given.flat):
-        return np.array(list(map(_fraction, given.flat)), object).reshape(given.shape)
+        return np.array(list(map(_as_fraction, given.flat)), object).reshape(given.shape)
     return array
 
 
 def in_order_of(first: Any, second: Any) -> Any:
-    """`second`, in the order of `first` if both are Series over the same labels."""
+    """`second`, in the order of `first` if both are pandas Series over the same labels."""
     if not (hasattr(first, "loc") and hasattr(second, "loc")) or first.index.equals(second.index):
         return second
     return second.loc[first.index] if set(first.index) == set(second.index) else second
 
 
 def starts_rested(start: str) -> bool:
-    """Whether arms start rested."""
+    """Whether `start` says that arms begin fully recharged, and not as if they had just been played."""
     if start not in ("rested", "just_played"):
         raise InputError(f"start is {start!r}; use 'rested' or 'just_played'")
     return start == "rested"

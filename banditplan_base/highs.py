@@ -1,4 +1,4 @@
-"""The one way in which a linear program gets to HiGHS."""
+"""A thin wrapper of the HiGHS solver, through which every linear program is built and solved."""
 
 from typing import Any, NamedTuple
 
@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from banditplan_base.arrays import Floats, Ints
 
-#: For column generation: the primal simplex goes on from the last basis, which presolve would discard.
+#: The options for column generation. Strategy 4 is the primal simplex method, which can go on from the last
+#: basis after columns are added. Presolve would discard that basis.
 WARM = {"presolve": "off", "simplex_strategy": 4}
 
 
 class LpSolution(NamedTuple):
-    """Where a run ended. A dual is the gain from raising that row's limit by 1."""
+    """The point at which a solve ended. A row's dual is the gain from raising that row's limit by 1."""
 
     value: float
     x: Floats
@@ -21,7 +22,10 @@ class LpSolution(NamedTuple):
 
 
 class Lp:
-    """Maximise gains · x. Rows and columns may be added between runs. `highs` minimises −gains · x."""
+    """A linear program that maximises gains · x. Rows and columns may be added between solves.
+
+    The attribute `highs` is the underlying solver, which minimises −gains · x.
+    """
 
     def __init__(self, **options: Any) -> None:
         import highspy
@@ -31,32 +35,35 @@ class Lp:
             self.highs.setOptionValue(option, value)  # An older release ignores those that it lacks.
 
     def add_columns(self, gains: Floats, lower: ArrayLike, upper: ArrayLike) -> Ints:
-        """The numbers of new variables, which are in no row yet."""
-        first, count = self.highs.getNumCol(), len(gains)
+        """Add variables with these gains and bounds, which are in no row yet. Return their indices."""
+        first = self.highs.getNumCol()
+        count = len(gains)
         self.highs.addCols(count, -gains, np.full(count, lower), np.full(count, upper), 0, [], [], [])
         return np.arange(first, first + count)
 
     def add_column(self, gain: float, rows: Any, entries: Any) -> None:
-        """A variable ≥ 0, with its entries in these rows."""
+        """Add a variable ≥ 0, with its entries in these rows."""
         self.highs.addCol(-gain, 0, np.inf, len(rows), rows, entries)
 
     def add_rows(self, lower: ArrayLike, upper: Any, starts: Any, columns: Any, entries: Any) -> None:
-        """Rows in compressed sparse form: row i has the entries from `starts[i]` to `starts[i + 1]`."""
+        """Add rows in compressed sparse form: row i has the entries from `starts[i]` to `starts[i + 1]`."""
         count = len(upper)
         self.highs.addRows(count, np.full(count, lower), upper, len(entries), starts[:-1], columns, entries)
 
     def add_row(self, lower: float, upper: float, columns: Any, entries: Any) -> int:
-        """The number of a new row."""
+        """Add the row lower ≤ entries · x[columns] ≤ upper, and return its index."""
         self.highs.addRow(lower, upper, len(columns), columns, entries)
         return int(self.highs.getNumRow()) - 1
 
     def solve(self) -> LpSolution:
         self.highs.run()
-        found, info = self.highs.getSolution(), self.highs.getInfo()
-        x, duals = np.array(found.col_value), -np.array(found.row_dual)
+        solution = self.highs.getSolution()
+        info = self.highs.getInfo()
+        x = np.array(solution.col_value)
+        duals = -np.array(solution.row_dual)
         return LpSolution(-info.objective_function_value, x, duals, info.simplex_iteration_count)
 
     @property
     def status(self) -> str:
-        """HiGHS's word for how the last run ended, such as "Optimal" or "Infeasible"."""
+        """HiGHS's word for how the last solve ended, such as "Optimal" or "Infeasible"."""
         return str(self.highs.getModelStatus().name.removeprefix("k"))

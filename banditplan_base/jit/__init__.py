@@ -1,4 +1,9 @@
-"""Numba compilation, put off until first use so that importing a module stays quick."""
+"""Numba compilation, put off until first use so that importing a module stays quick.
+
+A *kernel* is a function that Numba compiles. The decorators `kernel`, `bare_kernel` and `inlined` return a
+stand-in for it, and Numba is imported only when some stand-in is first called. `compiler` then sets up the
+compilation, and `cache` keeps the machine code on disk.
+"""
 
 import functools
 import importlib
@@ -13,16 +18,18 @@ from banditplan_base.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-#: Wraps a constant that is passed to a kernel, which Numba would otherwise compile again for that value.
+#: Wrap an integer constant in this before passing it to a kernel. Numba gives a bare constant a type of its
+#: own, and would compile the kernel again for it.
 int64 = cast(Callable[[int], int], np.int64)
-#: Wraps an index in a hot loop, which spares the check for a negative one.
+#: Wrap an index in this in a hot loop, so that Numba leaves out its check for a negative index.
 unsigned = cast(Callable[[int], int], np.uint32)
 
-#: So many steps take Python about a tenth of the time that compiling their loop would.
+#: Python runs this many steps of a loop in about a tenth of the time that compiling the loop would take.
 _PYTHON_STEPS = 40_000
 
+#: The first lock guards the building of a stand-in's function, and the second the building of C functions.
 _lock, _c_lock = threading.RLock(), threading.Lock()
-#: Each is told when one of our functions has to be compiled.
+#: Each of these functions is sent a message when one of our kernels has to be compiled.
 watchers: list[Callable[[str], None]] = []
 
 
@@ -34,6 +41,7 @@ class _Deferred:
         self._built: Any = None
 
     def resolve(self) -> Any:
+        """Return the real function, and build it if this is its first use."""
         if self._built is None:
             with _lock:
                 if self._built is None:
@@ -45,11 +53,12 @@ class _Deferred:
 
     @property
     def _numba_type_(self) -> Any:
+        """Numba reads this attribute when it compiles a kernel that calls the stand-in."""
         return self.resolve()._numba_type_
 
 
 def load_numba() -> Any:
-    """Import Numba, and give the module that compiles with it."""
+    """Import Numba, and return our module `compiler`."""
     import numba
 
     if numba.config.DISABLE_JIT:
@@ -62,7 +71,7 @@ def load_numba() -> Any:
 
 @contextmanager
 def watching_compilation(watcher: Callable[[str], None] | None) -> Iterator[None]:
-    """Send `watcher` a message whenever a function of ours starts to be compiled."""
+    """In this context, send `watcher` a message whenever a function of ours starts to be compiled."""
     watchers.extend([watcher] if watcher else [])
     try:
         yield
@@ -78,6 +87,7 @@ def c_address(function: Callable[..., Any], prototype: Any) -> int:
 
 
 def _lazy(function: F, **options: bool) -> F:
+    """A stand-in for `function` compiled with these options. `_nrt=False` turns off Numba's allocator."""
     stand_in = _Deferred(lambda: load_numba().dispatcher(function, nogil=True, **options))
     return cast(F, functools.update_wrapper(stand_in, function))
 
@@ -92,7 +102,7 @@ def kernel(function: F) -> F:
 
 
 def bare_kernel(function: F) -> F:
-    """A kernel that allocates nothing, and so skips the reference counts that slow short calls."""
+    """A kernel that cannot allocate arrays, and so skips the reference counting that slows short calls."""
     return _lazy(function, _nrt=False)
 
 
@@ -102,12 +112,16 @@ def inlined(function: F) -> F:
 
 
 def compiled_if_worthwhile(function: F, steps: int) -> F:
-    """A kernel that calls no other, for so many steps. A process's first few are quicker left in Python."""
+    """Choose between a kernel and its Python original, for a call that will take about `steps` steps.
+
+    The original is returned until the steps of all calls in this process add up to enough to repay compiling.
+    The kernel must call no other kernel.
+    """
     stand_in: Any = function
     stand_in.steps = getattr(stand_in, "steps", 0) + steps
     return function if stand_in.steps > _PYTHON_STEPS else cast(F, stand_in.__wrapped__)
 
 
 def through_pointer(name: str) -> Any:
-    """A function of `pointers`, which has to import Numba at its top."""
+    """A stand-in for the function `name` of the module `pointers`, which cannot be imported without Numba."""
     return _Deferred(lambda: getattr(importlib.import_module("banditplan_base.jit.pointers"), name))

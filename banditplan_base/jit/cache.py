@@ -1,7 +1,9 @@
-"""Keeps machine code on disk, in place of Numba's own cache, which misses a change to a callee.
+"""Keeps machine code on disk. It replaces Numba's own cache, which misses a change to a function's callees.
 
-A file is used only if its checksum fits both its contents and the function's fingerprint. If anything
-fails, be it the file, the disk or a Numba whose internals have moved, the function is just compiled.
+A file holds a checksum and then the pickled machine code. The checksum covers that code and the function's
+*fingerprint*, a digest of the function and of all that it depends on. A file is used only if its checksum
+still matches. If anything fails, be it the file, the disk or a Numba whose internals have changed, the
+function is just compiled.
 """
 
 import functools
@@ -20,20 +22,21 @@ import numpy as np
 
 from banditplan_base.jit.fingerprint import fingerprint
 
-#: Whether the shortcuts, here and in `compiler`, were tested on the internals of this release of Numba.
+#: Whether this is a release of Numba on which our uses of its internals, here and in `compiler`, were tested.
+#: On any other, the shortcuts that save compile and load time are not taken.
 TESTED = numba.__version__.rpartition(".")[0] in ("0.68",)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class Cache:
-    """Has the methods that Numba calls on a cache. Each signature and processor has one file."""
+    """One function's cache, with the methods that Numba calls. It has a file per signature and processor."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function, self._options = function, sorted(options.items())
 
     @functools.cached_property
     def _numbas(self) -> Any:
-        """Numba's choice of a folder that can be written, and its form for machine code."""
+        """Numba's cache helper, which finds a writable folder, and serialises and rebuilds machine code."""
         from numba.core.caching import CompileResultCacheImpl
 
         return CompileResultCacheImpl(self._function)
@@ -45,6 +48,7 @@ class Cache:
         return None
 
     def _file(self, signature: Any, codegen: Any) -> Path:
+        """The file for these argument types. `magic_tuple` identifies the processor and its features."""
         key = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()[:12]
         return Path(self._numbas.locator.get_cache_path(), f"{self._numbas.filename_base}.{key}.nbc")
 
@@ -53,9 +57,11 @@ class Cache:
         return hashlib.sha256(fingerprint(self._function, self._options, signature, versions) + code).digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the function as compiled for these argument types, or None if no valid file has it."""
         with suppress(Exception):
             if TESTED:
-                # This skips the import of the whole compiler, which is the largest cost of a short run.
+                # Start only Numba's runtime. `context.refresh` would import the whole compiler, which is the
+                # largest cost of a short run.
                 from numba.core.runtime import rtsys
 
                 rtsys.initialize(context)
@@ -68,6 +74,7 @@ class Cache:
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Store the function as compiled for these argument types, if that is possible."""
         with suppress(Exception):
             from numba.core.serialize import dumps
 
@@ -76,11 +83,11 @@ class Cache:
                 _replace(self._file(signature, compiled.codegen), self._checksum(signature, code) + code)
 
     def flush(self) -> None:
-        """Nothing is kept in memory, and stale files are never read."""
+        """Do nothing. Numba calls this to clear a cache, but stale files here are never used."""
 
 
 def _replace(path: Path, contents: bytes) -> None:
-    """Whole or not at all, as another process may be reading it."""
+    """Write the file atomically, as another process may be reading it."""
     draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
     try:
         draft.write_bytes(contents)

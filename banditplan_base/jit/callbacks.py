@@ -1,7 +1,8 @@
 """Python functions that compiled code calls, and how their exceptions and Ctrl-C get back out.
 
-An exception cannot leave a callback. So it is held, and a flag is raised at which the compiled caller
-gives up (`pointers`). The exception is raised again when the callback's context ends.
+An exception cannot leave a ctypes callback. So the callback stores it, and sets a flag. The compiled caller
+checks that flag after each call (see `pointers`), and gives up by raising `CallbackFailedError`. The stored
+exception is raised in its place when the callback's context ends.
 """
 
 import ctypes
@@ -18,6 +19,8 @@ class CallbackFailedError(Exception):
 
 
 class _Callback:
+    """Wraps a Python function. Its exceptions go to `errors`, and set the C integer `failed` to 1."""
+
     def __init__(self, function: Callable[..., float]) -> None:
         self._function = function
         self.failed, self.errors = ctypes.c_int64(0), list[BaseException]()
@@ -27,6 +30,7 @@ class _Callback:
         self.failed.value = 1
 
     def call(self, _ints: Any, _floats: Any, *args: Any) -> float:
+        """C calls this, with two data pointers that Python does not need. After a failure it returns 0."""
         if not self.errors:
             try:
                 return self._function(*args)
@@ -35,8 +39,9 @@ class _Callback:
         return 0
 
 
+#: The callbacks whose contexts are open, on any thread.
 _live: set[_Callback] = set()
-#: An exception raised in these would reach ctypes.
+#: An exception raised in the frame of one of these functions could reach ctypes, which would drop it.
 _UNGUARDED = (_Callback.call.__code__, _Callback.fail.__code__)
 
 
@@ -47,6 +52,7 @@ def abort_callbacks(error: BaseException) -> None:
 
 
 def _interrupted(error: BaseException, frame: FrameType | None) -> None:
+    """Handle the exception from a Ctrl-C: stop every callback, and raise it too where that is safe."""
     abort_callbacks(error)
     if frame is None or frame.f_code not in _UNGUARDED:
         raise error
@@ -54,7 +60,11 @@ def _interrupted(error: BaseException, frame: FrameType | None) -> None:
 
 @contextmanager
 def python_callback(prototype: Any, function: Callable[..., float]) -> Iterator[tuple[int, int, int]]:
-    """A handle on `function`. Its `ints` are the flag, and its `floats` are null, which marks its kind."""
+    """Give a *handle* through which compiled code can call `function` by this ctypes prototype.
+
+    A handle is the addresses of a C function, of its integer data and of its float data. Here the integer
+    data is the failure flag. The address of the float data is 0, which marks a callback to Python.
+    """
     callback = _Callback(function)
     pointer = prototype(callback.call)
     try:
@@ -62,7 +72,7 @@ def python_callback(prototype: Any, function: Callable[..., float]) -> Iterator[
         with diverting_interrupts(_interrupted):
             yield int(ctypes.cast(pointer, ctypes.c_void_p).value or 0), ctypes.addressof(callback.failed), 0
     except CallbackFailedError:
-        if not callback.errors:  # It is another callback's.
+        if not callback.errors:  # Another callback failed, and its own context will handle this.
             raise
     finally:
         _live.discard(callback)

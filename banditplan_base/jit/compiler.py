@@ -1,7 +1,10 @@
-"""Numba's compiler, fitted to our own functions alone. Other code compiles as if we were absent.
+"""Numba's compiler, adapted so that our kernels compile sooner. Other code that uses Numba is not affected.
 
-The shortcuts spare it the work that makes no kernel faster. They lean on Numba's internals, so they are
-taken only on the releases that they were tested on.
+The *shortcuts* here skip compiler work that makes no kernel faster, such as optimising the same code twice.
+They rely on Numba's internals, so they are taken only on the releases on which they were `TESTED`.
+
+An *inner* function is one that only other kernels call. Any other has a *wrapper*, which Numba generates to
+convert the arguments of a call from Python.
 """
 
 import functools
@@ -17,44 +20,52 @@ from banditplan_base.jit import watchers
 from banditplan_base.jit.cache import TESTED, Cache
 from banditplan_base.jit.interrupts import diverting_interrupts
 
-#: How the name of a function's wrapper for Python starts.
+#: The mangled name of every wrapper starts with this.
 _WRAPPER = "_ZN7cpython"
 
 
 @functools.cache
 def _skip_blas_check() -> None:
-    """Numba's compiler imports all of SciPy's linear algebra just to see that it is there. We require it.
+    """Import Numba's `arraymath` without its check for BLAS, which imports all of SciPy's linear algebra.
 
-    This runs under the compiler's lock, so no other compilation meets the stand-in.
+    SciPy is one of our requirements, so the check would pass. It is replaced by a no-op during the import,
+    and then restored in both modules. This runs under the compiler's lock, so no other compilation sees the
+    no-op.
     """
     from numba.np import linalg
 
-    check, linalg.ensure_blas = linalg.ensure_blas, lambda: None
+    real_check, linalg.ensure_blas = linalg.ensure_blas, lambda: None
     try:
-        vars(importlib.import_module("numba.np.arraymath"))["ensure_blas"] = check
+        vars(importlib.import_module("numba.np.arraymath"))["ensure_blas"] = real_check
     finally:
-        linalg.ensure_blas = check
+        linalg.ensure_blas = real_check
 
 
 def _leave_unoptimised(function: Any) -> None:
+    """Tell LLVM not to optimise this function, unless it has no body or must be inlined."""
     if not function.is_declaration and b"alwaysinline" not in b" ".join(function.attributes):
         function.add_function_attribute("noinline")
         function.add_function_attribute("optnone")
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
-    #: Only other kernels call it.
+    """Holds one kernel's LLVM code, and runs fewer optimisation passes on it than Numba's own class does."""
+
+    #: Whether only other kernels call this one.
     inner = False
 
     def _optimize_functions(self, module: Any) -> None:
-        """The passes over the whole module repeat these. A wrapper only unpacks arguments, once a call."""
+        """Skip the passes on single functions, which the passes on the whole module repeat.
+
+        A wrapper is never optimised, since it only unpacks arguments, once for each call.
+        """
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
             if function.name.startswith(_WRAPPER):
                 _leave_unoptimised(function)
 
     def _optimize_final_module(self) -> None:
-        """An inner function is optimised as a part of its callers."""
+        """Optimise the module once. An inner function is only tidied, as its callers will optimise it."""
         if not self.inner:
             passes, builder = self._codegen._module_pass_manager()
             passes.run(self._final_module, builder)
@@ -65,6 +76,8 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
         passes.add_aggressive_dce_pass()
         passes.add_global_dead_code_eliminate_pass()
         passes.run(self._final_module, builder)
+        # Have Numba keep a copy for callers to link, which it does only for a finalised library. The marks
+        # added below then apply to the stand-alone code alone, which Python cannot call.
         self._finalized = True
         self._get_module_for_linking()
         self._finalized = False
@@ -73,7 +86,7 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _Pipeline(compiler.Compiler):  # type: ignore[misc]
-    """Numba makes one each time that it compiles a function of ours, and for no other."""
+    """Announces a compilation and applies the shortcuts. Numba makes one for each compilation of our code."""
 
     def __init__(self, *args: Any) -> None:
         for watcher in watchers.copy():
@@ -92,7 +105,7 @@ class _Pipeline(compiler.Compiler):  # type: ignore[misc]
 
 
 class _HeldInterrupt(event.Listener):  # type: ignore[misc]
-    """Raises a Ctrl-C that was put off, when a pass ends on the thread that heard it."""
+    """Holds the exception from a Ctrl-C, and raises it when a compiler pass next ends on the main thread."""
 
     def __init__(self) -> None:
         self.errors: list[BaseException] = []
@@ -107,25 +120,29 @@ class _HeldInterrupt(event.Listener):  # type: ignore[misc]
 
 
 def _holding_interrupts(compile: Callable[..., Any], *args: Any) -> Any:
-    """Compile or load, with Ctrl-C put off until the current pass ends, as LLVM's callbacks would drop it."""
+    """Call `compile(*args)`, with Ctrl-C put off until the current compiler pass ends.
+
+    Raised at once, the exception might land in one of LLVM's callbacks to Python, which would drop it.
+    """
     held = _HeldInterrupt()
     with (
         event.install_listener("numba:compiler_lock", held),
         diverting_interrupts(lambda error, _: held.errors.append(error)),
     ):
         compiled = compile(*args)
-    if held.errors:  # It came after the last pass.
+    if held.errors:  # Ctrl-C came after the last pass.
         raise held.errors[0]
     return compiled
 
 
 def dispatcher(function: Callable[..., Any], **options: Any) -> Any:
-    """Numba's dispatcher for `function`, cached on disk."""
+    """What `numba.njit` makes of `function`, but with our pipeline, our disk cache and safe Ctrl-C."""
+    # Under NumPy's error model, division by zero raises nothing, so divisions need no check.
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    made = numba.njit(pipeline_class=_Pipeline, **options)(function)
-    made._cache = Cache(function, options)
-    made.compile = functools.partial(_holding_interrupts, made.compile)
-    return made
+    compiled = numba.njit(pipeline_class=_Pipeline, **options)(function)
+    compiled._cache = Cache(function, options)
+    compiled.compile = functools.partial(_holding_interrupts, compiled.compile)
+    return compiled
 
 
 @functools.cache
@@ -138,9 +155,9 @@ def c_function(function: Callable[..., Any], prototype: Any) -> Any:
     try:  # `numba.cfunc` compiles at once, before it can be given a cache.
         from numba.core.ccallback import CFunc
 
-        made: Any = CFunc(function, (arguments, result), {}, options, _Pipeline)
+        compiled: Any = CFunc(function, (arguments, result), {}, options, _Pipeline)
     except (ImportError, TypeError):
         return numba.cfunc(result(*arguments), **options)(function)
-    made._cache = Cache(function, options)
-    _holding_interrupts(made.compile)
-    return made
+    compiled._cache = Cache(function, options)
+    _holding_interrupts(compiled.compile)
+    return compiled

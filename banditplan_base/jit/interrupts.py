@@ -1,4 +1,8 @@
-"""Ctrl-C where Python cannot raise it: ctypes drops any exception that leaves a callback from C."""
+"""Catches Ctrl-C in places where its exception would be lost.
+
+ctypes drops any exception that leaves a callback from C. Code that runs such callbacks therefore diverts the
+exception to a function, which can store it and raise it at a safe moment.
+"""
 
 import signal
 import threading
@@ -8,8 +12,11 @@ from types import FrameType
 
 
 @contextmanager
-def diverting_interrupts(take: Callable[[BaseException, FrameType | None], None]) -> Iterator[None]:
-    """Give `take` whatever Ctrl-C would raise, with the frame that it would be raised in."""
+def diverting_interrupts(receive: Callable[[BaseException, FrameType | None], None]) -> Iterator[None]:
+    """In this context, pass `receive` the exception that Ctrl-C would raise, and the frame interrupted.
+
+    This does nothing off the main thread, or if Ctrl-C has no Python handler.
+    """
     previous = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(previous):
         yield
@@ -19,7 +26,7 @@ def diverting_interrupts(take: Callable[[BaseException, FrameType | None], None]
         try:
             previous(number, frame)
         except BaseException as error:
-            take(error, frame)
+            receive(error, frame)
 
     try:
         signal.signal(signal.SIGINT, handler)

@@ -1,4 +1,12 @@
-"""Calls through a function pointer from compiled code. Reach these by `through_pointer`."""
+"""Calls through a C function pointer from compiled code.
+
+Each call takes a *handle*: the addresses of a C function, of its integer data and of its float data.
+`planning.runtime.native` describes the three kinds of function: a constraint's oracle, a set function's step,
+and a learner's bonus. Each has a Numba intrinsic, which checks the types of the arrays and emits the call,
+and a kernel around that, which Python can call too.
+
+This module imports Numba, so other modules reach its functions lazily, by `through_pointer`.
+"""
 
 from functools import partial
 from typing import Any
@@ -10,22 +18,27 @@ from numba.extending import intrinsic
 from banditplan_base.jit import load_numba
 from banditplan_base.jit.callbacks import CallbackFailedError
 
+#: A decorator that makes a kernel which cannot allocate, and which is inlined into compiled callers.
 _merged = partial(load_numba().dispatcher, forceinline=True, _nrt=False)
 
 
 def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Call handle[0] with its two data pointers, then the other arguments; arrays go as pointers."""
+    """Emit LLVM code that calls the function of the handle `args[0]`.
+
+    The function receives the handle's two data pointers, and then the other arguments, with arrays as
+    pointers.
+    """
     address, ints, floats = (builder.extract_value(args[0], i) for i in range(3))
     values = [
         builder.inttoptr(ints, ir.IntType(64).as_pointer()),
         builder.inttoptr(floats, ir.DoubleType().as_pointer()),
     ]
-    for kind, value in zip(signature.args[1:], args[1:], strict=True):
-        is_array = isinstance(kind, types.Array)
-        values.append(context.make_array(kind)(context, builder, value).data if is_array else value)
-    shape = ir.FunctionType(context.get_value_type(signature.return_type), [v.type for v in values])
-    result = builder.call(builder.inttoptr(address, shape.as_pointer()), values)
-    # A callback to Python has no floats, and its first int says that it has failed.
+    for numba_type, value in zip(signature.args[1:], args[1:], strict=True):
+        is_array = isinstance(numba_type, types.Array)
+        values.append(context.make_array(numba_type)(context, builder, value).data if is_array else value)
+    function_type = ir.FunctionType(context.get_value_type(signature.return_type), [v.type for v in values])
+    result = builder.call(builder.inttoptr(address, function_type.as_pointer()), values)
+    # A null `floats` marks a callback to Python, whose first integer is nonzero once it has failed.
     with builder.if_then(builder.icmp_unsigned("==", floats, floats.type(0)), likely=False):
         failed = builder.load(values[0])
         with builder.if_then(builder.icmp_unsigned("!=", failed, failed.type(0)), likely=False):
@@ -34,6 +47,7 @@ def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _holds(array: Any, dtype: Any) -> bool:
+    """Whether this Numba type is a pointer to `dtype`, or a C-contiguous array of it."""
     return bool(array.dtype == dtype and getattr(array, "layout", "C") == "C")
 
 
