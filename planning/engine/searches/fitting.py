@@ -1,4 +1,9 @@
-"""Quick ways to a schedule that meets its quotas, without a solver."""
+"""Quick heuristics for a schedule that meets its quotas, without an ILP solver.
+
+A *quota* sets a minimum or a maximum on the plays of some arms, often in every window of so many consecutive
+rounds. Both heuristics use `play_rule`, which plays the feasible set of highest priority in each round. It
+never exceeds a maximum, but may miss a minimum, so the caller must still check the result.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -13,40 +18,72 @@ from planning.model.solver_protocol import Task
 from planning.schedulers.playing.cycles import close_into_cycle
 from planning.schedulers.playing.rollout import PriorityRule, cut_length, play_rule
 
-#: To weigh one arm in one round, before a schedule is played again.
-_CELL_NS = 30
+#: Estimated nanoseconds to compute the bonus of one arm in one round.
+_BONUS_NS = 30
+#: A bonus is this many times the largest payoffs, so that it outweighs any difference between two of them.
+_BONUS_FACTOR = 4
 
 
-def within_quotas(task: Task, schedule: Schedule) -> Schedule:
-    """It is played again, with its own plays first. The result may still fall short of a minimum."""
-    instance, curves, rounds = task.instance, task.instance.curves(), len(schedule)
+def _rounds_to_next_play(schedule: Schedule, arm_count: int) -> Floats:
+    """By arm and round, the rounds until the arm is next played: 0 in a round that plays it, ∞ if never."""
+    play_times = np.full((arm_count, len(schedule)), np.inf)
+    play_times[schedule.arms, schedule.times] = schedule.times
+    next_play_times = np.minimum.accumulate(play_times[:, ::-1], axis=1)[:, ::-1]
+    return np.asarray(next_play_times - np.arange(len(schedule)))
+
+
+def fit_to_quotas(task: Task, schedule: Schedule) -> Schedule:
+    """A schedule close to this one that exceeds no quota's maximum.
+
+    A cycle just loses its excess plays. A horizon is played again, with priority for the original plays.
+    """
+    instance = task.instance
     if instance.quotas.allows(schedule, cyclic=not task.horizon):
         return schedule
     if not task.horizon:
         return close_into_cycle(instance, schedule)
-    task.clock.count(_CELL_NS * instance.size * rounds)
-    plays = np.full((instance.size, rounds), np.inf)
-    plays[schedule.arms, schedule.times] = schedule.times
-    waits = np.minimum.accumulate(plays[:, ::-1], axis=1)[:, ::-1] - np.arange(rounds)
-    # An arm may fill a hole if it is fully rested again by its own next play; or else no arm does.
-    harmless = waits >= np.maximum(curves.max_age, instance.min_gaps)[:, None]
-    weight = 4 * np.abs(curves.pay).max() + 4 * instance.best_payoffs.max() or 1.0
-    found = [
-        play_rule(task, PriorityRule(curves.pay, bonus=weight * ((waits == 0) * 2.0 + fill - 1)), rounds)
-        for fill in (harmless, False)
+
+    curves = instance.curves()
+    rounds = len(schedule)
+    task.clock.count(_BONUS_NS * instance.size * rounds)
+    waits = _rounds_to_next_play(schedule, instance.size)
+    is_original = waits == 0
+    # An extra play is harmless if the arm has fully recovered again by its next original play.
+    is_harmless = waits >= np.maximum(curves.max_age, instance.min_gaps)[:, None]
+    bonus_size = _BONUS_FACTOR * (np.abs(curves.pay).max() + instance.best_payoffs.max())
+    if bonus_size == 0:
+        bonus_size = 1.0
+
+    # Both replays add a bonus to the priority of an original play, and subtract one from other plays. The
+    # first exempts the harmless plays, which can then fill the holes that the quotas leave.
+    originals_only = np.where(is_original, bonus_size, -bonus_size)
+    with_harmless = np.where(is_harmless, 0.0, originals_only)
+    replays = [
+        play_rule(task, PriorityRule(curves.pay, bonus=bonus), rounds)
+        for bonus in (with_harmless, originals_only)
     ]
-    return max(found, key=partial(schedule_value, task))
+    return max(replays, key=partial(schedule_value, task))
 
 
-def once_a_lap(task: Task, table: Floats) -> Schedule:
-    """A cycle no longer than any window with a minimum, so that a play anywhere in it lies in all of them."""
-    instance, calendar = task.instance, task.instance.quotas
-    length = int(calendar.window[calendar.lower > 0].min(initial=cut_length(task)))
-    quotas = []
-    for quota in calendar.stated:
+def once_a_lap(task: Task, priorities: Floats) -> Schedule:
+    """A cycle that aims to meet the quotas' minimums by being no longer than any of their windows.
+
+    Each such window then holds at least one whole period of the cycle, so its minimum becomes a minimum per
+    period, and one period can be planned as a horizon. `priorities` ranks the plays, by arm and by the
+    rounds for which the arm has been free.
+    """
+    instance = task.instance
+    windows_with_minimum = instance.quotas.window[instance.quotas.lower > 0]
+    # `cut_length` is the usual limit on the length of a heuristic's cycle.
+    period = int(windows_with_minimum.min(initial=cut_length(task)))
+    period_quotas = []
+    for quota in instance.quotas.stated:
         if quota.at_most is not None:
-            quotas.append(Quota(quota.arms, window=quota.window, at_most=quota.at_most))
+            period_quotas.append(Quota(quota.arms, window=quota.window, at_most=quota.at_most))
         if quota.at_least:
-            quotas.append(Quota(quota.arms, at_least=-(-quota.at_least // ((quota.window or 0) // length))))
-    lap = replace(task, instance=instance.with_quotas(quotas), horizon=length)
-    return close_into_cycle(instance, play_rule(lap, PriorityRule(table), length))
+            assert quota.window, "in a cycle, every quota has a window"
+            periods_per_window = quota.window // period
+            plays_per_period = (quota.at_least + periods_per_window - 1) // periods_per_window  # Round up.
+            period_quotas.append(Quota(quota.arms, at_least=plays_per_period))
+    one_period = replace(task, instance=instance.with_quotas(period_quotas), horizon=period)
+    return close_into_cycle(instance, play_rule(one_period, PriorityRule(priorities), period))

@@ -1,8 +1,19 @@
-"""One arm at a time, under a price for each arm and round (the alternating direction method of multipliers).
+"""Searches for a schedule by the alternating direction method of multipliers (ADMM), used as a heuristic.
 
-Each arm picks its best rounds, and each round its best set. Where they disagree the price moves, and
-a growing penalty draws them together. Prices let arms pass through one another on the way to a good
-schedule, which plain annealing cannot.
+The schedule is held twice, as 0/1 matrices by arm and round. In `wanted`, each arm's plays obey its own
+delay. In `granted`, each round's set obeys the constraint. A price for each arm and round, and a quadratic
+penalty, draw the two together. The objective is
+
+    reward − Σ price × (wanted − granted) − penalty / 2 × Σ (wanted − granted)².
+
+A *sweep* lets each arm maximise this over its row of `wanted`, by dynamic programming, and then each round
+over its column of `granted`. The prices then move where the two disagree. For 0/1 values the square is linear
+in either matrix: wanting a play gains penalty × (granted − ½) − price, and granting one gains
+penalty × (wanted − ½) + price. Arms may thus want clashing plays on the way to a good schedule, which a
+search among feasible schedules cannot allow. A *run* is a series of sweeps under a growing penalty.
+
+Arms' payoffs count on the arms' side. A reward that is a set function of a round's arms counts on the rounds'
+side. Quotas, which limit the plays over many rounds, add terms on the arms' side; see `multipliers.py`.
 """
 
 import math
@@ -12,17 +23,18 @@ import numpy as np
 
 from banditplan_base.arrays import Bools, Floats, Ints
 from banditplan_base.jit import bare_kernel, int64
-from planning.engine.searches.fitting import within_quotas
+from planning.engine.searches.fitting import fit_to_quotas
 from planning.engine.searches.one_arm.multipliers import (
-    Multipliers,
-    breaches,
+    QuotaMultipliers,
+    copy_for_run,
     count_play,
-    move_prices,
+    count_violations,
     new_multipliers,
-    price_of,
+    quota_cost,
+    update_quota_prices,
 )
-from planning.engine.searches.one_arm.rounds import revise
-from planning.engine.searches.one_arm.spacing import best_rounds
+from planning.engine.searches.one_arm.round_set import revise_set
+from planning.engine.searches.one_arm.spacing import SpacingBuffers, best_rounds, new_spacing_buffers
 from planning.model.instance import Instance
 from planning.model.payoffs import Curves, payoff
 from planning.model.schedule import Schedule
@@ -32,209 +44,332 @@ from planning.runtime.native import ADD, Handle, best_set, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
 from planning.schedulers.playing.choice import RoundChooser, choose, round_chooser
 
-#: As shares of the penalty: a price's move on a disagreement, and the width of the noise.
-_PRICE_STEP, _NOISE = 0.2, 0.4
-#: Under quotas, a wanted play counts for at least this share of the penalty.
-_OWED = 1e-3
-#: The range from which a run draws the weight of the quotas' penalties. A lax one ends at a higher penalty.
-_STRICTNESS = (0.4, 2.0)
-#: A play too many or too few costs this many typical plays, when schedules are compared.
-_FINE = 1.5
-#: One entry of a quota's row.
-_ENTRY_NS = 3
-#: The range from which a run draws its first penalty, and its last, as shares of a typical play's value.
-_FIRST_PENALTIES, _LAST_PENALTY = (0.008, 0.06), 0.35
-#: Runs grow as the root of the work, from this many sweeps. So do their number.
-_LEAST_SWEEPS, _USUAL_SWEEPS = 25, 1500
-#: A run ends once arms and rounds have agreed for this many sweeps.
-_CALM_SWEEPS = 20
-#: The swaps that a round tries in each sweep, under a set function.
-_SWAPS = 2
-#: A run; an arm in a round, and more once so many leave the cache; an age of that arm; a pick among arms.
-_RUN_NS, _CELL_NS, _UNCACHED_NS, _CACHED_CELLS, _SLOT_NS, _PICK_NS = 200_000, 15, 20, 100_000, 1.5, 8
-#: For each arm and round: the oracle's candidates, the marginals, and the candidates in tests of a set.
-_CANDIDATES, _MARGINALS, _TESTS = 2, 3, 12
+#: A run draws its first penalty from this range, in units of a typical play's payoff.
+_FIRST_PENALTY_RANGE = (0.008, 0.06)
+#: The penalty grows geometrically to this value, in the same units.
+_LAST_PENALTY = 0.35
+#: A disagreement moves its price by this share of the penalty.
+_PRICE_STEP = 0.2
+#: The width of the uniform noise on what an arm gains in each round, as a share of the penalty.
+_NOISE_WIDTH = 0.4
+#: Under a set function, each round revises its set this many times in a sweep.
+_REVISIONS = 2
+
+#: A run draws its *strictness*, a factor on the quotas' penalties, from this range.
+_STRICTNESS_RANGE = (0.4, 2.0)
+#: Under quotas, a wanted play is kept as if it paid at least this share of the penalty.
+_MIN_KEEP_WEIGHT = 1e-3
+#: When schedules are compared, each play too many or too few for a quota costs this many typical payoffs.
+_VIOLATION_COST = 1.5
+
+#: No search is made if the work allows fewer sweeps than this.
+_MIN_SWEEPS = 25
+#: Up to this many sweeps make one run. Past it, the length and the number of runs both grow as a square root.
+_SINGLE_RUN_SWEEPS = 1500
+#: A run ends early once `wanted` has equalled `granted`, and met the quotas, for this many sweeps in a row.
+_CONVERGED_SWEEPS = 20
+
+#: Estimated nanoseconds to set up a run.
+_RUN_NS = 200_000
+#: Estimated nanoseconds that a sweep spends on one *cell*, which is one arm in one round.
+_CELL_NS = 15
+#: Up to this many cells fit in the processor's cache.
+_CACHED_CELLS = 100_000
+#: Estimated further nanoseconds per cell if there are more.
+_CACHE_MISS_NS = 20
+#: Estimated further nanoseconds per cell for each age in the arm's table of payoffs.
+_AGE_NS = 1.5
+#: Estimated further nanoseconds per cell for each arm that is added greedily to the round's set.
+_GREEDY_PICK_NS = 8
+#: Estimated nanoseconds that a sweep spends on one nonzero of the quotas' rows.
+_QUOTA_NONZERO_NS = 3
+#: In a sweep, a cell is about this many times a candidate in a search for the best feasible set.
+_CHOICES_PER_CELL = 2
+#: Under a set function, its marginal value is computed about this many times.
+_MARGINALS_PER_CELL = 3
+#: Under a set function, it also takes part in about this many tests of whether a set is feasible.
+_TESTS_PER_CELL = 12
 
 
-class _Room(NamedTuple):
-    """By arm and round: what the arm wants, what the round grants, what is kept of it, and its payoff.
+class _Run(NamedTuple):
+    """The settings of one run, and the arrays through which it reports."""
 
-    The rest is scratch space.
-    """
+    cyclic: bool
+    #: By sweep, the penalty.
+    penalties: Floats
+    #: By arm and round, the prices. The run changes them.
+    prices: Floats
+    #: What a schedule's value loses for each play too many or too few for a quota.
+    violation_cost: float
+    stream: Stream
+    #: By arm and round, receives the best schedule that the run meets.
+    best: Bools
+    #: Its one entry counts the sweeps, so that the clock can follow the work while the run goes on.
+    sweeps_done: Ints
+    #: Another thread sets its one entry when time is up.
+    stop_flag: Ints
 
+
+class _Workspace(NamedTuple):
+    """The working arrays of one run, since the compiled loop cannot allocate any."""
+
+    #: By arm and round, the arms' and the rounds' copies of the schedule.
     wanted: Bools
     granted: Bools
+    #: By arm and round, a part of `wanted` that also obeys the constraint. It is the sweep's schedule.
     kept: Bools
-    earned: Floats
+    #: By arm and round, what a wanted play pays if all the arm's wanted plays are made.
+    payoffs: Floats
+    #: By round, what the current arm gains from wanting a play there, beside its payoff.
     bonus: Floats
-    work: Floats
-    arms: Ints
+    spacing: SpacingBuffers
+    #: The candidates for the current round, their weights, and the indices of those that are chosen.
+    candidates: Ints
     weights: Floats
-    out: Ints
-    states: Floats
-    members: Ints
-    spare: Floats
+    chosen: Ints
+    #: Under a set function, round t grants `set_members[t, :set_sizes[t]]`, and `function_states[t]` is the
+    #: function's own record of that set.
+    set_members: Ints
+    set_sizes: Ints
+    function_states: Floats
+    #: Scratch space with an entry for each row of the quotas.
+    row_scratch: Floats
 
-    @classmethod
-    def of(cls, instance: Instance, rounds: int, state: int, rows: int) -> "_Room":
-        size, width = instance.pay.shape
-        wanted, granted, kept = np.zeros((3, size, rounds), np.bool_)
-        by_arm = np.zeros((size, rounds)), np.empty(rounds), np.empty((2 * rounds + 1, width))
-        by_round = np.empty(size, np.int64), np.empty(size), np.empty(max(size, 2 * rounds), np.int64)
-        sets = np.zeros((rounds, state)), np.zeros((rounds, size + 1), np.int64)
-        return cls(wanted, granted, kept, *by_arm, *by_round, *sets, np.empty(rows))
+
+def _new_workspace(
+    instance: Instance, rounds: int, chooser: RoundChooser, multipliers: QuotaMultipliers | None
+) -> _Workspace:
+    arm_count = instance.size
+    return _Workspace(
+        wanted=np.zeros((arm_count, rounds), np.bool_),
+        granted=np.zeros((arm_count, rounds), np.bool_),
+        kept=np.zeros((arm_count, rounds), np.bool_),
+        payoffs=np.zeros((arm_count, rounds)),
+        bonus=np.empty(rounds),
+        spacing=new_spacing_buffers(instance, rounds),
+        candidates=np.empty(arm_count, np.int64),
+        weights=np.empty(arm_count),
+        chosen=np.empty(arm_count, np.int64),
+        set_members=np.zeros((rounds, arm_count), np.int64),
+        set_sizes=np.zeros(rounds, np.int64),
+        function_states=np.zeros((rounds, len(chooser.state))),
+        row_scratch=np.empty(0 if multipliers is None else len(multipliers.limits)),
+    )
 
 
 @bare_kernel
-def _agree(
+def _run_sweeps(
     curves: Curves,
-    apart: Ints,
-    how: RoundChooser,
+    min_gaps: Ints,
+    chooser: RoundChooser,
     function: Handle | None,
-    prices: Floats,
-    multipliers: Multipliers | None,
-    penalties: Floats,
-    fine: float,
-    cyclic: bool,
-    stream: Stream,
-    best: Bools,
-    sweeps: Ints,
-    flag: Ints,
-    room: _Room,
+    multipliers: QuotaMultipliers | None,
+    run: _Run,
+    workspace: _Workspace,
 ) -> float:
-    """Write the best schedule met to `best`, and return its value. `sweeps[0]` counts the sweeps.
+    """Make one run, write its best schedule to `run.best`, and return an estimate of that schedule's value.
 
-    A schedule may break quotas, at a `fine` for each play too many or too few.
+    `min_gaps` gives the fewest rounds between two plays of each arm. `function` is the chooser's set
+    function, if any. It and `multipliers` are direct arguments, so that Numba can remove the branches for
+    None. The sweep is one long function because each further compiled function would add to the compile time.
     """
-    size, rounds = prices.shape
-    wanted, granted, kept, earned, bonus, work, arms, weights, out, states, members, spare = room
-    record, calm, least = -np.inf, 0, -np.inf
-    for sweep in range(len(penalties)):
-        if flag[0] or calm == _CALM_SWEEPS:
+    prices = run.prices
+    wanted = workspace.wanted
+    granted = workspace.granted
+    kept = workspace.kept
+    payoffs = workspace.payoffs
+    bonus = workspace.bonus
+    play_times = workspace.spacing.play_times
+    candidates = workspace.candidates
+    weights = workspace.weights
+    chosen = workspace.chosen
+    arm_count, rounds = prices.shape
+
+    best_value = -np.inf
+    converged_sweeps = 0
+    for sweep in range(len(run.penalties)):
+        if run.stop_flag[0] or converged_sweeps == _CONVERGED_SWEEPS:
             break
-        sweeps[0] += 1
-        calm += 1
-        penalty, total = penalties[sweep], 0.0
-        for arm in range(size):
+        run.sweeps_done[0] += 1
+        penalty = run.penalties[sweep]
+
+        # Part 1: each arm in turn chooses the rounds that it wants.
+        for arm in range(arm_count):
+            first_cell = arm * rounds  # The quotas index the (arm, round) pairs in one flat sequence.
             for t in range(rounds):
-                bonus[t] = (
-                    penalty * (granted[arm, t] - 0.5 + _NOISE * (uniform(stream, 0) - 0.5)) - prices[arm, t]
-                )
+                noise = _NOISE_WIDTH * (uniform(run.stream, 0) - 0.5)
+                bonus[t] = penalty * (granted[arm, t] - 0.5 + noise) - prices[arm, t]
                 if multipliers is not None:
-                    bonus[t] -= price_of(multipliers, arm * rounds + t, wanted[arm, t], penalty)
+                    bonus[t] -= quota_cost(multipliers, first_cell + t, wanted[arm, t], penalty)
             for t in range(rounds):
                 if multipliers is not None and wanted[arm, t]:
-                    count_play(multipliers, multipliers.excess, arm * rounds + t, -1.0)
-                wanted[arm, t] = kept[arm, t] = False
-            count = best_rounds(curves, arm, apart[arm], bonus, cyclic, stream, work, out)
+                    count_play(multipliers, multipliers.excess, first_cell + t, -1.0)
+                wanted[arm, t] = False
+                kept[arm, t] = False
+            count = best_rounds(curves, arm, min_gaps[arm], bonus, run.cyclic, run.stream, workspace.spacing)
             for j in range(count):
-                before = out[j - 1] if j else out[count - 1] if cyclic else -curves.start_age[arm]
-                gap = (out[j] - before - 1) % rounds + 1 if cyclic else out[j] - before
-                wanted[arm, out[j]] = True
-                earned[arm, out[j]] = payoff(
-                    curves, arm, min(gap, curves.max_age[arm]) - curves.min_age[arm], out[j]
-                )
+                # A play's payoff depends on the arm's age, which is the time since its previous play.
+                t = play_times[j]
+                if run.cyclic:
+                    previous = play_times[j - 1] if j > 0 else play_times[count - 1]
+                    age = (t - previous - 1) % rounds + 1  # An only play has the age `rounds`, not 0.
+                else:
+                    previous = play_times[j - 1] if j > 0 else -curves.start_age[arm]
+                    age = t - previous
+                age_index = min(age, curves.max_age[arm]) - curves.min_age[arm]
+                wanted[arm, t] = True
+                payoffs[arm, t] = payoff(curves, arm, age_index, t)
                 if multipliers is not None:
-                    count_play(multipliers, multipliers.excess, arm * rounds + out[j], 1.0)
+                    count_play(multipliers, multipliers.excess, first_cell + t, 1.0)
+
+        converged = True
+        min_keep_weight = -np.inf
         if multipliers is not None:
-            calm *= move_prices(multipliers, _PRICE_STEP * penalty)
-            least = _OWED * penalty  # A play that earns nothing is wanted only because a quota owes it.
+            converged = update_quota_prices(multipliers, _PRICE_STEP * penalty)  # True if the quotas hold.
+            # An arm may want a play that earns nothing because a quota requires it. Part 4 should keep it.
+            min_keep_weight = _MIN_KEEP_WEIGHT * penalty
+
+        value = 0.0
         for t in range(rounds):
-            for arm in range(size):
-                arms[arm], weights[arm] = arm, prices[arm, t] + penalty * (wanted[arm, t] - 0.5)
+            # Part 2: the round chooses the arms that it grants.
+            for arm in range(arm_count):
+                candidates[arm] = arm
+                weights[arm] = prices[arm, t] + penalty * (wanted[arm, t] - 0.5)
                 granted[arm, t] = False
             if function is not None:
-                for _ in range(_SWAPS):
-                    revise(how, states[t], members[t], arms, weights, stream)
-                for j in range(members[t, 0]):
-                    granted[members[t, j + 1], t] = True
+                members = workspace.set_members[t]
+                state = workspace.function_states[t]
+                size = workspace.set_sizes[t]
+                for _ in range(_REVISIONS):
+                    size = revise_set(chooser, state, members, size, candidates, weights, run.stream)
+                workspace.set_sizes[t] = size
+                for j in range(size):
+                    granted[members[j], t] = True
             else:
-                for j in range(best_set(how.oracle, arms, weights, size, out)):
-                    granted[out[j], t] = True
-            count = int64(0)
-            for arm in range(size):
-                prices[arm, t] += _PRICE_STEP * penalty * (int(wanted[arm, t]) - int(granted[arm, t]))
-                calm *= wanted[arm, t] == granted[arm, t]
+                size = best_set(chooser.oracle, candidates, weights, arm_count, chosen)
+                for j in range(size):
+                    granted[chosen[j], t] = True
+
+            # Part 3: the prices move where the two copies disagree. The same loop lists the wanted plays.
+            count = int64(0)  # For a plain literal, Numba would compile `choose` a second time.
+            for arm in range(arm_count):
+                disagreement = int(wanted[arm, t]) - int(granted[arm, t])
+                prices[arm, t] += _PRICE_STEP * penalty * disagreement
+                converged &= disagreement == 0
                 if wanted[arm, t]:
-                    arms[count], weights[count] = arm, max(earned[arm, t], least)
+                    candidates[count] = arm
+                    weights[count] = max(payoffs[arm, t], min_keep_weight)
                     count += 1
-            count = choose(how, function, arms, weights, count, out)
-            for j in range(len(how.state)):
-                how.state[j] = 0
-            for j in range(count):
-                kept[arms[out[j]], t] = True
-                total += earned[arms[out[j]], t]
+
+            # Part 4: keep the best feasible set of wanted plays, and add up its reward.
+            size = choose(chooser, function, candidates, weights, count, chosen)
+            for j in range(len(chooser.state)):  # All zeros is the set function's record of the empty set.
+                chooser.state[j] = 0
+            for j in range(size):
+                arm = candidates[chosen[j]]
+                kept[arm, t] = True
+                value += payoffs[arm, t]
                 if function is not None:
-                    total += function_step(function, how.state, arms[out[j]], int64(ADD))
-        if multipliers is not None and total > record:
-            total -= fine * breaches(multipliers, kept, spare)
-        if total > record:
-            record = total
-            for arm in range(size):
+                    value += function_step(function, chooser.state, arm, int64(ADD))
+
+        converged_sweeps = converged_sweeps + 1 if converged else 0
+        # Violations only lower the value, so they are counted only for a schedule that could be the best.
+        if multipliers is not None and value > best_value:
+            value -= run.violation_cost * count_violations(multipliers, kept, workspace.row_scratch)
+        if value > best_value:
+            best_value = value
+            for arm in range(arm_count):
                 for t in range(rounds):
-                    best[arm, t] = kept[arm, t]
-    return record
+                    run.best[arm, t] = kept[arm, t]
+    return best_value
 
 
-def _sweep_cost(task: Task, rounds: int) -> float:
-    """The nanoseconds of one sweep: each arm's pass over the rounds, and each round's two choices."""
-    instance, cells = task.instance, rounds * task.instance.size
-    each = _CELL_NS + _UNCACHED_NS * (cells > _CACHED_CELLS) + _SLOT_NS * instance.pay.shape[1]
-    each += _CANDIDATES * instance.constraint.cost
-    if instance.function:  # A set is built arm by arm, with a test of each unless k is the only limit.
-        plays = float(relaxation_bound(task).rates.sum())
-        each += _MARGINALS * instance.function.cost + _PICK_NS * plays
-        each += _TESTS * instance.constraint.cost * (instance.k is None)
-    entries = instance.quotas.nonzeros(rounds, cyclic=not task.horizon) if instance.quotas else 0
-    return float(cells * each + _ENTRY_NS * entries)
+def _sweep_ns(task: Task, rounds: int) -> float:
+    """The estimated nanoseconds of one sweep."""
+    instance = task.instance
+    cells = rounds * instance.size
+    cell_ns: float = _CELL_NS
+    if cells > _CACHED_CELLS:
+        cell_ns += _CACHE_MISS_NS
+    cell_ns += _AGE_NS * instance.pay.shape[1]
+    cell_ns += _CHOICES_PER_CELL * instance.constraint.cost
+    if instance.function:
+        plays_per_round = float(relaxation_bound(task).rates.sum())
+        cell_ns += _MARGINALS_PER_CELL * instance.function.cost + _GREEDY_PICK_NS * plays_per_round
+        if instance.k is None:  # The constraint is more than "at most k arms", so each addition is tested.
+            cell_ns += _TESTS_PER_CELL * instance.constraint.cost
+    nonzeros = instance.quotas.nonzeros(rounds, cyclic=not task.horizon) if instance.quotas else 0
+    return float(cells * cell_ns + _QUOTA_NONZERO_NS * nonzeros)
 
 
-def consensus(
+def _log_uniform(rng: np.random.Generator, bounds: tuple[float, float]) -> float:
+    return math.exp(rng.uniform(*np.log(bounds)))
+
+
+def admm_search(
     task: Task,
     rounds: int,
     nanoseconds: float,
     trial: int,
-    prices: Floats | None = None,
-    duals: Floats | None = None,
+    round_prices: Floats | None = None,
+    quota_duals: Floats | None = None,
 ) -> Schedule | None:
-    """A schedule of this many rounds, or None if the work allows too few sweeps.
+    """The best schedule of this many rounds from several runs, or None if the work allows too few sweeps.
 
-    It is a cycle unless the task has a horizon. The prices start from `prices`, by arm and round, and from
-    `duals` on the quotas' rows.
+    It is a cycle unless the task has a horizon, and it may miss a quota's minimum. Each run starts from
+    `round_prices`, by arm and round, and from `quota_duals`, by row of the quotas. Either defaults to the
+    prices of the task's relaxation. `trial` seeds the random draws.
     """
-    instance, clock, cost = task.instance, task.clock, _sweep_cost(task, rounds)
-    if (allowed := int(nanoseconds / cost)) < _LEAST_SWEEPS:
+    instance = task.instance
+    clock = task.clock
+    sweep_ns = _sweep_ns(task, rounds)
+    allowed_sweeps = int(nanoseconds / sweep_ns)
+    if allowed_sweeps < _MIN_SWEEPS:
         return None
-    typical, rng = solve_relaxation(task).typical_payoff, np.random.default_rng([task.seed, rounds, trial])
-    start = np.zeros((instance.size, rounds)) + (arm_prices(task)[:, None] if prices is None else prices)
-    length, done = min(allowed, math.isqrt(allowed * _USUAL_SWEEPS)), np.zeros(1, np.int64)
-    record, best, stream = -np.inf, np.zeros(start.shape, np.bool_), new_stream(task.seed, rounds, trial)
-    multipliers = new_multipliers(task, rounds, duals)
-    with round_chooser(instance) as how, clock.counting(lambda: int(done[0]) * cost):
-        while done[0] + length / 2 <= allowed and not clock.expired:
-            first = math.exp(rng.uniform(*np.log(_FIRST_PENALTIES)))
-            strictness = math.exp(rng.uniform(*np.log(_STRICTNESS))) if instance.quotas else 1.0
-            last = _LAST_PENALTY / min(1.0, strictness)
-            penalties, found = typical * np.geomspace(first, last, length), np.zeros_like(best)
-            fresh = multipliers and multipliers._replace(
-                excess=multipliers.excess.copy(),
-                prices=multipliers.prices.copy(),
-                weights=multipliers.weights * strictness,
+    sweeps_per_run = min(allowed_sweeps, math.isqrt(allowed_sweeps * _SINGLE_RUN_SWEEPS))
+    setup_in_sweeps = 1 + int(_RUN_NS / sweep_ns)
+
+    typical_payoff = solve_relaxation(task).typical_payoff
+    if round_prices is None:
+        round_prices = arm_prices(task)[:, None]
+    start_prices = np.zeros((instance.size, rounds)) + round_prices
+    start_multipliers = new_multipliers(task, rounds, quota_duals)
+    rng = np.random.default_rng([task.seed, rounds, trial])
+    stream = new_stream(task.seed, rounds, trial)  # Compiled code draws its random numbers from this.
+
+    best_value = -np.inf
+    best = np.zeros(start_prices.shape, np.bool_)
+    sweeps_done = np.zeros(1, np.int64)
+    with round_chooser(instance) as chooser, clock.counting(lambda: int(sweeps_done[0]) * sweep_ns):
+        # Another run starts if at least half of it fits in the work that is left.
+        while sweeps_done[0] + sweeps_per_run / 2 <= allowed_sweeps and not clock.expired:
+            first_penalty = _log_uniform(rng, _FIRST_PENALTY_RANGE)
+            last_penalty = _LAST_PENALTY
+            multipliers = None
+            if start_multipliers is not None:
+                strictness = _log_uniform(rng, _STRICTNESS_RANGE)
+                multipliers = copy_for_run(start_multipliers, strictness)
+                # A lax run ends at a higher penalty, so that it too enforces the quotas in the end.
+                last_penalty /= min(1.0, strictness)
+            run = _Run(
+                cyclic=task.horizon is None,
+                penalties=typical_payoff * np.geomspace(first_penalty, last_penalty, sweeps_per_run),
+                prices=start_prices.copy(),
+                violation_cost=_VIOLATION_COST * typical_payoff,
+                stream=stream,
+                best=np.zeros_like(best),
+                sweeps_done=sweeps_done,
+                stop_flag=clock.flag,
             )
-            state = (
-                start.copy(),
-                fresh,
-                penalties,
-                _FINE * typical,
-                task.horizon is None,
-                stream,
-                found,
-                done,
-                clock.flag,
-                _Room.of(instance, rounds, len(how.state), len(multipliers.limits) if multipliers else 0),
+            workspace = _new_workspace(instance, rounds, chooser, multipliers)
+            value = _run_sweeps(
+                instance.curves(), instance.min_gaps, chooser, chooser.function, multipliers, run, workspace
             )
-            if (value := _agree(instance.curves(), instance.min_gaps, how, how.function, *state)) > record:
-                record, best = value, found
-            done += 1 + int(_RUN_NS / cost)
-    schedule = Schedule(rounds, *np.nonzero(best)[::-1])
-    return within_quotas(task, schedule) if instance.quotas else schedule
+            if value > best_value:
+                best_value = value
+                best = run.best
+            sweeps_done[0] += setup_in_sweeps
+
+    arms, times = np.nonzero(best)
+    schedule = Schedule(rounds, times, arms)
+    return fit_to_quotas(task, schedule) if instance.quotas else schedule
