@@ -1,13 +1,22 @@
-"""The beam search set up for one problem: whole paths, and windows of a schedule planned again."""
+"""Prepares the beam search for one problem, to plan a path of rounds or to replan a window of a schedule.
 
-import math
+The search keeps `width` partial schedules, its *members*. It scores each by its reward plus what the arms
+could still earn if they were independent and paid a price for each play. The prices come from an LP
+relaxation. At its price, an arm has a *best delay*: the time between plays that maximises its *surplus*,
+which is its payoff less the price, per round. A *filler* is an arm with no surplus. The LP does not need it,
+but a real schedule uses it where no better arm is free.
+
+`instance.k` is set if the whole constraint is "at most k arms a round". Otherwise it is None, and each set
+comes from the constraint's *oracle*, which finds the feasible set of greatest weight.
+"""
 
 import numpy as np
 
-from banditplan_base.arrays import Floats, Ints
+from banditplan_base.arrays import Bools, Floats, Ints
 from planning.engine.lp_solution import TimeIndexedSolution
-from planning.engine.searches.beam.kernel import CROWD_ROUNDS, Crowding, beam_search, work_of
-from planning.engine.searches.beam.rests import rests_of
+from planning.engine.searches.beam.crowding import build_crowding
+from planning.engine.searches.beam.rests import build_rests
+from planning.engine.searches.beam.search import OperationCounts, SearchInputs, beam_search, operations_ns
 from planning.engine.searches.windows import Window
 from planning.exact.states.sizing import useful_arms
 from planning.exact.states.values import (
@@ -17,120 +26,154 @@ from planning.exact.states.values import (
     long_run_tables,
     prices_of_arms,
 )
+from planning.model.payoffs import Curves
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.relaxation.solve import UNUSED_RATE, relaxation_bound, solve_relaxation
 from planning.schedulers.playing.rollout import PriorityRule, play_rule
 from planning.schedulers.priced import priced_table
 
-#: The most rounds × arms × ages in a window's tables, which then take 96 MB.
-_TABLE_CELLS = 6_000_000
-#: Filling the tables costs this many plain passes.
+#: Under a limit of k, fillers are searched until their plays could fill this share of the k places.
+_FILLER_SUPPLY = 0.7
+#: At least this many fillers are searched, whatever they could fill.
+_MIN_FILLERS = 8
+#: With an oracle, all arms are searched if there are at most this many.
+_FEW_ARMS = 20
+#: They are also all searched if the oracle takes more than this many nanoseconds per arm.
+_SLOW_ORACLE_NS = 1000
+#: Otherwise two simple rules each play this many rounds, to see which arms they use.
+_TRIAL_ROUNDS = 600
+#: An arm counts as used if they play it more than this many times in all.
+_RARE_PLAYS = 3
+
+#: The most rounds × arms × ages in a window's two score tables, which then take 96 MB.
+_MAX_TABLE_ENTRIES = 6_000_000
+#: Filling those tables takes as long as this many backward passes that store nothing.
 _TABLE_PASSES = 4
-#: First guesses: the share of the oracle's questions that are new, and a member's children under k.
-_MEMO_MISSES, _SWAPS = 0.55, 4
-#: An arm is on time for about 80% of its plays, so each further lap of it counts for less in the penalty.
-_LAPS = (1.0, 0.8, 0.64, 0.5, 0.4)
-#: See `Crowding.spill`; and the power of its surplus by which an arm fears a collision.
-_SPILL, _POWER = 0.35, 0.35
-#: An arm with less than this share of the greatest surplus is little more than a stand-in.
-_SLIGHT = 0.07
-#: The most members of a beam, however much work is allowed.
-_MOST_WIDTH = 200_000
-#: All arms are searched if they are this few, or if the oracle takes longer than this for each.
-_FEW_ARMS, _SLOW_ORACLE_NS = 20, 1000
-#: Otherwise two rules play so many rounds each, and arms with more plays than this are kept.
-_TRIAL_ROUNDS, _RARE_PLAYS = 600, 3
-#: Stand-ins are kept until they could fill this share of the slots, and at least so many of them.
-_STAND_IN_SUPPLY, _LEAST_STAND_INS = 0.7, 8
-#: The quantile of the delays in use that gives the problem's span.
+#: The problem's span is this quantile of the arms' best delays.
 _SPAN_QUANTILE = 0.9
-#: The estimate of the work takes at most this share of the arms to be blocked.
-_MOST_BLOCKED = 0.9
+#: An arm with less than this share of the greatest surplus is little more than a filler.
+_MINOR_SURPLUS = 0.07
+#: The most members of a beam, however much work is allowed.
+_MAX_WIDTH = 200_000
+#: The steps of the fixed-point iteration that finds the width.
+_WIDTH_ITERATIONS = 3
+
+#: To estimate the work, at most this share of the arms is taken to be blocked in a round.
+_MAX_BLOCKED_SHARE = 0.9
+#: The estimated number of sets by which a member is extended, under a limit of k.
+_CHILDREN_UNDER_K = 4
+#: The estimated share of the questions to the oracle that the memo of its answers cannot answer.
+_MEMO_MISS_RATE = 0.55
 
 
-def contenders(task: Task, prices: Floats) -> Ints:
-    """The arms worth searching over: those with a surplus, and the likeliest stand-ins."""
+def _arms_to_search_under_k(task: Task, prices: Floats, k: int) -> Ints:
+    """The arms of highest payoff, down to the point at which they include enough fillers."""
     instance = task.instance
-    if not instance.k:
-        if (
-            not instance.constraint.hereditary
-            or instance.size <= _FEW_ARMS
-            or instance.constraint.cost > _SLOW_ORACLE_NS
-        ):
-            return np.arange(instance.size)
-        plays = [
-            play_rule(task, PriorityRule(table), _TRIAL_ROUNDS).arms
-            for table in (instance.pay, priced_table(task))
-        ]
-        task.clock.count(2 * _TRIAL_ROUNDS * instance.size * instance.constraint.cost)
-        used = np.bincount(np.concatenate(plays), minlength=instance.size) > _RARE_PLAYS
-        return np.flatnonzero(used | (relaxation_bound(task).rates > UNUSED_RATE) | ~used.any())
-    solo, curves = instance.best_payoffs, instance.curves()
-    order = useful_arms(instance)
-    order = order[np.argsort(-solo[order], kind="stable")]
-    stand_in = solo[order] <= prices[order]
-    # An arm that only its quota's price keeps out is no stand-in, as the quota may leave it no room.
-    stand_in &= solo[order] <= prices.min() if instance.quotas else True
-    supply = np.cumsum(stand_in / curves.max_age[order])
-    return np.sort(
-        order[(supply <= _STAND_IN_SUPPLY * instance.k) | (np.cumsum(stand_in) <= _LEAST_STAND_INS)]
+    arms = useful_arms(instance)
+    arms = arms[np.argsort(-instance.best_payoffs[arms], kind="stable")]
+    best_payoffs = instance.best_payoffs[arms]
+    is_filler = best_payoffs <= prices[arms]
+    if instance.quotas:
+        # An arm that only its quota's charge prices out cannot be relied on, as the quota may forbid it.
+        is_filler &= best_payoffs <= prices.min()
+    filler_plays_per_round = np.cumsum(np.where(is_filler, 1 / instance.max_age[arms], 0.0))
+    is_kept = (filler_plays_per_round <= _FILLER_SUPPLY * k) | (np.cumsum(is_filler) <= _MIN_FILLERS)
+    return np.sort(arms[is_kept])
+
+
+def _arms_to_search_with_oracle(task: Task) -> Ints:
+    """The arms that the relaxation, the greedy rule or the priced index uses. In some cases, all the arms."""
+    instance = task.instance
+    constraint = instance.constraint
+    # Unless every subset of a feasible set is feasible (hereditary), a set may need even a poor arm.
+    if not constraint.hereditary or instance.size <= _FEW_ARMS or constraint.cost > _SLOW_ORACLE_NS:
+        return np.arange(instance.size)
+    priorities = (instance.pay, priced_table(task))
+    played = [play_rule(task, PriorityRule(table), _TRIAL_ROUNDS).arms for table in priorities]
+    task.clock.count(len(priorities) * _TRIAL_ROUNDS * instance.size * constraint.cost)
+    used_by_rules = np.bincount(np.concatenate(played), minlength=instance.size) > _RARE_PLAYS
+    if not used_by_rules.any():
+        return np.arange(instance.size)
+    return np.flatnonzero(used_by_rules | (relaxation_bound(task).rates > UNUSED_RATE))
+
+
+def _estimate_operations(task: Task, arms: Ints, curves: Curves) -> OperationCounts:
+    """The operations for one member in one round, if the arms are played at the relaxation's rates."""
+    rates = relaxation_bound(task).rates[arms]
+    blocked_arms = min(_MAX_BLOCKED_SHARE * len(arms), float(rates @ (curves.min_age - 1)))
+    free_arms = len(arms) - blocked_arms
+    set_size = float(rates.sum())
+    children: float
+    if task.instance.k:
+        children = _CHILDREN_UNDER_K
+        memo_candidates = 0.0
+    else:  # The oracle is asked for the best set, and for the best set without each of its arms.
+        children = 1 + set_size
+        memo_candidates = free_arms * children
+    return OperationCounts(
+        members=1,
+        free_arms=free_arms,
+        oracle_candidates=memo_candidates * _MEMO_MISS_RATE,
+        offered_plays=children * set_size,
+        memo_candidates=memo_candidates,
     )
 
 
 class Guide:
-    """`crowding` is the weight of the penalty on coming collisions; 0 turns it off."""
+    """Runs beam searches on one task at fixed prices, one for each arm.
 
-    def __init__(self, task: Task, prices: Floats, crowding: float) -> None:
+    `crowding_strength` scales the penalty on members in which too many arms will want the same future round.
+    A strength of 0 turns that penalty off.
+    """
+
+    def __init__(self, task: Task, prices: Floats, crowding_strength: float) -> None:
         instance = task.instance
         self.task = task
-        self._charges = solve_relaxation(task).charges.per_play
-        prices = prices + self._charges
-        self.arms = contenders(task, prices)
-        self._rests = rests_of(task, self.arms)
-        self.curves, self.prices = instance.curves(self.arms), prices[self.arms]
-        self.longest_window = max(1, _TABLE_CELLS // self.curves.pay.size)
-        due, surplus = best_delays(self.curves, self.prices)
-        #: The time scale of the problem: a long one of the delays in use.
-        self.span = int(np.quantile(due[due > 0] if due.any() else self.curves.max_age, _SPAN_QUANTILE))
-        counted = (due > 0) & (due < CROWD_ROUNDS) & bool(crowding and instance.k)
-        # On a long path, members that differ only in their stand-ins would crowd out real alternatives.
-        self._weighty = (surplus >= _SLIGHT * surplus.max()) | (instance.k is None)
-        laps = np.array(_LAPS)
-        weight: Floats = np.zeros(len(due))
-        expected: Floats = np.zeros(0)
-        if counted.any():
-            typical = surplus[counted].mean()
-            strength = crowding * typical / math.sqrt(instance.k or 1)
-            weight = counted * np.sqrt(strength * (surplus / typical) ** _POWER)
-            # An arm's next play is as likely in one of its coming rounds as in another, and so on lap by lap.
-            laps_ahead = (np.arange(len(laps) * due[counted].max() + 1)[:, None] - 1) // due[counted]
-            expected = (
-                np.append(laps, 0)[np.clip(laps_ahead, 0, len(laps))] * (weight / np.maximum(due, 1))[counted]
-            ).sum(axis=1)
-        self.crowd = Crowding(due * counted, weight, expected, laps, _SPILL)
-        size, shares = len(self.arms), relaxation_bound(task).rates[self.arms]
-        free = size - min(_MOST_BLOCKED * size, float(shares @ (self.curves.min_age - 1)))
-        plays = float(shares.sum())
-        looked_up, children = (0, _SWAPS) if instance.k else (free * (1 + plays), 1 + plays)
-        self._counts = (1, free, looked_up * _MEMO_MISSES, children * plays, looked_up)
-        #: Roughly the nanoseconds per member and round, in a narrow beam.
-        self.cost = work_of(instance, self.crowd, 1, self._counts)
+        #: By arm, what its quotas charge for a play in the relaxation. It is added to the arm's price.
+        self._quota_charges = solve_relaxation(task).charges.per_play
+        prices = prices + self._quota_charges
 
-    def width(self, nanoseconds: float, rounds: int) -> int:
-        """The width at which this many rounds take about that long."""
+        #: The arms that are searched. The arrays below describe these arms alone.
+        self.arms = (
+            _arms_to_search_under_k(task, prices, instance.k)
+            if instance.k
+            else _arms_to_search_with_oracle(task)
+        )
+        self._curves = instance.curves(self.arms)
+        self._prices = prices[self.arms]
+        self._rests = build_rests(task, self.arms)
+        delays, surplus = best_delays(self._curves, self._prices)
+        self._crowding = build_crowding(delays, surplus, crowding_strength, instance.k)
+        #: The arms whose ages tell members apart on a path, or None for all. Minor arms are left out, as
+        #: members that differ only in them would fill the beam and displace real alternatives.
+        self._hashed_arms: Bools | None = None
+        if instance.k:
+            self._hashed_arms = surplus >= _MINOR_SURPLUS * surplus.max()
+
+        #: The most rounds that `replan` should be given, so that its tables fit in memory.
+        self.longest_window = max(1, _MAX_TABLE_ENTRIES // self._curves.pay.size)
+        # A best delay of 0 means that the arm is never worth its price.
+        delays_in_use = delays[delays > 0] if delays.any() else self._curves.max_age
+        #: The problem's time scale in rounds, which is one of the longer delays in use.
+        self.span = int(np.quantile(delays_in_use, _SPAN_QUANTILE))
+        self._operations = _estimate_operations(task, self.arms, self._curves)
+        #: Estimated nanoseconds for one round of a beam of width 1.
+        self.narrowest_round_ns = operations_ns(instance, self._crowding, 1, self._operations)
+
+    def affordable_width(self, nanoseconds: float, rounds: int) -> int:
+        """The width at which a search of this many rounds takes about this long."""
         width = 1
-        for _ in range(3):  # A wider beam costs more per member.
-            cost = work_of(self.task.instance, self.crowd, width, self._counts)
-            width = int(np.clip(nanoseconds / (rounds * cost), 1, _MOST_WIDTH))
+        for _ in range(_WIDTH_ITERATIONS):  # The cost of a member itself rises slowly with the width.
+            member_ns = operations_ns(self.task.instance, self._crowding, width, self._operations)
+            width = int(np.clip(nanoseconds / (rounds * member_ns), 1, _MAX_WIDTH))
         return width
 
-    def path(self, rounds: int, width: int) -> Schedule:
-        """A path from the problem's start, planned as if it went on for ever."""
-        tables = long_run_tables(self.curves, self.prices)
-        return beam_search(
-            self.task, self.arms, self.curves, tables, self.crowd, self._rests, rounds, width, self._weighty
-        )
+    def plan_path(self, rounds: int, width: int) -> Schedule:
+        """This many rounds from the problem's start, planned as if they went on for ever."""
+        tables = long_run_tables(self._curves, self._prices)
+        inputs = SearchInputs(self.arms, self._curves, tables, self._crowding, self._rests)
+        return beam_search(self.task, inputs, rounds, width, self._hashed_arms)
 
     def replan(
         self,
@@ -138,26 +181,32 @@ class Guide:
         start: int,
         length: int,
         width: int,
-        doubt: float,
-        prices: Floats | None = None,
-        cells: TimeIndexedSolution | None = None,
+        miss_probability: float,
+        round_prices: Floats | None = None,
+        lp_solution: TimeIndexedSolution | None = None,
     ) -> Schedule:
-        """Plan `length` rounds from `start` again, fitted to the plays around them. A cycle is rotated.
+        """The schedule with `length` rounds from `start` planned again, to fit the plays around them.
 
-        `prices`, by arm and round of the window, replace the guide's own, and `cells` its quotas' prices.
-        For `doubt`, see `horizon_tables`. Shared rests are followed within the window only,
-        so its ends may break one.
+        A cycle comes back rotated, so that this window starts at time 0. Quotas are obeyed only within the
+        window, so the result may break one across the window's edges.
+
+        The scores assume that an arm which wants a round is crowded out of it with `miss_probability`.
+        `round_prices`, by arm and round of the window, replace the fixed prices. Only if they are given,
+        `lp_solution` likewise replaces the quotas' fixed charges.
         """
-        window = Window(self.task.instance, schedule, start, length, cyclic=self.task.horizon is None)
-        curves, waits = window.ends(self.arms, self.curves)
-        own, rests = self.prices[:, None], self._rests
-        if prices is not None:
-            own = prices_of_arms(prices, self.arms)
-        if prices is not None and self.task.instance.quotas:
-            own = own + (cells.charges.per_play if cells else self._charges[:, None])[self.arms]
-            rests = rests_of(self.task, self.arms, cells)
-        tables, _ = horizon_tables(curves, own, length, waits, doubt)
+        instance = self.task.instance
+        window = Window(instance, schedule, start, length, cyclic=self.task.horizon is None)
+        curves, waits = window.ends(self.arms, self._curves)
+        rests = self._rests
+        if round_prices is None:
+            prices = self._prices[:, None]
+        else:
+            prices = prices_of_arms(round_prices, self.arms)
+            if instance.quotas:
+                charges = lp_solution.charges.per_play if lp_solution else self._quota_charges[:, None]
+                prices = prices + charges[self.arms]
+                rests = build_rests(self.task, self.arms, lp_solution)
+        tables, _ = horizon_tables(curves, prices, length, waits, miss_probability)
         self.task.clock.count(_TABLE_PASSES * backward_pass_cost(curves, length))
-        return window.filled(
-            beam_search(self.task, self.arms, curves, tables, self.crowd, rests, length, width)
-        )
+        inputs = SearchInputs(self.arms, curves, tables, self._crowding, rests)
+        return window.filled(beam_search(self.task, inputs, length, width))

@@ -1,272 +1,273 @@
-"""Beam search over rounds, scored by the reward so far plus what the arms' ages are worth."""
+"""The compiled loop of the beam search, which builds many schedules at once, one round at a time.
 
-import math
-from collections.abc import Sequence
-from contextlib import nullcontext
+The beam holds *members*, which are schedules of the rounds so far. Each round extends every member by a few
+sets of arms, and the best of these *children* become the next members. An arm's *age* is the number of rounds
+since its last play. The arm is *free* from the age `min_age`, and its payoff stops changing at `max_age`.
+
+- A child's *score* is its reward so far, plus what the arms could still earn from their ages if they were
+  independent and paid a price for each play. `ScoreTables` holds the change in the score for one round.
+- Its *rank* decides whether it survives. The rank is the score less two penalties. The *crowding* penalty
+  (see `crowding.py`) foresees future rounds that too many arms will want. The other is the cost of *rests*
+  (see `rests.py`), which are quotas by which one play blocks a whole group of arms for some rounds.
+- Its *state hash* is Σ hash key × rounds left until `max_age`, over the arms, plus a like sum for the rests.
+  Of children with equal hashes, only the best is kept.
+
+`rests` is None if there are no rests, and `oracle`, which finds the constraint's best feasible set, is None
+if the constraint is "at most k arms a round". Both are passed apart from `BeamState`, because Numba removes
+an `is None` branch only for a direct argument.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from banditplan_base.arrays import Bools, Floats, Ints
+from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import bare_kernel, inlined, int64
-from planning.engine.searches.beam.children import Children, Parent, oracle_children, swap_children
+from planning.engine.searches.beam.children import (
+    FREE_ARMS,
+    MEMBERS_EXPANDED,
+    Candidates,
+    Children,
+    IdleChild,
+    offer_oracle_children,
+    offer_top_k_children,
+)
+from planning.engine.searches.beam.crowding import Crowding
 from planning.engine.searches.beam.rests import (
-    LONGEST_REST,
+    LONGEST_BLOCK,
     Rests,
-    keep_one_each,
-    rest_after,
-    resting,
-    share_rests,
+    keep_one_candidate_per_rest,
+    new_rests_cost_and_hash,
+    running_rests_cost_and_hash,
+    start_rests,
 )
 from planning.exact.states.values import ScoreTables
-from planning.model.instance import Instance
 from planning.model.payoffs import Curves
-from planning.model.schedule import Schedule
-from planning.model.solver_protocol import Task
 from planning.runtime.native import Handle
-from planning.runtime.stream import hash_keys
 
-#: Collisions are foreseen only for arms that fall due in fewer rounds than this.
-CROWD_ROUNDS = 64
-#: Fitted to measured times, within about 15%: a search, a slot of the beam in a round, and a member's arm.
-_SEARCH_NS, _SLOT_NS, _ARM_NS = 600_000, 8.5, 6.6
-#: What the penalty on collisions adds for each arm.
-_CROWD_NS = 17
-#: One of each thing in `Parent.counts`. The oracle's candidates also take this share of its own cost.
-_COUNT_NS, _ORACLE_SHARE = (113, 13, 7.7, 9, 2.5), 0.67
-#: A member costs this much more for each doubling of the width past that which fits in the cache.
-_UNCACHED_NS, _CACHED_WIDTH = 390, 4000
-#: The most entries in the trail of plays, and in one round's members. They limit the width.
-_TRAIL_ENTRIES, _MEMBER_ENTRIES = 60_000_000, 20_000_000
-#: The memo of the oracle's answers has at most 2 to this power entries.
-_MEMO_BITS = 16
-#: The least buckets for each member, in the table that finds equal states.
-_BUCKETS = 16
+#: The numbers in a record of `BeamState.trail` that come before its arms.
+RECORD_HEADER = 2
 
 
-class Crowding(NamedTuple):
-    """A penalty of Σ (load − expected)² on coming rounds; an arm adds its `weight` where it falls `due`.
-
-    It lets the beam see a collision when it is caused, rather than a whole delay later.
-    """
-
-    due: Ints
-    weight: Floats
-    expected: Floats
-    #: The arm is counted again at each further multiple of `due`, at these shares of its weight.
-    laps: Floats
-    #: A round's load counts this much in each of its neighbours, into which a crowded play would spill.
-    spill: float
-
-
-class _Beam(NamedTuple):
-    """What every round of one search works with."""
+class BeamState(NamedTuple):
+    """The inputs and the working arrays of one search. Arms are numbered among those that it searches."""
 
     rounds: int
+    #: The most arms in a round, or 0 if the oracle chooses the sets.
+    k: int
+    #: By arm, its index among all the problem's arms.
+    problem_arms: Ints
     curves: Curves
     tables: ScoreTables
-    crowd: Crowding
-    keys: Ints
-    k: int
+    crowding: Crowding
+    #: By arm, its multiplier in the state hash.
+    hash_keys: Ints
+    #: By member, its score.
     scores: Floats
+    #: `ready[t % 2, member]` is a member's state at time t: the time from which each arm is free, and then
+    #: the time at which each rest ends. The other half receives the states at time t + 1.
+    ready: NDArray[np.int32]
+    #: The plays of all members, past and present, as linked records. A record describes one round: the offset
+    #: of the previous round's record, the number of arms played, and those arms.
+    trail: NDArray[np.int32]
+    #: `last_records[t % 2, member]` is the offset in `trail` of the member's last record before time t.
+    last_records: Ints
+    #: Scratch space for the crowding penalty, indexed by the number of rounds ahead.
     load: Floats
-    free: Parent
+    candidates: Candidates
     children: Children
 
 
 @inlined
-def _advance(
-    beam: _Beam, rests: Rests | None, oracle: Handle | None, t: int, ready: NDArray[np.int32], members: int
+def _expand_members(
+    beam: BeamState, rests: Rests | None, oracle: Handle | None, t: int, member_count: int
 ) -> None:
-    """Fill `children` with the best successors of the members. `ready` is when each arm is free."""
-    rounds, curves, tables, crowd, keys, k, scores, load, free, children = beam
-    row, seen = min(t, len(tables.stay) - 1), min(len(load), rounds - t)
-    for parent in range(members):
-        score, count, awake, situation = scores[parent], int64(0), 0, row + 1
-        penalty, state = 0.0, int64(0)
+    """Fill `beam.children` with the best children of the members at time t.
+
+    It is one long function because each further compiled function would add to the compile time.
+    """
+    curves = beam.curves
+    tables = beam.tables
+    crowding = beam.crowding
+    hash_keys = beam.hash_keys
+    load = beam.load
+    candidates = beam.candidates
+    ready = beam.ready[t % 2]
+    arm_count = len(hash_keys)
+    # Tables for the long run have a single row, which serves every round.
+    table_row = min(t, len(tables.stay) - 1)
+    # The crowding penalty covers the rounds that are 1 to `lookahead` − 1 ahead.
+    lookahead = min(len(load), beam.rounds - t)
+
+    for member in range(member_count):
+        # These three come to describe the child that plays nothing. `int64` fixes an integer's Numba type.
+        score = beam.scores[member]
+        penalty = 0.0
+        state_hash = int64(0)
         if rests is not None:
-            penalty, state = resting(rests, ready, parent, t, rounds)
-        if seen > 1:
-            for ahead in range(len(load)):
-                load[ahead] = -crowd.expected[ahead] * (ahead < seen)
-            for arm in range(len(keys)):
-                ahead = ready[parent, arm] - curves.min_age[arm] + crowd.due[arm] - t
-                ahead = max(ahead, 0)
-                for share in crowd.laps:
-                    load[ahead if ahead < seen else 0] += share * crowd.weight[arm]
-                    ahead += crowd.due[arm]
-            earlier = 0.0
-            for ahead in range(1, seen):
-                own = load[ahead]
-                load[ahead] += crowd.spill * (earlier + (load[ahead + 1] if ahead + 1 < seen else 0.0))
-                penalty, earlier = penalty + own * load[ahead], own
-        for arm in range(len(keys)):
-            age, last = t - ready[parent, arm], curves.max_age[arm] - curves.min_age[arm]
-            young = max(0, last - age - 1)
-            state += keys[arm] * young
-            if age >= 0:
-                awake += 1
-                score += tables.stay[row, arm, min(age, last)]
-                gain = rank = tables.gain[row, arm, min(age, last)]
-                weight, due = crowd.weight[arm], crowd.due[arm]
-                ahead = max(due - curves.min_age[arm] - age, 0)
-                for lap in range(len(crowd.laps) * (due > 0)):
-                    # A play moves each of the arm's later plays to a whole number of laps from now.
-                    share = weight * crowd.laps[lap]
-                    if (lap + 1) * due < seen:
-                        rank -= share * (share + 2 * load[(lap + 1) * due])
-                    if 0 < ahead + lap * due < seen:
-                        rank -= share * (share - 2 * load[ahead + lap * due])
-                        if lap and not ahead:
-                            rank += 2 * share * weight * crowd.laps[lap - 1]
-                begun = 0
-                if rests is not None:
-                    cost, begun = share_rests(rests, ready, parent, arm, t, rounds)
-                    rank -= cost
-                if rank > 0 or (k == 0 and rank > -np.inf):
-                    free.arms[count], free.ranks[count], free.gains[count] = arm, rank, gain
-                    free.hashes[count] = keys[arm] * (curves.max_age[arm] - 1 - young) + begun
-                    free.names[count] = free.all_names[arm]
-                    situation += keys[arm] * (1 + min(age, last))
-                    count += 1
-        if rests is not None and k != 1:
-            count = keep_one_each(rests, free, count)
-        free.counts[0] += 1
-        free.counts[1] += awake
+            penalty, state_hash = running_rests_cost_and_hash(rests, ready, member, t, beam.rounds)
+
+        # Part 1: the crowding penalty. An arm falls due one best delay after its last play, and again after
+        # each further delay, or "lap". `load` receives the weight due in each round, less that expected.
+        if lookahead > 1:
+            for ahead in range(lookahead):
+                load[ahead] = -crowding.expected_load[ahead]
+            for arm in range(arm_count):
+                last_play = ready[member, arm] - curves.min_age[arm]
+                ahead = max(last_play + crowding.delays[arm] - t, 0)
+                for lap_share in crowding.lap_shares:
+                    # To avoid a hot branch, a lap past the lookahead goes to `load[0]`, which is not used.
+                    load[ahead if ahead < lookahead else 0] += lap_share * crowding.weights[arm]
+                    ahead += crowding.delays[arm]
+            # Smooth `load` in place with its neighbours. The penalty is Σ raw load × smoothed load.
+            previous_raw = 0.0
+            for ahead in range(1, lookahead):
+                raw = load[ahead]
+                next_raw = load[ahead + 1] if ahead + 1 < lookahead else 0.0
+                load[ahead] += crowding.spill * (previous_raw + next_raw)
+                penalty += raw * load[ahead]
+                previous_raw = raw
+
+        # Part 2: list the candidates, which are the free arms worth playing, with what each would add.
+        free_count = 0
+        count = int64(0)
+        # This hash of the table's row, the candidates and their ages is the key of the oracle's memo.
+        question = table_row + 1
+        for arm in range(arm_count):
+            rounds_free = t - ready[member, arm]  # This is age − min_age, so it is negative while blocked.
+            last_age_index = curves.max_age[arm] - curves.min_age[arm]
+            # If the arm is not played, then at time t + 1 it is this many rounds short of `max_age`.
+            rounds_to_max_age = max(0, last_age_index - rounds_free - 1)
+            state_hash += hash_keys[arm] * rounds_to_max_age
+            if rounds_free < 0:
+                continue
+            free_count += 1
+            age_index = min(rounds_free, last_age_index)
+            score += tables.stay[table_row, arm, age_index]
+            score_gain = tables.gain[table_row, arm, age_index]
+            rank_gain = score_gain
+
+            delay = crowding.delays[arm]
+            if delay > 0:
+                # A play now moves each of the arm's laps to a whole number of delays ahead. The penalty is
+                # quadratic, so adding a weight w to a round raises it by w · (w + 2 · smoothed load), and
+                # taking w away raises it by w · (w − 2 · smoothed load).
+                weight = crowding.weights[arm]
+                due_in = max(delay - curves.min_age[arm] - rounds_free, 0)
+                for lap in range(len(crowding.lap_shares)):
+                    lap_weight = weight * crowding.lap_shares[lap]
+                    new_ahead = (lap + 1) * delay
+                    old_ahead = due_in + lap * delay
+                    if new_ahead < lookahead:
+                        rank_gain -= lap_weight * (lap_weight + 2 * load[new_ahead])
+                    if 0 < old_ahead < lookahead:
+                        rank_gain -= lap_weight * (lap_weight - 2 * load[old_ahead])
+                        if lap > 0 and due_in == 0:
+                            # The previous lap moves into the round that this one leaves: add the cross term.
+                            rank_gain += 2 * lap_weight * weight * crowding.lap_shares[lap - 1]
+
+            rests_hash = 0
+            if rests is not None:
+                rests_cost, rests_hash = new_rests_cost_and_hash(rests, ready, member, arm, t, beam.rounds)
+                rank_gain -= rests_cost
+
+            # The oracle also gets the arms that lose rank, as a feasible set may have to include one.
+            if rank_gain > 0 or (beam.k == 0 and rank_gain > -np.inf):
+                rounds_to_max_age_if_played = curves.max_age[arm] - 1
+                arm_hash = hash_keys[arm] * (rounds_to_max_age_if_played - rounds_to_max_age)
+                candidates.arms[count] = arm
+                candidates.problem_arms[count] = beam.problem_arms[arm]
+                candidates.rank_gains[count] = rank_gain
+                candidates.score_gains[count] = score_gain
+                candidates.hash_changes[count] = arm_hash + rests_hash
+                question += hash_keys[arm] * (1 + age_index)
+                count += 1
+        # Two arms that share a rest must not play in one round. With k = 1, no two arms do.
+        if rests is not None and beam.k != 1:
+            count = keep_one_candidate_per_rest(rests, candidates, count)
+        candidates.counters[MEMBERS_EXPANDED] += 1
+        candidates.counters[FREE_ARMS] += free_count
+
+        # Part 3: offer a few good sets of candidates as children.
+        idle = IdleChild(member, score - penalty, score, state_hash)
         if oracle is None:
-            swap_children(children, free, count, k, (parent, score - penalty, score, state))
+            offer_top_k_children(beam.children, candidates, count, beam.k, idle)
         else:
-            oracle_children(children, free, count, oracle, situation, (parent, score - penalty, score, state))
+            offer_oracle_children(beam.children, candidates, count, oracle, question, idle)
 
 
 @inlined
-def _adopt(
-    beam: _Beam,
-    rests: Rests | None,
-    t: int,
-    before: NDArray[np.int32],
-    ready: NDArray[np.int32],
-    links: Ints,
-    trail: NDArray[np.int32],
-    used: int,
-) -> tuple[int, int]:
-    """Make the children the members, roughly best first. A trail entry is: previous entry, size, arms."""
-    children, members = beam.children, int64(0)
-    for at in range(len(children.heap) - 1, -1, -1):
-        slot = children.heap[at]
-        if children.ranks[slot] == -np.inf:
+def _promote_children(beam: BeamState, rests: Rests | None, t: int, trail_length: int) -> tuple[int, int]:
+    """Make the children the members at time t + 1, and append their plays at time t to the trail.
+
+    This empties `beam.children`. Return the number of members and the trail's new length.
+    """
+    children = beam.children
+    trail = beam.trail
+    now = t % 2
+    following = 1 - now
+    old_ready = beam.ready[now]
+    new_ready = beam.ready[following]
+    member = int64(0)
+    # Reading the min-heap backwards puts the better children roughly first.
+    for heap_index in range(len(children.heap) - 1, -1, -1):
+        slot = children.heap[heap_index]
+        if children.ranks[slot] == -np.inf:  # This rank marks an empty slot.
             continue
         children.ranks[slot] = -np.inf
-        parent, size = children.parents[slot], children.sizes[slot]
-        for arm in range(ready.shape[1]):
-            ready[members, arm] = before[parent, arm]
-        trail[used], trail[used + 1] = links[t & 1, parent], size
+        parent = children.parents[slot]
+        size = children.sizes[slot]
+        for column in range(new_ready.shape[1]):
+            new_ready[member, column] = old_ready[parent, column]
+
+        record = trail_length
+        trail[record] = beam.last_records[now, parent]
+        trail[record + 1] = size
         for j in range(size):
-            trail[used + 2 + j] = arm = children.arms[slot, j]
-            ready[members, arm] = t + min(beam.curves.min_age[arm], LONGEST_REST)
+            arm = children.arms[slot, j]
+            trail[record + RECORD_HEADER + j] = arm
+            new_ready[member, arm] = t + min(beam.curves.min_age[arm], LONGEST_BLOCK)
             if rests is not None:
-                rest_after(rests, ready, members, arm, t)
-        beam.scores[members], links[~t & 1, members] = children.scores[slot], used
-        used += 2 + size
-        members += 1
-    return members, used
+                start_rests(rests, new_ready, member, arm, t)
+        beam.scores[member] = children.scores[slot]
+        beam.last_records[following, member] = record
+        trail_length += RECORD_HEADER + size
+        member += 1
+    return member, trail_length
 
 
 @bare_kernel
-def _search(
-    beam: _Beam,
-    rests: Rests | None,
-    oracle: Handle | None,
-    ready: NDArray[np.int32],
-    trail: NDArray[np.int32],
-    flag: Ints,
-    links: Ints,
-    plays: Ints,
+def search_rounds(
+    beam: BeamState, rests: Rests | None, oracle: Handle | None, stop_flag: Ints, plays: Ints
 ) -> int:
-    """Write the plays of the best path, as rows (round, arm), and return how many."""
-    rounds, scores = beam.rounds, beam.scores
-    members, used = int64(1), int64(0)
-    for t in range(rounds):
-        if flag[0]:  # Out of time: finish from one member.
-            members = min(members, 1)
-        before, after = ready[t & 1], ready[~t & 1]
-        _advance(beam, rests, oracle, t, before, members)
-        members, used = _adopt(beam, rests, t, before, after, links, trail, used)
-    best = 0
-    for member in range(members):
-        if scores[member] > scores[best]:
-            best = member
-    entry, count = links[rounds & 1, best], 0
-    for t in range(rounds - 1, -1, -1):
-        for j in range(trail[entry + 1]):
-            plays[count, 0], plays[count, 1] = t, trail[entry + 2 + j]
-            count += 1
-        entry = trail[entry]
-    return count
+    """Search from member 0. Write the best schedule to `plays` as rows (time, arm), and return how many.
 
-
-def work_of(instance: Instance, crowd: Crowding, width: int, counts: Sequence[float]) -> float:
-    """The nanoseconds for these `Parent.counts`, in a beam of this width."""
-    each = (_ARM_NS + _CROWD_NS * bool(len(crowd.expected))) * len(crowd.due)
-    each += _UNCACHED_NS * math.log2(1 + width / _CACHED_WIDTH)
-    counted = sum(cost * count for cost, count in zip(_COUNT_NS, counts, strict=True))
-    return counted + each * counts[0] + _ORACLE_SHARE * instance.constraint.cost * counts[2]
-
-
-def beam_search(
-    task: Task,
-    arms: Ints,
-    curves: Curves,
-    tables: ScoreTables,
-    crowd: Crowding,
-    rests: Rests,
-    rounds: int,
-    width: int,
-    told: Bools | bool = True,
-) -> Schedule:
-    """The best path found from `curves.start`. Curves, tables, crowding and rests describe `arms` alone.
-
-    Of members that agree on the ages of the arms that are `told` apart, only the best is kept.
+    Another thread sets `stop_flag[0]` when time is up. The remaining rounds then expand one member each.
     """
-    instance, size = task.instance, len(arms)
-    most = min(instance.k or size, size)
-    width = max(
-        1, min(width, _TRAIL_ENTRIES // (rounds * (most + 2)), _MEMBER_ENTRIES // (size + len(rests.ends)))
-    )
-    ready = np.empty((2, width, size + len(rests.ends)), np.int32)
-    ready[0, 0] = np.append(
-        np.clip(curves.min_age - curves.start_age, -LONGEST_REST, LONGEST_REST), rests.ends
-    )
-    whole, real = np.zeros((5, size + 1), np.int64), np.zeros((2, size))
-    memo = np.zeros(
-        (1 if instance.k else 1 << min(_MEMO_BITS, (width * rounds).bit_length()), min(size, 62) + 2),
-        np.int64,
-    )
-    counts = np.zeros(5, np.int64)
-    free = Parent(whole[0], real[0], real[1], whole[1], whole[2], whole[3], whole[4], arms, memo, counts)
-    states, parents, sizes = np.zeros((3, width), np.int64)
-    children = Children(
-        np.full(width, -np.inf),
-        np.zeros(width),
-        states,
-        parents,
-        sizes,
-        np.empty((width, most), np.int32),
-        np.arange(width),
-        np.arange(width),
-        np.zeros(_BUCKETS << width.bit_length(), np.int32),
-    )
-    trail, load = np.empty(rounds * width * (most + 2), np.int32), np.zeros(len(crowd.expected))
-    plays = np.empty((rounds * most, 2), np.int64)
-    keys, links = hash_keys(size) * told, np.zeros((2, width), np.int64)
-    beam = _Beam(rounds, curves, tables, crowd, keys, instance.k or 0, np.zeros(width), load, free, children)
-    task.clock.count(_SEARCH_NS + _SLOT_NS * width * rounds)
-    with (
-        nullcontext() if instance.k else instance.constraint.oracle() as oracle,
-        task.clock.counting(lambda: work_of(instance, crowd, width, counts.tolist())),
-    ):
-        count = _search(
-            beam, rests if len(rests.lengths) else None, oracle, ready, trail, task.clock.flag, links, plays
-        )
-    return Schedule(rounds, plays[:count, 0], arms[plays[:count, 1]])
+    # Without `int64`, Numba would compile the callees a second time for these literal values.
+    member_count = int64(1)
+    trail_length = int64(0)
+    for t in range(beam.rounds):
+        if stop_flag[0]:
+            member_count = min(member_count, 1)
+        _expand_members(beam, rests, oracle, t, member_count)
+        member_count, trail_length = _promote_children(beam, rests, t, trail_length)
+
+    best_member = 0
+    for member in range(member_count):
+        if beam.scores[member] > beam.scores[best_member]:
+            best_member = member
+
+    # Follow that member's records back from the last round to the first.
+    trail = beam.trail
+    record = beam.last_records[beam.rounds % 2, best_member]
+    play_count = 0
+    for t in range(beam.rounds - 1, -1, -1):
+        size = trail[record + 1]
+        for j in range(size):
+            plays[play_count, 0] = t
+            plays[play_count, 1] = trail[record + RECORD_HEADER + j]
+            play_count += 1
+        record = trail[record]
+    return play_count

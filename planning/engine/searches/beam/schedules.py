@@ -1,6 +1,17 @@
-"""Schedules from the beam search: closed into a cycle, or fitted to the two ends of a horizon."""
+"""Builds whole schedules from beam searches: cycles for the long run, or a schedule for a horizon.
 
-from collections.abc import Iterable
+A search yields a *path*, a run of rounds that does not wrap around. For a cycle, promising stretches of one
+long path are each closed into a cycle, by dropping the plays that clash across the *seam*, where the end
+meets the start. Further searches then replan a window of rounds around the seam. For a horizon, the method
+depends on its length; see `beam_paths`.
+
+Lengths are given in *spans*. A span is the problem's time scale: one of the longer times between two plays of
+an arm. A window is planned with a *miss probability*: the search values an arm's future as if each play that
+it wants were crowded out with that probability. `instance.k` is set if the whole constraint is "at most k
+arms a round"; otherwise each set comes from the constraint's *oracle*, which is slower.
+"""
+
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -18,109 +29,198 @@ from planning.relaxation.long_run import as_long_run
 from planning.relaxation.solve import arm_prices
 from planning.schedulers.playing.cycles import close_into_cycle, promising_stretches, repeat_over_horizon
 
-#: The stretches of a path whose seams are planned again.
-_STRETCHES = 3
-#: How a seam is planned, turn by turn: its length in spans, and the doubt that steers towards its end.
-_SEAMS = ((7, 0.15), (4, 0.3), (10, 0.06), (3, 0.1))
-#: The shares of the work for the path, for choosing its stretches, for their first seams, and for the best's.
-_PATH, _CHOOSING, _FIRST_SEAMS, _LAST_SEAMS = 0.72, 0.04, 0.1, 0.14
-#: Past this horizon a good cycle, repeated, beats a thin beam.
-_REPEAT_FROM = 4000
-#: A trial multiplies the penalty on collisions by a random factor in this range.
-_LEAST_CROWDING, _MOST_CROWDING = 0.8, 1.2
-#: A long path aims at no fewer rounds than the first, and no more than the second plus a few spans.
-_LEAST_ROUNDS, _MOST_ROUNDS = 300, 5000
-#: The most arms × rounds in that path.
-_PATH_CELLS = 3e7
-#: A window that is planned again has a number of spans, and so many rounds more: at a seam, and at an end.
-_SEAM_MARGIN, _END_MARGIN = 10, 20
-#: The spans in the window at an end of the horizon, and the doubt with which it is planned.
-_END_SPANS, _END_DOUBT = 6, 0.1
-#: A horizon of up to about so many spans is planned as one window.
-_WINDOW_SPANS = 10
-
 
 class Style(NamedTuple):
-    """A wide beam earns more per round, but a long path loses less in closing. One style leans each way."""
+    """The settings of a beam search.
 
-    #: The weight of the penalty on collisions, where an arm can dodge one and where it is blocked.
-    crowding: tuple[float, float]
-    #: The share by which prices are shaken. That breaks ties, and makes each trial a new search.
-    shake: float
-    #: A cycle's path in spans, where the oracle gives a round's sets and where simple swaps do.
-    spans: tuple[int, int]
-    #: The doubt with which a short horizon is planned whole; see `timed`.
-    doubt: float
-    #: It follows prices by round where there are any.
-    timed: bool
+    For the same work, a wider beam earns more per round, while a longer path loses less when it is closed
+    into a cycle. The styles `WIDE` and `LONG` each lean one way.
+    """
+
+    #: The strength of the crowding penalty, on partial schedules in which too many arms will want the same
+    #: future round. Recharging arms need less than blocking arms, since they can dodge by playing early.
+    recharging_crowding: float
+    blocking_crowding: float
+    #: The relative standard deviation of the noise on the prices. It breaks ties, and varies the trials.
+    price_noise: float
+    #: The spans in the path from which cycles are cut, with an oracle and under a limit of k.
+    path_spans_with_oracle: int
+    path_spans_under_k: int
+    #: The miss probability for a short horizon, which is planned as one window.
+    miss_probability: float
+    #: Whether a short horizon is planned at prices that vary by round, if another step has found some.
+    uses_round_prices: bool
 
 
-WIDE, LONG = Style((0.12, 0.85), 0.01, (45, 120), 0.15, False), Style((0.05, 0.7), 0.0, (90, 200), 0.03, True)
+WIDE = Style(
+    recharging_crowding=0.12,
+    blocking_crowding=0.85,
+    price_noise=0.01,
+    path_spans_with_oracle=45,
+    path_spans_under_k=120,
+    miss_probability=0.15,
+    uses_round_prices=False,
+)
+LONG = Style(
+    recharging_crowding=0.05,
+    blocking_crowding=0.7,
+    price_noise=0.0,
+    path_spans_with_oracle=90,
+    path_spans_under_k=200,
+    miss_probability=0.03,
+    uses_round_prices=True,
+)
+
+
+class _SeamPass(NamedTuple):
+    """One way to replan the window around a seam."""
+
+    spans: int
+    miss_probability: float
+
+
+#: Each trial multiplies the crowding penalty by a random factor from this range.
+_CROWDING_FACTOR_RANGE = (0.8, 1.2)
+
+#: The path from which cycles are cut has at least this many rounds, if the work allows.
+_MIN_PATH_ROUNDS = 300
+#: It has at most this many rounds plus `_MAX_PATH_EXTRA_SPANS` spans.
+_MAX_PATH_ROUNDS = 5000
+_MAX_PATH_EXTRA_SPANS = 4
+#: It has at most this many arms × rounds, which limits its memory.
+_MAX_PATH_ENTRIES = 3e7
+#: If those limits leave fewer rounds than this, no cycle is sought.
+_MIN_USEFUL_ROUNDS = 4
+#: This many spans at the start of the path are skipped, because the starting state still shapes them.
+_WARM_UP_SPANS = 2
+#: This many stretches of the path are closed into cycles.
+_STRETCHES = 3
+#: The seam of each of these cycles is replanned in this way.
+_FIRST_SEAM_PASSES = (_SeamPass(spans=7, miss_probability=0.15),)
+#: The seam of the best cycle is then replanned in these ways too.
+_FINAL_SEAM_PASSES = (
+    _SeamPass(spans=4, miss_probability=0.3),
+    _SeamPass(spans=10, miss_probability=0.06),
+    _SeamPass(spans=3, miss_probability=0.1),
+)
+#: The window around a seam has this many rounds more than its spans.
+_SEAM_EXTRA_ROUNDS = 10
+
+#: The share of a cycle search's work that goes to the path.
+_PATH_SHARE = 0.72
+#: The share that goes to choosing its stretches.
+_STRETCHES_SHARE = 0.04
+#: The share that goes to the first seam passes of all the cycles.
+_FIRST_SEAM_SHARE = 0.1
+#: The share that goes to the final seam passes of the best cycle.
+_FINAL_SEAM_SHARE = 0.14
+
+#: A horizon of up to this many spans plus `_END_EXTRA_ROUNDS` is short, and is planned as one window.
+_SHORT_HORIZON_SPANS = 10
+#: Over a horizon of more rounds than this, repeating a good cycle beats the narrow beam that the work allows.
+_LONG_HORIZON_ROUNDS = 4000
+#: A horizon is not searched if a beam of width 1 would take more than this many times the work allowed.
+_MAX_OVERRUN = 2
+#: The window that is replanned at an end of the horizon has this many spans plus `_END_EXTRA_ROUNDS` rounds.
+_END_SPANS = 6
+_END_EXTRA_ROUNDS = 20
+#: The miss probability for that window.
+_END_MISS_PROBABILITY = 0.1
+#: The share of the work that goes to that window.
+_END_SHARE = 0.14
 
 
 class _Cycle(NamedTuple):
-    """A cycle with its value, and the round at which it was closed."""
+    """A cycle, with its reward per round and the time of its seam."""
 
     value: float
     schedule: Schedule
     seam: int = 0
 
 
-def _guide(task: Task, style: Style, trial: int) -> Guide:
-    prices, rng = arm_prices(task), np.random.default_rng([task.seed, trial])
-    shaken = prices * (1 + style.shake * rng.standard_normal(1 if task.instance.k else len(prices)))
-    # Shared rests push arms off their due rounds, where collisions are foreseen. So one style foresees none.
-    crowding = 0 if style.timed and task.instance.quotas else style.crowding[task.instance.blocks]
-    return Guide(task, shaken, crowding * rng.uniform(_LEAST_CROWDING, _MOST_CROWDING))
+def _randomised_guide(task: Task, style: Style, trial: int) -> Guide:
+    """A `Guide`, which runs the searches, with this trial's noise on its prices and its crowding penalty."""
+    instance = task.instance
+    rng = np.random.default_rng([task.seed, trial])
+    prices = arm_prices(task)
+    # Under a limit of k all arms pay the same price, so one draw serves them all.
+    noise = rng.standard_normal(1 if instance.k else len(prices))
+    noisy_prices = prices * (1 + style.price_noise * noise)
+    if style.uses_round_prices and instance.quotas:
+        # Quotas push arms off the rounds in which the penalty expects them, so one style does without it.
+        crowding = 0.0
+    elif instance.blocks:
+        crowding = style.blocking_crowding
+    else:
+        crowding = style.recharging_crowding
+    return Guide(task, noisy_prices, crowding * rng.uniform(*_CROWDING_FACTOR_RANGE))
 
 
-def _polished(guide: Guide, turns: range, nanoseconds: float, cycle: _Cycle) -> _Cycle:
-    """Plan the rounds before and just after the seam again, in several ways, and keep what is better."""
-    size = len(cycle.schedule)
-    for spans, doubt in (_SEAMS[turn] for turn in turns):
-        length = min(
-            max(size - guide.span, size // 2), spans * guide.span + _SEAM_MARGIN, guide.longest_window
-        )
+def _improve_seam(guide: Guide, cycle: _Cycle, passes: Sequence[_SeamPass], nanoseconds: float) -> _Cycle:
+    """Replan the window around the seam once for each pass, and keep each result that earns more."""
+    period = len(cycle.schedule)
+    # One span stays outside the window, to fix the state at its edges. A short cycle keeps half its rounds.
+    max_length = min(max(period - guide.span, period // 2), guide.longest_window)
+    for spans, miss_probability in passes:
+        length = min(spans * guide.span + _SEAM_EXTRA_ROUNDS, max_length)
         if length < 1 or guide.task.clock.expired:
             break
-        lead, width = length * 3 // 4, guide.width(nanoseconds / len(turns), length)
-        other = guide.replan(cycle.schedule, (cycle.seam - lead) % size, length, width, doubt)
-        if (value := schedule_value(guide.task, other)) > cycle.value * (1 + tolerances.SAME_VALUE):
-            cycle = _Cycle(value, other, lead)
+        rounds_before_seam = length * 3 // 4
+        start = (cycle.seam - rounds_before_seam) % period
+        width = guide.affordable_width(nanoseconds / len(passes), length)
+        replanned = guide.replan(cycle.schedule, start, length, width, miss_probability)
+        value = schedule_value(guide.task, replanned)
+        if value > cycle.value * (1 + tolerances.SAME_VALUE):
+            # The new cycle is rotated so that the window starts at time 0.
+            cycle = _Cycle(value, replanned, seam=rounds_before_seam)
     return cycle
 
 
+def _path_rounds(guide: Guide, style: Style, nanoseconds: float) -> int:
+    """The length of the path from which cycles are cut."""
+    spans = style.path_spans_under_k if guide.task.instance.k else style.path_spans_with_oracle
+    wanted = max(spans * guide.span, _MIN_PATH_ROUNDS)
+    limit = min(
+        _MAX_PATH_ROUNDS + _MAX_PATH_EXTRA_SPANS * guide.span,
+        2 * MAX_PERIOD,
+        nanoseconds / guide.narrowest_round_ns,
+        _MAX_PATH_ENTRIES / len(guide.arms),
+    )
+    return int(min(wanted, limit))
+
+
 def beam_cycles(task: Task, style: Style, nanoseconds: float, trial: int) -> list[Schedule]:
-    """Cycles of various lengths, the best last: the best stretches of a long path, closed and polished."""
-    instance, guide = task.instance, _guide(task, style, trial)
-    most = min(
-        _MOST_ROUNDS + 4 * guide.span, 2 * MAX_PERIOD, nanoseconds / guide.cost, _PATH_CELLS / len(guide.arms)
-    )
-    if (rounds := int(min(max(style.spans[bool(instance.k)] * guide.span, _LEAST_ROUNDS), most))) < 4:
+    """A few cycles of different lengths, the best last. There are none if the work allows too few rounds."""
+    guide = _randomised_guide(task, style, trial)
+    rounds = _path_rounds(guide, style, nanoseconds)
+    if rounds < _MIN_USEFUL_ROUNDS:
         return []
-    path = guide.path(rounds, guide.width(_PATH * nanoseconds, rounds))
-    settled = path.window(min(2 * guide.span, rounds // 4), rounds)
-    found = promising_stretches(
-        task, settled, arm_prices(task), task.max_period or MAX_PERIOD, _CHOOSING * nanoseconds
+    path = guide.plan_path(rounds, guide.affordable_width(_PATH_SHARE * nanoseconds, rounds))
+    warm_up = min(_WARM_UP_SPANS * guide.span, rounds // 4)
+    max_period = task.max_period or MAX_PERIOD
+    stretches = promising_stretches(
+        task, path.window(warm_up, rounds), arm_prices(task), max_period, _STRETCHES_SHARE * nanoseconds
     )
-    closed = [close_into_cycle(instance, stretch) for _, stretch in found[:_STRETCHES]]
-    first = partial(_polished, guide, range(1), _FIRST_SEAMS * nanoseconds / _STRETCHES)
-    good = sorted(
-        (first(_Cycle(schedule_value(task, cycle), cycle)) for cycle in closed), key=lambda c: c.value
-    )
-    good[-1:] = [_polished(guide, range(1, len(_SEAMS)), _LAST_SEAMS * nanoseconds, c) for c in good[-1:]]
-    return [cycle.schedule for cycle in good]
+
+    cycles = []
+    first_seam_ns = _FIRST_SEAM_SHARE * nanoseconds / _STRETCHES
+    for _, stretch in stretches[:_STRETCHES]:
+        schedule = close_into_cycle(task.instance, stretch)
+        cycle = _Cycle(schedule_value(task, schedule), schedule)
+        cycles.append(_improve_seam(guide, cycle, _FIRST_SEAM_PASSES, first_seam_ns))
+    cycles.sort(key=lambda cycle: cycle.value)
+    if cycles:
+        cycles[-1] = _improve_seam(guide, cycles[-1], _FINAL_SEAM_PASSES, _FINAL_SEAM_SHARE * nanoseconds)
+    return [cycle.schedule for cycle in cycles]
 
 
-def _fitted(guide: Guide, nanoseconds: float, path: Schedule, ends: Iterable[int]) -> Schedule:
-    """The path with its start (0) or its end (1) planned again."""
-    length = min(_END_SPANS * guide.span + _END_MARGIN, guide.longest_window, len(path))
-    for end in ends:
-        other = guide.replan(
-            path, end * (len(path) - length), length, guide.width(nanoseconds, length), _END_DOUBT
-        )
-        path = max(path, other, key=partial(schedule_value, guide.task))
-    return path
+def _improve_end(guide: Guide, path: Schedule, nanoseconds: float, *, at_start: bool) -> Schedule:
+    """Replan the path's first or last rounds, and return the better of the old path and the new."""
+    length = min(_END_SPANS * guide.span + _END_EXTRA_ROUNDS, guide.longest_window, len(path))
+    start = 0 if at_start else len(path) - length
+    width = guide.affordable_width(nanoseconds, length)
+    replanned = guide.replan(path, start, length, width, _END_MISS_PROBABILITY)
+    return max(path, replanned, key=partial(schedule_value, guide.task))
 
 
 def beam_paths(
@@ -128,19 +228,35 @@ def beam_paths(
     style: Style,
     nanoseconds: float,
     trial: int,
-    prices: Floats | None,
-    cells: TimeIndexedSolution | None = None,
+    round_prices: Floats | None,
+    lp_solution: TimeIndexedSolution | None = None,
 ) -> list[Schedule]:
-    """A schedule for the horizon, if the work allows one. `prices` and `cells` are by arm and round."""
-    horizon, guide = task.horizon or 0, _guide(task, style, trial)
-    if horizon > _REPEAT_FROM and not task.instance.quotas:
-        cycles = beam_cycles(as_long_run(task, horizon // 2), style, nanoseconds, trial)
-        paths = [repeat_over_horizon(task.instance, cycle, horizon) for cycle in cycles[-1:]]
-        return [_fitted(guide, _LAST_SEAMS * nanoseconds, path, (0, 1)) for path in paths]
-    if horizon * guide.cost > 2 * nanoseconds:
+    """A list with one schedule for the task's horizon, or an empty list if the work does not allow one.
+
+    A short horizon is planned as one window, for which `round_prices` (by arm and round) and the quotas'
+    duals in `lp_solution` may be used. A longer one is planned as if it never ended, and its last rounds are
+    then replanned. A very long one repeats a cycle, and has both its ends replanned.
+    """
+    horizon = task.horizon or 0
+    guide = _randomised_guide(task, style, trial)
+    end_ns = _END_SHARE * nanoseconds
+
+    if horizon > _LONG_HORIZON_ROUNDS and not task.instance.quotas:
+        cycles = beam_cycles(as_long_run(task, max_period=horizon // 2), style, nanoseconds, trial)
+        if not cycles:
+            return []
+        path = repeat_over_horizon(task.instance, cycles[-1], horizon)
+        path = _improve_end(guide, path, end_ns, at_start=True)
+        return [_improve_end(guide, path, end_ns, at_start=False)]
+
+    if horizon * guide.narrowest_round_ns > _MAX_OVERRUN * nanoseconds:
         return []
-    if horizon <= min(_WINDOW_SPANS * guide.span + _END_MARGIN, guide.longest_window):
-        idle, width = Schedule(horizon, [], []), guide.width(nanoseconds, horizon)
-        return [guide.replan(idle, 0, horizon, width, style.doubt, prices if style.timed else None, cells)]
-    path = guide.path(horizon, guide.width((1 - _LAST_SEAMS) * nanoseconds, horizon))
-    return [_fitted(guide, _LAST_SEAMS * nanoseconds, path, (1,))]
+
+    if horizon <= min(_SHORT_HORIZON_SPANS * guide.span + _END_EXTRA_ROUNDS, guide.longest_window):
+        idle = Schedule(horizon, [], [])
+        width = guide.affordable_width(nanoseconds, horizon)
+        prices = round_prices if style.uses_round_prices else None
+        return [guide.replan(idle, 0, horizon, width, style.miss_probability, prices, lp_solution)]
+
+    path = guide.plan_path(horizon, guide.affordable_width((1 - _END_SHARE) * nanoseconds, horizon))
+    return [_improve_end(guide, path, end_ns, at_start=False)]

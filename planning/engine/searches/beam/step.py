@@ -1,4 +1,7 @@
-"""Beam search, wider with each slice."""
+"""The engine's step for beam search.
+
+The engine runs a step in *slices*: calls that are each allowed some work, in units of about a second.
+"""
 
 from planning.engine.best import BestKnown, Findings
 from planning.engine.searches.beam.schedules import Style, beam_cycles, beam_paths
@@ -7,29 +10,38 @@ from planning.model.features import CORE, REST_QUOTAS, WELFARE
 from planning.model.solver_protocol import Task
 from planning.runtime.clock import WORK_UNIT_NS
 
-#: Past this much work a slice is no wider, but another trial. A time limit wastes at most one such.
-_MOST_WORK = 16.0
-#: The work counted may be this many times less than was foreseen, before that is put down to a small problem.
-_LEAST_PACE = 0.4
+#: The most units of work in a slice. Later slices are new random trials of this size, so a time limit that
+#: cuts one short wastes no more than this.
+_MAX_SLICE_WORK = 16.0
+#: The least ratio of counted to requested work that is put down to a poor estimate. A lower one means that
+#: the problem has too few states to fill the beam, so asking for still more would not help.
+_MIN_WORK_RATIO = 0.4
 
 
 class Beam(Step):
-    name, supports = "beam", CORE - WELFARE | REST_QUOTAS
+    """Looks for a better schedule by beam search. Each slice starts afresh, and more work widens the beam."""
+
+    name = "beam"
+    supports = (CORE - WELFARE) | REST_QUOTAS
 
     def __init__(self, style: Style) -> None:
-        self._style, self._pace = style, 1.0
+        self._style = style
+        #: The work that the last search counted, divided by the work requested of it. It corrects the next
+        #: request, since the search can only estimate what a beam of some width will cost.
+        self._work_ratio = 1.0
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        return Slice(*(min(work, _MOST_WORK) for work in self.growing_slice(self.first_work)))
+        least, most = self.growing_slice(self.first_work)
+        return Slice(min(least, _MAX_SLICE_WORK), min(most, _MAX_SLICE_WORK))
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        foreseen = work / self._pace
+        requested_work = work / self._work_ratio
+        nanoseconds = requested_work * WORK_UNIT_NS
+        trial = self.slices_run
         if task.horizon:
-            found = beam_paths(
-                task, self._style, foreseen * WORK_UNIT_NS, self.slices_run, best.prices, best.lp_solution
-            )
+            schedules = beam_paths(task, self._style, nanoseconds, trial, best.prices, best.lp_solution)
         else:
-            found = beam_cycles(task, self._style, foreseen * WORK_UNIT_NS, self.slices_run)
-        if found:
-            self._pace = max(_LEAST_PACE, task.clock.work / foreseen)
-        return Findings(found)
+            schedules = beam_cycles(task, self._style, nanoseconds, trial)
+        if schedules:
+            self._work_ratio = max(_MIN_WORK_RATIO, task.clock.work / requested_work)
+        return Findings(schedules)
