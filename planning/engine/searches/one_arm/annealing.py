@@ -119,7 +119,7 @@ def _eviction_cost(chooser: RoundChooser, playing: Bools, marginals: Floats, new
         candidates[chosen[j]] = _STAYS
     cost = 0.0 if candidates[0] == _STAYS else np.inf
     for j in range(1, count):
-        if candidates[j] != _STAYS:
+        if candidates[j] >= 0:  # This arm is evicted.
             cost += weights[j]
     if count < len(playing):
         candidates[count] = _END_OF_LIST
@@ -141,9 +141,14 @@ def _update_marginals(function: Handle, function_state: Floats, playing: Bools, 
 @kernel
 def _anneal(curves: Curves, chooser: RoundChooser, run: _Run, costs: _Costs, spacing: SpacingBuffers) -> None:
     """Anneal from the empty schedule, and write the best schedule after any sweep to `run.best`."""
+    # Reading an array from a tuple costs a reference count, so that is kept out of the loops.
     function = chooser.function
+    stream = run.stream
+    best = run.best
     spent_ns = run.spent_ns
-    rounds, arm_count = run.best.shape
+    stop_flag = run.stop_flag
+    play_times = spacing.play_times
+    rounds, arm_count = best.shape
     # If a round has a place for every arm, none is ever evicted, and `marginals` and `set_sizes` stay 0.
     is_constrained = chooser.slots != arm_count
     playing = np.zeros((rounds, arm_count), np.bool_)
@@ -166,7 +171,7 @@ def _anneal(curves: Curves, chooser: RoundChooser, run: _Run, costs: _Costs, spa
         sweeps += 1
 
         for arm in range(arm_count):
-            if run.stop_flag[0]:
+            if stop_flag[0]:
                 return
             oracle_ns = costs.candidate_ns * set_sizes.sum() if is_constrained else 0.0
             spent_ns[0] += rounds * costs.cell_ns + oracle_ns
@@ -181,21 +186,19 @@ def _anneal(curves: Curves, chooser: RoundChooser, run: _Run, costs: _Costs, spa
                     gain = function_step(function, function_states[t], arm, PEEK)
                     if is_constrained:
                         gain -= _eviction_cost(chooser, playing[t], marginals[t], arm)
-                noisy_gains[t] = gain + noise * (uniform(run.stream, 0) - 0.5)
+                noisy_gains[t] = gain + noise * (uniform(stream, 0) - 0.5)
 
             # Put it back in its best rounds, evicting other arms where that is needed.
-            count = best_rounds(
-                curves, arm, curves.min_age[arm], noisy_gains, run.cyclic, run.stream, spacing
-            )
+            count = best_rounds(curves, arm, curves.min_age[arm], noisy_gains, run.cyclic, stream, spacing)
             for j in range(count):
-                t = spacing.play_times[j]
+                t = play_times[j]
                 if is_constrained:
                     if _eviction_cost(chooser, playing[t], marginals[t], arm) == np.inf:
                         continue
                     for evicted in chooser.trial[1:]:  # `_eviction_cost` has just written this list.
                         if evicted == _END_OF_LIST:
                             break
-                        if evicted != _STAYS:
+                        if evicted >= 0:  # This skips `_STAYS`.
                             playing[t, evicted] = False
                             value -= function_step(function, function_states[t], evicted, REMOVE)
                 playing[t, arm] = True
@@ -209,7 +212,7 @@ def _anneal(curves: Curves, chooser: RoundChooser, run: _Run, costs: _Costs, spa
             best_value = value
             for t in range(rounds):
                 for arm in range(arm_count):
-                    run.best[t, arm] = playing[t, arm]
+                    best[t, arm] = playing[t, arm]
 
 
 def _estimate_costs(instance: Instance, rounds: int) -> _Costs:
