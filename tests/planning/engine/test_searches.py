@@ -4,8 +4,11 @@ from functools import partial
 import pytest
 
 import planning
+from planning.engine.best import BestKnown
 from planning.engine.recipes import AUTO, BEAM, ONE_ARM
-from planning.engine.searches.beam.guide import Guide
+from planning.engine.searches.beam.planner import Guide
+from planning.engine.searches.beam.schedules import WIDE
+from planning.engine.searches.beam.step import Beam
 from planning.exact.states.optimum import graph_optimum
 from planning.files.instances import from_dict
 from planning.methods.planner import value_of
@@ -73,3 +76,12 @@ def test_ctrl_c_returns_the_best_so_far():
     result = planning.plan(problem, time_limit=600, progress=interrupt)
     assert (result.interrupted, result.status) == (True, "feasible")
     assert result.value >= planning.plan(problem, method="greedy").value
+
+
+def test_the_beam_keeps_the_constraint_when_shared_rests_change_its_candidates():
+    quotas = [planning.Quota([2, 3], window=5, at_most=1), planning.Quota([1, 2], window=4, at_most=1)]
+    partition = planning.Partition([([0, 4], 1)])
+    problem = planning.Blocking([5, 5, 7, 9, 1], [1, 2, 2, 1, 1], partition, quotas=quotas)
+    task = with_relaxation(listed(problem, 100))
+    [schedule] = Beam(WIDE).run(task, BestKnown.initial(task, task.relaxation.bound), 0.002).schedules
+    assert planning.evaluate(problem, list(schedule)) > 0

@@ -186,6 +186,10 @@ def _expand_members(
         # Two arms that share a rest must not play in one round. With k = 1, no two arms do.
         if rests is not None and beam.k != 1:
             count = keep_one_candidate_per_rest(rests, candidates, count)
+            # The memo stores a set by its positions among the candidates, so its key must say which remain.
+            for candidate in range(count):
+                key = hash_keys[candidates.arms[candidate]]
+                question += key * key
         candidates.counters[MEMBERS_EXPANDED] += 1
         candidates.counters[FREE_ARMS] += free_count
 

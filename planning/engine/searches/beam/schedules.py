@@ -21,7 +21,7 @@ from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
 from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.scoring import schedule_value
-from planning.engine.searches.beam.guide import Guide
+from planning.engine.searches.beam.planner import Guide
 from planning.model.limits import MAX_PERIOD
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
@@ -138,7 +138,7 @@ class _Cycle(NamedTuple):
     seam: int = 0
 
 
-def _randomised_guide(task: Task, style: Style, trial: int) -> Guide:
+def _randomised_planner(task: Task, style: Style, trial: int) -> Guide:
     """A `Guide`, which runs the searches, with this trial's noise on its prices and its crowding penalty."""
     instance = task.instance
     rng = np.random.default_rng([task.seed, trial])
@@ -156,47 +156,47 @@ def _randomised_guide(task: Task, style: Style, trial: int) -> Guide:
     return Guide(task, noisy_prices, crowding * rng.uniform(*_CROWDING_FACTOR_RANGE))
 
 
-def _improve_seam(guide: Guide, cycle: _Cycle, passes: Sequence[_SeamPass], nanoseconds: float) -> _Cycle:
+def _improve_seam(planner: Guide, cycle: _Cycle, passes: Sequence[_SeamPass], nanoseconds: float) -> _Cycle:
     """Replan the window around the seam once for each pass, and keep each result that earns more."""
     period = len(cycle.schedule)
     # One span stays outside the window, to fix the state at its edges. A short cycle keeps half its rounds.
-    max_length = min(max(period - guide.span, period // 2), guide.longest_window)
+    max_length = min(max(period - planner.span, period // 2), planner.longest_window)
     for spans, miss_probability in passes:
-        length = min(spans * guide.span + _SEAM_EXTRA_ROUNDS, max_length)
-        if length < 1 or guide.task.clock.expired:
+        length = min(spans * planner.span + _SEAM_EXTRA_ROUNDS, max_length)
+        if length < 1 or planner.task.clock.expired:
             break
         rounds_before_seam = length * 3 // 4
         start = (cycle.seam - rounds_before_seam) % period
-        width = guide.affordable_width(nanoseconds / len(passes), length)
-        replanned = guide.replan(cycle.schedule, start, length, width, miss_probability)
-        value = schedule_value(guide.task, replanned)
+        width = planner.affordable_width(nanoseconds / len(passes), length)
+        replanned = planner.replan(cycle.schedule, start, length, width, miss_probability)
+        value = schedule_value(planner.task, replanned)
         if value > cycle.value * (1 + tolerances.SAME_VALUE):
             # The new cycle is rotated so that the window starts at time 0.
             cycle = _Cycle(value, replanned, seam=rounds_before_seam)
     return cycle
 
 
-def _path_rounds(guide: Guide, style: Style, nanoseconds: float) -> int:
+def _path_rounds(planner: Guide, style: Style, nanoseconds: float) -> int:
     """The length of the path from which cycles are cut."""
-    spans = style.path_spans_under_k if guide.task.instance.k else style.path_spans_with_oracle
-    wanted = max(spans * guide.span, _MIN_PATH_ROUNDS)
+    spans = style.path_spans_under_k if planner.task.instance.k else style.path_spans_with_oracle
+    wanted = max(spans * planner.span, _MIN_PATH_ROUNDS)
     limit = min(
-        _MAX_PATH_ROUNDS + _MAX_PATH_EXTRA_SPANS * guide.span,
+        _MAX_PATH_ROUNDS + _MAX_PATH_EXTRA_SPANS * planner.span,
         2 * MAX_PERIOD,
-        nanoseconds / guide.narrowest_round_ns,
-        _MAX_PATH_ENTRIES / len(guide.arms),
+        nanoseconds / planner.narrowest_round_ns,
+        _MAX_PATH_ENTRIES / len(planner.arms),
     )
     return int(min(wanted, limit))
 
 
 def beam_cycles(task: Task, style: Style, nanoseconds: float, trial: int) -> list[Schedule]:
     """A few cycles of different lengths, the best last. There are none if the work allows too few rounds."""
-    guide = _randomised_guide(task, style, trial)
-    rounds = _path_rounds(guide, style, nanoseconds)
+    planner = _randomised_planner(task, style, trial)
+    rounds = _path_rounds(planner, style, nanoseconds)
     if rounds < _MIN_USEFUL_ROUNDS:
         return []
-    path = guide.plan_path(rounds, guide.affordable_width(_PATH_SHARE * nanoseconds, rounds))
-    warm_up = min(_WARM_UP_SPANS * guide.span, rounds // 4)
+    path = planner.plan_path(rounds, planner.affordable_width(_PATH_SHARE * nanoseconds, rounds))
+    warm_up = min(_WARM_UP_SPANS * planner.span, rounds // 4)
     max_period = task.max_period or MAX_PERIOD
     stretches = promising_stretches(
         task, path.window(warm_up, rounds), arm_prices(task), max_period, _STRETCHES_SHARE * nanoseconds
@@ -207,20 +207,20 @@ def beam_cycles(task: Task, style: Style, nanoseconds: float, trial: int) -> lis
     for _, stretch in stretches[:_STRETCHES]:
         schedule = close_into_cycle(task.instance, stretch)
         cycle = _Cycle(schedule_value(task, schedule), schedule)
-        cycles.append(_improve_seam(guide, cycle, _FIRST_SEAM_PASSES, first_seam_ns))
+        cycles.append(_improve_seam(planner, cycle, _FIRST_SEAM_PASSES, first_seam_ns))
     cycles.sort(key=lambda cycle: cycle.value)
     if cycles:
-        cycles[-1] = _improve_seam(guide, cycles[-1], _FINAL_SEAM_PASSES, _FINAL_SEAM_SHARE * nanoseconds)
+        cycles[-1] = _improve_seam(planner, cycles[-1], _FINAL_SEAM_PASSES, _FINAL_SEAM_SHARE * nanoseconds)
     return [cycle.schedule for cycle in cycles]
 
 
-def _improve_end(guide: Guide, path: Schedule, nanoseconds: float, *, at_start: bool) -> Schedule:
+def _improve_end(planner: Guide, path: Schedule, nanoseconds: float, *, at_start: bool) -> Schedule:
     """Replan the path's first or last rounds, and return the better of the old path and the new."""
-    length = min(_END_SPANS * guide.span + _END_EXTRA_ROUNDS, guide.longest_window, len(path))
+    length = min(_END_SPANS * planner.span + _END_EXTRA_ROUNDS, planner.longest_window, len(path))
     start = 0 if at_start else len(path) - length
-    width = guide.affordable_width(nanoseconds, length)
-    replanned = guide.replan(path, start, length, width, _END_MISS_PROBABILITY)
-    return max(path, replanned, key=partial(schedule_value, guide.task))
+    width = planner.affordable_width(nanoseconds, length)
+    replanned = planner.replan(path, start, length, width, _END_MISS_PROBABILITY)
+    return max(path, replanned, key=partial(schedule_value, planner.task))
 
 
 def beam_paths(
@@ -238,7 +238,7 @@ def beam_paths(
     then replanned. A very long one repeats a cycle, and has both its ends replanned.
     """
     horizon = task.horizon or 0
-    guide = _randomised_guide(task, style, trial)
+    planner = _randomised_planner(task, style, trial)
     end_ns = _END_SHARE * nanoseconds
 
     if horizon > _LONG_HORIZON_ROUNDS and not task.instance.quotas:
@@ -246,17 +246,17 @@ def beam_paths(
         if not cycles:
             return []
         path = repeat_over_horizon(task.instance, cycles[-1], horizon)
-        path = _improve_end(guide, path, end_ns, at_start=True)
-        return [_improve_end(guide, path, end_ns, at_start=False)]
+        path = _improve_end(planner, path, end_ns, at_start=True)
+        return [_improve_end(planner, path, end_ns, at_start=False)]
 
-    if horizon * guide.narrowest_round_ns > _MAX_OVERRUN * nanoseconds:
+    if horizon * planner.narrowest_round_ns > _MAX_OVERRUN * nanoseconds:
         return []
 
-    if horizon <= min(_SHORT_HORIZON_SPANS * guide.span + _END_EXTRA_ROUNDS, guide.longest_window):
+    if horizon <= min(_SHORT_HORIZON_SPANS * planner.span + _END_EXTRA_ROUNDS, planner.longest_window):
         idle = Schedule(horizon, [], [])
-        width = guide.affordable_width(nanoseconds, horizon)
+        width = planner.affordable_width(nanoseconds, horizon)
         prices = round_prices if style.uses_round_prices else None
-        return [guide.replan(idle, 0, horizon, width, style.miss_probability, prices, lp_solution)]
+        return [planner.replan(idle, 0, horizon, width, style.miss_probability, prices, lp_solution)]
 
-    path = guide.plan_path(horizon, guide.affordable_width((1 - _END_SHARE) * nanoseconds, horizon))
-    return [_improve_end(guide, path, end_ns, at_start=False)]
+    path = planner.plan_path(horizon, planner.affordable_width((1 - _END_SHARE) * nanoseconds, horizon))
+    return [_improve_end(planner, path, end_ns, at_start=False)]
