@@ -42,7 +42,8 @@ def fill_notes(result: Result, seconds_left: float | None) -> list[str]:
     most_plays = np.sum((horizon + delays - 1) // delays)  # An arm has at most ⌈horizon / delay⌉ plays.
     if not short_rounds or most_plays < k * horizon:
         return []
-    if problem.size * horizon > _MOST_ARM_ROUNDS or (seconds_left and seconds_left < _LEAST_SECONDS):
+    out_of_time = seconds_left is not None and seconds_left < _LEAST_SECONDS
+    if out_of_time or problem.size * horizon > _MOST_ARM_ROUNDS:
         return []
     if not _can_be_filled(problem, horizon, seconds_left):
         return []

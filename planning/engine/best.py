@@ -19,7 +19,8 @@ from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome, Task
 from planning.relaxation.solve import relaxation_bound
 
-#: A longer cycle replaces a shorter one as the answer only if it earns this share more.
+#: A longer cycle replaces a shorter one as the answer only if it earns this share more. The exceptions are
+#: a baseline, a proved optimum, and a task with a `max_period`, up to which the user accepts any length.
 ABOUT_EQUAL = 1e-4
 
 
@@ -38,7 +39,8 @@ class Findings:
     lp_solution: TimeIndexedSolution | None = None
     #: One round's linear constraints, with any cutting planes that the slice added.
     round_model: RoundModel | None = None
-    #: The schedules come from a scheduler that `auto` promises to match, so the answer may not earn less.
+    #: The schedules are a *baseline*, such as greedy's. The answer may not earn less, so that it inherits the
+    #: baseline's approximation guarantee.
     is_baseline: bool = False
     #: The length at which the baseline's cycle had to be cut short, which weakens its guarantee.
     cut_at: int | None = None
@@ -48,7 +50,7 @@ class Findings:
     search_complete: bool = False
     #: A remark for the user, which is shown unless the result is optimal.
     note: str | None = None
-    #: The slice proved that no cycle earns as much as the papers' relaxation.
+    #: The slice proved that no cycle earns as much as the LP relaxation, which is the run's first bound.
     relaxation_unreachable: bool = False
     #: A schedule to repair: it keeps every quota's upper limit, but may fall short of a lower one.
     attempt: Schedule | None = None
@@ -199,7 +201,8 @@ class BestKnown:
 def _with_candidate(best: BestKnown, new: Candidate, *, any_gain_counts: bool) -> BestKnown:
     """Let the new candidate replace `highest` and `chosen` where it is better."""
     if new.answer.policy:
-        # Only the optimal policy ever follows another, whose simulated value may have been too high.
+        # A second policy is always the optimal one. It replaces the first without a comparison, because the
+        # first one's value came from a simulation and may be too high.
         return replace(best, highest=new, chosen=new)
     if any_gain_counts or best.task.max_period or new.length <= best.chosen.length:
         margin = 0.0
@@ -222,9 +225,12 @@ def _beats(new: Candidate, old: Candidate, margin: float) -> bool:
 
 
 def _lower_of(old: DualBound, new: DualBound) -> DualBound:
-    """Return the lower of two bounds, with whichever certificate proves more.
+    """Combine two upper bounds into one that has the lower value and the strongest certificates.
 
-    The two can differ, because a bound from an ILP solver has no certificate.
+    The lower value and the stronger certificate need not come from the same bound, since an ILP solver's
+    bound has none. A bound holds a main `certificate`, and perhaps a tighter one that costs more to check.
+    Its `best_certificate` is the tighter one if there is one. The result keeps the stronger of the two main
+    certificates, and `lowered` attaches the other bound's best one to it if that proves more still.
     """
 
     def certified_value(bound: DualBound) -> float:

@@ -1,4 +1,4 @@
-"""The solution of the time-indexed LP, which has a variable for each arm and round, as other steps read it."""
+"""What other steps read from the time-indexed LP, which has a variable for each arm and round."""
 
 from typing import NamedTuple
 

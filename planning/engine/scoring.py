@@ -1,4 +1,4 @@
-"""Values a schedule with the evaluator, and adds the estimated cost of doing so to the task's counted work."""
+"""Values a schedule with the evaluator, and adds the estimated cost of that to the task's counted work."""
 
 import math
 

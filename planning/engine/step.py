@@ -1,7 +1,8 @@
 """The interface of a step: one technique that the engine can run to raise the value or lower the bound.
 
 The engine runs a step in *slices*. A slice is one call of `run` with a limited amount of *work*. Work is
-counted from a loop's operations and is never timed, so that runs are repeatable. One unit takes about a second.
+counted from a loop's operations and is never timed, so that runs are repeatable. One unit of work takes about
+a second.
 """
 
 from abc import ABC, abstractmethod
@@ -76,4 +77,8 @@ class Step(ABC):
 
     @abstractmethod
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        """Do about this much work, counting it on `task.clock`, and stop early if that clock expires."""
+        """Do about this much work, counting it on `task.clock`, and stop early if that clock expires.
+
+        In a recipe's main phase each slice has a new clock, whose count starts at 0. In its opening, the
+        steps share one clock, and each gets the work that the recipe gives it, whatever `most` it asked for.
+        """

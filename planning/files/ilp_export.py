@@ -57,7 +57,7 @@ def export_ilp(
     horizon = checked_horizon(horizon)
     instance = instance_of(problem_for_horizon(problem, horizon))
     checked_period = None if period is None else whole_number(period, "the period")
-    model = formulate(instance, horizon, checked_period, plain=True)
+    model = formulate(instance, horizon, checked_period, extensible=True)
     variable_name = partial(cell_name, problem.size, horizon or period or 1)
     with replacing(path) as draft:
         if ending == ".lp":

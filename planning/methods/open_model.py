@@ -125,8 +125,10 @@ class OpenModel:
         length = task.horizon or period or 1
         self._task = task
         # `task.instance` has the arms in the solvers' order. The model keeps the user's order instead.
-        self._formulation = formulate(instance_of(task.problem), task.horizon, period, plain=True)
-        self._scaled = ScaledProgram(self._formulation.program, open=True)
+        # An extensible model starts with one variable for each arm and round, drops none, and allows every
+        # schedule, so the user's rows can refer to any play.
+        self._formulation = formulate(instance_of(task.problem), task.horizon, period, extensible=True)
+        self._scaled = ScaledProgram(self._formulation.program, extensible=True)
         # The rows stay scaled for the solver, but the user sees the objective in the units of the rewards.
         program = replace(self._scaled.program, gains=self._scaled.program.gains * self._scaled.unit)
         self.pulp, self._variables = to_pulp(program, partial(cell_name, problem.size, length))
@@ -183,7 +185,8 @@ class OpenModel:
         with task.clock.running():
             solution = self._scaled.unscale(self._run_solver(solver, task.clock, objective_changed))
             schedule = None if solution.values is None else self._formulation.decode(solution.values)
-            # A bound on another objective says nothing about what the schedule's reward could be.
+            # A bound on another objective says nothing about the reward. Without a schedule, the bound is
+            # read only to see whether it is −∞, which proves the model infeasible under any objective.
             reward_bound = math.inf if objective_changed and schedule is not None else solution.bound
             result = to_result(task, ILP, _to_outcome(task, schedule, reward_bound, solution.finished))
 
@@ -215,6 +218,7 @@ class OpenModel:
             note = "no schedule has a better objective, on the solver's word"
         else:
             note = "the objective may not be the best"
+        # `period_bound` is the solver's bound on cycles of this length, which it has not bounded here.
         return replace(result, objective=float(value), period_bound=None, notes=(*result.notes, note))
 
     def _check_set_function_is_not_a_cost(self, objective: _Objective) -> None:

@@ -137,7 +137,7 @@ class CyclicIlp(Step):
             all_rounds = Frame.whole(task.instance, period, cyclic=True)
             formulate = partial(whole_formulation, task.instance, frame=all_rounds)
             options = SearchOptions(cutoff=cutoff * period)  # The ILP maximises the cycle's total reward.
-            result = solve_with_cuts(task, self._round_model, formulate, try_work, aim=options)
+            result = solve_with_cuts(task, self._round_model, formulate, try_work, options=options)
             self._round_model = result.round_model
             cycles += result.schedules
             for cycle in result.schedules:

@@ -92,7 +92,7 @@ def _reduced_frame(best: BestKnown) -> Frame:
 
 
 class Ilp(Step):
-    """Solves the ILP of a task without quotas or factors, for both a better schedule and a lower bound.
+    """Solves the ILP of a task without quotas or factors, for a better schedule and a tighter upper bound.
 
     Each slice starts HiGHS afresh, with more work than the last. Slices are offered while the program fits in
     memory, until HiGHS finishes or gives up.
@@ -160,7 +160,7 @@ class Ilp(Step):
         result = solve_with_cuts(task, round_model, self._formulator(best), work, start, options)
 
         # If HiGHS stops far short of its work for no known reason, it has met a limit or a fault that more
-        # work would not lift.
+        # work would not lift. The clock's count started at 0 with this slice.
         found_cuts = result.round_model is not round_model
         gave_up = result.ran and task.clock.work < work / 2 and not found_cuts and not options.root_only
         self._done = result.finished or gave_up
@@ -218,10 +218,11 @@ def _has_only_play_variables(task: Task) -> bool:
 class SmallIlp(Ilp):
     """Solves the ILP of a small task with quotas or factors, before any step that has to be compiled.
 
-    It runs once, at the start of a run. Its slice is offered when that of `Ilp` would be, but it asks for no
-    least amount of work, so it fits any budget.
+    Recipes list it only in their opening, where a step runs once with the work that the recipe gives it. Of a
+    request, the opening reads only the least work. This step asks for none, so it is never skipped for that.
     """
 
+    #: `applies` adds the test that the task is small and has quotas or factors.
     needs = (HORIZON,)
 
     def applies(self, task: Task) -> bool:

@@ -80,21 +80,20 @@ def _run_highs(
 
 def solve_with_cuts(
     task: Task,
-    rules: RoundModel,
+    round_model: RoundModel,
     build: Callable[[RoundBlock], Formulation],
     work: float,
     start: Schedule | None = None,
-    aim: SearchOptions | None = None,
+    options: SearchOptions | None = None,
 ) -> IlpResult:
     """Solve the ILP and add cuts in turn, until no new cut is found or `work` is spent.
 
-    `rules` is the model of one round to begin with, and `build` makes the whole ILP from one round's rows.
-    Every run of the solver starts from the schedule `start`, if there is one, and takes the options `aim`.
+    `round_model` is the model of one round to begin with, and `build` makes the whole ILP from one round's
+    rows. Every run of the solver starts from the schedule `start`, if there is one.
     """
     instance, clock = task.instance, task.clock
-    options = SearchOptions() if aim is None else aim
+    options = options or SearchOptions()
     work_limit = clock.work + work
-    round_model = rules
     schedules: list[Schedule] = []
     bound = math.inf
     while True:

@@ -258,19 +258,19 @@ def single_play_formulation(instance: Instance, horizon: int) -> Formulation | N
 
 
 def formulate(
-    instance: Instance, horizon: int | None, period: int | None, *, plain: bool = False
+    instance: Instance, horizon: int | None, period: int | None, *, extensible: bool = False
 ) -> Formulation:
     """The exact ILP of a horizon, or else of a cycle of `period` rounds. All its rows are listed in advance.
 
-    With `plain`, it is always time-indexed and breaks no symmetry. Every schedule is then a solution, so the
-    caller may add constraints.
+    With `extensible`, it is always time-indexed and breaks no symmetry. Every schedule is then a solution, so
+    the caller may add constraints.
     """
     if reason := refusal_reason(instance, horizon, ILP_FEATURES):
         raise InputError(f"an ILP {reason}; use the method exact")
     length = horizon or period
     if not length:
         raise InputError("an ILP needs a length; give a horizon (--horizon), or a cycle's period (--period)")
-    if horizon and not plain:
+    if horizon and not extensible:
         coverage = single_play_formulation(instance, horizon)
         if coverage is not None:
             return coverage
@@ -283,4 +283,4 @@ def formulate(
             "use fewer rounds, or the method auto"
         )
     frame = Frame.whole(instance, length, cyclic=not horizon)
-    return time_indexed_formulation(block, frame) if plain else whole_formulation(instance, block, frame)
+    return time_indexed_formulation(block, frame) if extensible else whole_formulation(instance, block, frame)

@@ -155,7 +155,7 @@ def _counted_run_options(scaled: ScaledProgram, search: SearchOptions, clock: Cl
 
 
 def solve_counted(
-    scaled: ScaledProgram, start: Floats | None, aim: SearchOptions, work: float, clock: Clock
+    scaled: ScaledProgram, start: Floats | None, options: SearchOptions, work: float, clock: Clock
 ) -> Solution:
     """Search the ILP until it is solved, `work` units of work have been counted, or the clock expires.
 
@@ -163,7 +163,7 @@ def solve_counted(
     and the answer refer to the original program, before it was scaled.
     """
     meter = WorkMeter(scaled.program.nonzeros, work, clock)
-    highs = _load_ilp(scaled.program, _counted_run_options(scaled, aim, clock))
+    highs = _load_ilp(scaled.program, _counted_run_options(scaled, options, clock))
     if start is not None:
         kept_start = start[scaled.kept[: len(start)]]
         highs.setSolution(len(kept_start), np.arange(len(kept_start), dtype=np.int32), kept_start)
@@ -171,8 +171,10 @@ def solve_counted(
     highs.cbMipInterrupt.subscribe(meter.on_interrupt_check)
     highs.run()
 
-    if aim.cutoff is None:
+    if options.cutoff is None:
         return scaled.unscale(_read_solution(highs, bound_if_infeasible=math.inf))
     # HiGHS ignored everything below the cutoff, so the run proves no bound lower than that.
-    solution = scaled.unscale(_read_solution(highs, bound_if_infeasible=scaled.scale_objective(aim.cutoff)))
-    return solution._replace(bound=max(aim.cutoff, solution.bound))
+    solution = scaled.unscale(
+        _read_solution(highs, bound_if_infeasible=scaled.scale_objective(options.cutoff))
+    )
+    return solution._replace(bound=max(options.cutoff, solution.bound))

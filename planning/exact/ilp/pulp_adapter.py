@@ -92,7 +92,7 @@ def to_pulp(
         if entries[start:stop].any():
             left_side = weighted_sum(variables, columns[start:stop], entries[start:stop])
             model.addConstraint(left_side == limit if program.equal[row] else left_side <= limit, f"r{row}")
-        elif limit < 0:
+        elif limit < 0 or (limit > 0 and program.equal[row]):
             # This empty row is infeasible. PuLP has no empty rows, so another infeasible one stands in.
             model.addConstraint(variables[0] <= float(program.lower[0]) - 1, f"r{row}")
     if variables and not program.entries.any():

@@ -38,8 +38,8 @@ def objective_unit(greatest_gain: float) -> float:
 class ScaledProgram:
     """A presolved and rescaled copy of a program, with what is needed to convert its solutions back.
 
-    Pass `open=True` if rows will be added to the copy later. Every variable is then kept, and no gain that
-    can be earned is clipped, so that the copy stays valid whatever the new rows force.
+    Pass `extensible=True` if rows will be added to the copy later. Every variable is then kept, and no gain
+    that can be earned is clipped, so that the copy stays valid whatever the new rows force.
     """
 
     #: The program to give to the solver.
@@ -49,8 +49,8 @@ class ScaledProgram:
     #: The gains were divided by this number.
     unit: float
 
-    def __init__(self, program: Program, *, open: bool = False) -> None:
-        if open:
+    def __init__(self, program: Program, *, extensible: bool = False) -> None:
+        if extensible:
             presolved = program.with_unusable_zeroed()
             self.kept = np.ones(len(program.gains), np.bool_)
             self._fixed_gain = 0.0
@@ -61,7 +61,7 @@ class ScaledProgram:
         presolved = presolved.in_units(self._variable_units)
 
         gains = presolved.gains
-        losses_may_be_forced = open or presolved.has_minimum_rows
+        losses_may_be_forced = extensible or presolved.has_minimum_rows
         if losses_may_be_forced:
             self.unit = objective_unit(np.abs(gains).max(initial=0))
         else:

@@ -28,6 +28,7 @@ def state_graph_certificate(
     arms = useful_arms(instance)
     # Every play is charged the best payoff of any arm that was left out. Those arms then earn nothing, so the
     # checker need not trust the rule by which they were left out. A slot is one of a round's k plays.
+    # Without a limit of k, only arms that earn nothing are left out, so this price is 0.
     slot_price = float(np.delete(instance.best_payoffs, arms).max(initial=0))
     pruned = None
     if pruning is not None:

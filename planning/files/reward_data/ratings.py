@@ -1,8 +1,9 @@
 """Reads a table of ratings, from which a simulation draws each arm's rewards.
 
 In the *long* layout a row is one rating of one arm, or with a column of counts, a bar of a histogram. In the
-*wide* layout a row is a person and a column is an arm. If a header names a column of ratings, the layout is
-long. Otherwise it is guessed from the cells. A column's *role* is its meaning, such as "name" or "rating".
+*wide* layout a row is a person and a column is an arm. The layout is taken from the headers where they
+say enough, and is otherwise guessed from the cells.
+A column's *role* is its meaning, such as "name" or "rating".
 """
 
 import math

@@ -87,7 +87,7 @@ def decide_by_ilp(task: Task, length: int, work: float, since: int = 0) -> IlpVe
 
     build = partial(time_indexed_formulation, frame=frame)
     options = SearchOptions(cutoff=_OBJECTIVE_CUTOFF, favour_solutions=True)
-    solved = solve_with_cuts(task, round_model, build, work, aim=options)
+    solved = solve_with_cuts(task, round_model, build, work, options=options)
     feasible = [schedule for schedule in solved.schedules if instance.quotas.allows(schedule, cyclic=cyclic)]
     if feasible:
         return IlpVerdict(schedule=feasible[-1])

@@ -52,6 +52,8 @@ def _shortfall(task: Task, schedule: Schedule) -> tuple[Windows, float]:
 
 def _missing_play_penalty(instance: Instance) -> float:
     """The cost of a missing play in a move's objective. It is positive even if nothing is earned."""
+    # It must outweigh the most that one play can gain, and also the most that a required play can lose.
+    # `at_peak.pay` holds each payoff in the round where it is highest, and is negative for a play at a loss.
     greatest_payoff = max(instance.best_payoffs.max(), np.abs(instance.at_peak.pay).max())
     return float(_PENALTY_FACTOR * greatest_payoff) if greatest_payoff else 1.0
 
@@ -86,6 +88,7 @@ class LocalRepair:
 
         block = initial_round_model(task.instance).block
         context = patch_context(task, self.schedule, block, lp_solution=None, rng=rng)
+        # The context lists the arms that are most worth freeing first.
         substitutes = context.arms[: max(_MIN_SUBSTITUTE_ARMS, _SUBSTITUTE_CELLS // length)]
         quota_arms = rng.permutation(quotas.arms_of(quota))[:_MAX_QUOTA_ARMS]
         arms = np.union1d(quota_arms, substitutes)
@@ -98,6 +101,7 @@ class LocalRepair:
         while self.missing_plays > 0 and clock.work < stop_at and not clock.expired:
             missing_before = self.missing_plays
             patch = self._draw_patch(task)
+            # The cap is all of `stop_at`, not what is left of it, so the last move may run past that reading.
             move_work = min(_WORK_PER_ROUND * max(self._patch_length, _FIRST_LENGTH), stop_at)
             clock.count(_MOVE_NS)
             round_model = initial_round_model(task.instance)
