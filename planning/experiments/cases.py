@@ -1,4 +1,8 @@
-"""A study's instances: from a family's grid, or from a folder."""
+"""The instances of a study: drawn from a random family at each point of a grid, or read from a folder.
+
+A *grid* gives one or more values for some of the family's parameters, and a *point* is one combination of
+them.
+"""
 
 import hashlib
 import math
@@ -14,7 +18,7 @@ import numpy as np
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.experiments.families import FamilySpec, check_parameters, drawn, find_family
+from planning.experiments.families import FamilySpec, check_parameters, draw_problem, find_family
 from planning.files.access import problem_in
 from planning.files.instances import described
 from planning.files.text.source import Location, naming, read_bytes
@@ -23,13 +27,18 @@ from planning.model.problems import Problem
 from planning.runtime.stream import new_stream
 from planning.runtime.user_code import UserCodeError, name_of
 
-_ENDINGS = (".json", ".csv", ".tsv", ".xlsx")
-_MOST_INSTANCES = 1_000_000
+#: The files of a folder that count as instances.
+_SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
+#: The most instances in a study.
+_MAX_INSTANCES = 1_000_000
+#: An instance's seed is the top 31 bits of a random 64-bit number.
+_SEED_SHIFT = np.uint64(33)
 
 
 class Case(NamedTuple):
-    """The row's first cells, and how to build the instance on any worker."""
+    """One instance of a study, which is built only when it is needed, on any worker."""
 
+    #: The first cells of its rows, by column: its name, its point of the grid, and its seed.
     cells: dict[str, Any]
     build: Callable[[], Problem]
 
@@ -40,56 +49,65 @@ def grid_points(family: FamilySpec, grid: Mapping[str, Any]) -> list[dict[str, A
         name: list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
         for name, values in grid.items()
     }
-    whole_number(math.prod(map(len, axes.values())), "the grid's size", most=_MOST_INSTANCES)
-    merged = (check_parameters(family, dict(zip(axes, own, strict=True))) for own in product(*axes.values()))
-    points = [{name: value for name, value in point.items() if name in axes} for point in merged]
-    for point in [] if find_family(family).is_user_function else points:
-        drawn(family, 0, point)
+    whole_number(math.prod(map(len, axes.values())), "the grid's size", most=_MAX_INSTANCES)
+    points = []
+    for combination in product(*axes.values()):
+        parameters = check_parameters(family, dict(zip(axes, combination, strict=True)))
+        points.append({name: value for name, value in parameters.items() if name in axes})
+    if not find_family(family).is_user_function:
+        for point in points:
+            draw_problem(family, 0, point)  # Some bad values show only when an instance is built.
     return points
 
 
 def family_cases(
     family: FamilySpec, grid: Mapping[str, Any], instances: int, seed: int, seconds: float | None = None
 ) -> list[Case]:
-    points, instances = grid_points(family, grid), whole_number(instances, "the number of instances")
-    total = whole_number(len(points) * instances, "the study's size", most=_MOST_INSTANCES)
-    seeds, cases = (new_stream(seed, count=total) >> np.uint64(33)).tolist(), list[Case]()
-    for point in points:
-        for own in seeds[len(cases) : len(cases) + instances]:
-            cells = {"instance": f"{name_of(family)}-{len(cases) + 1}", **point, "seed": own}
-            cases.append(Case(cells, partial(drawn, family, own, point, seconds)))
-    with suppress(UserCodeError):  # That is for its row to say.
-        if find_family(family).is_user_function and described(cases[0].build()) != described(
-            cases[0].build()
-        ):
-            raise InputError(
-                f"the family {name_of(family)!r} gives two instances for one seed; draw from rng alone"
-            )
+    """This many cases at each point of the grid. `seconds` limits each call of a user's family."""
+    points = grid_points(family, grid)
+    instances = whole_number(instances, "the number of instances")
+    total = whole_number(len(points) * instances, "the study's size", most=_MAX_INSTANCES)
+    seeds = (new_stream(seed, count=total) >> _SEED_SHIFT).tolist()
+    cases = []
+    for index, case_seed in enumerate(seeds):
+        point = points[index // instances]
+        cells = {"instance": f"{name_of(family)}-{index + 1}", **point, "seed": case_seed}
+        cases.append(Case(cells, partial(draw_problem, family, case_seed, point, seconds)))
+    with suppress(UserCodeError):  # If the family fails, the case's rows will report it.
+        if find_family(family).is_user_function:
+            build = cases[0].build
+            if described(build()) != described(build()):
+                raise InputError(
+                    f"the family {name_of(family)!r} gives two instances for one seed; draw from rng alone"
+                )
     return cases
 
 
-def _from_bytes(name: str, data: bytes) -> Problem:
+def _parse_instance(name: str, data: bytes) -> Problem:
     with naming(name):
         return problem_in(name, data)[0]
 
 
 def folder_cases(folder: Location, seed: int, output: Location | None) -> tuple[list[Case], str]:
-    """The cases, and a digest of their content. The bytes travel, as a cluster may not see the folder."""
+    """A case for each instance file but the study's own output, and a digest of those files.
+
+    Each case holds its file's bytes, as a cluster's workers may not see the folder.
+    """
     if not Path(folder).is_dir():
         raise InputError(f"{os.fspath(folder)}: this is not a folder; give one that holds instance files")
-    own = [Path(output).resolve()] if output else []
-    paths = [p for p in sorted(Path(folder).iterdir()) if p.suffix.lower() in _ENDINGS and p.is_file()]
-    paths = [p for p in paths if p.resolve() not in own and not p.name.endswith(".settings.json")]
+    output_path = Path(output).resolve() if output else None
+    paths = [p for p in sorted(Path(folder).iterdir()) if p.suffix.lower() in _SUFFIXES and p.is_file()]
+    paths = [p for p in paths if p.resolve() != output_path and not p.name.endswith(".settings.json")]
     if not paths:
         raise InputError(
-            f"{os.fspath(folder)}: there are no instance files; add some ending in {', '.join(_ENDINGS)}"
+            f"{os.fspath(folder)}: there are no instance files; add some ending in {', '.join(_SUFFIXES)}"
         )
-    cases, digest = [], hashlib.sha256()
+    cases = []
+    digest = hashlib.sha256()
     for path in paths:
         with naming(path):
             data = read_bytes(path)
         digest.update(os.fsencode(path.name) + data)
-        cases.append(
-            Case({"instance": printable(path.name), "seed": seed}, partial(_from_bytes, path.name, data))
-        )
+        cells = {"instance": printable(path.name), "seed": seed}
+        cases.append(Case(cells, partial(_parse_instance, path.name, data)))
     return cases, digest.hexdigest()

@@ -1,9 +1,14 @@
-"""Runs a ratio study over a family or a folder, in parallel, saving as it goes."""
+"""Runs a ratio study over a family or a folder, in parallel, saving as it goes.
+
+A study has one *row* for each instance and each method or bound, which `measure.py` computes. A *case* is an
+instance that is yet to be built (`cases.py`). The rows are saved in a `Journal` with the study's settings, so
+that the same call can resume.
+"""
 
 import hashlib
 import inspect
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,7 +22,7 @@ from planning.experiments.cases import Case, family_cases, folder_cases
 from planning.experiments.families import FamilySpec
 from planning.experiments.journal import Journal
 from planning.experiments.means import Sampling
-from planning.experiments.measure import REFUTING, Measures, failure
+from planning.experiments.measure import REFUTING_VERDICTS, Measures, error_row
 from planning.experiments.study import COLUMNS, RISK, Study
 from planning.files.instances import described
 from planning.files.saving import check_target, save_text
@@ -36,64 +41,105 @@ from planning.runtime.user_code import name_of, user_function
 from planning.runtime.workers import map_in_order
 
 DEFAULT_METHODS = ("greedy", "interleave", "auto")
-#: A study keeps at most so many of the instances on which something failed. Its rows have every seed.
-_MOST_FAILURES = 100
-#: How the error of a row begins if its family failed, which would only fail or hang again.
-_NO_INSTANCE = "UserCodeError: the family"
+#: A study keeps at most this many of the instances on which something failed. Its rows have every seed.
+_MAX_FAILURES = 100
+#: A row's error begins like this if the family itself failed. Such an instance is not built again.
+_FAMILY_ERROR_PREFIX = "UserCodeError: the family"
 
 
-def _rows(asked: Measures, horizon: int | None, seconds: float | None, case: Case) -> list[dict[str, Any]]:
-    load_numba()  # A worker that cannot compile, or lacks a function, ends the study.
-    asked = replace(asked, methods=list(map(find_method, asked.methods)))
-    for bound in filter(None, [*asked.bounds, asked.against]):
-        check_bound(bound)
+def _check_bounds(measures: Measures) -> None:
+    """Raise InputError unless every bound is built in, or is a user's function that can be loaded."""
+    for bound in [*measures.bounds, measures.against]:
+        if bound:
+            check_bound(bound)
+
+
+def _measure_case(
+    measures: Measures, horizon: int | None, seconds: float | None, case: Case
+) -> list[dict[str, Any]]:
+    """One instance's rows. This runs on a worker."""
+    # These come before the `try`: a worker that cannot compile, or lacks a user's function, ends the study.
+    load_numba()
+    measures = replace(measures, methods=list(map(find_method, measures.methods)))
+    _check_bounds(measures)
     try:
-        return asked.rows(Request.of(case.build(), horizon, case.cells["seed"], allowance=seconds))
+        return measures.rows(Request.of(case.build(), horizon, case.cells["seed"], allowance=seconds))
     except Exception as error:
-        return [failure(error)] * (len(asked.methods) + len(asked.bounds))
+        return [error_row(error)] * (len(measures.methods) + len(measures.bounds))
 
 
 def fingerprint(given: Any, claim: str = "") -> str:
-    """Changes when a user's code or claim does."""
-    found = user_function(given) or given
-    if isinstance(found, Method):
-        found = found.run.signature.function if isinstance(found.run, UserScheduler) else found.run
+    """A short hash of the source of a function or method, and of its claim. It is "" if there is no source.
+
+    Saved work keeps it, so that it is not resumed after a user's code has changed.
+    """
+    code = user_function(given) or given
+    if isinstance(code, Method):
+        code = code.run.signature.function if isinstance(code.run, UserScheduler) else code.run
     try:
-        source = "" if isinstance(found, str) else inspect.getsource(found)
+        source = "" if isinstance(code, str) else inspect.getsource(code)
     except (OSError, TypeError):
         source = ""
     return hashlib.sha256((source + claim).encode()).hexdigest()[:12] if source else ""
 
 
-def _listed(given: Any) -> list[Any]:
+def _as_list(given: Any) -> list[Any]:
+    """A list of methods or bounds, from one, several or None."""
     return [given] if isinstance(given, str | Method) or callable(given) else list(given or ())
 
 
-def _names(asked: Measures, horizon: int | None) -> list[str]:
-    """What the rows are called."""
-    for bound in filter(None, [*asked.bounds, asked.against]):
-        check_bound(bound)
-    methods = [printable(find_method(method).name) for method in asked.methods]
-    bounds = (printable(name_of(bound)) for bound in asked.bounds)
-    names = methods + [name + " (bound)" * (name in methods) for name in bounds]
-    if len(set(names)) < max(1, len(names)):
+def _row_names(measures: Measures, horizon: int | None) -> list[str]:
+    """The entry in the column "method" for each of an instance's rows. A bad request is refused here."""
+    _check_bounds(measures)
+    methods = [printable(find_method(method).name) for method in measures.methods]
+    bounds = (printable(name_of(bound)) for bound in measures.bounds)
+    names = methods + [f"{name} (bound)" if name in methods else name for name in bounds]
+    if not names or len(set(names)) < len(names):
         raise InputError(f"the methods are {names}; give at least one, and each once")
-    if asked.against and not methods:
+    if measures.against and not methods:
         raise InputError("--against sets methods against a bound, and there are none; add --method")
     if not horizon and ILP.name in methods:
         raise InputError("the method 'ilp' needs a horizon in a study; give one, or use 'exact'")
     return names
 
 
-def _later_settings(family: FamilySpec | None, asked: Measures, seconds: float | None) -> dict[str, Any]:
-    """Those that format 1 began without. They are None unless they are used, so older studies resume."""
-    own = [fingerprint(part) for part in (family, asked.against, *asked.bounds) if user_function(part)]
+def _parse_bool(text: str) -> bool:
+    return text == "True"
+
+
+def _columns(case: Case, timings: bool) -> dict[str, Callable[[str], Any]]:
+    """The columns of a study with cases like this one, each with the function that parses its saved cells."""
+    types = {name: type(value) for name, value in case.cells.items() if name != "seed"}
+    clashes = types.keys() & COLUMNS
+    if clashes:
+        raise InputError(f"the parameter {min(clashes)!r} has the name of a column; rename it in the family")
+    columns: dict[str, Callable[[str], Any]] = {
+        name: _parse_bool if kind is bool else kind for name, kind in types.items()
+    }
+    columns.update(COLUMNS)
+    if timings:
+        columns["seconds"] = float
+    return columns
+
+
+def _grid_values(cases: list[Case], instances: int) -> list[list[Any]]:
+    """The parameters' values at each point of the grid, where each point has this many cases in a row."""
+    parameters = [name for name in cases[0].cells if name not in ("instance", "seed")]
+    return [[case.cells[name] for name in parameters] for case in cases[::instances]]
+
+
+def _optional_settings(
+    family: FamilySpec | None, measures: Measures, seconds: float | None
+) -> dict[str, Any]:
+    """The settings that older studies' files lack. Each is None unless it is used, so those can resume."""
+    parts = (family, measures.against, *measures.bounds)
+    fingerprints = [fingerprint(part) for part in parts if user_function(part)]
     return {
-        "against": asked.against and name_of(asked.against),
-        "draws": asked.sampling.draws,
-        "precision": asked.sampling.precision,
+        "against": None if measures.against is None else name_of(measures.against),
+        "draws": measures.sampling.draws,
+        "precision": measures.sampling.precision,
         "time limit": seconds,
-        "code of the family and bounds": own or None,
+        "code of the family and bounds": fingerprints or None,
     }
 
 
@@ -186,112 +232,105 @@ def ratios(
     >>> round(min(row["ratio"] for row in study.rows), 3)
     0.964
     """
-    horizon, seed, seconds = (
-        checked_horizon(horizon),
-        whole_number(seed, "the seed", least=0),
-        Clock(time_limit).limit,
-    )
-    bounds, sampling = _listed(bound), Sampling(RISK, draws, precision)
-    methods = _listed(DEFAULT_METHODS if methods is None and (against or not bounds) else methods)
-    names = _names(asked := Measures(methods, bounds, against, sampling), horizon)
+    horizon = checked_horizon(horizon)
+    seed = whole_number(seed, "the seed", least=0)
+    seconds = Clock(time_limit).limit  # The clock checks the limit.
+    bounds = _as_list(bound)
+    sampling = Sampling(RISK, draws, precision)
+    methods = _as_list(DEFAULT_METHODS if methods is None and (against or not bounds) else methods)
+    measures = Measures(methods, bounds, against, sampling)
+    names = _row_names(measures, horizon)
     if (family is None) == (folder is None) or (folder and grid):
         raise InputError("give a family (--family) with its parameters, or else a folder (--folder)")
     if output:
         check_target(output, (".csv", ".tex"))
-    cases, digest = (
-        folder_cases(folder, seed, output)
-        if folder
-        else (family_cases(family or "", grid or {}, instances, seed, seconds), "")
-    )
-    parameters = {name: type(value) for name, value in cases[0].cells.items() if name != "seed"}
-    if clash := parameters.keys() & COLUMNS:
-        raise InputError(f"the parameter {min(clash)!r} has the name of a column; rename it in the family")
-    columns = (
-        {name: _boolean if kind is bool else kind for name, kind in parameters.items()}
-        | COLUMNS
-        | ({"seconds": float} if timings else {})
-    )
-    points = (
-        [[case.cells[name] for name in parameters if name != "instance"] for case in cases[::instances]]
-        if family
-        else []
-    )
+
+    if folder:
+        cases, digest = folder_cases(folder, seed, output)
+    else:
+        cases = family_cases(family or "", grid or {}, instances, seed, seconds)
+        digest = ""
+    columns = _columns(cases[0], timings)
     settings = {
-        "family": family and name_of(family),
+        "family": name_of(family) if family else None,
         "instances": len(cases),
         "columns": list(columns),
-        "grid": points,
+        "grid": _grid_values(cases, instances) if family else [],
         "files": digest,
         "methods": names,
         "code": [fingerprint(method, find_method(method).claim) for method in methods],
         "horizon": horizon,
         "seed": seed,
-    } | _later_settings(family, asked, seconds)
-    table = output if output and Path(output).suffix.lower() == ".tex" else None
-    journal = Journal(output, columns, len(names), settings) if output and not table else None
+    } | _optional_settings(family, measures, seconds)
+    latex_path = output if output and Path(output).suffix.lower() == ".tex" else None
+    journal = Journal(output, columns, len(names), settings) if output and not latex_path else None
     rows = journal.rows if journal else []
-    asked = replace(asked, sampling=replace(sampling, risk=RISK / len(cases) / len(names)))
-    work = partial(_rows, asked, horizon, seconds)
-    todo, died = cases[len(rows) // len(names) :], [failure(RuntimeError("the worker died"))] * len(names)
+
+    # The risk is divided among the rows, so that all their intervals hold together (a union bound).
+    measures = replace(measures, sampling=replace(sampling, risk=RISK / len(cases) / len(names)))
+    measure = partial(_measure_case, measures, horizon, seconds)
+    remaining = cases[len(rows) // len(names) :]
+    rows_if_lost = [error_row(RuntimeError("the worker died"))] * len(names)
     with watching_compilation(progress):
-        for case, found in zip(
-            todo, map_in_order(work, todo, jobs=jobs, cluster=cluster, lost=lambda _: died), strict=True
-        ):
-            new = [
-                {column: (case.cells | {"method": name} | row).get(column) for column in columns}
-                for name, row in zip(names, found, strict=True)
-            ]
-            rows += new
+        results = map_in_order(measure, remaining, jobs=jobs, cluster=cluster, lost=lambda _: rows_if_lost)
+        for case, measured in zip(remaining, results, strict=True):
+            new_rows = []
+            for name, measurements in zip(names, measured, strict=True):
+                cells = case.cells | {"method": name} | measurements
+                new_rows.append({column: cells.get(column) for column in columns})
+            rows += new_rows
             if journal:
-                journal.add(new)
+                journal.add(new_rows)
             if progress:
                 progress(f"{len(rows) // len(names):,} of {len(cases):,} instances")
-    study = _with_instances(rows, cases, horizon, verify)
-    if table:
-        save_text(table, study.to_latex())
+
+    study = _build_study(rows, cases, horizon, verify)
+    if latex_path:
+        save_text(latex_path, study.to_latex())
     if output:
         save_instances(study, Path(output))
     return study
 
 
-def _with_instances(
-    rows: list[dict[str, Any]], cases: list[Case], horizon: int | None, verify: bool
-) -> Study:
+def _build_study(rows: list[dict[str, Any]], cases: list[Case], horizon: int | None, verify: bool) -> Study:
     """The study, with the instances that refute a claim, and those on which something failed."""
-    build, refuting, failed = {case.cells["instance"]: case.build for case in cases}, {}, {}
-    for name, row in {row["instance"]: row for row in rows if row["verdict"] in REFUTING}.items():
-        problem = refuting[name] = build[name]()
+    builders = {case.cells["instance"]: case.build for case in cases}
+    refuting_rows = {row["instance"]: row for row in rows if row["verdict"] in REFUTING_VERDICTS}
+    violations = {}
+    for name, row in refuting_rows.items():
+        problem = builders[name]()
         if verify:
-            proof = (
-                optimum_proof(problem, horizon, row["reference"])
-                if row["reference_kind"] == "optimum"
-                else "none"
-            )
-            refuting[name] = problem.replace(about=problem.about | {"proof": proof})
-    built = (row["instance"] for row in rows if row["error"] and not row["error"].startswith(_NO_INSTANCE))
-    for name in list(dict.fromkeys(built))[:_MOST_FAILURES]:
-        with suppress(InputError):
-            failed[name] = build[name]()
-    return Study(rows, refuting, failed)
+            has_optimum = row["reference_kind"] == "optimum"
+            proof = optimum_proof(problem, horizon, row["reference"]) if has_optimum else "none"
+            problem = problem.replace(about=problem.about | {"proof": proof})
+        violations[name] = problem
 
-
-def _boolean(text: str) -> bool:
-    return text == "True"
+    failed_names = dict.fromkeys(
+        row["instance"] for row in rows if row["error"] and not row["error"].startswith(_FAMILY_ERROR_PREFIX)
+    )
+    failures = {}
+    for name in list(failed_names)[:_MAX_FAILURES]:
+        with suppress(InputError):  # A file that cannot be read gives no instance to keep.
+            failures[name] = builders[name]()
+    return Study(rows, violations, failures)
 
 
 def save_instances(study: Study, beside: Path) -> None:
-    """Write the refuting instances and the failed ones in two folders, each with its rows in its notes."""
+    """Write the refuting instances and the failed ones in two folders beside this file.
+
+    Each instance holds, under "about", the rows that show what went wrong.
+    """
     for kind, problems in (("violations", study.violations), ("failures", study.failures)):
         folder = beside.with_suffix(f".{kind}")
         for name, problem in problems.items():
-            with suppress(OSError):  # `write` reports it.
+            with suppress(OSError):  # If the folder cannot be made, `save_text` reports it.
                 folder.mkdir(exist_ok=True)
-            own = (row for row in study.rows if row["instance"] == name)
-            rows = [
-                row for row in own if (row["error"] if kind == "failures" else row["verdict"] in REFUTING)
-            ]
+            instance_rows = [row for row in study.rows if row["instance"] == name]
+            if kind == "failures":
+                rows = [row for row in instance_rows if row["error"]]
+            else:
+                rows = [row for row in instance_rows if row["verdict"] in REFUTING_VERDICTS]
+            # Replace the characters that Windows forbids in a file's name.
             stem = re.sub(r'[<>:"/\\|?*]', "_", name.removesuffix(".json"))
-            save_text(
-                folder / f"{stem}.json",
-                to_json(described(problem.replace(about=problem.about | {kind: rows}))),
-            )
+            annotated = problem.replace(about=problem.about | {kind: rows})
+            save_text(folder / f"{stem}.json", to_json(described(annotated)))

@@ -1,4 +1,9 @@
-"""Seeded random instances: the papers' experimental families, and payoffs of several shapes."""
+"""Seeded random instances: the papers' experimental families, and payoffs of several shapes.
+
+A *family* is a function from a NumPy generator, and some parameters with defaults, to a problem. The names of
+those parameters are what users give. `k` is the number of arms per round, and `random` makes the delays
+random. A seed must keep giving the same instance, so the order of the draws matters.
+"""
 
 import inspect
 import math
@@ -21,18 +26,24 @@ from planning.model.rules.quotas import Quota
 from planning.runtime.user_code import UserCodeError, guarded, name_of, user_function
 
 Generator: TypeAlias = "np.random.Generator"
-_MOST_CELLS = 20_000_000
+#: The most numbers in an instance that is drawn.
+_MAX_ENTRIES = 20_000_000
+#: The greatest value of a parameter that is an integer.
+_MAX_PARAMETER = 10**7
 
 
 def _delays(rng: Generator, arms: int, min_delay: int, max_delay: int, random: bool = False) -> list[Any]:
-    """Uniform in the range. A random delay of mean d is uniform on 1..2d − 1."""
+    """Delays drawn uniformly from the range. If they are `random`, one of mean d is uniform on 1..2d − 1."""
     if min_delay > max_delay:
         raise InputError(f"min_delay is {min_delay}, above max_delay, {max_delay}; swap them")
     means = rng.integers(min_delay, max_delay + 1, arms).tolist()
     return [dict.fromkeys(range(1, 2 * d), 1 / (2 * d - 1)) for d in means] if random else means
 
 
-def _uniform(rng: Generator, arms: int, max_delay: int, constraint: Constraint, random: bool) -> Problem:
+def _uniform_blocking(
+    rng: Generator, arms: int, max_delay: int, constraint: Constraint, random: bool
+) -> Problem:
+    """Blocking arms with uniform rewards and delays, under this constraint."""
     return Blocking(rng.random(arms).round(4), _delays(rng, arms, 1, max_delay, random), constraint)
 
 
@@ -45,9 +56,8 @@ def _blocking(
 def _ladder(rng: Generator, arms: int = 20, k: int = 1, min_delay: int = 1, max_delay: int = 10) -> Problem:
     """Means rise from 0 in steps of 0.01 to 0.05, made smaller if there are over 20 arms."""
     steps = rng.uniform(0.01, 0.05, arms - 1) * min(1, 20 / arms)
-    return Blocking(
-        np.append(0, np.cumsum(steps))[::-1].round(4), _delays(rng, arms, min_delay, max_delay), k=k
-    )
+    means = np.append(0, np.cumsum(steps))[::-1].round(4)
+    return Blocking(means, _delays(rng, arms, min_delay, max_delay), k=k)
 
 
 def _equal_delays(rng: Generator, arms: int = 20, k: int = 1, delay: int = 7) -> Problem:
@@ -60,47 +70,58 @@ def _lucky(rng: Generator) -> Problem:
 
 
 def _complete_graph(bases: bool, rng: Generator, vertices: int = 5, gap: float = 0.1) -> Problem:
-    """The edges at vertex 0 come first, and span the graph."""
+    """Arms that never block, on the edges of a complete graph, of which any forest may be played.
+
+    The edges at vertex 0 come first, and span the graph. With `bases`, they have the mean 1 + gap and the
+    others have 1, so the best set is a spanning tree. Otherwise all but the last of them have the mean gap,
+    and the others have −gap.
+    """
     edges = list(combinations(range(vertices), 2))
-    good = np.arange(len(edges)) < vertices - 1 - (not bases)
-    means = 1 + number(gap, "gap") * good if bases else number(gap, "gap") * (2 * good - 1)
+    good_edges = vertices - 1 if bases else vertices - 2
+    is_good = np.arange(len(edges)) < good_edges
+    gap = number(gap, "gap")
+    means = 1 + gap * is_good if bases else gap * np.where(is_good, 1, -1)
     return Blocking(means, [1] * len(edges), Graphic(edges))
 
 
 def _recharging(
     shape: str, rng: Generator, arms: int = 4, k: int = 1, max_delay: int = 5, start: str = "rested"
 ) -> Problem:
-    ages, full = np.arange(1, max_delay + 1), rng.integers(min(2, max_delay), max_delay + 1, (arms, 1))
+    """Payoffs that rise with the rounds since the last play, in one shape or, if "mixed", in several."""
+    ages = np.arange(1, max_delay + 1)
+    recovery_ages = rng.integers(min(2, max_delay), max_delay + 1, (arms, 1))
     curves = {
         "concave": 1 - np.exp(-ages / rng.uniform(0.04, 0.4, (arms, 1)) / max_delay),
-        "convex": np.minimum(ages / full, 1) ** 3,
-        "step": (ages >= full) * 1.0,
+        "convex": np.minimum(ages / recovery_ages, 1) ** 3,
+        "step": (ages >= recovery_ages).astype(float),
         "ragged": np.sort(rng.random((arms, max_delay)), axis=1),
     }
-    table = (
-        np.array(list(curves.values()))[rng.integers(4, size=arms), np.arange(arms)]
-        if shape == "mixed"
-        else curves[shape]
-    )
+    if shape == "mixed":
+        shape_of_arm = rng.integers(len(curves), size=arms)
+        table = np.array(list(curves.values()))[shape_of_arm, np.arange(arms)]
+    else:
+        table = curves[shape]
     return Recharging((table * rng.uniform(0.1, 1, (arms, 1))).round(4), k=k, start=start)
 
 
 def _graphic(rng: Generator, vertices: int = 4, max_delay: int = 4, random: bool = False) -> Problem:
     edges = list(combinations(range(vertices), 2))
-    return _uniform(rng, len(edges), max_delay, Graphic(edges), random)
+    return _uniform_blocking(rng, len(edges), max_delay, Graphic(edges), random)
 
 
 def _matching(
     rng: Generator, left: int = 2, right: int = 3, max_delay: int = 4, random: bool = False
 ) -> Problem:
     edges = [(f"l{u}", f"r{v}") for u in range(left) for v in range(right)]
-    return _uniform(rng, len(edges), max_delay, Matching(edges), random)
+    return _uniform_blocking(rng, len(edges), max_delay, Matching(edges), random)
 
 
 def _knapsack(
     rng: Generator, arms: int = 6, capacity: int = 12, max_delay: int = 4, random: bool = False
 ) -> Problem:
-    return _uniform(rng, arms, max_delay, Knapsack(rng.integers(1, 11, arms).tolist(), capacity), random)
+    return _uniform_blocking(
+        rng, arms, max_delay, Knapsack(rng.integers(1, 11, arms).tolist(), capacity), random
+    )
 
 
 def _coverage(rng: Generator, arms: int = 5, items: int = 8, covers: int = 3, max_delay: int = 5) -> Problem:
@@ -112,19 +133,20 @@ def _coverage(rng: Generator, arms: int = 5, items: int = 8, covers: int = 3, ma
 
 
 def _rising(rng: Generator, arms: int = 4, k: int = 1, max_delay: int = 5) -> Problem:
-    delays, payoffs = _delays(rng, arms, 1, max_delay), rng.random((arms, max_delay)).round(4)
-    return Recharging([np.sort(own[:delay]) for own, delay in zip(payoffs, delays, strict=True)], k=k)
+    delays = _delays(rng, arms, 1, max_delay)
+    payoffs = rng.random((arms, max_delay)).round(4)
+    return Recharging([np.sort(row[:delay]) for row, delay in zip(payoffs, delays, strict=True)], k=k)
 
 
 def vertex_pairs(edges: int) -> list[tuple[int, int]]:
-    """Those of a complete graph with more than so many edges, the smaller graphs' first."""
+    """The edges of a complete graph with more than this many, ordered by their greater vertex."""
     return sorted(combinations(range(2 + math.isqrt(2 * edges)), 2), key=max)
 
 
 def _multigraph(rng: Generator, arms: int = 6, max_delay: int = 4, random: bool = False) -> Problem:
     pairs = vertex_pairs(arms)
-    edges = [pairs[at] for at in rng.integers(len(pairs), size=arms)]
-    return _uniform(rng, arms, max_delay, Graphic(edges), random)
+    edges = [pairs[index] for index in rng.integers(len(pairs), size=arms)]
+    return _uniform_blocking(rng, arms, max_delay, Graphic(edges), random)
 
 
 def _budget_additive(rng: Generator, arms: int = 5, budget: int = 10, max_delay: int = 5) -> Problem:
@@ -138,12 +160,21 @@ def _facility_location(rng: Generator, arms: int = 5, clients: int = 4, max_dela
 
 
 def _quotas(rng: Generator, arms: int = 4, k: int = 1, max_delay: int = 4) -> Problem:
-    """Two groups share a rest. The last arm, which must be played, is in neither, so a schedule exists."""
-    problem, groups = _blocking(rng, arms, k, 1, max_delay), rng.integers(3, size=arms)[:-1]
+    """Blocking arms with two groups, each of which may have one play in any window of its own length.
+
+    The last arm must be played once in every window that is longer than any delay. It is in neither group, so
+    a schedule exists.
+    """
+    problem = _blocking(rng, arms, k, 1, max_delay)
+    group_of_arm = rng.integers(3, size=arms)[:-1]  # An arm with 0 is in no group.
     *windows, slack = rng.integers(1, max_delay + 1, 3).tolist()
-    members = (np.flatnonzero(groups == group).tolist() for group in (1, 2))
-    rests = [Quota(own, window=size, at_most=1) for own, size in zip(members, windows, strict=True) if own]
-    return problem.replace(quotas=[*rests, Quota([arms - 1], window=max_delay + slack, at_least=1)])
+    quotas = []
+    for group, window in enumerate(windows, 1):
+        members = np.flatnonzero(group_of_arm == group).tolist()
+        if members:
+            quotas.append(Quota(members, window=window, at_most=1))
+    quotas.append(Quota([arms - 1], window=max_delay + slack, at_least=1))
+    return problem.replace(quotas=quotas)
 
 
 #: A built-in family's name, or a user's function from a generator to a problem, perhaps as module:name.
@@ -155,17 +186,17 @@ class Family(NamedTuple):
 
     summary: str
     build: Callable[..., Problem]
-    #: Its instances differ from seed to seed.
+    #: Whether its instances differ from seed to seed.
     is_random: bool = True
-    #: It is a user's function.
     is_user_function: bool = False
 
     @property
     def defaults(self) -> dict[str, Any]:
-        _, *others = inspect.signature(self.build).parameters.values()
-        return {p.name: p.default for p in others if p.default is not p.empty}
+        _rng, *parameters = inspect.signature(self.build).parameters.values()
+        return {p.name: p.default for p in parameters if p.default is not p.empty}
 
     def draw(self, rng: Generator, parameters: Mapping[str, Any], seconds: float | None = None) -> Problem:
+        """One instance. A user's function gets `seconds` to run, and what it returns is checked."""
         if not self.is_user_function:
             return self.build(rng, **parameters)
         name = f"the family {name_of(self.build)!r}"
@@ -212,52 +243,60 @@ FAMILIES = {
 
 
 def find_family(family: FamilySpec) -> Family:
-    if function := user_function(family):
+    """A user's family, or a built-in one. A name may have its kind in front, as in "recharging-convex"."""
+    function = user_function(family)
+    if function:
         return Family("a user's family", function, is_user_function=True)
     name = str(family)
-    return look_up(
-        FAMILIES, name if name in FAMILIES else re.sub("^(recharging|welfare)-", "", name), "family"
-    )
+    if name not in FAMILIES:
+        name = re.sub("^(recharging|welfare)-", "", name)
+    return look_up(FAMILIES, name, "family")
+
+
+def _estimated_entries(family: Family, parameters: Mapping[str, Any]) -> int:
+    """About how many numbers an instance of a built-in family holds: its arms, times the numbers for each."""
+    if "vertices" in parameters:
+        arms = parameters["vertices"] ** 2 // 2
+    elif "left" in parameters:
+        arms = parameters["left"] * parameters["right"]
+    else:
+        arms = parameters.get("arms", 0)
+    # Recharging arms have a payoff for each age, and a random delay has a probability for each value.
+    if "start" in parameters or family.build is _rising or parameters.get("random"):
+        return int(arms * parameters["max_delay"])
+    return int(arms * max(parameters.get("covers", 1), parameters.get("clients", 1)))
 
 
 def check_parameters(family: FamilySpec, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """A built-in family's defaults, with these in their place. A user's family gets these alone."""
-    found = find_family(family)
-    merged = found.defaults
+    """The checked parameters, merged with the family's defaults if it is built in."""
+    definition = find_family(family)
+    merged = definition.defaults
     for name in parameters:
         if not merged:
             raise InputError(f"the family {name_of(family)!r} has no parameters; drop {name}")
-        look_up(merged, name, f"{name_of(family)} parameter")
-    if found.is_user_function:
+        look_up(merged, name, f"{name_of(family)} parameter")  # This refuses an unknown name.
+    if definition.is_user_function:
         return dict(parameters)
     for name, value in parameters.items():
         default = merged[name]
         if isinstance(default, bool) and not isinstance(value, bool):
             raise InputError(f"{name} is {value!r}; use true or false")
-        merged[name] = (
-            whole_number(value, name, least=1 + (name == "vertices"), most=10**7)
-            if type(default) is int
-            else value
-        )
-    arms = (
-        merged.get("arms")
-        or merged.get("vertices", 0) ** 2 // 2
-        or merged.get("left", 0) * merged.get("right", 0)
-    )
-    width = merged["max_delay"] if "start" in merged or merged.get("random") else merged.get("covers", 1)
-    width = max(width, merged.get("clients", 1), merged.get("max_delay", 1) * (found.build is _rising))
-    if arms * width > _MOST_CELLS:
-        raise InputError(f"that instance would hold over {_MOST_CELLS:,} numbers; ask for a smaller one")
+        if type(default) is int:
+            least = 2 if name == "vertices" else 1
+            merged[name] = whole_number(value, name, least=least, most=_MAX_PARAMETER)
+        else:
+            merged[name] = value
+    if _estimated_entries(definition, merged) > _MAX_ENTRIES:
+        raise InputError(f"that instance would hold over {_MAX_ENTRIES:,} numbers; ask for a smaller one")
     return merged
 
 
-def drawn(
+def draw_problem(
     family: FamilySpec, seed: int, parameters: Mapping[str, Any], seconds: float | None = None
 ) -> Problem:
-    merged, rng = (
-        check_parameters(family, parameters),
-        np.random.default_rng(whole_number(seed, "the seed", least=0)),
-    )
+    """The family's instance for this seed, whose `about` says how it was drawn."""
+    merged = check_parameters(family, parameters)
+    rng = np.random.default_rng(whole_number(seed, "the seed", least=0))
     problem = find_family(family).draw(rng, merged, seconds)
     return problem.replace(about={**problem.about, "family": name_of(family), "seed": seed, **merged})
 
@@ -286,4 +325,4 @@ def random_problem(family: FamilySpec, seed: int = 0, **parameters: Any) -> Prob
     >>> planning.random_problem("convex", seed=1, arms=10, k=2)
     <10 recharging arms, at most 2 per round>
     """
-    return drawn(family, seed, parameters)
+    return draw_problem(family, seed, parameters)

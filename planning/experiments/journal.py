@@ -18,60 +18,71 @@ from planning.model.result import stamp
 
 
 class Journal:
-    """Rows come in groups of `group`, one line each. The settings are kept in a file beside them."""
+    """Opens the file at `path`, and reads its rows if an earlier run with the same settings began it.
+
+    `columns` maps each column's name to the function that parses its cells. Each row takes one line, and one
+    piece of work gives `group_size` rows. The settings are kept in a JSON file beside the rows.
+    """
 
     def __init__(
         self,
         path: Location,
         columns: Mapping[str, Callable[[str], Any]],
-        group: int,
+        group_size: int,
         settings: Mapping[str, Any],
     ) -> None:
         check_target(path, (".csv",))
-        self._path, self._columns = Path(path), columns
-        beside = self._settings = self._path.with_suffix(".settings.json")
-        wanted = json.loads(to_json({**stamp(), **settings}))
-        #: Whether the file has been given the mark by which Excel knows UTF-8.
-        self._marked = False
+        self._path = Path(path)
+        self._settings_path = self._path.with_suffix(".settings.json")
+        self._columns = columns
+        #: Whether this run has given the file the byte order mark by which Excel recognises UTF-8.
+        self._has_bom = False
         #: The rows that an earlier run finished.
         self.rows: list[dict[str, Any]] = []
+        # A trip through JSON gives the settings the form in which saved ones are read.
+        current_settings = json.loads(to_json({**stamp(), **settings}))
         if self._path.exists() and self._path.stat().st_size:
             with naming(path):
-                _check_settings(beside, wanted)
-                self._resume(group)
+                _check_settings(self._settings_path, current_settings)
+                self._resume(group_size)
         else:
-            save_text(beside, to_json(wanted))
+            save_text(self._settings_path, to_json(current_settings))
             save_text(self._path, to_csv([list(columns)]))
 
-    def _resume(self, group: int) -> None:
-        header = to_csv([list(self._columns)]).encode()
-        first, *lines = [line + b"\n" for line in self._path.read_bytes().split(b"\n")[:-1]] or [header]
-        if first.removeprefix(BOM_UTF8) != header:
+    def _resume(self, group_size: int) -> None:
+        """Read the finished rows, and cut off any part of a line or group that a killed run left."""
+        expected_header = to_csv([list(self._columns)]).encode()
+        whole_lines = [line + b"\n" for line in self._path.read_bytes().split(b"\n")[:-1]]
+        header, *lines = whole_lines or [expected_header]
+        if header.removeprefix(BOM_UTF8) != expected_header:
             raise InputError(
                 "row 1: the header has been changed, so the study cannot resume; choose another -o"
             )
-        lines = lines[: len(lines) - len(lines) % group]  # A kill can leave part of a group.
+        lines = lines[: len(lines) - len(lines) % group_size]
+        # A cell may be longer than the csv module allows by default.
         csv.field_size_limit(max([csv.field_size_limit(), *map(len, lines)]))
-        for at, line in enumerate(lines, 2):
+        for line_number, line in enumerate(lines, 2):
             try:
                 cells = zip(self._columns.items(), next(csv.reader([line.decode()])), strict=True)
+                # `name_in` takes off the apostrophe that keeps a spreadsheet from reinterpreting a cell.
                 self.rows.append(
-                    {name: kind(name_in(cell)) if cell else None for (name, kind), cell in cells}
+                    {name: parse(name_in(cell)) if cell else None for (name, parse), cell in cells}
                 )
             except (ValueError, csv.Error):
                 raise InputError(
-                    f"row {at} has been changed, so the study cannot resume; choose another -o"
+                    f"row {line_number} has been changed, so the study cannot resume; choose another -o"
                 ) from None
         with replacing(self._path) as draft:
-            draft.write_bytes(b"".join([first, *lines]))
+            draft.write_bytes(b"".join([header, *lines]))
 
     def add(self, rows: Iterable[Mapping[str, Any]]) -> None:
+        """Append rows to the file. It gets a byte order mark with its first text that is not ASCII."""
         text = to_csv([row[name] for name in self._columns] for row in rows)
         try:
-            if not (text.isascii() or self._marked):
+            if not (text.isascii() or self._has_bom):
                 with replacing(self._path) as draft:
                     draft.write_bytes(BOM_UTF8 + self._path.read_bytes().removeprefix(BOM_UTF8))
-                self._marked = True
+                self._has_bom = True
             with self._path.open("ab") as stream:
                 stream.write(text.encode())
         except OSError as error:
@@ -80,21 +91,23 @@ class Journal:
             ) from None
 
     def remove(self) -> None:
-        """For work whose rows are of no use once it is done."""
-        for path in (self._path, self._settings):
+        """Delete both files. This is for work whose rows are of no use once it is done."""
+        for path in (self._path, self._settings_path):
             path.unlink(missing_ok=True)
 
 
-def _check_settings(beside: Path, wanted: dict[str, Any]) -> None:
-    if not beside.exists():
-        raise InputError(
-            f"the file exists, but without {beside.name} it cannot be resumed; choose another -o"
-        )
-    saved = parse_json(decode(read_bytes(beside)))
+def _check_settings(path: Path, current: dict[str, Any]) -> None:
+    """Raise InputError unless this file holds the current settings. A missing setting counts as None."""
+    if not path.exists():
+        raise InputError(f"the file exists, but without {path.name} it cannot be resumed; choose another -o")
+    saved = parse_json(decode(read_bytes(path)))
     check_format(saved)
-    for key in wanted | saved:
-        if saved.get(key) != (value := wanted.get(key)) and key != "version":  # An upgrade loses no work.
-            change = f"{key}: {printable(str(saved.get(key)), 60)}, now {printable(str(value), 60)}"
+    for key in current | saved:
+        if key == "version":  # An upgrade of the package loses no work.
+            continue
+        old, new = saved.get(key), current.get(key)
+        if old != new:
+            change = f"{key}: {printable(str(old), 60)}, now {printable(str(new), 60)}"
             raise InputError(
                 f"it was begun with other settings ({change}); repeat those, or choose another -o"
             )

@@ -1,4 +1,8 @@
-"""Learners on one problem, or on many instances of a family."""
+"""Simulates learners on one problem, or on many instances of a random family.
+
+The simulator in `planning.bandits` does the work. This module draws the instances for it, at each *point* of
+a grid, which is one combination of values for the family's parameters.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,11 +17,14 @@ from planning.experiments.families import find_family
 from planning.model.problems import Problem
 from planning.runtime.clock import Progress
 
-_INSTANCES, _MOST_INSTANCES = 100, 10_000
+#: The instances that are drawn at each point of the grid, unless the user says otherwise.
+_DEFAULT_INSTANCES = 100
+#: The most instances over all points.
+_MAX_INSTANCES = 10_000
 
 
-def _for_data(problem: Problem, data: Resampled) -> Problem:
-    """The problem with the most rated arms of the data in place of its own."""
+def _with_arms_of(problem: Problem, data: Resampled) -> Problem:
+    """The problem with its arms named after the data's most rated ones, whose ratings they will then draw."""
     if len(data.counts) < problem.size:
         raise InputError(
             f"the data has {len(data.counts):,} arms and the family {problem.size:,}; set fewer arms"
@@ -26,24 +33,26 @@ def _for_data(problem: Problem, data: Resampled) -> Problem:
     return with_means(problem, means_of(problem), most_rated) if problem.additive else problem
 
 
-def _instances(
+def _draw_instances(
     family: str, grid: Mapping[str, Any], count: int | None, seed: int, rewards: Rewards | None
 ) -> simulation.FamilyProblems:
-    """Each point of the grid takes the same seeds, so that only the parameters differ."""
-    points, found = grid_points(family, grid), simulation.FamilyProblems()
-    count = (_INSTANCES if find_family(family).is_random else 1) if count is None else count
-    whole_number(
-        whole_number(count, "the number of instances") * len(points),
-        "the number of instances",
-        most=_MOST_INSTANCES,
-    )
+    """The instances at each point of the grid, under a label that names the parameters which vary.
+
+    Each point takes the same seeds, so that only the parameters differ.
+    """
+    points = grid_points(family, grid)
+    if count is None:
+        count = _DEFAULT_INSTANCES if find_family(family).is_random else 1
+    total = whole_number(count, "the number of instances") * len(points)
+    whole_number(total, "the number of instances", most=_MAX_INSTANCES)
     varied = [key for key in grid if len({point[key] for point in points}) > 1]
+    by_label = simulation.FamilyProblems()
     for point in points:
         problems = [case.build() for case in family_cases(family, point, count, seed)]
         if isinstance(rewards, Resampled):
-            problems = [_for_data(problem, rewards) for problem in problems]
-        found[in_words({key: point[key] for key in varied})] = problems
-    return found
+            problems = [_with_arms_of(problem, rewards) for problem in problems]
+        by_label[in_words({key: point[key] for key in varied})] = problems
+    return by_label
 
 
 def simulate(
@@ -122,7 +131,23 @@ def simulate(
             "instances and a grid describe a family; give one in place of the problem (--family)"
         )
     seed = whole_number(seed, "the seed", least=0)
-    given = _instances(problem, grid or {}, instances, seed, rewards) if isinstance(problem, str) else problem
-    world: dict[str, Any] = {"rewards": rewards, "correlation": correlation, "reward_range": reward_range}
-    work: dict[str, Any] = {"points": points, "jobs": jobs, "cluster": cluster, "progress": progress}
-    return simulation.simulate(given, policy, horizon, runs, seed, **world, **work, **constants)
+    problems = (
+        _draw_instances(problem, grid or {}, instances, seed, rewards)
+        if isinstance(problem, str)
+        else problem
+    )
+    return simulation.simulate(
+        problems,
+        policy,
+        horizon,
+        runs,
+        seed,
+        rewards=rewards,
+        correlation=correlation,
+        reward_range=reward_range,
+        points=points,
+        jobs=jobs,
+        cluster=cluster,
+        progress=progress,
+        **constants,
+    )

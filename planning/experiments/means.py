@@ -1,4 +1,15 @@
-"""A method's mean value on one instance: exact where its draws can be listed, and else with an interval."""
+"""A method's mean value on one instance: exact where its outcomes can be listed, and else with an interval.
+
+A mean has one of four *bases*:
+
+- "one run", for a method that is not averaged and whose value is exact;
+- "exact mean", over all outcomes of a randomised method, each with its probability;
+- "sampled mean", over runs with fresh seeds, with the betting interval of `confidence.py`;
+- "simulation", for a policy under random delays, with a normal interval from its standard error.
+
+A guarantee says that value ≥ ratio × optimum − additive. The additive term may vary between outcomes, so it
+is averaged with the value.
+"""
 
 import itertools
 import math
@@ -22,22 +33,31 @@ from planning.relaxation.solve import relaxation_bound
 from planning.runtime.stream import new_stream
 from planning.runtime.user_code import draws_globally, global_randomness
 
-#: So many outcomes take about a second to list.
+#: The most outcomes that are listed for an exact mean. So many take about a second.
 MANY_OUTCOMES = 5000
-#: A single run is not taken to refute a guarantee until so many others have given the same schedule.
+#: A single run is not taken to refute a guarantee until this many others have given the same schedule.
 CONFIRMING_RUNS = 64
-#: The sizes of a sample at which its interval is seen. Later ones grow by `_GROWTH`, up to `_MOST_DRAWS`.
-_SAMPLE_SIZES, _GROWTH, _MOST_DRAWS = (32, 48, 64, 128, 256, 512, 1024), 1.3, 1_000_000
+#: The sizes of a sample at which its interval is computed.
+_SAMPLE_SIZES = (32, 48, 64, 128, 256, 512, 1024)
+#: Beyond those sizes, the sample grows by this factor from one interval to the next.
+_SAMPLE_GROWTH = 1.3
+#: The most runs in a sample.
+_MAX_DRAWS = 1_000_000
+#: A user's function gets the top 31 bits of a 64-bit seed, which any library's generator accepts.
+_USER_SEED_SHIFT = 33
 
 
 class Mean(NamedTuple):
-    """A method's mean value, an interval that holds it, its mean additive term, and how they were found."""
+    """A method's mean value, with an interval from `low` to `high` that holds it."""
 
     value: float
     low: float
     high: float
+    #: The mean of the guarantee's additive term.
     additive: float
+    #: How the mean was found. The module's docstring lists the ways.
     basis: str
+    #: The number of runs or outcomes behind it.
     draws: int
 
     @property
@@ -47,100 +67,125 @@ class Mean(NamedTuple):
 
 @dataclass(frozen=True)
 class Sampling:
-    """An interval is wrong with probability `risk`. It takes `draws`, or ends at the width `precision`."""
+    """How far to sample a mean that cannot be found exactly."""
 
+    #: The probability that the interval is wrong.
     risk: float
+    #: The most runs to make, if the user has set that.
     draws: int | None = None
+    #: The width of the ratio's interval at which to stop, if the user has set that.
     precision: float | None = None
 
     def __post_init__(self) -> None:
         if self.draws is not None:
-            whole_number(self.draws, "the number of draws", least=2, most=_MOST_DRAWS)
+            whole_number(self.draws, "the number of draws", least=2, most=_MAX_DRAWS)
         if self.precision is not None and number(self.precision, "the precision") <= 0:
             raise InputError(
                 f"the precision is {self.precision}; give the width of an interval, such as 0.01"
             )
 
     @property
-    def stated(self) -> bool:
+    def set_by_user(self) -> bool:
         return bool(self.draws or self.precision)
 
+    def max_draws(self, default: int) -> int:
+        """The most runs to make, which is `default` unless the user has set the draws or the precision."""
+        if self.draws:
+            return self.draws
+        return _MAX_DRAWS if self.precision else default
+
     def sizes(self) -> Iterator[int]:
-        most = self.draws or (_MOST_DRAWS if self.precision else _SAMPLE_SIZES[-1])
-        later = (int(_SAMPLE_SIZES[-1] * _GROWTH**step) for step in itertools.count(1))
-        yield from itertools.takewhile(most.__gt__, itertools.chain(_SAMPLE_SIZES, later))
-        yield most
+        """The growing sizes of the sample at which to compute an interval."""
+        final_size = self.max_draws(default=_SAMPLE_SIZES[-1])
+        later_sizes = (int(_SAMPLE_SIZES[-1] * _SAMPLE_GROWTH**step) for step in itertools.count(1))
+        for size in itertools.chain(_SAMPLE_SIZES, later_sizes):
+            if size >= final_size:
+                break
+            yield size
+        yield final_size
 
 
-def scored(task: Request, method: Method, outcome: Outcome) -> tuple[float, float]:
+def _value_and_additive(task: Request, method: Method, outcome: Outcome) -> tuple[float, float]:
     """An outcome's value, and the additive term of its guarantee."""
-    claim = guarantee_of(task, method, outcome)
-    return value_of(task, outcome), claim.additive if claim else 0.0
+    guarantee = guarantee_of(task, method, outcome)
+    return value_of(task, outcome), guarantee.additive if guarantee else 0.0
 
 
 def fresh_outcomes(task: Request, method: Method) -> Iterator[Outcome]:
-    """Runs on seeds that follow from the task's. Those for a user's function fit any library's generator."""
-    shift, done = np.uint64(33 * isinstance(method.run, UserScheduler)), 0
+    """Endless runs of the method, on seeds that follow from the task's."""
+    shift = np.uint64(_USER_SEED_SHIFT if isinstance(method.run, UserScheduler) else 0)
+    used = 0
     while True:
-        for seed in (new_stream(task.seed, count=2 * done + _SAMPLE_SIZES[0]) >> shift).tolist()[done:]:
-            done += 1
+        # A longer list of seeds begins with the shorter one, so the used seeds are skipped.
+        seeds = (new_stream(task.seed, count=2 * used + _SAMPLE_SIZES[0]) >> shift).tolist()
+        for seed in seeds[used:]:
             yield run_method(replace(task, seed=seed), method)
+        used = len(seeds)
 
 
 def varies_between_runs(task: Request, method: Method, runs: int, earned: float | None = None) -> bool:
     """Whether a user's function proves to be random, though it is not marked so.
 
-    It does if it uses a global generator, or if so many runs differ from each other or from what it `earned`.
+    It does if it uses a global generator, or if this many runs differ from each other, or from the value that
+    it `earned` before.
     """
     if method.randomised or not isinstance(method.run, UserScheduler):
         return False
-    outside, outcomes = global_randomness(), itertools.islice(fresh_outcomes(task, method), runs)
-    if (first := next(outcomes)).schedule is None:  # A simulation has its own interval.
+    global_state = global_randomness()
+    outcomes = itertools.islice(fresh_outcomes(task, method), runs)
+    first = next(outcomes)
+    if first.schedule is None:  # A policy is simulated, and so has its own interval.
         return False
-    stray = global_randomness() != outside and draws_globally(lambda: run_method(task, method))
-    changed = stray or earned not in (None, value_of(task, first))
-    return changed or any(other.schedule != first.schedule for other in outcomes)
+    # Another thread may have moved a global generator, so `draws_globally` confirms that the function does.
+    if global_randomness() != global_state and draws_globally(lambda: run_method(task, method)):
+        return True
+    if earned not in (None, value_of(task, first)):
+        return True
+    return any(other.schedule != first.schedule for other in outcomes)
 
 
-def listed_mean(task: Request, method: Method, most: int) -> Mean | None:
-    """The exact mean over the method's randomness, if it has at most `most` outcomes that it can list."""
-    draws, rows = method.draws(task, most), []
-    for chance, outcome in draws or ():
+def listed_mean(task: Request, method: Method, max_outcomes: int) -> Mean | None:
+    """The exact mean over the method's randomness, if it can list its outcomes and has at most this many."""
+    rows = []
+    for probability, outcome in method.draws(task, max_outcomes) or ():
         if outcome.standard_error is not None or task.clock.expired:
             return None
-        rows.append((chance, *scored(task, method, outcome)))
+        rows.append((probability, *_value_and_additive(task, method, outcome)))
     if not rows:
         return None
-    chances, values, terms = np.array(rows).T
-    value = math.fsum(chances * values)
-    return Mean(value, value, value, math.fsum(chances * terms), "exact mean", len(values))
+    probabilities, values, additives = np.array(rows).T
+    value = math.fsum(probabilities * values)
+    return Mean(value, value, value, math.fsum(probabilities * additives), "exact mean", len(values))
 
 
-def _sampled(task: Request, method: Method, sampling: Sampling, ceiling: float) -> Iterator[Mean]:
-    """Ever better estimates. The intervals all hold together, so any of them may be the last."""
+def _sampled_means(task: Request, method: Method, sampling: Sampling, ceiling: float) -> Iterator[Mean]:
+    """Estimates from a growing sample of runs. The intervals all hold together, so any may be the last."""
+    # The interval needs the range of the values. The least is that of every arm's worst loss in every round.
     floor = (task.horizon or 1) * float(np.minimum(task.instance.pay.min(axis=1), 0).sum())
-    outcomes, scores = fresh_outcomes(task, method), list[tuple[float, float]]()
+    outcomes = fresh_outcomes(task, method)
+    sample: list[tuple[float, float]] = []
     for size in sampling.sizes():
-        for outcome in itertools.islice(outcomes, size - len(scores)):
-            if scores and task.clock.expired:  # This run may have been cut short.
+        for outcome in itertools.islice(outcomes, size - len(sample)):
+            if sample and task.clock.expired:  # This run may have been cut short.
                 break
-            scores.append(scored(task, method, outcome))
-        values, terms = np.array(scores).T
+            sample.append(_value_and_additive(task, method, outcome))
+        values, additives = np.array(sample).T
         low, high = mean_interval(values - floor, ceiling - floor, sampling.risk)
         value = float(values.mean())
         low, high = min(value, low + floor), max(value, high + floor)
-        yield Mean(value, low, high, float(terms.mean()), "sampled mean", len(scores))
+        yield Mean(value, low, high, float(additives.mean()), "sampled mean", len(sample))
 
 
-def _simulated(task: Request, method: Method, sampling: Sampling, first: Outcome) -> Iterator[Mean]:
-    """The same for a policy under random delays, each of whose simulations has a standard error."""
-    scores, spread = [], statistics.NormalDist().inv_cdf(1 - sampling.risk / 2)
+def _simulated_means(task: Request, method: Method, sampling: Sampling, first: Outcome) -> Iterator[Mean]:
+    """Estimates from more and more simulations of a policy, each of which has a standard error."""
+    normal_quantile = statistics.NormalDist().inv_cdf(1 - sampling.risk / 2)
     outcomes = itertools.chain([first], fresh_outcomes(task, method))
-    for outcome in itertools.islice(outcomes, sampling.draws or (_MOST_DRAWS if sampling.precision else 1)):
-        scores.append((*scored(task, method, outcome), (outcome.standard_error or 0) ** 2))
-        value, additive, variance = np.mean(scores, axis=0).tolist()
-        margin = spread * math.sqrt(variance / len(scores))
-        yield Mean(value, value - margin, value + margin, additive, "simulation", len(scores))
+    sample = []
+    for outcome in itertools.islice(outcomes, sampling.max_draws(default=1)):
+        sample.append((*_value_and_additive(task, method, outcome), (outcome.standard_error or 0) ** 2))
+        value, additive, variance = np.mean(sample, axis=0).tolist()
+        margin = normal_quantile * math.sqrt(variance / len(sample))
+        yield Mean(value, value - margin, value + margin, additive, "simulation", len(sample))
 
 
 def mean_of(
@@ -154,22 +199,27 @@ def mean_of(
     listed: int = MANY_OUTCOMES,
     settled: Callable[[Mean], bool] = lambda mean: False,
 ) -> Mean:
-    """The value of one run, or if `averaged` the mean, which is exact with up to `listed` outcomes.
+    """The value of one run or, if `averaged`, the mean over the method's randomness.
 
-    The precision is a share of `scale`. No run earns more than `ceiling`, by default the relaxation.
-    Unless `sampling` says how far to go, it ends once the mean is `settled`.
+    The mean is exact if the method has at most `listed` outcomes. The sampling's precision is a share of
+    `scale`. No run may earn more than `ceiling`, which by default is the relaxation's bound. Unless the user
+    has said how far to sample, sampling ends as soon as `settled` accepts the estimate.
     """
-    if averaged and (exact := listed_mean(task, method, max(listed, sampling.draws or 0))):
-        return exact
     if averaged:
-        means = _sampled(task, method, sampling, relaxation_bound(task).value if ceiling is None else ceiling)
-    elif (outcome := run_method(task, method)).standard_error is None:
-        value, additive = scored(task, method, outcome)
-        return Mean(value, value, value, additive, "one run", 1)
+        exact = listed_mean(task, method, max(listed, sampling.draws or 0))
+        if exact:
+            return exact
+        if ceiling is None:
+            ceiling = relaxation_bound(task).value
+        estimates = _sampled_means(task, method, sampling, ceiling)
     else:
-        means = _simulated(task, method, sampling, outcome)
-    for mean in means:
-        narrow = sampling.precision and mean.high - mean.low <= sampling.precision * abs(scale)
-        if narrow or task.clock.expired or (not sampling.stated and settled(mean)):
+        outcome = run_method(task, method)
+        if outcome.standard_error is None:
+            value, additive = _value_and_additive(task, method, outcome)
+            return Mean(value, value, value, additive, "one run", 1)
+        estimates = _simulated_means(task, method, sampling, outcome)
+    for mean in estimates:
+        precise = sampling.precision and mean.high - mean.low <= sampling.precision * abs(scale)
+        if precise or task.clock.expired or (not sampling.set_by_user and settled(mean)):
             break
     return mean

@@ -1,4 +1,9 @@
-"""One instance's rows: each method against the optimum or a bound, and the verdict on its guarantee."""
+"""One instance's rows in a ratio study: each method's ratio, and the verdict on its guarantee.
+
+A method's mean value is divided by a *reference*: the optimum if that can be found quickly, and else an upper
+bound. A guarantee claims that mean ≥ ratio × optimum − additive. Any true bound can confirm that, but only
+the optimum can refute it. A bound may have a row of its own, whose ratio is optimum / bound.
+"""
 
 import math
 import time
@@ -10,7 +15,7 @@ from typing import Any, NamedTuple
 from banditplan_base import tolerances
 from planning.engine.recipes import AUTO, run_method
 from planning.engine.searches.perfect_rota import perfect_cycle
-from planning.exact.states.decisions import Decisions, optimal_decisions
+from planning.exact.states.decisions import optimal_decisions
 from planning.exact.states.optimum import Optimum, graph_optimum
 from planning.experiments.means import (
     CONFIRMING_RUNS,
@@ -32,27 +37,33 @@ from planning.model.result import least_earned, meets
 from planning.model.solver_protocol import Method, Outcome
 from planning.relaxation.solve import relaxation_bound, with_relaxation
 
-#: The work allowed for an exact reference: a few seconds. It is counted, so rows never depend on a clock.
+#: The work allowed for an exact reference, in units of about a second. Work is counted and not timed, so the
+#: rows do not depend on the machine.
 EXACT_WORK = 3.33
-#: The steps of the search for a perfect rota: a few milliseconds.
-_ROTA_STEPS = 5000
-#: A built-in method with more outcomes is sampled first, as that settles its verdict sooner.
+#: The steps of the search for a cycle that meets the LP's bound. So many take a few milliseconds.
+_PERFECT_CYCLE_STEPS = 5000
+#: A built-in method with more outcomes than this is sampled first, as that settles its verdict sooner.
 _FEW_OUTCOMES = 64
 #: The runs in which a function that takes a seed, but is not marked as randomised, may show that it is.
-_PROBES = 16
+_RANDOMNESS_PROBES = 16
+#: The most characters of an error's message in a row.
+_MAX_ERROR_LENGTH = 300
 #: The verdicts that come with a counterexample.
-REFUTING = ("violated", "refutes the bound")
+REFUTING_VERDICTS = ("violated", "refutes the bound")
 
 
 class Reference(NamedTuple):
-    """`kind` is optimum, bound, or for a user's function, unproved bound. `reached` is surely earned."""
+    """What a method's value is divided by."""
 
     value: float
+    #: "optimum", "bound", or "unproved bound" for the value of a user's function.
     kind: str
+    #: A value that some schedule or policy surely earns, or −∞ if none is known.
     reached: float = -math.inf
 
 
-def _by_auto(task: Request) -> Reference:
+def _reference_by_auto(task: Request) -> Reference:
+    """The optimum if the method `auto` proves it, and else its bound."""
     best = to_result(task, AUTO, run_method(task, AUTO))
     if best.conflict:
         raise InfeasibleError(best.conflict.describe(task.problem))
@@ -62,125 +73,166 @@ def _by_auto(task: Request) -> Reference:
 
 
 def solve_exactly(task: Request, work: float) -> Reference | None:
-    """What an exact method finds with this much work: the optimum, or perhaps just a bound."""
-    if not task.instance.features <= CORE | RANDOM:
-        return _by_auto(replace(task, effort=work / EXACT_WORK))
-    found = (optimal_decisions if task.instance.random else graph_optimum)(task, work)
-    if isinstance(found, Decisions):
-        return Reference(found.value, "optimum", found.value)
-    if not (found or task.horizon or task.instance.random) and (rota := perfect_cycle(task, _ROTA_STEPS)):
-        found = Optimum(relaxation_bound(task).value, rota)
-    if found is None:
+    """What an exact method finds with this much work: the optimum, or just a bound, or nothing."""
+    if not task.instance.features <= CORE | RANDOM:  # Features such as quotas are left to the engine.
+        return _reference_by_auto(replace(task, effort=work / EXACT_WORK))
+    if task.instance.random:
+        decisions = optimal_decisions(task, work)
+        return None if decisions is None else Reference(decisions.value, "optimum", decisions.value)
+    optimum = graph_optimum(task, work)
+    if optimum is None and not task.horizon:
+        cycle = perfect_cycle(task, _PERFECT_CYCLE_STEPS)
+        if cycle:
+            optimum = Optimum(relaxation_bound(task).value, cycle)
+    if optimum is None:
         return None
-    value = value_of(task, Outcome(found.schedule)) if found.schedule else 0.0
-    return Reference(*((value, "optimum") if meets(value, found.bound) else (found.bound, "bound")), value)
+    value = value_of(task, Outcome(optimum.schedule)) if optimum.schedule else 0.0
+    if meets(value, optimum.bound):
+        return Reference(value, "optimum", value)
+    return Reference(optimum.bound, "bound", value)
 
 
 def reference_of(task: Request, against: BoundSpec | None = None) -> Reference:
-    """That bound; or else the optimum if it takes a few seconds, or else the tightest quick bound."""
+    """The bound `against`; else the optimum if it takes a few seconds; else the tightest quick bound."""
     if against is not None:
-        return Reference(
-            find_bound(task, against).value, "unproved bound" if check_bound(against) else "bound"
-        )
+        value = find_bound(task, against).value
+        is_user_function = check_bound(against)
+        return Reference(value, "unproved bound" if is_user_function else "bound")
     return solve_exactly(task, EXACT_WORK) or Reference(bound_of(task).value, "bound")
 
 
-def ratio_of(value: float, whole: float) -> float:
-    """value / whole. It is 1 where both are 0, and large where a false bound leaves nothing to divide by."""
-    return (
-        value / max(whole, tolerances.GUARANTEE_SHORTFALL * value)
-        if value > 0
-        else value / whole
-        if whole
-        else 1.0
-    )
+def ratio_of(value: float, reference: float) -> float:
+    """value / reference, kept finite where the reference is 0.
+
+    A positive value over such a false bound gives a large ratio. Any other value over 0 gives 1.
+    """
+    if value > 0:
+        return value / max(reference, tolerances.GUARANTEE_SHORTFALL * value)
+    return value / reference if reference else 1.0
 
 
 def verdict(task: Request, mean: Mean, ratio: float, reference: Reference) -> str:
-    """On the claim that the mean is at least ratio · optimum − additive."""
+    """The verdict on the claim that the mean is at least ratio × optimum − additive."""
 
-    def margin(value: float, optimum: float) -> float:
+    def surplus(value: float, optimum: float) -> float:
         return value + mean.additive - (ratio - tolerances.GUARANTEE_SHORTFALL) * optimum
 
     unproved = reference.kind == "unproved bound"
-    if margin(mean.low, relaxation_bound(task).value if unproved else reference.value) >= 0:
+    true_bound = relaxation_bound(task).value if unproved else reference.value
+    if surplus(mean.low, true_bound) >= 0:
         return "holds"
-    if unproved and margin(mean.low, reference.value) >= 0:
+    if unproved and surplus(mean.low, reference.value) >= 0:
         return "holds if the bound does"
-    return (
-        "violated" if reference.kind == "optimum" and margin(mean.high, reference.value) < 0 else "undecided"
-    )
+    if reference.kind == "optimum" and surplus(mean.high, reference.value) < 0:
+        return "violated"
+    return "undecided"
 
 
 def is_averaged(task: Request, method: Method) -> bool:
-    """Under random delays, a policy that draws nothing itself already has its mean for a value."""
-    claim = method.guarantee(task.instance, task.horizon)
-    return (claim.in_expectation if claim else method.randomised) and (
-        method.randomised or not task.instance.random
-    )
+    """Whether the method is judged on its mean over many runs, and not on one."""
+    guarantee = method.guarantee(task.instance, task.horizon)
+    if task.instance.random and not method.randomised:  # A policy's value is already a mean over the delays.
+        return False
+    return guarantee.in_expectation if guarantee else method.randomised
 
 
-def _mean(task: Request, method: Method, ratio: float, reference: Reference, sampling: Sampling) -> Mean:
+def _method_mean(
+    task: Request, method: Method, ratio: float, reference: Reference, sampling: Sampling
+) -> Mean:
+    """The method's mean, found precisely enough to judge a guarantee of this ratio, which is 0 for none."""
+
     def settled(mean: Mean) -> bool:
-        hopeless = reference.kind != "optimum" and mean.high < ratio * reference.value - mean.additive
-        return not ratio or hopeless or verdict(task, mean, ratio, reference) != "undecided"
+        # A mean that is surely too low against a mere bound stays undecided, however large the sample grows.
+        never_decided = reference.kind != "optimum" and mean.high < ratio * reference.value - mean.additive
+        return not ratio or never_decided or verdict(task, mean, ratio, reference) != "undecided"
 
-    own = method.run if isinstance(method.run, UserScheduler) else None
-    listed = MANY_OUTCOMES if own or sampling.stated else _FEW_OUTCOMES
+    user_scheduler = method.run if isinstance(method.run, UserScheduler) else None
+    listed = MANY_OUTCOMES if user_scheduler or sampling.set_by_user else _FEW_OUTCOMES
     ceiling = None if reference.kind == "unproved bound" else reference.value
-    found = partial(
+    estimate = partial(
         mean_of, task, method, sampling, reference.value, ceiling=ceiling, listed=listed, settled=settled
     )
-    mean = found(averaged=is_averaged(task, method))
-    if own and mean.basis == "one run":
-        refuting = verdict(task, mean, ratio, reference) == "violated"
-        if varies_between_runs(
-            task, method, CONFIRMING_RUNS if refuting else _PROBES if own.signature.seeded else 1, mean.value
-        ):
-            mean = found(averaged=True)
-    return mean if mean.exact or settled(mean) else listed_mean(task, method, MANY_OUTCOMES) or mean
+    mean = estimate(averaged=is_averaged(task, method))
+    if user_scheduler and mean.basis == "one run":
+        # A user's function may be random without saying so, and then one run proves nothing.
+        if verdict(task, mean, ratio, reference) == "violated":
+            runs = CONFIRMING_RUNS
+        elif user_scheduler.signature.seeded:
+            runs = _RANDOMNESS_PROBES
+        else:
+            runs = 1
+        if varies_between_runs(task, method, runs, mean.value):
+            mean = estimate(averaged=True)
+    if mean.exact or settled(mean):
+        return mean
+    # The sample did not decide, so list the outcomes after all, if there are not too many.
+    return listed_mean(task, method, MANY_OUTCOMES) or mean
 
 
 def _method_row(task: Request, method: Method, reference: Reference, sampling: Sampling) -> dict[str, Any]:
     check_applies(method, task)
-    claim = method.guarantee(task.instance, task.horizon)
-    mean = _mean(task, method, claim.ratio if claim else 0.0, reference, sampling)
-    ratios = (ratio_of(value, reference.value) for value in (mean.value, mean.low, mean.high))
-    row: dict[str, Any] = dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
-    if claim:
-        judged = verdict(task, mean, claim.ratio, reference)
-        row |= {"guarantee": claim.ratio, "additive": mean.additive, "verdict": judged}
+    guarantee = method.guarantee(task.instance, task.horizon)
+    mean = _method_mean(task, method, guarantee.ratio if guarantee else 0.0, reference, sampling)
+    row: dict[str, Any] = {
+        "value": mean.value,
+        "ratio": ratio_of(mean.value, reference.value),
+        "ratio_low": ratio_of(mean.low, reference.value),
+        "ratio_high": ratio_of(mean.high, reference.value),
+        "basis": mean.basis,
+        "draws": mean.draws,
+    }
+    if guarantee:
+        row["guarantee"] = guarantee.ratio
+        row["additive"] = mean.additive
+        row["verdict"] = verdict(task, mean, guarantee.ratio, reference)
     if reference.kind == "unproved bound" and refutes(surely_earned(mean), reference.value):
         row["verdict"] = "refutes the bound"
-    return {"value": mean.value, **row, "basis": mean.basis, "draws": mean.draws}
+    return row
 
 
 def surely_earned(mean: Mean) -> float:
-    """What some schedule or policy is known to earn. A sample's best run earns at least its mean."""
+    """What some schedule or policy is known to earn.
+
+    A sample's best run earns at least its mean. A simulated value is an estimate, so twice its margin of
+    error is taken off.
+    """
     return mean.value - 2 * (mean.value - mean.low) if mean.basis == "simulation" else mean.value
 
 
 def _bound_row(task: Request, bound: BoundSpec, best: Reference) -> dict[str, Any]:
-    """The ratio is optimum / bound. Where the optimum is open, its interval is given, and its lower end."""
-    value, exact = find_bound(task, bound).value, best.kind == "optimum"
+    """The row of a bound, whose ratio is optimum / bound.
+
+    The optimum lies from `best.reached` to `best.value`. These give the ratio's interval, and the ratio
+    itself is its lower end.
+    """
+    value = find_bound(task, bound).value
     if best.reached == -math.inf:
         raise InfeasibleError("no schedule was found to set against the bound")
-    holds = not (check_bound(bound) and refutes(best.value, value))
+    is_user_function = check_bound(bound)
+    ratio_low = ratio_of(best.reached, value)
+    ratio_high = ratio_of(best.value, value)
+    if not is_user_function:  # A built-in bound is known to be at least the optimum.
+        ratio_high = min(1.0, ratio_high)
+    if not is_user_function or not refutes(best.value, value):
+        judgement = "holds"
+    elif refutes(best.reached, value):
+        judgement = "violated"
+    else:
+        judgement = "undecided"
     return {
         "value": value,
         "reference": best.reached,
-        "reference_kind": "optimum" if exact else "schedule",
-        **dict.fromkeys(("ratio", "ratio_low"), ratio_of(best.reached, value)),
-        "ratio_high": ratio_of(best.value, value)
-        if check_bound(bound)
-        else min(1.0, ratio_of(best.value, value)),
+        "reference_kind": "optimum" if best.kind == "optimum" else "schedule",
+        "ratio": ratio_low,
+        "ratio_low": ratio_low,
+        "ratio_high": ratio_high,
         "basis": "bound",
-        "verdict": "holds" if holds else "violated" if refutes(best.reached, value) else "undecided",
+        "verdict": judgement,
     }
 
 
-def failure(error: BaseException) -> dict[str, Any]:
-    return {"error": printable(f"{type(error).__name__}: {error}", 300)}
+def error_row(error: BaseException) -> dict[str, Any]:
+    return {"error": printable(f"{type(error).__name__}: {error}", _MAX_ERROR_LENGTH)}
 
 
 @dataclass(frozen=True)
@@ -188,31 +240,44 @@ class Measures:
     """What a study asks of each instance."""
 
     methods: Sequence[Method]
+    #: The bounds that get rows of their own.
     bounds: Sequence[BoundSpec]
+    #: The bound that the methods are measured against, or None for the optimum.
     against: BoundSpec | None
     sampling: Sampling
 
     def rows(self, task: Request) -> list[dict[str, Any]]:
         """A row for each method and each bound. One that fails gets its `error`, and the others go on."""
         task = with_relaxation(task)
-        best = cache(lambda: solve_exactly(task, EXACT_WORK) or _by_auto(task))
+
+        @cache
+        def best_known() -> Reference:
+            return solve_exactly(task, EXACT_WORK) or _reference_by_auto(task)
+
+        def bound_row(bound: BoundSpec) -> dict[str, Any]:
+            return _bound_row(task, bound, best_known())
+
+        return self._method_rows(task) + [_timed_row(partial(bound_row, bound)) for bound in self.bounds]
+
+    def _method_rows(self, task: Request) -> list[dict[str, Any]]:
+        if not self.methods:
+            return []
         try:
-            reference = reference_of(task, self.against) if self.methods else Reference(0.0, "")
-            shared = {"reference": reference.value, "reference_kind": reference.kind}
-            rows = [
-                shared | _timed(partial(_method_row, task, m, reference, self.sampling)) for m in self.methods
-            ]
+            reference = reference_of(task, self.against)
         except Exception as error:
-            rows = [failure(error)] * len(self.methods)
-        return rows + [
-            _timed(partial(lambda own: _bound_row(task, own, best()), bound)) for bound in self.bounds
+            return [error_row(error)] * len(self.methods)
+        shared = {"reference": reference.value, "reference_kind": reference.kind}
+        return [
+            shared | _timed_row(partial(_method_row, task, method, reference, self.sampling))
+            for method in self.methods
         ]
 
 
-def _timed(row: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+def _timed_row(compute_row: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """The row, or one that holds the error raised in its place, with the seconds that it took."""
     started = time.perf_counter()
     try:
-        found = row()
+        row = compute_row()
     except Exception as error:
-        found = failure(error)
-    return found | {"seconds": time.perf_counter() - started}
+        row = error_row(error)
+    return row | {"seconds": time.perf_counter() - started}

@@ -1,4 +1,8 @@
-"""The rows of a ratio study, and what they say about each method."""
+"""The rows of a ratio study, and what they say about each method.
+
+A row holds one method's value on one instance, and its ratio to a *reference*, which is the optimum or a
+bound. Its *verdict* says whether the method's guarantee held there. `measure.py` computes the rows.
+"""
 
 import math
 import re
@@ -8,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from planning.experiments.confidence import interval_text, student_interval
-from planning.experiments.measure import REFUTING
+from planning.experiments.measure import REFUTING_VERDICTS
 from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table, printable
 from planning.model.problems import Problem
@@ -33,20 +37,31 @@ COLUMNS: dict[str, type] = {
 }
 TABLE_HEADER = ("method", "instances", "worst", "mean", "95% interval", "guarantee", "against", "verdict")
 SUMMARY_HEADER = (*TABLE_HEADER[:4], *TABLE_HEADER[5:])
-#: The chance that a family's mean is outside its interval, and the chance that any row's is.
+#: The probability that a family's mean is outside its interval. It is also the probability that any of a
+#: study's rows has a wrong interval.
 RISK = 0.05
-_VERDICTS = (*REFUTING, "undecided", "holds if the bound does", "holds")
-_REFERENCES = {
+_VERDICTS_WORST_FIRST = (*REFUTING_VERDICTS, "undecided", "holds if the bound does", "holds")
+#: The table's word for each kind of reference.
+_REFERENCE_PLURALS = {
     "optimum": "optima",
     "bound": "bounds",
     "unproved bound": "unproved bounds",
     "schedule": "schedules",
 }
-_SIGNS = "backslash asciicircum asciitilde less greater bar asciigrave quotesingle"
-_LATEX = {
-    **{ord(sign): "\\" + sign for sign in "#$%&_{}"},
-    **{ord(sign): f"\\text{name}{{}}" for sign, name in zip("\\^~<>|`'", _SIGNS.split(), strict=True)},
-}
+#: The LaTeX for each character that cannot stand for itself in text.
+_LATEX_ESCAPES = str.maketrans(
+    {
+        **{character: "\\" + character for character in "#$%&_{}"},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        "'": r"\textquotesingle{}",
+    }
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +84,7 @@ class Study:
     @property
     def verdicts(self) -> dict[str, str | None]:
         """For each method and bound, the worst verdict of its rows; None if it claims nothing."""
-        return {method: _verdict(rows) for method, rows in self.by_method().items()}
+        return {method: _worst_verdict(rows) for method, rows in self.by_method().items()}
 
     def to_dict(self) -> dict[str, Any]:
         """What `banditplan ratios --json` prints."""
@@ -88,7 +103,7 @@ class Study:
                 "guarantee": min(
                     (row["guarantee"] for row in rows if row["guarantee"] is not None), default=None
                 ),
-                "verdict": _verdict(rows),
+                "verdict": _worst_verdict(rows),
             }
         return {**stamp(), "methods": methods, "violations": list(self.violations)}
 
@@ -99,20 +114,24 @@ class Study:
 
     def table(self) -> list[tuple[str, ...]]:
         """A line of text cells per method, under `TABLE_HEADER`. Intervals are rounded outwards."""
-        lines, rows = list[tuple[str, ...]](), self.by_method()
-        for method, found in self.to_dict()["methods"].items():
-            count = f"{found['instances']:,}" + f" ({found['failed']:,} failed)" * bool(found["failed"])
-            worst, mean, claim = (
-                "-" if found[key] is None else f"{found[key]:.4f}" for key in ("worst", "mean", "guarantee")
+        lines: list[tuple[str, ...]] = []
+        rows = self.by_method()
+        for method, figures in self.to_dict()["methods"].items():
+            count = f"{figures['instances']:,}"
+            if figures["failed"]:
+                count += f" ({figures['failed']:,} failed)"
+            worst, mean, guarantee = (
+                "-" if figures[key] is None else f"{figures[key]:.4f}"
+                for key in ("worst", "mean", "guarantee")
             )
-            interval = (
-                "-" if found["mean_low"] is None else interval_text(found["mean_low"], found["mean_high"])
-            )
+            low, high = figures["mean_low"], figures["mean_high"]
+            interval = "-" if low is None else interval_text(low, high)
             kinds = {row["reference_kind"] for row in rows[method]}
-            against = " and ".join(words for kind, words in _REFERENCES.items() if kind in kinds) or "-"
-            lines.append(
-                (method, count, worst, mean, interval, claim, against, found["verdict"] or "no claim")
+            against = (
+                " and ".join(words for kind, words in _REFERENCE_PLURALS.items() if kind in kinds) or "-"
             )
+            verdict = figures["verdict"] or "no claim"
+            lines.append((method, count, worst, mean, interval, guarantee, against, verdict))
         return lines
 
     def summary(self) -> list[tuple[str, ...]]:
@@ -121,12 +140,7 @@ class Study:
 
     def to_latex(self) -> str:
         """The table as a LaTeX `tabular`, which needs the package booktabs."""
-        header, *lines = (
-            "{}" * line[0].startswith(("[", "*"))
-            + " & ".join(re.sub("-(?=-)", "-{}", printable(cell).translate(_LATEX)) for cell in line)
-            + r" \\"
-            for line in [TABLE_HEADER, *self.table()]
-        )
+        header, *lines = map(_latex_line, [TABLE_HEADER, *self.table()])
         rows = [r"\begin{tabular}{lrrrcrll}", r"\toprule", header, r"\midrule", *lines, r"\bottomrule"]
         return "\n".join([*rows, r"\end{tabular}", ""])
 
@@ -137,6 +151,16 @@ class Study:
         return html_table(self.table(), TABLE_HEADER)
 
 
-def _verdict(rows: list[dict[str, Any]]) -> str | None:
-    found = {"undecided" if row["error"] else row["verdict"] for row in rows}
-    return next((verdict for verdict in _VERDICTS if verdict in found), None)
+def _latex_line(cells: tuple[str, ...]) -> str:
+    """One line of a LaTeX table."""
+    # An empty group between two hyphens keeps LaTeX from joining them into a dash.
+    escaped = (re.sub("-(?=-)", "-{}", printable(cell).translate(_LATEX_ESCAPES)) for cell in cells)
+    # The command that ends the line before would read a leading [ or * as its own argument.
+    guard = "{}" if cells[0].startswith(("[", "*")) else ""
+    return guard + " & ".join(escaped) + r" \\"
+
+
+def _worst_verdict(rows: list[dict[str, Any]]) -> str | None:
+    """The worst verdict of these rows, or None if none has one. A row with an error counts as undecided."""
+    verdicts = {"undecided" if row["error"] else row["verdict"] for row in rows}
+    return next((verdict for verdict in _VERDICTS_WORST_FIRST if verdict in verdicts), None)

@@ -1,4 +1,7 @@
-"""The vertex at which HiGHS stopped, solved again in fractions. Nothing here is trusted."""
+"""The basic solution at which HiGHS stopped, solved again in exact fractions.
+
+Nothing here is trusted: the checker tests the primal and dual solutions that come of it.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -11,22 +14,34 @@ from banditplan_base.highs import Lp
 from planning.proofs.trusted.numbers import OutOfReachError
 from planning.runtime.clock import Clock
 
+#: A sparse row maps columns to entries, and holds its right-hand side under this key.
+_RIGHT_SIDE = -1
 
-def _solved(matrix: Any, limits: Sequence[Any], clock: Clock) -> list[Fraction]:
-    """Gaussian elimination on a square matrix of whole numbers. Short rows go first, to keep it sparse."""
+
+def _solve_exactly(matrix: Any, right_sides: Sequence[Any], clock: Clock) -> list[Fraction]:
+    """Solve a square system, given as a SciPy LIL matrix of integers, by Gaussian elimination.
+
+    Raises OutOfReachError if the matrix is singular or the time runs out.
+    """
     rows = [
-        {**dict(zip(columns, map(Fraction, entries), strict=True)), -1: Fraction(limit)}
-        for columns, entries, limit in zip(matrix.rows, matrix.data, limits, strict=True)
+        {**dict(zip(columns, map(Fraction, entries), strict=True)), _RIGHT_SIDE: Fraction(right_side)}
+        for columns, entries, right_side in zip(matrix.rows, matrix.data, right_sides, strict=True)
     ]
-    pivots, values = [], [Fraction(0)] * len(rows) + [Fraction(-1)]
+    # The last value, at the index `_RIGHT_SIDE`, is −1. A row then says that Σ entry × value = 0.
+    values = [Fraction(0)] * len(rows) + [Fraction(-1)]
+    pivots = []
     while rows:
-        head = rows.pop(min(range(len(rows)), key=lambda at: len(rows[at])))
-        if (pivot := max((j for j in head if head[j]), default=-1)) < 0 or clock.expired:
+        # The shortest row goes first, which keeps the others sparse.
+        pivot_row = rows.pop(min(range(len(rows)), key=lambda i: len(rows[i])))
+        pivot = max((j for j in pivot_row if pivot_row[j]), default=_RIGHT_SIDE)
+        if pivot == _RIGHT_SIDE or clock.expired:
             raise OutOfReachError
-        pivots.append((pivot, head))
-        for row in (row for row in rows if pivot in row):
-            factor = row[pivot] / head[pivot]
-            for j, entry in head.items():
+        pivots.append((pivot, pivot_row))
+        for row in rows:
+            if pivot not in row:
+                continue
+            factor = row[pivot] / pivot_row[pivot]
+            for j, entry in pivot_row.items():
                 row[j] = row.get(j, 0) - factor * entry
                 if not row[j]:
                     del row[j]
@@ -35,15 +50,25 @@ def _solved(matrix: Any, limits: Sequence[Any], clock: Clock) -> list[Fraction]:
     return values[:-1]
 
 
-def exact_vertex(program: Lp, gains: NDArray[Any], limits: NDArray[Any], clock: Clock) -> list[NDArray[Any]]:
-    """The variables and the duals, for these exact gains and limits. Variables out of the basis are 0."""
+def exact_vertex(
+    program: Lp, objective: NDArray[Any], right_sides: NDArray[Any], clock: Clock
+) -> list[NDArray[Any]]:
+    """The variables and the duals at the program's current basis, for this exact objective and these limits.
+
+    Variables that are not in the basis are taken to be 0.
+    """
     from scipy import sparse
 
-    basis, own = program.highs.getBasis(), program.highs.getLp().a_matrix_
-    free = np.flatnonzero([status.name == "kBasic" for status in basis.col_status])
-    tight = np.flatnonzero([status.name != "kBasic" for status in basis.row_status])
-    matrix = sparse.csc_array((own.value_, own.index_, own.start_), (len(limits), len(gains)))[:, free][tight]
-    x, duals = np.full(len(gains), Fraction(0)), np.full(len(limits), Fraction(0))
-    x[free] = _solved(matrix.tolil(), limits[tight].tolist(), clock)
-    duals[tight] = _solved(matrix.T.tolil(), gains[free].tolist(), clock)
+    basis = program.highs.getBasis()
+    basic_columns = np.flatnonzero([status.name == "kBasic" for status in basis.col_status])
+    tight_rows = np.flatnonzero([status.name != "kBasic" for status in basis.row_status])
+    stored = program.highs.getLp().a_matrix_
+    matrix = sparse.csc_array(
+        (stored.value_, stored.index_, stored.start_), (len(right_sides), len(objective))
+    )
+    square = matrix[:, basic_columns][tight_rows]
+    x = np.full(len(objective), Fraction(0))
+    duals = np.full(len(right_sides), Fraction(0))
+    x[basic_columns] = _solve_exactly(square.tolil(), right_sides[tight_rows].tolist(), clock)
+    duals[tight_rows] = _solve_exactly(square.T.tolil(), objective[basic_columns].tolist(), clock)
     return [x, duals]

@@ -1,4 +1,8 @@
-"""What can be established about a bound: by its certificate, or else by solving the problem again."""
+"""What can be established about a bound: by its certificate, or else by solving the problem again.
+
+A *certificate* holds prices, from which the checker in `trusted` proves a bound without the solvers. Under
+the key "tighter" it may hold a second certificate, which proves a smaller bound at more cost.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -21,10 +25,11 @@ from planning.proofs.trusted.numbers import OutOfReachError
 from planning.proofs.trusted.rounds import heaviest_set
 from planning.runtime.clock import Clock, Progress
 
+#: How a claim was established: "verified" by the checker, "recomputed" by the solvers alone, or not at all.
 Proof = Literal["verified", "recomputed", "none"]
 
-#: The time for an exact method to settle what `auto` leaves open.
-SECONDS = 10.0
+#: The seconds that an exact method gets to settle what the method `auto` leaves open.
+_EXACT_SECONDS = 10.0
 #: A proved bound is cut to this, so that it fits in a float.
 _LARGEST_BOUND = 10**300
 
@@ -33,65 +38,71 @@ class FalseClaimError(ValueError):
     """A field of a result says something that is not so."""
 
 
-def covers(claimed: float, proved: float | Fraction) -> bool:
-    """Whether a claimed bound is at least a proved one, up to rounding."""
-    return proved <= claimed + tolerances.BOUND_SHORTFALL * abs(claimed)
+def is_at_least(number: float, other: float | Fraction) -> bool:
+    """Whether the first number is at least the other, up to rounding."""
+    return other <= number + tolerances.BOUND_SHORTFALL * abs(number)
 
 
 class Evidence:
     """Gathers what is known of one problem and horizon, doing no more work than is asked for."""
 
     def __init__(self, problem: Problem, horizon: int | None, seed: int, progress: Progress | None) -> None:
-        self.problem, self.horizon, self.seed, self.progress = problem, horizon, seed, progress
+        self.problem = problem
+        self.horizon = horizon
+        self.seed = seed
+        self.progress = progress
         self._results: dict[str, Result] = {}
-        #: The least bound that the checker has proved from a certificate of our own.
+        #: The least bound that the checker has proved from a certificate found by solving again.
         self.least_proved = math.inf
 
-    def verified(self, certificate: Mapping[str, Any] | None) -> list[float]:
-        """The bounds that a certificate proves: by its prices, then by its tighter proof. Each must hold."""
-        found: list[float] = []
+    def proved_bounds(self, certificate: Mapping[str, Any] | None) -> list[float]:
+        """The bound that a certificate proves, and then that of its tighter proof, if it has one.
+
+        A proof that is too large to follow gives ∞. Raises FalseClaimError if one claims more than it proves.
+        """
+        bounds: list[float] = []
         while certificate is not None:
-            require(isinstance(certificate, Mapping) and len(found) < 2, "one tighter proof at most")
+            require(isinstance(certificate, Mapping) and len(bounds) < 2, "one tighter proof at most")
             if self.progress:
                 self.progress("verifying the certificate")
             try:
-                proved = float(
-                    min(proved_bound(self.problem, self.horizon, certificate), Fraction(_LARGEST_BOUND))
-                )
+                exact = proved_bound(self.problem, self.horizon, certificate)
             except OutOfReachError:
-                proved = float("inf")
+                proved = math.inf
             else:
+                proved = float(min(exact, Fraction(_LARGEST_BOUND)))
                 self.expect_proved(certificate.get("bound", proved), proved)
-            found.append(proved)
+            bounds.append(proved)
             certificate = certificate.get("tighter")
-        return found
+        return bounds
 
     def expect_proved(self, claimed: float, proved: float) -> None:
-        """Raise if prices are said to prove less than they do.
+        """Raise FalseClaimError if the claimed bound is below the one that the prices prove.
 
-        A tiny bound may be the difference of larger amounts, and carry their rounding. That is no lie,
-        but neither is it verified.
+        A tiny bound may be the difference of larger amounts, and carry their rounding. A claim that is too
+        low by no more than that is not refuted, though it is not verified either.
         """
-        if (
-            not covers(claimed, proved)
-            and proved - claimed > tolerances.CLAIMED_BOUND_CANCELLATION * self._greatest_play()
-        ):
+        if is_at_least(claimed, proved):
+            return
+        if proved - claimed > tolerances.CLAIMED_BOUND_CANCELLATION * self._greatest_payoff():
             raise FalseClaimError(
                 f"the prices prove a bound of {proved:.12g}, not {claimed:.12g}; is it for this instance?"
             )
 
-    def _greatest_play(self) -> float:
-        """The most that one play earns, of an arm that can be played."""
+    def _greatest_payoff(self) -> float:
+        """The most that one play earns, among the arms that lie in some feasible set."""
         values = self.problem.solo_values()
         for arm in np.argsort(-values).tolist():
+            only_this_arm = [int(arm == j) for j in range(len(values))]
             with suppress(OutOfReachError):
-                if heaviest_set(self.problem.constraint, [int(arm == j) for j in range(len(values))]):
+                if heaviest_set(self.problem.constraint, only_this_arm):
                     return float(values[arm])
-        return math.inf  # The optimum is 0, so no bound can be false.
+        return math.inf  # No arm can be played, so the optimum is 0 and no bound is refuted.
 
     def result(self, method: str) -> Result:
+        """The problem solved again by this method. Each method is run only once."""
         if method not in self._results:
-            limit = SECONDS if method == "exact" else None
+            limit = _EXACT_SECONDS if method == "exact" else None
             self._results[method] = plan(
                 self.problem, self.horizon, method, self.seed, time_limit=limit, progress=self.progress
             )
@@ -106,40 +117,44 @@ class Evidence:
         if self.result("auto").status not in ("optimal", "infeasible"):
             yield self.result("exact")
 
-    def proof_of(self, bound: float) -> Proof:
-        """For a bound that its certificate does not prove. Raises FalseClaimError if it can be beaten."""
-        for again in self.attempts():
-            if not covers(bound, least_earned(again)):
-                raise FalseClaimError(f"the bound {bound:.9g} is false: {again.value:.9g} can be earned")
-            if covers(bound, again.bound):
-                proof = self.proof_in(again.upper, bound)
-                return self._by_states(again, bound) if proof != "verified" and again.rounds else proof
-            if again.conflict:  # Any number bounds what is impossible.
+    def prove_by_solving(self, bound: float) -> Proof:
+        """Establish a bound by solving the problem again. Raises FalseClaimError if more can be earned."""
+        for attempt in self.attempts():
+            if not is_at_least(bound, least_earned(attempt)):
+                raise FalseClaimError(f"the bound {bound:.9g} is false: {attempt.value:.9g} can be earned")
+            if is_at_least(bound, attempt.bound):
+                proof = self._prove_from(attempt.upper, bound)
+                if proof != "verified" and attempt.rounds:
+                    return self._prove_by_state_search(attempt, bound)
+                return proof
+            if attempt.conflict:  # No schedule meets the quotas, so any number is a bound.
                 return "recomputed"
         return "none"
 
-    def _by_states(self, result: Result, bound: float) -> Proof:
-        """An ILP solver gives no proof, but with its schedule to beat, a search of the states may."""
+    def _prove_by_state_search(self, result: Result, bound: float) -> Proof:
+        """An ILP solver gives no certificate, but with its schedule to beat, a search of the states may."""
         task = Request.of(self.problem, self.horizon, self.seed, Clock(None, self.progress))
         assert result.rounds
-        return self.proof_in(
-            task.user_bound(certified_bound(task, task.solver_schedule(result.rounds))), bound
-        )
+        computed = certified_bound(task, task.solver_schedule(result.rounds))
+        return self._prove_from(task.user_bound(computed), bound)
 
-    def proof_in(self, found: Bound, bound: float) -> Proof:
-        """For a bound that the product has just computed."""
+    def _prove_from(self, computed: Bound, bound: float) -> Proof:
+        """Establish `bound` from the certificate of one that the solvers have just computed."""
         try:
-            proved = min(self.verified(found.certificate), default=float("inf"))
+            proved = min(self.proved_bounds(computed.certificate), default=math.inf)
         except FalseClaimError as error:
             raise FalseClaimError(
                 f"the solver's own proof fails, so its bound is in doubt: {error}"
             ) from None
         self.least_proved = min(self.least_proved, proved)
-        return "verified" if covers(bound, proved) else "recomputed"
+        return "verified" if is_at_least(bound, proved) else "recomputed"
 
     def best_cycle(self, period: int) -> Result | None:
+        """The ILP's result for cycles of this period, or None if the ILP does not apply."""
         try:
-            return plan(self.problem, None, "ilp", period=period, time_limit=SECONDS, progress=self.progress)
+            return plan(
+                self.problem, None, "ilp", period=period, time_limit=_EXACT_SECONDS, progress=self.progress
+            )
         except InputError:
             return None
 
@@ -148,14 +163,14 @@ def optimum_proof(problem: Problem, horizon: int | None, optimum: float) -> Proo
     """How far it can be established that this optimum, which a solver found, is earned and never passed."""
     try:
         evidence = Evidence(problem, horizon, 0, None)
-        if not any(meets(least_earned(again), optimum) for again in evidence.attempts()):
+        if not any(meets(least_earned(attempt), optimum) for attempt in evidence.attempts()):
             return "none"
-        return evidence.proof_of(optimum)
+        return evidence.prove_by_solving(optimum)
     except FalseClaimError as error:
         raise ArithmeticError(f"an optimum failed its check, which is a bug: {error}") from None
 
 
 def bound_proof(problem: Problem, bound: Bound) -> Proof:
-    """For a bound that the product has just computed."""
-    proved = min(Evidence(problem, bound.horizon, 0, None).verified(bound.certificate), default=math.inf)
-    return "verified" if covers(bound.value, proved) else "recomputed"
+    """How far a bound that the solvers have just computed is established by its certificate."""
+    proved = min(Evidence(problem, bound.horizon, 0, None).proved_bounds(bound.certificate), default=math.inf)
+    return "verified" if is_at_least(bound.value, proved) else "recomputed"

@@ -1,4 +1,9 @@
-"""What the solvers can tell the checker. Nothing here is trusted: a mistake can only make a proof fail."""
+"""What the solvers can tell the checker in `trusted`. A mistake here can only make a proof fail.
+
+To bound a long-run average, the checker needs a value h for each state of a few arms. No cycle then averages
+more than the greatest reward + h(next state) − h(state) of any move. Any values give a true bound, and the
+solvers' relative values give the least.
+"""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -16,57 +21,66 @@ from planning.model.certificate import Certificate
 from planning.model.problems import Problem, instance_of
 from planning.model.solver_protocol import Task
 from planning.proofs.trusted import bound
-from planning.proofs.trusted.certificate import numbers, require
+from planning.proofs.trusted.certificate import read_numbers, require
 from planning.proofs.trusted.graphs import Edges
 from planning.relaxation.average_round import certificate_of
 from planning.runtime.clock import Clock
 
-#: The work allowed for the values of a policy's states.
+#: The counted work allowed for the values of states under random delays. A unit takes about a second.
 _POLICY_WORK = 30.0
-#: Values whose differences are whole numbers keep them when rounded down, unless they lie at a whole number.
-_OFF_WHOLE = 1 / np.pi
+#: This is added to the states' values before they are rounded down. Values that differ by integers then still
+#: do, since an irrational offset keeps them away from the integers, where float error would tip some over.
+_ROUNDING_OFFSET = 1 / np.pi
 
 
 def state_values(edges: Edges) -> Floats:
-    """Whole numbers under which no step earns more than the best cycle's mean, rounded up."""
-    keys = np.zeros((len(edges.starts) - 1, 0), np.int64)
+    """Integer values for the states, under which no move gains more than the best cycle's mean, rounded up."""
+    no_keys = np.zeros((len(edges.starts) - 1, 0), np.int64)  # The solver need not know what a state holds.
     targets = edges.targets.astype(np.int32)
     moves = edges.moves.astype(np.int32)
     rewards = edges.rewards.astype(np.float64)
-    values = MeanCycle(StateGraph(edges.starts, targets, moves, rewards, keys)).solve(rewards, Clock()).values
-    return np.floor(values + _OFF_WHOLE)
+    graph = StateGraph(edges.starts, targets, moves, rewards, no_keys)
+    values = MeanCycle(graph).solve(rewards, Clock()).values
+    return np.floor(values + _ROUNDING_OFFSET)
 
 
 class SolverHints:
+    """The checker's `Hints`, from the exact solvers."""
+
     for_graph = staticmethod(state_values)
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
 
     def for_policy(self, arms: list[int]) -> Floats | None:
-        own = instance_of(self._problem)
-        found = optimal_decisions(
-            Task(reordered(own, np.array(arms)).instance if is_built_in(own) else own), _POLICY_WORK
-        )
-        return found.values if found else None
+        """The values of these arms' states under random delays, or None if they take too much work."""
+        instance = instance_of(self._problem)
+        if is_built_in(instance):  # A user's constraint or function cannot be reordered.
+            instance = reordered(instance, np.array(arms)).instance
+        decisions = optimal_decisions(Task(instance), _POLICY_WORK)
+        return decisions.values if decisions else None
 
 
-def _modern(problem: Problem, certificate: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The first release also gave a price for each row of an LP. Those come to prices by arm, and levels."""
+def _convert_row_prices(problem: Problem, certificate: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The certificate in a form that the checker reads.
+
+    Files of the first release may have the type "row_prices", with a dual for each row of one round's LP.
+    """
     if certificate.get("type") != "row_prices":
         return certificate
-    block = RoundBlock.of(round_rows(instance_of(problem), outline=True))
-    duals = numbers(certificate.get("prices"), "a price for each row", block.limits.shape)
+    instance = instance_of(problem)
+    block = RoundBlock.of(round_rows(instance, outline=True))
+    duals = read_numbers(certificate.get("prices"), "a price for each row", block.limits.shape)
     require(duals.min(initial=0) >= 0, "prices ≥ 0")
     prices = block.prices_from_duals(duals)[0]
-    claimed = float(numbers(certificate.get("bound", 1), "a finite bound", ()))
-    return (
-        certificate_of(instance_of(problem), prices, duals, claimed) or Certificate(claimed, prices)
-    ).to_dict()
+    claimed = float(read_numbers(certificate.get("bound", 1), "a finite bound", ()))
+    converted = certificate_of(instance, prices, duals, claimed) or Certificate(claimed, prices)
+    return converted.to_dict()
 
 
 def proved_bound(
-    problem: Problem, horizon: int | None, certificate: Mapping[str, Any], patience: float = 1
+    problem: Problem, horizon: int | None, certificate: Mapping[str, Any], effort: float = 1
 ) -> Fraction:
-    """The bound that a certificate proves, with the solvers' help."""
-    return bound.proved_bound(problem, horizon, _modern(problem, certificate), SolverHints(problem), patience)
+    """The bound that a certificate proves, with the solvers' help. `effort` scales the checker's limits."""
+    certificate = _convert_row_prices(problem, certificate)
+    return bound.proved_bound(problem, horizon, certificate, SolverHints(problem), effort)

@@ -1,4 +1,8 @@
-"""The LP's optimum, between a primal and a dual solution that the checker has tested."""
+"""Tests that a bound which is called "lp" is the optimum of the problem's LP, and finds that as a fraction.
+
+The solvers suggest a primal and a dual solution. The checker tests both, and the optimum lies between their
+values. The *claims* are the fields of a result's JSON.
+"""
 
 import math
 from contextlib import suppress
@@ -15,67 +19,83 @@ from planning.proofs.trusted.numbers import OutOfReachError
 from planning.relaxation.average_round import STOPPED
 
 #: The most payoffs in an LP that is solved in fractions.
-_MOST_CELLS = 2_000_000
-#: An LP that was stopped early is tried again only up to so many arms.
+_MAX_EXACT_PAYOFFS = 2_000_000
+#: An LP that was stopped early is tried again only up to this many arms.
 _FEW_ARMS = 20
 _UNSOLVED = False, "no solution of the LP was found that meets the bound"
 
 
 def bound_name(claims: Claims) -> object:
+    """The name of the method that gave the bound. The JSON of a bound alone has it under "method"."""
     return claims.get("bound_method", claims.get("method"))
 
 
-def _noise(lp: Relaxed) -> float:
-    """What rounding may leave of an optimum of 0. A loss, or an arm that is never played, counts last."""
-    greatest = (lp.pay.max(axis=1) * lp.budgets).max(initial=0) or abs(lp.pay).max()
-    return float(tolerances.CLAIMED_LP_CANCELLATION * greatest * (lp.horizon or 1))
+def _absolute_tolerance(lp: Relaxed) -> float:
+    """What rounding may leave of an optimum of 0.
+
+    Its scale is the most that one arm can earn or, if none earns anything, the largest payoff of either sign.
+    """
+    scale = (lp.pay.max(axis=1) * lp.budgets).max(initial=0) or abs(lp.pay).max()
+    return float(tolerances.CLAIMED_LP_CANCELLATION * scale * (lp.horizon or 1))
 
 
 def exact_lp(problem: Problem, horizon: int | None, bound: float) -> Fraction | None:
-    """The LP's optimum, if a primal and a dual solution meet in fractions, and this bound stands for it."""
-    if problem.additive and not problem.factors and instance_of(problem).payoffs.size <= _MOST_CELLS:
-        with suppress(OutOfReachError):
-            lp = Relaxed(problem, horizon, exact=True)
-            found = solution_of(lp)
-            if isinstance(value := lp.dual(found), Fraction) and lp.primal(found) == value:
-                return (
-                    value
-                    if math.isclose(value, bound, rel_tol=tolerances.OPTIMAL_GAP, abs_tol=_noise(lp))
-                    else None
-                )
+    """The LP's optimum, if a primal and a dual solution meet in fractions, and `bound` is close to it."""
+    if not problem.additive or problem.factors or instance_of(problem).payoffs.size > _MAX_EXACT_PAYOFFS:
+        return None
+    with suppress(OutOfReachError):
+        lp = Relaxed(problem, horizon, exact=True)
+        solution = solution_of(lp)
+        value = lp.dual(solution)
+        if (
+            isinstance(value, Fraction)
+            and lp.primal(solution) == value
+            and math.isclose(value, bound, rel_tol=tolerances.OPTIMAL_GAP, abs_tol=_absolute_tolerance(lp))
+        ):
+            return value
     return None
 
 
-def _compared(lp: Relaxed, claims: Claims) -> Finding:
-    bound, found = claims["bound"], solution_of(lp)
-    least, most = lp.primal(found), lp.dual(found)
-    margin = tolerances.CLAIMED_LP_OPTIMUM * abs(bound) + _noise(lp)
-    if bound - margin <= least and most <= bound + margin:
+def _compare_with_optimum(lp: Relaxed, claims: Claims) -> Finding:
+    """Solve the LP in floats, and compare the claimed bound with the interval that holds its optimum."""
+    bound = claims["bound"]
+    solution = solution_of(lp)
+    lower, upper = lp.primal(solution), lp.dual(solution)
+    margin = tolerances.CLAIMED_LP_OPTIMUM * abs(bound) + _absolute_tolerance(lp)
+    if bound - margin <= lower and upper <= bound + margin:
         return (True,)
-    if least == -math.inf:
-        lp.pay = lp.pay * 0  # Then any solution is worth 0.
-        empty = lp.dual(solution_of(lp)) < -tolerances.CLAIMED_LP_OPTIMUM
-        return (True, "the LP has no solution, so any number is its bound") if empty else _UNSOLVED
-    if least - margin <= bound <= most + margin:
+    if lower == -math.inf:
+        # With payoffs of 0 any solution is worth 0, so a negative dual value proves that there is none.
+        lp.pay = lp.pay * 0
+        infeasible = lp.dual(solution_of(lp)) < -tolerances.CLAIMED_LP_OPTIMUM
+        return (True, "the LP has no solution, so any number is its bound") if infeasible else _UNSOLVED
+    if lower - margin <= bound <= upper + margin:
         return _UNSOLVED
-    optimum = f"{most:.12g}" if most - least <= margin else f"from {least:.12g} to {most:.12g}"
-    fault = f"the bound {bound:.12g} is called lp, but the LP's optimum is {optimum}"
-    # Beyond k slots the solvers may miss the optimum. What they do find is no forgery.
-    inexact = lp.problem.quotas or not lp.problem.k
-    if inexact and abs(upper_bound(lp.problem, lp.horizon, "lp").value - bound) <= margin:
-        return False, f"{fault}; the solvers get no nearer"
-    raise FalseClaimError(fault)
+    optimum = f"{upper:.12g}" if upper - lower <= margin else f"from {lower:.12g} to {upper:.12g}"
+    message = f"the bound {bound:.12g} is called lp, but the LP's optimum is {optimum}"
+    # Under quotas, or a constraint other than k arms per round, the solvers may miss the optimum. A bound
+    # that they do give is an honest one, so it is left unconfirmed.
+    solvers_may_miss = lp.problem.quotas or not lp.problem.k
+    if solvers_may_miss and abs(upper_bound(lp.problem, lp.horizon, "lp").value - bound) <= margin:
+        return False, f"{message}; the solvers get no nearer"
+    raise FalseClaimError(message)
 
 
 def check_lp(evidence: Evidence, claims: Claims) -> Finding:
     """Whether a bound that is called lp is the LP's optimum. Raises FalseClaimError if it is not."""
-    problem, notes = evidence.problem, claims.get("notes")
-    stopped = isinstance(notes, list | tuple) and STOPPED in notes
-    if problem.additive and not problem.factors and not (stopped and problem.size > _FEW_ARMS):
+    problem = evidence.problem
+    notes = claims.get("notes")
+    stopped_early = isinstance(notes, list | tuple) and STOPPED in notes
+    if problem.additive and not problem.factors and not (stopped_early and problem.size > _FEW_ARMS):
         if evidence.progress:
             evidence.progress("verifying the LP's optimum")
-        with suppress(OutOfReachError, *[FalseClaimError] * stopped):
-            return _compared(Relaxed(problem, evidence.horizon, exact=False), claims)
-    return (
-        (False, "the LP was stopped early, so the bound may be above its optimum") if stopped else _UNSOLVED
-    )
+        try:
+            return _compare_with_optimum(Relaxed(problem, evidence.horizon, exact=False), claims)
+        except OutOfReachError:
+            pass
+        except FalseClaimError:
+            if not stopped_early:  # A result that admits to stopping early does not claim the optimum.
+                raise
+    if stopped_early:
+        return False, "the LP was stopped early, so the bound may be above its optimum"
+    return _UNSOLVED

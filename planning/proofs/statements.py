@@ -1,4 +1,8 @@
-"""Checks the proof of a statement about every instance up to a size, which `prove` saves."""
+"""Checks the proof of a statement about every instance up to a size, which `prove` saves.
+
+The checker in `trusted.statements` does the work. This module lends it the solvers' hints and the worker
+processes, and turns its errors into a report.
+"""
 
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -31,18 +35,21 @@ class ProofCheck:
 
 
 def check_statement(given: Mapping[str, Any], progress: Progress | None) -> ProofCheck:
+    """Verify a saved proof's JSON. Whatever is wrong with it is reported as a violation, and not raised."""
     started = time.monotonic()
 
-    def each(work: Callable[[Any], None], items: list[Any]) -> Iterator[None]:
-        for done, _ in enumerate(map_in_order(work, items, since=started), 1):
-            yield progress(f"checking {done:,} of {len(items):,}") if progress else None
+    def map_with_progress(check_item: Callable[[Any], None], items: list[Any]) -> Iterator[None]:
+        for done, _ in enumerate(map_in_order(check_item, items, since=started), 1):
+            if progress:
+                progress(f"checking {done:,} of {len(items):,}")
+            yield
 
     try:
-        found = verify(given, state_values, each)
+        statement = verify(given, state_values, map_with_progress)
     except CertificateError as error:
         return ProofCheck(f"the proof does not hold: it needs {error.args[0]}")
     except OutOfReachError:
         return ProofCheck("the proof rests on an optimum with too many states or digits to verify")
     except (LookupError, TypeError, ValueError, ZeroDivisionError, AttributeError, OverflowError) as error:
         return ProofCheck(f"the proof is incomplete or damaged ({type(error).__name__}: {error})")
-    return ProofCheck(None, found.ratio, found.sentence(), tuple(found.trusted()), "verified")
+    return ProofCheck(None, statement.ratio, statement.sentence(), tuple(statement.trusted()), "verified")

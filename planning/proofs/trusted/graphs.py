@@ -1,4 +1,12 @@
-"""The most that a group can earn with fixed delays: from its whole graph, or by a pruned search."""
+"""The most that a group of arms with fixed delays can earn: from its state graph, or by a pruned search.
+
+A *state* holds each arm's age, which is the number of rounds since its last play, and the state of an
+automaton for each limit of a quota that the group obeys. A *move* is a set of arms to play in one round.
+`Game` lists both. Over a horizon the best schedule is a longest path, and in the long run it is a cycle of
+maximum mean. The work is done in 64-bit multiples of `space.unit`, and results are multiplied by that unit.
+
+A search that grows too large raises OutOfReachError. `effort` scales the size at which it does.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,19 +15,34 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.proofs.trusted.memories import Memory
+from planning.proofs.trusted.automata import QuotaAutomaton
 from planning.proofs.trusted.numbers import OutOfReachError
 from planning.proofs.trusted.states import Game, Ints
 
-_FEW_STATES, _MOST_LAYERS, _MOST_EDGES, _MOST_VISITS = 20_000, 40_000, 40_000_000, 20_000_000_000
-#: A total that falls this far below 0 is raised to it, so that it cannot overflow.
-_RUIN = 1 << 60
-#: A round of a search counts as so many steps, for the game and for each memory.
-_ROUND_STEPS = 2000
+#: Up to this many combinations of ages, all are listed at once, which is quicker than a search from the
+#: start.
+_FEW_STATES = 20_000
+#: The most layers of the breadth-first search that lists a graph.
+_MAX_LAYERS = 40_000
+#: The most edges in a graph, and the most entries in a pruned search's tables.
+_MAX_EDGES = 40_000_000
+#: The most edges × rounds in a backward induction.
+_MAX_EDGE_VISITS = 20_000_000_000
+#: The most steps in a pruned search. A step writes one entry of a state.
+_MAX_SEARCH_STEPS = 400_000_000
+#: Each round of a pruned search costs this many further steps for the arms, and again for each automaton.
+_STEPS_PER_ROUND = 2000
+#: A state's value is kept within this distance of 0 where it could otherwise make a sum overflow.
+_VALUE_LIMIT = 1 << 60
+#: This stands for −∞ in a 64-bit maximum.
+_IMPOSSIBLE = -4 * _VALUE_LIMIT
 
 
 class Edges(NamedTuple):
-    """State s has the edges from starts[s] up to starts[s + 1], the first of them idle."""
+    """A graph in compressed rows. State s has the edges from starts[s] up to starts[s + 1].
+
+    A state's first edge is the move that plays nothing. Each edge has a target state, a move and a reward.
+    """
 
     starts: Ints
     targets: Ints
@@ -27,128 +50,174 @@ class Edges(NamedTuple):
     rewards: Ints
 
 
-def _graph(game: Game, patience: float) -> tuple[Edges, int]:
-    """A set of states that holds the start and that no move leaves, with the start's number."""
-    new = game.start[None]
-    if not game.memories and math.prod(game.cap.tolist()) <= max(_FEW_STATES, game.cap.max()):
-        new = np.indices(game.cap.tolist()).reshape(len(game.cap), -1).T + 1
-    layers, known, edges, count = [], game.keys(new[:0]), [], 0
-    while len(new):
-        layers.append(game.keys(new))
-        known, reached = np.sort(np.append(known, layers[-1]), kind="stable"), []
-        for ages in (new[chunk] for chunk in game.chunks(len(new))):
-            states, moves = np.nonzero(allowed := game.allowed(ages))
-            keys = game.keys(following := game.after(sources := ages[states], moves))
-            edges.append((allowed.sum(axis=1), keys, moves, game.rewards(sources, moves)))
-            distinct, where = np.unique(keys, return_index=True)
-            unseen = known[np.minimum(np.searchsorted(known, distinct), len(known) - 1)] != distinct
-            reached.append(following[where[unseen]])
-            if (count := count + len(moves)) > patience * _MOST_EDGES or len(layers) > _MOST_LAYERS:
+def _state_graph(space: Game, effort: float) -> tuple[Edges, int]:
+    """The graph on a set of states that holds the start and that no move leaves, and the start's number.
+
+    States are numbered in the order in which a breadth-first search finds them.
+    """
+    frontier = space.start[None]
+    max_ages = space.max_age.tolist()
+    if not space.automata and math.prod(max_ages) <= max(_FEW_STATES, space.max_age.max()):
+        frontier = np.indices(max_ages).reshape(len(max_ages), -1).T + 1
+    layer_keys = []
+    sorted_keys = space.keys(frontier[:0])
+    edge_batches = []
+    edge_count = 0
+    while len(frontier):
+        layer_keys.append(space.keys(frontier))
+        sorted_keys = np.sort(np.append(sorted_keys, layer_keys[-1]), kind="stable")
+        new_states = []
+        for chunk in space.chunks(len(frontier)):
+            states = frontier[chunk]
+            allowed = space.allowed(states)
+            rows, moves = np.nonzero(allowed)
+            sources = states[rows]
+            targets = space.next_states(sources, moves)
+            target_keys = space.keys(targets)
+            edge_batches.append((allowed.sum(axis=1), target_keys, moves, space.rewards(sources, moves)))
+            distinct_keys, first_edges = np.unique(target_keys, return_index=True)
+            positions = np.minimum(np.searchsorted(sorted_keys, distinct_keys), len(sorted_keys) - 1)
+            unseen = sorted_keys[positions] != distinct_keys
+            new_states.append(targets[first_edges[unseen]])
+            edge_count += len(moves)
+            if edge_count > effort * _MAX_EDGES or len(layer_keys) > _MAX_LAYERS:
                 raise OutOfReachError
-        new = np.concatenate(reached)
-        new = new[np.unique(game.keys(new), return_index=True)[1]]
-    degrees, keys, moves, rewards = map(np.concatenate, zip(*edges, strict=True))
-    numbers = np.argsort(np.concatenate(layers))
-    start = int(numbers[np.searchsorted(known, game.keys(game.start[None]))[0]])
-    return Edges(
-        np.append(0, np.cumsum(degrees)), numbers[np.searchsorted(known, keys)], moves, rewards
-    ), start
+        frontier = np.concatenate(new_states)
+        _, distinct_rows = np.unique(space.keys(frontier), return_index=True)
+        frontier = frontier[distinct_rows]
+
+    degrees, target_keys, moves, rewards = map(np.concatenate, zip(*edge_batches, strict=True))
+    # The state with the key `sorted_keys[j]` has the number `state_numbers[j]`.
+    state_numbers = np.argsort(np.concatenate(layer_keys))
+    start = int(state_numbers[np.searchsorted(sorted_keys, space.keys(space.start[None]))[0]])
+    target_numbers = state_numbers[np.searchsorted(sorted_keys, target_keys)]
+    return Edges(np.append(0, np.cumsum(degrees)), target_numbers, moves, rewards), start
 
 
-def best_cycle(game: Game, suggest: Callable[[Edges], Any], patience: float = 1) -> int:
-    """Along a cycle the states' values cancel. So whatever they are, no mean passes the greatest step."""
-    edges, _ = _graph(game, patience)
-    values = np.nan_to_num(suggest(Edges(*(array.copy() for array in edges)))).clip(-(2**60), 2**60)
-    whole = values.astype(np.int64)
-    return (
-        int((edges.rewards + whole[edges.targets] - np.repeat(whole, np.diff(edges.starts))).max())
-        * game.unit
-    )
+def cycle_mean_bound(space: Game, suggest_values: Callable[[Edges], Any], effort: float = 1) -> int:
+    """A bound on any cycle's mean: the greatest reward + value(target) − value(source) of an edge.
+
+    Along a cycle the states' values cancel, so the bound holds whatever values are suggested.
+    """
+    edges, _ = _state_graph(space, effort)
+    # The untrusted function gets copies, so that it cannot change the graph.
+    suggested = suggest_values(Edges(*(array.copy() for array in edges)))
+    values = np.nan_to_num(suggested).clip(-_VALUE_LIMIT, _VALUE_LIMIT).astype(np.int64)
+    gains = edges.rewards + values[edges.targets] - np.repeat(values, np.diff(edges.starts))
+    return int(gains.max()) * space.unit
 
 
-def best_path(game: Game, horizon: int) -> int:
-    edges, start = _graph(game, 1)
-    if horizon * len(edges.moves) > _MOST_VISITS:
+def best_path(space: Game, horizon: int) -> int:
+    """The best total over the horizon, by backward induction on the whole graph."""
+    edges, start = _state_graph(space, 1)
+    if horizon * len(edges.moves) > _MAX_EDGE_VISITS:
         raise OutOfReachError
     values = np.zeros(len(edges.starts) - 1, np.int64)
     for t in reversed(range(horizon)):
         totals = edges.rewards + values[edges.targets]
-        if game.timely.shape[1] > 1:
-            totals += (game.holds @ game.timely[:, t])[edges.moves]
-        values = np.maximum.reduceat(totals, edges.starts[:-1]).clip(min=-_RUIN)
-    return int(values[start]) * game.unit
+        if space.round_adjustments.shape[1] > 1:
+            totals += (space.move_arms @ space.round_adjustments[:, t])[edges.moves]
+        values = np.maximum.reduceat(totals, edges.starts[:-1]).clip(min=-_VALUE_LIMIT)
+    return int(values[start]) * space.unit
 
 
-def _prospects(memory: Memory, prices: Ints) -> tuple[Ints, NDArray[np.bool_]]:
-    """By time and state: the most that a limit can still collect for its plays, and whether it can be met."""
-    worth = np.zeros((len(prices) + 1, len(memory.following)), np.int64)
-    alive = np.tile(~memory.unfinished, (len(prices) + 1, 1))
-    for t in reversed(range(len(prices))):
-        plays = np.arange(memory.following.shape[1] if memory.rounds is None or t + 1 in memory.rounds else 1)
-        following = memory.following[:, plays]
-        possible = (following >= 0) & ~memory.short[:, plays] & alive[t + 1, following]
-        alive[t] = possible.any(axis=1)
-        worth[t] = alive[t] * np.where(possible, worth[t + 1, following] + prices[t] * plays, -4 * _RUIN).max(
-            axis=1
-        )
-    return worth, alive
+def _limit_values(automaton: QuotaAutomaton, prices: Ints) -> tuple[Ints, NDArray[np.bool_]]:
+    """Backward induction for one limit of a quota, which collects `prices[t]` from each play at time t.
 
-
-def best_path_over(
-    game: Game, horizon: int, prices: Ints, quota_prices: Ints, target: int, patience: float = 1
-) -> int:
-    """The best total if it is above `target`, and else `target`. Only paths that might pass it go on.
-
-    A path's score is its reward so far, plus what each arm could still earn alone at the prices, plus what
-    the later rounds and each limit of a quota could still collect at them. No ending beats that score.
+    Returns two tables by time and state: the most that it can still collect, and whether it can still be met.
     """
-    each, ages, earners = np.arange(game.size), np.arange(game.pay.shape[2]), 1 + len(game.memories)
-    cells = game.pay[0].size + sum(len(own.following) for own in game.memories)
-    count, most = horizon * earners * _ROUND_STEPS, 10 * patience * _MOST_EDGES
-    if game.timely.shape[1] > 1 or horizon * cells > _MOST_EDGES or count > most:
+    values = np.zeros((len(prices) + 1, len(automaton.next_state)), np.int64)
+    can_be_met = np.tile(~automaton.short_at_end, (len(prices) + 1, 1))
+    for t in reversed(range(len(prices))):
+        round_counts = automaton.rounds is None or t + 1 in automaton.rounds
+        plays = np.arange(automaton.next_state.shape[1] if round_counts else 1)
+        next_state = automaton.next_state[:, plays]
+        possible = (next_state >= 0) & ~automaton.window_short[:, plays] & can_be_met[t + 1, next_state]
+        can_be_met[t] = possible.any(axis=1)
+        best = np.where(possible, values[t + 1, next_state] + prices[t] * plays, _IMPOSSIBLE).max(axis=1)
+        values[t] = np.where(can_be_met[t], best, 0)
+    return values, can_be_met
+
+
+def pruned_best_path(
+    space: Game, horizon: int, prices: Ints, quota_prices: Ints, target: int, effort: float = 1
+) -> int:
+    """The best total if it is above `target`, and else `target`. Only paths that might pass it are extended.
+
+    A path's *score* is a Lagrangian bound on all its endings: its reward so far, plus what each arm could
+    still earn alone at the prices, plus what the later rounds and each limit of a quota could still collect.
+    `prices` is by arm and round, and `quota_prices` by quota and round, both in multiples of `space.unit`.
+    """
+    arms = np.arange(space.size)
+    ages = np.arange(space.pay.shape[2])
+    price_kinds = 1 + len(space.automata)  # A play pays its round, and each automaton.
+    entries_per_round = space.pay[0].size + sum(len(automaton.next_state) for automaton in space.automata)
+    steps = horizon * price_kinds * _STEPS_PER_ROUND
+    max_steps = effort * _MAX_SEARCH_STEPS
+    if space.round_adjustments.shape[1] > 1 or horizon * entries_per_round > _MAX_EDGES or steps > max_steps:
         raise OutOfReachError
+
     # Any prices will do, so they are kept small enough that no sum can overflow.
-    limit = (1 << 61) // (horizon * len(each) * 4 * earners)
-    paid = prices = np.broadcast_to(np.clip(prices, -limit, limit), (len(each), horizon))
-    prospects = []
-    for own in game.memories:
-        counted = [own.rounds is None or t in own.rounds for t in range(1, horizon + 1)]
-        charges = counted * np.clip(quota_prices[own.quota], *((0, limit) if own.upper else (-limit, 0)))
-        prospects.append(_prospects(own, charges))
-        paid = paid + np.outer(own.members, charges)
-    pay = np.broadcast_to(np.clip(game.pay, -limit * earners, None), (horizon, *game.pay.shape[1:]))
-    older = np.minimum(ages + 1, game.cap[:, None])
-    alone, ahead = np.zeros((horizon + 1, *pay.shape[1:]), np.int64), np.zeros(horizon + 1, np.int64)
+    max_price = (1 << 61) // (horizon * len(arms) * 4 * price_kinds)
+    prices = np.broadcast_to(np.clip(prices, -max_price, max_price), (len(arms), horizon))
+    total_prices = prices
+    limit_tables = []
+    for automaton in space.automata:
+        counted = [automaton.rounds is None or t in automaton.rounds for t in range(1, horizon + 1)]
+        # An upper limit takes its quota's positive prices, and a lower limit the negative ones.
+        lowest, highest = (0, max_price) if automaton.is_upper else (-max_price, 0)
+        charges = np.where(counted, np.clip(quota_prices[automaton.quota], lowest, highest), 0)
+        limit_tables.append(_limit_values(automaton, charges))
+        total_prices = total_prices + np.outer(automaton.members, charges)
+    pay = np.broadcast_to(np.clip(space.pay, -max_price * price_kinds, None), (horizon, *space.pay.shape[1:]))
+
+    # From time t on, an arm alone can earn `arm_values[t, arm, age]`, and the rounds `round_values[t]`.
+    next_age = np.minimum(ages + 1, space.max_age[:, None])
+    arm_values = np.zeros((horizon + 1, *pay.shape[1:]), np.int64)
+    round_values = np.zeros(horizon + 1, np.int64)
     for t in reversed(range(horizon)):
-        waited = np.take_along_axis(alone[t + 1], older, axis=1)
-        played = pay[t] + (alone[t + 1, :, 1] - paid[:, t])[:, None]
-        alone[t] = np.where(ages >= game.first[:, None], np.maximum(waited, played), waited)
-        ahead[t] = ahead[t + 1] + (game.own + game.holds @ prices[:, t]).max()
-    states, earned, floor = game.start[None], np.zeros(1, np.int64), target // game.unit
+        if_rested = np.take_along_axis(arm_values[t + 1], next_age, axis=1)
+        if_played = pay[t] + (arm_values[t + 1, :, 1] - total_prices[:, t])[:, None]
+        arm_values[t] = np.where(ages >= space.min_age[:, None], np.maximum(if_rested, if_played), if_rested)
+        round_values[t] = round_values[t + 1] + (space.set_values + space.move_arms @ prices[:, t]).max()
+
+    # Extend the paths round by round. `earned` is the best reward so far of each of the `states`.
+    states = space.start[None]
+    earned = np.zeros(1, np.int64)
+    score_to_beat = target // space.unit
     for t in range(horizon):
-        reached, totals = [states[:0]], [earned[:0]]
-        for chunk in game.chunks(len(states)):
-            now, allowed = states[chunk].copy(), game.allowed(states[chunk], t)
-            own_ages = now[:, each]
-            waited, payoffs = alone[t + 1, each, older[each, own_ages]], pay[t, each, own_ages]
-            scores = (payoffs + alone[t + 1, :, 1] - waited) @ game.holds.T + game.own
-            scores += (earned[chunk] + waited.sum(axis=1) + ahead[t + 1])[:, None]
-            for (place, own, plays), (worth, alive) in zip(game.counts(t), prospects, strict=True):
-                at = now[:, place, None], plays
-                allowed &= ~own.short[at] & alive[t + 1, following := own.following[at]]
-                scores += worth[t + 1, following]
-            rows, moves = np.nonzero(allowed & (scores > floor))
-            now[:, each] *= (
-                game.first - own_ages < horizon - t
-            )  # Arms that stay blocked to the end are alike.
-            reached.append(game.after(now[rows], moves, t))
-            totals.append(
-                earned[chunk][rows] + (payoffs[rows] * game.holds[moves]).sum(axis=1) + game.own[moves]
-            )
-            if (count := count + len(rows) * now.shape[1]) > most:
+        next_states = [states[:0]]
+        next_earned = [earned[:0]]
+        for chunk in space.chunks(len(states)):
+            current = states[chunk].copy()
+            allowed = space.allowed(states[chunk], t)
+            current_ages = current[:, arms]
+            if_rested = arm_values[t + 1, arms, next_age[arms, current_ages]]
+            payoffs = pay[t, arms, current_ages]
+            # The scores are states × moves.
+            scores = (payoffs + arm_values[t + 1, :, 1] - if_rested) @ space.move_arms.T + space.set_values
+            scores += (earned[chunk] + if_rested.sum(axis=1) + round_values[t + 1])[:, None]
+            limits = zip(space.counted_plays(t), limit_tables, strict=True)
+            for (column, automaton, plays), (limit_values, can_be_met) in limits:
+                state_and_plays = current[:, column, None], plays
+                next_state = automaton.next_state[state_and_plays]
+                allowed &= ~automaton.window_short[state_and_plays] & can_be_met[t + 1, next_state]
+                scores += limit_values[t + 1, next_state]
+            rows, moves = np.nonzero(allowed & (scores > score_to_beat))
+            # An arm that stays blocked to the end gets the age 0, so that states which differ only in it
+            # merge.
+            free_before_end = space.min_age - current_ages < horizon - t
+            current[:, arms] *= free_before_end
+            next_states.append(space.next_states(current[rows], moves, t))
+            move_payoffs = (payoffs[rows] * space.move_arms[moves]).sum(axis=1)
+            next_earned.append(earned[chunk][rows] + move_payoffs + space.set_values[moves])
+            steps += len(rows) * current.shape[1]
+            if steps > max_steps:
                 raise OutOfReachError
-        best_first = np.argsort(-np.concatenate(totals), kind="stable")
-        states, earned = np.concatenate(reached)[best_first], np.concatenate(totals)[best_first]
-        kept = np.unique(game.keys(states), return_index=True)[1]
+        # Of the paths that reach one state, keep the one that has earned most.
+        best_first = np.argsort(-np.concatenate(next_earned), kind="stable")
+        states = np.concatenate(next_states)[best_first]
+        earned = np.concatenate(next_earned)[best_first]
+        _, kept = np.unique(space.keys(states), return_index=True)
         states, earned = states[kept], earned[kept]
-    return max([target, *(int(total) * game.unit for total in earned)])
+    return max([target, *(int(total) * space.unit for total in earned)])

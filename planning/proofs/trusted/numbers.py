@@ -1,4 +1,8 @@
-"""Whole numbers in place of floats."""
+"""Fixed-point arithmetic that always rounds up, so that rounding can only raise a bound.
+
+The checker holds an amount of reward as an integer multiple of one small unit (see `Grid`), and a fraction
+from 0 to 1 as an integer multiple of 1 / `FRACTION_ONE`.
+"""
 
 import math
 from fractions import Fraction
@@ -7,13 +11,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-#: An array of Python's integers, which never overflow.
-Wholes: TypeAlias = NDArray[Any]
+#: An array of Python's integers (dtype `object`), which never overflow.
+BigInts: TypeAlias = NDArray[Any]
 
-#: A fraction from 0 to 1 is a whole number of parts in this many.
-ONE = 1 << 60
-#: The grid is this many bits finer than the bound that is claimed.
-_BITS = 90
+#: The integer that stands for the fraction 1.
+FRACTION_ONE = 1 << 60
+#: A grid's unit is this many bits smaller than the bound that is claimed.
+_PRECISION_BITS = 90
 
 
 class OutOfReachError(Exception):
@@ -21,30 +25,31 @@ class OutOfReachError(Exception):
 
 
 class Grid:
-    """Amounts of reward, as multiples of one small `unit`."""
+    """Converts amounts of reward to multiples of `unit`, a power of 2 far below the claimed bound."""
 
-    def __init__(self, claimed: float) -> None:
-        self.unit = Fraction(2) ** (math.frexp(claimed)[1] - _BITS)
+    def __init__(self, claimed_bound: float) -> None:
+        _, exponent = math.frexp(claimed_bound)
+        self.unit = Fraction(2) ** (exponent - _PRECISION_BITS)
 
-    def _up(self, amount: float) -> int:
-        above, below = amount.as_integer_ratio()
-        return -(-above * self.unit.denominator // (below * self.unit.numerator))
+    def _round_up_one(self, amount: float) -> int:
+        numerator, denominator = amount.as_integer_ratio()
+        return -(-numerator * self.unit.denominator // (denominator * self.unit.numerator))
 
-    def up(self, amounts: Any) -> Wholes:
-        """Each float, rounded up."""
+    def round_up(self, amounts: Any) -> BigInts:
+        """Each float as a number of units, rounded up, in an array of the same shape."""
         floats = np.asarray(amounts, np.float64)
-        return wholes(map(self._up, floats.ravel().tolist())).reshape(floats.shape)
+        return big_ints(map(self._round_up_one, floats.ravel().tolist())).reshape(floats.shape)
 
 
-def wholes(numbers: Any) -> Wholes:
+def big_ints(numbers: Any) -> BigInts:
     return np.array(list(numbers), object)
 
 
-def divided(amounts: Any, by: Any) -> Any:
-    """The quotient, rounded up."""
-    return -(-amounts // by)
+def ceil_div(amounts: Any, divisor: Any) -> Any:
+    """The quotient, rounded up. With a divisor of 1, this rounds a `Fraction` up to an integer."""
+    return -(-amounts // divisor)
 
 
-def portion(amounts: Any, fractions: Any) -> Any:
-    """So many parts in ONE, rounded up."""
-    return divided(amounts * fractions, ONE)
+def ceil_fraction(amounts: Any, fractions: Any) -> Any:
+    """These fixed-point fractions of the amounts, rounded up."""
+    return ceil_div(amounts * fractions, FRACTION_ONE)

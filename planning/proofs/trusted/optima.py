@@ -1,4 +1,8 @@
-"""The long-run optimum with no rounding at all, for claims that are exact fractions."""
+"""Bounds the long-run optimum with no rounding at all, for claims that are exact fractions.
+
+The payoffs are scaled so that they and the claimed mean are integers. If no cycle of the state graph has a
+greater mean, there are then integer values for its states that prove it (see `graphs.cycle_mean_bound`).
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,29 +12,35 @@ from typing import Any
 import numpy as np
 
 from planning.model.problems import Problem
-from planning.proofs.trusted.graphs import Edges, best_cycle
-from planning.proofs.trusted.numbers import OutOfReachError, wholes
+from planning.proofs.trusted.graphs import Edges, cycle_mean_bound
+from planning.proofs.trusted.numbers import OutOfReachError, big_ints
 from planning.proofs.trusted.rounds import feasible_sets
 from planning.proofs.trusted.states import Earnings, Game
 
 
 def no_cycle_above(
-    problem: Problem, pay: Sequence[Sequence[Fraction | int]], mean: Fraction, suggest: Callable[[Edges], Any]
+    problem: Problem,
+    pay: Sequence[Sequence[Fraction | int]],
+    mean: Fraction,
+    suggest_values: Callable[[Edges], Any],
 ) -> bool:
-    """Whether it is proved that no cycle earns over `mean` a round, if the arms' curves pay this.
+    """Whether it is proved that no cycle earns over `mean` per round, with these payoffs by arm and age.
 
-    Only the problem's constraint and fixed delays count. In units that make `mean` a whole number, there
-    are whole values for the states that prove it. Raises OutOfReachError if those have too many digits.
+    Of the problem, only the constraint and the fixed delays count. `suggest_values` gives the states' values,
+    and is not trusted. Raises OutOfReachError if the graph is too large or the numbers have too many digits.
     """
     numbers = [mean, *(entry for row in pay for entry in row)]
-    common = math.gcd(*(own.numerator for own in numbers)) or 1
-    scale = Fraction(math.lcm(*(own.denominator for own in numbers)), common)
+    common_factor = math.gcd(*(number.numerator for number in numbers)) or 1
+    scale = Fraction(math.lcm(*(number.denominator for number in numbers)), common_factor)
     arms = list(range(problem.size))
     sets = feasible_sets(problem.constraint, arms)
-    table = wholes([int(entry * scale) for entry in row] for row in pay)
-    game = Game(
-        problem, None, Earnings(arms, sets, table, np.zeros((1, 1), object), np.zeros(len(sets), object))
+    integer_pay = big_ints([int(entry * scale) for entry in row] for row in pay)
+    earnings = Earnings(
+        arms, sets, integer_pay, prices=np.zeros((1, 1), object), set_values=np.zeros(len(sets), object)
     )
-    if (proved := best_cycle(game, suggest) <= mean * scale) or game.unit == 1:
-        return bool(proved)
-    raise OutOfReachError
+    space = Game(problem, None, earnings)
+    if cycle_mean_bound(space, suggest_values) <= mean * scale:
+        return True
+    if space.unit != 1:  # The payoffs were rounded up to fit in 64 bits, which may be why the proof failed.
+        raise OutOfReachError
+    return False

@@ -1,7 +1,7 @@
-"""The most that any policy earns from a group with random delays.
+"""The most that any policy earns from a group of blocking arms with random delays, by dynamic programming.
 
-There is an axis for each arm. Entry 0 says that it is free, and entry s that it was played s rounds ago
-and has not come back.
+A table of the states' values has an axis for each arm. Index 0 says that the arm is free, and index s that it
+was played s rounds ago and is still blocked. Values are integers that are rounded up (see `numbers.py`).
 """
 
 import math
@@ -13,49 +13,71 @@ import numpy as np
 
 from planning.model.problems import Problem
 from planning.proofs.trusted.arms import chances
-from planning.proofs.trusted.numbers import Grid, OutOfReachError, Wholes, divided, wholes
+from planning.proofs.trusted.numbers import BigInts, Grid, OutOfReachError, big_ints, ceil_div
 from planning.proofs.trusted.states import Earnings
 
-_MOST_OPERATIONS = 100_000_000
+#: The most states × arms × rounds that are worked through.
+_MAX_OPERATIONS = 100_000_000
 
 
-def _returns(problem: Problem, arm: int, longest: int) -> tuple[Wholes, Wholes]:
-    """For s = 0, 1, ...: the chance that an arm, away after s rounds, is back after s + 1. As ratios."""
-    delays, ratios = [(min(delay, longest), p) for delay, p in chances(problem.law(arm))], list[Fraction]()
+def _hazard_rates(problem: Problem, arm: int, longest: int) -> tuple[BigInts, BigInts]:
+    """P(delay = s + 1 | delay > s) for s = 0, 1, ..., as numerators and denominators.
+
+    A delay above `longest` counts as `longest`.
+    """
+    delays = [(min(delay, longest), p) for delay, p in chances(problem.law(arm))]
+    rates = []
     for s in range(longest):
-        ratios.append(Fraction(sum(p for d, p in delays if d == s + 1)) / sum(p for d, p in delays if d > s))
-    return wholes(ratio.numerator for ratio in ratios), wholes(ratio.denominator for ratio in ratios)
+        ends_next = Fraction(sum(p for delay, p in delays if delay == s + 1))
+        rates.append(ends_next / sum(p for delay, p in delays if delay > s))
+    return big_ints(rate.numerator for rate in rates), big_ints(rate.denominator for rate in rates)
 
 
-def _one_round_earlier(values: Wholes, returns: list[tuple[Wholes, Wholes]], earnings: Earnings) -> Wholes:
+def _bellman_update(values: BigInts, hazards: list[tuple[BigInts, BigInts]], earnings: Earnings) -> BigInts:
+    """The states' values one round earlier."""
     shape = values.shape
-    # Arms come back independently. Along each axis: the arm left alone in each state, and then played.
-    for axis, (back, of) in enumerate(returns):
-        now = np.moveaxis(values, axis, -1)
-        away = divided(back * now[..., :1] + (of - back) * np.roll(now, -1, axis=-1), of)
-        values = np.moveaxis(np.concatenate((now[..., :1], away[..., 1:], away[..., :1]), axis=-1), -1, axis)
-    best, net = values[tuple(map(slice, shape))].copy(), (earnings.pay - earnings.prices)[:, 0]
-    for chosen, own in zip(earnings.sets, earnings.own, strict=True):
-        free = tuple(slice(0, 1) if axis in chosen else slice(None) for axis in range(len(shape)))
+    # Arms come free independently, so the expectation is taken one axis at a time. Each axis grows by one:
+    # index s is for an arm that rests in state s, and the new last index is for a free arm that is played.
+    for axis, (numerators, denominators) in enumerate(hazards):
+        later = np.moveaxis(values, axis, -1)
+        if_free = later[..., :1]
+        if_blocked = np.roll(later, -1, axis=-1)
+        expected = ceil_div(numerators * if_free + (denominators - numerators) * if_blocked, denominators)
+        extended = np.concatenate((if_free, expected[..., 1:], expected[..., :1]), axis=-1)
+        values = np.moveaxis(extended, -1, axis)
+    best = values[tuple(slice(size) for size in shape)].copy()  # These are the values if nothing is played.
+    net_pay = (earnings.pay - earnings.prices)[:, 0]
+    for chosen, set_value in zip(earnings.sets, earnings.set_values, strict=True):
+        where_free = tuple(slice(0, 1) if axis in chosen else slice(None) for axis in range(len(shape)))
         played = tuple(slice(-1, None) if axis in chosen else slice(0, -1) for axis in range(len(shape)))
-        best[free] = np.maximum(best[free], values[played] + (own + sum(net[j] for j in chosen)))
+        reward = set_value + sum(net_pay[j] for j in chosen)
+        best[where_free] = np.maximum(best[where_free], values[played] + reward)
     return best
 
 
 def best_policy(
-    problem: Problem, horizon: int | None, earnings: Earnings, grid: Grid, suggest: Callable[[list[int]], Any]
+    problem: Problem,
+    horizon: int | None,
+    earnings: Earnings,
+    grid: Grid,
+    suggest_values: Callable[[list[int]], Any],
 ) -> int:
+    """A bound on any policy's expected earnings: in total over a horizon, and else per round.
+
+    For the long run, `suggest_values` gives values for the states of these arms. It is not trusted.
+    """
     shape = [min(problem.law(arm).values[-1], horizon or math.inf) for arm in earnings.arms]
-    if math.prod(size + 1 for size in shape) * len(shape) * (horizon or 1) > _MOST_OPERATIONS:
+    if math.prod(size + 1 for size in shape) * len(shape) * (horizon or 1) > _MAX_OPERATIONS:
         raise OutOfReachError
-    returns = [_returns(problem, arm, int(size)) for arm, size in zip(earnings.arms, shape, strict=True)]
+    hazards = [_hazard_rates(problem, arm, int(size)) for arm, size in zip(earnings.arms, shape, strict=True)]
     values = np.zeros(tuple(map(int, shape)), object)
     if horizon:
         for _ in range(horizon):
-            values = _one_round_earlier(values, returns, earnings)
-        return int(values.flat[0])
-    # As for a cycle: whatever the values, no policy earns more per round than their greatest gain in one.
-    if np.shape(suggested := suggest(earnings.arms)) != values.shape:
+            values = _bellman_update(values, hazards, earnings)
+        return int(values.flat[0])  # All arms are free at the start.
+    # Whatever the values are, no policy earns more per round than the most that one update adds to any.
+    suggested = suggest_values(earnings.arms)
+    if np.shape(suggested) != values.shape:
         raise OutOfReachError
-    values = grid.up(np.nan_to_num(suggested))
-    return int((_one_round_earlier(values, returns, earnings) - values).max())
+    values = grid.round_up(np.nan_to_num(suggested))
+    return int((_bellman_update(values, hazards, earnings) - values).max())

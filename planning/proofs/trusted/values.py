@@ -1,4 +1,8 @@
-"""A schedule's value as a fraction, and when a bound that was proved for floats makes that the optimum."""
+"""A schedule's value as an exact fraction, and when a bound that was proved for floats makes it the optimum.
+
+A problem's numbers are exact as the user wrote them, such as 0.1 or "1/3", and `decimal` turns each into that
+Fraction. Certificates are checked on the nearest floats, so their bounds hold only up to a small error.
+"""
 
 import math
 from collections import Counter
@@ -14,17 +18,17 @@ from planning.model.inputs.fields import amount, decimal
 from planning.model.part import with_fractions
 from planning.model.problems import Problem, instance_of, stated_payoffs
 from planning.model.schedule import Schedule
+from planning.proofs.trusted import tolerances
 from planning.proofs.trusted.numbers import OutOfReachError
 
-#: A float is within this share of the number that it stands for, or else within this much of it.
-_SHARE, _TINY = Fraction(1, 2**50), Fraction(1, 2**1070)
-#: No proof is fine enough to tell apart the cycles of more than 2 to this power of states.
-_STATE_BITS = 100
+#: With more than 2 to this power of states, two cycles' means may be closer than any proof can tell apart.
+_MAX_STATE_BITS = 100
 
 
-def _amounts(problem: Problem) -> list[Any]:
-    """The numbers of which a round's reward is a sum. Those of a user's function are not known."""
-    if (function := problem.function) is None:
+def _reward_terms(problem: Problem) -> list[Any]:
+    """The numbers of which a round's reward is a sum. Raises OutOfReachError for a user's set function."""
+    function = problem.function
+    if function is None:
         return list(stated_payoffs(problem).flat)
     if type(function) is Coverage:
         return [function.weights.get(item, 1) for items in function.covers for item in items]
@@ -37,61 +41,81 @@ def _amounts(problem: Problem) -> list[Any]:
     raise OutOfReachError
 
 
-def _worth(function: Any, amounts: list[Fraction], arms: Sequence[int]) -> Fraction | int:
+def _exact_set_value(function: Any, terms: list[Fraction], arms: Sequence[int]) -> Fraction | int:
+    """A built-in set function's value on these arms. `terms` are its `_reward_terms`, as Fractions."""
     if type(function) is Coverage:
         items = {item for arm in arms for item in function.covers[arm]}
         return sum(decimal(function.weights.get(item, 1)) for item in items)
     if type(function) is BudgetAdditive:
-        return min(amounts[0], sum(amounts[1 + arm] for arm in arms))
+        budget = terms[0]
+        return min(budget, sum(terms[1 + arm] for arm in arms))
     if type(function) is FacilityLocation:
-        width = function.scores.shape[1]
-        return sum(max((amounts[arm * width + j] for arm in arms), default=0) for j in range(width))
+        clients = function.scores.shape[1]
+        return sum(max((terms[arm * clients + j] for arm in arms), default=0) for j in range(clients))
+    # A weighted rank is the weight of the heaviest independent subset, which the greedy algorithm finds.
     chosen: list[int] = []
-    for arm in sorted(arms, key=amounts.__getitem__, reverse=True):
-        chosen += [arm] * function.matroid.feasible([*chosen, arm])
-    return sum(amounts[arm] for arm in chosen)
+    for arm in sorted(arms, key=terms.__getitem__, reverse=True):
+        if function.matroid.feasible([*chosen, arm]):
+            chosen.append(arm)
+    return sum(terms[arm] for arm in chosen)
 
 
 def exact_value(problem: Problem, schedule: Schedule, *, cyclic: bool) -> Fraction:
-    """What a feasible schedule earns: in all, or per round of a cycle."""
+    """What a feasible schedule earns: in total, or per round of a cycle."""
     if problem.function:
-        amounts = list(map(decimal, _amounts(problem)))
-        total = sum(_worth(problem.function, amounts, arms) * n for arms, n in Counter(schedule).items())
-    else:
-        own, arms = instance_of(problem), schedule.arms
-        slots = (
-            np.minimum(gaps(schedule, cyclic=cyclic, ages=own.start_age), own.max_age[arms])
-            - own.min_age[arms]
+        terms = list(map(decimal, _reward_terms(problem)))
+        total = sum(
+            _exact_set_value(problem.function, terms, arms) * count
+            for arms, count in Counter(schedule).items()
         )
-        lists = (own.factors.lists.get(arm, (1,)) for arm in arms.tolist())
-        factors = (each[t % len(each)] for each, t in zip(lists, schedule.times.tolist(), strict=True))
-        paid = Counter(zip(stated_payoffs(problem)[arms, slots].tolist(), factors, strict=True))
-        total = sum(decimal(payoff) * decimal(factor) * n for (payoff, factor), n in paid.items())
+    else:
+        # These arrays and lists have an entry for each play. Its age is the time since its arm's last play.
+        instance = instance_of(problem)
+        arms = schedule.arms
+        ages = gaps(schedule, cyclic=cyclic, ages=instance.start_age)
+        age_indices = np.minimum(ages, instance.max_age[arms]) - instance.min_age[arms]
+        payoffs = stated_payoffs(problem)[arms, age_indices].tolist()
+        factor_lists = (instance.factors.lists.get(arm, (1,)) for arm in arms.tolist())
+        factors = (row[t % len(row)] for row, t in zip(factor_lists, schedule.times.tolist(), strict=True))
+        counts = Counter(zip(payoffs, factors, strict=True))
+        total = sum(decimal(payoff) * decimal(factor) * count for (payoff, factor), count in counts.items())
     return Fraction(total) / (len(schedule) if cyclic else 1)
 
 
-def settles(problem: Problem, horizon: int | None, value: Fraction, proved: Fraction) -> bool:
-    """Whether no schedule earns over `value`, which one earns, if none earns over `proved` in floats.
+def proves_optimal(problem: Problem, horizon: int | None, value: Fraction, float_bound: Fraction) -> bool:
+    """Whether a schedule that earns `value` is exactly optimal, given a bound for the problem in floats.
 
-    Totals are multiples of one step. Some best cycle visits no state twice, so its mean is such a multiple
-    over at most the number of states. Either way a better schedule would be better by a known amount.
+    All totals are multiples of one step. Some best cycle visits no state twice, so its mean is such a
+    multiple divided by at most the number of states. Either way, a better schedule would be better by a known
+    least amount, and the bound may rule that out.
     """
     if problem.random:
         return False
-    amounts, own = _amounts(problem), instance_of(problem)
-    step = Fraction(1, math.lcm(*(decimal(amount).denominator for amount in set(amounts))))
-    factors = {factor for each in own.factors.lists.values() for factor in each}
-    step /= math.lcm(*(decimal(factor).denominator for factor in factors))
+    terms = _reward_terms(problem)
+    instance = instance_of(problem)
+    factors = {factor for row in instance.factors.lists.values() for factor in row}
+    least_gain = Fraction(1, math.lcm(*(decimal(term).denominator for term in set(terms))))
+    least_gain /= math.lcm(*(decimal(factor).denominator for factor in factors))
     if horizon is None:
-        # A state holds each arm's age, and each quota's counts in the rounds of its window.
-        counts = [(len(quota.arms) + 1, (quota.window or 1) - 1) for quota in problem.quotas]
-        if np.log2(own.max_age).sum() + sum(math.log2(n) * rounds for n, rounds in counts) > _STATE_BITS:
+        # A state holds each arm's age and, for each quota, one of n counts for each earlier round of a
+        # window.
+        windows = [(len(quota.arms) + 1, (quota.window or 1) - 1) for quota in problem.quotas]
+        state_bits = np.log2(instance.max_age).sum() + sum(math.log2(n) * rounds for n, rounds in windows)
+        if state_bits > _MAX_STATE_BITS:
             return False
-        states = math.prod(own.max_age.tolist()) * math.prod(n**rounds for n, rounds in counts)
-        step /= states * (value / step).denominator
-    # A round rounds each number once. A set function also rounds its sums, in the round and for each arm.
-    roundings = (len(amounts) + 1) * (problem.size + 1) if problem.function else 1
-    sizes = own.best_payoffs if problem.function else np.abs(own.payoffs).max(axis=1)
-    error = roundings * (_SHARE * Fraction(math.fsum(sizes.tolist())) + _TINY * problem.size)
-    error *= 4 * Fraction(max(1, *factors)) if factors else 1  # A factor is rounded too.
-    return proved + error * (horizon or 1) < value + step
+        states = math.prod(instance.max_age.tolist()) * math.prod(n**rounds for n, rounds in windows)
+        least_gain /= states * (value / least_gain).denominator
+
+    # Bound how far a round's reward in floats can be from the exact one. Each payoff is rounded once. A set
+    # function also rounds its sums, both for the round's set and for each arm alone.
+    if problem.function:
+        roundings = (len(terms) + 1) * (problem.size + 1)
+        magnitudes = instance.best_payoffs
+    else:
+        roundings = 1
+        magnitudes = np.abs(instance.payoffs).max(axis=1)
+    relative_error = tolerances.FLOAT_RELATIVE_ERROR * Fraction(math.fsum(magnitudes.tolist()))
+    error_per_round = roundings * (relative_error + tolerances.FLOAT_UNDERFLOW_ERROR * problem.size)
+    if factors:  # A factor multiplies the error, and is rounded itself, for which 4 times as much is ample.
+        error_per_round *= 4 * Fraction(max(1, *factors))
+    return float_bound + error_per_round * (horizon or 1) < value + least_gain

@@ -1,4 +1,18 @@
-"""Verifies a statement's proof: no case is below its ratio, and its witness is not above."""
+"""Verifies the proof of a statement: no case is below its ratio, and its witness is not above.
+
+A `Statement` gives the worst ratio, over all instances up to a size, of a method to the optimum or a bound,
+or of the optimum to a bound. The *witness* is an instance that attains or approaches that ratio. The checker
+lists the *cases* itself, in *parts* that can be checked in parallel, in one of three ways:
+
+- the vertices of the LP, for the optimum against the LP over all rewards (`vertices.py`);
+- sequences of delays, for a built-in scheduler over all rewards (`rules.py`);
+- instances, for anything else, with values that the proof records (`cases.py`).
+
+A case's rewards are a weighted sum of *layers*, which pay 0 or 1 on each arm. Where the LP is too weak a
+bound on a layer's optimum, the proof lists *optima*, which are verified on their state graphs. An arm is a
+tuple of steps (age, rise), and a cycle is text (`steps.py`). See docs/mathematics/statements.md for the
+mathematics.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
@@ -23,69 +37,84 @@ from planning.proofs.trusted.statements.steps import (
     value,
 )
 
-#: Values for a graph's states, which may come from a solver. Bad ones can only make a proof fail.
-Suggest = Callable[[Edges], Any]
-#: Calls a function on every item, perhaps on other processes, and passes on what it raises.
-Each = Callable[[Callable[[Any], None], list[Any]], Iterable[None]]
+#: Gives values for a graph's states, and may be a solver. Bad values can only make a proof fail.
+SuggestValues = Callable[[Edges], Any]
+#: Calls a function on every item, as `map` does but perhaps in other processes, and passes on what it raises.
+Mapper = Callable[[Callable[[Any], None], list[Any]], Iterable[None]]
 
-#: Where the ratio is only approached, the witness comes this near to it.
+#: Where the ratio is only approached, the witness's ratio may be this much above it.
 NEAR = Fraction(1, 1000)
 
 
-def _check_optimum(statement: Statement, suggest: Suggest, claim: tuple[Arms, Fraction]) -> None:
-    arms, most = claim
+def _check_optimum(statement: Statement, suggest_values: SuggestValues, claim: tuple[Arms, Fraction]) -> None:
+    """Verify the claim that no cycle of these arms earns more than this per round."""
+    arms, optimum = claim
     require(all(0 < age <= statement.max_delay for arm in arms for age, _ in arm), "optima of its own size")
+    # The problem only sets the states, so it gets rewards of 1. The exact payoffs are passed beside it.
     if statement.kind == "blocking":
         problem: Problem = Blocking([1] * len(arms), [delay for ((delay, _),) in arms], k=statement.k)
         pay = [[reward] for ((_, reward),) in arms]
-    else:  # These payoffs rise at the same ages, and so give the same states.
-        width = max(age for arm in arms for age, _ in arm)
-        alike = [tuple((age, 1) for age, _ in arm) for arm in arms]
-        problem = Recharging([payoffs_of(arm, width) for arm in alike], k=statement.k)
-        pay = [payoffs_of(arm, width) for arm in arms]
+    else:
+        max_age = max(age for arm in arms for age, _ in arm)
+        unit_rises = [tuple((age, 1) for age, _ in arm) for arm in arms]
+        problem = Recharging([payoffs_of(arm, max_age) for arm in unit_rises], k=statement.k)
+        pay = [payoffs_of(arm, max_age) for arm in arms]
     require(
-        no_cycle_above(problem, pay, most, suggest), f"an optimum of at most {most} on {instance_key(arms)}"
+        no_cycle_above(problem, pay, optimum, suggest_values),
+        f"an optimum of at most {optimum} on {instance_key(arms)}",
     )
 
 
 def _check_case(statement: Statement, optima: Mapping[Arms, Fraction], case: cases.Case) -> None:
-    def margin(earned: Fraction, arms: Arms) -> Fraction:
+    """Verify that no layer is below the ratio, and that the case is above it unless it is attained."""
+
+    def surplus(earned: Fraction, arms: Arms) -> Fraction:
         if statement.bound:
             return earned - statement.ratio * case.bound_on(statement, arms)
         return earned - statement.ratio * optimum_upper_bound(canonical_instance(arms), statement.k, optima)
 
-    margins = [margin(own, arms) for (_, arms), own in zip(case.layers, case.earned, strict=True)]
-    if min(margins) < 0:
+    surpluses = [surplus(earned, layer) for (_, layer), earned in zip(case.layers, case.earned, strict=True)]
+    if min(surpluses) < 0:
         raise CertificateError(
             f"a ratio of {statement.ratio} or more on {instance_key(case.arms)} (age:reward)"
         )
-    # If some rewards in this order attain the ratio, then all do.
-    if not (statement.attained or max(margins) > 0 or margin(case.total, case.arms) > 0):
+    # If some rewards in this order attain the ratio, then all do. So it is enough to test the case's own.
+    if not (statement.attained or max(surpluses) > 0 or surplus(case.total, case.arms) > 0):
         raise CertificateError(
             f"a ratio above {statement.ratio} on {instance_key(case.arms)}, if none attains it"
         )
 
 
-def _check_part(statement: Statement, optima: Mapping[Arms, Fraction], given: tuple[Any, Any]) -> None:
-    part, evidence = given
+def _check_part(statement: Statement, optima: Mapping[Arms, Fraction], job: tuple[Any, Any]) -> None:
+    """Verify all cases of one part. The job is the part, and what the proof records for it."""
+    part, evidence = job
     if statement.listing == "vertices":
         vertices.check_part(statement, part, evidence)
     elif statement.listing == "sequences":
-        for own in rules.unsettled(statement, part):
-            if rules.is_doubtful(statement, own):
-                _check_case(statement, optima, cases.case_of(statement, own))
+        for sequence in rules.unsettled(statement, part):
+            if rules.is_doubtful(statement, sequence):
+                _check_case(statement, optima, cases.case_of(statement, sequence))
     else:
-        listed = list(cases.instances(statement, part))
-        require(len(listed) == len(evidence), f"a record for each of the {len(listed):,} cases of a part")
-        for arms, record in zip(listed, evidence, strict=True):
+        instances = list(cases.instances(statement, part))
+        require(
+            len(instances) == len(evidence), f"a record for each of the {len(instances):,} cases of a part"
+        )
+        for arms, record in zip(instances, evidence, strict=True):
             _check_case(statement, optima, cases.recorded_case(statement, arms, record))
 
 
-def _witness(statement: Statement, given: Mapping[str, Any]) -> Arms:
-    plain = given.keys() <= {"format", "kind", "arms", "constraint", "start", "about"}
-    plain &= given.get("start", "rested") == "rested"
-    same = given["kind"] == statement.kind and given["constraint"] == {"type": "at_most", "k": statement.k}
-    require(plain and same and 0 < len(given["arms"]) <= statement.arms, "a witness of its own kind and size")
+def _read_witness(statement: Statement, given: Mapping[str, Any]) -> Arms:
+    """The arms in this instance file's JSON, which must be one of the instances that the statement covers."""
+    no_extras = given.keys() <= {"format", "kind", "arms", "constraint", "start", "about"}
+    rested = given.get("start", "rested") == "rested"
+    same_kind = given["kind"] == statement.kind and given["constraint"] == {
+        "type": "at_most",
+        "k": statement.k,
+    }
+    require(
+        no_extras and rested and same_kind and 0 < len(given["arms"]) <= statement.arms,
+        "a witness of its own kind and size",
+    )
     if statement.kind == "blocking":
         arms: Arms = tuple(((arm["delay"], decimal(arm["reward"])),) for arm in given["arms"])
     else:
@@ -96,53 +125,60 @@ def _witness(statement: Statement, given: Mapping[str, Any]) -> Arms:
     return arms
 
 
-def _witness_case(statement: Statement, arms: Arms, work: list[tuple[Any, Any]]) -> cases.Case:
+def _witness_case(statement: Statement, arms: Arms, jobs: list[tuple[Any, Any]]) -> cases.Case:
+    """The witness with what is earned on it, which is looked up in the proof's records if need be."""
     if statement.listing == "sequences":
-        return cases.ruled_case(statement, arms)
-    if statement.listing == "vertices":
+        return cases.built_in_case(statement, arms)
+    if statement.listing == "vertices":  # There is no method, so the witness needs only its arms.
         return cases.Case(arms, [], [])
     wanted = arms if statement.rewards else cases.ranked(arms)
-    for part, records in work:
-        for own, record in zip(cases.instances(statement, part), records, strict=False):
-            if own == wanted:
+    for part, records in jobs:
+        for instance, record in zip(cases.instances(statement, part), records, strict=False):
+            if instance == wanted:
                 return cases.recorded_case(statement, arms, record)
     raise CertificateError("a witness that is one of its cases")
 
 
-def _check_witness(statement: Statement, case: cases.Case, cycle: str, suggest: Suggest) -> None:
-    """The `cycle` shows that the optimum is high enough, where a method is set against that."""
+def _check_witness(statement: Statement, case: cases.Case, cycle: str, suggest_values: SuggestValues) -> None:
+    """Verify that the witness attains or approaches the ratio.
 
-    def reaches(ratio: Fraction, earned: Fraction, arms: Arms) -> bool:
-        whole = case.bound_on(statement, arms) if statement.bound else value(cycle, arms, statement.k)
-        return whole > 0 and earned <= ratio * whole
+    Where a method is compared with the optimum, the `cycle` shows that the optimum is high enough.
+    """
+
+    def is_at_most(ratio: Fraction, earned: Fraction, arms: Arms) -> bool:
+        reference = case.bound_on(statement, arms) if statement.bound else value(cycle, arms, statement.k)
+        return reference > 0 and earned <= ratio * reference
 
     ratio = statement.ratio
     if not statement.method:
         bound = case.bound_on(statement, case.arms)
         require(statement.attained and bound > 0, "a witness that attains the ratio")
-        _check_optimum(statement, suggest, (case.arms, ratio * bound))
+        _check_optimum(statement, suggest_values, (case.arms, ratio * bound))
     elif statement.attained:
-        require(reaches(ratio, case.total, case.arms), f"a witness with a ratio of {ratio}")
+        require(is_at_most(ratio, case.total, case.arms), f"a witness with a ratio of {ratio}")
     else:
-        limits = (reaches(ratio, own, arms) for (_, arms), own in zip(case.layers, case.earned, strict=True))
-        require(any(limits), f"a witness with a layer whose ratio is {ratio}")
-        require(reaches(ratio + NEAR, case.total, case.arms), f"a witness within {NEAR} of {ratio}")
+        # Rewards that give one layer ever more of the weight approach that layer's ratio.
+        layers = zip(case.layers, case.earned, strict=True)
+        some_layer_attains = any(is_at_most(ratio, earned, layer) for (_, layer), earned in layers)
+        require(some_layer_attains, f"a witness with a layer whose ratio is {ratio}")
+        require(is_at_most(ratio + NEAR, case.total, case.arms), f"a witness within {NEAR} of {ratio}")
 
 
-def verify(given: Mapping[str, Any], suggest: Suggest, each: Each = map) -> Statement:
-    """The statement that is proved. Raises CertificateError if it is not, or OutOfReachError."""
+def verify(given: Mapping[str, Any], suggest_values: SuggestValues, mapper: Mapper = map) -> Statement:
+    """The statement that this JSON proves. Raises CertificateError if the proof fails, or OutOfReachError."""
     statement = read_statement(given)
-    words = given["statement"], given["trusted"]
-    require(words == (statement.sentence(), statement.trusted()), "words that say what its numbers do")
-    if statement.listing == "sequences":  # The checker works these out by itself.
-        work = [(part, None) for part in rules.parts(statement)]
+    wording = given["statement"], given["trusted"]
+    require(wording == (statement.sentence(), statement.trusted()), "words that say what its numbers do")
+    if statement.listing == "sequences":  # The checker needs no records for these.
+        jobs = [(part, None) for part in rules.parts(statement)]
     else:
-        parts = (vertices if statement.listing == "vertices" else cases).parts(statement)
+        parts = vertices.parts(statement) if statement.listing == "vertices" else cases.parts(statement)
         require(len(parts) == len(given["cases"]), f"{len(parts):,} parts of cases for its size")
-        work = list(zip(parts, given["cases"], strict=True))
-    witness = _witness_case(statement, _witness(statement, given["witness"]), work)
-    _check_witness(statement, witness, given["cycle"], suggest)
-    optima = {parse_instance_key(arms): decimal(most) for arms, most in given["optima"].items()}
-    list(each(partial(_check_part, statement, optima), work))
-    list(each(partial(_check_optimum, statement, suggest), list(optima.items())))
+        jobs = list(zip(parts, given["cases"], strict=True))
+    witness = _witness_case(statement, _read_witness(statement, given["witness"]), jobs)
+    _check_witness(statement, witness, given["cycle"], suggest_values)
+    optima = {parse_instance_key(key): decimal(optimum) for key, optimum in given["optima"].items()}
+    # The mapper is lazy, so `list` makes it run the checks.
+    list(mapper(partial(_check_part, statement, optima), jobs))
+    list(mapper(partial(_check_optimum, statement, suggest_values), list(optima.items())))
     return statement

@@ -1,7 +1,13 @@
-"""The schedulers that offer each round to the arms by falling reward, and so ignore all that come later.
+"""The cases of a built-in scheduler of blocking arms, over all rewards: sequences of delays.
 
-Rewards in that order are a sum of prefixes of ones, and the optimum of a sum is at most the sum of the
-optima. So it is enough to try each sequence of delays with rewards of 1.
+Oracle Greedy, Interleaved-Greedy and Randomize-Then-Interleave offer each round's k *slots* to the arms by
+falling reward, so an arm's plays do not depend on the arms after it. Rewards in that order are a weighted sum
+of prefixes of ones, and the optimum of a sum is at most the sum of the optima. So it is enough to try each
+sequence of delays with rewards of 1. A scheduler's reward is then its number of plays per round, and the
+blocking LP's value is min(k, Σ 1/delay).
+
+The sequences are searched depth first. One is *settled*, and left out, if a lemma shows that it and all its
+continuations meet the ratio against the LP (see `_settling_reward` and docs/mathematics/statements.md).
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,126 +19,158 @@ from typing import Any, NamedTuple
 from planning.proofs.trusted.statements.statement import Statement
 
 
-class Sequence(NamedTuple):
-    """Delays, the plays per round of each prefix, and the LP. `free` says which slots are left."""
+class DelaySequence(NamedTuple):
+    """Arms with the reward 1, in the order in which the scheduler ranks them."""
 
     delays: tuple[int, ...]
+    #: `earned[j]` is the plays per round of the first j arms.
     earned: tuple[Fraction, ...]
+    #: The value of the blocking LP.
     lp: Fraction
-    free: Any
+    #: The slots that these arms leave, in the form that `_add_greedy_arm` or `_add_interleaved_arm` takes.
+    slots: Any
 
 
-def _greedy(free: tuple[bytes, bytes], delay: int) -> tuple[Fraction, tuple[bytes, bytes]]:
-    """`free` has the slots of the first rounds, and of a lap that then repeats. The arm takes what it can."""
-    lead, lap = free
-    if not any(lap):
-        return Fraction(0), free
-    slots, plays, t = lead + lap, dict[int, int](), 0
-    while (place := t if t < len(lead) else len(lead) + (t - len(lead)) % len(lap)) not in plays:
-        if slots[place]:
-            plays[place] = t
-        t += delay if slots[place] else 1
-    left, start = bytearray(lead + lap * (t // len(lap) + 1)), plays[place]
-    for played in plays.values():
-        left[played] -= 1
-    rate = Fraction(sum(played >= start for played in plays.values()), t - start)
-    return rate, (bytes(left[:start]), bytes(left[start:t]))
+def _add_greedy_arm(free_slots: tuple[bytes, bytes], delay: int) -> tuple[Fraction, tuple[bytes, bytes]]:
+    """Play a further arm whenever it is free and a slot is left. Returns its rate, and the slots then left.
 
-
-def _interleaved(taken: list[Fraction], chance: Fraction) -> tuple[Fraction, list[Fraction]]:
-    """`taken[j]` is the chance that j < k slots of a round are taken. The arm is offered independently."""
-    after = [same * (1 - chance) + fewer * chance for fewer, same in pairwise([Fraction(0), *taken])]
-    return chance * sum(taken), after
-
-
-def _extended(statement: Statement, start: Sequence, delay: int, lp: Fraction) -> Sequence:
-    free: Any
-    if statement.method == "greedy":
-        rate, free = _greedy(start.free, delay)
-    else:  # Randomize-Then-Interleave offers an arm as often as the LP plays it.
-        chance = lp - start.lp if statement.method == "interleave" else Fraction(1, delay)
-        rate, free = _interleaved(start.free, chance)
-    return Sequence((*start.delays, delay), (*start.earned, start.earned[-1] + rate), lp, free)
-
-
-def sequence(statement: Statement, delays: Iterable[int]) -> Sequence:
-    k = statement.k
-    free = (b"", bytes([k])) if statement.method == "greedy" else [Fraction(j == 0) for j in range(k)]
-    found = Sequence((), (Fraction(0),), Fraction(0), free)
-    for delay in delays:
-        found = _extended(statement, found, delay, min(Fraction(k), found.lp + Fraction(1, delay)))
-    return found
-
-
-def _enough(ratio: Fraction, k: int, lp: Fraction, more: int) -> Fraction:
-    """To earn this much settles a sequence against its `lp`, and every way to add `more` arms or fewer.
-
-    An arm that adds x to the LP takes at least x of the rounds that are not full, so it multiplies
-    k − earned by at most 1 − x/k. For a given Σx that is worst with all x equal, and what is then earned
-    is concave in Σx. So only the two ends need a test: Σx = 0, and the LP at k.
+    `free_slots` has a count for each round, in two pieces: the first rounds, and a cycle that then repeats.
     """
-    if not more:
+    lead_in, cycle = free_slots
+    if not any(cycle):
+        return Fraction(0), free_slots
+    slots = lead_in + cycle
+    # Run until the arm is about to be played at the same position in `slots` again. From there it repeats.
+    play_times: dict[int, int] = {}  # The key is the position.
+    t = 0
+    while True:
+        position = t if t < len(lead_in) else len(lead_in) + (t - len(lead_in)) % len(cycle)
+        if position in play_times:
+            break
+        if slots[position]:
+            play_times[position] = t
+            t += delay
+        else:
+            t += 1
+    cycle_start = play_times[position]
+    slots_left = bytearray(lead_in + cycle * (t // len(cycle) + 1))
+    for time in play_times.values():
+        slots_left[time] -= 1
+    rate = Fraction(sum(time >= cycle_start for time in play_times.values()), t - cycle_start)
+    return rate, (bytes(slots_left[:cycle_start]), bytes(slots_left[cycle_start:t]))
+
+
+def _add_interleaved_arm(taken: list[Fraction], chance: Fraction) -> tuple[Fraction, list[Fraction]]:
+    """Offer a further arm to each round with this independent chance. Returns its rate, and the new `taken`.
+
+    `taken[j]`, for j < k, is the probability that exactly j slots of a round are taken.
+    """
+    new_taken = [same * (1 - chance) + fewer * chance for fewer, same in pairwise([Fraction(0), *taken])]
+    return chance * sum(taken), new_taken
+
+
+def _append_arm(statement: Statement, prefix: DelaySequence, delay: int, lp: Fraction) -> DelaySequence:
+    """The sequence with one more arm, where `lp` is the LP's value with that arm."""
+    slots: Any
+    if statement.method == "greedy":
+        rate, slots = _add_greedy_arm(prefix.slots, delay)
+    else:  # Randomize-Then-Interleave offers an arm as often as the LP plays it.
+        chance = lp - prefix.lp if statement.method == "interleave" else Fraction(1, delay)
+        rate, slots = _add_interleaved_arm(prefix.slots, chance)
+    return DelaySequence((*prefix.delays, delay), (*prefix.earned, prefix.earned[-1] + rate), lp, slots)
+
+
+def sequence(statement: Statement, delays: Iterable[int]) -> DelaySequence:
+    """What the statement's scheduler earns on arms with these delays, ranked in this order."""
+    k = statement.k
+    all_free = (b"", bytes([k])) if statement.method == "greedy" else [Fraction(j == 0) for j in range(k)]
+    result = DelaySequence((), (Fraction(0),), Fraction(0), all_free)
+    for delay in delays:
+        result = _append_arm(statement, result, delay, min(Fraction(k), result.lp + Fraction(1, delay)))
+    return result
+
+
+def _settling_reward(ratio: Fraction, k: int, lp: Fraction, more_arms: int) -> Fraction:
+    """A reward that settles a sequence whose LP has this value, and every way to add up to `more_arms` arms.
+
+    An arm that adds x to the LP takes at least x of the rounds that are not full, so it multiplies the
+    unused slots, k − earned, by at most 1 − x/k. For a given Σx that is worst with all x equal, and what is
+    then earned is concave in Σx. So only the two ends need a test: Σx = 0, and the LP at k.
+    """
+    if not more_arms:
         return ratio * lp
-    left = (1 - (k - lp) / (more * k)) ** more
-    return max(ratio * lp, k - k * (1 - ratio) / left) if left else Fraction(k)
+    unused_factor = (1 - (k - lp) / (more_arms * k)) ** more_arms
+    return max(ratio * lp, k - k * (1 - ratio) / unused_factor) if unused_factor else Fraction(k)
 
 
-class _Next(NamedTuple):
-    """A further arm, the LP with it, and what is enough to earn `after` it; or by the lemma, `before` it."""
+class _NextArm(NamedTuple):
+    """An arm that may be appended to a sequence."""
 
     delay: int
+    #: The LP's value with the arm.
     lp: Fraction
-    after: Fraction
-    before: Fraction
+    #: The longer sequence is settled if it earns this much.
+    enough_after: Fraction
+    #: By the lemma, it does so if the sequence without the arm earns this much.
+    enough_before: Fraction
 
 
 @lru_cache(1 << 15)
-def _next_arms(statement: Statement, lp: Fraction, more: int) -> list[_Next]:
-    found, k = [], statement.k
+def _next_arms(statement: Statement, lp: Fraction, more_arms: int) -> list[_NextArm]:
+    """An arm of each delay from 1, for a sequence with this LP value that may grow by `more_arms`."""
+    k = statement.k
+    arms = []
     for delay in range(1, statement.max_delay + 1):
-        share = min(Fraction(1, delay), k - lp)
-        after = _enough(statement.ratio, k, lp + share, more - 1)
-        before = (after - share) / (1 - share / k) if share < k else after
-        found.append(_Next(delay, lp + share, after, before))
-    return found
+        lp_gain = min(Fraction(1, delay), k - lp)
+        after = _settling_reward(statement.ratio, k, lp + lp_gain, more_arms - 1)
+        before = (after - lp_gain) / (1 - lp_gain / k) if lp_gain < k else after
+        arms.append(_NextArm(delay, lp + lp_gain, after, before))
+    return arms
 
 
-def _falls_short(statement: Statement, found: Sequence, enough: Fraction) -> bool:
-    """A ratio that is never attained must be exceeded."""
-    return found.earned[-1] < enough if statement.attained else found.earned[-1] <= enough
+def _falls_short(statement: Statement, candidate: DelaySequence, enough: Fraction) -> bool:
+    """Whether the sequence earns too little. If the ratio is never attained, it must exceed `enough`."""
+    return candidate.earned[-1] < enough if statement.attained else candidate.earned[-1] <= enough
 
 
-def _continued(statement: Statement, start: Sequence, length: int) -> Iterator[Sequence]:
-    """This sequence, and those that continue it up to `length` and are not settled."""
-    yield start
-    if len(start.delays) >= length:
+def _continuations(statement: Statement, prefix: DelaySequence, max_length: int) -> Iterator[DelaySequence]:
+    """This sequence, and those that continue it up to `max_length` and are not settled."""
+    yield prefix
+    if len(prefix.delays) >= max_length:
         return
-    # Interleaved-Greedy plays as often in any order, so one will do.
-    least = max(start.delays, default=1) if statement.method == "interleaved-greedy" else 1
-    for arm in _next_arms(statement, start.lp, statement.arms - len(start.delays))[least - 1 :]:
-        if _falls_short(statement, start, arm.before):
-            longer = _extended(statement, start, arm.delay, arm.lp)
-            if _falls_short(statement, longer, arm.after):
-                yield from _continued(statement, longer, length)
+    # Interleaved-Greedy plays as often in any order, so only delays that never fall are tried.
+    min_delay = max(prefix.delays, default=1) if statement.method == "interleaved-greedy" else 1
+    for arm in _next_arms(statement, prefix.lp, statement.arms - len(prefix.delays))[min_delay - 1 :]:
+        if _falls_short(statement, prefix, arm.enough_before):
+            longer = _append_arm(statement, prefix, arm.delay, arm.lp)
+            if _falls_short(statement, longer, arm.enough_after):
+                yield from _continuations(statement, longer, max_length)
 
 
-def _split(statement: Statement) -> int:
+def _split_length(statement: Statement) -> int:
+    """The length at which the search is cut into parts: a third of the arms, rounded up."""
     return (statement.arms + 2) // 3
 
 
 def parts(statement: Statement) -> list[tuple[int, ...]]:
-    """A part is a short sequence. One of the greatest such length has its continuations too."""
+    """The search in parts that can run in parallel: the unsettled sequences up to `_split_length`."""
     empty = sequence(statement, ())
-    if not _falls_short(statement, empty, _enough(statement.ratio, statement.k, empty.lp, statement.arms)):
+    enough = _settling_reward(statement.ratio, statement.k, empty.lp, statement.arms)
+    if not _falls_short(statement, empty, enough):
         return []
-    return [own.delays for own in _continued(statement, empty, _split(statement)) if own.delays]
+    return [
+        prefix.delays
+        for prefix in _continuations(statement, empty, _split_length(statement))
+        if prefix.delays
+    ]
 
 
-def unsettled(statement: Statement, part: tuple[int, ...]) -> Iterator[Sequence]:
-    length = statement.arms if len(part) == _split(statement) else 0
-    return _continued(statement, sequence(statement, part), length)
+def unsettled(statement: Statement, part: tuple[int, ...]) -> Iterator[DelaySequence]:
+    """The part's own sequence and, if that has the length `_split_length`, its unsettled continuations."""
+    max_length = statement.arms if len(part) == _split_length(statement) else 0
+    return _continuations(statement, sequence(statement, part), max_length)
 
 
-def is_doubtful(statement: Statement, found: Sequence) -> bool:
-    """Whether the LP is too high to bear the statement out on this very sequence."""
-    return _falls_short(statement, found, statement.ratio * found.lp)
+def is_doubtful(statement: Statement, candidate: DelaySequence) -> bool:
+    """Whether this very sequence misses the ratio against the LP, so that its case needs a closer look."""
+    return _falls_short(statement, candidate, statement.ratio * candidate.lp)

@@ -1,8 +1,13 @@
-"""The optimum against the LP, whatever the rewards.
+"""The cases of a statement about the optimum against the LP, over all rewards: the LP's vertices.
 
-The LP's optimum is at a vertex, which plays each arm at some ages at some rates. Let a mix of cycles play
-each arm, at each of those ages or later, `ratio` times as often. As payoffs never fall, the mix then earns
+An arm's *age* is the number of rounds since its last play. The LP's optimum is at a vertex, which plays each
+arm at some ages at some rates, and the vertices do not depend on the payoffs. For each, the proof names a
+*mix*: a few cycles, each repeated some number of times. The mix must play each arm, at each of the vertex's
+ages or later, at least `ratio` times as often as the vertex does. As payoffs never fall, the mix then earns
 `ratio` times as much, and so does its best cycle.
+
+An arm is *full* if it is played every d rounds for some delay d, which uses all its time. Rates are integers:
+they count the plays in a fixed number of rounds (see `unit`). Each round holds k *slots*.
 """
 
 import math
@@ -14,93 +19,116 @@ from planning.proofs.trusted.certificate import CertificateError, require
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import ages_in
 
-#: For each arm that is used: (age, its plays at that age or later in `unit` rounds).
+#: For each arm that is used, one or two pairs (age, its plays at that age or later).
 Vertex: TypeAlias = tuple[tuple[tuple[int, int], ...], ...]
 
 
-#: Vertices are dealt into parts by at most so many of their shortest delays.
-_MOST_SHORTEST = 3
+#: A part fixes at most this many of its vertices' shortest delays.
+_MAX_FIXED_DELAYS = 3
 
 
 class Part(NamedTuple):
-    """The vertices with `full` arms that never wait, and one `other` or none. The `shortest` leave `room`."""
+    """A batch of vertices. Saved work is looked up by its `repr`, so the names here must stay as they are."""
 
+    #: The number of full arms.
     full: int
+    #: Whether there is one other arm, which takes the slots that the full arms leave.
     other: bool
+    #: The shortest delays of the full arms, in falling order.
     shortest: tuple[int, ...]
+    #: The number of slots that the arms with those delays leave free.
     room: int
 
 
 def unit(statement: Statement) -> int:
-    """In so many rounds every vertex has whole numbers of plays."""
+    """A number of rounds in which every vertex has whole numbers of plays."""
     return math.lcm(*range(1, statement.max_delay + 1)) ** (1 if statement.kind == "blocking" else 2)
 
 
-def _fitting(
-    count: int, least: int, most: int, room: int, rounds: int
+def _fitting_delays(
+    count: int, min_delay: int, max_delay: int, free_slots: int, rounds: int
 ) -> Iterator[tuple[tuple[int, ...], int]]:
-    """So many delays, falling from `most` to `least`, whose plays in `rounds` fit; and the room left."""
+    """Each falling tuple of `count` delays whose full arms fit in the free slots, and the slots left."""
     if not count:
-        yield (), room
+        yield (), free_slots
         return
-    for delay in range(most, least - 1, -1):
-        if count * (rounds // delay) > room:
+    for delay in range(max_delay, min_delay - 1, -1):
+        plays = rounds // delay
+        if count * plays > free_slots:  # The later arms' delays are no longer, so they need as many slots.
             return
-        for rest, left in _fitting(count - 1, least, delay, room - rounds // delay, rounds):
-            yield (delay, *rest), left
+        for rest, slots_left in _fitting_delays(count - 1, min_delay, delay, free_slots - plays, rounds):
+            yield (delay, *rest), slots_left
 
 
 def parts(statement: Statement) -> list[Part]:
-    rounds, longest, found = unit(statement), statement.max_delay, []
-    for size, other in product(range(1, statement.arms + 1), (False, True)):
-        full, count = size - other, min(_MOST_SHORTEST, (size - other + 2) // 4)
-        for shortest, room in _fitting(count, 1, longest, statement.k * rounds, rounds):
-            if (full - count) * (rounds // longest) <= room:
-                found.append(Part(full, other, shortest, room))
-    return found
+    """The vertices in batches that can be checked in parallel."""
+    rounds = unit(statement)
+    max_delay = statement.max_delay
+    batches = []
+    for size, has_other in product(range(1, statement.arms + 1), (False, True)):
+        full_arms = size - 1 if has_other else size
+        fixed = min(_MAX_FIXED_DELAYS, (full_arms + 2) // 4)  # About a quarter of the delays are fixed.
+        for shortest, free_slots in _fitting_delays(fixed, 1, max_delay, statement.k * rounds, rounds):
+            if (full_arms - fixed) * (rounds // max_delay) <= free_slots:
+                batches.append(Part(full_arms, has_other, shortest, free_slots))
+    return batches
 
 
 def vertices(statement: Statement, part: Part) -> Iterator[Vertex]:
-    """A vertex has no more plays above 0 than tight rows. So all arms but one have one age, and never wait.
+    """The vertices of one part, in the order of the proof's records.
 
-    The other takes the `room` that is left: at one age, of which the greatest asks most; or else at two.
+    A vertex has no more positive variables than tight rows, so all its arms but one are full. The other arm
+    takes the free slots. It does so at one age, of which the greatest that fits is the hardest to match; or,
+    if it recharges, at two ages that together use all its time.
     """
-    rounds, longest = unit(statement), statement.max_delay
-    arm = {delay: ((delay, rounds // delay),) for delay in range(1, longest + 1)}
-    count, least = part.full - len(part.shortest), max(part.shortest, default=1)
-    for rest, room in _fitting(count, least, longest, part.room, rounds):
-        full = tuple(map(arm.__getitem__, rest + part.shortest))
+    rounds = unit(statement)
+    max_delay = statement.max_delay
+    delays = range(1, max_delay + 1)
+    full_arm = {delay: ((delay, rounds // delay),) for delay in delays}
+    count = part.full - len(part.shortest)
+    min_delay = max(part.shortest, default=1)
+    for longer_delays, free_slots in _fitting_delays(count, min_delay, max_delay, part.room, rounds):
+        full_arms = tuple(map(full_arm.__getitem__, longer_delays + part.shortest))
         if not part.other:
-            yield full
-        elif 0 < room < rounds:
-            yield (*full, ((min(longest, rounds // room), room),))
-            for early, late in combinations(arm, 2) if statement.kind == "recharging" else ():
-                if early * room < rounds < late * room:
-                    yield (*full, ((early, room), (late, (rounds - early * room) // (late - early))))
+            yield full_arms
+        elif 0 < free_slots < rounds:
+            age = min(max_delay, rounds // free_slots)
+            yield (*full_arms, ((age, free_slots),))
+            if statement.kind == "recharging":
+                for early, late in combinations(delays, 2):
+                    if early * free_slots < rounds < late * free_slots:
+                        late_plays = (rounds - early * free_slots) // (late - early)
+                        yield (*full_arms, ((early, free_slots), (late, late_plays)))
 
 
 def supply(statement: Statement, size: int, mix: Mapping[str, int]) -> tuple[list[list[int]], int]:
-    """Each cycle is played so many times. Gives the plays by arm at each age or later, and the rounds."""
-    plays, rounds = [[0] * (statement.max_delay + 1) for _ in range(size)], 0
-    require(mix and all(type(times) is int and times > 0 for times in mix.values()), "mixes of whole cycles")
-    for cycle, times in mix.items():
-        for own, ages in zip(plays, ages_in(cycle, size, statement.k), strict=True):
+    """Each arm's plays at each age or later, and the rounds, of a mix that maps cycles to repeats."""
+    plays = [[0] * (statement.max_delay + 1) for _ in range(size)]
+    rounds = 0
+    require(
+        mix and all(type(repeats) is int and repeats > 0 for repeats in mix.values()), "mixes of whole cycles"
+    )
+    for cycle, repeats in mix.items():
+        for plays_by_age, ages in zip(plays, ages_in(cycle, size, statement.k), strict=True):
             for age in ages:
-                own[min(age, statement.max_delay)] += times
-        rounds += times * len(cycle) // statement.k
-    return [list(accumulate(own[::-1]))[::-1] for own in plays], rounds
+                plays_by_age[min(age, statement.max_delay)] += repeats
+        rounds += repeats * len(cycle) // statement.k
+    return [list(accumulate(plays_by_age[::-1]))[::-1] for plays_by_age in plays], rounds
 
 
 def check_part(statement: Statement, part: Part, given: Mapping[str, Any]) -> None:
-    """`given` has `mixes`, and for each vertex in turn the number of the mix that `covers` it."""
-    mixes = [supply(statement, part.full + part.other, mix) for mix in given["mixes"]]
-    above, below = statement.ratio.numerator, statement.ratio.denominator * unit(statement)
+    """Verify each vertex of a part. `given` lists the "mixes", and in "covers" the mix for each vertex."""
+    size = part.full + int(part.other)
+    mixes = [supply(statement, size, mix) for mix in given["mixes"]]
+    # The test is mix's plays / its rounds ≥ ratio × vertex's plays / unit, multiplied out.
+    numerator = statement.ratio.numerator
+    denominator = statement.ratio.denominator * unit(statement)
     cases = list(vertices(statement, part))
     require(len(cases) == len(given["covers"]), f"a mix for each of the {len(cases):,} cases of a part")
-    for vertex, number in zip(cases, given["covers"], strict=True):
-        plays, rounds = mixes[number]
-        for own, arm in zip(plays, vertex, strict=True):
-            for age, wanted in arm:
-                if own[age] * below < wanted * above * rounds:
+    for vertex, mix_number in zip(cases, given["covers"], strict=True):
+        mix_plays, rounds = mixes[mix_number]
+        for plays_from_age, arm in zip(mix_plays, vertex, strict=True):
+            for age, vertex_plays in arm:
+                if plays_from_age[age] * denominator < vertex_plays * numerator * rounds:
                     ages = [age for arm in vertex for age, _ in arm]
                     raise CertificateError(f"a mix that earns {statement.ratio} of the vertex at ages {ages}")
