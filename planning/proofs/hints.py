@@ -34,7 +34,7 @@ _ROUNDING_OFFSET = 1 / np.pi
 
 
 def state_values(edges: Edges) -> Floats:
-    """Integer values for the states, under which no move gains more than the best cycle's mean, rounded up."""
+    """Integer values of the states under which no move gains more than the best cycle's mean, rounded up."""
     no_keys = np.zeros((len(edges.starts) - 1, 0), np.int64)  # The solver need not know what a state holds.
     targets = edges.targets.astype(np.int32)
     moves = edges.moves.astype(np.int32)

@@ -169,6 +169,7 @@ def verify(given: Mapping[str, Any], suggest_values: SuggestValues, mapper: Mapp
     statement = read_statement(given)
     wording = given["statement"], given["trusted"]
     require(wording == (statement.sentence(), statement.trusted()), "words that say what its numbers do")
+    jobs: list[tuple[Any, Any]]
     if statement.listing == "sequences":  # The checker needs no records for these.
         jobs = [(part, None) for part in rules.parts(statement)]
     else:
