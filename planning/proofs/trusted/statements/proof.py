@@ -171,11 +171,14 @@ def verify(given: Mapping[str, Any], suggest_values: SuggestValues, mapper: Mapp
     require(wording == (statement.sentence(), statement.trusted()), "words that say what its numbers do")
     jobs: list[tuple[Any, Any]]
     if statement.listing == "sequences":  # The checker needs no records for these.
+        require(given["cases"] == [], "an empty list of cases for a built-in scheduler")
         jobs = [(part, None) for part in rules.parts(statement)]
     else:
         parts = vertices.parts(statement) if statement.listing == "vertices" else cases.parts(statement)
         require(len(parts) == len(given["cases"]), f"{len(parts):,} parts of cases for its size")
         jobs = list(zip(parts, given["cases"], strict=True))
+    if statement.bound:  # Only a ratio to the optimum needs a cycle.
+        require(given["cycle"] == "", "an empty cycle where the ratio is to a bound")
     witness = _witness_case(statement, _read_witness(statement, given["witness"]), jobs)
     _check_witness(statement, witness, given["cycle"], suggest_values)
     optima = {parse_instance_key(key): decimal(optimum) for key, optimum in given["optima"].items()}
