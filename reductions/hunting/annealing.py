@@ -1,204 +1,198 @@
-"""The hunt's search: short walks of simulated annealing, in waves that can share the cores."""
+"""One *walk* of the hunt's search: a short run of simulated annealing that minimises an instance's score.
+
+The score is the ratio that is hunted (see `objectives.py`). A step edits the current instance's *tape*, the
+random draws from which its family built it. A walk either continues from a given instance, or is *fresh*: it
+first samples instances at random, and anneals from the one of lowest score.
+
+The *energy* that a walk minimises is the score plus a penalty for each earlier walk that ended at the same
+score. Without it, small instances that are easy to find, such as greedy's at 3/4, would trap every walk.
+"""
 
 import itertools
 import math
 import time
-from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from banditplan_base.errors import InputError
-from planning.runtime.clock import Clock
-from planning.runtime.workers import map_in_order
-from reductions.hunting.mutations import lowered, mutated, plain
-from reductions.hunting.objectives import Judge, Record
-from reductions.hunting.search_space import SearchSpace, Specimen
+from reductions.hunting.mutations import mutate, random_seed, with_coarse_reals, with_low_choices
+from reductions.hunting.objectives import Finding, Scorer
+from reductions.hunting.search_space import Candidate, SearchSpace
 from reductions.hunting.tapes import Tape
 
-#: A walk's temperature falls from the first of these to the second, in units of the ratio.
-_HOT, _COLD = 0.04, 0.008
-#: The length of a walk: in instances if those are counted, and else in seconds or as a share of the time.
-_STEPS, _SECONDS, _SHARE = 500, 2.0, 0.25
-#: Where instances are counted, a wave has a walk for each so many of them, so that `jobs` changes no answer.
-_TRIALS_PER_WALK, _WIDEST = 10_000, 16
-#: A ratio, to three decimals, looks this much higher for each walk that has ended there, up to a limit.
-#: Small instances, such as greedy's at 3/4, would otherwise catch every walk.
-_STALE, _MOST_STALE = 0.04, 0.15
-#: The shares of the walks that go on from a record; and of the fresh ones, that keep to plain numbers.
-_CONTINUED, _PLAIN = 0.4, 0.75
-#: A walk that keeps to plain numbers does so for this share of its length.
-_PLAIN_FOR = 0.8
-#: A fresh walk spends this share of its length on instances drawn at random, and starts from the worst.
-_SCOUTING = 0.5
-#: The work for an optimum grows by this factor with each wave, up to a limit. So large instances come
-#: later, when few can still be records.
-_WORK_GROWTH, _MOST_WORK = 1.05, 5.0
-#: It grows by this factor while nothing at all has been solved.
-_EMPTY_GROWTH = 8
-#: The work for a tight instance, as a share of the seconds allowed.
-_START_SHARE = 0.1
-#: Shrinking and proving a record take about so many times as long as judging it did, past the first seconds.
-_AFTERWARDS, _FREE_SECONDS = 7, 1.0
-#: The outcomes that are listed or drawn for a possible record. Turns below the second are left to the end.
-_CLOSER_OUTCOMES, _OWN_TURNS = 256, 10
-#: So many of the search's records, and of the tight instances, are compared at the end.
-_FINALISTS = 2
-#: A walk ends if it cannot begin, as so many instances in a row are passed over.
-_MOST_REFUSED = 300
+#: The temperature at the start of a walk, in units of the ratio. It falls linearly.
+_FIRST_TEMPERATURE = 0.04
+#: The temperature at the end of a walk.
+_LAST_TEMPERATURE = 0.008
+#: The penalty on a score for each earlier walk that ended there.
+_REVISIT_PENALTY = 0.04
+#: The greatest total of those penalties on one score.
+_MAX_REVISIT_PENALTY = 0.15
+#: The share of a fresh walk that is spent on sampling instances at random.
+_SAMPLING_SHARE = 0.5
+#: The probability that a fresh walk restricts its rewards to coarse patterns.
+_COARSE_PROBABILITY = 0.75
+#: The share of such a walk for which the restriction holds.
+_COARSE_SHARE = 0.8
+#: A mean that may be a record is measured again, with so many outcomes listed or sampled.
+_CONFIRMING_OUTCOMES = 256
+#: The first stream of random numbers that those measurements use. `final_choice.py` uses lower ones.
+_FIRST_CONFIRMING_STREAM = 10
+#: The search gives up after so many steps in which no instance could be scored.
+MAX_FRUITLESS_STEPS = 300
 
 
 class Walk(NamedTuple):
-    """It starts from a specimen, or afresh. `record` is the least score so far."""
+    """The plan for one walk. It ends at `max_steps` or `max_seconds`, of which one is infinite."""
 
+    #: The walk's position among all the hunt's walks, which seeds its random numbers.
     number: int
-    start: Specimen | None
-    steps: float
-    seconds: float
-    record: float
-    #: How many walks have ended at each score.
-    ends: Mapping[float, int]
+    #: The instance to continue from, or None for a fresh walk.
+    start: Candidate | None
+    max_steps: float
+    max_seconds: float
+    #: The lowest score that the hunt had found when the walk was planned.
+    record_score: float
+    #: How many earlier walks ended at each score, by its `score_bucket`.
+    endings: Mapping[float, int]
 
 
-class Walked(NamedTuple):
-    best: Record | None
+class WalkResult(NamedTuple):
+    #: The finding of lowest score if that is a new record, and else the finding of lowest energy.
+    best: Finding | None
     steps: int
-    reason: str
-    slowest: float
+    #: The last two fields are the scorer's, which must be sent back if the walk ran in another process.
+    last_error: str
+    slowest_seconds: float
 
 
-def _fresh(space: SearchSpace, judge: Judge, rng: np.random.Generator) -> Specimen | None:
-    """The larger of two instances, with some of its choices made low."""
-    drawn = (space.played(Tape({}, int(rng.integers(2**62))), judge.allowance) for _ in range(2))
-    larger = max(filter(None, drawn), key=lambda own: own.problem.size, default=None)
-    return larger and larger._replace(tape=lowered(larger.tape, rng))
+def score_bucket(score: float) -> float:
+    """The score to three decimals. Findings that agree in this are taken to be the same worst case."""
+    return round(score, 3)
 
 
-def _closer(judge: Judge, turn: int) -> Judge:
-    """For a mean that may be a record: on more draws, and on others than those that made it look so."""
-    return replace(judge.redrawn(turn + _OWN_TURNS), outcomes=_CLOSER_OUTCOMES)
+def confirming_scorer(scorer: Scorer, step: int) -> Scorer:
+    """A scorer that uses more runs, and other random numbers than those that made a mean look low."""
+    return replace(scorer.on_stream(_FIRST_CONFIRMING_STREAM + step), max_outcomes=_CONFIRMING_OUTCOMES)
 
 
-def _walked(space: SearchSpace, judge: Judge, walk: Walk, tried: int = 0) -> Walked:
-    """Its best is a new record if it finds one, and else the lowest point for a score that is not stale."""
-    rng, begun = np.random.default_rng([judge.contest.seed, walk.number]), time.monotonic()
-    top = int(rng.integers(2, 5)) if rng.random() < _PLAIN and not walk.start else 0
-    current, level, best, lowest = None, math.inf, None, math.inf
-    floors: dict[Hashable, float] = {}  # Under the heights of the instances that it has seen.
+def _sample_tape(space: SearchSpace, scorer: Scorer, rng: np.random.Generator) -> tuple[Tape, int] | None:
+    """Draw two instances, and return the larger one's tape, with some choices lowered, and its arm count.
+
+    Returns None if both instances break the space's limits.
+    """
+    drawn = (space.replay(Tape({}, random_seed(rng)), scorer.user_code_seconds) for _ in range(2))
+    larger = max(filter(None, drawn), key=lambda candidate: candidate.problem.size, default=None)
+    if larger is None:
+        return None
+    return with_low_choices(larger.tape, rng), larger.problem.size
+
+
+class _Annealer:
+    """The state of a walk in progress."""
+
+    def __init__(self, space: SearchSpace, scorer: Scorer, walk: Walk) -> None:
+        self.space = space
+        self.scorer = scorer
+        self.walk = walk
+        self.rng = np.random.default_rng([scorer.objective.seed, walk.number])
+        #: If it is set, rewards are kept nearly equal, or in the proportions of whole numbers up to this.
+        self.coarse_top: int | None = None
+        if self.rng.random() < _COARSE_PROBABILITY and walk.start is None:
+            self.coarse_top = int(self.rng.integers(2, 5))
+        self.current: Candidate | None = None
+        self.current_energy = math.inf
+        self.best: Finding | None = None
+        #: The key by which `best` was chosen. Lower is better.
+        self.best_rank = math.inf
+        #: A lower bound on the energy of each tape that has been scored, which saves scoring it again.
+        self.energy_bounds: dict[Hashable, float] = {}
+
+    def is_over(self, step: int, progress: float) -> bool:
+        """Whether to stop before this step. `progress` is the share of the walk that is done."""
+        if progress >= 1 or self.scorer.clock.expired:
+            return True
+        if self.best is None:
+            return step > MAX_FRUITLESS_STEPS
+        return self.best.refutes
+
+    def take_step(self, step: int, progress: float) -> None:
+        """Propose an instance, and move to it if the Metropolis rule accepts it."""
+        is_sampling = self.walk.start is None and (progress < _SAMPLING_SHARE or self.current is None)
+        candidate = self._propose(step, progress, is_sampling)
+        if candidate is None:
+            return
+        if self.current and candidate.problem == self.current.problem:
+            self.current = candidate  # Only the tape has changed.
+            return
+
+        # Accepting a rise in energy with probability exp(−rise / temperature) is the same as accepting any
+        # energy below this cutoff. Drawing it first lets the scorer refuse most instances without solving
+        # them. While the walk is sampling, it accepts only improvements.
+        cooled = _FIRST_TEMPERATURE + progress * (_LAST_TEMPERATURE - _FIRST_TEMPERATURE)
+        temperature = 0.0 if is_sampling else cooled
+        cutoff = self.current_energy + temperature * self.rng.exponential()
+
+        tape_key = (candidate.tape.seed, *candidate.tape.sites.values())
+        if self.energy_bounds.get(tape_key, -math.inf) >= cutoff:
+            return
+        result = self._score(candidate, cutoff, step)
+        if not isinstance(result, Finding):
+            self.energy_bounds[tape_key] = result
+            return
+
+        revisits = self.walk.endings.get(score_bucket(result.score), 0)
+        energy = result.score + min(_MAX_REVISIT_PENALTY, _REVISIT_PENALTY * revisits)
+        self.energy_bounds[tape_key] = energy
+        if energy < cutoff:
+            self.current = candidate
+            self.current_energy = energy
+        # Subtracting 1 ranks a new record before any finding that is not one.
+        rank = result.score - 1 if result.score < self.walk.record_score else energy
+        if rank < self.best_rank:
+            self.best = result
+            self.best_rank = rank
+
+    def _propose(self, step: int, progress: float, is_sampling: bool) -> Candidate | None:
+        """A random instance, or a neighbour of the current one. None if it breaks the space's limits."""
+        if is_sampling:
+            sampled = _sample_tape(self.space, self.scorer, self.rng)
+            if sampled is None:
+                return None
+            tape, arms = sampled
+        else:
+            origin = self.current or self.walk.start
+            assert origin
+            tape, arms = origin.tape, origin.problem.size
+            if step > 0:  # The first step scores the given start itself.
+                tape = mutate(tape, arms, self.rng)
+        if self.coarse_top and progress < _COARSE_SHARE:
+            tape = with_coarse_reals(tape, arms, self.coarse_top)
+        return self.space.replay(tape, self.scorer.user_code_seconds)
+
+    def _score(self, candidate: Candidate, cutoff: float, step: int) -> Finding | float:
+        """Like `Scorer.score`, but a sampled mean that would be a record is measured again."""
+        result = self.scorer.score(candidate, cutoff)
+        record_score = min(self.walk.record_score, self.best.score if self.best else math.inf)
+        if (
+            isinstance(result, Finding)
+            and result.earned.basis == "sampled mean"
+            and result.score < record_score
+        ):
+            return confirming_scorer(self.scorer, step).score(candidate, cutoff)
+        return result
+
+
+def run_walk(space: SearchSpace, scorer: Scorer, walk: Walk, earlier_steps: int = 0) -> WalkResult:
+    """Run one walk. `earlier_steps` counts the steps of earlier walks, for the progress message."""
+    annealer = _Annealer(space, scorer, walk)
+    started = time.monotonic()
     for step in itertools.count():
-        done = max(step / walk.steps, (time.monotonic() - begun) / walk.seconds)
-        if done >= 1 or judge.clock.expired or (best and best.refutes) or (step > _MOST_REFUSED and not best):
+        progress = max(step / walk.max_steps, (time.monotonic() - started) / walk.max_seconds)
+        if annealer.is_over(step, progress):
             break
-        judge.clock.report(f"hunting: {tried + step:,} instances")
-        scouting = not walk.start and (done < _SCOUTING or not current)
-        if (source := _fresh(space, judge, rng) if scouting else current or walk.start) is None:
-            continue
-        tape = source.tape if scouting or not step else mutated(source.tape, source.problem.size, rng)
-        tape = plain(tape, source.problem.size, top) if top and done < _PLAIN_FOR else tape
-        candidate = space.played(tape, judge.allowance)
-        if candidate is None or (current and candidate.problem == current.problem):
-            current = candidate or current
-            continue
-        # The threshold is drawn first, so that most candidates can be refused without their optimum.
-        allowed = level + (_HOT + done * (_COLD - _HOT)) * rng.exponential() * (not scouting)
-        if floors.get(key := (candidate.tape.seed, *candidate.tape.places.values()), -math.inf) >= allowed:
-            continue
-        found = judge.assess(candidate, allowed)
-        record = min(walk.record, best.score if best else math.inf)
-        if isinstance(found, Record) and found.earned.basis == "sampled mean" and found.score < record:
-            found = _closer(judge, step).assess(candidate, allowed)
-        if not isinstance(found, Record):
-            floors[key] = found
-            continue
-        height = found.score + min(_MOST_STALE, _STALE * walk.ends.get(round(found.score, 3), 0))
-        floors[key] = height
-        if height < allowed:
-            current, level = candidate, height
-        if (rank := found.score - 1 if found.score < walk.record else height) < lowest:
-            best, lowest = found, rank
-    return Walked(best, step, judge.reason, judge.slowest)
-
-
-def _apart(space: SearchSpace, judge: Judge, deadline: float | None, walk: Walk) -> Walked:
-    """On a worker, which has a clock of its own."""
-    with Clock(deadline and max(1e-3, deadline - time.time())).running() as clock:
-        return _walked(space, replace(judge, clock=clock), walk)
-
-
-def _died(walk: Walk) -> Walked:
-    raise InputError("a worker died, perhaps in a function of yours; run it with --jobs 1 to see where")
-
-
-def _waves(clock: Clock, trials: int | None, jobs: int) -> Iterator[tuple[list[float], float]]:
-    """The steps of each walk in a wave, and their seconds."""
-    if trials is None:
-        return itertools.repeat(([math.inf] * jobs, min(_SECONDS, _SHARE * (clock.limit or 0))))
-    length, width = min(_STEPS, -(-trials // 4)), min(_WIDEST, 2 + trials // _TRIALS_PER_WALK)
-    lengths: list[float] = [min(length, trials - done) for done in range(0, trials, length)]
-    return ((lengths[at : at + width], math.inf) for at in range(0, len(lengths), width))
-
-
-def start_work(clock: Clock) -> float:
-    """The work for the optimum of a tight instance, or of a record."""
-    return min(_MOST_WORK, _START_SHARE * (clock.limit or math.inf))
-
-
-def _starts(space: SearchSpace, judge: Judge) -> list[Record]:
-    """The worst few of the tight instances, the worst first."""
-    found, patient = list[Record](), replace(_closer(judge, 0), work=max(judge.work, start_work(judge.clock)))
-    for start in sorted(space.starts(), key=lambda own: own.problem.size):
-        if judge.clock.expired or (found and found[0].refutes):
-            break
-        ceiling = found[-1].score if len(found) == _FINALISTS else math.inf
-        if isinstance(record := patient.assess(start, ceiling), Record):
-            found = _ranked([*found, record])[:_FINALISTS]
-    return found
-
-
-def _ranked(records: list[Record]) -> list[Record]:
-    """The worst first, and one for each ratio, so that the walks go on from different instances."""
-    kept: dict[float, Record] = {}
-    for record in sorted(records, key=lambda own: own.score):
-        kept.setdefault(round(record.score, 3), record)
-    return list(kept.values())
-
-
-def _over(clock: Clock, worst: Record) -> bool:
-    """Whether the time that is left is needed to finish this record, or there is no more to seek."""
-    needed = min(_AFTERWARDS * (worst.seconds - _FREE_SECONDS), (clock.limit or 0) / 2)
-    return worst.refutes or (clock.remaining is not None and clock.remaining < needed)
-
-
-def search(space: SearchSpace, judge: Judge, trials: int | None, jobs: int) -> list[Record]:
-    """The few worst records, the worst first. It ends at the judge's time limit, or on refuting a bound."""
-    clock, rng, ends = judge.clock, np.random.default_rng(judge.contest.seed), Counter[float]()
-    records = starts = _starts(space, judge)
-    numbers, tried = itertools.count(), 0
-
-    def here(walk: Walk) -> Walked:
-        return _walked(space, judge, walk, tried)
-
-    for lengths, seconds in _waves(clock, trials, jobs):
-        if clock.expired or (_over(clock, records[0]) if records else tried > _MOST_REFUSED and judge.reason):
-            break
-        clock.status = f"worst ratio {records[0].ratio:.4f}" if records else ""
-        clock.report(f"hunting: {tried:,} instances")
-        walks, record = [], records[0].score if records else math.inf
-        for steps in lengths:
-            rank = min(rng.geometric(1 / 3), len(records)) if rng.random() < _CONTINUED else 0
-            start = records[rank - 1].specimen if rank else None
-            walks.append(Walk(next(numbers), start, steps, seconds, record, dict(ends)))
-        deadline = None if clock.remaining is None else time.time() + clock.remaining
-        apart = partial(_apart, space, replace(judge, clock=Clock()), deadline)
-        for walked in map_in_order(apart if jobs > 1 else here, walks, jobs=jobs, lost=_died):
-            tried, judge.reason = tried + walked.steps, walked.reason or judge.reason
-            judge.slowest = max(judge.slowest, walked.slowest)
-            if walked.best:
-                records = _ranked([*records, walked.best])
-                ends[round(walked.best.score, 3)] += 1
-        judge.work = min(_MOST_WORK, judge.work * (_WORK_GROWTH if records else _EMPTY_GROWTH))
-    finalists = {id(own): own for own in (*records[:_FINALISTS], *starts)}
-    return sorted(finalists.values(), key=lambda own: own.score)
+        scorer.clock.report(f"hunting: {earlier_steps + step:,} instances")
+        annealer.take_step(step, progress)
+    return WalkResult(annealer.best, step, scorer.last_error, scorer.slowest_seconds)

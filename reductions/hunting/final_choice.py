@@ -1,4 +1,11 @@
-"""From the search's records to the one that is reported: compared again, shrunk, and measured afresh."""
+"""The stages of a hunt after its search: choose among the finalists, shrink the winner, and measure it.
+
+A *finding* is an instance with its score, which is the hunted ratio, so the hunt seeks the lowest. Where a
+score is a sampled mean, choosing the lowest favours lucky samples. So the choice among the finalists, and
+then the reported figure, each use a stream of random numbers on which nothing has been chosen before.
+
+*Shrinking*, as in property-based testing, simplifies the instance step by step while its score holds.
+"""
 
 import math
 from dataclasses import replace
@@ -6,74 +13,127 @@ from dataclasses import replace
 from banditplan_base.errors import InputError
 from planning.experiments.means import CONFIRMING_RUNS, varies_between_runs
 from planning.methods.registry import UserScheduler, blaming_user_code
-from reductions.hunting.mutations import simpler
-from reductions.hunting.objectives import Judge, Record
-from reductions.hunting.search_space import SearchSpace, Specimen
+from reductions.hunting.mutations import simplifications
+from reductions.hunting.objectives import Finding, Scorer
+from reductions.hunting.search_space import Candidate, SearchSpace
+from reductions.hunting.tapes import Tape
 
-#: How much of the ratio a simpler instance may give back; and the most runs of a method in shrinking.
-_SLACK, _MOST_RUNS = 5e-5, 5000
+#: A simpler instance is accepted even if its score is higher by this much.
+_SCORE_SLACK = 5e-5
+#: Shrinking stops once the method has been run so many times.
+_MOST_SHRINKING_RUNS = 5000
+#: The stream of random numbers that the search used.
+_SEARCH_STREAM = 0
+#: The stream on which the finalists are compared.
+_COMPARISON_STREAM = 1
+#: The stream from which the reported figure comes.
+_REPORT_STREAM = 2
 
 
-def proves_random(judge: Judge, specimen: Specimen | None, runs: int, earned: float | None = None) -> bool:
-    """Whether a user's method varies, though it is not marked so. It is then judged on its mean."""
-    method = judge.contest.method
-    if not (method and specimen) or method.randomised or not isinstance(method.run, UserScheduler):
+def detect_randomness(scorer: Scorer, candidate: Candidate, runs: int, earned: float | None = None) -> bool:
+    """Test whether a user's method that is not marked as randomised varies on this instance.
+
+    It varies if so many runs differ from each other, or from the value that it `earned` before. In that case
+    this marks the scorer's method as randomised, so that it is scored on its mean, and returns True.
+    """
+    method = scorer.objective.method
+    if method is None or method.randomised or not isinstance(method.run, UserScheduler):
         return False
-    task = judge.task(specimen.problem)
-    if method.refuses(task) or (task.instance.quotas and not judge.optimum(task)):
+    task = scorer.task_for(candidate.problem)
+    if method.refuses(task):
+        return False
+    if task.instance.quotas and scorer.optimum(task) is None:  # The quotas may leave no schedule to find.
         return False
     with blaming_user_code(method, task):
-        if found := varies_between_runs(task, method, runs, earned):
-            judge.contest = judge.contest._replace(method=replace(method, randomised=True))
-    return found
+        varies = varies_between_runs(task, method, runs, earned)
+    if varies:
+        scorer.objective = scorer.objective._replace(method=replace(method, randomised=True))
+    return varies
 
 
-def _again(specimen: Specimen, judge: Judge, turn: int, ceiling: float = math.inf) -> Record | None:
-    """Measured on the draws of another `turn`."""
-    found = judge.redrawn(turn).assess(specimen, ceiling)
-    return found if isinstance(found, Record) else None
+def _rescore(candidate: Candidate, scorer: Scorer, stream: int, cutoff: float = math.inf) -> Finding | None:
+    """Score an instance on this stream. Returns None if it cannot be scored, or the cutoff rules it out."""
+    result = scorer.on_stream(stream).score(candidate, cutoff)
+    return result if isinstance(result, Finding) else None
 
 
-def worst_of(records: list[Record], judge: Judge) -> Record:
-    """A search picks lucky samples, so its last few records are compared again."""
-    proves_random(judge, records[0].specimen, CONFIRMING_RUNS, records[0].earned.value)
-    best = next(filter(judge.is_exact, records), None)
-    for record in (own for own in records if not judge.is_exact(own)):
-        found = _again(record.specimen, judge, 1, best.score if best else math.inf)
-        best = found if found and not (best and best.score <= found.score) else best
-    return best or records[0]
+def choose_finalist(finalists: list[Finding], scorer: Scorer) -> Finding:
+    """The finalist of lowest score, once the inexact ones are scored again. The list is sorted by score."""
+    leader = finalists[0]
+    detect_randomness(scorer, leader.candidate, CONFIRMING_RUNS, leader.earned.value)
+    best = next(filter(scorer.is_exact, finalists), None)
+    for finalist in finalists:
+        if scorer.is_exact(finalist):
+            continue
+        rescored = _rescore(finalist.candidate, scorer, _COMPARISON_STREAM, best.score if best else math.inf)
+        if rescored and (best is None or rescored.score < best.score):
+            best = rescored
+    return best or leader
 
 
-def shrunk(found: Record, space: SearchSpace, judge: Judge) -> Record:
-    """Fewer arms, lower choices and rounder numbers, for as long as the finding stands."""
-    ceiling, kept = found.score + _SLACK, 0
-    while True:  # It goes on from the last change that was kept, as the earlier ones would mostly fail again.
-        problem = found.specimen.problem
-        options = list(enumerate(simpler(found.specimen.tape, problem.size)))
-        for at, tape in options[kept:] + options[:kept]:
-            if judge.clock.expired or judge.runs > _MOST_RUNS:
-                return found
-            own = space.played(tape, judge.allowance)
-            if not own or own.problem.size > problem.size or not own.tape.simpler_than(found.specimen.tape):
-                continue
-            new = found if own.problem == problem else judge.assess(own, math.inf if ceiling < 0 else ceiling)
-            if isinstance(new, Record) and new.score <= ceiling and new.earned.exact >= found.earned.exact:
-                found, kept = new._replace(specimen=own), at
-                ceiling = -math.inf if found.refutes else ceiling
+def shrink(finding: Finding, space: SearchSpace, scorer: Scorer) -> Finding:
+    """Move to fewer arms, lower choices and rounder numbers, for as long as the score stays about as low."""
+    max_score = finding.score + _SCORE_SLACK
+    last_accepted = 0
+    while True:
+        proposals = list(enumerate(simplifications(finding.candidate.tape, finding.candidate.problem.size)))
+        # The pass resumes where the last one succeeded, as the proposals before that would mostly fail again.
+        for index, tape in proposals[last_accepted:] + proposals[:last_accepted]:
+            if scorer.clock.expired or scorer.runs > _MOST_SHRINKING_RUNS:
+                return finding
+            simpler = _try_simplification(finding, tape, max_score, space, scorer)
+            if simpler:
+                finding = simpler
+                last_accepted = index
+                if finding.refutes:  # Every later instance must refute the bound too.
+                    max_score = -math.inf
                 break
         else:
-            return found
+            return finding
 
 
-def reported(best: Record, space: SearchSpace, judge: Judge) -> Record:
-    """In whole numbers if that changes nothing, and on draws that nothing has been chosen by."""
-    proves_random(judge, best.specimen, CONFIRMING_RUNS, best.earned.value)
-    exact = judge.is_exact(best)
-    for problem in space.in_whole_numbers(best.specimen.problem):
-        scaled = _again(best.specimen._replace(problem=problem), judge, 0 if exact else 2)
-        same = scaled and judge.is_exact(scaled) and abs(scaled.score - best.score) <= _SLACK
-        if scaled and (scaled.refutes or (not best.refutes and (same or not exact))):
+def _try_simplification(
+    finding: Finding, tape: Tape, max_score: float, space: SearchSpace, scorer: Scorer
+) -> Finding | None:
+    """This tape's finding, if it is simpler than `finding`, as exact, and scores at most `max_score`."""
+    original = finding.candidate
+    candidate = space.replay(tape, scorer.user_code_seconds)
+    if candidate is None or candidate.problem.size > original.problem.size:
+        return None
+    if candidate.tape.complexity() >= original.tape.complexity():
+        return None
+    if candidate.problem == original.problem:
+        result: Finding | float = finding
+    else:
+        # A cutoff is compared with ratios, so the negative scores of a refutation cannot serve as one.
+        result = scorer.score(candidate, math.inf if max_score < 0 else max_score)
+    if not isinstance(result, Finding) or result.score > max_score:
+        return None
+    if finding.earned.exact and not result.earned.exact:
+        return None
+    return result._replace(candidate=candidate)
+
+
+def measure_for_report(finding: Finding, space: SearchSpace, scorer: Scorer) -> Finding:
+    """The finding to report: with whole rewards if it survives that, and measured afresh if it is inexact."""
+    detect_randomness(scorer, finding.candidate, CONFIRMING_RUNS, finding.earned.value)
+    is_exact = scorer.is_exact(finding)
+    stream = _SEARCH_STREAM if is_exact else _REPORT_STREAM
+    for problem in space.whole_number_versions(finding.candidate.problem):
+        scaled = _rescore(finding.candidate._replace(problem=problem), scorer, stream)
+        if scaled is None:
+            continue
+        if scaled.refutes:
             return scaled
-    if found := best if exact else _again(best.specimen, judge, 2):
-        return found
-    raise InputError("the worst instance could not be measured again in time; give more time")
+        if finding.refutes:
+            continue
+        # An inexact score is expected to change when it is measured again. An exact one must not.
+        if not is_exact or (scorer.is_exact(scaled) and abs(scaled.score - finding.score) <= _SCORE_SLACK):
+            return scaled
+
+    if is_exact:
+        return finding
+    remeasured = _rescore(finding.candidate, scorer, _REPORT_STREAM)
+    if remeasured is None:
+        raise InputError("the worst instance could not be measured again in time; give more time")
+    return remeasured

@@ -1,8 +1,16 @@
-"""A seeded search for the instance on which a method or a bound does worst."""
+"""`hunt`: a seeded search for the instance on which a method or a bound does worst.
+
+The instances come from a *family*, a function from a random generator to a problem. A hunt has four stages:
+
+1. Search for a low ratio, by simulated annealing over the family's random draws (`waves.py`).
+2. Choose among the best findings, and shrink that instance to a simpler one (`final_choice.py`).
+3. Measure its ratio again, on fresh random numbers if the ratio is sampled (`final_choice.py`).
+4. Have the independent checker prove its optimum or bound, and record the facts in the problem's `about`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
@@ -13,6 +21,7 @@ from planning.experiments.measure import ratio_of, verdict
 from planning.experiments.study import RISK
 from planning.methods.bounding import REFUTED, UNPROVED, BoundSpec, check_bound, find_bound
 from planning.methods.registry import Scheduler, find_method
+from planning.methods.request import Request
 from planning.model.inputs.names import look_up
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
@@ -22,78 +31,57 @@ from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import name_of
 from planning.runtime.version import version
 from planning.runtime.workers import worker_count
-from reductions.hunting.annealing import search, start_work
-from reductions.hunting.final_choice import proves_random, reported, shrunk, worst_of
-from reductions.hunting.objectives import Contest, Judge, Record
+from reductions.hunting.final_choice import choose_finalist, detect_randomness, measure_for_report, shrink
+from reductions.hunting.objectives import Finding, Objective, Scorer
 from reductions.hunting.search_space import KINDS, SearchSpace
 from reductions.hunting.tapes import Tape
+from reductions.hunting.waves import generous_work, search
 
-#: The arms of a built-in family, and the instances that are tried for a method and for a bound, by default.
-_ARMS, _TRIALS, _BOUND_TRIALS = 6, 5000, 1000
-#: The most arms against a bound, and the longest delay, that may be asked for.
-_MOST_ARMS, _MOST_DELAY = 10_000, 1000
-#: The work allowed for one optimum at first. It is in proportion to a horizon longer than this.
-_FIRST_WORK, _SHORT_HORIZON = 1 / 60, 200
-#: The outcomes of a randomised method that are listed or drawn for one instance, in the search.
+#: The default for the most arms in a built-in family.
+_DEFAULT_ARMS = 6
+#: The default number of instances to try when a method is hunted.
+_DEFAULT_METHOD_TRIALS = 5000
+#: The default number of instances to try when a bound is hunted.
+_DEFAULT_BOUND_TRIALS = 1000
+#: The default width of the confidence interval around a sampled ratio.
+_DEFAULT_PRECISION = 0.015
+#: The most arms that may be asked for when a method is compared with a bound, which needs no optimum.
+_MOST_ARMS_AGAINST_BOUND = 10_000
+#: The longest delay that may be asked for, in rounds.
+_LONGEST_DELAY = 1000
+#: The work allowed for one optimum when the search begins, in the clock's units of about a second.
+_FIRST_OPTIMUM_WORK = 1 / 60
+#: Beyond a horizon of so many rounds, that work grows in proportion to the horizon.
+_SHORT_HORIZON = 200
+#: So many outcomes of a randomised method are listed or sampled for one instance during the search.
 _SEARCH_OUTCOMES = 16
-#: The shares of a time limit for the search, the shrinking and the last measure: for a method with one
-#: outcome, and for one with many. The proof has what is left.
-_SHARES, _SHARES_OF_MEANS = (0.86, 0.06, 0.06), (0.6, 0.15, 0.2)
-#: However short the limit, shrinking gets so many seconds, and the last measure so many.
-_SHRINK_SECONDS, _MEASURE_SECONDS = 1.0, 4.0
-_CYCLES = "few cycles under quotas can be proved optimal, so most were passed over; give a horizon"
-_COMPILED = "code had to be compiled, which took from the limit; run again to spend it all on the hunt"
-#: Below this many seconds, starting other processes costs more than they gain.
-_WORTH_PROCESSES = 15.0
-#: The width of a sampled ratio's interval, by default.
-_PRECISION = 0.015
-#: A function that is not marked as randomised is run so many times on so many instances, to see.
-_PROBE_RUNS, _PROBE_INSTANCES = 4, 20
+#: However short the time limit, shrinking gets so many seconds.
+_LEAST_SHRINKING_SECONDS = 1.0
+#: The final measurement gets at least so many seconds, on top of twice what scoring the instance took.
+_LEAST_MEASURING_SECONDS = 4.0
+#: With a time limit of fewer seconds than this, starting worker processes costs more than it gains.
+_LEAST_PARALLEL_SECONDS = 15.0
+#: Before the search, a user's method is tested for unmarked randomness on so many instances.
+_PROBE_INSTANCES = 20
+#: It is run so many times on each of them.
+_PROBE_RUNS = 4
+
+_QUOTA_CYCLES_NOTE = "few cycles under quotas can be proved optimal, so most were passed over; give a horizon"
+_COMPILED_NOTE = "code had to be compiled, which took from the limit; run again to spend it all on the hunt"
+_SMALL_SAMPLE_NOTE = "time ran out before the sample was as large as was asked"
 
 
-def _facts(found: Record, judge: Judge, verify: bool) -> dict[str, Any]:
-    """What the instance's notes say of a record."""
-    (method, bound, _, horizon, _), (specimen, earned, reference, *_) = judge.contest, found
-    task, problem = judge.task(specimen.problem), specimen.problem
-    facts: dict[str, Any] = {"method": method.name} if method else {}
-    facts |= {"bound_method": name_of(bound)} if bound else {}
-    facts |= {"ratio": found.ratio, "value" if method else "optimum": earned.value}
-    facts["bound" if bound else "optimum"] = reference.value
-    if not verify:
-        proof = "none"
-    elif method and bound:
-        again = None if check_bound(bound) else replace(find_bound(task, bound), value=reference.value)
-        proof = bound_proof(problem, again) if again else "none"
-    else:
-        proof = optimum_proof(problem, horizon, facts["optimum"])
-    if method:
-        facts |= {"basis": earned.basis, "draws": earned.draws}
-        if claim := method.guarantee(task.instance, horizon):
-            facts |= {"guarantee": claim.ratio, "verdict": verdict(task, earned, claim.ratio, reference)}
-    if not earned.exact:
-        low, high = (ratio_of(end, reference.value) for end in (earned.low, earned.high))
-        facts |= {"ratio_low": low, "ratio_high": high, "confidence": 1 - RISK}
-        facts["bound_proof" if bound else "optimum_proof"], proof = proof, "sampled"
-    if reference.kind == "unproved bound":
-        facts |= {"refuted": found.refutes, "notes": [REFUTED if found.refutes else UNPROVED]}
-    return facts | {"proof": proof}
+class _TimeShares(NamedTuple):
+    """The share of the time limit that each stage gets. The checker's proof has what is left."""
+
+    search: float
+    shrinking: float
+    measuring: float
 
 
-def _contest(
-    method: str | Method | Scheduler, bound: BoundSpec | None, against: BoundSpec | None, refute: bool
-) -> tuple[Method | None, BoundSpec | None]:
-    chosen = find_method(method)
-    if bound is not None and (method != "greedy" or against is not None):
-        raise InputError("both a method and a bound are given; hunt one at a time, or use --against")
-    if refute and bound is None:
-        raise InputError("--refute looks for an optimum above a bound; give that with --bound")
-    if chosen.exhaustive:
-        raise InputError(
-            f"the method {chosen.name!r} is the optimum itself; hunt a heuristic, such as greedy"
-        )
-    if given := bound or against:
-        check_bound(given)
-    return None if bound else chosen, given
+_DETERMINISTIC_SHARES = _TimeShares(0.86, 0.06, 0.06)
+#: A randomised method's mean takes many runs, so the later stages need more of the time.
+_RANDOMISED_SHARES = _TimeShares(0.6, 0.15, 0.2)
 
 
 def hunt(
@@ -196,55 +184,101 @@ def hunt(
     >>> round(worst.about["ratio"], 3), worst.about["proof"]
     (0.75, 'verified')
     """
-    chosen, given = _contest(method, bound, against, refute)
-    contest = Contest(
-        chosen, given, refute, checked_horizon(horizon), whole_number(seed, "the seed", least=0)
+    hunted_method, hunted_bound = _method_and_bound(method, bound, against, refute)
+    horizon = checked_horizon(horizon)
+    objective = Objective(
+        hunted_method, hunted_bound, refute, horizon, whole_number(seed, "the seed", least=0)
     )
-    sampling = Sampling(RISK, draws, _PRECISION if precision is None and draws is None else precision)
-    space, notes = _space(
-        contest, kind, family, dict(parameters or {}), arms, whole_number(k, "k"), max_delay
+    if precision is None and draws is None:
+        precision = _DEFAULT_PRECISION
+    sampling = Sampling(RISK, draws, precision)
+    space, notes = _search_space(
+        objective, kind, family, dict(parameters or {}), arms, whole_number(k, "k"), max_delay
     )
-    limit = Clock(time_limit).limit
-    if trials is not None or not limit:
-        trials = whole_number((_TRIALS if chosen else _BOUND_TRIALS) if trials is None else trials, "trials")
-    named = all(isinstance(part, str | None) for part in (method, family, given))
-    jobs = worker_count(1 if jobs is None and not (named and (limit or 0) >= _WORTH_PROCESSES) else jobs)
+    limit = Clock(time_limit).limit  # The clock rejects an invalid limit.
+    if trials is not None:
+        trials = whole_number(trials, "trials")
+    elif limit is None:
+        trials = _DEFAULT_METHOD_TRIALS if hunted_method else _DEFAULT_BOUND_TRIALS
+    if jobs is None:
+        all_named = all(isinstance(part, str | None) for part in (method, family, hunted_bound))
+        if not all_named or limit is None or limit < _LEAST_PARALLEL_SECONDS:
+            jobs = 1
+    jobs = worker_count(jobs)  # None stands for one worker per core.
 
-    work = _FIRST_WORK * max(1, (contest.horizon or 0) / _SHORT_HORIZON)
-    judge = Judge(contest, Clock(limit, progress), work, _SEARCH_OUTCOMES)
+    optimum_work = _FIRST_OPTIMUM_WORK * max(1, (horizon or 0) / _SHORT_HORIZON)
+    scorer = Scorer(objective, Clock(limit, progress), optimum_work, _SEARCH_OUTCOMES)
+    with scorer.clock.running():
+        _probe_for_randomness(space, scorer, seed)
 
-    def stage_clock(stage: int, seconds: float) -> Clock:
-        shares = _SHARES_OF_MEANS if judge.contest.method and judge.contest.method.randomised else _SHARES
-        return Clock(limit and max(seconds, shares[stage] * limit), progress)
+    def stage_clock(share: float, least_seconds: float = 0) -> Clock:
+        return Clock(None if limit is None else max(least_seconds, share * limit), progress)
 
-    with judge.clock.running() as clock:
-        probes = (space.played(Tape({}, seed + at), judge.allowance) for at in range(_PROBE_INSTANCES))
-        any(proves_random(judge, probe, _PROBE_RUNS) for probe in probes if not clock.interrupted)
-    with stage_clock(0, 0).running() as judge.clock:
-        records, late = search(space, judge, trials, jobs), [_COMPILED] * len(judge.clock.notes)
-    if not records:
-        mend = judge.reason or (*late, "use fewer arms, shorter delays or more time")[0]
-        wanted = "judged" if judge.reason or against else "solved exactly"
-        raise InputError(f"no instance could be {wanted}; {mend}")
+    # Stage 1: search.
+    scorer.clock = stage_clock(_time_shares(scorer).search)
+    with scorer.clock.running():
+        finalists = search(space, scorer, trials, jobs)
+        lost_time_compiling = bool(scorer.clock.notes)  # That is the only note that a clock makes.
+    if not finalists:
+        raise _nothing_found_error(scorer.last_error, lost_time_compiling, needs_optimum=not against)
 
-    judge = replace(judge, work=max(judge.work, start_work(judge.clock)), outcomes=MANY_OUTCOMES, runs=0)
-    with stage_clock(1, _SHRINK_SECONDS).running() as judge.clock:
-        best = shrunk(worst_of(records, judge), space, judge)
-    judge.sampling = sampling
-    with stage_clock(2, _MEASURE_SECONDS + 2 * best.seconds).running() as judge.clock:
-        best, cut = reported(best, space, judge), judge.clock.expired
-    with Clock(None, progress).running() as judge.clock:
-        facts = _facts(best, judge, verify)
-    notes += [*facts.pop("notes", ()), *late]
-    notes += [_CYCLES] * bool(best.specimen.problem.quotas and not (contest.horizon or against))
-    notes += ["time ran out before the sample was as large as was asked"] * (cut and not best.earned.exact)
-    about = {**facts, "family": name_of(space.given), "horizon": contest.horizon, "seed": seed}
-    about["version"] = version()
-    return best.specimen.problem.replace(about=about | ({"notes": notes} if notes else {}))
+    # Stage 2: choose and shrink.
+    optimum_work = max(scorer.optimum_work, generous_work(scorer.clock))
+    scorer = replace(scorer, optimum_work=optimum_work, max_outcomes=MANY_OUTCOMES, runs=0)
+    scorer.clock = stage_clock(_time_shares(scorer).shrinking, _LEAST_SHRINKING_SECONDS)
+    with scorer.clock.running():
+        finding = shrink(choose_finalist(finalists, scorer), space, scorer)
+
+    # Stage 3: measure.
+    scorer.final_sampling = sampling
+    scorer.clock = stage_clock(_time_shares(scorer).measuring, _LEAST_MEASURING_SECONDS + 2 * finding.seconds)
+    with scorer.clock.running():
+        finding = measure_for_report(finding, space, scorer)
+        measuring_timed_out = scorer.clock.expired
+
+    # Stage 4: prove and describe.
+    scorer.clock = Clock(None, progress)
+    with scorer.clock.running():
+        about = _facts(finding, scorer, verify)
+    problem = finding.candidate.problem
+    if finding.reference.kind == "unproved bound":
+        notes.append(REFUTED if finding.refutes else UNPROVED)
+    if lost_time_compiling:
+        notes.append(_COMPILED_NOTE)
+    if problem.quotas and not horizon and not against:
+        notes.append(_QUOTA_CYCLES_NOTE)
+    if measuring_timed_out and not finding.earned.exact:
+        notes.append(_SMALL_SAMPLE_NOTE)
+    about |= {"family": name_of(space.family_spec), "horizon": horizon, "seed": seed, "version": version()}
+    if notes:
+        about["notes"] = notes
+    return problem.replace(about=about)
 
 
-def _space(
-    contest: Contest,
+def _method_and_bound(
+    method: str | Method | Scheduler, bound: BoundSpec | None, against: BoundSpec | None, refute: bool
+) -> tuple[Method | None, BoundSpec | None]:
+    """Check `hunt`'s arguments, and return the ratio's numerator and denominator. None is the optimum."""
+    chosen = find_method(method)
+    # "greedy" is the default, so it does not count as a method that the user gave.
+    if bound is not None and (method != "greedy" or against is not None):
+        raise InputError("both a method and a bound are given; hunt one at a time, or use --against")
+    if refute and bound is None:
+        raise InputError("--refute looks for an optimum above a bound; give that with --bound")
+    if chosen.exhaustive:
+        raise InputError(
+            f"the method {chosen.name!r} is the optimum itself; hunt a heuristic, such as greedy"
+        )
+    if bound:
+        check_bound(bound)
+        return None, bound
+    if against:
+        check_bound(against)
+    return chosen, against
+
+
+def _search_space(
+    objective: Objective,
     kind: str,
     family: FamilySpec | None,
     parameters: dict[str, Any],
@@ -252,27 +286,115 @@ def _space(
     k: int,
     max_delay: int | None,
 ) -> tuple[SearchSpace, list[str]]:
-    """Where to look, and what a user should know about that."""
+    """Check `hunt`'s arguments and fill in their defaults. Returns the space, and any notes for the user."""
     if family is not None and kind != "blocking":
         raise InputError("both a kind and a family are given; drop one of them")
     if family is None:
-        family = KINDS.get(kind) or (kind if kind in FAMILIES else look_up(KINDS, kind, "kind"))
-        averages = contest.method and contest.method.randomised
-        size = whole_number(_ARMS if arms is None else arms, "the number of arms")
-        usual = (
-            2 * size
-            if kind == "blocking" and k == 1 and not averages
-            else max(4, min(size, 5) * bool(averages))
-        )
-        max_delay = min(usual, _MOST_DELAY) if max_delay is None and kind in KINDS else max_delay
-    if arms is not None or not find_family(family).is_user_function:
-        most = _MOST_ARMS if contest.method and contest.bound else MAX_ARMS
-        arms = whole_number(
-            parameters.get("arms", _ARMS) if arms is None else arms, "the number of arms", most=most
-        )
+        # The name of a built-in family is accepted as a kind too.
+        family = kind if kind in FAMILIES and kind not in KINDS else look_up(KINDS, kind, "kind")
+        arm_count = whole_number(_DEFAULT_ARMS if arms is None else arms, "the number of arms")
+        if max_delay is None and kind in KINDS:
+            max_delay = _default_max_delay(objective, kind, arm_count, k)
+
+    if arms is not None:
+        arms = _checked_arms(arms, objective)
+    elif not find_family(family).is_user_function:
+        arms = _checked_arms(parameters.get("arms", _DEFAULT_ARMS), objective)
     if max_delay is not None:
-        max_delay = whole_number(max_delay, "the longest delay", most=_MOST_DELAY)
-    idle = k != 1 and kind == "matroid"
-    space = SearchSpace(family, parameters | ({} if k == 1 or idle else {"k": k}), arms, max_delay)
-    assert space.settings is not None  # Bad parameters are refused before any work.
-    return space, ["k has no effect on a matroid"] * idle
+        max_delay = whole_number(max_delay, "the longest delay", most=_LONGEST_DELAY)
+
+    notes = []
+    if k != 1 and kind == "matroid":
+        notes.append("k has no effect on a matroid")
+    elif k != 1:
+        parameters = parameters | {"k": k}
+    space = SearchSpace(family, parameters, arms, max_delay)
+    _ = space.settings  # Computing the settings rejects bad parameters before any work is done.
+    return space, notes
+
+
+def _checked_arms(arms: int, objective: Objective) -> int:
+    """Check the limit on the arms. It must suit the exact solver, unless the ratio needs no optimum."""
+    most = _MOST_ARMS_AGAINST_BOUND if objective.method and objective.bound else MAX_ARMS
+    return whole_number(arms, "the number of arms", most=most)
+
+
+def _default_max_delay(objective: Objective, kind: str, arms: int, k: int) -> int:
+    """The longest delay to try for a `kind`. It is short wherever an instance is costly to score."""
+    if objective.randomised:
+        return 5 if arms >= 5 else 4
+    if kind == "blocking" and k == 1:
+        return min(2 * arms, _LONGEST_DELAY)
+    return 4
+
+
+def _time_shares(scorer: Scorer) -> _TimeShares:
+    """The stages' shares. They can change during a hunt, if a user's method proves to be randomised."""
+    return _RANDOMISED_SHARES if scorer.objective.randomised else _DETERMINISTIC_SHARES
+
+
+def _probe_for_randomness(space: SearchSpace, scorer: Scorer, seed: int) -> None:
+    """Mark the scorer's method as randomised if it is a user's, and varies on one of a few instances."""
+    for offset in range(_PROBE_INSTANCES):
+        candidate = space.replay(Tape({}, seed + offset), scorer.user_code_seconds)
+        if candidate is None or scorer.clock.interrupted:
+            continue
+        if detect_randomness(scorer, candidate, _PROBE_RUNS):
+            return
+
+
+def _nothing_found_error(last_error: str, lost_time_compiling: bool, needs_optimum: bool) -> InputError:
+    """The error for a search that could not score any instance, with the likeliest cause or remedy."""
+    if last_error:
+        return InputError(f"no instance could be judged; {last_error}")
+    failed_step = "solved exactly" if needs_optimum else "judged"
+    remedy = _COMPILED_NOTE if lost_time_compiling else "use fewer arms, shorter delays or more time"
+    return InputError(f"no instance could be {failed_step}; {remedy}")
+
+
+def _facts(finding: Finding, scorer: Scorer, verify: bool) -> dict[str, Any]:
+    """The entries of the result's `about` that describe the finding. `hunt`'s docstring explains them."""
+    method, bound = scorer.objective.method, scorer.objective.bound
+    earned, reference = finding.earned, finding.reference
+    task = scorer.task_for(finding.candidate.problem)
+    proof = _proof_status(finding, scorer.objective, task) if verify else "none"
+
+    facts: dict[str, Any] = {}
+    if method:
+        facts["method"] = method.name
+    if bound:
+        facts["bound_method"] = name_of(bound)
+    facts["ratio"] = finding.ratio
+    facts["value" if method else "optimum"] = earned.value
+    facts["bound" if bound else "optimum"] = reference.value
+    if method:
+        facts |= {"basis": earned.basis, "draws": earned.draws}
+        guarantee = method.guarantee(task.instance, scorer.objective.horizon)
+        if guarantee:
+            facts["guarantee"] = guarantee.ratio
+            facts["verdict"] = verdict(task, earned, guarantee.ratio, reference)
+    if not earned.exact:
+        facts["ratio_low"] = ratio_of(earned.low, reference.value)
+        facts["ratio_high"] = ratio_of(earned.high, reference.value)
+        facts["confidence"] = 1 - RISK
+        # The proof covers the denominator alone, so the ratio as a whole is only "sampled".
+        facts["bound_proof" if bound else "optimum_proof"] = proof
+    if reference.kind == "unproved bound":
+        facts["refuted"] = finding.refutes
+    facts["proof"] = proof if earned.exact else "sampled"
+    return facts
+
+
+def _proof_status(finding: Finding, objective: Objective, task: Request) -> str:
+    """Have the checker prove the optimum in the ratio, or else the bound, and return how that went."""
+    problem = finding.candidate.problem
+    if objective.method is None:
+        return optimum_proof(problem, objective.horizon, finding.earned.value)
+    if not objective.bound:
+        return optimum_proof(problem, objective.horizon, finding.reference.value)
+    is_user_bound = check_bound(objective.bound)
+    if is_user_bound:
+        return "none"
+    # The bound is computed again for its certificate, which must support the value that is reported.
+    bound = replace(find_bound(task, objective.bound), value=finding.reference.value)
+    return bound_proof(problem, bound)

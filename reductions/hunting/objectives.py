@@ -1,4 +1,12 @@
-"""How the hunt scores an instance: a method over the optimum or a bound, or the optimum over a bound."""
+"""How the hunt scores an instance.
+
+The *ratio* is a method's value over the optimum, a method's value over a bound, or the optimum over a bound.
+The hunt minimises a *score*, which is that ratio. When the aim is to refute a bound, the score is minus the
+ratio instead. An instance on which a user's bound proves false scores −∞.
+
+Most instances are of no interest, and their optimum is costly. So the caller passes a *cutoff*, and scoring
+stops as soon as something cheaper, such as the LP relaxation or a few runs, puts the score at or above it.
+"""
 
 import math
 import time
@@ -21,46 +29,60 @@ from planning.model.solver_protocol import Method
 from planning.relaxation.solve import relaxation_bound, with_relaxation
 from planning.runtime.clock import Clock
 from planning.runtime.user_code import PATIENCE, UserCodeError
-from reductions.hunting.search_space import Specimen
+from reductions.hunting.search_space import Candidate
 
-#: A call is not taken to hang until it has had this many times the longest that an instance took.
-_SLOWER = 10
-#: In the search, a policy gets this share of its usual simulation: a few milliseconds.
-_BRIEF_SIMULATION = 0.01
-#: An optimal policy is allowed so many times the work of a schedule, as even the smallest takes that.
-_POLICY_WORK = 10
-#: A mean that is only compared with others takes at most so many draws.
-_MOST_DRAWS = 1000
-#: So many states take about two milliseconds.
-_TINY_STATES = 500
-#: A first look at a randomised method takes so many runs, and each later one twice as many.
-_FIRST_DRAWS = 8
-#: A mean is ruled out once it is this many standard errors too high. A mistake only loses a candidate.
-_ERRORS = 2.0
+#: A user's function is not taken to hang until it has run this many times as long as the slowest instance.
+_HANG_FACTOR = 10
+#: In the search, a policy under random delays gets this share of its usual simulation: a few milliseconds.
+_SEARCH_SIMULATION_SHARE = 0.01
+#: Under random delays, the optimum is allowed this many times the work, as even a small one needs that.
+_RANDOM_DELAY_WORK_FACTOR = 10
+#: A mean that is only compared with others, and not reported, is sampled from at most so many runs.
+_MOST_COMPARISON_RUNS = 1000
+#: The chance that the interval around such a mean misses. That interval is not used.
+_COMPARISON_RISK = 0.5
+#: A state graph with so many states is solved in about two milliseconds.
+_TINY_STATE_COUNT = 500
+#: The quick test of a randomised method starts with so many runs, and then doubles them.
+_FIRST_RUNS = 8
+#: The test rules an instance out once the mean is this many standard errors too high. A mistake only loses
+#: a candidate.
+_STANDARD_ERRORS = 2.0
 
 
-class Contest(NamedTuple):
-    """Without a `method`, the optimum is set against the bound. To `refute` is to seek a high ratio."""
+class Objective(NamedTuple):
+    """Which ratio is hunted, and the horizon and seed with which every instance is planned."""
 
+    #: The method whose value is the numerator. If it is None, the numerator is the optimum.
     method: Method | None
+    #: The bound that is the denominator. If it is None, the denominator is the optimum.
     bound: BoundSpec | None
+    #: Whether to seek a high ratio, and so an optimum above the bound.
     refute: bool
     horizon: int | None
     seed: int
 
+    @property
+    def randomised(self) -> bool:
+        """Whether the numerator is the mean of a randomised method."""
+        return self.method is not None and self.method.randomised
 
-class Record(NamedTuple):
-    """`earned` is the method's mean, or else the optimum; `reference` is the optimum, or else the bound."""
 
-    specimen: Specimen
+class Finding(NamedTuple):
+    """An instance that has been scored in full."""
+
+    candidate: Candidate
+    #: The ratio's numerator: the method's mean value, or the optimum if a bound is hunted.
     earned: Mean
+    #: The ratio's denominator: the optimum or the bound.
     reference: Reference
-    #: Lower is worse for what is hunted, and −∞ refutes a user's bound.
     score: float
+    #: How long the scoring took.
     seconds: float = 0.0
 
     @property
     def refutes(self) -> bool:
+        """Whether the instance proves a user's bound false."""
         return self.score == -math.inf
 
     @property
@@ -68,146 +90,218 @@ class Record(NamedTuple):
         return ratio_of(self.earned.value, self.reference.value)
 
 
-def _tiny(task: Request) -> bool:
-    """Whether its optimum is found sooner than its LP, which takes several solves under a constraint."""
+def _optimum_is_cheaper_than_lp(task: Request) -> bool:
+    """Whether the state graph is tiny, and the LP needs several solves as the constraint is not just k."""
     instance = task.instance
-    return not (instance.k or instance.random) and math.prod(instance.max_age.tolist()) <= _TINY_STATES
+    if instance.k or instance.random:
+        return False
+    return math.prod(instance.max_age.tolist()) <= _TINY_STATE_COUNT
 
 
 @dataclass
-class Judge:
-    """An optimum may take `work`. A mean is exact up to `outcomes`, and beyond that is sampled."""
+class Scorer:
+    """Scores instances by an objective, within budgets that the stages of the hunt adjust."""
 
-    contest: Contest
+    objective: Objective
     clock: Clock
-    work: float
-    outcomes: int
-    #: For a figure that is to be reported, in place of those draws.
-    sampling: Sampling | None = None
-    #: Why the last instance that was passed over could not be judged.
-    reason: str = ""
-    #: The seconds that the slowest instance took.
-    slowest: float = 0.0
-    #: How often the method has been run, or else the optimum sought.
+    #: The work allowed for one optimum, in the clock's units of about a second.
+    optimum_work: float
+    #: A randomised method's mean is exact if it has at most so many outcomes, and is sampled otherwise.
+    max_outcomes: int
+    #: How to sample a mean that will be reported. It is None while means are only compared.
+    final_sampling: Sampling | None = None
+    #: The message of the last error that kept an instance from being scored.
+    last_error: str = ""
+    #: The longest time that scoring one instance has taken.
+    slowest_seconds: float = 0.0
+    #: How often the method has been run, or how many optima have been sought if a bound is hunted.
     runs: int = 0
 
     @property
-    def allowance(self) -> float | None:
-        """The seconds for one call of a user's function."""
-        left = self.clock.remaining
-        return None if left is None else max(left, _SLOWER * self.slowest) + PATIENCE
+    def user_code_seconds(self) -> float | None:
+        """How long one call of a user's function may run, or None if the hunt has no time limit."""
+        remaining = self.clock.remaining
+        if remaining is None:
+            return None
+        return max(remaining, _HANG_FACTOR * self.slowest_seconds) + PATIENCE
 
-    def is_exact(self, record: Record) -> bool:
-        """One run is not, once the method has proved to be random."""
-        method = self.contest.method
-        return record.earned.basis == ("exact mean" if method and method.randomised else "one run")
+    def is_exact(self, finding: Finding) -> bool:
+        """Whether the numerator is exact. A single run is not, if the method has since proved random."""
+        return finding.earned.basis == ("exact mean" if self.objective.randomised else "one run")
 
-    def redrawn(self, turn: int) -> "Judge":
-        """The same, on other random numbers. Turns lie far apart, as a look may move on from its seed."""
-        return replace(self, contest=self.contest._replace(seed=self.contest.seed + (turn << 32)))
+    def on_stream(self, stream: int) -> "Scorer":
+        """A copy that runs the method on another stream of random numbers. Stream 0 is the present one."""
+        # The streams' seeds lie far apart, because `_mean_if_above` adds small numbers to a seed.
+        seed = self.objective.seed + (stream << 32)
+        return replace(self, objective=self.objective._replace(seed=seed))
 
-    def task(self, problem: Problem) -> Request:
-        contest, simulation = self.contest, 1.0 if self.sampling else _BRIEF_SIMULATION
-        settings = contest.horizon, contest.seed, self.clock.untimed()
-        task = Request.of(problem, *settings, allowance=self.allowance, simulation=simulation)
-        return (
-            task
-            if _tiny(task) and not (contest.method and contest.method.randomised)
-            else with_relaxation(task)
+    def task_for(self, problem: Problem) -> Request:
+        """The problem as a task for the solvers, with its LP relaxation solved if that is worth its cost."""
+        task = Request.of(
+            problem,
+            self.objective.horizon,
+            self.objective.seed,
+            self.clock.untimed(),
+            allowance=self.user_code_seconds,
+            simulation=1.0 if self.final_sampling else _SEARCH_SIMULATION_SHARE,
         )
+        if _optimum_is_cheaper_than_lp(task) and not self.objective.randomised:
+            return task
+        return with_relaxation(task)
 
-    def assess(self, specimen: Specimen, ceiling: float = math.inf) -> Record | float:
-        """A record if the score may be below `ceiling`, and else a floor under it; ∞ if out of reach."""
+    def score(self, candidate: Candidate, cutoff: float = math.inf) -> Finding | float:
+        """Score an instance in full, or return a number if that is pointless or impossible.
+
+        The number is a lower bound on the score that is at least `cutoff`, or is infinite if the instance
+        cannot be scored. For a randomised method, the lower bound is only an estimate.
+        """
         started = time.monotonic()
         try:
-            task = self.task(specimen.problem)
-            found = (self._of_method if self.contest.method else self._of_bound)(task, specimen, ceiling)
-        except UserCodeError:
+            task = self.task_for(candidate.problem)
+            if self.objective.method:
+                result = self._score_method(task, candidate, cutoff)
+            else:
+                result = self._score_bound(task, candidate, cutoff)
+        except UserCodeError:  # This kind of InputError ends the hunt.
             raise
         except (InputError, InfeasibleError) as error:
-            self.reason, found = str(error), math.inf
-        self.slowest = max(self.slowest, seconds := time.monotonic() - started)
-        found = found._replace(seconds=seconds) if isinstance(found, Record) else found
-        # What was cut short may be too high a bound or too low a value, and would make a false record.
-        cut = self.clock.expired and not (
-            self.sampling and isinstance(found, Record) and not found.earned.exact
-        )
-        return math.inf if cut else found
+            self.last_error = str(error)
+            result = math.inf
+        seconds = time.monotonic() - started
+        self.slowest_seconds = max(self.slowest_seconds, seconds)
+
+        if isinstance(result, Finding):
+            result = result._replace(seconds=seconds)
+            if self.final_sampling and not result.earned.exact:
+                return result  # If time ran out, the sample is smaller, but its interval still holds.
+        # A solver that was cut short may give too high a bound or too low a value, and so a false worst case.
+        return math.inf if self.clock.expired else result
 
     def optimum(self, task: Request) -> Reference | None:
+        """The optimum, or None if there is none, it is not positive, or it takes too much work to prove."""
+        work = self.optimum_work
+        if task.instance.random:
+            work *= _RANDOM_DELAY_WORK_FACTOR
         try:
-            found = solve_exactly(task, self.work * (_POLICY_WORK if task.instance.random else 1))
+            reference = solve_exactly(task, work)
         except InfeasibleError as error:
-            self.reason, found = str(error), None
-        return found if found and found.kind == "optimum" and found.value > 0 else None
+            self.last_error = str(error)
+            return None
+        if reference and reference.kind == "optimum" and reference.value > 0:
+            return reference
+        return None
 
-    def _record(self, specimen: Specimen, earned: Mean, reference: Reference) -> Record:
+    def _score_method(self, task: Request, candidate: Candidate, cutoff: float) -> Finding | float:
+        """`score`, where the ratio is a method's value over the optimum or over a bound."""
+        method, bound = self.objective.method, self.objective.bound
+        assert method
+        check_applies(method, task)
+
+        # The optimum is put off where the LP may make it needless. Under quotas it must come first, since
+        # there may be no schedule at all, which is no fault of the method's.
+        reference = None
+        if bound or task.instance.quotas or cutoff == math.inf or not task.relaxation:
+            reference = reference_of(task, bound) if bound else self.optimum(task)
+            if reference is None:
+                return math.inf
+            upper_bound = reference.value
+        else:
+            upper_bound = relaxation_bound(task).value
+            if not upper_bound > 0:
+                return math.inf
+
+        # A randomised method's mean is costly too, so it is put off, and a few runs stand in for it.
+        mean = None if method.randomised else self._mean(task, method, upper_bound)
+        sampled_values: list[float] = []
+
+        def ratio_if_cut_off(denominator: float) -> float | None:
+            """The method's value over this denominator, if that rules the instance out, and else None."""
+            if mean:
+                value: float | None = mean.value
+            else:
+                value = self._mean_if_above(task, method, sampled_values, cutoff * denominator)
+            if value is None:
+                return None
+            ratio = ratio_of(value, denominator)
+            # A ratio above 1 may refute a user's bound, so it is never ruled out. Nor is a ratio of 0.
+            return ratio if cutoff <= ratio <= 1 and ratio != 0 else None
+
+        if reference is None:
+            # The LP is at least the optimum, so this is a lower bound on the ratio. It rules out most.
+            ratio_to_lp = ratio_if_cut_off(upper_bound)
+            if ratio_to_lp is not None:
+                return ratio_to_lp
+            reference = self.optimum(task)
+            if reference is None:
+                return math.inf
+        ratio_to_reference = ratio_if_cut_off(reference.value)
+        if ratio_to_reference is not None:
+            return ratio_to_reference
+        if mean is None:
+            mean = self._mean(task, method, reference.value)
+        return self._finding(candidate, mean, reference)
+
+    def _score_bound(self, task: Request, candidate: Candidate, cutoff: float) -> Finding | float:
+        """`score`, where the ratio is the optimum over a bound."""
+        bound = self.objective.bound
+        assert bound
+        self.runs += 1
+        optimum = self.optimum(task)
+        if optimum is None:
+            return math.inf
+        is_user_bound = check_bound(bound)
+        if task.instance.additive and not is_user_bound and not self.objective.refute:
+            # The built-in bounds are at most the LP here, so this is a lower bound on the ratio.
+            ratio_to_lp = optimum.value / relaxation_bound(task).value
+            if ratio_to_lp >= cutoff:
+                return ratio_to_lp
+        value = optimum.value
+        earned = Mean(value, low=value, high=value, additive=0.0, basis="one run", draws=1)
+        return self._finding(candidate, earned, reference_of(task, bound))
+
+    def _finding(self, candidate: Candidate, earned: Mean, reference: Reference) -> Finding:
+        """The finding for this numerator and denominator, with its score."""
         if reference.kind == "unproved bound" and refutes(surely_earned(earned), reference.value):
-            return Record(specimen, earned, reference, -math.inf)
+            return Finding(candidate, earned, reference, -math.inf)
         ratio = ratio_of(earned.value, reference.value)
-        return Record(specimen, earned, reference, -ratio if self.contest.refute else ratio)
+        return Finding(candidate, earned, reference, -ratio if self.objective.refute else ratio)
 
     def _mean(self, task: Request, method: Method, scale: float) -> Mean:
-        sampling = self.sampling or Sampling(
-            0.5, min(self.outcomes, _MOST_DRAWS) if method.randomised else None
-        )
+        """The method's value, or its mean if it is randomised. A sample's precision is a share of `scale`."""
+        sampling = self.final_sampling
+        if sampling is None:
+            runs = min(self.max_outcomes, _MOST_COMPARISON_RUNS) if method.randomised else None
+            sampling = Sampling(_COMPARISON_RISK, runs)
         with blaming_user_code(method, task):
-            mean = mean_of(task, method, sampling, scale, averaged=method.randomised, listed=self.outcomes)
+            mean = mean_of(
+                task, method, sampling, scale, averaged=method.randomised, listed=self.max_outcomes
+            )
         self.runs += mean.draws
         return mean
 
-    def _above(self, task: Request, method: Method, values: list[float], target: float) -> float | None:
-        """A randomised method's mean, if a few runs put it above `target`. They are kept in `values`."""
-        outcomes, size = fresh_outcomes(replace(task, seed=task.seed + len(values)), method), _FIRST_DRAWS
-        while target < math.inf and size <= max(_FIRST_DRAWS, self.outcomes // 4) and not self.clock.expired:
+    def _mean_if_above(
+        self, task: Request, method: Method, values: list[float], target: float
+    ) -> float | None:
+        """The mean of a few runs of a randomised method, if it is clearly above `target`, and else None.
+
+        `values` holds the values of earlier runs on this task, and the new ones are appended to it.
+        """
+        # The seed is moved on so that the earlier runs are not repeated.
+        outcomes = fresh_outcomes(replace(task, seed=task.seed + len(values)), method)
+        sample_size = _FIRST_RUNS
+        # The test is only worth making while it costs much less than the full mean.
+        largest_sample = max(_FIRST_RUNS, self.max_outcomes // 4)
+        while target < math.inf and sample_size <= largest_sample and not self.clock.expired:
+            missing = max(0, sample_size - len(values))
             with blaming_user_code(method, task):
-                new = [value_of(task, own) for own in islice(outcomes, max(0, size - len(values)))]
-            values += new
-            self.runs, size = self.runs + len(new), 2 * size
-            if np.mean(values) - _ERRORS * np.std(values, ddof=1) / math.sqrt(len(values)) >= target:
-                return float(np.mean(values))
-            if np.mean(values) < target:
+                new_values = [value_of(task, outcome) for outcome in islice(outcomes, missing)]
+            values.extend(new_values)
+            self.runs += len(new_values)
+            mean = float(np.mean(values))
+            margin = _STANDARD_ERRORS * np.std(values, ddof=1) / math.sqrt(len(values))
+            if mean - margin >= target:
+                return mean
+            if mean < target:
                 break
+            sample_size *= 2
         return None
-
-    def _of_method(self, task: Request, specimen: Specimen, ceiling: float) -> Record | float:
-        method, against = self.contest.method, self.contest.bound
-        assert method
-        check_applies(method, task)
-        # Quotas may leave no schedule at all, which is no fault of the method's.
-        first = against or task.instance.quotas or ceiling == math.inf or not task.relaxation
-        reference = (reference_of(task, against) if against else self.optimum(task)) if first else None
-        if (first and not reference) or not (reference or relaxation_bound(task).value > 0):
-            return math.inf
-        top = reference.value if reference else relaxation_bound(task).value
-        mean, values = None if method.randomised else self._mean(task, method, top), list[float]()
-
-        def floor(whole: float) -> float | None:
-            value = mean.value if mean else self._above(task, method, values, ceiling * whole)
-            return (
-                ratio_of(value, whole)
-                if value is not None and ceiling <= ratio_of(value, whole) <= 1
-                else None
-            )
-
-        if not reference and (found := floor(top)):  # The LP rules out most instances without the optimum.
-            return found
-        if not (reference := reference or self.optimum(task)):
-            return math.inf
-        return floor(reference.value) or self._record(
-            specimen, mean or self._mean(task, method, reference.value), reference
-        )
-
-    def _of_bound(self, task: Request, specimen: Specimen, ceiling: float) -> Record | float:
-        bound = self.contest.bound
-        assert bound
-        self.runs += 1
-        if (best := self.optimum(task)) is None:
-            return math.inf
-        plain = task.instance.additive and not (check_bound(bound) or self.contest.refute)
-        if (
-            plain and (floor := best.value / relaxation_bound(task).value) >= ceiling
-        ):  # These bounds are at most the LP.
-            return floor
-        earned = Mean(best.value, best.value, best.value, 0.0, "one run", 1)
-        return self._record(specimen, earned, reference_of(task, bound))

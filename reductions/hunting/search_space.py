@@ -1,163 +1,177 @@
-"""Where a hunt looks: a family within limits, and the tight instances that it holds."""
+"""The instances that a hunt may try: those of one family, within limits on the arms and the delays.
+
+A *family* is a function, built in or the user's, from a random generator to a planning problem. The hunt
+knows an instance by its *tape*, the record of the draws from which the family built it (see `tapes.py`).
+"""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from planning.experiments.families import Family, FamilySpec, check_parameters, find_family, vertex_pairs
+from planning.experiments.families import Family, FamilySpec, check_parameters, find_family
 from planning.files.instances import from_dict, to_dict
-from planning.model.constraints import Graphic
 from planning.model.inputs.names import printable
-from planning.model.problems import Blocking, Problem, Recharging, instance_of
+from planning.model.problems import Problem, instance_of
 from planning.runtime.user_code import UserCodeError
-from reductions.hunting.mutations import STEP
 from reductions.hunting.tapes import Replay, Tape
-from reductions.tight_families import TIGHT, tight
+from reductions.hunting.tight_starts import script_for, tight_instances
 
-#: The family that each kind stands for.
+#: The built-in family that each value of `hunt`'s parameter `kind` stands for.
 KINDS = {"blocking": "blocking", "recharging": "rising", "matroid": "matroid"}
-#: No tight instance above this size is tried, as its optimum would be out of reach.
-_LARGEST_TIGHT = 8
 #: The built-in families round their rewards to multiples of 1 over this.
-_UNITS = 10_000
+_REWARD_DENOMINATOR = 10_000
+#: An error message lists a family's draws in at most so many characters.
+_MOST_CHARACTERS = 200
 
 
-class Specimen(NamedTuple):
+class Candidate(NamedTuple):
+    """An instance, and the draws from which its family built it."""
+
     problem: Problem
     tape: Tape
 
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """A built-in family is asked for instances within the limits, and those of any family must keep them."""
+    """A family with limits. A built-in family gets parameters that aim to keep within them.
 
-    given: FamilySpec
+    Whatever the family, an instance that breaks a limit is discarded.
+    """
+
+    #: The family's name or function, as the user gave it.
+    family_spec: FamilySpec
+    #: The parameters that the user set. The limits never override them.
     parameters: Mapping[str, Any]
-    arms: int | None
+    max_arms: int | None
     max_delay: int | None
 
     @cached_property
     def family(self) -> Family:
-        return find_family(self.given)
+        return find_family(self.family_spec)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the cached family out of a pickle. A worker process looks it up again."""
+        return {name: value for name, value in vars(self).items() if name != "family"}
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The family's parameters, but for `arms`, which the search draws."""
-        merged = check_parameters(self.given, self.parameters)
+        """The parameters to call the family with. Unless the user set `arms`, `replay` draws that one.
+
+        Raises InputError if they are invalid.
+        """
+        settings = check_parameters(self.family_spec, self.parameters)
         if self.family.is_user_function:
-            return merged
-        most = self.arms or 1
-        side = self.parameters.get("left") or most // self.parameters.get("right", most // math.isqrt(most))
-        limits = {
-            "left": side,
-            "right": max(1, most // max(1, side)),
-            "vertices": (1 + math.isqrt(1 + 8 * most)) // 2,
+            return settings
+        max_arms = self.max_arms or 1
+        for name, value in (self._graph_parameters(max_arms) | self._delay_parameters(settings)).items():
+            if name in settings and name not in self.parameters:
+                settings[name] = value
+
+        largest = settings | {"arms": max_arms} if "arms" in settings else settings
+        check_parameters(self.family_spec, largest)  # This refuses an instance that would be too large.
+        if "arms" not in self.parameters:
+            settings.pop("arms", None)
+        return settings
+
+    def _graph_parameters(self, max_arms: int) -> dict[str, int]:
+        """For the families whose arms are a graph's edges, the sizes that give at most so many edges."""
+        # A complete bipartite graph has left × right edges. Unless the user set a side, it is nearly square.
+        left = self.parameters.get("left")
+        if left is None:
+            left = max_arms // self.parameters.get("right", max_arms // math.isqrt(max_arms))
+        right = max(1, max_arms // max(1, left))
+        # For a complete graph, this is the greatest n with n(n − 1)/2 ≤ max_arms.
+        vertices = (1 + math.isqrt(1 + 8 * max_arms)) // 2
+        return {"left": left, "right": right, "vertices": vertices}
+
+    def _delay_parameters(self, settings: Mapping[str, Any]) -> dict[str, int]:
+        """The parameters that keep a built-in family's delays within `max_delay`."""
+        if self.max_delay is None:
+            return {}
+        longest = self.max_delay
+        if settings.get("random"):  # The parameters are then means, and a delay of mean d reaches 2d − 1.
+            longest = (longest + 1) // 2
+        return {
+            "delay": min(settings.get("delay", 1), longest),
+            "min_delay": min(settings.get("min_delay", 1), longest),
+            "max_delay": longest,
         }
-        if longest := self.max_delay:  # A random delay reaches twice its mean.
-            longest = (longest + 1) // 2 if merged.get("random") else longest
-            limits |= {key: min(merged.get(key, 1), longest) for key in ("delay", "min_delay")} | {
-                "max_delay": longest
-            }
-        merged |= {key: value for key, value in limits.items() if key in merged.keys() - self.parameters}
-        check_parameters(self.given, merged | ({"arms": most} if "arms" in merged else {}))
-        return {key: value for key, value in merged.items() if key != "arms" or key in self.parameters}
 
     @cached_property
-    def _draws_arms(self) -> bool:
-        return not self.family.is_user_function and "arms" in self.family.defaults.keys() - self.settings
+    def _draws_arm_count(self) -> bool:
+        """Whether the family is built in, and has a parameter `arms` that the user left open."""
+        if self.family.is_user_function:
+            return False
+        return "arms" in self.family.defaults and "arms" not in self.settings
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "family"}
+    def _is_within_limits(self, problem: Problem) -> bool:
+        if self.max_arms is not None and problem.size > self.max_arms:
+            return False
+        return self.max_delay is None or int(instance_of(problem).max_age.max()) <= self.max_delay
 
-    def _fits(self, problem: Problem) -> bool:
-        longest = int(instance_of(problem).max_age.max())
-        return problem.size <= (self.arms or problem.size) and longest <= (self.max_delay or longest)
+    def replay(self, tape: Tape, seconds: float | None, script: list[Any] | None = None) -> Candidate | None:
+        """Run the family on a tape's draws. Returns None if the instance breaks a limit.
 
-    def played(self, tape: Tape, seconds: float | None, script: list[Any] | None = None) -> Specimen | None:
-        """The instance that a tape gives, if it is within the limits. A user's family may take `seconds`."""
+        A user's family may run for `seconds`. A `script` gives the values for calls that the tape lacks.
+        """
         rng = Replay(tape, script or ())
-        sizes = {"arms": int(rng.integers(self.arms)) + 1} if self._draws_arms and self.arms else {}
+        settings = self.settings
+        if self._draws_arm_count and self.max_arms:
+            # The number of arms is drawn through the tape, so that the search can change it.
+            settings = settings | {"arms": int(rng.integers(self.max_arms)) + 1}
         try:
-            problem = self.family.draw(rng, self.settings | sizes, seconds)
+            problem = self.family.draw(rng, settings, seconds)
         except UserCodeError as error:
-            drawn = (recorded := rng.recorded()).places
-            values = [[round(own.value, 6) for own in recorded.draws(place)] for place in drawn]
+            recorded = rng.recorded_tape()
+            values = [[round(draw.value, 6) for draw in recorded.draws(site)] for site in recorded.sites]
             raise UserCodeError(
-                f"{error}; its draws, each counted from 0, were {printable(str(values), 200)}"
+                f"{error}; its draws, each counted from 0, were {printable(str(values), _MOST_CHARACTERS)}"
             ) from error.__cause__
-        return Specimen(problem, rng.recorded()) if self._fits(problem) else None
+        return Candidate(problem, rng.recorded_tape()) if self._is_within_limits(problem) else None
 
-    def starts(self) -> Iterator[Specimen]:
-        """The tight instances that fit, as the family would have drawn them."""
-        if self.given not in KINDS.values() or "arms" in self.settings:
+    def tight_candidates(self) -> Iterator[Candidate]:
+        """The known worst cases that lie in this space.
+
+        There are none unless the family is one of `KINDS` and the number of arms is free.
+        """
+        if self.family_spec not in KINDS.values() or "arms" in self.settings:
             return
-        for problem in filter(self._fits, _tight_instances(self.settings.get("k", 1))):
-            script = _script(str(self.given), problem, self.settings)
-            if script and (found := self.played(Tape({}, 0), None, script)):
-                yield found
+        for problem in filter(self._is_within_limits, tight_instances(self.settings.get("k", 1))):
+            script = script_for(str(self.family_spec), problem, self.settings)
+            if script is None:
+                continue
+            candidate = self.replay(Tape({}, seed=0), seconds=None, script=script)
+            if candidate:
+                yield candidate
 
-    def in_whole_numbers(self, problem: Problem) -> list[Problem]:
-        """With the least whole rewards; first without arms that pay 0. A user's would leave their family."""
+    def whole_number_versions(self, problem: Problem) -> list[Problem]:
+        """Versions of the problem with its rewards scaled to the least whole numbers, the simplest first.
+
+        One has all the arms. Before it may come one without the arms that pay nothing. A user's family gets
+        none, as a scaled problem might not belong to it, and nor does a problem with a set function.
+        """
         if self.family.is_user_function or not problem.additive:
             return []
-        data, key = to_dict(problem), "reward" if problem.blocks else "payoffs"
-        scaled = [np.round(np.multiply(arm[key], _UNITS)).astype(np.int64) for arm in data["arms"]]
-        divisor = np.gcd.reduce(np.hstack(scaled)) or 1
-        for arm, own in zip(data["arms"], scaled, strict=True):
-            arm[key] = (own // divisor).tolist()
-        every, paying = from_dict(data), [arm for arm in data["arms"] if np.any(arm[key])]
-        if 0 < len(paying) < problem.size and not problem.quotas:
-            data["arms"], rule = paying, data["constraint"]
-            for field in (field for field, own in rule.items() if isinstance(own, dict)):
-                rule[field] = {arm["name"]: rule[field][arm["name"]] for arm in paying}
-            return [from_dict(data), every]
-        return [every]
+        data = to_dict(problem)
+        key = "reward" if problem.blocks else "payoffs"
+        numerators = [
+            np.round(np.multiply(arm[key], _REWARD_DENOMINATOR)).astype(np.int64) for arm in data["arms"]
+        ]
+        divisor = np.gcd.reduce(np.hstack(numerators)) or 1  # The gcd is 0 if all rewards are.
+        for arm, numerator in zip(data["arms"], numerators, strict=True):
+            arm[key] = (numerator // divisor).tolist()
+        with_all_arms = from_dict(data)
 
-
-def _tight_instances(k: int) -> Iterator[Problem]:
-    # The staircases that are too small for their tight family. Greedy fills 2 rounds in 3, or nearly so.
-    for arms in range(3, _LARGEST_TIGHT):
-        for longest in {3 * arms // 2, (3 * arms + 1) // 2}:
-            yield Blocking(1 - STEP * np.arange(arms), longest - np.arange(arms))
-    for name, family in TIGHT.items():
-        least, usual, _ = family.sizes
-        for size in range(least, _LARGEST_TIGHT + 1) if usual <= 10 else [usual]:
-            problem = tight(name, size, k=min(k, 100) if name == "interleave-k" else None)
-            paying = problem.solo_values() > 0
-            yield (
-                problem
-                if paying.all()
-                else Blocking(problem.solo_values()[paying], instance_of(problem).max_age[paying])
-            )
-
-
-def _script(family: str, problem: Problem, settings: Mapping[str, Any]) -> list[Any] | None:
-    """The draws, call by call, from which one of the kinds' families makes this instance or its like."""
-    linked, width = isinstance(problem.constraint, Graphic), settings["max_delay"]
-    if problem.random or not problem.additive or (linked and family != "matroid"):
-        return None
-    values, delays = problem.solo_values() / problem.solo_values().max(), instance_of(problem).max_age
-    ranks = np.unique(-values, return_inverse=True)[1]
-    rewards, size = (
-        (0.6 * values).round(4) if np.ptp(values) > 0.01 else 1 - STEP * (1 + ranks),
-        [problem.size - 1],
-    )
-    if family == "rising":
-        paid = np.zeros((problem.size, width))
-        paid[:, 0] = rewards
-        if isinstance(problem, Recharging):
-            paid[:, : problem.payoffs.shape[1]] = (
-                problem.payoffs * (rewards / problem.payoffs[:, -1])[:, None]
-            )
-        return [size, delays - 1, paid.ravel()]
-    if not isinstance(problem, Blocking):
-        return None
-    if family == "blocking":
-        return [size, rewards, delays - settings["min_delay"]]
-    pairs = vertex_pairs(problem.size)
-    edges = problem.constraint.edges if isinstance(problem.constraint, Graphic) else [(0, 1)] * problem.size
-    return [size, [pairs.index(cast(tuple[int, int], edge)) for edge in edges], rewards, delays - 1]
+        paying_arms = [arm for arm in data["arms"] if np.any(arm[key])]
+        if len(paying_arms) in (0, problem.size) or problem.quotas:
+            return [with_all_arms]
+        data["arms"] = paying_arms
+        constraint = data["constraint"]
+        for field, value in constraint.items():
+            if isinstance(value, dict):  # It has an entry for each arm, such as the arm's edge or weight.
+                constraint[field] = {arm["name"]: value[arm["name"]] for arm in paying_arms}
+        return [from_dict(data), with_all_arms]

@@ -1,7 +1,12 @@
-"""The record of a family's draws, through which the hunt changes instances that it knows nothing about.
+"""Recording and replaying the random numbers from which a family builds an instance.
 
-Draws are filed by the place in the family's code that asked for them (Wingate et al., 2011), so that a
-change at one place does not shift the others. A place that draws once for each arm is moved with the arms.
+A *family* is a function from a NumPy generator to a planning problem. The hunt never edits a problem. It
+records the family's draws on a *tape*, edits the tape, and runs the family again on the edited draws. So it
+can search a family that it knows nothing about, and never leaves that family.
+
+A *draw* is one random value: a discrete *choice* or a *real* in [0, 1). A *call* is one call of a method of
+the generator, which may make many draws. Calls are filed by their *site*, the instruction in the family's
+code that made them (Wingate et al., 2011), so that an extra draw at one site does not shift the others.
 """
 
 import sys
@@ -14,149 +19,223 @@ import numpy as np
 from planning.runtime import draws
 from planning.runtime.draws import Draws
 
-#: The greatest number that `random` can give.
-TOP = 1 - 2**-53
+#: The greatest number that `Generator.random` can return.
+_GREATEST_REAL = 1 - 2**-53
+#: Decimal places are counted up to this number, which stands for any greater number too.
+_MANY_DECIMALS = 7
+#: A real that serves as a quantile is kept this far from 0 and 1. The search often moves a real to an end
+#: of its range, where an unbounded distribution would give a value that the family never draws in practice.
+_TAIL_PROBABILITY = 1e-4
 
 
 class Draw(NamedTuple):
-    """A choice below `options`; or if that is 0, a number in [0, 1)."""
+    """One random value: a choice in range(options), or a real in [0, 1) if `options` is 0."""
 
     value: float
     options: int
 
     @property
+    def is_choice(self) -> bool:
+        return self.options != 0
+
+    @property
     def decimals(self) -> int:
-        """Up to 7, which stands for more."""
-        return next((digits for digits in range(7) if round(self.value, digits) == self.value), 7)
+        """The number of decimal places in the value, up to `_MANY_DECIMALS`."""
+        for digits in range(_MANY_DECIMALS):
+            if round(self.value, digits) == self.value:
+                return digits
+        return _MANY_DECIMALS
 
-    def at(self, value: float) -> "Draw":
-        """The nearest that it can be to this value."""
-        top = self.options - 1 if self.options else TOP
-        return Draw(min(max(round(value) if self.options else value, 0), top), self.options)
+    def with_value(self, value: float) -> "Draw":
+        """The draw of the same kind and range that is nearest to this value."""
+        if self.is_choice:
+            return Draw(min(max(round(value), 0), self.options - 1), self.options)
+        return Draw(min(max(value, 0), _GREATEST_REAL), 0)
 
 
-Place: TypeAlias = tuple[str, int]
-Calls: TypeAlias = tuple[tuple[Draw, ...], ...]
+#: A function's qualified name, and the offset of an instruction in its bytecode.
+Site: TypeAlias = tuple[str, int]
+#: The draws that one call of the generator made.
+Call: TypeAlias = tuple[Draw, ...]
 
 
 class Tape(NamedTuple):
-    """Each place's draws, call by call. Whatever else the family asks for comes from `seed`."""
+    """The calls made at each site, in order. Any draw that the tape lacks is generated from `seed`."""
 
-    places: dict[Place, Calls]
+    sites: dict[Site, tuple[Call, ...]]
     seed: int
 
-    def draws(self, place: Place) -> list[Draw]:
-        return [draw for call in self.places[place] for draw in call]
+    def draws(self, site: Site) -> list[Draw]:
+        """The draws of all the calls at one site, as one list."""
+        return [draw for call in self.sites[site] for draw in call]
 
-    def simpler_than(self, other: "Tape") -> bool:
-        """It has fewer draws; or else rounder ones; or else lower ones. So shrinking comes to an end."""
+    def complexity(self) -> tuple[int, int, float]:
+        """A key that is lower for fewer draws, then for rounder ones, and then for lower ones.
 
-        def size(tape: Tape) -> tuple[int, int, float]:
-            every = [draw for place in tape.places for draw in tape.draws(place)]
-            finest = (max((own.decimals for own in tape.draws(place)), default=0) for place in tape.places)
-            return len(every), sum(finest), sum(own.decimals + own.value for own in every)
+        Shrinking accepts a tape only if it lowers this key, and so cannot go round in circles.
+        """
+        by_site = [self.draws(site) for site in self.sites]
+        all_draws = [draw for site_draws in by_site for draw in site_draws]
+        site_decimals = [max((draw.decimals for draw in site_draws), default=0) for site_draws in by_site]
+        return len(all_draws), sum(site_decimals), sum(draw.decimals + draw.value for draw in all_draws)
 
-        return size(self) < size(other)
+    def with_draws(self, site: Site, new_draws: Iterable[Draw]) -> "Tape":
+        """A copy with these draws at one site, divided into calls of the same lengths as before."""
+        remaining = iter(new_draws)
+        calls = tuple(tuple(next(remaining) for _ in call) for call in self.sites[site])
+        return Tape(self.sites | {site: calls}, self.seed)
 
-    def with_draws(self, place: Place, new: Iterable[Draw]) -> "Tape":
-        """The same calls, with these draws at one place."""
-        left = iter(new)
-        calls = tuple(tuple(next(left) for _ in call) for call in self.places[place])
-        return Tape(self.places | {place: calls}, self.seed)
+    def with_arm_order(self, arms: int, order: Sequence[int], sites: Iterable[Site] | None = None) -> "Tape":
+        """A copy in which arm j gets the draws of arm `order[j]`, at these sites or by default at all.
 
-    def with_arms(self, arms: int, order: Sequence[int], places: Iterable[Place] | None = None) -> "Tape":
-        """For the arms in this order, which may leave some out or repeat them."""
+        `arms` is the present number of arms, and `order` may omit or repeat some. The tape does not say
+        which arm a draw belongs to, so that is guessed from the counts: a site may have one call for each
+        arm, or a call may have an equal block of draws for each arm. Other draws stay as they are.
+        """
 
-        def moved(call: tuple[Draw, ...]) -> tuple[Draw, ...]:
-            each, rest = divmod(len(call), arms)
-            return call if rest else tuple(own for j in order for own in call[j * each : (j + 1) * each])
+        def reorder_blocks(call: Call) -> Call:
+            per_arm, remainder = divmod(len(call), arms)
+            if remainder:
+                return call
+            return tuple(draw for arm in order for draw in call[arm * per_arm : (arm + 1) * per_arm])
 
-        changed = {
-            place: tuple(calls[j] for j in order) if len(calls) == arms else tuple(map(moved, calls))
-            for place in (self.places if places is None else places)
-            for calls in [self.places[place]]
-        }
-        return Tape(self.places | changed, self.seed)
+        changed = {}
+        for site in self.sites if sites is None else sites:
+            calls = self.sites[site]
+            if len(calls) == arms:
+                changed[site] = tuple(calls[arm] for arm in order)
+            else:
+                changed[site] = tuple(map(reorder_blocks, calls))
+        return Tape(self.sites | changed, self.seed)
 
-    def resized(self, arms: int, order: Sequence[int]) -> Iterator["Tape"]:
-        """The same, with each guess at the lone draw that sets the number of arms."""
-        moved = self.with_arms(arms, order)
-        for place in self.places:
-            own = self.draws(place)
-            if order and len(own) == 1 and 0 <= (value := own[0].value + len(order) - arms) < own[0].options:
-                yield Tape(moved.places | {place: ((own[0].at(value),),)}, self.seed)
+    def resized_tapes(self, arms: int, order: Sequence[int]) -> Iterator["Tape"]:
+        """Like `with_arm_order`, for an `order` that changes the number of arms.
+
+        The draw that sets the number of arms must change too. It could be at any site that makes a single
+        choice, so this yields one tape for each such site.
+        """
+        if not order:
+            return
+        reordered = self.with_arm_order(arms, order)
+        for site in self.sites:
+            site_draws = self.draws(site)
+            if len(site_draws) != 1:
+                continue
+            (draw,) = site_draws
+            value = draw.value + len(order) - arms
+            if 0 <= value < draw.options:
+                call = (draw.with_value(value),)
+                yield Tape(reordered.sites | {site: (call,)}, self.seed)
 
 
 class Replay(Draws):
-    """Gives a tape's draws, and new ones where it has none. A `script` gives the values call by call."""
+    """A NumPy generator that returns a tape's draws, makes new ones where the tape has none, and records all.
+
+    The base class reduces the generator's usual methods to `pick`, for a choice, and `unit`, for a real. It
+    calls `begin` at the start of each call, and its `each` repeats a draw to fill an array.
+
+    A `script` holds a list of values for each call that is not on the tape, in the order of the calls. It
+    lets a caller dictate the draws without knowing their sites.
+    """
 
     def __init__(self, tape: Tape, script: Iterable[Iterable[float]] = ()) -> None:
         super().__init__(tape.seed)
-        self._tape, self._script = tape, iter(script)
-        self._places: dict[Place, list[list[Draw]]] = {}
-        self._given: Iterator[Draw | float] = iter(())
-        self._call: list[Draw] = []
+        self._tape = tape
+        self._script = iter(script)
+        #: The calls made so far at each site.
+        self._recorded: dict[Site, list[list[Draw]]] = {}
+        #: What the tape or the script still holds for the current call.
+        self._pending: Iterator[Draw | float] = iter(())
+        #: The draws of the current call so far. This list is also part of `_recorded`.
+        self._current_call: list[Draw] = []
 
-    def recorded(self) -> Tape:
-        return Tape(
-            {place: tuple(map(tuple, calls)) for place, calls in self._places.items()}, self._tape.seed
-        )
+    def recorded_tape(self) -> Tape:
+        """The tape of all the draws that this generator has returned."""
+        sites = {site: tuple(map(tuple, calls)) for site, calls in self._recorded.items()}
+        return Tape(sites, self._tape.seed)
 
     def begin(self) -> None:
+        """Start to record a call, and look up the values that it should return."""
+        # The site is in the innermost frame outside the generator's code, so all of that code must be in
+        # this file or in the base class's.
         frame = sys._getframe()  # noqa: SLF001
         while frame.f_back and frame.f_code.co_filename in (__file__, draws.__file__):
             frame = frame.f_back
-        place = frame.f_code.co_qualname, frame.f_lasti
-        calls, old = self._places.setdefault(place, []), self._tape.places.get(place, ())
-        self._given = iter(old[len(calls)] if len(calls) < len(old) else next(self._script, ()))
-        calls.append([])
-        self._call = calls[-1]
+        site = frame.f_code.co_qualname, frame.f_lasti
 
-    def _next(self, options: int) -> Draw | None:
-        given = next(self._given, None)
-        if isinstance(given, Draw):
-            return Draw(0, options).at(given.value) if bool(given.options) == bool(options) else None
-        return None if given is None else Draw(0, options).at(given)
+        calls_so_far = self._recorded.setdefault(site, [])
+        calls_on_tape = self._tape.sites.get(site, ())
+        if len(calls_so_far) < len(calls_on_tape):
+            self._pending = iter(calls_on_tape[len(calls_so_far)])
+        else:
+            self._pending = iter(next(self._script, ()))
+        self._current_call = []
+        calls_so_far.append(self._current_call)
+
+    def _next_pending(self, options: int) -> Draw | None:
+        """The call's next stored value, fitted to this range. None if it is missing or of the wrong kind."""
+        pending = next(self._pending, None)
+        if pending is None:
+            return None
+        wanted = Draw(0, options)
+        if not isinstance(pending, Draw):
+            return wanted.with_value(pending)
+        if pending.is_choice != wanted.is_choice:
+            return None
+        return wanted.with_value(pending.value)
 
     def pick(self, count: int, chances: Sequence[float] | None = None) -> int:
-        given = self._next(count)
-        possible = given and (chances is None or chances[int(given.value)] > 0)
-        self._call.append(given if given and possible else Draw(super().pick(count, chances), count))
-        return int(self._call[-1].value)
+        draw = self._next_pending(count)
+        # An edited tape may ask for an option that the family gives no chance.
+        if draw is None or not (chances is None or chances[int(draw.value)] > 0):
+            draw = Draw(super().pick(count, chances), count)
+        self._current_call.append(draw)
+        return int(draw.value)
 
     def unit(self) -> float:
-        self._call.append(self._next(0) or Draw(super().unit(), 0))
-        return float(self._call[-1].value)
+        draw = self._next_pending(options=0)
+        if draw is None:
+            draw = Draw(super().unit(), options=0)
+        self._current_call.append(draw)
+        return float(draw.value)
+
+    # These distributions are sampled by inverting their distribution function at one real.
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-        return self.each(lambda mid, wide: mid + wide * NormalDist().inv_cdf(self._inner()), size, loc, scale)
+        def sample(mean: float, deviation: float) -> float:
+            return mean + deviation * NormalDist().inv_cdf(self._quantile())
+
+        return self.each(sample, size, loc, scale)
 
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
         return np.exp(self.normal(mean, sigma, size))
 
+    def exponential(self, scale: Any = 1.0, size: Any = None) -> Any:
+        return self.each(lambda mean: -mean * np.log1p(-self._quantile()), size, scale)
+
+    def _quantile(self) -> float:
+        """Draw a real, and keep it out of the extreme tails."""
+        return min(max(self.unit(), _TAIL_PROBABILITY), 1 - _TAIL_PROBABILITY)
+
+    # These distributions are left to NumPy.
+
     def beta(self, a: Any, b: Any, size: Any = None) -> Any:
-        return self._seeded("beta", size, a, b)
+        return self._sample_with_numpy("beta", size, a, b)
 
     def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
-        return self._seeded("gamma", size, shape, scale)
+        return self._sample_with_numpy("gamma", size, shape, scale)
 
     def geometric(self, p: Any, size: Any = None) -> Any:
-        return self._seeded("geometric", size, p)
+        return self._sample_with_numpy("geometric", size, p)
 
     def poisson(self, lam: Any = 1.0, size: Any = None) -> Any:
-        return self._seeded("poisson", size, lam)
+        return self._sample_with_numpy("poisson", size, lam)
 
-    def _seeded(self, name: str, size: Any, *parameters: Any) -> Any:
-        """Each number has a seed of its own on the tape, so that it can change alone."""
+    def _sample_with_numpy(self, distribution: str, size: Any, *parameters: Any) -> Any:
+        """Sample each number from a new generator, seeded by a real on the tape, so that it changes alone."""
 
-        def draw(*own: Any) -> Any:
-            return getattr(np.random.default_rng(int(self.unit() * 2**53)), name)(*own)
+        def sample(*scalar_parameters: Any) -> Any:
+            seed = int(self.unit() * 2**53)  # A real holds 53 random bits.
+            return getattr(np.random.default_rng(seed), distribution)(*scalar_parameters)
 
-        return self.each(draw, size, *parameters)
-
-    def exponential(self, scale: Any = 1.0, size: Any = None) -> Any:
-        return self.each(lambda mean: -mean * np.log1p(-self._inner()), size, scale)
-
-    def _inner(self) -> float:
-        """Short of the ends, where a tail would give a number that the family never does."""
-        return min(max(self.unit(), 1e-4), 1 - 1e-4)
+        return self.each(sample, size, *parameters)
