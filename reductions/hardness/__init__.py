@@ -1,1 +1,4 @@
-"""The reductions from hard problems, and the planted instances that go through them."""
+"""Reductions from NP-hard problems to planning problems, and generators of instances with a known answer.
+
+Start at `base.py`. The shortest reduction is `max_cover.py`.
+"""

@@ -1,11 +1,19 @@
-"""The shape that all reductions share."""
+"""The base class of the reductions from hard problems to planning problems.
+
+A reduction turns an instance of another problem, its *source*, into a planning problem with a horizon and a
+*threshold*. The source's answer is yes exactly when the optimum at that horizon reaches the threshold. A
+subclass builds the planning problem, and translates between the source's solutions and schedules.
+
+Several reductions give every arm a delay equal to the horizon. No arm is then played twice in a *block* of
+`horizon` consecutive rounds, so each block of a longer schedule is a solution of the source.
+"""
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 from banditplan_base import tolerances
 from banditplan_base.errors import InputError
@@ -18,6 +26,7 @@ from planning.model.result import Result
 from planning.model.schedule import Schedule
 from planning.runtime.clock import Clock, Progress
 
+#: The type of a solution of the source.
 S = TypeVar("S")
 Verdict = Literal["yes", "no", "undecided"]
 
@@ -42,8 +51,9 @@ class Reduction(ABC, Generic[S]):
     The source's answer is yes exactly when the optimum at `horizon` (None: the long run) reaches `threshold`.
     """
 
+    # The name under which `problem.about` and the registry know the reduction.
     name: ClassVar[str]
-    # The exact method that suits these problems.
+    # The exact planning method that `solve` uses.
     method: ClassVar[str] = "exact"
     #: The source's data, which `problem.about` also holds.
     source: dict[str, Any]
@@ -58,15 +68,20 @@ class Reduction(ABC, Generic[S]):
     #: Remarks on what the answer does and does not say.
     notes: tuple[str, ...] = ()
 
-    def _finish(self, problem: Problem) -> None:
-        """Record in the instance's notes all that is needed to rebuild the reduction from a file."""
+    def _set_problem(self, problem: Problem) -> None:
+        """Store the problem, with all that is needed to rebuild the reduction from a file in its `about`.
+
+        A subclass calls this last in its constructor, once it has set the other attributes.
+        """
         facts = {"horizon": self.horizon, "threshold": self.threshold, "question": self.question}
         self.problem = problem.replace(about={"reduction": self.name, **facts, "source": self.source})
 
     @classmethod
     def rebuild(cls, source: dict[str, Any], problem: Problem) -> Self:
         """The reduction whose `source` this is."""
-        return cast(Self, cast(Any, cls)(**source))
+        # By default, `source` holds the constructor's arguments, which differ from class to class.
+        constructor: Callable[..., Self] = cls
+        return constructor(**source)
 
     def noting(self, **facts: Any) -> Self:
         """A copy whose instance holds further notes, such as a planted optimum."""
@@ -90,7 +105,8 @@ class Reduction(ABC, Generic[S]):
         """
 
     @abstractmethod
-    def _solution(self, schedule: Schedule) -> S: ...
+    def _read_solution(self, schedule: Schedule) -> S:
+        """The solution of the source that a schedule stands for. The schedule is known to be feasible."""
 
     @abstractmethod
     def score(self, solution: S) -> float:
@@ -148,7 +164,7 @@ class Reduction(ABC, Generic[S]):
         """
         rounds = as_schedule(self.problem, schedule)
         evaluate(self.problem, rounds, cyclic=self.horizon is None)
-        return self._solution(rounds)
+        return self._read_solution(rounds)
 
     def answer(self, result: Result) -> Answer[S]:
         """What a plan of your own says about the source.
@@ -165,18 +181,25 @@ class Reduction(ABC, Generic[S]):
         """
         if result.rounds is None or result.problem.replace(about=self.problem.about) != self.problem:
             raise InputError("the result is not a schedule for this reduction; plan its own `problem`")
-        # A conditional bound says nothing of the schedules that the added constraints forbid.
-        rounds, fitting = result.rounds, result.horizon == self.horizon and not result.conditional
         if result.horizon and not self.horizon:
             raise InputError("this reduction is answered by a cycle; plan it without a horizon")
-        if self.horizon and not result.horizon:
+        rounds = result.rounds
+        if self.horizon and not result.horizon:  # A cycle is repeated until it holds a whole block.
             rounds = rounds.repeated(max(len(rounds), self.horizon))
         solution = self.from_schedule(rounds)
         score = self.score(solution)
-        reached = score >= self.threshold * (1 - tolerances.THRESHOLD_REACHED)
-        ruled_out = result.bound < self.threshold * (1 - tolerances.THRESHOLD_RULED_OUT)
-        verdict: Verdict = "yes" if reached else "no" if ruled_out and fitting else "undecided"
-        return Answer(verdict, solution, score, result.status == "optimal" and fitting, result)
+
+        # A conditional bound holds only under constraints that the user added, so it rules out nothing here.
+        bound_applies = result.horizon == self.horizon and not result.conditional
+        verdict: Verdict
+        if score >= self.threshold * (1 - tolerances.THRESHOLD_REACHED):
+            verdict = "yes"
+        elif bound_applies and result.bound < self.threshold * (1 - tolerances.THRESHOLD_RULED_OUT):
+            verdict = "no"
+        else:
+            verdict = "undecided"
+        optimal = bound_applies and result.status == "optimal"
+        return Answer(verdict, solution, score, optimal, result)
 
     def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[S]:
         """Solve the planning problem, and map its schedule back to the source.
@@ -198,8 +221,12 @@ class Reduction(ABC, Generic[S]):
             plan(self.problem, self.horizon, self.method, time_limit=time_limit, progress=progress)
         )
 
-    def _decided(self, time_limit: float | None, progress: Progress | None) -> Answer[S]:
-        """As `solve`, for a cycle whose threshold nothing can pass. A no then needs no optimum."""
+    def _decide_threshold(self, time_limit: float | None, progress: Progress | None) -> Answer[S]:
+        """Like `solve`, for a long-run problem whose threshold is also an upper bound on its optimum.
+
+        The search asks only whether some cycle reaches the threshold, so it can say no without finding the
+        optimum. Every solution of the source scores the threshold or 0, so a no is also optimal.
+        """
         clock = Clock(DEFAULT_TIME_LIMIT if time_limit is None else time_limit, progress)
         task = Request.of(self.problem, clock=clock, goal=self.threshold)
         with clock.running():
@@ -208,12 +235,14 @@ class Reduction(ABC, Generic[S]):
         return replace(answer, verdict="no", optimal=True) if outcome.ruled_out else answer
 
     def _best_block(self, schedule: Schedule) -> list[tuple[int, ...]]:
-        """The aligned block of `horizon` rounds that earns most. No arm is played twice in it."""
-        length = self.horizon or 1
-        blocks = (
-            schedule.window(at, min(at + length, len(schedule))) for at in range(0, len(schedule), length)
-        )
+        """Cut the schedule into blocks of `horizon` rounds, and return the block that earns most."""
+        length = self.horizon
+        assert length is not None
+        starts = range(0, len(schedule), length)
+        blocks = (schedule.window(start, min(start + length, len(schedule))) for start in starts)
         return list(max(blocks, key=partial(evaluate, self.problem)))
 
-    def _padded(self, rounds: Sequence[Iterable[int]]) -> list[list[str]]:
-        return Schedule.of([*rounds, *[()] * ((self.horizon or 0) - len(rounds))]).named(self.problem.names)
+    def _padded_schedule(self, rounds: Sequence[Iterable[int]]) -> list[list[str]]:
+        """These rounds with their arms by name, followed by idle rounds up to the horizon if there is one."""
+        idle_rounds = [] if self.horizon is None else [() for _ in range(len(rounds), self.horizon)]
+        return Schedule.of([*rounds, *idle_rounds]).named(self.problem.names)

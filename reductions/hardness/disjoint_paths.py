@@ -1,7 +1,14 @@
 """Edge-disjoint paths as a blocking problem under the `paths` constraint.
 
-Atsidakou et al. (2021) sketch the idea. The arms for pairs, without which one pair could score
-twice, and the gadget for undirected edges, are this project's own.
+The arms are the *arcs* (directed edges) of a graph, followed by the pairs to join. A round plays one pair
+with arcs that join it. Every delay equals the number of pairs, so within a *block* of that many rounds no arc
+or pair is used twice, and the block earns 1 for each pair that it joins.
+
+A directed edge is one arc. An undirected edge uv is a *gadget* of five arcs through two new vertices, so that
+both directions need the same arc: u → entry, v → entry, entry → exit, exit → u and exit → v.
+
+Atsidakou et al. (2021) sketch the idea. The arms for pairs, without which one pair could score twice, and the
+gadget are this project's own.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -18,6 +25,15 @@ from reductions.hardness.base import Reduction
 
 #: For each pair that is joined, by position, the positions of its path's edges in order.
 Routes: TypeAlias = dict[int, list[int]]
+
+# An arc's offset among the arms of its edge. A directed edge has the main arc alone.
+_MAIN_ARC = 0
+_FROM_U = 1
+_FROM_V = 2
+_TO_U = 3
+_TO_V = 4
+#: The number of arcs for an undirected edge.
+_GADGET_SIZE = 5
 
 
 class DisjointPaths(Reduction[Routes]):
@@ -51,95 +67,140 @@ class DisjointPaths(Reduction[Routes]):
     ('no', 1)
     """
 
-    name, method = "edp", "ilp"
+    name = "edp"
+    method = "ilp"
 
     def __init__(self, edges: Any, pairs: Iterable[Sequence[Hashable]], directed: bool | None = None) -> None:
         is_graph = hasattr(edges, "is_directed")
-        self._directed = (edges.is_directed() if is_graph else False) if directed is None else directed
-        self._edges = _labelled(edges.edges() if is_graph else edges, "edge")
-        self._pairs = _labelled(pairs, "pair")
-        vertices = {end for edge in self._edges for end in edge} | set(map(label, edges if is_graph else ()))
-        for j, pair in enumerate(self._pairs if is_graph else (), 1):
-            for end in set(pair) - vertices:
-                raise InputError(f"pair {j} names the vertex {end!r}, which is not in the graph; correct it")
+        if directed is None:
+            directed = edges.is_directed() if is_graph else False
+        self._directed = directed
+        self._edges = _vertex_pairs(edges.edges() if is_graph else edges, "edge")
+        self._pairs = _vertex_pairs(pairs, "pair")
+        vertices = {end for edge in self._edges for end in edge}
+        if is_graph:  # Only a graph lists all its vertices, the isolated ones too.
+            vertices.update(map(label, edges))
+            _check_pairs(self._pairs, vertices)
         if not self._pairs:
             raise InputError("there are no pairs to join; give some with --pairs")
         self.horizon = self.threshold = len(self._pairs)
         self.source = {"edges": self._edges, "pairs": self._pairs, "directed": self._directed}
         self.question = f"can all {self.horizon} pairs be joined by paths that share no edge?"
-        fresh = "#" * (
-            1 + max((len(end) - len(end.lstrip("#")) for end in vertices if isinstance(end, str)), default=0)
-        )
-        arcs: dict[str, Sequence[Label]] = {}
-        for j, (u, v) in enumerate(self._edges, 1):
-            if self._directed:
-                arcs[f"edge {j}"] = u, v
-            else:  # Both directions go through one shared arc.
-                entry, exit_ = f"{fresh}{j} in", f"{fresh}{j} out"
-                ramps = {"from u": (u, entry), "from v": (v, entry), "to u": (exit_, u), "to v": (exit_, v)}
-                arcs |= {f"edge {j}": (entry, exit_)} | {
-                    f"edge {j} {name}": ends for name, ends in ramps.items()
-                }
-        self._arcs, self._stride = list(arcs.values()), 1 if self._directed else 5
-        names = [*arcs, *(f"pair {j}" for j in range(1, self.horizon + 1))]
-        constraint = Paths(dict(enumerate(self._arcs)), dict(enumerate(self._pairs, len(arcs))))
-        rewards = [0.0] * len(arcs) + [1.0] * self.horizon
-        self._finish(Blocking(rewards, [self.horizon] * len(names), constraint, names=names))
 
-    def _vertices(self, pair: int, route: Sequence[int]) -> list[Label]:
-        walk = [self._pairs[pair][0]]
-        for u, v in (self._edges[edge] for edge in route):
-            if walk[-1] != u and (self._directed or walk[-1] != v):
+        arcs = _named_arcs(self._edges, directed, _unused_prefix(vertices))
+        self._arcs = list(arcs.values())
+        # The number of arcs for each edge. Edge e has the arms from e × stride on.
+        self._stride = 1 if directed else _GADGET_SIZE
+        names = [*arcs, *(f"pair {j}" for j in range(1, self.horizon + 1))]
+        constraint = Paths(dict(enumerate(self._arcs)), dict(enumerate(self._pairs, start=len(arcs))))
+        rewards = [0.0] * len(arcs) + [1.0] * len(self._pairs)
+        self._set_problem(Blocking(rewards, [self.horizon] * len(names), constraint, names=names))
+
+    def _path_vertices(self, pair: int, route: Sequence[int]) -> list[Label]:
+        """The vertices along a route of edges. Raises InputError unless the route joins the pair."""
+        start, end = self._pairs[pair]
+        path = [start]
+        for edge in route:
+            u, v = self._edges[edge]
+            if path[-1] == u:
+                path.append(v)
+            elif path[-1] == v and not self._directed:
+                path.append(u)
+            else:
                 break
-            walk.append(v if walk[-1] == u else u)
-        if len(walk) <= len(route) or walk[-1] != self._pairs[pair][1]:
+        used_every_edge = len(path) == len(route) + 1
+        if not used_every_edge or path[-1] != end:
             raise InputError(
                 f"the edges {list(route)} do not join pair {pair}; list its path's edges in order"
             )
-        return walk
+        return path
 
     def score(self, solution: Routes) -> float:
         used = [edge for route in solution.values() for edge in route]
-        known = set(used) <= set(range(len(self._edges))) and set(solution) <= set(range(len(self._pairs)))
-        if not known or len(set(used)) < len(used):
+        edges_exist = set(used).issubset(range(len(self._edges)))
+        pairs_exist = set(solution).issubset(range(len(self._pairs)))
+        if not edges_exist or not pairs_exist or len(set(used)) < len(used):
             raise InputError(
                 "the routes repeat an edge, or name one that does not exist; give disjoint paths"
             )
-        return len([self._vertices(pair, route) for pair, route in solution.items()])
+        for pair, route in solution.items():
+            self._path_vertices(pair, route)  # This raises an error unless the route joins the pair.
+        return len(solution)
 
     def to_schedule(self, solution: Routes) -> list[list[str]]:
-        self.score(solution)
+        self.score(solution)  # This raises an error unless the solution is valid.
         rounds = []
         for pair, route in solution.items():
             arms = [len(self._arcs) + pair]
-            for edge, start in zip(route, self._vertices(pair, route), strict=False):
-                ramps = () if self._directed else (1, 4) if start == self._edges[edge][0] else (2, 3)
-                arms += [self._stride * edge + part for part in (0, *ramps)]
+            for edge, entered_at in zip(route, self._path_vertices(pair, route)[:-1], strict=True):
+                if self._directed:
+                    offsets = [_MAIN_ARC]
+                elif entered_at == self._edges[edge][0]:
+                    offsets = [_MAIN_ARC, _FROM_U, _TO_V]
+                else:
+                    offsets = [_MAIN_ARC, _FROM_V, _TO_U]
+                arms += [self._stride * edge + offset for offset in offsets]
             rounds.append(arms)
-        return self._padded(rounds)
+        return self._padded_schedule(rounds)
 
-    def _solution(self, schedule: Schedule) -> Routes:
+    def _read_solution(self, schedule: Schedule) -> Routes:
+        """The routes of the best block. A round may play spare arcs, so a path is sought among them."""
         import networkx
 
         routes = {}
-        for *arcs, last in filter(None, self._best_block(schedule)):
-            pair, graph = last - len(self._arcs), networkx.DiGraph()
+        for arms in self._best_block(schedule):
+            if not arms:
+                continue
+            *arcs, pair_arm = arms  # A round's arms are sorted, and the pairs come after the arcs.
+            pair = pair_arm - len(self._arcs)
+            graph = networkx.DiGraph()
             graph.add_nodes_from(self._pairs[pair])
             graph.add_edges_from((*self._arcs[arc], {"arm": arc}) for arc in arcs)
-            steps = [
-                graph.edges[step]["arm"]
-                for step in pairwise(networkx.shortest_path(graph, *self._pairs[pair]))
-            ]
-            routes[pair] = [arm // self._stride for arm in steps if arm % self._stride == 0]
+            path = networkx.shortest_path(graph, *self._pairs[pair])
+            path_arms = [graph.edges[step]["arm"] for step in pairwise(path)]
+            routes[pair] = [arm // self._stride for arm in path_arms if arm % self._stride == _MAIN_ARC]
         return dict(sorted(routes.items()))
 
     def describe(self, solution: Routes) -> dict[str, Any]:
-        paths = {f"pair {pair + 1}": self._vertices(pair, route) for pair, route in solution.items()}
+        paths = {f"pair {pair + 1}": self._path_vertices(pair, route) for pair, route in solution.items()}
         return {"joined": len(paths), "pairs": len(self._pairs), "paths": paths}
 
 
-def _labelled(edges: Iterable[Any], what: str) -> list[list[Label]]:
+def _vertex_pairs(edges: Iterable[Any], what: str) -> list[list[Label]]:
+    """The user's edges or pairs, each as a list of two vertex labels. `what` names them in an error."""
     return [
         list(map(label, as_edge(edge, f"{what} {j}")))
         for j, edge in enumerate(edge_list(edges, f"{what}s").values, 1)
     ]
+
+
+def _check_pairs(pairs: list[list[Label]], vertices: set[Label]) -> None:
+    """Raise InputError if a pair names a vertex that the graph lacks."""
+    for j, pair in enumerate(pairs, 1):
+        unknown = list(set(pair) - vertices)
+        if unknown:
+            raise InputError(
+                f"pair {j} names the vertex {unknown[0]!r}, which is not in the graph; correct it"
+            )
+
+
+def _unused_prefix(vertices: set[Label]) -> str:
+    """A run of "#" that no vertex's name begins with, from which new vertices can be named."""
+    leading_hashes = [len(vertex) - len(vertex.lstrip("#")) for vertex in vertices if isinstance(vertex, str)]
+    return "#" * (1 + max(leading_hashes, default=0))
+
+
+def _named_arcs(edges: list[list[Label]], directed: bool, prefix: str) -> dict[str, Sequence[Label]]:
+    """Each arc's two ends by the name of its arm, edge by edge and in the order of the offsets."""
+    arcs: dict[str, Sequence[Label]] = {}
+    for j, (u, v) in enumerate(edges, 1):
+        if directed:
+            arcs[f"edge {j}"] = u, v
+            continue
+        entry, exit_ = f"{prefix}{j} in", f"{prefix}{j} out"
+        arcs[f"edge {j}"] = entry, exit_
+        arcs[f"edge {j} from u"] = u, entry
+        arcs[f"edge {j} from v"] = v, entry
+        arcs[f"edge {j} to u"] = exit_, u
+        arcs[f"edge {j} to v"] = exit_, v
+    return arcs

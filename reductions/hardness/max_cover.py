@@ -1,6 +1,11 @@
-"""Max-k-cover as a blocking problem under the `subsets` constraint (Atsidakou et al., 2021)."""
+"""Max-k-cover as a blocking problem under the `subsets` constraint (Atsidakou et al., 2021).
+
+Each element is an arm, and a round may play any subset of one of the given sets. Every delay equals the
+number of sets to choose, so a *block* of that many rounds earns 1 for each element that its sets cover.
+"""
 
 from collections.abc import Hashable, Iterable
+from itertools import chain
 from typing import Any
 
 from banditplan_base.checks import whole_number
@@ -50,41 +55,51 @@ class MaxCover(Reduction[list[int]]):
     def __init__(
         self, sets: Iterable[Iterable[Hashable]], choose: int, elements: Iterable[Hashable] = ()
     ) -> None:
-        listed = [list(dict.fromkeys(map(label, members))) for members in member_lists(sets, "sets").values]
-        universe = list(
-            dict.fromkeys([*map(label, elements), *(element for own in listed for element in own)])
-        )
+        # `dict.fromkeys` drops repeats and keeps the order.
+        labelled_sets = [
+            list(dict.fromkeys(map(label, members))) for members in member_lists(sets, "sets").values
+        ]
+        universe = list(dict.fromkeys(chain(map(label, elements), *labelled_sets)))
         if not universe:
             raise InputError("the sets hold no elements; give at least one")
-        self.horizon = whole_number(choose, "the number of sets to choose", most=MAX_HORIZON)
+        self.horizon: int = whole_number(choose, "the number of sets to choose", most=MAX_HORIZON)
         self.threshold = len(universe)
-        self.source = {"sets": listed, "choose": self.horizon, "elements": universe}
-        self.question = f"can {self.horizon} of the {len(listed)} sets cover all {len(universe)} elements?"
-        positions = {element: arm for arm, element in enumerate(universe)}
-        self._sets = [frozenset(positions[element] for element in own) for own in listed]
-        constraint, size = Subsets(map(sorted, self._sets)), len(universe)
-        self._finish(Blocking([1.0] * size, [self.horizon] * size, constraint, names=map(str, universe)))
+        self.source = {"sets": labelled_sets, "choose": self.horizon, "elements": universe}
+        self.question = (
+            f"can {self.horizon} of the {len(labelled_sets)} sets cover all {len(universe)} elements?"
+        )
+        arm_of = {element: arm for arm, element in enumerate(universe)}
+        # Each set's elements, as arms.
+        self._sets = [frozenset(arm_of[element] for element in members) for members in labelled_sets]
+        constraint = Subsets(map(sorted, self._sets))
+        rewards = [1.0] * len(universe)
+        delays = [self.horizon] * len(universe)
+        self._set_problem(Blocking(rewards, delays, constraint, names=map(str, universe)))
 
     def score(self, solution: list[int]) -> float:
-        if len(set(solution)) > (self.horizon or 0) or not set(solution) <= set(range(len(self._sets))):
+        chosen = set(solution)
+        if len(chosen) > self.horizon or not chosen.issubset(range(len(self._sets))):
             raise InputError(
                 f"{solution} is no choice; give at most {self.horizon} positions of sets, from 0"
             )
         return len({arm for j in solution for arm in self._sets[j]})
 
     def to_schedule(self, solution: list[int]) -> list[list[str]]:
-        self.score(solution)
-        rounds, covered = [], set[int]()
+        self.score(solution)  # This raises an error unless the solution is valid.
+        rounds = []
+        covered: set[int] = set()
         for j in dict.fromkeys(solution):
             rounds.append(self._sets[j] - covered)
             covered |= self._sets[j]
-        return self._padded(rounds)
+        return self._padded_schedule(rounds)
 
-    def _solution(self, schedule: Schedule) -> list[int]:
-        rounds = filter(None, self._best_block(schedule))
-        return sorted(
-            {next(j for j, own in enumerate(self._sets) if own.issuperset(arms)) for arms in rounds}
-        )
+    def _read_solution(self, schedule: Schedule) -> list[int]:
+        """For each round of the best block that is not idle, the first set that contains its arms."""
+        chosen = set()
+        for arms in self._best_block(schedule):
+            if arms:
+                chosen.add(next(j for j, members in enumerate(self._sets) if members.issuperset(arms)))
+        return sorted(chosen)
 
     def describe(self, solution: list[int]) -> dict[str, Any]:
         return {

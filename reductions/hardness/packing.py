@@ -1,5 +1,13 @@
-"""Pinwheel packing at any density, as a recharging problem."""
+"""Pinwheel packing at any density, as a recharging problem.
 
+Each task has a period, and must run at least once in every window of that many rounds, on one of k machines.
+The *density* is Σ 1/period, and a *rota* is a repeating schedule that meets every period.
+
+A task of period a becomes an arm that pays min(τ, a) when it is played τ rounds after its last play. The gaps
+between an arm's plays add up to the cycle's length, so it earns 1 per round exactly when it is never late.
+"""
+
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -21,24 +29,35 @@ from reductions.hardness.base import Answer, Reduction
 from reductions.hardness.pinwheel import Pinwheel, checked_periods
 
 #: The tasks of each round, counted from 0, as a cycle; None if there is none.
-Rounds: TypeAlias = list[list[int]] | None
-#: Periods are first tried at no more than this many times the number of tasks, for half of so many seconds.
-_SHORT_PERIODS, _SHORT_SECONDS = 32, 2.0
+Rota: TypeAlias = list[list[int]] | None
+#: A first attempt caps the periods at this many times the number of tasks.
+_PERIOD_CAP_PER_TASK = 32
+#: That attempt takes at most so many seconds, and at most half of the time limit.
+_CAPPED_ATTEMPT_SECONDS = 1.0
 
 
-def _in_rotation(periods: list[int], k: int) -> Rounds:
-    """The tasks of each period take turns on machines of their own, if there are enough."""
-    alike: dict[int, list[int]] = {}
+def _round_robin_rota(periods: list[int], k: int) -> Rota:
+    """A rota in which the tasks of each period take turns on machines reserved for them.
+
+    Returns None if that needs more than k machines, or too long a cycle.
+    """
+    tasks_by_period: dict[int, list[int]] = {}
     for task, period in enumerate(periods):
-        alike.setdefault(period, []).append(task)
-    turns = [(min(period, len(tasks)), tasks) for period, tasks in alike.items()]
-    lap = common_period((length for length, _ in turns), MAX_PERIOD // min(k, len(periods)))
-    if lap is None or sum(-(-len(tasks) // length) for length, tasks in turns) > k:
+        tasks_by_period.setdefault(period, []).append(task)
+    # Each task of a group runs once every `interval` rounds.
+    groups = [(min(period, len(tasks)), tasks) for period, tasks in tasks_by_period.items()]
+    machines_needed = sum(math.ceil(len(tasks) / interval) for interval, tasks in groups)
+    longest_cycle = MAX_PERIOD // min(k, len(periods))
+    cycle_length = common_period((interval for interval, _ in groups), longest_cycle)
+    if cycle_length is None or machines_needed > k:
         return None
-    return [[task for length, tasks in turns for task in tasks[t % length :: length]] for t in range(lap)]
+    return [
+        [task for interval, tasks in groups for task in tasks[t % interval :: interval]]
+        for t in range(cycle_length)
+    ]
 
 
-class PinwheelPacking(Reduction[Rounds]):
+class PinwheelPacking(Reduction[Rota]):
     r"""Pinwheel packing: can k machines run each task at least once in every window of its period?
 
     A task of period :math:`a` is a recharging arm that pays :math:`\min(\tau, a)` after :math:`\tau` rounds.
@@ -74,60 +93,68 @@ class PinwheelPacking(Reduction[Rounds]):
             raise InputError(
                 f"the tasks × the longest period are over the limit of {MAX_CELLS:,}; shorten it"
             )
-        self.horizon, self.threshold = None, len(self.periods)
+        self.horizon = None
+        self.threshold = len(self.periods)
         self.source = {"periods": self.periods, "k": self.k}
         names = [f"task {j}" for j in range(1, len(self.periods) + 1)]
         payoffs = [np.arange(1.0, period + 1).tolist() for period in self.periods]
-        self._finish(Recharging(payoffs, k=self.k, names=names))
+        self._set_problem(Recharging(payoffs, k=self.k, names=names))
 
-    def _cycle(self, rota: Sequence[Sequence[int]]) -> Schedule:
+    def _as_cycle(self, rota: Sequence[Sequence[int]]) -> Schedule:
         for tasks in rota:
             check_arms(tasks, self.problem.names, "the rota")
         return Schedule.of(rota)
 
-    def _late(self, cycle: Schedule) -> list[int]:
-        """The tasks that some window lacks."""
-        longest = np.zeros(len(self.periods), np.int64)
-        np.maximum.at(longest, cycle.arms, gaps(cycle, cyclic=True))
-        return list(np.flatnonzero((longest == 0) | (longest > self.periods)).tolist())
+    def _late_tasks(self, cycle: Schedule) -> list[int]:
+        """The tasks that never run, or that somewhere wait longer than their period."""
+        longest_gaps = np.zeros(len(self.periods), np.int64)
+        np.maximum.at(longest_gaps, cycle.arms, gaps(cycle, cyclic=True))
+        return list(np.flatnonzero((longest_gaps == 0) | (longest_gaps > self.periods)).tolist())
 
-    def score(self, solution: Rounds) -> float:
+    def score(self, solution: Rota) -> float:
         if solution is None:
             return 0
-        cycle = self._cycle(solution)
-        if crowded := [
-            t for t, tasks in enumerate(solution, 1) if len(set(tasks)) < len(tasks) or len(tasks) > self.k
-        ]:
-            raise InputError(f"that is no rota: round {crowded[0]} repeats a task or has more than {self.k}")
-        if late := self._late(cycle):
+        cycle = self._as_cycle(solution)
+        for t, tasks in enumerate(solution, 1):
+            if len(set(tasks)) < len(tasks) or len(tasks) > self.k:
+                raise InputError(f"that is no rota: round {t} repeats a task or has more than {self.k}")
+        late = self._late_tasks(cycle)
+        if late:
             raise InputError(
                 f"that is no rota: task {late[0] + 1} waits more than {self.periods[late[0]]} rounds"
             )
         return self.threshold
 
-    def to_schedule(self, solution: Rounds) -> list[list[str]]:
-        return self._cycle(solution if self.score(solution) and solution else [[]]).named(self.problem.names)
+    def to_schedule(self, solution: Rota) -> list[list[str]]:
+        self.score(solution)  # This raises an error unless the solution is valid.
+        rounds = [[]] if solution is None else solution  # Without a rota, the cycle is one idle round.
+        return self._as_cycle(rounds).named(self.problem.names)
 
-    def _solution(self, schedule: Schedule) -> Rounds:
-        return None if self._late(schedule) else [list(tasks) for tasks in schedule]
+    def _read_solution(self, schedule: Schedule) -> Rota:
+        return None if self._late_tasks(schedule) else [list(tasks) for tasks in schedule]
 
-    def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[Rounds]:
-        if (rota := _in_rotation(self.periods, self.k) or self._with_shorter_periods(time_limit)) is None:
-            return self._decided(time_limit, progress)
+    def solve(self, time_limit: float | None = None, progress: Progress | None = None) -> Answer[Rota]:
+        # Two quick ways to find a rota come before the exact search.
+        rota = _round_robin_rota(self.periods, self.k)
+        if rota is None:
+            rota = self._rota_for_capped_periods(time_limit)
+        if rota is None:
+            return self._decide_threshold(time_limit, progress)
+        # Passing the rota through `plan` checks it, and gives it a result with a bound.
         return self.answer(plan(self.problem, method=custom_method(lambda: rota, name="rotation")))
 
-    def _with_shorter_periods(self, time_limit: float | None) -> Rounds:
-        """A rota that also serves the longest periods far sooner than they need has far fewer states."""
-        shorter = [min(period, _SHORT_PERIODS * len(self.periods)) for period in self.periods]
-        if shorter == self.periods:
-            return None
-        return (
-            PinwheelPacking(shorter, self.k)
-            .solve(min(time_limit or _SHORT_SECONDS, _SHORT_SECONDS) / 2)
-            .solution
-        )
+    def _rota_for_capped_periods(self, time_limit: float | None) -> Rota:
+        """Shorten the very long periods, and briefly search for a rota. Returns None if none is found.
 
-    def describe(self, solution: Rounds) -> dict[str, Any]:
+        A rota for shorter periods also serves the true ones, and the search has far fewer states.
+        """
+        capped = [min(period, _PERIOD_CAP_PER_TASK * len(self.periods)) for period in self.periods]
+        if capped == self.periods:
+            return None
+        seconds = min(time_limit / 2, _CAPPED_ATTEMPT_SECONDS) if time_limit else _CAPPED_ATTEMPT_SECONDS
+        return PinwheelPacking(capped, self.k).solve(seconds).solution
+
+    def describe(self, solution: Rota) -> dict[str, Any]:
         """Put a rota in the source's own terms, as `banditplan generate --solve` prints it.
 
         Parameters
@@ -141,22 +168,39 @@ class PinwheelPacking(Reduction[Rounds]):
             The `density`, and the `rota` by the tasks' names. On one machine it has a task for each round,
             and a spare round repeats the task before.
         """
-        rota: list[Any] | None = solution and self._cycle(solution).named(self.problem.names)
-        if rota and self.k == 1:
-            last = next(names for names in reversed(rota) if names)
-            rota = [(last := names or last)[0] for names in rota]
+        rota: list[Any] | None = solution
+        if solution:
+            rounds = self._as_cycle(solution).named(self.problem.names)
+            rota = _one_task_per_round(rounds) if self.k == 1 else rounds
         return {"density": str(self.density), "rota": rota}
 
 
-def pinwheel_question(periods: Iterable[int], question: str | None = None, k: int = 1) -> Reduction[Any]:
-    """Packing, or above density 1 on one machine covering, unless `question` says which.
+def _one_task_per_round(rounds: list[list[str]]) -> list[str]:
+    """Each round's task, for a cycle on one machine. An idle round repeats the previous task."""
+    task = next(names[0] for names in reversed(rounds) if names)
+    tasks = []
+    for names in rounds:
+        if names:
+            task = names[0]
+        tasks.append(task)
+    return tasks
 
-    At density 1 on one machine the two are the same question, and the smaller blocking form serves.
+
+def pinwheel_question(periods: Iterable[int], question: str | None = None, k: int = 1) -> Reduction[Any]:
+    """The reduction for a `question` about these periods on k machines: "packing" or "covering".
+
+    Packing asks that each task run at least once per period. Covering asks that every round be filled, with
+    each task at most once per period. The default is covering above density 1 on one machine, else packing.
     """
-    listed, density = checked_periods(periods)
-    packing = density <= 1 or k != 1
-    if question is not None:
-        packing = look_up({"packing": True, "covering": False}, question, "question")
-    if not packing and k != 1:
-        raise InputError("covering is decided for one machine only; drop -k, or ask --question packing")
-    return PinwheelPacking(listed, k) if packing and not density == k == 1 else Pinwheel(listed)
+    checked, density = checked_periods(periods)
+    if question is None:
+        is_packing = density <= 1 or k != 1
+    else:
+        is_packing = look_up({"packing": True, "covering": False}, question, "question")
+    if not is_packing:
+        if k != 1:
+            raise InputError("covering is decided for one machine only; drop -k, or ask --question packing")
+        return Pinwheel(checked)
+    if density == 1 and k == 1:  # The two questions are then the same, and the blocking form is smaller.
+        return Pinwheel(checked)
+    return PinwheelPacking(checked, k)

@@ -1,9 +1,16 @@
-"""Hard instances of any size whose answer is known, and recorded in `about`."""
+"""Generators of hard instances around a known answer, which each records in its problem's `about`.
+
+In a pinwheel instance, each task must run once in every window of its period. It is *dense* if Σ 1/period is
+1, and a *rota* is a repeating schedule that meets every period. *Splitting* replaces a task of period p by q
+tasks of period p·q. That keeps the density, and keeps a rota, as the new tasks take the old one's turns.
+
+The first line of each generator's docstring is its entry in `banditplan generate planted --help`.
+"""
 
 import heapq
 from collections.abc import Callable
 from fractions import Fraction
-from itertools import count, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,30 +28,49 @@ from reductions.hardness.max_cover import MaxCover
 from reductions.hardness.packing import PinwheelPacking
 from reductions.hardness.pinwheel import Pinwheel
 
-_MOST_TASKS, _MOST_SETS, _MOST_PAIRS = 20_000, 300, 300
-#: Every step down to a minimal packing is decided within this much work, which limits the tasks.
-_DECIDING_WORK, _MOST_MINIMAL = 1.0, 10
-#: The moduli of an exact cover that repeated splitting cannot reach: they share no factor (OEIS A296522).
-_UNSPLIT_COVER = [6] * 2 + [10] * 4 + [15] + [30] * 6
+#: The most tasks in a dense pinwheel.
+_MOST_TASKS = 20_000
+#: The most sets to choose in a cover.
+_MOST_SETS = 300
+#: The most pairs to join in a grid.
+_MOST_PAIRS = 300
+#: The most tasks in a minimal packing. With more, its many searches would not finish within their work.
+_MOST_MINIMAL_TASKS = 10
+#: The work allowed for deciding one packing, in the clock's units of about a second.
+_DECIDING_WORK = 1.0
+#: The probability that a task is split in three rather than two, where that is allowed.
+_THREE_WAY_PROBABILITY = 0.4
+#: The task to split next has the least period after each is multiplied by a random factor from 1 to this.
+_ORDER_NOISE = 4
+#: Together, these two lists are the periods of a rota that splitting cannot produce, as they share no factor
+#: (OEIS A296522). The first are kept, so that this stays true, and the others may be split further.
+_UNSPLIT_KEPT_PERIODS = [6, 6, 10, 10, 10, 10, 15]
+_UNSPLIT_OTHER_PERIODS = [30, 30, 30, 30, 30, 30]
 
 
-def _split(fixed: list[int], periods: list[int], size: int, seed: int) -> Pinwheel:
-    """Replace a task of period p by q tasks of period p·q, until there are `size`. A rota survives that."""
-    rng, heap = (
-        np.random.default_rng(whole_number(seed, "the seed", least=0)),
-        [(0.0, period) for period in periods],
-    )
-    while (missing := size - len(fixed) - len(heap)) > 0:
-        period = heapq.heappop(heap)[1]
-        # Few odd factors, and short periods first, keep the common multiple small.
-        parts = 3 if missing > 1 and period % 9 and rng.random() < 0.4 else 2
-        for _ in range(parts):
-            heapq.heappush(heap, (period * parts * rng.uniform(1, 4), period * parts))
-    return Pinwheel(sorted([*fixed, *(period for _, period in heap)]))
-
-
-def _size(size: int, least: int, most: int) -> int:
+def _checked_size(size: int, least: int, most: int) -> int:
     return whole_number(size, "the size", least, most)
+
+
+def _seeded_rng(seed: int) -> "np.random.Generator":
+    return np.random.default_rng(whole_number(seed, "the seed", least=0))
+
+
+def _split_tasks(kept: list[int], splittable: list[int], size: int, seed: int) -> Pinwheel:
+    """A pinwheel of `size` tasks: those of the `kept` periods, and what random splits make of the others."""
+    rng = _seeded_rng(seed)
+    # Short periods tend to be split first, and none gets a factor of 3 beyond 9. Both keep the periods' least
+    # common multiple, which is the length of a rota, small.
+    heap = [(0.0, period) for period in splittable]  # Each entry is (priority, period).
+    while len(kept) + len(heap) < size:
+        missing = size - len(kept) - len(heap)
+        _, period = heapq.heappop(heap)
+        may_split_in_three = missing >= 2 and period % 9 != 0
+        parts = 3 if may_split_in_three and rng.random() < _THREE_WAY_PROBABILITY else 2
+        new_period = period * parts
+        for _ in range(parts):
+            heapq.heappush(heap, (new_period * rng.uniform(1, _ORDER_NOISE), new_period))
+    return Pinwheel(sorted([*kept, *(period for _, period in heap)]))
 
 
 def split_pinwheel(size: int, seed: int = 0) -> Pinwheel:
@@ -53,110 +79,139 @@ def split_pinwheel(size: int, seed: int = 0) -> Pinwheel:
     >>> split_pinwheel(5).solve().verdict
     'yes'
     """
-    found = _split([], [1], _size(size, 1, _MOST_TASKS), seed)
-    return found.noting(answer="yes", optimum=found.threshold)
+    size = _checked_size(size, 1, _MOST_TASKS)
+    pinwheel = _split_tasks([], [1], size, seed)
+    return pinwheel.noting(answer="yes", optimum=pinwheel.threshold)
 
 
 def unsplit_pinwheel(size: int, seed: int = 0) -> Pinwheel:
     """A dense pinwheel with a rota that splitting cannot reach; at least 13 tasks."""
-    found = _split(_UNSPLIT_COVER[:7], _UNSPLIT_COVER[7:], _size(size, 13, _MOST_TASKS), seed)
-    return found.noting(answer="yes", optimum=found.threshold)
+    size = _checked_size(size, 13, _MOST_TASKS)
+    pinwheel = _split_tasks(_UNSPLIT_KEPT_PERIODS, _UNSPLIT_OTHER_PERIODS, size, seed)
+    return pinwheel.noting(answer="yes", optimum=pinwheel.threshold)
 
 
 def impossible_pinwheel(size: int, seed: int = 0) -> Pinwheel:
     """A dense pinwheel that provably has no rota; at least 3 tasks."""
-    if _size(size, 3, _MOST_TASKS) < 7:
-        found = _split([2, 3], [6], size, seed)
+    # The kept periods conflict whatever the other tasks are, and those bring the density to 1.
+    if _checked_size(size, 3, _MOST_TASKS) < 7:
+        pinwheel = _split_tasks([2, 3], [6], size, seed)
         proof = "the periods 2 and 3 are coprime, so their rounds meet"
     else:
-        found = _split([4, 6, 10], [4, 6, 30, 30], size, seed)
+        pinwheel = _split_tasks([4, 6, 10], [4, 6, 30, 30], size, seed)
         proof = "any two of the periods 4, 6 and 10 have gcd 2, so they would need three different parities"
-    return found.noting(answer="no", optimum_below=found.threshold, proof=proof)
+    return pinwheel.noting(answer="no", optimum_below=pinwheel.threshold, proof=proof)
 
 
-def _packs(periods: list[int]) -> bool | None:
-    """None if a fixed amount of work does not say."""
-    quotas = [Quota([j], window=a, at_least=1) for j, a in enumerate(periods)]
+def _has_rota(periods: list[int]) -> bool | None:
+    """Whether one machine can meet these periods, or None if a fixed amount of search does not decide it."""
+    # Each task is an arm without a reward or a delay, whose quota asks for a play in every window.
+    quotas = [Quota([arm], window=period, at_least=1) for arm, period in enumerate(periods)]
     task = Task(instance_of(Blocking([0] * len(periods), 1, quotas=quotas)))
     rules = deadline_rules(task)
     assert rules
     search = CycleSearch(rules)
     search.advance(task, _DECIDING_WORK)
-    return True if search.schedule else False if search.exhausted else None
+    if search.schedule:
+        return True
+    return False if search.exhausted else None
 
 
-def _minimal_periods(size: int, rng: "np.random.Generator") -> list[int] | None:
-    """Periods are lowered by one, in a random order, for as long as the tasks can still be packed."""
+def _try_minimal_periods(size: int, rng: "np.random.Generator") -> list[int] | None:
+    """Draw periods, and lower them by one in a random order for as long as they still have a rota.
+
+    Returns None if the drawn periods have no rota, a search is undecided, or the result is dense.
+    """
     periods = rng.integers(size, 2 * size + 2, size).tolist()
-    periods[: size // 3] = rng.integers(4, size + 2, size // 3).tolist()
-    lowerable = list(range(size)) if _packs(periods) else None
+    periods[: size // 3] = rng.integers(4, size + 2, size // 3).tolist()  # A third of them start shorter.
+    if not _has_rota(periods):
+        return None
+    lowerable = list(range(size))
     while lowerable:
         task = lowerable[rng.integers(len(lowerable))]
         periods[task] -= 1
-        if (packs := _packs(periods)) is None:
+        has_rota = _has_rota(periods)
+        if has_rota is None:
             return None
-        if not packs:  # Nor can it be lowered later, when the others are lower.
+        if not has_rota:  # This period cannot be lowered later either, as the others only get shorter.
             periods[task] += 1
             lowerable.remove(task)
-    return None if lowerable is None or sum(Fraction(1, a) for a in periods) == 1 else sorted(periods)
+    density = sum(Fraction(1, period) for period in periods)
+    return None if density == 1 else sorted(periods)
 
 
 def minimal_packing(size: int, seed: int = 0) -> PinwheelPacking:
     """A packing below density 1 that has a rota, but has none if any period is lowered; 4 to 10 tasks."""
-    size, rng = _size(size, 4, _MOST_MINIMAL), np.random.default_rng(whole_number(seed, "the seed", least=0))
-    periods = next(filter(None, (_minimal_periods(size, rng) for _ in count())))
+    size = _checked_size(size, 4, _MOST_MINIMAL_TASKS)
+    rng = _seeded_rng(seed)
+    periods = None
+    while periods is None:
+        periods = _try_minimal_periods(size, rng)
     return PinwheelPacking(periods).noting(answer="yes", optimum=size, minimal=True)
 
 
 def barely_impossible_packing(size: int, seed: int = 0) -> PinwheelPacking:
     """The same tasks with the longest period lowered by one, so that there is no rota."""
-    *others, longest = above = minimal_packing(size, seed).periods
+    minimal_periods = minimal_packing(size, seed).periods
+    *others, longest = minimal_periods
     proof = "a depth-first search of all states found no rota"
     return PinwheelPacking(sorted([*others, longest - 1])).noting(
-        answer="no", optimum_below=size, proof=proof, just_below=above
+        answer="no", optimum_below=size, proof=proof, just_below=minimal_periods
     )
 
 
 def misleading_cover(size: int, seed: int = 0) -> MaxCover:
     """`size` planted sets cover everything, but greedy takes decoys that cut across them."""
-    rows, width = _size(size, 2, _MOST_SETS), 4 * size
-    rng = np.random.default_rng(whole_number(seed, "the seed", least=0))
+    # The elements form a grid, whose rows are the planted sets. Each decoy is a band of whole columns, just
+    # wide enough to hold more elements than the earlier decoys leave of a row.
+    rows = _checked_size(size, 2, _MOST_SETS)
+    width = 4 * rows
+    rng = _seeded_rng(seed)
     grid = rng.permutation(rows * width).reshape(rows, width) + 1
-    sets, used = grid.tolist(), 0
-    for _ in range(rows):  # Each decoy is just larger than what is left of a planted set.
-        columns = (width - used) // rows + 1
-        sets.append(grid[:, used : used + columns].ravel().tolist())
-        used += columns
+    sets = grid.tolist()
+    used_columns = 0
+    for _ in range(rows):
+        columns = (width - used_columns) // rows + 1
+        sets.append(grid[:, used_columns : used_columns + columns].ravel().tolist())
+        used_columns += columns
     order = rng.permutation(len(sets))
-    found = MaxCover([sorted(sets[j]) for j in order], rows, range(1, grid.size + 1))
-    planted = (np.flatnonzero(order < rows) + 1).tolist()
-    return found.noting(answer="yes", optimum=grid.size, greedy=rows * used, planted_sets=planted)
+    cover = MaxCover([sorted(sets[j]) for j in order], rows, range(1, grid.size + 1))
+    planted_sets = (np.flatnonzero(order < rows) + 1).tolist()  # The rows' new positions, counted from 1.
+    return cover.noting(
+        answer="yes", optimum=grid.size, greedy=rows * used_columns, planted_sets=planted_sets
+    )
 
 
 def routable_grid(size: int, seed: int = 0) -> DisjointPaths:
     """A grid on which all `size` pairs can be joined: each has a row and a column to itself."""
-    lines = range(_size(size, 1, _MOST_PAIRS))
-    edges = [(f"{r},{c - 1}", f"{r},{c}") for r in lines for c in lines]
-    edges += [(f"{r},{c}", f"{r + 1},{c}") for r in lines for c in lines]
-    columns = np.random.default_rng(whole_number(seed, "the seed", least=0)).permutation(size)
+    # The vertex "r,c" is in row r and column c, and edges point right and down. Each pair starts just left of
+    # its row, in column −1, and ends just below its column, in row `size`.
+    indices = range(_checked_size(size, 1, _MOST_PAIRS))
+    edges = [(f"{r},{c - 1}", f"{r},{c}") for r in indices for c in indices]
+    edges += [(f"{r},{c}", f"{r + 1},{c}") for r in indices for c in indices]
+    columns = _seeded_rng(seed).permutation(size)
     pairs = [(f"{r},-1", f"{size},{c}") for r, c in enumerate(columns)]
     return DisjointPaths(edges, pairs, directed=True).noting(answer="yes", optimum=size)
 
 
 def crossing_grid(size: int, seed: int = 0) -> DisjointPaths:
     """A grid on which only one of `size` pairs fits: any two paths cross, and a crossing is one edge."""
-    lines = range(_size(size, 2, _MOST_PAIRS))
+    # The cell in row r and column c is one edge, from "r,c in" to "r,c out", and leads to the cells to its
+    # right and below. Pair r goes from the left end of row r to the bottom of column r.
+    indices = range(_checked_size(size, 2, _MOST_PAIRS))
     edges = []
-    for r, c in product(lines, lines):
-        edges += [(f"{r},{c} in", f"{r},{c} out")]
-        edges += [(f"{r},{c} out", f"{r},{c + 1} in")] * (c + 1 < size)
-        edges += [(f"{r},{c} out", f"{r + 1},{c} in")] * (r + 1 < size)
-    order = np.random.default_rng(whole_number(seed, "the seed", least=0)).permutation(size)
+    for r, c in product(indices, indices):
+        edges.append((f"{r},{c} in", f"{r},{c} out"))
+        if c + 1 < size:
+            edges.append((f"{r},{c} out", f"{r},{c + 1} in"))
+        if r + 1 < size:
+            edges.append((f"{r},{c} out", f"{r + 1},{c} in"))
+    order = _seeded_rng(seed).permutation(size)
     pairs = [(f"{r},0 in", f"{size - 1},{r} out") for r in order]
     return DisjointPaths(edges, pairs, directed=True).noting(answer="no", optimum=1)
 
 
-#: Name: (generator, default size).
+#: Each planted family's generator, which takes a size and a seed, and its default size.
 PLANTED: dict[str, tuple[Callable[[int, int], Reduction[Any]], int]] = {
     "pinwheel-split": (split_pinwheel, 10),
     "pinwheel-unsplit": (unsplit_pinwheel, 13),
@@ -203,5 +258,5 @@ def planted(name: str, size: int | None = None, seed: int = 0) -> Reduction[Any]
     >>> about["answer"], about["optimum"]
     ('no', 1)
     """
-    build, default = look_up(PLANTED, name, "planted family")
-    return build(default if size is None else size, seed)
+    generate, default_size = look_up(PLANTED, name, "planted family")
+    return generate(default_size if size is None else size, seed)

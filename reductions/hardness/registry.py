@@ -1,4 +1,8 @@
-"""The reductions by name. A new one is one module, listed here."""
+"""The reductions by name, and the way back from a saved problem to the reduction that made it.
+
+A reduction stores its name and its *source*, the instance of the hard problem, in its planning problem's
+`about`. A new reduction must be listed in `REDUCTIONS`.
+"""
 
 from typing import Any
 
@@ -13,7 +17,7 @@ from reductions.hardness.pinwheel import Pinwheel
 from reductions.hardness.welfare import SubmodularWelfare
 
 REDUCTIONS: dict[str, type[Reduction[Any]]] = {
-    kind.name: kind for kind in (Pinwheel, PinwheelPacking, MaxCover, DisjointPaths, SubmodularWelfare)
+    cls.name: cls for cls in (Pinwheel, PinwheelPacking, MaxCover, DisjointPaths, SubmodularWelfare)
 }
 
 
@@ -47,7 +51,7 @@ def from_problem(problem: Problem) -> Reduction[Any]:
         raise InputError("this problem's notes name no reduction; use one that `banditplan generate` made")
     try:
         reduction = look_up(REDUCTIONS, about["reduction"], "reduction").rebuild(about["source"], problem)
-    except (KeyError, TypeError, AttributeError):
+    except (KeyError, TypeError, AttributeError):  # The source is missing, or has been edited out of shape.
         reduction = None
     if reduction is None or reduction.problem.replace(about={}) != problem.replace(about={}):
         raise InputError("the problem no longer matches the source in its notes; generate it again")

@@ -1,4 +1,8 @@
-"""Submodular welfare with identical agents, as a welfare problem. The construction is this project's own."""
+"""Submodular welfare with identical agents, as a welfare problem. The construction is this project's own.
+
+Each item is an arm and each round is an agent. Every delay equals the number of agents, so within a *block*
+of that many rounds each item goes to at most one agent, and the block earns the allocation's welfare.
+"""
 
 import math
 from collections.abc import Iterable
@@ -46,14 +50,16 @@ class SubmodularWelfare(Reduction[Bundles]):
     name = "welfare"
 
     def __init__(self, function: SetFunction, agents: int, names: Iterable[str] | None = None) -> None:
-        self.horizon = whole_number(agents, "the number of agents", most=MAX_HORIZON)
-        problem = Welfare(function, [self.horizon] * getattr(function, "size", 0), names=names)
-        self._function, self.source = problem.function, {"agents": self.horizon}
-        self.threshold = min(
-            self.horizon * function.value(range(problem.size)), float(problem.solo_values().sum())
-        )
+        self.horizon: int = whole_number(agents, "the number of agents", most=MAX_HORIZON)
+        item_count = getattr(function, "size", 0)  # If this is no set function, `Welfare` says so.
+        problem = Welfare(function, [self.horizon] * item_count, names=names)
+        self._function = problem.function
+        self.source = {"agents": self.horizon}
+        all_items_for_each_agent = self.horizon * function.value(range(problem.size))
+        each_item_alone = float(problem.solo_values().sum())
+        self.threshold = min(all_items_for_each_agent, each_item_alone)
         self.question = f"can {self.horizon} agents reach a welfare of {self.threshold:g}?"
-        self._finish(problem)
+        self._set_problem(problem)
 
     @classmethod
     def rebuild(cls, source: dict[str, Any], problem: Problem) -> Self:
@@ -62,19 +68,22 @@ class SubmodularWelfare(Reduction[Bundles]):
     def score(self, solution: Bundles) -> float:
         items = [item for bundle in solution for item in bundle]
         check_arms(items, self.problem.names, "a bundle")
-        if len(solution) > (self.horizon or 0) or len(set(items)) < len(items):
+        if len(solution) > self.horizon or len(set(items)) < len(items):
             raise InputError(f"that is no allocation; give at most {self.horizon} bundles that share no item")
         return math.fsum(map(self._function.value, solution))
 
     def to_schedule(self, solution: Bundles) -> list[list[str]]:
-        self.score(solution)
-        return self._padded(solution)
+        self.score(solution)  # This raises an error unless the solution is valid.
+        return self._padded_schedule(solution)
 
-    def _solution(self, schedule: Schedule) -> Bundles:
-        """Items that the block leaves out go to the first agent, which cannot hurt."""
-        _, *others = map(list, self._best_block(schedule))
-        first = sorted(set(range(self.problem.size)).difference(*others))
-        return [first, *others, *([] for _ in range((self.horizon or 0) - len(others) - 1))]
+    def _read_solution(self, schedule: Schedule) -> Bundles:
+        """The bundles of the best block. The first agent also gets any items left over, which cannot hurt."""
+        other_bundles = [list(items) for items in self._best_block(schedule)[1:]]
+        first_bundle = sorted(set(range(self.problem.size)).difference(*other_bundles))
+        bundles = [first_bundle, *other_bundles]
+        while len(bundles) < self.horizon:
+            bundles.append([])
+        return bundles
 
     def describe(self, solution: Bundles) -> dict[str, Any]:
         names = self.problem.names
