@@ -1,5 +1,6 @@
 """The commands that this package adds to `banditplan`, through an entry point."""
 
+#: Each command's module, which defines it under the name `command`, and its line in the help.
 COMMANDS = {
     "generate": ("reductions.cli.generate", "Print a hard, tight or random instance."),
     "hunt": ("reductions.cli.hunt", "Search for the instance on which a method does worst."),

@@ -1,7 +1,12 @@
-"""`banditplan generate`."""
+"""`banditplan generate`: a subcommand for each reduction, and for planted, tight and random instances.
+
+Typer builds the options from each function's annotations, and shows its docstring as the help. The decorator
+`grouped` turns the fields of the first parameter, a `ReductionOptions`, into options too. Subcommands that
+only print an instance accept --json for uniformity and ignore it, as an instance is always JSON.
+"""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,7 +27,7 @@ from planning.experiments.families import FAMILIES, check_parameters, random_pro
 from planning.files.access import read
 from planning.files.results.reader import read_claims
 from planning.files.text.source import naming
-from reductions.cli.output import Wanted, print_described, print_instance, report
+from reductions.cli.output import ReductionOptions, print_answer, print_instance, print_reduction
 from reductions.hardness.disjoint_paths import DisjointPaths
 from reductions.hardness.max_cover import MaxCover
 from reductions.hardness.packing import pinwheel_question
@@ -42,13 +47,14 @@ Size = Annotated[
     int | None,
     typer.Option("--size", "-n", help="How large an instance to make. Default: the family's own size."),
 ]
-_JSON = (".json",)
+#: The endings that an output file may have. `check_outputs` also refuses to overwrite an input file.
+_JSON_ENDINGS = (".json",)
 
 
 @command.command("pinwheel")
 @grouped
 def pinwheel_command(
-    wanted: Wanted,
+    options: ReductionOptions,
     periods: Annotated[list[int], typer.Argument(help="Each task's period, in rounds.")],
     question: Annotated[
         str | None,
@@ -59,13 +65,13 @@ def pinwheel_command(
     k: Annotated[int, typer.Option("-k", help="For packing: the number of machines.")] = 1,
 ) -> None:
     """Pinwheel packing: each task once in every window of its period. Or covering: no round left idle."""
-    report(pinwheel_question(periods, question, k), wanted)
+    print_reduction(pinwheel_question(periods, question, k), options)
 
 
 @command.command("max-cover")
 @grouped
 def max_cover_command(
-    wanted: Wanted,
+    options: ReductionOptions,
     file: Annotated[
         str,
         typer.Argument(help="An OR-Library (scp or rail) or Steiner-triple file, or a JSON list of sets."),
@@ -76,20 +82,20 @@ def max_cover_command(
     ] = None,
 ) -> None:
     """Max-k-cover: choose sets that cover the most elements. Sets are numbered from 1."""
-    check_outputs([file], (wanted.output, _JSON))
-    system, summary = sets_reading(file, format=format)
+    check_outputs([file], (options.output, _JSON_ENDINGS))
+    set_system, summary = sets_reading(file, format=format)
     note(f"read {summary}")
-    with naming(file):
-        reduction = MaxCover(system.sets, choose, system.elements)
-    if system.weighted:
+    with naming(file):  # An error in this block gets the file's name in front.
+        reduction = MaxCover(set_system.sets, choose, set_system.elements)
+    if set_system.weighted:
         note("max-cover counts sets, so the file's costs are not used")
-    report(reduction, wanted)
+    print_reduction(reduction, options)
 
 
 @command.command("edp")
 @grouped
 def edp_command(
-    wanted: Wanted,
+    options: ReductionOptions,
     graph: Annotated[
         str,
         typer.Argument(
@@ -114,41 +120,59 @@ def edp_command(
     ] = None,
 ) -> None:
     """Edge-disjoint paths: join the most pairs of vertices by paths that share no edge."""
-    check_outputs([graph], (wanted.output, _JSON))
-    network, summary, notes, repeats = graph_reading(
+    check_outputs([graph], (options.output, _JSON_ENDINGS))
+    network, summary, notes, repeats_note = graph_reading(
         graph, directed=directed, keep_both=keep_both, format=format
     )
-    for message in filter(None, [f"read {summary}", repeats, *notes]):
-        note(message)
+    for message in [f"read {summary}", repeats_note, *notes]:
+        if message:
+            note(message)
     with naming(graph):
-        if pairs is None or re.fullmatch("[0-9]{1,9}", pairs):
-            demands = pairs_of(network)
-            chosen = demands[: None if pairs is None else int(pairs)]
-            note(f"the pairs are {len(chosen):,} of the file's {counted(len(demands), 'demand')}")
+        if pairs is None:
+            reduction = _join_demands(network, count=None)
+        elif re.fullmatch("[0-9]{1,9}", pairs):
+            reduction = _join_demands(network, count=int(pairs))
         else:
-            words = split_pairs(network, pairs)
-            chosen = pairs_of(network, words)
-            if labels := shown_labels(network, (word for pair in words for word in pair)):
-                import networkx
+            reduction = _join_named_pairs(network, pairs)
+    print_reduction(reduction, options)
 
-                network = networkx.relabel_nodes(network, labels)
-                chosen = [(labels.get(s, s), labels.get(t, t)) for s, t in chosen]
-        reduction = DisjointPaths(network, chosen)
-    report(reduction, wanted)
+
+def _join_demands(network: Any, count: int | None) -> DisjointPaths:
+    """The reduction for the first `count` of the pairs that the graph's file lists, or for all of them."""
+    demands = pairs_of(network)
+    chosen = demands[:count]
+    note(f"the pairs are {len(chosen):,} of the file's {counted(len(demands), 'demand')}")
+    return DisjointPaths(network, chosen)
+
+
+def _join_named_pairs(network: Any, text: str) -> DisjointPaths:
+    """The reduction for pairs written as a:b,c:d.
+
+    A file may give its vertices both ids and labels. If the user wrote labels, the answer shows labels too.
+    """
+    named_pairs = split_pairs(network, text)
+    chosen = pairs_of(network, named_pairs)
+    labels = shown_labels(network, (name for pair in named_pairs for name in pair))
+    if labels:
+        import networkx
+
+        network = networkx.relabel_nodes(network, labels)
+        chosen = [(labels.get(start, start), labels.get(end, end)) for start, end in chosen]
+    return DisjointPaths(network, chosen)
 
 
 @command.command("welfare")
 @grouped
 def welfare_command(
-    wanted: Wanted,
+    options: ReductionOptions,
     file: Annotated[str, typer.Argument(help="A welfare instance, or just its function, as JSON.")],
     agents: Annotated[int, typer.Option(help="The number of identical agents.")],
 ) -> None:
     """Submodular welfare: share items among agents who value them alike."""
-    check_outputs([file], (wanted.output, _JSON))
-    given = read_valuation(file)
-    note(f"read JSON: a {given.function.tag} function of {counted(given.size, 'element')}")
-    report(SubmodularWelfare(given.function, agents, given.names), wanted)
+    check_outputs([file], (options.output, _JSON_ENDINGS))
+    valuation = read_valuation(file)
+    note(f"read JSON: a {valuation.function.tag} function of {counted(valuation.size, 'element')}")
+    print_reduction(SubmodularWelfare(valuation.function, agents, valuation.names), options)
 
 
 @command.command(
@@ -159,17 +183,18 @@ def welfare_command(
 )
 @grouped
 def planted_command(
-    wanted: Wanted,
+    options: ReductionOptions,
     name: Name,
     size: Size = None,
     seed: Seed = 0,
 ) -> None:
     """A reduction's instance with a known answer."""
-    report(planted(name, size, seed), wanted)
+    print_reduction(planted(name, size, seed), options)
 
 
 @command.command(
-    "tight", epilog=listing("Families, with their ratios", {name: f.formula for name, f in TIGHT.items()})
+    "tight",
+    epilog=listing("Families, with their ratios", {name: family.formula for name, family in TIGHT.items()}),
 )
 def tight_command(
     name: Name,
@@ -181,7 +206,7 @@ def tight_command(
     as_json: AsJson = False,
 ) -> None:
     """An instance on which a guarantee is tight."""
-    check_outputs([], (output, _JSON))
+    check_outputs([], (output, _JSON_ENDINGS))
     print_instance(tight(name, size, k=k), output)
 
 
@@ -189,7 +214,7 @@ def tight_command(
     "random",
     epilog=listing(
         "Families, with their parameters",
-        {name: with_defaults(f.summary, f.defaults) for name, f in FAMILIES.items()},
+        {name: with_defaults(family.summary, family.defaults) for name, family in FAMILIES.items()},
     ),
 )
 def random_command(
@@ -210,11 +235,11 @@ def random_command(
     as_json: AsJson = False,
 ) -> None:
     """A seeded random instance."""
-    check_outputs([], (output, _JSON))
-    given = single_settings(parameters or []) | {
-        key: value for key, value in (("arms", arms), ("max_delay", max_delay), ("k", k)) if value is not None
-    }
-    print_instance(random_problem(family, seed, **check_parameters(family, given)), output)
+    check_outputs([], (output, _JSON_ENDINGS))
+    settings = single_settings(parameters or [])
+    shorthands = {"arms": arms, "max_delay": max_delay, "k": k}
+    settings |= {name: value for name, value in shorthands.items() if value is not None}
+    print_instance(random_problem(family, seed, **check_parameters(family, settings)), output)
 
 
 @command.command("answer")
@@ -226,10 +251,12 @@ def answer_command(
     as_json: AsJson = False,
 ) -> None:
     """Map a saved schedule back to the source problem."""
-    problem, claims = read(file), read_claims(result)
+    problem = read(file)
+    saved_result = read_claims(result)
     with naming(file):
         reduction = from_problem(problem)
     note(f"read an instance of the {reduction.name} reduction: {counted(problem.size, 'arm')}")
-    if claims.get("schedule") is None:
+    if saved_result.get("schedule") is None:
         raise InputError(f"{result}: there is no schedule; give a result of `banditplan plan`")
-    print_described(reduction.describe(reduction.from_schedule(claims["schedule"])), as_json)
+    solution = reduction.from_schedule(saved_result["schedule"])
+    print_answer(reduction.describe(solution), as_json)

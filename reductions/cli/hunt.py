@@ -1,4 +1,8 @@
-"""`banditplan hunt`."""
+"""`banditplan hunt`: the command-line form of `reductions.hunt`.
+
+Typer builds the options from the annotations of `command`, and shows its docstring as the help. The instance
+is always printed as JSON, so --json is accepted only for uniformity with the other commands.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -24,15 +28,16 @@ from reductions.cli.output import print_instance, save_aside, saving_failures
 from reductions.hunting.hunt import hunt
 
 
-def _finding(about: Mapping[str, Any]) -> str:
-    whole = about.get("bound_method", "the optimum")
+def _describe_ratio(about: Mapping[str, Any]) -> str:
+    """The ratio in words, from the facts that the hunt stored with its instance."""
+    denominator = about.get("bound_method", "the optimum")
     if "method" not in about:
-        return f"the optimum is {about['ratio']:.6f} of {whole}"
-    found = f"{about['method']} earns {about['ratio']:.6f} of {whole}"
+        return f"the optimum is {about['ratio']:.6f} of {denominator}"
+    text = f"{about['method']} earns {about['ratio']:.6f} of {denominator}"
     if "ratio_low" in about:
         interval = interval_text(about["ratio_low"], about["ratio_high"])
-        return f"{found} ({about['basis']}; 95% interval {interval})"
-    return f"{found} (exact mean)" if about["basis"] == "exact mean" else found
+        return f"{text} ({about['basis']}; 95% interval {interval})"
+    return f"{text} (exact mean)" if about["basis"] == "exact mean" else text
 
 
 def command(
@@ -113,14 +118,13 @@ def command(
             progress=progress,
         )
     about = worst.about
-    note(f"{_finding(about)} on {worst.describe()}; proof: {about['proof']}")
+    note(f"{_describe_ratio(about)} on {worst.describe()}; proof: {about['proof']}")
     if about.get("verdict") == "violated":
         note(f"that violates its guarantee of {about['guarantee']:.4g}")
     for message in about.get("notes", ()):
         note(message)
     print_instance(worst, output)
     if about.get("refuted"):
-        note(
-            f"the instance that refutes it is saved in {output or save_aside(worst, None, 'hunt', 'refuted')}"
-        )
+        path = output if output else save_aside(worst, None, "hunt", "refuted")
+        note(f"the instance that refutes it is saved in {path}")
         raise typer.Exit(1)

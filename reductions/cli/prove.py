@@ -1,5 +1,10 @@
-"""`banditplan prove`."""
+"""`banditplan prove`: the command-line form of `reductions.prove`.
 
+It prints the worst ratio with its *witness*, an instance that attains or approaches that ratio. Typer builds
+the options from the annotations of `command`, and shows its docstring as the help.
+"""
+
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -12,14 +17,18 @@ from reductions.cli.output import saving_failures
 from reductions.proving.prover import prove
 
 
-def _in_words(witness: Problem) -> str:
-    def listed(numbers: list[object]) -> str:
-        return ", ".join(str(own).removesuffix(".0") for own in numbers)
+def _join_numbers(numbers: Iterable[object]) -> str:
+    return ", ".join(str(number).removesuffix(".0") for number in numbers)
 
-    arms = to_dict(witness)["arms"]
-    if witness.blocks:
-        return "; ".join(f"{key}s {listed([arm[key] for arm in arms])}" for key in ("reward", "delay"))
-    return "payoffs " + ", ".join(f"({listed(arm['payoffs'])})" for arm in arms)
+
+def _describe_arms(problem: Problem) -> str:
+    """The arms on one line, as "rewards 1, 2; delays 3, 4" or as "payoffs (0, 1), (1, 2)"."""
+    arms = to_dict(problem)["arms"]
+    if problem.blocks:
+        rewards = _join_numbers(arm["reward"] for arm in arms)
+        delays = _join_numbers(arm["delay"] for arm in arms)
+        return f"rewards {rewards}; delays {delays}"
+    return "payoffs " + ", ".join(f"({_join_numbers(arm['payoffs'])})" for arm in arms)
 
 
 def command(
@@ -59,7 +68,7 @@ def command(
     -o saves the proof for `check`. It also saves the work as it is done, so that the same command resumes.
     """
     with show_progress() as progress, saving_failures(output, "prove"):
-        found = prove(
+        theorem = prove(
             method,
             arms,
             max_delay,
@@ -74,17 +83,23 @@ def command(
             cluster=cluster,
             progress=progress,
         )
-    for message in found.notes:
+    for message in theorem.notes:
         note(message)
     if as_json:
-        return print_json(found.to_dict())
-    how = "attained" if found.attained else "approached"
+        print_json(theorem.to_dict())
+        return
+    attainment = "attained" if theorem.attained else "approached"
+    proof = "verified by the independent checker"
+    if theorem.trusted:  # The statement names assumptions that the checker cannot verify.
+        proof += ", on those conditions"
     facts = {
-        "ratio": f"{found.ratio} = {float(found.ratio):.6f}, {how}",
-        "witness": _in_words(found.witness),
-        "statement": found.statement,
-        "proof": "verified by the independent checker" + ", on those conditions" * bool(found.trusted),
+        "ratio": f"{theorem.ratio} = {float(theorem.ratio):.6f}, {attainment}",
+        "witness": _describe_arms(theorem.witness),
+        "statement": theorem.statement,
+        "proof": proof,
     }
-    if found.worst_so_far:
-        facts["worst so far"] = f"{found.worst_so_far[0]}, for {_in_words(found.worst_so_far[1])}"
+    # If the run stopped early, this is the lowest ratio that it saw, even at a size that it did not complete.
+    if theorem.worst_so_far:
+        ratio, problem = theorem.worst_so_far
+        facts["worst so far"] = f"{ratio}, for {_describe_arms(problem)}"
     print_facts(facts)
