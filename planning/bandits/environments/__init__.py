@@ -1,1 +1,1 @@
-"""What a learner plays against: how rewards and delays are drawn, and who is free."""
+"""The environment that a learner plays against: it draws rewards and delays, and tracks the free arms."""

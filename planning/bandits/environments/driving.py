@@ -1,4 +1,8 @@
-"""One round of a policy that runs in Python, held to the rules."""
+"""Plays one simulated round for a policy that runs in Python, and checks that its choice obeys the rules.
+
+A policy is any object with `choose` and `observe`. A `World` is the state of several independent runs of the
+simulation, and `run` is the index of one. The round t counts from 0, but messages count from 1.
+"""
 
 from collections.abc import Iterable
 from itertools import compress
@@ -12,40 +16,61 @@ from planning.model.evaluate import InfeasibleError
 from planning.model.problems import Problem, instance_of
 from planning.schedulers.index_policy import positions_of
 
+#: An error message lists at most this many of the free arms.
+_FREE_ARMS_SHOWN = 8
+
 
 class IllegalPlayError(InfeasibleError):
     """A policy chose what the rules forbid."""
 
 
-def legal_choice(policy: Any, problem: Problem, world: World, lane: int, now: int) -> Ints:
-    """What the policy chooses in round `now`, counted from 0."""
-    free, t = list(compress(problem.names, (world.ready[:, lane] <= now).tolist())), now + 1
-    follow, rounds = getattr(policy, "_follow", None), getattr(policy, "round", None)
-    chosen = policy.choose(list(free))
-    if isinstance(chosen, str) or chosen is None:
-        chosen = [chosen] if chosen else []
-    names = list(chosen) if isinstance(chosen, Iterable) else [chosen]
+def _as_names(choice: Any) -> list[Any]:
+    """What `choose` returned, as a list. It may return a single name, or None or "" for an idle round."""
+    if choice is None or isinstance(choice, str):
+        return [choice] if choice else []
+    return list(choice) if isinstance(choice, Iterable) else [choice]
+
+
+def _checked_arms(problem: Problem, names: list[Any], free_names: list[str], round_number: int) -> Ints:
+    """The positions of the named arms. Raises `IllegalPlayError` unless they may be played together."""
     for index, name in enumerate(names):
-        if name not in free or name in names[:index]:
-            why = (
-                "which is not an arm's name"
-                if name not in problem.names
-                else "twice"
-                if name in free
-                else "which is blocked"
-            )
-            raise IllegalPlayError(f"round {t}: the policy plays {name!r}, {why}; choose among {free[:8]}", t)
+        if name in free_names and name not in names[:index]:
+            continue
+        if name not in problem.names:
+            fault = "which is not an arm's name"
+        elif name in free_names:
+            fault = "twice"
+        else:
+            fault = "which is blocked"
+        shown = free_names[:_FREE_ARMS_SHOWN]
+        raise IllegalPlayError(
+            f"round {round_number}: the policy plays {name!r}, {fault}; choose among {shown}", round_number
+        )
     arms = positions_of(instance_of(problem), names)
     if not problem.constraint.feasible(arms.tolist()):
         raise IllegalPlayError(
-            f"round {t}: the policy plays {names}, which breaks {problem.constraint.describe()}", t
+            f"round {round_number}: the policy plays {names}, which breaks {problem.constraint.describe()}",
+            round_number,
         )
-    if follow:
-        follow(rounds, names)
     return arms
 
 
-def rewards_of(problem: Problem, world: World, lane: int, now: int, arms: Ints) -> dict[str, float]:
+def legal_choice(policy: Any, problem: Problem, world: World, run: int, t: int) -> Ints:
+    """Ask the policy to choose among the arms that are free in round t, and return the arms' positions."""
+    free_names = list(compress(problem.names, (world.free_from[:, run] <= t).tolist()))
+    # A user's subclass of a built-in learner may override `choose`. Its parent class must still learn what
+    # was played, and is told through `Learner._follow`. Other policies lack these two attributes.
+    follow = getattr(policy, "_follow", None)
+    rounds_before = getattr(policy, "round", None)
+    names = _as_names(policy.choose(list(free_names)))
+    arms = _checked_arms(problem, names, free_names, t + 1)
+    if follow:
+        follow(rounds_before, names)
+    return arms
+
+
+def play_arms(problem: Problem, world: World, run: int, t: int, arms: Ints) -> dict[str, float]:
+    """Play these arms in round t, and return their drawn rewards by name."""
     rewards = np.empty(len(arms))
-    play_round(world, lane, now, arms, rewards)
+    play_round(world, run, t, arms, rewards)
     return {problem.names[arm]: reward for arm, reward in zip(arms.tolist(), rewards.tolist(), strict=True)}
