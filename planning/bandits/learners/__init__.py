@@ -1,1 +1,1 @@
-"""The policies that learn, each with a live side and a compiled one."""
+"""The learning policies. Each can be used live, round by round, or simulated in a compiled loop."""

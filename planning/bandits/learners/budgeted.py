@@ -1,4 +1,12 @@
-"""Budgeted matroid semi-bandits (Perrault et al., 2019): the most reward before a budget runs out."""
+"""The learner for budgeted matroid semi-bandits (Perrault, Perchet and Valko, 2019).
+
+Each play has a random cost as well as a random reward, and each round has a fixed *entry price*. The aim is
+the most reward before the budget runs out. In each round the learner plays the independent set of least
+optimistic cost per reward: it takes an exploration bonus off the set's cost, and adds one to its reward.
+
+A simulation records the total reward at *marks*, which here are amounts spent. It plays one run at a time, so
+the `Beliefs` (each arm's count and mean) have a single column. Rounds count from 0.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,12 +20,18 @@ from banditplan_base.arrays import Floats, Ints
 from banditplan_base.checks import finite_array
 from banditplan_base.errors import InputError
 from banditplan_base.jit import bare_kernel
-from planning.bandits.environments.driving import legal_choice, rewards_of
+from planning.bandits.environments.driving import legal_choice, play_arms
 from planning.bandits.environments.rewards import means_of
-from planning.bandits.environments.world import World, free_arms, pull, record, record_live
+from planning.bandits.environments.world import (
+    World,
+    list_free_arms,
+    pull,
+    record_marks,
+    record_marks_in_python,
+)
 from planning.bandits.learners.beliefs import Beliefs, learn, learn_live
 from planning.bandits.learners.bonuses import blank_terms, fill_terms, root_bonus
-from planning.bandits.learners.escb import MATROID, search_step, untried_first
+from planning.bandits.learners.escb import MATROID, choose_untried_arms, search_epsilon
 from planning.bandits.learners.learner import MeanLearner
 from planning.bandits.learners.logs import Play
 from planning.bandits.learners.player import best_basis
@@ -30,81 +44,120 @@ from planning.model.problems import Problem
 from planning.runtime.native import compiled_bonus
 from planning.runtime.stream import Stream, new_stream, uniform
 
-#: In units of cost. It covers the spread of the costs when the budget is small.
+#: The default horizon allows for this much more than the budget, as a sum of few random costs varies widely.
 _SPARE_BUDGET = 30
-#: A round takes about as long as one of so many index learners.
+#: A round of this learner takes about this many times as long as a round of a UCB learner.
 _ROUND_COST = 200
+#: This number sets the random streams of the costs apart from the others that come from the same seed.
+_COST_STREAMS = 2
 
 
 class _Setup(NamedTuple):
+    """The learner's constants, for compiled code."""
+
     exploration: float
+    #: The tolerance of the local search, or 0 if only bases may be played.
     epsilon: float
+    #: The tolerance of the binary search on the ratio.
     eta: float
-    entry: float
+    entry_price: float
     budget: float
 
 
 class _State(NamedTuple):
-    rewards: Beliefs
-    costs: Beliefs
-    gain: Terms
-    cost: Terms
-    ground: GroundSet
+    """What the kernels change: the estimates, this round's means and bonuses, and the scratch arrays."""
+
+    reward_beliefs: Beliefs
+    cost_beliefs: Beliefs
+    reward_terms: Terms
+    cost_terms: Terms
+    ground_set: GroundSet
+
+
+class _RunInputs(NamedTuple):
+    """What one simulated run needs, apart from the learner's state and the `World`."""
+
+    #: The run's index in the world.
+    run: int
+    #: The set that the full-information policy plays in every round. It is empty when the learner plays.
+    fixed_set: Ints
+    mean_costs: Floats
+    #: One random stream for each arm.
+    cost_streams: Stream
 
 
 @bare_kernel
-def _decide(setup: _Setup, state: _State, count: int, t: int) -> int:
-    size, count = untried_first(state.rewards, state.ground, count, not setup.epsilon)
+def _choose_arms(setup: _Setup, state: _State, count: int, t: int) -> int:
+    """Choose the set for round t among `ground_set.candidates[:count]`, and return its size.
+
+    The set is left at the start of `ground_set.chosen`.
+    """
+    ground_set = state.ground_set
+    bases_only = setup.epsilon == 0
+    size, count = choose_untried_arms(state.reward_beliefs, ground_set, count, bases_only)
     if size:
         return size
-    fill_terms(state.rewards, setup.exploration, t, state.gain)
-    fill_terms(state.costs, setup.exploration, t, state.cost)
-    return least_ratio(state.cost, state.gain, setup.entry, state.ground, count, setup.epsilon, setup.eta)
+    fill_terms(state.reward_beliefs, setup.exploration, t, state.reward_terms)
+    fill_terms(state.cost_beliefs, setup.exploration, t, state.cost_terms)
+    return least_ratio(
+        state.cost_terms, state.reward_terms, setup.entry_price, ground_set, count, setup.epsilon, setup.eta
+    )
 
 
 @bare_kernel
-def _draw_costs(streams: Stream, costs: Floats, arms: Ints, drawn: Floats) -> None:
+def _draw_costs(streams: Stream, mean_costs: Floats, arms: Ints, drawn_costs: Floats) -> None:
+    """Draw a Bernoulli cost for each of these arms, and write it to `drawn_costs`."""
     for j in range(len(arms)):
-        drawn[j] = uniform(streams, arms[j]) < costs[arms[j]]
+        drawn_costs[j] = 1.0 if uniform(streams, arms[j]) < mean_costs[arms[j]] else 0.0
 
 
 @bare_kernel
-def _run(
+def _simulate_rounds(
     setup: _Setup,
     state: _State,
-    best: Ints,
-    costs: Floats,
-    streams: Stream,
+    inputs: _RunInputs,
     world: World,
-    lane: int,
     rounds: tuple[int, int],
     spent: float,
-    mark: int,
+    next_mark: int,
 ) -> tuple[float, int]:
-    """Plays `best` if it is given, and else learns. The round that overdraws the budget earns nothing."""
-    chosen, drawn = state.ground.chosen, state.ground.weights
-    for t in range(rounds[0], rounds[1]):
-        size = len(best) or _decide(setup, state, free_arms(world, lane, t, state.ground.arms), t)
-        for j in range(len(best)):
-            chosen[j] = best[j]
-        _draw_costs(streams, costs, chosen[:size], drawn)
-        spent += setup.entry
+    """Play the rounds (start, stop) of one run, or fewer if the budget runs out.
+
+    `next_mark` is the index of the first mark still to come. Returns its new value, after that of `spent`.
+    """
+    run, fixed_set, mean_costs, cost_streams = inputs
+    start, stop = rounds
+    chosen = state.ground_set.chosen
+    drawn_costs = state.ground_set.weights  # This scratch array is unused once the set is chosen.
+    for t in range(start, stop):
+        if len(fixed_set):
+            size = len(fixed_set)
+            for j in range(size):
+                chosen[j] = fixed_set[j]
+        else:
+            count = list_free_arms(world, run, t, state.ground_set.candidates)
+            size = _choose_arms(setup, state, count, t)
+        _draw_costs(cost_streams, mean_costs, chosen[:size], drawn_costs)
+        spent += setup.entry_price
         for j in range(size):
-            spent += drawn[j]
-        mark = record(world, lane, mark, spent * tolerances.JUST_UNDER_BUDGET)
-        if mark == len(world.marks):
+            spent += drawn_costs[j]
+        # The marks are recorded before the rewards, so the round that overdraws the budget earns nothing.
+        next_mark = record_marks(world, run, next_mark, spent * tolerances.JUST_UNDER_BUDGET)
+        if next_mark == len(world.marks):
             break
         for j in range(size):
-            learn(state.rewards, chosen[j], 0, pull(world, chosen[j], lane, t))
-            learn(state.costs, chosen[j], 0, drawn[j])
-    return spent, mark
+            learn(state.reward_beliefs, chosen[j], 0, pull(world, chosen[j], run, t))
+            learn(state.cost_beliefs, chosen[j], 0, drawn_costs[j])
+    return spent, next_mark
 
 
-def _check_cost(cost: float | None, reward: float | None, whose: str) -> None:
+def _check_cost(cost: float | None, reward: float | None, play_description: str) -> None:
     if cost is None and reward is not None:
-        raise InputError(f"{whose} has a reward but no cost; give both")
+        raise InputError(f"{play_description} has a reward but no cost; give both")
     if cost is not None and not 0 <= cost <= 1:
-        raise InputError(f"the cost of {whose} is {cost:g}; rescale the costs, and the budget, to 0 to 1")
+        raise InputError(
+            f"the cost of {play_description} is {cost:g}; rescale the costs, and the budget, to 0 to 1"
+        )
 
 
 class Budgeted(MeanLearner):
@@ -151,10 +204,14 @@ class Budgeted(MeanLearner):
     1.5
     """
 
-    name, summary = "budgeted", "budgeted matroid semi-bandits; set costs, budget and entry_price"
+    name = "budgeted"
+    summary = "budgeted matroid semi-bandits; set costs, budget and entry_price"
     required = (
         MATROID,
-        Need("every delay to be 1", lambda own, _: own.constraint.exact and own.min_age.max() == 1),
+        Need(
+            "every delay to be 1",
+            lambda instance, _: instance.constraint.exact and instance.min_age.max() == 1,
+        ),
     )
     defaults: ClassVar[Mapping[str, Any]] = {
         "budget": 0.0,
@@ -165,42 +222,65 @@ class Budgeted(MeanLearner):
         "eta": 0.1,
         "bases": False,
     }
-    # The constants that have a value for each arm.
+    # A list given for one of these constants has a value for each arm, not several values to compare.
     per_arm = ("costs",)
-    random_twin, axis = True, "budget spent"
+    # The costs are random, so even the full-information policy earns a different total in each run.
+    baseline_is_random = True
+    axis = "budget spent"
 
-    def _begin(self) -> None:
-        given = self.constants
-        if not given["budget"] or not given["eta"]:
+    def _initialise(self) -> None:
+        constants = self.constants
+        if not constants["budget"] or not constants["eta"]:
             raise InputError(
                 "the policy 'budgeted' needs a positive budget and eta; set them (--set budget=1000)"
             )
         if self._low < 0:
             raise InputError("the policy 'budgeted' needs rewards of at least 0; raise those that are not")
         self._setup = _Setup(
-            given["exploration"], search_step(given), given["eta"], given["entry_price"], given["budget"]
+            exploration=constants["exploration"],
+            epsilon=search_epsilon(constants),
+            eta=constants["eta"],
+            entry_price=constants["entry_price"],
+            budget=constants["budget"],
         )
-        self._beliefs = Beliefs.blank(self.problem.size, 1), Beliefs.blank(self.problem.size, 1)
+        #: The estimates of the rewards, and those of the costs.
+        self._beliefs = Beliefs.blank(self.problem.size, runs=1), Beliefs.blank(self.problem.size, runs=1)
         #: The budget spent so far: the entry prices, and the costs observed.
         self.spent = 0.0
 
+    @property
+    def _reward_beliefs(self) -> Beliefs:
+        return self._beliefs[0]
+
+    @property
+    def _cost_beliefs(self) -> Beliefs:
+        return self._beliefs[1]
+
     @contextmanager
-    def _state(self, rewards: Beliefs, costs: Beliefs) -> Iterator[_State]:
-        size = self.problem.size
+    def _kernel_state(self, reward_beliefs: Beliefs, cost_beliefs: Beliefs) -> Iterator[_State]:
+        """A context that holds the kernels' state. Its handles on the oracle and the bonus end with it."""
+        arms = self.problem.size
         with self.problem.constraint.oracle() as oracle, compiled_bonus(root_bonus) as bonus:
             yield _State(
-                rewards, costs, blank_terms(bonus, size), blank_terms(bonus, size), GroundSet.of(oracle, size)
+                reward_beliefs,
+                cost_beliefs,
+                reward_terms=blank_terms(bonus, arms),
+                cost_terms=blank_terms(bonus, arms),
+                ground_set=GroundSet.of(oracle, arms),
             )
 
-    def _decide(self, arms: Ints) -> Ints:
+    def _decide(self, available: Ints) -> Ints:
         if self.spent >= self._setup.budget:
-            return arms[:0]
-        with self._state(*map(self._filled, self._beliefs)) as state:
-            state.ground.arms[: len(arms)] = arms
-            return state.ground.chosen[: _decide(self._setup, state, len(arms), self.round)]
+            return np.zeros(0, np.int64)
+        reward_beliefs = self._imputed_beliefs(self._reward_beliefs)
+        cost_beliefs = self._imputed_beliefs(self._cost_beliefs)
+        with self._kernel_state(reward_beliefs, cost_beliefs) as state:
+            state.ground_set.candidates[: len(available)] = available
+            size = _choose_arms(self._setup, state, len(available), self.round)
+            return state.ground_set.chosen[:size]
 
-    def _charge(self, rounds: int) -> None:
-        self.spent += self._setup.entry * rounds
+    def _charge_rounds(self, rounds: int) -> None:
+        self.spent += self._setup.entry_price * rounds
 
     def restart(self, problem: Problem, seed: int) -> None:
         super().restart(problem, seed)
@@ -224,96 +304,122 @@ class Budgeted(MeanLearner):
         round : int, optional
             As for :meth:`UCBGreedy.observe`.
         """
-        given, paid = self._amounts(rewards, "reward"), self._amounts({} if costs is None else costs, "cost")
-        for arm in given.keys() | paid.keys():
-            if arm not in given:
-                name = self.problem.names[arm]
+        reward_by_arm = self._amounts_by_arm(rewards, "reward")
+        cost_by_arm = self._amounts_by_arm({} if costs is None else costs, "cost")
+        for arm in reward_by_arm.keys() | cost_by_arm.keys():
+            name = self.problem.names[arm]
+            if arm not in reward_by_arm:
                 raise InputError(f"{name!r} has a cost but no reward; give one, or None if it will not come")
-            _check_cost(paid.get(arm), given[arm], repr(self.problem.names[arm]))
+            _check_cost(cost_by_arm.get(arm), reward_by_arm[arm], repr(name))
         super().observe(rewards, round=round)
-        known = {arm: cost for arm, cost in paid.items() if cost is not None}
-        learn_live(self._beliefs[1], np.array(list(known), np.int64), np.array(list(known.values()), float))
-        self.spent += sum(known.values())
+        paid = {arm: cost for arm, cost in cost_by_arm.items() if cost is not None}
+        learn_live(self._cost_beliefs, np.array(list(paid), np.int64), np.array(list(paid.values()), float))
+        self.spent += sum(paid.values())
 
-    def _check_logged(self, play: Play) -> None:
-        super()._check_logged(play)
+    def _check_logged_play(self, play: Play) -> None:
+        super()._check_logged_play(play)
         _check_cost(play.cost, play.reward, f"{play.name!r} in round {play.round}")
 
-    def _observe_logged(self, plays: Mapping[str, Play]) -> None:
-        known = {name: play for name, play in plays.items() if play.cost is not None}
-        rewards = {name: play.reward for name, play in known.items()}
-        self.observe(rewards, {name: play.cost for name, play in known.items()})
+    def _observe_logged_plays(self, plays: Mapping[str, Play]) -> None:
+        """Learn from one round of a log. A play without a cost stays awaited."""
+        with_cost = {name: play for name, play in plays.items() if play.cost is not None}
+        rewards = {name: play.reward for name, play in with_cost.items()}
+        costs = {name: play.cost for name, play in with_cost.items()}
+        self.observe(rewards, costs)
 
-    @property
-    def _reward_beliefs(self) -> Beliefs:
-        return self._beliefs[0]
-
-    def _costs(self) -> Floats:
-        given, costs = self.constants["costs"], np.zeros(0)
+    def _mean_costs(self) -> Floats:
+        """The constant `costs`, checked and in the arms' order. Only a simulation needs it."""
+        given = self.constants["costs"]
+        costs = np.zeros(0)
         if given is not None:
-            listed = column([given] if isinstance(given, Real) else given, "costs", ("cost",))
-            costs = finite_array(
-                ArmAlignment(self.problem.size, self.problem.names).take(listed), "the costs"
-            ).copy()
+            # The user may give a list, a dict by name, or a table with a column "cost".
+            cost_column = column([given] if isinstance(given, Real) else given, "costs", ("cost",))
+            in_arm_order = ArmAlignment(self.problem.size, self.problem.names).take(cost_column)
+            costs = finite_array(in_arm_order, "the costs").copy()
         if len(costs) != self.problem.size or not np.all((costs > 0) & (costs <= 1)):
             raise InputError(
                 "a simulation needs a mean cost above 0 and up to 1 for each arm; set costs=0.2,0.5,..."
             )
         return costs
 
-    def _best(self, means: Floats) -> tuple[Ints, float]:
-        """The set of most reward per cost, and that ratio, by Dinkelbach's iteration."""
-        costs, best, ratio = self._costs(), np.zeros(0, np.int64), -1.0
+    def _best_set_and_ratio(self, means: Floats) -> tuple[Ints, float]:
+        """The set of most reward per cost under these mean rewards, and that ratio.
+
+        This is Dinkelbach's iteration: the set that maximises reward − ratio · cost gives the next ratio.
+        """
+        costs = self._mean_costs()
+        best_arms = np.zeros(0, np.int64)
+        best_ratio = -1.0  # This is below any true ratio, and makes every arm's first weight positive.
         while True:
-            weights = means - ratio * costs
-            bases = self.constants["bases"]
-            chosen = best_basis(self.problem, weights) if bases else self.problem.constraint.best(weights)
-            arms = np.array(chosen, np.int64)
-            if (
-                not len(arms)
-                or (found := means[arms].sum() / (self._setup.entry + costs[arms].sum())) <= ratio
-            ):
-                return best, max(0.0, ratio)
-            best, ratio = arms, float(found)
+            weights = means - best_ratio * costs
+            if self.constants["bases"]:
+                arms = np.array(best_basis(self.problem, weights), np.int64)
+            else:
+                arms = np.array(self.problem.constraint.best(weights), np.int64)
+            if not len(arms):
+                break
+            ratio = float(means[arms].sum() / (self._setup.entry_price + costs[arms].sum()))
+            if ratio <= best_ratio:
+                break
+            best_arms = arms
+            best_ratio = ratio
+        return best_arms, max(0.0, best_ratio)
 
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
-        size, costs = self.problem.size, self._costs()
-        best = self._best(world.means[:, 0])[0] if informed else np.zeros(0, np.int64)
-        for lane, seed in enumerate(seeds):
-            streams, spent, mark = new_stream(seed, 2, count=size), 0.0, 0
-            with self._state(Beliefs.blank(size, 1), Beliefs.blank(size, 1)) as state:
+        arms = self.problem.size
+        mean_costs = self._mean_costs()
+        fixed_set = np.zeros(0, np.int64)
+        if informed:
+            fixed_set, _ = self._best_set_and_ratio(world.means[:, 0])
+        for run, seed in enumerate(seeds):
+            inputs = _RunInputs(run, fixed_set, mean_costs, new_stream(seed, _COST_STREAMS, count=arms))
+            spent = 0.0
+            next_mark = 0
+            with self._kernel_state(Beliefs.blank(arms, runs=1), Beliefs.blank(arms, runs=1)) as state:
                 for rounds in self.stretches(_ROUND_COST):
-                    if mark < len(world.marks):
-                        spent, mark = _run(
-                            self._setup, state, best, costs, streams, world, lane, rounds, spent, mark
-                        )
-            world.curve[mark:, lane] = world.earned[lane]
-            world.reached[lane] = mark == len(world.marks)
+                    spent, next_mark = _simulate_rounds(
+                        self._setup, state, inputs, world, rounds, spent, next_mark
+                    )
+                    if next_mark == len(world.marks):
+                        break
+            # If the horizon ended before the budget did, the rest of the curve is flat.
+            world.curve[next_mark:, run] = world.earned[run]
+            world.reached_last_mark[run] = next_mark == len(world.marks)
 
     def rounds_needed(self) -> int:
-        """Enough to spend the budget, but for very bad luck."""
-        rounds = (self._setup.budget + _SPARE_BUDGET) / (self._setup.entry + self._costs().min())
+        """Twice the rounds that the cheapest arm needs on average to spend the budget, with some to spare."""
+        least_round_cost = self._setup.entry_price + self._mean_costs().min()
+        rounds = (self._setup.budget + _SPARE_BUDGET) / least_round_cost
         return int(min(MAX_HORIZON, 2 * rounds))
 
-    def play_live(self, policy: Any, problem: Problem, world: World, lane: int, seed: int) -> None:
-        costs, streams = self._costs(), new_stream(seed, 2, count=problem.size)
-        spent, mark = 0.0, 0
+    def play_live(self, policy: Any, problem: Problem, world: World, run: int, seed: int) -> None:
+        """Play one run as `_simulate_rounds` does, but through a user's `choose` and `observe`."""
+        mean_costs = self._mean_costs()
+        cost_streams = new_stream(seed, _COST_STREAMS, count=problem.size)
+        spent = 0.0
+        next_mark = 0
         for t in range(self.horizon or 0):
-            arms = legal_choice(policy, problem, world, lane, t)
-            drawn = np.empty(len(arms))
-            _draw_costs(streams, costs, arms, drawn)
-            spent += self._setup.entry + drawn.sum()
-            mark = record_live(world, lane, mark, spent * tolerances.JUST_UNDER_BUDGET)
-            if mark == len(world.marks):
+            arms = legal_choice(policy, problem, world, run, t)
+            drawn_costs = np.empty(len(arms))
+            _draw_costs(cost_streams, mean_costs, arms, drawn_costs)
+            spent += self._setup.entry_price + drawn_costs.sum()
+            next_mark = record_marks_in_python(world, run, next_mark, spent * tolerances.JUST_UNDER_BUDGET)
+            if next_mark == len(world.marks):
                 break
-            rewards = rewards_of(problem, world, lane, t, arms)
-            policy.observe(rewards, dict(zip(rewards, drawn.tolist(), strict=True)))
-        world.curve[mark:, lane] = world.earned[lane]
-        world.reached[lane] = mark == len(world.marks) or policy.spent >= self._setup.budget
+            rewards = play_arms(problem, world, run, t, arms)
+            policy.observe(rewards, dict(zip(rewards, drawn_costs.tolist(), strict=True)))
+        world.curve[next_mark:, run] = world.earned[run]
+        # A live learner idles once it has spent exactly its budget, so it may never pass the last mark.
+        world.reached_last_mark[run] = next_mark == len(world.marks) or policy.spent >= self._setup.budget
 
     def marks(self, points: int) -> Floats:
         return np.linspace(0, self._setup.budget, points + 1)[1:]
 
     def ceiling(self, truth: Problem, marks: Floats) -> Floats:
-        """By Wald's identity, with one more round for the overdraft."""
-        return self._best(means_of(truth)[:, 0])[1] * (marks + self._setup.entry + truth.size)
+        """An upper bound on the expected reward at each mark: the best ratio times the amount spent.
+
+        It follows from Wald's identity, which also counts the round that passes the mark. That round costs at
+        most the entry price plus 1 for each arm.
+        """
+        _, best_ratio = self._best_set_and_ratio(means_of(truth)[:, 0])
+        return best_ratio * (marks + self._setup.entry_price + truth.size)

@@ -1,4 +1,13 @@
-"""ESCB (Perrault, Perchet and Valko, 2019): the set of highest mean plus a joint exploration bonus."""
+"""The learner ESCB (Perrault, Perchet and Valko, 2019), and its variants.
+
+In each round it plays a set of free arms that is independent in a matroid, and that has a high sum of
+empirical means plus one exploration *bonus* for the whole set. The bonuses are in `bonuses.py`, and the
+searches for the set are in `routines.py`.
+
+The kernels work in the arrays of a `GroundSet`. They choose among `ground_set.candidates[:count]`, return the
+`size` of their choice, and leave it in `ground_set.chosen[:size]`. Rounds count from 0. Runs are simulated
+one at a time, so the `Beliefs` (each arm's count and mean) have a single column.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,11 +19,11 @@ import numpy as np
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.errors import InputError
 from banditplan_base.jit import bare_kernel, inlined, int64
-from planning.bandits.environments.world import World, free_arms, pull, record
+from planning.bandits.environments.world import World, list_free_arms, pull, record_marks
 from planning.bandits.learners.beliefs import Beliefs, learn
 from planning.bandits.learners.bonuses import LEAST_LEVEL, blank_terms, fill_terms, kl_bonus, root_bonus
 from planning.bandits.learners.learner import MeanLearner
-from planning.bandits.learners.routines import GroundSet, Objective, Terms, maximise, split_value
+from planning.bandits.learners.routines import GroundSet, Objective, Terms, linear_and_bonus, maximise
 from planning.bandits.learners.ucb import CUCB
 from planning.exact.states.sizing import MAX_ARMS
 from planning.model.features import Need
@@ -23,88 +32,134 @@ from planning.runtime.native import best_set, compiled_bonus
 
 MATROID = Need("a matroid", lambda instance, _: instance.constraint.matroid)
 
-#: A round takes about as long as one of so many index learners.
+#: A round of ESCB takes about this many times as long as a round of a UCB learner.
 _ROUND_COST = 20
+# These weights make the oracle prefer the arms that have no sample. It leaves out arms of weight 0.
+_UNTRIED_WEIGHT = 2.0
+_TRIED_WEIGHT_IN_BASIS = 1.0
+
+#: What the kernels change: the estimates, the objective's terms in this round, and the scratch arrays.
 _State: TypeAlias = tuple[Beliefs, Terms, GroundSet]
 
 
 class _Setup(NamedTuple):
-    """`sets` lists the feasible sets as bit masks if they are to be enumerated, and is else empty."""
+    """The learner's constants, for compiled code."""
 
     exploration: float
+    #: The tolerance of the local search, or 0 if only bases may be played.
     epsilon: float
-    sets: Ints
+    #: For `ExactESCB`, all feasible sets as bit masks, largest first. Otherwise it is empty.
+    listed_sets: Ints
 
 
 @bare_kernel
-def untried_first(beliefs: Beliefs, ground: GroundSet, count: int, bases: bool) -> tuple[int, int]:
-    """A set with arms that have no sample, if there is one; else size 0, and the count without loops."""
+def choose_untried_arms(beliefs: Beliefs, ground_set: GroundSet, count: int, bases: bool) -> tuple[int, int]:
+    """Choose an independent set with as many untried arms as possible, as their bonus is infinite.
+
+    If `bases` is true, other arms fill the set up to a basis. Returns the set's size, and the new number of
+    candidates. The size is 0 if no untried arm can be played. Untried arms are then in no independent set,
+    and are dropped from the candidates.
+    """
+    candidates = ground_set.candidates
     tried = 0
     for j in range(count):
-        tried += beliefs.counts[ground.arms[j], 0] > 0
+        if beliefs.counts[candidates[j], 0] > 0:
+            tried += 1
     if tried == count:
         return 0, count
+
+    tried_weight = _TRIED_WEIGHT_IN_BASIS if bases else 0.0
     for j in range(count):
-        ground.weights[j] = 2.0 if not beliefs.counts[ground.arms[j], 0] else 1.0 if bases else 0.0
-    size, fresh = best_set(ground.oracle, ground.arms, ground.weights, count, ground.out), False
+        ground_set.weights[j] = tried_weight if beliefs.counts[candidates[j], 0] > 0 else _UNTRIED_WEIGHT
+    size = best_set(ground_set.oracle, candidates, ground_set.weights, count, ground_set.picked)
+    has_untried_arm = False
     for j in range(size):
-        ground.chosen[j] = ground.arms[ground.out[j]]
-        fresh |= ground.weights[ground.out[j]] > 1
-    tried = 0
+        ground_set.chosen[j] = candidates[ground_set.picked[j]]
+        if ground_set.weights[ground_set.picked[j]] == _UNTRIED_WEIGHT:
+            has_untried_arm = True
+    if not has_untried_arm:
+        size = 0
+
+    new_count = 0
     for j in range(count):
-        ground.arms[tried] = ground.arms[j]
-        tried += beliefs.counts[ground.arms[j], 0] > 0
-    return size * fresh, tried
+        if beliefs.counts[candidates[j], 0] > 0:
+            candidates[new_count] = candidates[j]
+            new_count += 1
+    return size, new_count
 
 
 @inlined
-def _enumerate(setup: _Setup, objective: Objective, ground: GroundSet, count: int) -> int:
-    free, best, best_size = 0, -np.inf, 0
+def _choose_best_listed_set(setup: _Setup, objective: Objective, ground_set: GroundSet, count: int) -> int:
+    """Maximise the objective exactly, by trying every listed set that consists of candidates."""
+    candidates = ground_set.candidates
+    trial_set = ground_set.spare
+    bases_only = setup.epsilon == 0
+    candidate_mask = 0
     for j in range(count):
-        free |= 1 << ground.arms[j]
-    for mask in setup.sets:  # They come largest first, so the first that is free has the rank.
+        candidate_mask |= 1 << candidates[j]
+    best_value = -np.inf
+    best_size = 0
+    for mask in setup.listed_sets:
         size = int64(0)
         for j in range(count):
-            ground.kept[size] = ground.arms[j]
-            size += mask >> ground.arms[j] & 1
-        if mask & ~free or (not setup.epsilon and size < best_size):
+            # To avoid a branch, every candidate is written, and one outside the mask is then overwritten.
+            trial_set[size] = candidates[j]
+            size += (mask >> candidates[j]) & 1
+        # The sets come largest first, so the first that consists of candidates has the size of a basis.
+        if mask & ~candidate_mask or (bases_only and size < best_size):
             continue
-        linear, bonus = split_value(objective, ground.kept, size)
-        if linear + bonus > best:
-            best, best_size = linear + bonus, size
+        linear, bonus = linear_and_bonus(objective, trial_set, size)
+        if linear + bonus > best_value:
+            best_value = linear + bonus
+            best_size = size
             for j in range(size):
-                ground.chosen[j] = ground.kept[j]
+                ground_set.chosen[j] = trial_set[j]
     return best_size
 
 
 @bare_kernel
-def _decide(setup: _Setup, state: _State, count: int, t: int) -> int:
-    beliefs, terms, ground = state
-    size, count = untried_first(beliefs, ground, count, not setup.epsilon)
+def _choose_arms(setup: _Setup, state: _State, count: int, t: int) -> int:
+    """Choose the set to play in round t, and return its size."""
+    beliefs, terms, ground_set = state
+    bases_only = setup.epsilon == 0
+    size, count = choose_untried_arms(beliefs, ground_set, count, bases_only)
     if size:
         return size
     fill_terms(beliefs, setup.exploration, t, terms)
+    # An objective is a weighted sum of two `Terms`. Here it is means + bonus, so the second has the weight 0.
     objective = Objective(terms, terms, (1.0, 1.0, 0.0, 0.0))
-    if len(setup.sets):
-        return _enumerate(setup, objective, ground, count)
-    return maximise(objective, ground, count, setup.epsilon)
+    if len(setup.listed_sets):
+        return _choose_best_listed_set(setup, objective, ground_set, count)
+    return maximise(objective, ground_set, count, setup.epsilon)
 
 
 @bare_kernel
-def _run(setup: _Setup, state: _State, world: World, lane: int, start: int, stop: int, mark: int) -> int:
-    beliefs, _, ground = state
+def _simulate_rounds(
+    setup: _Setup, state: _State, world: World, run: int, start: int, stop: int, next_mark: int
+) -> int:
+    """Choose, play and learn in the rounds from `start` to before `stop`, in one run.
+
+    The total reward is recorded at the rounds `world.marks`. `next_mark` is the index of the first of those
+    that is still to come, and its new value is returned.
+    """
+    beliefs, _, ground_set = state
     for t in range(start, stop):
-        for j in range(_decide(setup, state, free_arms(world, lane, t, ground.arms), t)):
-            learn(beliefs, ground.chosen[j], 0, pull(world, ground.chosen[j], lane, t))
-        mark = record(world, lane, mark, t + 1.0)
-    return mark
+        count = list_free_arms(world, run, t, ground_set.candidates)
+        size = _choose_arms(setup, state, count, t)
+        for j in range(size):
+            arm = ground_set.chosen[j]
+            learn(beliefs, arm, 0, pull(world, arm, run, t))
+        next_mark = record_marks(world, run, next_mark, t + 1.0)
+    return next_mark
 
 
-def search_step(constants: Mapping[str, Any]) -> float:
-    """The `epsilon` that the routines take: 0 stands for bases."""
-    if not constants["bases"] and constants["epsilon"] <= 0:
+def search_epsilon(constants: Mapping[str, Any]) -> float:
+    """The `epsilon` to pass to the searches in `routines.py`, which take 0 to mean bases only."""
+    if constants["bases"]:
+        return 0.0
+    if constants["epsilon"] <= 0:
         raise InputError("epsilon is 0; use a positive number")
-    return 0.0 if constants["bases"] else float(constants["epsilon"])
+    return float(constants["epsilon"])
 
 
 class ESCB(MeanLearner):
@@ -141,57 +196,65 @@ class ESCB(MeanLearner):
     ['a0', 'a2']
     """
 
-    name, summary = "escb", "ESCB through LocalSearch, or Greedy with bases=true (Perrault et al., 2019)"
+    name = "escb"
+    summary = "ESCB through LocalSearch, or Greedy with bases=true (Perrault et al., 2019)"
     required = (MATROID,)
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 1.5, "epsilon": 0.1, "bases": False}
     reward_range = (-math.inf, math.inf)
     _bonus = staticmethod(root_bonus)
 
     def _listed_sets(self) -> list[int]:
+        """The sets to try one by one, as bit masks. If there are none, the learner searches instead."""
         return []
 
-    def _begin(self) -> None:
-        self._beliefs = Beliefs.blank(self.problem.size, 1)
-        sets = np.array(self._listed_sets(), np.int64)
-        self._setup = _Setup(self.constants["exploration"], search_step(self.constants), sets)
+    def _initialise(self) -> None:
+        self._beliefs = Beliefs.blank(self.problem.size, runs=1)
+        listed_sets = np.array(self._listed_sets(), np.int64)
+        self._setup = _Setup(self.constants["exploration"], search_epsilon(self.constants), listed_sets)
 
     @contextmanager
-    def _state(self, beliefs: Beliefs) -> Iterator[_State]:
-        size = self.problem.size
+    def _kernel_state(self, beliefs: Beliefs) -> Iterator[_State]:
+        """A context that holds the kernels' state. Its handles on the oracle and the bonus end with it."""
+        arms = self.problem.size
         with self.problem.constraint.oracle() as oracle, compiled_bonus(self._bonus) as bonus:
-            yield beliefs, blank_terms(bonus, size, self._low + self._width / 2), GroundSet.of(oracle, size)
+            yield beliefs, blank_terms(bonus, arms, self._range_middle), GroundSet.of(oracle, arms)
 
-    def _decide(self, arms: Ints) -> Ints:
-        with self._state(self._filled(self._beliefs)) as state:
-            *_, ground = state
-            ground.arms[: len(arms)] = arms
-            return ground.chosen[: _decide(self._setup, state, len(arms), self.round)]
+    def _decide(self, available: Ints) -> Ints:
+        with self._kernel_state(self._imputed_beliefs(self._beliefs)) as state:
+            _, _, ground_set = state
+            ground_set.candidates[: len(available)] = available
+            size = _choose_arms(self._setup, state, len(available), self.round)
+            return ground_set.chosen[:size]
 
     @property
     def _reward_beliefs(self) -> Beliefs:
         return self._beliefs
 
     def _indices(self) -> Floats:
-        """Each arm's value as a set of its own."""
-        counts, means = self._assumed(*self._seen())
+        """Each arm's mean, plus the bonus of the set that holds that arm alone."""
+        counts, means = self._imputed_counts_and_means()
         level = max(LEAST_LEVEL, self.constants["exploration"] * math.log(self.round + 1))
-        middle = self._low + self._width / 2
-        bonuses = [
-            self._bonus(None, None, [0], [level, count, mean - middle], 1) if count else math.inf
-            for count, mean in zip(counts[:, 0].tolist(), means[:, 0].tolist(), strict=True)
-        ]
+
+        def bonus_alone(samples: float, mean: float) -> float:
+            if not samples:
+                return math.inf
+            # The bonus is called uncompiled, with the data of a problem whose only arm is this one.
+            data = [level, samples, mean - self._range_middle]
+            return self._bonus(None, None, arms=[0], data=data, count=1)
+
+        bonuses = list(map(bonus_alone, counts[:, 0].tolist(), means[:, 0].tolist()))
         return np.array(means[:, 0] + bonuses)[:, None]
 
     def run(self, world: World, seeds: Sequence[int], *, informed: bool) -> None:
         if informed:
-            return CUCB(self.problem, self.horizon, bases=self.constants["bases"]).run(
-                world, seeds, informed=True
-            )
-        for lane in range(len(seeds)):
-            with self._state(Beliefs.blank(self.problem.size, 1)) as state:
-                mark = 0
+            # With the true means there is no bonus, so ESCB and CUCB both become greedy.
+            CUCB(self.problem, self.horizon, bases=self.constants["bases"]).run(world, seeds, informed=True)
+            return
+        for run in range(len(seeds)):
+            with self._kernel_state(Beliefs.blank(self.problem.size, runs=1)) as state:
+                next_mark = 0
                 for start, stop in self.stretches(_ROUND_COST):
-                    mark = _run(self._setup, state, world, lane, start, stop, mark)
+                    next_mark = _simulate_rounds(self._setup, state, world, run, start, stop, next_mark)
 
 
 class ESCBKL(ESCB):
@@ -221,9 +284,13 @@ class ESCBKL(ESCB):
     ['a1']
     """
 
-    name, summary = "escb-kl", "ESCB with the KL bonus"
+    name = "escb-kl"
+    summary = "ESCB with the KL bonus"
     defaults: ClassVar[Mapping[str, Any]] = {**ESCB.defaults, "exploration": 1.0}
-    reward_range, _low, _width = (-1.0, 1.0), -1.0, 2.0
+    reward_range = (-1.0, 1.0)
+    # The KL bonus is written for a range of width 2, so any other stated range is scaled to that width.
+    _low = -1.0
+    _range_width = 2.0
     _bonus = staticmethod(kl_bonus)
 
 
@@ -245,13 +312,13 @@ class ExactESCB(ESCB):
     ['a0', 'a2']
     """
 
-    name, summary = "escb-exact", "ESCB by enumeration, for tiny cases"
+    name = "escb-exact"
+    summary = "ESCB by enumeration, for tiny cases"
 
     def _listed_sets(self) -> list[int]:
-        size = self.problem.size
-        sets = (
-            self.problem.constraint.feasible_sets(range(size), MAX_LISTED_SETS) if size <= MAX_ARMS else None
-        )
+        sets = None
+        if self.problem.size <= MAX_ARMS:  # A set must fit in the bits of one integer.
+            sets = self.problem.constraint.feasible_sets(range(self.problem.size), MAX_LISTED_SETS)
         if sets is None:
             raise InputError(
                 "there are too many feasible sets for the policy 'escb-exact' to try; use 'escb'"

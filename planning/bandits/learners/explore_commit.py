@@ -1,4 +1,12 @@
-"""Explore-then-commit for recharging payoffs (Papadigenopoulos, Caramanis and Shakkottai, 2022)."""
+"""Explore-then-commit for recharging payoffs (Papadigenopoulos, Caramanis and Shakkottai, 2022).
+
+A recharging arm's mean reward depends on its *delay*, the number of rounds since its last play. The learner
+first samples every arm at every delay. It then *commits*: it plays the paper's scheduler, Randomize-Then-
+Interleave, on the estimated means. That scheduler gives each arm a period from an LP, and a random offset.
+
+Both stages are played as *epochs*, each of which repeats one schedule. If the horizon is unknown, the learner
+uses the doubling trick: it assumes a horizon, and when that has passed it starts afresh with twice as long.
+"""
 
 import math
 from collections import deque
@@ -20,19 +28,28 @@ from planning.model.solver_protocol import Task
 from planning.schedulers.interleave import INTERLEAVE, interleave_with_redraws
 from relaxations.extension import gamma
 
-#: A longer commitment repeats these rounds. Many periods divide their number.
-_LONGEST_COMMITMENT = 40 * 5040
-#: In rounds, while rewards are awaited: enough to be worth solving the LP for.
+#: Without redrawn offsets, a commitment plans at most this many rounds and repeats them. The number has many
+#: divisors (5040 is 7!), so that most arms' periods fit it exactly.
+_MAX_PLANNED_ROUNDS = 40 * 5040
+#: With redrawn offsets, it plans at most this many draws. Their mean has a fourteenth of the noise of one.
+_MAX_PLANNED_DRAWS = 200
+#: While some rewards have not come, a commitment lasts at least this many rounds, to repay solving the LP.
 _SHORTEST_COMMITMENT = 100
-#: So many draws of the offsets are repeated, which leaves a fourteenth of the noise of one.
-_DRAWS = 200
+#: Where that gives more, it lasts for the rounds so far divided by this.
+_COMMITMENT_DIVISOR = 4
 
 
-def samples_needed(size: int, width: int, k: int, horizon: int) -> int:
-    """m = ⌈Λ/(2ε²)⌉, with Λ = ln(2·n·τmax·T) and ε = (cΛ/(2T))^(1/3), where one pass takes c rounds."""
-    one_pass = sum(delay * math.ceil(size / (k * delay)) for delay in range(1, width + 1))
-    level = math.log(2 * size * width * horizon)
-    return math.ceil(level / (2 * math.cbrt(one_pass * level / (2 * horizon)) ** 2))
+def samples_needed(arms: int, max_delay: int, k: int, horizon: int) -> int:
+    """The default number of samples of each arm at each delay, when k arms are played per round.
+
+    It is ⌈Λ/(2ε²)⌉, which by Hoeffding's inequality makes every estimate likely to be within ε. Here
+    Λ = ln(2 · arms · max_delay · T) and ε = (cΛ/(2T))^(1/3), where T is the horizon, and c is the number of
+    rounds in which every arm can be sampled once at every delay.
+    """
+    rounds_per_pass = sum(delay * math.ceil(arms / (k * delay)) for delay in range(1, max_delay + 1))
+    log_term = math.log(2 * arms * max_delay * horizon)
+    epsilon = math.cbrt(rounds_per_pass * log_term / (2 * horizon))
+    return math.ceil(log_term / (2 * epsilon**2))
 
 
 class ExploreThenCommit(EpochLearner):
@@ -81,7 +98,8 @@ class ExploreThenCommit(EpochLearner):
 
     name = "explore-then-commit"
     summary = "explore-then-commit, for recharging (Papadigenopoulos et al., 2022)"
-    supports, random_twin = RECHARGING | HISTORY, True
+    supports = RECHARGING | HISTORY
+    baseline_is_random = True
     required = (Need("a recharging problem", lambda instance, _: not instance.blocks),)
     defaults: ClassVar[Mapping[str, Any]] = {
         "samples": None,
@@ -91,66 +109,91 @@ class ExploreThenCommit(EpochLearner):
     }
     reward_range = (-math.inf, math.inf)
 
-    def _begin(self) -> None:
+    def _initialise(self) -> None:
         self._doubling = self.constants["doubling"] or self.horizon is None
-        self._span = (
-            whole_number(self.constants["first_horizon"], "first_horizon")
-            if self._doubling
-            else self.horizon or 1
-        )
+        #: The horizon that the exploration is tuned for: the true one, or the one that doubling assumes.
+        self._span = self.horizon or 1
+        if self._doubling:
+            self._span = whole_number(self.constants["first_horizon"], "first_horizon")
         if self.constants["samples"] is not None:
             whole_number(self.constants["samples"], "samples", most=MAX_HORIZON)
-        super()._begin()
+        super()._initialise()
 
     def _resume(self) -> None:
-        """Explore for the samples that are still missing."""
+        """Drop the current epoch, and plan to explore for the samples that are still missing."""
         super()._resume()
         while self._doubling and self._span < self.round:
             self._span *= 2
-        (size, width), k = self._counts.shape, self.problem.k or 1
-        wanted = int(self.constants["samples"] or samples_needed(size, width, k, self._span))
+        #: The round in which the assumed horizon ends, and the learner starts afresh.
         self._end = self.round + self._span if self._doubling else NEVER
-        self._to_explore = deque(
-            Epoch(Schedule(delay, np.arange(len(batch)) % delay, batch), (1 + missing) * delay, delay)
-            for delay in range(1, width + 1)
-            for batch in np.split(np.arange(size), np.arange(k * delay, size, k * delay))
-            if (missing := wanted - int(self._counts[batch, delay - 1].min())) > 0
-        )
+        #: The epochs of exploration that are still to be played.
+        self._to_explore = self._exploration_epochs()
+
+    def _exploration_epochs(self) -> deque[Epoch]:
+        """The epochs that bring every arm up to the wanted number of samples at every delay.
+
+        For the delay d, the arms are split into batches of k·d. A batch is played in a cycle of d rounds,
+        with at most k arms in each. The first pass of that cycle only sets the delays, so it is discarded.
+        """
+        arms, max_delay = self._counts.shape
+        k = self.problem.k or 1
+        wanted = int(self.constants["samples"] or samples_needed(arms, max_delay, k, self._span))
+        epochs: deque[Epoch] = deque()
+        for delay in range(1, max_delay + 1):
+            batch_size = k * delay
+            for first_arm in range(0, arms, batch_size):
+                batch = np.arange(first_arm, min(first_arm + batch_size, arms))
+                missing = wanted - int(self._counts[batch, delay - 1].min())
+                if missing > 0:
+                    play_times = np.arange(len(batch)) % delay
+                    cycle = Schedule(delay, play_times, batch)
+                    epochs.append(Epoch(cycle, length=(1 + missing) * delay, warm_up=delay))
+        return epochs
 
     def restart(self, problem: Problem, seed: int) -> None:
         super().restart(problem, seed)
-        if not self._block.discard:  # It has committed, and each run draws offsets of its own.
+        # `_block` is the current epoch, and only an epoch of exploration has a warm-up. Any other is dropped,
+        # so that each run draws its offsets from its own seed.
+        if not self._block.warm_up:
             super()._resume()
 
     def _indices(self) -> Floats:
-        return self._seen()[1]
+        _, means = self._counts_and_means()
+        return means
 
     def _next_epoch(self) -> Epoch:
         if self.round >= self._end:
             self._span *= 2
-            self._counts[:], self._sums[:] = 0, 0
+            self._counts[:] = 0
+            self._sums[:] = 0
             self._resume()
-        if self._to_explore:
-            epoch = self._to_explore.popleft()
-        else:
-            # While rewards are awaited the estimates may change, so it commits for a while only.
-            length = max(_SHORTEST_COMMITMENT, self.round // 4) if any(self._awaited.values()) else NEVER
-            estimates = with_means(self.problem, self._indices())
-            epoch = Epoch(self._interleaved(estimates, self.seed, min(length, self._span)), length)
+        epoch = self._to_explore.popleft() if self._to_explore else self._commitment_epoch()
         return epoch._replace(length=min(epoch.length, self._end - self.round))
 
-    def _interleaved(self, problem: Problem, seed: int, rounds: int) -> Schedule:
-        every = self._counts.shape[1] * math.ceil(math.cbrt(self.horizon or self._span))
-        redraw = self.constants["redraw"]
-        task = Task(
-            instance_of(problem), min(rounds, _DRAWS * every if redraw else _LONGEST_COMMITMENT), seed
-        )
-        return cast(
-            Schedule, (interleave_with_redraws(task, every) if redraw else INTERLEAVE.run(task)).schedule
-        )
+    def _commitment_epoch(self) -> Epoch:
+        """An epoch that interleaves on the estimated means. It has no end unless rewards are awaited."""
+        length = NEVER
+        if any(self._awaited.values()):
+            # The late rewards may change the estimates, so the learner plans again after a while.
+            length = max(_SHORTEST_COMMITMENT, self.round // _COMMITMENT_DIVISOR)
+        estimated = with_means(self.problem, self._indices())
+        return Epoch(self._interleaved_schedule(estimated, self.seed, min(length, self._span)), length)
 
-    def _informed(self, truth: Problem, seed: int) -> Schedule:
-        return self._interleaved(truth, seed, self.horizon or 1)
+    def _interleaved_schedule(self, problem: Problem, seed: int, rounds: int) -> Schedule:
+        """A schedule by Randomize-Then-Interleave for this many rounds, or a shorter one to be repeated."""
+        instance = instance_of(problem)
+        if self.constants["redraw"]:
+            max_delay = self._counts.shape[1]
+            rounds_per_draw = max_delay * math.ceil(math.cbrt(self.horizon or self._span))
+            task = Task(instance, min(rounds, _MAX_PLANNED_DRAWS * rounds_per_draw), seed)
+            outcome = interleave_with_redraws(task, rounds_per_draw)
+        else:
+            outcome = INTERLEAVE.run(Task(instance, min(rounds, _MAX_PLANNED_ROUNDS), seed))
+        return cast(Schedule, outcome.schedule)
+
+    def _full_information_cycle(self, truth: Problem, seed: int) -> Schedule:
+        return self._interleaved_schedule(truth, seed, self.horizon or 1)
 
     def alpha(self) -> float:
+        """The paper's guarantee for Randomize-Then-Interleave, γ_k = 1 − k^k/(e^k · k!)."""
         return gamma(self.problem.k or 1)

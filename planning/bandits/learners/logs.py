@@ -1,4 +1,8 @@
-"""A log of past plays, in the forms that users hold it."""
+"""Checks a user's log of past plays and groups it by round, so that a learner can replay it.
+
+A log is a list. Each entry is either a dict `{name: reward}` for one round, or a row `(round, name, reward)`,
+which may have a cost as its fourth entry.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
@@ -12,7 +16,7 @@ from planning.model.inputs.fields import number
 from planning.model.inputs.frames import is_frame, is_missing
 from planning.model.limits import MAX_DELAY
 
-_FORMS = "give a dict {name: reward} for each round, or rows (round, name, reward)"
+_FORMAT_HINT = "give a dict {name: reward} for each round, or rows (round, name, reward)"
 
 
 class Play(NamedTuple):
@@ -24,42 +28,50 @@ class Play(NamedTuple):
     cost: float | None = None
 
 
-def amount(value: Any, what: str) -> float:
-    """A reward or a cost. True is 1."""
-    if isinstance(value, np.floating):  # As it is written, so that a narrow 0.1 is not above 0.1.
+def checked_amount(value: Any, description: str) -> float:
+    """A user's reward or cost as a float. True counts as 1. `description` names it in an error message."""
+    if isinstance(value, np.floating):
+        # A float32 0.1 would widen to just above 0.1, and so might leave its range. Its text does not.
         value = float(str(value))
-    return float(value) if isinstance(value, bool | np.bool_) else number(value, what)
+    return float(value) if isinstance(value, bool | np.bool_) else number(value, description)
 
 
 def _rows(log: Any) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Yield each row `(round, name, reward[, cost])`, after a phrase that locates it for error messages."""
     if isinstance(log, str | PathLike) or is_frame(log):
         raise InputError("the log is a table; pass it through planning.read_log() first")
     if not isinstance(log, Iterable) or isinstance(log, Mapping):
-        raise InputError(f"the log is of type {type(log).__name__}; {_FORMS}")
-    for at, entry in enumerate(log, 1):
-        place = f"entry {at} of the log"
+        raise InputError(f"the log is of type {type(log).__name__}; {_FORMAT_HINT}")
+    for entry_number, entry in enumerate(log, 1):
+        place = f"entry {entry_number} of the log"
         if hasattr(entry, "items"):
-            yield from ((place, (at, *play)) for play in [*entry.items()] or [(None, None)])
+            # A dict's round is its place in the log, and an empty dict is an idle round.
+            plays = list(entry.items())
+            if not plays:
+                yield place, (entry_number, None, None)
+            for name, reward in plays:
+                yield place, (entry_number, name, reward)
         elif isinstance(entry, tuple | list) and len(entry) in (3, 4):
             yield place, tuple(entry)
         else:
-            raise InputError(f"{place} is {entry!r}; {_FORMS}")
+            raise InputError(f"{place} is {entry!r}; {_FORMAT_HINT}")
 
 
-def by_round(log: Any) -> dict[int, dict[str, Play]]:
-    """The plays of each round that the log mentions, in order."""
+def plays_by_round(log: Any) -> dict[int, dict[str, Play]]:
+    """For each round that the log mentions, in rising order, its plays by the arm's name."""
     rounds: dict[int, dict[str, Play]] = {}
-    for place, (t, name, *amounts) in _rows(log):
-        plays = rounds.setdefault(t := whole_number(t, f"{place}: the round", -MAX_DELAY, MAX_DELAY), {})
+    for place, (given_round, name, *given_amounts) in _rows(log):
+        t = whole_number(given_round, f"{place}: the round", -MAX_DELAY, MAX_DELAY)
+        plays = rounds.setdefault(t, {})
         if is_missing(name):
             continue
         if not isinstance(name, str):
             raise InputError(f"{place} plays {name!r}; give the arm's name")
         if name in plays:
             raise InputError(f"the log plays {name!r} twice in round {t}; keep one")
-        numbers = (
-            None if is_missing(value) else amount(value, f"{place}: the {what} of {name!r}")
-            for what, value in zip(("reward", "cost"), amounts, strict=False)
-        )
-        plays[name] = Play(t, name, *numbers)
+        amounts = [
+            None if is_missing(value) else checked_amount(value, f"{place}: the {kind} of {name!r}")
+            for kind, value in zip(("reward", "cost"), given_amounts, strict=False)
+        ]
+        plays[name] = Play(t, name, *amounts)
     return dict(sorted(rounds.items()))

@@ -1,7 +1,8 @@
-"""The optimisation routines of Perrault, Perchet and Valko (2019), for functions of your own.
+"""The optimisation routines of Perrault, Perchet and Valko (2019), for a user's own functions.
 
-L is a weight per arm. F takes a frozenset of arm positions, and is monotone and submodular, 0 on the
-empty set and positive elsewhere.
+Each optimises over the independent sets or the bases of a matroid. L is a linear function, given as a weight
+for each arm. F, the *bonus*, takes a frozenset of arm positions. It is monotone and submodular, 0 on the
+empty set and positive elsewhere. This file checks the input, and calls the compiled loops in `routines.py`.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,32 +20,47 @@ from planning.runtime.native import python_bonus
 
 Bonus = Callable[[frozenset[int]], float]
 
+#: Given this `epsilon`, the compiled routines choose a basis greedily instead of searching locally.
+_GREEDY_OVER_BASES = 0.0
+
 
 @contextmanager
-def _setting(matroid: Constraint, *parts: tuple[ArrayLike, Bonus]) -> Iterator[tuple[GroundSet, list[Terms]]]:
+def _compiled_inputs(
+    matroid: Constraint, *functions: tuple[ArrayLike, Bonus]
+) -> Iterator[tuple[GroundSet, list[Terms]]]:
+    """Check a matroid and one or two pairs (L, F), and hold them in the form that the compiled loops take.
+
+    The loops call back into Python through handles, which are valid only inside this context.
+    """
     if not getattr(matroid, "matroid", False):
         raise InputError("these routines need a matroid; give one, such as Graphic or IndependenceOracle")
-    linears = [finite_array(weights, "the weights").copy() for weights, _ in parts]
-    size = len(linears[0])
-    if len(linears[-1]) != size:
-        raise InputError(f"there are {size} costs and {len(linears[-1])} rewards; give one of each per arm")
-    matroid.validate([f"a{arm}" for arm in range(size)])
+    linears = [finite_array(weights, "the weights").copy() for weights, _ in functions]
+    arms = len(linears[0])
+    if len(linears[-1]) != arms:
+        raise InputError(f"there are {arms} costs and {len(linears[-1])} rewards; give one of each per arm")
+    matroid.validate([f"a{arm}" for arm in range(arms)])
     with ExitStack() as stack:
-        handles = [stack.enter_context(python_bonus(bonus)) for _, bonus in parts]
-        terms = [Terms(linear, handle, np.zeros(0)) for linear, handle in zip(linears, handles, strict=True)]
-        yield GroundSet.of(stack.enter_context(matroid.oracle()), size), terms
+        handles = [stack.enter_context(python_bonus(bonus)) for _, bonus in functions]
+        terms = [
+            Terms(linear, handle, bonus_data=np.zeros(0))
+            for linear, handle in zip(linears, handles, strict=True)
+        ]
+        yield GroundSet.of(stack.enter_context(matroid.oracle()), arms), terms
 
 
-def _positive(value: float, what: str) -> float:
-    if number(value, what) <= 0:
-        raise InputError(f"{what} is {value!r}; use a positive number")
+def _checked_positive(value: float, description: str) -> float:
+    if number(value, description) <= 0:
+        raise InputError(f"{description} is {value!r}; use a positive number")
     return float(value)
 
 
 def _maximise(linear: ArrayLike, bonus: Bonus, matroid: Constraint, epsilon: float) -> list[int]:
-    with _setting(matroid, (linear, bonus)) as (ground, (terms,)):
-        size = maximise(Objective(terms, terms, (1.0, 1.0, 0.0, 0.0)), ground, len(terms.linear), epsilon)
-    return sorted(ground.chosen[:size].tolist())
+    """Approximately maximise L + F, and return the set's arms in rising order."""
+    with _compiled_inputs(matroid, (linear, bonus)) as (ground_set, (terms,)):
+        # An objective is a weighted sum of two pairs (L, F). Here the second pair has the weight 0.
+        objective = Objective(terms, terms, coefficients=(1.0, 1.0, 0.0, 0.0))
+        size = maximise(objective, ground_set, len(terms.linear), epsilon)
+    return sorted(ground_set.chosen[:size].tolist())
 
 
 def local_search(linear: ArrayLike, bonus: Bonus, matroid: Constraint, epsilon: float = 0.1) -> list[int]:
@@ -83,7 +99,7 @@ def local_search(linear: ArrayLike, bonus: Bonus, matroid: Constraint, epsilon: 
     >>> planning.bandits.local_search([1, -5, -0.1], lambda arms: len(arms) ** 0.5, planning.AtMost(2))
     [0, 2]
     """
-    return _maximise(linear, bonus, matroid, _positive(epsilon, "epsilon"))
+    return _maximise(linear, bonus, matroid, _checked_positive(epsilon, "epsilon"))
 
 
 def greedy_basis(linear: ArrayLike, bonus: Bonus, matroid: Constraint) -> list[int]:
@@ -112,7 +128,7 @@ def greedy_basis(linear: ArrayLike, bonus: Bonus, matroid: Constraint) -> list[i
     >>> planning.bandits.greedy_basis([1, -5, -3], lambda arms: len(arms) ** 0.5, planning.AtMost(2))
     [0, 2]
     """
-    return _maximise(linear, bonus, matroid, 0.0)
+    return _maximise(linear, bonus, matroid, _GREEDY_OVER_BASES)
 
 
 def minimise_ratio(
@@ -171,13 +187,15 @@ def minimise_ratio(
     >>> planning.bandits.minimise_ratio([1, 1, 9], bonus, [3, 2, 1], bonus, planning.AtMost(3), entry_price=2)
     [0, 1]
     """
-    step = 0.0 if bases else _positive(epsilon, "epsilon")
-    entry = number(entry_price, "the entry price", least=0)
-    with _setting(matroid, (costs, cost_bonus), (rewards, reward_bonus)) as (ground, (cost, gain)):
-        for arm, (price, reward) in enumerate(zip(cost.linear, gain.linear, strict=True)):
-            number(min(price, reward), f"the cost or reward of arm {arm}", least=0)
-            _positive(
-                min(cost_bonus(frozenset([arm])), reward_bonus(frozenset([arm]))), f"a bonus of arm {arm}"
-            )
-        size = least_ratio(cost, gain, entry, ground, len(cost.linear), step, _positive(eta, "eta"))
-    return sorted(ground.chosen[:size].tolist())
+    epsilon = _GREEDY_OVER_BASES if bases else _checked_positive(epsilon, "epsilon")
+    entry_price = number(entry_price, "the entry price", least=0)
+    with _compiled_inputs(matroid, (costs, cost_bonus), (rewards, reward_bonus)) as (ground_set, terms):
+        cost_terms, reward_terms = terms
+        for arm, (cost, reward) in enumerate(zip(cost_terms.linear, reward_terms.linear, strict=True)):
+            number(min(cost, reward), f"the cost or reward of arm {arm}", least=0)
+            singleton = frozenset([arm])
+            _checked_positive(min(cost_bonus(singleton), reward_bonus(singleton)), f"a bonus of arm {arm}")
+        eta = _checked_positive(eta, "eta")
+        arms = len(cost_terms.linear)
+        size = least_ratio(cost_terms, reward_terms, entry_price, ground_set, arms, epsilon, eta)
+    return sorted(ground_set.chosen[:size].tolist())

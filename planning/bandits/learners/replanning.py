@@ -1,4 +1,9 @@
-"""A learner that plans again and again, with the searches behind `auto`, on optimistic estimates."""
+"""A learner that plans again and again on optimistic estimates, with the searches of the method "auto".
+
+It plays in *epochs*. For each it plans a *cycle*, a schedule to be repeated, as if every mean reward were its
+upper confidence bound. It keeps one estimate for each arm and *age* (the rounds since the arm's last play),
+in tables whose column, the *age index*, is the age less 1. A blocking arm has a single column.
+"""
 
 import math
 from collections.abc import Mapping
@@ -18,22 +23,30 @@ from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.relaxation.solve import relaxation_bound
 
-#: In rounds. A shorter epoch would not repay a search, and takes a quick schedule.
-_SEARCH_FROM = 500
-#: The search's work, in the engine's units, grows with an epoch up to so many rounds.
-_BUDGET, _EFFORT, _FULL_BUDGET_FROM = 1.5, 0.02, 50_000
-#: In rounds. A longer cycle gains little, and takes longer to find.
+#: An epoch of fewer rounds than this would not repay a beam search, and takes a quick schedule.
+_MIN_ROUNDS_TO_SEARCH = 500
+#: The most work that one plan may take, in the units of `Recipe.budget`.
+_FULL_BUDGET = 1.5
+#: An epoch of this many rounds gets the full budget. A shorter one gets a share in proportion.
+_ROUNDS_FOR_FULL_BUDGET = 50_000
+#: The engine's effort, which scales all its work. An ordinary plan has the effort 1.
+_EFFORT = 0.02
+#: A cycle has at most this many rounds. A longer one gains little, and takes longer to find.
 _LONGEST_CYCLE = 2000
-#: An epoch lasts at least twice its cycle, or twice this many rounds, so that planning is rare.
+#: Even in a short epoch, a cycle may last this many times the longest delay or time to recharge.
+_CYCLE_LIMIT_IN_MAX_AGES = 4
+#: An epoch lasts at least twice its cycle or twice this many rounds, whichever is less, so planning is rare.
 _SHORT_CYCLE = 50
 
 
-def _planned(problem: Problem, rounds: int) -> Schedule:
-    """A cycle for about this many rounds, with effort in proportion."""
-    longest = int(np.clip(rounds, 4 * problem.curves().max_age.max(), _LONGEST_CYCLE))
-    searches = BEAMS if rounds >= _SEARCH_FROM else ()
-    recipe = Recipe(QUICK_SCHEDULES, searches, budget=_BUDGET * min(1.0, rounds / _FULL_BUDGET_FROM))
-    return run_recipe(Task(instance_of(problem), max_period=longest, effort=_EFFORT), recipe).schedule
+def _plan_cycle(problem: Problem, rounds: int) -> Schedule:
+    """Plan a cycle that is to be played for about this many rounds, with work in proportion to them."""
+    least_limit = _CYCLE_LIMIT_IN_MAX_AGES * problem.curves().max_age.max()
+    max_period = int(np.clip(rounds, least_limit, _LONGEST_CYCLE))
+    searches = BEAMS if rounds >= _MIN_ROUNDS_TO_SEARCH else ()
+    budget = _FULL_BUDGET * min(1.0, rounds / _ROUNDS_FOR_FULL_BUDGET)
+    task = Task(instance_of(problem), max_period=max_period, effort=_EFFORT)
+    return run_recipe(task, Recipe(QUICK_SCHEDULES, searches, budget=budget)).schedule
 
 
 class Replanning(EpochLearner):
@@ -66,40 +79,55 @@ class Replanning(EpochLearner):
     True
     """
 
-    name, summary = "replan", "plans again in growing epochs, on optimistic estimates"
+    name = "replan"
+    summary = "plans again in growing epochs, on optimistic estimates"
     supports = RECHARGING | CONSTRAINT | HISTORY
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 0.25, "growth": 0.5}
-    #: The true means that were last planned for, with the full-information cycle.
+    #: A cache for `_full_information_cycle`: the true means that it last planned for, and their cycle.
     _known: tuple[Floats, Schedule] | None = None
 
-    def _length(self, cycle: Schedule) -> int:
-        slots = np.minimum(gaps(cycle, cyclic=True), self._counts.shape[1]) - 1
-        per_lap = np.zeros_like(self._counts)
-        np.add.at(per_lap, (cycle.arms, slots), 1)
-        laps = (np.maximum(self._counts, 2)[per_lap > 0] / per_lap[per_lap > 0]).min(initial=math.inf)
-        shortest = 2 * max(self._counts.shape[1], min(len(cycle), _SHORT_CYCLE))
-        return int(max(shortest, min(laps * len(cycle), self.constants["growth"] * self.round)))
+    def _epoch_length(self, cycle: Schedule) -> int:
+        """The rounds for which to repeat a cycle: until some estimate that it uses has twice the samples.
+
+        The constant `growth` limits that from above, and `_SHORT_CYCLE` from below.
+        """
+        max_age = self._counts.shape[1]
+        age_indices = np.minimum(gaps(cycle, cyclic=True), max_age) - 1
+        samples_per_cycle = np.zeros_like(self._counts)
+        np.add.at(samples_per_cycle, (cycle.arms, age_indices), 1)
+        is_used = samples_per_cycle > 0
+        new_samples = np.maximum(self._counts, 2)  # An estimate with fewer than 2 samples gets 2 more.
+        repeats = (new_samples[is_used] / samples_per_cycle[is_used]).min(initial=math.inf)
+        longest = self.constants["growth"] * self.round
+        shortest = 2 * max(max_age, min(len(cycle), _SHORT_CYCLE))
+        return int(max(shortest, min(repeats * len(cycle), longest)))
 
     def _indices(self) -> Floats:
-        return np.minimum(self._upper_bounds(self.constants["exploration"]), self._low + 1)
+        highest_reward = self._low + 1  # Rewards are scaled to a range of width 1.
+        return np.minimum(self._upper_bounds(self.constants["exploration"]), highest_reward)
 
     def _next_epoch(self) -> Epoch:
-        hopeful = with_means(self.problem, self._indices())
-        cycle = _planned(hopeful, min(self.round, _SEARCH_FROM - 1))
-        if (length := self._length(cycle)) >= _SEARCH_FROM:
-            cycle = _planned(hopeful, length)
-        return Epoch(cycle, self._length(cycle))
+        optimistic = with_means(self.problem, self._indices())
+        # A quick plan shows about how long the epoch will be. A long epoch is then worth a search.
+        cycle = _plan_cycle(optimistic, min(self.round, _MIN_ROUNDS_TO_SEARCH - 1))
+        length = self._epoch_length(cycle)
+        if length >= _MIN_ROUNDS_TO_SEARCH:
+            cycle = _plan_cycle(optimistic, length)
+            length = self._epoch_length(cycle)
+        return Epoch(cycle, length)
 
-    def _informed(self, truth: Problem, seed: int) -> Schedule:
-        if not (self._known and np.array_equal(self._known[0], means_of(truth))):
-            self._known = means_of(truth), _planned(truth, self.horizon or 1)
+    def _full_information_cycle(self, truth: Problem, seed: int) -> Schedule:
+        means = means_of(truth)
+        if self._known is None or not np.array_equal(self._known[0], means):
+            self._known = means, _plan_cycle(truth, self.horizon or 1)
         return self._known[1]
 
     def alpha(self) -> float:
+        """The planner has no proved approximation ratio."""
         return 0.0
 
     def alpha_on(self, truth: Problem) -> float:
-        """There is no guarantee in general: this is the share of the LP that the informed cycle earns."""
-        rate = relaxation_bound(Task(instance_of(truth))).value
-        value = evaluate(truth, self._informed(truth, 0), cyclic=True)
-        return float(np.clip(value / rate, 0, 1)) if rate > 0 else 1.0
+        """The share of the LP's bound that the cycle planned on the true means earns on this problem."""
+        bound = relaxation_bound(Task(instance_of(truth))).value
+        value = evaluate(truth, self._full_information_cycle(truth, seed=0), cyclic=True)
+        return float(np.clip(value / bound, 0, 1)) if bound > 0 else 1.0

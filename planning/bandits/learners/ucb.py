@@ -1,4 +1,11 @@
-"""The index learners: the papers' UCB variants, KL-UCB, Thompson sampling and uniform play."""
+"""The index learners: the papers' UCB variants, KL-UCB, Thompson sampling and uniform play.
+
+Each gives every free arm a score, its *index*, and plays the feasible set of greatest total index. The loop
+is in `IndexLearner`, so a class here states little more than its `IndexRule`. Its `_indices` only reports the
+indices to the user, and its `alpha` is the approximation ratio of the same rule under the true means.
+
+Inside a learner, rewards are multiplied by `per_unit`, so that they lie from `_low` to `_low + 1`.
+"""
 
 import math
 from collections.abc import Mapping
@@ -12,8 +19,8 @@ from planning.bandits.learners.regret_bounds import cbbsd_bounds, interleaved_uc
 from planning.model.features import CONSTRAINTS, CORE, HISTORY, RANDOM, WELFARE
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
 
-#: An arm that is withheld in so many of its turns running is out of step with the caller, not unlucky.
-_MISSED_TURNS = 5
+#: If the caller withholds an arm in this many of its turns in a row, those turns are taken to be badly timed.
+_MAX_MISSED_TURNS = 5
 
 
 class UCBGreedy(IndexLearner):
@@ -51,9 +58,10 @@ class UCBGreedy(IndexLearner):
     ['b']
     """
 
-    name, summary = "ucb-greedy", "UCB Greedy (Basu et al., 2019)"
+    name = "ucb-greedy"
+    summary = "UCB Greedy (Basu et al., 2019)"
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 8.0}
-    _theorems = staticmethod(ucb_greedy_bounds)
+    _paper_bounds = staticmethod(ucb_greedy_bounds)
 
 
 class InterleavedUCB(IndexLearner):
@@ -84,27 +92,38 @@ class InterleavedUCB(IndexLearner):
     [[], [], ['a0']]
     """
 
-    name, summary = "interleaved-ucb", "Interleaved-UCB (Papadigenopoulos and Caramanis, 2021)"
-    supports, random_twin, _memoryless = CONSTRAINTS | HISTORY, True, False
+    name = "interleaved-ucb"
+    summary = "Interleaved-UCB (Papadigenopoulos and Caramanis, 2021)"
+    supports = CONSTRAINTS | HISTORY
+    baseline_is_random = True
+    _deciding_changes_state = True
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 2.0}
-    _theorems = staticmethod(interleaved_ucb_bounds)
-    #: For each arm, its latest turns in a row in which it was withheld.
+    _paper_bounds = staticmethod(interleaved_ucb_bounds)
+    #: For each arm, how many of its latest turns in a row it was withheld in. It is 0 for all at first.
     _missed: Ints | int = 0
 
     def rule(self) -> IndexRule:
         return IndexRule(UCB, self.constants["exploration"], interleaved=True)
 
-    def _decide(self, arms: Ints) -> Ints:
-        """An arm that keeps missing its turn takes a new offset: the next round in which it is available."""
-        turns, missed = self._state.offers[:, 0], self._missed + np.zeros(self.problem.size, np.int64)
-        turns[arms[missed[arms] >= _MISSED_TURNS]] = self.round
-        due, withheld = turns == self.round, self._withheld(arms)
-        self._missed = np.where(due, 0, missed)
-        self._missed[withheld] = (missed + due)[withheld]
-        return super()._decide(arms)
+    def _decide(self, available: Ints) -> Ints:
+        """Choose as usual, but restart the turns of an available arm that has missed too many.
+
+        An arm of delay d has a *turn* in every d-th round, and is played in no other. It misses a turn if it
+        is free then, but the caller withholds it.
+        """
+        next_turn = self._state.next_turn[:, 0]
+        missed = np.full(self.problem.size, self._missed, np.int64)
+        restarted = available[missed[available] >= _MAX_MISSED_TURNS]
+        next_turn[restarted] = self.round
+        has_turn = next_turn == self.round
+        withheld = self._withheld_arms(available)
+        # A turn resets an arm's count, unless the arm is withheld: then it adds 1.
+        self._missed = np.where(has_turn, 0, missed)
+        self._missed[withheld] = missed[withheld] + has_turn[withheld]
+        return super()._decide(available)
 
     def alpha(self) -> float:
-        return ONE_MINUS_1_OVER_E * self.problem.constraint.matroid
+        return ONE_MINUS_1_OVER_E if self.problem.constraint.matroid else 0.0
 
 
 class CBBSDUCB(IndexLearner):
@@ -135,16 +154,20 @@ class CBBSDUCB(IndexLearner):
     ['b']
     """
 
-    name, summary = "cbbsd-ucb", "CBBSD-UCB, for random delays and (α, β) oracles (Atsidakou et al., 2021)"
+    name = "cbbsd-ucb"
+    summary = "CBBSD-UCB, for random delays and (α, β) oracles (Atsidakou et al., 2021)"
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 1.5}
-    _theorems = staticmethod(cbbsd_bounds)
+    _paper_bounds = staticmethod(cbbsd_bounds)
 
     def rule(self) -> IndexRule:
-        return IndexRule(UCB, self.constants["exploration"], cap=self._low + 1)
+        return IndexRule(UCB, self.constants["exploration"], max_index=self._low + 1)
 
     def alpha(self) -> float:
+        """The ratio αβ/(1 + αβ), for an oracle that reaches α of the best weight with probability β."""
         constraint = self.problem.constraint
-        quality = constraint.alpha * constraint.beta * constraint.hereditary
+        if not constraint.hereditary:
+            return 0.0
+        quality = constraint.alpha * constraint.beta
         return quality / (1 + quality)
 
 
@@ -175,7 +198,8 @@ class CUCB(IndexLearner):
     ['a0', 'a2']
     """
 
-    name, summary = "cucb", "CUCB, on independent sets or bases"
+    name = "cucb"
+    summary = "CUCB, on independent sets or bases"
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 1.5, "bases": False}
     reward_range = (-math.inf, math.inf)
 
@@ -208,15 +232,17 @@ class KLUCB(IndexLearner):
     ['a1']
     """
 
-    name, summary = "kl-ucb", "KL-UCB on the free arms"
+    name = "kl-ucb"
+    summary = "KL-UCB on the free arms"
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 1.0, "bases": False}
     _kind = KL
 
     def _indices(self) -> Floats:
         level = self.constants["exploration"] * math.log(self.round + 1)
+        counts, means = self._imputed_counts_and_means()
         indices = [
             self._low + kl_upper(mean - self._low, level / count) if count else math.inf
-            for count, mean in np.hstack(self._assumed(*self._seen())).tolist()
+            for count, mean in zip(counts[:, 0].tolist(), means[:, 0].tolist(), strict=True)
         ]
         return np.array(indices)[:, None]
 
@@ -240,8 +266,11 @@ class Uniform(IndexLearner):
     2
     """
 
-    name, summary = "uniform", "free arms at random, as a baseline"
-    supports, reward_range, _memoryless = CORE - WELFARE | RANDOM, (-math.inf, math.inf), False
+    name = "uniform"
+    summary = "free arms at random, as a baseline"
+    supports = (CORE - WELFARE) | RANDOM
+    reward_range = (-math.inf, math.inf)
+    _deciding_changes_state = True
     _kind = UNIFORM
 
     def _indices(self) -> Floats:
@@ -275,14 +304,15 @@ class Thompson(IndexLearner):
     [('a0', 3.0, 1), ('a1', 4.0, 0)]
     """
 
-    name, summary = "thompson", "Thompson sampling"
+    name = "thompson"
+    summary = "Thompson sampling"
     defaults: ClassVar[Mapping[str, Any]] = {"deviation": 0.0, "bases": False}
-    _memoryless = False
+    _deciding_changes_state = True
 
-    def _begin(self) -> None:
+    def _initialise(self) -> None:
         if self.constants["deviation"]:
             self.reward_range = (-math.inf, math.inf)
-        super()._begin()
+        super()._initialise()
 
     def rule(self) -> IndexRule:
         deviation = self.constants["deviation"] * self.per_unit
@@ -290,7 +320,7 @@ class Thompson(IndexLearner):
 
     def _indices(self) -> Floats:
         """The posterior's mean, around which each round's index is drawn."""
-        counts, means = self._assumed(*self._seen())
         if self._rule.kind == NORMAL:
-            return self._upper_bounds(0.0)
+            return self._upper_bounds(exploration=0.0)
+        counts, means = self._imputed_counts_and_means()
         return self._low + (1 + counts * (means - self._low)) / (2 + counts)
