@@ -1,1 +1,1 @@
-"""Runs learners beside their full-information policies, and reports the regret."""
+"""The simulator, which runs learners and measures their regret against policies that know the true means."""

@@ -1,4 +1,4 @@
-"""Several simulations on the same random rewards and delays, side by side."""
+"""The result of simulating several policies on the same random rewards and delays, and its tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -8,7 +8,10 @@ from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table
 from planning.model.result import stamp
 
-_SHOWN = ("reward", "share", "regret", "bound_regret", "alpha_regret")
+#: The curves whose final values the summary shows, in the order of its columns.
+_SUMMARY_CURVES = ("reward", "share", "regret", "bound_regret", "alpha_regret")
+#: The titles of those columns. The full description of "regret" is too long for one.
+_COLUMN_TITLES = WORDS | {"regret": "regret"}
 
 
 class Simulations(Mapping[str, Simulation]):
@@ -31,7 +34,7 @@ class Simulations(Mapping[str, Simulation]):
     """
 
     #: The titles of the columns of `summary`.
-    header = ("policy", *(name if name == "regret" else WORDS[name] for name in _SHOWN), "α")
+    header = ("policy", *(_COLUMN_TITLES[curve] for curve in _SUMMARY_CURVES), "α")
 
     def __init__(self, found: Mapping[str, Simulation]) -> None:
         self._found = dict(found)
@@ -48,7 +51,7 @@ class Simulations(Mapping[str, Simulation]):
     @property
     def notes(self) -> tuple[str, ...]:
         """The notes of all the simulations, each once."""
-        return tuple(dict.fromkeys(note for own in self.values() for note in own.notes))
+        return tuple(dict.fromkeys(note for simulation in self.values() for note in simulation.notes))
 
     def to_dict(self) -> dict[str, Any]:
         """What `banditplan simulate --json` prints.
@@ -60,7 +63,7 @@ class Simulations(Mapping[str, Simulation]):
         """
         return {
             **stamp(),
-            "policies": [{"label": label, **own.to_dict()} for label, own in self.items()],
+            "policies": [{"label": label, **simulation.to_dict()} for label, simulation in self.items()],
         }
 
     def to_rows(self) -> list[Sequence[Any]]:
@@ -71,9 +74,12 @@ class Simulations(Mapping[str, Simulation]):
         list of tuple
             A header, then a row for each policy and mark, with each curve's mean and quantiles.
         """
-        tables = {label: own.to_rows(list(WORDS)) for label, own in self.items()}
-        header = ("policy", *next(iter(tables.values()))[0])
-        return [header, *((label, *row) for label, rows in tables.items() for row in rows[1:])]
+        tables = {label: simulation.to_rows(list(WORDS)) for label, simulation in self.items()}
+        first_table = next(iter(tables.values()))
+        rows: list[Sequence[Any]] = [("policy", *first_table[0])]
+        for label, table in tables.items():
+            rows += [(label, *row) for row in table[1:]]
+        return rows
 
     def to_frame(self) -> Any:
         """The table of :meth:`to_rows` as a data frame.
@@ -94,12 +100,14 @@ class Simulations(Mapping[str, Simulation]):
         list of list of str
             A row for each policy, with the columns in `header`.
         """
-        return [[label, *map(own.in_words, _SHOWN), f"{own.alpha:.4g}"] for label, own in self.items()]
+        return [
+            [label, *map(simulation.in_words, _SUMMARY_CURVES), f"{simulation.alpha:.4g}"]
+            for label, simulation in self.items()
+        ]
 
     def __repr__(self) -> str:
-        return (
-            f"<Simulations: {'; '.join(f'{label}: reward {own.reward:.6g}' for label, own in self.items())}>"
-        )
+        rewards = "; ".join(f"{label}: reward {simulation.reward:.6g}" for label, simulation in self.items())
+        return f"<Simulations: {rewards}>"
 
     def _repr_html_(self) -> str:
         return html_table([*self.summary(), *(("note", note) for note in self.notes)], self.header)

@@ -1,4 +1,8 @@
-"""A simulation's result: its reward and regret curves."""
+"""The result of simulating one policy: its reward and regret curves, and their summaries and tables.
+
+A curve holds a running total for each run, at a few points called *marks*. The docstring of `Simulation`
+defines the curves.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,15 +13,18 @@ import numpy as np
 
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
-from planning.bandits.learners.regret_bounds import BoundCurve, RegretBound, least_at_end
+from planning.bandits.learners.regret_bounds import BoundCurve, RegretBound, least_final_bound
 from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table, look_up, some_of
 from planning.model.result import stamp
 from relaxations.extension import Estimate
 
+#: The quantiles over the runs that are reported for each curve.
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_QUARTILES = (0.25, 0.5, 0.75)
+#: The curves that a simulation stores. The curve "share" is computed from them.
 CURVES = ("reward", "regret", "alpha_regret", "bound_regret")
-#: Each curve in words. The share of the bound follows from the others.
+#: The description of each curve, for tables and plots.
 WORDS = {
     "reward": "reward",
     "regret": "regret against the full-information policy",
@@ -25,8 +32,12 @@ WORDS = {
     "bound_regret": "regret against the bound",
     "share": "share of the bound",
 }
-#: Arms whose plays fit on a line of the summary.
+#: The summary lists the plays of at most this many arms, which fit on one line.
 _ARMS_SHOWN = 8
+#: A figure of at least this size is shown as a whole number, with separators between the thousands.
+_WHOLE_NUMBERS_FROM = 1e4
+#: A figure of at least this size is shown with an exponent, as a float no longer holds all its digits.
+_EXPONENTS_FROM = 1e15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,9 +100,11 @@ class Simulation:
     plays: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     instances: int = 1
+    #: Over a family, the number of runs on each instance. Otherwise None, as each run has a row in `curves`.
     _runs_each: int | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        # Older pickles have no `plays`.
         self.__dict__.update({"plays": {}} | state)
 
     @property
@@ -100,7 +113,8 @@ class Simulation:
         return self._runs_each or len(self.curves["reward"])
 
     def _values(self, curve: str) -> Floats:
-        look_up(WORDS, curve, "curve")
+        """A curve as runs × marks. The share is NaN where the bound is not positive."""
+        look_up(WORDS, curve, "curve")  # This refuses an unknown name.
         if curve != "share":
             return self.curves[curve]
         reward = self.curves["reward"]
@@ -121,9 +135,8 @@ class Simulation:
             The `value`, and its `standard_error` over the runs, or over a family's instances.
         """
         ends = self._values(curve)[:, -1]
-        return Estimate(
-            float(ends.mean()), float(ends.std(ddof=1) / math.sqrt(len(ends))) if len(ends) > 1 else 0.0
-        )
+        standard_error = float(ends.std(ddof=1) / math.sqrt(len(ends))) if len(ends) > 1 else 0.0
+        return Estimate(float(ends.mean()), standard_error)
 
     @property
     def reward(self) -> float:
@@ -149,8 +162,10 @@ class Simulation:
             An array with a value for each mark, under "mean", "q05", "q25", "q50", "q75" and "q95".
         """
         values = self._values(curve)
-        levels = zip(QUANTILES, np.quantile(values, QUANTILES, axis=0), strict=True)
-        return {"mean": values.mean(axis=0)} | {f"q{round(100 * q):02}": band for q, band in levels}
+        bands = {"mean": values.mean(axis=0)}
+        for quantile, band in zip(QUANTILES, np.quantile(values, QUANTILES, axis=0), strict=True):
+            bands[f"q{round(100 * quantile):02}"] = band
+        return bands
 
     def to_dict(self) -> dict[str, Any]:
         """What `banditplan simulate --json` prints.
@@ -161,7 +176,8 @@ class Simulation:
             The settings, the final figures, and under "curves" the :meth:`bands` of each curve.
         """
         bands = {name: {key: band.tolist() for key, band in self.bands(name).items()} for name in CURVES}
-        return {
+        share = self.final("share").value
+        report = {
             **stamp(),
             "policy": self.policy,
             "horizon": self.horizon,
@@ -171,21 +187,26 @@ class Simulation:
             **{name: self.final(name).value for name in CURVES},
             "standard_error": {name: self.final(name).standard_error for name in CURVES},
             "alpha": self.alpha,
-            "paper_bound": self.paper_bound and self.paper_bound._asdict(),
-            "share": share if math.isfinite(share := self.final("share").value) else None,
+            "paper_bound": None if self.paper_bound is None else self.paper_bound._asdict(),
+            "share": share if math.isfinite(share) else None,
             "plays": dict(self.plays),
-            **({"instances": self.instances, "quartiles": self._quartiles()} if self.instances > 1 else {}),
-            **({"notes": list(self.notes)} if self.notes else {}),
-            "curves": {self.axis: self.marks.tolist(), **bands},
         }
+        if self.instances > 1:
+            report["instances"] = self.instances
+            report["quartiles"] = self._quartiles()
+        if self.notes:
+            report["notes"] = list(self.notes)
+        report["curves"] = {self.axis: self.marks.tolist(), **bands}
+        return report
 
     def _quartiles(self) -> dict[str, list[float]]:
-        ends = {name: self._values(name)[:, -1] for name in WORDS}
-        return {
-            name: np.quantile(own, QUANTILES[1:4]).tolist()
-            for name, own in ends.items()
-            if np.isfinite(own).all()
-        }
+        """The three quartiles of each curve's final values. A curve with an undefined value is left out."""
+        quartiles = {}
+        for curve in WORDS:
+            ends = self._values(curve)[:, -1]
+            if np.isfinite(ends).all():
+                quartiles[curve] = np.quantile(ends, _QUARTILES).tolist()
+        return quartiles
 
     def to_rows(self, curves: Sequence[str] = CURVES) -> list[Sequence[Any]]:
         """The curves as a table.
@@ -200,6 +221,7 @@ class Simulation:
         list of tuple
             A header, then a row for each mark, with each curve's mean and quantiles.
         """
+        # An undefined value becomes None, which a table shows as an empty cell.
         columns = {
             f"{name}_{key}": np.where(np.isnan(band), np.array(None), band)
             for name in curves
@@ -212,31 +234,36 @@ class Simulation:
         ]
 
     def in_words(self, curve: str) -> str:
-        """A curve's end: its mean and standard error, or over instances its median and quartiles."""
+        """A curve's final value as text: its mean ± standard error, or over instances its quartiles."""
         value, error = self.final(curve)
         if math.isnan(value):
             return "none"
-        noise = tolerances.ZERO_REGRET * abs(self.reward)
+        rounding_error = tolerances.ZERO_REGRET * abs(self.reward)
 
         def show(x: float) -> str:
             if curve == "share":
                 return f"{x:.2%}"
-            return "0" if abs(x) <= noise else f"{x:,.0f}" if 1e4 <= abs(x) < 1e15 else f"{x:.6g}"
+            if abs(x) <= rounding_error:
+                return "0"
+            return f"{x:,.0f}" if _WHOLE_NUMBERS_FROM <= abs(x) < _EXPONENTS_FROM else f"{x:.6g}"
 
         if self.instances > 1:
             low, median, high = map(show, self._quartiles()[curve])
             return f"{median} ({low} to {high})"
-        return show(value) if curve == "share" else f"{show(value)} ± {show(float(f'{error:.2g}'))}"
+        if curve == "share":
+            return show(value)
+        error_to_two_digits = float(f"{error:.2g}")
+        return f"{show(value)} ± {show(error_to_two_digits)}"
 
-    def _extent(self) -> str:
-        runs = (
-            f"{self.runs:,} of {self.horizon:,} rounds"
-            if self.axis == "round"
-            else f"{self.runs:,} with a budget of {self.marks[-1]:,g}"
-        )
-        return runs + f", on each of {self.instances:,} instances: medians (and quartiles)" * (
-            self.instances > 1
-        )
+    def _describe_runs(self) -> str:
+        """The number and the length of the runs, for the summary."""
+        if self.axis == "round":
+            text = f"{self.runs:,} of {self.horizon:,} rounds"
+        else:
+            text = f"{self.runs:,} with a budget of {self.marks[-1]:,g}"
+        if self.instances > 1:
+            text += f", on each of {self.instances:,} instances: medians (and quartiles)"
+        return text
 
     def to_frame(self) -> Any:
         """The table of :meth:`to_rows` as a data frame.
@@ -258,16 +285,15 @@ class Simulation:
             A line of text for each label.
         """
         labels = WORDS | {"alpha_regret": f"α-regret, α = {self.alpha:.4g}"}
-        facts = {"policy": self.policy, "runs": self._extent()}
+        facts = {"policy": self.policy, "runs": self._describe_runs()}
         facts |= {label: self.in_words(name) for name, label in labels.items()}
         if self.paper_bound:
             value, curve, source = self.paper_bound
             facts["the paper's bound"] = f"{value:.6g} on the {curve.replace('alpha_', 'α-')} ({source})"
         if self.plays and self.instances == 1:
-            most = sorted(self.plays, key=lambda name: -self.plays[name])[:_ARMS_SHOWN]
-            facts["plays"] = some_of(
-                [f"{name} {self.plays[name]:,.0f}" for name in most], _ARMS_SHOWN, len(self.plays)
-            )
+            most_played = sorted(self.plays, key=lambda name: -self.plays[name])[:_ARMS_SHOWN]
+            counts = [f"{name} {self.plays[name]:,.0f}" for name in most_played]
+            facts["plays"] = some_of(counts, _ARMS_SHOWN, len(self.plays))
         return facts
 
     def __repr__(self) -> str:
@@ -277,26 +303,39 @@ class Simulation:
         return html_table([*self.summary().items(), *(("note", note) for note in self.notes)])
 
 
-def over_instances(found: Sequence[Simulation]) -> Simulation:
-    """One policy on several instances. α is the least, and a paper's bound the greatest, that any has."""
-    first = found[0]
-    if len(found) == 1:
+def combine_instances(simulations: Sequence[Simulation]) -> Simulation:
+    """Combine one policy's simulations on several instances into one, whose rows are the instances' means.
+
+    So that they hold for every instance, α is the least of theirs, and a paper's bound is the greatest. A
+    form of the bound is kept only if every instance has it.
+    """
+    first = simulations[0]
+    if len(simulations) == 1:
         return first
-    forms = [{bound.form: bound.values for bound in own.paper_curves} for own in found]
-    bounds = tuple(
-        bound._replace(values=np.max([own[bound.form] for own in forms], axis=0))
+    bounds_by_instance = [
+        {bound.form: bound.values for bound in simulation.paper_curves} for simulation in simulations
+    ]
+    paper_curves = tuple(
+        bound._replace(values=np.max([by_form[bound.form] for by_form in bounds_by_instance], axis=0))
         for bound in first.paper_curves
-        if all(bound.form in own for own in forms)
+        if all(bound.form in by_form for by_form in bounds_by_instance)
     )
+    curves = {
+        curve: np.array([simulation.curves[curve].mean(axis=0) for simulation in simulations])
+        for curve in CURVES
+    }
+    plays = {
+        name: float(np.mean([simulation.plays[name] for simulation in simulations])) for name in first.plays
+    }
     return replace(
         first,
-        horizon=max(own.horizon for own in found),
-        alpha=min(own.alpha for own in found),
-        curves={name: np.array([own.curves[name].mean(axis=0) for own in found]) for name in CURVES},
-        paper_bound=least_at_end(bounds),
-        paper_curves=bounds,
-        plays={name: float(np.mean([own.plays[name] for own in found])) for name in first.plays},
-        notes=tuple(dict.fromkeys(note for own in found for note in own.notes)),
-        instances=len(found),
+        horizon=max(simulation.horizon for simulation in simulations),
+        alpha=min(simulation.alpha for simulation in simulations),
+        curves=curves,
+        paper_bound=least_final_bound(paper_curves),
+        paper_curves=paper_curves,
+        plays=plays,
+        notes=tuple(dict.fromkeys(note for simulation in simulations for note in simulation.notes)),
+        instances=len(simulations),
         _runs_each=first.runs,
     )

@@ -1,4 +1,8 @@
-"""Runs a user's own policy in the simulator, through its `choose` and `observe`."""
+"""Runs a user's own policy in the simulator, in Python, through its `choose` and `observe`.
+
+The user gives either a policy object, which is copied for each run, or a *factory*: a class or a function
+that builds one. A factory takes (problem, horizon, seed), or a leading part of those.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -11,39 +15,45 @@ from planning.runtime.reseeding import reseeded
 from planning.runtime.user_code import Signature
 
 
-def is_policy(thing: Any) -> bool:
-    return hasattr(thing, "choose") and hasattr(thing, "observe") and not isinstance(thing, type)
+def is_policy(candidate: Any) -> bool:
+    """Whether this is a policy object. A class is not, even if it has the two methods."""
+    return hasattr(candidate, "choose") and hasattr(candidate, "observe") and not isinstance(candidate, type)
 
 
-def _built(policy: Any, model: Learner, seed: int) -> Any:
+def _policy_for_run(policy_or_factory: Any, learner: Learner, seed: int) -> Any:
+    """A new policy object for one run: a copy of the user's, or one built for the learner's problem."""
+    if is_policy(policy_or_factory):
+        try:
+            return copy.deepcopy(policy_or_factory)
+        except TypeError as error:
+            advice = "pass a function of (problem, horizon, seed) that builds it"
+            raise InputError(f"the policy cannot be copied for each run ({error}); {advice}") from None
+    policy = Signature(policy_or_factory).call(learner.problem, learner.horizon, seed)
     if not is_policy(policy):
-        built = Signature(policy).call(model.problem, model.horizon, seed)
-        if not is_policy(built):
-            raise InputError(
-                f"the policy's function gave {built!r}; return an object with choose() and observe()"
-            )
-        return built
-    try:
-        return copy.deepcopy(policy)
-    except TypeError as error:
-        mend = "pass a function of (problem, horizon, seed) that builds it"
-        raise InputError(f"the policy cannot be copied for each run ({error}); {mend}") from None
+        raise InputError(
+            f"the policy's function gave {policy!r}; return an object with choose() and observe()"
+        )
+    return policy
 
 
-def run_external(policy: Any, model: Learner, world: World, seeds: Sequence[int]) -> None:
-    """Play an object with `choose` and `observe`, copied for each run, or a function that builds one.
+def run_external(policy_or_factory: Any, learner: Learner, world: World, seeds: Sequence[int]) -> None:
+    """Let a user's policy play each of the world's runs, with one seed for each.
 
-    The function takes (problem, horizon, seed), or a leading part of those. The policy is driven as the
-    built-in learner `model` would be.
+    `learner` is the built-in learner whose place the policy takes. It supplies the problem, the horizon and
+    the loop that calls the policy.
     """
-    seeded = not is_policy(policy) and Signature(policy).seeded
+    factory = None if is_policy(policy_or_factory) else policy_or_factory
+    factory_takes_seed = factory is not None and Signature(factory).seeded
 
-    def restart(part: Any, seed: int) -> None:
-        if isinstance(part, Learner) and not seeded:
-            part.restart(model.problem, seed)
+    def restart_if_learner(part: Any, seed: int) -> None:
+        """Give the run's seed to a built-in learner inside the policy, unless the factory could do so."""
+        if isinstance(part, Learner) and not factory_takes_seed:
+            part.restart(learner.problem, seed)
 
-    for lane, seed in enumerate(seeds):
-        with reseeded(None if is_policy(policy) else policy, seed):
-            built = _built(policy, model, seed)
-            with reseeded(built, seed + 1, restart):
-                model.play_live(built, model.problem, world, lane, seed)
+    for run, seed in enumerate(seeds):
+        # `reseeded` seeds the global random generators, and those that its first argument holds. Building
+        # the policy and playing it get different seeds, so that they do not draw the same numbers.
+        with reseeded(factory, seed):
+            policy = _policy_for_run(policy_or_factory, learner, seed)
+            with reseeded(policy, seed + 1, restart_if_learner):
+                learner.play_live(policy, learner.problem, world, run, seed)

@@ -1,9 +1,15 @@
-"""Many runs of learners beside their full-information policies."""
+"""The function `simulate`, which runs learners many times and measures their reward and regret.
 
+It makes a `Trial` for each policy and problem, runs the trials' jobs in parallel, and labels the results. In
+place of one problem it may be given a *family*: for each setting of some parameters, a list of problems whose
+results are averaged.
+"""
+
+import math
 import operator
 import os
 from collections.abc import Mapping, Sequence
-from itertools import chain, count, groupby, islice
+from itertools import groupby, islice
 from typing import Any
 
 from banditplan_base.checks import whole_number
@@ -11,52 +17,71 @@ from banditplan_base.errors import InputError
 from banditplan_base.jit import watching_compilation
 from planning.bandits.environments.rewards import Rewards, checked_range
 from planning.bandits.simulator.comparison import Simulations
-from planning.bandits.simulator.curves import Simulation, over_instances
-from planning.bandits.simulator.policies import Entry, entries, is_several, own_range
+from planning.bandits.simulator.curves import Simulation, combine_instances
+from planning.bandits.simulator.policies import (
+    Entry,
+    is_collection_of_policies,
+    make_entries,
+    shared_reward_range,
+)
 from planning.bandits.simulator.trial import Conditions, Trial
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from planning.runtime.clock import Progress
 from planning.runtime.workers import map_in_order
 
-#: Fewer rounds than this are over before other processes could start.
-_WORTH_PROCESSES = 20_000
-#: Marks on a curve, and runs × marks: a curve then takes at most 80 MB.
-_MOST_POINTS, _MOST_VALUES = 10_000, 10_000_000
+#: Trials with fewer rounds than this in all are over before other processes could start.
+_MIN_ROUNDS_FOR_PROCESSES = 20_000
+#: A curve has at most this many points.
+_MAX_POINTS = 10_000
+#: The most that runs × points may be. A curve then takes at most 80 MB.
+_MAX_CURVE_VALUES = 10_000_000
 
 
 class FamilyProblems(dict[str, Sequence[Problem]]):
-    """Problems to average over, for each setting of a family's parameters."""
+    """The problems to average over, for each setting of a family's parameters, keyed by its label."""
 
 
-def _results(
-    trials: Sequence[Trial], jobs: int | None, cluster: str | None, progress: Progress | None
+def _run_trials(
+    trials: Sequence[Trial], workers: int | None, cluster: str | None, progress: Progress | None
 ) -> list[Simulation]:
-    found: list[Simulation] = []
-    done, total = 0, sum(len(trial.jobs) for trial in trials)
-    for threads, group in groupby(trials, lambda trial: trial.threaded):
-        alike = list(group)
-        alone = not threads and sum(trial.rounds for trial in alike) < _WORTH_PROCESSES
-        todo = [job for trial in alike for job in trial.jobs]
-        batches = map_in_order(
-            operator.call, todo, jobs=1 if alone else jobs, cluster=cluster, threads=threads
-        )
-        for trial in alike:
-            own = []
+    """Run all the jobs of these trials, and return each trial's result."""
+    results = []
+    total_jobs = sum(len(trial.jobs) for trial in trials)
+    finished_jobs = 0
+    # Consecutive trials that can all use threads, or that all need processes, share one pool of workers.
+    for threaded, trials_of_group in groupby(trials, lambda trial: trial.threaded):
+        group = list(trials_of_group)
+        is_short = sum(trial.total_rounds for trial in group) < _MIN_ROUNDS_FOR_PROCESSES
+        pool_size = 1 if is_short and not threaded else workers
+        jobs = [job for trial in group for job in trial.jobs]
+        batches = map_in_order(operator.call, jobs, jobs=pool_size, cluster=cluster, threads=threaded)
+        for trial in group:
+            trial_batches = []
             for batch in islice(batches, len(trial.jobs)):
-                own.append(batch)
-                done += 1
+                trial_batches.append(batch)
+                finished_jobs += 1
                 if progress:
-                    progress(f"{trial.name}: {done / total:.0%} of all runs")
-            found.append(trial.result(own))
-        next(batches, None)  # Lets the workers go.
-    return found
+                    progress(f"{trial.name}: {finished_jobs / total_jobs:.0%} of all runs")
+            results.append(trial.result(trial_batches))
+        next(batches, None)  # Running the generator to its end releases the workers.
+    return results
 
 
-def _label(name: str, entry: Entry, point: str, alone: bool, taken: Mapping[str, Any]) -> str:
-    label = ", ".join(filter(None, [name * (not alone or not point), entry.variant, point]))
-    numbered = (f"{label} ({number})" for number in count(2))
-    return next(text for text in chain([label], numbered) if text not in taken)
+def _unique_label(
+    name: str, entry: Entry, setting: str, is_only_policy: bool, taken: Mapping[str, Any]
+) -> str:
+    """A label from the policy's name, its varied constants and the family's setting. A repeat is numbered."""
+    parts = [entry.variant, setting]
+    if not (is_only_policy and setting):  # The name is left out where the settings alone differ.
+        parts.insert(0, name)
+    plain_label = ", ".join(part for part in parts if part)
+    label = plain_label
+    number = 1
+    while label in taken:
+        number += 1
+        label = f"{plain_label} ({number})"
+    return label
 
 
 def simulate(
@@ -138,29 +163,35 @@ def simulate(
     >>> planning.bandits.simulate(problem, "ucb-greedy", horizon=100, runs=3, jobs=1)
     <Simulation ucb-greedy: reward 85, regret 0>
     """
-    seed, points = (
-        whole_number(seed, "the seed", least=0),
-        whole_number(points, "the number of points", most=_MOST_POINTS),
-    )
-    runs = whole_number(runs, "the number of runs", most=_MOST_VALUES // points)
-    players = entries(policy, constants)
-    stated = own_range(players) if reward_range is None else checked_range(reward_range)
-    conditions = Conditions(checked_horizon(horizon), runs, rewards, stated, correlation, points)
-    grid = problem if isinstance(problem, FamilyProblems) else {"": [problem]}
-    lines = [(entry, point) for entry in players for point in grid]
-    shares = -(-(os.cpu_count() or 1) // sum(map(len, grid.values())))
+    seed = whole_number(seed, "the seed", least=0)
+    points = whole_number(points, "the number of points", most=_MAX_POINTS)
+    runs = whole_number(runs, "the number of runs", most=_MAX_CURVE_VALUES // points)
+    entries = make_entries(policy, constants)
+    stated_range = shared_reward_range(entries) if reward_range is None else checked_range(reward_range)
+    conditions = Conditions(checked_horizon(horizon), runs, rewards, stated_range, correlation, points)
+    problems_by_setting = problem if isinstance(problem, FamilyProblems) else {"": [problem]}
+    combinations = [(entry, setting) for entry in entries for setting in problems_by_setting]
+    # Each policy's runs are split finely enough to give every core a job.
+    problem_count = sum(map(len, problems_by_setting.values()))
+    jobs_per_trial = math.ceil((os.cpu_count() or 1) / problem_count)
     with watching_compilation(progress):
         trials = [
-            Trial(own, entry, conditions, seed + at, shares)
-            for entry, point in lines
-            for at, own in enumerate(grid[point])
+            Trial(member, entry, conditions, seed + index, jobs_per_trial)
+            for entry, setting in combinations
+            for index, member in enumerate(problems_by_setting[setting])
         ]
-        if len({trial.player.axis for trial in trials}) > 1:
+        if len({trial.learner.axis for trial in trials}) > 1:
             raise InputError(
                 "'budgeted' is measured over the budget spent, and the others over rounds; run it apart"
             )
-        results, found = iter(_results(trials, jobs, cluster, progress)), dict[str, Simulation]()
-    for entry, point in lines:
-        line = over_instances(list(islice(results, len(grid[point]))))
-        found[_label(line.policy, entry, point, len(players) == 1, found)] = line
-    return Simulations(found) if len(found) > 1 or is_several(policy) else line
+        results = iter(_run_trials(trials, jobs, cluster, progress))
+
+    by_label: dict[str, Simulation] = {}
+    for entry, setting in combinations:
+        simulation = combine_instances(list(islice(results, len(problems_by_setting[setting]))))
+        label = _unique_label(simulation.policy, entry, setting, len(entries) == 1, by_label)
+        by_label[label] = simulation
+    if len(by_label) > 1 or is_collection_of_policies(policy):
+        return Simulations(by_label)
+    (only_simulation,) = by_label.values()
+    return only_simulation

@@ -1,4 +1,10 @@
-"""One policy on one problem: its runs and its full-information policy's as jobs, and their result."""
+"""Splits a *trial*, the simulation of one policy on one problem, into jobs, and joins their results.
+
+A trial has many independent *runs* of the learner, and runs of its *baseline*: the full-information policy,
+which follows the same rule with the true means. Each job plays a batch of runs in one `World`, and records
+their total rewards at the *marks*, which are rounds or amounts spent. The regret is the baseline's reward
+less the learner's, under the same random rewards and delays.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,137 +26,195 @@ from planning.bandits.environments.rewards import (
 )
 from planning.bandits.environments.world import World, new_world
 from planning.bandits.learners.player import DEFAULT_HORIZON
-from planning.bandits.learners.regret_bounds import least_at_end
-from planning.bandits.simulator.curves import CURVES, Simulation
+from planning.bandits.learners.regret_bounds import least_final_bound
+from planning.bandits.simulator.curves import Simulation
 from planning.bandits.simulator.external import run_external
-from planning.bandits.simulator.policies import Entry, Knowledge, name_of, player_for
+from planning.bandits.simulator.policies import Entry, Knowledge, name_of, players_for
 from planning.model.inputs.fields import number
 from planning.model.problems import Problem, checked_problem
 from planning.runtime.stream import new_stream
 
-#: Runs that go side by side in compiled code: enough for vector instructions, and few enough for the cache.
-_LANES = 128
-#: Runs in Python are split into about so many jobs, to share among processes and to show progress.
+#: A compiled job plays at most this many runs side by side. That fills the vector units, and fits the cache.
+_MAX_RUNS_PER_BATCH = 128
+#: Runs in Python are split into about this many jobs, to share them among processes and to show progress.
 _PYTHON_JOBS = 16
-#: From this `Constraint.cost` on, an oracle may call Python, and threads would queue for the GIL.
-_PYTHON_ORACLE = 2000
-#: A policy's seed keeps 31 of a run's 64 bits, which every library's generator accepts.
+#: If a constraint's `cost` is at least this, its oracle may call Python, and threads would queue for the GIL.
+_PYTHON_ORACLE_COST = 2000
+#: A run's 64-bit seed loses this many bits for the policy, as every library accepts a seed of 31 bits.
 _SEED_SHIFT = 33
 
 
 class Conditions(NamedTuple):
-    """What all the trials of a simulation share."""
+    """The arguments of `simulate` that all its trials share."""
 
     horizon: int | None
     runs: int
     rewards: Rewards | None
+    #: The range that the user stated, if any.
     reward_range: Range | None
     correlation: float
+    #: The number of marks.
     points: int
 
 
 class Batch(NamedTuple):
-    """A row for each run."""
+    """The result of one job. Each array has a row for each run."""
 
+    #: The total reward at each mark.
     curves: Floats
+    #: The number of plays of each arm.
     plays: Ints
-    reached: Bools
+    #: Whether the run got as far as the last mark. Only a budgeted run can fail to.
+    reached_last_mark: Bools
 
 
-def _batch(run: Callable[[World, list[int]], None], make: Callable[..., World], seeds: list[int]) -> Batch:
-    world = make(seeds)
-    run(world, [seed >> _SEED_SHIFT for seed in seeds])
-    return Batch(world.curve.T, world.plays.T, world.reached)
+def _run_batch(
+    play: Callable[[World, list[int]], None], make_world: Callable[[list[int]], World], seeds: list[int]
+) -> Batch:
+    """Do one job: make a world with a run for each seed, and let a policy play in it."""
+    world = make_world(seeds)
+    play(world, [seed >> _SEED_SHIFT for seed in seeds])
+    return Batch(world.curve.T, world.plays.T, world.reached_last_mark)
 
 
-def _disclosed(problem: Problem, conditions: Conditions) -> tuple[Problem, Knowledge]:
+def _truth_and_knowledge(problem: Problem, conditions: Conditions) -> tuple[Problem, Knowledge]:
+    """Check the problem and its reward model. Return it with its true means, and what a policy may know."""
     if not checked_problem(problem).additive:
         raise InputError("a welfare problem has no reward per arm to learn; use a blocking or recharging one")
-    if not abs(number(conditions.correlation, "the correlation")) <= problem.random:
+    max_correlation = 1 if problem.random else 0
+    if not abs(number(conditions.correlation, "the correlation")) <= max_correlation:
         raise InputError(
             f"the correlation is {conditions.correlation}; use -1 to 1, and only with random delays"
         )
-    rewards, stated = conditions.rewards or Bernoulli(), conditions.reward_range
+    rewards = conditions.rewards or Bernoulli()
     if not isinstance(rewards, Rewards):
         raise InputError(
             f"the rewards are {rewards!r}; give bandits.Bernoulli(), Gaussian() or Resampled(data)"
         )
-    if isinstance(rewards, Bernoulli) and stated:
-        rewards = replace(rewards, reward_range=stated)
+    if isinstance(rewards, Bernoulli) and conditions.reward_range:
+        rewards = replace(rewards, reward_range=conditions.reward_range)
     truth, noise, (low, high) = rewards.fit(problem)
+
+    reward_range = conditions.reward_range
     if math.isfinite(high - low):
-        stated = stated or ((low, high) if isinstance(rewards, Bernoulli) else range_around(low, high))
-        if not stated[0] <= low <= high <= stated[1]:
+        if reward_range is None:
+            reward_range = (low, high) if isinstance(rewards, Bernoulli) else range_around(low, high)
+        if not reward_range[0] <= low <= high <= reward_range[1]:
             raise InputError(
                 f"the rewards run from {low:g} to {high:g}, outside their stated range; widen it"
             )
-    blind = with_means(truth, np.zeros_like(means_of(truth)))
-    return truth, Knowledge(
-        blind, noise, (low, high), stated if stated != (0, 1) or conditions.reward_range else None
-    )
+    if conditions.reward_range is None and reward_range == (0, 1):
+        reward_range = None  # Each learner's default range already holds these rewards.
+    without_means = with_means(truth, np.zeros_like(means_of(truth)))
+    return truth, Knowledge(without_means, noise, (low, high), reward_range)
 
 
 class Trial:
-    """`shares` is the number of jobs that compiled runs are split into."""
+    """One policy on one problem. Call each of its `jobs`, anywhere, and pass what they return to `result`.
+
+    `entry` is the policy with its constants. Runs in compiled code are split into about `compiled_jobs` jobs.
+    """
 
     def __init__(
-        self, problem: Problem, entry: Entry, conditions: Conditions, seed: int, shares: int
+        self, problem: Problem, entry: Entry, conditions: Conditions, seed: int, compiled_jobs: int
     ) -> None:
-        self._truth, knowledge = _disclosed(problem, conditions)
-        player, external = player_for(entry, knowledge, conditions.horizon or DEFAULT_HORIZON)
-        if not conditions.horizon and player.rounds_needed() != player.horizon:
-            player, external = player_for(entry, knowledge, player.rounds_needed())
-        self.player, self.name, self._seed = player, name_of(entry, player), seed
-        self._marks, self._alpha = player.marks(conditions.points), player.alpha_on(self._truth)
-        self._notes, self._built_in = list[str](), external is None
-        if knowledge.scaled_from and not (
-            conditions.reward_range or getattr(conditions.rewards, "reward_range", None)
-        ):
-            self._notes.append(
-                "rewards are taken to lie from {:g} to {:g}, and learners scale them from that range; "
-                "state another with --range".format(*knowledge.scaled_from)
-            )
-        runs, constraint = conditions.runs, self._truth.constraint
-        compiled = player.threaded and self._built_in
-        self.threaded = compiled and constraint.cost < _PYTHON_ORACLE
-        self.rounds = runs * (player.horizon or 1)
-        seeds = new_stream(seed, count=runs).tolist()
-        lanes = min(_LANES, -(-runs // shares)) if compiled else -(-runs // _PYTHON_JOBS)
-        self._batches = [seeds[at : at + lanes] for at in range(0, runs, lanes)]
-        varies = player.random_twin or self._truth.random or not constraint.exact
-        baselines = self._batches if varies else [seeds[:1]]
-        rules = self._truth, knowledge.noise, float(conditions.correlation), player.per_unit, self._marks
-        make, informed = partial(new_world, *rules), partial(player.run, informed=True)
-        own = partial(player.run, informed=False)
-        run = own if self._built_in else partial(run_external, external, player)
-        self.jobs = [partial(_batch, run, make, batch) for batch in self._batches]
-        self.jobs += [partial(_batch, informed, make, batch) for batch in baselines]
+        self._truth, knowledge = _truth_and_knowledge(problem, conditions)
+        learner, users_policy = players_for(entry, knowledge, conditions.horizon or DEFAULT_HORIZON)
+        if not conditions.horizon and learner.rounds_needed() != learner.horizon:
+            # A learner with a budget can tell how many rounds it needs only once it has been built.
+            learner, users_policy = players_for(entry, knowledge, learner.rounds_needed())
+        #: The built-in learner. If a user's policy plays instead, this still sets the marks and baseline.
+        self.learner = learner
+        self.name = name_of(entry, learner)
+        self._seed = seed
+        self._marks = learner.marks(conditions.points)
+        self._alpha = learner.alpha_on(self._truth)
+        self._is_built_in = users_policy is None
+        self._notes = _range_notes(knowledge, conditions)
 
-    def result(self, found: Sequence[Batch]) -> Simulation:
-        """From what the jobs gave, in their order."""
-        player, truth, marks, count = self.player, self._truth, self._marks, len(self._batches)
-        earned, plays, reached = map(np.concatenate, zip(*found[:count], strict=True))
-        informed = np.concatenate([batch.curves for batch in found[count:]])
-        ceiling = player.ceiling(truth, marks)
-        curves = (earned, informed - earned, self._alpha * ceiling - earned, ceiling - earned)
-        bounds = player.regret_bounds(truth, marks, found[count].plays[0]) if self._built_in else []
+        is_compiled = learner.threaded and self._is_built_in
+        #: Whether the jobs release the GIL, so that threads can run them in parallel.
+        self.threaded = is_compiled and self._truth.constraint.cost < _PYTHON_ORACLE_COST
+        self.total_rounds = conditions.runs * (learner.horizon or 1)
+
+        runs = conditions.runs
+        seeds = new_stream(seed, count=runs).tolist()
+        if is_compiled:
+            batch_size = min(_MAX_RUNS_PER_BATCH, math.ceil(runs / compiled_jobs))
+        else:
+            batch_size = math.ceil(runs / _PYTHON_JOBS)
+        seed_batches = [seeds[start : start + batch_size] for start in range(0, runs, batch_size)]
+        # A baseline that plays alike under every seed is run only once.
+        baseline_varies = learner.baseline_is_random or self._truth.random or not self._truth.constraint.exact
+        baseline_seed_batches = seed_batches if baseline_varies else [seeds[:1]]
+
+        make_world = partial(
+            new_world,
+            self._truth,
+            knowledge.noise,
+            float(conditions.correlation),
+            learner.per_unit,
+            self._marks,
+        )
+        play_baseline = partial(learner.run, informed=True)
+        if self._is_built_in:
+            play_policy = partial(learner.run, informed=False)
+        else:
+            play_policy = partial(run_external, users_policy, learner)
+        #: The policy's jobs, followed by the baseline's.
+        self.jobs = [partial(_run_batch, play_policy, make_world, batch) for batch in seed_batches]
+        self._policy_job_count = len(self.jobs)
+        self.jobs += [
+            partial(_run_batch, play_baseline, make_world, batch) for batch in baseline_seed_batches
+        ]
+
+    def result(self, batches: Sequence[Batch]) -> Simulation:
+        """Build the reward and regret curves from the results of `jobs`, given in the same order."""
+        learner = self.learner
+        policy_batches = batches[: self._policy_job_count]
+        baseline_batches = batches[self._policy_job_count :]
+        reward = np.concatenate([batch.curves for batch in policy_batches])
+        plays = np.concatenate([batch.plays for batch in policy_batches])
+        finished = np.concatenate([batch.reached_last_mark for batch in policy_batches])
+        baseline_reward = np.concatenate([batch.curves for batch in baseline_batches])
+        upper_bound = learner.ceiling(self._truth, self._marks)
+        paper_curves = []
+        if self._is_built_in:
+            paper_curves = learner.regret_bounds(self._truth, self._marks, baseline_batches[0].plays[0])
         notes = list(self._notes)
-        if not reached.all():
+        if not finished.all():
             notes.append(
-                f"{np.sum(~reached):,} of {len(reached):,} runs ended after {player.horizon:,} rounds "
+                f"{np.sum(~finished):,} of {len(finished):,} runs ended after {learner.horizon:,} rounds "
                 "with budget left, so their curves go flat; leave the horizon out, or lower the budget"
             )
         return Simulation(
-            self.name,
-            player.horizon or 1,
-            self._seed,
-            player.constants,
-            self._alpha,
-            player.axis,
-            marks,
-            dict(zip(CURVES, curves, strict=True)),
-            least_at_end(bounds),
-            tuple(bounds),
-            dict(zip(truth.names, plays.mean(axis=0).tolist(), strict=True)),
-            tuple(notes),
+            policy=self.name,
+            horizon=learner.horizon or 1,
+            seed=self._seed,
+            constants=learner.constants,
+            alpha=self._alpha,
+            axis=learner.axis,
+            marks=self._marks,
+            curves={
+                "reward": reward,
+                "regret": baseline_reward - reward,
+                "alpha_regret": self._alpha * upper_bound - reward,
+                "bound_regret": upper_bound - reward,
+            },
+            paper_bound=least_final_bound(paper_curves),
+            paper_curves=tuple(paper_curves),
+            plays=dict(zip(self._truth.names, plays.mean(axis=0).tolist(), strict=True)),
+            notes=tuple(notes),
         )
+
+
+def _range_notes(knowledge: Knowledge, conditions: Conditions) -> list[str]:
+    """A note for the user if the range of the rewards was guessed, and otherwise nothing."""
+    is_stated = conditions.reward_range or getattr(conditions.rewards, "reward_range", None)
+    if knowledge.reward_range is None or is_stated:
+        return []
+    low, high = knowledge.reward_range
+    return [
+        f"rewards are taken to lie from {low:g} to {high:g}, and learners scale them from that range; "
+        "state another with --range"
+    ]
