@@ -35,7 +35,7 @@ _MAX_PLANNED_ROUNDS = 40 * 5040
 _MAX_PLANNED_DRAWS = 200
 #: While some rewards have not come, a commitment lasts at least this many rounds, to repay solving the LP.
 _SHORTEST_COMMITMENT = 100
-#: Where that gives more, it lasts for the rounds so far divided by this.
+#: Later in a run, such a commitment is longer: it lasts for the rounds so far, divided by this number.
 _COMMITMENT_DIVISOR = 4
 
 
