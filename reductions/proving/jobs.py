@@ -1,4 +1,9 @@
-"""Runs the parts of a proof as a study runs its instances: in parallel, saving each, until a deadline."""
+"""Runs the independent jobs of a proof in parallel, until a deadline, and saves each result as it arrives.
+
+The results go to a *journal*, a CSV file with a row for each finished job. A run that was killed reads it
+back and skips those jobs. A deadline is a value of `time.time()`, so that workers on other machines can
+compare it with their clocks.
+"""
 
 import hashlib
 import json
@@ -12,66 +17,91 @@ from planning.experiments.journal import Journal
 from planning.runtime.clock import Progress
 from planning.runtime.workers import map_in_order
 
-COLUMNS = {"job": str, "found": str}
+#: The journal's columns and their types: `job` holds a job's key, and `found` its result as JSON.
+JOURNAL_COLUMNS = {"job": str, "found": str}
+#: The hexadecimal digits of a hash that make a job's key.
+_KEY_LENGTH = 24
 
 
 class StoppedError(Exception):
-    """The size in hand will not be finished, for this reason."""
+    """The proof for the current number of arms cannot be finished. The message tells the user why."""
 
 
 def seconds_left(deadline: float | None) -> float | None:
-    """Raises StoppedError if there are none. A deadline is a time of day, which other machines can read."""
-    if deadline is not None and (left := deadline - time.time()) <= 0:
+    """The seconds until the deadline, or None if there is none. Raises StoppedError if it has passed."""
+    if deadline is None:
+        return None
+    seconds = deadline - time.time()
+    if seconds <= 0:
         raise StoppedError("the time limit was reached")
-    return None if deadline is None else left
+    return seconds
 
 
-def _in_time(work: Callable[[Any], Any], deadline: float | None, item: Any) -> Any:
+def check_deadline(deadline: float | None) -> None:
+    """Raise StoppedError if the deadline has passed."""
     seconds_left(deadline)
-    return work(item)
 
 
-def _as_text(work: Callable[[Any], Any], item: Any) -> str:
-    return json.dumps(work(item), default=str, separators=(",", ":"))
+def _call_before_deadline(function: Callable[[Any], Any], deadline: float | None, item: Any) -> Any:
+    check_deadline(deadline)
+    return function(item)
+
+
+def _result_as_json(function: Callable[[Any], Any], item: Any) -> str:
+    return json.dumps(function(item), default=str, separators=(",", ":"))
+
+
+def _job_key(label: str, context: object, item: Any) -> str:
+    """A job's key in the journal. If the text of any argument changes, old journals no longer match."""
+    return hashlib.sha256(f"{label} {context} {item}".encode()).hexdigest()[:_KEY_LENGTH]
 
 
 @dataclass
-class Jobs:
-    count: int | None = None
+class JobRunner:
+    """Maps functions over lists of items. Each call of a function on one item is a job."""
+
+    #: The number of worker processes, or None for one per core.
+    workers: int | None = None
+    #: The address of a Dask scheduler to run on, in place of local workers.
     cluster: str | None = None
     progress: Progress | None = None
     journal: Journal | None = None
     deadline: float | None = None
-    #: Goes before every message of progress.
+    #: The text that begins every progress message.
     status: str = ""
-    _started: float = field(default_factory=time.monotonic)
+    #: By default, workers are started only once the work since this moment has proved to be long.
+    _start_time: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
-        self._saved = {row["job"]: row["found"] for row in self.journal.rows} if self.journal else {}
-        self.resumed = bool(self._saved)
+        rows = self.journal.rows if self.journal else []
+        self._json_by_key = {row["job"]: row["found"] for row in rows}
+        #: Whether the journal held results from an earlier run.
+        self.resumed = bool(self._json_by_key)
 
-    def each(self, what: str, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        work = partial(_in_time, work, self.deadline)
-        results = (
-            map_in_order(work, items, jobs=self.count, cluster=self.cluster, since=self._started)
-            if items
-            else ()
-        )
-        for done, found in enumerate(results, 1):
+    def run(self, label: str, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """Yield `function(item)` for each item, in order. `label` names a job in the progress messages."""
+        if not items:
+            return
+        job = partial(_call_before_deadline, function, self.deadline)
+        results = map_in_order(job, items, jobs=self.workers, cluster=self.cluster, since=self._start_time)
+        for done, result in enumerate(results, 1):
             if self.progress:
-                self.progress(f"{self.status}{what} {done:,} of {len(items):,}")
-            yield found
+                self.progress(f"{self.status}{label} {done:,} of {len(items):,}")
+            yield result
 
-    def saved(
-        self, what: str, setting: object, work: Callable[[Any], Any], items: Sequence[Any]
+    def run_cached(
+        self, label: str, context: object, function: Callable[[Any], Any], items: Sequence[Any]
     ) -> list[Any]:
-        """The same through JSON, with fractions as text. Nothing is done twice in one `setting`."""
-        keys = [hashlib.sha256(f"{what} {setting} {item}".encode()).hexdigest()[:24] for item in items]
-        todo = {key: item for key, item in zip(keys, items, strict=True) if key not in self._saved}
-        for key, found in zip(
-            todo, self.each(what, partial(_as_text, work), list(todo.values())), strict=True
-        ):
-            self._saved[key] = found
+        """Like `run`, but save each result, and reuse any with the same label, context and item.
+
+        `context` is whatever else the results depend on. Every result passes through JSON, saved or not, so
+        tuples come back as lists and fractions as text.
+        """
+        keys = [_job_key(label, context, item) for item in items]
+        pending = {key: item for key, item in zip(keys, items, strict=True) if key not in self._json_by_key}
+        results = self.run(label, partial(_result_as_json, function), list(pending.values()))
+        for key, result in zip(pending, results, strict=True):
+            self._json_by_key[key] = result
             if self.journal:
-                self.journal.add([{"job": key, "found": found}])
-        return [json.loads(self._saved[key]) for key in keys]
+                self.journal.add([{"job": key, "found": result}])
+        return [json.loads(self._json_by_key[key]) for key in keys]

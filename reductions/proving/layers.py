@@ -1,10 +1,25 @@
-"""A scheduler, or anything over a list of rewards: the LP settles most cases, and an optimum the rest."""
+"""The worst ratio of a scheduler over all rewards, or of any method or bound over a finite list of rewards.
 
-import itertools
-from collections.abc import Iterable, Iterator
+Take a scheduler that sees only the order of the rewards. Rewards in a given order are a weighted sum of
+*layers*, each of which pays 1 on the best j arms and 0 on the others. The scheduler's reward is linear in the
+weights and the optimum is convex, so some layer has the worst ratio. One *case* therefore stands for all the
+rewards in one order. If the statement lists the rewards, a case is one instance, and is its own only layer.
+
+The checker's modules list the cases, in *parts* that make one job each. `statement.listing` says how:
+
+- "sequences": the checker can follow this built-in scheduler, and a case is a sequence of delays in order
+  of falling reward. Most sequences are pruned.
+- "instances": every case is run, and the proof holds a *record*, a line of text with the values found.
+
+`survey` divides what is earned on each layer by the LP bound, or by the statement's bound if it has one. The
+few layers that may be the worst are *candidates*. If the statement is about the optimum, they are then solved
+exactly. An arm is a tuple of steps (age, rise), so a blocking arm is ((delay, reward),).
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from banditplan_base.errors import InputError
 from planning.proofs.trusted.statements import cases, rules
@@ -19,134 +34,218 @@ from planning.proofs.trusted.statements.steps import (
     parse_instance_key,
     value,
 )
-from reductions.proving.instances import relettered
-from reductions.proving.jobs import Jobs, seconds_left
-from reductions.proving.optima import Earning, Optima
+from reductions.proving.conversions import from_canonical_cycle
+from reductions.proving.jobs import JobRunner, check_deadline
+from reductions.proving.optima import Earnings, Optima
 from reductions.proving.records import Recorder, Subject
-from reductions.proving.search import Doubt, Finding, Search
+from reductions.proving.search import Candidate, Finding, Search
 
-#: On resuming, about so many cases of each part are run again.
-_REPEATED = 8
+#: When a run resumes, up to this many cases of each part are run again, to test the saved records.
+_RECHECKED_CASES = 8
 
 
-def _doubts(statement: Statement, found: Iterable[Case]) -> list[tuple[Any, ...]]:
-    """Of each instance that might make a record, the least that is earned on it, and the case it is from.
+class _SavedCandidate(NamedTuple):
+    """A `Candidate` and its `Earnings` as one row for JSON. Saved work depends on the order of the fields."""
 
-    A layer's ratio is approached. A case's own is attained, but ties with the record only if all layers do.
+    lower_bound: Fraction
+    approached: bool
+    arms_key: str
+    earned: Fraction
+    case_arms_key: str
+    case_earned: Fraction
+
+    @property
+    def sort_key(self) -> tuple[Fraction, bool]:
+        """Lower is worse. A ratio that is attained is worse than an equal one that is only approached."""
+        return self.lower_bound, self.approached
+
+
+def _load_candidate(row: Sequence[Any]) -> Candidate[Earnings]:
+    """The candidate in a `_SavedCandidate`, or in the list that JSON makes of one, with fractions as text."""
+    lower_bound, approached, arms_key, earned, case_arms_key, case_earned = row
+    earnings = Earnings(
+        parse_instance_key(arms_key),
+        Fraction(earned),
+        parse_instance_key(case_arms_key),
+        Fraction(case_earned),
+    )
+    return Candidate(Fraction(lower_bound), approached, earnings)
+
+
+def _low_instances(statement: Statement, case: Case) -> list[tuple[Arms, Fraction]]:
+    """The case's layers that earn at most the statement's ratio of their bound, with what each earns.
+
+    Rewards in the case's order only approach the ratio of one of several layers. They can attain the worst
+    ratio only if all the layers have it, so the case itself is added when all its layers are low.
     """
-    lowest: dict[Arms, tuple[Any, ...]] = {}
-    for case in found:
-        tried = [(arms, earned) for (_, arms), earned in zip(case.layers, case.earned, strict=True)]
-        low = [
-            (arms, earned)
-            for arms, earned in tried
-            if earned <= statement.ratio * case.bound_on(statement, arms)
-        ]
-        for arms, earned in low + [(case.arms, case.total)] * (len(low) == len(tried) > 1):
-            if (whole := case.bound_on(statement, arms)) > 0:
-                own = (
-                    earned / whole,
-                    arms != case.arms,
-                    instance_key(arms),
-                    earned,
-                    instance_key(case.arms),
-                    case.total,
-                )
-                lowest[canonical_instance(arms)] = min(
-                    own, lowest.get(canonical_instance(arms), own), key=lambda doubt: doubt[:2]
-                )
-    return [own for own in lowest.values() if own[:2] < (statement.ratio, not statement.attained)]
+    low = [
+        (layer, earned)
+        for (_, layer), earned in zip(case.layers, case.earned, strict=True)
+        if earned <= statement.ratio * case.bound_on(statement, layer)
+    ]
+    if len(case.layers) > 1 and len(low) == len(case.layers):
+        low.append((case.arms, case.total))
+    return low
 
 
-def _ruled(statement: Statement, deadline: float | None, part: tuple[int, ...]) -> Iterator[Case]:
-    for own in rules.unsettled(statement, part):
-        seconds_left(deadline)
-        if rules.is_doubtful(statement, own):
-            yield cases.case_of(statement, own)
+def _find_candidates(statement: Statement, listed_cases: Iterable[Case]) -> list[_SavedCandidate]:
+    """The instances among these cases and their layers that may be worse than the statement's ratio.
+
+    Of instances that differ only in their order or in arms that pay nothing, only the worst is kept.
+    """
+    worst_by_instance: dict[Arms, _SavedCandidate] = {}
+    for case in listed_cases:
+        for arms, earned in _low_instances(statement, case):
+            bound = case.bound_on(statement, arms)
+            if bound <= 0:
+                continue
+            candidate = _SavedCandidate(
+                lower_bound=earned / bound,
+                approached=arms != case.arms,
+                arms_key=instance_key(arms),
+                earned=earned,
+                case_arms_key=instance_key(case.arms),
+                case_earned=case.total,
+            )
+            instance = canonical_instance(arms)
+            previous = worst_by_instance.get(instance)
+            if previous is None or candidate.sort_key <= previous.sort_key:
+                worst_by_instance[instance] = candidate
+    worst_so_far = (statement.ratio, not statement.attained)
+    return [candidate for candidate in worst_by_instance.values() if candidate.sort_key < worst_so_far]
+
+
+def _sequence_cases(statement: Statement, deadline: float | None, part: tuple[int, ...]) -> Iterator[Case]:
+    """The part's sequences of delays on which the LP bound is too weak to prove the statement, as cases."""
+    for sequence in rules.unsettled(statement, part):
+        check_deadline(deadline)
+        if rules.is_doubtful(statement, sequence):
+            yield cases.case_of(statement, sequence)
 
 
 def survey(statement: Statement, subject: Subject, deadline: float | None, part: Any) -> dict[str, Any]:
+    """Evaluate every case of one part.
+
+    The keys of the result are written to saved files. "doubts" holds the candidates. If the cases are
+    instances, "records" holds the record of each.
+    """
     if statement.listing == "sequences":
-        return {"doubts": _doubts(statement, _ruled(statement, deadline, part))}
-    recorder, listed = Recorder(statement, subject, deadline), list(cases.instances(statement, part))
-    records = [recorder.record(arms, number) for number, arms in enumerate(listed)]
-    found = (cases.recorded_case(statement, *own) for own in zip(listed, records, strict=True))
-    return {"records": records, "doubts": _doubts(statement, found)}
+        return {"doubts": _find_candidates(statement, _sequence_cases(statement, deadline, part))}
+    recorder = Recorder(statement, subject, deadline)
+    instances = list(cases.instances(statement, part))
+    records = [recorder.record(arms, case_index) for case_index, arms in enumerate(instances)]
+    recorded_cases = (
+        cases.recorded_case(statement, arms, record) for arms, record in zip(instances, records, strict=True)
+    )
+    return {"records": records, "doubts": _find_candidates(statement, recorded_cases)}
 
 
-def _likely(statement: Statement) -> Iterator[Case]:
-    """Equal delays and falling ones are the worst that are known. An early record prunes the rest."""
+def _likely_worst_cases(statement: Statement) -> Iterator[Case]:
+    """Sequences of equal delays, and of delays that fall by 1. The worst known cases have these forms."""
     size = statement.arms
-    for longest, step in itertools.product(range(1, min(statement.max_delay, 2 * size) + 1), (0, 1)):
-        if longest > step * (size - 1):
-            found = rules.sequence(statement, (longest - step * j for j in range(size)))
-            if rules.is_doubtful(statement, found):
-                yield cases.case_of(statement, found)
+    for first_delay in range(1, min(statement.max_delay, 2 * size) + 1):
+        for decrement in (0, 1):
+            delays = [first_delay - decrement * j for j in range(size)]
+            if delays[-1] >= 1:
+                sequence = rules.sequence(statement, delays)
+                if rules.is_doubtful(statement, sequence):
+                    yield cases.case_of(statement, sequence)
+
+
+def _add_layer(arms: Arms, layer: Arms, weight: int) -> Arms:
+    """These blocking arms, with `weight` times the layer's rewards added to theirs."""
+    return tuple(
+        ((delay, weight * layer_reward + reward),)
+        for ((delay, layer_reward),), ((_, reward),) in zip(layer, arms, strict=True)
+    )
 
 
 class LayerSearch(Search):
-    def __init__(self, statement: Statement, jobs: Jobs, subject: Subject) -> None:
-        super().__init__(statement, jobs)
+    """The search for the case or layer with the lowest ratio."""
+
+    def __init__(self, statement: Statement, runner: JobRunner, subject: Subject) -> None:
+        super().__init__(statement, runner)
         self._subject = subject
+        #: The records of each part that is done, if the cases are instances.
         self._records: list[list[str]] = []
         self._optima = Optima(self)
 
-    def _finding(self, doubt: Doubt) -> Finding:
-        """A ratio that is only approached gets a witness whose rewards are mostly those of its layer."""
-        (arms, earned, case, total), k = doubt.case, self.statement.k
-        cycle = (
-            "" if self.statement.bound else relettered(self._optima.cycles[canonical_instance(arms)], arms)
-        )
-        whole = partial(value, cycle, k=k) if cycle else partial(lp, k=k)
-        ratio, times, witness = earned / whole(arms) if cycle else doubt.floor, 0, case
-        while doubt.approached and times * earned + total > (ratio + NEAR) * whole(witness):
-            times = max(1, 10 * times)
-            witness = tuple(((d, times * a + b),) for ((d, a),), ((_, b),) in zip(arms, case, strict=True))
-        return Finding(ratio, doubt.approached, witness, cycle)
+    def _search_current_size(self) -> None:
+        if self.statement.listing == "sequences":
+            self._search_sequences()
+        else:
+            self._search_instances()
 
-    def _settle(self, found: Iterable[Any]) -> None:
-        doubts = [
-            Doubt(
-                Fraction(floor),
-                approached,
-                Earning(
-                    parse_instance_key(arms), Fraction(earned), parse_instance_key(case), Fraction(total)
-                ),
-            )
-            for floor, approached, arms, earned, case, total in found
-        ]
-        for wave in self.waves(doubts):
-            for doubt in wave if self.statement.bound else self._optima.solved(wave):
-                self.note(self._finding(doubt))
+    def _search_sequences(self) -> None:
+        # A low ratio that is found early prunes far more of the sequences.
+        self._resolve(_find_candidates(self.statement, _likely_worst_cases(self.statement)))
+        surveys = self._survey_parts(rules.parts(self.statement))
+        self._resolve(row for part in surveys for row in part["doubts"])
 
-    def _repeat(self, parts: list[Any], found: list[Any]) -> None:
-        """A function may have changed since its values were saved, through code that lies elsewhere."""
-        recorder = Recorder(self.statement, self._subject, self.jobs.deadline)
-        for part, saved in zip(parts, found, strict=True):
-            listed = list(zip(cases.instances(self.statement, part), saved["records"], strict=True))
-            for arms, record in listed[:: -1 - len(listed) // _REPEATED]:
-                if recorder.record(arms, 1) != record:
+    def _search_instances(self) -> None:
+        # The parts are listed by their number of arms, so the finished ones come first.
+        new_parts = cases.parts(self.statement)[len(self._records) :]
+        surveys = self._survey_parts(new_parts)
+        records = [part["records"] for part in surveys]
+        if self.runner.resumed:
+            self._recheck_records(new_parts, records)
+        self._resolve(row for part in surveys for row in part["doubts"])
+        self._records += records
+        if self.worst and self.worst.approached and not self.statement.ruled:
+            # The user's scheduler has not been run on the witness's rewards, only on their ranks 1, 2, ...
+            recorder = Recorder(self.statement, self._subject)
+            ranked = cases.ranked(self.worst.witness)
+            recorder.check_ordinal(ranked, recorder.earned_by_layer(ranked), self.worst.witness)
+
+    def _survey_parts(self, parts: Sequence[Any]) -> list[dict[str, Any]]:
+        job = partial(survey, self.statement, self._subject, self.runner.deadline)
+        return self.runner.run_cached("part", self.statement, job, parts)
+
+    def _recheck_records(self, parts: Sequence[Any], records: list[list[str]]) -> None:
+        """Run a sample of the cases again, and raise InputError if a saved record differs.
+
+        The journal notices edits to the module of a user's function, but not to other code that it calls.
+        """
+        recorder = Recorder(self.statement, self._subject, self.runner.deadline)
+        for part, part_records in zip(parts, records, strict=True):
+            saved = list(zip(cases.instances(self.statement, part), part_records, strict=True))
+            stride = 1 + len(saved) // _RECHECKED_CASES
+            for arms, record in saved[::-stride]:
+                # The recorder runs extra tests on some indices, such as 0, but not on the index 1.
+                if recorder.record(arms, case_index=1) != record:
                     raise InputError(
                         "the saved work has other values than your code gives; choose another -o"
                     )
 
-    def _search(self) -> None:
-        parts: list[Any]
-        if self.statement.listing == "sequences":
-            self._settle(_doubts(self.statement, _likely(self.statement)))
-            parts = rules.parts(self.statement)
+    def _resolve(self, rows: Iterable[Sequence[Any]]) -> None:
+        """Find the exact ratio of each saved candidate that may be the worst, and update the worst."""
+        for batch in self.batches([_load_candidate(row) for row in rows]):
+            # Against a bound, a candidate's ratio is already exact. Otherwise it needs its optimum.
+            solved = batch if self.statement.bound else self._optima.solve(batch)
+            for candidate in solved:
+                self.update_worst(self._to_finding(candidate))
+
+    def _to_finding(self, candidate: Candidate[Earnings]) -> Finding:
+        """The exact ratio of a solved candidate, with an instance that attains it or is within NEAR of it."""
+        arms, earned, case_arms, case_earned = candidate.case
+        # `denominator` gives what the reward on an instance is divided by.
+        if self.statement.bound:
+            cycle = ""
+            denominator = partial(lp, k=self.statement.k)
+            ratio = candidate.lower_bound
         else:
-            parts = cases.parts(self.statement)[len(self._records) :]
-        work = partial(survey, self.statement, self._subject, self.jobs.deadline)
-        found = self.jobs.saved("part", self.statement, work, parts)
-        if self.jobs.resumed and self.statement.listing == "instances":
-            self._repeat(parts, found)
-        self._settle(doubt for part in found for doubt in part["doubts"])
-        self._records += [part["records"] for part in found if "records" in part]
-        if self.worst and self.worst.approached and not self.statement.ruled:
-            # The witness has rewards that the function has not yet seen.
-            recorder, witness = Recorder(self.statement, self._subject), self.worst.witness
-            recorder.test_mark(ranked := cases.ranked(witness), recorder.earned(ranked), witness)
+            cycle = from_canonical_cycle(self._optima.cycles[canonical_instance(arms)], arms)
+            denominator = partial(value, cycle, k=self.statement.k)
+            ratio = earned / denominator(arms)
+        witness = case_arms
+        if candidate.approached:
+            # `arms` is a layer. Adding a multiple of it to the case keeps the order of the rewards, so the
+            # scheduler plays as before, while the ratio tends to that of the layer.
+            weight = 0
+            while weight * earned + case_earned > (ratio + NEAR) * denominator(witness):
+                weight = max(1, 10 * weight)
+                witness = _add_layer(case_arms, arms, weight)
+        return Finding(ratio, candidate.approached, witness, cycle)
 
     def evidence(self) -> dict[str, Any]:
-        return {"cases": list(self._records), "optima": self._optima.needed()}
+        return {"cases": list(self._records), "optima": self._optima.needed_for_proof()}

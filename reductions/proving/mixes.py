@@ -1,6 +1,17 @@
-"""The optimum against the LP, over all rewards: for each vertex, a mix of cycles that keeps up with it.
+"""The worst ratio of the optimum to the LP bound, over all rewards.
 
-The best mix is a matrix game, solved by column generation. Its duals are the vertex's worst rewards.
+The LP's optimum is at one of finitely many *vertices*, which do not depend on the rewards. A vertex is a set
+of *demands*: each plays one arm, at a given age (rounds since its last play) or later, at a given rate. A
+*mix* is a weighted average of cycles. If a mix meets r times every demand of a vertex, then under any rewards
+its best cycle earns at least r times what the vertex does. We call the greatest such r the mix's ratio. The
+proof gives each vertex a mix with the statement's ratio or more, which is said to *cover* it.
+
+The best mix for a vertex solves a matrix game, in which the opponent chooses the rewards. It is found by
+column generation. `survey` tries every vertex, with new cycles from a fast heuristic. `solve_hard_vertex`
+repeats the few that fall short, with new cycles from an exact solver.
+
+A cycle is text with k characters for each round: a letter plays an arm, and "-" plays none. An arm is a tuple
+of steps (age, rise): a play earns the rise of every step whose age the arm has reached.
 """
 
 import math
@@ -8,11 +19,12 @@ import operator
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from banditplan_base import tolerances
+from banditplan_base.arrays import Floats
 from planning.proofs.trusted.statements import vertices
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import (
@@ -24,152 +36,263 @@ from planning.proofs.trusted.statements.steps import (
     value,
 )
 from planning.proofs.trusted.statements.vertices import Part, Vertex
-from planning.runtime.stream import new_stream
-from reductions.proving.instances import best_cycle
-from reductions.proving.jobs import Jobs, seconds_left
-from reductions.proving.rollouts import WORK_ROWS, best_rollout, covering
-from reductions.proving.search import Doubt, Finding, Search
+from planning.runtime.stream import Stream, new_stream
+from reductions.proving.exact_cycles import optimal_cycle
+from reductions.proving.jobs import JobRunner, check_deadline
+from reductions.proving.rollouts import Demands, RolloutBuffers, best_rollout, find_covering_mix
+from reductions.proving.search import Candidate, Finding, Search
 from reductions.proving.simplex import packed
 
-#: A rollout has so many rounds for each round of the longest age, and so many more.
-_ROUNDS_PER_AGE, _MORE_ROUNDS = 5, 20
-#: The fewest and the most rollouts for a cycle: one that stands alone; and one for a mix.
-_ALONE, _IN_MIX = (24, 120), (16, 600)
-#: So many of the latest mixes are tried on each vertex, before one is made for it.
+#: A rollout, which is one run of the heuristic, lasts this many times the vertex's greatest age.
+_ROLLOUT_ROUNDS_PER_AGE = 5
+#: These rounds are added to every rollout.
+_ROLLOUT_EXTRA_ROUNDS = 20
+#: The fewest and the most rollouts in the search for one cycle that covers a vertex by itself.
+_SINGLE_CYCLE_ATTEMPTS = (24, 120)
+#: The fewest and the most rollouts in the search for a cycle to add to a mix.
+_NEW_COLUMN_ATTEMPTS = (16, 600)
+#: Between this many and twice as many of the latest mixes are tried on a vertex before a new one is made.
 _KEPT_MIXES = 4096
-_SYMBOLS = np.frombuffer(f"{LETTERS}-".encode(), np.uint8)
+#: The character code for each arm. The index −1, which means no play, gives "-".
+_ARM_CHARACTERS = np.frombuffer(f"{LETTERS}-".encode(), np.uint8)
 
-Mix = dict[str, int]
+#: How many times a mix plays each of its cycles.
+Mix: TypeAlias = dict[str, int]
 
 
-class _Demands:
-    """A vertex as arrays, for the quick search."""
+class _GameSolution(NamedTuple):
+    """The best mix of some cycles for one vertex."""
 
-    def __init__(self, statement: Statement, unit: int, vertex: Vertex) -> None:
-        self.statement, self.unit, self.vertex = statement, unit, vertex
-        self.arms, self.ages = np.array([(j, age) for j, arm in enumerate(vertex) for age, _ in arm]).T.copy()
-        self.rates = np.array([plays / unit for arm in vertex for _, plays in arm])
+    mix: Mix
+    #: The vertex's arms, with the rewards under which the mix does worst against the vertex.
+    worst_arms: Arms
+    #: What the mix earns per round on those arms.
+    mix_value: Fraction
+    #: That value divided by what the vertex earns.
+    ratio: Fraction
 
-    def rolled(self, prices: Any, goal: float, tries: tuple[int, int], stream: Any) -> tuple[float, str]:
-        size, rounds = len(self.arms), _ROUNDS_PER_AGE * int(self.ages.max()) + _MORE_ROUNDS
-        paths, work = np.empty((2, rounds, self.statement.k), np.int64), np.empty((WORK_ROWS, size), np.int64)
-        demands = self.arms, self.ages, self.rates, np.zeros(size) + prices
-        score, length = best_rollout(*demands, goal, tries, stream, work, np.empty(size), paths)
-        return score, _SYMBOLS[paths[1, :length]].tobytes().decode()
 
-    def row(self, cycle: str) -> list[int]:
-        """The cycle's plays for each demand, and its rounds."""
-        played = zip(self.vertex, ages_in(cycle, len(self.vertex), self.statement.k), strict=True)
-        plays = [sum(own >= age for own in ages) for arm, ages in played for age, _ in arm]
+class _VertexGame:
+    """The matrix game of one vertex.
+
+    The vertex lists, for each arm, its demands as pairs (age, plays in `period` rounds).
+    """
+
+    def __init__(self, statement: Statement, period: int, vertex: Vertex) -> None:
+        self.statement = statement
+        self.period = period
+        self.vertex = vertex
+        arms_and_ages = np.array([(j, age) for j, arm in enumerate(vertex) for age, _ in arm])
+        # The copy makes both rows contiguous, which is what the kernels are compiled for.
+        self.arms, self.ages = arms_and_ages.T.copy()
+        self.rates = np.array([plays / period for arm in vertex for _, plays in arm])
+
+    def _heuristic_cycle(
+        self, rewards: Floats, goal: float, attempts: tuple[int, int], stream: Stream
+    ) -> tuple[float, str]:
+        """The best score and cycle that `best_rollout` finds for these rewards, one for each demand."""
+        rounds = _ROLLOUT_ROUNDS_PER_AGE * int(self.ages.max()) + _ROLLOUT_EXTRA_ROUNDS
+        buffers = RolloutBuffers.allocate(len(self.arms), rounds, self.statement.k)
+        demands = Demands(self.arms, self.ages, self.rates)
+        score, length = best_rollout(demands, rewards, goal, attempts, stream, buffers)
+        return score, _ARM_CHARACTERS[buffers.best_cycle[:length]].tobytes().decode()
+
+    def _lp_row(self, cycle: str) -> list[int]:
+        """For each demand, how many of the cycle's plays meet its age; and last, the cycle's rounds."""
+        ages_by_arm = ages_in(cycle, len(self.vertex), self.statement.k)
+        plays = [
+            sum(played_age >= age for played_age in played_ages)
+            for arm, played_ages in zip(self.vertex, ages_by_arm, strict=True)
+            for age, _ in arm
+        ]
         return [*plays, len(cycle) // self.statement.k]
 
-    def solo_cycles(self) -> list[str]:
-        pairs = zip(self.arms.tolist(), self.ages.tolist(), strict=True)
-        return [LETTERS[arm].ljust(age * self.statement.k, "-") for arm, age in pairs]
+    def _single_arm_cycles(self) -> list[str]:
+        """For each demand, the cycle that plays only its arm, at its age. These keep the LP bounded."""
+        demands = zip(self.arms.tolist(), self.ages.tolist(), strict=True)
+        return [LETTERS[arm].ljust(age * self.statement.k, "-") for arm, age in demands]
 
-    def best_mix(self, cycles: list[str], more: Callable[[Arms], str]) -> tuple[Fraction, Mix, Arms]:
-        """The share of the vertex that a mix earns, the mix, and the rewards under which it does worst.
+    def _solve_restricted(self, rows: dict[str, list[int]]) -> _GameSolution:
+        """Solve the game exactly for these cycles alone, each of which is given with its `_lp_row`.
 
-        `more` gives a good cycle for such rewards. It ends when that is no better, or the share is enough.
+        The LP chooses a reward for each demand. It maximises what the vertex earns, while no cycle earns more
+        than 1 per round. Its duals are the cycles' weights in the best mix.
         """
-        rows = {cycle: self.row(cycle) for cycle in (*self.solo_cycles(), *cycles)}
-        wanted = [plays for arm in self.vertex for _, plays in arm]
+        demanded_plays = [plays for arm in self.vertex for _, plays in arm]
+        rewards, weights = packed(list(rows.values()), demanded_plays)
+        weight_divisor = math.gcd(*weights)
+        mix = {cycle: weight // weight_divisor for cycle, weight in zip(rows, weights, strict=True) if weight}
+        reward_divisor = math.gcd(*rewards)
+        rewards = [reward // reward_divisor for reward in rewards]
+        unassigned = iter(rewards)
+        worst_arms = tuple(tuple((age, next(unassigned)) for age, _ in arm) for arm in self.vertex)
+        vertex_value = Fraction(sum(map(operator.mul, rewards, demanded_plays)), self.period)
+        # Under these rewards all the cycles of the mix earn the same, so any one of them gives its value.
+        mix_value = value(next(iter(mix)), worst_arms, self.statement.k)
+        return _GameSolution(mix, worst_arms, mix_value, mix_value / vertex_value)
+
+    def solve(self, cycles: list[str], best_response: Callable[[Arms], str]) -> _GameSolution:
+        """Improve a mix of these cycles by column generation, until it has the statement's ratio.
+
+        `best_response` gives a good cycle for the rewards under which the current mix does worst. The search
+        also ends if that cycle earns no more than the mix.
+        """
+        rows = {cycle: self._lp_row(cycle) for cycle in (*self._single_arm_cycles(), *cycles)}
         while True:
-            prices, times = packed(list(rows.values()), wanted)
-            common, rises = math.gcd(*times), [price // math.gcd(*prices) for price in prices]
-            mix = {cycle: own // common for cycle, own in zip(rows, times, strict=True) if own}
-            each = iter(rises)
-            worst = tuple(tuple((age, next(each)) for age, _ in arm) for arm in self.vertex)
-            earned = value(next(iter(mix)), worst, self.statement.k)  # Under these rewards, its cycles tie.
-            share = earned * self.unit / sum(map(operator.mul, rises, wanted))
-            if (
-                share >= self.statement.ratio
-                or value(cycle := more(worst), worst, self.statement.k) <= earned
-            ):
-                return share, mix, worst
-            rows[cycle] = self.row(cycle)
+            solution = self._solve_restricted(rows)
+            if solution.ratio >= self.statement.ratio:
+                return solution
+            cycle = best_response(solution.worst_arms)
+            if value(cycle, solution.worst_arms, self.statement.k) <= solution.mix_value:
+                return solution
+            rows[cycle] = self._lp_row(cycle)
 
-    def quick_mix(self, latest: Iterable[str], stream: Any) -> tuple[Fraction | None, Mix]:
-        """A mix from rollouts and the `latest` cycles, and its share if that falls short."""
+    def heuristic_mix(self, known_cycles: Iterable[str], stream: Stream) -> tuple[Mix, Fraction | None]:
+        """A mix of rollouts and known cycles; and its ratio, or None if the mix covers the vertex."""
         goal = float(self.statement.ratio) * tolerances.SURELY_ABOVE
-        score, cycle = self.rolled(0, goal, _ALONE, stream)
-        if score > goal:
-            return None, {cycle: 1}
+        # Without rewards, a cycle's score is its ratio as a mix of one.
+        ratio, cycle = self._heuristic_cycle(np.zeros(len(self.arms)), goal, _SINGLE_CYCLE_ATTEMPTS, stream)
+        if ratio > goal:
+            return {cycle: 1}, None
 
-        def priced(arms: Arms) -> str:
-            prices = [float(rise) for arm in arms for _, rise in arm]
-            return self.rolled(prices, goal * float(self.rates @ prices), _IN_MIX, stream)[1]
+        def heuristic_response(arms: Arms) -> str:
+            rewards = np.array([float(rise) for arm in arms for _, rise in arm])
+            vertex_value = float(self.rates @ rewards)
+            return self._heuristic_cycle(rewards, goal * vertex_value, _NEW_COLUMN_ATTEMPTS, stream)[1]
 
-        share, mix, _ = self.best_mix([cycle, *latest], priced)
-        return share if share < self.statement.ratio else None, mix
+        solution = self.solve([cycle, *known_cycles], heuristic_response)
+        if solution.ratio >= self.statement.ratio:
+            return solution.mix, None
+        return solution.mix, solution.ratio
+
+
+class _RecentMixes:
+    """The latest mixes that covered their vertices. Most vertices are covered by one of these too."""
+
+    def __init__(self, statement: Statement, arm_count: int) -> None:
+        self._statement = statement
+        self._arm_count = arm_count
+        #: `_rates[row, arm, age]` is the rate at which a mix plays the arm at that age or later.
+        self._rates = np.zeros((2 * _KEPT_MIXES, arm_count, statement.max_delay + 1))
+        #: For each row in use, the mix's index in the caller's list.
+        self._mix_indices: list[int] = []
+        self._goal = float(statement.ratio) * tolerances.SURELY_ABOVE
+
+    def add(self, mix: Mix, mix_index: int) -> None:
+        if len(self._mix_indices) == len(self._rates):  # The table is full, so drop its older half.
+            self._rates[:_KEPT_MIXES] = self._rates[_KEPT_MIXES:]
+            del self._mix_indices[:_KEPT_MIXES]
+        plays, rounds = vertices.supply(self._statement, self._arm_count, mix)
+        self._rates[len(self._mix_indices)] = np.array(plays, np.float64) / float(rounds)
+        self._mix_indices.append(mix_index)
+
+    def find_cover(self, game: _VertexGame) -> int | None:
+        """The index of the latest mix that covers the game's vertex, or None."""
+        wanted_rates = game.rates * self._goal
+        row = find_covering_mix(self._rates, len(self._mix_indices), game.arms, game.ages, wanted_rates)
+        return self._mix_indices[row] if row >= 0 else None
 
 
 def survey(statement: Statement, deadline: float | None, part: Part) -> dict[str, Any]:
-    """A mix for each vertex, and as `doubts` those that fall short. Most are covered by an earlier one."""
-    unit, size, stream = vertices.unit(statement), part.full + part.other, new_stream(0)
-    supplies, numbers = np.zeros((2 * _KEPT_MIXES, size, statement.max_delay + 1)), list[int]()
-    mixes, covers, doubts, goal = list[Mix](), [], [], float(statement.ratio) * tolerances.SURELY_ABOVE
+    """Find a mix for each vertex of one part, which is a subset of the vertices that makes one job.
+
+    The keys of the result are written to saved files:
+
+    - "mixes" lists the mixes.
+    - "covers" holds, for each vertex in turn, the index of its mix.
+    - "doubts" holds (the mix's ratio, its index, the vertex) for each vertex whose mix falls short.
+    """
+    period = vertices.unit(statement)
+    arm_count = part.full + part.other  # Some arms are played at their full rate, and at most one is not.
+    stream = new_stream(0)
+    recent = _RecentMixes(statement, arm_count)
+    mixes: list[Mix] = []
+    mix_index_by_vertex = []
+    uncovered = []
     for vertex in vertices.vertices(statement, part):
-        demands = _Demands(statement, unit, vertex)
-        if (found := covering(supplies, len(numbers), demands.arms, demands.ages, demands.rates * goal)) >= 0:
-            covers.append(numbers[found])
-            continue
-        seconds_left(deadline)
-        short, mix = demands.quick_mix(mixes[-1] if mixes else (), stream)
-        if short is None:
-            if len(numbers) == len(supplies):
-                supplies[:_KEPT_MIXES], numbers = supplies[_KEPT_MIXES:], numbers[_KEPT_MIXES:]
-            plays, rounds = vertices.supply(statement, size, mix)
-            supplies[len(numbers)] = np.array(plays, np.float64) / float(rounds)
-            numbers.append(len(mixes))
-        else:
-            doubts.append((short, len(mixes), vertex))
-        covers.append(len(mixes))
-        mixes.append(mix)
-    return {"mixes": mixes, "covers": covers, "doubts": doubts}
+        game = _VertexGame(statement, period, vertex)
+        mix_index = recent.find_cover(game)
+        if mix_index is None:
+            check_deadline(deadline)
+            # Consecutive vertices are alike, so the cycles of the previous mix are a good start.
+            mix, short_ratio = game.heuristic_mix(mixes[-1] if mixes else (), stream)
+            mix_index = len(mixes)
+            mixes.append(mix)
+            if short_ratio is None:
+                recent.add(mix, mix_index)
+            else:
+                uncovered.append((short_ratio, mix_index, vertex))
+        mix_index_by_vertex.append(mix_index)
+    return {"mixes": mixes, "covers": mix_index_by_vertex, "doubts": uncovered}
 
 
-def settle(
-    statement: Statement, deadline: float | None, doubt: tuple[Vertex, Mix]
+def _without_zero_steps(arms: Arms) -> Arms:
+    return tuple(tuple((age, rise) for age, rise in arm if rise) for arm in arms)
+
+
+def solve_hard_vertex(
+    statement: Statement, deadline: float | None, vertex_and_mix: tuple[Vertex, Mix]
 ) -> tuple[Fraction, Mix, str]:
-    """A mix that earns the statement's ratio; or else the best of all, with the rewards that show it."""
-    demands = _Demands(statement, vertices.unit(statement), doubt[0])
+    """Improve a mix with optimal cycles, until it covers its vertex or is the best mix of all.
 
-    def paying(arms: Arms) -> Arms:
-        return tuple(tuple(step for step in arm if step[1]) for arm in arms)
+    Returns the mix's ratio, the mix, and the `instance_key` of the instance on which it does worst.
+    """
+    vertex, mix = vertex_and_mix
 
-    share, mix, worst = demands.best_mix(
-        list(doubt[1]), lambda arms: best_cycle(statement, deadline, paying(arms))
-    )
-    return share, mix, instance_key(tuple(filter(None, paying(worst))))
+    def exact_response(arms: Arms) -> str:
+        return optimal_cycle(statement, deadline, _without_zero_steps(arms))
+
+    solution = _VertexGame(statement, vertices.unit(statement), vertex).solve(list(mix), exact_response)
+    paying_arms = tuple(arm for arm in _without_zero_steps(solution.worst_arms) if arm)
+    return solution.ratio, solution.mix, instance_key(paying_arms)
+
+
+class _HardVertex(NamedTuple):
+    """A vertex that the survey did not cover. Its mix is `part_mixes[mix_index]`."""
+
+    vertex: Vertex
+    part_mixes: list[Mix]
+    mix_index: int
 
 
 class VertexSearch(Search):
-    def __init__(self, statement: Statement, jobs: Jobs) -> None:
-        super().__init__(statement, jobs)
-        self._parts: list[dict[str, Any]] = []
-        self.note(Finding(Fraction(1), False, (((1, 1),),)))
+    """The search for the vertex whose best mix has the lowest ratio."""
 
-    def _search(self) -> None:
-        statement, jobs = self.statement, self.jobs
-        todo = vertices.parts(statement)[len(self._parts) :]
-        found = jobs.saved("part", statement, partial(survey, statement, jobs.deadline), todo)
-        doubts = [
-            Doubt(Fraction(share), False, (part["mixes"], number, vertex))
-            for part in found
-            for share, number, vertex in part.pop("doubts")
-        ]
-        for wave in self.waves(doubts):
-            items = [(vertex, mixes[number]) for *_, (mixes, number, vertex) in wave]
-            settled = jobs.saved(
-                "hard case", self.statement, partial(settle, self.statement, jobs.deadline), items
-            )
-            record = self.statement.ratio
-            for (*_, (mixes, number, _)), (share, mix, worst) in zip(wave, settled, strict=True):
-                mixes[number] = mix
-                if Fraction(share) < record:
-                    self.note(Finding(Fraction(share), False, tuple(sorted(parse_instance_key(worst)))))
-        self._parts += found
+    def __init__(self, statement: Statement, runner: JobRunner) -> None:
+        super().__init__(statement, runner)
+        #: The "mixes" and "covers" of each part that is done.
+        self._finished_parts: list[dict[str, Any]] = []
+        # Start from one arm with delay 1 and reward 1, on which the optimum equals the LP.
+        only_arm = ((1, 1),)
+        self.update_worst(Finding(Fraction(1), approached=False, witness=(only_arm,)))
+
+    def _search_current_size(self) -> None:
+        # The parts are listed by their number of arms, so the finished ones come first.
+        new_parts = vertices.parts(self.statement)[len(self._finished_parts) :]
+        job = partial(survey, self.statement, self.runner.deadline)
+        surveys = self.runner.run_cached("part", self.statement, job, new_parts)
+        candidates = []
+        for part in surveys:
+            for ratio, mix_index, vertex in part.pop("doubts"):
+                hard_vertex = _HardVertex(vertex, part["mixes"], mix_index)
+                candidates.append(Candidate(Fraction(ratio), approached=False, case=hard_vertex))
+        # A candidate that the batches skip is covered by its mix after all, as the worst ratio has fallen.
+        for batch in self.batches(candidates):
+            self._solve_hard_vertices([candidate.case for candidate in batch])
+        self._finished_parts += surveys
+
+    def _solve_hard_vertices(self, batch: list[_HardVertex]) -> None:
+        """Replace each vertex's mix by an improved one, and update the worst ratio."""
+        statement = self.statement
+        job = partial(solve_hard_vertex, statement, self.runner.deadline)
+        items = [(hard.vertex, hard.part_mixes[hard.mix_index]) for hard in batch]
+        solutions = self.runner.run_cached("hard case", statement, job, items)
+        for hard, (ratio, mix, worst_instance) in zip(batch, solutions, strict=True):
+            hard.part_mixes[hard.mix_index] = mix
+            # A job stops once it reaches its statement's ratio, so only a lower ratio is known to be exact.
+            if Fraction(ratio) < statement.ratio:
+                witness = tuple(sorted(parse_instance_key(worst_instance)))
+                self.update_worst(Finding(Fraction(ratio), approached=False, witness=witness))
 
     def evidence(self) -> dict[str, Any]:
-        return {"cases": list(self._parts), "optima": {}}
+        return {"cases": list(self._finished_parts), "optima": {}}

@@ -1,9 +1,14 @@
-"""Finds the worst ratio for one size after another, and has the checker verify it."""
+"""`prove`: finds the worst long-run ratio over all instances up to a size, and has the proof checked.
+
+The arguments become a `Statement`, such as "greedy earns at least r times the optimum on up to 4 arms with
+delays up to 8". A search finds the greatest true r for one arm, then for two, and so on, along with a
+*witness*, an instance that attains or approaches r. Its evidence makes a *certificate*, which the independent
+checker in `planning.proofs.trusted` verifies. See docs/mathematics/statements.md for why the proofs hold.
+"""
 
 import inspect
 import time
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -29,43 +34,77 @@ from planning.proofs.trusted.statements.statement import Statement
 from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import user_function
 from planning.runtime.workers import worker_count
-from reductions.proving.instances import as_given
-from reductions.proving.jobs import COLUMNS, Jobs, StoppedError
+from reductions.proving.conversions import to_user_problem
+from reductions.proving.jobs import JOURNAL_COLUMNS, JobRunner, StoppedError
 from reductions.proving.layers import LayerSearch
 from reductions.proving.mixes import VertexSearch
-from reductions.proving.question import asked
+from reductions.proving.question import initial_statement
 from reductions.proving.records import Subject
 from reductions.proving.search import Search
 from reductions.proving.theorem import Theorem
 
 
-def _fields(statement: Statement) -> dict[str, Any]:
-    rewards = statement.rewards and list(map(str, statement.rewards))
+def _json_fields(statement: Statement) -> dict[str, Any]:
+    """The statement's fields, with fractions as text."""
+    rewards = None if statement.rewards is None else list(map(str, statement.rewards))
     return statement._asdict() | {"ratio": str(statement.ratio), "rewards": rewards}
 
 
-def _code(given: Any) -> str:
-    """Saved values would make a false theorem if the function, or a helper beside it, had changed since."""
-    function = user_function(given)
-    return fingerprint(given) + (fingerprint(inspect.getmodule(function)) if function else "")
+def _code_fingerprint(method_or_bound: Any) -> str:
+    """A hash of a user's function, and of its whole module so that its helpers count too."""
+    function = user_function(method_or_bound)
+    module_fingerprint = fingerprint(inspect.getmodule(function)) if function else ""
+    return fingerprint(method_or_bound) + module_fingerprint
 
 
-def _draft(search: Search) -> Theorem:
-    """What the search has found for its size, before the checker has seen it."""
-    statement, worst = search.statement, search.worst
-    if worst is None:
+def _open_journal(output: Location, statement: Statement, subject: Subject) -> Journal:
+    """The file beside `output` in which finished jobs are saved.
+
+    It refuses to resume under other settings. These include the user's code, because values that were saved
+    from other code would make a false theorem.
+    """
+    fingerprints = [_code_fingerprint(subject.method), _code_fingerprint(subject.bound)]
+    settings = _json_fields(statement) | {"code": fingerprints}
+    return Journal(Path(output).with_suffix(".work.csv"), JOURNAL_COLUMNS, group=1, settings=settings)
+
+
+def _unverified_theorem(search: Search) -> Theorem:
+    """The theorem that the search has found for its current number of arms."""
+    statement = search.statement
+    if search.worst is None:
         raise InputError(f"the bound {statement.bound!r} is 0 on every case, so there is no ratio; mend it")
-    witness, words, trusted = as_given(statement, worst.witness), statement.sentence(), statement.trusted()
-    proof = {**stamp(), "statement": words, **_fields(statement), "trusted": trusted}
-    proof |= {"witness": to_dict(witness), "cycle": worst.cycle, **search.evidence()}
-    size = statement.arms, statement.max_delay
-    return Theorem(statement.ratio, statement.attained, witness, words, tuple(trusted), *size, proof, "none")
+    witness = to_user_problem(statement, search.worst.witness)
+    certificate = {
+        **stamp(),
+        "statement": statement.sentence(),
+        **_json_fields(statement),
+        "trusted": statement.trusted(),
+        "witness": to_dict(witness),
+        "cycle": search.worst.cycle,
+        **search.evidence(),
+    }
+    return Theorem(
+        ratio=statement.ratio,
+        attained=statement.attained,
+        witness=witness,
+        statement=statement.sentence(),
+        trusted=tuple(statement.trusted()),
+        arms=statement.arms,
+        max_delay=statement.max_delay,
+        certificate=certificate,
+        proof="none",
+    )
 
 
-def _verified(theorem: Theorem, jobs: Jobs) -> Theorem:
+def _verify_theorem(theorem: Theorem, runner: JobRunner) -> Theorem:
+    """Run the checker unless it has run already, and return the theorem marked as verified.
+
+    Raises StoppedError if the deadline passes, or if the proof is too large for the checker.
+    """
+    if theorem.proof == "verified":
+        return theorem
     try:
-        if theorem.proof != "verified":
-            verify(theorem.certificate, state_values, partial(jobs.each, "checking"))
+        verify(theorem.certificate, state_values, partial(runner.run, "checking"))
     except OutOfReachError:
         raise StoppedError("an optimum has too many states or digits for the checker") from None
     except CertificateError as error:
@@ -73,25 +112,36 @@ def _verified(theorem: Theorem, jobs: Jobs) -> Theorem:
     return replace(theorem, proof="verified")
 
 
-def _largest(search: Search, arms: int, deadline: float | None) -> Theorem:
-    """The theorem for so many arms, or else for the most that can be finished. One arm has no deadline."""
-    done, jobs = list[Theorem](), search.jobs
+def _incomplete_theorem(search: Search, theorems: list[Theorem], arms: int, reason: str) -> Theorem:
+    """The last of the theorems that can be verified, with a note on why it has fewer arms than `arms`."""
+    for theorem in reversed(theorems):
+        try:
+            verified = _verify_theorem(theorem, search.runner)
+        except StoppedError:
+            continue
+        assert search.worst
+        worst_so_far = search.worst.ratio, to_user_problem(search.statement, search.worst.witness)
+        note = f"{reason}, so nothing is claimed about more than {verified.arms} of the {arms} arms"
+        return replace(verified, complete=False, worst_so_far=worst_so_far, notes=(note,))
+    raise InputError(f"{reason}; use a smaller --max-delay") from None
+
+
+def _largest_theorem(search: Search, arms: int, deadline: float | None) -> Theorem:
+    """The verified theorem for this many arms, or else for the most arms that can be finished."""
+    theorems: list[Theorem] = []
     try:
         for size in range(1, arms + 1):
-            search.grow()
+            search.search_next_size()
+            theorem = _unverified_theorem(search)
             # With a deadline, any size may be the last, and there will be no time to check it then.
-            done.append(_verified(_draft(search), jobs) if deadline or size == arms else _draft(search))
-            jobs.deadline = deadline
-        return done[-1]
-    except StoppedError as reason:
-        while done:
-            with suppress(StoppedError):
-                theorem, worst = _verified(done.pop(), jobs), search.worst
-                assert worst
-                note = f"{reason}, so nothing is claimed about more than {theorem.arms} of the {arms} arms"
-                so_far = worst.ratio, as_given(search.statement, worst.witness)
-                return replace(theorem, complete=False, worst_so_far=so_far, notes=(note,))
-        raise InputError(f"{reason}; use a smaller --max-delay") from None
+            if deadline is not None or size == arms:
+                theorem = _verify_theorem(theorem, search.runner)
+            theorems.append(theorem)
+            # The deadline applies only after the first size, so that there is always a theorem to return.
+            search.runner.deadline = deadline
+    except StoppedError as error:
+        return _incomplete_theorem(search, theorems, arms, reason=str(error))
+    return theorems[-1]
 
 
 def prove(
@@ -176,19 +226,24 @@ def prove(
     """
     if (method is None) == (bound is None) or (bound and against):
         raise InputError("give a method (--method), perhaps --against a bound; or else a bound (--bound)")
-    subject, started = Subject(method, bound or against, Clock(time_limit).limit), time.time()
-    worker_count(jobs)
+    time_limit = Clock(time_limit).limit  # The clock refuses an invalid limit.
+    deadline = None if time_limit is None else time.time() + time_limit
+    worker_count(jobs)  # This refuses an invalid number of jobs before any work is done.
     if output:
         check_target(output, (".json",))
-    statement = asked(subject, kind, k, arms, max_delay, rewards)
-    settings = _fields(statement) | {"code": [_code(subject.method), _code(subject.bound)]}
-    journal = Journal(Path(output).with_suffix(".work.csv"), COLUMNS, 1, settings) if output else None
-    running = Jobs(jobs, cluster, progress, journal)
-    by_vertices = statement.listing == "vertices"
-    search = VertexSearch(statement, running) if by_vertices else LayerSearch(statement, running, subject)
+    subject = Subject(method, bound or against, time_limit)
+    statement = initial_statement(subject, kind, k, arms, max_delay, rewards)
+
+    journal = _open_journal(output, statement, subject) if output else None
+    runner = JobRunner(jobs, cluster, progress, journal)
+    if statement.listing == "vertices":  # The statement compares the optimum with the LP, over all rewards.
+        search: Search = VertexSearch(statement, runner)
+    else:
+        search = LayerSearch(statement, runner, subject)
     with watching_compilation(progress):
-        theorem = _largest(search, statement.arms, subject.seconds and started + subject.seconds)
-    if running.resumed:
+        theorem = _largest_theorem(search, statement.arms, deadline)
+
+    if runner.resumed:
         theorem = replace(theorem, notes=("this went on from the work that was saved", *theorem.notes))
     if output and journal:
         save_text(output, to_json(theorem.certificate | {"complete": theorem.complete}))

@@ -1,17 +1,18 @@
-"""From what a user asks to the statement that is sought, unless its size is hopeless."""
+"""Validates the arguments of `prove`, and turns them into the `Statement` whose ratio is to be found.
 
-import itertools
+A statement covers either all rewards or a finite list of them. All rewards are possible only if its bound,
+if any, is the LP, and its method, if any, is *ordinal*: a scheduler of blocking arms that sees only the order
+of the rewards.
+"""
+
 import math
 from collections.abc import Iterable
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.methods.bounding import check_bound
+from planning.methods.bounding import BoundSpec, check_bound
 from planning.methods.ilp import ILP
 from planning.methods.registry import METHODS, UserScheduler, find_method
 from planning.model.inputs.fields import decimal
@@ -21,148 +22,114 @@ from planning.model.solver_protocol import Method
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import LETTERS
 from planning.runtime.user_code import name_of
-from reductions.proving.records import Recorder, Subject, simplest
+from reductions.proving.case_counts import check_size, count_cases
+from reductions.proving.conversions import simplest_fraction
+from reductions.proving.records import Recorder, Subject
 
-#: A ratio that the first case beats.
-_NO_RECORD = Fraction(2)
-#: Past this, the fractions of a single case are slow.
-_LONGEST_DELAY = 1000
-#: Past so many cases, a proof would take days or be too large to read back. Sequences of delays are nearly
-#: all pruned if one arm is played per round, and few are otherwise.
-_MOST_VERTICES, _MOST_PRUNED, _MOST_SEQUENCES, _MOST_RUNS = 10**8, 10**13, 10**10, 3 * 10**7
-#: The solvers' floats tell apart the cycles of rewards that are whole numbers up to this.
-_MOST_STEPS = 10**7
-#: To count vertices, a slot is divided into so many parts.
-_GRID = 2520
-#: A function that is marked ordinal is run on every listing of the arms if that makes so few cases.
+#: The statement's ratio before any case has been seen. It is above every true ratio.
+_INITIAL_RATIO = Fraction(2)
+#: A listed reward may be at most this many times the rewards' greatest common divisor. With finer rewards,
+#: the solvers' floats could not tell the best cycle from the second best.
+_MAX_REWARD_MULTIPLE = 10**7
+#: A user's ordinal scheduler is run on every order of the arms if that makes at most this many cases.
 _FEW_RUNS = 3000
 
 
-def _own_name(given: Any) -> str:
-    """It has a colon, so that it is never taken for a built-in."""
-    name = printable(getattr(given, "name", None) or name_of(given))
-    return name if ":" in name else f"{getattr(given, '__module__', 'custom')}:{name}"
+def _user_function_name(function: Any) -> str:
+    """A name such as "module:function". The colon tells the checker that it is not a built-in."""
+    name = printable(getattr(function, "name", None) or name_of(function))
+    if ":" in name:
+        return name
+    return f"{getattr(function, '__module__', 'custom')}:{name}"
 
 
-def _rewards(given: Iterable[Any] | str) -> tuple[Fraction, ...]:
-    found = set()
-    for reward in given.split(",") if isinstance(given, str) else given:
+def _method_name(method: Method, as_given: Any) -> str:
+    is_built_in = method is METHODS.get(method.name)
+    return method.name if is_built_in else _user_function_name(as_given)
+
+
+def _bound_name(bound: BoundSpec) -> str:
+    is_user_function = check_bound(bound)  # This also refuses an unknown name.
+    return _user_function_name(bound) if is_user_function else str(bound)
+
+
+def _parse_rewards(given: Iterable[Any] | str) -> tuple[Fraction, ...]:
+    """The distinct rewards as sorted fractions, from a list or from text such as "1/3,0.5,1"."""
+    entries = given.split(",") if isinstance(given, str) else given
+    rewards = set()
+    for entry in entries:
         try:
-            found.add(simplest(reward) if isinstance(reward, float) else decimal(reward))
+            rewards.add(simplest_fraction(entry) if isinstance(entry, float) else decimal(entry))
         except (ValueError, ZeroDivisionError, OverflowError):
-            raise InputError(
-                f"the rewards hold {reward!r}; list numbers such as 1,2,3 or 1/3,0.5,1"
-            ) from None
-    if not found or min(found) < 0 or not 0 < max(found) <= MAX_REWARD:
+            raise InputError(f"the rewards hold {entry!r}; list numbers such as 1,2,3 or 1/3,0.5,1") from None
+    if not rewards or min(rewards) < 0 or not 0 < max(rewards) <= MAX_REWARD:
         raise InputError(
             f"the rewards must lie from 0 to {MAX_REWARD:g}, and not all be 0; list some such as 1,2,3"
         )
-    step = Fraction(
-        math.gcd(*(own.numerator for own in found)), math.lcm(*(own.denominator for own in found))
+    common_divisor = Fraction(
+        math.gcd(*(reward.numerator for reward in rewards)),
+        math.lcm(*(reward.denominator for reward in rewards)),
     )
-    if max(found) > _MOST_STEPS * step:
+    if max(rewards) > _MAX_REWARD_MULTIPLE * common_divisor:
         raise InputError(
             f"the rewards are too fine to tell their optima apart; make them multiples of one step, at most "
-            f"{_MOST_STEPS:,} times it, and write a third as 1/3"
+            f"{_MAX_REWARD_MULTIPLE:,} times it, and write a third as 1/3"
         )
-    return tuple(sorted(found))
+    return tuple(sorted(rewards))
 
 
-def _lists(kinds: int, most: int, *, ordered: bool) -> int:
-    return sum(kinds**size for size in range(1, most + 1)) if ordered else math.comb(kinds + most, most) - 1
-
-
-def _weak_orders(size: int) -> int:
-    return sum((-1) ** (m - j) * math.comb(m, j) * j**size for m in range(size + 1) for j in range(m + 1))
-
-
-def _count_vertices(statement: Statement) -> int:
-    """About. `ways[n, s]` counts the sets of n delays whose plays fill s parts of a grid."""
-    longest, top = statement.max_delay, _GRID * statement.k
-    ways, room = np.zeros((statement.arms + 1, top + 1)), (top - np.arange(top + 1)) / _GRID
-    ways[0, 0] = 1
-    for delay, count in itertools.product(range(1, longest + 1), range(statement.arms)):
-        width = round(_GRID / delay)
-        ways[count + 1, width:] += ways[count, : top + 1 - width]
-    early = np.floor(1 / np.maximum(room, 1 / longest))
-    others = (room < 1) * (1 + early * (longest - early) * (statement.kind == "recharging"))
-    return int(ways[1:].sum() + (ways[:-1] @ others).sum())
-
-
-def count_cases(statement: Statement) -> tuple[int, int]:
-    """Before any pruning; and the most that there is hope for."""
-    arms, longest, sizes = statement.arms, statement.max_delay, range(1, statement.arms + 1)
-    if statement.listing == "vertices":
-        return _count_vertices(statement), _MOST_VERTICES
-    if statement.listing == "sequences":
-        most = _MOST_PRUNED if statement.k == 1 else _MOST_SEQUENCES
-        if statement.method != "greedy" and statement.k == 1 and longest >= arms:
-            return arms, most  # Equal delays meet the guarantee, which settles all others.
-        return _lists(longest, arms, ordered=statement.method != "interleaved-greedy"), most
-    if not statement.rewards:
-        orders = (_weak_orders(size) if statement.any_order else 2 ** (size - 1) for size in sizes)
-        return sum(own * longest**size for size, own in zip(sizes, orders, strict=True)), _MOST_RUNS
-    values = len(statement.rewards)
-    kinds = values * longest if statement.kind == "blocking" else math.comb(values + longest - 1, longest)
-    return _lists(kinds, arms, ordered=statement.any_order), _MOST_RUNS
-
-
-def _check_hope(statement: Statement) -> None:
-    """A size past the limits is counted at the limits."""
-    counted = statement._replace(
-        arms=min(statement.arms, len(LETTERS)), max_delay=min(statement.max_delay, _LONGEST_DELAY)
-    )
-    count, most = count_cases(counted)
-    if count > most:
-        arms = next(own for own in itertools.count() if count_cases(counted._replace(arms=own + 1))[0] > most)
-        shown = f"{count:,}" if count < 10**21 else f"{Decimal(count):.1e}"
-        raise InputError(
-            f"{statement.arms} arms with delays up to {statement.max_delay} make "
-            f"{'about' if counted == statement else 'over'} {shown} cases, which is hopeless; "
-            f"{f'use at most {arms} arms, or ' * bool(arms)}lower --max-delay, or try `hunt`"
-        )
-    whole_number(statement.arms, "the number of arms", most=len(LETTERS))
-    whole_number(statement.max_delay, "the longest delay", most=_LONGEST_DELAY)
-
-
-def _check_all_rewards(statement: Statement, method: Method | None) -> None:
-    """Ask for a list of rewards, unless the statement can do without."""
-    function = method.run.signature.function if method and isinstance(method.run, UserScheduler) else None
-    ordinal = statement.ruled or getattr(function, "ordinal", False)
+def _check_provable_over_all_rewards(statement: Statement, method: Method | None) -> None:
+    """Raise InputError if the statement's method or bound needs a list of rewards."""
     advice = "cannot be proved over all rewards; list them, such as --rewards 1,2,3"
-    if method and not (ordinal and statement.kind == "blocking"):
-        mark = (
-            ", or if it sees only their order, set ordinal = True on it" if function and not ordinal else ""
-        )
-        raise InputError(f"{statement.method!r} on {statement.kind} arms {advice}{mark}")
+    if method:
+        user_function = method.run.signature.function if isinstance(method.run, UserScheduler) else None
+        # The built-in schedulers that the checker follows by itself (`ruled`) are all ordinal.
+        is_ordinal = statement.ruled or getattr(user_function, "ordinal", False)
+        if not is_ordinal or statement.kind != "blocking":
+            if user_function and not is_ordinal:
+                advice += ", or if it sees only their order, set ordinal = True on it"
+            raise InputError(f"{statement.method!r} on {statement.kind} arms {advice}")
     if statement.bound not in (None, "lp"):
         raise InputError(f"the bound {statement.bound!r} {advice}")
 
 
-def asked(subject: Subject, kind: str, k: int, arms: int, max_delay: int, rewards: Any) -> Statement:
-    """The statement, with a ratio that is still to be found."""
-    method, bound = find_method(subject.method) if subject.method else None, subject.bound
+def _needs_every_arm_order(statement: Statement, subject: Subject) -> bool:
+    """Whether the cases should list the same arms in every order, which a user's function may tell apart.
+
+    Over all rewards that takes many more runs. So a large statement is only about arms that are listed by
+    falling reward, unless a random test shows that the order matters.
+    """
+    if not statement.has_user_function:
+        return False
+    if statement.rewards:
+        return True
+    check_size(statement)  # A hopeless size is refused before the test runs the user's function.
+    if count_cases(statement._replace(any_order=True)).cases <= _FEW_RUNS:
+        return True
+    return Recorder(statement, subject).depends_on_arm_order()
+
+
+def initial_statement(
+    subject: Subject, kind: str, k: int, arms: int, max_delay: int, rewards: Any
+) -> Statement:
+    """The statement that these arguments of `prove` ask for, with a placeholder for its ratio."""
+    method = find_method(subject.method) if subject.method else None
     if method is ILP:
         raise InputError("the method 'ilp' needs a horizon, which statements lack; use 'exact'")
     statement = Statement(
-        _NO_RECORD,
-        True,
-        (method.name if method is METHODS.get(method.name) else _own_name(subject.method))
-        if method
-        else None,
-        (_own_name(bound) if check_bound(bound) else str(bound)) if bound else None,
-        look_up({name: name for name in ("blocking", "recharging")}, kind, "kind"),
-        whole_number(k, "k", most=len(LETTERS)),
-        whole_number(arms, "the number of arms"),
-        whole_number(max_delay, "the longest delay"),
-        None if rewards is None else _rewards(rewards),
-        False,
+        ratio=_INITIAL_RATIO,
+        attained=True,
+        method=_method_name(method, subject.method) if method else None,
+        bound=_bound_name(subject.bound) if subject.bound else None,
+        kind=look_up({name: name for name in ("blocking", "recharging")}, kind, "kind"),
+        k=whole_number(k, "k", most=len(LETTERS)),  # A proof has at most one arm for each letter.
+        arms=whole_number(arms, "the number of arms"),
+        max_delay=whole_number(max_delay, "the longest delay"),
+        rewards=None if rewards is None else _parse_rewards(rewards),
+        any_order=False,
     )
     if rewards is None:
-        _check_all_rewards(statement, method)
-    every = statement._replace(any_order=statement.has_user_function)
-    _check_hope(every if statement.rewards else statement)
-    few = statement.rewards or not statement.has_user_function or count_cases(every)[0] <= _FEW_RUNS
-    if few or Recorder(statement, subject).minds_listing():
-        _check_hope(statement := every)
+        _check_provable_over_all_rewards(statement, method)
+    statement = statement._replace(any_order=_needs_every_arm_order(statement, subject))
+    check_size(statement)
     return statement

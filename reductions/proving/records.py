@@ -1,4 +1,16 @@
-"""What a method and a bound give on one case, in fractions; and the test of the mark `ordinal`."""
+"""Runs a method and a bound on one case of a proof, and writes their exact values as a *record*.
+
+The checker cannot run a user's code, or most of the built-in methods and bounds, so it reads their values
+from the records. A record is a line of words. It starts with the method's mean reward on each layer of the
+case, or with an optimal cycle if the statement has no method. It ends with the value of any bound but the LP.
+
+A proof over all rewards needs a scheduler that is *ordinal*: it sees only the order of the rewards. A case
+then has the ranks 1, 2, ... as its rewards, and each of its *layers* pays 1 on the arms that reach one rank.
+A user only claims that a function is ordinal and deterministic, so both claims are spot-checked here. If the
+statement lists the rewards instead, a case is its own only layer.
+
+An arm is a tuple of steps (age, rise), so a blocking arm is ((delay, reward),).
+"""
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -7,165 +19,191 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditplan_base import tolerances
 from planning.engine.recipes import run_method
 from planning.experiments.means import MANY_OUTCOMES, varies_between_runs
 from planning.methods.bounding import BoundSpec, bound_of, refutes, user_bound_value
 from planning.methods.planner import check_applies
 from planning.methods.registry import UserScheduler, blaming_user_code, find_method
 from planning.methods.request import Request
-from planning.model.inputs.fields import decimal
 from planning.proofs.trusted.statements.cases import layers_of, recorded_case
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import Arms, value
 from planning.runtime.user_code import PATIENCE, RefutedError, UserCodeError
-from reductions.proving.instances import as_given, best_cycle, cycle_text
+from reductions.proving.conversions import cycle_text, simplest_fraction, to_user_problem
+from reductions.proving.exact_cycles import optimal_cycle
 from reductions.proving.jobs import seconds_left
 
-#: The mark is tested on each case without ties, and on one in so many others, which is also run again.
-_SAMPLED = 16
-#: Cases of up to so many arms are few, and get every kind of rewards in the test.
-_FEW_ARMS = 2
-#: The runs in which a function that takes a seed may show that it is random.
-_SEEDS = 4
-#: The random cases on which a function may show that it minds how the arms are listed.
-_SHUFFLES = 100
-#: Ways to draw so many rewards for the test: any; near, and nearer; far, and further; small; large.
-_REWARDS: tuple[Callable[["np.random.Generator", int], Any], ...] = (
-    lambda rng, size: rng.random(size),
-    lambda rng, size: 1 + 1e-4 * rng.random(size),
-    lambda rng, size: 1 + 1e-13 * np.arange(size),
-    lambda rng, size: 10 ** rng.uniform(-4, 4, size),
-    lambda rng, size: 1e12 ** np.linspace(-1, 1, size),
-    lambda rng, size: 1e-3 * rng.random(size),
-    lambda rng, size: 1e3 * rng.random(size),
+#: One case in this many is spot-checked even if nothing else calls for it.
+_SPOT_CHECK_INTERVAL = 16
+#: Cases of up to this many arms are few, so each is tested with all the `_REWARD_SAMPLERS`.
+_FULLY_TESTED_ARMS = 2
+#: The runs that are compared to see whether a function is random, if it takes a seed.
+_SEEDED_RUNS = 4
+#: The runs that are compared if it takes no seed.
+_UNSEEDED_RUNS = 2
+#: The random cases that are shuffled to see whether a function depends on the order of the arms.
+_SHUFFLED_CASES = 100
+#: Ways to draw `size` rewards that may expose a scheduler which looks at more than their order.
+_REWARD_SAMPLERS: tuple[Callable[["np.random.Generator", int], Any], ...] = (
+    lambda rng, size: rng.random(size),  # Uniform
+    lambda rng, size: 1 + 1e-4 * rng.random(size),  # Close together
+    lambda rng, size: 1 + 1e-13 * np.arange(size),  # Almost equal
+    lambda rng, size: 10 ** rng.uniform(-4, 4, size),  # Far apart
+    lambda rng, size: 1e12 ** np.linspace(-1, 1, size),  # Extremely far apart
+    lambda rng, size: 1e-3 * rng.random(size),  # All small
+    lambda rng, size: 1e3 * rng.random(size),  # All large
 )
 
 
-def simplest(number: Any) -> Fraction:
-    """A fraction as it is; for a float, the fraction that it was rounded from.
-
-    >>> simplest(0.1 + 0.2), simplest(1 / 3 + 1 / 7)
-    (Fraction(3, 10), Fraction(10, 21))
-    """
-    if isinstance(number, Rational):
-        return decimal(number)
-    exact = Fraction(float(number))
-    near = (exact.limit_denominator(10**digits) for digits in range(20))
-    return next((own for own in near if abs(own - exact) <= tolerances.FLOAT_AS_FRACTION * abs(exact)), exact)
-
-
-def _in_words(arms: Arms) -> str:
+def _rewards_text(arms: Arms) -> str:
     return ", ".join(f"{float(reward):.12g}" for ((_, reward),) in arms)
 
 
 class Subject(NamedTuple):
-    """The method and the bound as they were given, so that a worker can load them; and the time limit."""
+    """What a proof is about: the method and the bound as the user gave them, so a worker can load them."""
 
     method: Any
     bound: BoundSpec | None
-    seconds: float | None
+    #: The seconds for the whole proof, or None for no limit.
+    time_limit: float | None
 
 
 class Recorder:
-    """Runs what the checker cannot work out by itself."""
+    """Makes the records for one statement."""
 
     def __init__(self, statement: Statement, subject: Subject, deadline: float | None = None) -> None:
-        self.statement, self.seconds, self.deadline = statement, subject.seconds, deadline
+        self.statement = statement
+        self.time_limit = subject.time_limit
+        self.deadline = deadline
+        # The checker computes the LP and a few built-in schedulers (`statement.ruled`) by itself. These need
+        # no run, and are None here.
         self.method = find_method(subject.method) if subject.method and not statement.ruled else None
         self.bound = None if statement.bound == "lp" else subject.bound
         self._rng = np.random.default_rng(0)
 
-    def _task(self, arms: Arms) -> Request:
-        left = seconds_left(self.deadline) or self.seconds
-        return Request.of(as_given(self.statement, arms), allowance=left and left + PATIENCE)
+    def record(self, arms: Arms, case_index: int) -> str:
+        """The record of one case. Its index among the cases of its job decides whether it is spot-checked."""
+        words: list[str] = []
+        task = self._task(arms) if self.method or self.bound else None
+        if not self.statement.method:
+            words.append(optimal_cycle(self.statement, self.deadline, arms))
+        elif task and self.method:
+            earned = self.earned_by_layer(arms, task)
+            self._spot_check(arms, task, earned, case_index)
+            words += map(str, earned)
+        if task and self.bound:
+            is_user_function = ":" in str(self.statement.bound)  # No built-in name has a colon.
+            if is_user_function:
+                bound = user_bound_value(task, self.bound)
+            else:
+                bound = bound_of(task, str(self.bound)).value
+            words.append(str(simplest_fraction(bound)))
+            earned_in_all = recorded_case(self.statement, arms, " ".join(words)).total
+            self._check_bound_holds(task, bound, earned_in_all)
+        return " ".join(words)
 
-    def _cycles(self, task: Request) -> list[tuple[Fraction, str]]:
-        """Everything that the method may play, with its chance."""
+    def _task(self, arms: Arms) -> Request:
+        """The long-run task on these arms. A user's function may run on it until just past the time limit."""
+        seconds = self.time_limit if self.deadline is None else seconds_left(self.deadline)
+        allowance = None if seconds is None else seconds + PATIENCE
+        return Request.of(to_user_problem(self.statement, arms), allowance=allowance)
+
+    def _cycle_distribution(self, task: Request) -> list[tuple[Fraction, str]]:
+        """Each cycle that the method may play, as (probability, cycle in the checker's text form)."""
         method = self.method
         assert method
         check_applies(method, task)
         with blaming_user_code(method, task):
-            found = (
+            # `draws` gives None if there are too many outcomes to list.
+            draws = (
                 method.draws(task, MANY_OUTCOMES) if method.randomised else [(1.0, run_method(task, method))]
             )
-            outcomes = [(simplest(chance), outcome) for chance, outcome in found or ()]
-        if sum(chance for chance, _ in outcomes) != 1 or any(own.cut_at for _, own in outcomes):
+            outcomes = [(simplest_fraction(probability), outcome) for probability, outcome in draws or ()]
+        all_listed = sum(probability for probability, _ in outcomes) == 1
+        any_truncated = any(outcome.cut_at for _, outcome in outcomes)
+        if not all_listed or any_truncated:
             raise UserCodeError(
                 f"the mean of {self.statement.method!r} cannot be found exactly; use `hunt`, or a "
                 f"function that draws from rng among at most {MANY_OUTCOMES:,} outcomes",
                 task.problem,
             )
-        k = self.statement.k
         return [
-            (chance, cycle_text(task.user_schedule(own.schedule), k))
-            for chance, own in outcomes
-            if own.schedule
+            (probability, cycle_text(task.user_schedule(outcome.schedule), self.statement.k))
+            for probability, outcome in outcomes
+            if outcome.schedule
         ]
 
-    def earned(self, arms: Arms, task: Request | None = None) -> list[Fraction]:
-        """The method's mean on each layer."""
-        cycles, k = self._cycles(task or self._task(arms)), self.statement.k
+    def earned_by_layer(self, arms: Arms, task: Request | None = None) -> list[Fraction]:
+        """Run the method on these arms, and return the mean reward per round of its cycles on each layer."""
+        cycles = self._cycle_distribution(task or self._task(arms))
+        k = self.statement.k
         return [
-            sum((chance * value(cycle, layer, k) for chance, cycle in cycles), Fraction())
+            sum((probability * value(cycle, layer, k) for probability, cycle in cycles), Fraction())
             for _, layer in layers_of(self.statement, arms)
         ]
 
-    def test_mark(self, arms: Arms, earned: list[Fraction], other: Arms) -> None:
-        """`other` has rewards in the same order."""
-        if self.earned(other) != earned:
+    def _check_bound_holds(self, task: Request, bound: Any, earned: Fraction) -> None:
+        """Raise RefutedError if more is earned than the bound. A float bound is allowed a solver's error."""
+        fraction = simplest_fraction(bound)
+        is_exact = isinstance(bound, Rational)
+        is_refuted = earned > fraction if is_exact else refutes(float(earned), float(fraction))
+        if is_refuted:
+            raise RefutedError(
+                f"the bound {self.statement.bound!r} is false: "
+                f"it is {fraction}, where {earned} can be earned",
+                task.problem,
+            )
+
+    def _spot_check(self, arms: Arms, task: Request, earned: list[Fraction], case_index: int) -> None:
+        """Raise UserCodeError if the method turns out to be secretly random, or wrongly marked as ordinal."""
+        method = self.method
+        assert method
+        is_sampled = case_index % _SPOT_CHECK_INTERVAL == 0
+        takes_seed = isinstance(method.run, UserScheduler) and method.run.signature.seeded
+        runs = _SEEDED_RUNS if takes_seed else _UNSEEDED_RUNS
+        if (takes_seed or is_sampled) and varies_between_runs(task, method, runs):
+            message = f"{self.statement.method!r} is random; let it take rng, so that its draws can be listed"
+            raise UserCodeError(message, task.problem)
+        if not self.statement.rewards:
+            for redrawn in self._redraw_rewards(arms, is_sampled):
+                self.check_ordinal(arms, earned, redrawn)
+
+    def _redraw_rewards(self, arms: Arms, is_sampled: bool) -> Iterator[Arms]:
+        """Yield these arms, whose rewards are the ranks 1, 2, ..., with other rewards in the same order.
+
+        A small case gets every sampler. A larger one gets a random sampler if it has no ties or is sampled.
+        """
+        rank_count = int(max(rank for ((_, rank),) in arms))
+        if len(arms) <= _FULLY_TESTED_ARMS:
+            samplers = _REWARD_SAMPLERS
+        elif rank_count == len(arms) or is_sampled:
+            samplers = (_REWARD_SAMPLERS[self._rng.integers(len(_REWARD_SAMPLERS))],)
+        else:
+            return
+        for sampler in samplers:
+            rewards = sorted(map(Fraction, sampler(self._rng, rank_count)))
+            yield tuple(((delay, rewards[int(rank) - 1]),) for ((delay, rank),) in arms)
+
+    def check_ordinal(self, arms: Arms, earned: list[Fraction], redrawn: Arms) -> None:
+        """Raise UserCodeError unless the method earns the same on the layers of `redrawn` as of `arms`.
+
+        The two have the same delays, and rewards in the same order. `earned` is `earned_by_layer(arms)`.
+        """
+        if self.earned_by_layer(redrawn) != earned:
             delays = ", ".join(str(delay) for ((delay, _),) in arms)
             raise UserCodeError(
                 f"{self.statement.method!r} is marked ordinal, but with the delays {delays} it plays "
-                f"differently for the rewards {_in_words(arms)} and for {_in_words(other)}, which are in the "
-                "same order; drop the mark, and give --rewards",
-                as_given(self.statement, other),
+                f"differently for the rewards {_rewards_text(arms)} and for {_rewards_text(redrawn)}, which "
+                "are in the same order; drop the mark, and give --rewards",
+                to_user_problem(self.statement, redrawn),
             )
 
-    def _redrawn(self, arms: Arms, number: int) -> Iterator[Arms]:
-        """Other rewards in the order of these, which are 1, 2, ..."""
-        levels = int(max(reward for ((_, reward),) in arms))
-        if len(arms) <= _FEW_ARMS or levels == len(arms) or number % _SAMPLED == 0:
-            for draw in _REWARDS if len(arms) <= _FEW_ARMS else [_REWARDS[self._rng.integers(len(_REWARDS))]]:
-                drawn = sorted(map(Fraction, draw(self._rng, levels)))
-                yield tuple(((delay, drawn[int(level) - 1]),) for ((delay, level),) in arms)
-
-    def minds_listing(self) -> bool:
-        """Whether the method is seen to earn another amount when the arms are listed in another order."""
-        for size in self._rng.integers(1, self.statement.arms + 1, _SHUFFLES).tolist():
+    def depends_on_arm_order(self) -> bool:
+        """Whether, on some random case, the method earns another amount when the arms are shuffled."""
+        for size in self._rng.integers(1, self.statement.arms + 1, _SHUFFLED_CASES).tolist():
             delays = self._rng.integers(1, self.statement.max_delay + 1, size).tolist()
-            arms = tuple(((delay, size - j),) for j, delay in enumerate(delays))
-            if self.earned(arms) != self.earned(tuple(arms[j] for j in self._rng.permutation(size))):
+            arms = tuple(((delay, size - j),) for j, delay in enumerate(delays))  # The rewards fall to 1.
+            shuffled = tuple(arms[j] for j in self._rng.permutation(size))
+            if self.earned_by_layer(arms) != self.earned_by_layer(shuffled):
                 return True
         return False
-
-    def _method_words(self, arms: Arms, task: Request, number: int) -> list[Fraction]:
-        method, earned = self.method, self.earned(arms, task)
-        assert method
-        seeded = isinstance(method.run, UserScheduler) and method.run.signature.seeded
-        if (seeded or number % _SAMPLED == 0) and varies_between_runs(task, method, _SEEDS if seeded else 2):
-            message = f"{self.statement.method!r} is random; let it take rng, so that its draws can be listed"
-            raise UserCodeError(message, task.problem)
-        for other in () if self.statement.rewards else self._redrawn(arms, number):
-            self.test_mark(arms, earned, other)
-        return earned
-
-    def record(self, arms: Arms, number: int) -> str:
-        """What the checker cannot work out about a case, which has this number in its part."""
-        statement, words = self.statement, list[Any]()
-        task = self._task(arms) if self.method or self.bound else None
-        if not statement.method:
-            words.append(best_cycle(statement, self.deadline, arms))
-        elif task and self.method:
-            words += self._method_words(arms, task, number)
-        if task and self.bound:
-            own = ":" in str(statement.bound)
-            given = user_bound_value(task, self.bound) if own else bound_of(task, str(self.bound)).value
-            words.append(bound := simplest(given))
-            earned = recorded_case(statement, arms, " ".join(map(str, words))).total
-            if earned > bound if isinstance(given, Rational) else refutes(float(earned), float(bound)):
-                message = (
-                    f"the bound {statement.bound!r} is false: it is {bound}, where {earned} can be earned"
-                )
-                raise RefutedError(message, task.problem)
-        return " ".join(map(str, words))

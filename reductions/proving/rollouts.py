@@ -1,4 +1,11 @@
-"""Quick cycles that play each arm at given ages and rates. A *demand* is one arm, age and rate."""
+"""Compiled heuristics that look for cycles which play each arm often enough, at given ages.
+
+An arm's age is the number of rounds since its last play. A *demand* asks that one arm be played at a given
+age or later, at a given rate in plays per round. A *rollout* builds a schedule round by round, by earliest
+deadline first: the plays of a demand fall due every 1/rate rounds, starting from a random time.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,19 +13,57 @@ from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import bare_kernel
 from planning.runtime.stream import Stream, uniform
 
-#: The rows of the scratch arrays, which have a column for each demand.
-_FIRST, _LAST, _PLAYS = range(3)
-WORK_ROWS = 3
-#: Before any round.
+#: The time of a play that has not happened. It is so far back that the arm has reached every age.
 _NEVER = -(1 << 30)
 
 
+class Demands(NamedTuple):
+    """The arm, age and rate of each demand. An arm has one demand, or two that are next to each other."""
+
+    arms: Ints
+    ages: Ints
+    rates: Floats
+
+
+class RolloutBuffers(NamedTuple):
+    """The arrays that `best_rollout` writes, since a bare kernel cannot allocate them."""
+
+    #: For each demand, the time of its arm's first play in the current rollout.
+    first_play: Ints
+    #: For each demand, the time of its arm's latest play.
+    last_play: Ints
+    #: For each demand, the number of plays that have met its age.
+    plays: Ints
+    #: For each demand, minus the time at which its next play is due.
+    priority: Floats
+    #: The current rollout, as rounds × plays per round. An entry is an arm, or −1 for no play.
+    schedule: Ints
+    #: The best cycle so far, in the first rows of an array of the same form.
+    best_cycle: Ints
+
+    @classmethod
+    def allocate(cls, demand_count: int, rounds: int, k: int) -> "RolloutBuffers":
+        """Buffers for rollouts of this many rounds, with up to k plays in each."""
+        return cls(
+            first_play=np.empty(demand_count, np.int64),
+            last_play=np.empty(demand_count, np.int64),
+            plays=np.empty(demand_count, np.int64),
+            priority=np.empty(demand_count),
+            schedule=np.empty((rounds, k), np.int64),
+            best_cycle=np.empty((rounds, k), np.int64),
+        )
+
+
 @bare_kernel
-def covering(supplies: Floats, count: int, arms: Ints, ages: Ints, wanted: Floats) -> int:
-    """The latest of so many mixes whose plays by arm and age meet every demand, or −1."""
+def find_covering_mix(mix_rates: Floats, count: int, arms: Ints, ages: Ints, wanted_rates: Floats) -> int:
+    """The last of the first `count` mixes that meets every demand, or −1 if none does.
+
+    A mix is a weighted average of cycles. `mix_rates[mix, arm, age]` is the rate at which it plays the arm at
+    that age or later. The last three arguments have an entry for each demand.
+    """
     for mix in range(count - 1, -1, -1):
         j = len(arms) - 1
-        while j >= 0 and supplies[mix, arms[j], ages[j]] >= wanted[j]:
+        while j >= 0 and mix_rates[mix, arms[j], ages[j]] >= wanted_rates[j]:
             j -= 1
         if j < 0:
             return mix
@@ -27,57 +72,85 @@ def covering(supplies: Floats, count: int, arms: Ints, ages: Ints, wanted: Float
 
 @bare_kernel
 def best_rollout(
-    arms: Ints,
-    ages: Ints,
-    rates: Floats,
-    prices: Floats,
+    demands: Demands,
+    rewards: Floats,
     goal: float,
-    tries: tuple[int, int],
+    attempts: tuple[int, int],
     stream: Stream,
-    work: Ints,
-    behind: Floats,
-    paths: Ints,
+    buffers: RolloutBuffers,
 ) -> tuple[float, int]:
-    """The score and length of the best cycle found, which is left in `paths[1]`, by round and slot.
+    """Try every prefix of some random rollouts as a cycle. Returns the best one's score and its rounds.
 
-    Each round serves the demands that are furthest behind, from a random start. Every
-    prefix is tried as a cycle. Its score is its least share of a rate; or if there are `prices`, its reward.
-    Between the two numbers of `tries`, it stops once the score passes `goal`.
+    That cycle is left in `buffers.best_cycle`. A play that meets demand j earns `rewards[j]`, and a cycle's
+    score is its reward per round. If all rewards are 0, the score is instead the least, over the demands, of
+    the rate achieved divided by the rate demanded.
+
+    `attempts` holds the fewest and the most rollouts. After the fewest, a score above `goal` ends the search.
     """
-    best, length, size, top = -1.0, 0, len(arms), 0.0
+    arms, ages, rates = demands
+    first_play, last_play, plays, priority, schedule, best_cycle = buffers
+    min_attempts, max_attempts = attempts
+    rounds, k = schedule.shape
+    size = len(arms)
+    max_reward = 0.0
     for j in range(size):
-        top = max(top, prices[j])
-    for attempt in range(tries[1]):
-        if attempt >= tries[0] and best > goal:
+        max_reward = max(max_reward, rewards[j])
+    has_rewards = max_reward > 0
+    best_score = -1.0
+    best_length = 0
+    for attempt in range(max_attempts):
+        if attempt >= min_attempts and best_score > goal:
             break
-        tilt, before = uniform(stream, 0) ** 3 * paths.shape[1] / top if top else 0.0, best
+        previous_best = best_score
+        # Each demand falls due earlier in proportion to its reward. The cube makes this bias small in most
+        # rollouts, but it can be as long as the whole rollout.
+        bias = uniform(stream, 0) ** 3 * rounds / max_reward if has_rewards else 0.0
         for j in range(size):
-            behind[j] = tilt * prices[j] - uniform(stream, 0) / rates[j]
-            work[_FIRST, j], work[_LAST, j], work[_PLAYS, j] = _NEVER, _NEVER, 0
-        for t in range(paths.shape[1]):
-            for slot in range(paths.shape[2]):
-                chosen, most = -1, -np.inf
+            priority[j] = bias * rewards[j] - uniform(stream, 0) / rates[j]
+            first_play[j] = _NEVER
+            last_play[j] = _NEVER
+            plays[j] = 0
+
+        for t in range(rounds):
+            for position in range(k):
+                # Choose the arm of the most urgent demand whose age has been reached.
+                chosen = -1
+                top_priority = -np.inf
                 for j in range(size):
-                    # An arm has at most two demands, side by side. It waits for the one further behind.
-                    other = j + 1 if j + 1 < size and arms[j + 1] == arms[j] else max(j - 1, 0)
-                    waits = arms[other] == arms[j] and behind[other] > behind[j]
-                    if behind[j] > most and t - work[_LAST, j] >= ages[j] and not waits:
-                        chosen, most = arms[j], behind[j]
-                paths[0, t, slot] = chosen
+                    # A play resets the arm's age, so a demand waits if the arm's other one is more urgent.
+                    neighbour = j + 1 if j + 1 < size and arms[j + 1] == arms[j] else max(j - 1, 0)
+                    waits = arms[neighbour] == arms[j] and priority[neighbour] > priority[j]
+                    if priority[j] > top_priority and t - last_play[j] >= ages[j] and not waits:
+                        chosen = arms[j]
+                        top_priority = priority[j]
+                schedule[t, position] = chosen
                 for j in range(size):
                     if arms[j] == chosen:
-                        if t - work[_LAST, j] >= ages[j]:
-                            work[_PLAYS, j] += 1
-                            behind[j] -= 1 / rates[j]
-                        work[_FIRST, j] = t if work[_LAST, j] < 0 else work[_FIRST, j]
-                        work[_LAST, j] = t
-            score = 0.0 if top else np.inf
-            for j in range(size):  # An arm's first play may come too soon after its last.
-                plays = work[_PLAYS, j] - (0 <= work[_FIRST, j] < work[_LAST, j] + ages[j] - t - 1)
-                score = score + plays * prices[j] if top else min(score, plays / rates[j])
-            if score / (t + 1) > best:
-                best, length = score / (t + 1), t + 1
-        for t in range(length if best > before else 0):
-            for slot in range(paths.shape[2]):
-                paths[1, t, slot] = paths[0, t, slot]
-    return best, length
+                        if t - last_play[j] >= ages[j]:
+                            plays[j] += 1
+                            priority[j] -= 1 / rates[j]
+                        if last_play[j] == _NEVER:
+                            first_play[j] = t
+                        last_play[j] = t
+
+            # Score the rounds so far as a cycle.
+            length = t + 1
+            score = 0.0 if has_rewards else np.inf
+            for j in range(size):
+                # When the cycle repeats, an arm's first play may come too soon after its last, and then
+                # does not count. Subtracting the condition keeps a branch out of this inner loop.
+                too_soon = 0 <= first_play[j] < last_play[j] + ages[j] - length
+                valid_plays = plays[j] - too_soon
+                if has_rewards:
+                    score += valid_plays * rewards[j]
+                else:
+                    score = min(score, valid_plays / rates[j])
+            if score / length > best_score:
+                best_score = score / length
+                best_length = length
+
+        if best_score > previous_best:
+            for t in range(best_length):
+                for position in range(k):
+                    best_cycle[t, position] = schedule[t, position]
+    return best_score, best_length

@@ -1,4 +1,4 @@
-"""What `prove` returns."""
+"""The result of `prove`: a worst-case ratio, the instance that shows it, and the proof."""
 
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -7,8 +7,8 @@ from typing import Any
 from planning.files.instances import to_dict
 from planning.model.problems import Problem
 
-#: The keys of a proof that only the checker reads.
-_EVIDENCE = ("cycle", "optima", "cases")
+#: The keys of a proof file that only the checker reads. `Theorem.to_dict` leaves them out.
+_EVIDENCE_KEYS = ("cycle", "optima", "cases")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +29,7 @@ class Theorem:
     max_delay: int
     #: The proof, as its file holds it.
     certificate: dict[str, Any] = field(repr=False)
+    #: This is "verified" once the independent checker has accepted the certificate, and "none" until then.
     proof: str
     complete: bool = True
     worst_so_far: tuple[Fraction, Problem] | None = None
@@ -36,14 +37,12 @@ class Theorem:
 
     def to_dict(self) -> dict[str, Any]:
         """What `banditplan prove --json` prints."""
-        found = {key: own for key, own in self.certificate.items() if key not in _EVIDENCE}
-        found |= {"proof": self.proof, "complete": self.complete, "notes": list(self.notes)}
+        summary = {key: entry for key, entry in self.certificate.items() if key not in _EVIDENCE_KEYS}
+        summary |= {"proof": self.proof, "complete": self.complete, "notes": list(self.notes)}
         if self.worst_so_far:
-            found["worst_so_far"] = {
-                "ratio": str(self.worst_so_far[0]),
-                "witness": to_dict(self.worst_so_far[1]),
-            }
-        return found
+            ratio, witness = self.worst_so_far
+            summary["worst_so_far"] = {"ratio": str(ratio), "witness": to_dict(witness)}
+        return summary
 
     def __str__(self) -> str:
         return self.statement
