@@ -1,1 +1,1 @@
-"""Readers for the source problems that people already have."""
+"""Readers for the inputs of the hardness reductions: graphs, set-cover instances and set functions."""

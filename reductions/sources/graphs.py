@@ -1,4 +1,9 @@
-"""Graph files: which format a file is in, and the graph that it holds."""
+"""Reads a graph file as a NetworkX graph, detecting the format from the file's content.
+
+Each format's reader returns a `GraphListing`, which holds the *links* (edges) just as the file writes them.
+Text that fits no other format is read as an edge list. That would accept almost anything, so some formats
+that are not supported are recognised too, in order to refuse them by name.
+"""
 
 import re
 import warnings
@@ -9,15 +14,16 @@ from planning.files.tables.grids import grids_of
 from planning.files.text.source import Location, decode, is_workbook, naming, read_bytes
 from planning.model.inputs.names import look_up
 from reductions.sources import edge_lists, networkx_formats, numbered, sndlib
-from reductions.sources.listing import Listing, as_graph, counted, distinct_links
-from reductions.sources.pairs import naming_notes
-from reductions.sources.pairs import pairs_of as pairs_of
+from reductions.sources.listing import GraphListing, counted, distinct_links, to_networkx
+from reductions.sources.pairs import ambiguous_name_notes
+from reductions.sources.pairs import pairs_of as pairs_of  # The package exports it from here.
 from reductions.sources.xml_text import parse_xml
 
-_MEND = "save the graph as an edge list, GraphML or GML"
-#: Formats that are not read, by how they start.
-_FOREIGN = {
+_UNSUPPORTED_ADVICE = "save the graph as an edge list, GraphML or GML"
+#: For each format that is not read, a pattern that matches the start of such a file.
+_UNSUPPORTED_FORMATS = {
     "a Pajek file": r"\*(network|vertices|edges|arcs)\b",
+    # Any comments, and then a line such as "strict digraph name {"
     "a Graphviz DOT file": r'(?s:/\*.*?\*/\s*|//[^\n]*\n\s*)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|\w*)\s*\{',
     "a LEDA file": r"LEDA\.GRAPH",
     "a SteinLib file": r"33D32945|SECTION\s+(Comment|Graph)\b",
@@ -25,89 +31,112 @@ _FOREIGN = {
     "a UCINET DL file": r"dl(\s*\n|[\s,]+n\w?\s*=)",
     "a GDF file": r"nodedef>",
     "a Tulip file": r"\(tlp\b",
+    # The format's header, or a file that is a single word of the characters from ? to ~
     "a graph6 or sparse6 file": r">>(di)?(graph|sparse)6<<|[:&]?(?-i:[?-~])++\s*\Z",
 }
+#: The blank lines and the comments, which start with # or %, at the top of a file.
+_LEADING_COMMENTS = re.compile(r"\A(\s*+[#%].*)*+\s*")
+#: A line that opens a section of SNDlib's native format, such as "NODES (".
+_SNDLIB_SECTION = re.compile(r"^ *(NODES|LINKS) *\(\s*$", re.MULTILINE)
+#: The start of a JSON object, or of a JSON list as opposed to a name in brackets.
+_JSON_START = re.compile(r'\{|\[\s*[]["{\d]')
+#: GML's "graph [", at the start of a line or after a Creator or Version entry.
+_GML_GRAPH = re.compile(r"^(?:(?:Creator|Version) .*?|[ \t]*)\bgraph\s*\[", re.MULTILINE)
+#: Any comments, and then a DIMACS problem line such as "p edge 4 2".
+_DIMACS_START = re.compile(r"(?:(?:c\b|[#%]).*\n\s*)*+p[ \t]+[a-zA-Z]+[ \t]+\d+[ \t]+\d")
 
 
-class Reading(NamedTuple):
-    """A graph, what was read in words, and what the user should know about it."""
+class GraphWithNotes(NamedTuple):
+    """A NetworkX graph that was read from a file, and what to tell the user about it."""
 
     graph: Any
+    #: The format and the size, such as "GML: 3 vertices, 2 links (undirected)".
     summary: str
+    #: Remarks on what was ignored or guessed.
     notes: list[str]
-    #: The note on links that the file lists more than once, if there is one.
-    repeats: str
+    #: The note on links that the file lists more than once, or "" if there are none.
+    repeats_note: str
 
 
-def _from_xml(data: bytes) -> Listing:
+def _read_xml(data: bytes) -> GraphListing:
     root = parse_xml(data)
-    kind = root.tag.rpartition("}")[2]
-    if kind == "graphml":
+    tag = root.tag.rpartition("}")[2]  # ElementTree writes a tag as "{namespace}name".
+    if tag == "graphml":
         return networkx_formats.from_graphml(root)
-    if kind == "network" and root.find("{*}networkStructure") is not None:
+    if tag == "network" and root.find("{*}networkStructure") is not None:
         return sndlib.from_xml(root)
-    name = {"gexf": "GEXF", "gxl": "GXL"}.get(kind, f"XML with the root <{kind[:30]}>")
-    raise InputError(f"this is {name}, which is not read; {_MEND}")
+    name = {"gexf": "GEXF", "gxl": "GXL"}.get(tag, f"XML with the root <{tag[:30]}>")
+    raise InputError(f"this is {name}, which is not read; {_UNSUPPORTED_ADVICE}")
 
 
-def _listing(data: bytes, format: str | None) -> Listing:
+def _read_listing(data: bytes, format: str | None) -> GraphListing:
+    """Detect the file's format, and call its reader. If the user gives a `format`, it is an edge list."""
     if is_workbook(data):
         first, *others = grids_of(data)
         if others:
             raise InputError(f"the sheets {first.sheet!r} and {others[0].sheet!r} both hold cells; keep one")
         return edge_lists.from_sheet(first, format)
-    if not format and re.match(rb"\s*<\?xml", data):  # It may declare an encoding that `decode` refuses.
-        return _from_xml(data)
+    # XML is recognised before it is decoded, because it may declare an encoding that `decode` refuses.
+    if not format and re.match(rb"\s*<\?xml", data):
+        return _read_xml(data)
     text = re.sub(r"\r\n?", "\n", decode(data))
     if format:
         return edge_lists.from_text(text, format)
-    start = re.sub(r"\A(\s*+[#%].*)*+\s*", "", text)
     if re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
         return numbered.from_matrix_market(text)
-    if start.startswith("?SNDlib") or re.search(r"^ *(NODES|LINKS) *\(\s*$", text, re.MULTILINE):
+    content = _LEADING_COMMENTS.sub("", text)
+    if content.startswith("?SNDlib") or _SNDLIB_SECTION.search(text):
         return sndlib.from_native(text)
-    for name, pattern in _FOREIGN.items():
-        if re.match(pattern, start, re.IGNORECASE):
-            raise InputError(f"this looks like {name}, which is not read; {_MEND}")
-    if re.match(r'\{|\[\s*[]["{\d]', start):
+    for name, pattern in _UNSUPPORTED_FORMATS.items():
+        if re.match(pattern, content, re.IGNORECASE):
+            raise InputError(f"this looks like {name}, which is not read; {_UNSUPPORTED_ADVICE}")
+    if _JSON_START.match(content):
         return networkx_formats.from_node_link(text)
-    if start.startswith("<"):
-        return _from_xml(data)
-    if re.search(r"^(?:(?:Creator|Version) .*?|[ \t]*)\bgraph\s*\[", text, re.MULTILINE):
+    if content.startswith("<"):
+        return _read_xml(data)
+    if _GML_GRAPH.search(text):
         return networkx_formats.from_gml(text)
-    if re.match(r"(?:(?:c\b|[#%]).*\n\s*)*+p[ \t]+[a-zA-Z]+[ \t]+\d+[ \t]+\d", start):
+    if _DIMACS_START.match(content):
         return numbered.from_dimacs(text)
     return edge_lists.from_text(text, None)
 
 
-def _summary(graph: Any, format: str) -> str:
-    kind = "directed" if graph.is_directed() else "undirected"
-    ends = [edge if graph.is_directed() else frozenset(edge) for edge in graph.edges()]
-    parallel, loops = len(ends) - len(set(ends)), sum(u == v for u, v in graph.edges())
-    among = [f"{parallel:,} parallel"] * bool(parallel) + [counted(loops, "loop")] * bool(loops)
-    links = counted(len(ends), "link") + f" ({', '.join([kind, *among])})"
-    return f"{format}: {counted(len(graph), 'vertex', 'vertices')}, {links}"
+def _summary(graph: Any, format_name: str) -> str:
+    end_pairs = [edge if graph.is_directed() else frozenset(edge) for edge in graph.edges()]
+    parallel = len(end_pairs) - len(set(end_pairs))
+    loops = sum(u == v for u, v in graph.edges())
+    details = ["directed" if graph.is_directed() else "undirected"]
+    if parallel:
+        details.append(f"{parallel:,} parallel")
+    if loops:
+        details.append(counted(loops, "loop"))
+    vertices = counted(len(graph), "vertex", "vertices")
+    links = counted(len(end_pairs), "link")
+    return f"{format_name}: {vertices}, {links} ({', '.join(details)})"
 
 
 def graph_reading(
     path: Location, *, directed: bool = False, keep_both: bool = False, format: str | None = None
-) -> Reading:
-    """`read_graph`, with an account of what was read."""
+) -> GraphWithNotes:
+    """Like `read_graph`, but also return the summary and the notes that the command line prints."""
     if format is not None:
-        look_up(dict.fromkeys(edge_lists.FORMATS), format, "graph format")
-    with naming(path):
-        listing = _listing(read_bytes(path), format)
+        look_up(dict.fromkeys(edge_lists.FORMATS), format, "graph format")  # This refuses an unknown format.
+    with naming(path):  # Errors start with the file's name.
+        listing = _read_listing(read_bytes(path), format)
         if not listing.links:
             raise InputError("the graph has no edges; add some")
         if directed and listing.directed is False:
             raise InputError("the file says that the graph is undirected; drop --directed")
     notes = listing.notes
-    if listing.one_way and not directed:
-        notes.append(f"{listing.one_way}, but links are read as undirected; --directed makes them one-way")
+    if listing.direction_hint and not directed:
+        notes.append(
+            f"{listing.direction_hint}, but links are read as undirected; --directed makes them one-way"
+        )
     directed = directed or bool(listing.directed)
-    links, repeats = distinct_links(listing, directed, keep_both)
-    graph = as_graph(listing, links, directed)
-    return Reading(graph, _summary(graph, listing.format), notes + naming_notes(graph), repeats)
+    links, repeats_note = distinct_links(listing, directed, keep_both)
+    graph = to_networkx(listing, links, directed)
+    notes += ambiguous_name_notes(graph)
+    return GraphWithNotes(graph, _summary(graph, listing.format), notes, repeats_note)
 
 
 def read_graph(
@@ -147,7 +176,7 @@ def read_graph(
     ...     list(reductions.read_graph(path).edges())
     [('Harbour', 'Hill'), ('Hill', 'Mill')]
     """
-    reading = graph_reading(path, directed=directed, keep_both=keep_both, format=format)
-    if reading.repeats:
-        warnings.warn(reading.repeats, stacklevel=2)
-    return reading.graph
+    result = graph_reading(path, directed=directed, keep_both=keep_both, format=format)
+    if result.repeats_note:
+        warnings.warn(result.repeats_note, stacklevel=2)
+    return result.graph

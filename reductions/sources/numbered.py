@@ -1,122 +1,202 @@
-"""DIMACS and Matrix Market: the vertices are 1 to n, and a line gives the counts."""
+"""Reads DIMACS and Matrix Market files, in which the vertices are 1 to n and one line declares the counts.
+
+A *link* is an edge of the graph. A DIMACS file has a problem line such as "p edge 4 2", with the counts of
+vertices and links, and then a line such as "e 1 2" for each link. A Matrix Market file holds the adjacency
+matrix: a banner line, a line of sizes, and then a line for each entry.
+"""
 
 import io
 import re
+from typing import NamedTuple
 
 from banditplan_base.errors import InputError
-from reductions.sources.listing import Link, Listing, counted, library_faults
+from reductions.sources.listing import GraphListing, Link, counted, parser_errors_as_input_errors
+from reductions.sources.rows import Row
 
-#: For each DIMACS problem, the word that starts a link's line.
-_PROBLEMS = dict.fromkeys(("edge", "edges", "col", "clq"), "e") | dict.fromkeys(
-    ("sp", "max", "min", "asn"), "a"
-)
-_VALUES = {"pattern": 0, "integer": 1, "real": 1, "double": 1, "complex": 2}
+#: For each DIMACS problem, the letter that starts a link's line: "e" for an edge, and "a" for a directed arc.
+_DIMACS_LINK_LETTERS = {
+    **dict.fromkeys(("edge", "edges", "col", "clq"), "e"),
+    **dict.fromkeys(("sp", "max", "min", "asn"), "a"),
+}
+#: For each type of Matrix Market entry, how many numbers make its value.
+_NUMBERS_PER_VALUE = {"pattern": 0, "integer": 1, "real": 1, "double": 1, "complex": 2}
+#: The first line of a Matrix Market file, in lower case. Its groups are the fields of `_Banner`.
 _BANNER = re.compile(
-    rf"%+matrixmarket matrix (coordinate|array) ({'|'.join(_VALUES)}) "
+    rf"%+matrixmarket matrix (coordinate|array) ({'|'.join(_NUMBERS_PER_VALUE)}) "
     r"(general|(?:skew-)?symmetric|hermitian)"
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 
 
-def _lines(text: str, comment: str) -> list[tuple[int, list[str]]]:
+def _split_lines(text: str, comment_pattern: str) -> list[Row]:
+    """The number and the words of each line that is neither blank nor a comment."""
     lines = ((line, content.split()) for line, content in enumerate(text.split("\n"), 1))
-    return [(line, words) for line, words in lines if words and not re.match(comment, words[0])]
+    return [(line, words) for line, words in lines if words and not re.match(comment_pattern, words[0])]
 
 
-def _whole(line: int, words: list[str], size: int, form: str) -> list[int]:
-    if len(words) != size or not all(re.fullmatch("[0-9]{1,12}", word) for word in words):
+def _parse_whole_numbers(line: int, words: list[str], count: int, meaning: str) -> list[int]:
+    """The words as exactly `count` whole numbers. `meaning` tells the user what they should have been."""
+    if len(words) != count or not all(re.fullmatch("[0-9]{1,12}", word) for word in words):
         raise InputError(
-            f"line {line}: {' '.join(words)[:40]!r} is not {form}; give {size} whole numbers there"
+            f"line {line}: {' '.join(words)[:40]!r} is not {meaning}; give {count} whole numbers there"
         )
     return list(map(int, words))
 
 
-def _link(line: int, words: list[str], count: int) -> Link:
-    u, v = _whole(line, words[:2], 2, "a link")
-    if not 1 <= min(u, v) <= max(u, v) <= count:
+def _parse_link(line: int, words: list[str], vertex_count: int) -> Link:
+    """The link between the first two words. Raises InputError unless both are the numbers of vertices."""
+    u, v = _parse_whole_numbers(line, words[:2], 2, "a link")
+    if not 1 <= min(u, v) <= max(u, v) <= vertex_count:
         raise InputError(
-            f"line {line}: the link {u} {v} leaves the vertices 1 to {count}; correct it, or the count"
+            f"line {line}: the link {u} {v} leaves the vertices 1 to {vertex_count}; correct it, or the count"
         )
     return u, v, {}
 
 
-def _miscounted(line: int, declared: int, found: int, what: str) -> InputError:
+def _wrong_count_error(line: int, declared: int, actual: int, noun: str) -> InputError:
     return InputError(
-        f"line {line} announces {declared:,} {what}, but the file has {found:,}; "
+        f"line {line} announces {declared:,} {noun}, but the file has {actual:,}; "
         "correct the count, or see whether the file was cut short"
     )
 
 
-def from_dimacs(text: str) -> Listing:
-    lines = _lines(text, r"c\b|[#%]")
-    first, (_, problem, *counts) = lines[0] if lines and len(lines[0][1]) > 1 else (1, ["p", ""])
-    if (mark := _PROBLEMS.get(problem.lower())) is None:
+def _is_mirrored(links: list[Link]) -> bool:
+    """Whether every link is also listed from its other end."""
+    end_pairs = {link[:2] for link in links}
+    return all((v, u) in end_pairs for u, v in end_pairs)
+
+
+def from_dimacs(text: str) -> GraphListing:
+    lines = _split_lines(text, comment_pattern=r"c\b|[#%]")
+    problem_line, problem_words = lines[0] if lines else (1, [])
+    if len(problem_words) < 2:
+        raise InputError("line 1: DIMACS 'p ' is not read; give a 'p edge' or 'p sp' file")
+    _, problem, *counts = problem_words
+    link_letter = _DIMACS_LINK_LETTERS.get(problem.lower())
+    if link_letter is None:
         raise InputError(
-            f"line {first}: DIMACS 'p {problem[:20]}' is not read; give a 'p edge' or 'p sp' file"
+            f"line {problem_line}: DIMACS 'p {problem[:20]}' is not read; give a 'p edge' or 'p sp' file"
         )
-    count, declared = _whole(first, counts, 2, "the counts of vertices and links")
+    vertex_count, link_count = _parse_whole_numbers(
+        problem_line, counts, 2, "the counts of vertices and links"
+    )
     links = []
-    for line, (kind, *words) in lines[1:]:
-        if kind == mark:
-            links.append(_link(line, words, count))
-        elif kind != "n":  # A vertex's weight or supply
+    for line, (letter, *words) in lines[1:]:
+        if letter == link_letter:
+            links.append(_parse_link(line, words, vertex_count))
+        elif letter != "n":  # An "n" line gives a vertex's weight or supply, which is ignored.
             raise InputError(
-                f"line {line}: {kind[:20]!r} starts no link of DIMACS 'p {problem}'; write '{mark} 1 2'"
+                f"line {line}: {letter[:20]!r} starts no link of DIMACS 'p {problem}'; "
+                f"write '{link_letter} 1 2'"
             )
-    ends = {link[:2] for link in links}
     # A file that lists each link from both ends may count it once.
-    if len(links) != declared and not (len(links) == 2 * declared and all((v, u) in ends for u, v in ends)):
-        raise _miscounted(first, declared, len(links), "links")
-    listing = Listing("DIMACS", links, directed=mark == "a")
-    listing.number_vertices(count)
+    count_fits = len(links) == link_count or (len(links) == 2 * link_count and _is_mirrored(links))
+    if not count_fits:
+        raise _wrong_count_error(problem_line, link_count, len(links), "links")
+    listing = GraphListing("DIMACS", links, directed=link_letter == "a")
+    listing.declare_numbered_vertices(vertex_count)
     return listing
 
 
-def from_matrix_market(text: str) -> Listing:
-    """Each entry other than zero is a link from its row to its column."""
+class _Banner(NamedTuple):
+    """What the first line of a Matrix Market file declares."""
+
+    #: "coordinate" gives each entry with its row and column. "array" gives the values alone, in order.
+    layout: str
+    value_type: str
+    #: Unless this is "general", the file holds only one triangle of the matrix.
+    symmetry: str
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.layout == "coordinate"
+
+    @property
+    def is_general(self) -> bool:
+        return self.symmetry == "general"
+
+    def dense_entry_count(self, size: int) -> int:
+        """The number of entries that the layout "array" lists for a size × size matrix."""
+        if self.is_general:
+            return size**2
+        if self.symmetry == "skew-symmetric":  # The diagonal is 0, and is left out.
+            return size * (size - 1) // 2
+        return size * (size + 1) // 2
+
+
+def _parse_banner(text: str) -> _Banner | None:
+    """The file's banner, or None if it is not valid."""
+    first_line = text.lstrip().partition("\n")[0]
+    match = _BANNER.fullmatch(" ".join(first_line.lower().split()))
+    if not match or match.group(1, 2) == ("array", "pattern"):  # Such entries would hold nothing at all.
+        return None
+    return _Banner(*match.groups())
+
+
+def _check_matrix(banner: _Banner, lines: list[Row]) -> int:
+    """Validate the line of sizes and the entries below it, and return the number of vertices.
+
+    This is not left to SciPy, which allocates memory by the declared count and skips what it cannot read at
+    the end of a line.
+    """
+    (size_line, size_words), *entries = lines
+    # The sizes are the rows and the columns; and in a sparse matrix, the number of entries.
+    sizes = _parse_whole_numbers(size_line, size_words, 3 if banner.is_sparse else 2, "the matrix's sizes")
+    rows, columns = sizes[:2]
+    if rows != columns or rows == 0:
+        raise InputError(
+            f"line {size_line}: a {rows} × {columns} matrix is no adjacency matrix; give a square one"
+        )
+    entry_count = sizes[2] if banner.is_sparse else banner.dense_entry_count(rows)
+    if entry_count != len(entries):
+        raise _wrong_count_error(size_line, entry_count, len(entries), "entries")
+    width = _NUMBERS_PER_VALUE[banner.value_type]
+    if banner.is_sparse:
+        width += 2  # An entry starts with its row and its column.
+    for line, words in entries:
+        if len(words) != width or not all(map(_NUMBER.fullmatch, words)):
+            raise InputError(f"line {line} is no entry of this matrix; give {counted(width, 'number')} there")
+        if banner.is_sparse:
+            _parse_link(line, words, vertex_count=rows)
+    return rows
+
+
+def _text_for_scipy(banner: _Banner, lines: list[Row]) -> str:
+    """The matrix in a plain form that SciPy reads as we need: with real values, and no leading plus signs."""
+    value_type = "real" if banner.value_type == "integer" else banner.value_type
+    # As "general", a sparse matrix comes back just as it is listed, without the entries' mirror images.
+    symmetry = "general" if banner.is_sparse else banner.symmetry
+    body = "".join(" ".join(word.lstrip("+") for word in words) + "\n" for _, words in lines)
+    return f"%%MatrixMarket matrix {banner.layout} {value_type} {symmetry}\n{body}"
+
+
+def from_matrix_market(text: str) -> GraphListing:
+    """Read each entry other than zero as a link from its row to its column."""
     import scipy.io
     import scipy.sparse
 
-    banner = _BANNER.fullmatch(" ".join(text.lstrip().partition("\n")[0].lower().split()))
-    lines = _lines(text, "%")
-    if not banner or not lines or banner.group(1, 2) == ("array", "pattern"):
+    banner = _parse_banner(text)
+    lines = _split_lines(text, comment_pattern="%")
+    if banner is None or not lines:
         raise InputError(
             "line 1: this Matrix Market file is not read; "
             "start with a line such as '%%MatrixMarket matrix coordinate pattern symmetric', then the sizes"
         )
-    (layout, field, symmetry), (first, sizes), entries = banner.groups(), lines[0], lines[1:]
-    sparse, general = layout == "coordinate", symmetry == "general"
-    count, columns, *given = _whole(first, sizes, 2 + sparse, "the matrix's sizes")
-    if count != columns or not count:
-        raise InputError(
-            f"line {first}: a {count} × {columns} matrix is no adjacency matrix; give a square one"
-        )
-    triangle = count * (count + (-1 if symmetry == "skew-symmetric" else 1)) // 2
-    declared = given[0] if sparse else count**2 if general else triangle
-    # SciPy allocates by the declared count, and passes over what it cannot read at the end of a line.
-    if declared != len(entries):
-        raise _miscounted(first, declared, len(entries), "entries")
-    width = 2 * sparse + _VALUES[field]
-    for line, words in entries:
-        if len(words) != width or not all(map(_NUMBER.fullmatch, words)):
-            raise InputError(f"line {line} is no entry of this matrix; give {counted(width, 'number')} there")
-        if sparse:
-            _link(line, words, count)
-    # As `general`, the entries come back as they are listed, without their mirror images.
-    kind = f"{field.replace('integer', 'real')} {'general' if sparse else symmetry}"
-    head = f"%%MatrixMarket matrix {layout} {kind}"
-    body = "".join(" ".join(word.lstrip("+") for word in words) + "\n" for _, words in lines)
-    with library_faults("Matrix Market"):
-        matrix = scipy.sparse.coo_array(scipy.io.mmread(io.StringIO(f"{head}\n{body}")))
-    cells = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True)
+    vertex_count = _check_matrix(banner, lines)
+    with parser_errors_as_input_errors("Matrix Market"):
+        matrix = scipy.sparse.coo_array(scipy.io.mmread(io.StringIO(_text_for_scipy(banner, lines))))
+    values = matrix.data.tolist()
+    # SciPy fills in both triangles of a dense symmetric matrix, but the file lists only the lower one.
+    lower_triangle_only = not banner.is_sparse and not banner.is_general
     links: list[Link] = [
-        (u + 1, v + 1, {}) for u, v, value in cells if value and (sparse or general or u >= v)
+        (row + 1, column + 1, {})
+        for row, column, value in zip(matrix.row.tolist(), matrix.col.tolist(), values, strict=True)
+        if value != 0 and (row >= column or not lower_triangle_only)
     ]
-    listing = Listing("Matrix Market", links, directed=None if general else False)
-    ends = {link[:2] for link in links}
-    if general and any((v, u) not in ends for u, v in ends):
-        listing.one_way = "the matrix is not symmetric"
-    if not set(matrix.data.tolist()) <= {1}:
+    listing = GraphListing("Matrix Market", links, directed=None if banner.is_general else False)
+    if banner.is_general and not _is_mirrored(links):
+        listing.direction_hint = "the matrix is not symmetric"
+    if any(value != 1 for value in values):
         listing.notes.append("an entry is one link whatever its value, and a zero is none")
-    listing.number_vertices(count)
+    listing.declare_numbered_vertices(vertex_count)
     return listing

@@ -1,79 +1,120 @@
-"""SNDlib networks, in the native form and in XML, with their demands."""
+"""Reads networks from SNDlib, the Survivable Network Design Library, in its native text format or in XML.
+
+A network has nodes, *links* (its edges) and *demands* (the pairs of nodes that are to be connected). The
+demands are kept as the graph's attribute "demands".
+"""
 
 import re
-from typing import TypeAlias
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from banditplan_base.errors import InputError
-from reductions.sources.listing import Listing
+from reductions.sources.listing import GraphListing
 
-#: A link or a demand: its place in the file, its source and its target.
-_Entry: TypeAlias = tuple[str, str, str]
+#: The line that opens a section of the native format, such as "LINKS (".
+_SECTION_START = re.compile(r"(META|NODES|LINKS|DEMANDS|ADMISSIBLE_PATHS)\s*\(\s*\)?")
+#: A node's line: its name, and perhaps its coordinates in parentheses.
+_NODE = re.compile(r"(?P<name>[^\s()]+)\s*(\([^()]*\))?")
+#: A link's or a demand's line: "id ( source target )", any other fields, and perhaps numbers in parentheses.
+_CONNECTION = re.compile(
+    r"[^\s()]+\s*\(\s*(?P<source>[^\s()]+)\s+(?P<target>[^\s()]+)\s*\)[^()]*(\([-+.\deE\s]*\))?"
+)
 
 
-def _listing(form: str, nodes: list[str], links: list[_Entry], demands: list[_Entry]) -> Listing:
-    known = set(nodes)
-    for place, *ends in links + demands:
-        for end in ends:
-            if not end or end not in known:
-                raise InputError(f"{place}: {end[:40]!r} is not among the nodes; add it, or correct the name")
-    return Listing(
-        f"SNDlib {form}",
-        [(source, target, {}) for _, source, target in links],
-        {node: {} for node in nodes},
-        style="records",
-        facts={"demands": [(source, target) for _, source, target in demands]},
+class _Connection(NamedTuple):
+    """A link or a demand. `location` says where it is for error messages, as in "line 12" or "link 3"."""
+
+    location: str
+    source: str
+    target: str
+
+
+def _to_listing(
+    variant: str, nodes: list[str], links: list[_Connection], demands: list[_Connection]
+) -> GraphListing:
+    """Raises InputError if a link or a demand names a node that is not declared."""
+    declared = set(nodes)
+    for location, source, target in links + demands:
+        for end in (source, target):
+            if not end or end not in declared:
+                raise InputError(
+                    f"{location}: {end[:40]!r} is not among the nodes; add it, or correct the name"
+                )
+    return GraphListing(
+        f"SNDlib {variant}",
+        links=[(link.source, link.target, {}) for link in links],
+        vertices={node: {} for node in nodes},
+        repeat_rule="records",
+        attributes={"demands": [(demand.source, demand.target) for demand in demands]},
         notes=[
             "each link carries one path, so SNDlib's capacities, volumes and limits on paths are not used"
         ],
     )
 
 
-def from_xml(root: ElementTree.Element) -> Listing:
-    def entries(path: str, what: str) -> list[_Entry]:
+def from_xml(root: ElementTree.Element) -> GraphListing:
+    # In an ElementTree path, "{*}" matches any namespace.
+    def connections(parent_path: str, tag: str) -> list[_Connection]:
         return [
-            (f"{what} {j}", item.findtext("{*}source", "").strip(), item.findtext("{*}target", "").strip())
-            for j, item in enumerate(root.iterfind(f"{path}/{{*}}{what}"), 1)
+            _Connection(
+                location=f"{tag} {number}",
+                source=element.findtext("{*}source", "").strip(),
+                target=element.findtext("{*}target", "").strip(),
+            )
+            for number, element in enumerate(root.iterfind(f"{parent_path}/{{*}}{tag}"), 1)
         ]
 
     nodes = [node.get("id", "") for node in root.iterfind("{*}networkStructure/{*}nodes/{*}node")]
-    links = entries("{*}networkStructure/{*}links", "link")
-    return _listing("XML", nodes, links, entries("{*}demands", "demand"))
+    links = connections("{*}networkStructure/{*}links", "link")
+    demands = connections("{*}demands", "demand")
+    return _to_listing("XML", nodes, links, demands)
 
 
-def from_native(text: str) -> Listing:
-    if (kind := re.search(r"^\?SNDlib.*type: *(\w+)", text, re.MULTILINE)) and kind[1] != "network":
-        raise InputError(f"this is an SNDlib {kind[1]} file, which is not read; give the network file")
+def _parse_section_name(line: int, content: str) -> str:
+    match = _SECTION_START.fullmatch(content)
+    if not match:
+        raise InputError(f"line {line}: {content[:40]!r} opens no SNDlib section; write one as 'LINKS ('")
+    return match[1]
+
+
+def _parse_node(line: int, content: str) -> str:
+    match = _NODE.fullmatch(content)
+    if not match:
+        raise InputError(f"line {line}: {content[:40]!r} is no SNDlib node; write name ( x y )")
+    return match["name"]
+
+
+def _parse_connection(line: int, content: str, section: str) -> _Connection:
+    match = _CONNECTION.fullmatch(content)
+    if not match:
+        raise InputError(
+            f"line {line}: {content[:40]!r} does not belong in {section}; "
+            "write id ( source target ), one to a line"
+        )
+    return _Connection(f"line {line}", match["source"], match["target"])
+
+
+def from_native(text: str) -> GraphListing:
+    """Read the sections NODES, LINKS and DEMANDS, each with one entry to a line, and skip the others."""
+    file_type = re.search(r"^\?SNDlib.*type: *(\w+)", text, re.MULTILINE)
+    if file_type and file_type[1] != "network":
+        raise InputError(f"this is an SNDlib {file_type[1]} file, which is not read; give the network file")
     nodes: list[str] = []
-    entries: dict[str, list[_Entry]] = {"LINKS": [], "DEMANDS": []}
-    section, depth = "", 0
-    for line, whole in enumerate(text.split("\n"), 1):
-        content = whole.partition("#")[0].strip()
+    connections: dict[str, list[_Connection]] = {"LINKS": [], "DEMANDS": []}
+    section = ""
+    open_parentheses = 0
+    for line, raw_content in enumerate(text.split("\n"), 1):
+        content = raw_content.partition("#")[0].strip()
         if not content or content.startswith("?SNDlib"):
             continue
-        if not depth:
-            if not (
-                opening := re.fullmatch(r"(META|NODES|LINKS|DEMANDS|ADMISSIBLE_PATHS)\s*\(\s*\)?", content)
-            ):
-                raise InputError(
-                    f"line {line}: {content[:40]!r} opens no SNDlib section; write one as 'LINKS ('"
-                )
-            section = opening[1]
-        elif content != ")" and section == "NODES":
-            if not (node := re.fullmatch(r"([^\s()]+)\s*(\([^()]*\))?", content)):
-                raise InputError(f"line {line}: {content[:40]!r} is no SNDlib node; write name ( x y )")
-            nodes.append(node[1])
-        elif content != ")" and section in entries:
-            entry = re.fullmatch(
-                r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)[^()]*(\([-+.\deE\s]*\))?", content
-            )
-            if not entry:
-                raise InputError(
-                    f"line {line}: {content[:40]!r} does not belong in {section}; "
-                    "write id ( source target ), one to a line"
-                )
-            entries[section].append((f"line {line}", entry[1], entry[2]))
-        depth += content.count("(") - content.count(")")
-    if depth:
+        if open_parentheses == 0:
+            section = _parse_section_name(line, content)
+        elif content != ")":
+            if section == "NODES":
+                nodes.append(_parse_node(line, content))
+            elif section in connections:
+                connections[section].append(_parse_connection(line, content, section))
+        open_parentheses += content.count("(") - content.count(")")
+    if open_parentheses:
         raise InputError(f"the section {section} is not closed; see whether the file was cut short")
-    return _listing("native", nodes, entries["LINKS"], entries["DEMANDS"])
+    return _to_listing("native", nodes, connections["LINKS"], connections["DEMANDS"])
