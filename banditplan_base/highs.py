@@ -9,7 +9,7 @@ from banditplan_base.arrays import Floats, Ints
 
 #: The options for column generation. Strategy 4 is the primal simplex method, which can go on from the last
 #: basis after columns are added. Presolve would discard that basis.
-WARM = {"presolve": "off", "simplex_strategy": 4}
+WARM_START_OPTIONS = {"presolve": "off", "simplex_strategy": 4}
 
 
 class LpSolution(NamedTuple):

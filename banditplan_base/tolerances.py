@@ -20,6 +20,8 @@ BOUND_IMPROVEMENT = 1e-9
 NEGATIVE_BOUND = -1e-7
 #: A method may miss its guarantee by this share of the optimum before a study reports a violation.
 GUARANTEE_SHORTFALL = 1e-9
+#: `check_submodular` lets an axiom be missed by this share of the value of all the arms together.
+SUBMODULARITY_SLACK = 1e-9
 #: A reduction answers yes if a solution's score is within this share of the threshold.
 THRESHOLD_REACHED = 1e-15
 #: A reduction answers no only if the bound is this share below the threshold.
@@ -35,7 +37,7 @@ SEGMENT_SLOPE_MARGIN = 1e-15
 QUOTA_CHARGE_MARGIN = 4e-16
 #: This is added to what one round can collect at the duals of its rows.
 ROUND_PRICE_MARGIN = 1e-15
-#: This widens a row's slack before the row is used to fix variables.
+#: This widens a row's slack before the row is used to bound a variable's range.
 ROW_SLACK_MARGIN = 1e-15
 #: This is added to the bound from one split of the rewards among groups.
 GROUP_SPLIT_MARGIN = 1e-15
@@ -62,6 +64,8 @@ ZERO_REDUCED_COST = 1e-9
 
 #: A delay's probabilities must add up to 1 within this, which allows for ten written places.
 PROBABILITY_SUM = 1e-9
+#: The probabilities that are given to `relaxations.expected_plays` must add up to 1 within this.
+RENEWAL_PROBABILITY_SUM = 1e-6
 #: In the blocking LP, this share of the slots or of an arm's cap counts as none.
 BLOCKING_LP_REMAINDER = 1e-13
 #: In LP_k, this many plays per round count as none.
@@ -70,14 +74,22 @@ LP_K_REMAINDER = 1e-12
 FULL_RATE = 1e-9
 #: Interleaving leaves out an outcome whose probability is below this.
 ZERO_PROBABILITY = 1e-12
+#: A function's estimated number of random outcomes may pass the limit on listing them by this share.
+OUTCOME_COUNT_ESTIMATE = 1e-9
 #: This is added to a count of overdue plays before it is rounded down, so that none is lost.
 OVERDUE_PLAY_COUNT = 1e-9
 #: Sharing plays among equal arms may lose this share of their reward, which comes from the order of the sum.
 EQUAL_SHARES_LOSS = 1e-13
 #: When groups are proposed, an arm with no more plays per round than this counts as unplayed.
 UNPLAYED_RATE = 1e-6
+#: Two lengths of cycle waste equally much if they agree to this many decimals. The shorter is tried first.
+CYCLE_WASTE_DECIMALS = 9
 #: A simulation shows a figure as 0 if it is below this share of the reward.
 ZERO_REGRET = 1e-11
+#: A plot draws one baseline for several learners if their baselines' rewards agree within this share.
+SAME_BASELINE = 1e-9
+#: Arms are sorted on the screen by their shares to this many decimals, so that equal arms keep their order.
+SHOWN_SHARE_DECIMALS = 9
 #: In a regret bound, sums of means that differ by less than this are equal.
 EQUAL_MEANS = 1e-12
 #: What a learner has spent is multiplied by this, so that a round that spends the budget exactly still earns.
@@ -108,6 +120,8 @@ PRIMAL_DUAL_LEAST_MOVE = 1e-9
 TANGENT_VIOLATION = 1e-7
 #: A group's schedule joins the master LP if its reduced cost is above this, in that LP's scale.
 GROUP_COLUMN_GAIN = 1e-9
+#: Two of a group's schedules are the same column if their entries agree to this many decimals.
+GROUP_COLUMN_DECIMALS = 12
 #: The groups' column generation stops when its gap is this share of the papers' bound.
 GROUP_GAP_CLOSED = 1e-10
 #: The search for a KL bonus stops when the divergence is within this share of the confidence level.
@@ -116,6 +130,8 @@ CONFIDENCE_LEVEL_ERROR = 1e-9
 BONUS_BRACKET_WIDTH = 1e-14
 #: Newton's method for the KL-UCB index stops at a step of this share of the bonus.
 KL_INDEX_STEP = 1e-6
+#: A learner's local search needs a gain of this share of its linear term, so that rounding is not one.
+LOCAL_SEARCH_GAIN = 1e-14
 
 # --- Tolerances of the LP and ILP solvers ---
 
@@ -131,6 +147,8 @@ LP_DUAL_FEASIBILITY = 1e-9
 ILP_ABSOLUTE_GAP = 1e-7
 #: It may also stop at a gap of this share of the objective.
 ILP_RELATIVE_GAP = 1e-9
+#: HiGHS may miss a row of an ILP, or a whole number, by this much.
+ILP_FEASIBILITY = 1e-8
 #: A solver's tolerance can hide this much of a scaled coefficient below 1, so its bound is raised by that.
 ILP_HIDDEN_GAIN = 2e-7
 #: Another solver's answer may miss a row by this share of its terms, which is ten times the loosest solver's

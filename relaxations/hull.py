@@ -22,11 +22,11 @@ import numpy as np
 
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, totals_by
-from banditplan_base.highs import WARM, Lp
+from banditplan_base.highs import WARM_START_OPTIONS, Lp
 from relaxations.segments import Segments
 
-#: The significant bits of the largest price that `on_grid` keeps. The other bits of a float leave space for
-#: exact sums.
+#: The significant bits of the largest price that `round_to_grid` keeps. The other bits of a float leave space
+#: for exact sums.
 _GRID_BITS = 40
 #: The grid's spacing is at least 2 to this power, so that it does not underflow.
 _MIN_GRID_EXPONENT = -1000
@@ -109,7 +109,7 @@ class HullSolution:
         return self.value - self.attained <= tolerances.HULL_GAP_CONVERGED * abs(self.value)
 
 
-def on_grid(prices: Floats) -> Floats:
+def round_to_grid(prices: Floats) -> Floats:
     """Round the prices to multiples of one power of two, so that an oracle adds them without error."""
     _, exponent = math.frexp(_GRID_FACTOR * float(np.abs(prices).max()))
     spacing = 2.0 ** max(_MIN_GRID_EXPONENT, exponent - _GRID_BITS)
@@ -129,7 +129,7 @@ class _MasterLp:
         #: Each set's weight in the last solution, in the order of the columns.
         self.set_weights: dict[tuple[int, ...], float] = {}
         self.lp = Lp(
-            **WARM,
+            **WARM_START_OPTIONS,
             dual_feasibility_tolerance=tolerances.TIGHTEST_LP_FEASIBILITY,
             primal_feasibility_tolerance=tolerances.TIGHTEST_LP_FEASIBILITY,
         )
@@ -175,7 +175,7 @@ class _PriceSearch:
 
     def evaluate(self, prices: Floats) -> Column:
         """Call the oracle and return its column. Prices of the wrong sign are replaced by 0."""
-        prices = on_grid(np.where(prices * self.sign < 0, 0.0, prices))
+        prices = round_to_grid(np.where(prices * self.sign < 0, 0.0, prices))
         column = self.oracle(prices)
         bound = max(0.0, column.ceiling) + self.segments.surplus(prices)  # The empty set is worth 0.
         if bound < self.best_bound:

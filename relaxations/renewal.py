@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.checks import finite_array, whole_number
 from banditplan_base.errors import InputError
@@ -56,7 +57,11 @@ def expected_plays(delays: Sequence[int], probabilities: Sequence[float], horizo
     """
     lengths = np.array([whole_number(delay, "a delay") for delay in delays], np.int64)
     chances = finite_array(probabilities, "the probabilities")
-    if len(chances) != len(lengths) or chances.min(initial=0) < 0 or abs(chances.sum() - 1) > 1e-6:
+    if (
+        len(chances) != len(lengths)
+        or chances.min(initial=0) < 0
+        or abs(chances.sum() - 1) > tolerances.RENEWAL_PROBABILITY_SUM
+    ):
         raise InputError("give a probability of 0 or more for each delay, and let them add up to 1")
     # The copy is writable. Numba would compile the kernel again for a read-only array.
     return _solve_renewal_equation(lengths, np.array(chances), whole_number(horizon, "the horizon"))

@@ -35,7 +35,7 @@ class Cache:
         self._function, self._options = function, sorted(options.items())
 
     @functools.cached_property
-    def _numbas(self) -> Any:
+    def _numba_helper(self) -> Any:
         """Numba's cache helper, which finds a writable folder, and serialises and rebuilds machine code."""
         from numba.core.caching import CompileResultCacheImpl
 
@@ -44,13 +44,15 @@ class Cache:
     @property
     def cache_path(self) -> str | None:
         with suppress(Exception):
-            return str(self._numbas.locator.get_cache_path())
+            return str(self._numba_helper.locator.get_cache_path())
         return None
 
     def _file(self, signature: Any, codegen: Any) -> Path:
         """The file for these argument types. `magic_tuple` identifies the processor and its features."""
         key = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()[:12]
-        return Path(self._numbas.locator.get_cache_path(), f"{self._numbas.filename_base}.{key}.nbc")
+        return Path(
+            self._numba_helper.locator.get_cache_path(), f"{self._numba_helper.filename_base}.{key}.nbc"
+        )
 
     def _checksum(self, signature: Any, code: bytes) -> bytes:
         versions = numba.__version__, llvmlite.__version__, np.__version__
@@ -70,7 +72,7 @@ class Cache:
             stored = self._file(signature, context.codegen()).read_bytes()
             code = stored[_CHECKSUM_BYTES:]
             if stored[:_CHECKSUM_BYTES] == self._checksum(signature, code):
-                return self._numbas.rebuild(context, pickle.loads(code))
+                return self._numba_helper.rebuild(context, pickle.loads(code))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -78,8 +80,8 @@ class Cache:
         with suppress(Exception):
             from numba.core.serialize import dumps
 
-            if self._numbas.check_cachable(compiled):
-                code = dumps(self._numbas.reduce(compiled))
+            if self._numba_helper.check_cachable(compiled):
+                code = dumps(self._numba_helper.reduce(compiled))
                 _replace(self._file(signature, compiled.codegen), self._checksum(signature, code) + code)
 
     def flush(self) -> None:

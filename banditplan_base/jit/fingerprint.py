@@ -42,7 +42,7 @@ def _read_from(scope: dict[str, Any], names: list[str], seen: set[int]) -> Itera
             yield from _read_from(vars(value), names, seen)
 
 
-def _described(obj: Any) -> tuple[Any, list[Any]]:
+def _describe_object(obj: Any) -> tuple[Any, list[Any]]:
     """Return a description of the object whose `repr` is hashed, and the objects that it depends on."""
     if isinstance(obj, CodeType):
         return (obj.co_code, obj.co_names, obj.co_varnames), [*obj.co_consts]
@@ -85,7 +85,7 @@ def fingerprint(*roots: Any) -> bytes:
                 digest.update(b"function %d" % function_numbers[id(obj)])
                 continue
             function_numbers[id(obj)] = len(function_numbers)
-        description, dependencies = _described(obj)
+        description, dependencies = _describe_object(obj)
         digest.update(repr((description, len(dependencies))).encode())
         stack += dependencies
     return digest.digest()

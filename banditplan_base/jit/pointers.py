@@ -19,7 +19,7 @@ from banditplan_base.jit import load_numba
 from banditplan_base.jit.callbacks import CallbackFailedError
 
 #: A decorator that makes a kernel which cannot allocate, and which is inlined into compiled callers.
-_merged = partial(load_numba().dispatcher, forceinline=True, _nrt=False)
+_inlined_kernel = partial(load_numba().dispatcher, forceinline=True, _nrt=False)
 
 
 def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -46,42 +46,46 @@ def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return result
 
 
-def _holds(array: Any, dtype: Any) -> bool:
+def _is_buffer_of(array: Any, dtype: Any) -> bool:
     """Whether this Numba type is a pointer to `dtype`, or a C-contiguous array of it."""
     return bool(array.dtype == dtype and getattr(array, "layout", "C") == "C")
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _best(_: Any, oracle: Any, arms: Any, weights: Any, count: Any, out: Any) -> Any:
-    if _holds(arms, types.int64) and _holds(weights, types.float64) and _holds(out, types.int64):
+    if (
+        _is_buffer_of(arms, types.int64)
+        and _is_buffer_of(weights, types.float64)
+        and _is_buffer_of(out, types.int64)
+    ):
         return types.int64(oracle, arms, weights, types.int64, out), _call
     return None
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _step(_: Any, function: Any, state: Any, arm: Any, change: Any) -> Any:
-    if _holds(state, types.float64):
+    if _is_buffer_of(state, types.float64):
         return types.float64(function, state, types.int64, types.int64), _call
     return None
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _bonus(_: Any, bonus: Any, arms: Any, data: Any, count: Any) -> Any:
-    if _holds(arms, types.int64) and _holds(data, types.float64):
+    if _is_buffer_of(arms, types.int64) and _is_buffer_of(data, types.float64):
         return types.float64(bonus, arms, data, types.int64), _call
     return None
 
 
-@_merged
+@_inlined_kernel
 def best_set(oracle: Any, arms: Any, weights: Any, count: int, out: Any) -> Any:
     return _best(oracle, arms, weights, count, out)
 
 
-@_merged
+@_inlined_kernel
 def function_step(function: Any, state: Any, arm: int, change: int) -> Any:
     return _step(function, state, arm, change)
 
 
-@_merged
+@_inlined_kernel
 def bonus_of(bonus: Any, arms: Any, data: Any, count: int) -> Any:
     return _bonus(bonus, arms, data, count)

@@ -14,6 +14,7 @@ from banditplan_base.errors import InputError
 from planning.cli.console import note
 from planning.cli.options import (
     After,
+    ArmsPerRound,
     CatchUp,
     ColumnMap,
     DayFirst,
@@ -24,16 +25,15 @@ from planning.cli.options import (
     FirstDay,
     RoundDays,
     Separate,
-    Slots,
     Start,
 )
-from planning.files.access import apply_settings, problem_in, with_dates
+from planning.files.access import apply_settings, parse_problem, with_dates
 from planning.files.results.reader import read_claims
 from planning.files.rules.factors import with_factors
 from planning.files.rules.separation import parse_separations
 from planning.files.tables.reader import TableOptions
 from planning.files.tables.roles import parse_columns
-from planning.files.text.source import naming, read_bytes
+from planning.files.text.source import prefix_errors_with, read_bytes
 from planning.model.problems import Problem, instance_of, is_filled, remarks
 from planning.model.rules.dates import Dates, Day
 from planning.model.rules.history import History
@@ -45,7 +45,7 @@ class Inputs:
     """A command's file, and the options that say how to read it."""
 
     file: File
-    k: Slots = None
+    k: ArmsPerRound = None
     start: Start = None
     columns: ColumnMap = None
     encoding: Encoding = None
@@ -92,8 +92,8 @@ class Inputs:
         earlier = self.claims(self.after) if self.after else {}
         same_rounds_source = "the result" if checked else "the kept plan"
         options = self._table_options(earlier, checked or kept or {}, same_rounds_source, report)
-        with naming(self.file):
-            problem, is_table = problem_in(self.file, read_bytes(self.file), options)
+        with prefix_errors_with(self.file):
+            problem, is_table = parse_problem(self.file, read_bytes(self.file), options)
         for remark in remarks(problem):
             note(remark)
 
@@ -102,7 +102,7 @@ class Inputs:
         source = "the result" if checked else (self.after or "the kept plan")
         problem = self._with_settings(problem, saved, source, report, checking=bool(checked))
         if self.after:
-            with naming(self.after):
+            with prefix_errors_with(self.after):
                 problem = problem.after(earlier)
                 if horizon is None:
                     horizon = _length_of(earlier)
@@ -189,7 +189,7 @@ class Inputs:
             report(f"--start {start} is taken from {source}")
         if self.fill is None and fill:
             report(f"--fill is taken from {source}")
-        with naming(self.file):
+        with prefix_errors_with(self.file):
             return apply_settings(problem, k, start, fill=fill)
 
     def _note_forgotten_options(self, problem: Problem, plan: Mapping[str, Any], plan_name: str) -> None:

@@ -19,7 +19,9 @@ File = Annotated[
 Horizon = Annotated[
     int | None, typer.Option("--horizon", "-T", help="The number of rounds. Default: the long run.")
 ]
-Slots = Annotated[int | None, typer.Option("-k", help="Arms per round. Default: the file's own, or 1.")]
+ArmsPerRound = Annotated[
+    int | None, typer.Option("-k", help="Arms per round. Default: the file's own, or 1.")
+]
 Start = Annotated[str | None, typer.Option("--start", help="For recharging arms: rested or just_played.")]
 ColumnMap = Annotated[
     list[str] | None,
@@ -138,13 +140,13 @@ def parse_value_lists(pairs: Iterable[str], option: str) -> dict[str, list[Any]]
     return by_name
 
 
-def single_settings(pairs: Iterable[str]) -> dict[str, Any]:
+def parse_set_pairs(pairs: Iterable[str]) -> dict[str, Any]:
     """The pairs of `--set`. Each name maps to its one value, or to a list if it has several."""
     by_name = parse_value_lists(pairs, "--set")
     return {name: values if len(values) > 1 else values[0] for name, values in by_name.items()}
 
 
-def listing(title: str, entries: Mapping[str, str]) -> str:
+def help_listing(title: str, entries: Mapping[str, str]) -> str:
     """A block of help with a line for each name. The leading backspace tells Typer not to wrap it."""
     return f"\b\n{title}:\n" + "\n".join(f"  {name:{_NAME_WIDTH}}{text}" for name, text in entries.items())
 
@@ -160,7 +162,7 @@ def with_defaults(summary: str, defaults: Mapping[str, Any]) -> str:
     return with_detail(summary, pairs) if pairs else summary
 
 
-def grouped(command: Callable[..., None]) -> Callable[..., None]:
+def with_option_group(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass of shared options as its first parameter.
 
     Typer builds a command line from a function's signature. So this returns a wrapper whose signature has the

@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
 from planning.cli.console import print_facts, print_table
 from planning.model.inputs.names import printable
@@ -24,8 +25,6 @@ _MOST_COLUMNS = 120
 _ROUNDS_FORMATTED = 200
 #: The most arms that are named in one round.
 _ARMS_PER_ROUND = 20
-#: Shares are compared to this many decimal places, so that rounding errors do not reorder equal arms.
-_SHARE_PLACES = 9
 _INDENT = "  "
 _SEPARATOR = " | "
 
@@ -71,7 +70,7 @@ def _print_arms(result: Result, shares: Floats) -> None:
     lp_shares = result.upper.shares
     if lp_shares is None:
         lp_shares = np.full(len(shares), math.nan)
-    order = np.argsort(-np.round(np.fmax(shares, lp_shares), _SHARE_PLACES), kind="stable")
+    order = np.argsort(-np.round(np.fmax(shares, lp_shares), tolerances.SHOWN_SHARE_DECIMALS), kind="stable")
     # If there are too many arms, the last row adds up all the rest.
     named = len(order) if len(order) <= _ARMS_SHOWN else _ARMS_SHOWN - 1
     groups = [(printable(result.problem.names[arm], width=40), [arm]) for arm in order[:named]]

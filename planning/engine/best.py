@@ -14,7 +14,7 @@ from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.scoring import schedule_value
 from planning.exact.ilp.round_model import RoundModel
 from planning.model.certificate import DualBound, Infeasibility, clearly_below
-from planning.model.result import gap_between, meets
+from planning.model.result import gap_between, proves_optimal
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome, Task
 from planning.relaxation.solve import relaxation_bound
@@ -167,7 +167,7 @@ class BestKnown:
             return False
         if self.task.instance.random and not answer.policy:
             return False
-        return meets(self.value, self.bound.value)
+        return proves_optimal(self.value, self.bound.value)
 
     def updated(self, found: Findings, new_candidates: list[Candidate]) -> "BestKnown":
         """Merge in a slice's findings, and the candidates that were made from them."""

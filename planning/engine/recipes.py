@@ -8,7 +8,11 @@ from planning.engine.best import BestKnown
 from planning.engine.bounds.overlap.step import Overlap
 from planning.engine.bounds.own_limits import OwnLimits
 from planning.engine.bounds.round_prices import RoundPrices
-from planning.engine.bounds.time_indexed_lp.step import SimplexTimeIndexedLp, TimeIndexedLp, is_small
+from planning.engine.bounds.time_indexed_lp.step import (
+    SimplexTimeIndexedLp,
+    TimeIndexedLp,
+    is_small_non_stationary,
+)
 from planning.engine.exact.cyclic_ilp import CyclicIlp
 from planning.engine.exact.ilp import Ilp, NonStationaryIlp, SmallIlp
 from planning.engine.exact.pruned.step import ExactPruned
@@ -29,7 +33,7 @@ from planning.engine.searches.schedulers import GivenSchedule, SchedulerStep
 from planning.engine.work_sharing import RecipeStep
 from planning.model.certificate import DualBound, Infeasibility
 from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM
-from planning.model.result import meets
+from planning.model.result import proves_optimal
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.relaxation.quotas import infeasibility_threshold
@@ -109,7 +113,7 @@ _DECIDING = (
 def _outcome(best: BestKnown) -> Outcome:
     # The guarantee is greedy's, and needs its extra term unless the bound shows otherwise.
     cut_at = None if best.chosen.value >= ONE_MINUS_1_OVER_E * best.bound.value else best.cut_at
-    notes = () if meets(best.chosen.value, best.bound.value) else best.notes
+    notes = () if proves_optimal(best.chosen.value, best.bound.value) else best.notes
     found, task, conflict = best.chosen.answer, best.task, best.conflict
     if not (best.is_feasible or conflict) and best.bound.value < infeasibility_threshold(task):
         priced = best.bound.best_certificate.quotas if best.bound.best_certificate else ()
@@ -145,7 +149,7 @@ def certified_bound(task: Task, schedule: Schedule) -> DualBound:
     opening = (
         RecipeStep(partial(GivenSchedule, schedule)),
         SMALL_LP,
-        *[_BY_STATES] * is_small(task),
+        *[_BY_STATES] * is_small_non_stationary(task),
         *QUICK_PROOFS,
     )
     return run_recipe(
@@ -171,7 +175,7 @@ def _why_open(task: Task, best: BestKnown) -> str:
 
 
 def _exact(task: Task) -> Outcome:
-    opening = (SMALL_LP, *_OPENING, *[_BY_STATES] * is_small(task))
+    opening = (SMALL_LP, *_OPENING, *[_BY_STATES] * is_small_non_stationary(task))
     best = run_recipe(task, Recipe(opening, _STEPS, _BUDGET, exhaustive=True))
     found = replace(_outcome(best), method=None)
     return found if best.finished else replace(found, notes=(*found.notes, _why_open(task, best)))

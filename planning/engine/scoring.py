@@ -2,7 +2,7 @@
 
 import math
 
-from planning.model.evaluate import earnings
+from planning.model.evaluate import value_ignoring_quotas
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 
@@ -34,4 +34,4 @@ def schedule_value(task: Task, schedule: Schedule) -> float:
         task.clock.count(_QUOTAS_NS + _COUNT_NS * (len(schedule.arms) + len(instance.quotas)))
         if not instance.quotas.allows(schedule, cyclic=cyclic):
             return -math.inf
-    return earnings(instance, schedule, cyclic=cyclic)
+    return value_ignoring_quotas(instance, schedule, cyclic=cyclic)

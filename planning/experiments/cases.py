@@ -19,9 +19,9 @@ import numpy as np
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.experiments.families import FamilySpec, check_parameters, draw_problem, find_family
-from planning.files.access import problem_in
-from planning.files.instances import described
-from planning.files.text.source import Location, naming, read_bytes
+from planning.files.access import parse_problem
+from planning.files.instances import to_dict_or_summary
+from planning.files.text.source import Location, prefix_errors_with, read_bytes
 from planning.model.inputs.names import printable
 from planning.model.problems import Problem
 from planning.runtime.stream import new_stream
@@ -76,7 +76,7 @@ def family_cases(
     with suppress(UserCodeError):  # If the family fails, the case's rows will report it.
         if find_family(family).is_user_function:
             build = cases[0].build
-            if described(build()) != described(build()):
+            if to_dict_or_summary(build()) != to_dict_or_summary(build()):
                 raise InputError(
                     f"the family {name_of(family)!r} gives two instances for one seed; draw from rng alone"
                 )
@@ -84,8 +84,8 @@ def family_cases(
 
 
 def _parse_instance(name: str, data: bytes) -> Problem:
-    with naming(name):
-        return problem_in(name, data)[0]
+    with prefix_errors_with(name):
+        return parse_problem(name, data)[0]
 
 
 def folder_cases(folder: Location, seed: int, output: Location | None) -> tuple[list[Case], str]:
@@ -105,7 +105,7 @@ def folder_cases(folder: Location, seed: int, output: Location | None) -> tuple[
     cases = []
     digest = hashlib.sha256()
     for path in paths:
-        with naming(path):
+        with prefix_errors_with(path):
             data = read_bytes(path)
         digest.update(os.fsencode(path.name) + data)
         cells = {"instance": printable(path.name), "seed": seed}

@@ -24,7 +24,7 @@ from planning.experiments.journal import Journal
 from planning.experiments.means import Sampling
 from planning.experiments.measure import REFUTING_VERDICTS, Measures, error_row
 from planning.experiments.study import COLUMNS, RISK, Study
-from planning.files.instances import described
+from planning.files.instances import to_dict_or_summary
 from planning.files.saving import check_target, save_text
 from planning.files.text.json_text import to_json
 from planning.files.text.source import Location
@@ -333,4 +333,4 @@ def save_instances(study: Study, beside: Path) -> None:
             # Replace the characters that Windows forbids in a file's name.
             stem = re.sub(r'[<>:"/\\|?*]', "_", name.removesuffix(".json"))
             annotated = problem.replace(about=problem.about | {kind: rows})
-            save_text(folder / f"{stem}.json", to_json(described(annotated)))
+            save_text(folder / f"{stem}.json", to_json(to_dict_or_summary(annotated)))

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from banditplan_base.errors import InputError
-from planning.files.saving import check_target, replacing, save_text, to_csv
+from planning.files.saving import atomic_write, check_target, save_text, to_csv
 from planning.files.tables.cells import name_in
 from planning.files.text.json_text import parse_json, to_json
 from planning.files.text.schema import check_format
-from planning.files.text.source import Location, decode, naming, read_bytes
+from planning.files.text.source import Location, decode, prefix_errors_with, read_bytes
 from planning.model.inputs.names import printable
 from planning.model.result import stamp
 
@@ -42,7 +42,7 @@ class Journal:
         # A trip through JSON gives the settings the form in which saved ones are read.
         current_settings = json.loads(to_json({**stamp(), **settings}))
         if self._path.exists() and self._path.stat().st_size:
-            with naming(path):
+            with prefix_errors_with(path):
                 _check_settings(self._settings_path, current_settings)
                 self._resume(group_size)
         else:
@@ -72,7 +72,7 @@ class Journal:
                 raise InputError(
                     f"row {line_number} has been changed, so the study cannot resume; choose another -o"
                 ) from None
-        with replacing(self._path) as draft:
+        with atomic_write(self._path) as draft:
             draft.write_bytes(b"".join([header, *lines]))
 
     def add(self, rows: Iterable[Mapping[str, Any]]) -> None:
@@ -80,7 +80,7 @@ class Journal:
         text = to_csv([row[name] for name in self._columns] for row in rows)
         try:
             if not (text.isascii() or self._has_bom):
-                with replacing(self._path) as draft:
+                with atomic_write(self._path) as draft:
                     draft.write_bytes(BOM_UTF8 + self._path.read_bytes().removeprefix(BOM_UTF8))
                 self._has_bom = True
             with self._path.open("ab") as stream:

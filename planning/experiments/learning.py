@@ -11,7 +11,7 @@ from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import Resampled, Rewards, means_of, with_means
 from planning.bandits.simulator import simulation
-from planning.bandits.simulator.policies import in_words
+from planning.bandits.simulator.policies import settings_label
 from planning.experiments.cases import family_cases, grid_points
 from planning.experiments.families import find_family
 from planning.model.problems import Problem
@@ -51,7 +51,7 @@ def _draw_instances(
         problems = [case.build() for case in family_cases(family, point, count, seed)]
         if isinstance(rewards, Resampled):
             problems = [_with_arms_of(problem, rewards) for problem in problems]
-        by_label[in_words({key: point[key] for key in varied})] = problems
+        by_label[settings_label({key: point[key] for key in varied})] = problems
     return by_label
 
 

@@ -34,7 +34,7 @@ from planning.runtime.stream import new_stream
 from planning.runtime.user_code import draws_globally, global_randomness
 
 #: The most outcomes that are listed for an exact mean. So many take about a second.
-MANY_OUTCOMES = 5000
+MAX_LISTED_OUTCOMES = 5000
 #: A single run is not taken to refute a guarantee until this many others have given the same schedule.
 CONFIRMING_RUNS = 64
 #: The sizes of a sample at which its interval is computed.
@@ -196,7 +196,7 @@ def mean_of(
     *,
     averaged: bool,
     ceiling: float | None = None,
-    listed: int = MANY_OUTCOMES,
+    listed: int = MAX_LISTED_OUTCOMES,
     settled: Callable[[Mean], bool] = lambda mean: False,
 ) -> Mean:
     """The value of one run or, if `averaged`, the mean over the method's randomness.

@@ -19,21 +19,21 @@ from planning.exact.states.decisions import optimal_decisions
 from planning.exact.states.optimum import Optimum, graph_optimum
 from planning.experiments.means import (
     CONFIRMING_RUNS,
-    MANY_OUTCOMES,
+    MAX_LISTED_OUTCOMES,
     Mean,
     Sampling,
     listed_mean,
     mean_of,
     varies_between_runs,
 )
-from planning.methods.bounding import BoundSpec, bound_of, check_bound, find_bound, refutes
+from planning.methods.bounding import BoundSpec, built_in_bound, check_bound, find_bound, refutes
 from planning.methods.planner import check_applies, to_result, value_of
 from planning.methods.registry import UserScheduler
 from planning.methods.request import Request
 from planning.model.evaluate import InfeasibleError
 from planning.model.features import CORE, RANDOM
 from planning.model.inputs.names import printable
-from planning.model.result import least_earned, meets
+from planning.model.result import least_earned, proves_optimal
 from planning.model.solver_protocol import Method, Outcome
 from planning.relaxation.solve import relaxation_bound, with_relaxation
 
@@ -87,7 +87,7 @@ def solve_exactly(task: Request, work: float) -> Reference | None:
     if optimum is None:
         return None
     value = value_of(task, Outcome(optimum.schedule)) if optimum.schedule else 0.0
-    if meets(value, optimum.bound):
+    if proves_optimal(value, optimum.bound):
         return Reference(value, "optimum", value)
     return Reference(optimum.bound, "bound", value)
 
@@ -98,7 +98,7 @@ def reference_of(task: Request, against: BoundSpec | None = None) -> Reference:
         value = find_bound(task, against).value
         is_user_function = check_bound(against)
         return Reference(value, "unproved bound" if is_user_function else "bound")
-    return solve_exactly(task, EXACT_WORK) or Reference(bound_of(task).value, "bound")
+    return solve_exactly(task, EXACT_WORK) or Reference(built_in_bound(task).value, "bound")
 
 
 def ratio_of(value: float, reference: float) -> float:
@@ -147,7 +147,7 @@ def _method_mean(
         return not ratio or never_decided or verdict(task, mean, ratio, reference) != "undecided"
 
     user_scheduler = method.run if isinstance(method.run, UserScheduler) else None
-    listed = MANY_OUTCOMES if user_scheduler or sampling.set_by_user else _FEW_OUTCOMES
+    listed = MAX_LISTED_OUTCOMES if user_scheduler or sampling.set_by_user else _FEW_OUTCOMES
     ceiling = None if reference.kind == "unproved bound" else reference.value
     estimate = partial(
         mean_of, task, method, sampling, reference.value, ceiling=ceiling, listed=listed, settled=settled
@@ -166,7 +166,7 @@ def _method_mean(
     if mean.exact or settled(mean):
         return mean
     # The sample did not decide, so list the outcomes after all, if there are not too many.
-    return listed_mean(task, method, MANY_OUTCOMES) or mean
+    return listed_mean(task, method, MAX_LISTED_OUTCOMES) or mean
 
 
 def _method_row(task: Request, method: Method, reference: Reference, sampling: Sampling) -> dict[str, Any]:

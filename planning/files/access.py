@@ -14,14 +14,14 @@ from planning.files.instances import from_dict, to_dict
 from planning.files.results.reader import read_claims
 from planning.files.results.rotas import sheets_of, to_calendar
 from planning.files.rules.factors import with_factors
-from planning.files.saving import check_target, for_spreadsheets, replacing, to_csv
+from planning.files.saving import atomic_write, check_target, for_spreadsheets, to_csv
 from planning.files.tables.frames import Source, frame_grid, is_path
 from planning.files.tables.grids import grids_of
 from planning.files.tables.reader import TableOptions
 from planning.files.tables.roles import Columns
 from planning.files.tables.workbooks import to_workbook
 from planning.files.text.json_text import parse_json, to_json
-from planning.files.text.source import Location, decode_with_remark, is_json, naming, read_bytes
+from planning.files.text.source import Location, decode_with_remark, is_json, prefix_errors_with, read_bytes
 from planning.model.inputs.names import look_up
 from planning.model.problems import Problem, with_remarks
 from planning.model.result import Result
@@ -64,7 +64,7 @@ def with_dates(
     return options._replace(dates=dates, earlier_arms=earlier_arms)
 
 
-def problem_in(path: Location, data: bytes, options: TableOptions | None = None) -> tuple[Problem, bool]:
+def parse_problem(path: Location, data: bytes, options: TableOptions | None = None) -> tuple[Problem, bool]:
     """The problem in a file's content, and whether the file is a table as opposed to JSON."""
     options = options or TableOptions()
     if not is_json(path, data, options.encoding):
@@ -155,9 +155,9 @@ def read(
     if after is not None:
         earlier = after.to_dict() if isinstance(after, Result) else read_claims(after, options, round_days)
     options = with_dates(options, first_day, round_days, earlier or {})
-    with naming(path):
+    with prefix_errors_with(path):
         if is_path(path):
-            problem, _ = problem_in(path, read_bytes(path), options)
+            problem, _ = parse_problem(path, read_bytes(path), options)
         else:
             problem = problem_in_table([frame_grid(path)], options)
         problem = apply_settings(problem, k, start, fill=fill)
@@ -165,7 +165,7 @@ def read(
         problem = with_factors(problem, factors, encoding)
     if earlier is None:
         return problem
-    with naming(after) if is_path(after) else nullcontext():
+    with prefix_errors_with(after) if is_path(after) else nullcontext():
         return problem.after(earlier)
 
 
@@ -201,7 +201,7 @@ def write(item: Problem | Report, path: Location) -> None:
     if is_path(item) or not is_path(path):
         raise InputError("write takes a problem or a result first, and then the path to save it under")
     ending = check_target(path, RESULT_ENDINGS if isinstance(item, Result) else ENDINGS)
-    with naming(path):
+    with prefix_errors_with(path):
         if ending == ".json":
             content = to_json(to_dict(item) if isinstance(item, Problem) else item.to_dict()).encode()
         elif isinstance(item, Result) and ending != ".csv":
@@ -209,7 +209,7 @@ def write(item: Problem | Report, path: Location) -> None:
         else:
             rows = table_rows(item) if isinstance(item, Problem) else item.to_rows()
             content = for_spreadsheets(to_csv(rows)) if ending == ".csv" else to_workbook({"table": rows})
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_bytes(content)
 
 

@@ -15,7 +15,7 @@ from planning.files.tables.frames import Source
 from planning.files.tables.reader import TableOptions
 from planning.files.text.json_text import parse_json
 from planning.files.text.schema import check_format
-from planning.files.text.source import Location, decode, naming, read_bytes
+from planning.files.text.source import Location, decode, prefix_errors_with, read_bytes
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem, checked_problem, dates_of
 from planning.model.result import Bound, Result
@@ -73,7 +73,7 @@ def check_proof(proof: Location | Mapping[str, Any], *, progress: Progress | Non
     >>> found.ok, found.ratio
     (True, Fraction(6, 7))
     """
-    with naming(proof):
+    with prefix_errors_with(proof):
         given = proof if isinstance(proof, Mapping) else parse_json(decode(read_bytes(proof)))
         check_format(dict(given) if isinstance(given, Mapping) else given)
         if "statement" not in given and "cases" not in given:

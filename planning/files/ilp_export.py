@@ -6,7 +6,7 @@ from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.exact.ilp.formulation import formulate
 from planning.exact.ilp.pulp_adapter import cell_name, to_pulp
-from planning.files.saving import check_target, replacing
+from planning.files.saving import atomic_write, check_target
 from planning.files.text.source import Location
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem, instance_of, problem_for_horizon
@@ -59,7 +59,7 @@ def export_ilp(
     checked_period = None if period is None else whole_number(period, "the period")
     model = formulate(instance, horizon, checked_period, extensible=True)
     variable_name = partial(cell_name, problem.size, horizon or period or 1)
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         if ending == ".lp":
             pulp_problem, _ = to_pulp(model.program, variable_name)
             pulp_problem.writeLP(str(draft))

@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from banditplan_base.errors import InputError
-from planning.files.text.schema import check_format, validated
+from planning.files.text.schema import check_format, validate_shape
 from planning.model.constraints import CONSTRAINTS, AtMost
 from planning.model.functions import FUNCTIONS
 from planning.model.inputs.fields import json_number
@@ -60,7 +60,7 @@ def _read_part(data: dict[str, Any], kinds: Mapping[str, type[P]], key: str, nam
     if "type" not in data:
         raise InputError(f"{key}: the key 'type' is missing; add one of {', '.join(kinds)}")
     kind = look_up(kinds, data["type"], f"{key} type")
-    fields = validated(data, {"type": str, **kind.fields}, [key])
+    fields = validate_shape(data, {"type": str, **kind.fields}, [key])
     try:
         part = kind.from_file(fields, {name: arm for arm, name in enumerate(names)})
         part.validate(names)
@@ -93,7 +93,7 @@ def from_dict(data: Any) -> Problem:
         advice = f"correct {misspelt[0]!r}" if misspelt else f"add one of {', '.join(_SHAPE_BY_KIND)}"
         raise InputError(f"the key 'kind' is missing; {advice}")
     given = {key: value for key, value in data.items() if value is not None or key not in _MAY_BE_NULL}
-    fields = validated(given, _COMMON_SHAPE | look_up(_SHAPE_BY_KIND, data["kind"], "kind"))
+    fields = validate_shape(given, _COMMON_SHAPE | look_up(_SHAPE_BY_KIND, data["kind"], "kind"))
     arms = fields["arms"]
     names = [arm["name"] for arm in arms]
     check_names(names)
@@ -150,7 +150,7 @@ def to_dict(problem: Problem) -> dict[str, Any]:
     return data
 
 
-def described(problem: Problem) -> dict[str, Any]:
+def to_dict_or_summary(problem: Problem) -> dict[str, Any]:
     """The same as `to_dict`, but a problem that cannot be saved, as it holds Python code, gets a summary."""
     try:
         return to_dict(problem)

@@ -12,7 +12,7 @@ from typing import Any
 
 from banditplan_base.errors import InputError
 from planning.files.tables.cells import escape_name
-from planning.files.text.source import Location, naming
+from planning.files.text.source import Location, prefix_errors_with
 
 
 def check_target(path: Location, endings: Sequence[str]) -> str:
@@ -21,7 +21,7 @@ def check_target(path: Location, endings: Sequence[str]) -> str:
     Call this before long work, so that the work is not lost to a mistyped path.
     """
     target = Path(path)
-    with naming(path):
+    with prefix_errors_with(path):
         if target.suffix.lower() not in endings:
             raise InputError(
                 f"the ending {target.suffix!r} is not one that is written; use {' or '.join(endings)}"
@@ -32,7 +32,7 @@ def check_target(path: Location, endings: Sequence[str]) -> str:
 
 
 @contextmanager
-def replacing(path: Location) -> Iterator[Path]:
+def atomic_write(path: Location) -> Iterator[Path]:
     """Yield a temporary path to write to. That file replaces `path` only if the block raises no error."""
     target = Path(os.path.realpath(path))
     # The draft's name is unique to this thread, and is cut so that it stays within the file system's limit.
@@ -54,7 +54,7 @@ def replacing(path: Location) -> Iterator[Path]:
 
 
 def save_text(path: Location, text: str) -> None:
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_bytes(text.encode())
 
 

@@ -28,9 +28,9 @@ from planning.model.features import CORE, QUOTAS, RECHARGING, WITH_FUNCTION, Fea
 from planning.model.inputs.names import look_up, printable
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
-from planning.model.result import Bound, least_earned, meets
+from planning.model.result import Bound, least_earned, proves_optimal
 from planning.model.solver_protocol import Task
-from planning.relaxation.quotas import IMPOSSIBLE, infeasibility_threshold
+from planning.relaxation.quotas import INFEASIBLE_NOTE, infeasibility_threshold
 from planning.relaxation.solve import RELAXATION_FEATURES, at_quota_prices, relaxation_bound
 from planning.relaxation.welfare import compact_bound, cp_bound
 from planning.runtime.clock import Clock, Progress
@@ -96,7 +96,7 @@ BOUNDS = {
 }
 
 
-def bound_of(task: Task, method: str = "auto") -> DualBound:
+def built_in_bound(task: Task, method: str = "auto") -> DualBound:
     """Compute the built-in bound of this name. Raises InputError if it does not apply to the task."""
     bound_method = look_up(BOUNDS, method, "bound")
     if reason := refusal_reason(task.instance, task.horizon, bound_method.supports, bound_method.needs):
@@ -104,8 +104,10 @@ def bound_of(task: Task, method: str = "auto") -> DualBound:
     bound = bound_method.run(task)
     # A bound below what any schedule would earn proves that no schedule meets the quotas. Any number is then
     # a valid bound, so a negative one is shown as 0, with a note that says why.
-    if task.instance.quotas and (IMPOSSIBLE in bound.notes or bound.value < infeasibility_threshold(task)):
-        return replace(bound, value=max(bound.value, 0.0), notes=(IMPOSSIBLE,))
+    if task.instance.quotas and (
+        INFEASIBLE_NOTE in bound.notes or bound.value < infeasibility_threshold(task)
+    ):
+        return replace(bound, value=max(bound.value, 0.0), notes=(INFEASIBLE_NOTE,))
     return bound
 
 
@@ -147,14 +149,14 @@ def user_bound_value(task: Request, method: BoundSpec) -> Any:
 def find_bound(task: Request, method: BoundSpec) -> Bound:
     """Compute a built-in bound or a user's, in the form that users see. A user's is marked as unproved."""
     if user_function(method) is None:
-        return task.user_bound(bound_of(task, str(method)))
+        return task.user_bound(built_in_bound(task, str(method)))
     return Bound(float(user_bound_value(task, method)), name_of(method), task.horizon, notes=(UNPROVED,))
 
 
 def refutes(value: float, bound: float) -> bool:
     """Whether a value exceeds a user's bound by more than the tolerance of a solver could explain."""
     # `meets(a, b)` tests a ≥ b within that tolerance.
-    return not meets(bound, value)
+    return not proves_optimal(bound, value)
 
 
 def with_refutation_note(bound: Bound, method_name: str, earned: float) -> Bound:

@@ -21,7 +21,7 @@ from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
-from planning.model.result import Bound, Result, least_earned, meets
+from planning.model.result import Bound, Result, least_earned, proves_optimal
 from planning.model.solver_protocol import Method
 from planning.relaxation.solve import with_relaxation
 from planning.runtime.clock import Clock, Progress
@@ -112,7 +112,7 @@ def compare(
     check_applies(METHODS["auto"], request)
     user_methods = _find_user_methods(methods)
     # Making a clock checks that the time limit is valid. Each call of a user's function gets that limit.
-    request = replace(request, allowance=Clock(time_limit).limit)
+    request = replace(request, user_call_seconds=Clock(time_limit).limit)
     further_bound = None if against is None else find_bound(request, against)
     results, failure_notes = _run_methods(request, user_methods, time_limit, progress)
 
@@ -186,5 +186,5 @@ def _with_bound(result: Result, bound: Bound) -> Result:
     """Replace the result's bound, and mark it as optimal if its value is exact and meets the new bound."""
     if result.value is None:
         return result
-    is_optimal = result.standard_error is None and meets(result.value, bound.value)
+    is_optimal = result.standard_error is None and proves_optimal(result.value, bound.value)
     return replace(result, upper=bound, status="optimal" if is_optimal else result.status)

@@ -16,7 +16,7 @@ from planning.exact.ilp.pulp_adapter import check_solver, solve_program
 from planning.exact.ilp.scaling import ScaledProgram, Solution
 from planning.model.certificate import DualBound, clearly_below
 from planning.model.evaluate import InfeasibleError, replay
-from planning.model.result import SOLVER_BOUND_NOTE, meets
+from planning.model.result import SOLVER_BOUND_NOTE, proves_optimal
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.relaxation.solve import relaxation_bound
@@ -85,7 +85,7 @@ def outcome_with_solver_bound(
 
     # The solver's bound says nothing about cycles of other lengths, so it is reported separately.
     period_bound = min(total_bound / divisor, known_bound.value)
-    if meets(value, period_bound) and not meets(value, known_bound.value):
+    if proves_optimal(value, period_bound) and not proves_optimal(value, known_bound.value):
         notes += (
             f"no cycle of {task.period} rounds earns more, on the solver's word, "
             "but one of another length may",

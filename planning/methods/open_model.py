@@ -26,7 +26,7 @@ from planning.model.evaluate import InfeasibleError
 from planning.model.inputs.fields import arm_position
 from planning.model.limits import MAX_PERIOD, checked_horizon
 from planning.model.problems import Problem, instance_of
-from planning.model.result import CONDITIONAL, Bound, Result
+from planning.model.result import CONDITIONAL_NOTE, Bound, Result
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome
 from planning.relaxation.solve import relaxation_bound
@@ -205,8 +205,8 @@ class OpenModel:
             raise InputError("the solver found neither a schedule nor a bound; is the objective unbounded?")
         if objective_changed and result.rounds is not None:
             return self._with_user_objective(result, solution.finished)
-        upper = replace(result.upper, notes=(*result.upper.notes, CONDITIONAL))
-        return replace(result, upper=upper, conditional=True, notes=(*result.notes, CONDITIONAL))
+        upper = replace(result.upper, notes=(*result.upper.notes, CONDITIONAL_NOTE))
+        return replace(result, upper=upper, conditional=True, notes=(*result.notes, CONDITIONAL_NOTE))
 
     def _with_user_objective(self, result: Result, finished: bool) -> Result:
         """Add the value of the user's objective to the result, with a note on whether it is optimal."""

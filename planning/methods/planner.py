@@ -21,7 +21,7 @@ from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.inputs.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
 from planning.model.problems import Problem, checked_problem, instance_of, remarks
-from planning.model.result import Bound, Guarantee, Result, Status, meets
+from planning.model.result import Bound, Guarantee, Result, Status, proves_optimal
 from planning.model.rules.dates import Day
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.relaxation.solve import relaxation_bound
@@ -130,7 +130,7 @@ def to_result(task: Request, method: Method, outcome: Outcome) -> Result:
         bound = replace(bound, value=value)  # The two differ only by rounding.
 
     status: Status
-    if value_is_exact and meets(value, bound.value):
+    if value_is_exact and proves_optimal(value, bound.value):
         status = "optimal"
     elif _ran_out_of_time(clock, outcome):
         status = "time_limit"

@@ -23,7 +23,7 @@ from planning.model.limits import MAX_PERIOD
 from planning.model.result import Guarantee, Result
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.relaxation.solve import RELAXATION_FEATURES
-from planning.runtime.user_code import Signature, UserCodeError, imported, name_of
+from planning.runtime.user_code import Signature, UserCodeError, import_object, name_of
 from planning.schedulers.derandomised import DERANDOMISED
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.greedy_per_round import GREEDY_PER_ROUND
@@ -205,7 +205,7 @@ def find_method(method: str | Method | Scheduler) -> Method:
     """
     if isinstance(method, str):
         if ":" in method:
-            return replace(find_method(imported(method)), name=method)
+            return replace(find_method(import_object(method)), name=method)
         by_alias = {alias: built_in for built_in in METHODS.values() for alias in built_in.aliases}
         return by_alias[method] if method in by_alias else look_up(METHODS, method, "method")
     if isinstance(method, Method):

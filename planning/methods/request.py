@@ -16,7 +16,7 @@ from planning.model.problems import Problem, instance_of, problem_for_horizon
 from planning.model.result import Bound, Conflict, Policy
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.runtime.user_code import PATIENCE, guarded
+from planning.runtime.user_code import USER_CODE_GRACE_SECONDS, guarded
 
 R = TypeVar("R")
 
@@ -51,7 +51,7 @@ class Request(Task):
     problem: Problem = field(kw_only=True)
     #: The time limit for one call of a user's function, in seconds. If it is None, the call may run until
     #: shortly after the clock's limit.
-    allowance: float | None = field(default=None, kw_only=True)
+    user_call_seconds: float | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, problem: Problem, horizon: int | None = None, *settings: Any, **named: Any) -> Self:
@@ -63,10 +63,10 @@ class Request(Task):
     def run_user_code(self, call: Callable[[], R], description: str) -> R:
         """Run a user's function. If it fails or overruns, raise a UserCodeError with this description."""
         seconds_left = self.clock.remaining
-        if self.allowance:
-            time_limit = self.allowance
+        if self.user_call_seconds:
+            time_limit = self.user_call_seconds
         elif seconds_left is not None:
-            time_limit = seconds_left + PATIENCE
+            time_limit = seconds_left + USER_CODE_GRACE_SECONDS
         else:
             time_limit = None
         return guarded(call, description, time_limit, self.problem)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.checks import whole_number
 
 
@@ -48,7 +49,7 @@ def check_submodular(
     rng = np.random.default_rng(seed)
     empty = frozenset[int]()
     all_arms = frozenset(range(whole_number(size, "the number of arms")))
-    slack = 1e-9 * abs(function(all_arms))
+    slack = tolerances.SUBMODULARITY_SLACK * abs(function(all_arms))
     if abs(function(empty)) > slack:
         return Counterexample("normalised", (empty,), f"the empty set is worth {function(empty)}, not 0")
     for _ in range(trials):

@@ -131,10 +131,10 @@ def _checked_total(instance: Instance, schedule: Schedule, *, cyclic: bool) -> f
             shown += ", ..."
         message = f"round {bad_time + 1} plays {shown}, which breaks {instance.constraint.describe()}"
         raise InfeasibleError(message, bad_time + 1)
-    return math.fsum(payments(instance, schedule, play_gaps).tolist())
+    return math.fsum(play_payoffs(instance, schedule, play_gaps).tolist())
 
 
-def payments(instance: Instance, schedule: Schedule, play_gaps: Ints) -> Floats:
+def play_payoffs(instance: Instance, schedule: Schedule, play_gaps: Ints) -> Floats:
     """What each play of the schedule pays, given its gap."""
     return instance.curves().payoffs(schedule.arms, play_gaps, schedule.times)
 
@@ -149,7 +149,7 @@ def _blocked_message(name: str, t: int, gap: int, delay: int, period: int | None
     return f"round {t} plays {name!r} while it is blocked: it was played in {last}, and its delay is {delay}"
 
 
-def earnings(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
+def value_ignoring_quotas(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
     """A schedule's total, or a cycle's mean per round. It is checked against every rule but the quotas."""
     total = _checked_total(instance, schedule, cyclic=cyclic)
     if instance.function is not None:
@@ -169,11 +169,11 @@ def replay(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
         instance.quotas.violation(schedule, instance.names, cyclic=cyclic) if instance.quotas else None
     )
     if violation is None:
-        return earnings(instance, schedule, cyclic=cyclic)
+        return value_ignoring_quotas(instance, schedule, cyclic=cyclic)
     # A quota is broken. A broken delay or constraint is reported instead, unless it comes later.
     message, quota_round = violation
     try:
-        earnings(instance, schedule, cyclic=cyclic)
+        value_ignoring_quotas(instance, schedule, cyclic=cyclic)
     except InfeasibleError as error:
         if error.round <= quota_round:
             raise

@@ -458,7 +458,7 @@ class Problem(Frozen):
         history = history_after(
             earlier, self.names, later._history, dated=bool(earlier_dates and self._dates)
         )
-        later._set_history_and_quotas(history.trimmed(self._instance.quotas.reach), None)
+        later._set_history_and_quotas(history.trimmed(self._instance.quotas.longest_windows), None)
         # Bring the quotas' `due` rounds forward by the rounds that have passed. If this problem belongs to an
         # older plan of the chain, those are more than the result's length.
         elapsed = max(len(earlier["schedule"]), self._history.since - history.since)

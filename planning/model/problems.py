@@ -374,7 +374,7 @@ def dates_of(problem: Problem) -> Dates | None:
 
 def closed_rounds(problem: Problem, arm: int, last: int) -> list[int]:
     """The rounds up to `last` in which a quota allows the arm no play."""
-    _, quota_positions = instance_of(problem).quotas.of_arms(np.array([arm]))
+    _, quota_positions = instance_of(problem).quotas.quotas_of_arms(np.array([arm]))
     closed: set[int] = set()
     for j in quota_positions:
         quota = problem.quotas[j]

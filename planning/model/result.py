@@ -17,7 +17,7 @@ from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
 from banditplan_base.errors import InputError
 from planning.model.certificate import Certificate, DualBound
-from planning.model.evaluate import gaps, payments
+from planning.model.evaluate import gaps, play_payoffs
 from planning.model.inputs.frames import frame
 from planning.model.inputs.names import count_of, html_table
 from planning.model.problems import Problem, instance_of, is_filled
@@ -27,14 +27,14 @@ from planning.runtime.version import version
 #: The version of the format of JSON results.
 FORMAT = 1
 #: An estimate is trusted to within this many standard errors.
-ERRORS = 5
+TRUSTED_STANDARD_ERRORS = 5
 
 #: The note on a bound that has no certificate.
 SOLVER_BOUND_NOTE = (
     "the bound rests on the word of an ILP solver; `check` can verify it only by finding another proof"
 )
 #: The note on a result of an `OpenModel`, an ILP to which the user has added constraints.
-CONDITIONAL = "the bound and the status hold only under the constraints that were added to the model"
+CONDITIONAL_NOTE = "the bound and the status hold only under the constraints that were added to the model"
 
 #: Advice for quotas whose lower limits the history makes impossible to meet.
 _CATCH_UP = "and --catch-up serves them as soon as can be"
@@ -58,7 +58,7 @@ def stamp() -> dict[str, Any]:
     return {"format": FORMAT, "version": version()}
 
 
-def meets(value: float, bound: float) -> bool:
+def proves_optimal(value: float, bound: float) -> bool:
     """Whether a bound proves a value optimal."""
     return bound - value <= tolerances.OPTIMAL_GAP * abs(bound)
 
@@ -249,7 +249,7 @@ class Conflict:
         if overdue := int(table.overdue[ranked].sum()):
             return f"{text}; {overdue:,} {'is' if overdue == 1 else 'are'} overdue, {_CATCH_UP}"
         # These quotas require plays in windows that began before round 1.
-        began_earlier = table.recurs & (table.origin < 0)
+        began_earlier = table.has_window_minimum & (table.origin < 0)
         if began_earlier[ranked].any():
             return f"{text}; the history leaves them about to be overdue, {_CATCH_UP}, {_LOOK_AHEAD}"
         return text
@@ -442,7 +442,7 @@ class Result:
         columns["name"] = names
         if problem.additive:
             ages = gaps(rounds, cyclic=self.horizon is None, ages=instance_of(problem).start_age)
-            columns["reward"] = payments(instance_of(problem), rounds, ages).tolist()
+            columns["reward"] = play_payoffs(instance_of(problem), rounds, ages).tolist()
         table = frame(list(columns), zip(*columns.values(), strict=True))
         attributes = {"horizon": self.horizon, "rounds": len(rounds), **(dates.to_file() if dates else {})}
         attributes |= problem._history.to_file(problem.names)
@@ -547,4 +547,4 @@ def least_earned(result: Result) -> float:
     if result.value is None:
         return -math.inf
     standard_error = result.standard_error or 0
-    return result.value - ERRORS * standard_error
+    return result.value - TRUSTED_STANDARD_ERRORS * standard_error

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from planning.bandits.simulator.curves import WORDS, Simulation
+from banditplan_base import tolerances
+from planning.bandits.simulator.curves import CURVE_LABELS, Simulation
 from planning.plots.style import DASHES, Axes, escape_label, line_style, new_figure, prepare_axes
 
 #: What the functions here accept: one simulation, several, or several under the labels to draw them with.
@@ -16,8 +17,6 @@ _LABEL_WIDTH = 48
 _LOG_DECADES = 3
 #: A bound is taken to be at least this, so that it has a logarithm.
 _SMALLEST_BOUND = 1e-9
-#: Two policies have the same baseline if the baselines' rewards agree within this share.
-_SAME_BASELINE = 1e-9
 
 
 def _labelled(simulations: Given) -> list[tuple[str, Simulation]]:
@@ -90,7 +89,7 @@ def regret_curves(
             _draw_paper_bounds(ax, simulation, curve, style["color"])
         spread = "quantiles" if is_single else "quartiles"
         sample = "instances" if simulation.instances > 1 else "runs"
-        ax.set(xlabel=simulation.axis, ylabel=f"{WORDS[curve]}\n(median and {spread} of the {sample})")
+        ax.set(xlabel=simulation.axis, ylabel=f"{CURVE_LABELS[curve]}\n(median and {spread} of the {sample})")
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     if curve == "share":
         ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -112,7 +111,7 @@ def default_curves(simulations: Given, *, paper_bounds: bool) -> list[str]:
             return list(dict.fromkeys(bounded))
     baselines = [simulation.reward + simulation.regret for simulation in listed]
     one_policy = len({simulation.policy for simulation in listed}) == 1
-    comparable = one_policy or np.allclose(baselines, baselines[0], rtol=_SAME_BASELINE, atol=0)
+    comparable = one_policy or np.allclose(baselines, baselines[0], rtol=tolerances.SAME_BASELINE, atol=0)
     return ["regret" if comparable else "bound_regret"]
 
 

@@ -18,7 +18,7 @@ from planning.engine.recipes import certified_bound
 from planning.methods.planner import plan
 from planning.methods.request import Request
 from planning.model.problems import Problem
-from planning.model.result import Bound, Result, least_earned, meets
+from planning.model.result import Bound, Result, least_earned, proves_optimal
 from planning.proofs.hints import proved_bound
 from planning.proofs.trusted.certificate import require
 from planning.proofs.trusted.numbers import OutOfReachError
@@ -163,7 +163,7 @@ def optimum_proof(problem: Problem, horizon: int | None, optimum: float) -> Proo
     """How far it can be established that this optimum, which a solver found, is earned and never passed."""
     try:
         evidence = Evidence(problem, horizon, 0, None)
-        if not any(meets(least_earned(attempt), optimum) for attempt in evidence.attempts()):
+        if not any(proves_optimal(least_earned(attempt), optimum) for attempt in evidence.attempts()):
             return "none"
         return evidence.prove_by_solving(optimum)
     except FalseClaimError as error:

@@ -15,7 +15,14 @@ from planning.methods.registry import METHODS
 from planning.methods.request import Request
 from planning.model.limits import MAX_HORIZON
 from planning.model.problems import Problem, dates_of, instance_of, is_filled
-from planning.model.result import ERRORS, Guarantee, Status, gap_between, least_earned, meets
+from planning.model.result import (
+    TRUSTED_STANDARD_ERRORS,
+    Guarantee,
+    Status,
+    gap_between,
+    least_earned,
+    proves_optimal,
+)
 from planning.model.rules.dates import Dates
 from planning.model.rules.history import History
 from planning.proofs.evidence import Evidence, FalseClaimError, is_at_least
@@ -175,7 +182,7 @@ def check_numbers(claims: Claims, value: float | None) -> None:
     _expect(is_at_least(bound, value), f"the bound {bound:.9g} is below the value {value:.9g}")
     if claims.get("status") == "optimal":
         _expect(
-            meets(value, bound),
+            proves_optimal(value, bound),
             f"the status is optimal, but the value {value:.9g} does not meet the bound {bound:.9g}",
         )
         _expect(not claims.get("standard_error"), "the status is optimal, but the value is only an estimate")
@@ -187,11 +194,11 @@ def check_numbers(claims: Claims, value: float | None) -> None:
 def _estimates_agree(value: float, error: float, other_value: float, other_error: float) -> bool:
     """Whether two values, each with its standard error, could come from the same policy.
 
-    They may differ by `ERRORS` standard errors of their difference.
+    They may differ by `TRUSTED_STANDARD_ERRORS` standard errors of their difference.
     """
-    close = abs(value - other_value) <= ERRORS * math.hypot(other_error, error) or not _differ(
-        value, other_value
-    )
+    close = abs(value - other_value) <= TRUSTED_STANDARD_ERRORS * math.hypot(
+        other_error, error
+    ) or not _differ(value, other_value)
     return close and other_error / _STANDARD_ERROR_FACTOR <= error <= other_error * _STANDARD_ERROR_FACTOR
 
 
@@ -207,7 +214,7 @@ def check_policy_value(evidence: Evidence, claims: Claims, _: object) -> Finding
     if not error and best.status != "optimal" and claims.get("status") != "feasible":
         best = evidence.result("exact")
     _expect(
-        is_at_least(best.bound, value - ERRORS * error),
+        is_at_least(best.bound, value - TRUSTED_STANDARD_ERRORS * error),
         f"the value {value:.9g} is above what any policy earns, {best.bound:.9g}",
     )
     applies = name in METHODS and not METHODS[name].refuses(Request.of(evidence.problem, evidence.horizon))
@@ -253,7 +260,7 @@ def check_period_bound(evidence: Evidence, claims: Claims, value: float | None) 
         raise FalseClaimError(
             f"the period bound {claimed:.9g} is false: such a cycle can earn {best.value:.9g}"
         )
-    if best and best.period_bound is not None and meets(claimed, best.period_bound):
+    if best and best.period_bound is not None and proves_optimal(claimed, best.period_bound):
         return True, "the period bound was computed again, by an ILP solver"
     return False, "the period bound was not confirmed"
 
@@ -307,8 +314,8 @@ def check_guarantee(evidence: Evidence, claims: Claims, value: float | None) -> 
     """Test the claim that value ≥ ratio × optimum − additive: against a bound, or else the theorems."""
     claim = _read_guarantee(claims["guarantee"], value)
     error = min(claims.get("standard_error") or 0, _MAX_RELATIVE_STANDARD_ERROR * abs(value or 0))
-    # The claim gets the benefit of `ERRORS` standard errors.
-    credited = (value or 0) + ERRORS * error + claim.additive
+    # The claim gets the benefit of `TRUSTED_STANDARD_ERRORS` standard errors.
+    credited = (value or 0) + TRUSTED_STANDARD_ERRORS * error + claim.additive
     name = claims.get("method")
     # The mean of a randomised method does not show in one draw.
     one_draw = claim.in_expectation and (name not in METHODS or METHODS[name].randomised)

@@ -44,11 +44,11 @@ def can_be_met(problem: Problem, horizon: int | None) -> bool:
     unpaid = _without_rewards(problem, problem.quotas)
     instance = instance_of(unpaid)
     # Where plays can be dropped from a round, only the arms that some lower limit counts are of any help.
-    arms = instance.quotas.owed if instance.constraint.hereditary else np.arange(instance.size)
+    arms = instance.quotas.required_arms if instance.constraint.hereditary else np.arange(instance.size)
     if not len(arms):
         return True
     # This certificate has no prices, and makes the checker solve these arms together under their quotas.
-    _, quotas = instance.quotas.of_arms(arms)
+    _, quotas = instance.quotas.quotas_of_arms(arms)
     group: dict[str, Any] = {"arms": arms.tolist(), "quotas": np.unique(quotas).tolist()}
     if horizon:  # The pruned search returns its target, −1, if no schedule earns more.
         group["pruned"] = {"prices": [[0]], "bound": -1}

@@ -12,16 +12,16 @@ import numpy as np
 
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
-from banditplan_base.highs import WARM, Lp
+from banditplan_base.highs import WARM_START_OPTIONS, Lp
 from planning.model.problems import instance_of
 from planning.model.solver_protocol import Task
 from planning.proofs.basis import exact_vertex
-from planning.proofs.trusted.lp import Relaxed, Solution
+from planning.proofs.trusted.lp import ProblemLp, Solution
 from planning.proofs.trusted.numbers import OutOfReachError
 from planning.relaxation.linear import hull_solution, linear_oracle
 from planning.relaxation.rate_caps import segments_of
 from planning.runtime.clock import Clock
-from relaxations.hull import on_grid
+from relaxations.hull import round_to_grid
 from relaxations.recharging import vertex
 
 #: The time limit of one LP, in seconds.
@@ -51,14 +51,14 @@ class _Rows(NamedTuple):
         return 3 * self.arms + 1
 
 
-def _build_program(lp: Relaxed, gains: Floats, arms: Ints, age_indices: Ints) -> Lp:
+def _build_program(lp: ProblemLp, gains: Floats, arms: Ints, age_indices: Ints) -> Lp:
     """The LP for HiGHS, as yet without the sets of the mix.
 
     Its columns are the plays of these arms at these ages less 1, which earn `gains`; each arm's rate; and the
     shortfall of each lower limit.
     """
     size = lp.problem.size
-    options = WARM if lp.needs_mix else {}
+    options = WARM_START_OPTIONS if lp.needs_mix else {}
     program = Lp(
         **options,
         primal_feasibility_tolerance=tolerances.TIGHTEST_LP_FEASIBILITY,
@@ -90,7 +90,7 @@ def _build_program(lp: Relaxed, gains: Floats, arms: Ints, age_indices: Ints) ->
     return program
 
 
-def _solve_with_highs(lp: Relaxed) -> Solution:
+def _solve_with_highs(lp: ProblemLp) -> Solution:
     """Solve the LP, by column generation if it needs a mix. Raises OutOfReachError if that fails."""
     pay = lp.pay.astype(float)
     size, constraint = lp.problem.size, lp.problem.constraint
@@ -127,7 +127,7 @@ def _solve_with_highs(lp: Relaxed) -> Solution:
     if lp.needs_mix and known_prices is None:
         with linear_oracle(constraint, size) as oracle:
             while program.status == "Optimal" and not clock.expired:
-                best = oracle(on_grid(solved.duals[rows.mix]))
+                best = oracle(round_to_grid(solved.duals[rows.mix]))
                 chosen = tuple(sorted(best.arms))
                 no_set_gains = best.ceiling <= solved.duals[rows.total_weight] + tolerances.LP_SOLUTION_NOISE
                 if no_set_gains or chosen in sets:
@@ -155,7 +155,7 @@ def _solve_with_highs(lp: Relaxed) -> Solution:
     return Solution(x, mix, prices, duals[rows.first_limit :])
 
 
-def solution_of(lp: Relaxed) -> Solution:
+def solution_of(lp: ProblemLp) -> Solution:
     """A primal and a dual solution, in floats or Fractions as the LP is."""
     if lp.problem.quotas or not lp.problem.k:
         return _solve_with_highs(lp)

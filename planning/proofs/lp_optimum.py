@@ -14,9 +14,9 @@ from planning.model.problems import Problem, instance_of
 from planning.proofs.evidence import Evidence, FalseClaimError
 from planning.proofs.fields import Claims, Finding
 from planning.proofs.lp_hints import solution_of
-from planning.proofs.trusted.lp import Relaxed
+from planning.proofs.trusted.lp import ProblemLp
 from planning.proofs.trusted.numbers import OutOfReachError
-from planning.relaxation.average_round import STOPPED
+from planning.relaxation.average_round import STOPPED_EARLY_NOTE
 
 #: The most payoffs in an LP that is solved in fractions.
 _MAX_EXACT_PAYOFFS = 2_000_000
@@ -30,7 +30,7 @@ def bound_name(claims: Claims) -> object:
     return claims.get("bound_method", claims.get("method"))
 
 
-def _absolute_tolerance(lp: Relaxed) -> float:
+def _absolute_tolerance(lp: ProblemLp) -> float:
     """What rounding may leave of an optimum of 0.
 
     Its scale is the most that one arm can earn or, if none earns anything, the largest payoff of either sign.
@@ -44,30 +44,30 @@ def exact_lp(problem: Problem, horizon: int | None, bound: float) -> Fraction | 
     if not problem.additive or problem.factors or instance_of(problem).payoffs.size > _MAX_EXACT_PAYOFFS:
         return None
     with suppress(OutOfReachError):
-        lp = Relaxed(problem, horizon, exact=True)
+        lp = ProblemLp(problem, horizon, exact=True)
         solution = solution_of(lp)
-        value = lp.dual(solution)
+        value = lp.dual_value(solution)
         if (
             isinstance(value, Fraction)
-            and lp.primal(solution) == value
+            and lp.primal_value(solution) == value
             and math.isclose(value, bound, rel_tol=tolerances.OPTIMAL_GAP, abs_tol=_absolute_tolerance(lp))
         ):
             return value
     return None
 
 
-def _compare_with_optimum(lp: Relaxed, claims: Claims) -> Finding:
+def _compare_with_optimum(lp: ProblemLp, claims: Claims) -> Finding:
     """Solve the LP in floats, and compare the claimed bound with the interval that holds its optimum."""
     bound = claims["bound"]
     solution = solution_of(lp)
-    lower, upper = lp.primal(solution), lp.dual(solution)
+    lower, upper = lp.primal_value(solution), lp.dual_value(solution)
     margin = tolerances.CLAIMED_LP_OPTIMUM * abs(bound) + _absolute_tolerance(lp)
     if bound - margin <= lower and upper <= bound + margin:
         return (True,)
     if lower == -math.inf:
         # With payoffs of 0 any solution is worth 0, so a negative dual value proves that there is none.
         lp.pay = lp.pay * 0
-        infeasible = lp.dual(solution_of(lp)) < -tolerances.CLAIMED_LP_OPTIMUM
+        infeasible = lp.dual_value(solution_of(lp)) < -tolerances.CLAIMED_LP_OPTIMUM
         return (True, "the LP has no solution, so any number is its bound") if infeasible else _UNSOLVED
     if lower - margin <= bound <= upper + margin:
         return _UNSOLVED
@@ -85,12 +85,12 @@ def check_lp(evidence: Evidence, claims: Claims) -> Finding:
     """Whether a bound that is called lp is the LP's optimum. Raises FalseClaimError if it is not."""
     problem = evidence.problem
     notes = claims.get("notes")
-    stopped_early = isinstance(notes, list | tuple) and STOPPED in notes
+    stopped_early = isinstance(notes, list | tuple) and STOPPED_EARLY_NOTE in notes
     if problem.additive and not problem.factors and not (stopped_early and problem.size > _FEW_ARMS):
         if evidence.progress:
             evidence.progress("verifying the LP's optimum")
         try:
-            return _compare_with_optimum(Relaxed(problem, evidence.horizon, exact=False), claims)
+            return _compare_with_optimum(ProblemLp(problem, evidence.horizon, exact=False), claims)
         except OutOfReachError:
             pass
         except FalseClaimError:

@@ -23,7 +23,7 @@ from relaxations.segments import Segments
 #: With more nonzeros than this, the interior-point method is quicker than the dual simplex method.
 _MAX_SIMPLEX_NONZEROS = 20_000
 #: The note on a bound whose LP was not solved to optimality.
-STOPPED = "the LP was stopped early; its bound holds, but may not be its least"
+STOPPED_EARLY_NOTE = "the LP was stopped early; its bound holds, but may not be its least"
 
 
 def solve_rows(block: RoundBlock, segments: Segments, clock: Clock) -> tuple[Floats, Floats, str]:

@@ -24,7 +24,7 @@ from planning.model.instance import Instance
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.average_round import STOPPED, solve_rows
+from planning.relaxation.average_round import STOPPED_EARLY_NOTE, solve_rows
 from planning.relaxation.rate_caps import play_caps, segments_of
 from planning.runtime.native import best_set
 from relaxations.blocking import BlockingSolution, fill_slots
@@ -159,6 +159,6 @@ def hull_bound(task: Task, segments: Segments) -> DualBound:
     solution = hull_solution(task, segments)
     rounds = task.horizon or 1
     value = solution.value * rounds
-    notes = () if solution.converged else (STOPPED,)
+    notes = () if solution.converged else (STOPPED_EARLY_NOTE,)
     certificate = Certificate(value, solution.prices)
     return DualBound(value, "lp", certificate, rates=solution.shares, prices=solution.prices, notes=notes)

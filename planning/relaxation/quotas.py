@@ -27,7 +27,7 @@ from planning.model.certificate import DualBound, QuotaPrice
 from planning.model.instance import Instance
 from planning.model.rules.quota_table import UNLIMITED, QuotaRows
 from planning.model.solver_protocol import Charges, Task
-from planning.relaxation.average_round import STOPPED, certificate_of, solve_rows
+from planning.relaxation.average_round import STOPPED_EARLY_NOTE, certificate_of, solve_rows
 from planning.relaxation.rate_caps import segments_of
 
 #: The most times that violated cuts are added to the LP and it is solved again.
@@ -35,7 +35,9 @@ _MAX_CUT_ITERATIONS = 20
 #: The units of work, of about a second each, that may be spent on finding those cuts.
 _CUT_WORK = 0.5
 #: The note on a bound whose LP is infeasible.
-IMPOSSIBLE = "no schedule can meet the quotas, so any number is a bound; `plan` names those that conflict"
+INFEASIBLE_NOTE = (
+    "no schedule can meet the quotas, so any number is a bound; `plan` names those that conflict"
+)
 
 
 def no_charges(instance: Instance) -> Charges:
@@ -212,7 +214,7 @@ def _solve_with_cuts(task: Task, lenient: bool) -> tuple[RoundModel, _AverageRou
     """
     instance, clock = task.instance, task.clock
     model = initial_round_model(instance)
-    if model.open_constraint and task.horizon and not instance.blocks:
+    if model.constraint_needs_cuts and task.horizon and not instance.blocks:
         # A recharging arm that starts with some recovery has segments that reach past the rate 1. The
         # constraint lists no rows that would forbid such a rate, so add the row rate ≤ 1.
         recovered_arms = np.flatnonzero(instance.start_age > 1).tolist()
@@ -232,7 +234,7 @@ def _solve_with_cuts(task: Task, lenient: bool) -> tuple[RoundModel, _AverageRou
     return model, solution
 
 
-def average_round(task: Task, *, lenient: bool = False) -> tuple[DualBound, Charges]:
+def average_round_bound(task: Task, *, lenient: bool = False) -> tuple[DualBound, Charges]:
     """Return the bound from the LP of an average round, and the constant charges from its duals.
 
     The LP chooses the arms' rates, subject to the inequalities of one round and to each quota's totals. If it
@@ -252,9 +254,9 @@ def average_round(task: Task, *, lenient: bool = False) -> tuple[DualBound, Char
 
     notes: tuple[str, ...] = ()
     if solution.status == "Infeasible":
-        notes = (IMPOSSIBLE,)
+        notes = (INFEASIBLE_NOTE,)
     elif solution.status != "Optimal":
-        notes = (STOPPED,)
+        notes = (STOPPED_EARLY_NOTE,)
     method = "lp" if instance.additive else "compact"
     bound = DualBound(value, method, certificate, solution.rates, prices, notes)
     return add_quota_charges(bound, charges), charges

@@ -23,7 +23,7 @@ from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM, UNPAID_ROUNDS
 from planning.model.instance import Instance
 from planning.model.solver_protocol import Charges, Relaxation, Task
 from planning.relaxation.linear import at_most_k_bound, hull_bound
-from planning.relaxation.quotas import add_quota_charges, average_round, no_charges
+from planning.relaxation.quotas import add_quota_charges, average_round_bound, no_charges
 from planning.relaxation.rate_caps import segments_of
 from planning.relaxation.welfare import compact_bound, cp_bound
 from relaxations.segments import Segments
@@ -48,11 +48,12 @@ def at_quota_prices(
 ) -> DualBound:
     """Return a bound under the quotas, by running a method that ignores them on rewards net of `charges`.
 
-    The method receives the net rewards as `Segments`. By default, the charges come from `average_round`.
+    The method receives the net rewards as `Segments`. By default, the charges come from
+    `average_round_bound`.
     """
     if charges is None:
         if task.instance.quotas:
-            _, charges = average_round(task)
+            _, charges = average_round_bound(task)
         else:
             charges = no_charges(task.instance)
     net_segments = segments_of(task.instance, task.horizon).charged(charges.per_play)
@@ -79,7 +80,7 @@ def _bound_and_charges(task: Task) -> tuple[DualBound, Charges]:
     require(instance, "the relaxation", RELAXATION_FEATURES)
     quota_lp_bound = None
     if instance.quotas:
-        quota_lp_bound, charges = average_round(task)
+        quota_lp_bound, charges = average_round_bound(task)
     else:
         charges = no_charges(instance)
 

@@ -24,7 +24,7 @@ from planning.model.result import SOLVER_BOUND_NOTE
 from planning.model.rules.history import History
 from planning.model.solver_protocol import Task
 from planning.relaxation.linear import listed_oracle
-from planning.relaxation.quotas import average_round
+from planning.relaxation.quotas import average_round_bound
 from relaxations.hull import Column, Oracle, hull_lp
 from relaxations.segments import Segments
 
@@ -113,5 +113,5 @@ def compact_bound(task: Task) -> DualBound:
     These are the function's own inequalities if it has few, and otherwise cuts that lie above it.
     """
     task.clock.report("bounding")
-    bound, _ = average_round(task)
+    bound, _ = average_round_bound(task)
     return bound

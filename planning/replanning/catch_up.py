@@ -106,7 +106,7 @@ def postpone_overdue(
     task = Task(instance_of(problem_for_horizon(problem, horizon)), horizon, clock=clock or Clock())
     table = task.instance.quotas
     # A quota's `origin` is the time at which its first window with a minimum starts. Round 1 is time 0.
-    reaches_into_history = table.recurs & (table.origin < 0)
+    reaches_into_history = table.has_window_minimum & (table.origin < 0)
     if not reaches_into_history.any() or _engine_finds_plan(task, {}):
         return problem, ()
 

@@ -19,7 +19,7 @@ from banditplan_base import tolerances
 from banditplan_base.arrays import Bools, Floats, Ints, stable_order, totals_by
 from planning.model.canonical_order import arm_keys, is_built_in
 from planning.model.certificate import clearly_below
-from planning.model.evaluate import InfeasibleError, gaps, payments, replay
+from planning.model.evaluate import InfeasibleError, gaps, play_payoffs, replay
 from planning.model.instance import Instance
 from planning.model.rules.quotas import Quota
 from planning.model.schedule import Schedule
@@ -132,7 +132,7 @@ def _earnings_by_kind(instance: Instance, kinds: _Kinds, schedule: Schedule, *, 
     """What each kind earns in the schedule, or −∞ if one of its arms is played while it is blocked."""
     ages = gaps(schedule, cyclic=cyclic, ages=instance.start_age)
     min_ages = instance.min_age[schedule.arms]
-    payoffs = np.where(ages < min_ages, -np.inf, payments(instance, schedule, np.maximum(ages, min_ages)))
+    payoffs = np.where(ages < min_ages, -np.inf, play_payoffs(instance, schedule, np.maximum(ages, min_ages)))
     return totals_by(kinds.of_arm[schedule.arms], payoffs, len(kinds))
 
 
@@ -201,7 +201,9 @@ def _share_within_kinds(task: Task, kinds: _Kinds, original: Schedule, leave: _L
 
     if instance.quotas:
         for _ in range(_MAX_UNDO_PASSES):
-            broken_windows, _play_counts = instance.quotas.broken(deal.apply(is_shared), cyclic=cyclic)
+            broken_windows, _play_counts = instance.quotas.broken_windows(
+                deal.apply(is_shared), cyclic=cyclic
+            )
             if len(broken_windows.quotas) == 0:
                 break
             arms_in_broken_quotas = instance.quotas.arms_of(np.unique(broken_windows.quotas))

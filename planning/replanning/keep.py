@@ -87,7 +87,7 @@ def _adapt_kept_plan(task: Task, kept: Schedule) -> Schedule:
     schedule = Schedule(horizon, kept.times, kept.arms)
     is_allowed = gaps(schedule, cyclic=False, ages=instance.start_age) >= instance.min_age[schedule.arms]
     if instance.quotas:  # Also drop the plays that exceed an upper limit.
-        is_allowed &= ~instance.quotas.surplus(schedule, cyclic=False)
+        is_allowed &= ~instance.quotas.excess_plays(schedule, cyclic=False)
     schedule = Schedule(horizon, schedule.times[is_allowed], schedule.arms[is_allowed])
     if (
         constraint.first_violation(schedule) is not None

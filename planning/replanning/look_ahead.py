@@ -43,7 +43,7 @@ def longest_minimum_window(task: Task) -> int:
     if not task.horizon:
         return 0
     quotas = task.instance.quotas
-    return int(quotas.window[quotas.recurs].max(initial=0))
+    return int(quotas.window[quotas.has_window_minimum].max(initial=0))
 
 
 def _tail_lengths(task: Task) -> list[int]:

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from banditplan_base import tolerances
 from planning.runtime.user_code import draws_globally, global_randomness
 
 R = TypeVar("R")
@@ -205,7 +206,7 @@ def outcomes(function: Callable[[np.random.Generator], R], most: int) -> list[tu
     # One over the probability of a random path estimates the number of paths (Knuth, 1975).
     sample = _PathFollower(None)
     function(sample)
-    if not sample.all_draws_recorded or sample.probability * most < 1 - 1e-9:
+    if not sample.all_draws_recorded or sample.probability * most < 1 - tolerances.OUTCOME_COUNT_ESTIMATE:
         return None
 
     found: list[tuple[float, R]] = []

@@ -32,7 +32,7 @@ from banditplan_base.jit.callbacks import python_callback
 
 Handle: TypeAlias = tuple[int, int, int]
 #: A context manager that gives a handle, and keeps its function and data alive until the context ends.
-Holder: TypeAlias = AbstractContextManager[Handle]
+HandleContext: TypeAlias = AbstractContextManager[Handle]
 #: A C pointer, which is indexed like an array but has no length.
 Pointer: TypeAlias = Any
 
@@ -70,22 +70,24 @@ def _handle(address: int, ints: ArrayLike, floats: ArrayLike) -> Iterator[Handle
     yield address, ints_copy.ctypes.data, floats_copy.ctypes.data
 
 
-def compiled_oracle(best: Callable[..., int], ints: ArrayLike = (), floats: ArrayLike = ()) -> Holder:
+def compiled_oracle(best: Callable[..., int], ints: ArrayLike = (), floats: ArrayLike = ()) -> HandleContext:
     """A context that holds the handle of the oracle `best`, compiled, with its data."""
     return _handle(c_address(best, _ORACLE), ints, floats)
 
 
-def compiled_function(step: Callable[..., float], ints: ArrayLike = (), floats: ArrayLike = ()) -> Holder:
+def compiled_function(
+    step: Callable[..., float], ints: ArrayLike = (), floats: ArrayLike = ()
+) -> HandleContext:
     """A context that holds the handle of the set function `step`, compiled, with its data."""
     return _handle(c_address(step, _STEP), ints, floats)
 
 
-def compiled_bonus(value: Callable[..., float]) -> Holder:
+def compiled_bonus(value: Callable[..., float]) -> HandleContext:
     """A context that holds the handle of the bonus `value`, compiled."""
     return _handle(c_address(value, _BONUS), (), ())
 
 
-def python_oracle(best: Callable[[list[int], list[float]], list[int]]) -> Holder:
+def python_oracle(best: Callable[[list[int], list[float]], list[int]]) -> HandleContext:
     """A context that holds a handle on `best(candidates, their weights) -> chosen arms`."""
 
     def call(arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
@@ -101,7 +103,7 @@ def python_oracle(best: Callable[[list[int], list[float]], list[int]]) -> Holder
     return python_callback(_ORACLE, call)
 
 
-def python_function(value: Callable[[frozenset[int]], float], size: int) -> Holder:
+def python_function(value: Callable[[frozenset[int]], float], size: int) -> HandleContext:
     """A context that holds a handle on the set function `value`. Its state is one flag per arm."""
     cached_value = functools.lru_cache(maxsize=_CACHED_SETS)(value)
 
@@ -114,6 +116,6 @@ def python_function(value: Callable[[frozenset[int]], float], size: int) -> Hold
     return python_callback(_STEP, call)
 
 
-def python_bonus(value: Callable[[frozenset[int]], float]) -> Holder:
+def python_bonus(value: Callable[[frozenset[int]], float]) -> HandleContext:
     """A context that holds a handle on `value(set)` as a bonus."""
     return python_callback(_BONUS, lambda arms, _, count: float(value(frozenset(arms[:count]))))

@@ -24,7 +24,7 @@ from planning.runtime.clock import WAKE_SECONDS
 
 R = TypeVar("R")
 #: The seconds for which a user's function may run on past a time limit.
-PATIENCE = 3.0
+USER_CODE_GRACE_SECONDS = 3.0
 #: A function is taken to use a global generator if the generator's state changes in this many calls in a row.
 _CONFIRMING_CALLS = 4
 #: The top-level packages of this toolkit.
@@ -53,7 +53,7 @@ class NotLoadedError(InputError):
     reason = ""
 
 
-def imported(path: str) -> Any:
+def import_object(path: str) -> Any:
     """The object that `module:name` names. The working folder is searched as well."""
     module, _, name = path.rpartition(":")
     if os.getcwd() not in sys.path:
@@ -70,7 +70,7 @@ def user_function(given: object) -> Callable[..., Any] | None:
     """The function that a user gives, directly or as `module:name`. None for the name of a built-in."""
     if not (isinstance(given, str) and ":" in given):
         return given if callable(given) else None
-    found: object = imported(given)
+    found: object = import_object(given)
     if not callable(found):
         raise InputError(f"{given!r} is a {type(found).__name__}; name a function")
     return found

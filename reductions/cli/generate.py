@@ -1,8 +1,9 @@
 """`banditplan generate`: a subcommand for each reduction, and for planted, tight and random instances.
 
 Typer builds the options from each function's annotations, and shows its docstring as the help. The decorator
-`grouped` turns the fields of the first parameter, a `ReductionOptions`, into options too. Subcommands that
-only print an instance accept --json for uniformity and ignore it, as an instance is always JSON.
+`with_option_group` turns the fields of the first parameter, a `ReductionOptions`, into options too.
+Subcommands that only print an instance accept --json for uniformity and ignore it, as an instance is always
+JSON.
 """
 
 import re
@@ -13,20 +14,20 @@ import typer
 from banditplan_base.errors import InputError
 from planning.cli.console import note
 from planning.cli.options import (
+    ArmsPerRound,
     AsJson,
     Output,
     Seed,
-    Slots,
     check_outputs,
-    grouped,
-    listing,
-    single_settings,
+    help_listing,
+    parse_set_pairs,
     with_defaults,
+    with_option_group,
 )
 from planning.experiments.families import FAMILIES, check_parameters, random_problem
 from planning.files.access import read
 from planning.files.results.reader import read_claims
-from planning.files.text.source import naming
+from planning.files.text.source import prefix_errors_with
 from reductions.cli.output import ReductionOptions, print_answer, print_instance, print_reduction
 from reductions.hardness.disjoint_paths import DisjointPaths
 from reductions.hardness.max_cover import MaxCover
@@ -34,10 +35,10 @@ from reductions.hardness.packing import pinwheel_question
 from reductions.hardness.planting import PLANTED, planted
 from reductions.hardness.registry import from_problem
 from reductions.hardness.welfare import SubmodularWelfare
-from reductions.sources.graphs import graph_reading
-from reductions.sources.listing import counted
+from reductions.sources.graphs import read_graph_with_notes
+from reductions.sources.listing import count_with_noun
 from reductions.sources.pairs import pairs_of, shown_labels, split_pairs
-from reductions.sources.set_cover import sets_reading
+from reductions.sources.set_cover import read_sets_with_summary
 from reductions.sources.valuations import read_valuation
 from reductions.tight_families import TIGHT, tight
 
@@ -52,7 +53,7 @@ _JSON_ENDINGS = (".json",)
 
 
 @command.command("pinwheel")
-@grouped
+@with_option_group
 def pinwheel_command(
     options: ReductionOptions,
     periods: Annotated[list[int], typer.Argument(help="Each task's period, in rounds.")],
@@ -69,7 +70,7 @@ def pinwheel_command(
 
 
 @command.command("max-cover")
-@grouped
+@with_option_group
 def max_cover_command(
     options: ReductionOptions,
     file: Annotated[
@@ -83,9 +84,9 @@ def max_cover_command(
 ) -> None:
     """Max-k-cover: choose sets that cover the most elements. Sets are numbered from 1."""
     check_outputs([file], (options.output, _JSON_ENDINGS))
-    set_system, summary = sets_reading(file, format=format)
+    set_system, summary = read_sets_with_summary(file, format=format)
     note(f"read {summary}")
-    with naming(file):  # An error in this block gets the file's name in front.
+    with prefix_errors_with(file):  # An error in this block gets the file's name in front.
         reduction = MaxCover(set_system.sets, choose, set_system.elements)
     if set_system.weighted:
         note("max-cover counts sets, so the file's costs are not used")
@@ -93,7 +94,7 @@ def max_cover_command(
 
 
 @command.command("edp")
-@grouped
+@with_option_group
 def edp_command(
     options: ReductionOptions,
     graph: Annotated[
@@ -121,13 +122,13 @@ def edp_command(
 ) -> None:
     """Edge-disjoint paths: join the most pairs of vertices by paths that share no edge."""
     check_outputs([graph], (options.output, _JSON_ENDINGS))
-    network, summary, notes, repeats_note = graph_reading(
+    network, summary, notes, repeats_note = read_graph_with_notes(
         graph, directed=directed, keep_both=keep_both, format=format
     )
     for message in [f"read {summary}", repeats_note, *notes]:
         if message:
             note(message)
-    with naming(graph):
+    with prefix_errors_with(graph):
         if pairs is None:
             reduction = _join_demands(network, count=None)
         elif re.fullmatch("[0-9]{1,9}", pairs):
@@ -141,7 +142,7 @@ def _join_demands(network: Any, count: int | None) -> DisjointPaths:
     """The reduction for the first `count` of the pairs that the graph's file lists, or for all of them."""
     demands = pairs_of(network)
     chosen = demands[:count]
-    note(f"the pairs are {len(chosen):,} of the file's {counted(len(demands), 'demand')}")
+    note(f"the pairs are {len(chosen):,} of the file's {count_with_noun(len(demands), 'demand')}")
     return DisjointPaths(network, chosen)
 
 
@@ -162,7 +163,7 @@ def _join_named_pairs(network: Any, text: str) -> DisjointPaths:
 
 
 @command.command("welfare")
-@grouped
+@with_option_group
 def welfare_command(
     options: ReductionOptions,
     file: Annotated[str, typer.Argument(help="A welfare instance, or just its function, as JSON.")],
@@ -171,17 +172,17 @@ def welfare_command(
     """Submodular welfare: share items among agents who value them alike."""
     check_outputs([file], (options.output, _JSON_ENDINGS))
     valuation = read_valuation(file)
-    note(f"read JSON: a {valuation.function.tag} function of {counted(valuation.size, 'element')}")
+    note(f"read JSON: a {valuation.function.tag} function of {count_with_noun(valuation.size, 'element')}")
     print_reduction(SubmodularWelfare(valuation.function, agents, valuation.names), options)
 
 
 @command.command(
     "planted",
-    epilog=listing(
+    epilog=help_listing(
         "Families", {name: (build.__doc__ or "").splitlines()[0] for name, (build, _) in PLANTED.items()}
     ),
 )
-@grouped
+@with_option_group
 def planted_command(
     options: ReductionOptions,
     name: Name,
@@ -194,7 +195,9 @@ def planted_command(
 
 @command.command(
     "tight",
-    epilog=listing("Families, with their ratios", {name: family.formula for name, family in TIGHT.items()}),
+    epilog=help_listing(
+        "Families, with their ratios", {name: family.formula for name, family in TIGHT.items()}
+    ),
 )
 def tight_command(
     name: Name,
@@ -212,7 +215,7 @@ def tight_command(
 
 @command.command(
     "random",
-    epilog=listing(
+    epilog=help_listing(
         "Families, with their parameters",
         {name: with_defaults(family.summary, family.defaults) for name, family in FAMILIES.items()},
     ),
@@ -229,14 +232,14 @@ def random_command(
     max_delay: Annotated[
         int | None, typer.Option(help="The longest delay. Short for --set max_delay=N.")
     ] = None,
-    k: Slots = None,
+    k: ArmsPerRound = None,
     seed: Seed = 0,
     output: Output = None,
     as_json: AsJson = False,
 ) -> None:
     """A seeded random instance."""
     check_outputs([], (output, _JSON_ENDINGS))
-    settings = single_settings(parameters or [])
+    settings = parse_set_pairs(parameters or [])
     shorthands = {"arms": arms, "max_delay": max_delay, "k": k}
     settings |= {name: value for name, value in shorthands.items() if value is not None}
     print_instance(random_problem(family, seed, **check_parameters(family, settings)), output)
@@ -253,9 +256,9 @@ def answer_command(
     """Map a saved schedule back to the source problem."""
     problem = read(file)
     saved_result = read_claims(result)
-    with naming(file):
+    with prefix_errors_with(file):
         reduction = from_problem(problem)
-    note(f"read an instance of the {reduction.name} reduction: {counted(problem.size, 'arm')}")
+    note(f"read an instance of the {reduction.name} reduction: {count_with_noun(problem.size, 'arm')}")
     if saved_result.get("schedule") is None:
         raise InputError(f"{result}: there is no schedule; give a result of `banditplan plan`")
     solution = reduction.from_schedule(saved_result["schedule"])

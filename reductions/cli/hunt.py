@@ -21,7 +21,7 @@ from planning.cli.options import (
     TimeLimit,
     Verify,
     check_outputs,
-    single_settings,
+    parse_set_pairs,
 )
 from planning.experiments.confidence import interval_text
 from reductions.cli.output import print_instance, save_aside, saving_failures
@@ -101,7 +101,7 @@ def command(
             arms,
             kind=kind,
             family=family,
-            parameters=single_settings(parameters or []),
+            parameters=parse_set_pairs(parameters or []),
             k=k,
             max_delay=max_delay,
             horizon=horizon,

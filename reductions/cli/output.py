@@ -12,7 +12,7 @@ import typer
 
 from planning.cli.console import note, print_facts, print_json, show_progress
 from planning.cli.options import AsJson, Output, TimeLimit, check_outputs
-from planning.files.instances import described
+from planning.files.instances import to_dict_or_summary
 from planning.files.saving import save_text
 from planning.files.text.json_text import to_json
 from planning.model.problems import Problem
@@ -27,9 +27,9 @@ _LONGEST_LINE = 2000
 def print_instance(problem: Problem, output: Path | None) -> None:
     """Write the instance as JSON to the file `output`, or to standard output if that is None."""
     if output:
-        save_text(output, to_json(described(problem)))
+        save_text(output, to_json(to_dict_or_summary(problem)))
     else:
-        print_json(described(problem))
+        print_json(to_dict_or_summary(problem))
 
 
 def save_aside(problem: Problem, output: Path | None, command: str, reason: str) -> Path:

@@ -87,7 +87,7 @@ class DisjointPaths(Reduction[Routes]):
         self.source = {"edges": self._edges, "pairs": self._pairs, "directed": self._directed}
         self.question = f"can all {self.horizon} pairs be joined by paths that share no edge?"
 
-        arcs = _named_arcs(self._edges, directed, _unused_prefix(vertices))
+        arcs = _named_arcs(self._edges, directed, _unused_prefix(vertices.union(*self._pairs)))
         self._arcs = list(arcs.values())
         # The number of arcs for each edge. Edge e has the arms from e × stride on.
         self._stride = 1 if directed else _GADGET_SIZE

@@ -16,7 +16,7 @@ from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.exact.states.sizing import MAX_ARMS
 from planning.experiments.families import FAMILIES, FamilySpec, find_family
-from planning.experiments.means import MANY_OUTCOMES, Sampling
+from planning.experiments.means import MAX_LISTED_OUTCOMES, Sampling
 from planning.experiments.measure import ratio_of, verdict
 from planning.experiments.study import RISK
 from planning.methods.bounding import REFUTED, UNPROVED, BoundSpec, check_bound, find_bound
@@ -224,7 +224,7 @@ def hunt(
 
     # Stage 2: choose and shrink.
     optimum_work = max(scorer.optimum_work, generous_work(scorer.clock))
-    scorer = replace(scorer, optimum_work=optimum_work, max_outcomes=MANY_OUTCOMES, runs=0)
+    scorer = replace(scorer, optimum_work=optimum_work, max_outcomes=MAX_LISTED_OUTCOMES, runs=0)
     scorer.clock = stage_clock(_time_shares(scorer).shrinking, _LEAST_SHRINKING_SECONDS)
     with scorer.clock.running():
         finding = shrink(choose_finalist(finalists, scorer), space, scorer)

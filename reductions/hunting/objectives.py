@@ -28,7 +28,7 @@ from planning.model.problems import Problem
 from planning.model.solver_protocol import Method
 from planning.relaxation.solve import relaxation_bound, with_relaxation
 from planning.runtime.clock import Clock
-from planning.runtime.user_code import PATIENCE, UserCodeError
+from planning.runtime.user_code import USER_CODE_GRACE_SECONDS, UserCodeError
 from reductions.hunting.search_space import Candidate
 
 #: A user's function is not taken to hang until it has run this many times as long as the slowest instance.
@@ -123,7 +123,7 @@ class Scorer:
         remaining = self.clock.remaining
         if remaining is None:
             return None
-        return max(remaining, _HANG_FACTOR * self.slowest_seconds) + PATIENCE
+        return max(remaining, _HANG_FACTOR * self.slowest_seconds) + USER_CODE_GRACE_SECONDS
 
     def is_exact(self, finding: Finding) -> bool:
         """Whether the numerator is exact. A single run is not, if the method has since proved random."""

@@ -113,9 +113,9 @@ def _count_instances(statement: Statement) -> int:
 
 
 def count_cases(statement: Statement) -> CaseCount:
-    if statement.listing == "vertices":
+    if statement.case_kind == "vertices":
         return CaseCount(_estimate_vertices(statement), _MAX_VERTICES)
-    if statement.listing == "sequences":
+    if statement.case_kind == "sequences":
         limit = _MAX_SEQUENCES_ONE_PLAY if statement.k == 1 else _MAX_SEQUENCES_SEVERAL_PLAYS
         return CaseCount(_count_sequences(statement), limit)
     return CaseCount(_count_instances(statement), _MAX_INSTANCES)

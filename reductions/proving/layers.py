@@ -24,15 +24,15 @@ from typing import Any, NamedTuple
 from banditplan_base.errors import InputError
 from planning.proofs.trusted.statements import cases, rules
 from planning.proofs.trusted.statements.cases import Case
-from planning.proofs.trusted.statements.proof import NEAR
+from planning.proofs.trusted.statements.proof import WITNESS_SLACK
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import (
     Arms,
     canonical_instance,
+    cycle_reward,
+    exact_lp_value,
     instance_key,
-    lp,
     parse_instance_key,
-    value,
 )
 from reductions.proving.conversions import from_canonical_cycle
 from reductions.proving.jobs import JobRunner, check_deadline
@@ -117,10 +117,10 @@ def _find_candidates(statement: Statement, listed_cases: Iterable[Case]) -> list
 
 def _sequence_cases(statement: Statement, deadline: float | None, part: tuple[int, ...]) -> Iterator[Case]:
     """The part's sequences of delays on which the LP bound is too weak to prove the statement, as cases."""
-    for sequence in rules.unsettled(statement, part):
+    for sequence in rules.unsettled_sequences(statement, part):
         check_deadline(deadline)
-        if rules.is_doubtful(statement, sequence):
-            yield cases.case_of(statement, sequence)
+        if rules.misses_ratio_against_lp(statement, sequence):
+            yield cases.sequence_case(statement, sequence)
 
 
 def survey(statement: Statement, subject: Subject, deadline: float | None, part: Any) -> dict[str, Any]:
@@ -129,7 +129,7 @@ def survey(statement: Statement, subject: Subject, deadline: float | None, part:
     The keys of the result are written to saved files. "doubts" holds the candidates. If the cases are
     instances, "records" holds the record of each.
     """
-    if statement.listing == "sequences":
+    if statement.case_kind == "sequences":
         return {"doubts": _find_candidates(statement, _sequence_cases(statement, deadline, part))}
     recorder = Recorder(statement, subject, deadline)
     instances = list(cases.instances(statement, part))
@@ -147,9 +147,9 @@ def _likely_worst_cases(statement: Statement) -> Iterator[Case]:
         for decrement in (0, 1):
             delays = [first_delay - decrement * j for j in range(size)]
             if delays[-1] >= 1:
-                sequence = rules.sequence(statement, delays)
-                if rules.is_doubtful(statement, sequence):
-                    yield cases.case_of(statement, sequence)
+                sequence = rules.delay_sequence(statement, delays)
+                if rules.misses_ratio_against_lp(statement, sequence):
+                    yield cases.sequence_case(statement, sequence)
 
 
 def _add_layer(arms: Arms, layer: Arms, weight: int) -> Arms:
@@ -171,7 +171,7 @@ class LayerSearch(Search):
         self._optima = Optima(self)
 
     def _search_current_size(self) -> None:
-        if self.statement.listing == "sequences":
+        if self.statement.case_kind == "sequences":
             self._search_sequences()
         else:
             self._search_instances()
@@ -191,10 +191,10 @@ class LayerSearch(Search):
             self._recheck_records(new_parts, records)
         self._resolve(row for part in surveys for row in part["doubts"])
         self._records += records
-        if self.worst and self.worst.approached and not self.statement.ruled:
+        if self.worst and self.worst.approached and not self.statement.has_built_in_scheduler:
             # The user's scheduler has not been run on the witness's rewards, only on their ranks 1, 2, ...
             recorder = Recorder(self.statement, self._subject)
-            ranked = cases.ranked(self.worst.witness)
+            ranked = cases.with_ranked_rewards(self.worst.witness)
             recorder.check_ordinal(ranked, recorder.earned_by_layer(ranked), self.worst.witness)
 
     def _survey_parts(self, parts: Sequence[Any]) -> list[dict[str, Any]]:
@@ -231,18 +231,18 @@ class LayerSearch(Search):
         # `denominator` gives what the reward on an instance is divided by.
         if self.statement.bound:
             cycle = ""
-            denominator = partial(lp, k=self.statement.k)
+            denominator = partial(exact_lp_value, k=self.statement.k)
             ratio = candidate.lower_bound
         else:
             cycle = from_canonical_cycle(self._optima.cycles[canonical_instance(arms)], arms)
-            denominator = partial(value, cycle, k=self.statement.k)
+            denominator = partial(cycle_reward, cycle, k=self.statement.k)
             ratio = earned / denominator(arms)
         witness = case_arms
         if candidate.approached:
             # `arms` is a layer. Adding a multiple of it to the case keeps the order of the rewards, so the
             # scheduler plays as before, while the ratio tends to that of the layer.
             weight = 0
-            while weight * earned + case_earned > (ratio + NEAR) * denominator(witness):
+            while weight * earned + case_earned > (ratio + WITNESS_SLACK) * denominator(witness):
                 weight = max(1, 10 * weight)
                 witness = _add_layer(case_arms, arms, weight)
         return Finding(ratio, candidate.approached, witness, cycle)

@@ -30,10 +30,10 @@ from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import (
     LETTERS,
     Arms,
-    ages_in,
+    ages_at_plays,
+    cycle_reward,
     instance_key,
     parse_instance_key,
-    value,
 )
 from planning.proofs.trusted.statements.vertices import Part, Vertex
 from planning.runtime.stream import Stream, new_stream
@@ -41,7 +41,7 @@ from reductions.proving.exact_cycles import optimal_cycle
 from reductions.proving.jobs import JobRunner, check_deadline
 from reductions.proving.rollouts import Demands, RolloutBuffers, best_rollout, find_covering_mix
 from reductions.proving.search import Candidate, Finding, Search
-from reductions.proving.simplex import packed
+from reductions.proving.simplex import solve_packing_lp
 
 #: A rollout, which is one run of the heuristic, lasts this many times the vertex's greatest age.
 _ROLLOUT_ROUNDS_PER_AGE = 5
@@ -99,7 +99,7 @@ class _VertexGame:
 
     def _lp_row(self, cycle: str) -> list[int]:
         """For each demand, how many of the cycle's plays meet its age; and last, the cycle's rounds."""
-        ages_by_arm = ages_in(cycle, len(self.vertex), self.statement.k)
+        ages_by_arm = ages_at_plays(cycle, len(self.vertex), self.statement.k)
         plays = [
             sum(played_age >= age for played_age in played_ages)
             for arm, played_ages in zip(self.vertex, ages_by_arm, strict=True)
@@ -119,7 +119,7 @@ class _VertexGame:
         than 1 per round. Its duals are the cycles' weights in the best mix.
         """
         demanded_plays = [plays for arm in self.vertex for _, plays in arm]
-        rewards, weights = packed(list(rows.values()), demanded_plays)
+        rewards, weights = solve_packing_lp(list(rows.values()), demanded_plays)
         weight_divisor = math.gcd(*weights)
         mix = {cycle: weight // weight_divisor for cycle, weight in zip(rows, weights, strict=True) if weight}
         reward_divisor = math.gcd(*rewards)
@@ -128,7 +128,7 @@ class _VertexGame:
         worst_arms = tuple(tuple((age, next(unassigned)) for age, _ in arm) for arm in self.vertex)
         vertex_value = Fraction(sum(map(operator.mul, rewards, demanded_plays)), self.period)
         # Under these rewards all the cycles of the mix earn the same, so any one of them gives its value.
-        mix_value = value(next(iter(mix)), worst_arms, self.statement.k)
+        mix_value = cycle_reward(next(iter(mix)), worst_arms, self.statement.k)
         return _GameSolution(mix, worst_arms, mix_value, mix_value / vertex_value)
 
     def solve(self, cycles: list[str], best_response: Callable[[Arms], str]) -> _GameSolution:
@@ -143,7 +143,7 @@ class _VertexGame:
             if solution.ratio >= self.statement.ratio:
                 return solution
             cycle = best_response(solution.worst_arms)
-            if value(cycle, solution.worst_arms, self.statement.k) <= solution.mix_value:
+            if cycle_reward(cycle, solution.worst_arms, self.statement.k) <= solution.mix_value:
                 return solution
             rows[cycle] = self._lp_row(cycle)
 
@@ -182,7 +182,7 @@ class _RecentMixes:
         if len(self._mix_indices) == len(self._rates):  # The table is full, so drop its older half.
             self._rates[:_KEPT_MIXES] = self._rates[_KEPT_MIXES:]
             del self._mix_indices[:_KEPT_MIXES]
-        plays, rounds = vertices.supply(self._statement, self._arm_count, mix)
+        plays, rounds = vertices.plays_of_mix(self._statement, self._arm_count, mix)
         self._rates[len(self._mix_indices)] = np.array(plays, np.float64) / float(rounds)
         self._mix_indices.append(mix_index)
 
@@ -202,7 +202,7 @@ def survey(statement: Statement, deadline: float | None, part: Part) -> dict[str
     - "covers" holds, for each vertex in turn, the index of its mix.
     - "doubts" holds (the mix's ratio, its index, the vertex) for each vertex whose mix falls short.
     """
-    period = vertices.unit(statement)
+    period = vertices.common_rounds(statement)
     arm_count = part.full + part.other  # Some arms are played at their full rate, and at most one is not.
     stream = new_stream(0)
     recent = _RecentMixes(statement, arm_count)
@@ -242,7 +242,9 @@ def solve_hard_vertex(
     def exact_response(arms: Arms) -> str:
         return optimal_cycle(statement, deadline, _without_zero_steps(arms))
 
-    solution = _VertexGame(statement, vertices.unit(statement), vertex).solve(list(mix), exact_response)
+    solution = _VertexGame(statement, vertices.common_rounds(statement), vertex).solve(
+        list(mix), exact_response
+    )
     paying_arms = tuple(arm for arm in _without_zero_steps(solution.worst_arms) if arm)
     return solution.ratio, solution.mix, instance_key(paying_arms)
 

@@ -19,9 +19,9 @@ from planning.proofs.trusted.statements.cases import layers_of
 from planning.proofs.trusted.statements.steps import (
     Arms,
     canonical_instance,
+    cycle_reward,
     instance_key,
     optimum_upper_bound,
-    value,
 )
 from reductions.proving.exact_cycles import optimal_cycle
 from reductions.proving.search import Candidate, Search
@@ -99,7 +99,7 @@ class Optima:
         cycles = runner.run_cached("optimum", context="", function=job, items=prefixes)
         for prefix, cycle in zip(prefixes, cycles, strict=True):
             self.cycles[prefix] = cycle
-            self._values[prefix] = value(cycle, prefix, statement.k)
+            self._values[prefix] = cycle_reward(cycle, prefix, statement.k)
 
     def _candidates_by_prefix(self) -> dict[Arms, list[Candidate[Earnings]]]:
         """For each prefix of a candidate or of one of its layers, the candidates that its optimum bounds."""

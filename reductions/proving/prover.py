@@ -65,7 +65,7 @@ def _open_journal(output: Location, statement: Statement, subject: Subject) -> J
     """
     fingerprints = [_code_fingerprint(subject.method), _code_fingerprint(subject.bound)]
     settings = _json_fields(statement) | {"code": fingerprints}
-    return Journal(Path(output).with_suffix(".work.csv"), JOURNAL_COLUMNS, group=1, settings=settings)
+    return Journal(Path(output).with_suffix(".work.csv"), JOURNAL_COLUMNS, group_size=1, settings=settings)
 
 
 def _unverified_theorem(search: Search) -> Theorem:
@@ -236,7 +236,7 @@ def prove(
 
     journal = _open_journal(output, statement, subject) if output else None
     runner = JobRunner(jobs, cluster, progress, journal)
-    if statement.listing == "vertices":  # The statement compares the optimum with the LP, over all rewards.
+    if statement.case_kind == "vertices":  # The statement compares the optimum with the LP, over all rewards.
         search: Search = VertexSearch(statement, runner)
     else:
         search = LayerSearch(statement, runner, subject)

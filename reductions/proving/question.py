@@ -84,7 +84,7 @@ def _check_provable_over_all_rewards(statement: Statement, method: Method | None
     if method:
         user_function = method.run.signature.function if isinstance(method.run, UserScheduler) else None
         # The built-in schedulers that the checker follows by itself (`ruled`) are all ordinal.
-        is_ordinal = statement.ruled or getattr(user_function, "ordinal", False)
+        is_ordinal = statement.has_built_in_scheduler or getattr(user_function, "ordinal", False)
         if not is_ordinal or statement.kind != "blocking":
             if user_function and not is_ordinal:
                 advice += ", or if it sees only their order, set ordinal = True on it"

@@ -20,15 +20,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planning.engine.recipes import run_method
-from planning.experiments.means import MANY_OUTCOMES, varies_between_runs
-from planning.methods.bounding import BoundSpec, bound_of, refutes, user_bound_value
+from planning.experiments.means import MAX_LISTED_OUTCOMES, varies_between_runs
+from planning.methods.bounding import BoundSpec, built_in_bound, refutes, user_bound_value
 from planning.methods.planner import check_applies
 from planning.methods.registry import UserScheduler, blaming_user_code, find_method
 from planning.methods.request import Request
 from planning.proofs.trusted.statements.cases import layers_of, recorded_case
 from planning.proofs.trusted.statements.statement import Statement
-from planning.proofs.trusted.statements.steps import Arms, value
-from planning.runtime.user_code import PATIENCE, RefutedError, UserCodeError
+from planning.proofs.trusted.statements.steps import Arms, cycle_reward
+from planning.runtime.user_code import USER_CODE_GRACE_SECONDS, RefutedError, UserCodeError
 from reductions.proving.conversions import cycle_text, simplest_fraction, to_user_problem
 from reductions.proving.exact_cycles import optimal_cycle
 from reductions.proving.jobs import seconds_left
@@ -77,7 +77,9 @@ class Recorder:
         self.deadline = deadline
         # The checker computes the LP and a few built-in schedulers (`statement.ruled`) by itself. These need
         # no run, and are None here.
-        self.method = find_method(subject.method) if subject.method and not statement.ruled else None
+        self.method = (
+            find_method(subject.method) if subject.method and not statement.has_built_in_scheduler else None
+        )
         self.bound = None if statement.bound == "lp" else subject.bound
         self._rng = np.random.default_rng(0)
 
@@ -96,7 +98,7 @@ class Recorder:
             if is_user_function:
                 bound = user_bound_value(task, self.bound)
             else:
-                bound = bound_of(task, str(self.bound)).value
+                bound = built_in_bound(task, str(self.bound)).value
             words.append(str(simplest_fraction(bound)))
             earned_in_all = recorded_case(self.statement, arms, " ".join(words)).total
             self._check_bound_holds(task, bound, earned_in_all)
@@ -105,7 +107,7 @@ class Recorder:
     def _task(self, arms: Arms) -> Request:
         """The long-run task on these arms. A user's function may run on it until just past the time limit."""
         seconds = self.time_limit if self.deadline is None else seconds_left(self.deadline)
-        allowance = None if seconds is None else seconds + PATIENCE
+        allowance = None if seconds is None else seconds + USER_CODE_GRACE_SECONDS
         return Request.of(to_user_problem(self.statement, arms), allowance=allowance)
 
     def _cycle_distribution(self, task: Request) -> list[tuple[Fraction, str]]:
@@ -116,7 +118,9 @@ class Recorder:
         with blaming_user_code(method, task):
             # `draws` gives None if there are too many outcomes to list.
             draws = (
-                method.draws(task, MANY_OUTCOMES) if method.randomised else [(1.0, run_method(task, method))]
+                method.draws(task, MAX_LISTED_OUTCOMES)
+                if method.randomised
+                else [(1.0, run_method(task, method))]
             )
             outcomes = [(simplest_fraction(probability), outcome) for probability, outcome in draws or ()]
         all_listed = sum(probability for probability, _ in outcomes) == 1
@@ -124,7 +128,7 @@ class Recorder:
         if not all_listed or any_truncated:
             raise UserCodeError(
                 f"the mean of {self.statement.method!r} cannot be found exactly; use `hunt`, or a "
-                f"function that draws from rng among at most {MANY_OUTCOMES:,} outcomes",
+                f"function that draws from rng among at most {MAX_LISTED_OUTCOMES:,} outcomes",
                 task.problem,
             )
         return [
@@ -138,7 +142,7 @@ class Recorder:
         cycles = self._cycle_distribution(task or self._task(arms))
         k = self.statement.k
         return [
-            sum((probability * value(cycle, layer, k) for probability, cycle in cycles), Fraction())
+            sum((probability * cycle_reward(cycle, layer, k) for probability, cycle in cycles), Fraction())
             for _, layer in layers_of(self.statement, arms)
         ]
 

@@ -38,13 +38,13 @@ def _pivot(tableau: list[list[int]], pivot_row: list[int], column: int, denomina
     return pivot
 
 
-def packed(rows: Sequence[Sequence[int]], objective: Sequence[int]) -> tuple[list[int], list[int]]:
+def solve_packing_lp(rows: Sequence[Sequence[int]], objective: Sequence[int]) -> tuple[list[int], list[int]]:
     """Maximise objective · y over y ≥ 0, subject to row[:-1] · y ≤ row[-1] for each row.
 
     The LP must be bounded, and y = 0 must be feasible. Returns the optimal y and the rows' duals, both
     multiplied by the same positive integer so that they are whole. Here that integer is 3:
 
-    >>> packed([[2, 1, 4], [1, 2, 4]], [1, 1])
+    >>> solve_packing_lp([[2, 1, 4], [1, 2, 4]], [1, 1])
     ([4, 4], [1, 1])
     """
     size = len(objective)

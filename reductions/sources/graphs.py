@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 from banditplan_base.errors import InputError
 from planning.files.tables.grids import grids_of
-from planning.files.text.source import Location, decode, is_workbook, naming, read_bytes
+from planning.files.text.source import Location, decode, is_workbook, prefix_errors_with, read_bytes
 from planning.model.inputs.names import look_up
 from reductions.sources import edge_lists, networkx_formats, numbered, sndlib
-from reductions.sources.listing import GraphListing, counted, distinct_links, to_networkx
+from reductions.sources.listing import GraphListing, count_with_noun, distinct_links, to_networkx
 from reductions.sources.pairs import ambiguous_name_notes
 from reductions.sources.pairs import pairs_of as pairs_of  # The package exports it from here.
 from reductions.sources.xml_text import parse_xml
@@ -109,19 +109,19 @@ def _summary(graph: Any, format_name: str) -> str:
     if parallel:
         details.append(f"{parallel:,} parallel")
     if loops:
-        details.append(counted(loops, "loop"))
-    vertices = counted(len(graph), "vertex", "vertices")
-    links = counted(len(end_pairs), "link")
+        details.append(count_with_noun(loops, "loop"))
+    vertices = count_with_noun(len(graph), "vertex", "vertices")
+    links = count_with_noun(len(end_pairs), "link")
     return f"{format_name}: {vertices}, {links} ({', '.join(details)})"
 
 
-def graph_reading(
+def read_graph_with_notes(
     path: Location, *, directed: bool = False, keep_both: bool = False, format: str | None = None
 ) -> GraphWithNotes:
     """Like `read_graph`, but also return the summary and the notes that the command line prints."""
     if format is not None:
         look_up(dict.fromkeys(edge_lists.FORMATS), format, "graph format")  # This refuses an unknown format.
-    with naming(path):  # Errors start with the file's name.
+    with prefix_errors_with(path):  # Errors start with the file's name.
         listing = _read_listing(read_bytes(path), format)
         if not listing.links:
             raise InputError("the graph has no edges; add some")
@@ -176,7 +176,7 @@ def read_graph(
     ...     list(reductions.read_graph(path).edges())
     [('Harbour', 'Hill'), ('Hill', 'Mill')]
     """
-    result = graph_reading(path, directed=directed, keep_both=keep_both, format=format)
+    result = read_graph_with_notes(path, directed=directed, keep_both=keep_both, format=format)
     if result.repeats_note:
         warnings.warn(result.repeats_note, stacklevel=2)
     return result.graph

@@ -58,7 +58,7 @@ class GraphListing:
             self.vertices = {vertex: {} for vertex in range(1, count + 1)}
 
 
-def counted(count: int, singular: str, plural: str | None = None) -> str:
+def count_with_noun(count: int, singular: str, plural: str | None = None) -> str:
     """A number with its noun, such as "1 link" or "2,000 links"."""
     if count == 1:
         return f"1 {singular}"
@@ -132,8 +132,9 @@ def distinct_links(listing: GraphListing, directed: bool, keep_both: bool) -> tu
         manner = "twice in a simple graph"
         u, v, _ = repeats[0]
         example = f"{u} to {v}"
+    cases = count_with_noun(len(repeats), "case")
     return kept, (
-        f"a link that is listed {manner} counts once ({counted(len(repeats), 'case')}, such as {example}); "
+        f"a link that is listed {manner} counts once ({cases}, such as {example}); "
         "--keep-both (keep_both=True) counts each listing"
     )
 

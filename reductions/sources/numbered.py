@@ -10,7 +10,7 @@ import re
 from typing import NamedTuple
 
 from banditplan_base.errors import InputError
-from reductions.sources.listing import GraphListing, Link, counted, parser_errors_as_input_errors
+from reductions.sources.listing import GraphListing, Link, count_with_noun, parser_errors_as_input_errors
 from reductions.sources.rows import Row
 
 #: For each DIMACS problem, the letter that starts a link's line: "e" for an edge, and "a" for a directed arc.
@@ -155,7 +155,9 @@ def _check_matrix(banner: _Banner, lines: list[Row]) -> int:
         width += 2  # An entry starts with its row and its column.
     for line, words in entries:
         if len(words) != width or not all(map(_NUMBER.fullmatch, words)):
-            raise InputError(f"line {line} is no entry of this matrix; give {counted(width, 'number')} there")
+            raise InputError(
+                f"line {line} is no entry of this matrix; give {count_with_noun(width, 'number')} there"
+            )
         if banner.is_sparse:
             _parse_link(line, words, vertex_count=rows)
     return rows

@@ -18,11 +18,11 @@ from typing import Any, NamedTuple, cast
 
 from banditplan_base.errors import InputError
 from planning.files.text.json_text import parse_json
-from planning.files.text.schema import validated
-from planning.files.text.source import Location, decode, naming, read_bytes
+from planning.files.text.schema import validate_shape
+from planning.files.text.source import Location, decode, prefix_errors_with, read_bytes
 from planning.model.inputs.fields import Label
 from planning.model.inputs.names import look_up
-from reductions.sources.listing import counted
+from reductions.sources.listing import count_with_noun
 
 _FORMAT_ADVICE = "give an OR-Library, Steiner or JSON file"
 #: A file may declare this many sets or elements for each number that it holds. Without a limit, one large
@@ -41,7 +41,7 @@ class SetSystem(NamedTuple):
 def _from_json(data: Any) -> SetSystem:
     """Read a list of sets, or an object that holds one under the key "sets"."""
     document = data if isinstance(data, dict) else {"sets": data}
-    sets = validated(document, {"sets": list[list[Label]]})["sets"]
+    sets = validate_shape(document, {"sets": list[list[Label]]})["sets"]
     return SetSystem(sets, list(dict.fromkeys(element for members in sets for element in members)))
 
 
@@ -201,18 +201,20 @@ def _from_numbers(text: str, format: str | None) -> tuple[SetSystem, str]:
     return parses[chosen].system, _FORMATS[chosen].title
 
 
-def sets_reading(path: Location, *, format: str | None = None) -> tuple[SetSystem, str]:
+def read_sets_with_summary(path: Location, *, format: str | None = None) -> tuple[SetSystem, str]:
     """Like `read_sets`, but also return a summary such as "JSON: 2 sets, 3 elements"."""
     if format is not None:
         look_up(_FORMATS, format, "set-cover format")  # This refuses an unknown format.
-    with naming(path):  # Errors start with the file's name.
+    with prefix_errors_with(path):  # Errors start with the file's name.
         text = decode(read_bytes(path))
         if not format and text.lstrip()[0] in "[{":
             system = _from_json(parse_json(text))
             title = "JSON"
         else:
             system, title = _from_numbers(text, format)
-    return system, f"{title}: {counted(len(system.sets), 'set')}, {counted(len(system.elements), 'element')}"
+    sets = count_with_noun(len(system.sets), "set")
+    elements = count_with_noun(len(system.elements), "element")
+    return system, f"{title}: {sets}, {elements}"
 
 
 def read_sets(path: Location, *, format: str | None = None) -> SetSystem:
@@ -245,4 +247,4 @@ def read_sets(path: Location, *, format: str | None = None) -> SetSystem:
     ...     reductions.read_sets(path)
     SetSystem(sets=[[1, 2], [2, 3]], elements=[1, 2, 3], weighted=False)
     """
-    return sets_reading(path, format=format)[0]
+    return read_sets_with_summary(path, format=format)[0]

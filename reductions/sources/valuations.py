@@ -10,7 +10,7 @@ from banditplan_base.errors import InputError
 from planning.files.instances import from_dict
 from planning.files.text.json_text import parse_json
 from planning.files.text.schema import check_format
-from planning.files.text.source import Location, decode, naming, read_bytes
+from planning.files.text.source import Location, decode, prefix_errors_with, read_bytes
 from planning.model.problems import Welfare
 
 
@@ -24,7 +24,7 @@ def _arm_names(function: dict[str, Any]) -> list[str]:
 
 def read_valuation(path: Location) -> Welfare:
     """A welfare problem with the file's function and arm names. Every delay is 1, whatever the file says."""
-    with naming(path):
+    with prefix_errors_with(path):
         data = parse_json(decode(read_bytes(path)))
         check_format(data)
         is_bare_function = "function" not in data and "type" in data

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import reductions
-from planning.files.text.source import naming
+from planning.files.text.source import prefix_errors_with
 from reductions.sources.valuations import read_valuation
 from tests import cases
 from tests.fuzzing import damaged_json, damaged_text, quick, survives
@@ -22,7 +22,7 @@ NETWORK = {
 
 def read_network(path):
     graph = reductions.read_graph(path)
-    with naming(path):
+    with prefix_errors_with(path):
         return reductions.DisjointPaths(graph, reductions.pairs_of(graph))
 
 
@@ -64,7 +64,7 @@ def test_graph_files(tmp_path, content):
 def test_each_graph_format(tmp_path, samples, data):
     def read_with_a_pair(path):
         graph = reductions.read_graph(path)
-        with naming(path):
+        with prefix_errors_with(path):
             return reductions.DisjointPaths(graph, reductions.pairs_of(graph, list(graph.edges())[:1]))
 
     assert survives(read_with_a_pair, tmp_path, data.draw(damaged_text(samples)))

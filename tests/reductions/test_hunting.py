@@ -126,7 +126,7 @@ def test_a_true_bound_is_not_refuted(cli):
     ("name", "words"), [("raises", "own.py, line"), ("spins", "running"), ("cheats", "round 1")]
 )
 def test_a_function_that_fails_is_named_and_its_instance_saved(cli, monkeypatch, name, words):
-    monkeypatch.setattr("reductions.hunting.objectives.PATIENCE", 0.1)
+    monkeypatch.setattr("reductions.hunting.objectives.USER_CODE_GRACE_SECONDS", 0.1)
     Path("hunt.failed.json").write_text("kept")
     error = cli("hunt", "-m", f"tests.own:{name}", "--time-limit", 0.5, status=2).err
     assert name in error and words in error

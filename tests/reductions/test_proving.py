@@ -18,7 +18,7 @@ from planning.files.instances import to_dict
 from planning.proofs.trusted.statements import rules, vertices
 from planning.proofs.trusted.statements.statement import Statement
 from reductions.proving import jobs, layers, mixes, question
-from reductions.proving.simplex import packed
+from reductions.proving.simplex import solve_packing_lp
 from tests import brute, own
 from tests.planning.runtime.test_cluster import local_cluster
 
@@ -143,7 +143,7 @@ def test_the_checkers_rules_are_the_products(seed):
         np.sort(rng.random(size))[::-1], rng.integers(2, longest + 1, size), k=1 + seed // 4
     )
     statement = Statement(1, True, method, None, "blocking", problem.k, size, longest, None, False)
-    rates = np.diff(rules.sequence(statement, problem.delays.tolist()).earned).astype(float)
+    rates = np.diff(rules.delay_sequence(statement, problem.delays.tolist()).earned).astype(float)
     (row,) = planning.ratios(lambda rng: problem, [method], instances=1, draws=300, jobs=1).rows
     assert row["value"] == pytest.approx(rates @ problem.rewards)
 
@@ -154,12 +154,14 @@ def test_the_checkers_rules_are_the_products(seed):
 def test_pruning_drops_no_sequence_that_is_in_doubt(method, k, ratio):
     statement = Statement(Fraction(ratio), True, method, None, "blocking", k, 5, 6 - k, None, False)
     every = (own for size in range(1, 6) for own in itertools.product(range(1, 7 - k), repeat=size))
-    low = {own for own in every if (found := rules.sequence(statement, own)).earned[-1] < ratio * found.lp}
+    low = {
+        own for own in every if (found := rules.delay_sequence(statement, own)).earned[-1] < ratio * found.lp
+    }
     assert low and low == {
         own.delays
         for part in rules.parts(statement)
-        for own in rules.unsettled(statement, part)
-        if rules.is_doubtful(statement, own)
+        for own in rules.unsettled_sequences(statement, part)
+        if rules.misses_ratio_against_lp(statement, own)
     }
 
 
@@ -175,7 +177,7 @@ def test_every_vertex_that_a_solver_finds_asks_no_more_than_a_listed_one(k):
 
         def worth(vertex, rises=rises):
             plays = [[max(n * (age >= a) for age, n in arm) for a in range(1, 6)] for arm in vertex]
-            table = np.array(plays) @ rises.T / vertices.unit(statement)
+            table = np.array(plays) @ rises.T / vertices.common_rounds(statement)
             return table[linear_sum_assignment(table, maximize=True)].sum()
 
         assert max(map(worth, listed)) == pytest.approx(lp(planning.Recharging(pay, k=k)))
@@ -188,7 +190,7 @@ def test_the_exact_simplex_agrees_with_highs(seed):
         np.vstack([np.c_[np.eye(4), [3] * 4], rng.integers(0, 4, (6, 5))]).astype(int),
         rng.integers(1, 5, 4),
     )
-    values, duals = packed(rows.tolist(), gains.tolist())
+    values, duals = solve_packing_lp(rows.tolist(), gains.tolist())
     best = -linprog(-gains, rows[:, :-1], rows[:, -1]).fun
     assert gains @ values == rows[:, -1] @ duals
     if best:

@@ -159,3 +159,7 @@ def test_a_result_at_another_horizon_never_says_no():
         assert pinwheel.answer(planning.plan(pinwheel.problem, 3)).verdict == "undecided"
     with pytest.raises(planning.InputError, match="not a schedule for this reduction"):
         pinwheel.answer(planning.plan(planning.example("playlist"), pinwheel.horizon))
+
+
+def test_a_pair_may_name_a_vertex_that_looks_like_one_of_the_gadgets():
+    assert reductions.DisjointPaths([("a", "b")], [("#1 in", "b")]).solve().verdict == "no"

@@ -10,7 +10,7 @@ import scipy.io
 
 from banditplan_base.errors import InputError
 from reductions import pairs_of, read_graph, read_sets
-from reductions.sources.graphs import graph_reading
+from reductions.sources.graphs import read_graph_with_notes
 
 MARKET = "%%MatrixMarket matrix "
 NATIVE = """?SNDlib native format; type: network; version: 1.0
@@ -131,7 +131,7 @@ def links_of(graph):
     ],
 )
 def test_a_graph_is_read(file, text, links):
-    assert links_of(graph_reading(file(text)).graph) == links
+    assert links_of(read_graph_with_notes(file(text)).graph) == links
 
 
 @pytest.mark.parametrize(
@@ -216,7 +216,7 @@ def test_what_is_not_understood_is_refused_by_name(file, text, words):
     ],
 )
 def test_a_doubt_gets_a_note(file, text, words):
-    (note,) = graph_reading(file(text)).notes
+    (note,) = read_graph_with_notes(file(text)).notes
     assert words in note
 
 
@@ -264,7 +264,7 @@ def test_sets_and_functions_say_what_was_read(cli):
 def test_declared_vertices_are_kept_but_not_allocated(file):
     assert list(read_graph(file("p edge 3 1\ne 1 2\n"))) == [1, 2, 3]
     for text in ("p edge {0} 1\ne 1 2\n", MARKET + "coordinate pattern symmetric\n{0} {0} 1\n2 1\n"):
-        reading = graph_reading(file(text.format(10**11)))
+        reading = read_graph_with_notes(file(text.format(10**11)))
         assert (len(reading.graph), "left out" in reading.notes[0]) == (2, True)
 
 

@@ -15,12 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Bools, Floats, Ints
 from banditplan_base.jit import bare_kernel, inlined, int64
 from planning.runtime.native import Handle, best_set, bonus_of
-
-#: A move of the local search must gain at least this share of |L|, so that rounding cannot pass for a gain.
-_LEAST_RELATIVE_GAIN = 1e-14
 
 
 class Terms(NamedTuple):
@@ -208,7 +206,7 @@ def _local_search(objective: Objective, ground_set: GroundSet, count: int, epsil
         for j in range(size):
             is_in_set[ground_set.chosen[j]] = True
         linear, bonus = linear_and_bonus(objective, ground_set.chosen, size)
-        threshold = linear + bonus + epsilon / rank * bonus + _LEAST_RELATIVE_GAIN * abs(linear)
+        threshold = linear + bonus + epsilon / rank * bonus + tolerances.LOCAL_SEARCH_GAIN * abs(linear)
         new_size = _make_improving_move(objective, ground_set, count, size, threshold)
         if new_size < 0:
             break

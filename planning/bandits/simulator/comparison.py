@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from planning.bandits.simulator.curves import WORDS, Simulation
+from planning.bandits.simulator.curves import CURVE_LABELS, Simulation
 from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table
 from planning.model.result import stamp
@@ -11,7 +11,7 @@ from planning.model.result import stamp
 #: The curves whose final values the summary shows, in the order of its columns.
 _SUMMARY_CURVES = ("reward", "share", "regret", "bound_regret", "alpha_regret")
 #: The titles of those columns. The full description of "regret" is too long for one.
-_COLUMN_TITLES = WORDS | {"regret": "regret"}
+_COLUMN_TITLES = CURVE_LABELS | {"regret": "regret"}
 
 
 class Simulations(Mapping[str, Simulation]):
@@ -74,7 +74,7 @@ class Simulations(Mapping[str, Simulation]):
         list of tuple
             A header, then a row for each policy and mark, with each curve's mean and quantiles.
         """
-        tables = {label: simulation.to_rows(list(WORDS)) for label, simulation in self.items()}
+        tables = {label: simulation.to_rows(list(CURVE_LABELS)) for label, simulation in self.items()}
         first_table = next(iter(tables.values()))
         rows: list[Sequence[Any]] = [("policy", *first_table[0])]
         for label, table in tables.items():

@@ -25,7 +25,7 @@ _QUARTILES = (0.25, 0.5, 0.75)
 #: The curves that a simulation stores. The curve "share" is computed from them.
 CURVES = ("reward", "regret", "alpha_regret", "bound_regret")
 #: The description of each curve, for tables and plots.
-WORDS = {
+CURVE_LABELS = {
     "reward": "reward",
     "regret": "regret against the full-information policy",
     "alpha_regret": "α-regret",
@@ -114,7 +114,7 @@ class Simulation:
 
     def _values(self, curve: str) -> Floats:
         """A curve as runs × marks. The share is NaN where the bound is not positive."""
-        look_up(WORDS, curve, "curve")  # This refuses an unknown name.
+        look_up(CURVE_LABELS, curve, "curve")  # This refuses an unknown name.
         if curve != "share":
             return self.curves[curve]
         reward = self.curves["reward"]
@@ -202,7 +202,7 @@ class Simulation:
     def _quartiles(self) -> dict[str, list[float]]:
         """The three quartiles of each curve's final values. A curve with an undefined value is left out."""
         quartiles = {}
-        for curve in WORDS:
+        for curve in CURVE_LABELS:
             ends = self._values(curve)[:, -1]
             if np.isfinite(ends).all():
                 quartiles[curve] = np.quantile(ends, _QUARTILES).tolist()
@@ -284,7 +284,7 @@ class Simulation:
         dict
             A line of text for each label.
         """
-        labels = WORDS | {"alpha_regret": f"α-regret, α = {self.alpha:.4g}"}
+        labels = CURVE_LABELS | {"alpha_regret": f"α-regret, α = {self.alpha:.4g}"}
         facts = {"policy": self.policy, "runs": self._describe_runs()}
         facts |= {label: self.in_words(name) for name, label in labels.items()}
         if self.paper_bound:

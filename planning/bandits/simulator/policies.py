@@ -25,7 +25,7 @@ from planning.bandits.learners.ucb import CBBSDUCB, CUCB, KLUCB, InterleavedUCB,
 from planning.bandits.simulator.external import is_policy
 from planning.model.inputs.names import look_up, suggestion
 from planning.model.problems import Problem
-from planning.runtime.user_code import Signature, imported
+from planning.runtime.user_code import Signature, import_object
 
 #: The built-in learners by name.
 POLICIES: dict[str, type[Learner]] = {
@@ -91,7 +91,7 @@ def _resolve_policy(policy: Any) -> Any:
     """Look up or import a policy that is given by name. Any other is checked, and returned as it is."""
     if isinstance(policy, str):
         name = _ALIASES.get(policy, policy)
-        return imported(name) if ":" in name else look_up(POLICIES, name, "policy")
+        return import_object(name) if ":" in name else look_up(POLICIES, name, "policy")
     if policy is not None and not callable(policy) and not is_policy(policy):
         raise InputError(f"the policy is {policy!r}; give a name, or an object with choose() and observe()")
     return policy
@@ -110,7 +110,7 @@ def is_collection_of_policies(policies: Any) -> bool:
     return isinstance(policies, list | tuple | Mapping) and not is_policy(policies)
 
 
-def in_words(settings: Mapping[str, Any]) -> str:
+def settings_label(settings: Mapping[str, Any]) -> str:
     """Some settings as text for a label, such as "exploration=2, bases=true"."""
     return ", ".join(f"{key}={str(value).lower()}" for key, value in settings.items())
 
@@ -124,7 +124,7 @@ def _expand_variants(entry: Entry) -> Iterator[Entry]:
     }
     for combination in product(*varied.values()):
         settings = dict(zip(varied, combination, strict=True))
-        yield entry._replace(constants={**entry.constants, **settings}, variant=in_words(settings))
+        yield entry._replace(constants={**entry.constants, **settings}, variant=settings_label(settings))
 
 
 def make_entries(policies: Any, constants: Mapping[str, Any]) -> list[Entry]:

@@ -18,8 +18,8 @@ from planning.cli.options import (
     TimeLimit,
     Verbose,
     check_outputs,
-    grouped,
-    listing,
+    help_listing,
+    with_option_group,
 )
 from planning.files.saving import save_text
 from planning.files.text.json_text import to_json
@@ -27,10 +27,10 @@ from planning.methods.bounding import BOUNDS, is_refuted, upper_bound
 from planning.model.problems import problem_for_horizon
 from planning.model.result import settings_of
 
-EPILOG = listing("Bounds", {name: bound.summary for name, bound in BOUNDS.items()})
+EPILOG = help_listing("Bounds", {name: bound.summary for name, bound in BOUNDS.items()})
 
 
-@grouped
+@with_option_group
 def command(
     inputs: Inputs,
     horizon: Horizon = None,

@@ -12,7 +12,7 @@ from banditplan_base.errors import InputError
 from planning.cli.console import note, print_facts, print_json, show_progress
 from planning.cli.fractions import fraction_facts, fraction_fields
 from planning.cli.inputs import Inputs
-from planning.cli.options import AsJson, InFractions, grouped
+from planning.cli.options import AsJson, InFractions, with_option_group
 from planning.files.checking import check_claims, check_proof
 from planning.model.inputs.names import some_of
 from planning.model.problems import Problem, is_filled
@@ -62,7 +62,7 @@ def _print_verdict(
     print_facts(facts)
 
 
-@grouped
+@with_option_group
 def command(
     inputs: Inputs,
     result: Annotated[

@@ -10,7 +10,7 @@ import typer
 
 from planning.cli.console import note, print_facts, print_json, print_table, show_progress
 from planning.cli.inputs import Inputs
-from planning.cli.options import AsJson, Horizon, Seed, grouped
+from planning.cli.options import AsJson, Horizon, Seed, with_option_group
 from planning.experiments.measure import ratio_of
 from planning.methods.bounding import is_refuted
 from planning.methods.comparison import COMPARE_TIME_LIMIT, Comparison, compare
@@ -18,7 +18,7 @@ from planning.model.problems import Problem, remarks
 from planning.model.result import settings_of, stamp
 
 
-@grouped
+@with_option_group
 def command(
     inputs: Inputs,
     horizon: Horizon = None,

@@ -24,15 +24,15 @@ from planning.cli.options import (
     TimeLimit,
     Verbose,
     check_outputs,
-    grouped,
-    listing,
+    help_listing,
     with_detail,
+    with_option_group,
 )
 from planning.cli.screens import print_result
 from planning.files.access import RESULT_ENDINGS, write
 from planning.files.ilp_export import export_ilp
 from planning.files.results.rotas import check_dated
-from planning.files.saving import replacing, save_text
+from planning.files.saving import atomic_write, save_text
 from planning.files.text.json_text import to_json
 from planning.methods.planner import plan
 from planning.methods.registry import METHODS
@@ -42,7 +42,7 @@ from planning.model.result import Result, stamp
 from planning.plots.schedules import plan_figure
 from planning.plots.style import FIGURE_ENDINGS
 
-EPILOG = listing(
+EPILOG = help_listing(
     "Methods, with their guarantees",
     {name: with_detail(method.summary, method.claim) for name, method in METHODS.items()},
 )
@@ -70,11 +70,11 @@ def _save(
         else:
             write(result, path)
     if plot:
-        with replacing(plot) as draft:
+        with atomic_write(plot) as draft:
             plan_figure(result).savefig(draft)
 
 
-@grouped
+@with_option_group
 def command(
     inputs: Inputs,
     horizon: Horizon = None,

@@ -22,7 +22,7 @@ from planning.cli.options import (
     Seed,
     Verify,
     check_outputs,
-    listing,
+    help_listing,
     parse_value_lists,
     split_commas,
     with_defaults,
@@ -30,11 +30,11 @@ from planning.cli.options import (
 from planning.experiments.driver import ratios, save_instances
 from planning.experiments.families import FAMILIES
 from planning.experiments.study import TABLE_HEADER, Study
-from planning.files.saving import replacing, save_text
+from planning.files.saving import atomic_write, save_text
 from planning.plots.measurements import ratio_against_k, ratio_distributions
 from planning.plots.style import FIGURE_ENDINGS
 
-EPILOG = listing(
+EPILOG = help_listing(
     "Families, with their parameters",
     {name: with_defaults(family.summary, family.defaults) for name, family in FAMILIES.items()},
 )
@@ -137,7 +137,7 @@ def command(
     _note_failures_and_violations(study, base_path, tests_bounds=bool(against or bounds))
     if plot:
         draw = ratio_against_k if len(axes.get("k", [])) > 1 else ratio_distributions
-        with replacing(plot) as draft:
+        with atomic_write(plot) as draft:
             draw(study).figure.savefig(draft)
     if as_json:
         print_json(study.to_dict())

@@ -14,7 +14,7 @@ import typer
 from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import Bernoulli, Gaussian, Rewards
 from planning.bandits.simulator.comparison import Simulations
-from planning.bandits.simulator.curves import WORDS, Simulation
+from planning.bandits.simulator.curves import CURVE_LABELS, Simulation
 from planning.bandits.simulator.policies import POLICIES
 from planning.cli.console import note, print_facts, print_json, print_table, show_progress
 from planning.cli.options import (
@@ -28,9 +28,9 @@ from planning.cli.options import (
     Seed,
     Start,
     check_outputs,
-    listing,
+    help_listing,
+    parse_set_pairs,
     parse_value_lists,
-    single_settings,
     split_commas,
     with_defaults,
 )
@@ -38,14 +38,14 @@ from planning.experiments.families import find_family
 from planning.experiments.learning import simulate
 from planning.files.access import ENDINGS, read, write
 from planning.files.reward_data.ratings import read_ratings
-from planning.files.saving import replacing
+from planning.files.saving import atomic_write
 from planning.files.tables.roles import parse_columns
 from planning.model.inputs.names import look_up
 from planning.model.problems import Problem, remarks
 from planning.plots.learning import curves_figure, default_curves
 from planning.plots.style import FIGURE_ENDINGS
 
-EPILOG = listing(
+EPILOG = help_listing(
     "Policies, with the constants that --set changes. The default is ucb-greedy, or for recharging\n"
     "arms explore-then-commit. To earn most, try thompson, or for recharging arms replan",
     {name: with_defaults(policy.summary, policy.defaults) for name, policy in POLICIES.items()},
@@ -89,7 +89,7 @@ def _constants_and_grid(
 
     The `shorthands` are the options, such as --arms, that stand for one of the family's parameters.
     """
-    values = single_settings([*pairs, *(f"{name}={text}" for name, text in shorthands.items() if text)])
+    values = parse_set_pairs([*pairs, *(f"{name}={text}" for name, text in shorthands.items() if text)])
     parameters = set(shorthands)
     if family:
         parameters.update(find_family(family).defaults)
@@ -156,7 +156,8 @@ def command(
     output: Output = None,
     plot: Plot = None,
     curves: Annotated[
-        list[str] | None, typer.Option("--curve", help=f"What to plot: {', '.join(WORDS)}. May be repeated.")
+        list[str] | None,
+        typer.Option("--curve", help=f"What to plot: {', '.join(CURVE_LABELS)}. May be repeated."),
     ] = None,
     paper_bounds: Annotated[
         bool, typer.Option("--paper-bounds", help="Plot the papers' regret bounds too.")
@@ -166,7 +167,7 @@ def command(
     """Learn unknown rewards, and measure the regret against the full-information policy."""
     shorthands = {"arms": arms, "k": k, "start": start} if family else {"arms": arms}
     constants, grid = _constants_and_grid(set_pairs or [], shorthands, family)
-    arms_per_round = single_settings([f"k={k}"])["k"] if k else None
+    arms_per_round = parse_set_pairs([f"k={k}"])["k"] if k else None
     problem = _problem_or_family(
         file, family, k=arms_per_round, start=start, columns=parse_columns(columns), encoding=encoding
     )
@@ -178,7 +179,7 @@ def command(
     check_outputs(list(filter(None, (file, data))), (output, ENDINGS), (plot, FIGURE_ENDINGS))
     curves = [curve.replace("-", "_") for curve in split_commas(curves)]
     for curve in curves:
-        look_up(WORDS, curve, "curve")  # This refuses an unknown curve before the simulation starts.
+        look_up(CURVE_LABELS, curve, "curve")  # This refuses an unknown curve before the simulation starts.
     if (curves or paper_bounds) and not plot:
         raise InputError("--curve and --paper-bounds describe a figure; name its file with --plot")
 
@@ -236,7 +237,7 @@ def _save_figure(
         note(
             "no paper gives a bound with constants for these policies, settings and curves, so none is drawn"
         )
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         curves_figure(outcome, curves, paper_bounds=paper_bounds).savefig(draft)
 
 

@@ -76,7 +76,7 @@ def _build_arm_graph(task: Task, arm: int) -> _ArmGraph | None:
     quotas = instance.quotas
     arms = np.array([arm])
     # A quota can be tracked if it has an upper limit, counts every round, and has no minimum per window.
-    trackable = (quotas.upper < UNLIMITED) & ~quotas.listed & ~quotas.recurs
+    trackable = (quotas.upper < UNLIMITED) & ~quotas.listed & ~quotas.has_window_minimum
     upper_limits = [quota for quota in binding_quotas(instance, arms, task.horizon) if trackable[quota]]
     task.clock.count(_BUILD_GRAPH_NS)
     for tracked, max_edges in ((upper_limits, _MAX_EDGES), ([], math.inf)):
@@ -118,7 +118,7 @@ class _Lagrangian:
         horizon = prices.shape[1]
         task.clock.count(_PATH_OVERHEAD_NS * len(prices))
         for arm, (space, graph) in enumerate(self._arm_graphs):
-            plays_in_move = space.holds[:, 0]  # A move either plays the arm (1) or rests it (0).
+            plays_in_move = space.incidence[:, 0]  # A move either plays the arm (1) or rests it (0).
             by_round_and_move = -np.outer(prices[arm], plays_in_move)
             path = best_path(graph, graph.rewards, by_round_and_move, horizon, task.clock)
             if path is None:

@@ -25,7 +25,7 @@ from planning.exact.ilp.round_model import RoundModel, initial_round_model
 from planning.exact.ilp.work_meter import root_node_work
 from planning.exact.states.values import backward_pass_cost, best_delays, surplus_and_plays
 from planning.model.features import LONG_RUN
-from planning.model.result import meets
+from planning.model.result import proves_optimal
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.relaxation.quotas import infeasibility_threshold
@@ -146,7 +146,7 @@ class CyclicIlp(Step):
                 del open_periods[period]
                 finished_an_ilp = True
                 # HiGHS finishes within its tolerances, so its bound may still leave room for a better cycle.
-                if not meets(max(best_value, cutoff), result.bound / period):
+                if not proves_optimal(max(best_value, cutoff), result.bound / period):
                     self._is_exhaustive = False
             else:
                 open_periods[period] *= SLICE_GROWTH

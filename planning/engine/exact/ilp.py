@@ -16,7 +16,7 @@ import numpy as np
 
 from banditplan_base import tolerances
 from planning.engine.best import BestKnown, Findings
-from planning.engine.bounds.time_indexed_lp.step import is_small
+from planning.engine.bounds.time_indexed_lp.step import is_small_non_stationary
 from planning.engine.scoring import schedule_value
 from planning.engine.step import SLICE_GROWTH, Slice, Step
 from planning.exact.ilp.cutting_planes import solve_with_cuts
@@ -226,7 +226,7 @@ class SmallIlp(Ilp):
     needs = (HORIZON,)
 
     def applies(self, task: Task) -> bool:
-        return super().applies(task) and is_small(task)
+        return super().applies(task) and is_small_non_stationary(task)
 
     def next_slice(self, best: BestKnown) -> Slice | None:
         if super().next_slice(best) is None:

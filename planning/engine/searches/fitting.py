@@ -65,7 +65,7 @@ def fit_to_quotas(task: Task, schedule: Schedule) -> Schedule:
     return max(replays, key=partial(schedule_value, task))
 
 
-def once_a_lap(task: Task, priorities: Floats) -> Schedule:
+def short_cycle_for_quotas(task: Task, priorities: Floats) -> Schedule:
     """A cycle that aims to meet the quotas' minimums by being no longer than any of their windows.
 
     Each such window then holds at least one whole period of the cycle, so its minimum becomes a minimum per

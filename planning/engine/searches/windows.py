@@ -43,9 +43,9 @@ class Window:
     @property
     def outside(self) -> Schedule:
         """The whole schedule, with nothing played in the window."""
-        return self.filled(Schedule(0, [], []))
+        return self.with_inside(Schedule(0, [], []))
 
-    def ends(self, arms: Ints, curves: Curves) -> tuple[Curves, Ints]:
+    def boundary_conditions(self, arms: Ints, curves: Curves) -> tuple[Curves, Ints]:
         """What the fixed plays impose on these arms, whose payoffs are `curves`, at the window's two edges.
 
         Return their curves with the window's first round as time 0, which includes their ages then, and their
@@ -75,7 +75,7 @@ class Window:
         waits[waits == NEVER] = -1
         return curves.from_time(self.start, ages), waits[arms]
 
-    def filled(self, inside: Schedule) -> Schedule:
+    def with_inside(self, inside: Schedule) -> Schedule:
         """The whole schedule, with the window's plays replaced by those of `inside`."""
         is_outside = (self._times < self.start) | (self._times >= self._stop)
         times = np.append(self._times[is_outside], inside.times + self.start)

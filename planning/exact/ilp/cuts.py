@@ -55,7 +55,7 @@ class Separator:
         self._clock = clock
         self._feasibility_cache: dict[frozenset[int], bool] = {}
 
-    def broken(self, point: Floats) -> list[Cut]:
+    def violated_cuts(self, point: Floats) -> list[Cut]:
         """The cuts that were found to be violated by the point."""
         if self._constraint.hereditary:
             played_count = np.count_nonzero(point > _MIN_PLAYED)

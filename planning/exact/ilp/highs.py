@@ -29,7 +29,7 @@ _MIN_SECONDS = 0.01
 _TOLERANCE_OPTIONS = {
     "mip_rel_gap": tolerances.ILP_RELATIVE_GAP,
     "mip_abs_gap": tolerances.ILP_ABSOLUTE_GAP,
-    "mip_feasibility_tolerance": 1e-8,
+    "mip_feasibility_tolerance": tolerances.ILP_FEASIBILITY,
 }
 #: These turn off the parts of HiGHS whose work `WorkMeter` cannot observe. Its heuristics are among them, but
 #: the toolkit's other searches supply good schedules.

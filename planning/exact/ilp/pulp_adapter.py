@@ -188,7 +188,7 @@ _TRIALS = {
 }
 
 
-def _other(model: Any, solver: str, clock: Clock) -> tuple[bool, float, bool]:
+def _run_other_solver(model: Any, solver: str, clock: Clock) -> tuple[bool, float, bool]:
     """Run a solver other than HiGHS through PuLP, which leaves any solution in the model's variables.
 
     Returns whether it found a solution, an upper bound, and whether it finished. PuLP passes on no dual
@@ -259,7 +259,7 @@ def _passes_trial(solver: str, capability: str) -> bool:
     column = builder.add_variables(trial.coefficient, _TRIAL_UPPER_BOUND, trial.integer)
     builder.add_entries(row, column, trial.coefficient)
     model, (x,) = to_pulp(builder.build())
-    has_solution, _, _ = _other(model, solver, Clock())
+    has_solution, _, _ = _run_other_solver(model, solver, Clock())
     return has_solution and abs(_value_of(x) - trial.optimal_x) < tolerances.SOLVER_ROW_VIOLATION
 
 
@@ -284,7 +284,7 @@ def _solve_and_verify(model: Any, variables: list[Any], solver: str, clock: Cloc
             raise InputError(
                 f"the solver {solver} cannot hold this model's {capability}; use another, such as HiGHS"
             )
-    has_solution, bound, finished = _other(model, solver, clock)
+    has_solution, bound, finished = _run_other_solver(model, solver, clock)
     if not has_solution:
         return Solution(None, bound, finished)
     if _solution_is_feasible(model):

@@ -39,7 +39,7 @@ class RoundModel:
     #: The rows that were written in advance, with their auxiliary variables.
     listed: Rows
     #: Whether the listed rows leave the constraint to be enforced by cuts.
-    open_constraint: bool
+    constraint_needs_cuts: bool
     #: If `function` is set, the last auxiliary variable holds the round's value divided by this number.
     value_unit: float | None
     cuts: tuple[Cut, ...] = ()
@@ -57,7 +57,7 @@ class RoundModel:
     @property
     def complete(self) -> bool:
         """Whether the listed rows describe the round without any cuts, up to a solver's tolerance."""
-        return not self.open_constraint and self.value_unit is None
+        return not self.constraint_needs_cuts and self.value_unit is None
 
     def with_cuts(self, cuts: Iterable[Cut]) -> "RoundModel":
         """The model with these cuts added. If none is new it returns itself, which callers test with `is`."""
@@ -79,7 +79,7 @@ class RoundModel:
         for point in points:
             if clock.work > work_limit or clock.expired:
                 break
-            cuts += separator.broken(point)
+            cuts += separator.violated_cuts(point)
             if self.function and self.value_unit:
                 value_variable = size + len(self.listed.extras) - 1
                 cuts.append(value_cut(self.function, point, value_variable, self.value_unit, clock))
@@ -112,7 +112,11 @@ def constraint_round_model(instance: Instance) -> RoundModel:
         rank = len(constraint.best(np.ones(size)))
         listed.add(dict.fromkeys(range(size), 1.0), rank)
     return RoundModel(
-        constraint, function=None, listed=listed, open_constraint=constraint_rows is None, value_unit=None
+        constraint,
+        function=None,
+        listed=listed,
+        constraint_needs_cuts=constraint_rows is None,
+        value_unit=None,
     )
 
 

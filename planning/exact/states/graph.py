@@ -34,7 +34,7 @@ _MOVE_TESTS_PER_EDGE = 30
 _MAX_STATES = 2**30
 #: A window of rounds that misses a quota's lower limit costs this multiple of what all the arms can earn in a
 #: round. The checker's penalty is at least as large, so it can confirm a bound that was found with this one.
-LOSS = 256
+SHORTFALL_PENALTY_FACTOR = 256
 
 Targets = NDArray[np.int32]
 
@@ -77,9 +77,9 @@ class StateGraph(NamedTuple):
 
 def _shortfall_penalty(space: StateSpace) -> float:
     """Return the cost of one window that misses its lower limit. It is 1 if there are no rewards."""
-    is_playable = space.holds.max(axis=0)  # This is 1 for an arm that is in some move, and 0 for another.
+    is_playable = space.incidence.max(axis=0)  # This is 1 for an arm that is in some move, and 0 for another.
     largest_payoffs = np.abs(space.curves.pay).max(axis=1) * is_playable
-    penalty = LOSS * float(largest_payoffs.sum() + space.move_values.max())
+    penalty = SHORTFALL_PENALTY_FACTOR * float(largest_payoffs.sum() + space.move_values.max())
     return penalty if penalty != 0 else 1.0
 
 

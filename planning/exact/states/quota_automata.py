@@ -109,7 +109,7 @@ def _start_state(
 ) -> tuple[int, ...]:
     """Return the start state of a limit with a window: the ages of the latest plays before round 1."""
     table = instance.quotas
-    past_quotas, past_times = table.past
+    past_quotas, past_times = table.history_plays
     ages = (-past_times[past_quotas == quota]).tolist()
     if horizon and not upper:
         # Windows that start before the time `origin` are exempt from the lower limit. Fictitious plays at the
@@ -164,7 +164,7 @@ def binding_quotas(instance: Instance, arms: Ints, horizon: int | None) -> list[
         return []
     quota_count = len(table)
     # Each pair is an index into `arms` and a quota that counts that arm.
-    pair_arms, pair_quotas = table.of_arms(arms)
+    pair_arms, pair_quotas = table.quotas_of_arms(arms)
 
     # Count the plays that the arms' delays allow in one window, or in the horizon if there is no window.
     spans = np.where(table.window > 0, table.window, horizon or 0)
@@ -175,7 +175,7 @@ def binding_quotas(instance: Instance, arms: Ints, horizon: int | None) -> list[
     listed_round_counts = np.bincount(quotas_of_listed_rounds, minlength=quota_count)
     possible_plays[table.listed & (listed_round_counts == 0)] = 0
 
-    past_quotas, past_times = table.past
+    past_quotas, past_times = table.history_plays
     still_in_window = past_times > -table.window[past_quotas]
     recent_plays = np.bincount(past_quotas, still_in_window, quota_count)
     upper_binds = (possible_plays > 0) & (possible_plays + recent_plays > table.upper)
@@ -228,7 +228,7 @@ class QuotaAutomata:
             [automaton.falls_short.take(plays, axis=1, mode="clip") for automaton in automata]
         )
         #: The number of entries in the stacked table.
-        self.cells = self._next_state.size
+        self.table_size = self._next_state.size
 
     @classmethod
     def of(cls, instance: Instance, quotas: Sequence[int], arms: Ints, horizon: int | None) -> Self | None:
@@ -244,7 +244,7 @@ class QuotaAutomata:
         gains = np.where(self._next_state == _FORBIDDEN, -np.inf, -penalty * self._falls_short)
         return AutomatonRound(self._next_state, gains)
 
-    def counted(self, instance: Instance, horizon: int) -> Bools:
+    def counted_rounds(self, instance: Instance, horizon: int) -> Bools:
         """Limits × rounds: whether the limit counts a play in that round. Some quotas list their rounds."""
         table = instance.quotas
         counted = np.ones((len(self.limits), horizon), np.bool_)
@@ -253,7 +253,7 @@ class QuotaAutomata:
                 row[:] = np.bincount(table.rounds_of(limit.quota, horizon), minlength=horizon)
         return counted
 
-    def by_round(self, counted: Bools, prices: Floats) -> tuple[list[AutomatonRound], float]:
+    def tables_by_round(self, counted: Bools, prices: Floats) -> tuple[list[AutomatonRound], float]:
         """Return tables for each round of a Lagrangian search, and the most that the limits can collect.
 
         Limit j collects `prices[j, t]` for each play in round t, and counts it if `counted[j, t]`. The value

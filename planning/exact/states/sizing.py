@@ -118,7 +118,7 @@ def useful_arms(instance: Instance) -> Ints:
     if not instance.stationary:
         # Under quotas or payoffs that vary by round, no arm dominates another. A lower limit may also need
         # arms that earn nothing.
-        return np.union1d(best_first, instance.quotas.owed)
+        return np.union1d(best_first, instance.quotas.required_arms)
     if instance.blocks and instance.additive and instance.k:
         best_first = _drop_dominated_arms(instance, best_first, instance.k)
     return np.sort(best_first)

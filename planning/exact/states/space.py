@@ -347,10 +347,10 @@ class StateSpace:
 
     def move_totals(self, per_arm: Floats) -> Floats:
         """For each move, sum `per_arm` over the move's positions."""
-        return np.asarray(np.einsum("ij,j->i", self.holds, per_arm))
+        return np.asarray(np.einsum("ij,j->i", self.incidence, per_arm))
 
     @cached_property
-    def holds(self) -> Floats:
+    def incidence(self) -> Floats:
         """Moves × positions: 1 where the move plays that arm, and 0 elsewhere."""
         return ((self.moves[:, None] >> np.arange(len(self.arms))) & 1).astype(np.float64)
 
@@ -359,7 +359,7 @@ class StateSpace:
         """Moves × limits: how many of the move's plays the limit counts."""
         assert self.automata
         counted_arms = np.array([limit.members for limit in self.automata.limits], np.float64)
-        return np.array(np.einsum("ma,ja->mj", self.holds, counted_arms), np.int64, order="C")
+        return np.array(np.einsum("ma,ja->mj", self.incidence, counted_arms), np.int64, order="C")
 
     def _packed_automata(self, tables: AutomatonRound | None) -> _PackedAutomata | None:
         if self.automata is None or tables is None:

@@ -13,8 +13,8 @@ from planning.files.tables.frames import Source, frame_grid, is_path
 from planning.files.tables.grids import grids_of
 from planning.files.tables.reader import TableOptions
 from planning.files.text.json_text import parse_json
-from planning.files.text.schema import check_format, validated
-from planning.files.text.source import decode, is_json, naming, read_bytes
+from planning.files.text.schema import check_format, validate_shape
+from planning.files.text.source import decode, is_json, prefix_errors_with, read_bytes
 from planning.model.limits import MAX_HORIZON
 from planning.model.rules.dates import Dates
 
@@ -70,14 +70,14 @@ def _claims_in_json(data: Any) -> dict[str, Any]:
     if "arms" in data:
         raise InputError("this is an instance, not a result; give the instance first and the result second")
     # This first pass only refuses unknown keys. Each known one may hold anything, and defaults to None.
-    claims = validated(data, dict.fromkeys(_KEYS, (Any, None)))
+    claims = validate_shape(data, dict.fromkeys(_KEYS, (Any, None)))
     if claims["schedule"] is None and claims["bound"] is None and claims["status"] != "infeasible":
         raise InputError("there is neither a schedule nor a bound to check; add the key 'schedule'")
     if isinstance(claims["schedule"], list):
         claims["schedule"] = [_round_as_list(arms) for arms in claims["schedule"]]
     types = {"schedule": list[list[str]], "certificate": dict[str, Any]} | dict.fromkeys(_NUMERIC_KEYS, float)
     present = {key: expected for key, expected in types.items() if claims[key] is not None}
-    validated({key: claims[key] for key in present}, present)
+    validate_shape({key: claims[key] for key in present}, present)
     return {key: claims[key] for key in data}
 
 
@@ -110,7 +110,7 @@ def read_claims(
     options = options or TableOptions()
     if options.dates:
         round_days = options.dates.days
-    with naming(path):
+    with prefix_errors_with(path):
         if is_path(path):
             data = read_bytes(path)
             if is_json(path, data, options.encoding):

@@ -11,7 +11,7 @@ import numpy as np
 
 from banditplan_base.errors import InputError
 from planning.files.tables.workbooks import ColouredCell
-from planning.model.evaluate import gaps, payments
+from planning.model.evaluate import gaps, play_payoffs
 from planning.model.inputs.names import OutputWarning
 from planning.model.problems import Problem, closed_rounds, dates_of, instance_of
 from planning.model.result import Result
@@ -58,7 +58,7 @@ def _totals_rows(result: Result, schedule: Schedule) -> list[Sequence[Any]]:
     columns = {"name": problem.names, "plays": np.bincount(schedule.arms, minlength=problem.size).tolist()}
     if problem.additive:
         play_gaps = gaps(schedule, cyclic=result.horizon is None, ages=instance.start_age)
-        paid = payments(instance, schedule, play_gaps)
+        paid = play_payoffs(instance, schedule, play_gaps)
         columns["earned"] = np.bincount(schedule.arms, weights=paid, minlength=problem.size).tolist()
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 

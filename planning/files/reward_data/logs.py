@@ -12,7 +12,7 @@ from planning.files.tables.reader import Table, read_number, read_table
 from planning.files.tables.remarks import reading_notes
 from planning.files.tables.roles import Columns, simplify
 from planning.files.tables.summaries import refuse_summary_rows
-from planning.files.text.source import naming
+from planning.files.text.source import prefix_errors_with
 from planning.model.limits import MAX_DELAY
 
 #: The words with which a log of clicks or purchases may give a reward.
@@ -105,6 +105,6 @@ def read_log(path: Source, *, columns: Columns = None, encoding: str | None = No
     >>> planning.read_log({"round": [1, 3], "name": ["Up", "Jaws"], "reward": [1, None]})[1]
     Play(round=3, name='Jaws', reward=None, cost=None)
     """
-    with naming(path):
+    with prefix_errors_with(path):
         table = read_table(grids_in(path, encoding), _is_header, "the columns 'round, name, reward'", columns)
         return _read_plays(table)

@@ -35,7 +35,7 @@ from planning.files.tables.reader import NoHeaderError, Table, read_number, read
 from planning.files.tables.remarks import reading_notes
 from planning.files.tables.roles import SYNONYMS, Columns, checked_columns, simplify
 from planning.files.tables.summaries import LabelledRow, refuse_summaries, refuse_summary_rows
-from planning.files.text.source import naming
+from planning.files.text.source import prefix_errors_with
 from planning.model.inputs.names import check_names, look_up
 
 #: For each arm, how often it got each rating; and the notes on how the table was read.
@@ -284,7 +284,7 @@ def read_ratings(
         look_up(_LAYOUTS, layout, "layout")
     if layout == "wide" and checked_columns(columns):
         raise InputError("in the wide layout each column is an arm, and has no role; drop the columns' roles")
-    with naming(path):
+    with prefix_errors_with(path):
         grids = grids_in(path, encoding, series_header="rating")
         found = None if layout == "wide" else _read_by_header(grids, unrated, columns)
         if found is None:

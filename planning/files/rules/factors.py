@@ -15,7 +15,7 @@ from planning.files.tables.grids import is_blank
 from planning.files.tables.reader import Table, read_number, read_table
 from planning.files.tables.roles import simplify
 from planning.files.text.dates import days_in
-from planning.files.text.source import naming
+from planning.files.text.source import prefix_errors_with
 from planning.model.inputs.names import suggestion
 from planning.model.problems import Problem, dates_of
 from planning.model.rules.dates import WEEKDAYS, Dates
@@ -131,7 +131,7 @@ def _read_factors(table: Table, names: tuple[str, ...], dates: Dates | None) -> 
 
 def with_factors(problem: Problem, source: Source, encoding: str | None = None) -> Problem:
     """The problem with the factors in a file or a data frame."""
-    with naming(source):
+    with prefix_errors_with(source):
         if problem.factors:
             raise InputError("the instance file has factors of its own; drop those, or --factors")
         table = read_table(grids_in(source, encoding), _is_header, _EXPECTED_HEADER)

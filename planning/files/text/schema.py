@@ -92,7 +92,7 @@ def _keys_at(shape: Any, path: Sequence[str | int]) -> list[str]:
     return list(shape)
 
 
-def validated(value: Any, shape: Mapping[str, Any], within: Sequence[str] = ()) -> dict[str, Any]:
+def validate_shape(value: Any, shape: Mapping[str, Any], within: Sequence[str] = ()) -> dict[str, Any]:
     """Check `value` against the shape, and return it with its top-level defaults filled in.
 
     `within` is the path to `value` in its file, for the error messages.

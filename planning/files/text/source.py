@@ -39,7 +39,7 @@ _SAMPLE_BYTES = 400
 
 
 @contextmanager
-def naming(path: object) -> Iterator[None]:
+def prefix_errors_with(path: object) -> Iterator[None]:
     """Put the file's name in front of any InputError. Anything but a path is called "the table"."""
     try:
         yield

@@ -12,7 +12,7 @@ from planning.model.constraints.base import Constraint
 from planning.model.limits import MAX_DELAY
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
-from planning.runtime.native import Holder, Pointer, compiled_oracle
+from planning.runtime.native import HandleContext, Pointer, compiled_oracle
 
 
 def _heaviest_k(ints: Pointer, _: Pointer, _arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
@@ -83,7 +83,7 @@ class AtMost(Constraint):
         over = np.flatnonzero(np.diff(schedule.starts) > self.k)
         return int(over[0]) if len(over) else None
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         return compiled_oracle(_heaviest_k, [self.k])
 
     def rows(self, size: int) -> Rows:

@@ -18,7 +18,7 @@ from planning.model.limits import MAX_LISTED_SETS
 from planning.model.part import Part
 from planning.model.rows import Rows
 from planning.model.schedule import Schedule
-from planning.runtime.native import Holder, best_set
+from planning.runtime.native import HandleContext, best_set
 
 
 class Constraint(Part, ABC):
@@ -59,7 +59,7 @@ class Constraint(Part, ABC):
         """
 
     @abstractmethod
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         """A context that holds a handle for `native.best_set`. One thread may use it at a time."""
 
     def rows(self, size: int) -> Rows:

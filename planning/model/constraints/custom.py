@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from banditplan_base.errors import InputError
 from planning.model.constraints.base import Constraint
 from planning.model.inputs.fields import number
-from planning.runtime.native import Holder, python_oracle
+from planning.runtime.native import HandleContext, python_oracle
 
 #: A user's test of whether a round may play a set of arms.
 Test = Callable[[frozenset[int]], bool]
@@ -47,7 +47,7 @@ class IndependenceOracle(Constraint):
     def feasible(self, arms: Sequence[int]) -> bool:
         return not len(arms) or bool(self.independent(frozenset(arms)))
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         def greedy(arms: list[int], weights: list[float]) -> list[int]:
             chosen: list[int] = []
             for j in sorted(range(len(arms)), key=lambda j: -weights[j]):
@@ -112,7 +112,7 @@ class ApproximateOracle(Constraint):
     def feasible(self, arms: Sequence[int]) -> bool:
         return not len(arms) or bool(self.allowed(frozenset(arms)))
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         def choose_and_check(arms: list[int], weights: list[float]) -> list[int]:
             offered = {arm: weight for arm, weight in zip(arms, weights, strict=True) if weight > 0}
             chosen = list(self.choose(dict(offered))) if offered else []

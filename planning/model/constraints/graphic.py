@@ -9,7 +9,7 @@ from banditplan_base.arrays import Floats
 from planning.model.constraints.edges import EdgeConstraint
 from planning.model.constraints.sorting import heaviest_first
 from planning.model.rows import Rows
-from planning.runtime.native import Holder, Pointer, compiled_oracle
+from planning.runtime.native import HandleContext, Pointer, compiled_oracle
 
 #: The most vertices for which each subset of them may get a row, which describes the convex hull exactly.
 _LISTED_VERTICES = 7
@@ -84,7 +84,7 @@ class Graphic(EdgeConstraint):
             trees.update(dict.fromkeys(small, large))
         return True
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         return compiled_oracle(_kruskal, self._packed())
 
     def rows(self, size: int) -> Rows:

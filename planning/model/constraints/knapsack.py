@@ -23,7 +23,7 @@ from planning.model.inputs.exact_numbers import Amount, exact_float
 from planning.model.inputs.fields import amount, check_count, decimal
 from planning.model.part import PerArmPart
 from planning.model.rows import Rows
-from planning.runtime.native import Holder, Pointer, compiled_oracle
+from planning.runtime.native import HandleContext, Pointer, compiled_oracle
 
 #: The most entries (arms × units of capacity) in the dynamic program's table, which then takes 160 MB.
 _TABLE_CELLS = 20_000_000
@@ -215,7 +215,7 @@ class Knapsack(PerArmPart, Constraint):
     def feasible(self, arms: Sequence[int]) -> bool:
         return sum(self._integers[1 + arm] for arm in arms) <= self._integers[0]
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         if self._uses_table:
             return compiled_oracle(_dynamic_program, self._integers)
         words = [word for size in self._integers for word in divmod(size, _WORD)]

@@ -22,7 +22,7 @@ from planning.model.inputs import containers
 from planning.model.inputs.exact_numbers import Amount, exact_float
 from planning.model.inputs.fields import amount, check_count, decimal
 from planning.model.part import PerArmPart
-from planning.runtime.native import Holder, Pointer, compiled_oracle
+from planning.runtime.native import HandleContext, Pointer, compiled_oracle
 
 #: The primes are the largest below 2³¹, so that a sum of two products of residues fits in 64 bits.
 _LARGEST_PRIME = 2**31 - 1
@@ -161,5 +161,5 @@ class Linear(PerArmPart, Constraint):
             previous = head[pivot]
         return True
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         return compiled_oracle(_greedy, self._packed)

@@ -10,7 +10,7 @@ from banditplan_base.arrays import Floats
 from planning.model.constraints.blossom import heaviest_matching
 from planning.model.constraints.edges import EdgeConstraint
 from planning.model.rows import Rows
-from planning.runtime.native import Holder, Pointer, compiled_oracle
+from planning.runtime.native import HandleContext, Pointer, compiled_oracle
 
 #: The weights are scaled to whole numbers of this many bits, and then doubled, as `heaviest_matching` needs
 #: even integers.
@@ -102,7 +102,7 @@ class Matching(EdgeConstraint):
     def feasible(self, arms: Sequence[int]) -> bool:
         return len({end for arm in arms for end in self._ends[arm]}) == 2 * len(arms)
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         return compiled_oracle(_best_matching, self._packed())
 
     def rows(self, size: int) -> Rows:

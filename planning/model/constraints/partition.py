@@ -13,7 +13,7 @@ from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import column
 from planning.model.inputs.fields import check_arms, position
 from planning.model.rows import Rows
-from planning.runtime.native import Holder, Pointer, compiled_oracle
+from planning.runtime.native import HandleContext, Pointer, compiled_oracle
 
 
 def _greedy(ints: Pointer, _: Pointer, arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
@@ -97,7 +97,7 @@ class Partition(Constraint):
         counts = Counter(self._group_of[arm] for arm in arms if arm in self._group_of)
         return all(count <= self.groups[group][1] for group, count in counts.items())
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         groups = [self._group_of.get(arm, -1) for arm in range(max(self._group_of, default=-1) + 1)]
         capacities = [min(k, len(arms)) for arms, k in self.groups]
         return compiled_oracle(_greedy, [len(groups), *groups, *capacities])

@@ -14,7 +14,7 @@ from planning.model.constraints.base import Constraint
 from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.fields import Edge, Label, as_edge, check_arms, label, number_vertices, position
 from planning.model.rows import Rows
-from planning.runtime.native import Holder, Pointer, compiled_oracle
+from planning.runtime.native import HandleContext, Pointer, compiled_oracle
 
 
 def _best_pair_and_path(
@@ -154,7 +154,7 @@ class Paths(Constraint):
             reached += onward.pop(vertex, [])
         return target in reached
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         both = self._edges | self._pairs
         ends = number_vertices(both[arm] for arm in range(len(both)))
         table = [entry for arm, (u, v) in enumerate(ends) for entry in (arm in self._pairs, u, v)]

@@ -9,7 +9,7 @@ from planning.model.constraints.base import Constraint
 from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import member_lists
 from planning.model.inputs.fields import check_arms, positions_in
-from planning.runtime.native import Holder, Pointer, compiled_oracle
+from planning.runtime.native import HandleContext, Pointer, compiled_oracle
 
 
 def _heaviest_subset(
@@ -89,7 +89,7 @@ class Subsets(Constraint):
     def feasible(self, arms: Sequence[int]) -> bool:
         return not len(arms) or any(given.issuperset(arms) for given in self._frozen)
 
-    def oracle(self) -> Holder:
+    def oracle(self) -> HandleContext:
         listed = max((max(arms) for arms in self.sets if arms), default=-1) + 1
         sets_by_arm: list[list[int]] = [[] for _ in range(listed)]
         for j, arms in enumerate(self.sets):

@@ -18,7 +18,7 @@ from planning.model.inputs.fields import positions_in
 from planning.model.limits import MAX_LISTED_SETS
 from planning.model.part import Part
 from planning.model.rows import Rows
-from planning.runtime.native import Holder
+from planning.runtime.native import HandleContext
 from relaxations.closure import tabulate
 
 
@@ -49,7 +49,7 @@ class SetFunction(Part, ABC):
         # Subclasses compute this independently of `marginals`, so that the evaluator checks the searches.
 
     @abstractmethod
-    def marginals(self) -> Holder:
+    def marginals(self) -> HandleContext:
         """A context that holds a handle for `native.function_step`. One thread may use it at a time."""
 
     @property

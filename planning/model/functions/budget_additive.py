@@ -16,7 +16,7 @@ from planning.model.inputs.exact_numbers import Amount, exact_float
 from planning.model.inputs.fields import amount
 from planning.model.part import PerArmPart
 from planning.model.rows import Rows
-from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
+from planning.runtime.native import REMOVE, HandleContext, Pointer, compiled_function
 
 #: The most distinct sums that `multilinear` tracks before it gives up.
 _MOST_SUMS = 200_000
@@ -80,7 +80,7 @@ class BudgetAdditive(PerArmPart, SetFunction):
     def value(self, arms: Sequence[int]) -> float:
         return min(float(self.budget), math.fsum(self.values[arm] for arm in arms))
 
-    def marginals(self) -> Holder:
+    def marginals(self) -> HandleContext:
         return compiled_function(_step, (), [self.budget, *self._capped])
 
     def rows(self) -> Rows:

@@ -17,7 +17,7 @@ from planning.model.inputs.containers import column, member_lists
 from planning.model.inputs.exact_numbers import Amount
 from planning.model.inputs.fields import Label, amount, json_number, label, per_arm
 from planning.model.rows import Rows
-from planning.runtime.native import REMOVE, Holder, Pointer, compiled_function
+from planning.runtime.native import REMOVE, HandleContext, Pointer, compiled_function
 
 
 def _step(ints: Pointer, weights: Pointer, counts: Pointer, arm: int, change: int) -> float:
@@ -115,7 +115,7 @@ class Coverage(SetFunction):
     def value(self, arms: Sequence[int]) -> float:
         return math.fsum(self._weights[list({item for arm in arms for item in self._items[arm]})].tolist())
 
-    def marginals(self) -> Holder:
+    def marginals(self) -> HandleContext:
         # The size + 1 starts come first in the array, and the lists of items follow them.
         starts = np.cumsum([self.size + 1, *map(len, self._items)])
         items = [item for cover in self._items for item in cover]

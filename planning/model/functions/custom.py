@@ -18,7 +18,7 @@ from planning.model.inputs.fields import amount, number
 from planning.model.limits import MAX_REWARD
 from planning.model.part import with_fractions
 from planning.model.rows import Rows
-from planning.runtime.native import Holder, python_function
+from planning.runtime.native import HandleContext, python_function
 
 
 class _InPython(SetFunction):
@@ -28,7 +28,7 @@ class _InPython(SetFunction):
     cost = 10_000
     compact = False
 
-    def marginals(self) -> Holder:
+    def marginals(self) -> HandleContext:
         return python_function(lambda arms: self.value(sorted(arms)), self.size)
 
     @property

@@ -21,7 +21,7 @@ from planning.model.inputs.fields import amount, per_arm
 from planning.model.limits import MAX_REWARD
 from planning.model.part import PerArmPart, with_fractions
 from planning.model.rows import Rows
-from planning.runtime.native import ADD, REMOVE, Holder, Pointer, compiled_function
+from planning.runtime.native import ADD, REMOVE, HandleContext, Pointer, compiled_function
 
 #: The most scores (arms × clients) for which `rows` is small enough to use in an LP.
 _COMPACT_SCORES = 100_000
@@ -103,7 +103,7 @@ class FacilityLocation(PerArmPart, SetFunction):
     def value(self, arms: Sequence[int]) -> float:
         return float(self.scores[list(arms)].max(axis=0, initial=0).sum())
 
-    def marginals(self) -> Holder:
+    def marginals(self) -> HandleContext:
         return compiled_function(_step, self.scores.shape, self.scores)
 
     @property

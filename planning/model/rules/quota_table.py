@@ -83,7 +83,7 @@ class QuotaRows(NamedTuple):
     #: which can exceed 1 in a short cycle.
     entries: Ints
 
-    def closed(self, size: int) -> Bools:
+    def forbidden_cells(self, size: int) -> Bools:
         """For each of the block's `size` cells, whether a single play there would break an upper limit."""
         return np.bincount(self.cells[self.entries > self.limits[self.rows].clip(0)], minlength=size) > 0
 
@@ -136,7 +136,7 @@ class QuotaTable:
         postponed = {j: quota.due for j, quota in enumerate(self.stated) if quota.due}
         origins[list(postponed)] = chain_start
         # Every window from a quota's first known play onwards is enforced, unless it ends before `due`.
-        past_quotas, past_times = self.past
+        past_quotas, past_times = self.history_plays
         np.minimum.at(origins, past_quotas, past_times)
         for j, due in postponed.items():
             origins[j] = max(origins[j], due - self.window[j])
@@ -158,7 +158,7 @@ class QuotaTable:
         )
 
     @property
-    def recurs(self) -> Bools:
+    def has_window_minimum(self) -> Bools:
         """For each quota, whether it has a lower limit in every window, which carries over to a next plan."""
         return np.asarray((self.window > 0) & (self.lower > 0))
 
@@ -166,7 +166,7 @@ class QuotaTable:
     def overdue(self) -> Bools:
         """For each quota, whether the history's last window already falls short of its minimum."""
         last_windows = self.windows(np.arange(len(self)), np.full(len(self), -1), 1, cyclic=False)
-        return np.asarray(self.recurs & (last_windows.lower > 0))
+        return np.asarray(self.has_window_minimum & (last_windows.lower > 0))
 
     def arms_of(self, quotas: ArrayLike) -> Ints:
         """The arms of one quota, or of several, one after another."""
@@ -190,7 +190,7 @@ class QuotaTable:
         return np.asarray((self.window > 0) | (self.lower == 0) | ends_in_time | (rounds == horizon))
 
     @property
-    def past(self) -> tuple[Ints, Ints]:
+    def history_plays(self) -> tuple[Ints, Ints]:
         """The quotas and the times of the history's plays, by quota and then by time."""
         return _unpack_keys(self._past)
 
@@ -200,12 +200,12 @@ class QuotaTable:
         return quotas[times < length], times[times < length]
 
     @property
-    def owed(self) -> Ints:
+    def required_arms(self) -> Ints:
         """The arms that belong to some quota with a lower limit."""
         return np.unique(self.members[self.lower[self.owners] > 0])
 
     @property
-    def reach(self) -> Ints:
+    def longest_windows(self) -> Ints:
         """For each arm, the longest window that counts it."""
         reach = np.zeros(len(self.starts) - 1, np.int64)
         np.maximum.at(reach, self.members, self.window[self.owners])
@@ -219,7 +219,7 @@ class QuotaTable:
         np.maximum.at(min_gaps, self.members, quota_gaps[self.owners])
         return min_gaps
 
-    def of_arms(self, arms: Ints) -> tuple[Ints, Ints]:
+    def quotas_of_arms(self, arms: Ints) -> tuple[Ints, Ints]:
         """Every pair of an index into `arms` and a quota that counts that arm, as two arrays."""
         quota_counts = self.starts[arms + 1] - self.starts[arms]
         arm_indices, entries = concatenated_ranges(self.starts[arms], quota_counts)
@@ -227,7 +227,7 @@ class QuotaTable:
 
     def _counted_plays(self, arms: Ints, times: Ints) -> tuple[Ints, Ints, Ints]:
         """Pair each play with each quota that counts it. Return the pairs' play indices, quotas and times."""
-        plays, quotas = self.of_arms(arms)
+        plays, quotas = self.quotas_of_arms(arms)
         keys = _key(quotas, times[plays])
         in_listed_round = self._rounds.searchsorted(keys + 1) > self._rounds.searchsorted(keys)
         kept = ~self.listed[quotas] | in_listed_round
@@ -266,7 +266,7 @@ class QuotaTable:
 
         return plays_before(windows.ends + 1) - plays_before(windows.starts)
 
-    def broken(self, schedule: Schedule, *, cyclic: bool) -> tuple[Windows, Ints]:
+    def broken_windows(self, schedule: Schedule, *, cyclic: bool) -> tuple[Windows, Ints]:
         """Windows that the schedule breaks, the earliest first, and its plays in each. Empty if none.
 
         Only the windows where a count can be extreme are tested: it is greatest where a play has just entered
@@ -300,10 +300,10 @@ class QuotaTable:
         """Whether the schedule meets every quota."""
         if not self:
             return True
-        _, counts = self.broken(schedule, cyclic=cyclic)
+        _, counts = self.broken_windows(schedule, cyclic=cyclic)
         return len(counts) == 0
 
-    def surplus(self, schedule: Schedule, *, cyclic: bool) -> Bools:
+    def excess_plays(self, schedule: Schedule, *, cyclic: bool) -> Bools:
         """For each play, whether it ends a window with too many plays. Without these, no window has."""
         plays, quotas, times = self._counted_plays(schedule.arms, schedule.times)
         windows = self.windows(quotas, times, len(schedule), cyclic=cyclic)
@@ -318,7 +318,7 @@ class QuotaTable:
         length = len(others)
         # Find the quotas that count some arm of the block. Quota `touched[j]` counts `sizes[j]` of them,
         # whose indices in `arms` are listed in `members` from `member_starts[j]` on.
-        arm_indices, counting = self.of_arms(arms)
+        arm_indices, counting = self.quotas_of_arms(arms)
         by_quota = np.argsort(counting, kind="stable")
         members = arm_indices[by_quota]
         touched, member_starts, sizes = np.unique(counting[by_quota], return_index=True, return_counts=True)
@@ -372,13 +372,13 @@ class QuotaTable:
         """Estimate the nonzeros in the rows of `length` rounds, for all arms or for the given ones."""
         width = np.minimum(self.window, length)
         # Each play in the history can add a row for a window that reaches back to it.
-        past_plays = np.bincount(self.past[0], minlength=len(self))
+        past_plays = np.bincount(self.history_plays[0], minlength=len(self))
         window_count = length if cyclic else length - width + 1 + past_plays
         listed_count = np.bincount(self.listed_rounds(length)[0], minlength=len(self))
         unlisted_count = np.where(width > 0, width * np.minimum(window_count, length), length)
         limit_count = np.add(self.lower > 0, self.upper < UNLIMITED, dtype=np.float64)
         nonzeros_per_arm = np.where(self.listed, listed_count, unlisted_count) * limit_count
-        counting = self.counting if arms is None else self.of_arms(arms)[1]
+        counting = self.counting if arms is None else self.quotas_of_arms(arms)[1]
         return int(nonzeros_per_arm[counting].sum())
 
     def label(self, quota: int, names: Sequence[str]) -> str:
@@ -387,7 +387,7 @@ class QuotaTable:
 
     def violation(self, schedule: Schedule, names: Sequence[str], *, cyclic: bool) -> tuple[str, int] | None:
         """A message on the first broken window, and that window's last round. None if no quota is broken."""
-        windows, counts = self.broken(schedule, cyclic=cyclic)
+        windows, counts = self.broken_windows(schedule, cyclic=cyclic)
         if not len(counts):
             return None
         quota = int(windows.quotas[0])
@@ -396,7 +396,7 @@ class QuotaTable:
         if self.window[quota] and not cyclic:
             # The message describes the whole window, including its part in the history.
             start = end + 1 - int(self.window[quota])
-            past_quotas, past_times = self.past
+            past_quotas, past_times = self.history_plays
             count += int(np.count_nonzero((past_quotas == quota) & (past_times >= start)))
         if self.listed[quota]:
             where = f"by round {end + 1:,}, its rounds have"

@@ -27,7 +27,7 @@ _MAX_EXACT_BITS = 10_000
 _ROUNDED_BITS = 128
 
 
-def chances(law: DelayLaw) -> list[tuple[int, Fraction]]:
+def exact_probabilities(law: DelayLaw) -> list[tuple[int, Fraction]]:
     """Each possible delay with its exact probability. The probabilities are scaled to add up to 1."""
     total = sum(map(decimal, law.probabilities))
     return [(delay, decimal(p) / total) for delay, p in zip(law.values, law.probabilities, strict=True)]
@@ -42,7 +42,7 @@ def most_plays(law: DelayLaw, wait: int, horizon: int | None, exact: bool) -> Fr
     """
     if len(law.values) == 1:
         return ceil_div(max(0, horizon - wait), law.values[0]) if horizon else Fraction(1, law.values[0])
-    delays = chances(law)
+    delays = exact_probabilities(law)
     if horizon is None:
         return 1 / sum((delay * p for delay, p in delays), Fraction())
     if len(delays) * horizon > MAX_RENEWALS:

@@ -42,7 +42,7 @@ from planning.proofs.trusted.numbers import (
 from planning.proofs.trusted.policies import best_policy
 from planning.proofs.trusted.quotas import charges_and_total
 from planning.proofs.trusted.rounds import feasible_sets, heaviest_set
-from planning.proofs.trusted.states import Earnings, Game
+from planning.proofs.trusted.states import Earnings, GroupStateSpace
 
 #: The features of a problem whose meaning the checker knows.
 CHECKED_FEATURES = CORE | RANDOM | QUOTAS | FACTORS
@@ -195,7 +195,7 @@ class _Decomposition:
         earnings = Earnings(group.arms, sets, pay, prices, set_values)
         if problem.random:
             return best_policy(problem, horizon, earnings, grid, self.hints.for_policy)
-        space = Game(
+        space = GroupStateSpace(
             problem, horizon, earnings, list(quota_automata(problem, horizon, group.arms, group.quotas))
         )
         if horizon is None:

@@ -2,8 +2,9 @@
 
 A *state* holds each arm's age, which is the number of rounds since its last play, and the state of an
 automaton for each limit of a quota that the group obeys. A *move* is a set of arms to play in one round.
-`Game` lists both. Over a horizon the best schedule is a longest path, and in the long run it is a cycle of
-maximum mean. The work is done in 64-bit multiples of `space.unit`, and results are multiplied by that unit.
+`GroupStateSpace` lists both. Over a horizon the best schedule is a longest path, and in the long run it is a
+cycle of maximum mean. The work is done in 64-bit multiples of `space.unit`, and results are multiplied by
+that unit.
 
 A search that grows too large raises OutOfReachError. `effort` scales the size at which it does.
 """
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 
 from planning.proofs.trusted.automata import QuotaAutomaton
 from planning.proofs.trusted.numbers import OutOfReachError
-from planning.proofs.trusted.states import Game, Ints
+from planning.proofs.trusted.states import GroupStateSpace, Ints
 
 #: Up to this many combinations of ages, all are listed at once, which is quicker than a search from the
 #: start.
@@ -50,7 +51,7 @@ class Edges(NamedTuple):
     rewards: Ints
 
 
-def _state_graph(space: Game, effort: float) -> tuple[Edges, int]:
+def _state_graph(space: GroupStateSpace, effort: float) -> tuple[Edges, int]:
     """The graph on a set of states that holds the start and that no move leaves, and the start's number.
 
     States are numbered in the order in which a breadth-first search finds them.
@@ -94,7 +95,9 @@ def _state_graph(space: Game, effort: float) -> tuple[Edges, int]:
     return Edges(np.append(0, np.cumsum(degrees)), target_numbers, moves, rewards), start
 
 
-def cycle_mean_bound(space: Game, suggest_values: Callable[[Edges], Any], effort: float = 1) -> int:
+def cycle_mean_bound(
+    space: GroupStateSpace, suggest_values: Callable[[Edges], Any], effort: float = 1
+) -> int:
     """A bound on any cycle's mean: the greatest reward + value(target) − value(source) of an edge.
 
     Along a cycle the states' values cancel, so the bound holds whatever values are suggested.
@@ -107,7 +110,7 @@ def cycle_mean_bound(space: Game, suggest_values: Callable[[Edges], Any], effort
     return int(gains.max()) * space.unit
 
 
-def best_path(space: Game, horizon: int) -> int:
+def best_path(space: GroupStateSpace, horizon: int) -> int:
     """The best total over the horizon, by backward induction on the whole graph."""
     edges, start = _state_graph(space, 1)
     if horizon * len(edges.moves) > _MAX_EDGE_VISITS:
@@ -140,7 +143,7 @@ def _limit_values(automaton: QuotaAutomaton, prices: Ints) -> tuple[Ints, NDArra
 
 
 def pruned_best_path(
-    space: Game, horizon: int, prices: Ints, quota_prices: Ints, target: int, effort: float = 1
+    space: GroupStateSpace, horizon: int, prices: Ints, quota_prices: Ints, target: int, effort: float = 1
 ) -> int:
     """The best total if it is above `target`, and else `target`. Only paths that might pass it are extended.
 

@@ -73,7 +73,7 @@ def _cardinality_rows(problem: Problem) -> list[tuple[Any, int]] | None:
     return [(star, 1) for star in stars if len(star) > 1] if networkx.is_bipartite(graph) else None
 
 
-class Relaxed:
+class ProblemLp:
     """The LP of a blocking or recharging problem. Its values are totals over a horizon, else per round."""
 
     def __init__(self, problem: Problem, horizon: int | None, *, exact: bool) -> None:
@@ -132,7 +132,7 @@ class Relaxed:
             if upper is not None:
                 self.limits.append(Limit(arms, 1, upper / rounds))
 
-    def primal(self, solution: Solution) -> Any:
+    def primal_value(self, solution: Solution) -> Any:
         """The primal solution's value, which is a lower bound on the optimum; or −∞ if it is not feasible."""
         x = solution.x
         constraint = self.problem.constraint
@@ -156,7 +156,7 @@ class Relaxed:
             return -math.inf
         return (self.pay * x).sum() * (self.horizon or 1)
 
-    def dual(self, solution: Solution) -> Any:
+    def dual_value(self, solution: Solution) -> Any:
         """The Lagrangian upper bound: what the round, the limits and each arm can earn at the dual prices."""
         price_per_play = self.budgets * 0  # These are zeros of the LP's type of number.
         total = self.number_type(0)

@@ -15,7 +15,7 @@ from planning.model.problems import Problem
 from planning.proofs.trusted.graphs import Edges, cycle_mean_bound
 from planning.proofs.trusted.numbers import OutOfReachError, big_ints
 from planning.proofs.trusted.rounds import feasible_sets
-from planning.proofs.trusted.states import Earnings, Game
+from planning.proofs.trusted.states import Earnings, GroupStateSpace
 
 
 def no_cycle_above(
@@ -38,7 +38,7 @@ def no_cycle_above(
     earnings = Earnings(
         arms, sets, integer_pay, prices=np.zeros((1, 1), object), set_values=np.zeros(len(sets), object)
     )
-    space = Game(problem, None, earnings)
+    space = GroupStateSpace(problem, None, earnings)
     if cycle_mean_bound(space, suggest_values) <= mean * scale:
         return True
     if space.unit != 1:  # The payoffs were rounded up to fit in 64 bits, which may be why the proof failed.

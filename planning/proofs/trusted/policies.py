@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from planning.model.problems import Problem
-from planning.proofs.trusted.arms import chances
+from planning.proofs.trusted.arms import exact_probabilities
 from planning.proofs.trusted.numbers import BigInts, Grid, OutOfReachError, big_ints, ceil_div
 from planning.proofs.trusted.states import Earnings
 
@@ -25,7 +25,7 @@ def _hazard_rates(problem: Problem, arm: int, longest: int) -> tuple[BigInts, Bi
 
     A delay above `longest` counts as `longest`.
     """
-    delays = [(min(delay, longest), p) for delay, p in chances(problem.law(arm))]
+    delays = [(min(delay, longest), p) for delay, p in exact_probabilities(problem.law(arm))]
     rates = []
     for s in range(longest):
         ends_next = Fraction(sum(p for delay, p in delays if delay == s + 1))

@@ -53,7 +53,7 @@ class Earnings(NamedTuple):
     set_values: BigInts
 
 
-class Game:
+class GroupStateSpace:
     """A group's states and moves, with its earnings in 64-bit multiples of `unit`, rounded up."""
 
     def __init__(

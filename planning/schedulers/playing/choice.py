@@ -35,7 +35,7 @@ class RoundChooser(NamedTuple):
     #: The set function's handle, or None where rewards add up.
     function: Any
     #: k if the constraint is "at most k arms", and otherwise `_OTHER_HEREDITARY` or `_NOT_HEREDITARY`.
-    slots: int
+    max_arms: int
     #: The set function's own description of the set chosen so far. All zeros describe the empty set.
     state: Floats
     #: The arms of a set whose feasibility the oracle is asked to test.
@@ -88,7 +88,7 @@ def add_greedily(
     them and the gains of the other candidates.
     """
     gains = chooser.gains
-    while size != chooser.slots:  # This never ends the loop unless the constraint is "at most k arms".
+    while size != chooser.max_arms:  # This never ends the loop unless the constraint is "at most k arms".
         best = 0
         second_best_gain = 0.0
         for j in range(1, count):
@@ -103,7 +103,7 @@ def add_greedily(
             chooser.trial[size] = arms[best]
             # Under "at most k arms" it is feasible. Otherwise the oracle must return the whole larger set.
             if (
-                chooser.slots > 0
+                chooser.max_arms > 0
                 or best_set(chooser.oracle, chooser.trial, chooser.ones, size + 1, chooser.trial_out) > size
             ):
                 function_step(chooser.function, state, arms[best], int64(ADD))
@@ -128,7 +128,7 @@ def choose(
         chooser.state[j] = 0
     for j in range(count):
         gains[j] = weights[j] + function_step(function, chooser.state, arms[j], PEEK)
-    if chooser.slots == _NOT_HEREDITARY:
+    if chooser.max_arms == _NOT_HEREDITARY:
         # Such a set cannot be built one arm at a time, so the oracle treats the gains as if they added up.
         return best_set(chooser.oracle, arms, gains, count, chosen)
     return add_greedily(chooser, chooser.state, arms, weights, count, chosen, int64(0))

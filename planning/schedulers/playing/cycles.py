@@ -74,7 +74,7 @@ def close_into_cycle(instance: Instance, path: Schedule) -> Schedule:
         dropped = np.isin(path.arms, blocked_arms) & (times == last_play[path.arms])
     cycle = _drop_plays(instance, path, dropped)
     if instance.quotas:
-        over_upper_limit = instance.quotas.surplus(cycle, cyclic=True)
+        over_upper_limit = instance.quotas.excess_plays(cycle, cyclic=True)
         return _drop_plays(instance, cycle, over_upper_limit)
     return cycle
 

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from banditplan_base.arrays import Ints
-from planning.model.evaluate import earnings
+from planning.model.evaluate import value_ignoring_quotas
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome, Task
 from planning.schedulers.playing.cycles import close_into_cycle, promising_stretches
@@ -57,7 +57,7 @@ def cut_into_cycle(task: Task, path: Schedule) -> Outcome:
     cycles.append(Schedule(1, [], []))  # One idle round is better than a cycle that loses money.
 
     def rank(cycle: Schedule) -> tuple[bool, float]:
-        return instance.quotas.allows(cycle, cyclic=True), earnings(instance, cycle, cyclic=True)
+        return instance.quotas.allows(cycle, cyclic=True), value_ignoring_quotas(instance, cycle, cyclic=True)
 
     best = max(cycles, key=rank)
     note = f"the method's own cycle is too long, so {len(best):,} of its rounds were closed into one"

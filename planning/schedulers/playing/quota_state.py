@@ -68,7 +68,7 @@ def _initial_rings(instance: Instance, rounds: int) -> tuple[Ints, Ints, Ints]:
     """Return `play_counts`, `ring_starts` and `ring_times` as the history leaves them."""
     quotas = instance.quotas
     has_window = quotas.window > 0
-    past_quotas, past_times = quotas.past
+    past_quotas, past_times = quotas.history_plays
     play_counts = np.where(has_window, np.bincount(past_quotas, minlength=len(quotas)), 0)
 
     # A ring needs as many plays as the greater limit, but no more than can ever lie in one window.

@@ -132,7 +132,7 @@ def play_rule(task: Task, rule: PriorityRule, rounds: int, state_hashes: Ints | 
     for margin in _MARGINS:
         hashes = np.zeros_like(state_hashes)
         path = _roll_out(task, rule, rounds, hashes, margin)
-        _, plays_in_broken_windows = quotas.broken(path, cyclic=False)
+        _, plays_in_broken_windows = quotas.broken_windows(path, cyclic=False)
         violations = len(plays_in_broken_windows)
         attempts.append((violations, path, hashes))
         if violations == 0 or task.clock.expired:

@@ -9,7 +9,7 @@ import pytest
 import planning
 from planning import Blocking, Quota
 from planning.engine.searches.depth_first import cycles
-from planning.engine.searches.depth_first.play_rules import coarsened, deadline_rules
+from planning.engine.searches.depth_first.play_rules import coarsened_rules, deadline_rules
 from planning.engine.searches.depth_first.step import DepthFirst
 from planning.files.instances import from_dict
 from planning.relaxation.solve import relaxation_bound
@@ -69,7 +69,7 @@ def test_longest_gaps_are_decided_as_by_the_whole_graph(monkeypatch, k, resting)
         assert (search.schedule is not None, search.exhausted) == (possible, not possible), (delays, gaps)
         if possible:
             assert planning.evaluate(problem, search.schedule, cyclic=True) > 0
-        for rules, looser in coarsened(deadline_rules(listed(problem))):
+        for rules, looser in coarsened_rules(deadline_rules(listed(problem))):
             assert searched(problem, rules).exhausted != possible or looser != possible
         answers.append(possible)
     assert len(set(answers)) == 2
@@ -80,7 +80,7 @@ HARD = gapped([1] * 11, [5, 6, 7, 8, 13, 18, 23, 24, 26, 28, 33])
 
 def test_out_of_memory_or_time_it_is_undecided():
     full, late = searched(HARD, memory=0.002), searched(HARD, clock=Clock(1e-9))
-    assert full.over and not (full.exhausted or full.schedule or late.over)
+    assert full.has_ended and not (full.exhausted or full.schedule or late.has_ended)
 
 
 def test_the_engine_finds_a_rota_for_longest_gaps_or_verifies_that_there_is_none():

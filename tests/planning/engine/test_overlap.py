@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import planning
-from planning.engine.bounds.overlap.column_generation import Agreement
+from planning.engine.bounds.overlap.column_generation import GroupColumnGeneration
 from planning.engine.bounds.overlap.step import Overlap
 from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
 from planning.exact.states.optimum import graph_optimum
@@ -24,9 +24,9 @@ def test_any_groups_bound_the_optimum_and_the_checker_agrees(kind, tag):
         problem = from_dict(data)
         task, optimum = with_relaxation(listed(problem, horizon)), brute.optimum(data, horizon)
         timed = in_turn(task, TimeIndexedLp, work=0.05).prices if horizon == 6 and problem.additive else None
-        agreement = Agreement(task, timed)
+        agreement = GroupColumnGeneration(task, timed)
         for size in (2, 3, 3):
-            agreement.offer(task, rng.permutation(4)[:size])
+            agreement.try_add_group(task, rng.permutation(4)[:size])
         agreement.improve(task, 5, 0)
         certificate = agreement.certificate(horizon).to_dict()
         proved = proved_bound(problem, horizon, certificate)
@@ -38,8 +38,8 @@ def test_any_groups_bound_the_optimum_and_the_checker_agrees(kind, tag):
 def test_one_group_of_all_arms_agrees_on_the_optimum(kind, horizon):
     for seed in range(3):
         data = cases.instance(seed, kind, "matching" if seed else "at_most", arms=3)
-        agreement = Agreement(task := with_relaxation(listed(from_dict(data), horizon)), None)
-        agreement.offer(task, np.arange(3))
+        agreement = GroupColumnGeneration(task := with_relaxation(listed(from_dict(data), horizon)), None)
+        agreement.try_add_group(task, np.arange(3))
         assert agreement.improve(task, 5, 0)
         optimum = brute.optimum(data, horizon) / (horizon or 1)
         assert optimum - 1e-9 <= agreement.bound <= optimum * (1 + 1e-6) + 1e-9

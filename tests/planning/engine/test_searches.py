@@ -6,7 +6,7 @@ import pytest
 import planning
 from planning.engine.best import BestKnown
 from planning.engine.recipes import AUTO, BEAM, ONE_ARM
-from planning.engine.searches.beam.planner import Guide
+from planning.engine.searches.beam.planner import BeamPlanner
 from planning.engine.searches.beam.schedules import WIDE
 from planning.engine.searches.beam.step import Beam
 from planning.exact.states.optimum import graph_optimum
@@ -28,7 +28,7 @@ def test_a_beam_wide_enough_for_every_state_is_exact(kind):
         if kind != "blocking" and not from_dict(data).rising:
             continue
         task = with_relaxation(listed(from_dict(data), 8))
-        found = Guide(task, arm_prices(task), 0).replan(Schedule(8, [], []), 0, 8, 1000, 0.0)
+        found = BeamPlanner(task, arm_prices(task), 0).replan(Schedule(8, [], []), 0, 8, 1000, 0.0)
         assert planning.evaluate(from_dict(data), found) == pytest.approx(brute.optimum(data, 8))
 
 

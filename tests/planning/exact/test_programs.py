@@ -35,9 +35,9 @@ def test_a_cut_shuts_out_every_infeasible_set_and_no_feasible_one(tag):
         sets = {
             s: brute.allowed(data["constraint"], [f"a{arm}" for arm in s]) for s in brute.subsets(range(6))
         }
-        cuts = {cut for point in rng.random((20, 6)) for cut in separator.broken(point)}
+        cuts = {cut for point in rng.random((20, 6)) for cut in separator.violated_cuts(point)}
         for arms, feasible in sets.items():
-            cuts.update(found := separator.broken(np.isin(range(6), arms) * 1.0))
+            cuts.update(found := separator.violated_cuts(np.isin(range(6), arms) * 1.0))
             assert bool(found) != feasible
         for arms in filter(sets.get, sets):
             assert all(sum(c for j, c in cut.terms if j in arms) <= cut.limit for cut in cuts)

@@ -89,7 +89,7 @@ def test_a_solver_is_refused_on_just_the_models_that_it_gets_wrong(monkeypatch, 
         x.varValue = flaw(dict(row.items()).popitem()[1], -row.constant)
         return True, x.varValue, True
 
-    monkeypatch.setattr(pulp_adapter, "_other", flawed)
+    monkeypatch.setattr(pulp_adapter, "_run_other_solver", flawed)
     name = f"flawed in {message}"
     with pytest.raises(InputError, match=message):
         pulp_adapter.solve_model(*one_variable(*unfit), name, Clock())

@@ -10,7 +10,7 @@ import planning
 from banditplan_base.errors import InputError
 from planning.files.instances import from_dict
 from planning.files.results.reader import read_claims
-from planning.files.saving import replacing, to_csv
+from planning.files.saving import atomic_write, to_csv
 from tests import cases
 
 NAMES = [
@@ -72,7 +72,7 @@ def test_no_cell_is_a_formula_and_no_name_is_html():
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     target = tmp_path / "result.json"
     target.write_text("old")
-    with pytest.raises(KeyboardInterrupt), replacing(target) as draft:
+    with pytest.raises(KeyboardInterrupt), atomic_write(target) as draft:
         draft.write_text("half")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -16,7 +16,7 @@ from planning.exact.ilp.round_model import initial_round_model
 from planning.exact.states.optimum import graph_optimum
 from planning.exact.states.sizing import useful_arms
 from planning.files.instances import from_dict, to_dict
-from planning.methods.bounding import bound_of
+from planning.methods.bounding import built_in_bound
 from planning.methods.registry import METHODS
 from planning.methods.request import Request
 from planning.model.problems import instance_of
@@ -58,7 +58,7 @@ def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
             for name in bounds_for(problem, horizon):
                 if name != "overlap":
                     task = Request.of(problem, horizon, effort=0.1 if name != "auto" else 1)
-                    bound = task.user_bound(bound_of(task, name))
+                    bound = task.user_bound(built_in_bound(task, name))
                     assert bound.value >= optimum - 1e-7, name
                     found = planning.check(problem, bound.to_dict())
                     assert found.proof == "verified" and found.certified >= optimum - 1e-7, name

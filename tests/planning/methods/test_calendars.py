@@ -13,7 +13,7 @@ from planning.engine.bounds.round_prices import RoundPrices
 from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
 from planning.engine.exact.pruned.step import ExactPruned
 from planning.files.instances import from_dict
-from planning.methods.bounding import bound_of
+from planning.methods.bounding import built_in_bound
 from planning.methods.registry import METHODS
 from planning.methods.request import Request
 from planning.proofs.hints import proved_bound
@@ -74,7 +74,7 @@ def test_every_method_and_bound_over_a_horizon(kind, forms):
         for name in bounds_for(problem, length):
             if name != "overlap":
                 task = Request.of(problem, length, effort=0.1)
-                bound = task.user_bound(bound_of(task, name))
+                bound = task.user_bound(built_in_bound(task, name))
                 proof = bound.certificate.get("tighter", bound.certificate)
                 proved = float(proved_bound(problem, length, proof))
                 assert proved <= proof["bound"] + 1e-7, name

@@ -15,7 +15,7 @@ from planning.engine.bounds.time_indexed_lp.step import TimeIndexedLp
 from planning.engine.exact.pruned.step import ExactPruned
 from planning.engine.searches.one_arm.step import OneArmAdmm
 from planning.files.instances import from_dict, to_dict
-from planning.methods.bounding import bound_of
+from planning.methods.bounding import built_in_bound
 from planning.methods.registry import METHODS
 from planning.methods.request import Request
 from planning.proofs.hints import proved_bound
@@ -62,7 +62,7 @@ def test_every_bound_is_true_and_no_tampering_lowers_it(kind):
     rng, read = random.Random(kind), 0
     for _, problem, optimum in tiny(kind):
         for name in bounds_for(problem, LENGTH):
-            assert bound_of(Request.of(problem, LENGTH, effort=0.1), name).value >= optimum - 1e-7
+            assert built_in_bound(Request.of(problem, LENGTH, effort=0.1), name).value >= optimum - 1e-7
         for step in (TimeIndexedLp, RoundPrices, ExactPruned, partial(OneArmAdmm, 0)):
             proof = in_turn(listed(problem, LENGTH), step, work=0.03).bound.proof.to_dict()
             assert optimum - 1e-9 <= proved_bound(problem, LENGTH, proof) <= proof["bound"] + 1e-7

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import planning
-from planning.engine.bounds.overlap.column_generation import Agreement
+from planning.engine.bounds.overlap.column_generation import GroupColumnGeneration
 from planning.files.instances import from_dict, to_dict
 from planning.methods.registry import METHODS
 from planning.relaxation.solve import with_relaxation
@@ -119,5 +119,7 @@ def test_one_round_of_a_hundred_facilities_is_proved():
 def test_the_groups_opening_cuts_keep_to_their_work_on_a_large_matroid():
     problem = planning.random_problem("graphic", vertices=45, max_delay=10)
     task = with_relaxation(listed(problem))
-    assert Agreement(task, None).bound >= planning.upper_bound(problem, method="lp").value * (1 - 1e-9)
+    assert GroupColumnGeneration(task, None).bound >= planning.upper_bound(problem, method="lp").value * (
+        1 - 1e-9
+    )
     assert task.clock.work < 2

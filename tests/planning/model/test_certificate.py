@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 
 import planning
-from planning.engine.bounds.overlap.column_generation import Agreement
+from planning.engine.bounds.overlap.column_generation import GroupColumnGeneration
 from planning.engine.bounds.overlap.step import Overlap
 from planning.engine.bounds.round_prices import RoundPrices
 from planning.engine.bounds.time_indexed_lp.lp import TimeIndexedProgram
@@ -51,9 +51,9 @@ def made():
         yield problem, 7, lp.bound(task)[0].certificate
         for step in STEPS:
             yield problem, 7, in_turn(listed(problem, 7), step, work=0.03).bound.certificate
-    agreement = Agreement(task := with_relaxation(listed(COPRIME)), None)
+    agreement = GroupColumnGeneration(task := with_relaxation(listed(COPRIME)), None)
     for arms in ([0, 1], [1, 2], [0, 2, 3]):
-        agreement.offer(task, np.array(arms))
+        agreement.try_add_group(task, np.array(arms))
     agreement.improve(task, 5, 0)
     yield COPRIME, None, agreement.certificate(None)
     yield COPRIME, 900, in_turn(listed(COPRIME, 900), ExactLongRun).bound.certificate

@@ -13,7 +13,7 @@ from planning.engine.exact.pruned.step import ExactPruned
 from planning.engine.exact.state_graph import ExactStateGraph
 from planning.exact.states import mean_cycle
 from planning.files.instances import from_dict
-from planning.methods.bounding import bound_of
+from planning.methods.bounding import built_in_bound
 from planning.methods.registry import METHODS
 from planning.methods.request import Request
 from planning.proofs.hints import SolverHints
@@ -116,7 +116,7 @@ def test_with_numbers_over_15_orders_of_magnitude_every_bound_holds(kind, tag):
         least = brute.optimum(data, horizon) * (1 - 1e-11)
         for name in bounds_for(problem, horizon):
             task = Request.of(problem, horizon, effort=0.05)
-            bound = task.user_bound(bound_of(task, name))
+            bound = task.user_bound(built_in_bound(task, name))
             assert bound.value >= least and planning.check(problem, bound.to_dict()).ok, name
         for step in (TimeIndexedLp, Ilp, ExactPruned, Overlap):
             assert in_turn(listed(problem, horizon), step, work=0.1).bound.value >= least, step

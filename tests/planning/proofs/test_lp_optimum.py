@@ -11,8 +11,8 @@ import planning
 from planning.files.instances import from_dict
 from planning.proofs import lp_optimum
 from planning.proofs.lp_hints import solution_of
-from planning.proofs.trusted.lp import Relaxed, Solution
-from planning.relaxation.average_round import STOPPED
+from planning.proofs.trusted.lp import ProblemLp, Solution
+from planning.relaxation.average_round import STOPPED_EARLY_NOTE
 from tests import brute, cases
 
 CROWDED = planning.Blocking([3, 2, 1], [2, 3, 2])
@@ -50,7 +50,7 @@ def test_an_honest_lp_passes_and_a_loose_one_fails(kind, tag):
         claims = lp_of(problem := from_dict(data), horizon)
         found = planning.check(problem, claims)
         assert found.proof == "verified" and not found.unconfirmed
-        if not found.notes and STOPPED not in claims["notes"]:
+        if not found.notes and STOPPED_EARLY_NOTE not in claims["notes"]:
             loose = claims | {"bound": claims["bound"] + 1e-5}
             assert "the LP's optimum is" in planning.check(problem, loose).violation
 
@@ -60,7 +60,7 @@ def test_a_true_bound_under_the_wrong_name_fails(certificate):
     claims = lp_of(CROWDED) | {"bound": 3.0, "certificate": certificate}
     assert "the LP's optimum is 2.33333333333" in planning.check(CROWDED, claims).violation
     assert planning.check(CROWDED, claims | {"method": "mine"}).ok
-    stopped = planning.check(CROWDED, claims | {"notes": [STOPPED]})
+    stopped = planning.check(CROWDED, claims | {"notes": [STOPPED_EARLY_NOTE]})
     assert stopped.ok and stopped.unconfirmed == ("the LP's optimum",)
 
 
@@ -78,12 +78,12 @@ def test_a_false_hint_confirms_nothing(monkeypatch):
 def test_each_row_is_tested():
     triangle = planning.Graphic([(0, 1), (1, 2), (2, 0)])
     quota = planning.Quota([2], window=4, at_least=1, at_most=2)
-    lp = Relaxed(planning.Blocking([3, 2, 1], [2, 1, 1], triangle, quotas=[quota]), None, exact=True)
+    lp = ProblemLp(planning.Blocking([3, 2, 1], [2, 1, 1], triangle, quotas=[quota]), None, exact=True)
     good = solution_of(lp)
-    assert lp.primal(good) == lp.dual(good) == 4
+    assert lp.primal_value(good) == lp.dual_value(good) == 4
 
     def value(shares, mix):
-        return lp.primal(good._replace(x=np.array([[Fraction(x)] for x in shares], object), mix=mix))
+        return lp.primal_value(good._replace(x=np.array([[Fraction(x)] for x in shares], object), mix=mix))
 
     half = Fraction(1, 2)
     mix = {(0, 1): half, (1, 2): half}
@@ -106,7 +106,7 @@ def test_an_lp_that_runs_out_of_time_says_so(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("banditplan_base.highs.Lp.status", "TimeLimit")
         claims = lp_of(problem)
-    assert STOPPED in claims["notes"] and planning.check(problem, claims).unconfirmed
+    assert STOPPED_EARLY_NOTE in claims["notes"] and planning.check(problem, claims).unconfirmed
 
 
 def test_a_knapsacks_row_is_not_called_the_lp():

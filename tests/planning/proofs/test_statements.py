@@ -13,7 +13,7 @@ import planning
 import reductions
 from planning.proofs.trusted.certificate import CertificateError
 from planning.proofs.trusted.statements.statement import read_statement
-from planning.proofs.trusted.statements.steps import lp, steps_of, value
+from planning.proofs.trusted.statements.steps import cycle_reward, exact_lp_value, steps_of
 from relaxations import lp_k
 from tests import own
 
@@ -156,8 +156,8 @@ def test_the_checkers_lp_and_values_are_the_products(seed):
     rng, k = np.random.default_rng(seed), 1 + seed % 2
     pay = np.cumsum(rng.integers(0, 4, (4, 5)) ** 2, axis=1)
     arms, rounds = tuple(map(steps_of, pay.tolist())), [rng.permutation(4)[:k].tolist() for _ in range(7)]
-    assert lp(arms, k) == pytest.approx(lp_k(pay, k).value)
+    assert exact_lp_value(arms, k) == pytest.approx(lp_k(pay, k).value)
     cycle = "".join("abcd"[arm] for played in rounds for arm in played)
-    assert value(cycle, arms, k) == pytest.approx(
+    assert cycle_reward(cycle, arms, k) == pytest.approx(
         planning.evaluate(planning.Recharging(pay, k=k), rounds, cyclic=True)
     )

@@ -37,8 +37,6 @@ _SPLIT_GROUP_NS = 15_000
 #: The units of work, of about a second each, for adding cuts before the first group. With fewer cuts the
 #: bound is looser, but still true.
 _INITIAL_CUT_WORK = 0.5
-#: Two schedules count as the same column if their amounts agree to this many decimals.
-_COLUMN_DECIMALS = 12
 
 
 class _MasterGroup(NamedTuple):
@@ -54,8 +52,8 @@ def _weighted_sum(weights: Amounts, amounts: Amounts) -> float:
     return float(sum(np.sum(weight * amount) for weight, amount in zip(weights, amounts, strict=True)))
 
 
-class Agreement:
-    """The column generation for one task. `offer` adds groups, and `improve` lowers `bound`.
+class GroupColumnGeneration:
+    """The column generation for one task. `try_add_group` adds groups, and `improve` lowers `bound`.
 
     If `fixed_prices` by arm and round are given, the arms pay those and the `quota_charges` for their plays.
     Otherwise the master LP finds a price for each arm. All values are per round.
@@ -107,7 +105,7 @@ class Agreement:
 
     def _add_column(self, entry: _MasterGroup, amounts: Amounts) -> bool:
         """Add a group's schedule to the master LP, unless it is there already. Return whether it was new."""
-        key = np.concatenate(amounts).round(_COLUMN_DECIMALS).tobytes()
+        key = np.concatenate(amounts).round(tolerances.GROUP_COLUMN_DECIMALS).tobytes()
         if key in entry.columns:
             return False
         entry.columns.add(key)
@@ -133,7 +131,9 @@ class Agreement:
         by_delay = self.shared.typical_payoff * delays / delays.mean()
         return [Amounts(np.maximum(per_play, 0), zeros, no_parts) for per_play in (by_surplus, by_delay)]
 
-    def offer(self, task: Task, arms: Ints, states: float = math.inf, least_gain: float = -math.inf) -> bool:
+    def try_add_group(
+        self, task: Task, arms: Ints, states: float = math.inf, least_gain: float = -math.inf
+    ) -> bool:
         """Add the group of these arms, if it is new and worth adding. Return whether it was added.
 
         It is worth adding if, under some trial weights, the master LP's solution exceeds the group's optimum

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import kernel
 from planning.engine.bounds.overlap.shared_data import SharedData
-from planning.exact.states.graph import LOSS, StateGraph, explore
+from planning.exact.states.graph import SHORTFALL_PENALTY_FACTOR, StateGraph, explore
 from planning.exact.states.longest_path import best_path
 from planning.exact.states.mean_cycle import MeanCycle
 from planning.exact.states.quota_automata import stationary_quotas
@@ -105,7 +105,7 @@ class Group:
         #: The parts of the set function to which two or more of the group's arms contribute.
         self.parts = np.flatnonzero(np.count_nonzero(scores, axis=0) > 1)
         #: Moves × parts: the value that each move gives each of those parts.
-        self._part_values = shared.parts.values(space.holds, scores[:, self.parts])
+        self._part_values = shared.parts.values(space.incidence, scores[:, self.parts])
 
         full_prices = shared.full_prices
         #: What a play costs by arm and round, if such prices are fixed. Earnings are net of them.
@@ -152,7 +152,7 @@ class Group:
 
         A round plays the arms that come up if they make a move, and is otherwise idle. Earnings are set to 0.
         """
-        holds = self._space.holds  # Moves × arms: 1 where the move plays the arm.
+        holds = self._space.incidence  # Moves × arms: 1 where the move plays the arm.
         move_probabilities = np.where(holds > 0, rates, 1 - rates).prod(axis=1)
         plays = np.einsum("m,mj->j", move_probabilities, holds)
         parts = np.einsum("m,mj->j", move_probabilities, self._part_values)
@@ -189,8 +189,8 @@ class Group:
             # this penalty is no greater than the checker's, which also scales with what a play is worth.
             lowest_prices = 0.0 if self._prices is None else self._prices.min(axis=1, keepdims=True)
             play_values = (pay - lowest_prices) * weights.earnings[:, None] + weights.plays[:, None]
-            is_playable = space.holds.any(axis=0)
-            penalty = LOSS * np.abs(play_values[is_playable]).max(initial=0)
+            is_playable = space.incidence.any(axis=0)
+            penalty = SHORTFALL_PENALTY_FACTOR * np.abs(play_values[is_playable]).max(initial=0)
             rewards += penalty * self._shortfalls
         return rewards
 
@@ -205,7 +205,7 @@ class Group:
         if self._prices is not None:
             prices = np.broadcast_to(self._prices, (len(self._prices), horizon))
             weighted_prices = weights.earnings[:, None] * prices
-            by_round_and_move = -np.einsum("at,ma->tm", weighted_prices, self._space.holds, order="C")
+            by_round_and_move = -np.einsum("at,ma->tm", weighted_prices, self._space.incidence, order="C")
         path = best_path(self.graph, rewards, by_round_and_move, horizon, clock)
         if path is None:
             return np.inf, np.zeros(horizon, int)
@@ -215,7 +215,7 @@ class Group:
     def _amounts_along(self, edges: Ints) -> Amounts:
         """Return the amounts of the schedule that takes these edges, one in each round."""
         moves = self.graph.moves[edges]
-        played = self._space.holds[moves]  # Rounds × arms: 1 where the arm is played.
+        played = self._space.incidence[moves]  # Rounds × arms: 1 where the arm is played.
         earnings = np.zeros(len(self.arms))
         if self._tracks_earnings:
             pay = self._space.curves.pay

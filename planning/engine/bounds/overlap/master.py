@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints, totals_by
-from banditplan_base.highs import WARM, Lp
+from banditplan_base.highs import WARM_START_OPTIONS, Lp
 from planning.engine.bounds.overlap.group import Amounts, Group
 from planning.engine.bounds.overlap.shared_data import SharedData
 from planning.exact.ilp.round_model import constraint_round_model
@@ -84,7 +84,7 @@ class Master:
         self._shared = shared
         self._unit = shared.typical_payoff
 
-        self._lp = Lp(**WARM, simplex_iteration_limit=_MAX_PIVOTS)
+        self._lp = Lp(**WARM_START_OPTIONS, simplex_iteration_limit=_MAX_PIVOTS)
         max_earnings = np.inf if arm_surpluses is None else arm_surpluses / self._unit
         self._play_columns = self._lp.add_columns(np.zeros(arm_count), 0, np.inf)
         self._earning_columns = self._lp.add_columns(np.ones(arm_count), -np.inf, max_earnings)
@@ -256,7 +256,7 @@ class Master:
 
         old_model = self._round_model
         # The LP has the constraint's rows only if groups agree on plays. An open constraint lists too few.
-        if self._shared.agree_on_plays and old_model.open_constraint:
+        if self._shared.agree_on_plays and old_model.constraint_needs_cuts:
             self._round_model = old_model.with_violated_cuts([plays], self.clock, _CUT_WORK)
             for cut in self._round_model.cuts[len(old_model.cuts) :]:
                 self._add_constraint_row(dict(cut.terms), cut.limit)

@@ -134,6 +134,6 @@ def leading_arms(task: Task, rivals: Ints, max_states: float) -> Ints:
 def _estimate_states(task: Task, arms: Ints, curves: Curves) -> float:
     """Estimate the states of the group of these arms, which have these curves, with their quotas tracked."""
     instance = task.instance
-    quota_memberships = len(instance.quotas.of_arms(arms)[0]) if instance.quotas else 0
+    quota_memberships = len(instance.quotas.quotas_of_arms(arms)[0]) if instance.quotas else 0
     task.clock.count(_COUNT_NS + _COUNT_QUOTA_NS * quota_memberships)
     return count_states(instance, curves) * quota_state_multiplier(instance, arms, task.horizon)

@@ -29,7 +29,7 @@ from planning.model.solver_protocol import Task
 from planning.relaxation.linear import best_sets_total
 from planning.relaxation.quotas import constant_charges, no_charges
 from planning.relaxation.rate_caps import segments_of
-from relaxations.hull import on_grid
+from relaxations.hull import round_to_grid
 from relaxations.segments import Segments
 
 
@@ -89,7 +89,7 @@ class Split:
         self._inputs = inputs
         self.groups = groups
         self._levels = levels
-        self._prices = on_grid(prices)  # They are rounded so that their sums are exact.
+        self._prices = round_to_grid(prices)  # They are rounded so that their sums are exact.
         if quota_multipliers.any():
             self._quota_charges = constant_charges(inputs.task, quota_multipliers)
         else:

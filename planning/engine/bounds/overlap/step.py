@@ -20,7 +20,7 @@ import numpy as np
 from banditplan_base.arrays import Floats
 from planning.engine.best import BestKnown, Findings
 from planning.engine.bounds.overlap import proposals
-from planning.engine.bounds.overlap.column_generation import Agreement
+from planning.engine.bounds.overlap.column_generation import GroupColumnGeneration
 from planning.engine.bounds.overlap.shared_data import supports_groups
 from planning.engine.step import Slice, Step
 from planning.model.features import CORE, NOT_HEREDITARY, QUOTAS
@@ -89,7 +89,7 @@ class Overlap(Step):
     first_work = 0.2
 
     def __init__(self) -> None:
-        self._solver: Agreement | None = None
+        self._solver: GroupColumnGeneration | None = None
         #: Whether the column generation has converged on the present groups, so that more may be added.
         self._converged = True
         #: The proposals of the present wave that have not been tried yet.
@@ -111,7 +111,7 @@ class Overlap(Step):
         work = max(self.first_work * (1 + self.slices_run / 2), self._max_states / _STATES_PER_WORK)
         return Slice(work, work)
 
-    def _start_wave(self, task: Task, solver: Agreement) -> list[proposals.Proposal]:
+    def _start_wave(self, task: Task, solver: GroupColumnGeneration) -> list[proposals.Proposal]:
         """Choose the size of the next wave's groups, and return its proposals."""
         # Under a set function, an arm that does not fit in a group is credited with its full value. Larger
         # groups are then sure to gain, so the leading arms get a second wave.
@@ -130,7 +130,7 @@ class Overlap(Step):
         rng = np.random.default_rng(self._waves_started)
         return proposals.random_wave(task, solver.shared, priorities, self._max_states, rng)
 
-    def _add_batch(self, task: Task, solver: Agreement, stop_work: float) -> None:
+    def _add_batch(self, task: Task, solver: GroupColumnGeneration, stop_work: float) -> None:
         """Try proposals until the wave ends, the batch is full, or the clock has counted `stop_work`."""
         if not self._waiting:
             self._waiting.extend(self._start_wave(task, solver))
@@ -143,7 +143,7 @@ class Overlap(Step):
             if len(arms) == 0:
                 continue
             min_violation = -math.inf if proposal.always_add else _MIN_VIOLATION * solver.bound_without_groups
-            if solver.offer(task, arms, proposal.max_states, min_violation):
+            if solver.try_add_group(task, arms, proposal.max_states, min_violation):
                 added += 1
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
@@ -152,10 +152,10 @@ class Overlap(Step):
         group_task = as_long_run(task) if via_long_run else task
         if self._solver is None:
             if via_long_run:
-                self._solver = Agreement(group_task, None)
+                self._solver = GroupColumnGeneration(group_task, None)
             else:
                 quota_charges = best.lp_solution.charges if best.lp_solution else None
-                self._solver = Agreement(task, _fixed_prices(task, best), quota_charges)
+                self._solver = GroupColumnGeneration(task, _fixed_prices(task, best), quota_charges)
         solver = self._solver
 
         # If the groups outgrow this slice, it ends early, and `next_slice` asks for a larger one.

@@ -34,7 +34,7 @@ from planning.relaxation.average_round import certificate_of
 from planning.relaxation.linear import best_sets_total
 from planning.relaxation.quotas import add_quota_charges, charges_by_round
 from planning.relaxation.solve import relaxation_bound
-from relaxations.hull import on_grid
+from relaxations.hull import round_to_grid
 
 NAME = "time-indexed lp"
 #: Estimated nanoseconds, for each nonzero coefficient, to build, sort and scale the program.
@@ -56,7 +56,7 @@ def prices_from_round_duals(task: Task, block: RoundBlock, round_duals: Floats) 
         return prices[:1], instance.k * float(prices[0].sum())
     if instance.additive and constraint.priceable and constraint.exact:
         # The constraint can find each round's best set quickly and exactly, which is tighter than its rows.
-        prices = on_grid(prices)
+        prices = round_to_grid(prices)
         task.clock.count(prices.size * constraint.cost)
         return prices, best_sets_total(instance, prices.T)
     return prices, revenue

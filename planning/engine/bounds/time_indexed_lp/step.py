@@ -106,7 +106,7 @@ class TimeIndexedLp(Step):
         )
 
 
-def is_small(task: Task) -> bool:
+def is_small_non_stationary(task: Task) -> bool:
     """Whether the task has quotas or factors, and a horizon whose program HiGHS solves quickly.
 
     Such a task goes to HiGHS first, which saves the time to compile the other steps. The test does not ask
@@ -131,7 +131,7 @@ class SimplexTimeIndexedLp(Step):
     needs = (HORIZON,)
 
     def applies(self, task: Task) -> bool:
-        return super().applies(task) and is_small(task)
+        return super().applies(task) and is_small_non_stationary(task)
 
     def next_slice(self, best: BestKnown) -> Slice | None:
         return Slice(0, 0)

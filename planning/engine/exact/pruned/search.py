@@ -78,15 +78,17 @@ def _price_quotas(
     assert automata
     horizon = task.horizon or 0
     limits = automata.limits
-    is_counted = automata.counted(task.instance, horizon)  # Limits × rounds: whether a play counts there.
+    is_counted = automata.counted_rounds(
+        task.instance, horizon
+    )  # Limits × rounds: whether a play counts there.
     limit_prices = quota_prices[np.searchsorted(space.quotas, [limit.quota for limit in limits])]
     # An upper limit takes its quota's positive prices, and a lower limit takes the negative ones.
     is_upper = np.array([[limit.upper] for limit in limits])
     has_right_sign = (limit_prices > 0) == is_upper
     limit_prices *= is_counted & has_right_sign
-    quota_rounds, revenue = automata.by_round(is_counted, limit_prices)
+    quota_rounds, revenue = automata.tables_by_round(is_counted, limit_prices)
     charges = np.einsum("ja,jt->at", [limit.members for limit in limits], limit_prices)
-    task.clock.count(horizon * (_QUOTA_ROUND_NS + _QUOTA_ENTRY_NS * automata.cells))
+    task.clock.count(horizon * (_QUOTA_ROUND_NS + _QUOTA_ENTRY_NS * automata.table_size))
     return quota_rounds, charges, revenue
 
 
@@ -125,7 +127,9 @@ class PrunedSearch:
         price_columns = np.broadcast_to(prices, (len(space.arms), prices.shape[1])).T
         revenues = [(space.move_values + space.move_totals(column)).max() for column in price_columns]
         revenue_by_round = np.broadcast_to(revenues, horizon)
-        task.clock.count(space.holds.size * len(price_columns) / 2)  # It takes 0.5 ns for a move and an arm.
+        task.clock.count(
+            space.incidence.size * len(price_columns) / 2
+        )  # It takes 0.5 ns for a move and an arm.
         #: Entry t is the total revenue of the rounds from t on.
         self._revenue_from = np.append(np.cumsum(revenue_by_round[::-1])[::-1], 0)
 

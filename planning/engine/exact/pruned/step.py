@@ -129,7 +129,7 @@ class ExactPruned(Step):
             self._worth_running = max_sets < MAX_LISTED_SETS  # A larger slice could list more sets.
             return None
         task.clock.count(_LIST_SET_NS * len(space.moves))
-        quota_entries = space.automata.cells if space.automata else 0
+        quota_entries = space.automata.table_size if space.automata else 0
         self._worth_running = _tables_fit(task, quota_entries)
         return space if self._worth_running else None
 

@@ -120,7 +120,7 @@ def _estimate_operations(task: Task, arms: Ints, curves: Curves) -> OperationCou
     )
 
 
-class Guide:
+class BeamPlanner:
     """Runs beam searches on one task at fixed prices, one for each arm.
 
     `crowding_strength` scales the penalty on members in which too many arms will want the same future round.
@@ -196,7 +196,7 @@ class Guide:
         """
         instance = self.task.instance
         window = Window(instance, schedule, start, length, cyclic=self.task.horizon is None)
-        curves, waits = window.ends(self.arms, self._curves)
+        curves, waits = window.boundary_conditions(self.arms, self._curves)
         rests = self._rests
         if round_prices is None:
             prices = self._prices[:, None]
@@ -209,4 +209,4 @@ class Guide:
         tables, _ = horizon_tables(curves, prices, length, waits, miss_probability)
         self.task.clock.count(_TABLE_PASSES * backward_pass_cost(curves, length))
         inputs = SearchInputs(self.arms, curves, tables, self._crowding, rests)
-        return window.filled(beam_search(self.task, inputs, length, width))
+        return window.with_inside(beam_search(self.task, inputs, length, width))

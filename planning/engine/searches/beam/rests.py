@@ -54,11 +54,11 @@ def build_rests(task: Task, arms: Ints, lp_solution: TimeIndexedSolution | None 
     """
     quotas = task.instance.quotas
     # There is one pair for each arm and each quota that counts it, sorted by the arm's index in `arms`.
-    pair_arms, pair_quotas = quotas.of_arms(arms)
+    pair_arms, pair_quotas = quotas.quotas_of_arms(arms)
     used_quotas, arm_rests = np.unique(pair_quotas, return_inverse=True)
     lengths = np.minimum(quotas.window[used_quotas], LONGEST_BLOCK)
 
-    past_quotas, past_times = quotas.past
+    past_quotas, past_times = quotas.history_plays
     initial_ends = np.zeros_like(quotas.window)
     np.maximum.at(initial_ends, past_quotas, past_times + quotas.window[past_quotas])
 

@@ -21,7 +21,7 @@ from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
 from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.scoring import schedule_value
-from planning.engine.searches.beam.planner import Guide
+from planning.engine.searches.beam.planner import BeamPlanner
 from planning.model.limits import MAX_PERIOD
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
@@ -138,8 +138,8 @@ class _Cycle(NamedTuple):
     seam: int = 0
 
 
-def _randomised_planner(task: Task, style: Style, trial: int) -> Guide:
-    """A `Guide`, which runs the searches, with this trial's noise on its prices and its crowding penalty."""
+def _randomised_planner(task: Task, style: Style, trial: int) -> BeamPlanner:
+    """The planner that runs the searches, with this trial's noise on its prices and its crowding penalty."""
     instance = task.instance
     rng = np.random.default_rng([task.seed, trial])
     prices = arm_prices(task)
@@ -153,10 +153,12 @@ def _randomised_planner(task: Task, style: Style, trial: int) -> Guide:
         crowding = style.blocking_crowding
     else:
         crowding = style.recharging_crowding
-    return Guide(task, noisy_prices, crowding * rng.uniform(*_CROWDING_FACTOR_RANGE))
+    return BeamPlanner(task, noisy_prices, crowding * rng.uniform(*_CROWDING_FACTOR_RANGE))
 
 
-def _improve_seam(planner: Guide, cycle: _Cycle, passes: Sequence[_SeamPass], nanoseconds: float) -> _Cycle:
+def _improve_seam(
+    planner: BeamPlanner, cycle: _Cycle, passes: Sequence[_SeamPass], nanoseconds: float
+) -> _Cycle:
     """Replan the window around the seam once for each pass, and keep each result that earns more."""
     period = len(cycle.schedule)
     # One span stays outside the window, to fix the state at its edges. A short cycle keeps half its rounds.
@@ -176,7 +178,7 @@ def _improve_seam(planner: Guide, cycle: _Cycle, passes: Sequence[_SeamPass], na
     return cycle
 
 
-def _path_rounds(planner: Guide, style: Style, nanoseconds: float) -> int:
+def _path_rounds(planner: BeamPlanner, style: Style, nanoseconds: float) -> int:
     """The length of the path from which cycles are cut."""
     spans = style.path_spans_under_k if planner.task.instance.k else style.path_spans_with_oracle
     wanted = max(spans * planner.span, _MIN_PATH_ROUNDS)
@@ -214,7 +216,7 @@ def beam_cycles(task: Task, style: Style, nanoseconds: float, trial: int) -> lis
     return [cycle.schedule for cycle in cycles]
 
 
-def _improve_end(planner: Guide, path: Schedule, nanoseconds: float, *, at_start: bool) -> Schedule:
+def _improve_end(planner: BeamPlanner, path: Schedule, nanoseconds: float, *, at_start: bool) -> Schedule:
     """Replan the path's first or last rounds, and return the better of the old path and the new."""
     length = min(_END_SPANS * planner.span + _END_EXTRA_ROUNDS, planner.longest_window, len(path))
     start = 0 if at_start else len(path) - length

@@ -124,7 +124,7 @@ class CycleSearch:
         #: Whether the search has proved that no cycle which obeys the rules can be reached.
         self.exhausted = False
         #: Whether the search has ended, with an answer or for lack of memory.
-        self.over = False
+        self.has_ended = False
 
     def _kernel_order(self, state: Ints) -> Ints:
         """The permutation that sorts interchangeable arms by falling code, as the kernel keeps them."""
@@ -187,17 +187,17 @@ class CycleSearch:
         stop_at = clock.work + min(work, _MAX_WORK)
         megabytes = memory_share * task.memory_limit
         status = kernel.PAUSED
-        while not (self.over or clock.expired) and clock.work < stop_at:
+        while not (self.has_ended or clock.expired) and clock.work < stop_at:
             if not self._grow_arrays(megabytes):
-                self.over = True
+                self.has_ended = True
                 break
             self._grow_hole_table(clock, megabytes)
             status = self._run_kernel(clock, stop_at - clock.work)
-            self.over = status != kernel.PAUSED
+            self.has_ended = status != kernel.PAUSED
             self.exhausted = status == kernel.EXHAUSTED
         if status == kernel.FOUND:
             self.schedule = self._schedule_from_path(task.horizon)
-        if self.over:  # Free the memory of the visited states.
+        if self.has_ended:  # Free the memory of the visited states.
             self._numbering = Numbering(1)
             self._marks = self._marks[:0].copy()
 

@@ -30,7 +30,7 @@ _MAX_ARMS = 2000
 _MAX_SETS = 20_000
 #: Estimated nanoseconds to list one feasible set.
 _SET_NS = 10_000
-#: `coarsened` merges the deadlines that lie within one of these ratios, and tries the coarsest first.
+#: `coarsened_rules` merges the deadlines that lie within one of these ratios, and tries the coarsest first.
 _MERGE_RATIOS = (2.0, 1.6, 1.4, 1.3, 1.2, 1.15, 1.1, 1.05)
 
 
@@ -203,7 +203,7 @@ def _merge_deadlines(deadlines: Ints, ratio: float, *, round_up: bool) -> Ints:
     return merged
 
 
-def coarsened(rules: PlayRules) -> Iterator[tuple[PlayRules, bool]]:
+def coarsened_rules(rules: PlayRules) -> Iterator[tuple[PlayRules, bool]]:
     """Yield variants of pinwheel rules, with nearby deadlines rounded to a common value, coarsest first.
 
     Arms with equal deadlines are interchangeable, which shrinks the search. Each variant comes with a flag.

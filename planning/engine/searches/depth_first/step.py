@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from banditplan_base import tolerances
 from planning.engine.best import BestKnown, Findings
 from planning.engine.searches.depth_first.cycles import CycleSearch
-from planning.engine.searches.depth_first.play_rules import PlayRules, coarsened, zero_loss_rules
+from planning.engine.searches.depth_first.play_rules import PlayRules, coarsened_rules, zero_loss_rules
 from planning.engine.step import Slice, Step
 from planning.model.certificate import clearly_below
 from planning.model.features import CONSTRAINTS, GAP_QUOTAS, LONG_RUN, RECHARGING
@@ -65,7 +65,7 @@ class DepthFirst(Step):
         if self.slices_run == 0:
             rules = zero_loss_rules(task)
             if rules is not None:
-                self._pending_rules = coarsened(rules) if self._coarse else iter([(rules, True)])
+                self._pending_rules = coarsened_rules(rules) if self._coarse else iter([(rules, True)])
                 self._start_next_search()
         clock = task.clock
         stop_at = clock.work + work
@@ -76,7 +76,7 @@ class DepthFirst(Step):
         ):
             search = self._search
             search.advance(task, stop_at - clock.work, self._memory_share)
-            if search.over:
+            if search.has_ended:
                 if search.schedule:
                     cycles.append(search.schedule)
                 unreachable = search.exhausted and self._failure_is_proof

@@ -122,7 +122,7 @@ def replan_patch(
         return IlpResult(schedules=[], bound=np.inf, finished=False, round_model=round_model, ran=False)
 
     # The plays outside the window fix each arm's age when it starts, and the arm's wait after it ends.
-    curves, waits = window.ends(arms, instance.curves(arms))
+    curves, waits = window.boundary_conditions(arms, instance.curves(arms))
     no_cells = np.zeros((len(arms), len(current_rounds)), np.bool_)
     frame = Frame(arms, curves, whole_cycle, free=no_cells, played=no_cells, waits=waits, start=window.start)
     played = frame.cells(current_rounds)
@@ -140,4 +140,4 @@ def replan_patch(
     build = partial(time_indexed_formulation, frame=frame)
     options = SearchOptions(favour_solutions=True)
     solved = solve_with_cuts(task, round_model, build, work, current_rounds, options)
-    return solved._replace(schedules=[window.filled(new_rounds) for new_rounds in solved.schedules])
+    return solved._replace(schedules=[window.with_inside(new_rounds) for new_rounds in solved.schedules])

@@ -150,7 +150,7 @@ def _anneal(curves: Curves, chooser: RoundChooser, run: _Run, costs: _Costs, spa
     play_times = spacing.play_times
     rounds, arm_count = best.shape
     # If a round has a place for every arm, none is ever evicted, and `marginals` and `set_sizes` stay 0.
-    is_constrained = chooser.slots != arm_count
+    is_constrained = chooser.max_arms != arm_count
     playing = np.zeros((rounds, arm_count), np.bool_)
     marginals = np.zeros((rounds, arm_count))
     set_sizes = np.zeros(rounds)

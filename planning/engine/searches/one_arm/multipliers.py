@@ -87,7 +87,7 @@ def new_multipliers(task: Task, rounds: int, duals: Floats | None) -> QuotaMulti
         starts=np.append(0, np.cumsum(np.bincount(matrix.cells, minlength=cell_count))),
         rows=matrix.rows[by_cell],
         coefficients=matrix.entries[by_cell].astype(np.float64),
-        forbidden=matrix.closed(cell_count),
+        forbidden=matrix.forbidden_cells(cell_count),
         limits=limits,
         excess=-limits,
         prices=duals.copy(),

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints, totals_by
 from planning.engine.scoring import schedule_value
 from planning.exact.states.values import best_delays
@@ -36,8 +37,6 @@ _SURPLUS_FLOOR_SHARE = 0.05
 _BAND_RATIO = 2
 #: This ratio is used instead if the task has a `max_period`.
 _BAND_RATIO_UNDER_MAX_PERIOD = 1.3
-#: Wastes that agree to this many decimals are tied, and the shorter period goes first.
-_WASTE_DECIMALS = 9
 #: The most periods that are searched.
 _MAX_PERIODS = 6
 
@@ -80,7 +79,7 @@ def _promising_periods(task: Task) -> list[int]:
     # Bands are counted down from the longest period. The added half keeps that period inside the top band.
     band_ratio = _BAND_RATIO_UNDER_MAX_PERIOD if task.max_period else _BAND_RATIO
     bands = np.floor(np.log(periods / (longest + 0.5)) / np.log(band_ratio))
-    by_waste = np.argsort(np.round(waste, _WASTE_DECIMALS), kind="stable")
+    by_waste = np.argsort(np.round(waste, tolerances.CYCLE_WASTE_DECIMALS), kind="stable")
     _, first_of_each_band = np.unique(bands[by_waste], return_index=True)
     best_of_each_band = periods[by_waste[np.sort(first_of_each_band)]]
     return [int(period) for period in best_of_each_band[:_MAX_PERIODS]]

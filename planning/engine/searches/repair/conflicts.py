@@ -29,7 +29,7 @@ from planning.model.evaluate import InfeasibleError, replay
 from planning.model.rules.history import NEVER
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
-from planning.relaxation.quotas import average_round
+from planning.relaxation.quotas import average_round_bound
 from planning.relaxation.solve import with_relaxation
 from planning.runtime.clock import WORK_UNIT_NS
 
@@ -74,7 +74,7 @@ def _relevant_quotas(task: Task, quotas: tuple[int, ...], n_rounds: int | None) 
     # Arms that no lower limit counts can be left unplayed, and then their upper limits do not matter. That
     # fails only if the constraint is not hereditary, as a required arm may then need others beside it.
     if task.instance.constraint.hereditary or len(required_arms) == 0:
-        _, quotas_on_required_arms = table.of_arms(required_arms)
+        _, quotas_on_required_arms = table.quotas_of_arms(required_arms)
         kept = kept[np.isin(kept, quotas_on_required_arms)]
     return tuple(kept.tolist())
 
@@ -82,7 +82,7 @@ def _relevant_quotas(task: Task, quotas: tuple[int, ...], n_rounds: int | None) 
 def _try_average_round_lp(task: Task, quotas: tuple[int, ...], horizon: int | None) -> Infeasibility | None:
     """A conflict with its certificate, if the quotas fail even as limits on the arms' average rates."""
     # The lenient LP lets a quota fall short at a loss, so its value is negative if one has to.
-    bound, _ = average_round(feasibility_task(task, quotas, horizon), lenient=True)
+    bound, _ = average_round_bound(feasibility_task(task, quotas, horizon), lenient=True)
     if bound.value >= tolerances.NEGATIVE_BOUND or not bound.certificate:
         return None
     # Only the quotas with a dual multiplier are in the conflict. Its certificate numbers them from 0.

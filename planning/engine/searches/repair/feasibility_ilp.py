@@ -57,7 +57,7 @@ def _focus_on_lower_limits(frame: Frame, since: int) -> Frame:
 
 def _is_plainly_infeasible(quota_rows: QuotaRows, n_cells: int) -> bool:
     """Whether some lower limit fails even if it gets a play in every cell that no upper limit forbids."""
-    cell_is_open = ~quota_rows.closed(n_cells)
+    cell_is_open = ~quota_rows.forbidden_cells(n_cells)
     lowest_terms = np.where(cell_is_open[quota_rows.cells], np.minimum(quota_rows.entries, 0), 0)
     lowest_row_sums = totals_by(quota_rows.rows, lowest_terms, len(quota_rows.limits))
     return bool(np.any(lowest_row_sums > quota_rows.limits))
@@ -75,7 +75,7 @@ def decide_by_ilp(task: Task, length: int, work: float, since: int = 0) -> IlpVe
     # Under a hereditary constraint, any play can be dropped from a round. So only the plays that some lower
     # limit counts need a variable.
     hereditary = instance.constraint.hereditary
-    arms = instance.quotas.owed if hereditary else np.arange(instance.size)
+    arms = instance.quotas.required_arms if hereditary else np.arange(instance.size)
     nonzeros = count_nonzeros(instance, len(arms), length, arms, cyclic=cyclic)
     if len(arms) == 0 or nonzeros > min(MAX_NONZEROS, _NONZEROS_PER_WORK * work):
         return IlpVerdict()

@@ -44,7 +44,7 @@ _MOVE_NS = 1e6
 
 def _shortfall(task: Task, schedule: Schedule) -> tuple[Windows, float]:
     """The windows that the schedule breaks, and the plays that they lack, or ∞ if one has too many plays."""
-    windows, play_counts = task.instance.quotas.broken(schedule, cyclic=task.horizon is None)
+    windows, play_counts = task.instance.quotas.broken_windows(schedule, cyclic=task.horizon is None)
     if np.any(play_counts > windows.upper):
         return windows, np.inf
     return windows, float(np.sum(windows.lower - play_counts))

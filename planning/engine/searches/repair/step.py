@@ -14,7 +14,7 @@ import numpy as np
 
 from banditplan_base.arrays import Ints
 from planning.engine.best import BestKnown, Findings
-from planning.engine.searches.fitting import once_a_lap
+from planning.engine.searches.fitting import short_cycle_for_quotas
 from planning.engine.searches.repair.conflicts import minimal_conflict, try_period, try_quotas
 from planning.engine.searches.repair.local_repair import LocalRepair
 from planning.engine.step import Slice, Step
@@ -58,7 +58,7 @@ def _with_neighbours(table: QuotaTable, quotas: Ints) -> tuple[int, ...]:
     """These quotas, the upper limits on their arms, and the lower limits on those upper limits' arms."""
 
     def sharing_an_arm_with(some_quotas: Ints) -> Ints:
-        _, counting_quotas = table.of_arms(table.arms_of(some_quotas))
+        _, counting_quotas = table.quotas_of_arms(table.arms_of(some_quotas))
         return np.unique(counting_quotas)
 
     neighbours = sharing_an_arm_with(quotas)
@@ -131,7 +131,7 @@ class Repair(Step):
         assert attempt
         starts = [attempt]
         if not task.horizon:  # Also try a cycle that is no longer than any window with a lower limit.
-            starts.append(once_a_lap(task, priced_table(task)))
+            starts.append(short_cycle_for_quotas(task, priced_table(task)))
         repairs = [LocalRepair(task, start) for start in starts]
         return min(repairs, key=lambda repair: repair.missing_plays)
 

@@ -15,16 +15,16 @@ from itertools import combinations_with_replacement, pairwise, product
 from typing import NamedTuple
 
 from planning.model.inputs.fields import decimal
-from planning.proofs.trusted.statements.rules import DelaySequence, sequence
+from planning.proofs.trusted.statements.rules import DelaySequence, delay_sequence
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import (
     Arm,
     Arms,
     Number,
     canonical_instance,
-    lp,
+    cycle_reward,
+    exact_lp_value,
     steps_of,
-    value,
 )
 
 
@@ -47,7 +47,7 @@ class Case(NamedTuple):
 
     def bound_on(self, statement: Statement, arms: Arms) -> Fraction:
         """The recorded bound, or else the LP of these arms, which are the instance or one of its layers."""
-        return lp(canonical_instance(arms), statement.k) if self.bound is None else self.bound
+        return exact_lp_value(canonical_instance(arms), statement.k) if self.bound is None else self.bound
 
 
 def layers_of(statement: Statement, arms: Arms) -> list[tuple[Number, Arms]]:
@@ -64,7 +64,7 @@ def layers_of(statement: Statement, arms: Arms) -> list[tuple[Number, Arms]]:
     ]
 
 
-def ranked(arms: Arms) -> Arms:
+def with_ranked_rewards(arms: Arms) -> Arms:
     """The same blocking arms, with the rewards 1, 2, ... in the same order."""
     levels = sorted({0, *(reward for ((_, reward),) in arms)})
     return tuple(((delay, levels.index(reward)),) for ((delay, reward),) in arms)
@@ -75,7 +75,7 @@ def built_in_case(statement: Statement, arms: Arms) -> Case:
     delays = [delay for ((delay, _),) in arms]
     rewards = [reward for ((_, reward),) in arms]
     order = sorted(range(len(arms)), key=lambda j: (-rewards[j], delays[j]))
-    prefix_rates = sequence(statement, (delays[j] for j in order)).earned
+    prefix_rates = delay_sequence(statement, (delays[j] for j in order)).earned
     rates = {j: after - before for j, (before, after) in zip(order, pairwise(prefix_rates), strict=True)}
     layers = layers_of(statement, arms)
     earned = [
@@ -84,7 +84,7 @@ def built_in_case(statement: Statement, arms: Arms) -> Case:
     return Case(arms, layers, earned)
 
 
-def case_of(statement: Statement, ordered: DelaySequence) -> Case:
+def sequence_case(statement: Statement, ordered: DelaySequence) -> Case:
     """The case in which a built-in scheduler ranks arms with these delays in this order.
 
     Ties go to the shorter delay, so the reward must fall only where the delay does. The case has as many ties
@@ -107,9 +107,9 @@ def recorded_case(statement: Statement, arms: Arms, record: str) -> Case:
     words = record.split()
     layers = layers_of(statement, arms)
     bound = None if statement.bound in (None, "lp") else decimal(words.pop())
-    if statement.ruled:
+    if statement.has_built_in_scheduler:
         return built_in_case(statement, arms)._replace(bound=bound)
-    earned = [decimal(word) if statement.method else value(word, arms, statement.k) for word in words]
+    earned = [decimal(word) if statement.method else cycle_reward(word, arms, statement.k) for word in words]
     return Case(arms, layers, earned, bound)
 
 

@@ -29,12 +29,12 @@ from planning.proofs.trusted.statements.statement import Statement, read_stateme
 from planning.proofs.trusted.statements.steps import (
     Arms,
     canonical_instance,
+    cycle_reward,
     instance_key,
     optimum_upper_bound,
     parse_instance_key,
     payoffs_of,
     steps_of,
-    value,
 )
 
 #: Gives values for a graph's states, and may be a solver. Bad values can only make a proof fail.
@@ -43,7 +43,7 @@ SuggestValues = Callable[[Edges], Any]
 Mapper = Callable[[Callable[[Any], None], list[Any]], Iterable[None]]
 
 #: Where the ratio is only approached, the witness's ratio may be this much above it.
-NEAR = Fraction(1, 1000)
+WITNESS_SLACK = Fraction(1, 1000)
 
 
 def _check_optimum(statement: Statement, suggest_values: SuggestValues, claim: tuple[Arms, Fraction]) -> None:
@@ -88,12 +88,12 @@ def _check_case(statement: Statement, optima: Mapping[Arms, Fraction], case: cas
 def _check_part(statement: Statement, optima: Mapping[Arms, Fraction], job: tuple[Any, Any]) -> None:
     """Verify all cases of one part. The job is the part, and what the proof records for it."""
     part, evidence = job
-    if statement.listing == "vertices":
+    if statement.case_kind == "vertices":
         vertices.check_part(statement, part, evidence)
-    elif statement.listing == "sequences":
-        for sequence in rules.unsettled(statement, part):
-            if rules.is_doubtful(statement, sequence):
-                _check_case(statement, optima, cases.case_of(statement, sequence))
+    elif statement.case_kind == "sequences":
+        for sequence in rules.unsettled_sequences(statement, part):
+            if rules.misses_ratio_against_lp(statement, sequence):
+                _check_case(statement, optima, cases.sequence_case(statement, sequence))
     else:
         instances = list(cases.instances(statement, part))
         require(
@@ -127,11 +127,11 @@ def _read_witness(statement: Statement, given: Mapping[str, Any]) -> Arms:
 
 def _witness_case(statement: Statement, arms: Arms, jobs: list[tuple[Any, Any]]) -> cases.Case:
     """The witness with what is earned on it, which is looked up in the proof's records if need be."""
-    if statement.listing == "sequences":
+    if statement.case_kind == "sequences":
         return cases.built_in_case(statement, arms)
-    if statement.listing == "vertices":  # There is no method, so the witness needs only its arms.
+    if statement.case_kind == "vertices":  # There is no method, so the witness needs only its arms.
         return cases.Case(arms, [], [])
-    wanted = arms if statement.rewards else cases.ranked(arms)
+    wanted = arms if statement.rewards else cases.with_ranked_rewards(arms)
     for part, records in jobs:
         for instance, record in zip(cases.instances(statement, part), records, strict=False):
             if instance == wanted:
@@ -146,7 +146,9 @@ def _check_witness(statement: Statement, case: cases.Case, cycle: str, suggest_v
     """
 
     def is_at_most(ratio: Fraction, earned: Fraction, arms: Arms) -> bool:
-        reference = case.bound_on(statement, arms) if statement.bound else value(cycle, arms, statement.k)
+        reference = (
+            case.bound_on(statement, arms) if statement.bound else cycle_reward(cycle, arms, statement.k)
+        )
         return reference > 0 and earned <= ratio * reference
 
     ratio = statement.ratio
@@ -161,7 +163,10 @@ def _check_witness(statement: Statement, case: cases.Case, cycle: str, suggest_v
         layers = zip(case.layers, case.earned, strict=True)
         some_layer_attains = any(is_at_most(ratio, earned, layer) for (_, layer), earned in layers)
         require(some_layer_attains, f"a witness with a layer whose ratio is {ratio}")
-        require(is_at_most(ratio + NEAR, case.total, case.arms), f"a witness within {NEAR} of {ratio}")
+        require(
+            is_at_most(ratio + WITNESS_SLACK, case.total, case.arms),
+            f"a witness within {WITNESS_SLACK} of {ratio}",
+        )
 
 
 def verify(given: Mapping[str, Any], suggest_values: SuggestValues, mapper: Mapper = map) -> Statement:
@@ -170,11 +175,11 @@ def verify(given: Mapping[str, Any], suggest_values: SuggestValues, mapper: Mapp
     wording = given["statement"], given["trusted"]
     require(wording == (statement.sentence(), statement.trusted()), "words that say what its numbers do")
     jobs: list[tuple[Any, Any]]
-    if statement.listing == "sequences":  # The checker needs no records for these.
+    if statement.case_kind == "sequences":  # The checker needs no records for these.
         require(given["cases"] == [], "an empty list of cases for a built-in scheduler")
         jobs = [(part, None) for part in rules.parts(statement)]
     else:
-        parts = vertices.parts(statement) if statement.listing == "vertices" else cases.parts(statement)
+        parts = vertices.parts(statement) if statement.case_kind == "vertices" else cases.parts(statement)
         require(len(parts) == len(given["cases"]), f"{len(parts):,} parts of cases for its size")
         jobs = list(zip(parts, given["cases"], strict=True))
     if statement.bound:  # Only a ratio to the optimum needs a cycle.

@@ -80,7 +80,7 @@ def _append_arm(statement: Statement, prefix: DelaySequence, delay: int, lp: Fra
     return DelaySequence((*prefix.delays, delay), (*prefix.earned, prefix.earned[-1] + rate), lp, slots)
 
 
-def sequence(statement: Statement, delays: Iterable[int]) -> DelaySequence:
+def delay_sequence(statement: Statement, delays: Iterable[int]) -> DelaySequence:
     """What the statement's scheduler earns on arms with these delays, ranked in this order."""
     k = statement.k
     all_free = (b"", bytes([k])) if statement.method == "greedy" else [Fraction(j == 0) for j in range(k)]
@@ -154,7 +154,7 @@ def _split_length(statement: Statement) -> int:
 
 def parts(statement: Statement) -> list[tuple[int, ...]]:
     """The search in parts that can run in parallel: the unsettled sequences up to `_split_length`."""
-    empty = sequence(statement, ())
+    empty = delay_sequence(statement, ())
     enough = _settling_reward(statement.ratio, statement.k, empty.lp, statement.arms)
     if not _falls_short(statement, empty, enough):
         return []
@@ -165,12 +165,12 @@ def parts(statement: Statement) -> list[tuple[int, ...]]:
     ]
 
 
-def unsettled(statement: Statement, part: tuple[int, ...]) -> Iterator[DelaySequence]:
+def unsettled_sequences(statement: Statement, part: tuple[int, ...]) -> Iterator[DelaySequence]:
     """The part's own sequence and, if that has the length `_split_length`, its unsettled continuations."""
     max_length = statement.arms if len(part) == _split_length(statement) else 0
-    return _continuations(statement, sequence(statement, part), max_length)
+    return _continuations(statement, delay_sequence(statement, part), max_length)
 
 
-def is_doubtful(statement: Statement, candidate: DelaySequence) -> bool:
+def misses_ratio_against_lp(statement: Statement, candidate: DelaySequence) -> bool:
     """Whether this very sequence misses the ratio against the LP, so that its case needs a closer look."""
     return _falls_short(statement, candidate, statement.ratio * candidate.lp)

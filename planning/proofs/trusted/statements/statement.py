@@ -44,7 +44,7 @@ class Statement(NamedTuple):
     any_order: bool
 
     @property
-    def ruled(self) -> bool:
+    def has_built_in_scheduler(self) -> bool:
         """Whether the checker can simulate the method by itself."""
         return self.method in BUILT_IN_SCHEDULERS and self.kind == "blocking"
 
@@ -53,16 +53,16 @@ class Statement(NamedTuple):
         return ":" in f"{self.method}{self.bound}"
 
     @property
-    def listing(self) -> Literal["vertices", "sequences", "instances"]:
+    def case_kind(self) -> Literal["vertices", "sequences", "instances"]:
         """What the proof's cases are: vertices of the LP, sequences of delays, or whole instances."""
-        if self.rewards or (self.method and not self.ruled):
+        if self.rewards or (self.method and not self.has_built_in_scheduler):
             return "instances"
         return "sequences" if self.method else "vertices"
 
     def _recorded(self) -> list[str]:
         """The scheduler and the bound, in words, if the checker must read their values in the proof."""
         recorded = []
-        if self.method and not self.ruled:
+        if self.method and not self.has_built_in_scheduler:
             recorded.append(f"the scheduler {self.method!r}")
         if self.bound not in (None, "lp"):
             recorded.append(f"the bound {self.bound!r}")
@@ -89,7 +89,7 @@ class Statement(NamedTuple):
             amounts = f"payoffs from {rewards}" if rewards else f"any {sign} payoffs"
             arms = f"{amounts} that never fall and are constant from age {self.max_delay}"
             lp_name = "LP_k"
-        if self.ruled:
+        if self.has_built_in_scheduler:
             numerator = BUILT_IN_SCHEDULERS[str(self.method)]
         elif self.method:
             numerator = f"the mean reward of {self.method!r}"
@@ -133,7 +133,7 @@ def read_statement(given: Mapping[str, Any]) -> Statement:
         # and see only the order of the rewards, which a user's function is trusted to do.
         bound_fits = statement.bound in (None, "lp")
         method_fits = not statement.method or (
-            statement.kind == "blocking" and (statement.ruled or statement.has_user_function)
+            statement.kind == "blocking" and (statement.has_built_in_scheduler or statement.has_user_function)
         )
         require(bound_fits and method_fits, "a list of rewards for this method or bound")
     return statement

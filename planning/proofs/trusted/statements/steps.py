@@ -52,7 +52,7 @@ def parse_instance_key(text: str) -> Arms:
     return tuple(tuple((int(age), Fraction(rise)) for age, rise in arm) for arm in pairs)
 
 
-def ages_in(cycle: str, size: int, k: int) -> list[list[int]]:
+def ages_at_plays(cycle: str, size: int, k: int) -> list[list[int]]:
     """For each of `size` arms, its age at each of its plays in the cycle."""
     require(isinstance(cycle, str) and cycle and len(cycle) % k == 0, "cycles with k places for each round")
     play_times: dict[str, list[int]] = {}
@@ -66,18 +66,18 @@ def ages_in(cycle: str, size: int, k: int) -> list[list[int]]:
     ]
 
 
-def value(cycle: str, arms: Arms, k: int) -> Fraction:
+def cycle_reward(cycle: str, arms: Arms, k: int) -> Fraction:
     """The cycle's reward per round."""
     total = sum(
         rise * sum(play_age >= age for play_age in play_ages)
-        for arm, play_ages in zip(arms, ages_in(cycle, len(arms), k), strict=True)
+        for arm, play_ages in zip(arms, ages_at_plays(cycle, len(arms), k), strict=True)
         for age, rise in arm
     )
     return Fraction(total * k, len(cycle))
 
 
 @lru_cache(1 << 16)
-def lp(arms: Arms, k: int) -> Fraction:
+def exact_lp_value(arms: Arms, k: int) -> Fraction:
     """The optimum of LP_k (docs/mathematics/lp-k.md), which for single steps is the blocking LP.
 
     By duality it is the least, over prices ≥ 0, of k·price + Σ max(0, max_τ (p(τ) − price)/τ), with a term
@@ -106,4 +106,6 @@ def optimum_upper_bound(arms: Arms, k: int, optima: Mapping[Arms, Fraction]) -> 
     It is the LP or, if that is less, the known optimum of the first few arms plus the LP of the rest.
     """
     known_prefixes = (j for j in range(1, len(arms) + 1) if arms[:j] in optima)
-    return min([lp(arms, k), *(optima[arms[:j]] + lp(arms[j:], k) for j in known_prefixes)])
+    return min(
+        [exact_lp_value(arms, k), *(optima[arms[:j]] + exact_lp_value(arms[j:], k) for j in known_prefixes)]
+    )

@@ -7,7 +7,7 @@ ages or later, at least `ratio` times as often as the vertex does. As payoffs ne
 `ratio` times as much, and so does its best cycle.
 
 An arm is *full* if it is played every d rounds for some delay d, which uses all its time. Rates are integers:
-they count the plays in a fixed number of rounds (see `unit`). Each round holds k *slots*.
+they count the plays in a fixed number of rounds (see `common_rounds`). Each round holds k *slots*.
 """
 
 import math
@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from planning.proofs.trusted.certificate import CertificateError, require
 from planning.proofs.trusted.statements.statement import Statement
-from planning.proofs.trusted.statements.steps import ages_in
+from planning.proofs.trusted.statements.steps import ages_at_plays
 
 #: For each arm that is used, one or two pairs (age, its plays at that age or later).
 Vertex: TypeAlias = tuple[tuple[tuple[int, int], ...], ...]
@@ -40,7 +40,7 @@ class Part(NamedTuple):
     room: int
 
 
-def unit(statement: Statement) -> int:
+def common_rounds(statement: Statement) -> int:
     """A number of rounds in which every vertex has whole numbers of plays."""
     return math.lcm(*range(1, statement.max_delay + 1)) ** (1 if statement.kind == "blocking" else 2)
 
@@ -62,7 +62,7 @@ def _fitting_delays(
 
 def parts(statement: Statement) -> list[Part]:
     """The vertices in batches that can be checked in parallel."""
-    rounds = unit(statement)
+    rounds = common_rounds(statement)
     max_delay = statement.max_delay
     batches = []
     for size, has_other in product(range(1, statement.arms + 1), (False, True)):
@@ -81,7 +81,7 @@ def vertices(statement: Statement, part: Part) -> Iterator[Vertex]:
     takes the free slots. It does so at one age, of which the greatest that fits is the hardest to match; or,
     if it recharges, at two ages that together use all its time.
     """
-    rounds = unit(statement)
+    rounds = common_rounds(statement)
     max_delay = statement.max_delay
     delays = range(1, max_delay + 1)
     full_arm = {delay: ((delay, rounds // delay),) for delay in delays}
@@ -101,7 +101,7 @@ def vertices(statement: Statement, part: Part) -> Iterator[Vertex]:
                         yield (*full_arms, ((early, free_slots), (late, late_plays)))
 
 
-def supply(statement: Statement, size: int, mix: Mapping[str, int]) -> tuple[list[list[int]], int]:
+def plays_of_mix(statement: Statement, size: int, mix: Mapping[str, int]) -> tuple[list[list[int]], int]:
     """Each arm's plays at each age or later, and the rounds, of a mix that maps cycles to repeats."""
     plays = [[0] * (statement.max_delay + 1) for _ in range(size)]
     rounds = 0
@@ -109,7 +109,7 @@ def supply(statement: Statement, size: int, mix: Mapping[str, int]) -> tuple[lis
         mix and all(type(repeats) is int and repeats > 0 for repeats in mix.values()), "mixes of whole cycles"
     )
     for cycle, repeats in mix.items():
-        for plays_by_age, ages in zip(plays, ages_in(cycle, size, statement.k), strict=True):
+        for plays_by_age, ages in zip(plays, ages_at_plays(cycle, size, statement.k), strict=True):
             for age in ages:
                 plays_by_age[min(age, statement.max_delay)] += repeats
         rounds += repeats * len(cycle) // statement.k
@@ -119,10 +119,10 @@ def supply(statement: Statement, size: int, mix: Mapping[str, int]) -> tuple[lis
 def check_part(statement: Statement, part: Part, given: Mapping[str, Any]) -> None:
     """Verify each vertex of a part. `given` lists the "mixes", and in "covers" the mix for each vertex."""
     size = part.full + int(part.other)
-    mixes = [supply(statement, size, mix) for mix in given["mixes"]]
+    mixes = [plays_of_mix(statement, size, mix) for mix in given["mixes"]]
     # The test is mix's plays / its rounds ≥ ratio × vertex's plays / unit, multiplied out.
     numerator = statement.ratio.numerator
-    denominator = statement.ratio.denominator * unit(statement)
+    denominator = statement.ratio.denominator * common_rounds(statement)
     cases = list(vertices(statement, part))
     require(len(cases) == len(given["covers"]), f"a mix for each of the {len(cases):,} cases of a part")
     for vertex, mix_number in zip(cases, given["covers"], strict=True):

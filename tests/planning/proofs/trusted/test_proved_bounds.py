@@ -10,7 +10,7 @@ import pytest
 
 import planning
 from planning.proofs.trusted import states
-from planning.proofs.trusted.arms import chances
+from planning.proofs.trusted.arms import exact_probabilities
 from planning.proofs.trusted.bound import proved_bound
 from planning.proofs.trusted.numbers import OutOfReachError
 from tests import brute, cases
@@ -115,7 +115,7 @@ def test_walds_identity_allows_for_the_longest_of_many_delays():
 
 def test_probabilities_that_nearly_sum_to_1_are_scaled():
     problem = planning.Blocking([1], [{1: 0.5, 3: 0.5000000005}])
-    assert sum(p for _, p in chances(problem.law(0))) == 1
+    assert sum(p for _, p in exact_probabilities(problem.law(0))) == 1
     assert_just_above(
         proved_bound(problem, None, FREE, None), Fraction("1.0000000005") / Fraction("2.0000000015")
     )
@@ -169,7 +169,7 @@ def test_the_largest_total_of_a_long_horizon_fits_in_64_bits():
     size, horizon = 8, 2**30
     pay, nothing = np.full((size, 1), 2**90 - 1, object), np.zeros((1, 1), object)
     earnings = states.Earnings(list(range(size)), [tuple(range(size))], pay, nothing, nothing[0])
-    game = states.Game(planning.Blocking([1] * size, 1, k=size), horizon, earnings)
+    game = states.GroupStateSpace(planning.Blocking([1] * size, 1, k=size), horizon, earnings)
     assert int(game.pay.max()) * size * horizon < 2**63
 
 
