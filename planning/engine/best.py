@@ -44,8 +44,6 @@ class Findings:
     is_baseline: bool = False
     #: The length at which the baseline's cycle had to be cut short, which weakens its guarantee.
     cut_at: int | None = None
-    #: The slice came nearer to a proof, even if neither the value nor the bound has moved.
-    made_progress: bool = False
     #: No schedule that the task allows earns more than the best one known.
     search_complete: bool = False
     #: A remark for the user, which is shown unless the result is optimal.

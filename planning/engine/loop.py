@@ -1,7 +1,9 @@
-"""The loop that runs a recipe's steps.
+"""The engine's main loop, which runs a recipe's steps until the optimum is proved or the budget is spent.
 
-Slices run on two threads, but their results are taken in the order in which they end by *counted* work.
-So the sequence of slices is the same on any machine, and a time limit only says where it stops.
+A *slice* is one call of a step. Slices run on two threads, and each counts its *work* on a clock of its own,
+in units of about a second. The loop is a discrete-event simulation on that count: it takes the slices'
+results in the order in which they end by counted work, whichever really ends first. So the sequence of slices
+is the same on any machine, and a time limit only says where it stops.
 """
 
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -17,155 +19,211 @@ from planning.model.solver_protocol import Task
 from planning.relaxation.solve import relaxation_bound, with_relaxation
 from planning.runtime.clock import Clock, wait_for
 
-#: The least work that a slice is charged, so that one which counts nothing cannot run for ever.
-_LEAST_WORK = 0.002
-#: With a time limit, the budget doubles whenever it is spent, up to this many times over.
-_MOST_SCALE = 2.0**20
-#: The wait between two looks at which slice is behind in counted work.
+#: Every slice is charged at least this much work, so that one which counts nothing cannot be run for ever.
+_MIN_SLICE_WORK = 0.002
+#: With a time limit, the effort doubles whenever the budget is spent, until it reaches this.
+_MAX_EFFORT = 2.0**20
+#: The seconds between two looks at which running slice has counted least work.
 _POLL_SECONDS = 0.003
 
 
 class Recipe(NamedTuple):
-    """The `opening` steps run once each, in order. The `steps` then share `budget` units of work a lane."""
+    """A method of the engine, as two lists of steps."""
 
+    #: These steps run first, in order, for one slice each.
     opening: tuple[RecipeStep, ...]
+    #: These steps then share the budget. This is the main phase.
     steps: tuple[RecipeStep, ...]
+    #: The units of work for each thread in the main phase, before the gap and the task's effort scale it.
     budget: float
-    #: Go on for as long as a step might prove the optimum, in place of improving until the time limit.
+    #: The run goes on for as long as a step might prove the optimum, and then ends even if time is left.
     exhaustive: bool = False
-    #: The task is a side question, whose values and bounds would be false of the user's problem if shown.
+    #: The run shows no progress, because its task is an auxiliary one whose values would mislead the user.
     silent: bool = False
 
 
+class _SliceResult(NamedTuple):
+    found: Findings
+    candidates: list[Candidate]
+    was_cut_short: bool
+
+
 class _Job(NamedTuple):
+    """A slice that was handed to a thread."""
+
     account: Account
     clock: Clock
+    #: The work that the thread had done when the slice began.
     began: float
-    future: Future[tuple[Findings, list[Candidate], bool]]
+    future: Future[_SliceResult]
 
     @property
     def reached(self) -> float:
-        return self.began + max(self.clock.work_so_far, _LEAST_WORK)
+        """The work that the thread has done by now, with that of this slice."""
+        return self.began + max(self.clock.work_so_far, _MIN_SLICE_WORK)
 
 
 def log_line(seconds: float, step: str, value: float | None, bound: float) -> str:
-    """One improvement, as `--verbose` shows it."""
+    """Describe one improvement, as `--verbose` shows it."""
     if value is None:
         return f"{seconds:7.2f} s  {step:<24} bound {bound:.8g}"
     gap = gap_between(value, bound)
     return f"{seconds:7.2f} s  {step:<24} value {value:<12.8g} bound {bound:<12.8g} gap {gap:.3%}"
 
 
-def _slice(step: Step, task: Task, best: BestKnown, work: float) -> tuple[Findings, list[Candidate], bool]:
-    """What the step found, its schedules with their values, and whether it was cut short."""
+def _run_slice(step: Step, task: Task, best: BestKnown, work: float) -> _SliceResult:
     found = step.run(task, best, work)
-    step.slices_run, step.last_work = step.slices_run + 1, work
-    return found, candidates(task, found, step.name), task.clock.expired
+    step.slices_run += 1
+    step.last_work = work
+    return _SliceResult(found, candidates(task, found, step.name), task.clock.expired)
 
 
 class _Run:
+    """One run of a recipe on a task. Only the calling thread changes it."""
+
     def __init__(self, task: Task, recipe: Recipe) -> None:
-        self.task, self.recipe = task, recipe
+        self.task = task
+        self.recipe = recipe
+        # The first bound is the LP relaxation's, or the optimum if another method has proved that already.
         self.best = BestKnown.initial(task, relaxation_bound(task).lowered(task.optimum, "exact"))
         self._jobs: list[_Job] = []
-        self._now, self._scale = 0.0, task.effort
-        self._show(self.best.bound.method)
+        #: The work that was done on the thread whose slice ended last. The next slice begins there.
+        self._work_done = 0.0
+        self._effort = task.effort
+        self._show_progress(self.best.bound.method)
 
-    def _accounts(self, lines: tuple[RecipeStep, ...]) -> list[Account]:
-        accounts = [Account(line.step(), line) for line in lines]
-        return [a for a in accounts if a.step.applies(self.task)]
+    def _open_accounts(self, entries: tuple[RecipeStep, ...]) -> list[Account]:
+        """Make the steps, and keep those that apply to the task."""
+        accounts = [Account(entry.make_step(), entry.share, entry.extra_budget) for entry in entries]
+        return [account for account in accounts if account.step.applies(self.task)]
 
-    def _show(self, step: str) -> None:
+    @property
+    def _has_schedule(self) -> bool:
+        """Whether there is a value beyond the 0 of the idle schedule, with which the run starts."""
+        return self.best.is_feasible and self.best.value != 0
+
+    def _show_progress(self, step_name: str) -> None:
         if self.recipe.silent:
             return
-        clock, best = self.task.clock, self.best
-        planned = best.is_feasible and best.value != 0
-        clock.status = f"gap {best.gap:.3%}" if planned else f"bound {best.bound.value:.7g}"
+        clock = self.task.clock
+        best = self.best
+        clock.status = f"gap {best.gap:.3%}" if self._has_schedule else f"bound {best.bound.value:.7g}"
         if clock.log:
-            clock.log(log_line(clock.elapsed, step, best.chosen.value if planned else None, best.bound.value))
+            value = best.chosen.value if self._has_schedule else None
+            clock.log(log_line(clock.elapsed, step_name, value, best.bound.value))
 
-    def _take(self, step: Step, found: Findings, offers: list[Candidate]) -> None:
-        before, self.best = self.best, self.best.updated(found, offers)
+    def _merge(self, step: Step, found: Findings, new_candidates: list[Candidate]) -> None:
+        """Update the best known answer with what a slice found."""
+        before = self.best
+        self.best = before.updated(found, new_candidates)
         if self.best.chosen.value != before.chosen.value or self.best.bound.value < before.bound.value:
-            self._show(step.name)
+            self._show_progress(step.name)
 
-    def open(self) -> None:
-        for step, line in ((account.step, account.line) for account in self._accounts(self.recipe.opening)):
-            answered = (self.best.is_feasible and self.best.value != 0) or self.best.highest.answer.policy
-            if self.best.finished or (self.task.clock.expired and answered):
+    def run_opening(self) -> None:
+        """Give each opening step its one slice. Until there is some answer, this ignores the time limit."""
+        for account in self._open_accounts(self.recipe.opening):
+            has_answer = self._has_schedule or self.best.highest.answer.policy
+            if self.best.finished or (self.task.clock.expired and has_answer):
                 break
-            work, piece = line.share * self.task.effort, step.next_slice(self.best)
-            if piece and piece.least <= work:
-                self._take(step, *_slice(step, self.task, self.best, work)[:2])
+            work = account.share * self.task.effort
+            request = account.step.next_slice(self.best)
+            if request and request.least <= work:
+                result = _run_slice(account.step, self.task, self.best, work)
+                self._merge(account.step, result.found, result.candidates)
 
-    def _start(self, accounts: list[Account], pool: ThreadPoolExecutor) -> None:
-        """Give a slice to each idle lane."""
-        recipe = self.recipe
+    def _start_jobs(self, accounts: list[Account], pool: ThreadPoolExecutor) -> None:
+        """Give a slice to each free thread, as far as the budget allows."""
         while len(self._jobs) < THREADS:
             turn = next_turn(
-                accounts, self.best, self._now, recipe.budget, self._scale, exhaustive=recipe.exhaustive
+                accounts,
+                self.best,
+                work_done=self._work_done,
+                base_budget=self.recipe.budget,
+                effort=self._effort,
+                exhaustive=self.recipe.exhaustive,
             )
             if turn is None:
                 return
-            (account, work), clock = turn, self.task.clock.branch()
-            account.busy, account.slice = True, work
+            account, work = turn
+            account.is_running = True
+            clock = self.task.clock.branch()
             self.task.clock.report(account.step.name)
-            future = pool.submit(_slice, account.step, replace(self.task, clock=clock), self.best, work)
-            self._jobs.append(_Job(account, clock, self._now, future))
+            future = pool.submit(_run_slice, account.step, replace(self.task, clock=clock), self.best, work)
+            self._jobs.append(_Job(account, clock, self._work_done, future))
 
     def _first_to_end(self) -> _Job | None:
-        """A job that has ended behind all the others. Counts only rise, so none can still end before it."""
+        """Wait for the job that ends first by counted work. Return None if time runs out before that.
+
+        Counts only rise. So once a job has ended with the least count, no other can still end before it.
+        """
         while not self.task.clock.expired:
-            ended = [job.future.done() for job in self._jobs]
-            at, job = min(enumerate(self._jobs), key=lambda item: item[1].reached)
-            if ended[at]:
+            # This is read before the counts, so that the count of a job that is seen to have ended is final.
+            has_ended = [job.future.done() for job in self._jobs]
+            position, job = min(enumerate(self._jobs), key=lambda item: item[1].reached)
+            if has_ended[position]:
                 return job
             wait([job.future], _POLL_SECONDS)
         return None
 
     def _finish(self, job: _Job) -> None:
-        found, offers, cut_short = job.future.result()
-        step, before = job.account.step, self.best
-        if cut_short and not step.anytime:
-            found, offers = Findings(bound=found.bound), []
-        self._take(step, found, offers)
-        job.account.busy, self._now = False, job.reached
-        job.account.settle(job.reached - job.began, before, self.best, found, offers)
+        """Take in the result of a job that has ended, and charge its work to its step."""
+        result = job.future.result()
+        step = job.account.step
+        if result.was_cut_short and not step.anytime:
+            self._merge(step, Findings(bound=result.found.bound), [])
+        else:
+            self._merge(step, result.found, result.candidates)
+        self._work_done = job.reached
+        job.account.is_running = False
+        job.account.work_used += job.reached - job.began
         self._jobs.remove(job)
 
-    def _goes_on(self) -> bool:
-        """Whether to double the budget, now that it is spent."""
-        return bool(self.task.clock.limit) and not self.recipe.exhaustive and self._scale < _MOST_SCALE
+    def _may_double_effort(self) -> bool:
+        """Whether the run goes on after its budget is spent, because the user gave it a time limit to use."""
+        return bool(self.task.clock.limit) and not self.recipe.exhaustive and self._effort < _MAX_EFFORT
 
-    def share_out(self) -> None:
-        accounts, clock = self._accounts(self.recipe.steps), self.task.clock
+    def _stop_jobs(self) -> None:
+        """Tell the running slices to stop, and wait until they have."""
+        for job in self._jobs:
+            # Unless time has run out, nobody will read the slice's result, so it need not complete one.
+            job.clock.abandoned = not self.task.clock.expired
+            job.clock.flag[0] = 1
+        wait_for([job.future for job in self._jobs])
+
+    def run_main_phase(self) -> None:
+        """Run slices until the task is solved, the budget is spent or time runs out."""
+        accounts = self._open_accounts(self.recipe.steps)
+        clock = self.task.clock
         for account in accounts:
-            account.step.first_work *= min(1.0, self.recipe.budget * self._scale)
+            account.step.first_work *= min(1.0, self.recipe.budget * self._effort)
         # A user's own code may keep state, such as a random generator, so it is called in one fixed order.
-        with ThreadPoolExecutor(THREADS if is_built_in(self.task.instance) else 1) as pool:
+        threads = THREADS if is_built_in(self.task.instance) else 1
+        with ThreadPoolExecutor(threads) as pool:
             try:
                 while not (self.best.finished or clock.expired):
-                    self._start(accounts, pool)
-                    if self._jobs and (job := self._first_to_end()):
-                        self._finish(job)
-                    elif not self._jobs:
-                        if not self._goes_on():
-                            break
-                        self._scale *= 2
+                    self._start_jobs(accounts, pool)
+                    if self._jobs:
+                        if job := self._first_to_end():
+                            self._finish(job)
+                    elif self._may_double_effort():
+                        self._effort *= 2
+                    else:
+                        break
             finally:
-                for job in self._jobs:
-                    job.clock.abandoned, job.clock.flag[0] = not clock.expired, 1
-                wait_for([job.future for job in self._jobs])
-        # Out of turn, a cycle could be chosen that a longer run would pass over for a shorter one.
+                self._stop_jobs()
+
+        # The slices that were still running may have found something. In the long run their cycles are not
+        # used at a time limit: a longer run might have chosen a shorter cycle that earns a little less, and
+        # a longer limit must never give a lower value.
         if clock.expired and (self.task.horizon or clock.interrupted or self.recipe.exhaustive):
             for job in list(self._jobs):
                 self._finish(job)
 
 
 def run_recipe(task: Task, recipe: Recipe) -> BestKnown:
-    """Work until value and bound meet, the budget is spent or the clock stops."""
-    state = _Run(with_relaxation(task), recipe)
-    state.open()
-    if not state.best.finished:
-        state.share_out()
-    return state.best
+    """Run the recipe's steps on the task, and return the best that they found."""
+    run = _Run(with_relaxation(task), recipe)
+    run.run_opening()
+    if not run.best.finished:
+        run.run_main_phase()
+    return run.best

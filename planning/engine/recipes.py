@@ -1,4 +1,10 @@
-"""The methods that are lists of steps. A new step is one file in `steps`, and one line here."""
+"""The engine's methods, each as a *recipe*: a list of opening steps, and a list of main steps.
+
+The opening steps run once each, in order, and the number beside one is its work, in units of about a second.
+The main steps then divide a budget of work, and the number beside one is its share. A step that does not
+apply to the task is skipped. To add a step, list it here. `python -m benchmarks.leave_one_out` shows what it
+adds.
+"""
 
 import math
 from dataclasses import replace
@@ -19,7 +25,6 @@ from planning.engine.exact.pruned.step import ExactPruned
 from planning.engine.exact.state_graph import ExactLongRun, ExactStateGraph, too_many_states
 from planning.engine.exact.value_iteration import ExactValueIteration
 from planning.engine.loop import Recipe, run_recipe
-from planning.engine.searches.beam.schedules import LONG, WIDE
 from planning.engine.searches.beam.step import Beam
 from planning.engine.searches.depth_first.step import DepthFirst
 from planning.engine.searches.index_policy import BestIndexPolicy
@@ -42,35 +47,41 @@ from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
 from planning.schedulers.interleave import INTERLEAVE
 from planning.schedulers.priced import PRICED
 
-#: The work for each lane, without a time limit.
+#: The work of each thread in `auto` and `exact`, before the gap scales it.
 _BUDGET = 3.7
-#: The same, for a proof of a schedule that is known.
-_PROOF_BUDGET = 1.0
-#: One search alone gets that budget divided by this.
-_SEARCH_DIVISOR = 2.5
-#: The work for repairing a method's schedule, and for filling the holes that this leaves.
-_REPAIR_WORK, _FILLING_WORK = 2.0, 0.15
-_REPAIRED = "the method's own schedule fell short of a quota, so it was repaired by the neighbourhood search"
+#: The work of each thread when a certificate is sought for a schedule that is already known.
+_CERTIFICATE_BUDGET = 1.0
+#: The work of each thread when one search is run as a method by itself.
+_SINGLE_SEARCH_BUDGET = _BUDGET / 2.5
 
+# --- Opening steps ---
+
+#: HiGHS solves a small task with quotas or factors before any of our code has to be compiled.
+SMALL_LP = RecipeStep(SimplexTimeIndexedLp)
+_SMALL_ILP = RecipeStep(SmallIlp, 0.4)
+#: On such a task the pruned search is slower than the ILP, but its bound has a certificate.
+_SMALL_PRUNED = RecipeStep(ExactPruned, 1.0)
+#: These end the run at once if the problem has few states.
 QUICK_PROOFS = (
     RecipeStep(ExactStateGraph, 0.25),
     RecipeStep(ExactLongRun, 0.25),
     RecipeStep(ExactValueIteration, 1.25),
 )
+#: `auto` never earns less than these two schedulers, and states greedy's guarantee.
 _BASELINES = (
     RecipeStep(partial(SchedulerStep, GREEDY, baseline=True, guarantees=True), math.inf),
     RecipeStep(partial(SchedulerStep, INTERLEAVE, baseline=True), math.inf),
 )
+#: These give the searches a good schedule to start from, or under random delays a policy.
 QUICK_SCHEDULES = (
     RecipeStep(partial(SchedulerStep, PRICED), math.inf),
     RecipeStep(PerfectRota, 0.3),
     RecipeStep(BestIndexPolicy, math.inf),
 )
-_FEASIBILITY = RecipeStep(Repair, 0.6)
-_OPENING = (*QUICK_PROOFS, *_BASELINES, *QUICK_SCHEDULES, _FEASIBILITY)
-#: What comes before that for a small dated problem. `auto` wants the quickest answer, and `exact` a proof.
-SMALL_LP = RecipeStep(SimplexTimeIndexedLp)
-_BY_HIGHS, _BY_STATES = (SMALL_LP, RecipeStep(SmallIlp, 0.4)), RecipeStep(ExactPruned, 1.0)
+_QUICK_REPAIR = RecipeStep(Repair, 0.6)
+_OPENING = (*QUICK_PROOFS, *_BASELINES, *QUICK_SCHEDULES, _QUICK_REPAIR)
+
+# --- Main steps ---
 
 BOUNDING = (
     RecipeStep(TimeIndexedLp, 2),
@@ -78,14 +89,18 @@ BOUNDING = (
     RecipeStep(Overlap, 1.7),
     RecipeStep(OwnLimits, 0.6),
 )
-BEAMS = (RecipeStep(partial(Beam, WIDE), 2), RecipeStep(partial(Beam, LONG), 2))
-ONE_ARMS = tuple(
-    RecipeStep(partial(search, stream)) for search in (OneArmAdmm, OneArmAnnealing) for stream in (0, 1)
+#: These searches are listed with two streams of random numbers, so that by themselves they use both threads.
+BEAMS = (RecipeStep(partial(Beam, stream=0), 2), RecipeStep(partial(Beam, stream=1), 2))
+_ONE_ARM_SEARCHES = (
+    RecipeStep(partial(OneArmAdmm, stream=0)),
+    RecipeStep(partial(OneArmAdmm, stream=1)),
+    RecipeStep(partial(OneArmAnnealing, stream=0)),
+    RecipeStep(partial(OneArmAnnealing, stream=1)),
 )
-_STEPS = (
+_ALL_STEPS = (
     *BOUNDING,
-    *BEAMS,
-    *ONE_ARMS,
+    RecipeStep(Beam, 2),
+    *_ONE_ARM_SEARCHES,
     RecipeStep(partial(Neighbourhoods, shapes.window), 0.5),
     RecipeStep(partial(Neighbourhoods, shapes.few_arms), 0.5),
     RecipeStep(partial(Neighbourhoods, shapes.scattered), 0.3),
@@ -100,140 +115,169 @@ _STEPS = (
     RecipeStep(ExactStateGraph, 3),
     RecipeStep(ExactValueIteration),
 )
-#: For a goal that is the relaxation's own value, as when a cycle must fill every round or never be late.
-_DECIDING = (
-    RecipeStep(partial(DepthFirst, 0.5), 4),
-    RecipeStep(partial(DepthFirst, coarse=True), 4),
-    RecipeStep(Overlap, 0.3),
-    BEAMS[0]._replace(share=0.5),
-    ONE_ARMS[0]._replace(share=0.3),
+
+# --- Whole recipes ---
+
+_AUTO = Recipe((SMALL_LP, _SMALL_ILP, *_OPENING), _ALL_STEPS, _BUDGET)
+#: This asks only whether some cycle earns as much as the LP relaxation, as pinwheel scheduling does.
+_DECIDE = Recipe(
+    opening=(RecipeStep(DepthFirst, 0.1),),
+    steps=(
+        RecipeStep(partial(DepthFirst, memory_share=0.5), 4),
+        RecipeStep(partial(DepthFirst, coarse=True), 4),
+        RecipeStep(Overlap, 0.3),
+        RecipeStep(Beam, 0.5),
+        RecipeStep(partial(OneArmAdmm, stream=0), 0.3),
+    ),
+    budget=_BUDGET,
+    exhaustive=True,
 )
 
 
-def _outcome(best: BestKnown) -> Outcome:
-    # The guarantee is greedy's, and needs its extra term unless the bound shows otherwise.
-    cut_at = None if best.chosen.value >= ONE_MINUS_1_OVER_E * best.bound.value else best.cut_at
-    notes = () if proves_optimal(best.chosen.value, best.bound.value) else best.notes
-    found, task, conflict = best.chosen.answer, best.task, best.conflict
-    if not (best.is_feasible or conflict) and best.bound.value < infeasibility_threshold(task):
-        priced = best.bound.best_certificate.quotas if best.bound.best_certificate else ()
-        quotas = tuple(dict.fromkeys(own.quota for own in priced)) or tuple(range(len(task.instance.quotas)))
-        conflict = minimal_conflict(task, Infeasibility(quotas, task.horizon))
+def _conflict_from_bound(best: BestKnown) -> Infeasibility | None:
+    """Return a conflict among the quotas, if the bound is below what any schedule would earn."""
+    task = best.task
+    if best.is_feasible or best.bound.value >= infeasibility_threshold(task):
+        return None
+    # Only the quotas that have a price in the bound's certificate can be to blame.
+    certificate = best.bound.best_certificate
+    prices = certificate.quotas if certificate else ()
+    suspects = tuple(dict.fromkeys(price.quota for price in prices))
+    if not suspects:
+        suspects = tuple(range(len(task.instance.quotas)))
+    return minimal_conflict(task, Infeasibility(suspects, task.horizon))
+
+
+def _to_outcome(best: BestKnown) -> Outcome:
+    """Turn what a run found into a method's answer."""
+    answer = best.chosen.answer
+    # If greedy's cycle was cut short, its guarantee needs an additive term, unless the bound itself shows
+    # that the answer has the guaranteed ratio.
+    has_ratio = best.chosen.value >= ONE_MINUS_1_OVER_E * best.bound.value
+    is_optimal = proves_optimal(best.chosen.value, best.bound.value)
     return replace(
-        found,
+        answer,
         bound=best.bound,
-        cut_at=cut_at,
-        notes=found.notes + notes,
-        conflict=conflict,
+        cut_at=None if has_ratio else best.cut_at,
+        notes=answer.notes if is_optimal else answer.notes + best.notes,
+        conflict=best.conflict or _conflict_from_bound(best),
         ruled_out=best.ruled_out,
     )
 
 
-def _auto(task: Task) -> Outcome:
-    return _outcome(run_recipe(task, Recipe((*_BY_HIGHS, *_OPENING), _STEPS, _BUDGET)))
+def _run_auto(task: Task) -> Outcome:
+    return _to_outcome(run_recipe(task, _AUTO))
 
 
 def improve_schedule(task: Task, attempt: Schedule | None = None) -> BestKnown:
-    """The work of `auto`, from an attempt that may fall short of some lower limits.
+    """Run the searches of `auto` on an auxiliary task, perhaps from an attempt that misses some lower limits.
 
-    It stops at any proof that the quotas cannot be met, without asking which of them conflict.
+    The run stops at any proof that the quotas cannot be met, without asking which of them conflict.
     """
     task = replace(task, goal=infeasibility_threshold(task))
-    given = (RecipeStep(partial(GivenSchedule, attempt)), _FEASIBILITY) if attempt else ()
-    opening = (*_BY_HIGHS, *given, *QUICK_SCHEDULES, _FEASIBILITY)
-    return run_recipe(task, Recipe(opening, _STEPS, _BUDGET, silent=True))
+    opening = [SMALL_LP, _SMALL_ILP]
+    if attempt:
+        opening += [RecipeStep(partial(GivenSchedule, attempt)), _QUICK_REPAIR]
+    opening += [*QUICK_SCHEDULES, _QUICK_REPAIR]
+    return run_recipe(task, Recipe(tuple(opening), _ALL_STEPS, _BUDGET, silent=True))
 
 
 def certified_bound(task: Task, schedule: Schedule) -> DualBound:
-    """The lowest bound with a certificate that is quickly found, given a schedule that may be optimal."""
-    opening = (
-        RecipeStep(partial(GivenSchedule, schedule)),
-        SMALL_LP,
-        *[_BY_STATES] * is_small_non_stationary(task),
-        *QUICK_PROOFS,
-    )
-    return run_recipe(
-        task,
-        Recipe(opening, (*BOUNDING, RecipeStep(ExactPruned, 3), RecipeStep(ExactStateGraph)), _PROOF_BUDGET),
-    ).bound
+    """Find a low bound that has a certificate, given a schedule that may be optimal."""
+    opening = [RecipeStep(partial(GivenSchedule, schedule)), SMALL_LP]
+    if is_small_non_stationary(task):
+        opening.append(_SMALL_PRUNED)
+    opening += QUICK_PROOFS
+    steps = (*BOUNDING, RecipeStep(ExactPruned, 3), RecipeStep(ExactStateGraph))
+    return run_recipe(task, Recipe(tuple(opening), steps, _CERTIFICATE_BUDGET)).bound
 
 
-def _why_open(task: Task, best: BestKnown) -> str:
-    """Why an exhaustive run has no proof."""
+def _why_unproved(task: Task, best: BestKnown) -> str:
+    """Tell the user why `exact` has ended without a proof."""
+    timed_out = task.clock.expired
+    best_so_far = "this is the best schedule and bound so far"
     if not task.instance.stationary:
-        why = "the states are too many" + ", and the ILP is too large" * bool(task.horizon)
-        return f"{'time ran out' if task.clock.expired else why}; this is the best schedule and bound so far"
+        if timed_out:
+            return f"time ran out; {best_so_far}"
+        if task.horizon:
+            return f"the states are too many, and the ILP is too large; {best_so_far}"
+        return f"the states are too many; {best_so_far}"
     if best.bound_is_optimum:
         return "no cycle of an allowed length was found that meets the bound; this is the best one found"
-    why = (
-        "time ran out" if task.clock.expired and ExactStateGraph().next_slice(best) else too_many_states(task)
-    )
     if task.instance.random:
-        return f"{'time ran out' if task.clock.expired else why}, so this is an index policy"
-    took_over = task.horizon and Ilp().next_slice(best)
-    return f"{why}; {'the ILP took over' if took_over else 'this is the best schedule and bound so far'}"
+        reason = "time ran out" if timed_out else too_many_states(task)
+        return f"{reason}, so this is an index policy"
+    # A new step asks for a slice only if its states, or its program, would fit in memory.
+    reason = "time ran out" if timed_out and ExactStateGraph().next_slice(best) else too_many_states(task)
+    if task.horizon and Ilp().next_slice(best):
+        return f"{reason}; the ILP took over"
+    return f"{reason}; {best_so_far}"
 
 
-def _exact(task: Task) -> Outcome:
-    opening = (SMALL_LP, *_OPENING, *[_BY_STATES] * is_small_non_stationary(task))
-    best = run_recipe(task, Recipe(opening, _STEPS, _BUDGET, exhaustive=True))
-    found = replace(_outcome(best), method=None)
-    return found if best.finished else replace(found, notes=(*found.notes, _why_open(task, best)))
+def _run_exact(task: Task) -> Outcome:
+    opening = [SMALL_LP, *_OPENING]
+    if is_small_non_stationary(task):
+        opening.append(_SMALL_PRUNED)
+    best = run_recipe(task, Recipe(tuple(opening), _ALL_STEPS, _BUDGET, exhaustive=True))
+    # Without a `method`, the result is named for the method that was asked for, and not for the winning step.
+    outcome = replace(_to_outcome(best), method=None)
+    if best.finished:
+        return outcome
+    return replace(outcome, notes=(*outcome.notes, _why_unproved(task, best)))
 
 
-def _decide(task: Task) -> Outcome:
-    return _outcome(
-        run_recipe(task, Recipe((RecipeStep(DepthFirst, 0.1),), _DECIDING, _BUDGET, exhaustive=True))
-    )
+def _run_decide(task: Task) -> Outcome:
+    return _to_outcome(run_recipe(task, _DECIDE))
 
 
-def _search(steps: tuple[RecipeStep, ...], task: Task) -> Outcome:
-    """One search alone, on top of the priced index."""
-    best = run_recipe(task, Recipe((*QUICK_SCHEDULES, _FEASIBILITY), steps, _BUDGET / _SEARCH_DIVISOR))
-    return replace(_outcome(best), method=None)
+def _run_single_search(steps: tuple[RecipeStep, ...], task: Task) -> Outcome:
+    """Run one search by itself, after the quick schedules."""
+    best = run_recipe(task, Recipe((*QUICK_SCHEDULES, _QUICK_REPAIR), steps, _SINGLE_SEARCH_BUDGET))
+    return replace(_to_outcome(best), method=None)
 
 
 def run_method(task: Task, method: Method) -> Outcome:
-    """What the method finds. A schedule that falls short of a quota is repaired, or else withheld."""
+    """Run any method. If its schedule falls short of a quota, return a repaired schedule, or else none."""
     outcome = method.run(task)
     if not outcome.schedule or task.instance.quotas.allows(outcome.schedule, cyclic=not task.horizon):
         return outcome
-    opening = (
-        RecipeStep(partial(Repair, outcome.schedule), _REPAIR_WORK),
-        RecipeStep(partial(Neighbourhoods, shapes.window), _FILLING_WORK),
-    )
-    best = run_recipe(replace(task, effort=1.0), Recipe(opening, (), 0))
-    notes = (*outcome.notes, _REPAIRED) if best.is_feasible else ()
+    repair = RecipeStep(partial(Repair, outcome.schedule), 2.0)
+    refill_empty_rounds = RecipeStep(partial(Neighbourhoods, shapes.window), 0.15)
+    best = run_recipe(replace(task, effort=1.0), Recipe((repair, refill_empty_rounds), steps=(), budget=0))
+    note = "the method's own schedule fell short of a quota, so it was repaired by the neighbourhood search"
+    notes = (*outcome.notes, note) if best.is_feasible else ()
     return replace(outcome, schedule=best.highest.answer.schedule, conflict=best.conflict, notes=notes)
 
 
+# --- The methods ---
+
 #: The features for which some step finds an answer.
-_PLANNED = CORE | RANDOM | QUOTAS | FACTORS
+_ENGINE_FEATURES = CORE | RANDOM | QUOTAS | FACTORS
 AUTO = Method(
     "auto",
-    "every search and bound, sharing the work by how well they do",
-    _auto,
-    _PLANNED,
+    "every search and bound, sharing a budget of work",
+    _run_auto,
+    _ENGINE_FEATURES,
     guarantee=GREEDY.guarantee,
     claim="at least greedy and interleave",
 )
 EXACT = Method(
     "exact",
     "the steps of auto, run on until the optimum is proved",
-    _exact,
-    _PLANNED,
+    _run_exact,
+    _ENGINE_FEATURES,
     claim="optimal, if it finishes",
     exhaustive=True,
 )
 DECIDE = Method(
-    "exact", "whether a cycle reaches the task's goal", _decide, DepthFirst.supports, exhaustive=True
+    "exact", "whether a cycle reaches the task's goal", _run_decide, DepthFirst.supports, exhaustive=True
 )
 BEAM = Method(
-    "beam",
-    "beam search guided by the LP's prices",
-    partial(_search, BEAMS),
-    Beam.supports,
+    "beam", "beam search guided by the LP's prices", partial(_run_single_search, BEAMS), Beam.supports
 )
 ONE_ARM = Method(
-    "one-arm", "one arm at a time takes its best rounds", partial(_search, ONE_ARMS), OneArmAdmm.supports
+    "one-arm",
+    "one arm at a time takes its best rounds",
+    partial(_run_single_search, _ONE_ARM_SEARCHES),
+    OneArmAdmm.supports,
 )

@@ -45,8 +45,6 @@ class Step(ABC):
     #: An interrupted slice does the first part of what a whole one would. Only then are its schedules kept,
     #: since a longer time limit must never give a worse answer.
     anytime: ClassVar[bool] = False
-    #: One slice fills most of a thread's budget, so meanwhile the other steps divide all the remaining work.
-    long_running: ClassVar[bool] = False
     #: The number of slices that have ended. The loop updates it.
     slices_run = 0
     #: The work that was allowed to the last slice. The loop updates it.

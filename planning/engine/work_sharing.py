@@ -1,113 +1,114 @@
-"""Which step gets the next slice of work, and how large a slice."""
+"""Decides which step runs next, and with how much work. The rule is weighted fair queueing.
+
+A *slice* is one call of a step, and *work* is counted in units of about a second. Each thread has a budget of
+work. The steps that can run divide the threads' budgets in proportion to their fixed shares, and the next
+slice goes to the step that has had least work for its share.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from planning.engine.best import BestKnown, Candidate, Findings
-from planning.engine.step import SLICE_GROWTH, Slice, Step
+from planning.engine.best import BestKnown
+from planning.engine.step import Slice, Step
 
 #: The threads that the work is planned for. It is fixed, so that every machine gives the same answer.
 THREADS = 2
-#: A slice pays if it closes this share of the gap for each unit of work.
-_PAYING = 0.03
-#: A step's share is multiplied by its merit: this much after a slice that paid, and never under this.
-_PAID, _LEAST_MERIT = 2.0, 0.02
-#: After a slice that gave nothing, merit keeps this share for each `_PATIENCE` of work.
-_FADING, _PATIENCE = 0.5, 0.3
-#: A search that fell short has the merit (the best gap ÷ its own gap) to this power.
-_KEENNESS = 4
-#: The budget is as given at this gap, and grows with the gap, or falls as its root, up to these multiples.
-_USUAL_GAP, _LEAST_MULTIPLE, _MOST_MULTIPLE = 0.01, 0.27, 1.4
-#: A growing slice leaves this share of the budget, so that what it finds can still be polished.
-_RESERVE = 0.12
-#: In an exhaustive run, a step that can prove the optimum weighs this many times more.
-_URGENT = 4
-#: A step's own result is behind if it lacks this share of the gap.
-_BEHIND = 1e-9
+#: At this relative gap between value and bound, a thread's budget is the recipe's. It grows in proportion to
+#: a wider gap, and falls as the square root of a narrower one.
+_USUAL_GAP = 0.01
+#: The budget never falls below this multiple of the recipe's.
+_MIN_BUDGET_MULTIPLE = 0.27
+#: The budget never grows above this multiple.
+_MAX_BUDGET_MULTIPLE = 1.4
+#: In a run that must end with a proof, a step that can give one gets this many times its share.
+_PROOF_PRIORITY = 4
 
 
 class RecipeStep(NamedTuple):
-    """A step in a recipe. `share` is a weight, or in the opening the work allowed to its one slice."""
+    """One entry in a recipe."""
 
-    step: Callable[[], Step]
+    #: Makes a new step for each run.
+    make_step: Callable[[], Step]
+    #: The step's weight when work is divided. In a recipe's opening, it is the work of the step's one slice.
     share: float = 1.0
-    #: Work added to each lane's budget while this step has a slice that fits: a proof may be near.
+    #: This work is added to each thread's budget while the step can run, because it may then give a proof.
     extra_budget: float = 0.0
 
 
 @dataclass(eq=False)
 class Account:
-    """One step's work so far, and how well it has lately done."""
+    """A step in one run, with the work that it has had."""
 
     step: Step
-    line: RecipeStep
-    used: float = 0.0
-    merit: float = 1.0
-    busy: bool = False
-    #: The work allowed to its latest slice.
-    slice: float = 0.0
-
-    @property
-    def weight(self) -> float:
-        return self.line.share * self.merit
-
-    def settle(
-        self, work: float, before: BestKnown, after: BestKnown, found: Findings, offers: list[Candidate]
-    ) -> None:
-        self.used += work
-        gap, own = before.absolute_gap, max((offer.value for offer in offers), default=None)
-        closed = gap - after.absolute_gap
-        if closed > _PAYING * gap * work:
-            self.merit = _PAID
-        elif own is not None and own < before.value - _BEHIND * gap:
-            self.merit = (gap / (before.bound.value - own)) ** _KEENNESS
-        elif not found.made_progress:
-            self.merit = min(self.merit, 1.0) * _FADING ** (work / _PATIENCE)
-        self.merit = max(self.merit, _LEAST_MERIT)
+    share: float
+    extra_budget: float
+    work_used: float = 0.0
+    is_running: bool = False
 
 
-def _budget(
-    accounts: list[Account], slices: dict[Account, Slice], gap: float, base: float, scale: float
+def _thread_budget(
+    accounts: list[Account], requests: dict[Account, Slice], gap: float, base_budget: float, effort: float
 ) -> float:
-    """The work for each lane, as things stand."""
-    extra = sum(
-        account.line.extra_budget
+    """Return each thread's budget, given the present gap and the slices that the steps ask for."""
+    extra_budget = sum(
+        account.extra_budget
         for account in accounts
-        if account.busy or (account in slices and slices[account].least <= scale * base)
+        if account.is_running or (account in requests and requests[account].least <= effort * base_budget)
     )
-    multiple = min(max(math.sqrt(gap / _USUAL_GAP), gap / _USUAL_GAP, _LEAST_MULTIPLE), _MOST_MULTIPLE)
-    return scale * (base + extra if extra else base * multiple)
+    if extra_budget:
+        return effort * (base_budget + extra_budget)
+    relative_gap = gap / _USUAL_GAP
+    multiple = max(math.sqrt(relative_gap), relative_gap, _MIN_BUDGET_MULTIPLE)
+    return effort * (base_budget * min(multiple, _MAX_BUDGET_MULTIPLE))
 
 
 def next_turn(
-    accounts: list[Account], best: BestKnown, now: float, base: float, scale: float, *, exhaustive: bool
+    accounts: list[Account],
+    best: BestKnown,
+    *,
+    work_done: float,
+    base_budget: float,
+    effort: float,
+    exhaustive: bool,
 ) -> tuple[Account, float] | None:
-    """The idle step that has had least for its weight, and its work. The free lane has done `now`.
+    """Choose the step for a thread that has become free, and its work. Return None if no slice fits.
 
-    A lane's budget is about `base` times `scale`. In an `exhaustive` run, a step that proves has none.
+    The thread has done `work_done` of a budget that is about `base_budget` times `effort`. An `exhaustive`
+    run must end with a proof, so there the budget does not limit the steps that can give one.
     """
-    slices = {a: piece for a in accounts if not a.busy and (piece := a.step.next_slice(best))}
-    budget = _budget(accounts, slices, best.gap, base, scale)
-    apart = [a for a in accounts if a.busy and a.step.long_running]
-    fitting = [a for a, piece in slices.items() if piece.least <= budget - now]
-    live = [a for a in accounts if (a.busy and a not in apart) or a in fitting]
-    shared = THREADS * budget - sum(a.used + a.slice * (a in apart) for a in accounts if a not in live)
-    weights, crowded = sum(a.weight for a in live), any(a.busy and a.step.memory_intensive for a in accounts)
+    requests = {}
+    for account in accounts:
+        if not account.is_running and (request := account.step.next_slice(best)):
+            requests[account] = request
+    budget = _thread_budget(accounts, requests, best.gap, base_budget, effort)
+    work_left = budget - work_done
+
+    # The active steps are running, or ask for a slice that still fits. They divide what the others left.
+    active = [
+        account
+        for account in accounts
+        if account.is_running or (account in requests and requests[account].least <= work_left)
+    ]
+    work_to_divide = THREADS * budget - sum(
+        account.work_used for account in accounts if account not in active
+    )
+    total_share = sum(account.share for account in active)
+    memory_is_taken = any(account.is_running and account.step.memory_intensive for account in accounts)
+
     turns = []
-    for account, (least, most) in slices.items():
-        work, urgency = most, _URGENT
-        if not (exhaustive and account.step.can_prove):
-            urgency = 1
-            if account not in live:
-                continue
-            left = budget * (1 - _RESERVE * (least < most)) - now
-            room = min(left, shared * account.weight / weights - account.used)
-            if room < least:
-                continue
-            if least < most and room < most * (1 + SLICE_GROWTH / 2):
-                work = room  # The slice after this one could not be larger, so this one takes its work too.
-        if not (crowded and account.step.memory_intensive):
-            turns.append(((account.used + least) / account.weight / urgency, account, work))
-    return min(turns, key=lambda turn: turn[0])[1:] if turns else None
+    for account, request in requests.items():
+        if memory_is_taken and account.step.memory_intensive:
+            continue
+        work_per_share = (account.work_used + request.least) / account.share
+        if exhaustive and account.step.can_prove:
+            turns.append((work_per_share / _PROOF_PRIORITY, account, request.most))
+        elif account in active:
+            allowance = min(work_left, work_to_divide * account.share / total_share - account.work_used)
+            if allowance >= request.least:
+                turns.append((work_per_share, account, min(request.most, allowance)))
+    if not turns:
+        return None
+    _, account, work = min(turns, key=lambda turn: turn[0])
+    return account, work

@@ -162,4 +162,4 @@ def test_a_result_at_another_horizon_never_says_no():
 
 
 def test_a_pair_may_name_a_vertex_that_looks_like_one_of_the_gadgets():
-    assert reductions.DisjointPaths([("a", "b")], [("#1 in", "b")]).solve().verdict == "no"
+    assert DisjointPaths([("a", "b")], [("#1 in", "b")]).solve().verdict == "no"

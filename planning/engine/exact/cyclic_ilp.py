@@ -124,7 +124,6 @@ class CyclicIlp(Step):
             self._round_model = initial_round_model(task.instance)
         best_value = best.value
         cycles: list[Schedule] = []
-        finished_an_ilp = False
         while open_periods and not task.clock.expired:
             period, try_work = min(open_periods.items(), key=lambda item: item[1])
             cutoff = _cutoff(task, best_value)
@@ -144,7 +143,6 @@ class CyclicIlp(Step):
                 best_value = max(best_value, schedule_value(task, cycle))
             if result.finished:
                 del open_periods[period]
-                finished_an_ilp = True
                 # HiGHS finishes within its tolerances, so its bound may still leave room for a better cycle.
                 if not proves_optimal(max(best_value, cutoff), result.bound / period):
                     self._is_exhaustive = False
@@ -158,7 +156,6 @@ class CyclicIlp(Step):
             note = f"no cycle of at most {task.max_period} rounds {claim}, but a longer one may"
         return Findings(
             [cycle for cycle in cycles if schedule_value(task, cycle) > best.value],
-            made_progress=finished_an_ilp and self._is_exhaustive,
             search_complete=search_complete,
             note=note,
         )

@@ -182,8 +182,8 @@ class NonStationaryIlp(Ilp):
     offered when those of `Ilp` would be, but even the first is several units of work.
     """
 
+    variant = "non-stationary"
     needs = (HORIZON, NOT_STATIONARY)
-    long_running = True
 
     def _search_options(self, best: BestKnown) -> SearchOptions:
         is_large = (self._nonzeros or 0) > _LARGE_NONZEROS
@@ -222,6 +222,7 @@ class SmallIlp(Ilp):
     request, the opening reads only the least work. This step asks for none, so it is never skipped for that.
     """
 
+    variant = "small"
     #: `applies` adds the test that the task is small and has quotas or factors.
     needs = (HORIZON,)
 

@@ -37,6 +37,7 @@ class ExactStateGraph(Step):
     """
 
     name = "exact"
+    variant = "state graph"
     supports = CORE | QUOTAS
     first_work = 1.0
     can_prove = True
@@ -80,6 +81,7 @@ class ExactLongRun(Step):
     """
 
     name = "exact"
+    variant = "long run"
     supports = CORE
     needs = (HORIZON,)
 

@@ -23,6 +23,7 @@ class ExactValueIteration(Step):
     """
 
     name = "exact"
+    variant = "value iteration"
     supports = RANDOM | WELFARE | CONSTRAINTS
     needs = (WITH_RANDOM,)
     first_work = 5.0

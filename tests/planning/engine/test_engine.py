@@ -12,7 +12,9 @@ import pytest
 
 import planning
 from planning.engine.best import BestKnown, Findings, candidates
+from planning.engine.loop import Recipe, run_recipe
 from planning.engine.step import Slice, Step
+from planning.engine.work_sharing import RecipeStep
 from planning.model.certificate import DualBound
 from planning.model.schedule import Schedule
 from planning.runtime.clock import WORK_UNIT_NS, Clock
@@ -61,17 +63,13 @@ def test_a_time_limit_only_says_where_the_same_sequence_stops():
         assert one.items() <= other.items() or other.items() <= one.items()
 
 
-def test_a_step_that_pays_gets_more_work_and_the_budget_holds():
-    seen = {}
-    together(
-        listed(PROBLEM),
-        partial(Scripted, "paying", seen, gain=0.01),
-        *(partial(Scripted, n, seen) for n in "xyz"),
-        budget=3,
-    )
+def test_a_step_with_a_greater_share_gets_more_work_and_the_budget_holds():
+    seen, shares = {}, {"favoured": 3, "x": 1, "y": 1, "z": 1}
+    steps = tuple(RecipeStep(partial(Scripted, name, seen), share) for name, share in shares.items())
+    run_recipe(listed(PROBLEM), Recipe((), steps, budget=3))
     slices = [name for name, _ in seen]
-    assert slices.count("paying") > 2 * max(map(slices.count, "xyz"))
-    assert 0.1 * len(slices) <= 2 * 3 * 1.4  # two lanes, and the most that an open gap adds
+    assert slices.count("favoured") > 2 * max(map(slices.count, "xyz"))
+    assert 0.1 * len(slices) <= 2 * 3 * 1.4  # two threads, and the most that an open gap adds
 
 
 def test_two_steps_that_may_fill_the_memory_never_run_at_once():
@@ -91,7 +89,7 @@ def test_two_steps_that_may_fill_the_memory_never_run_at_once():
     assert {name for name, _ in ran} == {"a", "b"}
 
 
-def test_a_steps_error_reaches_the_caller_and_stops_the_other_lane():
+def test_a_steps_error_reaches_the_caller_and_stops_the_other_thread():
     class Endless(Scripted):
         def run(self, task, best, work):
             while not task.clock.expired:

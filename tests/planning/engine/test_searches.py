@@ -7,7 +7,6 @@ import planning
 from planning.engine.best import BestKnown
 from planning.engine.recipes import AUTO, BEAM, ONE_ARM
 from planning.engine.searches.beam.planner import BeamPlanner
-from planning.engine.searches.beam.schedules import WIDE
 from planning.engine.searches.beam.step import Beam
 from planning.exact.states.optimum import graph_optimum
 from planning.files.instances import from_dict
@@ -83,5 +82,5 @@ def test_the_beam_keeps_the_constraint_when_shared_rests_change_its_candidates()
     partition = planning.Partition([([0, 4], 1)])
     problem = planning.Blocking([5, 5, 7, 9, 1], [1, 2, 2, 1, 1], partition, quotas=quotas)
     task = with_relaxation(listed(problem, 100))
-    [schedule] = Beam(WIDE).run(task, BestKnown.initial(task, task.relaxation.bound), 0.002).schedules
+    [schedule] = Beam().run(task, BestKnown.initial(task, task.relaxation.bound), 0.002).schedules
     assert planning.evaluate(problem, list(schedule)) > 0

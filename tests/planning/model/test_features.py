@@ -61,7 +61,7 @@ def test_no_step_of_any_recipe_applies(invent):
         tasks = [listed(make(), horizon) for make in MAKERS.values() for horizon in (None, 6)]
         return [step for step in steps if any(map(step.applies, tasks))]
 
-    steps = [line.step() for line in lines_in((*vars(recipes).values(), *vars(bounding).values()))]
+    steps = [line.make_step() for line in lines_in((*vars(recipes).values(), *vars(bounding).values()))]
     steps.append(GivenSchedule(Schedule.of([[]])))
     assert concrete(Step) <= set(map(type, steps)) and applying() == steps
     invent()

@@ -57,8 +57,6 @@ _MEMORY_SHARE = 0.25
 _BYTES_PER_STATE = 2000
 #: An optional group is added only if the master LP overrates it by more than this share of the bound.
 _MIN_VIOLATION = 1e-6
-#: The groups are promising if they have lowered the bound by this share of its gap to the best schedule.
-_PROMISING_SHARE = 0.1
 
 
 def _fixed_prices(task: Task, best: BestKnown) -> Floats | None:
@@ -169,11 +167,4 @@ class Overlap(Step):
         certificate = solver.certificate(group_task.horizon)
         if via_long_run:
             certificate = extend_to_horizon(task, certificate)
-        # Reporting progress keeps the step's share of the work from fading. The leading arms lower the bound
-        # in jumps, so their waves count as progress if they have gained much already.
-        relative_gain = 1 - solver.bound / (solver.bound_without_groups or 1)
-        is_promising = self._in_leading_wave and relative_gain > _PROMISING_SHARE * best.gap
-        return Findings(
-            bound=best.bound.lowered(certificate.bound, self.name, certificate),
-            made_progress=self.slices_run == 0 or is_promising,
-        )
+        return Findings(bound=best.bound.lowered(certificate.bound, self.name, certificate))

@@ -102,7 +102,6 @@ class TimeIndexedLp(Step):
             prices=prices,
             lp_solution=lp.solution(),
             round_model=lp.round_model,
-            made_progress=True,
         )
 
 
@@ -127,6 +126,7 @@ class SimplexTimeIndexedLp(Step):
     """
 
     name = NAME
+    variant = "simplex"
     supports = ILP_FEATURES
     needs = (HORIZON,)
 

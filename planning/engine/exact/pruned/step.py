@@ -93,6 +93,7 @@ class ExactPruned(Step):
     """
 
     name = "exact"
+    variant = "pruned"
     supports = CORE | QUOTAS | FACTORS
     needs = (HORIZON,)
     first_work = 0.06

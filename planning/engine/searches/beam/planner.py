@@ -13,7 +13,6 @@ comes from the constraint's *oracle*, which finds the feasible set of greatest w
 import numpy as np
 
 from banditplan_base.arrays import Bools, Floats, Ints
-from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.searches.beam.crowding import build_crowding
 from planning.engine.searches.beam.rests import build_rests
 from planning.engine.searches.beam.search import OperationCounts, SearchInputs, beam_search, operations_ns
@@ -24,7 +23,6 @@ from planning.exact.states.values import (
     best_delays,
     horizon_tables,
     long_run_tables,
-    prices_of_arms,
 )
 from planning.model.payoffs import Curves
 from planning.model.schedule import Schedule
@@ -131,8 +129,7 @@ class BeamPlanner:
         instance = task.instance
         self.task = task
         #: By arm, what its quotas charge for a play in the relaxation. It is added to the arm's price.
-        self._quota_charges = solve_relaxation(task).charges.per_play
-        prices = prices + self._quota_charges
+        prices = prices + solve_relaxation(task).charges.per_play
 
         #: The arms that are searched. The arrays below describe these arms alone.
         self.arms = (
@@ -182,8 +179,6 @@ class BeamPlanner:
         length: int,
         width: int,
         miss_probability: float,
-        round_prices: Floats | None = None,
-        lp_solution: TimeIndexedSolution | None = None,
     ) -> Schedule:
         """The schedule with `length` rounds from `start` planned again, to fit the plays around them.
 
@@ -191,22 +186,11 @@ class BeamPlanner:
         window, so the result may break one across the window's edges.
 
         The scores assume that an arm which wants a round is crowded out of it with `miss_probability`.
-        `round_prices`, by arm and round of the window, replace the fixed prices. Only if they are given,
-        `lp_solution` likewise replaces the quotas' fixed charges.
         """
         instance = self.task.instance
         window = Window(instance, schedule, start, length, cyclic=self.task.horizon is None)
         curves, waits = window.boundary_conditions(self.arms, self._curves)
-        rests = self._rests
-        if round_prices is None:
-            prices = self._prices[:, None]
-        else:
-            prices = prices_of_arms(round_prices, self.arms)
-            if instance.quotas:
-                charges = lp_solution.charges.per_play if lp_solution else self._quota_charges[:, None]
-                prices = prices + charges[self.arms]
-                rests = build_rests(self.task, self.arms, lp_solution)
-        tables, _ = horizon_tables(curves, prices, length, waits, miss_probability)
+        tables, _ = horizon_tables(curves, self._prices[:, None], length, waits, miss_probability)
         self.task.clock.count(_TABLE_PASSES * backward_pass_cost(curves, length))
-        inputs = SearchInputs(self.arms, curves, tables, self._crowding, rests)
+        inputs = SearchInputs(self.arms, curves, tables, self._crowding, self._rests)
         return window.with_inside(beam_search(self.task, inputs, length, width))

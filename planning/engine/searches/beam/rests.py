@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import inlined
-from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.searches.beam.children import Candidates
 from planning.model.solver_protocol import Task
 from planning.relaxation.quotas import constant_multipliers
@@ -38,19 +37,16 @@ class Rests(NamedTuple):
     #: By rest, the time until which the plays before time 0 block it.
     initial_ends: Ints
     hash_keys: Ints
-    #: By rest, the price of one blocked round. It is used if `cumulative_prices` has no columns.
-    constant_prices: Floats
-    #: If prices vary by round, entry [r, t] is the total price of rest r's rounds before time t.
-    cumulative_prices: Floats
+    #: By rest, the price of one blocked round.
+    prices: Floats
     #: Scratch space for each rest's best candidate.
     best_candidates: Ints
 
 
-def build_rests(task: Task, arms: Ints, lp_solution: TimeIndexedSolution | None = None) -> Rests:
+def build_rests(task: Task, arms: Ints) -> Rests:
     """The rests in which these arms take part. Every quota of the task must be a rest.
 
-    With `lp_solution`, a round's price is the dual of the quota's window that ends in that round. Without it,
-    the quota's multiplier in the task's relaxation is spread evenly over the rounds of a window.
+    A quota's multiplier in the task's relaxation is spread evenly over the rounds of a window.
     """
     quotas = task.instance.quotas
     # There is one pair for each arm and each quota that counts it, sorted by the arm's index in `arms`.
@@ -63,13 +59,6 @@ def build_rests(task: Task, arms: Ints, lp_solution: TimeIndexedSolution | None 
     np.maximum.at(initial_ends, past_quotas, past_times + quotas.window[past_quotas])
 
     multipliers = constant_multipliers(task.instance, solve_relaxation(task).charges)
-    if lp_solution is None:
-        round_prices = np.zeros((len(quotas), 0))
-    else:
-        round_prices = np.zeros((len(quotas), (task.horizon or 0) + 1))
-        for quota, time_after_window, price in lp_solution.charges.multipliers:
-            round_prices[quota, time_after_window] = price
-
     return Rests(
         starts=np.searchsorted(pair_arms, np.arange(len(arms) + 1)),
         arm_rests=arm_rests,
@@ -77,8 +66,7 @@ def build_rests(task: Task, arms: Ints, lp_solution: TimeIndexedSolution | None 
         initial_ends=np.minimum(initial_ends[used_quotas], LONGEST_BLOCK),
         # The first keys of the sequence belong to the arms.
         hash_keys=hash_keys(len(arms) + len(used_quotas))[len(arms) :],
-        constant_prices=multipliers[used_quotas] / lengths,
-        cumulative_prices=round_prices[used_quotas].cumsum(axis=1),
+        prices=multipliers[used_quotas] / lengths,
         best_candidates=np.empty(len(used_quotas), np.int64),
     )
 
@@ -86,9 +74,7 @@ def build_rests(task: Task, arms: Ints, lp_solution: TimeIndexedSolution | None 
 @inlined
 def _blocking_cost(rests: Rests, rest: int, t: int, end: int) -> float:
     """The total price of the rest's rounds after time t and before time `end`."""
-    if rests.cumulative_prices.shape[1] > 0:
-        return float(rests.cumulative_prices[rest, max(end, t + 1)] - rests.cumulative_prices[rest, t + 1])
-    return float(rests.constant_prices[rest] * max(0, end - t - 1))
+    return float(rests.prices[rest] * max(0, end - t - 1))
 
 
 @inlined

@@ -18,8 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from banditplan_base import tolerances
-from banditplan_base.arrays import Floats
-from planning.engine.lp_solution import TimeIndexedSolution
 from planning.engine.scoring import schedule_value
 from planning.engine.searches.beam.planner import BeamPlanner
 from planning.model.limits import MAX_PERIOD
@@ -30,48 +28,6 @@ from planning.relaxation.solve import arm_prices
 from planning.schedulers.playing.cycles import close_into_cycle, promising_stretches, repeat_over_horizon
 
 
-class Style(NamedTuple):
-    """The settings of a beam search.
-
-    For the same work, a wider beam earns more per round, while a longer path loses less when it is closed
-    into a cycle. The styles `WIDE` and `LONG` each lean one way.
-    """
-
-    #: The strength of the crowding penalty, on partial schedules in which too many arms will want the same
-    #: future round. Recharging arms need less than blocking arms, since they can dodge by playing early.
-    recharging_crowding: float
-    blocking_crowding: float
-    #: The relative standard deviation of the noise on the prices. It breaks ties, and varies the trials.
-    price_noise: float
-    #: The spans in the path from which cycles are cut, with an oracle and under a limit of k.
-    path_spans_with_oracle: int
-    path_spans_under_k: int
-    #: The miss probability for a short horizon, which is planned as one window.
-    miss_probability: float
-    #: Whether a short horizon is planned at prices that vary by round, if another step has found some.
-    uses_round_prices: bool
-
-
-WIDE = Style(
-    recharging_crowding=0.12,
-    blocking_crowding=0.85,
-    price_noise=0.01,
-    path_spans_with_oracle=45,
-    path_spans_under_k=120,
-    miss_probability=0.15,
-    uses_round_prices=False,
-)
-LONG = Style(
-    recharging_crowding=0.05,
-    blocking_crowding=0.7,
-    price_noise=0.0,
-    path_spans_with_oracle=90,
-    path_spans_under_k=200,
-    miss_probability=0.03,
-    uses_round_prices=True,
-)
-
-
 class _SeamPass(NamedTuple):
     """One way to replan the window around a seam."""
 
@@ -79,10 +35,22 @@ class _SeamPass(NamedTuple):
     miss_probability: float
 
 
+#: The strength of the crowding penalty, on partial schedules in which too many blocking arms will want the
+#: same future round.
+_BLOCKING_CROWDING = 0.85
+#: Recharging arms need a weaker penalty, since they can dodge a crowded round by playing early.
+_RECHARGING_CROWDING = 0.12
+#: The relative standard deviation of the noise on the prices. It breaks ties, and varies the trials.
+_PRICE_NOISE = 0.01
 #: Each trial multiplies the crowding penalty by a random factor from this range.
 _CROWDING_FACTOR_RANGE = (0.8, 1.2)
 
-#: The path from which cycles are cut has at least this many rounds, if the work allows.
+#: The spans in the path from which cycles are cut. For the same work, a shorter path allows a wider beam,
+#: while a longer one loses less when it is closed into a cycle.
+_PATH_SPANS = 120
+#: The same, where a round is slower because its sets come from the constraint's oracle.
+_PATH_SPANS_WITH_ORACLE = 45
+#: That path has at least this many rounds, if the work allows.
 _MIN_PATH_ROUNDS = 300
 #: It has at most this many rounds plus `_MAX_PATH_EXTRA_SPANS` spans.
 _MAX_PATH_ROUNDS = 5000
@@ -117,6 +85,8 @@ _FINAL_SEAM_SHARE = 0.14
 
 #: A horizon of up to this many spans plus `_END_EXTRA_ROUNDS` is short, and is planned as one window.
 _SHORT_HORIZON_SPANS = 10
+#: The miss probability for such a horizon.
+_SHORT_HORIZON_MISS_PROBABILITY = 0.15
 #: Over a horizon of more rounds than this, repeating a good cycle beats the narrow beam that the work allows.
 _LONG_HORIZON_ROUNDS = 4000
 #: A horizon is not searched if a beam of width 1 would take more than this many times the work allowed.
@@ -138,21 +108,15 @@ class _Cycle(NamedTuple):
     seam: int = 0
 
 
-def _randomised_planner(task: Task, style: Style, trial: int) -> BeamPlanner:
+def _randomised_planner(task: Task, trial: int) -> BeamPlanner:
     """The planner that runs the searches, with this trial's noise on its prices and its crowding penalty."""
     instance = task.instance
     rng = np.random.default_rng([task.seed, trial])
     prices = arm_prices(task)
     # Under a limit of k all arms pay the same price, so one draw serves them all.
     noise = rng.standard_normal(1 if instance.k else len(prices))
-    noisy_prices = prices * (1 + style.price_noise * noise)
-    if style.uses_round_prices and instance.quotas:
-        # Quotas push arms off the rounds in which the penalty expects them, so one style does without it.
-        crowding = 0.0
-    elif instance.blocks:
-        crowding = style.blocking_crowding
-    else:
-        crowding = style.recharging_crowding
+    noisy_prices = prices * (1 + _PRICE_NOISE * noise)
+    crowding = _BLOCKING_CROWDING if instance.blocks else _RECHARGING_CROWDING
     return BeamPlanner(task, noisy_prices, crowding * rng.uniform(*_CROWDING_FACTOR_RANGE))
 
 
@@ -178,9 +142,9 @@ def _improve_seam(
     return cycle
 
 
-def _path_rounds(planner: BeamPlanner, style: Style, nanoseconds: float) -> int:
+def _path_rounds(planner: BeamPlanner, nanoseconds: float) -> int:
     """The length of the path from which cycles are cut."""
-    spans = style.path_spans_under_k if planner.task.instance.k else style.path_spans_with_oracle
+    spans = _PATH_SPANS if planner.task.instance.k else _PATH_SPANS_WITH_ORACLE
     wanted = max(spans * planner.span, _MIN_PATH_ROUNDS)
     limit = min(
         _MAX_PATH_ROUNDS + _MAX_PATH_EXTRA_SPANS * planner.span,
@@ -191,10 +155,10 @@ def _path_rounds(planner: BeamPlanner, style: Style, nanoseconds: float) -> int:
     return int(min(wanted, limit))
 
 
-def beam_cycles(task: Task, style: Style, nanoseconds: float, trial: int) -> list[Schedule]:
+def beam_cycles(task: Task, nanoseconds: float, trial: int) -> list[Schedule]:
     """A few cycles of different lengths, the best last. There are none if the work allows too few rounds."""
-    planner = _randomised_planner(task, style, trial)
-    rounds = _path_rounds(planner, style, nanoseconds)
+    planner = _randomised_planner(task, trial)
+    rounds = _path_rounds(planner, nanoseconds)
     if rounds < _MIN_USEFUL_ROUNDS:
         return []
     path = planner.plan_path(rounds, planner.affordable_width(_PATH_SHARE * nanoseconds, rounds))
@@ -225,26 +189,18 @@ def _improve_end(planner: BeamPlanner, path: Schedule, nanoseconds: float, *, at
     return max(path, replanned, key=partial(schedule_value, planner.task))
 
 
-def beam_paths(
-    task: Task,
-    style: Style,
-    nanoseconds: float,
-    trial: int,
-    round_prices: Floats | None,
-    lp_solution: TimeIndexedSolution | None = None,
-) -> list[Schedule]:
+def beam_paths(task: Task, nanoseconds: float, trial: int) -> list[Schedule]:
     """A list with one schedule for the task's horizon, or an empty list if the work does not allow one.
 
-    A short horizon is planned as one window, for which `round_prices` (by arm and round) and the quotas'
-    duals in `lp_solution` may be used. A longer one is planned as if it never ended, and its last rounds are
-    then replanned. A very long one repeats a cycle, and has both its ends replanned.
+    A short horizon is planned as one window. A longer one is planned as if it never ended, and its last
+    rounds are then replanned. A very long one repeats a cycle, and has both its ends replanned.
     """
     horizon = task.horizon or 0
-    planner = _randomised_planner(task, style, trial)
+    planner = _randomised_planner(task, trial)
     end_ns = _END_SHARE * nanoseconds
 
     if horizon > _LONG_HORIZON_ROUNDS and not task.instance.quotas:
-        cycles = beam_cycles(as_long_run(task, max_period=horizon // 2), style, nanoseconds, trial)
+        cycles = beam_cycles(as_long_run(task, max_period=horizon // 2), nanoseconds, trial)
         if not cycles:
             return []
         path = repeat_over_horizon(task.instance, cycles[-1], horizon)
@@ -257,8 +213,7 @@ def beam_paths(
     if horizon <= min(_SHORT_HORIZON_SPANS * planner.span + _END_EXTRA_ROUNDS, planner.longest_window):
         idle = Schedule(horizon, [], [])
         width = planner.affordable_width(nanoseconds, horizon)
-        prices = round_prices if style.uses_round_prices else None
-        return [planner.replan(idle, 0, horizon, width, style.miss_probability, prices, lp_solution)]
+        return [planner.replan(idle, 0, horizon, width, _SHORT_HORIZON_MISS_PROBABILITY)]
 
     path = planner.plan_path(horizon, planner.affordable_width((1 - _END_SHARE) * nanoseconds, horizon))
     return [_improve_end(planner, path, end_ns, at_start=False)]

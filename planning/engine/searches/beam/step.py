@@ -4,7 +4,7 @@ The engine runs a step in *slices*: calls that are each allowed some work, in un
 """
 
 from planning.engine.best import BestKnown, Findings
-from planning.engine.searches.beam.schedules import Style, beam_cycles, beam_paths
+from planning.engine.searches.beam.schedules import beam_cycles, beam_paths
 from planning.engine.step import Slice, Step
 from planning.model.features import CORE, REST_QUOTAS, WELFARE
 from planning.model.solver_protocol import Task
@@ -24,8 +24,9 @@ class Beam(Step):
     name = "beam"
     supports = (CORE - WELFARE) | REST_QUOTAS
 
-    def __init__(self, style: Style) -> None:
-        self._style = style
+    def __init__(self, stream: int = 0) -> None:
+        #: This is 0 or 1. Two steps with different streams draw different random numbers.
+        self._stream = stream
         #: The work that the last search counted, divided by the work requested of it. It corrects the next
         #: request, since the search can only estimate what a beam of some width will cost.
         self._work_ratio = 1.0
@@ -37,11 +38,11 @@ class Beam(Step):
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
         requested_work = work / self._work_ratio
         nanoseconds = requested_work * WORK_UNIT_NS
-        trial = self.slices_run
+        trial = 2 * self.slices_run + self._stream
         if task.horizon:
-            schedules = beam_paths(task, self._style, nanoseconds, trial, best.prices, best.lp_solution)
+            schedules = beam_paths(task, nanoseconds, trial)
         else:
-            schedules = beam_cycles(task, self._style, nanoseconds, trial)
+            schedules = beam_cycles(task, nanoseconds, trial)
         if schedules:
             self._work_ratio = max(_MIN_WORK_RATIO, task.clock.work / requested_work)
         return Findings(schedules)

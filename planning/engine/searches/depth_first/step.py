@@ -26,9 +26,10 @@ _MAX_SLICE_WORK = 0.25
 class DepthFirst(Step):
     """Searches depth first for a cycle that earns the relaxation's bound.
 
-    `memory` is the share of the task's memory limit that it may fill. With `coarse`, it does not search under
-    the exact rules, but under a series of variants in which nearby deadlines are rounded to a common value.
-    Those have fewer states. Rounding down can find a cycle, and rounding up can prove that there is none.
+    `memory_share` is the share of the task's memory limit that it may fill. With `coarse`, it does not search
+    under the exact rules, but under a series of variants in which nearby deadlines are rounded to a common
+    value. Those have fewer states. Rounding down can find a cycle, and rounding up can prove that there is
+    none.
     """
 
     name = "depth first"
@@ -37,8 +38,9 @@ class DepthFirst(Step):
     can_prove = True
     anytime = True
 
-    def __init__(self, memory: float = 0.2, *, coarse: bool = False) -> None:
-        self._memory_share = memory
+    def __init__(self, memory_share: float = 0.2, *, coarse: bool = False) -> None:
+        self.variant = "coarse" if coarse else ""
+        self._memory_share = memory_share
         self._coarse = coarse
         #: The rules that are still to be searched, each with its value for `_failure_is_proof`.
         self._pending_rules: Iterator[tuple[PlayRules, bool]] = iter(())

@@ -54,6 +54,7 @@ class Neighbourhoods(Step):
     anytime = True
 
     def __init__(self, shape: Shape) -> None:
+        self.variant = shape.__name__.replace("_", " ")
         self._shape = shape
         self._patch_size = float(_FIRST_PATCH_SIZE)
         self._cuts: tuple[Cut, ...] = ()

@@ -50,6 +50,7 @@ class OneArmAdmm(_OneArm):
     Each arm chooses its rounds and each round chooses its arms, and prices move until the choices agree.
     """
 
+    variant = "admm"
     supports = CORE | QUOTAS | FACTORS
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
@@ -65,6 +66,7 @@ class OneArmAnnealing(_OneArm):
     Each arm in turn moves to the rounds where it adds most, under random noise that shrinks to nothing.
     """
 
+    variant = "annealing"
     supports = WELFARE | CONSTRAINT | HISTORY
     needs = (WITH_FUNCTION,)
 

@@ -154,7 +154,7 @@ class Repair(Step):
             self._repair = self._start_repair(task, best)
         repair = self._repair
         if repair.missing_plays == 0:
-            return Findings([repair.schedule], made_progress=True)
+            return Findings([repair.schedule])
 
         clock = task.clock
         table = task.instance.quotas
@@ -182,4 +182,4 @@ class Repair(Step):
             is_repaired = repair.advance(task, clock.work + work / _LOCAL_REPAIR_DIVISOR)
             if is_repaired or feasible:
                 break
-        return Findings([*feasible, repair.schedule], made_progress=True)
+        return Findings([*feasible, repair.schedule])
