@@ -42,15 +42,15 @@ class Model:
             if "function" in data:
                 self._function(data["function"], x)
         for name, arm in arms.items():
-            own = [x[name] for x in rounds]
+            plays = [x[name] for x in rounds]
             before = [0] if data.get("start") == "just_played" else [-math.inf]
             age = 1 - max(data.get("history", {}).get(name) or before)
             if "payoffs" in arm:
-                self._ages(own, arm["payoffs"], age, factors[name])
+                self._ages(plays, arm["payoffs"], age, factors[name])
             else:
-                self.row(dict.fromkeys(own[: max(0, arm["delay"] - age)], 1), 0)
+                self.row(dict.fromkeys(plays[: max(0, arm["delay"] - age)], 1), 0)
                 for start in range(max(1, horizon - arm["delay"] + 1)):
-                    self.row(dict.fromkeys(own[start : start + arm["delay"]], 1), 1)
+                    self.row(dict.fromkeys(plays[start : start + arm["delay"]], 1), 1)
         for quota in data.get("quotas", []):
             self._quota(quota, rounds, [t for a in quota["arms"] for t in data.get("history", {}).get(a, [])])
 
@@ -114,7 +114,7 @@ class Model:
 
 def _constraint_rows(rule: dict[str, Any] | None, names: list[str]) -> list[tuple[dict[str, int], int]]:
     def at_most(arms: Any, k: int) -> list[tuple[dict[str, int], int]]:
-        return [(dict.fromkeys(arms, 1), k)] * (len(arms) > k)
+        return [(dict.fromkeys(arms, 1), k)] if len(arms) > k else []
 
     edges = (rule or {}).get("edges", {})
     vertices = sorted({end for ends in edges.values() for end in ends})

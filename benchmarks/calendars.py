@@ -28,7 +28,7 @@ def write_library(path: Path, songs: int, artists: int, skew: float) -> None:
         rng.choice(artists, songs, p=weights / weights.sum()),
     )
     with path.open("w", newline="") as file:
-        rows = ((f"song {j}", *own) for j, own in enumerate(zip(*columns, strict=True)))
+        rows = ((f"song {j}", *cells) for j, cells in enumerate(zip(*columns, strict=True)))
         csv.writer(file).writerows([("name", "reward", "delay", "artist"), *rows])
 
 
@@ -76,10 +76,10 @@ def families(horizon: int, seed: int) -> dict[str, planning.Problem]:
         "coverage, groups": ("coverage, k = 4", separated(30, 10, 2) + away(30)),
     }
     found = {}
-    for label, (family, own) in quotas.items():
+    for label, (family, family_quotas) in quotas.items():
         problem = plain[family]
         history = {arm: -int(rng.integers(4)) for arm in range(0, problem.size, 4)}
-        found[label] = problem.replace(history=history, quotas=own)
+        found[label] = problem.replace(history=history, quotas=family_quotas)
     return found
 
 

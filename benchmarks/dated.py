@@ -88,7 +88,7 @@ def chain(problem: planning.Problem, look_ahead: bool) -> float | None:
 
 
 def chains(seeds: range) -> Iterator[tuple[Any, ...]]:
-    at_once = [(own, planning.plan(own, WEEK * WEEKS).value) for own in map(tasks, seeds)]
+    at_once = [(problem, planning.plan(problem, WEEK * WEEKS).value) for problem in map(tasks, seeds)]
     at_once = [(problem, value) for problem, value in at_once if value is not None]
     for look_ahead in (False, True):
         shares = [total / value for problem, value in at_once if (total := chain(problem, look_ahead))]

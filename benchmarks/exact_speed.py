@@ -19,13 +19,13 @@ def against_solvers(instances: int = 5) -> Iterator[tuple[Any, ...]]:
     totals = np.zeros(3)
     for seed in range(instances):
         problem = planning.random_problem("blocking", seed, min_delay=4)
-        own, result = timed(partial(planning.plan, problem, 60, "exact"), 3)
+        ours, result = timed(partial(planning.plan, problem, 60, "exact"), 3)
         assert result.status == "optimal"
         seconds, by_ilp = timed(partial(planning.plan, problem, 60, "ilp", time_limit=CAP))
         highs = seconds if by_ilp.status == "optimal" else CAP
         (*_, seconds, proved), _ = isolated(on_cp_sat, to_dict(problem), 60, CAP)
-        totals += (times := (own, highs, seconds if proved else CAP))
-        yield f"seed {seed}", *times, times[1] / own, times[2] / own
+        totals += (times := (ours, highs, seconds if proved else CAP))
+        yield f"seed {seed}", *times, times[1] / ours, times[2] / ours
     yield "all", *totals, *(totals[1:] / totals[0])
 
 
@@ -50,7 +50,7 @@ def largest(limit: float = 20) -> Iterator[tuple[Any, ...]]:
                 seconds.append(taken)
             if len(seconds) < 2:
                 break
-            proved, slowest = f"{arms}{' (the most tried)' * (arms == sizes[-1])}", max(seconds)
+            proved, slowest = (f"{arms} (the most tried)" if arms == sizes[-1] else str(arms)), max(seconds)
         yield label, horizon or "long run", proved, slowest
 
 

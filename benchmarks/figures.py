@@ -26,9 +26,9 @@ def commands() -> list[list[str]]:
 def drawn(ratings: str | None) -> Iterator[tuple[str, float]]:
     for words in commands():
         if ratings or DATA not in words:
-            own = [str(Path(ratings or "").resolve()) if word == DATA else word for word in words]
+            arguments = [str(Path(ratings or "").resolve()) if word == DATA else word for word in words]
             run = partial(
-                subprocess.run, [*COMMAND, *own], cwd=DOCS / "figures", check=True, stdout=sys.stderr
+                subprocess.run, [*COMMAND, *arguments], cwd=DOCS / "figures", check=True, stdout=sys.stderr
             )
             yield words[words.index("--plot") + 1], timed(run)[0]
 

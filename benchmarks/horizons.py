@@ -68,26 +68,26 @@ def on_auto(problem: planning.Problem, horizon: int) -> Answer:
     return Answer(result.value or 0.0, result.bound, seconds, result.status in ("optimal", "infeasible"))
 
 
-def verdict(own: Answer, rivals: list[Answer]) -> str:
+def verdict(ours: Answer, rivals: list[Answer]) -> str:
     value, bound = max(rival.value for rival in rivals), min(rival.bound for rival in rivals)
-    if not own.proved and any(rival.proved and rival.seconds <= QUICK_PROOF for rival in rivals):
+    if not ours.proved and any(rival.proved and rival.seconds <= QUICK_PROOF for rival in rivals):
         return "lost: not proved"
-    if own.value < value * (1 - VALUE_MARGIN) or own.bound > bound * (1 + BOUND_MARGIN):
+    if ours.value < value * (1 - VALUE_MARGIN) or ours.bound > bound * (1 + BOUND_MARGIN):
         return "lost"
     return (
         "ahead"
-        if own.value > value * (1 + VALUE_MARGIN) or own.bound < bound * (1 - BOUND_MARGIN)
+        if ours.value > value * (1 + VALUE_MARGIN) or ours.bound < bound * (1 - BOUND_MARGIN)
         else "level"
     )
 
 
 def contest(problem: planning.Problem, horizon: int) -> list[str]:
     """The cells of a row under `HEADER`, after its first two."""
-    own = on_auto(problem, horizon)
+    ours = on_auto(problem, horizon)
     others = [isolated(rival, to_dict(problem), horizon, CAP)[0] for rival in (on_highs, on_cp_sat)]
     return [
-        *(f"{a.value:.5g} ≤ {a.bound:.5g}, {a.seconds:.1f} s" for a in (own, *others)),
-        verdict(own, others),
+        *(f"{a.value:.5g} ≤ {a.bound:.5g}, {a.seconds:.1f} s" for a in (ours, *others)),
+        verdict(ours, others),
     ]
 
 

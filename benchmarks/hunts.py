@@ -23,7 +23,10 @@ def row(options, seeds):
         timed(partial(subprocess.run, [*command, seed], capture_output=True, check=True)) for seed in seeds
     ]
     found = [json.loads(done.stdout)["about"] for _, done in runs]
-    ratios, proofs = ", ".join(f"{own['ratio']:.4f}" for own in found), {own["proof"] for own in found}
+    ratios, proofs = (
+        ", ".join(f"{about['ratio']:.4f}" for about in found),
+        {about["proof"] for about in found},
+    )
     return f"`{options}`", ratios, ", ".join(sorted(proofs)), max(seconds for seconds, _ in runs)
 
 

@@ -74,11 +74,11 @@ def _quotas(rng: Generator, problem: planning.Problem, horizon: int) -> Iterator
     if rules[0]:  # No artist twice in a row
         window = int(rng.integers(2, 6))
         yield from (
-            Quota(own, window=window, at_most=1) for own in groups(min(arms // 2, slots * (window + 1)))
+            Quota(group, window=window, at_most=1) for group in groups(min(arms // 2, slots * (window + 1)))
         )
     if rules[1]:  # A share of the slots for each genre
         window = int(rng.integers(4, 8))
-        yield from (Quota(own, window=window, at_most=max(2, window * slots // 3)) for own in groups(4))
+        yield from (Quota(group, window=window, at_most=max(2, window * slots // 3)) for group in groups(4))
     if rules[2]:
         yield from (Quota([arm], window=7, at_most=2) for arm in range(arms))
     if rules[3]:  # Leave
@@ -112,9 +112,9 @@ def case(seed: int, *, factors: bool = False) -> tuple[planning.Problem, int]:
 
 def rows(seed: int, cases: int) -> Iterator[tuple[Any, ...]]:
     """Every fourth case has factors."""
-    for own in range(seed, seed + cases):
-        problem, horizon = case(own, factors=own % 4 == 3)
-        yield f"{own}: {problem.describe()}", horizon, *horizons.contest(problem, horizon)
+    for case_seed in range(seed, seed + cases):
+        problem, horizon = case(case_seed, factors=case_seed % 4 == 3)
+        yield f"{case_seed}: {problem.describe()}", horizon, *horizons.contest(problem, horizon)
 
 
 if __name__ == "__main__":

@@ -22,8 +22,8 @@ def against_highs(arms: int = 2000, delays: int = 50, k: int = 20) -> Iterator[t
             [np.ones((1, payoffs.size)), sparse.kron(sparse.eye(arms), [np.arange(1, delays + 1)])]
         )
         slow, found = timed(partial(linprog, -payoffs.ravel(), rows, [k] + [1] * arms))
-        quick, own = timed(partial(relaxations.lp_k, payoffs, k), 10)
-        yield shape, slow, 1000 * quick, slow / quick, f"{abs(own.value + found.fun):.0e}"
+        quick, ours = timed(partial(relaxations.lp_k, payoffs, k), 10)
+        yield shape, slow, 1000 * quick, slow / quick, f"{abs(ours.value + found.fun):.0e}"
 
 
 def a_million_arms() -> tuple[float, str]:
