@@ -80,7 +80,7 @@ def outcome_with_solver_bound(
         total_bound = math.inf
         notes = ("the solver's bound was below a schedule's value, so it is not used",)
     if task.horizon:
-        bound = known_bound.lowered(total_bound, "ilp", None, SOLVER_BOUND_NOTE)
+        bound = known_bound.lowered(total_bound, "ilp", None, SOLVER_BOUND_NOTE)  # It has no certificate.
         return Outcome(schedule, bound=bound, stopped=not finished, notes=notes)
 
     # The solver's bound says nothing about cycles of other lengths, so it is reported separately.
@@ -99,13 +99,14 @@ def _greedy_schedule(task: Task, length: int) -> Schedule | None:
     """A quick schedule of this many rounds, in case the solver finds nothing as good in its time."""
     if task.horizon:
         return greedy(task).schedule
+    # Play greedily by the arms' payoffs, then drop the plays that would clash across the wrap-around.
     rounds = play_rule(task, PriorityRule(task.instance.pay), length)
     return close_into_cycle(task.instance, rounds)
 
 
 def ilp(task: Task) -> Outcome:
     """Find the best schedule of a horizon, or the best cycle of a period. On a time-out, the best so far."""
-    length = task.horizon or task.period or 1
+    length = task.horizon or task.period or 1  # With neither, `_solve_ilp` raises InputError.
     lp_bound = relaxation_bound(task)
     fallback = _greedy_schedule(task, length)
     solver_schedule, total_bound, finished = _solve_ilp(task)

@@ -122,9 +122,9 @@ class OpenModel:
         if period is not None:
             period = whole_number(period, "the period", most=MAX_PERIOD)
         task = Request.of(problem, checked_horizon(horizon), period=period)
-        length = task.horizon or period or 1
+        length = task.horizon or period or 1  # With neither, `formulate` raises InputError.
         self._task = task
-        # `task.instance` has the arms in the solvers' order. The model keeps the user's order instead.
+        # `task.instance` has the arms sorted for the solvers. The model keeps the user's order instead.
         # An extensible model starts with one variable for each arm and round, drops none, and allows every
         # schedule, so the user's rows can refer to any play.
         self._formulation = formulate(instance_of(task.problem), task.horizon, period, extensible=True)

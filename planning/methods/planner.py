@@ -1,8 +1,9 @@
 """`plan`, which runs a method on a problem and checks its answer before the user sees it.
 
-A method returns an `Outcome`, with the arms in the solvers' order: a schedule, or a policy if delays are
-random, or neither if the quotas could not be met. `to_result` turns that into the user's `Result`. It replays
-the schedule against the problem's rules to find its value, and checks that value against the upper bound.
+A method returns an `Outcome`: a schedule, or a policy if delays are random, or neither if the quotas could
+not be met. Methods see the arms and the quotas sorted, and the task's `user_...` methods restore the user's
+numbering. `to_result` turns an outcome into the user's `Result`. It replays the schedule against the
+problem's rules to find its value, and checks that value against the upper bound.
 """
 
 from dataclasses import replace

@@ -73,6 +73,7 @@ class UserScheduler:
         self.takes_rng = "rng" in self.signature.named
 
     def __call__(self, task: Task, rng: "np.random.Generator | None" = None) -> Outcome:
+        # A `Method` is declared to take any `Task`, but only a `Request` holds the user's problem.
         assert isinstance(task, Request)
         if rng is None and self.takes_rng:
             rng = np.random.default_rng(task.seed)

@@ -48,7 +48,7 @@ def _quota_sort_keys(instance: Instance) -> list[Any]:
     terms: list[list[Any]] = [[] for _ in range(instance.size)]
     shared: list[list[int]] = [[] for _ in range(instance.size)]
     for j, quota in enumerate(instance.quotas.stated):
-        quota_key = (len(quota.arms), quota.terms)
+        quota_key = (len(quota.arms), quota.terms)  # `terms` is all of a quota but its arms and its name.
         for arm in quota.arms:
             terms[arm].append(quota_key)
             if len(quota.arms) > 1:
@@ -94,6 +94,7 @@ def reordered(instance: Instance, order: Ints) -> Ordered:
     """
     places = places_in(order, instance.size)
     arms = order.tolist()
+    # `on` gives the same limit on the arms at other positions.
     quotas = [quota.on(places[list(quota.arms)].tolist()) for quota in instance.quotas.stated]
     quota_order = sorted(range(len(quotas)), key=lambda j: (quotas[j].arms, quotas[j].terms))
     history = instance.history.moved(places)
@@ -122,6 +123,8 @@ def canonical(instance: Instance) -> Ordered:
         keys.append(-instance.ages)
     order = np.lexsort(keys[::-1])
     constraint = instance.constraint
+    # `k` is set only under "at most k", which allows every arm. Without heredity, an arm that is infeasible
+    # alone may still be part of a feasible set.
     if not instance.k and constraint.hereditary:
         in_quotas = set(instance.quotas.members.tolist())
         kept = order[[arm in in_quotas or constraint.feasible([arm]) for arm in order.tolist()]]

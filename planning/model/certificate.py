@@ -222,7 +222,9 @@ class DualBound:
     value: float
     #: The name of what found the bound, such as "lp".
     method: str
-    #: The best proof known, if any. It proves less than `value` if that rests on an ILP solver alone.
+    #: The proof that users are given, if any. A better one found later is nested in it as `tighter`, and
+    #: `best_certificate` picks that out. Even that proves only a larger bound than `value` if the value rests
+    #: on an ILP solver alone.
     certificate: Certificate | None
     #: Each arm's plays per round in the relaxation.
     rates: Floats
@@ -241,7 +243,10 @@ class DualBound:
     def lowered(
         self, value: float, method: str, proof: Certificate | None = None, *notes: str
     ) -> "DualBound":
-        """This bound, lowered to `value` if that is lower. It keeps its prices, and the better proof."""
+        """This bound, lowered to `value` if that is lower. It keeps its prices, and the better proof.
+
+        `method` and `notes` replace the present ones only if the value is lowered.
+        """
         bound = self
         best = self.best_certificate
         if proof and (not best or clearly_below(proof.bound, best.bound, tolerances.SAME_VALUE)):

@@ -3,6 +3,9 @@
 Every schedule passes through here before it is returned to a user. A schedule is either played once, over a
 horizon, or is `cyclic` and repeats for ever. A play's *gap* is the number of rounds since the same arm's
 previous play. It decides whether the arm is free, and what it pays.
+
+A `Schedule` lists its plays round by round: play j is of `arms[j]` at `times[j]`, and the plays of time t
+begin at `starts[t]`. Times count from 0, and the rounds in messages from 1.
 """
 
 import math
@@ -153,7 +156,8 @@ def value_ignoring_quotas(instance: Instance, schedule: Schedule, *, cyclic: boo
     """A schedule's total, or a cycle's mean per round. It is checked against every rule but the quotas."""
     total = _checked_total(instance, schedule, cyclic=cyclic)
     if instance.function is not None:
-        # The set function is evaluated once for each distinct set, in the rounds that are paid.
+        # The set function is evaluated once for each distinct set. Nothing is earned from the time
+        # `factors.until` on, which is `NEVER` unless a solver has set it.
         sets = Counter(islice(schedule, instance.factors.until))
         total = math.fsum(instance.function.value(arms) * count for arms, count in sets.items())
     return total / len(schedule) if cyclic else total

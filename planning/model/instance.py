@@ -240,6 +240,7 @@ class Instance:
             raise InputError(
                 "factors change by round, so they do not fit a cycle; give a horizon (--horizon)"
             )
+        # A quota without a window has 0 in `window`.
         if horizon is None and self.quotas and not self.quotas.window.all():
             label = self.quotas.label(int(self.quotas.window.argmin()), self.names)
             raise InputError(f"{label} has no window, so it does not fit a cycle; give a horizon (--horizon)")

@@ -56,7 +56,7 @@ class Frozen:
         )
 
     def __hash__(self) -> int:
-        return hash(type(self))
+        return hash(type(self))  # Attributes may be arrays or dicts, which cannot be hashed.
 
 
 def with_fractions(owner: Frozen, amounts: NDArray[Any]) -> NDArray[Any]:
@@ -84,6 +84,7 @@ class Part(Frozen):
         if order is None and not (self._keys and self._keys.naming):
             return self
         aligned = copy.copy(self) if order is None else self._reordered(order)
+        # The part goes by position from here on, so its keys must not reorder it again.
         aligned._set(_keys=None)
         return aligned
 

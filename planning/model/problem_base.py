@@ -98,7 +98,7 @@ class Problem(Frozen):
     _factors: Factors = Factors()
     _dates: Dates | None = None
     #: A quota that is given by days lists the rounds that contain them, up to this round.
-    #: `problems.problem_for_horizon` raises it to stay well past the horizon.
+    #: `problems.problem_for_horizon` increases it to stay well past the horizon.
     _laid_out: int = 400
     #: The distribution of each random delay, by arm.
     _laws: Mapping[int, DelayLaw] = MappingProxyType({})
@@ -203,7 +203,7 @@ class Problem(Frozen):
         If the problem had dates already, its history and factors are shifted so that they keep their days.
         """
         if self._dates and (self._history or self._factors or dates.days != self._dates.days):
-            rounds = self._dates.rounds_until(dates)
+            rounds = self._dates.rounds_until(dates)  # This raises InputError if the rounds' lengths differ.
             history = self._history.earlier(rounds)
             if history.rounds.max(initial=0) > 0 or history.since > 1:
                 raise InputError(
@@ -455,12 +455,15 @@ class Problem(Frozen):
             idle_rounds: list[list[str]] = [[] for _ in range(length - len(schedule))]
             earlier = {**earlier, "schedule": [*schedule, *idle_rounds][:length]}
             later._set_dates(earlier_dates.later(length))
+        # With dates on both sides, the rounds are comparable, so all of this problem's history is kept too.
         history = history_after(
             earlier, self.names, later._history, dated=bool(earlier_dates and self._dates)
         )
+        # Plays that neither set an arm's age nor lie in a quota's window are dropped.
         later._set_history_and_quotas(history.trimmed(self._instance.quotas.longest_windows), None)
-        # Bring the quotas' `due` rounds forward by the rounds that have passed. If this problem belongs to an
-        # older plan of the chain, those are more than the result's length.
+        # A quota's minimum is waived until its `due` round, which moves forward by the rounds that have
+        # passed. If this problem belongs to an older plan of the chain, those are more than the result's
+        # length. `since` is the round in which the chain began, so the fall in it counts them.
         elapsed = max(len(earlier["schedule"]), self._history.since - history.since)
         quotas = tuple(quota.due_by(quota.due - elapsed) if quota.due else quota for quota in later.quotas)
         later._set(quotas=quotas)
@@ -503,7 +506,7 @@ class Problem(Frozen):
 
 
 def is_filled(problem: Problem) -> bool:
-    """Whether a quota asks for k plays in every round."""
+    """Whether a quota asks for k plays in every round, with no `due` round until which that is waived."""
     return any(
         quota.window == 1
         and len(quota.arms) == problem.size

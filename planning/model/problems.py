@@ -47,6 +47,7 @@ class Resting(Problem):
         self._set(delays=longest, _laws=laws)
 
     def _arms(self) -> tuple[Floats, Ints, Ints]:
+        """The instance's `payoffs`, `min_age` and `max_age`. Under a set function, the payoffs are 0."""
         return np.zeros((self.size, 1)), self.delays, self.delays
 
     def _public(self) -> dict[str, Any]:
@@ -363,6 +364,7 @@ def problem_for_horizon(problem: Problem, horizon: int | None) -> Problem:
             problem._set(_laid_out=min(2 * horizon, MAX_HORIZON))
             problem._set_dates(dates)
     instance = instance_of(problem)
+    # `for_horizon` returns another instance only to drop a cycle's history.
     if instance.for_horizon(horizon) is instance:
         return problem
     return problem.replace(history=History())

@@ -80,6 +80,7 @@ def settings_of(problem: Problem) -> dict[str, Any]:
         settings["quotas"] = len(problem.quotas)
     if problem._factors:
         settings["factors"] = len(problem._factors.lists)
+    # A quota has a `due` round if its minimum is waived until then, as --catch-up arranges.
     if postponed := [quota for quota in problem.quotas if quota.due]:
         settings["put_off"] = len(postponed)
     if is_filled(problem):
@@ -148,6 +149,7 @@ class Bound:
         """This bound, lowered to `value` if that is lower. It keeps its prices, and the better proof."""
         old = Certificate.from_dict(self.certificate) if self.certificate else None
         new = Certificate.from_dict(proof) if proof else None
+        # `DualBound.lowered` decides. It does not read the rates and the prices, so those are left empty.
         found = DualBound(self.value, self.method, old, np.zeros(0), np.zeros(0), self.notes)
         found = found.lowered(value, method, new, *notes)
         certificate = found.certificate.to_dict() if proof and found.certificate else self.certificate
@@ -441,8 +443,8 @@ class Result:
             columns["date"] = list(map(dates.day, columns["round"]))
         columns["name"] = names
         if problem.additive:
-            ages = gaps(rounds, cyclic=self.horizon is None, ages=instance_of(problem).start_age)
-            columns["reward"] = play_payoffs(instance_of(problem), rounds, ages).tolist()
+            play_gaps = gaps(rounds, cyclic=self.horizon is None, ages=instance_of(problem).start_age)
+            columns["reward"] = play_payoffs(instance_of(problem), rounds, play_gaps).tolist()
         table = frame(list(columns), zip(*columns.values(), strict=True))
         attributes = {"horizon": self.horizon, "rounds": len(rounds), **(dates.to_file() if dates else {})}
         attributes |= problem._history.to_file(problem.names)
@@ -465,7 +467,7 @@ class Result:
         facts = dict(zip(TABLE_FACTS, cells, strict=True))
         if problem.quotas:
             facts["quotas"] = len(problem.quotas)
-        if problem.history_since < 1:
+        if problem.history_since < 1:  # The problem continues earlier plans, which began in that round.
             facts["history_since"] = problem.history_since
         if is_filled(problem):
             facts["fill"] = 1

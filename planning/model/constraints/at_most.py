@@ -80,14 +80,14 @@ class AtMost(Constraint):
         return len(arms) <= self.k
 
     def first_violation(self, schedule: Schedule) -> int | None:
-        over = np.flatnonzero(np.diff(schedule.starts) > self.k)
+        over = np.flatnonzero(np.diff(schedule.starts) > self.k)  # The differences are the rounds' sizes.
         return int(over[0]) if len(over) else None
 
     def oracle(self) -> HandleContext:
         return compiled_oracle(_heaviest_k, [self.k])
 
     def rows(self, size: int) -> Rows:
-        rows = Rows(size, tight=True)
+        rows = Rows(size, tight=True)  # Without integrality, the row gives the feasible sets' convex hull.
         if self.k < size:
             rows.add(dict.fromkeys(range(size), 1.0), self.k)
         return rows

@@ -69,6 +69,7 @@ class Constraint(Part, ABC):
             raise InputError(
                 f"{self.describe()} has too many feasible sets to list in an ILP; use the method auto"
             )
+        # `tight` says that the rows, without integrality, give the convex hull of the feasible sets.
         rows = Rows(size, tight=True)
         # At most one maximal set is picked, and an arm may be played only if that set holds it.
         picks = [rows.variable(integer=True) for _ in sets]
@@ -128,6 +129,7 @@ class Constraint(Part, ABC):
         list of int
             The set's positions, in rising order.
         """
+        # If the weights and this constraint were both given by key, the keys pair them up.
         given = column(weights, "weights")
         alignment = ArmAlignment(len(given.values), None, [given.keys, self._keys])
         return self._aligned_to(alignment)._best_set(np.array(alignment.take(given), np.float64), available)

@@ -27,8 +27,8 @@ class EdgeConstraint(PerArmPart, Constraint):
         if given.keys and given.keys.naming:
             keys = given.keys
         else:
-            # The edges themselves are the keys, so that values that are given by edge can be paired with
-            # them.
+            # The container does not name the arms. The edges serve as its keys, so that other values that are
+            # given by edge can be paired with them. Any row numbers of a frame are kept too, as `rows`.
             is_multigraph = hasattr(edges, "is_multigraph") and edges.is_multigraph()
             labels = list(edges.edges(keys=True)) if is_multigraph else pairs
             keys = Keys(labels, naming=False, rows=given.keys.labels if given.keys else None)

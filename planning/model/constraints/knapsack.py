@@ -94,7 +94,7 @@ def _branch_and_bound(
     ratios = np.zeros(count)
     for j in range(count):
         if weights[j] > 0:
-            ratios[j] = weights[j] / floats[1 + arms[j]]
+            ratios[j] = weights[j] / floats[1 + arms[j]]  # In compiled code, a size of 0 gives ∞.
     order = np.empty(count, np.int64)
     items = heaviest_first(ratios, count, order)
     # The items taken so far are path[:depth], as indices into `order`. They are worth values[depth].
@@ -107,6 +107,7 @@ def _branch_and_bound(
     best_count = 0
     while True:
         bound = values[depth]
+        # The margin keeps rounding from pruning a better set.
         left = (float(left_high) * _WORD + left_low) * (1 + tolerances.KNAPSACK_ROOM_MARGIN)
         for ahead in range(item, items):
             size = floats[1 + arms[order[ahead]]]
@@ -204,12 +205,13 @@ class Knapsack(PerArmPart, Constraint):
     @property
     def cost(self) -> float:  # type: ignore[override]
         """:meta private:"""
-        # The dynamic program takes about a nanosecond for each unit of capacity.
+        # This estimates the oracle's nanoseconds per candidate: for the table, one per unit of capacity.
         return 15 + self._integers[0] if self._uses_table else _SEARCH_NS
 
     @property
     def priceable(self) -> bool:  # type: ignore[override]
         """:meta private:"""
+        # This says whether the oracle is fast enough to generate an LP's columns.
         return self._uses_table or len(self.weights) <= _PRICEABLE_ARMS
 
     def feasible(self, arms: Sequence[int]) -> bool:

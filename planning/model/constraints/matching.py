@@ -35,7 +35,7 @@ def _best_matching(
             edges += 1
             heaviest = max(heaviest, weights[j])
     shift = _WEIGHT_BITS - math.frexp(heaviest)[1]
-    scale, rescale = 2.0 ** (shift // 2), 2.0 ** (shift - shift // 2)  # One factor could overflow.
+    scale, rescale = 2.0 ** (shift // 2), 2.0 ** (shift - shift // 2)  # 2**shift could overflow.
     # Edge e has the half-edges 2e and 2e + 1, and tail[h] is the vertex at which h starts. The vertices in
     # use are renumbered from 0, and their scratch entries hold the new numbers.
     tail = np.empty(2 * edges, np.int64)
@@ -92,8 +92,7 @@ class Matching(EdgeConstraint):
     def cost(self) -> float:  # type: ignore[override]
         """:meta private:"""
         # This empirical formula estimates the oracle's nanoseconds per candidate. An LP's prices nearly tie
-        # many matchings,
-        # which is the blossom method's cubic case unless the graph is bipartite.
+        # many matchings, which is the blossom method's cubic case unless the graph is bipartite.
         edges = len(self._ends)
         return 60 + (
             edges / 4 if self._bipartite else 4 * min(self._vertices**3 / edges, edges**2 / 60, 2 * edges)

@@ -75,6 +75,7 @@ class Partition(Constraint):
     _group_of: dict[int, int]
 
     def __init__(self, groups: Iterable[tuple[Iterable[Any], int]] | Mapping[Any, Any]) -> None:
+        # `rows=True` lets each entry be a sequence, which here is a pair.
         given = column(groups, "groups", rows=True).values
         checked = tuple(_checked_group(group, j) for j, group in enumerate(given, 1))
         self._set(groups=checked, _group_of={arm: j for j, (arms, _) in enumerate(checked) for arm in arms})
@@ -103,7 +104,7 @@ class Partition(Constraint):
         return compiled_oracle(_greedy, [len(groups), *groups, *capacities])
 
     def rows(self, size: int) -> Rows:
-        rows = Rows(size, tight=True)
+        rows = Rows(size, tight=True)  # Without integrality, the rows give the feasible sets' convex hull.
         for arms, k in self.groups:
             if k < len(arms):
                 rows.add(dict.fromkeys(arms, 1.0), k)

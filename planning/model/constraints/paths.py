@@ -112,7 +112,8 @@ class Paths(Constraint):
         self._set(
             _edges={arm: as_edge(ends, f"the edge of arm {arm}") for arm, ends in edges.items()},
             _pairs={arm: as_edge(ends, f"the pair of arm {arm}") for arm, ends in pairs.items()},
-            cost=10 + 10 * len(pairs),  # The oracle finds shortest paths once for each pair.
+            # This estimates the oracle's nanoseconds per candidate. It finds shortest paths for each pair.
+            cost=10 + 10 * len(pairs),
         )
 
     @property

@@ -75,6 +75,7 @@ class Subsets(Constraint):
         self._set(cost=5 + 2 * sum(map(len, listed)) / (arm_count or 1))
 
     def _aligned_to(self, arms: ArmAlignment) -> Self:
+        # If the arms have no keys, a whole number can only be a position.
         if not arms.known and all(type(arm) is int for members in self.sets for arm in members):
             return self
         # Iterators cannot be mistaken for the rows of a 0/1 incidence matrix, as lists could.
@@ -101,6 +102,7 @@ class Subsets(Constraint):
         return compiled_oracle(_heaviest_subset, ints, np.zeros(len(self.sets)))
 
     def maximal_sets(self, size: int, most: int) -> list[tuple[int, ...]]:
+        # The sets are listed already, so `most` does not apply. One that lies inside another does no harm.
         return list(self.sets) or [()]
 
     def _sort_keys(self, size: int) -> Sequence[Any]:

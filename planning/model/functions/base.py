@@ -64,6 +64,7 @@ class SetFunction(Part, ABC):
         """One round's ILP rows, whose auxiliary variables earn the value. This default lists every set."""
         if 2**self.size > MAX_LISTED_SETS:
             raise InputError(f"a function of {self.size} arms has too many sets to list in an ILP; use auto")
+        # `tight` says that the rows, without integrality, give a convex hull exactly.
         rows = Rows(self.size, tight=True)
         # There is a variable for each set, in the order of their bit masks. At most one set is picked in all,
         # and only if its arms are played.

@@ -85,9 +85,9 @@ class BudgetAdditive(PerArmPart, SetFunction):
 
     def rows(self) -> Rows:
         rows = Rows(self.size)
-        # One variable earns the value. It is at most the budget, and at most the played arms' sum. A budget
-        # that cannot be reached is replaced by a smaller such number, and the variable's unit is a power of
-        # two, which scales the row well without rounding it.
+        # One variable earns the value. It is at most the budget, and at most the played arms' sum. To scale
+        # the row well, the budget is cut to twice the sum of all values, which no set reaches either. The
+        # variable's unit is a power of two, so that dividing by it rounds nothing.
         most = min(self.budget, 2 * float(self._capped.sum()))
         unit = 2.0 ** math.frexp(most)[1]
         spent = rows.variable(most / unit, gain=unit)
@@ -111,8 +111,9 @@ class BudgetAdditive(PerArmPart, SetFunction):
         return Parts(["budget"], self._capped[:, None], float(self.budget))
 
     def levels(self, duals: Floats) -> dict[str, Any]:
+        # The level is the constant term of the linear upper bound that the dual of the one row gives. It is 0
+        # if `rows` cut the budget because no set reaches it.
         (spent,) = self.rows().extras
-        # If `rows` replaced the budget because no set reaches it, the level is 0.
         is_true_budget = spent.upper * spent.gain == float(self.budget)
         budget = float(self.budget) if is_true_budget else 0.0
         return {"budget": (budget * np.maximum(1 - duals[0] / spent.gain, 0)).tolist()}

@@ -162,7 +162,8 @@ class Coverage(SetFunction):
         return Parts(self._names, scores)
 
     def levels(self, duals: Floats) -> dict[str, Any] | None:
-        # An item's level is the part of its weight that its row's dual does not pass on to the arms.
+        # An item's level, the constant term of its linear upper bound, is the part of its weight that its
+        # row's dual does not pass on to the arms. As in `parts`, there are none if two items share a name.
         levels = dict(zip(self._names, np.maximum(self._weights - duals.T, 0).T.tolist(), strict=True))
         return levels if len(levels) == len(self._names) else None
 

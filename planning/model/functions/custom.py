@@ -26,6 +26,7 @@ class _InPython(SetFunction):
 
     # Estimated nanoseconds for one marginal.
     cost = 10_000
+    # Its `rows` are too many, or bound it too weakly, to use in an LP.
     compact = False
 
     def marginals(self) -> HandleContext:
@@ -107,6 +108,7 @@ class WeightedRank(_InPython):
         alignment = ArmAlignment(len(given.values), None, [given.keys, matroid._keys])
         ordered = alignment.take(given)
         values = [amount(weight, f"the weight of arm {arm}", least=0) for arm, weight in enumerate(ordered)]
+        # `_exact` keeps the weights that are fractions such as 1/3, and `with_fractions` puts them back.
         self._set(weights=np.array(values), _exact=exact_among(values), size=len(values))
         self._set(matroid=matroid._aligned_to(alignment) if alignment.names else matroid)
         self._set(_keys=Keys(alignment.names, naming=True) if alignment.names else given.keys)
@@ -118,7 +120,7 @@ class WeightedRank(_InPython):
         return type(self)(self.matroid._aligned_to(arms), with_fractions(self, self.weights))
 
     def _reordered(self, order: list[int]) -> Self:
-        if not self.matroid.tag:
+        if not self.matroid.tag:  # Only the constraints that a file can name have a tag.
             raise InputError(
                 "a matroid of your own knows arms by position; list them in one order throughout"
             )

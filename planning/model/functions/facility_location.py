@@ -86,6 +86,7 @@ class FacilityLocation(PerArmPart, SetFunction):
         rows = given.values
         if not _names and given.keys:  # The names are used only in messages.
             _names = [str(key) for key in given.keys.labels]
+        # These are the scores that are fractions such as 1/3, which `with_fractions` puts back in the table.
         exact: dict[tuple[int, ...], Exact] = {}
         for arm, row in enumerate(rows):
             name = repr(_names[arm]) if _names else arm

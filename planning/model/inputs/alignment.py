@@ -67,7 +67,7 @@ def _are_positions(keys: Keys) -> bool:
 
 
 def _label_sets(keys: Keys) -> list[Keys]:
-    """A container's labels, and then any row numbers that it has too, as separate keys."""
+    """A container's labels, and then any row numbers (`keys.rows`) that it has too, as separate keys."""
     label_sets = [keys._replace(rows=None)]
     if keys.rows is not None:
         label_sets.append(Keys(keys.rows, naming=False))
@@ -245,6 +245,7 @@ class ArmAlignment:
                     None if is_whole(arm) else position for arm, position in zip(listed, found, strict=True)
                 ]
             elif all(0 <= arm < self.size for arm, _ in numbers):
+                # All of them could be positions too, so the two readings must agree.
                 for arm, position in numbers:
                     if arm != position:
                         fault = f"{where} holds {arm}, which could be a name or a position"

@@ -155,6 +155,7 @@ def _read_container(given: Any, what: str, fields: Sequence[str], rows: bool) ->
         return _from_mapping(given, what)
     if hasattr(given, "toarray") or hasattr(given, "__array__"):
         return _from_array(given, what, rows)
+    # A set has no order, so it cannot give one value for each arm. A set of rows, such as edges, is allowed.
     if (
         isinstance(given, str | bytes)
         or not isinstance(given, Iterable)
@@ -209,7 +210,7 @@ def vectors(given: Any, what: str, fields: Sequence[str] = ()) -> ArmValues:
 
 
 def _delay_order(labels: Sequence[Any], place: str) -> list[int]:
-    """The indices that sort labels such as 3 or "week 3" by delay. The labels 0, 1, ... are in order."""
+    """The indices that sort labels such as 3 or "week 3" by delay. Labels 0, 1, ... are positions."""
     if list(labels) == list(range(len(labels))):
         return list(labels)
     delays = []
@@ -231,6 +232,7 @@ def _payoffs_by_delay(row: Any, arm: int) -> Any:
     if by_delay is None:
         return row
     values = list(by_delay.values())
+    # Row numbers are delays only if they are exactly 1, 2, ... Otherwise the Series is taken in its order.
     if _has_row_numbers(row) and set(by_delay) != set(range(1, len(values) + 1)):
         return values
     return [values[j] for j in _delay_order(list(by_delay), f"the payoffs in entry {arm + 1}")]
