@@ -32,7 +32,7 @@ def fill_notes(result: Result, seconds_left: float | None) -> list[str]:
     """The note that suggests `--fill`, if it applies. `seconds_left` is None if there is no time limit."""
     problem = result.problem
     horizon = result.horizon
-    schedule = result.rounds
+    schedule = result.rounds  # This is a `Schedule`, or None if the result has none.
     k = problem.k
     if not (horizon and schedule and k and problem.additive) or problem.random or result.interrupted:
         return []

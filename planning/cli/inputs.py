@@ -176,7 +176,10 @@ class Inputs:
         *,
         checking: bool,
     ) -> Problem:
-        """Apply -k, --start and --fill. Each one that is not given comes from `saved`, the plan `source`."""
+        """Apply -k, --start and --fill.
+
+        Each one that is not given comes from the `saved` plan, which messages call `source`.
+        """
         k = saved.get("k") if self.k is None else self.k
         start = self.start or None
         # Only recharging arms have a choice of start, but a checked plan's claim is applied in any case.

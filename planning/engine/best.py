@@ -153,6 +153,7 @@ class BestKnown:
             return True
         if not self.relaxation_unreachable:
             return False
+        # No cycle earns as much as the relaxation, so a goal at or above its value is out of reach.
         return not clearly_below(goal, relaxation_bound(self.task).value, tolerances.SAME_VALUE)
 
     @property
@@ -163,6 +164,7 @@ class BestKnown:
         answer = self.highest.answer
         if answer.standard_error is not None:  # An estimate from a simulation proves nothing.
             return False
+        # Under random delays the answer must be a policy, so the initial idle schedule does not count.
         if self.task.instance.random and not answer.policy:
             return False
         return proves_optimal(self.value, self.bound.value)

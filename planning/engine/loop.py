@@ -169,6 +169,8 @@ class _Run:
         """Take in the result of a job that has ended, and charge its work to its step."""
         result = job.future.result()
         step = job.account.step
+        # A longer time limit must never give a worse answer. Only an `anytime` step is sure to find in a
+        # whole slice what it found in a part of one, so from any other step just the bound is kept.
         if result.was_cut_short and not step.anytime:
             self._merge(step, Findings(bound=result.found.bound), [])
         else:
@@ -187,13 +189,14 @@ class _Run:
         for job in self._jobs:
             # Unless time has run out, nobody will read the slice's result, so it need not complete one.
             job.clock.abandoned = not self.task.clock.expired
-            job.clock.flag[0] = 1
+            job.clock.flag[0] = 1  # This makes the clock expire, also for compiled loops.
         wait_for([job.future for job in self._jobs])
 
     def run_main_phase(self) -> None:
         """Run slices until the task is solved, the budget is spent or time runs out."""
         accounts = self._open_accounts(self.recipe.steps)
         clock = self.task.clock
+        # If the whole budget is under one unit of work, the steps' first slices shrink with it.
         for account in accounts:
             account.step.first_work *= min(1.0, self.recipe.budget * self._effort)
         # A user's own code may keep state, such as a random generator, so it is called in one fixed order.

@@ -1,9 +1,11 @@
 """The engine's methods, each as a *recipe*: a list of opening steps, and a list of main steps.
 
 The opening steps run once each, in order, and the number beside one is its work, in units of about a second.
-The main steps then divide a budget of work, and the number beside one is its share. A step that does not
-apply to the task is skipped. To add a step, list it here. `python -m benchmarks.leave_one_out` shows what it
-adds.
+The main steps then divide a budget of work, and the number beside one is its share. Either number is 1 by
+default. A step's `extra_budget` is added to each thread's budget while that step can run. A step that does
+not apply to the task is skipped.
+
+To add a step, list it here. `python -m benchmarks.leave_one_out` shows what it adds.
 """
 
 import math
@@ -107,6 +109,7 @@ _ALL_STEPS = (
     RecipeStep(partial(Neighbourhoods, shapes.near_lp), 1),
     RecipeStep(Repair, 4),
     RecipeStep(DepthFirst, 0.5),
+    # The coarse search rounds nearby deadlines to a common value, which leaves fewer states.
     RecipeStep(partial(DepthFirst, coarse=True), 0.5),
     RecipeStep(CyclicIlp, 4),
     RecipeStep(Ilp, 3, extra_budget=1.1),

@@ -165,6 +165,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Learn unknown rewards, and measure the regret against the full-information policy."""
+    # For a family, -k and --start are parameters of its grid. For a file, they are settings of its problem.
     shorthands = {"arms": arms, "k": k, "start": start} if family else {"arms": arms}
     constants, grid = _constants_and_grid(set_pairs or [], shorthands, family)
     arms_per_round = parse_set_pairs([f"k={k}"])["k"] if k else None

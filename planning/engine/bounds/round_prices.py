@@ -60,10 +60,10 @@ def _round_price_bound(task: Task, iterations: int) -> tuple[DualBound, Floats]:
     relaxation = relaxation_bound(task)
     iteration_ns = _iteration_ns(task)
     curves = instance.curves()
-    min_gaps = instance.min_gaps
+    min_gaps = instance.min_gaps  # By arm, the fewest rounds between plays that its delay and quotas allow.
 
-    # The quotas' charges are taken off the payoffs. Where factors would then multiply them, they are added to
-    # the prices instead.
+    # The quotas' charges are taken off the payoffs. If the payoffs vary, each round's factor would then
+    # multiply the charges too, so they are added to the prices instead.
     added_charges: Floats | float = 0.0
     if instance.payoffs_vary:
         greatest_payoff = instance.best_payoffs.max()

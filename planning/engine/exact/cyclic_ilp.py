@@ -68,7 +68,7 @@ def _period_bound(task: Task, period: int) -> float:
 
 def _first_tries(task: Task) -> dict[int, float]:
     """Return the work of the first try at each period whose ILP is small enough."""
-    if task.instance.size > _MAX_NONZEROS:
+    if task.instance.size > _MAX_NONZEROS:  # Even the period 1 has a variable for each arm.
         return {}
     longest = min(task.max_period or _DEFAULT_MAX_PERIOD, _MAX_PERIOD)
     work_by_period = {}

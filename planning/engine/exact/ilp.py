@@ -6,6 +6,7 @@ shrinks it: a cell is dropped if the time-indexed LP shows that no better schedu
 A *slice* is one call of a step's `run`. Its work is counted in units of about a second. HiGHS cannot be
 stopped during its first LP, so slices are sized in multiples of the *root work*: the estimated work of the
 root node of the branch and bound. The *gap* is the relative distance from the best value to the best bound.
+A task is *stationary* unless it has quotas, or *factors* that multiply an arm's payoff round by round.
 """
 
 import math
@@ -160,7 +161,7 @@ class Ilp(Step):
         result = solve_with_cuts(task, round_model, self._formulator(best), work, start, options)
 
         # If HiGHS stops far short of its work for no known reason, it has met a limit or a fault that more
-        # work would not lift. The clock's count started at 0 with this slice.
+        # work would not lift. The count starts at 0 with each slice, except in a recipe's opening.
         found_cuts = result.round_model is not round_model
         gave_up = result.ran and task.clock.work < work / 2 and not found_cuts and not options.root_only
         self._done = result.finished or gave_up

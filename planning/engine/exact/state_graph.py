@@ -70,6 +70,7 @@ class ExactStateGraph(Step):
         is_tight = True
         if quotas:
             is_tight = any(quotas.allows(schedule, cyclic=not task.horizon) for schedule in schedules)
+        # If time ran out, the search for the best cycle may have stopped early, with a loose bound.
         return Findings(schedules, bound=bound, bound_is_optimum=is_tight and not task.clock.expired)
 
 

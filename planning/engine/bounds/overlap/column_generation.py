@@ -202,6 +202,7 @@ class GroupColumnGeneration:
 
         No split among the present groups gives a bound below the master LP's value. So it has converged when
         the bound exceeds that value by at most `precision` times `gain`, or when no new column is found.
+        An iteration that the time limit cuts short finds no column, so it may return True as well.
         """
         self._master.clock = task.clock
         while task.clock.work < work and not task.clock.expired:

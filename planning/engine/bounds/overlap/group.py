@@ -132,9 +132,11 @@ class Group:
         """
         quotas = stationary_quotas(task.instance, arms, task.horizon)
         task.clock.count(_BUILD_NS * (1 + len(quotas)))
+        # With `twins`, interchangeable arms would share states. Here each arm has its own weights.
         space = StateSpace.of(task.instance, arms, task.horizon, _MAX_MOVES, twins=False, quotas=quotas)
         if space is None:
             return None
+        # In the long run, every cycle can be reached from the state in which all arms have recovered.
         start_ages = space.curves.start_age if task.horizon else space.curves.max_age
         key = _graph_key(space, start_ages)
         if key not in graphs:

@@ -255,7 +255,8 @@ class Master:
         added_tangents = self._add_tangents(levels, np.flatnonzero(is_overrated))
 
         old_model = self._round_model
-        # The LP has the constraint's rows only if groups agree on plays. An open constraint lists too few.
+        # The LP has the constraint's rows only if groups agree on plays. If those rows are too many to list,
+        # the missing ones are found as cuts.
         if self._shared.agree_on_plays and old_model.constraint_needs_cuts:
             self._round_model = old_model.with_violated_cuts([plays], self.clock, _CUT_WORK)
             for cut in self._round_model.cuts[len(old_model.cuts) :]:

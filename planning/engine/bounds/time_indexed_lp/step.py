@@ -4,7 +4,7 @@ One uses a first-order method, and the other the simplex method. Besides a bound
 play of each arm in each round, which steers the searches, and reduced costs, which let the ILP drop plays.
 
 A *slice* is one call of a step's `run`. Its work is counted in units of about a second. The *gap* is the
-distance from the best schedule's value to the best bound.
+distance from the best schedule's value to the best bound. *Factors* multiply an arm's payoff round by round.
 """
 
 import math
@@ -113,6 +113,7 @@ def is_small_non_stationary(task: Task) -> bool:
     """
     instance = task.instance
     horizon = task.horizon or 0
+    # There is a variable for each arm and round, so their count rules out a large program cheaply.
     if instance.stationary or not 0 < instance.size * horizon <= _SMALL_NONZEROS:
         return False
     return program_size(instance, horizon) <= _SMALL_NONZEROS

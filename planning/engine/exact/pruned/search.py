@@ -78,9 +78,8 @@ def _price_quotas(
     assert automata
     horizon = task.horizon or 0
     limits = automata.limits
-    is_counted = automata.counted_rounds(
-        task.instance, horizon
-    )  # Limits × rounds: whether a play counts there.
+    # This is limits × rounds, and says whether the limit counts a play in that round.
+    is_counted = automata.counted_rounds(task.instance, horizon)
     limit_prices = quota_prices[np.searchsorted(space.quotas, [limit.quota for limit in limits])]
     # An upper limit takes its quota's positive prices, and a lower limit takes the negative ones.
     is_upper = np.array([[limit.upper] for limit in limits])
@@ -127,9 +126,8 @@ class PrunedSearch:
         price_columns = np.broadcast_to(prices, (len(space.arms), prices.shape[1])).T
         revenues = [(space.move_values + space.move_totals(column)).max() for column in price_columns]
         revenue_by_round = np.broadcast_to(revenues, horizon)
-        task.clock.count(
-            space.incidence.size * len(price_columns) / 2
-        )  # It takes 0.5 ns for a move and an arm.
+        # Each column takes about 0.5 ns for each pair of a move and an arm.
+        task.clock.count(space.incidence.size * len(price_columns) / 2)
         #: Entry t is the total revenue of the rounds from t on.
         self._revenue_from = np.append(np.cumsum(revenue_by_round[::-1])[::-1], 0)
 

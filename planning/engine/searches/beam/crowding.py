@@ -65,7 +65,7 @@ def build_crowding(best_delays: Ints, surplus: Floats, strength: float, k: int |
     # any of the D after those, and so on. `laps` and `shares` are rounds ahead × covered arms.
     delays = best_delays[covered]
     rounds_ahead = np.arange(len(lap_shares) * delays.max() + 1)
-    laps = (rounds_ahead[:, None] - 1) // delays
+    laps = (rounds_ahead[:, None] - 1) // delays  # Row 0 gets the lap −1, but the kernel ignores that row.
     shares_then_zero = np.append(lap_shares, 0)
     shares = shares_then_zero[np.clip(laps, 0, len(lap_shares))]
     expected_load = (shares * (weights[covered] / delays)).sum(axis=1)

@@ -133,6 +133,7 @@ def _expand_members(
         free_count = 0
         count = int64(0)
         # This hash of the table's row, the candidates and their ages is the key of the oracle's memo.
+        # The 1 keeps it apart from 0, which is the key in the memo's unused rows.
         question = table_row + 1
         for arm in range(arm_count):
             rounds_free = t - ready[member, arm]  # This is age − min_age, so it is negative while blocked.

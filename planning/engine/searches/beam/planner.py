@@ -128,7 +128,7 @@ class BeamPlanner:
     def __init__(self, task: Task, prices: Floats, crowding_strength: float) -> None:
         instance = task.instance
         self.task = task
-        #: By arm, what its quotas charge for a play in the relaxation. It is added to the arm's price.
+        # Each arm's price also includes what its quotas charge for a play in the relaxation.
         prices = prices + solve_relaxation(task).charges.per_play
 
         #: The arms that are searched. The arrays below describe these arms alone.

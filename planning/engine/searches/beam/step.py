@@ -43,6 +43,6 @@ class Beam(Step):
             schedules = beam_paths(task, nanoseconds, trial)
         else:
             schedules = beam_cycles(task, nanoseconds, trial)
-        if schedules:
+        if schedules:  # The slice has its own clock, so `task.clock.work` is the work of this search alone.
             self._work_ratio = max(_MIN_WORK_RATIO, task.clock.work / requested_work)
         return Findings(schedules)

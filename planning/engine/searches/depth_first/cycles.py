@@ -6,6 +6,10 @@ on memory. Work is counted on the task's clock, in units of about a second.
 An arm's *age* is the number of rounds since its last play. As in the kernel, a *state* holds a *code* for
 each arm, which is 2 · age, plus 1 if the arm has not been played yet. The kernel packs each state into the
 bits of a *key*. A *move* is the set of arms that one round plays.
+
+An arm's *deadline*, if it has one, is its `max_age`: the age by which it must be played again. The rules are
+a *pinwheel* if every arm has a deadline and may be played at any age, and a round may play any arms up
+to `max_plays`.
 """
 
 from functools import partial

@@ -9,10 +9,12 @@ and is not expanded again.
 Arms go by their positions in the rules. Interchangeable arms are kept in falling order of code, so states
 that differ only by a swap of such arms count as one.
 
-In pinwheel scheduling (`rules.is_pinwheel`), a lower age is never worse. The search uses that for the last
-arm: its code is *omitted* from the state's key, and is compared separately. A state is then dead if its key
-is dead with a code no higher, and it closes a cycle if its key is on the path with a code no lower. Under
-other rules the key holds every arm, and the omitted code is always 0.
+An arm's *deadline*, if it has one, is its `max_age`: the age by which it must be played again. In *pinwheel*
+scheduling (`rules.is_pinwheel`), every arm has a deadline and may be played at any age, so a lower age is
+never worse. The search uses that for the last arm: its code is *omitted* from the state's key, and is
+compared separately. A state is then dead if its key is dead with a code no higher, and it closes a cycle if
+its key is on the path with a code no lower. Under other rules the key holds every arm, and the omitted code
+is always 0.
 
 These functions cannot allocate, so the caller provides every array, and they clear and copy by loops.
 """
@@ -274,7 +276,7 @@ def _passes_look_ahead(rules: PlayRules, holes: HoleTable, scratch: Scratch) -> 
         age = scratch.child[arm] >> 1
         if age > rules.max_age[arm]:
             return False
-        if arm < len(holes.strides):
+        if arm < len(holes.strides):  # Only a pinwheel has a table. Its `min_plays` is 0, so supply is moot.
             table_state += (age - 1) * holes.strides[arm]
             continue
         if rules.has_deadline[arm]:
