@@ -8,7 +8,7 @@ import lazy_loader
 
 from banditplan_base.old_paths import keep_old_paths
 
-keep_old_paths()
+keep_old_paths()  # Saved pickles may name the modules of earlier releases.
 
 # The names are listed in __init__.pyi, and each is imported when it is first used.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

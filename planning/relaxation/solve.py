@@ -84,7 +84,7 @@ def _bound_and_charges(task: Task) -> tuple[DualBound, Charges]:
     else:
         charges = no_charges(instance)
 
-    if instance.additive and instance.k:
+    if instance.additive and instance.k:  # `k` is None unless the constraint is "at most k arms".
         if quota_lp_bound is not None:  # That LP is the blocking LP or LP_k with the quotas' rows added.
             return quota_lp_bound, charges
         return at_most_k_bound(instance, task.horizon), charges
@@ -92,7 +92,7 @@ def _bound_and_charges(task: Task) -> tuple[DualBound, Charges]:
         bound = at_quota_prices(hull_bound, task, charges)
     else:
         sets = instance.constraint.feasible_sets(range(instance.size), _MAX_CP_SETS)
-        if not sets:
+        if not sets:  # There are too many to list.
             # Under quotas, the compact LP is the one that has just been solved.
             bound = compact_bound(task) if quota_lp_bound is None else quota_lp_bound
             return replace(bound, notes=(_WEAKER_THAN_CP_NOTE, *bound.notes)), charges
@@ -114,7 +114,7 @@ def _relabel_if_weaker_than_hull(instance: Instance, bound: DualBound) -> DualBo
     if instance.constraint.priceable and not instance.quotas:
         return bound
     outline = instance.constraint.outline(instance.size)
-    if outline is None or outline.tight:
+    if outline is None or outline.tight:  # A tight outline allows no more than the hull.
         return bound
     return replace(bound, method="compact", notes=(*bound.notes, _WEAKER_THAN_HULL_NOTE))
 

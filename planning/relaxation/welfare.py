@@ -41,6 +41,7 @@ def _ilp_oracle(task: Task, function: SetFunction) -> Oracle:
     Its `ceiling`, the upper bound on the maximum, is the solver's dual bound widened by its tolerance.
     """
     instance = task.instance
+    # With `outline=False`, the rows describe the constraint exactly, and are no relaxation of it.
     block = RoundBlock.of(round_rows(instance, outline=False))
     value_of_all_arms = function.value(range(instance.size))
     without_quotas_or_history = instance.with_quotas([], History())

@@ -5,7 +5,8 @@ the *history*, the plays before round 1. If the history has fallen behind, no pl
 windows. Giving the quota a *due round* waives the minimum of every window that ends before that round. This
 module looks for early due rounds that allow a plan, by bisection.
 
-Quotas go by their index in the problem. Work is counted in units of about a second.
+A quota is *overdue* if the history's last window already falls short of its minimum. Quotas go by their index
+in the problem. Work is counted in units of about a second.
 """
 
 from collections.abc import Mapping

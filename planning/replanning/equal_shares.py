@@ -224,6 +224,7 @@ def share_equally(task: Task, schedule: Schedule) -> Schedule:
     cost_ns = _PLAY_NS * (instance.size + len(schedule.arms)) + _QUOTA_MEMBER_NS * len(
         instance.quotas.members
     )
+    # A unit of work takes about a second, so it can be compared with the time left.
     if seconds_left is not None and cost_ns / WORK_UNIT_NS > seconds_left + _GRACE_SECONDS:
         return schedule
     if not is_built_in(instance):  # A user's constraint or set function may tell any two arms apart.

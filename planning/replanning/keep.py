@@ -89,9 +89,8 @@ def _adapt_kept_plan(task: Task, kept: Schedule) -> Schedule:
     if instance.quotas:  # Also drop the plays that exceed an upper limit.
         is_allowed &= ~instance.quotas.excess_plays(schedule, cyclic=False)
     schedule = Schedule(horizon, schedule.times[is_allowed], schedule.arms[is_allowed])
-    if (
-        constraint.first_violation(schedule) is not None
-    ):  # An infeasible round keeps its best feasible subset.
+    if constraint.first_violation(schedule) is not None:
+        # An infeasible round keeps its best feasible subset.
         schedule = Schedule.of(
             arms if constraint.feasible(arms) else constraint.best(instance.best_payoffs, arms)
             for arms in schedule
@@ -155,6 +154,7 @@ class _Candidate:
                 bonus=self._cell_bonuses,
             )
             self._round_model = solved.round_model
+            # The ILP may be solved several times as cuts are added. Its latest solution comes last.
             offers = [_Candidate(self._task, schedule, self._kept) for schedule in solved.schedules]
             gave_up_reward = len(offers) > 0 and offers[-1].earns_less_than(self)
             for offer in offers:
@@ -181,7 +181,8 @@ class _Candidate:
         anchor = rng.integers(len(changed_times))
         start = int(np.clip(changed_times[anchor] - rng.integers(length), 0, n_rounds - length))
 
-        # The anchor's arm comes first, then the others that differ in these rounds, and then the rest.
+        # The anchor's arm comes first, then the others that differ in these rounds, and then the rest
+        # of `context.arms`, which lists the arms that are worth freeing.
         in_patch_rounds = (changed_times >= start) & (changed_times < start + length)
         nearby_arms = rng.permutation(changed_arms[in_patch_rounds])
         ranked_arms = list(dict.fromkeys([changed_arms[anchor], *nearby_arms, *context.arms]))

@@ -91,6 +91,7 @@ def _instance_after(instance: Instance, schedule: Schedule) -> Instance:
     quotas = []
     for quota in instance.quotas.stated:
         if quota.window:
+            # `due` is the round from which the minimum applies. `due_by` drops one that is before round 1.
             quotas.append(quota.due_by((quota.due or 0) - shift))
         elif _is_leave(quota):
             later_rounds = [t - shift for t in quota.rounds or () if t > shift]
@@ -98,11 +99,16 @@ def _instance_after(instance: Instance, schedule: Schedule) -> Instance:
     past = instance.history
     played_arms = [*past.arms, *schedule.arms]
     played_rounds = [*(past.rounds - shift), *(schedule.times + 1 - shift)]
+    # `since` is the round from which the history is complete, so it is renumbered too.
     return instance.with_quotas(quotas, History(played_arms, played_rounds, past.since - shift))
 
 
 def _search_for_tail(task: Task, schedule: Schedule, tail_length: int) -> BestKnown:
-    """Run the engine to find so many rounds that can follow the schedule without breaking a quota."""
+    """Run the engine to find so many rounds that can follow the schedule without breaking a quota.
+
+    If the result is not feasible, its `finished` says that no tail exists, and its `attempt` may hold a tail
+    that falls short of some minimum.
+    """
     instance = _instance_after(task.instance, schedule)
     tail_task = replace(task, instance=instance, horizon=tail_length, effort=_TAIL_EFFORT)
     return improve_schedule(feasibility_task(tail_task, range(len(instance.quotas)), tail_length))

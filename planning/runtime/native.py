@@ -90,12 +90,12 @@ def compiled_bonus(value: Callable[..., float]) -> HandleContext:
 def python_oracle(best: Callable[[list[int], list[float]], list[int]]) -> HandleContext:
     """A context that holds a handle on `best(candidates, their weights) -> chosen arms`."""
 
+    # `python_callback` leaves out the first two arguments, `ints` and `floats`.
     def call(arms: Pointer, weights: Pointer, count: int, out: Pointer) -> int:
         candidates = arms[:count]
         position = {arm: j for j, arm in enumerate(candidates)}
-        chosen = dict.fromkeys(
-            best(candidates, weights[:count])
-        )  # This removes repeats, and keeps the order.
+        # `dict.fromkeys` drops repeats and keeps the order.
+        chosen = dict.fromkeys(best(candidates, weights[:count]))
         for j, arm in enumerate(chosen):
             out[j] = position[arm]
         return len(chosen)

@@ -87,7 +87,8 @@ def map_in_order(
 
     With `threads`, the workers are threads and not processes, which suits compiled code. If an item kills its
     worker, `lost(item)` is yielded in its place. `since` is the `time.monotonic()` at which the caller's task
-    began. If it is given and `jobs` is not, no workers start until that task has run for a few seconds.
+    began. If it is given and `jobs` is not, no workers start until that task has run for a few seconds, and
+    `threads` and `lost` are ignored.
     """
     if cluster:
         return map_on_cluster(function, items, cluster, lost)

@@ -27,7 +27,7 @@ from relaxations.extension import exact_extension
 
 #: Where F has no closed form, it is computed from a table of all 2ⁿ sets. This is the greatest n for that.
 _MAX_ENUMERATED_ARMS = 13
-#: The method refuses an instance that needs more work than this, counted in evaluations of F.
+#: The method refuses an instance that needs more work than this, counted in pairs of evaluations of F.
 _MAX_EVALUATIONS = 600_000
 #: An evaluation of F on more arms than this counts as proportionally more than one.
 _ARMS_PER_EVALUATION = 20
@@ -36,8 +36,9 @@ _ARMS_PER_EVALUATION = 20
 def _round_reward(instance: Instance) -> SetFunction | None:
     """The submodular function f that a round earns from the arms offered, or None if there is none."""
     if not instance.additive:
-        unconstrained = instance.k == instance.size
+        unconstrained = instance.k == instance.size  # A round may play all the arms.
         return instance.function if unconstrained else None
+    # The weight of the best feasible subset is submodular if the constraint is a matroid.
     return WeightedRank(instance.constraint, instance.best_payoffs) if instance.constraint.matroid else None
 
 
@@ -51,7 +52,7 @@ def _has_extension(instance: Instance, _horizon: int | None) -> bool:
 
 
 def _is_quick(instance: Instance, horizon: int | None) -> bool:
-    """Whether the work is within the limit, at one evaluation of F for each arm in each distinct round."""
+    """Whether the work is within the limit, at a pair of evaluations of F per arm and distinct round."""
     rounds = common_period(instance.min_age.tolist(), horizon or MAX_PERIOD)
     if rounds is None:
         rounds = horizon or CUT_PERIOD

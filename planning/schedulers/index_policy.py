@@ -168,6 +168,7 @@ def _run_length(task: Task, budget_rounds: float) -> tuple[int, int, bool]:
     """A run's burn-in, its measured rounds, and whether it is far too short to reach the steady state."""
     if task.horizon:
         return 0, task.horizon, False
+    # With a random delay, `min_age` is its longest value.
     settling_rounds = _SETTLING_DELAYS * int(task.instance.min_age.max())
     needed_rounds = min(_RUN_TO_BURN_IN_RATIO * settling_rounds, _MAX_ROUNDS_FOR_SETTLING)
     rounds = int(max(needed_rounds, budget_rounds / _USUAL_RUNS))
@@ -182,10 +183,12 @@ def simulate_index_policy(task: Task, index: Floats, trial: int = 0) -> Outcome:
     instance = task.instance
     # About half of the arms are taken to be free in a round.
     round_ns = _ROUND_NS + instance.size * (_ARM_NS + choice_cost(instance) / 2)
+    # `task.simulation` is a factor on the usual budget, and is 1 by default.
     budget_rounds = task.simulation * _SIMULATION_NS / round_ns
     burn_in, rounds, too_short = _run_length(task, budget_rounds)
     totals = np.zeros(int(np.clip(budget_rounds / (rounds + burn_in), _MIN_RUNS, _MAX_RUNS)))
     index = np.array(index, np.float64)
+    # These arms block, so `instance.pay` has one column: the reward of each arm.
     settings = _RunSettings(index, instance.pay.flatten(), DelayTable.of(instance), burn_in, rounds)
     task.clock.report("simulating the policy")
     with round_chooser(instance) as chooser:

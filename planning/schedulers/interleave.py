@@ -94,7 +94,10 @@ def _periods_for_any_problem(task: Task) -> PeriodDistribution:
 
 
 def best_offered_rule(instance: Instance) -> PriorityRule:
-    """The rule that plays the best set of the arms offered, or all under an unconstrained set function."""
+    """The rule that plays the best set of the arms offered.
+
+    If a set function gives the reward and there is no constraint, it plays all of them.
+    """
     if not instance.additive and instance.k == instance.size:
         return PriorityRule(np.ones((instance.size, 1)), marginals=False)
     return PriorityRule(instance.pay)

@@ -72,6 +72,7 @@ def optimal_policy(task: Task, work: float = math.inf) -> Outcome | None:
         return None
     # The policy does not need the states' values, which serve only to prove the bound.
     policy = OptimalPolicy(task.instance, task.horizon, replace(decisions, values=None))
+    # Keep the relaxation's prices, but use the bound from value iteration if that is lower.
     bound = relaxation_bound(task).lowered(
         decisions.bound, "exact", state_graph_certificate(task, decisions.bound)
     )
@@ -86,6 +87,7 @@ def best_index_policy(task: Task) -> Outcome:
     greedy_index = task.instance.pay[:, 0]
     priced_index = priced_table(task)[:, 0]
     mean_index = (greedy_index + priced_index) / 2
+    # The names are those of the methods to report. The mean has no method of its own.
     options = [("greedy", greedy_index), ("priced", priced_index), ("priced", mean_index)]
     values = [simulate_index_policy(task, index, trial=1).value or 0.0 for _, index in options]
     name, index = options[int(np.argmax(values))]

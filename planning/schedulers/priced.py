@@ -37,6 +37,7 @@ def priced_table(task: Task) -> Floats:
         # An arm of delay d can earn surplus / d per round, which it forgoes in the d − 1 blocked rounds.
         surplus = np.maximum(curves.pay[:, 0] - prices, 0)
         return curves.pay - (surplus * (1 - 1 / instance.mean_delays))[:, None]
+    # `gain` is the value of playing less that of waiting. Its first axis, for the round, has one entry.
     return np.asarray(long_run_tables(curves, prices).gain[0])
 
 

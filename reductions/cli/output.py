@@ -84,7 +84,7 @@ def _as_text(value: Any) -> str:
 def print_answer(facts: Mapping[str, Any], as_json: bool) -> None:
     """Print facts about a source's solution. As text, each entry of a nested dict gets a line to itself."""
     if as_json:
-        print_json({**stamp(), **facts})
+        print_json({**stamp(), **facts})  # The stamp gives the file format and the package's version.
         return
     flattened = {}
     for key, value in facts.items():

@@ -78,7 +78,7 @@ class Reduction(ABC, Generic[S]):
 
     @classmethod
     def rebuild(cls, source: dict[str, Any], problem: Problem) -> Self:
-        """The reduction whose `source` this is."""
+        """The reduction whose `source` this is. A subclass may read what `source` omits from `problem`."""
         # By default, `source` holds the constructor's arguments, which differ from class to class.
         constructor: Callable[..., Self] = cls
         return constructor(**source)
@@ -163,7 +163,7 @@ class Reduction(ABC, Generic[S]):
             If the schedule breaks the rules of `problem`.
         """
         rounds = as_schedule(self.problem, schedule)
-        evaluate(self.problem, rounds, cyclic=self.horizon is None)
+        evaluate(self.problem, rounds, cyclic=self.horizon is None)  # This raises an error if infeasible.
         return self._read_solution(rounds)
 
     def answer(self, result: Result) -> Answer[S]:

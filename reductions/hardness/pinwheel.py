@@ -152,7 +152,7 @@ class Pinwheel(Reduction[Rota]):
             # `_decide_threshold` relies on the LP's dual prices. Within rounding error of density 1, they
             # would wrongly say that every task must run as often as it can.
             return super().solve(time_limit, progress)
-        if self.density < 1:
+        if self.density < 1:  # The tasks cannot fill every round, so the answer is no without a search.
             return self._answer_from_packing(Packing(residues=None, decided=True))
         if max(self.periods) > MAX_PERIOD:
             return super().solve(time_limit, progress)

@@ -42,8 +42,8 @@ _DECIDING_WORK = 1.0
 _THREE_WAY_PROBABILITY = 0.4
 #: The task to split next has the least period after each is multiplied by a random factor from 1 to this.
 _ORDER_NOISE = 4
-#: Together, these two lists are the periods of a rota that splitting cannot produce, as they share no factor
-#: (OEIS A296522). The first are kept, so that this stays true, and the others may be split further.
+#: Together, these two lists are the periods of a rota that splitting cannot produce, as no factor is common
+#: to them all (OEIS A296522). The first list is kept, so that this stays true. The second may be split.
 _UNSPLIT_KEPT_PERIODS = [6, 6, 10, 10, 10, 10, 15]
 _UNSPLIT_OTHER_PERIODS = [30, 30, 30, 30, 30, 30]
 

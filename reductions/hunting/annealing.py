@@ -81,6 +81,7 @@ def confirming_scorer(scorer: Scorer, step: int) -> Scorer:
 def _sample_tape(space: SearchSpace, scorer: Scorer, rng: np.random.Generator) -> tuple[Tape, int] | None:
     """Draw two instances, and return the larger one's tape, with some choices lowered, and its arm count.
 
+    An empty tape gives a random instance, as the draws that a tape lacks come from its seed.
     Returns None if both instances break the space's limits.
     """
     drawn = (space.replay(Tape({}, random_seed(rng)), scorer.user_code_seconds) for _ in range(2))
@@ -116,7 +117,7 @@ class _Annealer:
             return True
         if self.best is None:
             return step > MAX_FRUITLESS_STEPS
-        return self.best.refutes
+        return self.best.refutes  # An instance that proves a user's bound false cannot be improved on.
 
     def take_step(self, step: int, progress: float) -> None:
         """Propose an instance, and move to it if the Metropolis rule accepts it."""
@@ -135,6 +136,7 @@ class _Annealer:
         temperature = 0.0 if is_sampling else cooled
         cutoff = self.current_energy + temperature * self.rng.exponential()
 
+        # `sites` holds the recorded draws, by the place in the family's code that made them.
         tape_key = (candidate.tape.seed, *candidate.tape.sites.values())
         if self.energy_bounds.get(tape_key, -math.inf) >= cutoff:
             return

@@ -4,7 +4,11 @@ A *finding* is an instance with its score, which is the hunted ratio, so the hun
 score is a sampled mean, choosing the lowest favours lucky samples. So the choice among the finalists, and
 then the reported figure, each use a stream of random numbers on which nothing has been chosen before.
 
-*Shrinking*, as in property-based testing, simplifies the instance step by step while its score holds.
+In a hunt that seeks to refute a user's bound, the score is minus the ratio. A finding that *refutes* a bound,
+by proving it false, scores −∞.
+
+*Shrinking*, as in property-based testing, simplifies the instance step by step while its score holds. It
+edits the instance's *tape*, the random draws from which the instance was built.
 """
 
 import math

@@ -191,6 +191,7 @@ def hunt(
     )
     if precision is None and draws is None:
         precision = _DEFAULT_PRECISION
+    # `RISK` is the probability that the interval around a sampled ratio is wrong.
     sampling = Sampling(RISK, draws, precision)
     space, notes = _search_space(
         objective, kind, family, dict(parameters or {}), arms, whole_number(k, "k"), max_delay
@@ -241,7 +242,7 @@ def hunt(
     with scorer.clock.running():
         about = _facts(finding, scorer, verify)
     problem = finding.candidate.problem
-    if finding.reference.kind == "unproved bound":
+    if finding.reference.kind == "unproved bound":  # The denominator came from a user's function.
         notes.append(REFUTED if finding.refutes else UNPROVED)
     if lost_time_compiling:
         notes.append(_COMPILED_NOTE)
@@ -336,6 +337,7 @@ def _time_shares(scorer: Scorer) -> _TimeShares:
 def _probe_for_randomness(space: SearchSpace, scorer: Scorer, seed: int) -> None:
     """Mark the scorer's method as randomised if it is a user's, and varies on one of a few instances."""
     for offset in range(_PROBE_INSTANCES):
+        # A tape holds recorded draws, so an empty one gives a random instance from its seed.
         candidate = space.replay(Tape({}, seed + offset), scorer.user_code_seconds)
         if candidate is None or scorer.clock.interrupted:
             continue
@@ -355,7 +357,7 @@ def _nothing_found_error(last_error: str, lost_time_compiling: bool, needs_optim
 def _facts(finding: Finding, scorer: Scorer, verify: bool) -> dict[str, Any]:
     """The entries of the result's `about` that describe the finding. `hunt`'s docstring explains them."""
     method, bound = scorer.objective.method, scorer.objective.bound
-    earned, reference = finding.earned, finding.reference
+    earned, reference = finding.earned, finding.reference  # These are the ratio's numerator and denominator.
     task = scorer.task_for(finding.candidate.problem)
     proof = _proof_status(finding, scorer.objective, task) if verify else "none"
 

@@ -19,8 +19,8 @@ from banditplan_base.jit import bare_kernel, inlined, int64
 from planning.model.instance import Instance
 from planning.runtime.native import ADD, PEEK, Handle, best_set, function_step
 
-#: Stands in for k under any other hereditary constraint, that is, one where subsets of feasible sets are
-#: feasible.
+#: Stands in for k under a constraint that is not "at most k arms" but is *hereditary*, which means that
+#: subsets of feasible sets are feasible.
 _OTHER_HEREDITARY = -1
 #: Stands in for k under a constraint that is not hereditary.
 _NOT_HEREDITARY = -2

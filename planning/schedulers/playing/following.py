@@ -71,6 +71,7 @@ def follow_rule(task: Task, rule: PriorityRule) -> Outcome:
     lap = len(rule.offers) if rule.offers else 1
     # The user's `max_period` limits the cycle, but not the rounds that it takes to reach it.
     max_rounds = _PATH_TO_CYCLE_RATIO * max_cycle_length(replace(task, max_period=None))
+    # A state is hashed before its round is played, so the state after the last lap takes one more round.
     rounds = min(max(_FIRST_ROUNDS, _PATH_TO_CYCLE_RATIO * lap + 1), max_rounds)
     while True:
         state_hashes = np.zeros(rounds, np.int64)
@@ -92,7 +93,7 @@ def follow_periods(task: Task, rule: PriorityRule, periods: Ints, offsets: Ints)
     """Follow the rule with periodic offers.
 
     Arm i is offered in round t, counted from 1, if `periods[i]` divides t + `offsets[i]`. An arm whose period
-    is 0 is never offered.
+    is 0 is never offered. If arms block, the caller must make every other period at least its arm's delay.
     """
     arms = np.flatnonzero(periods)
     longest_lap = task.horizon or max_cycle_length(replace(task, max_period=None))

@@ -243,6 +243,7 @@ def list_candidates(
     # Boost the members of urgent quotas.
     longest_urgent_wait = _longest_urgent_wait(state, settings, t, scratch)
     for quota in settings.quotas_with_minimum:
+        # A wait may be fractional, and `longest_urgent_wait` stands for every wait that rounds down to it.
         urgent = _allowed_wait(state, quota, t, scratch) < longest_urgent_wait + 1
         if urgent and counts_plays_at(state, quota, t):
             _boost_best_members(state, settings, quota, scratch)

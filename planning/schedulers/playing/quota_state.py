@@ -161,6 +161,7 @@ def update_deadline(state: QuotaState, quota: int) -> None:
     deadline = np.inf
     if state.window[quota]:
         ring_size = state.ring_starts[quota + 1] - state.ring_starts[quota]
+        # The ring's size cuts this loop short only if `lower` is more plays than can lie in one window.
         for j in range(min(lower, ring_size + 1)):
             # Once the (lower − j)-th most recent play has left the window, j + 1 new plays must be in it.
             leaves_at = recent_play_time(state, quota, lower - j) + state.window[quota]

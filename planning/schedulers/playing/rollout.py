@@ -72,6 +72,7 @@ def _roll_out(task: Task, rule: PriorityRule, rounds: int, state_hashes: Ints, m
     instance, clock = task.instance, task.clock
     curves = instance.curves()
     rule_arrays = _rule_arrays(instance, rule)
+    # If payoffs vary by round, the loop adds each round's own payoffs back to these differences.
     weight_offsets = rule_arrays.weight_table - curves.pay if instance.payoffs_vary else None
     arrays = RolloutArrays(
         free_from=curves.min_age - curves.start_age,
@@ -103,7 +104,7 @@ def _roll_out(task: Task, rule: PriorityRule, rounds: int, state_hashes: Ints, m
             )
             batches_of_plays.append(arrays.plays[:new_plays].copy())
             total_plays += new_plays
-            check_plays(total_plays)
+            check_plays(total_plays)  # This raises an error if they are too many for one schedule.
             if new_plays and (batch == full_batch or t >= full_batch):
                 # Enough has been played to extrapolate. Refuse now if it points to twice the limit on plays.
                 check_plays(total_plays / t * rounds / 2)
@@ -127,7 +128,7 @@ def play_rule(task: Task, rule: PriorityRule, rounds: int, state_hashes: Ints | 
     quotas = task.instance.quotas
     if not quotas:
         return _roll_out(task, rule, rounds, state_hashes)
-    assert rule.offers is None
+    assert rule.offers is None  # Under quotas, the compiled loop ignores the offers.
     attempts = []
     for margin in _MARGINS:
         hashes = np.zeros_like(state_hashes)
