@@ -41,6 +41,7 @@ def finite_array(values: ArrayLike, what: str, dimensions: int = 1, *, exact: bo
     expected = "a list of numbers" if dimensions == 1 else "rows of numbers, all of one length"
     if hasattr(type(values), "collect"):  # It is a lazy data frame, as in Polars.
         values = values.collect()  # type: ignore[union-attr]
+    # A data frame whose columns are labelled by whole numbers is read in the order of those numbers.
     if hasattr(values, "columns") and all(isinstance(label, Integral) for label in values.columns):
         values = values[sorted(values.columns)]  # type: ignore[index]
     try:

@@ -1,5 +1,6 @@
 """The tolerances for floating-point error, each named for what it guards.
 
+Each comment uses the terms of the module that reads the constant, so search for its name to see them defined.
 The trusted checker shares no code with the solvers, so it keeps its own in `planning.proofs.trusted`.
 """
 
@@ -122,7 +123,7 @@ TANGENT_VIOLATION = 1e-7
 GROUP_COLUMN_GAIN = 1e-9
 #: Two of a group's schedules are the same column if their entries agree to this many decimals.
 GROUP_COLUMN_DECIMALS = 12
-#: The groups' column generation stops when its gap is this share of the papers' bound.
+#: The groups' column generation stops when its gap is this share of the bound without groups.
 GROUP_GAP_CLOSED = 1e-10
 #: The search for a KL bonus stops when the divergence is within this share of the confidence level.
 CONFIDENCE_LEVEL_ERROR = 1e-9
@@ -168,7 +169,8 @@ CLAIMED_LP_CANCELLATION = 1e-11
 CLAIMED_GAP = 1e-4
 #: A claimed guarantee's additive term may lie this share below the theorem's.
 CLAIMED_ADDITIVE_TERM = 1e-9
-#: A float that a user's function returns stands for its first convergent within this share of it.
+#: A float that a user's function returns stands for a fraction with a short denominator, if there is one
+#: within this share of it.
 FLOAT_AS_FRACTION = Fraction(1, 10**13)
 #: A rate in floats must pass its goal by this factor, so that the exact rate surely passes it.
 SURELY_ABOVE = 1 + 1e-9

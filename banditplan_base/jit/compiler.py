@@ -97,7 +97,8 @@ class _Pipeline(compiler.Compiler):  # type: ignore[misc]
 
     def compile_extra(self, function: Any) -> Any:
         state = self.state
-        if TESTED and state.flags.no_cfunc_wrapper:  # A C function gets Numba's usual passes.
+        # Only `dispatcher` sets this flag. A function from `c_function` gets Numba's usual passes.
+        if TESTED and state.flags.no_cfunc_wrapper:
             state.library = _Library(state.targetctx.codegen(), function.__qualname__)
             state.library.inner = state.flags.no_cpython_wrapper
             state.library.enable_object_caching()
@@ -125,6 +126,7 @@ def _holding_interrupts(compile: Callable[..., Any], *args: Any) -> Any:
     Raised at once, the exception might land in one of LLVM's callbacks to Python, which would drop it.
     """
     held = _HeldInterrupt()
+    # Numba takes its compiler lock anew for each pass, so the lock's events tell when a pass ends.
     with (
         event.install_listener("numba:compiler_lock", held),
         diverting_interrupts(lambda error, _: held.errors.append(error)),
@@ -156,7 +158,7 @@ def c_function(function: Callable[..., Any], prototype: Any) -> Any:
         from numba.core.ccallback import CFunc
 
         compiled: Any = CFunc(function, (arguments, result), {}, options, _Pipeline)
-    except (ImportError, TypeError):
+    except (ImportError, TypeError):  # Numba's internals have changed, so do without the cache.
         return numba.cfunc(result(*arguments), **options)(function)
     compiled._cache = Cache(function, options)
     _holding_interrupts(compiled.compile)

@@ -123,7 +123,7 @@ class Bernoulli(Rewards):
     reward_range: Sequence[float] | None = None
 
     def fit(self, problem: Problem) -> tuple[Problem, Noise, Range]:
-        means = problem.curves().pay
+        means = problem.curves().pay  # These are the mean rewards, with a row for each arm.
         if self.reward_range is None:
             low, high = range_around(float(means.min()), float(means.max()))
         else:
@@ -281,7 +281,7 @@ def with_means(problem: Problem, means: Floats, names: Sequence[str] | None = No
     if isinstance(problem, Recharging):
         return Recharging(means, problem.constraint, start=problem.start, **common)
     assert isinstance(problem, Blocking)
-    if problem.random:
+    if problem.random:  # The delays are random, and `law` gives the distribution of an arm's delay.
         laws = [problem.law(arm) for arm in range(problem.size)]
         random_delays = [dict(zip(law.values, law.probabilities, strict=True)) for law in laws]
         return Blocking(means[:, 0], random_delays, problem.constraint, **common)

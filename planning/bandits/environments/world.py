@@ -32,7 +32,7 @@ class World(NamedTuple):
 
     #: The true mean rewards, as arms × age indices. The last column also holds for all greater ages.
     means: Floats
-    #: Each arm's delay, where that is fixed.
+    #: Each arm's fixed delay, which is 1 for a recharging arm. For a random delay it is the longest value.
     min_age: Ints
     #: The distributions of the delays, which are read only if `has_random_delays`.
     delays: DelayTable
@@ -73,6 +73,8 @@ def new_world(
     curves = problem.curves()
     means = means_of(problem)
     runs = len(seeds)
+    # These are the arms' ages in round 0. `curves.start_age` is capped at each arm's own `max_age`. But a
+    # learner counts a recharging arm's age up to the width of `means`, so the world must do so too.
     start_age = curves.start_age if problem.blocks else np.minimum(instance.ages, means.shape[1])
     free_from = np.repeat((curves.min_age - start_age)[:, None], runs, axis=1)
     return World(

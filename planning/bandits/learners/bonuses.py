@@ -9,7 +9,7 @@ ignore its first two arguments, and evaluate the set `arms[:count]`. All else co
     data[0]          the confidence level
     data[1 + 2 * i]  arm i's number of samples
     data[2 + 2 * i]  arm i's empirical mean, less data[-1]
-    data[-1]         the middle of the rewards' range
+    data[-1]         the middle of the rewards' range, which only `fill_terms` reads
 """
 
 import math
@@ -115,7 +115,10 @@ def blank_terms(bonus: Handle, arms: int, range_middle: float = 0.0) -> Terms:
 
 @inlined
 def fill_terms(beliefs: Beliefs, exploration: float, t: int, terms: Terms) -> None:
-    """Set the linear part to the empirical means, and write the bonus's data for round t, counted from 0."""
+    """Set the linear part to the empirical means, and write the bonus's data for round t, counted from 0.
+
+    The beliefs must be those of a single run, which is their column 0.
+    """
     data = terms.bonus_data
     data[0] = max(LEAST_LEVEL, exploration * math.log(t + 1))
     for arm in range(len(terms.linear)):

@@ -208,6 +208,8 @@ class Budgeted(MeanLearner):
     summary = "budgeted matroid semi-bandits; set costs, budget and entry_price"
     required = (
         MATROID,
+        # `min_age` is an arm's delay, or the longest value of a random one. The test also asks for an exact
+        # oracle, which every built-in matroid has.
         Need(
             "every delay to be 1",
             lambda instance, _: instance.constraint.exact and instance.min_age.max() == 1,

@@ -66,6 +66,7 @@ def _play_epoch(
     starts, arms, length, warm_up = epoch
     period = len(starts) - 1
     next_mark = 0
+    # Earlier epochs recorded the marks up to `first_round`. The last mark is the horizon, which is later.
     while world.marks[next_mark] <= first_round:
         next_mark += 1
     phase = 0
@@ -73,7 +74,7 @@ def _play_epoch(
         for j in range(starts[phase], starts[phase + 1]):
             arm = arms[j]
             age_index = min(t - world.free_from[arm, run], counts.shape[1] - 1)
-            if age_index >= 0:
+            if age_index >= 0:  # It is negative while the arm is blocked.
                 reward = pull(world, arm, run, t)
                 if t - first_round >= warm_up:
                     counts[arm, age_index] += 1

@@ -136,7 +136,7 @@ class ExploreThenCommit(EpochLearner):
         with at most k arms in each. The first pass of that cycle only sets the delays, so it is discarded.
         """
         arms, max_delay = self._counts.shape
-        k = self.problem.k or 1
+        k = self.problem.k or 1  # It is always set, as this learner supports no other constraint.
         wanted = int(self.constants["samples"] or samples_needed(arms, max_delay, k, self._span))
         epochs: deque[Epoch] = deque()
         for delay in range(1, max_delay + 1):
@@ -155,7 +155,7 @@ class ExploreThenCommit(EpochLearner):
         # `_block` is the current epoch, and only an epoch of exploration has a warm-up. Any other is dropped,
         # so that each run draws its offsets from its own seed.
         if not self._block.warm_up:
-            super()._resume()
+            super()._resume()  # This class's `_resume` would also plan the exploration again.
 
     def _indices(self) -> Floats:
         _, means = self._counts_and_means()

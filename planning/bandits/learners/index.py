@@ -149,6 +149,7 @@ def _random_or_kl_index(rule: IndexRule, state: _Lanes, arm: int, run: int, leve
     """An arm's index of the kind UNIFORM, KL, NORMAL or BETA. `level` is c · ln t."""
     counts, means, widths = state.beliefs
     if rule.kind == UNIFORM:
+        # The index must be above 0, or the oracle would leave the arm out.
         return 1 - uniform(state.streams, run)
     if rule.kind == KL:
         if not counts[arm, run]:
@@ -258,6 +259,7 @@ def _simulate_rounds(
                     reward = pull(world, arm, unsigned(run), t)
                     if rule.kind != KNOWN:
                         learn(state.beliefs, arm, unsigned(run), reward)
+        # The marks are distinct whole numbers, so a round reaches at most one.
         if world.marks[next_mark] <= t + 1:
             for run in range(len(state.best_index)):
                 record_marks(world, run, next_mark, t + 1.0)
@@ -351,5 +353,6 @@ class IndexLearner(MeanLearner):
             rule = rule._replace(kind=KNOWN, max_index=math.inf)
         next_mark = 0
         with self._oracle() as oracle:
+            # The horizon is played in stretches, which are shorter for more runs, so that Ctrl-C is handled.
             for start, stop in self.stretches(len(seeds)):
                 next_mark = _simulate_rounds(rule, state, oracle, world, start, stop, next_mark)

@@ -78,7 +78,8 @@ class Learner(Player):
         # Users' pickles hold these attributes, so their names cannot change.
         #: Each arm's delay: the fewest rounds from one of its plays to the next.
         self._rests = self.problem.curves().min_age
-        #: The round of each arm's last play, counted from 0. It is negative for a play before the start.
+        #: The round of each arm's last play, counted from 0. It is negative for a play before the start,
+        #: and −NEVER for a rested arm that has had none.
         self._last = -instance_of(self.problem).ages
         #: The awaited plays, as `{arm: {round: age index}}`. These rounds are numbered as the user sees them.
         self._awaited: dict[int, dict[int, int]] = {}
@@ -257,6 +258,7 @@ class Learner(Player):
         awaited = self._awaited.get(arm, {})
         if stated_round is None and awaited:
             return next(reversed(awaited))
+        # A replayed log may have rounds that count up to 0, so the round may be negative.
         if stated_round is not None and whole_number(stated_round, "the round", -MAX_DELAY) in awaited:
             return int(stated_round)
         when = "" if stated_round is None else f" in round {stated_round}"

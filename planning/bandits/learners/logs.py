@@ -61,6 +61,7 @@ def plays_by_round(log: Any) -> dict[int, dict[str, Play]]:
     """For each round that the log mentions, in rising order, its plays by the arm's name."""
     rounds: dict[int, dict[str, Play]] = {}
     for place, (given_round, name, *given_amounts) in _rows(log):
+        # A log's rounds may count up to 0, as a history's do. The limit on delays also limits their size.
         t = whole_number(given_round, f"{place}: the round", -MAX_DELAY, MAX_DELAY)
         plays = rounds.setdefault(t, {})
         if is_missing(name):

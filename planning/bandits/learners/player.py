@@ -172,6 +172,7 @@ class Player(ABC):
 
     def alpha(self) -> float:
         """The ratio that the full-information policy is proved to reach, for α-regret; 0 if there is none."""
+        # By default that policy is greedy. The horizon None asks for its guarantee in the long run.
         guarantee = GREEDY.guarantee(instance_of(self.problem).for_horizon(None), None)
         if guarantee is None:
             return 0.0
@@ -220,6 +221,8 @@ class Player(ABC):
             Its `value`, its `source`, and as `regret` the name of the :class:`Simulation` curve it bounds.
             None if no bound applies.
         """
+        # A bound may depend on which arms greedy plays, given the true means. At most `MAX_PERIOD` rounds
+        # are played to find out.
         greedy_rule = PriorityRule(truth.curves().pay)
         greedy_schedule = play_rule(Task(instance_of(truth)), greedy_rule, min(horizon, MAX_PERIOD))
         plays = np.bincount(greedy_schedule.arms, minlength=truth.size)

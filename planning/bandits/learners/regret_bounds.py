@@ -241,18 +241,19 @@ def _least_gaps_by_enumeration(problem: Blocking) -> Floats:
 def cbbsd_bounds(problem: Blocking, marks: Floats, _plays: Ints) -> list[BoundCurve]:
     """Atsidakou et al.'s Theorem 7 on the α-regret of CBBSD-UCB, in its gap-free and gap-dependent forms.
 
-    The constraint must be hereditary. If its oracle reaches a share a of the best weight with probability b,
-    the ratio α is ab/(1 + ab).
+    The constraint must be hereditary: every subset of a feasible set is feasible. If its oracle reaches a
+    share a of the best weight with probability b, the ratio α is ab/(1 + ab).
     """
     constraint = problem.constraint
     if not constraint.hereditary:
         return []
     arms = problem.size
     log_marks = np.log(marks)
-    oracle_quality = constraint.alpha * constraint.beta
+    oracle_quality = constraint.alpha * constraint.beta  # These are a and b.
     alpha = oracle_quality / (1 + oracle_quality)
     max_set_size = len(constraint.best(np.ones(arms))) if constraint.exact else arms
-    # No gap exceeds the most that a round can earn, so that takes the place of the paper's Δ_max.
+    # No gap exceeds the most that a round can earn, so that takes the place of the paper's Δ_max. An arm's
+    # solo value is the most that one play of it can add to a round.
     largest_gap = float(np.sort(problem.solo_values())[arms - max_set_size :].sum())
     common_terms = arms * (2 + math.pi**2 / 3 * largest_gap) + alpha * head_starts(
         instance_of(problem), marks

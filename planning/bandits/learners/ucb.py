@@ -268,6 +268,7 @@ class Uniform(IndexLearner):
 
     name = "uniform"
     summary = "free arms at random, as a baseline"
+    # This is recharging arms, any constraint on a round, a history and random delays.
     supports = (CORE - WELFARE) | RANDOM
     reward_range = (-math.inf, math.inf)
     _deciding_changes_state = True

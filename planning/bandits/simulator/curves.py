@@ -1,7 +1,7 @@
 """The result of simulating one policy: its reward and regret curves, and their summaries and tables.
 
 A curve holds a running total for each run, at a few points called *marks*. The docstring of `Simulation`
-defines the curves.
+defines the curves. A *family* is a list of problems, its *instances*, whose results are combined into one.
 """
 
 import math

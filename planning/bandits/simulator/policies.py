@@ -117,6 +117,7 @@ def settings_label(settings: Mapping[str, Any]) -> str:
 
 def _expand_variants(entry: Entry) -> Iterator[Entry]:
     """Yield an entry for each combination of values of the constants that were given as lists."""
+    # A list for a constant in `per_arm` is one setting, with a value for each arm.
     varied = {
         key: values
         for key, values in entry.constants.items()
@@ -150,6 +151,7 @@ def make_entries(policies: Any, constants: Mapping[str, Any]) -> list[Entry]:
         for key in keys:
             prefix, _, name = key.rpartition(".")
             if prefix:
+                # The prefix is the policy's name as it was given, which may be an alias, or its own name.
                 applies = prefix.replace("_", "-") in (policy, getattr(resolved, "name", None))
             else:
                 # A single policy gets every constant, so that it reports an unknown one in its own words.

@@ -138,13 +138,15 @@ class Trial:
         self.total_rounds = conditions.runs * (learner.horizon or 1)
 
         runs = conditions.runs
+        # A stream's state is a random 64-bit number, which serves here as a run's seed.
         seeds = new_stream(seed, count=runs).tolist()
         if is_compiled:
             batch_size = min(_MAX_RUNS_PER_BATCH, math.ceil(runs / compiled_jobs))
         else:
             batch_size = math.ceil(runs / _PYTHON_JOBS)
         seed_batches = [seeds[start : start + batch_size] for start in range(0, runs, batch_size)]
-        # A baseline that plays alike under every seed is run only once.
+        # A baseline that plays alike under every seed is run only once. Random delays depend on the seed, and
+        # an oracle that is not exact may choose at random.
         baseline_varies = learner.baseline_is_random or self._truth.random or not self._truth.constraint.exact
         baseline_seed_batches = seed_batches if baseline_varies else [seeds[:1]]
 

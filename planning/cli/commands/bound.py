@@ -52,6 +52,7 @@ def command(
         )
     for message in bound.notes:
         note(message)
+    # The JSON also records settings such as k, which a table of arms does not state.
     data = bound.to_dict() | settings_of(problem_for_horizon(problem, horizon))
     exact_fields = fraction_fields(problem, data) if fractions else {}
     data |= exact_fields

@@ -90,6 +90,7 @@ def command(
             raise InputError("the RESULT to check is missing; give it after the instance, or a proof alone")
         raise typer.Exit(0 if _check_proof_file(inputs.file, as_json) else 1)
 
+    # The result covers this problem's own rounds, so --from gives its dates too.
     claims = inputs.claims(result, same_rounds=True)
     length = len(claims.get("schedule") or ())
     # Always pass some horizon, so that `read` does not look for one in the plan of --after.
@@ -99,6 +100,7 @@ def command(
         claims["horizon"] = length or None
     with show_progress() as progress:
         verdict = check_claims(problem, claims, horizon, progress)
+    # `inputs.assumed` has a message for each setting, such as k, that was taken on trust from the result.
     verdict = replace(verdict, notes=(*inputs.assumed, *verdict.notes))
     horizon = horizon or claims.get("horizon")
     if not verdict.ok and claims.get("k") not in (None, problem.k):

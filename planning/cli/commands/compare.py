@@ -1,5 +1,6 @@
 """`banditplan compare` runs every method that applies to a problem, and prints their values side by side.
 
+The results always include the method "auto". They all carry the same upper bound, the tightest one found.
 It exits with 1 if no method finds a schedule, or if a schedule beats the extra bound given with `--against`.
 """
 

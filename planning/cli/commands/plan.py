@@ -153,6 +153,7 @@ def command(
             look_ahead=look_ahead,
             keep=kept,
         )
+    # If --fill was neither given nor declined, a note suggests it where it would fill short rounds.
     if inputs.fill is None and method in ("auto", "exact", "ilp"):
         seconds_left = None if time_limit is None else time_limit - (time.monotonic() - started)
         result = replace(result, notes=(*result.notes, *fill_notes(result, seconds_left)))
