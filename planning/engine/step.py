@@ -3,6 +3,9 @@
 The engine runs a step in *slices*. A slice is one call of `run` with a limited amount of *work*. Work is
 counted from a loop's operations and is never timed, so that runs are repeatable. One unit of work takes about
 a second.
+
+A *recipe* (see `recipes.py`) lists the steps of a method. The engine's *loop* runs the recipe's *opening*
+steps once each, and then divides a budget of work among the steps of its *main phase*.
 """
 
 from abc import ABC, abstractmethod

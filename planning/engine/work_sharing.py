@@ -2,7 +2,8 @@
 
 A *slice* is one call of a step, and *work* is counted in units of about a second. Each thread has a budget of
 work. The steps that can run divide the threads' budgets in proportion to their fixed shares, and the next
-slice goes to the step that has had least work for its share.
+slice goes to the step that has had least work for its share. The shares and the base budget come from the
+*recipe*, which lists a method's steps (see `recipes.py`).
 """
 
 import math
@@ -34,6 +35,7 @@ class RecipeStep(NamedTuple):
     #: The step's weight when work is divided. In a recipe's opening, it is the work of the step's one slice.
     share: float = 1.0
     #: This work is added to each thread's budget while the step can run, because it may then give a proof.
+    #: The budget does not vary with the gap during that time.
     extra_budget: float = 0.0
 
 

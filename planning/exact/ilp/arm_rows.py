@@ -56,9 +56,9 @@ def add_age_flow(
     longer changes. So all longer gaps share one chain of "rested" nodes, with a node for each round: the flow
     enters the chain `max_age` rounds after a play, moves along it, and leaves it at the next play.
 
-    `plays` holds the arm's play variable for each round, and `playable` marks those that can be 1. `boundary`
-    is None for a cycle. Other rows keep plays at least `min_gap` rounds apart, so shorter arcs are left out,
-    which also tightens the LP.
+    `arm` is the arm's position in `curves`. `plays` holds its play variable for each round, and `playable`
+    marks those that can be 1. `boundary` is None for a cycle. Other rows keep plays at least `min_gap` rounds
+    apart, so shorter arcs are left out, which also tightens the LP.
     """
     length = len(plays)
     play_times = np.flatnonzero(playable)

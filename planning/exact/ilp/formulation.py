@@ -80,6 +80,7 @@ def program_size(instance: Instance, length: int, arms: Ints | None = None, *, c
     arm_count = instance.size if arms is None else len(arms)
     if without_blocks + length * arm_count > MAX_NONZEROS:
         # The program is too large even at one coefficient per cell, so the block is not worth building.
+        # A block covers all of the instance's arms, so it is estimated at one coefficient for each of those.
         return without_blocks + length * instance.size
     return without_blocks + length * len(initial_round_model(instance).block.entries)
 
@@ -161,8 +162,8 @@ def _add_quota_rows(builder: ProgramBuilder, quotas: QuotaRows, plays: Ints, pen
 def time_indexed_formulation(block: RoundBlock, frame: Frame, order: Ints | None = None) -> Formulation:
     """The time-indexed ILP of the frame.
 
-    Its leading variables are the cells, arm by arm. Its first rows are the copies of the block, round by
-    round, and its last rows are the quotas'. Callers rely on this layout to read the duals.
+    Its leading variables are the cells, arm by arm. Its first rows are the copies of the block, one for each
+    round that has a free cell, and its last rows are the quotas'. Callers rely on this to read the duals.
 
     `order` ranks the frame's arms to break symmetry, and may be given only if `rounds_are_interchangeable`.
     Any schedule can then have its rounds sorted by their best-ranked arms, after which the arm of rank r is
@@ -203,6 +204,7 @@ def rounds_are_interchangeable(instance: Instance, length: int) -> bool:
     if not instance.stationary:
         return False
     plays_at_most_once = instance.min_age >= length
+    # `start_age` is capped at `max_age`, so for an arm that ignores its age it never exceeds `min_age`.
     starts_available = instance.start_age == instance.min_age
     ignores_age = instance.max_age == instance.min_age
     return bool(np.all(plays_at_most_once & starts_available & ignores_age))

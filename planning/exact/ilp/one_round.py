@@ -68,6 +68,7 @@ class RoundBlock(NamedTuple):
     @classmethod
     def of(cls, rows: Rows) -> "RoundBlock":
         """Convert `Rows`, which holds each row as a pair of {column: coefficient} and a limit."""
+        # `extras` describes each auxiliary variable by these three numbers.
         upper, integer, gains = np.array(rows.extras, np.float64).reshape(-1, 3).T
         row_lengths = np.array([len(terms) for terms, _ in rows.rows], np.int64)
         return cls(

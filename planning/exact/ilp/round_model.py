@@ -88,7 +88,9 @@ class RoundModel:
 
 def _constraint_rows(constraint: Constraint, size: int) -> Rows | None:
     """The constraint's rows to list in advance, or None if it is better left to cuts."""
-    outline = constraint.outline(size)  # These are a few valid rows, which some constraints can supply.
+    # An outline is a few valid rows, which some constraints can supply. Those of the built-in constraints are
+    # exact up to a solver's tolerance, so an outline counts as needing no cuts.
+    outline = constraint.outline(size)
     if outline is not None:
         return outline
     if constraint.matroid:
@@ -127,7 +129,7 @@ def initial_round_model(instance: Instance) -> RoundModel:
     function, size = instance.function, instance.size
     if not function:
         return model
-    if function.compact or 2**size <= _MAX_ENUMERATED_SETS:
+    if function.compact or 2**size <= _MAX_ENUMERATED_SETS:  # A compact function needs only a few rows.
         model.listed.include(function.rows(), range(size))
         return model
     # One variable stands for the round's value. Its unit is the next power of two above the value of all the

@@ -116,6 +116,7 @@ class _BellmanBackup:
         for axis, hazard_rates in enumerate(self._hazard_rates):
             by_state = np.moveaxis(values, axis, -1)
             if_free = by_state[..., :1]
+            # The last state wraps around to the first, which is harmless, since its hazard rate is 1.
             if_still_blocked = np.roll(by_state, -1, axis=-1)
             # Entry s is the expectation for an arm that was played s rounds ago and has not yet recovered.
             expected = hazard_rates * if_free + (1 - hazard_rates) * if_still_blocked

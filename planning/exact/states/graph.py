@@ -97,7 +97,8 @@ def explore(
     automaton_tables = None
     if space.automata:
         automaton_tables = space.automata.with_shortfall_penalty(_shortfall_penalty(space))
-    # With these tables and a starting score of 0, the score of a transition is just its reward.
+    # `expand` scores a transition by `stay` for each free arm, and by `gain` for each played one. With these
+    # tables and a starting score of 0, that score is just the transition's reward.
     stay = np.zeros_like(space.curves.pay)
     gain = space.curves.pay
 

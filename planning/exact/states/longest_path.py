@@ -94,7 +94,7 @@ def _block_length(graph: StateGraph, horizon: int, choice_bytes: int, megabytes:
     length = int(spare_bytes_per_state / 2 / choice_bytes)
     if length < 1:
         return 0
-    checkpoints = horizon // length - 1
+    checkpoints = horizon // length - 1  # This is about the number of boundaries between blocks.
     return length if _VALUE_BYTES * checkpoints <= spare_bytes_per_state / 2 else 0
 
 

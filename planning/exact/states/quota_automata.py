@@ -109,6 +109,7 @@ def _start_state(
 ) -> tuple[int, ...]:
     """Return the start state of a limit with a window: the ages of the latest plays before round 1."""
     table = instance.quotas
+    # Each past play is listed once for each quota that counts it. Round 1 is time 0, so its time is negative.
     past_quotas, past_times = table.history_plays
     ages = (-past_times[past_quotas == quota]).tolist()
     if horizon and not upper:
@@ -200,7 +201,10 @@ def quota_state_multiplier(instance: Instance, arms: Ints, horizon: int | None) 
 
 
 class AutomatonRound(NamedTuple):
-    """All the automata's transitions in one round. Both tables are rows of `QuotaAutomata` × plays."""
+    """All the automata's transitions in one round.
+
+    Both tables have a row for each state, stacked as in `QuotaAutomata`, and a column per count of plays.
+    """
 
     next_state: Ints
     #: What the transition adds to the score of a path. It is −∞ if the transition is forbidden.

@@ -119,6 +119,7 @@ def useful_arms(instance: Instance) -> Ints:
         # Under quotas or payoffs that vary by round, no arm dominates another. A lower limit may also need
         # arms that earn nothing.
         return np.union1d(best_first, instance.quotas.required_arms)
+    # In a blocking problem, an arm is blocked for its delay after a play, and pays the same at every age.
     if instance.blocks and instance.additive and instance.k:
         best_first = _drop_dominated_arms(instance, best_first, instance.k)
     return np.sort(best_first)

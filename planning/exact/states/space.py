@@ -182,7 +182,7 @@ def _write_transitions(
                 for position in range(arm_count):
                     if (move >> position) & 1:
                         move_gain += arm_gains[position]
-            move_gains[move_index] = move_gain
+            move_gains[move_index] = move_gain  # Later moves build on this, even if this one is skipped.
             score = idle_score + layout.move_values[move_index] + move_gain
             if score + max_automata_gain < min_score:
                 continue

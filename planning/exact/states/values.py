@@ -9,6 +9,10 @@ per round in the long run.
 Searches rank a partial schedule by its *score*, which is its reward so far plus the sum of H over the arms.
 A blocked arm has no choice to make, so only free arms change the score. Tables are therefore indexed by the
 *age index*, age − min_age, and do not grow with the length of a delay.
+
+Where payoffs vary by round, the entry of `curves.pay` is multiplied by the round's *factor*. In compiled
+code, `unsigned` spares an index Numba's check for a negative value, and `int64` keeps a literal argument from
+causing a further compilation.
 """
 
 from typing import NamedTuple

@@ -66,6 +66,7 @@ def _quota_deadlines(instance: Instance) -> Ints:
     deadlines = np.zeros(instance.size, np.int64)
     # If an arm has several quotas, the shortest window is written last, and so prevails.
     longest_first = np.argsort(-quotas.window, kind="stable")
+    # A gap quota has exactly one arm, so `members` has one entry for each quota.
     deadlines[quotas.members[longest_first]] = quotas.window[longest_first]
     return deadlines
 
@@ -180,8 +181,9 @@ def zero_loss_rules(task: Task) -> PlayRules | None:
         np.maximum(quota_deadlines, surplus_deadlines),  # The one that is set, or 0 if neither is.
     )
 
-    # A gap quota with a positive multiplier must be tight, so its arm is played only at that deadline.
-    min_age = curves.min_age
+    # A gap quota with a positive multiplier must be tight, so its arm is played only at that deadline. Its
+    # `min_age` rises to the deadline, and its whole row of `allowed` takes the entry of that age.
+    min_age = curves.min_age  # `Instance.curves` returns copies, so this may be changed.
     tight = np.flatnonzero((charges.per_play < -tolerance) & (quota_deadlines >= min_age))
     deadline_columns = np.minimum(quota_deadlines - min_age, allowed.shape[1] - 1)
     allowed[tight] = allowed[tight, deadline_columns[tight], None]

@@ -78,6 +78,7 @@ class DepthFirst(Step):
         ):
             search = self._search
             search.advance(task, stop_at - clock.work, self._memory_share)
+            # A search ends with a cycle, or is `exhausted` and so has none, or runs out of memory.
             if search.has_ended:
                 if search.schedule:
                     cycles.append(search.schedule)

@@ -71,6 +71,7 @@ def _arms_worth_freeing(
     if not instance.constraint.hereditary:  # Any arm may then be needed to complete a feasible set.
         is_used[:] = True
     # The most promising unused arms are those whose best play loses least at the relaxation's dual prices.
+    # `charges` are the quotas' prices, and `at_peak.pay` holds each payoff in the round where it is highest.
     cost_per_play = arm_prices(task) + solve_relaxation(task).charges.per_play
     noisy_losses = (cost_per_play - instance.at_peak.pay.max(axis=1)) * rng.lognormal(size=instance.size)
     n_arms = int((1 + _UNUSED_PER_USED_ARM) * is_used.sum()) + _EXTRA_UNUSED_ARMS
@@ -117,6 +118,7 @@ def replan_patch(
     window = Window(instance, schedule, patch.start, len(schedule) if whole_cycle else length, cyclic=cyclic)
     current_rounds = window.inside
     arms = np.union1d(patch.arms, current_rounds.arms)
+    # `cyclic=True` counts a quota's window for every round, since windows also reach outside the patch.
     nonzeros = count_nonzeros(instance, len(round_model.block.entries), length, arms, cyclic=True)
     if nonzeros > _NONZEROS_PER_WORK * work:
         return IlpResult(schedules=[], bound=np.inf, finished=False, round_model=round_model, ran=False)

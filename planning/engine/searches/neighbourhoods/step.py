@@ -2,7 +2,7 @@
 
 A *cell* is one arm in one round. Each *move* frees a random *patch* of cells, has HiGHS plan them again, and
 keeps the result if it earns no less. A *shape* is the function that draws the patches. The engine runs the
-step in *slices*, each with a fresh clock and a budget of work, in units of about a second.
+step in *slices*, each with a budget of work, in units of about a second.
 """
 
 import numpy as np
@@ -70,12 +70,15 @@ class Neighbourhoods(Step):
         schedule = best.schedule
         value = best.value
         lp_solution = best.lp_solution
-        # A round model holds the rows that each round of the ILP must satisfy.
+        # A round model holds the rows that each round of the ILP must satisfy. The engine's model, if it
+        # has one, includes the cuts that other steps found.
         shared_model = best.round_model or initial_round_model(task.instance)
         # The shape's name is in the seed, so that each shape draws different numbers.
         rng = np.random.default_rng([task.seed, self.slices_run, *self._shape.__name__.encode()])
         move_work = _FIRST_MOVE_WORK * (1 + self.slices_run) ** _MOVE_WORK_EXPONENT
 
+        # The clock's reading is compared with an amount, since a slice's clock normally starts at 0. In a
+        # recipe's opening the steps share one clock, so the work of earlier steps counts against this one.
         while clock.work < work and not clock.expired and self._patch_size >= _MIN_PATCH_SIZE:
             clock.count(_PICK_NS + _PICK_ARM_NS * task.instance.size)
             round_model = shared_model.with_cuts(self._cuts)
@@ -93,6 +96,7 @@ class Neighbourhoods(Step):
                 self._patch_size *= _SHRINKAGE
             elif clock.work - work_before < move_work / 2:
                 self._patch_size *= _GROWTH
+            # Adding `_MIN_PATCH_SIZE` keeps the cap on a tiny schedule from making the step give up.
             max_patch_size = _MAX_SIZE_FACTOR * task.instance.size * len(schedule) + _MIN_PATCH_SIZE
             self._patch_size = min(self._patch_size, max_patch_size)
 

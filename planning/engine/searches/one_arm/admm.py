@@ -14,6 +14,11 @@ search among feasible schedules cannot allow. A *run* is a series of sweeps unde
 
 Arms' payoffs count on the arms' side. A reward that is a set function of a round's arms counts on the rounds'
 side. Quotas, which limit the plays over many rounds, add terms on the arms' side; see `multipliers.py`.
+
+A *chooser* holds the set function, if any, and the constraint's *oracle*. `best_set` asks the oracle for the
+feasible set of greatest weight among some candidates, and `choose` counts the set function too. Both write
+indices into the candidates, and return how many. `function_step` with ADD adds an arm to a set, and returns
+the function's gain.
 """
 
 import math
@@ -83,11 +88,11 @@ _AGE_NS = 1.5
 _GREEDY_PICK_NS = 8
 #: Estimated nanoseconds that a sweep spends on one nonzero of the quotas' rows.
 _QUOTA_NONZERO_NS = 3
-#: In a sweep, a cell is about this many times a candidate in a search for the best feasible set.
+#: In a sweep, each cell takes part in about this many searches for a round's best feasible set.
 _CHOICES_PER_CELL = 2
-#: Under a set function, its marginal value is computed about this many times.
+#: Under a set function, each cell's marginal value is computed about this many times.
 _MARGINALS_PER_CELL = 3
-#: Under a set function, it also takes part in about this many tests of whether a set is feasible.
+#: Under a set function, each cell also takes part in about this many tests of whether a set is feasible.
 _TESTS_PER_CELL = 12
 
 
@@ -101,6 +106,7 @@ class _Run(NamedTuple):
     prices: Floats
     #: What a schedule's value loses for each play too many or too few for a quota.
     violation_cost: float
+    #: An array that holds one random generator, from which `uniform(stream, 0)` draws a number in [0, 1).
     stream: Stream
     #: By arm and round, receives the best schedule that the run meets.
     best: Bools

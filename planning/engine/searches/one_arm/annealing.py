@@ -83,6 +83,7 @@ class _Run(NamedTuple):
     last_noise: float
     #: The cooling is complete when this much work has been spent.
     allowed_ns: float
+    #: An array that holds one random generator, from which `uniform(stream, 0)` draws a number in [0, 1).
     stream: Stream
     #: By round and arm, receives the best schedule that the search meets.
     best: Bools
@@ -99,6 +100,7 @@ def _eviction_cost(chooser: RoundChooser, playing: Bools, marginals: Floats, new
     `playing` and `marginals` describe the round, by arm. The arms that must leave are listed in
     `chooser.trial[1:]`, mixed with `_STAYS` entries and ended by `_END_OF_LIST`.
     """
+    # The chooser's arrays serve only as scratch space here.
     # Candidate 0 is the newcomer. It outweighs all the others together, so the oracle takes it if it can.
     candidates = chooser.trial
     weights = chooser.gains

@@ -27,7 +27,7 @@ def revise_set(
 
     One member is dropped at random, as is each whose weight + marginal is not positive. The set is then
     filled up greedily. `function_state` is f's own record of the set, and is kept up to date. `all_arms` must
-    be 0, 1, 2, ..., and `weights` has an entry for each.
+    be 0, 1, 2, ..., and `weights` has an entry for each. `stream[0]` is the random generator.
     """
     # `int64` keeps Numba from compiling a callee again for each literal value.
     dropped_index = int(uniform(stream, 0) * size)

@@ -51,6 +51,7 @@ def best_rounds(
 
     The schedule has `len(bonus)` rounds. Plays are at least `min_gap` rounds apart, which must be no less
     than the arm's `min_age`. They are written in order; in a cycle, that order may start at any play.
+    `stream[0]` is the random generator, which only a cycle uses.
     """
     values, play_times = buffers
     rounds = len(bonus)

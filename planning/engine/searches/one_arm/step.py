@@ -17,7 +17,8 @@ from planning.runtime.clock import WORK_UNIT_NS
 
 #: The most units of work in a slice. Later slices are further trials of this size.
 _MAX_SLICE_WORK = 16.0
-#: By stream, the scale of the annealing's noise. The lower one suits plays whose values differ only slightly.
+#: The scale of the annealing's noise in each of the step's two copies, which are called *streams*. The lower
+#: one suits plays whose values differ only slightly.
 _NOISE_SCALES = (1.0, 0.2)
 
 

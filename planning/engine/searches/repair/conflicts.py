@@ -100,6 +100,7 @@ def _try_depth_first(task: Task, quotas: tuple[int, ...], work: float) -> Infeas
     rules = deadline_rules(subtask)
     if rules is None:
         return None
+    # The search starts from the arms' ages in round 1. A rested arm with no past play has the age `NEVER`.
     ages = subtask.instance.ages[rules.arms]
     search = CycleSearch(rules, np.where(ages < NEVER, ages, 0))  # The age 0 marks an arm as never played.
     search.advance(subtask, work)
@@ -155,6 +156,7 @@ def _try_ilp(
     verdict = decide_by_ilp(feasibility_task(task, relevant, n_rounds), n_rounds, work, since)
     if verdict.infeasible:
         return Infeasibility(relevant, n_rounds)
+    # A schedule for only a part of the horizon or of a cycle settles nothing.
     return verdict.schedule if n_rounds == task.horizon else None
 
 
@@ -199,6 +201,7 @@ def _with_certificate(task: Task, conflict: Infeasibility) -> Infeasibility:
     subtask = feasibility_task(task, conflict.quotas, conflict.horizon)
     if conflict.certificate or not conflict.horizon:
         return conflict
+    # The estimate takes the rows of one round to have one coefficient for each arm.
     nonzeros = count_nonzeros(subtask.instance, subtask.instance.size, conflict.horizon)
     if _ITERATIONS_PER_CHECK * _MAX_CHECKS * iteration_cost(nonzeros) > _CERTIFICATE_WORK * WORK_UNIT_NS:
         return conflict

@@ -76,6 +76,7 @@ def decide_by_ilp(task: Task, length: int, work: float, since: int = 0) -> IlpVe
     # limit counts need a variable.
     hereditary = instance.constraint.hereditary
     arms = instance.quotas.required_arms if hereditary else np.arange(instance.size)
+    # The estimate takes the rows of one round to have one coefficient for each arm.
     nonzeros = count_nonzeros(instance, len(arms), length, arms, cyclic=cyclic)
     if len(arms) == 0 or nonzeros > min(MAX_NONZEROS, _NONZEROS_PER_WORK * work):
         return IlpVerdict()

@@ -101,7 +101,8 @@ class LocalRepair:
         while self.missing_plays > 0 and clock.work < stop_at and not clock.expired:
             missing_before = self.missing_plays
             patch = self._draw_patch(task)
-            # The cap is all of `stop_at`, not what is left of it, so the last move may run past that reading.
+            # `stop_at` is a reading of the clock, and so includes the work done before this call. It is only
+            # a loose cap on one move's work, and the last move may run past it.
             move_work = min(_WORK_PER_ROUND * max(self._patch_length, _FIRST_LENGTH), stop_at)
             clock.count(_MOVE_NS)
             round_model = initial_round_model(task.instance)

@@ -42,7 +42,8 @@ _SHORT_CYCLES_DIVISOR = 6
 #: This is for the local search.
 _LOCAL_REPAIR_DIVISOR = 4
 
-#: The ILP of one period may use this share of `stop_at`, the work at which the search for cycles stops.
+#: The ILP of one period may use this share of `stop_at`, the clock's reading at which the search for cycles
+#: stops. That reading includes the work done before the search began, so a later search allows more.
 _PERIOD_SHARE = 0.1
 
 
