@@ -104,7 +104,10 @@ def _independent(size: int) -> _ProblemAndRatio:
 
 
 def _clairvoyance(size: int) -> _ProblemAndRatio:
-    """One arm's delay is 1 or `size`, with equal chances. A player who foresees it avoids long delays."""
+    """One arm's delay is 1 or `size`, with equal chances. A player who foresees it avoids long delays.
+
+    The ratio is the online optimum over that player's optimum, which is 1 / (2·(1 − 2^−size)).
+    """
     online_optimum = 2 / (size + 1)
     ratio = online_optimum * 2 * (1 - 2.0**-size)
     return Blocking([1], [{1: 0.5, size: 0.5}]), ratio

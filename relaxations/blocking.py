@@ -1,4 +1,8 @@
-"""The LP of Basu, Sen, Sanghavi and Shakkottai (2019), for k arms per round: a fractional knapsack."""
+"""The LP of Basu, Sen, Sanghavi and Shakkottai (2019), for k arms per round: a fractional knapsack.
+
+A round has k *slots*, each for one play. An arm's *share* is its plays per round, and its *cap* is the
+greatest share that its delay allows. The code works in floats or, given Fractions, exactly.
+"""
 
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -48,26 +52,31 @@ def rate_caps(delays: ArrayLike, horizon: int | None = None) -> Floats:
 
 
 def _caps(delays: ArrayLike, horizon: int | None, number: type) -> Floats:
+    """`rate_caps` in the type `number`, which is `float` or `Fraction`."""
     lengths = finite_array(delays, "the delays")
     bad = np.flatnonzero((lengths < 1) | (lengths % 1 != 0))
-    if len(bad):
+    if len(bad):  # `whole_number` raises the InputError for the first bad delay.
         whole_number(float(lengths[bad[0]]), f"the delay of arm {bad[0]}")
     if number is Fraction:
         lengths = np.array([Fraction(int(length)) for length in lengths], object)
     if horizon is None:
         return 1 / lengths
     rounds = whole_number(horizon, "the horizon")
-    return np.asarray(-(-rounds // lengths) / number(rounds))
+    return np.asarray(-(-rounds // lengths) / number(rounds))  # The two negations round the quotient up.
 
 
 def fill_slots(rewards: Floats, caps: Floats, k: int) -> BlockingSolution:
-    """Maximise rewards·x under Σ x ≤ k and 0 ≤ x ≤ caps. The value comes from the price."""
+    """Maximise rewards·x under Σ x ≤ k and 0 ≤ x ≤ caps.
+
+    The value is computed from the price by weak duality, so it is a bound even if the shares are inexact.
+    """
     order, number = np.argsort(-rewards, kind="stable"), number_type(rewards)
     rounding = tolerances.BLOCKING_LP_REMAINDER if number is float else 0
     wanted = np.where(rewards > 0, caps, 0)[order]
     filled = np.cumsum(wanted)
-    last = int(np.searchsorted(filled, k * (1 + rounding), side="right"))
-    price = number(max(0, rewards[order[last]]) if last < len(order) else 0)
+    # The first arm that does not fit in full sets the price of a slot. If all fit, slots are free.
+    marginal = int(np.searchsorted(filled, k * (1 + rounding), side="right"))
+    price = number(max(0, rewards[order[marginal]]) if marginal < len(order) else 0)
     shares = np.empty_like(caps)
     shares[order] = np.clip(k - (filled - wanted), 0, wanted)
     shares[shares <= rounding * caps] = number(0)
@@ -113,8 +122,10 @@ def blocking_lp(
     (0.75, [0.5, 0.25, 0.25])
     """
     means = finite_array(rewards, "the rewards", exact=True)
+    # If both are pandas Series, `in_order_of` matches the delays to the rewards by their labels.
     caps = _caps(in_order_of(rewards, delays), horizon, number_type(means))
     if len(means) != len(caps):
         raise InputError(f"there are {len(caps)} delays for {len(means)} rewards; give one per arm")
+    # Slots beyond one for each arm would stay empty.
     found = fill_slots(means, caps, min(whole_number(k, "k"), len(means)))
     return BlockingSolution(found.value * int(horizon or 1), found.price, found.shares)

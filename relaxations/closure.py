@@ -1,4 +1,8 @@
-"""The concave closure f⁺ of a set function, which gives CP (Papadigenopoulos and Caramanis, 2021)."""
+"""The concave closure f⁺ of a set function, which gives CP (Papadigenopoulos and Caramanis, 2021).
+
+f⁺(z) is the greatest expected value of a random set that holds each arm i with probability at most z[i].
+*CP* is the relaxation that bounds the reward per round by f⁺ at the arms' greatest rates of play.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -12,6 +16,7 @@ from relaxations.hull import Column, HullSolution, Oracle, hull_lp
 from relaxations.model import Model
 from relaxations.segments import Segments
 
+#: A set function, which gives the value of a list of arms.
 Function = Callable[[Sequence[int]], float]
 
 #: Ground sets up to this size can be enumerated: a million sets take seconds.
@@ -42,10 +47,11 @@ def tabulate(function: Function, size: int) -> Floats:
 
 
 def table_oracle(table: Floats) -> Oracle:
-    """The exact oracle of a tabulated function."""
+    """The oracle that finds the set of greatest value plus prices, by trying every set in the table."""
 
     def best(prices: Floats) -> Column:
         totals = np.zeros(1)
+        # Each arm doubles the array, so that `totals[mask]` ends as the sum of the prices of that set.
         for price in prices:
             totals = np.concatenate((totals, totals + price))
         totals += table
@@ -92,6 +98,7 @@ def concave_closure(function: Function, point: ArrayLike, oracle: Oracle | None 
     """
     caps = probabilities(point)
     oracle = oracle or table_oracle(tabulate(function, len(caps)))
+    # The arms earn nothing of their own, and only have their rates capped. So the best prices are ≤ 0.
     return hull_lp(Segments.capped(np.zeros(len(caps)), caps), oracle, sign=-1)
 
 
@@ -122,6 +129,7 @@ def cp_model(function: Function, caps: ArrayLike) -> Model:
 
     limits = probabilities(caps)
     table = tabulate(function, len(limits))
+    # `holds[i, mask]` is 1 if that set holds arm i, and otherwise 0.
     holds = (np.arange(len(table)) >> np.arange(len(limits))[:, None] & 1).astype(np.float64)
     weights, x = cvxpy.Variable(len(table), nonneg=True), cvxpy.Variable(len(limits), nonneg=True)
     return Model(x, table @ weights, [holds @ weights == x, cvxpy.sum(weights) == 1, x <= limits])

@@ -99,7 +99,7 @@ class HullSolution:
     attained: float
     #: The price of each arm, from which `value` was computed.
     prices: Floats = field(repr=False)
-    #: Each arm's plays per round.
+    #: Each arm's plays per round. If the master was never solved, these are only estimates.
     shares: Floats = field(repr=False)
     #: The sets that the feasible point mixes.
     sets: Sequence[tuple[int, ...]] = field(default=(), repr=False)

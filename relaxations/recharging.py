@@ -1,4 +1,15 @@
-"""LP_k of Papadigenopoulos, Caramanis and Shakkottai (2022), solved at a vertex without a solver."""
+"""LP_k of Papadigenopoulos, Caramanis and Shakkottai (2022), solved at a vertex without a solver.
+
+The LP, which `lp_k` states in full, chooses how often to play each arm at each *delay*, the number of rounds
+since its last play. One row shares out the k *slots* of a round. Each arm also has a row of its own, in which
+a play at delay τ uses up τ rounds of the arm's *time*.
+
+If a slot is given a *price*, the arms become independent. An arm's *best response* is to spend all its time
+on the delay that earns most per round net of the price, or never to play, which is written as delay 0. The
+optimal price is the one at which best responses just fill the slots, or is 0 if they cannot.
+
+The code works in floats or, given Fractions, exactly. `number` is whichever of those two types is in use.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -11,7 +22,7 @@ from banditplan_base.arrays import Floats, Ints, number_type
 from banditplan_base.checks import finite_array, starts_rested, whole_number
 from relaxations.model import Model
 
-#: Payoffs are read so many at a time: a block stays in the cache, and keeps memory flat.
+#: Payoffs are read in blocks of about so many, which fit in the cache and avoid a copy of the whole table.
 _BLOCK_CELLS = 1 << 16
 
 
@@ -38,6 +49,7 @@ class RechargingSolution:
     critical_delays: Ints = field(repr=False)
     shares: Floats = field(repr=False)
     gains: Floats = field(repr=False)
+    #: The number of payoffs of each arm, which is the longest delay.
     width: int = field(repr=False)
 
     @property
@@ -63,7 +75,7 @@ def _respond(payoffs: Floats, arms: Ints, price: float) -> tuple[Ints, Floats]:
     delays, gains = np.empty(len(arms), np.int64), np.empty(len(arms), payoffs.dtype)
     number = number_type(payoffs)
     rates = number(1) / np.arange(1, payoffs.shape[1] + 1)
-    step = max(1, _BLOCK_CELLS // len(rates))
+    step = max(1, _BLOCK_CELLS // len(rates))  # A block holds so many arms.
     for at in range(0, len(arms), step):
         block = payoffs[arms[at : at + step]]
         block -= price
@@ -74,14 +86,19 @@ def _respond(payoffs: Floats, arms: Ints, price: float) -> tuple[Ints, Floats]:
 
 
 def _rates(delays: Ints, times: Floats) -> Floats:
+    """Each arm's plays per round if it spends all its time on its delay. Delay 0 gives no plays."""
     return np.asarray(times * (delays > 0) / np.maximum(delays, 1))
 
 
 def _bracket(payoffs: Floats, capacity: float, times: Floats) -> tuple[float, Ints, Ints]:
-    """The best price, with two best responses to it: one within the capacity, one that fills it.
+    """The optimal price, and two arrays of delays that are best responses to it: `under` and `over`.
 
-    The dual is convex and piecewise linear in the price, so two tangents are crossed until they meet
-    on it. An arm that responds alike at both ends is settled, which makes later passes short.
+    `under` makes at most `capacity` plays per round, and `over` makes more. If the capacity suffices at the
+    price 0, the two are the same. `times` holds each arm's time.
+
+    The dual is convex and piecewise linear in the price, and each array of responses gives a tangent to it.
+    The responses to the price at which the two tangents cross replace one of the arrays, until the crossing
+    lies on the dual. An arm with the same delay in both is settled, which makes later passes short.
     """
     arms, number = np.arange(len(payoffs)), number_type(payoffs)
     over, _ = _respond(payoffs, arms, number(0))
@@ -89,15 +106,17 @@ def _bracket(payoffs: Floats, capacity: float, times: Floats) -> tuple[float, In
         return number(0), over, over
     under = np.zeros_like(over)
     while True:
+        # Drop the settled arms, and take their plays out of the capacity.
         differ = over[arms] != under[arms]
         capacity -= _rates(under[arms[~differ]], times[~differ]).sum()
         arms, times = arms[differ], times[differ]
-        high, low = _rates(over[arms], times), _rates(under[arms], times)
-        extra = payoffs[arms, over[arms] - 1] * high - payoffs[arms, under[arms] - 1] * low
-        price = number(max(0, extra.sum() / (high - low).sum()))
+        over_rates, under_rates = _rates(over[arms], times), _rates(under[arms], times)
+        # Delay 0 reads the last payoff, which is harmless as its rate is 0.
+        extra_pay = payoffs[arms, over[arms] - 1] * over_rates - payoffs[arms, under[arms] - 1] * under_rates
+        price = number(max(0, extra_pay.sum() / (over_rates - under_rates).sum()))
         middle, _ = _respond(payoffs, arms, price)
         used = _rates(middle, times).sum()
-        if not low.sum() < used < high.sum():
+        if not under_rates.sum() < used < over_rates.sum():
             return price, under, over
         (over if used > capacity else under)[arms] = middle
 
@@ -156,6 +175,7 @@ def lp_k(
     (0.75, [2, 0], Irregular(arm=1, delays=(1,), shares=(0.5,)))
     """
     table = finite_array(payoffs, "the payoffs", 2, exact=True)
+    # The arms can make at most `table.size` plays per round, so this limit on a huge k never binds.
     slots = min(whole_number(k, "k"), 2 * table.size)
     rounds = 1 if horizon is None else whole_number(horizon, "the horizon")
     number = number_type(table)
@@ -165,21 +185,23 @@ def lp_k(
 
 
 def vertex(table: Floats, slots: int, budget: float, times: Floats) -> RechargingSolution:
-    """LP_k per round, in floats or in Fractions, where arm i's row ends in budget · times[i]."""
+    """LP_k per round, in floats or in Fractions, where arm i's row has the limit budget · times[i]."""
     number = number_type(table)
     rounding = tolerances.LP_K_REMAINDER if number is float else 0
+    # The LP is solved with every right-hand side divided by `budget`, and the shares are scaled back.
     price, delays, over = _bracket(table, slots / budget, times)
 
-    # Arms move from one best response to the other until the slots are full; at most one stops half way.
-    high, low = _rates(over, times), _rates(delays, times)
-    movers = np.flatnonzero(high > low)
-    steps, room = high[movers] - low[movers], slots / budget - low.sum()
-    moved = int(np.searchsorted(np.cumsum(steps), room + rounding, side="right"))
+    # `delays` leaves slots free. Arms move to their delays in `over` until the slots are full, and at most
+    # one, the irregular arm, moves only in part.
+    over_rates, under_rates = _rates(over, times), _rates(delays, times)
+    movers = np.flatnonzero(over_rates > under_rates)
+    extra_rates, room = over_rates[movers] - under_rates[movers], slots / budget - under_rates.sum()
+    moved = int(np.searchsorted(np.cumsum(extra_rates), room + rounding, side="right"))
     delays[movers[:moved]] = over[movers[:moved]]
     shares, irregular = _rates(delays, times) * budget, None
-    room -= steps[:moved].sum()
+    room -= extra_rates[:moved].sum()
     if moved < len(movers) and room > rounding:
-        arm, part = int(movers[moved]), number(room / steps[moved])
+        arm, part = int(movers[moved]), number(room / extra_rates[moved])
         mix = {int(over[arm]): part, int(delays[arm]): 1 - part}
         split = {
             delay: budget * number(times[arm]) * weight / delay for delay, weight in mix.items() if delay
@@ -187,6 +209,7 @@ def vertex(table: Floats, slots: int, budget: float, times: Floats) -> Rechargin
         irregular = Irregular(arm, tuple(split), tuple(split.values()))
         delays[arm], shares[arm] = 0, sum(split.values())
 
+    # By weak duality, the value is the price of all the slots plus what the arms gain net of it.
     _, gains = _respond(table, np.arange(len(table)), price)
     value = slots * price + budget * number((times * gains).sum())
     return RechargingSolution(value, price, irregular, delays, shares, gains, table.shape[1])

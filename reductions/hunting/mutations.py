@@ -133,6 +133,7 @@ def _mutate_arms(tape: Tape, arms: int, rng: np.random.Generator) -> Tape:
             del order[arm]
         else:  # Add a copy of the arm.
             order.append(arm)
+        # It is not known which draw sets the number of arms, so there is a tape for each guess.
         resized = list(tape.resized_tapes(arms, order))
         return resized[rng.integers(len(resized))] if resized else tape
 

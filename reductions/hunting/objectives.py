@@ -93,8 +93,9 @@ class Finding(NamedTuple):
 def _optimum_is_cheaper_than_lp(task: Request) -> bool:
     """Whether the state graph is tiny, and the LP needs several solves as the constraint is not just k."""
     instance = task.instance
-    if instance.k or instance.random:
+    if instance.k or instance.random:  # `k` is None unless k arms per round is the whole constraint.
         return False
+    # A state holds each arm's age, in rounds since its last play, up to that arm's `max_age`.
     return math.prod(instance.max_age.tolist()) <= _TINY_STATE_COUNT
 
 
@@ -141,7 +142,7 @@ class Scorer:
             problem,
             self.objective.horizon,
             self.objective.seed,
-            self.clock.untimed(),
+            self.clock.untimed(),  # The solvers do their default work, but stop when the hunt's clock does.
             allowance=self.user_code_seconds,
             simulation=1.0 if self.final_sampling else _SEARCH_SIMULATION_SHARE,
         )
@@ -250,17 +251,20 @@ class Scorer:
         if optimum is None:
             return math.inf
         is_user_bound = check_bound(bound)
+        # A problem is additive if it has no set function, so that a round earns the sum of its payoffs.
         if task.instance.additive and not is_user_bound and not self.objective.refute:
             # The built-in bounds are at most the LP here, so this is a lower bound on the ratio.
             ratio_to_lp = optimum.value / relaxation_bound(task).value
             if ratio_to_lp >= cutoff:
                 return ratio_to_lp
         value = optimum.value
+        # The optimum is known exactly, so it is stored like the value of a deterministic method.
         earned = Mean(value, low=value, high=value, additive=0.0, basis="one run", draws=1)
         return self._finding(candidate, earned, reference_of(task, bound))
 
     def _finding(self, candidate: Candidate, earned: Mean, reference: Reference) -> Finding:
         """The finding for this numerator and denominator, with its score."""
+        # Only a user's bound is unproved.
         if reference.kind == "unproved bound" and refutes(surely_earned(earned), reference.value):
             return Finding(candidate, earned, reference, -math.inf)
         ratio = ratio_of(earned.value, reference.value)

@@ -111,6 +111,7 @@ class SearchSpace:
     def _is_within_limits(self, problem: Problem) -> bool:
         if self.max_arms is not None and problem.size > self.max_arms:
             return False
+        # An arm's `max_age` is its longest delay or, if it recharges, the age from which its payoff is flat.
         return self.max_delay is None or int(instance_of(problem).max_age.max()) <= self.max_delay
 
     def replay(self, tape: Tape, seconds: float | None, script: list[Any] | None = None) -> Candidate | None:
@@ -157,7 +158,7 @@ class SearchSpace:
         if self.family.is_user_function or not problem.additive:
             return []
         data = to_dict(problem)
-        key = "reward" if problem.blocks else "payoffs"
+        key = "reward" if problem.blocks else "payoffs"  # A recharging arm has a list of payoffs.
         numerators = [
             np.round(np.multiply(arm[key], _REWARD_DENOMINATOR)).astype(np.int64) for arm in data["arms"]
         ]
@@ -167,6 +168,7 @@ class SearchSpace:
         with_all_arms = from_dict(data)
 
         paying_arms = [arm for arm in data["arms"] if np.any(arm[key])]
+        # A quota may require plays of an arm that pays nothing, so no arm is dropped under quotas.
         if len(paying_arms) in (0, problem.size) or problem.quotas:
             return [with_all_arms]
         data["arms"] = paying_arms

@@ -123,7 +123,7 @@ class Tape(NamedTuple):
                 continue
             (draw,) = site_draws
             value = draw.value + len(order) - arms
-            if 0 <= value < draw.options:
+            if 0 <= value < draw.options:  # A real has 0 options, and so never passes.
                 call = (draw.with_value(value),)
                 yield Tape(reordered.sites | {site: (call,)}, self.seed)
 

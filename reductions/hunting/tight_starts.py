@@ -17,9 +17,10 @@ from planning.model.problems import Blocking, Problem, Recharging, instance_of
 from reductions.hunting.mutations import TIE_BREAK_STEP
 from reductions.tight_families import MAX_INTERLEAVE_K, TIGHT, tight
 
-#: No tight family is tried above this size, as the optimum would be out of reach.
+#: Where a tight family's size makes its instances larger, the optimum is out of reach above this size.
 _LARGEST_SIZE = 8
-#: In a tight family whose default size is above this, the size only sets how close the rewards are.
+#: In a tight family whose default size is above this, the size only sets how close the rewards are. Such a
+#: family is tried at its default size alone.
 _LARGEST_DEFAULT_SIZE = 10
 #: Rewards count as nearly equal if they differ by no more than this share of the greatest.
 _NEARLY_EQUAL_SPREAD = 0.01
@@ -42,10 +43,10 @@ def tight_instances(k: int) -> Iterator[Problem]:
             sizes = list(range(family.sizes.least, _LARGEST_SIZE + 1))
         for size in sizes:
             problem = tight(name, size, k=min(k, MAX_INTERLEAVE_K) if name == "interleave-k" else None)
-            pays = problem.solo_values() > 0
+            pays = problem.solo_values() > 0  # These values are the arms' best payoffs.
             if pays.all():
                 yield problem
-            else:
+            else:  # Only a plain blocking family has such an arm. Its delays are `max_age`.
                 yield Blocking(problem.solo_values()[pays], instance_of(problem).max_age[pays])
 
 
@@ -60,7 +61,7 @@ def script_for(family: str, problem: Problem, settings: Mapping[str, Any]) -> li
         return None
     arm_count = [problem.size - 1]
     rewards = _rewards_below_one(problem)
-    delays = instance_of(problem).max_age
+    delays = instance_of(problem).max_age  # For a recharging arm, this is the age of its full payoff.
 
     if family == "rising":
         # This family draws a table, and sorts the first `delay` entries of each row to get an arm's payoffs.

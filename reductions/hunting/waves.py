@@ -1,9 +1,9 @@
 """The hunt's search: simulated annealing with restarts, for the instance of lowest score.
 
-The search first scores the known tight instances. It then runs *walks*, which are short runs of annealing
-(see `annealing.py`), in *waves*. The walks of one wave depend only on earlier waves, so they can run in
-parallel. Some start afresh, and some continue from a *finding*, an instance that has been scored. Lists of
-findings are sorted by score, so the worst case for the method or bound comes first.
+The search first scores the *tight* instances, which are the known worst cases. It then runs *walks*, which
+are short runs of annealing (see `annealing.py`), in *waves*. The walks of one wave depend only on earlier
+waves, so they can run in parallel. Some start afresh, and some continue from a *finding*, an instance that
+has been scored. Lists of findings are sorted by score, so the worst case for the method or bound comes first.
 """
 
 import itertools
@@ -47,7 +47,7 @@ _CONTINUE_PROBABILITY = 0.4
 #: The rank of that finding has a geometric distribution, with this probability for the first.
 _FIRST_RANK_PROBABILITY = 1 / 3
 #: The work allowed for an optimum grows by this factor with each wave. So large instances come within reach
-#: later, when a low record rules most of them out unsolved.
+#: later, when the lowest score so far rules most of them out unsolved.
 _WORK_GROWTH = 1.05
 #: The work grows by this factor instead while no instance at all has been scored.
 _WORK_GROWTH_WITHOUT_FINDINGS = 8
@@ -102,6 +102,7 @@ def _rank_distinct(findings: list[Finding]) -> list[Finding]:
 def _score_tight_instances(space: SearchSpace, scorer: Scorer) -> list[Finding]:
     """The few tight instances of lowest score. The smallest are tried first, in case time runs out."""
     work = max(scorer.optimum_work, generous_work(scorer.clock))
+    # A confirming scorer gives a randomised method more runs. `step` only selects their random numbers.
     thorough_scorer = replace(confirming_scorer(scorer, step=0), optimum_work=work)
     findings: list[Finding] = []
     for candidate in sorted(space.tight_candidates(), key=lambda candidate: candidate.problem.size):

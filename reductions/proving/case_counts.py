@@ -1,6 +1,6 @@
 """Estimates how many cases a proof has, so that a hopeless size is refused before any work starts.
 
-What a case is depends on `statement.listing`. It is a vertex of the LP ("vertices"), a sequence of delays
+What a case is depends on `statement.case_kind`. It is a vertex of the LP ("vertices"), a sequence of delays
 for a built-in scheduler ("sequences"), or an instance on which a method or a bound is run ("instances").
 """
 
@@ -139,5 +139,6 @@ def check_size(statement: Statement) -> None:
             f"{statement.arms} arms with delays up to {statement.max_delay} make {qualifier} {count_text} "
             f"cases, which is hopeless; {fewer_arms}lower --max-delay, or try `hunt`"
         )
+    # These calls raise InputError if a size is above its limit.
     whole_number(statement.arms, "the number of arms", most=_MAX_ARMS)
     whole_number(statement.max_delay, "the longest delay", most=_MAX_DELAY)

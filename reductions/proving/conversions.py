@@ -27,7 +27,7 @@ def simplest_fraction(number: Any) -> Fraction:
     (Fraction(3, 10), Fraction(10, 21))
     """
     if isinstance(number, Rational):
-        return decimal(number)
+        return decimal(number)  # This gives a Fraction, and not a Decimal.
     exact = Fraction(float(number))
     for digits in range(_MAX_DENOMINATOR_DIGITS + 1):
         approximation = exact.limit_denominator(10**digits)

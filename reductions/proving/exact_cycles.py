@@ -33,6 +33,7 @@ def _solve(kind: str, k: int, arms: Arms, deadline: float | None) -> str:
     task = Request.of(to_problem(kind, k, arms), horizon=None, seed=0, clock=clock)
     optimum = graph_optimum(task, _SMALL_GRAPH_WORK)
     if optimum and optimum.schedule and not clock.expired:
+        # The solvers reorder the arms, and `user_schedule` restores their order in `arms`.
         return cycle_text(task.user_schedule(optimum.schedule), k)
     with clock.running():
         result = to_result(task, EXACT, run_method(task, EXACT))

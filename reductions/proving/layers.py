@@ -5,7 +5,7 @@ Take a scheduler that sees only the order of the rewards. Rewards in a given ord
 weights and the optimum is convex, so some layer has the worst ratio. One *case* therefore stands for all the
 rewards in one order. If the statement lists the rewards, a case is one instance, and is its own only layer.
 
-The checker's modules list the cases, in *parts* that make one job each. `statement.listing` says how:
+The checker's modules list the cases, in *parts* that make one job each. `statement.case_kind` says how:
 
 - "sequences": the checker can follow this built-in scheduler, and a case is a sequence of delays in order
   of falling reward. Most sequences are pruned.
@@ -13,7 +13,9 @@ The checker's modules list the cases, in *parts* that make one job each. `statem
 
 `survey` divides what is earned on each layer by the LP bound, or by the statement's bound if it has one. The
 few layers that may be the worst are *candidates*. If the statement is about the optimum, they are then solved
-exactly. An arm is a tuple of steps (age, rise), so a blocking arm is ((delay, reward),).
+exactly. During the search, `statement.ratio` is the worst ratio found so far.
+
+An arm is a tuple of steps (age, rise), so a blocking arm is ((delay, reward),).
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -226,9 +228,10 @@ class LayerSearch(Search):
                 self.update_worst(self._to_finding(candidate))
 
     def _to_finding(self, candidate: Candidate[Earnings]) -> Finding:
-        """The exact ratio of a solved candidate, with an instance that attains it or is within NEAR of it."""
+        """The exact ratio of a solved candidate, with an instance that has it, to within `WITNESS_SLACK`."""
         arms, earned, case_arms, case_earned = candidate.case
-        # `denominator` gives what the reward on an instance is divided by.
+        # `denominator` gives what the reward on an instance is divided by. A bound other than the LP needs a
+        # list of rewards, under which no ratio is merely approached, so `denominator` is then never called.
         if self.statement.bound:
             cycle = ""
             denominator = partial(exact_lp_value, k=self.statement.k)

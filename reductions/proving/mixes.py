@@ -4,7 +4,8 @@ The LP's optimum is at one of finitely many *vertices*, which do not depend on t
 of *demands*: each plays one arm, at a given age (rounds since its last play) or later, at a given rate. A
 *mix* is a weighted average of cycles. If a mix meets r times every demand of a vertex, then under any rewards
 its best cycle earns at least r times what the vertex does. We call the greatest such r the mix's ratio. The
-proof gives each vertex a mix with the statement's ratio or more, which is said to *cover* it.
+proof gives each vertex a mix with the statement's ratio or more, which is said to *cover* it. During the
+search, the statement's ratio is the worst one found so far.
 
 The best mix for a vertex solves a matrix game, in which the opponent chooses the rewards. It is found by
 column generation. `survey` tries every vertex, with new cycles from a fast heuristic. `solve_hard_vertex`
@@ -202,8 +203,9 @@ def survey(statement: Statement, deadline: float | None, part: Part) -> dict[str
     - "covers" holds, for each vertex in turn, the index of its mix.
     - "doubts" holds (the mix's ratio, its index, the vertex) for each vertex whose mix falls short.
     """
-    period = vertices.common_rounds(statement)
-    arm_count = part.full + part.other  # Some arms are played at their full rate, and at most one is not.
+    period = vertices.common_rounds(statement)  # In so many rounds, every vertex has whole numbers of plays.
+    # `full` counts the arms that are played at their full rate. `other` says whether there is one more arm.
+    arm_count = part.full + part.other
     stream = new_stream(0)
     recent = _RecentMixes(statement, arm_count)
     mixes: list[Mix] = []

@@ -96,6 +96,7 @@ class Optima:
             if is_useful and prefix not in self.cycles:
                 prefixes.append(prefix)
         job = partial(optimal_cycle, statement, runner.deadline)
+        # Beyond its prefix, a cycle depends only on the kind and k, which are fixed for the whole proof.
         cycles = runner.run_cached("optimum", context="", function=job, items=prefixes)
         for prefix, cycle in zip(prefixes, cycles, strict=True):
             self.cycles[prefix] = cycle

@@ -65,6 +65,7 @@ def _open_journal(output: Location, statement: Statement, subject: Subject) -> J
     """
     fingerprints = [_code_fingerprint(subject.method), _code_fingerprint(subject.bound)]
     settings = _json_fields(statement) | {"code": fingerprints}
+    # Each job writes one row, so the journal's groups of rows have size 1.
     return Journal(Path(output).with_suffix(".work.csv"), JOURNAL_COLUMNS, group_size=1, settings=settings)
 
 
@@ -104,6 +105,7 @@ def _verify_theorem(theorem: Theorem, runner: JobRunner) -> Theorem:
     if theorem.proof == "verified":
         return theorem
     try:
+        # `state_values` suggests the dual values that bound each optimum. The checker does not trust them.
         verify(theorem.certificate, state_values, partial(runner.run, "checking"))
     except OutOfReachError:
         raise StoppedError("an optimum has too many states or digits for the checker") from None

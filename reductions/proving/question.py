@@ -83,7 +83,7 @@ def _check_provable_over_all_rewards(statement: Statement, method: Method | None
     advice = "cannot be proved over all rewards; list them, such as --rewards 1,2,3"
     if method:
         user_function = method.run.signature.function if isinstance(method.run, UserScheduler) else None
-        # The built-in schedulers that the checker follows by itself (`ruled`) are all ordinal.
+        # The built-in schedulers that the checker follows by itself are all ordinal.
         is_ordinal = statement.has_built_in_scheduler or getattr(user_function, "ordinal", False)
         if not is_ordinal or statement.kind != "blocking":
             if user_function and not is_ordinal:

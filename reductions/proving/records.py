@@ -75,8 +75,8 @@ class Recorder:
         self.statement = statement
         self.time_limit = subject.time_limit
         self.deadline = deadline
-        # The checker computes the LP and a few built-in schedulers (`statement.ruled`) by itself. These need
-        # no run, and are None here.
+        # The checker computes the LP and a few built-in schedulers by itself. These need no run, so they are
+        # None here, and add no word to a record.
         self.method = (
             find_method(subject.method) if subject.method and not statement.has_built_in_scheduler else None
         )
@@ -124,6 +124,7 @@ class Recorder:
             )
             outcomes = [(simplest_fraction(probability), outcome) for probability, outcome in draws or ()]
         all_listed = sum(probability for probability, _ in outcomes) == 1
+        # `cut_at` is set if the method's cycle was too long, and was cut short.
         any_truncated = any(outcome.cut_at for _, outcome in outcomes)
         if not all_listed or any_truncated:
             raise UserCodeError(
@@ -132,6 +133,7 @@ class Recorder:
                 task.problem,
             )
         return [
+            # The solvers reorder the arms, and `user_schedule` restores the case's order.
             (probability, cycle_text(task.user_schedule(outcome.schedule), self.statement.k))
             for probability, outcome in outcomes
             if outcome.schedule

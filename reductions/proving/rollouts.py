@@ -26,7 +26,7 @@ class Demands(NamedTuple):
 
 
 class RolloutBuffers(NamedTuple):
-    """The arrays that `best_rollout` writes, since a bare kernel cannot allocate them."""
+    """The arrays that `best_rollout` writes, since code compiled by `bare_kernel` cannot allocate any."""
 
     #: For each demand, the time of its arm's first play in the current rollout.
     first_play: Ints
@@ -103,7 +103,7 @@ def best_rollout(
             break
         previous_best = best_score
         # Each demand falls due earlier in proportion to its reward. The cube makes this bias small in most
-        # rollouts, but it can be as long as the whole rollout.
+        # rollouts, but it can be as long as the whole rollout. `stream` holds one generator, at index 0.
         bias = uniform(stream, 0) ** 3 * rounds / max_reward if has_rewards else 0.0
         for j in range(size):
             priority[j] = bias * rewards[j] - uniform(stream, 0) / rates[j]
@@ -118,6 +118,7 @@ def best_rollout(
                 top_priority = -np.inf
                 for j in range(size):
                     # A play resets the arm's age, so a demand waits if the arm's other one is more urgent.
+                    # That other demand, if there is one, is `neighbour`.
                     neighbour = j + 1 if j + 1 < size and arms[j + 1] == arms[j] else max(j - 1, 0)
                     waits = arms[neighbour] == arms[j] and priority[neighbour] > priority[j]
                     if priority[j] > top_priority and t - last_play[j] >= ages[j] and not waits:

@@ -29,7 +29,10 @@ _WHOLE_FLOAT = re.compile(r"^(\d+)\.0$")
 
 
 def _links(rows: list[Row], end_columns: tuple[int, int]) -> list[Link]:
-    """One link for each row. Raises InputError if an end is missing, or is spelt both as "2" and as "2.0"."""
+    """One link for each row. Raises InputError if an end is missing, or is spelt both as "2" and as "2.0".
+
+    A cell that holds a line break counts as missing.
+    """
     links: list[Link] = []
     first_spellings: dict[str, str] = {}
     for line, cells in rows:
@@ -49,7 +52,10 @@ def _links(rows: list[Row], end_columns: tuple[int, int]) -> list[Link]:
 
 
 def _refuse_ambiguous_titles(header_row: Row, end_columns: tuple[int, int]) -> None:
-    """Refuse a header such as "src,dst,from,to", in which an earlier pair of columns could be the ends."""
+    """Refuse a header such as "src,dst,from,to", in which an earlier pair of columns could be the ends.
+
+    The title "source" always settles the matter, since the error advises it.
+    """
     line, titles = header_row
     rival_columns = find_end_columns(titles[: min(end_columns)], [*CLEAR_TITLES, ("u", "v")])
     if rival_columns and normalise_title(titles[end_columns[0]]) != "source":

@@ -72,7 +72,7 @@ def _read_xml(data: bytes) -> GraphListing:
 def _read_listing(data: bytes, format: str | None) -> GraphListing:
     """Detect the file's format, and call its reader. If the user gives a `format`, it is an edge list."""
     if is_workbook(data):
-        first, *others = grids_of(data)
+        first, *others = grids_of(data)  # There is a grid for each sheet that holds cells.
         if others:
             raise InputError(f"the sheets {first.sheet!r} and {others[0].sheet!r} both hold cells; keep one")
         return edge_lists.from_sheet(first, format)

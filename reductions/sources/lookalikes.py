@@ -34,7 +34,7 @@ def _all_whole(cells: list[str] | set[str]) -> bool:
 def could_start_with_counts(rows: list[Row], *, either_order: bool = False) -> bool:
     """Whether the first row could give the number of vertices and then that of the links in the other rows.
 
-    With `either_order`, the number of links may also come first.
+    With `either_order`, the number of links may also come first, provided that more than two rows follow.
     """
     (_, first), *body = rows
     if not body or len(first) < 2 or not _all_whole(first):
@@ -53,6 +53,7 @@ def could_start_with_counts(rows: list[Row], *, either_order: bool = False) -> b
     # A file that lists each link from both ends may count it once.
     is_mirrored = all(ends[::-1] in end_pairs for ends in end_pairs)
     for vertex_count, link_count in interpretations:
+        # A count may include vertices without links, and the vertices' numbers may have gaps.
         vertices_fit = vertex_count >= highest_vertex or vertex_count == len(vertices)
         links_fit = len(body) == link_count or (is_mirrored and len(body) == 2 * link_count)
         if vertices_fit and links_fit:

@@ -2,7 +2,7 @@
 
 Each file is first rewritten to declare a directed multigraph, and what it really declares is kept aside.
 Otherwise NetworkX would refuse or merge parallel *links* (edges), and forget from which end a link is listed.
-`listing.distinct_links` decides later which of them count.
+`listing.distinct_links` decides later which of them count, by the rules that `listing.RepeatRule` defines.
 """
 
 import re

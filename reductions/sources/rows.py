@@ -31,6 +31,7 @@ def vertex_names(rows: list[Row]) -> set[str]:
 
 def grid_rows(grid: CellGrid, limit: int | None = None) -> list[Row]:
     """The rows of a sheet or of delimited text, or just the first `limit` of them."""
+    # `name_in` turns a cell into trimmed text. A workbook's number 7.0 becomes "7".
     return [(line, list(map(name_in, cells))) for line, cells in islice(grid.rows(), limit)]
 
 

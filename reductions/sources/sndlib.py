@@ -44,7 +44,7 @@ def _to_listing(
         f"SNDlib {variant}",
         links=[(link.source, link.target, {}) for link in links],
         vertices={node: {} for node in nodes},
-        repeat_rule="records",
+        repeat_rule="records",  # Each entry is a separate link, unless all are listed from both ends.
         attributes={"demands": [(demand.source, demand.target) for demand in demands]},
         notes=[
             "each link carries one path, so SNDlib's capacities, volumes and limits on paths are not used"

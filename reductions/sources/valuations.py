@@ -26,7 +26,7 @@ def read_valuation(path: Location) -> Welfare:
     """A welfare problem with the file's function and arm names. Every delay is 1, whatever the file says."""
     with prefix_errors_with(path):
         data = parse_json(decode(read_bytes(path)))
-        check_format(data)
+        check_format(data)  # This refuses anything but a JSON object in a known version of the format.
         is_bare_function = "function" not in data and "type" in data
         function = data if is_bare_function else data.get("function")
         if not isinstance(function, dict):
