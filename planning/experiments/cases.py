@@ -97,6 +97,7 @@ def folder_cases(folder: Location, seed: int, output: Location | None) -> tuple[
         raise InputError(f"{os.fspath(folder)}: this is not a folder; give one that holds instance files")
     output_path = Path(output).resolve() if output else None
     paths = [p for p in sorted(Path(folder).iterdir()) if p.suffix.lower() in _SUFFIXES and p.is_file()]
+    # A study that is saved as CSV keeps its settings beside it, in a file that ends in .settings.json.
     paths = [p for p in paths if p.resolve() != output_path and not p.name.endswith(".settings.json")]
     if not paths:
         raise InputError(

@@ -43,7 +43,8 @@ from planning.runtime.workers import map_in_order
 DEFAULT_METHODS = ("greedy", "interleave", "auto")
 #: A study keeps at most this many of the instances on which something failed. Its rows have every seed.
 _MAX_FAILURES = 100
-#: A row's error begins like this if the family itself failed. Such an instance is not built again.
+#: A row's error begins like this if the family itself failed, as `error_row` and `Family.draw` word it. Such
+#: an instance is not built again.
 _FAMILY_ERROR_PREFIX = "UserCodeError: the family"
 
 
@@ -71,9 +72,11 @@ def _measure_case(
 def fingerprint(given: Any, claim: str = "") -> str:
     """A short hash of the source of a function or method, and of its claim. It is "" if there is no source.
 
-    Saved work keeps it, so that it is not resumed after a user's code has changed.
+    The claim is the method's guarantee in words. Saved work keeps the hash, so that it is not resumed after a
+    user's code has changed.
     """
     code = user_function(given) or given
+    # A `UserScheduler` only wraps a user's function, and it is that function's source that counts.
     if isinstance(code, Method):
         code = code.run.signature.function if isinstance(code.run, UserScheduler) else code.run
     try:
@@ -131,7 +134,10 @@ def _grid_values(cases: list[Case], instances: int) -> list[list[Any]]:
 def _optional_settings(
     family: FamilySpec | None, measures: Measures, seconds: float | None
 ) -> dict[str, Any]:
-    """The settings that older studies' files lack. Each is None unless it is used, so those can resume."""
+    """The settings that older studies' files lack.
+
+    Each is None unless it is used. The journal takes a missing setting for None, so those studies can resume.
+    """
     parts = (family, measures.against, *measures.bounds)
     fingerprints = [fingerprint(part) for part in parts if user_function(part)]
     return {

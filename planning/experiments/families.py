@@ -54,7 +54,7 @@ def _blocking(
 
 
 def _ladder(rng: Generator, arms: int = 20, k: int = 1, min_delay: int = 1, max_delay: int = 10) -> Problem:
-    """Means rise from 0 in steps of 0.01 to 0.05, made smaller if there are over 20 arms."""
+    """Means fall to 0 in steps of 0.01 to 0.05, which are made smaller if there are over 20 arms."""
     steps = rng.uniform(0.01, 0.05, arms - 1) * min(1, 20 / arms)
     means = np.append(0, np.cumsum(steps))[::-1].round(4)
     return Blocking(means, _delays(rng, arms, min_delay, max_delay), k=k)
@@ -162,8 +162,8 @@ def _facility_location(rng: Generator, arms: int = 5, clients: int = 4, max_dela
 def _quotas(rng: Generator, arms: int = 4, k: int = 1, max_delay: int = 4) -> Problem:
     """Blocking arms with two groups, each of which may have one play in any window of its own length.
 
-    The last arm must be played once in every window that is longer than any delay. It is in neither group, so
-    a schedule exists.
+    The last arm must be played at least once in any window of a third length, which exceeds every delay. It
+    is in neither group, so a schedule exists.
     """
     problem = _blocking(rng, arms, k, 1, max_delay)
     group_of_arm = rng.integers(3, size=arms)[:-1]  # An arm with 0 is in no group.
@@ -261,7 +261,8 @@ def _estimated_entries(family: Family, parameters: Mapping[str, Any]) -> int:
         arms = parameters["left"] * parameters["right"]
     else:
         arms = parameters.get("arms", 0)
-    # Recharging arms have a payoff for each age, and a random delay has a probability for each value.
+    # Recharging arms have a payoff for each age, and a random delay has a probability for each value. The
+    # families with recharging arms are `_rising` and those with the parameter "start".
     if "start" in parameters or family.build is _rising or parameters.get("random"):
         return int(arms * parameters["max_delay"])
     return int(arms * max(parameters.get("covers", 1), parameters.get("clients", 1)))

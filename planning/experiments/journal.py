@@ -39,7 +39,8 @@ class Journal:
         self._has_bom = False
         #: The rows that an earlier run finished.
         self.rows: list[dict[str, Any]] = []
-        # A trip through JSON gives the settings the form in which saved ones are read.
+        # A trip through JSON gives the settings the form in which saved ones are read. The stamp adds the
+        # keys "format" and "version".
         current_settings = json.loads(to_json({**stamp(), **settings}))
         if self._path.exists() and self._path.stat().st_size:
             with prefix_errors_with(path):

@@ -24,7 +24,10 @@ _MAX_INSTANCES = 10_000
 
 
 def _with_arms_of(problem: Problem, data: Resampled) -> Problem:
-    """The problem with its arms named after the data's most rated ones, whose ratings they will then draw."""
+    """The problem with its arms named after the data's most rated ones, whose ratings they will then draw.
+
+    A welfare problem, which is not `additive`, has no means by arm and is returned as it is.
+    """
     if len(data.counts) < problem.size:
         raise InputError(
             f"the data has {len(data.counts):,} arms and the family {problem.size:,}; set fewer arms"

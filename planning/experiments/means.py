@@ -161,6 +161,7 @@ def listed_mean(task: Request, method: Method, max_outcomes: int) -> Mean | None
 def _sampled_means(task: Request, method: Method, sampling: Sampling, ceiling: float) -> Iterator[Mean]:
     """Estimates from a growing sample of runs. The intervals all hold together, so any may be the last."""
     # The interval needs the range of the values. The least is that of every arm's worst loss in every round.
+    # `pay` has a row of payoffs for each arm, and without a horizon a value is the reward of one round.
     floor = (task.horizon or 1) * float(np.minimum(task.instance.pay.min(axis=1), 0).sum())
     outcomes = fresh_outcomes(task, method)
     sample: list[tuple[float, float]] = []
@@ -201,9 +202,10 @@ def mean_of(
 ) -> Mean:
     """The value of one run or, if `averaged`, the mean over the method's randomness.
 
-    The mean is exact if the method has at most `listed` outcomes. The sampling's precision is a share of
-    `scale`. No run may earn more than `ceiling`, which by default is the relaxation's bound. Unless the user
-    has said how far to sample, sampling ends as soon as `settled` accepts the estimate.
+    The mean is exact if the method can list its outcomes, and they are no more than `listed` or the user's
+    number of draws. The sampling's precision is a share of `scale`. No run may earn more than `ceiling`,
+    which by default is the relaxation's bound. Unless the user has said how far to sample, sampling ends as
+    soon as `settled` accepts the estimate.
     """
     if averaged:
         exact = listed_mean(task, method, max(listed, sampling.draws or 0))

@@ -3,6 +3,9 @@
 A method's mean value is divided by a *reference*: the optimum if that can be found quickly, and else an upper
 bound. A guarantee claims that mean ≥ ratio × optimum − additive. Any true bound can confirm that, but only
 the optimum can refute it. A bound may have a row of its own, whose ratio is optimum / bound.
+
+An instance is `random` if its delays are, and a method is `randomised` if its outcome depends on the seed.
+A mean's `basis` says how it was found, in one of the ways that `means.py` lists.
 """
 
 import math
@@ -65,7 +68,7 @@ class Reference(NamedTuple):
 def _reference_by_auto(task: Request) -> Reference:
     """The optimum if the method `auto` proves it, and else its bound."""
     best = to_result(task, AUTO, run_method(task, AUTO))
-    if best.conflict:
+    if best.conflict:  # Some quotas cannot be met together.
         raise InfeasibleError(best.conflict.describe(task.problem))
     if best.status == "optimal":
         return Reference(best.value or 0.0, "optimum", best.value or 0.0)
@@ -74,13 +77,15 @@ def _reference_by_auto(task: Request) -> Reference:
 
 def solve_exactly(task: Request, work: float) -> Reference | None:
     """What an exact method finds with this much work: the optimum, or just a bound, or nothing."""
-    if not task.instance.features <= CORE | RANDOM:  # Features such as quotas are left to the engine.
+    # `CORE` covers every kind of arm, constraint and history. Other features, such as quotas, go to `auto`.
+    if not task.instance.features <= CORE | RANDOM:
         return _reference_by_auto(replace(task, effort=work / EXACT_WORK))
     if task.instance.random:
         decisions = optimal_decisions(task, work)
         return None if decisions is None else Reference(decisions.value, "optimum", decisions.value)
     optimum = graph_optimum(task, work)
     if optimum is None and not task.horizon:
+        # Look for a cycle that plays each arm at the LP's own period, and so meets the LP's bound.
         cycle = perfect_cycle(task, _PERFECT_CYCLE_STEPS)
         if cycle:
             optimum = Optimum(relaxation_bound(task).value, cycle)

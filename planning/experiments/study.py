@@ -41,7 +41,8 @@ SUMMARY_HEADER = (*TABLE_HEADER[:4], *TABLE_HEADER[5:])
 #: study's rows has a wrong interval.
 RISK = 0.05
 _VERDICTS_WORST_FIRST = (*REFUTING_VERDICTS, "undecided", "holds if the bound does", "holds")
-#: The table's word for each kind of reference.
+#: The table's word for each kind of reference. A bound's row has the kind "schedule" if the optimum is not
+#: known, and the best schedule found stands in for it.
 _REFERENCE_PLURALS = {
     "optimum": "optima",
     "bound": "bounds",

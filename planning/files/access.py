@@ -38,7 +38,7 @@ def apply_settings(
     problem: Problem, k: int | None, start: str | None = None, *, fill: bool = False
 ) -> Problem:
     """The problem with the user's `k`, `start` and `fill`, which a table has no way to state."""
-    if k is not None and problem.k is None:
+    if k is not None and problem.k is None:  # The problem's constraint is more than a limit of k arms.
         raise InputError(f"k would replace {problem.constraint.describe()}; drop -k")
     return problem.replace(k=k, start=start, fill=fill)
 
@@ -49,13 +49,15 @@ def with_dates(
     """The options, with their `dates` and `earlier_arms` filled in.
 
     `earlier` is the JSON of the plan that this one follows, or is empty. If that plan has dates, they are
-    carried on wherever `first_day` or `round_days` is not given.
+    carried on wherever `first_day` or `round_days` is not given. `earlier_arms` are the names in its schedule
+    and its history.
     """
     earlier_dates = Dates.in_file(earlier)
     earlier_arms = frozenset(named_in(earlier))
     if not earlier_dates:
         return options._replace(dates=Dates.of(first_day, round_days), earlier_arms=earlier_arms)
     earlier_rounds = len(earlier.get("schedule") or ())
+    # The next plan must begin at least one round later, even if the earlier one has no schedule.
     next_day = earlier_dates.later(max(1, earlier_rounds)).first
     dates = Dates.of(first_day or next_day, earlier_dates.days if round_days is None else round_days)
     if dates and earlier_dates.rounds_until(dates) < 1:

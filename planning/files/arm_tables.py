@@ -58,7 +58,10 @@ def _wide_columns(table: Table) -> list[tuple[int, int]]:
 
 
 def _is_header(table: Table) -> bool:
-    """Whether the header fits one of the layouts. A table with longest gaps needs no delays."""
+    """Whether the header fits one of the layouts.
+
+    Blocking arms need no delays if the quota "longest gap" says how often each must be played.
+    """
     if table.column("name") is None:
         return False
     if table.first_role(*DELAY_ROLES):
@@ -271,6 +274,7 @@ def problem_in_table(grids: Sequence[CellGrid], options: TableOptions) -> Proble
 def table_rows(problem: Problem) -> list[Sequence[Any]]:
     """A problem as the rows of a table. It is refused if the table would lose any part of it."""
     has_rules = problem.quotas or instance_of(problem).history or problem.factors or problem.first_day
+    # A table cannot state a constraint, and is read as allowing one arm per round.
     fits = problem.constraint == AtMost(1) and not (problem.random or problem.about or has_rules)
     if fits and isinstance(problem, Blocking):
         rewards = map(json_number, stated_payoffs(problem)[:, 0].tolist())

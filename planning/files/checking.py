@@ -41,7 +41,8 @@ def check_claims(
     elif "horizon" not in claims and claims.get("by_dates"):  # A table of dates is played once, not repeated.
         claims = claims | {"horizon": len(claims.get("schedule") or ()) or None}
     verdict = checker.check(problem, claims, progress=progress)
-    # A schedule with no horizon is taken for a cycle. If it fails only where it wraps round, say so.
+    # A schedule with no horizon is taken for a cycle. Say so if the fault found is where it wraps round,
+    # which the messages of `model/evaluate.py` and `model/rules/quota_table.py` call the "previous cycle".
     if "horizon" not in claims and "previous cycle" in (verdict.violation or ""):
         return replace(verdict, violation=f"{verdict.violation}; {_CYCLE_HINT}")
     return verdict

@@ -57,6 +57,7 @@ def export_ilp(
     horizon = checked_horizon(horizon)
     instance = instance_of(problem_for_horizon(problem, horizon))
     checked_period = None if period is None else whole_number(period, "the period")
+    # An extensible model has a variable for each arm and round, and every schedule is a solution of it.
     model = formulate(instance, horizon, checked_period, extensible=True)
     variable_name = partial(cell_name, problem.size, horizon or period or 1)
     with atomic_write(path) as draft:

@@ -33,7 +33,8 @@ from planning.model.rules.history import History
 
 P = TypeVar("P", bound=Part)
 
-#: The keys that every kind of problem has.
+#: The keys that every kind of problem has. "from" is the date of round 1, and "history_since" is the round
+#: from which the history lists every play that still matters.
 _COMMON_SHAPE = {
     "format": (int, FORMAT),
     "kind": str,
@@ -158,6 +159,7 @@ def to_dict_or_summary(problem: Problem) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "problem": problem.describe(),
+            # This is a blocking arm's delay, or the age from which a recharging arm's payoff is level.
             "delays": instance_of(problem).max_age.tolist(),
             "rewards": problem.solo_values().tolist(),
             "unsaved": str(error),

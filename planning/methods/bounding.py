@@ -149,13 +149,14 @@ def user_bound_value(task: Request, method: BoundSpec) -> Any:
 def find_bound(task: Request, method: BoundSpec) -> Bound:
     """Compute a built-in bound or a user's, in the form that users see. A user's is marked as unproved."""
     if user_function(method) is None:
+        # `user_bound` puts the arms and quotas back from the solvers' order into the user's.
         return task.user_bound(built_in_bound(task, str(method)))
     return Bound(float(user_bound_value(task, method)), name_of(method), task.horizon, notes=(UNPROVED,))
 
 
 def refutes(value: float, bound: float) -> bool:
     """Whether a value exceeds a user's bound by more than the tolerance of a solver could explain."""
-    # `meets(a, b)` tests a ≥ b within that tolerance.
+    # `proves_optimal(a, b)` tests a ≥ b within that tolerance, so the arguments are swapped on purpose.
     return not proves_optimal(bound, value)
 
 

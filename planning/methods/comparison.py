@@ -116,6 +116,7 @@ def compare(
     further_bound = None if against is None else find_bound(request, against)
     results, failure_notes = _run_methods(request, user_methods, time_limit, progress)
 
+    # A result's `upper` is a `Bound`, with its certificate, and its `bound` is just that bound's value.
     tightest = min((result.upper for result in results.values()), key=lambda bound: bound.value)
     comparison = Comparison({name: _with_bound(result, tightest) for name, result in results.items()})
     if further_bound is not None:

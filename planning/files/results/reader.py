@@ -82,7 +82,11 @@ def _claims_in_json(data: Any) -> dict[str, Any]:
 
 
 def _claims_in_frame(frame: Any, options: TableOptions, round_days: int | None) -> dict[str, Any]:
-    """The claims of a data frame. One from `Result.to_frame` keeps some of them in its `attrs`."""
+    """The claims of a data frame.
+
+    One from `Result.to_frame` keeps some of them in its `attrs`, where "rounds" is the schedule's length. It
+    has no rows for idle rounds.
+    """
     attrs = getattr(frame, "attrs", {})
     if not isinstance(attrs, dict):
         attrs = {}
@@ -121,7 +125,7 @@ def read_claims(
             claims = _claims_in_frame(path, options, round_days)
         if claims.get("schedule") == []:
             raise InputError("the schedule has no rounds; give at least one, even if it is idle")
-        for key in ("horizon", "k", "quotas"):
+        for key in ("horizon", "k", "quotas"):  # A result states only the number of its quotas.
             if claims.get(key) is not None:
                 claims[key] = whole_number(claims[key], key, most=MAX_HORIZON if key == "horizon" else None)
         Dates.in_file(claims)  # Parse the dates here, so that any error in them names the file.

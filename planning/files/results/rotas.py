@@ -1,4 +1,7 @@
-"""Lays out a result for people to use: as the sheets of a workbook, or as an iCalendar file."""
+"""Lays out a result for people to use: as the sheets of a workbook, or as an iCalendar file.
+
+A result's `rounds` is its schedule. If the result has no horizon, that schedule is a cycle.
+"""
 
 import datetime
 import re
@@ -57,6 +60,7 @@ def _totals_rows(result: Result, schedule: Schedule) -> list[Sequence[Any]]:
     instance = instance_of(problem)
     columns = {"name": problem.names, "plays": np.bincount(schedule.arms, minlength=problem.size).tolist()}
     if problem.additive:
+        # A play's payoff depends on its gap, the number of rounds since the arm's previous play.
         play_gaps = gaps(schedule, cyclic=result.horizon is None, ages=instance.start_age)
         paid = play_payoffs(instance, schedule, play_gaps)
         columns["earned"] = np.bincount(schedule.arms, weights=paid, minlength=problem.size).tolist()
@@ -118,7 +122,7 @@ def to_calendar(result: Result) -> bytes:
         # The first day stands in for the time of writing, so that the same plan always gives the same file.
         event.add("dtstamp", datetime.datetime.combine(dates.first, datetime.time(), datetime.UTC))
         event.add("dtstart", day)
-        event.add("dtend", dates.day(t + 1))
+        event.add("dtend", dates.day(t + 1))  # In iCalendar, the end is the first day after the event.
         event["summary"] = Text(_CONTROL_CHARACTERS.sub(" ", name))
         if result.horizon is None:
             event.add("rrule", {"freq": "daily", "interval": len(result.rounds) * dates.days})

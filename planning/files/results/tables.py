@@ -2,7 +2,7 @@
 
 The table is either a result that this package *saved*, which is recognised by its column "horizon", or one
 that a user wrote. What is read is called the *claims*: a dict with the keys of `plan --json`. A *line* is a
-row's number in the file.
+row's number in the file. The *history* is the plays before round 1, in the rounds from −`MAX_DELAY` to 0.
 """
 
 import re
@@ -60,13 +60,17 @@ def _history_plays(grids: list[CellGrid]) -> list[_Play]:
 def _read_days(
     table: Table, column: int, day_first: bool | None, days_back: dict[int, int]
 ) -> dict[int, date]:
-    """For each line in `days_back`, the date in this column minus that many days. Raises CellError."""
+    """For each line in `days_back`, the date in this column minus that many days.
+
+    Raises CellError, whose text is a whole message that names the row.
+    """
     texts = {line: name_in(cells[column]) for line, cells in table.rows if line in days_back}
 
     def parse(line: int, day_first: bool) -> date:
         with suppress(ValueError, OverflowError):
             days = days_in(texts[line], day_first, ANY_DAY)
             [(first, last)] = days.stretches  # This raises ValueError unless there is exactly one stretch.
+            # The cell must be a single day, and its year must be stated and not guessed.
             if first == last and not (days.guessed or days.weekdays):
                 return first - timedelta(days_back[line])
         raise ValueError("which is not a date with its year; write one such as 2027-01-04")

@@ -1,9 +1,11 @@
 """Reads a table of ratings, from which a simulation draws each arm's rewards.
 
 In the *long* layout a row is one rating of one arm, or with a column of counts, a bar of a histogram. In the
-*wide* layout a row is a person and a column is an arm. The layout is taken from the headers where they
-say enough, and is otherwise guessed from the cells.
-A column's *role* is its meaning, such as "name" or "rating".
+*wide* layout a row is a person and a column is an arm. The layout is taken from the headers where they say
+enough, and is otherwise guessed from the cells.
+
+A column's *role* is its meaning, such as "name" or "rating". A table's `user_roles` are those that the user
+assigned, and its first `grid.index_width` columns hold a data frame's index.
 """
 
 import math

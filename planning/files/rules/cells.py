@@ -5,6 +5,8 @@ rounds ("longest gap"), a number of rounds ago or a date ("last played"), or lis
 ("away"). A cell that is given in numbers, as opposed to dates, is called a *count*. Cells are keyed by
 *line*, their row's number in the file. A cell that cannot be read is an error, so no rule is silently
 dropped.
+
+A cell of dates is read as `Days`: its *stretches*, each a first and a last day, and its weekdays.
 """
 
 import math

@@ -52,7 +52,7 @@ def _cell_error(table: Table, rule: RuleColumns, text: str, error: CellError) ->
     column = rule.columns[0]
     place = f"row {error.line}, column {table.header[column]!r}{table.cell_reference(error.line, column)}"
     message = f"{place} holds {text[:60]!r}, {error}"
-    if column in table.unassigned_headers():
+    if column in table.unassigned_headers():  # The role came from the header, and not from `--columns`.
         ignore = columns_option("ignore", "+".join(table.header[j] for j in dict.fromkeys(rule.columns)))
         message += f"; to plan without this column, give {ignore}"
     return InputError(message)
@@ -83,7 +83,8 @@ def _read_entries(table: Table, rule: RuleColumns, usage: RuleUsage) -> dict[str
         raise _cell_error(table, rule, texts[error.line], error) from None
     role = f"{rule.role} in {window}" if window else rule.role
     usage.roles.setdefault(role, []).extend(rule.columns)
-    if rule.period or not values.has_counts:  # A period has been converted, and dates need no unit.
+    # A header's period, such as "(per week)", has been converted into the window, and dates need no unit.
+    if rule.period or not values.has_counts:
         usage.unit_handled.extend(rule.columns)
     usage.remarks.extend(f"in {header!r}, {remark}" for remark in values.remarks)
     return {name: _Entry(rule.role, window, values.by_line[line], line) for name, line in first_line.items()}
@@ -109,6 +110,7 @@ def _arm_quotas(name: str, entries: list[_Entry]) -> Iterator[Quota]:
         if role == "longest gap":
             yield Quota([name], window=value, at_least=1, name=f"the longest gap in row {line}")
         elif role == "away" and isinstance(value, Days):
+            # A quota takes a stretch of days as the text "first/last".
             days = [*(f"{first}/{last}" for first, last in value.stretches), *value.weekdays]
             yield Quota([name], days=days, at_most=0, name=f"the days away in row {line}")
         elif role == "away":

@@ -71,16 +71,16 @@ def _match_days_to_rounds(table: Table, columns: list[int], dates: Dates, day_fi
         else:
             first_day, _ = days.stretches[0]
             column_of[first_day] = j
-    round_days: list[str | date]
+    day_of_each_round: list[str | date]
     if dates.days == 1 and column_of.keys() == set(WEEKDAYS):
-        round_days = [WEEKDAYS[dates.day(t).weekday()] for t in range(1, len(WEEKDAYS) + 1)]
+        day_of_each_round = [WEEKDAYS[dates.day(t).weekday()] for t in range(1, len(WEEKDAYS) + 1)]
     else:
         # Dates before the first day are skipped. Each of the others must be the day of a round, with no gap.
         count = sum(day >= dates.first for day in column_of if isinstance(day, date))
-        round_days = [dates.day(t) for t in range(1, count + 1)]
-    if not all(day in column_of for day in round_days):
+        day_of_each_round = [dates.day(t) for t in range(1, count + 1)]
+    if not all(day in column_of for day in day_of_each_round):
         return []
-    return [column_of[day] for day in round_days]
+    return [column_of[day] for day in day_of_each_round]
 
 
 def _columns_by_day(table: Table, columns: list[int], dates: Dates) -> list[int] | None:

@@ -155,6 +155,7 @@ def find_rules(table: Table) -> list[RuleColumns]:
     assigned_ends = {
         table.required_column(role): role for role in ("away from", "away to") if role in table.user_roles
     }
+    # These words include any in brackets, as in "leave (from)". Those in `unassigned` do not.
     headers = {j: _header_words(table.header[j]) for j in unassigned} | assigned_ends
     rules += _absences(table, headers, table.columns("away") if "away" in table.user_roles else [])
     for j, words in unassigned.items():

@@ -104,7 +104,7 @@ def _index_and_data(frame: Any, series_header: str) -> tuple[_Columns, _Columns]
 
 def frame_grid(frame: Any, series_header: str = "") -> CellGrid:
     """The frame's cells, with the header as row 0. `series_header` heads a Series that has no name."""
-    index, data = _index_and_data(collected(frame), series_header)
+    index, data = _index_and_data(collected(frame), series_header)  # A lazy frame is computed first.
     columns = index + data
     # A pivot table's headers are tuples, such as ("payoff", 3), of which the last part tells them apart.
     header = [_to_cell(name[-1] if isinstance(name, tuple) and name else name) for name, _ in columns]

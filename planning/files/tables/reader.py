@@ -68,6 +68,7 @@ class Table:
     user_roles: Mapping[str, str]
     #: The columns of row labels, such as a data frame's index. They name the arms if no other column does.
     label_columns: tuple[int, ...] = ()
+    #: `read_table` leaves these at their defaults. A caller that needs the user's options puts them in.
     options: TableOptions = field(default_factory=TableOptions)
 
     def _columns_matching(self, header: str) -> list[int]:
@@ -241,6 +242,7 @@ class _Candidate(NamedTuple):
     #: A table with this header, and no rows yet.
     table: Table
     header_cells: list[Cell]
+    #: All of a grid's candidates share this iterator, so it is valid only until the next one is taken.
     rows_below: Iterator[Row]
 
 

@@ -15,6 +15,7 @@ from planning.model.limits import MAX_FILE_BYTES
 Location: TypeAlias = str | os.PathLike[str]
 
 _EXAMPLE_CODE_PAGES = "cp1250 (Central European), cp1251 (Cyrillic) or mac-roman"
+#: UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
