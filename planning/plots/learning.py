@@ -29,6 +29,7 @@ def _labelled(simulations: Given) -> list[tuple[str, Simulation]]:
 
 def _draw_paper_bounds(ax: Axes, simulation: Simulation, curve: str, colour: str) -> None:
     """Draw each published bound on this curve as a thin line, and make the axis logarithmic."""
+    # A bound's `regret` is the name of the curve that it applies to.
     bounds = [bound for bound in simulation.paper_curves if bound.regret == curve]
     for index, bound in enumerate(bounds):
         theorem = bound.source.rpartition(", ")[2]  # This is the last part of the citation.

@@ -156,7 +156,7 @@ def timeline(result: Result, ax: Axes | None = None, *, rounds: int = 60) -> Axe
     """
     arms = _arms_to_draw(result)
     problem = result.problem
-    schedule = result.rounds
+    schedule = result.rounds  # This has the arms by position, where `result.schedule` has their names.
     assert schedule
     ax = prepare_axes(ax, _WIDTH, _timeline_height(result))
     recovery_rounds = problem.curves().max_age  # An arm has fully recovered this long after a play.
@@ -178,6 +178,7 @@ def timeline(result: Result, ax: Axes | None = None, *, rounds: int = 60) -> Axe
 
     has_absences = False
     for row, arm in enumerate(arms):
+        # An arm is away in the rounds in which a quota allows it no play.
         absences = [(t - 0.5, 1) for t in closed_rounds(problem, arm, shown_rounds)]
         ax.broken_barh(absences, (row - 0.4, 0.8), **_AWAY_STYLE)
         has_absences |= bool(absences)

@@ -83,6 +83,7 @@ def _check_bound(evidence: Evidence, claims: fields.Claims, report: Check) -> Ch
     bound = claims.get("bound")
     if bound is None:
         return report
+    # The first of `proved` comes from the prices alone, and any second from the tighter proof.
     if bound_name(claims) in _PRICE_BOUNDS and proved and proved[0] < math.inf:
         evidence.expect_proved(bound, proved[0])
     if report.certified is not None and is_at_least(bound, report.certified):
@@ -126,6 +127,7 @@ def _check_claims(
         claims = {**claims, "bound": value}
     fields.check_numbers(claims, value)
     evidence = Evidence(problem, claims.get("horizon"), claims.get("seed") or 0, progress)
+    # A conditional result was solved under added constraints, which its JSON does not hold.
     if claims.get("conditional"):
         report = Check(value=earned, notes=(_CONDITIONAL_NOTE,))
         return _check_fields(evidence, claims, value, report, ["value_fraction"])

@@ -123,8 +123,9 @@ class Evidence:
             if not is_at_least(bound, least_earned(attempt)):
                 raise FalseClaimError(f"the bound {bound:.9g} is false: {attempt.value:.9g} can be earned")
             if is_at_least(bound, attempt.bound):
+                # `attempt.bound` is only the number, and `attempt.upper` holds its certificate too.
                 proof = self._prove_from(attempt.upper, bound)
-                if proof != "verified" and attempt.rounds:
+                if proof != "verified" and attempt.rounds:  # `rounds` is its schedule, if it found one.
                     return self._prove_by_state_search(attempt, bound)
                 return proof
             if attempt.conflict:  # No schedule meets the quotas, so any number is a bound.

@@ -218,10 +218,11 @@ def check_policy_value(evidence: Evidence, claims: Claims, _: object) -> Finding
         f"the value {value:.9g} is above what any policy earns, {best.bound:.9g}",
     )
     applies = name in METHODS and not METHODS[name].refuses(Request.of(evidence.problem, evidence.horizon))
+    # An exhaustive method may run without end, so it is not run again under its own name.
     can_rerun = applies and not METHODS[name].exhaustive
     reruns = []
-    # A result of `auto` bears the name of the index that it chose, though it may have blended that with
-    # another. So a result with that name may match either run.
+    # A result of `auto` bears the name of the index policy that it chose, though it may have blended that
+    # with another. So a result with that name may match the run of `auto` or that of the policy alone.
     if name == best.method or not can_rerun:
         reruns.append(best)
     if can_rerun:
@@ -340,5 +341,6 @@ FIELD_TESTS: dict[str, Callable[[Evidence, Claims, float | None], Finding]] = {
     "value": check_policy_value,
     "period_bound": check_period_bound,
     "guarantee": check_guarantee,
+    # A result has this field if a user changed the objective of an `OpenModel`.
     "objective": lambda *_: (False, "the objective belongs to a model that is not saved"),
 }

@@ -69,6 +69,8 @@ def _convert_row_prices(problem: Problem, certificate: Mapping[str, Any]) -> Map
     if certificate.get("type") != "row_prices":
         return certificate
     instance = instance_of(problem)
+    # The rows are those of the LP: the constraint's outline, a few inequalities that all feasible sets
+    # satisfy, and then the set function's rows.
     block = RoundBlock.of(round_rows(instance, outline=True))
     duals = read_numbers(certificate.get("prices"), "a price for each row", block.limits.shape)
     require(duals.min(initial=0) >= 0, "prices ≥ 0")

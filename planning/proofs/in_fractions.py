@@ -79,10 +79,12 @@ def _is_optimum(evidence: Evidence, claims: Claims, value: Fraction) -> bool:
     if exact_lp(problem, horizon, claims["bound"]) == value:
         return True
     log_states = sum(map(math.log, instance_of(problem).max_age))
+    # A bound that is called "exact" is taken as a sign that a solver could handle this many states.
     graph_is_small = bound_name(claims) == "exact" or log_states < math.log(_FEW_STATES)
     if graph_is_small and horizon is None and problem.additive and not problem.random:
         pay = [list(map(decimal, row)) for row in stated_payoffs(problem).tolist()]
         with suppress(OutOfReachError):
+            # This test ignores the quotas, which can only add cycles.
             if no_cycle_above(problem, pay, value, state_values):
                 return True
     for certificate in filter(None, _certificates(evidence, claims)):

@@ -127,6 +127,7 @@ def _solve_with_highs(lp: ProblemLp) -> Solution:
     if lp.needs_mix and known_prices is None:
         with linear_oracle(constraint, size) as oracle:
             while program.status == "Optimal" and not clock.expired:
+                # On the grid, the oracle adds prices without error. No set's total is above its `ceiling`.
                 best = oracle(round_to_grid(solved.duals[rows.mix]))
                 chosen = tuple(sorted(best.arms))
                 no_set_gains = best.ceiling <= solved.duals[rows.total_weight] + tolerances.LP_SOLUTION_NOISE

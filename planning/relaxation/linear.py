@@ -133,8 +133,10 @@ def hull_solution(task: Task, segments: Segments) -> HullSolution:
         # Stop here if the outline is exactly the hull, or if the oracle would be too slow at the LP's prices.
         if outline.tight or not constraint.priceable:
             value = collected_per_round + segments.surplus(start_prices)
+            # A solution counts as converged if what is attained meets its value, so 0 marks an early stop.
             attained = value if status == "Optimal" else 0.0
             return HullSolution(value, attained, start_prices, rates)
+    # `constraint.cost` is the oracle's estimated nanoseconds for each arm.
     max_calls = _ORACLE_BUDGET_NS / (size * constraint.cost + _CALL_OVERHEAD_NS)
     warm_up_steps = 0
     if size > _MAX_ARMS_WITHOUT_WARM_UP:

@@ -22,6 +22,7 @@ _LONG_HORIZON_AGE_MULTIPLE = 50
 def is_long_horizon(task: Task) -> bool:
     """Whether the long run is a valid and close approximation of the task's horizon."""
     instance = task.instance
+    # An instance is stationary if all rounds are alike, and the arms' ages are the whole state.
     if task.horizon is None or instance.random or not instance.stationary:
         return False
     greatest_age = int(instance.max_age.max())

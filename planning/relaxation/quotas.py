@@ -248,7 +248,9 @@ def average_round_bound(task: Task, *, lenient: bool = False) -> tuple[DualBound
     # The bound is computed from the duals by weak duality, so it holds even if the solver was inexact.
     prices, collected_per_round = model.block.prices_from_duals(solution.duals)
     net_segments = segments_of(instance, task.horizon).charged(charges.per_play)
+    # The surplus is the most that the arms can earn per round if they also pay these prices.
     value = (collected_per_round + net_segments.surplus(prices)) * rounds
+    # The certificate reads the set function's duals from the end, so those of the cuts must go.
     duals_without_cuts = solution.duals[: len(model.listed.rows)]
     certificate = certificate_of(instance, prices, duals_without_cuts, value)
 
@@ -257,6 +259,7 @@ def average_round_bound(task: Task, *, lenient: bool = False) -> tuple[DualBound
         notes = (INFEASIBLE_NOTE,)
     elif solution.status != "Optimal":
         notes = (STOPPED_EARLY_NOTE,)
+    # With a set function, whose inequalities are rows of the LP too, the bound is called "compact".
     method = "lp" if instance.additive else "compact"
     bound = DualBound(value, method, certificate, solution.rates, prices, notes)
     return add_quota_charges(bound, charges), charges
@@ -264,6 +267,7 @@ def average_round_bound(task: Task, *, lenient: bool = False) -> tuple[DualBound
 
 def infeasibility_threshold(task: Task) -> float:
     """Return a value well below any schedule's reward. A bound under it proves the quotas infeasible."""
+    # These are the payoffs at each arm's greatest factor, where they are furthest from 0.
     pay = task.instance.extreme_pay()
     rounds = task.horizon or 1
     worst_round = float(pay.min(axis=1).clip(max=0).sum())  # Every arm that can lose takes its worst loss.

@@ -100,6 +100,7 @@ class Factors(Frozen):
         """The factors of all `size` arms, in the form that `Curves` holds."""
         _, starts, lengths, entries = self._flat
         lists = self._lists_of(np.arange(size))
+        # The 0 is the offset into the lists: time 0 reads each list's first entry.
         return RoundFactors(entries.copy(), starts[lists], lengths[lists], 0, self.until)
 
     def spread(self, size: int) -> tuple[Floats, Floats, Floats]:

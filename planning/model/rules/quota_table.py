@@ -165,6 +165,7 @@ class QuotaTable:
     @property
     def overdue(self) -> Bools:
         """For each quota, whether the history's last window already falls short of its minimum."""
+        # These windows end at time −1, so any lower limit that is left is one that the history missed.
         last_windows = self.windows(np.arange(len(self)), np.full(len(self), -1), 1, cyclic=False)
         return np.asarray(self.has_window_minimum & (last_windows.lower > 0))
 

@@ -137,6 +137,7 @@ class Quota(Frozen):
         self._set(due=None if due is None else whole_number(due, "due", most=MAX_WINDOW))
 
     def _public(self) -> dict[str, Any]:
+        """The values that decide equality. How far the days have been laid out makes no difference."""
         rounds = self.rounds if self.days is None else None
         return {**super()._public(), "due": self.due, "days": self.days, "rounds": rounds}
 
@@ -190,9 +191,8 @@ class Quota(Frozen):
         settings = {key: getattr(self, key) for key in _KEYS[1:]}
         settings["rounds"] = None if self.rounds is None or self.days is not None else list(self.rounds)
         settings["days"] = None if self.days is None else list(self.days)
-        if (
-            self.at_least == 0 and self.at_most is not None
-        ):  # A limit of 0 is kept only if it is the only one.
+        # A lower limit of 0 is kept only if there is no upper limit, as a quota must be given some limit.
+        if self.at_least == 0 and self.at_most is not None:
             settings["at_least"] = None
         return {key: value for key, value in settings.items() if value is not None}
 

@@ -2,7 +2,7 @@
 
 An arm's *age* is the number of rounds since its last play, and it may be played from the age `min_age`.
 Payoffs are indexed by the *age index*, age − min_age. If a play's price is the same in all rounds, the arm's
-term in the LP's dual bounds its earnings. If prices vary by round, dynamic programming finds them.
+term in the LP's dual bounds its earnings. If prices vary by round, backward induction does.
 
 Amounts of reward are integers (see `numbers.py`). Results are totals over the horizon or, if that is None,
 long-run averages per round.
@@ -116,7 +116,7 @@ def best_alone(
     curves = problem.curves().take(np.array(arms))
     if not by_round:
         return _best_at_constant_prices(problem, horizon, arms, curves, pay - prices)
-    min_gaps = problem.curves().min_age
+    min_gaps = problem.curves().min_age  # `curves` gives fresh arrays, so this one may be changed.
     for quota in problem.quotas:
         if quota.window and quota.at_most in (0, 1):  # Such a quota keeps plays a whole window apart.
             min_gaps[list(quota.arms)] = np.maximum(min_gaps[list(quota.arms)], quota.window)

@@ -155,6 +155,7 @@ class _Decomposition:
         levels = self.certificate.levels
         prices = self.prices[:, t]
         collects_function = problem.function and self.function_left
+        # `problem.k` is None unless the whole constraint is a limit of k arms per round.
         if len(prices) == 1 and problem.k and not collects_function:
             return int(problem.k * max(0, prices[0]))
         weights = list(np.broadcast_to(prices, problem.size))
@@ -230,6 +231,7 @@ class _Decomposition:
         arms = np.flatnonzero(may_earn).tolist()
         if problem.constraint.hereditary:
             arms = [arm for arm in arms if problem.constraint.feasible([arm])]
+        # A quota's price with an `end` is for one window, so its charges vary by round.
         by_round = certificate.by_round or any(price.end for price in certificate.quota_prices)
         pay, prices = self._pay_and_prices(arms, fractions[arms], shares[arms], by_round)
         return best_alone(problem, self.horizon, arms, pay, prices, by_round)

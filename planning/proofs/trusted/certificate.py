@@ -56,6 +56,7 @@ class QuotaPrice(NamedTuple):
 
 
 class Certificate(NamedTuple):
+    #: It is not trusted, and only sets the scale of the checker's rounding and margins.
     claimed_bound: float
     #: There is a row for each arm or one for all, and a column for each round if `by_round`, else one for
     #: all.
@@ -171,6 +172,7 @@ def _read_quota_prices(problem: Problem, horizon: int | None, given: Any) -> lis
 def read_certificate(problem: Problem, horizon: int | None, given: Mapping[str, Any]) -> Certificate:
     """The certificate in this JSON object. Raises CertificateError if it does not fit the problem."""
     long_run = given.get("long_run", False)
+    # Under random delays it must be false: the long run bounds a horizon only if the delays are fixed.
     require(type(long_run) is bool and not (long_run and problem.random), "long_run to be true or false")
     if long_run:
         horizon = None

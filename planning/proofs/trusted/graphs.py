@@ -58,6 +58,7 @@ def _state_graph(space: GroupStateSpace, effort: float) -> tuple[Edges, int]:
     """
     frontier = space.start[None]
     max_ages = space.max_age.tolist()
+    # The ages of a single arm are always listed at once, as a search would take a layer for each.
     if not space.automata and math.prod(max_ages) <= max(_FEW_STATES, space.max_age.max()):
         frontier = np.indices(max_ages).reshape(len(max_ages), -1).T + 1
     layer_keys = []
@@ -111,7 +112,11 @@ def cycle_mean_bound(
 
 
 def best_path(space: GroupStateSpace, horizon: int) -> int:
-    """The best total over the horizon, by backward induction on the whole graph."""
+    """The best total over the horizon, by backward induction on the whole graph.
+
+    A window that misses its lower limit is only penalised, and a lower limit on the total is ignored. Both
+    can only raise the result.
+    """
     edges, start = _state_graph(space, 1)
     if horizon * len(edges.moves) > _MAX_EDGE_VISITS:
         raise OutOfReachError
@@ -157,6 +162,7 @@ def pruned_best_path(
     entries_per_round = space.pay[0].size + sum(len(automaton.next_state) for automaton in space.automata)
     steps = horizon * price_kinds * _STEPS_PER_ROUND
     max_steps = effort * _MAX_SEARCH_STEPS
+    # The first test refuses a group whose own earnings are net of prices that vary by round.
     if space.round_adjustments.shape[1] > 1 or horizon * entries_per_round > _MAX_EDGES or steps > max_steps:
         raise OutOfReachError
 
@@ -207,8 +213,7 @@ def pruned_best_path(
                 allowed &= ~automaton.window_short[state_and_plays] & can_be_met[t + 1, next_state]
                 scores += limit_values[t + 1, next_state]
             rows, moves = np.nonzero(allowed & (scores > score_to_beat))
-            # An arm that stays blocked to the end gets the age 0, so that states which differ only in it
-            # merge.
+            # An arm that is blocked to the end gets the age 0, to merge states that differ only in its age.
             free_before_end = space.min_age - current_ages < horizon - t
             current[:, arms] *= free_before_end
             next_states.append(space.next_states(current[rows], moves, t))

@@ -41,6 +41,7 @@ def _bellman_update(values: BigInts, hazards: list[tuple[BigInts, BigInts]], ear
     for axis, (numerators, denominators) in enumerate(hazards):
         later = np.moveaxis(values, axis, -1)
         if_free = later[..., :1]
+        # The last entry wraps around, but has no weight, since the last hazard rate is 1.
         if_blocked = np.roll(later, -1, axis=-1)
         expected = ceil_div(numerators * if_free + (denominators - numerators) * if_blocked, denominators)
         extended = np.concatenate((if_free, expected[..., 1:], expected[..., :1]), axis=-1)

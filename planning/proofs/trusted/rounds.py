@@ -80,9 +80,8 @@ def _heaviest_matching(matching: Matching, gains: dict[int, int]) -> int:
     import networkx  # On integers its blossom method is exact, and checks its own duals.
 
     graph = networkx.Graph()
-    for arm in sorted(
-        gains, key=gains.__getitem__
-    ):  # Of parallel edges, the heaviest is added last and stays.
+    # Of parallel edges, the heaviest is added last and stays.
+    for arm in sorted(gains, key=gains.__getitem__):
         graph.add_edge(*matching.edges[arm], weight=gains[arm])
     return sum(graph.edges[edge]["weight"] for edge in networkx.max_weight_matching(graph))
 

@@ -97,13 +97,14 @@ def proves_optimal(problem: Problem, horizon: int | None, value: Fraction, float
     least_gain = Fraction(1, math.lcm(*(decimal(term).denominator for term in set(terms))))
     least_gain /= math.lcm(*(decimal(factor).denominator for factor in factors))
     if horizon is None:
-        # A state holds each arm's age and, for each quota, one of n counts for each earlier round of a
-        # window.
+        # A state holds each arm's age and, for each quota, its plays in each earlier round of a window. A
+        # round's plays are one of n counts, from 0 to the quota's number of arms.
         windows = [(len(quota.arms) + 1, (quota.window or 1) - 1) for quota in problem.quotas]
         state_bits = np.log2(instance.max_age).sum() + sum(math.log2(n) * rounds for n, rounds in windows)
         if state_bits > _MAX_STATE_BITS:
             return False
         states = math.prod(instance.max_age.tolist()) * math.prod(n**rounds for n, rounds in windows)
+        # Two different fractions with the denominators a and b are at least 1 / (a × b) apart.
         least_gain /= states * (value / least_gain).denominator
 
     # Bound how far a round's reward in floats can be from the exact one. Each payoff is rounded once. A set

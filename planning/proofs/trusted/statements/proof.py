@@ -133,6 +133,7 @@ def _witness_case(statement: Statement, arms: Arms, jobs: list[tuple[Any, Any]])
         return cases.Case(arms, [], [])
     wanted = arms if statement.rewards else cases.with_ranked_rewards(arms)
     for part, records in jobs:
+        # The number of records is tested later, by `_check_part`.
         for instance, record in zip(cases.instances(statement, part), records, strict=False):
             if instance == wanted:
                 return cases.recorded_case(statement, arms, record)

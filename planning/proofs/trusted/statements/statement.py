@@ -80,6 +80,7 @@ class Statement(NamedTuple):
         """The whole claim in words."""
         assumptions = self.trusted()
         rewards = ", ".join(map(str, self.rewards or ()))
+        # Recorded cases rank the rewards from 1 up, so they do not cover a reward of 0.
         sign = "positive" if assumptions else "non-negative"
         if self.kind == "blocking":
             amounts = f"rewards from {rewards}" if rewards else f"any {sign} rewards"

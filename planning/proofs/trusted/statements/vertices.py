@@ -120,7 +120,7 @@ def check_part(statement: Statement, part: Part, given: Mapping[str, Any]) -> No
     """Verify each vertex of a part. `given` lists the "mixes", and in "covers" the mix for each vertex."""
     size = part.full + int(part.other)
     mixes = [plays_of_mix(statement, size, mix) for mix in given["mixes"]]
-    # The test is mix's plays / its rounds ≥ ratio × vertex's plays / unit, multiplied out.
+    # The test is mix's plays / its rounds ≥ ratio × vertex's plays / `common_rounds`, multiplied out.
     numerator = statement.ratio.numerator
     denominator = statement.ratio.denominator * common_rounds(statement)
     cases = list(vertices(statement, part))
