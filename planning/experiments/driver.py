@@ -64,7 +64,7 @@ def _measure_case(
     measures = replace(measures, methods=list(map(find_method, measures.methods)))
     _check_bounds(measures)
     try:
-        return measures.rows(Request.of(case.build(), horizon, case.cells["seed"], allowance=seconds))
+        return measures.rows(Request.of(case.build(), horizon, case.cells["seed"], user_call_seconds=seconds))
     except Exception as error:
         return [error_row(error)] * (len(measures.methods) + len(measures.bounds))
 

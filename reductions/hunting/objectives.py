@@ -143,7 +143,7 @@ class Scorer:
             self.objective.horizon,
             self.objective.seed,
             self.clock.untimed(),  # The solvers do their default work, but stop when the hunt's clock does.
-            allowance=self.user_code_seconds,
+            user_call_seconds=self.user_code_seconds,
             simulation=1.0 if self.final_sampling else _SEARCH_SIMULATION_SHARE,
         )
         if _optimum_is_cheaper_than_lp(task) and not self.objective.randomised:

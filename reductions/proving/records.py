@@ -108,7 +108,7 @@ class Recorder:
         """The long-run task on these arms. A user's function may run on it until just past the time limit."""
         seconds = self.time_limit if self.deadline is None else seconds_left(self.deadline)
         allowance = None if seconds is None else seconds + USER_CODE_GRACE_SECONDS
-        return Request.of(to_user_problem(self.statement, arms), allowance=allowance)
+        return Request.of(to_user_problem(self.statement, arms), user_call_seconds=allowance)
 
     def _cycle_distribution(self, task: Request) -> list[tuple[Fraction, str]]:
         """Each cycle that the method may play, as (probability, cycle in the checker's text form)."""

@@ -1,6 +1,8 @@
 """Features are opt-in, so one that is invented here is handled by nothing."""
 
 import pickle
+import re
+from pathlib import Path
 
 import pytest
 
@@ -51,6 +53,11 @@ def lines_in(item):
     return [line for own in item for line in lines_in(own)] if isinstance(item, tuple) else []
 
 
+def every_step():
+    entries = lines_in((*vars(recipes).values(), *vars(bounding).values()))
+    return [*(entry.make_step() for entry in entries), GivenSchedule(Schedule.of([[]]))]
+
+
 def concrete(kind):
     own = {kind} if kind.__module__.startswith("planning.") and not kind.__subclasses__() else set()
     return own.union(*map(concrete, kind.__subclasses__()))
@@ -61,8 +68,7 @@ def test_no_step_of_any_recipe_applies(invent):
         tasks = [listed(make(), horizon) for make in MAKERS.values() for horizon in (None, 6)]
         return [step for step in steps if any(map(step.applies, tasks))]
 
-    steps = [line.make_step() for line in lines_in((*vars(recipes).values(), *vars(bounding).values()))]
-    steps.append(GivenSchedule(Schedule.of([[]])))
+    steps = every_step()
     assert concrete(Step) <= set(map(type, steps)) and applying() == steps
     invent()
     assert applying() == []
@@ -83,6 +89,13 @@ def test_no_shortcut_for_stationary_instances_is_taken(invent):
     assert all(shortcuts().values())
     invent()
     assert not any(shortcuts().values())
+
+
+def test_the_manual_lists_every_step_by_its_label():
+    page = (Path(__file__).parents[3] / "docs" / "reference" / "engine.md").read_text(encoding="utf-8")
+    section = page.partition("## The steps")[2].partition("\n## ")[0]
+    listed_labels = set(re.findall(r"(?m)^\| `([^`]+)` \|", section))
+    assert listed_labels == {step.label for step in every_step()}
 
 
 @pytest.mark.parametrize("horizon", [None, 6])
