@@ -116,6 +116,7 @@ def _check_rules(problem: Problem, given: Claims) -> None:
         claimed == arms_with_factors,
         f"the result has factors for {claimed!r} arms, not {arms_with_factors}; give the same --factors",
     )
+    # A quota has a `due` round only if `--catch-up` has put off its overdue minimum until that round.
     postponed = sum(bool(quota.due) for quota in problem.quotas)
     claimed = given.get("put_off", postponed)
     _expect(
@@ -211,6 +212,8 @@ def check_policy_value(evidence: Evidence, claims: Claims, _: object) -> Finding
     error = claims.get("standard_error") or 0
     name = claims.get("method") or ""
     best = evidence.result("auto")
+    # A claim with no standard error whose status is not "feasible" can only have come from solving for the
+    # optimal policy. If `auto` does not get that far, `exact` is needed to compare with it.
     if not error and best.status != "optimal" and claims.get("status") != "feasible":
         best = evidence.result("exact")
     _expect(
@@ -218,7 +221,7 @@ def check_policy_value(evidence: Evidence, claims: Claims, _: object) -> Finding
         f"the value {value:.9g} is above what any policy earns, {best.bound:.9g}",
     )
     applies = name in METHODS and not METHODS[name].refuses(Request.of(evidence.problem, evidence.horizon))
-    # An exhaustive method may run without end, so it is not run again under its own name.
+    # An exhaustive method is slow, so it is not run again here. `best` stands in for it.
     can_rerun = applies and not METHODS[name].exhaustive
     reruns = []
     # A result of `auto` bears the name of the index policy that it chose, though it may have blended that

@@ -37,8 +37,8 @@ _WALK_STEPS = 500
 _WALK_SECONDS = 2.0
 #: Walks are shortened so that the trials, or the time, suffice for about so many in a row.
 _LEAST_WALKS = 4
-#: A wave has two walks, and one more for every so many trials. Its width must not depend on the number of
-#: worker processes, or the answer would.
+#: If trials are counted, a wave has two walks, and one more for every so many trials. Its width must then not
+#: depend on the number of worker processes, or the answer would.
 _TRIALS_PER_EXTRA_WALK = 10_000
 #: The most walks in such a wave.
 _MAX_WAVE_WIDTH = 16

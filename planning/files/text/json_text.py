@@ -1,7 +1,7 @@
 """Parses and writes strict JSON.
 
-Unlike the standard library's parser, this one refuses repeated keys, NaN and the infinities, halves of
-Unicode surrogate pairs, and very deep nesting. Its errors say where in the value the flaw is.
+Unlike the standard library's parser, this one refuses repeated keys, the words NaN and Infinity, escaped
+halves of Unicode surrogate pairs, and very deep nesting. Its errors say where in the value the flaw is.
 """
 
 import json
