@@ -3,14 +3,24 @@ PYTHON ?= python3
 VENV ?= .venv
 JOBS ?= 1
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test docs lint mutants notebooks benchmarks
+.PHONY: demo test test-all test-pulp docs lint mutants notebooks benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/banditplan plan examples/playlist.csv
 
+# The quick tier, which covers every part.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n 2 $(TESTS)
+	$(PYTEST) -m "not slow" $(TESTS)
+
+# The quick tier, and then the rest.
+test-all: test
+	$(PYTEST) -m slow $(TESTS)
+
+# The tests that depend on the version of PuLP, which follows that of Python.
+test-pulp: $(VENV)/.test
+	$(PYTEST) -m pulp
 
 # Builds the manual into docs/_build/html. Any warning is an error.
 docs: $(VENV)/.docs

@@ -4,6 +4,8 @@ import ast
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("planning", "relaxations", "reductions", "banditplan_base")
 SOURCES = [path.relative_to(ROOT) for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
@@ -15,6 +17,7 @@ def test_a_folder_holds_at_most_twenty_modules():
     assert {folder: size for folder, size in sizes.items() if size > 20} == {}
 
 
+@pytest.mark.slow
 def test_no_package_imports_a_private_module_or_name_of_another():
     def private_imports(path):
         for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):

@@ -98,6 +98,7 @@ def test_a_full_disk_leaves_the_run_uncached(fresh, tmp_path, monkeypatch):
     assert not list(tmp_path.rglob("__pycache__/*"))
 
 
+@pytest.mark.slow
 def test_every_kernel_has_the_same_fingerprint_in_every_process():
     script = """
 import importlib, pkgutil, planning

@@ -6,6 +6,7 @@ import sys
 import threading
 
 import numba
+import pytest
 
 from banditplan_base.jit import inlined, kernel, watching_compilation
 
@@ -35,6 +36,7 @@ assert type(square.overloads[square.signatures[0]].library) is codegen.JITCodeLi
 """
 
 
+@pytest.mark.slow
 def test_a_plan_leaves_numba_as_it_was(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", PROGRAM], check=True, env=environment)

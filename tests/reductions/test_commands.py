@@ -103,6 +103,7 @@ def test_a_sparse_pinwheel_is_told_what_can_be_decided(cli):
     assert "says nothing about whether these tasks can be packed" in note
 
 
+@pytest.mark.slow
 def test_every_named_family_prints_an_instance_that_reads_back(cli):
     for command, names in (("tight", TIGHT), ("planted", PLANTED), ("random", FAMILIES)):
         for name in names:

@@ -54,6 +54,7 @@ def test_the_planted_cover_misleads_greedy(size):
     assert planning.plan(problem, size, "greedy").value == problem.about["greedy"] < problem.about["optimum"]
 
 
+@pytest.mark.sampled(every=8)
 @pytest.mark.parametrize(
     ("name", "size"),
     [

@@ -44,6 +44,7 @@ def test_graph_files(tmp_path, content):
     assert survives(read_network, tmp_path, content)
 
 
+@pytest.mark.sampled(every=6)
 @pytest.mark.parametrize(
     "samples",
     [

@@ -10,6 +10,7 @@ from planning.files.instances import to_dict
 from tests import brute, own
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("kind", ["blocking", "recharging", "matroid"])
 def test_the_reported_ratio_is_against_the_true_optimum(kind):
     worst = reductions.hunt("greedy", 3, kind=kind, max_delay=4, trials=150, seed=1)
@@ -28,6 +29,7 @@ def test_a_users_function_is_hunted_and_its_instance_shrunk():
     assert worst.size == 2
 
 
+@pytest.mark.slow
 def test_a_randomised_method_is_judged_on_its_exact_mean():
     about = reductions.hunt("interleave", 3, max_delay=3, trials=60).about
     assert about["basis"] == "exact mean"
@@ -39,6 +41,7 @@ def test_the_optimum_behind_a_record_is_verified():
     assert reductions.hunt("greedy", arms=3, trials=100, verify=False).about["proof"] == "none"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family", ["matching", "knapsack", "coverage", "budget-additive", "facility-location", "quotas"]
 )
@@ -50,6 +53,7 @@ def test_every_family_is_hunted_within_its_limits(family):
     assert worst.size <= 3 and worst.delays.max() <= 4
 
 
+@pytest.mark.slow
 def test_a_policy_under_random_delays_is_not_called_verified():
     def family(rng):
         return planning.Blocking([1, 1, rng.uniform(0.5, 1)], [{3: 0.1, 4: 0.9}, 4, rng.integers(2, 4)])
@@ -59,6 +63,7 @@ def test_a_policy_under_random_delays_is_not_called_verified():
     assert about["ratio_low"] < about["ratio"] < about["ratio_high"] < 1
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("method", "options", "ratio"),
     [
@@ -73,6 +78,7 @@ def test_the_hunt_starts_from_the_tight_instances_and_ends_in_whole_numbers(meth
     assert not np.any(worst.solo_values() % 1) and worst.about["proof"] == "verified"
 
 
+@pytest.mark.slow
 def test_a_family_of_ones_own_is_searched_and_never_left():
     worst = reductions.hunt(family=own.small, trials=400, seed=2)
     assert worst.about["ratio"] <= 0.8 and 2 <= worst.size <= 4
@@ -95,6 +101,7 @@ def test_a_users_mean_is_exact_with_rng():
     assert worst.about["value"] == pytest.approx(own.mean_of_offsets(worst))
 
 
+@pytest.mark.slow
 def test_a_seeded_scheduler_is_judged_on_fresh_draws_though_it_is_not_marked():
     worst = reductions.hunt(own.seeded_offsets, family=own.small, trials=30, precision=0.04)
     about, true = worst.about, own.mean_of_offsets(worst) / brute.optimum(to_dict(worst), None)

@@ -19,6 +19,7 @@ def is_rota(rota, periods, k):
     return covered and max(map(len, rota)) <= k
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("k", [1, 2])
 def test_the_answer_is_that_of_brute_force_and_maps_both_ways(k):
     rng, verdicts = random.Random(k), set()
@@ -78,6 +79,7 @@ def test_no_period_of_a_minimal_packing_can_be_lowered(seed):
     assert (yes.solve().verdict, no.solve().verdict, sum(yes.periods) - sum(no.periods)) == ("yes", "no", 1)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("kind", "arms", "ratio"), [("blocking", 3, 5 / 6), ("recharging", 2, 4 / 5), ("matroid", 3, 6 / 7)]
 )

@@ -87,6 +87,7 @@ def test_lp_k_can_be_looser_than_four_fifths():
     assert reductions.tight("lp-k-worst").about["ratio"] == pytest.approx(27 / 34)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "k, arms, longest, rewards", [(2, 4, 3, (1, 2)), (3, 4, 3, (1, 2)), (1, 3, 4, (1, 2, 3))]
 )
@@ -97,6 +98,7 @@ def test_the_blocking_lp_agrees_with_a_grid(k, arms, longest, rewards):
     assert optimum(found.witness) / lp(found.witness) == pytest.approx(found.ratio)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("k", [2, 3])
 def test_lp_k_agrees_with_a_grid(k):
     found = prove(bound="lp", kind="recharging", arms=k + 1, max_delay=3, k=k)
@@ -106,6 +108,7 @@ def test_lp_k_agrees_with_a_grid(k):
     assert optimum(found.witness) / lp(found.witness) == pytest.approx(found.ratio)
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("k, arms, against", [(1, 3, None), (2, 3, None), (3, 4, None), (2, 3, "lp")])
 def test_greedy_agrees_with_a_grid(k, arms, against):
     longest, whole = 4 - (k > 1), lp if against else optimum
@@ -199,6 +202,7 @@ def test_the_exact_simplex_agrees_with_highs(seed):
         assert np.all(duals @ rows[:, :-1] >= gains * scale - 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [own.best_first, own.as_listed, own.two_best])
 def test_an_ordinal_function_agrees_with_a_grid(function):
     found = prove(function, 3, 3)
@@ -211,6 +215,7 @@ def test_an_ordinal_function_agrees_with_a_grid(function):
     )
 
 
+@pytest.mark.slow
 def test_a_larger_statement_names_the_listing_that_it_assumes_unless_that_is_seen_to_matter(monkeypatch):
     monkeypatch.setattr(question, "_FEW_RUNS", 0)
     found = prove(own.best_first, 3, 4)
@@ -218,6 +223,7 @@ def test_a_larger_statement_names_the_listing_that_it_assumes_unless_that_is_see
     assert "listed by falling reward" in found.statement and prove(own.as_listed, 2, 2).ratio == 0
 
 
+@pytest.mark.slow
 def test_a_random_ordinal_function_is_judged_on_its_exact_mean():
     assert prove(own.ordinal_offsets, 2, 4, against="lp").ratio == Fraction(3, 4)
 
@@ -230,6 +236,7 @@ def test_a_false_mark_is_refused_with_two_lists_of_rewards(cli):
     assert own.best_rate_first(saved) != own.best_rate_first(ranks)
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     "asked, part, whole",
     [
@@ -263,6 +270,7 @@ def test_recharging_arms_take_their_payoffs_from_the_list():
     )
 
 
+@pytest.mark.slow
 def test_rewards_may_be_floats_or_huge():
     assert prove(bound="lp", arms=3, max_delay=5, rewards=[1 / 3, 2 / 3]).ratio == Fraction(5, 6)
     assert prove(bound="lp", arms=3, max_delay=5, rewards="1e20,2e20").ratio == Fraction(5, 6)
@@ -379,6 +387,7 @@ def test_a_time_limit_leaves_a_theorem_about_what_is_complete(cli, monkeypatch):
     assert cli("check", "proof.json", "--json").json["ok"] and Path("proof.work.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_proof():
     asked = {"method": own.best_first, "arms": 2, "max_delay": 3, "against": "lp"}
     with local_cluster(1) as cluster:

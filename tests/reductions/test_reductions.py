@@ -100,6 +100,7 @@ def all_routings(edges, pairs, directed):
             yield {pair: route for pair, route in enumerate(routes) if route is not None}
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize("seed", range(5))
 def test_edge_disjoint_paths(seed, directed):

@@ -8,6 +8,7 @@ from planning.engine.searches.perfect_rota import pack_periods
 from planning.runtime.clock import Clock
 
 
+@pytest.mark.pulp
 @pytest.mark.parametrize(
     "reduction", [reductions.MaxCover(["ab", "cd", "bc", "e"], 3), reductions.Pinwheel([2, 4, 4])]
 )

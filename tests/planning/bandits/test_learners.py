@@ -65,6 +65,7 @@ class Repickled:
         self.learner.observe(rewards)
 
 
+@pytest.mark.sampled(every=9)
 @pytest.mark.parametrize(("name", "problem", "constants"), SETTINGS)
 def test_live_and_simulated_policies_make_the_same_plays(name, problem, constants):
     def live(blind, horizon, seed):
@@ -126,6 +127,7 @@ def test_the_interleaved_baseline_is_interleaved_greedy_with_the_same_offsets():
     assert informed == pytest.approx(planned)
 
 
+@pytest.mark.slow
 def test_replanning_loses_less_than_half_of_what_explore_then_commit_does():
     problem = planning.random_problem("ragged", arms=6, max_delay=4)
     replan, commit = (

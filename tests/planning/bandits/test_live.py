@@ -153,6 +153,7 @@ def test_a_bad_log_is_refused_and_teaches_nothing(log, words):
     assert learner.estimates() == bandits.UCBGreedy(BLOCKED).estimates()
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("name", POLICIES)
 def test_rewards_may_come_late_out_of_order_or_never(name):
     learner, rng, due, schedule, total = new(name), random.Random(1), [], [], 0
@@ -180,6 +181,7 @@ def test_a_late_reward_goes_to_the_delay_at_which_it_was_played():
     assert [(row.delay, row.mean) for row in learner.estimates()[:3]] == [(1, 0.25), (2, 0.75), (3, None)]
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("name", ["ucb-greedy", "cbbsd-ucb", "kl-ucb", "thompson", "escb", "replan"])
 def test_an_arm_whose_rewards_never_come_does_not_take_over(name):
     learner, plays = POLICIES[name](planning.Blocking(MEANS, [1] * 4)), []

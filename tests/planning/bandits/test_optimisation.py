@@ -64,6 +64,7 @@ def test_a_bonus_of_zero_is_refused_rather_than_looping():
         bandits.minimise_ratio([1], lambda _: 0, [1], len, planning.AtMost(1))
 
 
+@pytest.mark.slow
 def test_the_kl_bonus_solves_its_convex_program():
     rng = np.random.default_rng(0)
     for _ in range(40):

@@ -92,6 +92,7 @@ def test_a_subclass_of_the_budgeted_learner_gets_its_costs():
     assert not found.notes
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     "policy",
     [

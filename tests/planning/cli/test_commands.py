@@ -102,6 +102,7 @@ def test_bad_usage_gets_one_line(cli, saved, arguments, words):
     assert words in found.err
 
 
+@pytest.mark.slow
 def test_the_help_imports_nothing_heavy_and_standard_input_works():
     script = "import sys; from planning.cli.app import run; run(sys.argv[1:])"
     script += "; print(*sys.modules, file=sys.stderr)"

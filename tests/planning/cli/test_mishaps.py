@@ -18,6 +18,7 @@ def ended(*arguments, **options):
     return done.returncode, (done.stderr or "").splitlines()
 
 
+@pytest.mark.sampled(every=3)
 @needs_full
 @pytest.mark.parametrize("arguments", [["--help"], ["example"], ["example", "playlist"]])
 def test_a_full_standard_output_gives_one_line(arguments):

@@ -18,6 +18,7 @@ from tests import brute, cases
 from tests.steps import in_turn, listed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["blocking", "rested"])
 def test_it_meets_the_relaxation_exactly_when_the_optimum_does(kind):
     outcomes = set()
@@ -53,6 +54,7 @@ def searched(problem, rules=None, memory=1.0, **settings):
     return search
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("k", [1, 2])
 @pytest.mark.parametrize("resting", [False, True])
 def test_longest_gaps_are_decided_as_by_the_whole_graph(monkeypatch, k, resting):
@@ -83,6 +85,7 @@ def test_out_of_memory_or_time_it_is_undecided():
     assert full.has_ended and not (full.exhausted or full.schedule or late.has_ended)
 
 
+@pytest.mark.slow
 def test_the_engine_finds_a_rota_for_longest_gaps_or_verifies_that_there_is_none():
     problem = gapped([1] * 8, [5, 6, 8, 9, 9, 11, 14, 16])
     for horizon in (None, 400):

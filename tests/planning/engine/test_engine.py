@@ -112,6 +112,7 @@ def test_a_much_longer_cycle_must_earn_visibly_more_unless_it_is_optimal_or_allo
     assert (best.chosen.length, best.highest.length) == (length, 50)
 
 
+@pytest.mark.slow
 def test_verbose_shows_each_improvement_and_progress_the_gap(cli):
     planning.write(problem := planning.random_problem("blocking", 1, arms=30, k=2, min_delay=5), "arms.json")
     shown = cli("plan", "arms.json", "-T", 12, "--verbose", "--json")

@@ -31,6 +31,7 @@ def best_filling(data, schedule, cells, cyclic):
     return best
 
 
+@pytest.mark.sampled(every=17)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "just_played", "coverage"])
 def test_a_move_is_the_best_filling_of_its_patch(kind, tag):
@@ -51,6 +52,7 @@ def test_a_move_is_the_best_filling_of_its_patch(kind, tag):
         assert earned <= best + 1e-9 and (earned == pytest.approx(best) or (length, cyclic) == (9, True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [shapes.window, shapes.few_arms, shapes.scattered, shapes.near_lp])
 def test_each_shape_alone_climbs_from_nothing_to_near_the_optimum(shape):
     for family in ("blocking", "convex", "graphic", "coverage"):

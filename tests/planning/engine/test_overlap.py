@@ -16,6 +16,7 @@ from tests.steps import claims_of, in_turn, listed
 KINDS = ["blocking", "rested", "just_played", *cases.FUNCTIONS]
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS[:-1])
 @pytest.mark.parametrize("kind", KINDS)
 def test_any_groups_bound_the_optimum_and_the_checker_agrees(kind, tag):
@@ -45,6 +46,7 @@ def test_one_group_of_all_arms_agrees_on_the_optimum(kind, horizon):
         assert optimum - 1e-9 <= agreement.bound <= optimum * (1 + 1e-6) + 1e-9
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("horizon", [None, 40, 2000])
 @pytest.mark.parametrize(
     "problem",

@@ -50,6 +50,7 @@ def test_the_ilp_step_gives_the_same_answer_from_a_process_of_its_own(monkeypatc
     assert best.finished and best.value == brute.optimum(to_dict(problem), 20)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("huge", [1e4, 1e7, 1e10, 1e15])
 def test_coefficients_that_a_solver_would_drop_never_lower_a_bound(huge):
     for seed in range(6):

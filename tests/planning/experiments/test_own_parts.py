@@ -55,6 +55,7 @@ def test_a_mean_is_exact_with_rng():
         assert row["reference"] == pytest.approx(brute.optimum(to_dict(instance_of(row)), None))
 
 
+@pytest.mark.slow
 def test_a_seeded_function_is_sampled_as_finely_as_asked():
     sampled = [row for row in study_of(own.seeded_offsets, precision=0.04).rows if row["basis"] != "one run"]
     assert sampled and {row["basis"] for row in sampled} == {"sampled mean"}
@@ -171,6 +172,7 @@ def test_a_family_of_ones_own_has_parameters_and_resumes(cli):
     assert Path("rows.csv").read_bytes() == whole
 
 
+@pytest.mark.slow
 def test_a_table_and_figures_for_a_paper(cli):
     study = (
         "ratios",
@@ -194,6 +196,7 @@ def test_a_table_and_figures_for_a_paper(cli):
     assert ">value / optimum</text>" in Path("f.svg").read_text()
 
 
+@pytest.mark.slow
 def test_a_stray_draw_is_neither_a_violation_nor_an_exact_mean(monkeypatch):
     monkeypatch.setattr(random, "random", random.Random(0).random)
 

@@ -30,6 +30,7 @@ def coin(problem, horizon, seed):
     return planning.plan(problem, horizon).schedule if random.Random(seed).random() < 1 / 3 else [[]]
 
 
+@pytest.mark.slow
 def test_the_papers_guarantees_hold_with_their_additive_terms():
     for family, horizon in product(
         ("blocking", "recharging", "graphic", "coverage", "random-delays"), (None, 2)
@@ -65,6 +66,7 @@ def test_a_bad_scheduler_with_a_false_claim_is_caught(cli):
     assert saved.rewards[0] / saved.delays[0] < 0.6 * planning.plan(saved).value
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(("claim", "verdict"), [(0.15, "holds"), (1 / 3, "undecided"), (0.6, "violated")])
 def test_a_claim_in_expectation_is_judged_on_the_mean(claim, verdict):
     method = planning.custom_method(coin, ratio=claim, randomised=True)
@@ -92,6 +94,7 @@ def test_a_failing_instance_is_recorded_and_the_rest_go_on(tmp_path):
     assert ("a.json: line 1" in broken["error"], good["verdict"]) == (True, "holds")
 
 
+@pytest.mark.slow
 def test_a_method_that_kills_its_worker_is_recorded():
     def fatal(problem):
         return os._exit(1) if problem.size == 2 else [[]]
@@ -100,6 +103,7 @@ def test_a_method_that_kills_its_worker_is_recorded():
     assert [row["error"] for row in rows] == [None, "RuntimeError: the worker died", None]
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_file_on_any_number_of_workers(cli):
     command = ["ratios", "--family", "blocking", "--arms", "3,4", "--instances", "40", "-o"]
     cli(*command, "whole.csv", "--jobs", 1)
@@ -121,6 +125,7 @@ def test_a_killed_study_resumes_to_the_same_file_on_any_number_of_workers(cli):
     assert Path("killed.csv").read_bytes() == Path("whole.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed():
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
     with LocalCluster(

@@ -212,6 +212,7 @@ def test_a_rota_is_the_same_however_it_is_saved(saved):
             assert [quota.days for quota in found.quotas] == [quota.days for quota in wanted.quotas]
 
 
+@pytest.mark.pulp
 def test_weekdays_hold_however_long_the_plan(tmp_path):
     table = {"name": ["x"], "reward": [1], "delay": [1], "away": ["Sun"]}
     problem, horizon = planning.read(table, first_day=MONDAY), 7 * 130
@@ -231,6 +232,7 @@ def test_weekdays_hold_however_long_the_plan(tmp_path):
     assert planning.read(tmp_path / "a.json") == pickle.loads(pickle.dumps(problem)) == result.problem
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("ending", ["json", "csv", "xlsx"])
 def test_one_table_of_leave_serves_every_period(cli, ending):
     Path("rota.csv").write_text(ROTA)

@@ -4,6 +4,7 @@ import itertools
 import json
 from functools import partial
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -32,6 +33,7 @@ def read_and_bound(path):
     return planning.upper_bound(planning.read(path), 3, "lp")
 
 
+@pytest.mark.slow
 @quick
 @given(st.binary(max_size=40) | damaged_text([*TABLES, json.dumps(INSTANCES[0])]))
 def test_tables_and_bytes(tmp_path, content):
@@ -53,6 +55,7 @@ def test_results(tmp_path, content):
     assert survives(lambda path: planning.check(PROBLEM, read_claims(path)), tmp_path, content)
 
 
+@pytest.mark.slow
 @quick
 @given(
     damaged_json(

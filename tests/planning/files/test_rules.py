@@ -242,6 +242,7 @@ def rules_of(problem, arm):
     return own, problem.history.get(f"a{arm}")
 
 
+@pytest.mark.slow
 @settings(max_examples=300, derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from(list(RULES)), st.integers(0, 3), DAMAGE, st.integers(0, 12), st.booleans(), st.booleans()

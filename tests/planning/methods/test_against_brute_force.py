@@ -37,6 +37,7 @@ def tiny(kind, tag):
         yield seed, data, from_dict(data)
 
 
+@pytest.mark.sampled(every=48)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
@@ -64,6 +65,7 @@ def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
                     assert found.proof == "verified" and found.certified >= optimum - 1e-7, name
 
 
+@pytest.mark.sampled(every=17)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
@@ -78,10 +80,11 @@ def test_each_proving_step_alone_finds_the_optimum(steps, kind, tag):
             assert best.value == pytest.approx(brute.optimum(data, horizon), abs=1e-9)
             assert best.value - 1e-9 <= best.bound.value <= best.value * (1 + 1e-6) + 1e-9
             if ExactPruned in steps:
-                proved = proved_bound(problem, horizon, best.bound.proof.to_dict())
+                proved = proved_bound(problem, horizon, best.bound.best_certificate.to_dict())
                 assert best.value - 1e-12 <= proved <= best.value * (1 + 1e-6) + 1e-12
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_time_indexed_lp_bounds_the_optimum_and_its_prices_prove_that(kind, tag):
@@ -108,6 +111,7 @@ def best_cycle(data, period):
     return best
 
 
+@pytest.mark.sampled(every=11)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "coverage"])
 def test_the_periods_step_finds_the_best_cycle_that_is_allowed(kind, tag):
@@ -128,6 +132,7 @@ def test_the_cyclic_ilp_finds_the_best_cycle_of_its_period(kind):
         assert result.bound >= brute.optimum(data, None) - 1e-9
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 def test_the_optimal_policy_under_random_delays(tag):
     for _, data, problem in tiny("random", tag):

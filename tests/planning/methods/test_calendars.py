@@ -43,6 +43,7 @@ def assert_smallest_conflict(result, data, length, cyclic=False):
         assert brute.dated_optimum(data | {"quotas": named[:j] + named[j + 1 :]}, length) is not None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forms", [(), FORMS], ids=["history", "quotas"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_and_bound_over_a_horizon(kind, forms):
@@ -89,7 +90,7 @@ def test_each_bounding_step_is_verified_and_no_tampering_lowers_it(kind):
             if (optimum := brute.dated_optimum(data, length)) is None:
                 continue
             for step in (TimeIndexedLp, RoundPrices, Overlap, ExactPruned):
-                proof = in_turn(listed(problem, length), step, work=0.03).bound.proof.to_dict()
+                proof = in_turn(listed(problem, length), step, work=0.03).bound.best_certificate.to_dict()
                 assert optimum - 1e-9 <= proved_bound(problem, length, proof) <= proof["bound"] + 1e-7
                 for _ in range(4):
                     try:
@@ -100,6 +101,7 @@ def test_each_bounding_step_is_verified_and_no_tampering_lowers_it(kind):
     assert read > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_windows_wrap_around_a_cycle(kind):
     for seed, data, problem, _ in tiny(kind, ["window"]):
@@ -121,6 +123,7 @@ def test_windows_wrap_around_a_cycle(kind):
             assert planning.check(problem, result).proof == "verified", name
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_plan_and_its_continuations_pass_as_one_schedule(kind):
     joined_up = 0
@@ -234,6 +237,7 @@ ARTISTS = [Quota(range(j, 300, 30), window=12, at_most=1) for j in range(30)]
 LIBRARY = planning.random_problem("blocking", 0, arms=300, min_delay=20, max_delay=100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quotas", "horizon", "size"),
     [
@@ -247,6 +251,7 @@ def test_a_conflict_is_found_in_a_long_horizon(quotas, horizon, size):
     assert len(result.conflict.quotas) == size and planning.check(result.problem, result).proof == "verified"
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     ("quotas", "horizon"),
     [

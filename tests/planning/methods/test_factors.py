@@ -41,6 +41,7 @@ def tiny(kind):
             yield data, from_dict(data), optimum
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_method_honours_factors_or_refuses_them_by_name(kind):
     for data, problem, optimum in tiny(kind):
@@ -57,6 +58,7 @@ def test_a_method_honours_factors_or_refuses_them_by_name(kind):
                 assert planning.check(problem, result).proof == "verified", name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_bound_is_true_and_no_tampering_lowers_it(kind):
     rng, read = random.Random(kind), 0
@@ -64,7 +66,7 @@ def test_every_bound_is_true_and_no_tampering_lowers_it(kind):
         for name in bounds_for(problem, LENGTH):
             assert built_in_bound(Request.of(problem, LENGTH, effort=0.1), name).value >= optimum - 1e-7
         for step in (TimeIndexedLp, RoundPrices, ExactPruned, partial(OneArmAdmm, 0)):
-            proof = in_turn(listed(problem, LENGTH), step, work=0.03).bound.proof.to_dict()
+            proof = in_turn(listed(problem, LENGTH), step, work=0.03).bound.best_certificate.to_dict()
             assert optimum - 1e-9 <= proved_bound(problem, LENGTH, proof) <= proof["bound"] + 1e-7
             for _ in range(4):
                 try:
@@ -91,6 +93,7 @@ def test_a_result_for_other_factors_fails():
     assert not planning.check(DAYPARTS, planning.upper_bound(plain, 6).to_dict()).ok
 
 
+@pytest.mark.pulp
 def test_every_way_in_and_out_agrees(tmp_path):
     result = planning.plan(DAYPARTS, 6)
     assert result.value == 20 == result.to_frame()["reward"].sum()  # Tea in rounds 2 and 5, or else cake.

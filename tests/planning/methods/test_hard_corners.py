@@ -46,6 +46,7 @@ def test_a_huge_reward_that_cannot_be_played_does_not_fool_the_ilp():
     )
 
 
+@pytest.mark.slow
 def test_a_delay_longer_than_any_cycle_ends():
     result = planning.plan(planning.Blocking([1], [200_000]), method="beam")
     assert (result.value, result.bound) == (0, pytest.approx(1 / 200_000))
@@ -67,6 +68,7 @@ def test_check_sees_through_an_optimal_status_and_a_policys_value():
     assert "above what any policy earns" in planning.check(problem, forged).violation
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("law", "horizon"),
     [

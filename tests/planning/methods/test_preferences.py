@@ -34,6 +34,7 @@ def test_where_it_is_free_a_plan_looks_ahead_unasked():
     assert planning.plan(problem.after(result), 12).value
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_chain_that_looks_ahead_goes_through(seed):
     rng = random.Random(seed)
@@ -55,6 +56,7 @@ def test_overdue_plays_are_named_and_caught_up_as_soon_as_can_be():
     assert planning.check(result.problem, result).ok and not planning.check(problem, result).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("arms", "horizon"), [(10, 200), (60, 100)])
 def test_many_overdue_plays_are_caught_up(arms, horizon):
     problem = chores([1] * arms, [arms + 5] * arms, history=dict.fromkeys(range(arms), -3 * arms))
@@ -108,6 +110,7 @@ def distance(one, other):
     return sum(len(set(a) ^ set(b)) for a, b in zip(one, other, strict=True))
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "coverage"])
 def test_the_plan_that_is_kept_is_the_nearest_of_the_best(kind):
     for seed in range(12):
@@ -134,6 +137,7 @@ def test_one_absence_changes_one_day(cli, saved):
     assert [t for t in range(14) if first[t] != second[t]] == [4] and second[4]
 
 
+@pytest.mark.slow
 def test_a_large_plan_changes_little():
     problem = Blocking([1 + (arm % 9 == 0) for arm in range(60)], [9 + arm % 7 for arm in range(60)], k=2)
     first = planning.plan(problem.replace(quotas=[Quota([0], at_most=1)]), 400)

@@ -26,6 +26,7 @@ def briefly(problem, horizon, name="auto", effort=0.03):
     return result_of(METHODS[name], problem, horizon, effort=effort)
 
 
+@pytest.mark.sampled(every=17)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", [*KINDS, "random"])
 def test_shuffling_the_arms_changes_no_value(kind, tag):
@@ -39,6 +40,7 @@ def test_shuffling_the_arms_changes_no_value(kind, tag):
                 assert results[0].bound == pytest.approx(results[1].bound, rel=1e-12)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("family", ["blocking", "step", "coverage"])
 def test_the_order_changes_nothing_without_names_either(family):
     problem, order = planning.random_problem(family, arms=25, max_delay=9).replace(k=3), np.arange(25)[::-1]
@@ -64,6 +66,7 @@ def test_equal_rewards_fill_every_round_in_any_order():
         assert (result.status, result.value) == ("optimal", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["blocking", "rested", "coverage", "budget_additive"])
 def test_a_looser_max_period_never_earns_less(kind):
     for seed, tag in enumerate(["at_most", "at_most", "matching", "knapsack"]):
@@ -72,6 +75,7 @@ def test_a_looser_max_period_never_earns_less(kind):
         assert np.all(np.diff(values) >= -1e-9)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("most", [8, 9, 10, 13])
 def test_a_short_perfect_rota_is_found_under_any_limit_that_allows_it(most):
     problem = planning.Recharging([[*range(1, a + 1), 0] for a in (4, 4, 6, 8, 10)])
@@ -88,6 +92,7 @@ def proved_at_the_root(problem, horizon, path):
     return highs.getObjectiveValue() if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_auto_proves_whatever_the_ilp_proves_at_the_root(kind, tmp_path):
     proved = 0
@@ -109,6 +114,7 @@ def test_one_round_of_many_facilities_is_proved():
     assert (result.status, result.value) == ("optimal", best)
 
 
+@pytest.mark.slow
 def test_one_round_of_a_hundred_facilities_is_proved():
     places = np.random.default_rng(0).random((100, 2))
     nearness = (300 - 200 * np.linalg.norm(places[:, None] - places, axis=2)).round()
@@ -116,6 +122,7 @@ def test_one_round_of_a_hundred_facilities_is_proved():
     assert planning.plan(problem, 1).status == "optimal"
 
 
+@pytest.mark.slow
 def test_the_groups_opening_cuts_keep_to_their_work_on_a_large_matroid():
     problem = planning.random_problem("graphic", vertices=45, max_delay=10)
     task = with_relaxation(listed(problem))

@@ -19,6 +19,7 @@ from tests.steps import in_turn, listed
 KINDS = ["blocking", "rested", "just_played", *cases.FUNCTIONS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_states_give_a_horizons_optimum_and_its_proof(kind):
     solved = 0
@@ -34,17 +35,19 @@ def test_the_states_give_a_horizons_optimum_and_its_proof(kind):
             assert best.conflict or best.bound.value < 0
             continue
         assert best.value == pytest.approx(optimum) == best.bound.value
-        assert proved_bound(problem, length, best.bound.proof.to_dict()) == pytest.approx(optimum)
+        assert proved_bound(problem, length, best.bound.best_certificate.to_dict()) == pytest.approx(optimum)
         solved += 1
     assert solved > 3
 
 
+@pytest.mark.slow
 def test_the_two_brute_forces_agree():
     for seed in range(40):
         data = cases.dated(seed, KINDS[seed % len(KINDS)], length=4)
         assert brute.longer_optimum(data, 4) == pytest.approx(brute.dated_optimum(data, 4))
 
 
+@pytest.mark.sampled(every=6)
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_graph_gives_the_best_cycle_and_its_proof(kind):
     solved = 0
@@ -60,7 +63,7 @@ def test_the_graph_gives_the_best_cycle_and_its_proof(kind):
         assert brute.meets_quotas(data, cycle, cyclic=True)
         assert best.value == pytest.approx(brute.dated_value(data, cycle, cyclic=True))
         assert all(value <= best.value + 1e-9 for value in short)
-        assert proved_bound(problem, None, best.bound.proof.to_dict()) == pytest.approx(best.value)
+        assert proved_bound(problem, None, best.bound.best_certificate.to_dict()) == pytest.approx(best.value)
         solved += 1
     assert solved > 3
 
@@ -70,9 +73,12 @@ def test_a_group_sees_that_a_window_and_a_delay_collide():
     problem = Blocking([1, 1], [1, 1], quotas=[Quota([j], window=2 + j, at_most=1) for j in (0, 1)])
     bound = in_turn(listed(problem, None), Overlap).bound
     assert planning.upper_bound(problem, method="lp").value == pytest.approx(5 / 6)
-    assert bound.value == pytest.approx(3 / 4) == proved_bound(problem, None, bound.proof.to_dict())
+    assert (
+        bound.value == pytest.approx(3 / 4) == proved_bound(problem, None, bound.best_certificate.to_dict())
+    )
 
 
+@pytest.mark.slow
 def test_arms_that_keep_their_own_limits_give_a_true_and_verified_bound():
     lowered = 0
     for seed, tag in enumerate(["at_most"] * 8 + ["partition", "knapsack", "matching", "graphic"] * 2):
@@ -87,12 +93,15 @@ def test_arms_that_keep_their_own_limits_give_a_true_and_verified_bound():
             continue
         task = listed(problem := from_dict(data), 7)
         bound = in_turn(task, TimeIndexedLp, OwnLimits, work=0.06).bound
-        assert optimum - 1e-9 <= proved_bound(problem, 7, bound.proof.to_dict()) <= bound.value + 1e-9
+        assert (
+            optimum - 1e-9 <= proved_bound(problem, 7, bound.best_certificate.to_dict()) <= bound.value + 1e-9
+        )
         assert in_turn(task, SimplexTimeIndexedLp, OwnLimits, work=0.06).bound.value >= optimum - 1e-9
         lowered += bound.value < in_turn(task, TimeIndexedLp, work=0.06).bound.value - 1e-3
     assert lowered
 
 
+@pytest.mark.slow
 def test_windows_as_long_as_the_horizon():
     quotas = [Quota([arm], window=720, at_least=50) for arm in range(12)]
     assert planning.plan(Blocking([2] + [1] * 11, 1, quotas=quotas), 720).value == 720 + 170

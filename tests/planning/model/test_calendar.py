@@ -14,6 +14,7 @@ from planning.model.schedule import Schedule
 from tests import brute, cases
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cyclic", [False, True])
 def test_the_test_and_the_rows_of_any_block_agree_with_the_definition(cyclic):
     rng, met = random.Random(cyclic), 0

@@ -35,6 +35,7 @@ def test_feasibility_and_oracle_agree_with_brute_force(tag):
             assert sum(weights[i] for i in best) == pytest.approx(top)
 
 
+@pytest.mark.slow
 def test_matching_agrees_with_networkx_on_graphs_full_of_blossoms():
     rng = np.random.default_rng(0)
     for seed in range(500):

@@ -121,6 +121,7 @@ def test_every_learner_refuses(invent):
             planning.simulate(problem, name, 6, 1, jobs=1)
 
 
+@pytest.mark.pulp
 def test_the_ilp_and_the_evaluator_refuse(invent, tmp_path):
     invent()
     problem = MAKERS["blocking"]()

@@ -1,4 +1,5 @@
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 CELLS = {
@@ -11,6 +12,7 @@ CELLS = {
 }
 
 
+@pytest.mark.slow
 def test_a_fresh_kernel_shows_each_figure_once():
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
     NotebookClient(notebook, timeout=120).execute()

@@ -38,6 +38,7 @@ def test_ratio_figures_show_the_guarantees():
     assert "<td" in study._repr_html_()
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_each_format_is_written(cli, ending, start):
     planning.write(planning.Recharging([[1, 2], [1, 3]], names=["$\\bad{$", "_hidden"]), "arms.json")

@@ -107,6 +107,7 @@ def stretched(item, rng, scaling=False):
     return float(f"{item:.3f}e{rng.choice([0, 0, 0, 5, 10, 15])}") if scaling else item
 
 
+@pytest.mark.sampled(every=17)
 @pytest.mark.parametrize("tag", ["at_most", "knapsack", "matching", "paths"])
 @pytest.mark.parametrize("kind", ["blocking", "rested", "just_played", *cases.FUNCTIONS])
 def test_with_numbers_over_15_orders_of_magnitude_every_bound_holds(kind, tag):

@@ -139,6 +139,7 @@ def keys_in(certified):
     return {key for *_, certificates in certified for _, key in places(certificates)}
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("kind", samples.KINDS)
 def test_from_the_solvers_under_every_constraint(kind):
     rng, certified = random.Random(kind), []
@@ -171,6 +172,7 @@ def test_from_pruned_searches_local_groups_and_the_long_run():
     assert_no_change_proves_less(random.Random(0), certified, 20)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("kind", samples.KINDS)
 def test_from_random_certificates(kind):
     drawn = [own for own in samples.samples(kind, 20) if (own[1] or 0) <= 4]
@@ -179,6 +181,7 @@ def test_from_random_certificates(kind):
     )
 
 
+@pytest.mark.slow
 def test_a_groups_total_over_a_very_long_horizon_does_not_overflow():
     horizon, given = (
         2**18 + 2**15,

@@ -46,6 +46,7 @@ def test_strict_fails_on_a_period_bound_that_is_not_confirmed(cli, monkeypatch):
     assert_doubted(strictly(cli, OVENS, claims, 1), "the period bound")
 
 
+@pytest.mark.pulp
 def test_strict_fails_on_an_objective(cli):
     model = planning.OpenModel(OVENS, 5)
     model.pulp.setObjective(model.pulp.objective + 9 * model.x["bun", 3])
@@ -105,6 +106,7 @@ def test_json_says_what_was_taken_from_the_result(cli):
 COPRIME = planning.Blocking([7, 6, 4], [2, 3, 5])
 
 
+@pytest.mark.pulp
 @pytest.mark.parametrize("total", [0.0, 11.0, -math.inf])
 @pytest.mark.parametrize("length", [{"horizon": 9}, {"period": 6}], ids=["horizon", "period"])
 def test_a_solvers_bound_below_a_known_schedule_is_never_reported(monkeypatch, length, total):

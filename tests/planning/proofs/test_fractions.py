@@ -23,6 +23,7 @@ def thirds(data):
     return from_dict(data | {"arms": written}), data | {"arms": exact}
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "just_played"])
 def test_the_optimum_over_a_horizon_is_the_brute_forces(kind):
     for seed in range(4):

@@ -67,6 +67,7 @@ def assert_true(claims, data, found):
         assert value >= promise["ratio"] * optimum - promise.get("additive", 0) - 1e-6
 
 
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize("kind", KINDS)
 def test_whatever_passes_is_true(kind):
     rng, failed = random.Random(kind), 0
@@ -88,6 +89,7 @@ def test_whatever_passes_is_true(kind):
     assert failed > 40
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "random"])
 def test_no_certificate_proves_less_than_the_optimum(kind):
     rng, read = random.Random(kind), 0
@@ -95,7 +97,7 @@ def test_no_certificate_proves_less_than_the_optimum(kind):
         data = cases.instance(seed, kind, tag, longest=3)
         for step, horizon in ((Overlap, None), (Overlap, 5), (ExactPruned, 5), (TimeIndexedLp, 3)):
             optimum, problem = brute.optimum(data, horizon), from_dict(data)
-            certificate = in_turn(listed(problem, horizon), step, work=0.03).bound.proof.to_dict()
+            certificate = in_turn(listed(problem, horizon), step, work=0.03).bound.best_certificate.to_dict()
             for _ in range(15):
                 try:
                     proved = proved_bound(problem, horizon, tampered(tampered(certificate, rng), rng))
@@ -110,6 +112,7 @@ SONGS = planning.Blocking([0.5, 1, 1], [2, 4, 4])
 FLEET = planning.Blocking([8, 5, 7], [{2: 0.5, 5: 0.5}, {1: 0.5, 3: 0.5}, 3])
 
 
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize(
     ("problem", "settings", "change", "words"),
     [
@@ -176,6 +179,7 @@ def test_an_arm_that_cannot_be_played_widens_no_tolerance():
         assert not planning.check(problem, claims | {"bound_method": method}).ok
 
 
+@pytest.mark.slow
 def test_the_first_line_and_strict_say_how_the_bound_was_established(cli):
     planning.write(SONGS, "songs.json")
     cli("plan", "songs.json", "-o", "result.json")

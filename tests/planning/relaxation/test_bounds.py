@@ -14,6 +14,7 @@ from tests import brute, cases
 from tests.steps import listed
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 def test_the_hull_lp_equals_the_lp_over_all_feasible_sets(tag):
     for seed in range(5):
@@ -44,6 +45,7 @@ def test_a_large_coverage_bound_is_named_as_the_weaker_one():
     assert "weaker than CP" in bound.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beta", [1, 0.5])
 @pytest.mark.parametrize("size", [5, 40])
 def test_an_approximate_oracle_never_lowers_the_bound(size, beta):
@@ -58,6 +60,7 @@ def test_an_approximate_oracle_never_lowers_the_bound(size, beta):
     assert planning.check(problem, result).ok
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "just_played", "coverage"])
 def test_the_long_run_bounds_every_horizon(kind):
     for seed, horizon in product(range(15), (1, 2, 9)):
@@ -67,5 +70,6 @@ def test_the_long_run_bounds_every_horizon(kind):
         assert bound >= brute.optimum(data, horizon) - 1e-9
 
 
+@pytest.mark.slow
 def test_a_very_long_horizon_inherits_the_long_runs_proof():
     assert planning.plan(planning.example("playlist"), 200_000).gap < 1e-4

@@ -40,6 +40,7 @@ def test_a_scheduler_without_workers_and_code_that_cannot_travel_get_a_message(m
             list(map_in_order(abs, [threading.Lock()], cluster=empty.scheduler_address))
 
 
+@pytest.mark.slow
 def test_a_module_that_the_workers_lack_is_named(cli, monkeypatch, tmp_path):
     with local_cluster(1) as one:
         address = one.scheduler_address

@@ -3,10 +3,12 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from banditplan_base.jit import bare_kernel, compiled_if_worthwhile
 
 
+@pytest.mark.slow
 def test_a_time_limit_that_compiling_overran_is_explained(tmp_path):
     program = """
 import planning

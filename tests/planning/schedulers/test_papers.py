@@ -44,6 +44,7 @@ def test_interleaving_over_all_offsets_earns_the_multilinear_extension(kind, hor
         assert planning.plan(problem, horizon, "derandomised").value >= expected - 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["rested", "just_played"])
 def test_randomize_then_interleave_meets_theorem_4_5(start):
     for seed in range(12):

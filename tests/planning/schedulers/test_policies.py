@@ -25,6 +25,7 @@ def driven(policy, rounds, rng):
     return total
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("method", ["exact", "greedy", "priced"])
 def test_a_policy_run_step_by_step_earns_its_value(method):
     result, rng = planning.plan(TAXIS, 8, method), random.Random(0)
@@ -40,6 +41,7 @@ def test_a_simulated_value_has_an_error_bar_and_is_never_called_optimal():
     assert (result.status, result.to_dict()["schedule"]) == ("feasible", None)
 
 
+@pytest.mark.slow
 def test_auto_falls_back_on_index_policies_when_the_states_are_many():
     problem = planning.random_problem("knapsack", arms=30, capacity=25, max_delay=8, random=True)
     result = planning.plan(problem)

@@ -74,6 +74,7 @@ def groups(kind, pruned):
     return found
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_groups_graph_holds_just_the_schedules_that_meet_its_quotas(kind):
     for data, horizon, group, best, alone in groups(kind, False):
@@ -84,6 +85,7 @@ def test_a_groups_graph_holds_just_the_schedules_that_meet_its_quotas(kind):
             assert_just_above(proved - alone, best, data, horizon, group)
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_prices_prune_the_best_schedule_under_quotas_and_factors(kind):
     rng = random.Random(kind)
@@ -152,6 +154,7 @@ def test_a_factor_is_taken_exactly(factor):
         assert 1 <= proved / exact <= 1 + Fraction(1, 10**6)
 
 
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize("price", [1e99, -1e99])
 @pytest.mark.parametrize("count", [2, 3, 7, 12])
 def test_no_prices_on_quotas_make_a_long_pruned_search_overflow(price, count):

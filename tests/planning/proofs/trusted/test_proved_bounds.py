@@ -18,6 +18,7 @@ from tests.planning.proofs.trusted.lagrangian import Hints, Lagrangian
 from tests.planning.proofs.trusted.samples import FREE, KINDS, assert_just_above, problem_of, samples, whole
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_certificate_proves_its_lagrangian_value(kind):
     for data, horizon, given, exact in samples(kind, 70):
