@@ -26,6 +26,7 @@ def public():
                     yield pytest.param(member, False, id=f"{module.__name__}.{name}.{title}")
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(("thing", "exported"), list(public()))
 def test_it_is_documented(thing, exported):
     sections = NumpyDocString(inspect.getdoc(thing) or "")

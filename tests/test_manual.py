@@ -50,7 +50,7 @@ def test_the_examples_run_and_the_links_lead_somewhere(cli, page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.sampled(every=7)
+@pytest.mark.sampled(every=9)
 @pytest.mark.parametrize("words", figures.commands(), ids=lambda words: words[-1])
 def test_each_figure_of_the_papers_is_drawn_in_small(cli, words):
     Path(figures.DATA).write_text("\n".join(",".join([rating] * 70) for rating in ("-3", "8")))

@@ -64,6 +64,7 @@ def test_demands_with_text_keys_find_numbered_vertices(cli):
     assert found["paths"] == {"pair 1": [0, 3, 2], "pair 2": [0, 1]}
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     ("arguments", "key", "expected"),
     [
@@ -111,6 +112,7 @@ def test_every_named_family_prints_an_instance_that_reads_back(cli):
             assert to_dict(from_dict(printed)) == printed
 
 
+@pytest.mark.slow
 def test_hunt_prints_an_instance_with_its_ratio(cli):
     found = cli("hunt", "--method", "greedy-per-round", "--arms", 3, "--trials", 100).json
     assert 0 < found["about"]["ratio"] < 0.9

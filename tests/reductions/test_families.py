@@ -54,7 +54,7 @@ def test_the_planted_cover_misleads_greedy(size):
     assert planning.plan(problem, size, "greedy").value == problem.about["greedy"] < problem.about["optimum"]
 
 
-@pytest.mark.sampled(every=8)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "size"),
     [
@@ -98,6 +98,7 @@ def test_greedy_tends_to_one_half_against_the_known_tree_schedule(size):
     assert ratio == pytest.approx(problem.about["ratio"], abs=1e-5)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("name", "size", "k"), [("interleave", 4, None), ("interleave-k", 2, 3), ("interleave-k", 3, 2)]
 )

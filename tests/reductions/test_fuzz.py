@@ -26,6 +26,7 @@ def read_network(path):
         return reductions.DisjointPaths(graph, reductions.pairs_of(graph))
 
 
+@pytest.mark.slow
 @quick
 @given(
     damaged_text(["2 2\n1 1\n1 1\n2 1 2\n", "3 1\n1 2 3\n", "3 2\n1 2 1 2\n2 1 3\n"])
@@ -35,6 +36,7 @@ def test_set_cover_files(tmp_path, content):
     assert survives(reductions.read_sets, tmp_path, content)
 
 
+@pytest.mark.slow
 @quick
 @given(
     damaged_text(["a b\nb c 3\n", "from,to\n1,2\n", "graph [ node [ id 0 ] edge [ source 0 target 0 ] ]"])
@@ -44,7 +46,7 @@ def test_graph_files(tmp_path, content):
     assert survives(read_network, tmp_path, content)
 
 
-@pytest.mark.sampled(every=6)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "samples",
     [
@@ -71,6 +73,7 @@ def test_each_graph_format(tmp_path, samples, data):
     assert survives(read_with_a_pair, tmp_path, data.draw(damaged_text(samples)))
 
 
+@pytest.mark.slow
 @quick
 @given(
     damaged_json(

@@ -10,7 +10,7 @@ from planning.files.instances import to_dict
 from tests import brute, own
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["blocking", "recharging", "matroid"])
 def test_the_reported_ratio_is_against_the_true_optimum(kind):
     worst = reductions.hunt("greedy", 3, kind=kind, max_delay=4, trials=150, seed=1)
@@ -20,6 +20,7 @@ def test_the_reported_ratio_is_against_the_true_optimum(kind):
     assert worst == reductions.hunt("greedy", 3, kind=kind, max_delay=4, trials=150, seed=1)
 
 
+@pytest.mark.slow
 def test_a_users_function_is_hunted_and_its_instance_shrunk():
     def first_arm_only(problem):
         return [[0]] + [[]] * (int(problem.delays[0]) - 1)
@@ -36,6 +37,7 @@ def test_a_randomised_method_is_judged_on_its_exact_mean():
     assert 1 - 1 / math.e <= about["ratio"] < 0.85
 
 
+@pytest.mark.slow
 def test_the_optimum_behind_a_record_is_verified():
     assert reductions.hunt("greedy", arms=3, trials=100).about["proof"] == "verified"
     assert reductions.hunt("greedy", arms=3, trials=100, verify=False).about["proof"] == "none"
@@ -63,7 +65,7 @@ def test_a_policy_under_random_delays_is_not_called_verified():
     assert about["ratio_low"] < about["ratio"] < about["ratio_high"] < 1
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "options", "ratio"),
     [
@@ -85,6 +87,7 @@ def test_a_family_of_ones_own_is_searched_and_never_left():
     assert set(worst.rewards) <= {1, 2, 3, 4, 5} and set(worst.delays) <= {2, 3, 4}
 
 
+@pytest.mark.slow
 def test_the_answer_does_not_depend_on_the_jobs(cli):
     hunt = ("hunt", "--family", "knapsack", "--arms", 4, "--trials", 60, "--no-verify", "--jobs")
     assert cli(*hunt, 1).json == cli(*hunt, 2).json
@@ -95,6 +98,7 @@ def test_progress_gives_the_count_and_the_worst_ratio():
     assert "hunting: 15 instances; worst ratio 0.75" in "".join(said)
 
 
+@pytest.mark.slow
 def test_a_users_mean_is_exact_with_rng():
     worst = reductions.hunt(own.offsets, 3, max_delay=3, trials=30)
     assert (worst.about["basis"], worst.about["proof"]) == ("exact mean", "verified")
@@ -109,6 +113,7 @@ def test_a_seeded_scheduler_is_judged_on_fresh_draws_though_it_is_not_marked():
     assert about["ratio_high"] - 0.04 <= about["ratio_low"] <= true <= about["ratio_high"]
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     "options",
     [
@@ -124,11 +129,13 @@ def test_a_false_bound_is_refuted_and_the_instance_saved(cli, options):
     assert brute.optimum(to_dict(saved), None) > getattr(own, options[1].partition(":")[2])(saved, None)
 
 
+@pytest.mark.slow
 def test_a_true_bound_is_not_refuted(cli):
     about = cli("hunt", "--bound", "tests.own:lp", "--refute", "--arms", 3, "--trials", 40).json["about"]
     assert not about["refuted"] and about["ratio"] == pytest.approx(1)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("name", "words"), [("raises", "own.py, line"), ("spins", "running"), ("cheats", "round 1")]
 )

@@ -19,7 +19,7 @@ def is_rota(rota, periods, k):
     return covered and max(map(len, rota)) <= k
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [1, 2])
 def test_the_answer_is_that_of_brute_force_and_maps_both_ways(k):
     rng, verdicts = random.Random(k), set()
@@ -70,6 +70,7 @@ def test_a_time_limit_leaves_it_undecided():
     assert PinwheelPacking([5, 6, 7, 8, 13, 18, 23, 24, 26, 28, 33]).solve(0.05).verdict == "undecided"
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("seed", range(3))
 def test_no_period_of_a_minimal_packing_can_be_lowered(seed):
     periods = reductions.planted("packing-minimal", 4, seed).periods
@@ -79,7 +80,7 @@ def test_no_period_of_a_minimal_packing_can_be_lowered(seed):
     assert (yes.solve().verdict, no.solve().verdict, sum(yes.periods) - sum(no.periods)) == ("yes", "no", 1)
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "arms", "ratio"), [("blocking", 3, 5 / 6), ("recharging", 2, 4 / 5), ("matroid", 3, 6 / 7)]
 )

@@ -81,6 +81,7 @@ def test_the_known_answers():
     assert prove("interleaved-greedy", 4, 8).ratio == Fraction(175, 256)
 
 
+@pytest.mark.slow
 def test_lp_k_can_be_looser_than_four_fifths():
     found = prove(bound="lp", kind="recharging", arms=3, max_delay=10)
     assert found.ratio == Fraction(27, 34) == pytest.approx(optimum(found.witness) / lp(found.witness))
@@ -98,7 +99,7 @@ def test_the_blocking_lp_agrees_with_a_grid(k, arms, longest, rewards):
     assert optimum(found.witness) / lp(found.witness) == pytest.approx(found.ratio)
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [2, 3])
 def test_lp_k_agrees_with_a_grid(k):
     found = prove(bound="lp", kind="recharging", arms=k + 1, max_delay=3, k=k)
@@ -108,7 +109,7 @@ def test_lp_k_agrees_with_a_grid(k):
     assert optimum(found.witness) / lp(found.witness) == pytest.approx(found.ratio)
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.slow
 @pytest.mark.parametrize("k, arms, against", [(1, 3, None), (2, 3, None), (3, 4, None), (2, 3, "lp")])
 def test_greedy_agrees_with_a_grid(k, arms, against):
     longest, whole = 4 - (k > 1), lp if against else optimum
@@ -135,6 +136,7 @@ def test_interleaving_is_worst_on_equal_delays(method, arms, longest, k):
     assert found.ratio <= equal and (found.ratio == equal or longest < arms)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("seed", range(8))
 def test_the_checkers_rules_are_the_products(seed):
     rng, method = (
@@ -151,6 +153,7 @@ def test_the_checkers_rules_are_the_products(seed):
     assert row["value"] == pytest.approx(rates @ problem.rewards)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     "method, k, ratio", [("greedy", 1, 0.78), ("greedy", 2, 0.8), ("interleave", 1, 0.7)]
 )
@@ -236,7 +239,7 @@ def test_a_false_mark_is_refused_with_two_lists_of_rewards(cli):
     assert own.best_rate_first(saved) != own.best_rate_first(ranks)
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "asked, part, whole",
     [
@@ -316,6 +319,7 @@ def test_a_false_bound_is_refuted(cli):
     assert "is false" in error and optimum(saved) > own.wrong_if_coprime(saved, None)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     "words, message",
     [
@@ -341,6 +345,7 @@ def test_what_cannot_be_proved_is_refused(cli, words, message):
     assert message in cli("prove", "--arms", 3, "--max-delay", 3, "-j", 1, *words.split(), status=2).err
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("asked, module", [("--bound lp", mixes), ("-m greedy", layers)])
 def test_a_killed_run_resumes_to_the_same_proof(cli, monkeypatch, asked, module):
     command, survey, calls = (

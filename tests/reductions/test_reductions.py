@@ -78,6 +78,7 @@ def check_identity_and_maps(reduction, best, solutions, laps=(1, 2)):
     assert answer.verdict == ("yes" if best == reduction.threshold else "no")
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("seed", range(6))
 def test_max_cover(seed):
     rng, choose = random.Random(seed), 2 + seed % 2
@@ -100,7 +101,7 @@ def all_routings(edges, pairs, directed):
             yield {pair: route for pair, route in enumerate(routes) if route is not None}
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=9)
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize("seed", range(5))
 def test_edge_disjoint_paths(seed, directed):
@@ -117,6 +118,7 @@ def test_an_undirected_edge_serves_only_one_direction():
     check_identity_and_maps(reduction, 1, [{0: [0]}, {1: [0]}])
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("tag", cases.FUNCTIONS)
 @pytest.mark.parametrize("agents", [2, 3])
 def test_submodular_welfare(tag, agents):

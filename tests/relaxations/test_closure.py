@@ -22,6 +22,7 @@ def functions():
     yield planning.WeightedRank(planning.Graphic(list(combinations(range(4), 2))), weights), point
 
 
+@pytest.mark.slow
 def test_the_closure_equals_the_full_enumeration_and_brackets_the_extension():
     sets = brute.subsets(range(6))
     holds = np.array([[arm in s for s in sets] for arm in range(6)])

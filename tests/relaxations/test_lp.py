@@ -15,7 +15,7 @@ def random_payoffs(seed):
     return (np.sort(table) if seed % 2 else table), int(rng.integers(1, 5))
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize(("horizon", "start"), [(None, "rested"), (3, "rested"), (3, "just_played")])
 def test_lp_k_agrees_with_its_cvxpy_model_and_is_a_vertex(horizon, start):
     for seed in range(60):

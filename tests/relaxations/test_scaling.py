@@ -15,6 +15,7 @@ def close(value):
     return pytest.approx(value, rel=1e-8, abs=0)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.pulp
 @pytest.mark.parametrize("scale", [1e-30, 1e-8, 1, 1e25])
 def test_values_duals_and_added_rows_are_in_the_users_units(scale):

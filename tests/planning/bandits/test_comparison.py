@@ -52,6 +52,7 @@ def test_a_family_takes_the_most_rated_arms_of_the_data():
     assert found.plays == {"often": 50, "some": 50}
 
 
+@pytest.mark.slow
 def test_the_command_gives_one_table_one_file_and_one_plot(cli):
     command = ("simulate", "--family", "blocking", "--instances", 3, "-T", 100, "--runs", 2, "-k", "1,2")
     command += ("--policy", "cbbsd-ucb", "--policy", "uniform")

@@ -65,7 +65,7 @@ class Repickled:
         self.learner.observe(rewards)
 
 
-@pytest.mark.sampled(every=9)
+@pytest.mark.sampled(every=19)
 @pytest.mark.parametrize(("name", "problem", "constants"), SETTINGS)
 def test_live_and_simulated_policies_make_the_same_plays(name, problem, constants):
     def live(blind, horizon, seed):
@@ -94,6 +94,7 @@ def test_ucb_greedy_is_the_papers_algorithm():
         counts[arm], sums[arm], ready[arm] = counts[arm] + 1, sums[arm] + reward, t + BLOCKED.delays[arm]
 
 
+@pytest.mark.slow
 def test_regret_grows_logarithmically_with_equal_delays():
     problem = planning.Blocking([0.9, 0.8, 0.7, 0.3, 0.2, 0.1], [3] * 6)
     found = planning.simulate(problem, "ucb-greedy", 1_000_000, 16)
@@ -102,6 +103,7 @@ def test_regret_grows_logarithmically_with_equal_delays():
     assert found.final("alpha_regret").value < third < found.paper_bound.value
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     "name", ["ucb-greedy", "interleaved-ucb", "cbbsd-ucb", "kl-ucb", "thompson", "escb", "escb-kl"]
 )
@@ -147,6 +149,7 @@ def test_exploration_samples_every_arm_at_every_delay():
     assert all(seen[name, delay] >= 4 for name in problem.names for delay in (1, 2, 3))
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("bases", [False, True])
 def test_the_budgeted_learner_nears_the_best_ratio(bases):
     costs = np.array([0.8, 0.9, 0.2, 0.3, 0.9, 0.5])

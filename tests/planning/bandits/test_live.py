@@ -98,6 +98,7 @@ def test_an_arm_that_is_only_offered_between_its_turns_is_played(kind, phase):
     assert plays[30:].count(["a0"]) >= 9  # Of 10, as a new epoch may put a turn off.
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("rounds", [9, 70])
 @pytest.mark.parametrize("name", POLICIES)
 def test_learning_from_a_log_equals_having_played_it(name, rounds):
@@ -109,6 +110,7 @@ def test_learning_from_a_log_equals_having_played_it(name, rounds):
     assert play(reader, 60, seed=1) == play(player, 60, seed=1)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_log_of_another_policy_is_learnt_whole_and_its_rests_are_kept(name):
     learner = new(name)
@@ -153,7 +155,7 @@ def test_a_bad_log_is_refused_and_teaches_nothing(log, words):
     assert learner.estimates() == bandits.UCBGreedy(BLOCKED).estimates()
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.sampled(every=11)
 @pytest.mark.parametrize("name", POLICIES)
 def test_rewards_may_come_late_out_of_order_or_never(name):
     learner, rng, due, schedule, total = new(name), random.Random(1), [], [], 0
@@ -181,7 +183,7 @@ def test_a_late_reward_goes_to_the_delay_at_which_it_was_played():
     assert [(row.delay, row.mean) for row in learner.estimates()[:3]] == [(1, 0.25), (2, 0.75), (3, None)]
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.sampled(every=6)
 @pytest.mark.parametrize("name", ["ucb-greedy", "cbbsd-ucb", "kl-ucb", "thompson", "escb", "replan"])
 def test_an_arm_whose_rewards_never_come_does_not_take_over(name):
     learner, plays = POLICIES[name](planning.Blocking(MEANS, [1] * 4)), []

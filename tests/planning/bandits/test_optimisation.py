@@ -28,6 +28,7 @@ def settings_for(seed):
     return np.random.default_rng(seed), matroid, sets, [s for s in sets if len(s) == len(sets[-1])], bonus
 
 
+@pytest.mark.slow
 def test_local_search_and_greedy():
     for seed in range(150):
         rng, matroid, sets, bases, make_bonus = settings_for(seed)
@@ -43,6 +44,7 @@ def test_local_search_and_greedy():
             )
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("use_bases", [False, True])
 def test_the_ratio_binary_search(use_bases):
     for seed in range(100):

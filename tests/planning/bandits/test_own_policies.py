@@ -92,7 +92,7 @@ def test_a_subclass_of_the_budgeted_learner_gets_its_costs():
     assert not found.notes
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     "policy",
     [
@@ -118,6 +118,7 @@ def test_runs_are_independent_and_repeatable_wherever_a_policy_keeps_its_generat
     assert (random.getstate(), SHARED.bit_generator.state) == before
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_same_runs():
     generator = np.random.default_rng(0)
 

@@ -14,7 +14,7 @@ def forms(problem, policy, horizon):
     return {bound.form: bound.values[-1] for bound in found.paper_curves}
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["ucb-greedy", "interleaved-ucb", "cbbsd-ucb"])
 def test_every_bound_holds_from_the_first_round(policy):
     rng = np.random.default_rng(0)

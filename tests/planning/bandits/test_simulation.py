@@ -81,6 +81,7 @@ def test_an_illegal_play_is_refused_by_name(plays, words):
         planning.simulate(PROBLEM, policy, 10, 1)
 
 
+@pytest.mark.slow
 def test_a_gaussian_reward_is_tied_to_the_whole_quantile_of_its_delay():
     problem = planning.Blocking([0], [dict.fromkeys(range(1, 5), 0.25)])
     log = observed(problem, rewards=bandits.Gaussian(), correlation=1)
@@ -88,6 +89,7 @@ def test_a_gaussian_reward_is_tied_to_the_whole_quantile_of_its_delay():
     assert all(math.ceil(4 * norm.cdf(reward)) == later - t for (t, reward), (later, _) in pairwise(played))
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("name", [name for name in POLICIES if name != "budgeted"])
 def test_a_change_of_units_changes_nothing_but_the_units(name):
     means = np.array([[0.125, 0.75], [0.25, 0.5], [0.375, 0.625]])

@@ -73,6 +73,7 @@ def test_check_reads_schedules_that_a_user_wrote(cli, saved):
     assert cli("check", "arms.csv", "mine.csv", "--horizon", 5, "--json").json["value"] == 2
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("ending", ["json", "csv"])
 def test_a_result_remembers_what_its_table_cannot_hold(cli, ending):
     Path("arms.csv").write_text(cli("example", "promotions").out)

@@ -27,6 +27,7 @@ def test_a_full_standard_output_gives_one_line(arguments):
     assert (status, len(lines)) == (2, 1) and "standard output cannot be written" in lines[0]
 
 
+@pytest.mark.slow
 @needs_full
 def test_a_full_standard_error_keeps_the_status():
     with open("/dev/full", "w") as full:
@@ -52,6 +53,7 @@ def test_an_end_of_file_is_not_taken_for_ctrl_c(cli):
     assert "EOFError" in error and "cut_short.py, line 3" in error
 
 
+@pytest.mark.slow
 def test_numbas_switch_is_explained(tmp_path):
     planning.write(planning.example("playlist"), tmp_path / "p.json")
     status, lines = ended("plan", str(tmp_path / "p.json"), env=os.environ | {"NUMBA_DISABLE_JIT": "1"})

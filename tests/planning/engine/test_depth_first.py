@@ -54,7 +54,7 @@ def searched(problem, rules=None, memory=1.0, **settings):
     return search
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [1, 2])
 @pytest.mark.parametrize("resting", [False, True])
 def test_longest_gaps_are_decided_as_by_the_whole_graph(monkeypatch, k, resting):

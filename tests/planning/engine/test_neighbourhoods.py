@@ -31,7 +31,7 @@ def best_filling(data, schedule, cells, cyclic):
     return best
 
 
-@pytest.mark.sampled(every=17)
+@pytest.mark.sampled(every=32)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "just_played", "coverage"])
 def test_a_move_is_the_best_filling_of_its_patch(kind, tag):

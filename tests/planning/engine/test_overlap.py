@@ -16,7 +16,7 @@ from tests.steps import claims_of, in_turn, listed
 KINDS = ["blocking", "rested", "just_played", *cases.FUNCTIONS]
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.sampled(every=11)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS[:-1])
 @pytest.mark.parametrize("kind", KINDS)
 def test_any_groups_bound_the_optimum_and_the_checker_agrees(kind, tag):
@@ -34,6 +34,7 @@ def test_any_groups_bound_the_optimum_and_the_checker_agrees(kind, tag):
         assert optimum - 1e-9 <= proved <= certificate["bound"] * (1 + 1e-9) + 1e-15
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("horizon", [None, 7])
 @pytest.mark.parametrize("kind", KINDS)
 def test_one_group_of_all_arms_agrees_on_the_optimum(kind, horizon):
@@ -46,7 +47,7 @@ def test_one_group_of_all_arms_agrees_on_the_optimum(kind, horizon):
         assert optimum - 1e-9 <= agreement.bound <= optimum * (1 + 1e-6) + 1e-9
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.sampled(every=11)
 @pytest.mark.parametrize("horizon", [None, 40, 2000])
 @pytest.mark.parametrize(
     "problem",
@@ -66,6 +67,7 @@ def test_groups_see_that_coprime_delays_collide(problem, horizon):
     assert planning.check(problem, claims_of(bound, horizon)).proof == "verified"
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("name", ["grouped", "overlap"])
 def test_both_names_serve_a_set_function(name):
     problem = planning.example("adverts")

@@ -31,7 +31,7 @@ def test_a_beam_wide_enough_for_every_state_is_exact(kind):
         assert planning.evaluate(from_dict(data), found) == pytest.approx(brute.optimum(data, 8))
 
 
-@pytest.mark.sampled(every=24)
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [None, 30, 300, 5000])
 @pytest.mark.parametrize("family", ["blocking", "convex", "graphic", "matching", "knapsack", "coverage"])
 def test_the_searches_alone_come_close_to_the_optimum(family, horizon):
@@ -42,7 +42,7 @@ def test_the_searches_alone_come_close_to_the_optimum(family, horizon):
         assert 0.97 * optimum <= value_of(task, method.run(task)) <= optimum * (1 + 1e-9), method.name
 
 
-@pytest.mark.sampled(every=7)
+@pytest.mark.sampled(every=9)
 @pytest.mark.parametrize("horizon", [None, 3, 100])
 @pytest.mark.parametrize(
     ("family", "sizes"),

@@ -40,7 +40,7 @@ def test_states_wider_than_one_word():
     assert MeanCycle(graph).solve(graph.rewards, Clock()).bound == pytest.approx(problem.rewards[-3:].mean())
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("horizon", "words"), [(None, "best schedule and bound so far"), (45, "ILP took over")]
 )

@@ -27,6 +27,7 @@ def test_the_first_order_steps_reach_the_simplex_methods_value(family):
     assert value - 1e-9 <= program.dual_bound(solver.duals)[0] <= value * (1 + 1e-5)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 def test_a_cut_shuts_out_every_infeasible_set_and_no_feasible_one(tag):
     for seed in range(4):
@@ -50,7 +51,7 @@ def test_the_ilp_step_gives_the_same_answer_from_a_process_of_its_own(monkeypatc
     assert best.finished and best.value == brute.optimum(to_dict(problem), 20)
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("huge", [1e4, 1e7, 1e10, 1e15])
 def test_coefficients_that_a_solver_would_drop_never_lower_a_bound(huge):
     for seed in range(6):

@@ -22,7 +22,7 @@ HARD = planning.random_problem("blocking-long")
 SMALL = planning.Blocking([0.5, 1, 1], [2, 4, 4], names=["a b", "e1 <= 3\n", "\\ End"])
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "horizon"), [("ilp", 400), ("exact", 400), ("exact", None), ("auto", None)]
 )
@@ -39,7 +39,7 @@ def test_a_process_of_its_own_gives_the_same_answer(monkeypatch):
     assert (result.status, result.value) == ("optimal", brute.optimum(to_dict(SMALL), 9))
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("solver", pulp.listSolvers(onlyAvailable=True))
 @pytest.mark.parametrize(
     "problem",

@@ -120,6 +120,7 @@ def test_bounds_are_measured_against_the_optimum(cli):
     ] * 2
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(
     ("function", "words"),
     [

@@ -66,7 +66,7 @@ def test_a_bad_scheduler_with_a_false_claim_is_caught(cli):
     assert saved.rewards[0] / saved.delays[0] < 0.6 * planning.plan(saved).value
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize(("claim", "verdict"), [(0.15, "holds"), (1 / 3, "undecided"), (0.6, "violated")])
 def test_a_claim_in_expectation_is_judged_on_the_mean(claim, verdict):
     method = planning.custom_method(coin, ratio=claim, randomised=True)
@@ -151,6 +151,7 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed():
     assert study.rows == planning.ratios("blocking", instances=80, **SMALL).rows
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(("ratio", "verdict"), [(0.3, "holds"), (0.9, "violated")])
 def test_a_randomised_scheduler_is_judged_on_its_mean_under_random_delays(tmp_path, ratio, verdict):
     def half_the_time(problem, horizon, seed):

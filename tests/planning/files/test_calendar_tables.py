@@ -64,6 +64,7 @@ def test_bad_calendars_in_tables_are_named(tmp_path, text, options, words):
         table(tmp_path, HEADER + text, **options)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("ending", ["json", "csv", "xlsx"])
 def test_weeks_chain_through_any_kind_of_file(cli, ending):
     Path("radio.csv").write_text(cli("example", "radio").out)

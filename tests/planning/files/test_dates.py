@@ -232,7 +232,7 @@ def test_weekdays_hold_however_long_the_plan(tmp_path):
     assert planning.read(tmp_path / "a.json") == pickle.loads(pickle.dumps(problem)) == result.problem
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("ending", ["json", "csv", "xlsx"])
 def test_one_table_of_leave_serves_every_period(cli, ending):
     Path("rota.csv").write_text(ROTA)

@@ -27,6 +27,7 @@ BUILDERS = [
 ]
 
 
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize("build", BUILDERS)
 def test_a_third_is_remembered(build, tmp_path):
     problem = build("1/3")

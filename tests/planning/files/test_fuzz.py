@@ -40,12 +40,14 @@ def test_tables_and_bytes(tmp_path, content):
     assert survives(planning.read, tmp_path, content)
 
 
+@pytest.mark.slow
 @quick
 @given(damaged_json(INSTANCES))
 def test_instances(tmp_path, content):
     assert survives(read_and_bound, tmp_path, content)
 
 
+@pytest.mark.slow
 @quick
 @given(
     damaged_json([planning.plan(PROBLEM, 2).to_dict()])
@@ -71,12 +73,14 @@ def test_results_under_a_calendar(tmp_path, content):
     assert survives(lambda path: planning.check(DATED, read_claims(path)), tmp_path, content)
 
 
+@pytest.mark.slow
 @quick
 @given(damaged_text(["2,1,99,3\n1,99,99,2\n", "joke,rating,count\n1,0.5,3\n", "user,a,b\nx,1,2\n"]))
 def test_ratings(tmp_path, content):
     assert survives(partial(planning.read_ratings, unrated=99), tmp_path, content)
 
 
+@pytest.mark.slow
 @quick
 @given(st.lists(st.text(min_size=1).filter(str.strip), min_size=1, max_size=3, unique=True))
 def test_any_names_read_back_from_a_table(tmp_path, names):

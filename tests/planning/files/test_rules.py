@@ -196,6 +196,7 @@ def best_by_trial(rewards, delays, horizon, choices):
     return max(sum(rewards[arm] for arm in plays if arm is not None) for plays in plans)
 
 
+@pytest.mark.slow
 def test_empty_rounds_are_counted_and_fill_is_named_only_where_it_works(cli):
     Path("a.csv").write_text("name,reward,delay\na,1,3\nb,1,4\nc,8,5\nd,8,5\n")
     loose, full = (

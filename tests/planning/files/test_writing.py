@@ -38,7 +38,7 @@ def test_every_problem_reads_back_unchanged(tmp_path, kind, tag):
     assert json.loads((tmp_path / "problem.json").read_text())["about"] == data["about"]
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("ending", ["csv", "json"])
 @pytest.mark.parametrize("horizon", [None, 13])
 def test_names_stay_text_and_read_back(cli, ending, horizon):

@@ -37,7 +37,7 @@ def tiny(kind, tag):
         yield seed, data, from_dict(data)
 
 
-@pytest.mark.sampled(every=48)
+@pytest.mark.slow
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
@@ -65,7 +65,7 @@ def test_schedulers_exact_methods_and_bounds_bracket_brute_force(kind, tag):
                     assert found.proof == "verified" and found.certified >= optimum - 1e-7, name
 
 
-@pytest.mark.sampled(every=17)
+@pytest.mark.sampled(every=41)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_each_proving_step_alone_finds_the_optimum(steps, kind, tag):
                 assert best.value - 1e-12 <= proved <= best.value * (1 + 1e-6) + 1e-12
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.sampled(every=11)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_time_indexed_lp_bounds_the_optimum_and_its_prices_prove_that(kind, tag):
@@ -111,7 +111,7 @@ def best_cycle(data, period):
     return best
 
 
-@pytest.mark.sampled(every=11)
+@pytest.mark.sampled(every=24)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "coverage"])
 def test_the_periods_step_finds_the_best_cycle_that_is_allowed(kind, tag):
@@ -122,6 +122,7 @@ def test_the_periods_step_finds_the_best_cycle_that_is_allowed(kind, tag):
         assert best.value == pytest.approx(max(best_cycle(data, 2), best_cycle(data, 3)))
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "coverage"])
 def test_the_cyclic_ilp_finds_the_best_cycle_of_its_period(kind):
     for seed in range(6):
@@ -132,7 +133,7 @@ def test_the_cyclic_ilp_finds_the_best_cycle_of_its_period(kind):
         assert result.bound >= brute.optimum(data, None) - 1e-9
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.sampled(every=8)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 def test_the_optimal_policy_under_random_delays(tag):
     for _, data, problem in tiny("random", tag):

@@ -82,6 +82,7 @@ def test_every_method_and_bound_over_a_horizon(kind, forms):
                 assert optimum is None or min(bound.value, proved) >= optimum - 1e-7, name
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_bounding_step_is_verified_and_no_tampering_lowers_it(kind):
     rng, read = random.Random(kind), 0
@@ -123,7 +124,7 @@ def test_windows_wrap_around_a_cycle(kind):
             assert planning.check(problem, result).proof == "verified", name
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.sampled(every=6)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_plan_and_its_continuations_pass_as_one_schedule(kind):
     joined_up = 0
@@ -181,6 +182,7 @@ def test_forced_losses_give_a_negative_optimum_with_an_honest_gap():
     )
 
 
+@pytest.mark.slow
 def test_a_long_horizon_after_a_history():
     problem = Blocking([1, 0.9, 0.8, 0.3], [3, 4, 5, 2], history={0: 0, 1: 0, 2: -1})
     for method in ("auto", "beam", "one-arm"):
@@ -251,7 +253,7 @@ def test_a_conflict_is_found_in_a_long_horizon(quotas, horizon, size):
     assert len(result.conflict.quotas) == size and planning.check(result.problem, result).proof == "verified"
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quotas", "horizon"),
     [

@@ -41,7 +41,7 @@ def tiny(kind):
             yield data, from_dict(data), optimum
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_method_honours_factors_or_refuses_them_by_name(kind):
     for data, problem, optimum in tiny(kind):

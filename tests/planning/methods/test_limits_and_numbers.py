@@ -18,7 +18,7 @@ from tests.steps import result_of
 METHOD_NAMES = ["auto", "greedy", "interleave", "exact", "ilp"]
 
 
-@pytest.mark.sampled(every=7)
+@pytest.mark.sampled(every=12)
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 @pytest.mark.parametrize("family", ["blocking", "ragged", "graphic", "knapsack", "random-delays", "coverage"])
 def test_scaling_the_rewards_scales_the_answer(family, factor):
@@ -36,6 +36,7 @@ def test_scaling_the_rewards_scales_the_answer(family, factor):
             assert planning.check(scaled.problem, scaled).ok
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(
     ("problem", "rate"),
     [
@@ -60,7 +61,7 @@ def test_corner_cases_work_under_every_method(problem, rate):
         assert all(0 <= result.gap <= 1 and planning.check(problem, result).ok for result in results.values())
 
 
-@pytest.mark.sampled(every=8)
+@pytest.mark.slow
 @pytest.mark.parametrize("delays", [[10**9, 2, 3], [10**9] * 3, [100_003, 100_019, 100_043], [97, 101, 103]])
 @pytest.mark.parametrize("horizon", [None, 50])
 def test_huge_delays_do_not_allocate_by_their_size(delays, horizon):

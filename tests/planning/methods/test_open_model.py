@@ -12,7 +12,7 @@ from tests import brute, cases
 pytestmark = pytest.mark.pulp
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("kind", ["blocking", "rested", *cases.FUNCTIONS])
 def test_added_rows_act_like_the_same_quota(kind):
     for seed, tag in enumerate(cases.CONSTRAINTS):
@@ -111,7 +111,7 @@ def least_reward(model, unit):
     return lambda rounds, total: total
 
 
-@pytest.mark.sampled(every=7)
+@pytest.mark.sampled(every=17)
 @pytest.mark.parametrize("change", [bonus, penalty, constant, cost, least_reward])
 @pytest.mark.parametrize("kind", ["blocking", "recharging", "welfare"])
 @pytest.mark.parametrize(("unit", "cyclic"), [(1, False), (1, True), (1e-12, False), (1e12, False)])

@@ -34,7 +34,7 @@ def test_where_it_is_free_a_plan_looks_ahead_unasked():
     assert planning.plan(problem.after(result), 12).value
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_chain_that_looks_ahead_goes_through(seed):
     rng = random.Random(seed)
@@ -74,6 +74,7 @@ def test_a_quota_that_is_put_off_comes_due_in_a_chain(from_the_first):
     assert brute.meets_quotas(to_dict(problem), whole) and whole[:5] == [["a0"]] * 5
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("wish", [{}, {"look_ahead": True}, {"catch_up": True}, {"keep": [["a1"], [], []]}])
 def test_no_bound_of_a_side_question_is_shown(wish):
     problem, shown = chores([9, 1, 1, 1], [None, 4, 4, 4], history={1: [0]}), []
@@ -110,7 +111,7 @@ def distance(one, other):
     return sum(len(set(a) ^ set(b)) for a, b in zip(one, other, strict=True))
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["blocking", "rested", "coverage"])
 def test_the_plan_that_is_kept_is_the_nearest_of_the_best(kind):
     for seed in range(12):

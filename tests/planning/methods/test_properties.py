@@ -26,7 +26,7 @@ def briefly(problem, horizon, name="auto", effort=0.03):
     return result_of(METHODS[name], problem, horizon, effort=effort)
 
 
-@pytest.mark.sampled(every=17)
+@pytest.mark.sampled(every=51)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 @pytest.mark.parametrize("kind", [*KINDS, "random"])
 def test_shuffling_the_arms_changes_no_value(kind, tag):
@@ -40,7 +40,7 @@ def test_shuffling_the_arms_changes_no_value(kind, tag):
                 assert results[0].bound == pytest.approx(results[1].bound, rel=1e-12)
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("family", ["blocking", "step", "coverage"])
 def test_the_order_changes_nothing_without_names_either(family):
     problem, order = planning.random_problem(family, arms=25, max_delay=9).replace(k=3), np.arange(25)[::-1]
@@ -75,7 +75,7 @@ def test_a_looser_max_period_never_earns_less(kind):
         assert np.all(np.diff(values) >= -1e-9)
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("most", [8, 9, 10, 13])
 def test_a_short_perfect_rota_is_found_under_any_limit_that_allows_it(most):
     problem = planning.Recharging([[*range(1, a + 1), 0] for a in (4, 4, 6, 8, 10)])
@@ -104,6 +104,7 @@ def test_auto_proves_whatever_the_ilp_proves_at_the_root(kind, tmp_path):
     assert proved >= 4
 
 
+@pytest.mark.slow
 def test_one_round_of_many_facilities_is_proved():
     places = np.random.default_rng(0).random((18, 2))
     scores = (100 - 70 * np.linalg.norm(places[:, None] - places, axis=2)).round()

@@ -19,7 +19,7 @@ from tests.steps import in_turn, listed
 KINDS = ["blocking", "rested", "just_played", *cases.FUNCTIONS]
 
 
-@pytest.mark.slow
+@pytest.mark.sampled(every=len(KINDS))
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_states_give_a_horizons_optimum_and_its_proof(kind):
     solved = 0
@@ -47,7 +47,7 @@ def test_the_two_brute_forces_agree():
         assert brute.longer_optimum(data, 4) == pytest.approx(brute.dated_optimum(data, 4))
 
 
-@pytest.mark.sampled(every=6)
+@pytest.mark.sampled(every=len(KINDS))
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_graph_gives_the_best_cycle_and_its_proof(kind):
     solved = 0
@@ -68,6 +68,7 @@ def test_the_graph_gives_the_best_cycle_and_its_proof(kind):
     assert solved > 3
 
 
+@pytest.mark.slow
 def test_a_group_sees_that_a_window_and_a_delay_collide():
     # A window of one play is a delay by another name, so these are delays of 2 and 3, which lose a sixth.
     problem = Blocking([1, 1], [1, 1], quotas=[Quota([j], window=2 + j, at_most=1) for j in (0, 1)])

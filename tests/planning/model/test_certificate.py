@@ -4,6 +4,7 @@ import json
 from dataclasses import fields, is_dataclass
 
 import numpy as np
+import pytest
 
 import planning
 from planning.engine.bounds.overlap.column_generation import GroupColumnGeneration
@@ -59,6 +60,7 @@ def made():
     yield COPRIME, 900, in_turn(listed(COPRIME, 900), ExactLongRun).bound.certificate
 
 
+@pytest.mark.slow
 def test_every_kind_that_the_solvers_make_survives_a_file():
     seen = set()
     for problem, horizon, certificate in made():

@@ -17,6 +17,7 @@ from planning.model.constraints import (
 from tests import brute, cases
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 def test_feasibility_and_oracle_agree_with_brute_force(tag):
     rng = random.Random(1)
@@ -66,6 +67,7 @@ def test_linear_independence_survives_a_minor_that_one_prime_divides():
     assert Linear([[1, 0], [1, 2**31 - 1]]).best([1, 1]) == [0, 1]
 
 
+@pytest.mark.slow
 def test_knapsack_tells_apart_weights_that_floats_cannot():
     knapsack = Knapsack([1e-20, 1.0, 0.5], capacity=1.0)
     assert not knapsack.feasible([0, 1])

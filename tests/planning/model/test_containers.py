@@ -237,6 +237,7 @@ def test_results_become_frames():
     assert found["uniform"].to_frame()["round"].tolist() == list(range(1, 101))
 
 
+@pytest.mark.slow
 def test_pandas_is_optional():
     program = """
 import sys

@@ -58,6 +58,7 @@ def verdict(problem, schedule, **settings):
         return error
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "just_played", "coverage"])
 def test_a_schedule_has_its_value_if_it_is_feasible_and_none_if_not(kind):
     for data, cyclic, schedules in trials(kind):

@@ -71,6 +71,7 @@ def test_a_replaced_copied_or_pickled_problem_is_compiled_anew():
     ]
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("dated", [False, True])
 @pytest.mark.parametrize(
     ("kind", "tag"), [("blocking", "graphic"), ("rested", "knapsack"), ("coverage", "at_most")]

@@ -48,7 +48,7 @@ def test_a_problem_cannot_be_changed():
             own.delays[0] = 5
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["blocking", "rested", "just_played", "coverage"])
 def test_the_evaluator_agrees_with_a_replay_on_random_schedules(kind):
     rng, feasible = random.Random(0), 0

@@ -30,6 +30,7 @@ def all_but_the_worst(instance):
     return np.sort(np.argsort(-instance.best_payoffs)[:-1])
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("horizon", [None, 30])
 @pytest.mark.parametrize("problem", [PROBLEM, RANDOM])
 def test_a_wrong_rule_of_dominance_is_caught(monkeypatch, problem, horizon):
@@ -71,6 +72,7 @@ def test_a_policy_iteration_that_stops_early_is_caught(monkeypatch):
     assert "prices prove" in planning.check(PROBLEM, bound_by_graph(PROBLEM, None)).violation
 
 
+@pytest.mark.slow
 def test_lying_hints_only_raise_the_bound():
     class Liar(SolverHints):
         def for_graph(self, edges):
@@ -88,6 +90,7 @@ def test_lying_hints_only_raise_the_bound():
             assert proved_bound(problem, None, bound.certificate["tighter"], Liar(problem)) >= bound.value
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 def test_the_checkers_own_best_set_is_exact(tag):
     for seed in range(15):
@@ -107,7 +110,7 @@ def stretched(item, rng, scaling=False):
     return float(f"{item:.3f}e{rng.choice([0, 0, 0, 5, 10, 15])}") if scaling else item
 
 
-@pytest.mark.sampled(every=17)
+@pytest.mark.sampled(every=24)
 @pytest.mark.parametrize("tag", ["at_most", "knapsack", "matching", "paths"])
 @pytest.mark.parametrize("kind", ["blocking", "rested", "just_played", *cases.FUNCTIONS])
 def test_with_numbers_over_15_orders_of_magnitude_every_bound_holds(kind, tag):

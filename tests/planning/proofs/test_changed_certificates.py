@@ -139,7 +139,7 @@ def keys_in(certified):
     return {key for *_, certificates in certified for _, key in places(certificates)}
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize("kind", samples.KINDS)
 def test_from_the_solvers_under_every_constraint(kind):
     rng, certified = random.Random(kind), []
@@ -150,6 +150,7 @@ def test_from_the_solvers_under_every_constraint(kind):
     assert_no_change_proves_less(rng, certified, 10)
 
 
+@pytest.mark.slow
 def test_from_the_solvers_after_a_history_and_under_quotas():
     rng, certified = random.Random(0), []
     for seed in range(36):
@@ -162,6 +163,7 @@ def test_from_the_solvers_after_a_history_and_under_quotas():
     assert_no_change_proves_less(rng, certified, 12)
 
 
+@pytest.mark.slow
 def test_from_pruned_searches_local_groups_and_the_long_run():
     lines = Path(__file__).with_name("certificates.jsonl").read_text().splitlines()
     saved = [json.loads(line) for line in lines]
@@ -172,7 +174,7 @@ def test_from_pruned_searches_local_groups_and_the_long_run():
     assert_no_change_proves_less(random.Random(0), certified, 20)
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize("kind", samples.KINDS)
 def test_from_random_certificates(kind):
     drawn = [own for own in samples.samples(kind, 20) if (own[1] or 0) <= 4]

@@ -31,7 +31,7 @@ def questions(kind):
     return found
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["blocking", "rested"])
 def test_the_answer_is_that_of_trying_every_schedule(kind):
     for data, horizon, possible in questions(kind):

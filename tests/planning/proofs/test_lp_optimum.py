@@ -39,6 +39,7 @@ def test_the_lp_in_fractions_is_scipys(tag):
         assert type(found) is Fraction and found == pytest.approx(over_listed_sets(data, horizon), abs=1e-9)
 
 
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize("kind", ["blocking", "random", "rested", "just_played"])
 @pytest.mark.parametrize("tag", ["at_most", "partition", "graphic", "subsets", "paths"])
 def test_an_honest_lp_passes_and_a_loose_one_fails(kind, tag):

@@ -49,7 +49,7 @@ def holds(given, **changes):
     ).ok
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.sampled(every=7)
 @each_proof
 def test_the_ratio_cannot_move_either_way(name):
     given = proof(name)
@@ -123,6 +123,7 @@ def test_an_approached_ratio_needs_a_near_witness_and_no_case_that_attains_it():
     assert not given["attained"] and not holds(given, witness=given["witness"] | {"arms": arms})
 
 
+@pytest.mark.sampled(every=4)
 @each_proof
 def test_damage_is_a_failure_and_never_a_crash(name):
     given = proof(name)

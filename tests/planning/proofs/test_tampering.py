@@ -67,7 +67,7 @@ def assert_true(claims, data, found):
         assert value >= promise["ratio"] * optimum - promise.get("additive", 0) - 1e-6
 
 
-@pytest.mark.sampled(every=7)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_whatever_passes_is_true(kind):
     rng, failed = random.Random(kind), 0
@@ -89,7 +89,7 @@ def test_whatever_passes_is_true(kind):
     assert failed > 40
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.sampled(every=6)
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "random"])
 def test_no_certificate_proves_less_than_the_optimum(kind):
     rng, read = random.Random(kind), 0
@@ -112,7 +112,7 @@ SONGS = planning.Blocking([0.5, 1, 1], [2, 4, 4])
 FLEET = planning.Blocking([8, 5, 7], [{2: 0.5, 5: 0.5}, {1: 0.5, 3: 0.5}, 3])
 
 
-@pytest.mark.sampled(every=7)
+@pytest.mark.sampled(every=17)
 @pytest.mark.parametrize(
     ("problem", "settings", "change", "words"),
     [

@@ -14,7 +14,7 @@ from tests import brute, cases
 from tests.steps import listed
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize("tag", cases.CONSTRAINTS)
 def test_the_hull_lp_equals_the_lp_over_all_feasible_sets(tag):
     for seed in range(5):
@@ -60,7 +60,7 @@ def test_an_approximate_oracle_never_lowers_the_bound(size, beta):
     assert planning.check(problem, result).ok
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("kind", ["blocking", "rested", "just_played", "coverage"])
 def test_the_long_run_bounds_every_horizon(kind):
     for seed, horizon in product(range(15), (1, 2, 9)):

@@ -34,6 +34,7 @@ DISCRETE = {
 }
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("function", DISCRETE.values(), ids=DISCRETE)
 def test_the_listed_chances_are_numpys(function):
     rng, listed = np.random.default_rng(0), law(function)

@@ -30,6 +30,7 @@ def test_greedy_meets_its_closed_form_lower_bound():
         assert planning.plan(problem, 1 + seed, "greedy").value >= (1 + seed) * floor - 1e-9
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("horizon", [None, 5])
 @pytest.mark.parametrize("kind", [*cases.FUNCTIONS, "blocking"])
 def test_interleaving_over_all_offsets_earns_the_multilinear_extension(kind, horizon):

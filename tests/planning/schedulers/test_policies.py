@@ -25,7 +25,7 @@ def driven(policy, rounds, rng):
     return total
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "greedy", "priced"])
 def test_a_policy_run_step_by_step_earns_its_value(method):
     result, rng = planning.plan(TAXIS, 8, method), random.Random(0)

@@ -74,7 +74,7 @@ def groups(kind, pruned):
     return found
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_groups_graph_holds_just_the_schedules_that_meet_its_quotas(kind):
     for data, horizon, group, best, alone in groups(kind, False):
@@ -85,7 +85,7 @@ def test_a_groups_graph_holds_just_the_schedules_that_meet_its_quotas(kind):
             assert_just_above(proved - alone, best, data, horizon, group)
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_prices_prune_the_best_schedule_under_quotas_and_factors(kind):
     rng = random.Random(kind)
@@ -134,6 +134,7 @@ def test_a_minimum_may_force_a_loss_of_any_size(size):
         assert proved / -(horizon // 2) == pytest.approx(size, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_a_minimum_that_is_put_off_costs_only_the_plays_that_it_forces():
     for data, horizon in itertools.product(put_off(), (2, 4, 5)):
         best = brute.dated_optimum(data, horizon)
@@ -154,7 +155,7 @@ def test_a_factor_is_taken_exactly(factor):
         assert 1 <= proved / exact <= 1 + Fraction(1, 10**6)
 
 
-@pytest.mark.sampled(every=7)
+@pytest.mark.sampled(every=8)
 @pytest.mark.parametrize("price", [1e99, -1e99])
 @pytest.mark.parametrize("count", [2, 3, 7, 12])
 def test_no_prices_on_quotas_make_a_long_pruned_search_overflow(price, count):
@@ -164,6 +165,7 @@ def test_no_prices_on_quotas_make_a_long_pruned_search_overflow(price, count):
         assert proved_bound(problem, 150, whole(4, quotas=[*range(count)], pruned=search), None) == 450
 
 
+@pytest.mark.slow
 def test_losses_that_pile_up_do_not_overflow():
     quotas = [Quota([0], window=1, at_least=1)] * 40
     assert proved_bound(Blocking([1], [3], quotas=quotas), 600, whole(1, quotas=[*range(40)]), None) < 0
@@ -173,6 +175,7 @@ def test_losses_that_pile_up_do_not_overflow():
     assert proved_bound(problem, 600, whole(1, quotas=[0], pruned=search), None) == 300
 
 
+@pytest.mark.slow
 def test_a_quota_with_too_many_states_is_not_followed():
     for window, limit in ((60, 30), (10**6, 200)):
         problem = Blocking([1], [1], quotas=[Quota([0], window=window, at_least=limit)])

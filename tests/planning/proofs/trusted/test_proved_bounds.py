@@ -18,7 +18,7 @@ from tests.planning.proofs.trusted.lagrangian import Hints, Lagrangian
 from tests.planning.proofs.trusted.samples import FREE, KINDS, assert_just_above, problem_of, samples, whole
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_certificate_proves_its_lagrangian_value(kind):
     for data, horizon, given, exact in samples(kind, 70):
@@ -26,6 +26,7 @@ def test_a_certificate_proves_its_lagrangian_value(kind):
         assert_just_above(proved, exact, data, horizon, given)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_claim_so_large_that_rewards_are_rounded_to_integers_only_raises_the_bound(kind):
     for data, horizon, given, exact in samples(kind, 20, step=1):
