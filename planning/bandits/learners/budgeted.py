@@ -227,7 +227,7 @@ class Budgeted(MeanLearner):
     # A list given for one of these constants has a value for each arm, not several values to compare.
     per_arm = ("costs",)
     # The costs are random, so even the full-information policy earns a different total in each run.
-    baseline_is_random = True
+    random_twin = True
     axis = "budget spent"
 
     def _initialise(self) -> None:
@@ -394,25 +394,25 @@ class Budgeted(MeanLearner):
         rounds = (self._setup.budget + _SPARE_BUDGET) / least_round_cost
         return int(min(MAX_HORIZON, 2 * rounds))
 
-    def play_live(self, policy: Any, problem: Problem, world: World, run: int, seed: int) -> None:
-        """Play one run as `_simulate_rounds` does, but through a user's `choose` and `observe`."""
+    def play_live(self, policy: Any, problem: Problem, world: World, lane: int, seed: int) -> None:
+        """Play the run `lane` as `_simulate_rounds` does, but through a user's `choose` and `observe`."""
         mean_costs = self._mean_costs()
         cost_streams = new_stream(seed, _COST_STREAMS, count=problem.size)
         spent = 0.0
         next_mark = 0
         for t in range(self.horizon or 0):
-            arms = legal_choice(policy, problem, world, run, t)
+            arms = legal_choice(policy, problem, world, lane, t)
             drawn_costs = np.empty(len(arms))
             _draw_costs(cost_streams, mean_costs, arms, drawn_costs)
             spent += self._setup.entry_price + drawn_costs.sum()
-            next_mark = record_marks_in_python(world, run, next_mark, spent * tolerances.JUST_UNDER_BUDGET)
+            next_mark = record_marks_in_python(world, lane, next_mark, spent * tolerances.JUST_UNDER_BUDGET)
             if next_mark == len(world.marks):
                 break
-            rewards = play_arms(problem, world, run, t, arms)
+            rewards = play_arms(problem, world, lane, t, arms)
             policy.observe(rewards, dict(zip(rewards, drawn_costs.tolist(), strict=True)))
-        world.curve[next_mark:, run] = world.earned[run]
+        world.curve[next_mark:, lane] = world.earned[lane]
         # A live learner idles once it has spent exactly its budget, so it may never pass the last mark.
-        world.reached_last_mark[run] = next_mark == len(world.marks) or policy.spent >= self._setup.budget
+        world.reached_last_mark[lane] = next_mark == len(world.marks) or policy.spent >= self._setup.budget
 
     def marks(self, points: int) -> Floats:
         return np.linspace(0, self._setup.budget, points + 1)[1:]

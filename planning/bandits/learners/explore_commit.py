@@ -99,7 +99,7 @@ class ExploreThenCommit(EpochLearner):
     name = "explore-then-commit"
     summary = "explore-then-commit, for recharging (Papadigenopoulos et al., 2022)"
     supports = RECHARGING | HISTORY
-    baseline_is_random = True
+    random_twin = True
     required = (Need("a recharging problem", lambda instance, _: not instance.blocks),)
     defaults: ClassVar[Mapping[str, Any]] = {
         "samples": None,

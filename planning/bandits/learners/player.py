@@ -73,7 +73,7 @@ class Player(ABC):
     # The quantity that the marks measure, which is the horizontal axis of the regret curves.
     axis = "round"
     # Whether the full-information policy's plays depend on the seed even when delays are fixed.
-    baseline_is_random = False
+    random_twin = False
     #: Computes the regret bounds of the learner's paper, from the problem, the marks, and how often the
     #: full-information policy plays each arm. By default there are none.
     _paper_bounds: Callable[[Blocking, Floats, Ints], list[BoundCurve]] = staticmethod(lambda *_: [])
@@ -149,25 +149,25 @@ class Player(ABC):
         There is one seed for each run. If `informed` is true, the full-information policy plays instead.
         """
 
-    def play_live(self, policy: Any, problem: Problem, world: World, run: int, seed: int) -> None:
-        """Play one run in Python, by calling the `choose` and `observe` of a user's policy."""
+    def play_live(self, policy: Any, problem: Problem, world: World, lane: int, seed: int) -> None:
+        """Play the run numbered `lane` in Python, through the `choose` and `observe` of a user's policy."""
         next_mark = 0
         for t in range(self.horizon or 0):
-            arms = legal_choice(policy, problem, world, run, t)
-            policy.observe(play_arms(problem, world, run, t, arms))
-            next_mark = record_marks_in_python(world, run, next_mark, t + 1)
+            arms = legal_choice(policy, problem, world, lane, t)
+            policy.observe(play_arms(problem, world, lane, t, arms))
+            next_mark = record_marks_in_python(world, lane, next_mark, t + 1)
 
     def rounds_needed(self) -> int:
         """The horizon to simulate if the user states none."""
         return DEFAULT_HORIZON
 
-    def stretches(self, round_cost: int) -> Iterator[tuple[int, int]]:
+    def stretches(self, lanes: int) -> Iterator[tuple[int, int]]:
         """Split the horizon into (start, stop) pairs, so that Ctrl-C is handled between compiled calls.
 
-        `round_cost` is the time that one round takes, relative to a single run of a UCB learner.
+        `lanes` is the time that one round takes, as a number of side-by-side runs of a UCB learner.
         """
         horizon = self.horizon or 0
-        length = max(1, _WORK_PER_CALL // (round_cost * self.problem.size))
+        length = max(1, _WORK_PER_CALL // (lanes * self.problem.size))
         return ((start, min(start + length, horizon)) for start in range(0, horizon, length))
 
     def alpha(self) -> float:

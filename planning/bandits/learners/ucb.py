@@ -95,7 +95,7 @@ class InterleavedUCB(IndexLearner):
     name = "interleaved-ucb"
     summary = "Interleaved-UCB (Papadigenopoulos and Caramanis, 2021)"
     supports = CONSTRAINTS | HISTORY
-    baseline_is_random = True
+    random_twin = True
     _deciding_changes_state = True
     defaults: ClassVar[Mapping[str, Any]] = {"exploration": 2.0}
     _paper_bounds = staticmethod(interleaved_ucb_bounds)

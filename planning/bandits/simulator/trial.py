@@ -147,7 +147,7 @@ class Trial:
         seed_batches = [seeds[start : start + batch_size] for start in range(0, runs, batch_size)]
         # A baseline that plays alike under every seed is run only once. Random delays depend on the seed, and
         # an oracle that is not exact may choose at random.
-        baseline_varies = learner.baseline_is_random or self._truth.random or not self._truth.constraint.exact
+        baseline_varies = learner.random_twin or self._truth.random or not self._truth.constraint.exact
         baseline_seed_batches = seed_batches if baseline_varies else [seeds[:1]]
 
         make_world = partial(
