@@ -197,10 +197,10 @@ class EpochLearner(Learner):
                 new_learner = type(self)(self.problem, horizon, seed, **self.keywords())
                 new_learner.play_epochs(horizon, world, run)
 
-    def play_epochs(self, horizon: int, world: World, run: int) -> None:
-        """Play and learn in one of the world's runs, a whole epoch at a time."""
+    def play_epochs(self, horizon: int, world: World, lane: int) -> None:
+        """Play and learn in the world's run numbered `lane`, a whole epoch at a time."""
         while self.round < horizon:
             epoch = self._next_epoch()
             within_horizon = epoch._replace(length=min(epoch.length, horizon - self.round))
-            _play_epoch(_EpochArrays.of(within_horizon), self.round, self._counts, self._sums, world, run)
+            _play_epoch(_EpochArrays.of(within_horizon), self.round, self._counts, self._sums, world, lane)
             self.round += epoch.length
