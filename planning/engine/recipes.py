@@ -101,7 +101,7 @@ _ONE_ARM_SEARCHES = (
 )
 _ALL_STEPS = (
     *BOUNDING,
-    RecipeStep(Beam, 2),
+    RecipeStep(Beam, 4),
     *_ONE_ARM_SEARCHES,
     RecipeStep(partial(Neighbourhoods, shapes.window), 0.5),
     RecipeStep(partial(Neighbourhoods, shapes.few_arms), 0.5),
