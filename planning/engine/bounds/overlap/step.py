@@ -93,7 +93,6 @@ class Overlap(Step):
         #: The proposals of the present wave that have not been tried yet.
         self._waiting: deque[proposals.Proposal] = deque()
         self._waves_started = 0
-        self._in_leading_wave = True
         self._bound_before_wave = math.inf
         #: The states allowed to a group of the present wave.
         self._max_states = float(_FIRST_STATES)
@@ -114,8 +113,8 @@ class Overlap(Step):
         # Under a set function, an arm that does not fit in a group is credited with its full value. Larger
         # groups are then sure to gain, so the leading arms get a second wave.
         leading_waves = 1 if task.instance.additive else 2
-        self._in_leading_wave = self._waves_started < leading_waves
-        if self._waves_started > 0 and self._in_leading_wave:
+        is_leading_wave = self._waves_started < leading_waves
+        if self._waves_started > 0 and is_leading_wave:
             self._max_states *= _LEADING_STATES_GROWTH
         elif self._bound_before_wave - solver.bound <= _PRECISION * solver.gain:
             self._max_states *= _STATES_GROWTH
@@ -123,7 +122,7 @@ class Overlap(Step):
         self._waves_started += 1
 
         priorities = proposals.arm_priorities(task, solver.plays)
-        if self._in_leading_wave:
+        if is_leading_wave:
             return proposals.leading_wave(task, solver.shared, priorities, self._max_states)
         rng = np.random.default_rng(self._waves_started)
         return proposals.random_wave(task, solver.shared, priorities, self._max_states, rng)
