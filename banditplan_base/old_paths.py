@@ -6,10 +6,9 @@ A pickle holds each class as its module and its name. When such a class moves or
 import importlib
 import sys
 from collections.abc import Sequence
-from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 _LEARNERS = "beliefs budgeted epochs escb explore_commit index learner regret_bounds replanning routines ucb"
 _REDUCTIONS = "base disjoint_paths max_cover packing pinwheel welfare"
@@ -44,8 +43,11 @@ MOVED_MODULES = {
 RENAMED_CLASSES = {"Calendar": "QuotaTable", "Lineup": "ArmAlignment"}
 
 
-class _OldPathImporter(MetaPathFinder, Loader):
-    """Imports an old path as a module that looks each name up in the new one."""
+class _OldPathImporter:
+    """Imports an old path as a module that looks each name up in the new one.
+
+    It is a finder and a loader, but does not inherit from `importlib.abc`, which is slow to import.
+    """
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -53,7 +55,10 @@ class _OldPathImporter(MetaPathFinder, Loader):
         if fullname not in MOVED_MODULES:
             return None
         is_package = any(old.startswith(f"{fullname}.") for old in MOVED_MODULES)
-        return ModuleSpec(fullname, self, is_package=is_package)
+        return ModuleSpec(fullname, cast(Any, self), is_package=is_package)
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return ModuleType(spec.name)
 
     def exec_module(self, module: ModuleType) -> None:
         current = importlib.import_module(MOVED_MODULES[module.__name__])
