@@ -5,7 +5,7 @@ A pickle holds each class as its module and its name. When such a class moves or
 
 import importlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, cast
@@ -41,6 +41,23 @@ MOVED_MODULES = {
 }
 #: The classes in those modules whose names have changed.
 RENAMED_CLASSES = {"Calendar": "QuotaTable", "Lineup": "ArmAlignment"}
+#: For each module that still exists, the names that have left it and the module that now holds them.
+MOVED_NAMES = {
+    "planning.methods.registry": dict.fromkeys(
+        ("UserScheduler", "_constant", "custom_method"), "planning.methods.user_methods"
+    ),
+}
+
+
+def moved_names(module: str) -> Callable[[str], Any]:
+    """A `__getattr__` for a module in `MOVED_NAMES`, which finds the names that have left it."""
+
+    def look_up(name: str) -> Any:
+        if name not in MOVED_NAMES[module]:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(MOVED_NAMES[module][name]), name)
+
+    return look_up
 
 
 class _OldPathImporter:

@@ -11,7 +11,7 @@ from .methods.bounding import upper_bound
 from .methods.comparison import compare
 from .methods.open_model import OpenModel
 from .methods.planner import plan
-from .methods.registry import custom_method
+from .methods.user_methods import custom_method
 from .model.axioms import check_matroid, check_submodular
 from .model.constraints import (
     ApproximateOracle,

@@ -30,8 +30,9 @@ from planning.files.text.json_text import to_json
 from planning.files.text.source import Location
 from planning.methods.bounding import BoundSpec, check_bound
 from planning.methods.ilp import ILP
-from planning.methods.registry import Scheduler, UserScheduler, find_method
+from planning.methods.registry import find_method
 from planning.methods.request import Request
+from planning.methods.user_methods import Scheduler, UserScheduler
 from planning.model.inputs.names import printable
 from planning.model.limits import checked_horizon
 from planning.model.solver_protocol import Method

@@ -25,8 +25,8 @@ from banditplan_base.errors import InputError
 from planning.engine.recipes import run_method
 from planning.experiments.confidence import mean_interval
 from planning.methods.planner import guarantee_of, value_of
-from planning.methods.registry import UserScheduler
 from planning.methods.request import Request
+from planning.methods.user_methods import UserScheduler
 from planning.model.inputs.fields import number
 from planning.model.solver_protocol import Method, Outcome
 from planning.relaxation.solve import relaxation_bound

@@ -31,8 +31,8 @@ from planning.experiments.means import (
 )
 from planning.methods.bounding import BoundSpec, built_in_bound, check_bound, find_bound, refutes
 from planning.methods.planner import check_applies, to_result, value_of
-from planning.methods.registry import UserScheduler
 from planning.methods.request import Request
+from planning.methods.user_methods import UserScheduler
 from planning.model.evaluate import InfeasibleError
 from planning.model.features import CORE, RANDOM
 from planning.model.inputs.names import printable

@@ -14,8 +14,9 @@ from planning.engine.recipes import run_method
 from planning.methods.bounding import BoundSpec, find_bound, with_refutation_note
 from planning.methods.ilp import ILP
 from planning.methods.planner import check_applies, to_result
-from planning.methods.registry import METHODS, Scheduler, find_method
+from planning.methods.registry import METHODS, find_method
 from planning.methods.request import Request
+from planning.methods.user_methods import Scheduler
 from planning.model.evaluate import InfeasibleError
 from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table

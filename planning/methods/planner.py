@@ -15,8 +15,9 @@ from banditplan_base.errors import InputError
 from planning.engine.loop import log_line
 from planning.methods.ilp import ILP
 from planning.methods.preferences import Preferences
-from planning.methods.registry import Scheduler, find_method
+from planning.methods.registry import find_method
 from planning.methods.request import Request
+from planning.methods.user_methods import Scheduler
 from planning.model.certificate import DualBound, clearly_below
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.inputs.fields import number

@@ -16,7 +16,7 @@ import numpy as np
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.methods.planner import plan
-from planning.methods.registry import custom_method
+from planning.methods.user_methods import custom_method
 from planning.model.evaluate import gaps
 from planning.model.inputs.fields import check_arms
 from planning.model.inputs.names import look_up

@@ -21,7 +21,7 @@ from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.engine.searches.perfect_rota import Packing, pack_periods
 from planning.methods.planner import DEFAULT_TIME_LIMIT, plan
-from planning.methods.registry import custom_method
+from planning.methods.user_methods import custom_method
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.inputs.containers import numbers_in
 from planning.model.inputs.fields import check_arms

@@ -16,7 +16,7 @@ from dataclasses import replace
 
 from banditplan_base.errors import InputError
 from planning.experiments.means import CONFIRMING_RUNS, varies_between_runs
-from planning.methods.registry import UserScheduler, blaming_user_code
+from planning.methods.user_methods import UserScheduler, blaming_user_code
 from reductions.hunting.mutations import simplifications
 from reductions.hunting.objectives import Finding, Scorer
 from reductions.hunting.search_space import Candidate, SearchSpace

@@ -20,8 +20,9 @@ from planning.experiments.means import MAX_LISTED_OUTCOMES, Sampling
 from planning.experiments.measure import ratio_of, verdict
 from planning.experiments.study import RISK
 from planning.methods.bounding import REFUTED, UNPROVED, BoundSpec, check_bound, find_bound
-from planning.methods.registry import Scheduler, find_method
+from planning.methods.registry import find_method
 from planning.methods.request import Request
+from planning.methods.user_methods import Scheduler
 from planning.model.inputs.names import look_up
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem

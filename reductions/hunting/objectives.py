@@ -21,8 +21,8 @@ from planning.experiments.means import Mean, Sampling, fresh_outcomes, mean_of
 from planning.experiments.measure import Reference, ratio_of, reference_of, solve_exactly, surely_earned
 from planning.methods.bounding import BoundSpec, check_bound, refutes
 from planning.methods.planner import check_applies, value_of
-from planning.methods.registry import blaming_user_code
 from planning.methods.request import Request
+from planning.methods.user_methods import blaming_user_code
 from planning.model.evaluate import InfeasibleError
 from planning.model.problems import Problem
 from planning.model.solver_protocol import Method

@@ -23,7 +23,7 @@ from planning.files.saving import check_target, save_text
 from planning.files.text.json_text import to_json
 from planning.files.text.source import Location
 from planning.methods.bounding import BoundSpec
-from planning.methods.registry import Scheduler
+from planning.methods.user_methods import Scheduler
 from planning.model.result import stamp
 from planning.model.solver_protocol import Method
 from planning.proofs.hints import state_values

@@ -14,7 +14,8 @@ from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.methods.bounding import BoundSpec, check_bound
 from planning.methods.ilp import ILP
-from planning.methods.registry import METHODS, UserScheduler, find_method
+from planning.methods.registry import METHODS, find_method
+from planning.methods.user_methods import UserScheduler
 from planning.model.inputs.fields import decimal
 from planning.model.inputs.names import look_up, printable
 from planning.model.limits import MAX_REWARD

@@ -23,8 +23,9 @@ from planning.engine.recipes import run_method
 from planning.experiments.means import MAX_LISTED_OUTCOMES, varies_between_runs
 from planning.methods.bounding import BoundSpec, built_in_bound, refutes, user_bound_value
 from planning.methods.planner import check_applies
-from planning.methods.registry import UserScheduler, blaming_user_code, find_method
+from planning.methods.registry import find_method
 from planning.methods.request import Request
+from planning.methods.user_methods import UserScheduler, blaming_user_code
 from planning.proofs.trusted.statements.cases import layers_of, recorded_case
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import Arms, cycle_reward
