@@ -191,6 +191,9 @@ class Guarantee:
         Whether the claim holds only on average over the seed.
     source : str
         Where the claim comes from.
+    relaxed_value : float or None
+        If the plan was rounded from a `relaxed` solution, what that solution earns in the relaxation. The
+        ratio is then of this number, and says nothing about the optimum.
 
     Examples
     --------
@@ -204,6 +207,7 @@ class Guarantee:
     additive: float = 0.0
     in_expectation: bool = False
     source: str = ""
+    relaxed_value: float | None = None
 
     def describe(self) -> str:
         """The claim in words.
@@ -213,7 +217,10 @@ class Guarantee:
         str
             Such as "0.6321 of the optimum, in expectation".
         """
-        text = f"{self.ratio:.4f} of the optimum"
+        if self.relaxed_value is None:
+            text = f"{self.ratio:.4f} of the optimum"
+        else:
+            text = f"{self.ratio:.4f} of the relaxed solution's value, {self.relaxed_value:.7g}"
         if self.additive > 0:
             text += f", less {self.additive:.3g}"
         if self.in_expectation:
@@ -381,6 +388,9 @@ class Result:
         }
         if self.conflict:
             optional["conflict"] = vars(self.conflict) | {"quotas": list(self.conflict.quotas)}
+        guarantee = None
+        if self.guarantee:
+            guarantee = {key: value for key, value in vars(self.guarantee).items() if value is not None}
         dates = self.dates
         return {
             **stamp(),
@@ -394,7 +404,7 @@ class Result:
             "bound_method": self.upper.method,
             **settings_of(self.problem),
             "seed": self.seed,
-            "guarantee": dict(vars(self.guarantee)) if self.guarantee else None,
+            "guarantee": guarantee,
             "notes": list(self.notes),
             **({} if dates is None else {"dates": list(map(str, dates))}),
             "schedule": self.schedule,

@@ -52,6 +52,24 @@ class Relaxation(NamedTuple):
     typical_payoff: float
 
 
+class RelaxedPoint(NamedTuple):
+    """A feasible point of the relaxation, which a user has given a method to round. It need not be a vertex.
+
+    Over a horizon, the relaxation lets an arm be played a little more often than a cycle could play it. The
+    fields `x` and `long_run_value` leave that excess out, because the rounding theorems are about cycles.
+    """
+
+    #: Each arm's plays per round.
+    rates: Floats
+    #: What the relaxation earns at this point: a total over the horizon, or else per round.
+    value: float
+    #: The plays per round as arms × age indices, in the shape of `instance.payoffs`, so that blocking arms
+    #: have one column. It is feasible in the long run: Σ age · x is at most 1 for each arm.
+    x: Floats
+    #: What the relaxation earns per round at `x`.
+    long_run_value: float
+
+
 @dataclass(frozen=True)
 class Task:
     """What a method is asked to solve, and within which limits."""
@@ -83,6 +101,8 @@ class Task:
     #: The relaxation, cached by `planning.relaxation.solve.with_relaxation`. A copy of the task with another
     #: instance or horizon drops it.
     relaxation: Relaxation | None = field(default=None, repr=False)
+    #: The point that the method must round, in place of the relaxation's own optimum.
+    relaxed: RelaxedPoint | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         # The dataclass is frozen, so its fields are set through `object`.
@@ -153,6 +173,9 @@ class Method:
     exhaustive: bool = False
     #: Other names by which users may choose the method.
     aliases: tuple[str, ...] = ()
+    #: This is set only if the method can round a task's `relaxed` point. It then takes the place of
+    #: `guarantee`, and its ratio is of the point's `long_run_value` times the rounds, not of the optimum.
+    relaxed_guarantee: Callable[[Instance, int | None, RelaxedPoint], Guarantee | None] | None = None
 
     def refuses(self, task: Task) -> str | None:
         """Why the method does not apply, or None if it does."""

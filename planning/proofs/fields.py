@@ -303,6 +303,10 @@ def _read_guarantee(given: Any, value: float | None) -> Guarantee:
         in_range and type(claim.in_expectation) is bool,
         "a guarantee needs a ratio from 0 to 1, and an additive term ≥ 0",
     )
+    _expect(
+        claim.relaxed_value is None or _is_number(claim.relaxed_value),
+        "a guarantee's relaxed value must be a number",
+    )
     return claim
 
 
@@ -323,6 +327,15 @@ def check_guarantee(evidence: Evidence, claims: Claims, value: float | None) -> 
     name = claims.get("method")
     # The mean of a randomised method does not show in one draw.
     one_draw = claim.in_expectation and (name not in METHODS or METHODS[name].randomised)
+    if claim.relaxed_value is not None:
+        if one_draw:
+            return (
+                False,
+                "the guarantee is about the mean rounding of a solution that the result does not hold",
+            )
+        promised = claim.ratio * claim.relaxed_value
+        _expect(is_at_least(credited, promised), f"the guarantee is false: it promises {promised:.9g}")
+        return (True,)
     if not one_draw:
         if claims.get("bound") is not None and is_at_least(credited, claim.ratio * claims["bound"]):
             return (True,)
