@@ -59,6 +59,8 @@ def guarantee_of(task: Request, method: Method, outcome: Outcome) -> Guarantee |
     """The method's approximation guarantee for this outcome. There is none if its solver stopped early."""
     if outcome.stopped:
         return None
+    if outcome.guarantee:
+        return outcome.guarantee
     # `task.instance` omits arms that can never be played, but their history may affect the guarantee.
     full_instance = instance_of(task.problem)
     if not outcome.cut_at:

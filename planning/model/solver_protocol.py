@@ -144,6 +144,8 @@ class Outcome:
     conflict: Infeasibility | None = None
     #: Whether it is proved that no schedule reaches the task's `goal`.
     ruled_out: bool = False
+    #: A guarantee that is known to hold for this very outcome. It takes the place of the method's own.
+    guarantee: Guarantee | None = None
 
 
 @dataclass(frozen=True)
