@@ -73,6 +73,8 @@ BLOCKING_LP_REMAINDER = 1e-13
 LP_K_REMAINDER = 1e-12
 #: Interleaving takes an arm to be played in full if the LP plays it within this share of its cap.
 FULL_RATE = 1e-9
+#: A ladder takes the period 1 / rate for a whole number if it is within this share below one.
+WHOLE_PERIOD = 1e-7
 #: Interleaving leaves out an outcome whose probability is below this.
 ZERO_PROBABILITY = 1e-12
 #: A function's estimated number of random outcomes may pass the limit on listing them by this share.
@@ -152,6 +154,18 @@ ILP_RELATIVE_GAP = 1e-9
 ILP_FEASIBILITY = 1e-8
 #: A solver's tolerance can hide this much of a scaled coefficient below 1, so its bound is raised by that.
 ILP_HIDDEN_GAIN = 2e-7
+#: A user's relaxed solution may miss a row by this share of the row's limit.
+RELAXED_ROW_SHARE = 1e-4
+#: It may miss a row by this many plays per round more, which is twice the tolerance of a first-order solver.
+RELAXED_RATE_ERROR = 2e-5
+#: In a relaxed solution, a rate below this is a solver's trace of 0.
+RELAXED_RATE_NOISE = 1e-8
+#: Tracking takes an arm's deficit to be this many plays smaller, so that rounding does not create one.
+ZERO_DEFICIT = 1e-9
+#: Column generation in an open model stops when no set gains this share of the objective or of a price.
+MASTER_GAP = 1e-8
+#: Its mix of sets meets the rates if it misses them by no more than this many plays per round in all.
+MASTER_SHORTFALL = 1e-8
 #: Another solver's answer may miss a row by this share of its terms, which is ten times the loosest solver's
 #: tolerance.
 SOLVER_ROW_VIOLATION = 1e-4

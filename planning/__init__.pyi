@@ -12,6 +12,8 @@ from .methods.comparison import compare
 from .methods.open_model import OpenModel
 from .methods.planner import plan
 from .methods.user_methods import custom_method
+from .methods.relaxed_model import RelaxedModel, relax
+from .methods.relaxed_solution import RelaxedSolution
 from .model.axioms import check_matroid, check_submodular
 from .model.constraints import (
     ApproximateOracle,
@@ -57,6 +59,8 @@ __all__ = [
     "Problem",
     "Quota",
     "Recharging",
+    "RelaxedModel",
+    "RelaxedSolution",
     "Result",
     "Subsets",
     "WeightedRank",
@@ -79,6 +83,7 @@ __all__ = [
     "read",
     "read_log",
     "read_ratings",
+    "relax",
     "simulate",
     "upper_bound",
     "write",

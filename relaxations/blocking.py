@@ -14,6 +14,7 @@ from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, number_type
 from banditplan_base.checks import finite_array, in_order_of, whole_number
 from banditplan_base.errors import InputError
+from relaxations.model import Model, blocking_arms
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,18 @@ def _caps(delays: ArrayLike, horizon: int | None, number: type) -> Floats:
         return 1 / lengths
     rounds = whole_number(horizon, "the horizon")
     return np.asarray(-(-rounds // lengths) / number(rounds))  # The two negations round the quotient up.
+
+
+def _rewards_and_caps(
+    rewards: ArrayLike, delays: ArrayLike, horizon: int | None, *, exact: bool
+) -> tuple[Floats, Floats]:
+    """Validate a user's arms. With `exact`, both arrays hold Fractions if any reward is one."""
+    means = finite_array(rewards, "the rewards", exact=exact)
+    # If both are pandas Series, `in_order_of` matches the delays to the rewards by their labels.
+    caps = _caps(in_order_of(rewards, delays), horizon, number_type(means))
+    if len(means) != len(caps):
+        raise InputError(f"there are {len(caps)} delays for {len(means)} rewards; give one per arm")
+    return means, caps
 
 
 def fill_slots(rewards: Floats, caps: Floats, k: int) -> BlockingSolution:
@@ -121,11 +134,39 @@ def blocking_lp(
     >>> solution.value, solution.shares.tolist()
     (0.75, [0.5, 0.25, 0.25])
     """
-    means = finite_array(rewards, "the rewards", exact=True)
-    # If both are pandas Series, `in_order_of` matches the delays to the rewards by their labels.
-    caps = _caps(in_order_of(rewards, delays), horizon, number_type(means))
-    if len(means) != len(caps):
-        raise InputError(f"there are {len(caps)} delays for {len(means)} rewards; give one per arm")
+    means, caps = _rewards_and_caps(rewards, delays, horizon, exact=True)
     # Slots beyond one for each arm would stay empty.
     found = fill_slots(means, caps, min(whole_number(k, "k"), len(means)))
     return BlockingSolution(found.value * int(horizon or 1), found.price, found.shares)
+
+
+def blocking_lp_model(
+    rewards: ArrayLike, delays: ArrayLike, k: int = 1, *, horizon: int | None = None
+) -> Model:
+    """The LP of :func:`blocking_lp` as a CVXPY model that you can add constraints to.
+
+    Parameters
+    ----------
+    rewards, delays, k, horizon
+        As for :func:`blocking_lp`, but always in floats.
+
+    Returns
+    -------
+    Model
+        As from :func:`lp_k_model`, with `x`, `objective`, `constraints`, `solve` and `problem`. Here `x[i]`
+        is arm i's plays per round.
+
+    Examples
+    --------
+    >>> import relaxations
+    >>> model = relaxations.blocking_lp_model([3, 1], [1, 2])
+    >>> round(model.solve(model.x >= 0.25), 6)
+    2.5
+    """
+    import cvxpy
+
+    means, caps = _rewards_and_caps(rewards, delays, horizon, exact=False)
+    x = cvxpy.Variable(len(means), nonneg=True)
+    arms = blocking_arms(x, means, caps)
+    rounds = int(horizon or 1)
+    return Model(x, rounds * arms.objective, [cvxpy.sum(x) <= whole_number(k, "k"), *arms.constraints])

@@ -4,16 +4,16 @@ f⁺(z) is the greatest expected value of a random set that holds each arm i wit
 *CP* is the relaxation that bounds the reward per round by f⁺ at the arms' greatest rates of play.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from banditplan_base.arrays import Floats
-from banditplan_base.checks import finite_array
+from banditplan_base.checks import finite_array, whole_number
 from banditplan_base.errors import InputError
 from relaxations.hull import Column, HullSolution, Oracle, hull_lp
-from relaxations.model import Model
+from relaxations.model import Model, mix_of_sets
 from relaxations.segments import Segments
 
 #: A set function, which gives the value of a list of arms.
@@ -102,15 +102,27 @@ def concave_closure(function: Function, point: ArrayLike, oracle: Oracle | None 
     return hull_lp(Segments.capped(np.zeros(len(caps)), caps), oracle, sign=-1)
 
 
-def cp_model(function: Function, caps: ArrayLike) -> Model:
+def _checked_sets(sets: Iterable[Iterable[int]], size: int) -> list[list[int]]:
+    """A user's sets of arms, validated, after the empty set."""
+    checked: list[list[int]] = [[]]
+    for j, arms in enumerate(sets):
+        what = f"an arm of set {j}"
+        checked.append(sorted({whole_number(arm, what, least=0, most=size - 1) for arm in arms}))
+    return checked
+
+
+def cp_model(function: Function, caps: ArrayLike, sets: Iterable[Iterable[int]] | None = None) -> Model:
     """CP, the program of :func:`concave_closure`, as a CVXPY model that you can add constraints to.
 
     Parameters
     ----------
     function : callable
-        Gives the value of a list of arms. Every set gets a variable, so there can be at most 20 arms.
+        Gives the value of a list of arms.
     caps : list of float
         The most plays per round of each arm, as from :func:`rate_caps`.
+    sets : list of lists of int, optional
+        Every set of arms that a round may play, besides the empty set. Each gets a variable. By default all
+        sets are feasible, so there can be at most 20 arms.
 
     Returns
     -------
@@ -128,8 +140,13 @@ def cp_model(function: Function, caps: ArrayLike) -> Model:
     import cvxpy
 
     limits = probabilities(caps)
-    table = tabulate(function, len(limits))
-    # `holds[i, mask]` is 1 if that set holds arm i, and otherwise 0.
-    holds = (np.arange(len(table)) >> np.arange(len(limits))[:, None] & 1).astype(np.float64)
-    weights, x = cvxpy.Variable(len(table), nonneg=True), cvxpy.Variable(len(limits), nonneg=True)
-    return Model(x, table @ weights, [holds @ weights == x, cvxpy.sum(weights) == 1, x <= limits])
+    size = len(limits)
+    if sets is None:
+        values = tabulate(function, size)
+        feasible_sets = [members(mask) for mask in range(len(values))]
+    else:
+        feasible_sets = _checked_sets(sets, size)
+        values = np.array([function(arms) for arms in feasible_sets], np.float64)
+    mix = mix_of_sets(feasible_sets, size)
+    x = cvxpy.Variable(size, nonneg=True)
+    return Model(x, values @ mix.weights, [mix.rates == x, mix.total, x <= limits])

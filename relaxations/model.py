@@ -1,11 +1,19 @@
-"""A relaxation as a CVXPY model that a researcher can add constraints to.
+"""A relaxation as a CVXPY model that a researcher can add constraints to, and the parts it is made of.
 
-`lp_k_model` and `cp_model` return one. CVXPY is slow to import, so it is imported only when a problem is
-built, and its objects are annotated as `Any`.
+Every relaxation joins two parts. The arms' part says how often each arm can be played, and what that earns:
+`blocking_arms` or `recharging_arms`. The round's part says which rates of play fit together: one row for at
+most k arms, or a `mix_of_sets`. CVXPY is slow to import, so it is imported only when a model is built, and
+its objects are annotated as `Any`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from banditplan_base.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -29,3 +37,42 @@ class Model:
     def solve(self, *extra: Any) -> float:
         """The optimal value under any further constraints, by HiGHS; −inf if there is no solution."""
         return float(self.problem(*extra).solve(solver="HIGHS"))
+
+
+def blocking_arms(x: Any, rewards: Floats, caps: Floats) -> Model:
+    """The reward per round of blocking arms, where the variable `x[i]` ≥ 0 is at most `caps[i]`."""
+    return Model(x, rewards @ x, [x <= caps])
+
+
+def recharging_arms(x: Any, payoffs: Floats, time_budgets: Floats | float) -> Model:
+    """The reward per round of recharging arms, where the variable `x[i, τ − 1]` ≥ 0 is a rate at the age τ.
+
+    A play at the age τ uses up τ rounds of the arm's time.
+    """
+    import cvxpy
+
+    ages = np.arange(1, payoffs.shape[1] + 1)
+    return Model(x, cvxpy.sum(cvxpy.multiply(payoffs, x)), [x @ ages <= time_budgets])
+
+
+class SetMix(NamedTuple):
+    """A probability distribution over some sets of arms, as CVXPY objects."""
+
+    #: The variable for each set's probability.
+    weights: Any
+    #: The expression for each arm's probability of being in the set.
+    rates: Any
+    #: The constraint that the probabilities add up to 1.
+    total: Any
+
+
+def mix_of_sets(sets: Sequence[Sequence[int]], size: int) -> SetMix:
+    """A distribution over these sets of `size` arms. List the empty set too, if a round may stay idle."""
+    import cvxpy
+    from scipy import sparse
+
+    members = np.fromiter(chain.from_iterable(sets), np.int64)
+    set_of_member = np.repeat(np.arange(len(sets)), [len(arms) for arms in sets])
+    holds = sparse.csr_array((np.ones(len(members)), (members, set_of_member)), shape=(size, len(sets)))
+    weights = cvxpy.Variable(len(sets), nonneg=True)
+    return SetMix(weights, holds @ weights, cvxpy.sum(weights) == 1)

@@ -11,8 +11,9 @@ optimal price is the one at which best responses just fill the slots, or is 0 if
 The code works in floats or, given Fractions, exactly. `number` is whichever of those two types is in use.
 """
 
+from collections.abc import Sized
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,7 @@ from numpy.typing import ArrayLike
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints, number_type
 from banditplan_base.checks import finite_array, starts_rested, whole_number
-from relaxations.model import Model
+from relaxations.model import Model, recharging_arms
 
 #: Payoffs are read in blocks of about so many, which fit in the cache and avoid a copy of the whole table.
 _BLOCK_CELLS = 1 << 16
@@ -61,6 +62,16 @@ class RechargingSolution:
         if self.irregular:
             x[self.irregular.arm, np.array(self.irregular.delays) - 1] = self.irregular.shares
         return x
+
+
+def _payoff_table(payoffs: Any, *, exact: bool) -> Floats:
+    """The payoffs as arms × delays. A list that is shorter than the others keeps its last payoff."""
+    is_list_of_rows = isinstance(payoffs, list | tuple) and all(isinstance(row, Sized) for row in payoffs)
+    if is_list_of_rows and all(len(row) for row in payoffs):
+        width = max(map(len, payoffs), default=0)
+        rows = [list(row) for row in payoffs]
+        payoffs = [row + row[-1:] * (width - len(row)) for row in rows]
+    return finite_array(payoffs, "the payoffs", 2, exact=exact)
 
 
 def time_budget(width: int, horizon: int | None, start: str, number: type[float] = float) -> float:
@@ -141,15 +152,16 @@ def lp_k(
     Parameters
     ----------
     payoffs : 2-D array of float
-        A row for each arm, with its payoffs after 1, 2, ... rounds. They need not rise. If any is a
-        `Fraction`, so is every amount of the solution.
+        A row for each arm, with its payoffs after 1, 2, ... rounds. They need not rise. Rows may differ in
+        length, as a row's last payoff holds from then on. If any payoff is a `Fraction`, so is every amount
+        of the solution.
     k : int, default 1
         The most arms played in a round.
     horizon : int, optional
         The number of rounds :math:`T`. By default, the long run.
     start : {"rested", "just_played"}, default "rested"
         How the arms begin. With a horizon, a rested start raises each arm's right-hand side from 1 to
-        :math:`(T + \tau_{\max} - 1)/T`, where :math:`\tau_{\max}` is the length of a row.
+        :math:`(T + \tau_{\max} - 1)/T`, where :math:`\tau_{\max}` is the length of the longest row.
 
     Returns
     -------
@@ -174,7 +186,7 @@ def lp_k(
     >>> solution.value, solution.critical_delays.tolist(), solution.irregular
     (0.75, [2, 0], Irregular(arm=1, delays=(1,), shares=(0.5,)))
     """
-    table = finite_array(payoffs, "the payoffs", 2, exact=True)
+    table = _payoff_table(payoffs, exact=True)
     # The arms can make at most `table.size` plays per round, so this limit on a huge k never binds.
     slots = min(whole_number(k, "k"), 2 * table.size)
     rounds = 1 if horizon is None else whole_number(horizon, "the horizon")
@@ -245,9 +257,8 @@ def lp_k_model(payoffs: ArrayLike, k: int = 1, *, horizon: int | None = None, st
     """
     import cvxpy
 
-    table = finite_array(payoffs, "the payoffs", 2)
+    table = _payoff_table(payoffs, exact=False)
     rounds = 1 if horizon is None else whole_number(horizon, "the horizon")
     x = cvxpy.Variable(table.shape, nonneg=True)
-    time_used = x @ np.arange(1, table.shape[1] + 1)
-    rows = [cvxpy.sum(x) <= whole_number(k, "k"), time_used <= time_budget(table.shape[1], horizon, start)]
-    return Model(x, rounds * cvxpy.sum(cvxpy.multiply(table, x)), rows)
+    arms = recharging_arms(x, table, time_budget(table.shape[1], horizon, start))
+    return Model(x, rounds * arms.objective, [cvxpy.sum(x) <= whole_number(k, "k"), *arms.constraints])

@@ -88,3 +88,23 @@ class Segments(NamedTuple):
         """Return the rate at which each arm earns most, if a play of arm i costs `prices[i]`."""
         is_profitable = self.slopes > prices[self.arms]
         return totals_by(self.arms, self.widths * is_profitable, self.size)
+
+
+def best_split_by_age(payoffs: Floats, budgets: Floats, rates: Floats) -> Floats:
+    """Return the plays per round, as arms × ages, with which recharging arms earn most at these `rates`.
+
+    An arm's rate lies on one of its segments, so the arm mixes the two ages at that segment's ends.
+
+    >>> best_split_by_age(np.array([[1.0, 3.0]]), np.ones(1), np.array([0.75])).tolist()
+    [[0.5, 0.25]]
+    """
+    x = np.zeros(payoffs.shape)
+    for arm in np.flatnonzero(rates).tolist():
+        widths = [width for _, width in _concave_envelope(payoffs[arm].tolist())]
+        corner_rates = np.cumsum(widths)
+        corner_ages = np.rint(1 / corner_rates).astype(np.int64)
+        filled = np.clip((rates[arm] / budgets[arm] - corner_rates) / widths + 1, 0, 1)
+        # The arm spends a share of its time at a corner if it fills the segment before more than the next.
+        time_shares = filled - np.append(filled[1:], 0)
+        x[arm, corner_ages - 1] = budgets[arm] * time_shares / corner_ages
+    return x

@@ -16,6 +16,7 @@ from planning.engine.loop import log_line
 from planning.methods.ilp import ILP
 from planning.methods.preferences import Preferences
 from planning.methods.registry import find_method
+from planning.methods.relaxed_solution import with_relaxed_point
 from planning.methods.request import Request
 from planning.methods.user_methods import Scheduler
 from planning.model.certificate import DualBound, clearly_below
@@ -55,20 +56,37 @@ def value_of(task: Request, outcome: Outcome) -> float:
     raise InfeasibleError(_NO_SCHEDULE_MESSAGE)
 
 
+def _guarantee_over(task: Request, method: Method, horizon: int | None) -> Guarantee | None:
+    """What the method claims over this horizon: of the optimum, or of the relaxed point that it rounds."""
+    point = task.relaxed
+    if point is None:
+        # `task.instance` omits arms that can never be played, but their history may affect the guarantee.
+        return method.guarantee(instance_of(task.problem), horizon)
+    assert method.relaxed_guarantee
+    guarantee = method.relaxed_guarantee(task.instance, horizon, point) if point.fits_theorems else None
+    if guarantee is None:
+        return None
+    # Over a horizon the point may earn more than its part that a cycle can play, of which the ratio holds.
+    excess = point.value - (task.horizon or 1) * point.long_run_value
+    if excess > tolerances.SAME_VALUE * abs(point.value):
+        guarantee = replace(guarantee, additive=guarantee.additive + guarantee.ratio * excess)
+    return replace(guarantee, relaxed_value=point.value)
+
+
 def guarantee_of(task: Request, method: Method, outcome: Outcome) -> Guarantee | None:
     """The method's approximation guarantee for this outcome. There is none if its solver stopped early."""
     if outcome.stopped:
         return None
     if outcome.guarantee:
         return outcome.guarantee
-    # `task.instance` omits arms that can never be played, but their history may affect the guarantee.
-    full_instance = instance_of(task.problem)
     if not outcome.cut_at:
-        return method.guarantee(full_instance, task.horizon)
+        return _guarantee_over(task, method, task.horizon)
     # The method's cycle was too long, so its first `cut_at` rounds were closed into a cycle. The guarantee is
     # the one for a horizon of that length, less what closing the cycle can lose.
-    over_horizon = method.guarantee(full_instance, outcome.cut_at)
-    return None if over_horizon is None else after_cut(full_instance, over_horizon, outcome.cut_at)
+    over_horizon = _guarantee_over(task, method, outcome.cut_at)
+    if over_horizon is None:
+        return None
+    return after_cut(instance_of(task.problem), over_horizon, outcome.cut_at)
 
 
 def _bound_or_relaxation(task: Task, outcome: Outcome) -> DualBound:
@@ -196,6 +214,7 @@ def plan(
     first_day: Day | None = None,
     round_days: int | None = None,
     fill: bool = False,
+    relaxed: Any = None,
 ) -> Result:
     """Find a schedule, with its value and a true upper bound.
 
@@ -240,6 +259,10 @@ def plan(
         The days in a round. When a problem first gets dates, the default is 1.
     fill : bool, default False
         Ask for k plays in every round. Otherwise a round is left empty whenever that earns more.
+    relaxed : RelaxedSolution or array, optional
+        For "interleave", "ladder" and "tracking": the solution to round, in place of the LP's own. It may
+        come from `relax`, or be each arm's plays per round, or for recharging arms those by arm and age. Any
+        guarantee is then of that solution's value. The bound is still the problem's.
 
     Returns
     -------
@@ -250,7 +273,7 @@ def plan(
     Raises
     ------
     InputError
-        If the method does not apply to the problem.
+        If the method does not apply to the problem, or `relaxed` breaks a row of the relaxation.
 
     Examples
     --------
@@ -285,6 +308,8 @@ def plan(
     )
     check_applies(chosen_method, task)
     _check_options_agree(task, chosen_method)
+    if relaxed is not None:
+        task = with_relaxed_point(task, chosen_method, relaxed)
     preferences = Preferences.of(task, chosen_method, look_ahead, keep)
     try:
         with clock.running():

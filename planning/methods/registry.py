@@ -19,6 +19,7 @@ from planning.schedulers.independent import INDEPENDENT
 from planning.schedulers.interleave import INTERLEAVE, INTERLEAVED_GREEDY, INTERLEAVED_SUBMODULAR
 from planning.schedulers.periodic import PERIODIC
 from planning.schedulers.priced import PRICED
+from planning.schedulers.tracking import TRACKING
 from planning.schedulers.whittle import WHITTLE
 
 # Saved pickles name classes that were once defined here.
@@ -38,6 +39,7 @@ METHODS: dict[str, Method] = {
         PERIODIC,
         WHITTLE,
         PRICED,
+        TRACKING,
         BEAM,
         ONE_ARM,
         EXACT,

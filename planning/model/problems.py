@@ -17,6 +17,7 @@ from banditplan_base.errors import InputError
 from planning.model.constraints import Constraint
 from planning.model.delays import delay_column, read_delays
 from planning.model.functions import SetFunction
+from planning.model.inputs.alignment import ArmAlignment
 from planning.model.inputs.containers import ArmValues, column, payoff_lists
 from planning.model.inputs.exact_numbers import WHOLE_FLOATS, Exact, exact_among
 from planning.model.inputs.fields import check_count
@@ -368,6 +369,11 @@ def problem_for_horizon(problem: Problem, horizon: int | None) -> Problem:
     if instance.for_horizon(horizon) is instance:
         return problem
     return problem.replace(history=History())
+
+
+def alignment_of(problem: Problem) -> ArmAlignment:
+    """What puts a user's container in the order of the problem's arms."""
+    return problem._alignment()
 
 
 def dates_of(problem: Problem) -> Dates | None:

@@ -68,6 +68,9 @@ class RelaxedPoint(NamedTuple):
     x: Floats
     #: What the relaxation earns per round at `x`.
     long_run_value: float
+    #: Whether the point is known to be a mix of feasible sets that earns this value, or near enough for the
+    #: rounding theorems. A compact relaxation has other points too.
+    fits_theorems: bool = True
 
 
 @dataclass(frozen=True)

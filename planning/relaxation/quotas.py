@@ -206,7 +206,7 @@ def _solve_with_quota_rows(task: Task, model: RoundModel, lenient: bool) -> _Ave
     return _AverageRoundSolution(model_duals, upper_multipliers - lower_multipliers, rates, status)
 
 
-def _solve_with_cuts(task: Task, lenient: bool) -> tuple[RoundModel, _AverageRoundSolution]:
+def solve_with_cuts(task: Task, *, lenient: bool = False) -> tuple[RoundModel, _AverageRoundSolution]:
     """Solve the LP by cutting planes, and return the final model with its solution.
 
     The model starts with those inequalities of the constraint and the set function that can be listed. Others
@@ -242,7 +242,7 @@ def average_round_bound(task: Task, *, lenient: bool = False) -> tuple[DualBound
     """
     instance = task.instance
     rounds = task.horizon or 1
-    model, solution = _solve_with_cuts(task, lenient)
+    model, solution = solve_with_cuts(task, lenient=lenient)
     charges = constant_charges(task, solution.multipliers)
 
     # The bound is computed from the duals by weak duality, so it holds even if the solver was inexact.

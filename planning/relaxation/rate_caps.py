@@ -51,11 +51,15 @@ def _max_expected_plays(law: DelayLaw, horizon: int) -> float:
     return float((horizon + longest_delay - 1) / mean_delay)
 
 
+def time_budgets(instance: Instance, horizon: int | None) -> Floats:
+    """Return the most that the ages of each recharging arm's plays can add up to, per round."""
+    if horizon is None:
+        return np.ones(instance.size)
+    return (horizon + instance.start_age - 1) / horizon
+
+
 def segments_of(instance: Instance, horizon: int | None) -> Segments:
     """Return each arm's reward per round as a function of its rate."""
     if instance.blocks:
         return Segments.capped(instance.pay[:, 0], play_caps(instance, horizon))
-    # The ages at which an arm is played add up to at most horizon + start_age − 1. Its time budget is that
-    # sum per round.
-    time_budgets = (horizon + instance.start_age - 1) / horizon if horizon else np.ones(instance.size)
-    return Segments.recharging(instance.pay, time_budgets)
+    return Segments.recharging(instance.pay, time_budgets(instance, horizon))

@@ -29,7 +29,7 @@ from planning.relaxation.welfare import compact_bound, cp_bound
 from relaxations.segments import Segments
 
 #: The most feasible sets for which CP is quick enough to be the default.
-_MAX_CP_SETS = 20_000
+MAX_CP_SETS = 20_000
 _WEAKER_THAN_CP_NOTE = "this bound is weaker than CP, which is too large to solve quickly here"
 _WEAKER_THAN_HULL_NOTE = (
     "this bound rests on the constraint's own rows, and may be weaker than the LP over its hull"
@@ -91,7 +91,7 @@ def _bound_and_charges(task: Task) -> tuple[DualBound, Charges]:
     if instance.additive:
         bound = at_quota_prices(hull_bound, task, charges)
     else:
-        sets = instance.constraint.feasible_sets(range(instance.size), _MAX_CP_SETS)
+        sets = instance.constraint.feasible_sets(range(instance.size), MAX_CP_SETS)
         if not sets:  # There are too many to list.
             # Under quotas, the compact LP is the one that has just been solved.
             bound = compact_bound(task) if quota_lp_bound is None else quota_lp_bound

@@ -11,10 +11,13 @@ it, with k arms per round. It solves the relaxation LP_k, in which x[i, τ] is t
 played τ rounds after its last play. Arm i gets the period τ with probability τ·x[i, τ], and is otherwise
 dropped. At a vertex of the LP, this is left to chance for at most one arm, the *irregular* arm. Each other
 arm has one *critical* period, or none.
+
+The proofs need no vertex. If a user gives a relaxed point, every arm draws its period independently in that
+way, where a blocking arm's only period is its delay. The ratio is then of that point's value.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -22,11 +25,11 @@ from itertools import product
 import numpy as np
 
 from banditplan_base import tolerances
-from banditplan_base.arrays import Ints
+from banditplan_base.arrays import Floats, Ints
 from planning.model.features import CONSTRAINTS, CORE, HISTORY, RECHARGING, WITH_FUNCTION
 from planning.model.instance import Instance
 from planning.model.result import Guarantee
-from planning.model.solver_protocol import Method, Outcome, Task
+from planning.model.solver_protocol import Method, Outcome, RelaxedPoint, Task
 from planning.relaxation.solve import UNUSED_RATE, relaxation_bound
 from planning.schedulers.guarantees import FEATURES_IN_THEOREMS, ONE_MINUS_1_OVER_E, head_start, warm_up
 from planning.schedulers.playing.following import follow_periods, follow_rule
@@ -93,6 +96,32 @@ def _periods_for_any_problem(task: Task) -> PeriodDistribution:
     return [(1.0, np.where(rates > UNUSED_RATE, periods, 0))]
 
 
+def _period_options(instance: Instance, point: RelaxedPoint) -> tuple[Ints, Floats]:
+    """Each arm's possible periods, and their probabilities, as arms × options. The last drops the arm."""
+    periods = instance.min_age[:, None] + np.arange(point.x.shape[1])
+    probabilities = periods * point.x
+    probabilities = np.column_stack([probabilities, 1 - probabilities.sum(axis=1)])
+    probabilities[probabilities < tolerances.FULL_RATE] = 0
+    periods = np.column_stack([periods, np.zeros(instance.size, np.int64)])
+    return periods, probabilities / probabilities.sum(axis=1, keepdims=True)
+
+
+def _draw_periods_at(instance: Instance, point: RelaxedPoint, rng: np.random.Generator) -> Ints:
+    """Draw each arm's period independently."""
+    periods, probabilities = _period_options(instance, point)
+    cumulative = probabilities.cumsum(axis=1)
+    options = np.sum(cumulative <= rng.random((instance.size, 1)) * cumulative[:, -1:], axis=1)
+    return np.asarray(periods[np.arange(instance.size), options])
+
+
+def _all_periods_at(instance: Instance, point: RelaxedPoint) -> Iterator[tuple[float, Ints]]:
+    """Every result of `_draw_periods_at`, with its probability."""
+    periods, probabilities = _period_options(instance, point)
+    arms = np.arange(instance.size)
+    for options in product(*map(np.flatnonzero, probabilities)):
+        yield float(probabilities[arms, options].prod()), periods[arms, options]
+
+
 def best_offered_rule(instance: Instance) -> PriorityRule:
     """The rule that plays the best set of the arms offered.
 
@@ -117,7 +146,12 @@ def draw_offsets(distribution: PeriodDistribution, rng: np.random.Generator) -> 
 
 def _interleave(distribution_of: Callable[[Task], PeriodDistribution], task: Task) -> Outcome:
     """Run one of the three methods. They differ only in the function that gives their periods."""
-    periods, offsets = draw_offsets(distribution_of(task), np.random.default_rng(task.seed))
+    rng = np.random.default_rng(task.seed)
+    if task.relaxed:
+        distribution = [(1.0, _draw_periods_at(task.instance, task.relaxed, rng))]
+    else:
+        distribution = distribution_of(task)
+    periods, offsets = draw_offsets(distribution, rng)
     return interleave_with_offsets(task, periods, offsets)
 
 
@@ -145,15 +179,18 @@ def _all_outcomes(
     distribution_of: Callable[[Task], PeriodDistribution], task: Task, max_outcomes: int
 ) -> Iterable[tuple[float, Outcome]] | None:
     """The probability and the outcome of every draw of periods and offsets, or None if there are too many."""
-    # With each choice of periods goes each arm's number of possible offsets. A dropped arm has just one.
-    options = [
-        (probability, periods, np.maximum(periods, 1).tolist())
-        for probability, periods in distribution_of(task)
-    ]
     if task.instance.size > _MAX_LISTED_ARMS:
         return None
-    if sum(math.prod(offset_counts) for _, _, offset_counts in options) > max_outcomes:
-        return None
+    distribution = _all_periods_at(task.instance, task.relaxed) if task.relaxed else distribution_of(task)
+    # With each choice of periods goes each arm's number of possible offsets. A dropped arm has just one.
+    options = []
+    outcome_count = 0
+    for probability, periods in distribution:
+        offset_counts = np.maximum(periods, 1).tolist()
+        options.append((probability, periods, offset_counts))
+        outcome_count += math.prod(offset_counts)
+        if outcome_count > max_outcomes:
+            return None
     return (
         (probability / math.prod(offset_counts), interleave_with_offsets(task, periods, np.array(offsets)))
         for probability, periods, offset_counts in options
@@ -161,8 +198,8 @@ def _all_outcomes(
     )
 
 
-def interleaving_guarantee(instance: Instance, horizon: int | None) -> Guarantee | None:
-    """The guarantee in expectation of whichever theorem covers the instance, or None if none does."""
+def _theorem(instance: Instance) -> Guarantee | None:
+    """The long-run guarantee of whichever theorem covers the instance, or None if none does."""
     if not instance.features <= FEATURES_IN_THEOREMS:
         return None
     if not instance.additive:
@@ -178,8 +215,24 @@ def interleaving_guarantee(instance: Instance, horizon: int | None) -> Guarantee
         source = "Papadigenopoulos and Caramanis (2021), Theorem 4.2"
     else:
         return None
-    lost = head_start(instance, horizon) + (warm_up(instance) if horizon else 0)
-    return Guarantee(ratio, additive=ratio * lost, in_expectation=True, source=source)
+    return Guarantee(ratio, in_expectation=True, source=source)
+
+
+def interleaving_guarantee(instance: Instance, horizon: int | None) -> Guarantee | None:
+    """The guarantee against the optimum, with its additive term for this horizon."""
+    theorem = _theorem(instance)
+    if theorem is None or horizon is None:
+        return theorem
+    return replace(theorem, additive=theorem.ratio * (head_start(instance, horizon) + warm_up(instance)))
+
+
+def _relaxed_guarantee(instance: Instance, horizon: int | None, point: RelaxedPoint) -> Guarantee | None:
+    """The guarantee against a point's value. Recharging arms may earn nothing until they have recovered."""
+    theorem = _theorem(instance)
+    if theorem is None or horizon is None or instance.blocks:
+        return theorem
+    warm_up_rounds = int(instance.max_age.max()) - 1
+    return replace(theorem, additive=theorem.ratio * warm_up_rounds * max(0, point.long_run_value))
 
 
 INTERLEAVE = Method(
@@ -192,6 +245,7 @@ INTERLEAVE = Method(
     randomised=True,
     draws=partial(_all_outcomes, _periods_for_any_problem),
     aliases=("randomize-then-interleave",),
+    relaxed_guarantee=_relaxed_guarantee,
 )
 INTERLEAVED_GREEDY = Method(
     "interleaved-greedy",
@@ -202,6 +256,7 @@ INTERLEAVED_GREEDY = Method(
     claim="matroids: 1 − 1/e in expectation",
     randomised=True,
     draws=partial(_all_outcomes, _delays_as_periods),
+    relaxed_guarantee=_relaxed_guarantee,
 )
 INTERLEAVED_SUBMODULAR = Method(
     "interleaved-submodular",
@@ -213,4 +268,5 @@ INTERLEAVED_SUBMODULAR = Method(
     claim="without a constraint: 1 − 1/e in expectation",
     randomised=True,
     draws=partial(_all_outcomes, _delays_as_periods),
+    relaxed_guarantee=_relaxed_guarantee,
 )

@@ -2,7 +2,7 @@
 
 A priority rule gives each arm a weight that depends on its *age*, the number of rounds since its last play.
 Each round plays the feasible set of greatest weight among the arms that the rule offers and that are not
-blocked. Greedy, interleaving and the index policies are such rules. The loop itself is in `rollout_kernel`.
+blocked. Greedy, interleaving, tracking and the index policies are such rules. `rollout_kernel` has the loop.
 
 The helpers at the end build periodic offers, and say how many rounds a rule's cycle may have.
 """
@@ -23,7 +23,7 @@ from planning.runtime.clock import CLOCK_CHECK_NS
 from planning.runtime.stream import hash_keys
 from planning.schedulers.playing.choice import choice_cost, round_chooser
 from planning.schedulers.playing.quota_round import new_quota_tracker, quota_round_cost
-from planning.schedulers.playing.rollout_kernel import RolloutArrays, RuleArrays, play_rounds
+from planning.schedulers.playing.rollout_kernel import Deficits, RolloutArrays, RuleArrays, play_rounds
 
 #: The usual number of rounds to which an overlong cycle is cut. It is 7!, so many delays divide it.
 CUT_PERIOD = 5040
@@ -54,14 +54,18 @@ class PriorityRule:
     marginals: bool = True
     #: Extra weights as arms × rounds, which are used only under quotas.
     bonus: Floats = field(default_factory=lambda: np.zeros((1, 0)))
+    #: If these rates of play are given, each arm's weight is multiplied by its deficit: the plays that its
+    #: rate calls for by the end of the round, less its plays so far. The ages are then not the whole state.
+    rates: Floats | None = None
 
 
 def _rule_arrays(instance: Instance, rule: PriorityRule) -> RuleArrays:
     """Copy the rule into arrays that the compiled loop may write to."""
     weight_table = np.array(rule.table, np.float64, order="C")
     offers = rule.offers or Schedule(1, np.zeros(instance.size), np.arange(instance.size))
-    if instance.k and instance.additive and weight_table.shape[1] == 1 and not instance.payoffs_vary:
-        # The weights never change. With each round's offers sorted by weight, the first k free arms are best.
+    weights_are_fixed = weight_table.shape[1] == 1 and not instance.payoffs_vary and rule.rates is None
+    if instance.k and instance.additive and weights_are_fixed:
+        # With each round's offers sorted by weight, the first k free arms are best.
         heaviest_first = np.lexsort((-weight_table[offers.arms, 0], offers.times))
         return RuleArrays(weight_table, offers.starts.copy(), offers.arms[heaviest_first], instance.k)
     return RuleArrays(weight_table, offers.starts.copy(), offers.arms.copy(), instance.size)
@@ -72,8 +76,16 @@ def _roll_out(task: Task, rule: PriorityRule, rounds: int, state_hashes: Ints, m
     instance, clock = task.instance, task.clock
     curves = instance.curves()
     rule_arrays = _rule_arrays(instance, rule)
-    # If payoffs vary by round, the loop adds each round's own payoffs back to these differences.
-    weight_offsets = rule_arrays.weight_table - curves.pay if instance.payoffs_vary else None
+    weight_offsets = None
+    deficits = None
+    greatest_weights = rule_arrays.weight_table
+    if rule.rates is not None:
+        play_counts = np.zeros(instance.size, np.int64)
+        deficits = Deficits(np.array(rule.rates), play_counts, rule_arrays.weight_table.copy())
+        greatest_weights = greatest_weights * rounds * max(1, rule.rates.max())
+    elif instance.payoffs_vary:
+        # The loop adds each round's own payoffs back to these differences.
+        weight_offsets = rule_arrays.weight_table - curves.pay
     arrays = RolloutArrays(
         free_from=curves.min_age - curves.start_age,
         plays=np.empty((2 * instance.size + _BUFFER_PLAYS, 2), np.int64),
@@ -84,7 +96,7 @@ def _roll_out(task: Task, rule: PriorityRule, rounds: int, state_hashes: Ints, m
         chosen=np.empty(instance.size, np.int64),
     )
     if instance.quotas:
-        quotas = new_quota_tracker(task, rule_arrays.weight_table, rule.bonus, rounds, margin)
+        quotas = new_quota_tracker(task, greatest_weights, rule.bonus, rounds, margin)
         round_ns = quota_round_cost(instance)
     else:
         quotas = None
@@ -100,7 +112,7 @@ def _roll_out(task: Task, rule: PriorityRule, rounds: int, state_hashes: Ints, m
             start = t
             time_range = (start, min(rounds, start + batch))
             t, new_plays = play_rounds(
-                curves, rule_arrays, chooser, arrays, quotas, weight_offsets, time_range
+                curves, rule_arrays, chooser, arrays, quotas, weight_offsets, deficits, time_range
             )
             batches_of_plays.append(arrays.plays[:new_plays].copy())
             total_plays += new_plays

@@ -10,6 +10,7 @@ no longer changes after `max_age`. Tables are indexed by the *age index*, age âˆ
 
 from typing import NamedTuple
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import bare_kernel, int64
 from planning.model.payoffs import Curves, payoff
@@ -47,6 +48,15 @@ class RolloutArrays(NamedTuple):
     chosen: Ints
 
 
+class Deficits(NamedTuple):
+    """Weighs each arm by its *deficit*: the plays that its rate calls for so far, less those made."""
+
+    rates: Floats
+    play_counts: Ints
+    #: The rule's own table, as arms Ã— age indices. A weight is its entry times the deficit.
+    multipliers: Floats
+
+
 @bare_kernel
 def play_rounds(
     curves: Curves,
@@ -55,6 +65,7 @@ def play_rounds(
     arrays: RolloutArrays,
     quotas: QuotaTracker | None,
     weight_offsets: Floats | None,
+    deficits: Deficits | None,
     time_range: tuple[int, int],
 ) -> tuple[int, int]:
     """Play the times in `range(*time_range)`, or fewer if `arrays.plays` fills up.
@@ -62,8 +73,8 @@ def play_rounds(
     Return the first time that was not played, and the number of plays written.
 
     `weight_offsets` is given if payoffs vary by round. A weight is then the round's payoff plus the offset
-    for that arm and age index. It and `quotas` are passed apart from the structures because Numba removes an
-    `is None` branch only for a direct argument.
+    for that arm and age index. It, `deficits` and `quotas` are passed apart from the structures because Numba
+    removes an `is None` branch only for a direct argument.
     """
     weight_table, offer_starts, offered_arms, max_candidates = rule
     free_from, plays, state_hashes, hash_keys, candidates, weights, chosen = arrays
@@ -89,6 +100,12 @@ def play_rounds(
                     curves, arm, age_index, t
                 )
 
+        if deficits is not None:
+            for arm in range(arm_count):
+                age_index = min(max(t - free_from[arm], 0), last_age_index)
+                deficit = (t + 1) * deficits.rates[arm] - deficits.play_counts[arm] - tolerances.ZERO_DEFICIT
+                weight_table[arm, age_index] = deficits.multipliers[arm, age_index] * deficit
+
         if quotas is None:
             count = int64(0)
             offer_round = t % (len(offer_starts) - 1)
@@ -107,6 +124,8 @@ def play_rounds(
         for j in range(chosen_count):
             arm = candidates[chosen[j]] if quotas is None else quotas.scratch.chosen[j]
             free_from[arm] = t + curves.min_age[arm]
+            if deficits is not None:
+                deficits.play_counts[arm] += 1
             plays[play_count, 0] = t
             plays[play_count, 1] = arm
             play_count += 1
