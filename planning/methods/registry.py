@@ -17,6 +17,7 @@ from planning.schedulers.greedy import GREEDY
 from planning.schedulers.greedy_per_round import GREEDY_PER_ROUND
 from planning.schedulers.independent import INDEPENDENT
 from planning.schedulers.interleave import INTERLEAVE, INTERLEAVED_GREEDY, INTERLEAVED_SUBMODULAR
+from planning.schedulers.ladder.method import LADDER
 from planning.schedulers.periodic import PERIODIC
 from planning.schedulers.priced import PRICED
 from planning.schedulers.tracking import TRACKING
@@ -36,6 +37,7 @@ METHODS: dict[str, Method] = {
         INTERLEAVED_SUBMODULAR,
         DERANDOMISED,
         INDEPENDENT,
+        LADDER,
         PERIODIC,
         WHITTLE,
         PRICED,
