@@ -114,6 +114,8 @@ EQUAL_CYCLE_MEANS = 1e-11
 VALUE_ITERATION_GAP = 1e-12
 #: They may be further apart by this share of the greatest value of a state.
 VALUE_ITERATION_VALUE_ERROR = 1e-14
+#: A Markov chain's gain is taken as exact when its upper and lower bounds are within this share of it.
+CHAIN_GAIN = 1e-12
 #: The primal-dual method has converged when its fixed-point residual in the scaled program is below this.
 PRIMAL_DUAL_RESIDUAL = 1e-9
 #: It updates its primal weight only if the primal and the dual point have each moved this far.

@@ -32,13 +32,14 @@ from planning.methods.bounding import BoundSpec, check_bound
 from planning.methods.ilp import ILP
 from planning.methods.registry import find_method
 from planning.methods.request import Request
-from planning.methods.user_methods import Scheduler, UserScheduler
+from planning.methods.user_methods import Scheduler, user_code_of
+from planning.methods.user_policies import is_stepper
 from planning.model.inputs.names import printable
 from planning.model.limits import checked_horizon
 from planning.model.solver_protocol import Method
 from planning.proofs.evidence import optimum_proof
 from planning.runtime.clock import Clock, Progress
-from planning.runtime.user_code import name_of, user_function
+from planning.runtime.user_code import import_object, name_of, user_function
 from planning.runtime.workers import map_in_order
 
 DEFAULT_METHODS = ("greedy", "interleave", "auto")
@@ -76,10 +77,12 @@ def fingerprint(given: Any, claim: str = "") -> str:
     The claim is the method's guarantee in words. Saved work keeps the hash, so that it is not resumed after a
     user's code has changed.
     """
-    code = user_function(given) or given
-    # A `UserScheduler` only wraps a user's function, and it is that function's source that counts.
+    code = import_object(given) if isinstance(given, str) and ":" in given else given
+    # A user's method only wraps their code, and it is that code's source that counts.
     if isinstance(code, Method):
-        code = code.run.signature.function if isinstance(code.run, UserScheduler) else code.run
+        code = user_code_of(code) or code.run
+    if is_stepper(code) and not isinstance(code, type):
+        code = type(code)
     try:
         source = "" if isinstance(code, str) else inspect.getsource(code)
     except (OSError, TypeError):
@@ -89,7 +92,8 @@ def fingerprint(given: Any, claim: str = "") -> str:
 
 def _as_list(given: Any) -> list[Any]:
     """A list of methods or bounds, from one, several or None."""
-    return [given] if isinstance(given, str | Method) or callable(given) else list(given or ())
+    is_single = isinstance(given, str | Method) or callable(given) or is_stepper(given)
+    return [given] if is_single else list(given or ())
 
 
 def _row_names(measures: Measures, horizon: int | None) -> list[str]:

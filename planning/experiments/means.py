@@ -3,9 +3,9 @@
 A mean has one of four *bases*:
 
 - "one run", for a method that is not averaged and whose value is exact;
-- "exact mean", over all outcomes of a randomised method, each with its probability;
+- "exact mean", over all outcomes of a randomised method, or over the Markov chain of a policy;
 - "sampled mean", over runs with fresh seeds, with the betting interval of `confidence.py`;
-- "simulation", for a policy under random delays, with a normal interval from its standard error.
+- "simulation", for a policy whose chain is out of reach, with a normal interval from its standard error.
 
 A guarantee says that value ≥ ratio × optimum − additive. The additive term may vary between outcomes, so it
 is averaged with the value.
@@ -134,14 +134,14 @@ def varies_between_runs(task: Request, method: Method, runs: int, earned: float 
     global_state = global_randomness()
     outcomes = itertools.islice(fresh_outcomes(task, method), runs)
     first = next(outcomes)
-    if first.schedule is None:  # A policy is simulated, and so has its own interval.
+    if first.standard_error is not None:  # A simulated policy has its own interval.
         return False
     # Another thread may have moved a global generator, so `draws_globally` confirms that the function does.
     if global_randomness() != global_state and draws_globally(lambda: run_method(task, method)):
         return True
     if earned not in (None, value_of(task, first)):
         return True
-    return any(other.schedule != first.schedule for other in outcomes)
+    return any((other.schedule, other.value) != (first.schedule, first.value) for other in outcomes)
 
 
 def listed_mean(task: Request, method: Method, max_outcomes: int) -> Mean | None:
@@ -218,7 +218,9 @@ def mean_of(
         outcome = run_method(task, method)
         if outcome.standard_error is None:
             value, additive = _value_and_additive(task, method, outcome)
-            return Mean(value, value, value, additive, "one run", 1)
+            # A scheduler that returns a policy may return another one next time, so that is still one run.
+            is_mean = outcome.policy is not None and not isinstance(method.run, UserScheduler)
+            return Mean(value, value, value, additive, "exact mean" if is_mean else "one run", 1)
         estimates = _simulated_means(task, method, sampling, outcome)
     for mean in estimates:
         precise = sampling.precision and mean.high - mean.low <= sampling.precision * abs(scale)

@@ -33,6 +33,7 @@ from planning.methods.bounding import BoundSpec, built_in_bound, check_bound, fi
 from planning.methods.planner import check_applies, to_result, value_of
 from planning.methods.request import Request
 from planning.methods.user_methods import UserScheduler
+from planning.methods.user_policies import UserPolicy
 from planning.model.evaluate import InfeasibleError
 from planning.model.features import CORE, RANDOM
 from planning.model.inputs.names import printable
@@ -136,7 +137,8 @@ def verdict(task: Request, mean: Mean, ratio: float, reference: Reference) -> st
 def is_averaged(task: Request, method: Method) -> bool:
     """Whether the method is judged on its mean over many runs, and not on one."""
     guarantee = method.guarantee(task.instance, task.horizon)
-    if task.instance.random and not method.randomised:  # A policy's value is already a mean over the delays.
+    # A policy's value is already a mean, over the delays and its own draws.
+    if isinstance(method.run, UserPolicy) or (task.instance.random and not method.randomised):
         return False
     return guarantee.in_expectation if guarantee else method.randomised
 

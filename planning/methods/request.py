@@ -17,6 +17,7 @@ from planning.model.result import Bound, Conflict, Policy
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Task
 from planning.runtime.user_code import USER_CODE_GRACE_SECONDS, guarded
+from planning.schedulers.markov.live import LivePolicy
 
 R = TypeVar("R")
 
@@ -87,6 +88,8 @@ class Request(Task):
         return Schedule(len(listed), listed.times, solver_positions[listed.arms])
 
     def user_policy(self, found: Policy) -> Policy:
+        if isinstance(found, LivePolicy):  # A user's policy already runs on the arms as they were listed.
+            return found
         names = self.problem.names
         return OrderedPolicy(found, names, left_out=frozenset(names).difference(self.instance.names))
 

@@ -1,7 +1,8 @@
-"""Makes a planning method from a scheduler that a user wrote."""
+"""Makes a planning method from a scheduler or a policy that a user wrote."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -10,13 +11,16 @@ import numpy as np
 
 from banditplan_base.errors import InputError
 from planning.methods.request import Request
+from planning.methods.user_policies import UserPolicy, is_rule, is_stepper
 from planning.model.evaluate import InfeasibleError, as_schedule
+from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM
 from planning.model.inputs.fields import number
 from planning.model.limits import MAX_PERIOD
-from planning.model.result import Guarantee, Result
+from planning.model.result import Guarantee, Policy, Result
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.relaxation.solve import RELAXATION_FEATURES
 from planning.runtime.user_code import Signature, UserCodeError, name_of
+from planning.schedulers.markov.process import HiddenMemoryError
 
 #: A user's function that returns the arms to play in each round. It takes (problem, horizon, seed) or a
 #: leading part of those, and perhaps a NumPy generator as the keyword `rng`.
@@ -35,6 +39,10 @@ class UserScheduler:
         #: What error messages call the function.
         self.name = f"the scheduler {name_of(function)!r}"
         self.takes_rng = "rng" in self.signature.named
+
+    @property
+    def function(self) -> Scheduler:
+        return self.signature.function
 
     def __call__(self, task: Task, rng: "np.random.Generator | None" = None) -> Outcome:
         # A `Method` is declared to take any `Task`, but only a `Request` holds the user's problem.
@@ -87,35 +95,44 @@ def _outcome_from_result(task: Request, result: Result) -> Outcome:
     return Outcome(schedule, result.policy, result.value, result.standard_error)
 
 
+def user_code_of(method: Method) -> Any:
+    """The user's function or object that a method runs, or None for a built-in method."""
+    return method.run.function if isinstance(method.run, UserScheduler | UserPolicy) else None
+
+
 @contextmanager
 def blaming_user_code(method: Method, task: Request) -> Iterator[None]:
-    """Re-raise an invalid answer from a user's scheduler as a UserCodeError, which carries the problem."""
+    """Re-raise an invalid answer from a user's method as a UserCodeError, which carries the problem."""
     try:
         yield
     except (InputError, InfeasibleError) as error:
-        if isinstance(error, UserCodeError) or not isinstance(method.run, UserScheduler):
+        if isinstance(error, UserCodeError) or not isinstance(method.run, UserScheduler | UserPolicy):
             raise
+        if isinstance(error, HiddenMemoryError):  # Its message names the policy already.
+            raise UserCodeError(str(error), task.problem) from error
         raise UserCodeError(f"{method.run.name} gave no valid schedule: {error}", task.problem) from error
 
 
 def custom_method(
-    function: Scheduler,
+    function: Scheduler | Policy,
     *,
     name: str | None = None,
     ratio: float | None = None,
     additive: float = 0.0,
     randomised: bool = False,
 ) -> Method:
-    """Make a method from a scheduler of your own, with a name and a claimed guarantee.
+    """Make a method from a scheduler or a policy of your own, with a name and a claimed guarantee.
 
     A plain function also works as a method, and may state its claim in the attributes `ratio`, `additive`
     and `randomised`.
 
     Parameters
     ----------
-    function : callable
+    function : callable or policy
         Takes `(problem, horizon, seed)` or a leading part of those, and perhaps the keyword `rng`. Returns
         the arms of each round by name or position, a cycle if `horizon` is None; or else a `Result`.
+        A policy takes `(problem, state)` instead, and returns the arms of one round; or it is an object with
+        `step(available)` and `reset()`.
     name : str, optional
         Its name in results. The default is the function's.
     ratio : float, optional
@@ -140,22 +157,32 @@ def custom_method(
     >>> planning.plan(planning.Blocking([3, 1], [2, 2]), method=method)
     <Result round robin: optimal, value 2, bound 2>
     """
-    scheduler = UserScheduler(function)
-    randomised = randomised or scheduler.takes_rng
+    run: UserPolicy | UserScheduler
+    if is_rule(function) or is_stepper(function):
+        run = UserPolicy(function)
+        # A policy's value is already its mean over all draws, so the method does not count as randomised.
+        method = Method(name or run.label, "a user's policy", run, CORE | RANDOM | QUOTAS | FACTORS)
+    elif callable(function):
+        run = UserScheduler(function)
+        method = Method(
+            name or name_of(function),
+            "a user's scheduler",
+            run,
+            RELAXATION_FEATURES,
+            randomised=randomised or run.takes_rng,
+            draws=run.draws,
+        )
+    else:
+        raise InputError(
+            f"the method is {function!r}; give a name or a function, or an object with step() and reset()"
+        )
     # These calls raise InputError unless the claim consists of valid numbers.
     number(ratio or 0, f"the ratio that {name_of(function)!r} claims")
     number(additive, f"the additive term that {name_of(function)!r} claims")
-    guarantee = None if ratio is None else Guarantee(ratio, additive, randomised, "claimed by its author")
-    return Method(
-        name=name or name_of(function),
-        summary="a user's scheduler",
-        run=scheduler,
-        supports=RELAXATION_FEATURES,
-        guarantee=partial(_constant, guarantee),
-        claim="no guarantee" if ratio is None else f"{ratio:g}, as claimed",
-        randomised=randomised,
-        draws=scheduler.draws,
-    )
+    if ratio is None:
+        return replace(method, guarantee=partial(_constant, None))
+    guarantee = Guarantee(ratio, additive, randomised or run.takes_rng, "claimed by its author")
+    return replace(method, guarantee=partial(_constant, guarantee), claim=f"{ratio:g}, as claimed")
 
 
 def _constant(guarantee: Guarantee | None, *_: object) -> Guarantee | None:
@@ -165,7 +192,5 @@ def _constant(guarantee: Guarantee | None, *_: object) -> Guarantee | None:
 
 def user_method(given: Any) -> Method:
     """The method for a user's function, with the claim in its `ratio`, `additive` and `randomised`."""
-    if not callable(given):
-        raise InputError(f"the method is {given!r}; give a name or a function")
     claim = {key: getattr(given, key) for key in ("ratio", "additive", "randomised") if hasattr(given, key)}
     return custom_method(given, **claim)

@@ -22,7 +22,7 @@ from planning.runtime.user_code import PACKAGES
 _LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 #: The walk skips objects of these types.
 _SKIPPED_TYPES = (str, bytes, int, float, types.ModuleType, np.ndarray, types.CodeType, types.FrameType)
-_GENERATOR_TYPES = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
+GENERATOR_TYPES = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
 
 
 def _is_user_module(module: str | None) -> bool:
@@ -34,12 +34,27 @@ def _is_user_module(module: str | None) -> bool:
     return not in_library and top_package not in PACKAGES
 
 
-def _referents(obj: Any) -> list[Any]:
+def _names_in(code: types.CodeType) -> list[str]:
+    """The globals and attributes that this code names, and then those of the functions nested in it."""
+    nested = (constant for constant in code.co_consts if isinstance(constant, types.CodeType))
+    return [*code.co_names, *(name for inner in nested for name in _names_in(inner))]
+
+
+def names_used(function: types.FunctionType) -> list[str]:
+    """The globals and attributes that a user's function names. A library's function has none that count."""
+    return _names_in(function.__code__) if _is_user_module(function.__module__) else []
+
+
+def referents(obj: Any) -> list[Any]:
     """The objects that this one refers to. Globals and class attributes count only in a user's own code."""
     if isinstance(obj, types.FunctionType):
-        names = obj.__code__.co_names if _is_user_module(obj.__module__) else ()
+        names = names_used(obj)
         globals_used = [obj.__globals__.get(name) for name in names]
-        return [obj.__closure__, obj.__defaults__, obj.__kwdefaults__, *globals_used]
+        modules = [used for used in globals_used if isinstance(used, types.ModuleType)]
+        user_modules = [module for module in modules if _is_user_module(module.__name__)]
+        attributes_used = [vars(module).get(name) for module in user_modules for name in names]
+        own_data = [obj.__closure__, obj.__defaults__, obj.__kwdefaults__]
+        return [*own_data, *globals_used, *attributes_used, *vars(obj).values()]
     if isinstance(obj, type):
         user_classes = [base for base in obj.__mro__ if _is_user_module(base.__module__)]
         return [value for base in user_classes for value in vars(base).values()]
@@ -47,7 +62,7 @@ def _referents(obj: Any) -> list[Any]:
     return [getattr(obj, "__dict__", None), *gc.get_referents(obj)]
 
 
-def _reachable_objects(root: Any) -> Iterator[Any]:
+def reachable_objects(root: Any) -> Iterator[Any]:
     """Yield each object that can be reached from `root` once, depth first."""
     seen = {}  # It holds the objects themselves, so that their ids cannot be reused.
     stack = [root]
@@ -58,7 +73,7 @@ def _reachable_objects(root: Any) -> Iterator[Any]:
             yield obj
             # These two wrap a bit generator, which must not be found and seeded a second time.
             if not isinstance(obj, np.random.Generator | np.random.RandomState):
-                stack += reversed(_referents(obj))
+                stack += reversed(referents(obj))
 
 
 def _reseed(generator: Any, seed: int, undo: ExitStack) -> None:
@@ -91,8 +106,8 @@ def reseeded(
     # These two are bound methods, through which the walk reaches Python's and NumPy's global generators.
     global_methods = [random.random, np.random.random_sample]
     with ExitStack() as undo:
-        for obj in list(_reachable_objects([root, *global_methods])):
-            if isinstance(obj, _GENERATOR_TYPES):
+        for obj in list(reachable_objects([root, *global_methods])):
+            if isinstance(obj, GENERATOR_TYPES):
                 _reseed(obj, seeds.getrandbits(32), undo)
             else:
                 restart(obj, seed)

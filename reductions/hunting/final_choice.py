@@ -17,6 +17,7 @@ from dataclasses import replace
 from banditplan_base.errors import InputError
 from planning.experiments.means import CONFIRMING_RUNS, varies_between_runs
 from planning.methods.user_methods import UserScheduler, blaming_user_code
+from planning.methods.user_policies import UserPolicy
 from reductions.hunting.mutations import simplifications
 from reductions.hunting.objectives import Finding, Scorer
 from reductions.hunting.search_space import Candidate, SearchSpace
@@ -135,9 +136,13 @@ def measure_for_report(finding: Finding, space: SearchSpace, scorer: Scorer) -> 
         if not is_exact or (scorer.is_exact(scaled) and abs(scaled.score - finding.score) <= _SCORE_SLACK):
             return scaled
 
-    if is_exact:
+    # The search made only a short test of a user's policy for a hidden memory, so that is measured again too.
+    method = scorer.objective.method
+    if is_exact and not (method and isinstance(method.run, UserPolicy)):
         return finding
     remeasured = _rescore(finding.candidate, scorer, _REPORT_STREAM)
+    if remeasured is None and is_exact:
+        return finding
     if remeasured is None:
         raise InputError("the worst instance could not be measured again in time; give more time")
     return remeasured

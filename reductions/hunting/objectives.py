@@ -128,7 +128,7 @@ class Scorer:
 
     def is_exact(self, finding: Finding) -> bool:
         """Whether the numerator is exact. A single run is not, if the method has since proved random."""
-        return finding.earned.basis == ("exact mean" if self.objective.randomised else "one run")
+        return finding.earned.basis == "exact mean" if self.objective.randomised else finding.earned.exact
 
     def on_stream(self, stream: int) -> "Scorer":
         """A copy that runs the method on another stream of random numbers. Stream 0 is the present one."""

@@ -15,7 +15,7 @@ from banditplan_base.errors import InputError
 from planning.methods.bounding import BoundSpec, check_bound
 from planning.methods.ilp import ILP
 from planning.methods.registry import METHODS, find_method
-from planning.methods.user_methods import UserScheduler
+from planning.methods.user_methods import user_code_of
 from planning.model.inputs.fields import decimal
 from planning.model.inputs.names import look_up, printable
 from planning.model.limits import MAX_REWARD
@@ -83,7 +83,7 @@ def _check_provable_over_all_rewards(statement: Statement, method: Method | None
     """Raise InputError if the statement's method or bound needs a list of rewards."""
     advice = "cannot be proved over all rewards; list them, such as --rewards 1,2,3"
     if method:
-        user_function = method.run.signature.function if isinstance(method.run, UserScheduler) else None
+        user_function = user_code_of(method)
         # The built-in schedulers that the checker follows by itself are all ordinal.
         is_ordinal = statement.has_built_in_scheduler or getattr(user_function, "ordinal", False)
         if not is_ordinal or statement.kind != "blocking":
