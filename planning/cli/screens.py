@@ -87,7 +87,8 @@ def print_result(result: Result, extra_facts: dict[str, str]) -> None:
         return
     shares = result.shares
     if result.rounds is None or shares is None:
-        print("\nDelays are random, so the answer is a policy; run it from Python with result.policy.step().")
+        reason = "Delays are random" if result.problem.random else "There is no single schedule"
+        print(f"\n{reason}, so the answer is a policy; run it from Python with result.policy.step().")
         return
     print("", *_schedule_lines(result, result.rounds), "", sep="\n")
     _print_arms(result, shares)

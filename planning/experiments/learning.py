@@ -70,6 +70,7 @@ def simulate(
     rewards: Rewards | None = None,
     correlation: float = 0.0,
     reward_range: Sequence[float] | None = None,
+    against: str = "full-information",
     points: int = 100,
     jobs: int | None = None,
     cluster: str | None = None,
@@ -86,8 +87,9 @@ def simulate(
     problem : Problem or str
         A blocking or recharging problem without quotas, or a family's name, as for `random_problem`.
     policy : str, learner, list or dict, optional
-        A name such as "thompson", a learner, or your own object with `choose` and `observe`; or several, in
-        a list or a dict by label. The default is the paper's learner for the problem, where that applies.
+        A name such as "thompson", a learner, your own object with `choose` and `observe`, or a policy that
+        `plan` takes, which is told the true means; or several, in a list or a dict by label. The default is
+        the paper's learner for the problem, where that applies.
     horizon : int, optional
         The rounds in a run. The default is 10,000, or as many as a budget lasts.
     runs : int, default 20
@@ -106,6 +108,9 @@ def simulate(
     reward_range : pair of float, optional
         The lowest and the highest reward, to which learners scale their bonuses. The default is 0 to 1, or
         round numbers around rewards that lie outside that.
+    against : {"full-information", "optimal"}, default "full-information"
+        The policy against which regret is measured: the learner's own rule on the true means, or the best
+        policy over the horizon. The latter is refused unless the problem is small enough to solve exactly.
     points : int, default 100
         The number of points on each curve.
     jobs : int, optional
@@ -148,6 +153,7 @@ def simulate(
         rewards=rewards,
         correlation=correlation,
         reward_range=reward_range,
+        against=against,
         points=points,
         jobs=jobs,
         cluster=cluster,

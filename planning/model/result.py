@@ -286,8 +286,9 @@ class Result:
     rounds : iterable of tuples of int, or None
         The schedule by arm position; `schedule` has the names.
     policy : Policy or None
-        The plan under random delays. In every round, call `step(available)` once with the names of the free
-        arms, and it returns those to play. `reset()` goes back to round 1.
+        The plan under random delays, or a policy of yours that gives no single schedule. In every round, call
+        `step(available)` once with the names of the free arms, and it returns those to play. `reset()` goes
+        back to round 1.
     standard_error : float or None
         That of a value which was simulated. Such a value is capped at the bound, and is never "optimal".
     guarantee : Guarantee or None
@@ -386,6 +387,8 @@ class Result:
             "objective": self.objective,
             "conditional": self.conditional or None,
         }
+        if self.policy and not self.problem.random:  # With fixed delays, a reader expects a schedule.
+            optional["policy"] = True
         if self.conflict:
             optional["conflict"] = vars(self.conflict) | {"quotas": list(self.conflict.quotas)}
         guarantee = None
@@ -465,6 +468,8 @@ class Result:
         """The schedule, for a table. Raises InputError if the result has none."""
         if self.rounds is None:
             why = "random delays give a policy" if self.problem.random else f"the status is {self.status}"
+            if self.policy and not self.problem.random:
+                why = "the policy gives no single schedule"
             raise InputError(f"{why}, so there is no table of rounds; save the result as .json")
         return self.rounds
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from banditplan_base import tolerances
-from planning.bandits.simulator.curves import CURVE_LABELS, Simulation
+from planning.bandits.simulator.curves import Simulation, curve_labels
 from planning.plots.style import DASHES, Axes, escape_label, line_style, new_figure, prepare_axes
 
 #: What the functions here accept: one simulation, several, or several under the labels to draw them with.
@@ -90,7 +90,8 @@ def regret_curves(
             _draw_paper_bounds(ax, simulation, curve, style["color"])
         spread = "quantiles" if is_single else "quartiles"
         sample = "instances" if simulation.instances > 1 else "runs"
-        ax.set(xlabel=simulation.axis, ylabel=f"{CURVE_LABELS[curve]}\n(median and {spread} of the {sample})")
+        title = curve_labels(simulation)[curve]
+        ax.set(xlabel=simulation.axis, ylabel=f"{title}\n(median and {spread} of the {sample})")
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     if curve == "share":
         ax.yaxis.set_major_formatter(PercentFormatter(1))

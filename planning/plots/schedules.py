@@ -46,6 +46,8 @@ def _arms_to_draw(result: Result) -> Ints:
     shares = result.shares  # These are each arm's plays per round.
     if result.value is None:
         raise InputError(f"the status is {result.status}, so there is no timeline; loosen the quotas")
+    if shares is None and not result.problem.random:
+        raise InputError("the policy gives no single schedule, so it has no timeline; drop --plot")
     if shares is None:
         raise InputError(
             "random delays give a policy, which has no timeline; plot a problem with fixed delays"

@@ -65,7 +65,7 @@ def _replay(problem: Problem, claims: fields.Claims) -> float | None:
     horizon = claims.get("horizon")
     schedule = claims.get("schedule")
     if schedule is None:
-        if claims.get("value") is not None and not problem.random:
+        if claims.get("value") is not None and not fields.may_be_policy(problem, claims):
             raise FalseClaimError("a value is claimed, but there is no schedule to earn it")
         return None
     earned = evaluate(problem, schedule, cyclic=horizon is None)

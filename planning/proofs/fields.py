@@ -36,6 +36,8 @@ Finding = tuple[bool, *tuple[str, ...]]
 _STANDARD_ERROR_FACTOR = 3
 #: The test of a guarantee allows for a standard error of up to this share of the value.
 _MAX_RELATIVE_STANDARD_ERROR = 1e-3
+#: An exact value confirms an estimate only if its standard error is at most this share of that value.
+_MAX_RELATIVE_SIMULATION_ERROR = 0.02
 #: A claimed number must be smaller than this, so that it fits in a float.
 _LARGEST_NUMBER = 1e300
 #: The fields that hold a number, each with its least value.
@@ -137,6 +139,11 @@ def _check_rules(problem: Problem, given: Claims) -> None:
     )
 
 
+def may_be_policy(problem: Problem, claims: Claims) -> bool:
+    """Whether the result may do without a schedule. With fixed delays, only a user's policy does."""
+    return problem.random or (claims.get("policy") is True and claims.get("method") not in METHODS)
+
+
 def check_form(problem: Problem, claims: Claims) -> None:
     """Test that each field is of the right kind, and that the result's settings are the problem's."""
     given = {key: value for key, value in claims.items() if value is not None}
@@ -158,7 +165,7 @@ def check_form(problem: Problem, claims: Claims) -> None:
             given.keys().isdisjoint(("schedule", "value")), f"the status is {status}, but there is a plan"
         )
     _expect("conflict" not in given or status == "infeasible", "a conflict is claimed, but not infeasibility")
-    is_estimate = problem.random and "schedule" not in given
+    is_estimate = may_be_policy(problem, given) and "schedule" not in given
     _expect(
         is_estimate or not given.get("standard_error"),
         "a standard error is given, but a schedule's value is exact",
@@ -200,6 +207,8 @@ def _estimates_agree(value: float, error: float, other_value: float, other_error
     close = abs(value - other_value) <= TRUSTED_STANDARD_ERRORS * math.hypot(
         other_error, error
     ) or not _differ(value, other_value)
+    if not other_error:  # Earlier releases simulated some policies whose values are now found exactly.
+        return close and error <= _MAX_RELATIVE_SIMULATION_ERROR * abs(other_value)
     return close and other_error / _STANDARD_ERROR_FACTOR <= error <= other_error * _STANDARD_ERROR_FACTOR
 
 
@@ -232,6 +241,8 @@ def check_policy_value(evidence: Evidence, claims: Claims, _: object) -> Finding
         reruns.append(evidence.result(name))
     for rerun in reruns:
         if _estimates_agree(value, error, rerun.value or 0, rerun.standard_error or 0):
+            if name not in METHODS and (claims.get("policy") or (error and not rerun.standard_error)):
+                return False, "some policy earns this value, but the result's own policy is not saved"
             return True, "a policy is not saved, so its value was computed again"
 
     true_value_known = can_rerun or (applies and best.status == "optimal")

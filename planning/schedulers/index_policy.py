@@ -2,51 +2,41 @@
 
 An arm is *free* if no earlier play still blocks it. With fixed delays, an index policy gives one schedule.
 With random delays it gives none, so the answer is an `IndexPolicy`, which the user runs round by round. Its
-value is then estimated by Monte Carlo simulation, as the mean of independent *runs*. To estimate the long-run
-value, each run discards its first rounds, the *burn-in*.
+value is exact if its Markov chain has few enough states, and is otherwise simulated. See `markov`.
 """
 
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.jit import inlined, int64, kernel
-from planning.model.inputs.fields import position
+from planning.model.canonical_order import is_built_in
 from planning.model.instance import Instance
 from planning.model.problems import instance_of
 from planning.model.solver_protocol import Outcome, Task
 from planning.runtime.native import ADD, Handle, function_step
 from planning.runtime.stream import Stream, new_stream, uniform
+from planning.schedulers.markov.chain import reachable_chain
+from planning.schedulers.markov.chain_value import chain_value
+from planning.schedulers.markov.choices import Choice, ChoiceTable
+from planning.schedulers.markov.live import free_positions
+from planning.schedulers.markov.process import Process, State
+from planning.schedulers.markov.simulation import RUNS_BEFORE_STOPPING, estimate, plan_runs
 from planning.schedulers.playing.choice import RoundChooser, choice_cost, choose, round_chooser
 from planning.schedulers.playing.following import follow_rule
 from planning.schedulers.playing.rollout import PriorityRule
 
-#: The nanoseconds to spend on valuing one policy. They set the number and the length of its runs.
-_SIMULATION_NS = 4e8
+#: The nanoseconds to spend on valuing one policy. They limit its chain, or else set its runs.
+_VALUATION_NS = 4e8
 #: Estimated nanoseconds of fixed cost for one simulated round.
 _ROUND_NS = 30
 #: Estimated nanoseconds for each arm in a simulated round, apart from the choice of arms.
 _ARM_NS = 2
-#: The process is taken to settle into its steady state within this many times the longest delay.
-_SETTLING_DELAYS = 30
-#: A run's measured rounds are at least this many times its burn-in.
-_RUN_TO_BURN_IN_RATIO = 4
-#: If the burn-in is shorter than the settling time by more than this factor, the value is only a guess.
-_MAX_BURN_IN_SHORTFALL = 10
 #: Runs are not made longer than this many rounds just to allow a full burn-in.
 _MAX_ROUNDS_FOR_SETTLING = 2e5
-#: In the long run, a budget that allows longer runs than settling needs is divided among this many.
-_USUAL_RUNS = 64
-#: The fewest runs that are planned, whatever the budget.
-_MIN_RUNS = 30
-#: The most runs that are planned, whatever the budget.
-_MAX_RUNS = 100_000
-#: This many runs are completed even if time is up, so that there is a standard error.
-_RUNS_BEFORE_STOPPING = 4
 
 
 class DelayTable(NamedTuple):
@@ -107,7 +97,7 @@ def _simulate_runs(
     weights = np.empty(arm_count)
     chosen = np.empty(arm_count, np.int64)
     for run in range(len(totals)):
-        if stop_flag[0] and run >= _RUNS_BEFORE_STOPPING:
+        if stop_flag[0] and run >= RUNS_BEFORE_STOPPING:
             return run
         free_from = np.zeros(arm_count, np.int64)
         total = 0.0
@@ -134,10 +124,7 @@ def _simulate_runs(
 
 def positions_of(instance: Instance, available: Iterable[str]) -> Ints:
     """The positions of arms that a user names, in rising order."""
-    names = [available] if isinstance(available, str) else available
-    return np.array(
-        sorted({position(name, instance.positions, "the list of free arms") for name in names}), np.int64
-    )
+    return np.array(free_positions(instance, available), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,18 +151,25 @@ class IndexPolicy:
         """Does nothing, as the policy has no memory."""
 
 
-def _run_length(task: Task, budget_rounds: float) -> tuple[int, int, bool]:
-    """A run's burn-in, its measured rounds, and whether it is far too short to reach the steady state."""
-    if task.horizon:
-        return 0, task.horizon, False
-    # With a random delay, `min_age` is its longest value.
-    settling_rounds = _SETTLING_DELAYS * int(task.instance.min_age.max())
-    needed_rounds = min(_RUN_TO_BURN_IN_RATIO * settling_rounds, _MAX_ROUNDS_FOR_SETTLING)
-    rounds = int(max(needed_rounds, budget_rounds / _USUAL_RUNS))
-    burn_in = min(settling_rounds, rounds // _RUN_TO_BURN_IN_RATIO)
-    if burn_in < settling_rounds / _MAX_BURN_IN_SHORTFALL:
-        return 0, rounds, True
-    return burn_in, rounds, False
+def exact_index_policy(task: Task, index: Floats) -> Outcome | None:
+    """The policy with its exact value, or None if that would take longer than a simulation."""
+    instance = task.instance
+    if not is_built_in(instance):  # A user's oracle may choose at random.
+        return None
+    index = np.array(index, np.float64)
+    budget_ns = task.simulation * _VALUATION_NS
+    chosen = np.empty(instance.size, np.int64)
+    with round_chooser(instance) as chooser:
+
+        def ask(state: State) -> Choice:
+            arms = np.array(state.free, np.int64)
+            count = choose(chooser, chooser.function, arms, index[arms], len(arms), chosen)
+            return ((tuple(sorted(arms[chosen[:count]].tolist())), 1.0),)
+
+        table = ChoiceTable(Process(instance, task.horizon), ask)
+        chain = reachable_chain(table, task.clock, budget_ns, instance.size * choice_cost(instance))
+    value = chain_value(chain, task.horizon, task.clock, budget_ns) if chain else None
+    return None if value is None else Outcome(policy=IndexPolicy(instance, index), value=value)
 
 
 def simulate_index_policy(task: Task, index: Floats, trial: int = 0) -> Outcome:
@@ -184,27 +178,20 @@ def simulate_index_policy(task: Task, index: Floats, trial: int = 0) -> Outcome:
     # About half of the arms are taken to be free in a round.
     round_ns = _ROUND_NS + instance.size * (_ARM_NS + choice_cost(instance) / 2)
     # `task.simulation` is a factor on the usual budget, and is 1 by default.
-    budget_rounds = task.simulation * _SIMULATION_NS / round_ns
-    burn_in, rounds, too_short = _run_length(task, budget_rounds)
-    totals = np.zeros(int(np.clip(budget_rounds / (rounds + burn_in), _MIN_RUNS, _MAX_RUNS)))
+    budget_rounds = task.simulation * _VALUATION_NS / round_ns
+    # With a random delay, `min_age` is its longest value.
+    plan = plan_runs(task.horizon, int(instance.min_age.max()), budget_rounds, _MAX_ROUNDS_FOR_SETTLING)
+    totals = np.zeros(plan.runs)
     index = np.array(index, np.float64)
     # These arms block, so `instance.pay` has one column: the reward of each arm.
-    settings = _RunSettings(index, instance.pay.flatten(), DelayTable.of(instance), burn_in, rounds)
+    settings = _RunSettings(index, instance.pay.flatten(), DelayTable.of(instance), plan.burn_in, plan.rounds)
     task.clock.report("simulating the policy")
     with round_chooser(instance) as chooser:
         stream = new_stream(task.seed, trial)
         runs = task.clock.run(
             lambda: _simulate_runs(chooser, chooser.function, settings, stream, totals, task.clock.flag)
         )
-    values = totals[:runs] if task.horizon else totals[:runs] / rounds
-    mean = float(values.mean())
-    # Runs that all agree may have missed a rare delay, so the error has a floor of one round's share.
-    error = max(float(values.std(ddof=1)) / math.sqrt(runs), abs(mean) / runs / rounds)
-    notes: tuple[str, ...] = ()
-    if too_short:
-        error = max(error, float(instance.best_payoffs.sum()) / rounds, abs(mean))
-        notes = ("the longest delay is too long to simulate to its long run, so the value is a guess",)
-    return Outcome(policy=IndexPolicy(instance, index), value=mean, standard_error=error, notes=notes)
+    return replace(estimate(task, plan, totals[:runs]), policy=IndexPolicy(instance, index))
 
 
 def follow_index(task: Task, table: Floats) -> Outcome:
@@ -213,5 +200,5 @@ def follow_index(task: Task, table: Floats) -> Outcome:
     The outcome holds a schedule, or a policy if delays are random.
     """
     if task.instance.random:  # Only blocking arms have random delays, and their table has one column.
-        return simulate_index_policy(task, table[:, 0])
+        return exact_index_policy(task, table[:, 0]) or simulate_index_policy(task, table[:, 0])
     return follow_rule(task, PriorityRule(table))

@@ -20,7 +20,7 @@ from planning.model.problems import instance_of
 from planning.model.rules.history import NEVER
 from planning.model.solver_protocol import Outcome, Task
 from planning.relaxation.solve import relaxation_bound
-from planning.schedulers.index_policy import positions_of, simulate_index_policy
+from planning.schedulers.index_policy import exact_index_policy, positions_of, simulate_index_policy
 from planning.schedulers.priced import priced_table
 
 
@@ -80,15 +80,27 @@ def optimal_policy(task: Task, work: float = math.inf) -> Outcome | None:
 
 
 def best_index_policy(task: Task) -> Outcome:
-    """The best, by simulation, of the greedy index, the priced index and their mean.
+    """The best of the greedy index, the priced index and their mean.
 
-    The winner is simulated again with other random numbers, so that choosing it does not bias its value.
+    If they have to be simulated, the winner is simulated again with other random numbers, so that choosing it
+    does not bias its value.
     """
     greedy_index = task.instance.pay[:, 0]
     priced_index = priced_table(task)[:, 0]
     mean_index = (greedy_index + priced_index) / 2
     # The names are those of the methods to report. The mean has no method of its own.
     options = [("greedy", greedy_index), ("priced", priced_index), ("priced", mean_index)]
+    exact_outcomes = []
+    for name, index in options:
+        outcome = exact_index_policy(task, index)
+        if outcome is None:
+            break
+        exact_outcomes.append(replace(outcome, method=name))
+    else:
+        return max(exact_outcomes, key=lambda outcome: outcome.value or 0.0)
     values = [simulate_index_policy(task, index, trial=1).value or 0.0 for _, index in options]
-    name, index = options[int(np.argmax(values))]
+    winner = int(np.argmax(values))
+    if winner < len(exact_outcomes):
+        return exact_outcomes[winner]
+    name, index = options[winner]
     return replace(simulate_index_policy(task, index), method=name)

@@ -16,6 +16,7 @@ from planning.methods.bounding import BoundSpec, check_bound
 from planning.methods.ilp import ILP
 from planning.methods.registry import METHODS, find_method
 from planning.methods.user_methods import user_code_of
+from planning.methods.user_policies import is_stepper
 from planning.model.inputs.fields import decimal
 from planning.model.inputs.names import look_up, printable
 from planning.model.limits import MAX_REWARD
@@ -117,6 +118,11 @@ def initial_statement(
     method = find_method(subject.method) if subject.method else None
     if method is ILP:
         raise InputError("the method 'ilp' needs a horizon, which statements lack; use 'exact'")
+    if method and is_stepper(user_code_of(method)):
+        raise InputError(
+            f"{method.name!r} has step() and reset(), so it can only be simulated, which proves nothing; "
+            "write it as a function of (problem, state), or use `hunt`"
+        )
     statement = Statement(
         ratio=_INITIAL_RATIO,
         attained=True,

@@ -26,11 +26,14 @@ from planning.methods.planner import check_applies
 from planning.methods.registry import find_method
 from planning.methods.request import Request
 from planning.methods.user_methods import UserScheduler, blaming_user_code
+from planning.methods.user_policies import UserPolicy
+from planning.model.schedule import Schedule
 from planning.proofs.trusted.statements.cases import layers_of, recorded_case
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import Arms, cycle_reward
 from planning.runtime.user_code import USER_CODE_GRACE_SECONDS, RefutedError, UserCodeError
 from reductions.proving.conversions import cycle_text, simplest_fraction, to_user_problem
+from reductions.proving.exact_chains import MAX_CHAIN_STATES, chain_gains
 from reductions.proving.exact_cycles import optimal_cycle
 from reductions.proving.jobs import seconds_left
 
@@ -142,12 +145,35 @@ class Recorder:
 
     def earned_by_layer(self, arms: Arms, task: Request | None = None) -> list[Fraction]:
         """Run the method on these arms, and return the mean reward per round of its cycles on each layer."""
-        cycles = self._cycle_distribution(task or self._task(arms))
+        task = task or self._task(arms)
+        assert self.method
+        if isinstance(self.method.run, UserPolicy):
+            return self._policy_by_layer(arms, task, self.method.run)
+        cycles = self._cycle_distribution(task)
         k = self.statement.k
         return [
             sum((probability * cycle_reward(cycle, layer, k) for probability, cycle in cycles), Fraction())
             for _, layer in layers_of(self.statement, arms)
         ]
+
+    def _policy_by_layer(self, arms: Arms, task: Request, policy: UserPolicy) -> list[Fraction]:
+        """The long-run reward per round of a user's policy on each layer, from its cycle or its chain."""
+        assert self.method
+        with blaming_user_code(self.method, task):
+            found, _ = policy.cycle_or_chain(task)
+        layers = [layer for _, layer in layers_of(self.statement, arms)]
+        if isinstance(found, Schedule):
+            cycle = cycle_text(found, self.statement.k)
+            return [cycle_reward(cycle, layer, self.statement.k) for layer in layers]
+        gains = chain_gains(found, layers) if found else None
+        if gains is None:
+            raise UserCodeError(
+                f"the value of {self.statement.method!r} cannot be found exactly; use `hunt`, or a function "
+                "of the state that takes any draws from rng, with simple probabilities, and that then "
+                f"reaches at most {MAX_CHAIN_STATES} states",
+                task.problem,
+            )
+        return gains
 
     def _check_bound_holds(self, task: Request, bound: Any, earned: Fraction) -> None:
         """Raise RefutedError if more is earned than the bound. A float bound is allowed a solver's error."""

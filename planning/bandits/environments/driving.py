@@ -12,16 +12,12 @@ import numpy as np
 
 from banditplan_base.arrays import Ints
 from planning.bandits.environments.world import World, play_round
-from planning.model.evaluate import InfeasibleError
 from planning.model.problems import Problem, instance_of
 from planning.schedulers.index_policy import positions_of
+from planning.schedulers.markov.process import IllegalPlayError
 
 #: An error message lists at most this many of the free arms.
 _FREE_ARMS_SHOWN = 8
-
-
-class IllegalPlayError(InfeasibleError):
-    """A policy chose what the rules forbid."""
 
 
 def _as_names(choice: Any) -> list[Any]:

@@ -32,6 +32,9 @@ CURVE_LABELS = {
     "bound_regret": "regret against the bound",
     "share": "share of the bound",
 }
+#: The policies against which regret can be measured.
+FULL_INFORMATION = "full-information"
+OPTIMAL = "optimal"
 #: The summary lists the plays of at most this many arms, which fit on one line.
 _ARMS_SHOWN = 8
 #: A figure of at least this size is shown as a whole number, with separators between the thousands.
@@ -47,7 +50,7 @@ class Simulation:
     Each curve is a total up to a point of the run.
 
     - "reward": the true means of the plays made.
-    - "regret": the full-information policy's reward, less that. It can be negative.
+    - "regret": the reward of the policy that `against` names, less that. It can be negative.
     - "bound_regret": the LP's upper bound, less the reward.
     - "alpha_regret": `alpha` times that bound, less the reward. It is at least the papers' α-regret.
 
@@ -78,6 +81,8 @@ class Simulation:
         Each arm's plays in a run, on average.
     notes : tuple of str
         Remarks, such as the range that the rewards were taken to have.
+    against : str
+        The policy against which regret is measured: "full-information" or "optimal".
 
     Examples
     --------
@@ -102,6 +107,7 @@ class Simulation:
     instances: int = 1
     #: Over a family, the number of runs on each instance. Otherwise None, as each run has a row in `curves`.
     _runs_each: int | None = None
+    against: str = FULL_INFORMATION
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Older pickles have no `plays`.
@@ -145,7 +151,7 @@ class Simulation:
 
     @property
     def regret(self) -> float:
-        """The mean total regret of a run, against the full-information policy."""
+        """The mean total regret of a run, against the policy that `against` names."""
         return self.final("regret").value
 
     def bands(self, curve: str) -> dict[str, Floats]:
@@ -191,6 +197,8 @@ class Simulation:
             "share": share if math.isfinite(share) else None,
             "plays": dict(self.plays),
         }
+        if self.against != FULL_INFORMATION:
+            report["against"] = self.against
         if self.instances > 1:
             report["instances"] = self.instances
             report["quartiles"] = self._quartiles()
@@ -284,7 +292,7 @@ class Simulation:
         dict
             A line of text for each label.
         """
-        labels = CURVE_LABELS | {"alpha_regret": f"α-regret, α = {self.alpha:.4g}"}
+        labels = curve_labels(self) | {"alpha_regret": f"α-regret, α = {self.alpha:.4g}"}
         facts = {"policy": self.policy, "runs": self._describe_runs()}
         facts |= {label: self.in_words(name) for name, label in labels.items()}
         if self.paper_bound:
@@ -301,6 +309,11 @@ class Simulation:
 
     def _repr_html_(self) -> str:
         return html_table([*self.summary().items(), *(("note", note) for note in self.notes)])
+
+
+def curve_labels(simulation: Simulation) -> dict[str, str]:
+    """The description of each of this simulation's curves."""
+    return CURVE_LABELS | {"regret": f"regret against the {simulation.against} policy"}
 
 
 def combine_instances(simulations: Sequence[Simulation]) -> Simulation:

@@ -2,15 +2,24 @@
 
 The user gives either a policy object, which is copied for each run, or a *factory*: a class or a function
 that builds one. A factory takes (problem, horizon, seed), or a leading part of those.
+
+A *planning policy* is one that `plan` takes: a function of the state, or an object with `step` and `reset`.
+It observes no rewards and so cannot learn. It is given the problem with its true means instead.
 """
 
 import copy
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from banditplan_base.errors import InputError
-from planning.bandits.environments.world import World
+from planning.bandits.environments.driving import play_arms
+from planning.bandits.environments.world import World, record_marks_in_python
 from planning.bandits.learners.learner import Learner
+from planning.methods.user_policies import UserPolicy, is_rule, is_stepper
+from planning.model.problems import Problem
+from planning.model.solver_protocol import Method
 from planning.runtime.reseeding import reseeded
 from planning.runtime.user_code import Signature
 
@@ -18,6 +27,29 @@ from planning.runtime.user_code import Signature
 def is_policy(candidate: Any) -> bool:
     """Whether this is a policy object. A class is not, even if it has the two methods."""
     return hasattr(candidate, "choose") and hasattr(candidate, "observe") and not isinstance(candidate, type)
+
+
+def is_planning_policy(candidate: Any) -> bool:
+    """Whether this is a planning policy, or a method that `custom_method` has made from one."""
+    if isinstance(candidate, Method):
+        return isinstance(candidate.run, UserPolicy)
+    return not hasattr(candidate, "observe") and (is_rule(candidate) or is_stepper(candidate))
+
+
+def run_planning_policy(
+    policy: UserPolicy, truth: Problem, horizon: int, world: World, seeds: Sequence[int]
+) -> None:
+    """Let a planning policy play each of the world's runs, with one seed for each."""
+    for run, seed in enumerate(seeds):
+        with reseeded(policy.function, seed + 1):
+            live = policy.live(truth, horizon, seed)
+            live.reset()
+            next_mark = 0
+            for t in range(horizon):
+                play = live.play(np.flatnonzero(world.free_from[:, run] <= t).tolist())
+                play_arms(truth, world, run, t, np.array(play, np.int64))
+                next_mark = record_marks_in_python(world, run, next_mark, t + 1)
+            live.reset()
 
 
 def _policy_for_run(policy_or_factory: Any, learner: Learner, seed: int) -> Any:

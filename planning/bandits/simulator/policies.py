@@ -1,8 +1,8 @@
 """Turns the policies and constants that a user gives to `simulate` into the learners that the simulator runs.
 
 A policy may be the name, class or object of a built-in learner, a subclass of one, an object with `choose`
-and `observe`, a function that builds such an object, or "module:name" for one to import. A *constant* is a
-learner's tuning parameter, such as `exploration`.
+and `observe`, a function that builds such an object, a policy that `plan` takes, or "module:name" for one to
+import. A *constant* is a learner's tuning parameter, such as `exploration`.
 
 `make_entries` pairs each policy with its constants. `players_for` then builds the learner for one problem.
 """
@@ -22,9 +22,11 @@ from planning.bandits.learners.learner import Learner
 from planning.bandits.learners.player import UnsuitedError
 from planning.bandits.learners.replanning import Replanning
 from planning.bandits.learners.ucb import CBBSDUCB, CUCB, KLUCB, InterleavedUCB, Thompson, UCBGreedy, Uniform
-from planning.bandits.simulator.external import is_policy
+from planning.bandits.simulator.external import is_planning_policy, is_policy
+from planning.methods.user_policies import UserPolicy
 from planning.model.inputs.names import look_up, suggestion
 from planning.model.problems import Problem
+from planning.model.solver_protocol import Method
 from planning.runtime.user_code import Signature, import_object
 
 #: The built-in learners by name.
@@ -88,12 +90,17 @@ class Players(NamedTuple):
 
 
 def _resolve_policy(policy: Any) -> Any:
-    """Look up or import a policy that is given by name. Any other is checked, and returned as it is."""
+    """Look up or import a policy that is given by name, and check it. One that `plan` takes is wrapped."""
     if isinstance(policy, str):
         name = _ALIASES.get(policy, policy)
-        return import_object(name) if ":" in name else look_up(POLICIES, name, "policy")
+        policy = import_object(name) if ":" in name else look_up(POLICIES, name, "policy")
+    if is_planning_policy(policy):
+        return policy.run if isinstance(policy, Method) else UserPolicy(policy)
     if policy is not None and not callable(policy) and not is_policy(policy):
-        raise InputError(f"the policy is {policy!r}; give a name, or an object with choose() and observe()")
+        raise InputError(
+            f"the policy is {policy!r}; give a name, or an object with choose() and observe(), or a function "
+            "of (problem, state)"
+        )
     return policy
 
 
@@ -161,6 +168,8 @@ def make_entries(policies: Any, constants: Mapping[str, Any]) -> list[Entry]:
                 used_keys.add(key)
         if label is None and isinstance(policy, str):
             label = policy
+        elif label is None and isinstance(resolved, UserPolicy):
+            label = policy.name if isinstance(policy, Method) else resolved.label
         entries += _expand_variants(Entry(None if label is None else str(label), resolved, policy_constants))
     for key in constants:
         if key not in used_keys:

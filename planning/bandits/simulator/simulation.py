@@ -17,14 +17,15 @@ from banditplan_base.errors import InputError
 from banditplan_base.jit import watching_compilation
 from planning.bandits.environments.rewards import Rewards, checked_range
 from planning.bandits.simulator.comparison import Simulations
-from planning.bandits.simulator.curves import Simulation, combine_instances
+from planning.bandits.simulator.curves import FULL_INFORMATION, OPTIMAL, Simulation, combine_instances
 from planning.bandits.simulator.policies import (
     Entry,
     is_collection_of_policies,
     make_entries,
     shared_reward_range,
 )
-from planning.bandits.simulator.trial import Conditions, Trial
+from planning.bandits.simulator.trial import Batch, Conditions, Trial
+from planning.model.inputs.names import look_up
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from planning.runtime.clock import Progress
@@ -94,6 +95,7 @@ def simulate(
     rewards: Rewards | None = None,
     reward_range: Sequence[float] | None = None,
     correlation: float = 0.0,
+    against: str = "full-information",
     points: int = 100,
     jobs: int | None = None,
     cluster: str | None = None,
@@ -124,6 +126,9 @@ def simulate(
     correlation : float, default 0
         From −1 to 1, for random delays. With probability `abs(correlation)`, a reward is drawn at the same
         quantile as its delay, or at the opposite one if this is negative.
+    against : {"full-information", "optimal"}, default "full-information"
+        The policy against which regret is measured: the learner's own rule on the true means, or the best
+        policy over the horizon. The latter is refused unless the problem is small enough to solve exactly.
     points : int, default 100
         The number of points on each curve.
     jobs : int, optional
@@ -153,6 +158,9 @@ def simulate(
     or a function of `(problem, horizon, seed)` that builds it. Each run gets a copy, with its generators
     from `random` or NumPy seeded for that run. Its regret is against greedy on the true means.
 
+    A function of `(problem, state)`, or an object with `step` and `reset`, plays as it does in `plan`. It
+    observes nothing, so its problem holds the true means.
+
     A subclass of a built-in learner, or one that has already learnt, keeps its parent's full-information
     policy. It runs in Python, about a thousand times slower than a new built-in learner, which is compiled.
 
@@ -168,15 +176,19 @@ def simulate(
     runs = whole_number(runs, "the number of runs", most=_MAX_CURVE_VALUES // points)
     entries = make_entries(policy, constants)
     stated_range = shared_reward_range(entries) if reward_range is None else checked_range(reward_range)
-    conditions = Conditions(checked_horizon(horizon), runs, rewards, stated_range, correlation, points)
+    against_optimal = look_up({FULL_INFORMATION: False, OPTIMAL: True}, against, "baseline")
+    conditions = Conditions(
+        checked_horizon(horizon), runs, rewards, stated_range, correlation, points, against_optimal
+    )
     problems_by_setting = problem if isinstance(problem, FamilyProblems) else {"": [problem]}
     combinations = [(entry, setting) for entry in entries for setting in problems_by_setting]
     # Each policy's runs are split finely enough to give every core a job.
     problem_count = sum(map(len, problems_by_setting.values()))
     jobs_per_trial = math.ceil((os.cpu_count() or 1) / problem_count)
+    optimal_runs: dict[tuple[int, int], Batch] = {}
     with watching_compilation(progress):
         trials = [
-            Trial(member, entry, conditions, seed + index, jobs_per_trial)
+            Trial(member, entry, conditions, seed + index, jobs_per_trial, optimal_runs)
             for entry, setting in combinations
             for index, member in enumerate(problems_by_setting[setting])
         ]

@@ -3,7 +3,7 @@
 A trial has many independent *runs* of the learner, and runs of its *baseline*: the full-information policy,
 which follows the same rule with the true means. Each job plays a batch of runs in one `World`, and records
 their total rewards at the *marks*, which are rounds or amounts spent. The regret is the baseline's reward
-less the learner's, under the same random rewards and delays.
+less the learner's, under the same random rewards and delays. On request, the optimal policy is the baseline.
 """
 
 import math
@@ -25,11 +25,14 @@ from planning.bandits.environments.rewards import (
     with_means,
 )
 from planning.bandits.environments.world import World, new_world
+from planning.bandits.learners.learner import Learner
 from planning.bandits.learners.player import DEFAULT_HORIZON
 from planning.bandits.learners.regret_bounds import least_final_bound
-from planning.bandits.simulator.curves import Simulation
-from planning.bandits.simulator.external import run_external
+from planning.bandits.simulator.curves import FULL_INFORMATION, OPTIMAL, Simulation
+from planning.bandits.simulator.external import run_external, run_planning_policy
+from planning.bandits.simulator.optimum import follow_table, optimal_table
 from planning.bandits.simulator.policies import Entry, Knowledge, name_of, players_for
+from planning.methods.user_policies import UserPolicy
 from planning.model.inputs.fields import number
 from planning.model.problems import Problem, checked_problem
 from planning.runtime.stream import new_stream
@@ -55,6 +58,8 @@ class Conditions(NamedTuple):
     correlation: float
     #: The number of marks.
     points: int
+    #: Whether the baseline is the optimal policy.
+    against_optimal: bool
 
 
 class Batch(NamedTuple):
@@ -113,10 +118,17 @@ class Trial:
     """One policy on one problem. Call each of its `jobs`, anywhere, and pass what they return to `result`.
 
     `entry` is the policy with its constants. Runs in compiled code are split into about `compiled_jobs` jobs.
+    `optimal_runs` keeps the optimal policy's runs by problem and seed, so that trials can share them.
     """
 
     def __init__(
-        self, problem: Problem, entry: Entry, conditions: Conditions, seed: int, compiled_jobs: int
+        self,
+        problem: Problem,
+        entry: Entry,
+        conditions: Conditions,
+        seed: int,
+        compiled_jobs: int,
+        optimal_runs: dict[tuple[int, int], Batch],
     ) -> None:
         self._truth, knowledge = _truth_and_knowledge(problem, conditions)
         learner, users_policy = players_for(entry, knowledge, conditions.horizon or DEFAULT_HORIZON)
@@ -130,7 +142,8 @@ class Trial:
         self._marks = learner.marks(conditions.points)
         self._alpha = learner.alpha_on(self._truth)
         self._is_built_in = users_policy is None
-        self._notes = _range_notes(knowledge, conditions)
+        # A planning policy scales no rewards, so it needs no note on their range.
+        self._notes = [] if isinstance(users_policy, UserPolicy) else _range_notes(knowledge, conditions)
 
         is_compiled = learner.threaded and self._is_built_in
         #: Whether the jobs release the GIL, so that threads can run them in parallel.
@@ -161,27 +174,42 @@ class Trial:
         play_baseline = partial(learner.run, informed=True)
         if self._is_built_in:
             play_policy = partial(learner.run, informed=False)
+        elif isinstance(users_policy, UserPolicy):
+            play_policy = partial(run_planning_policy, users_policy, self._truth, learner.horizon or 1)
         else:
             play_policy = partial(run_external, users_policy, learner)
         #: The policy's jobs, followed by the baseline's.
         self.jobs = [partial(_run_batch, play_policy, make_world, batch) for batch in seed_batches]
         self._policy_job_count = len(self.jobs)
-        self.jobs += [
-            partial(_run_batch, play_baseline, make_world, batch) for batch in baseline_seed_batches
-        ]
+        self._optimal_runs = None
+        if conditions.against_optimal:
+            key = id(problem), seed
+            _check_optimum_applies(learner, conditions)
+            if key not in optimal_runs:
+                table = optimal_table(self._truth, learner.horizon or 1)
+                optimal_seeds = seeds if self._truth.random else seeds[:1]
+                optimal_runs[key] = _run_batch(
+                    lambda world, _: follow_table(table, world), make_world, optimal_seeds
+                )
+            self._optimal_runs = optimal_runs[key]
+        else:
+            self.jobs += [
+                partial(_run_batch, play_baseline, make_world, batch) for batch in baseline_seed_batches
+            ]
 
     def result(self, batches: Sequence[Batch]) -> Simulation:
         """Build the reward and regret curves from the results of `jobs`, given in the same order."""
         learner = self.learner
         policy_batches = batches[: self._policy_job_count]
-        baseline_batches = batches[self._policy_job_count :]
+        baseline_batches = [self._optimal_runs] if self._optimal_runs else batches[self._policy_job_count :]
         reward = np.concatenate([batch.curves for batch in policy_batches])
         plays = np.concatenate([batch.plays for batch in policy_batches])
         finished = np.concatenate([batch.reached_last_mark for batch in policy_batches])
         baseline_reward = np.concatenate([batch.curves for batch in baseline_batches])
         upper_bound = learner.ceiling(self._truth, self._marks)
         paper_curves = []
-        if self._is_built_in:
+        # The papers' bounds are about the full-information policy, and some are computed from its plays.
+        if self._is_built_in and not self._optimal_runs:
             paper_curves = learner.regret_bounds(self._truth, self._marks, baseline_batches[0].plays[0])
         notes = list(self._notes)
         if not finished.all():
@@ -207,6 +235,17 @@ class Trial:
             paper_curves=tuple(paper_curves),
             plays=dict(zip(self._truth.names, plays.mean(axis=0).tolist(), strict=True)),
             notes=tuple(notes),
+            against=OPTIMAL if self._optimal_runs else FULL_INFORMATION,
+        )
+
+
+def _check_optimum_applies(learner: Learner, conditions: Conditions) -> None:
+    """Raise InputError if the optimal policy over a number of rounds is no fair baseline."""
+    if learner.axis != "round":
+        raise InputError(f"{learner.name!r} plays until a budget is spent, not for a horizon; drop --against")
+    if conditions.correlation:
+        raise InputError(
+            "the optimal policy is unknown where a reward hints at its delay; drop --against or --correlation"
         )
 
 

@@ -14,7 +14,7 @@ import typer
 from banditplan_base.errors import InputError
 from planning.bandits.environments.rewards import Bernoulli, Gaussian, Rewards
 from planning.bandits.simulator.comparison import Simulations
-from planning.bandits.simulator.curves import CURVE_LABELS, Simulation
+from planning.bandits.simulator.curves import CURVE_LABELS, FULL_INFORMATION, Simulation
 from planning.bandits.simulator.policies import POLICIES
 from planning.cli.console import note, print_facts, print_json, print_table, show_progress
 from planning.cli.options import (
@@ -141,6 +141,9 @@ def command(
     unrated: Annotated[str | None, typer.Option(help="The marker for no rating, such as 99.")] = None,
     scale: Annotated[str | None, typer.Option(help="LOW,HIGH: the ratings that become 0 and 1.")] = None,
     correlation: Annotated[float, typer.Option(help="Between rewards and random delays, -1 to 1.")] = 0.0,
+    against: Annotated[
+        str, typer.Option(help="The policy that regret is measured against; or optimal, on a small problem.")
+    ] = FULL_INFORMATION,
     without_quotas: Annotated[
         bool, typer.Option("--without-quotas", help="Leave the file's quotas out.")
     ] = False,
@@ -164,7 +167,7 @@ def command(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Learn unknown rewards, and measure the regret against the full-information policy."""
+    """Learn unknown rewards, and measure the regret against the full-information or the optimal policy."""
     # For a family, -k and --start are parameters of its grid. For a file, they are settings of its problem.
     shorthands = {"arms": arms, "k": k, "start": start} if family else {"arms": arms}
     constants, grid = _constants_and_grid(set_pairs or [], shorthands, family)
@@ -215,6 +218,7 @@ def command(
             rewards=reward_model,
             reward_range=range_ends,
             correlation=correlation,
+            against=against,
             jobs=jobs,
             cluster=cluster,
             progress=progress,
@@ -253,3 +257,5 @@ def _print_outcome(outcome: Simulation | Simulations, as_json: bool) -> None:
         print_table(outcome.header, outcome.summary())
         first = next(iter(outcome.values()))
         print(f"\nruns: {first.summary()['runs']}")
+        if first.against != FULL_INFORMATION:
+            print(f"regret: against the {first.against} policy")

@@ -38,6 +38,7 @@ _KEYS = (
     "guarantee",
     "notes",
     "schedule",
+    "policy",
     "certificate",
     "about",
     "quotas",

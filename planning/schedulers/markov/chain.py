@@ -25,7 +25,7 @@ _STATE_NS = 8000
 _ARM_NS = 500
 #: Estimated nanoseconds to list one transition.
 _TRANSITION_NS = 400
-#: Estimated nanoseconds to list one of the plays of a policy that chooses at random.
+#: Estimated nanoseconds to list each further play of a policy that chooses at random.
 _RANDOM_PLAY_NS = 100_000
 
 
@@ -73,11 +73,12 @@ def _hazard_rates(law: DelayLaw) -> dict[int, tuple[float, float]]:
 class _Explorer:
     """Builds the chain, on the assumption that the policy reads no more than it has read so far."""
 
-    def __init__(self, table: ChoiceTable, budget_ns: float) -> None:
+    def __init__(self, table: ChoiceTable, budget_ns: float, choice_ns: float) -> None:
         self._table = table
         self._process = process = table.process
         instance = process.instance
         self._budget_ns = budget_ns
+        self._choice_ns = choice_ns
         self._state_ns = _STATE_NS + _ARM_NS * instance.size
         self._hazard_rates = {arm: _hazard_rates(law) for arm, law in instance.laws.items()}
         self._reads_ages = table.reads_ages
@@ -162,8 +163,8 @@ class _Explorer:
             choice = self._table.choice(free, ages, round_number)
             if choice is None or self.is_outdated or clock.expired:
                 return False
-            if len(choice) > 1 and len(self._table.entries) > asked_before:
-                self._budget_ns -= _RANDOM_PLAY_NS * len(choice)
+            if len(self._table.entries) > asked_before:
+                self._budget_ns -= self._choice_ns + _RANDOM_PLAY_NS * (len(choice) - 1)
             chain.choices.append(choice)
             rewards = [p * process.reward(ages, play, round_number) for play, p in choice]
             chain.rewards.append(math.fsum(rewards))
@@ -176,10 +177,13 @@ class _Explorer:
         return True
 
 
-def reachable_chain(table: ChoiceTable, clock: Clock, budget_ns: float) -> Chain | None:
-    """The policy's chain, or None if some choice cannot be listed, or the budget or the time runs out."""
+def reachable_chain(table: ChoiceTable, clock: Clock, budget_ns: float, choice_ns: float = 0) -> Chain | None:
+    """The policy's chain, or None if some choice cannot be listed, or the budget or the time runs out.
+
+    `choice_ns` is the estimated time that the policy takes to choose, where that is known.
+    """
     while True:
-        explorer = _Explorer(table, budget_ns)
+        explorer = _Explorer(table, budget_ns, choice_ns)
         if explorer.explore(clock):
             return explorer.chain
         if not explorer.is_outdated:
