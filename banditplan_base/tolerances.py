@@ -164,10 +164,10 @@ RELAXED_RATE_ERROR = 2e-5
 RELAXED_RATE_NOISE = 1e-8
 #: Tracking takes an arm's deficit to be this many plays smaller, so that rounding does not create one.
 ZERO_DEFICIT = 1e-9
-#: Column generation in an open model stops when no set gains this share of the objective or of a price.
-MASTER_GAP = 1e-8
-#: Its mix of sets meets the rates if it misses them by no more than this many plays per round in all.
-MASTER_SHORTFALL = 1e-8
+#: An open model gets a new cut if its solution breaks that by this many plays per round.
+HULL_CUT_EXCESS = 1e-8
+#: Two arms' prices are on one level if, as shares of the greatest price, they agree to this many decimals.
+PRICE_LEVEL_DECIMALS = 4
 #: Another solver's answer may miss a row by this share of its terms, which is ten times the loosest solver's
 #: tolerance.
 SOLVER_ROW_VIOLATION = 1e-4

@@ -30,8 +30,9 @@ from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from planning.model.result import Bound, least_earned, proves_optimal
 from planning.model.solver_protocol import Task
+from planning.relaxation.open.bound import lp_bound
 from planning.relaxation.quotas import INFEASIBLE_NOTE, infeasibility_threshold
-from planning.relaxation.solve import RELAXATION_FEATURES, at_quota_prices, relaxation_bound
+from planning.relaxation.solve import RELAXATION_FEATURES, at_quota_prices
 from planning.relaxation.welfare import compact_bound, cp_bound
 from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import Signature, UserCodeError, name_of, user_function
@@ -77,7 +78,7 @@ class BoundMethod(NamedTuple):
 _WELFARE_FEATURES = RELAXATION_FEATURES - RECHARGING
 BOUNDS = {
     "auto": BoundMethod("the tightest that is quick", partial(_recipe_bound, _QUICK), RELAXATION_FEATURES),
-    "lp": BoundMethod("the papers' relaxation", relaxation_bound, RELAXATION_FEATURES),
+    "lp": BoundMethod("the papers' relaxation", lp_bound, RELAXATION_FEATURES),
     "cp": BoundMethod(
         "the concave closure, at any size",
         partial(at_quota_prices, cp_bound),

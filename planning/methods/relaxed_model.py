@@ -13,6 +13,7 @@ from cvxpy.constraints import Equality, Inequality
 
 from banditplan_base.arrays import Floats
 from banditplan_base.errors import InputError
+from planning.methods.planner import DEFAULT_TIME_LIMIT
 from planning.methods.relaxed_solution import RelaxedSolution
 from planning.model.evaluate import InfeasibleError, gaps
 from planning.model.inputs.names import count_of, printable
@@ -21,11 +22,13 @@ from planning.model.problems import Problem, checked_problem, instance_of, probl
 from planning.model.result import Result
 from planning.model.solver_protocol import Task
 from planning.relaxation.open.program import ArmVariable, OpenProgram, solve_convex
+from planning.runtime.clock import Clock
 
 #: A message quotes at most this many characters of a constraint.
 _MAX_SHOWN_CHARACTERS = 60
 _CHANGED_NOTE = "the model was changed, so its value is no bound on the problem"
 _INEXACT_NOTE = "the solver stopped short of the optimum, so the value is no bound on the problem"
+_OUTSIDE_HULL_NOTE = "the search for rows stopped early, so the rates may be no mix of feasible sets"
 _PEAK_FACTOR_NOTE = "the model gives each arm its best factor in every round"
 
 
@@ -140,7 +143,9 @@ class RelaxedModel:
         self._check_variables(expression)
         return expression, sign
 
-    def solve(self, solver: str | None = None, **options: Any) -> RelaxedSolution:
+    def solve(
+        self, solver: str | None = None, *, time_limit: float | None = DEFAULT_TIME_LIMIT, **options: Any
+    ) -> RelaxedSolution:
         """Solve the model as it now stands. The problem's variables and your constraints get their values.
 
         Parameters
@@ -148,6 +153,8 @@ class RelaxedModel:
         solver : str, optional
             The name of a solver that CVXPY knows. By default it is HiGHS for a linear program, which gives a
             vertex, and Clarabel for any other.
+        time_limit : float or None, default 240
+            The seconds for which to keep adding rows, under a constraint that has too many to list.
         **options
             These are passed to CVXPY's `solve`.
 
@@ -164,16 +171,19 @@ class RelaxedModel:
         objective, sign = self._signed_objective()
         for constraint in self.constraints:
             self._check_constraint(constraint)
+        clock = Clock(time_limit)
         try:
-            solved = self._program.solve(objective, self.constraints, solver, **options)
+            solved = self._program.solve(objective, self.constraints, clock, solver=solver, **options)
         except InfeasibleError:
-            raise InfeasibleError(self._why_infeasible()) from None
+            raise InfeasibleError(self._why_infeasible(clock)) from None
         notes = self.notes
         is_changed = bool(self.constraints) or objective is not self.reward
         if is_changed:
             notes += (_CHANGED_NOTE,)
         if not solved.is_optimal:
             notes += (_INEXACT_NOTE,)
+        if not solved.is_mix_of_sets:
+            notes += (_OUTSIDE_HULL_NOTE,)
         return RelaxedSolution(
             value=sign * solved.value + 0.0,  # Adding 0 turns −0 into 0.
             rates=np.maximum(self.rates.value, 0.0),
@@ -184,9 +194,9 @@ class RelaxedModel:
             notes=notes,
         )
 
-    def _why_infeasible(self) -> str:
+    def _why_infeasible(self, clock: Clock) -> str:
         try:
-            self._program.solve(self.reward, [])
+            self._program.solve(self.reward, [], clock)
         except InfeasibleError:
             return "the model is infeasible, as no rates meet the quotas; `plan` names those that conflict"
         return "the model is infeasible: no rates meet the constraints that you added; loosen or drop one"

@@ -127,6 +127,11 @@ def _typical_payoff(task: Task, bound: DualBound) -> float:
     return payoff if payoff != 0 else 1.0
 
 
+def at_peak_factors(bound: DualBound) -> DualBound:
+    """Label a bound that was found for `instance.at_peak` as a bound on the instance itself."""
+    return replace(bound, method="peak lp", notes=(_PEAK_FACTOR_NOTE, *bound.notes))
+
+
 def solve_relaxation(task: Task) -> Relaxation:
     """Return the task's relaxation. It is solved only if the task does not already carry it."""
     if task.relaxation:
@@ -134,8 +139,7 @@ def solve_relaxation(task: Task) -> Relaxation:
     if task.instance.payoffs_vary:
         # Relax the instance in which a play always pays the most that it pays in any round.
         peak = solve_relaxation(replace(task, instance=task.instance.at_peak))
-        bound = replace(peak.bound, method="peak lp", notes=(_PEAK_FACTOR_NOTE, *peak.bound.notes))
-        return peak._replace(instance=task.instance, bound=bound)
+        return peak._replace(instance=task.instance, bound=at_peak_factors(peak.bound))
     bound, charges = _bound_and_charges(task)
     bound = _relabel_if_weaker_than_hull(task.instance, bound)
     return Relaxation(task.instance, task.horizon, bound, charges, _typical_payoff(task, bound))

@@ -90,7 +90,9 @@ def cp_bound(task: Task, segments: Segments, sets: list[tuple[int, ...]] | None 
     solution = hull_lp(
         segments,
         oracle,
-        sign=-1,  # The prices are ≤ 0: a set is charged for using up the limited plays of its arms.
+        # A set is charged for using up the limited plays of its arms, so the prices are ≤ 0. But an arm whose
+        # plays a quota subsidises may pay the set to be in it.
+        sign=0 if np.any(segments.slopes > 0) else -1,
         start=start_prices,
         calls=max_calls,
         stop=lambda: task.clock.expired,

@@ -14,8 +14,9 @@ from planning.exact.ilp.one_round import RoundBlock
 from planning.model.inputs.names import some_of
 from planning.model.solver_protocol import RelaxedPoint, Task
 from planning.relaxation.average_round import solve_rows
-from planning.relaxation.linear import hull_solution, listed_oracle
+from planning.relaxation.linear import listed_oracle
 from planning.relaxation.open.rows import RoundForm, arm_limits, quota_limits, round_form
+from planning.relaxation.open.separation import cuts_from_prices, fullest_mix
 from relaxations.hull import hull_lp
 from relaxations.segments import Segments, best_split_by_age
 
@@ -108,24 +109,18 @@ def _within_plain_rows(task: Task, block: RoundBlock, rates: Floats) -> Floats:
 def _within_round(task: Task, form: RoundForm, rates: Floats) -> tuple[Floats, bool]:
     """Test the round's part. Return rates that meet it, and whether they are known to be a mix of sets."""
     instance = task.instance
+    rates = _within_plain_rows(task, form.block, rates)
     outline = instance.constraint.outline(instance.size)
-    if form.block is not None:
-        rates = _within_plain_rows(task, form.block, rates)
-    elif outline is not None:
-        rates = _within_plain_rows(task, RoundBlock.of(outline), rates)
-    outline_is_hull = outline is not None and outline.tight
-    if outline is not None and outline_is_hull and not outline.extras:
-        return rates, True
-    if form.is_compact and not outline_is_hull:
+    if outline is not None and outline.tight:
+        if not outline.extras:  # The plain rows are the whole hull.
+            return rates, True
+    elif form.is_compact:
         return rates, False
 
-    # Find the mix of sets that makes the most plays without exceeding any rate. If it falls short, the LP's
-    # prices are the weights of a row that the rates break.
-    wanted = Segments.capped(np.ones(instance.size), rates)
-    mix = hull_solution(task, wanted)
-    limit = mix.value - wanted.surplus(mix.prices)
-    if _first_broken(mix.prices @ rates, limit) is not None:
-        raise _round_row_refusal(task, mix.prices, limit, rates)
+    mix = fullest_mix(task, rates)
+    for cut in cuts_from_prices(instance, mix.prices):
+        if _first_broken(cut.weights @ rates, cut.limit) is not None:
+            raise _round_row_refusal(task, cut.weights, cut.limit, rates)
     if not mix.converged:
         return rates, False
     return np.clip(mix.shares, 0, rates), True
@@ -140,7 +135,6 @@ def _reward_per_round(task: Task, form: RoundForm, x: Floats) -> float:
     if form.sets is not None:
         values = np.array([instance.function.value(arms) for arms in form.sets])
         return hull_lp(capped, listed_oracle(form.sets, values), sign=-1).attained
-    assert form.block is not None
     duals, _, _ = solve_rows(form.block, capped, task.clock)
     prices, collected = form.block.prices_from_duals(duals)
     return collected + capped.surplus(prices)

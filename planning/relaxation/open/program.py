@@ -1,12 +1,13 @@
 """A problem's relaxation in CVXPY, which is solved together with a user's constraints and objective.
 
-Where the feasible sets are too many to list, they are found by column generation. A *master* problem mixes
-the sets that are known so far. The duals of the rows that tie the rates to that mix are *prices* for the
-arms, and the constraint's oracle finds the feasible set of the greatest total price. If that is no more than
-the mix earns at these prices, the master's solution is optimal. This holds for any convex master.
+Where the convex hull of the feasible sets has too many rows to list, the program starts with a few of them.
+It is solved, the *cuts* that its solution breaks are added (see `separation`), and it is solved again, until
+the solution is a mix of feasible sets. The program is a relaxation throughout, so if it becomes infeasible,
+so is the whole model.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cvxpy
@@ -14,27 +15,19 @@ import numpy as np
 from scipy import sparse
 
 from banditplan_base import tolerances
-from banditplan_base.arrays import Floats
+from banditplan_base.arrays import Floats, Ints
 from banditplan_base.errors import InputError
 from planning.exact.ilp.one_round import RoundBlock
 from planning.model.evaluate import InfeasibleError
 from planning.model.inputs.fields import position
 from planning.model.solver_protocol import Task
-from planning.relaxation.linear import hull_solution, linear_oracle
+from planning.relaxation.linear import hull_solution
 from planning.relaxation.open.rows import arm_limits, quota_limits, round_form
+from planning.relaxation.open.separation import HullCut, cuts_from_prices, fullest_mix
 from planning.relaxation.rate_caps import segments_of
-from relaxations.hull import Oracle
+from planning.runtime.clock import Clock
 from relaxations.model import blocking_arms, mix_of_sets, recharging_arms
 from relaxations.scaled_problem import ScaledProblem
-from relaxations.segments import Segments
-
-#: The most masters that one run of column generation solves.
-_MAX_MASTERS = 300
-#: After each master, the oracle is also called at this many perturbed prices for each arm. A master takes
-#: far longer than a call, so it pays to add many sets at once.
-_PERTURBATIONS_PER_ARM = 2
-#: The perturbations range from this share of the mean price down to a thousandth of that.
-_GREATEST_PERTURBATION = 0.3
 
 
 class ArmVariable(cvxpy.Variable):  # type: ignore[misc]
@@ -67,6 +60,8 @@ class Solved(NamedTuple):
     solver: str
     #: Whether the solution is optimal up to the solver's usual tolerance.
     is_optimal: bool
+    #: This is false if the search for cuts ended before it could tell that no more are needed.
+    is_mix_of_sets: bool = True
 
 
 def solve_convex(objective: Any, constraints: list[Any], solver: str | None = None, **options: Any) -> Solved:
@@ -98,10 +93,11 @@ class OpenProgram:
         self.form = round_form(task)
         #: Each arm's plays per round.
         self.rates = ArmVariable((instance.size,), "rates", instance.positions)
-        #: The relaxation's own constraints, apart from those on sets that have to be generated.
+        #: The relaxation's own constraints, apart from the cuts.
         self.rows: list[Any] = []
-        #: The generated sets, as the keys of a dict, which keeps their order.
-        self._sets: dict[tuple[int, ...], None] = {}
+        self._cuts: list[HullCut] = []
+        #: For each side of the quotas: those that have it, 1 for upper or −1 for lower, and its constraint.
+        self._quota_rows: list[tuple[Ints, int, Any]] = []
 
         payoffs = instance.at_peak.payoffs
         if instance.blocks:
@@ -134,18 +130,20 @@ class OpenProgram:
         limits = quota_limits(self._task)
         shape = (len(table), self._task.instance.size)
         counts = sparse.csr_array((np.ones(len(table.members)), (table.owners, table.members)), shape=shape)
-        if len(limits.with_lower):
-            self.rows.append(counts[limits.with_lower] @ self.rates >= limits.lower[limits.with_lower])
-        if len(limits.with_upper):
-            self.rows.append(counts[limits.with_upper] @ self.rates <= limits.upper[limits.with_upper])
+        for quotas, sign, limit in (
+            (limits.with_upper, 1, limits.upper),
+            (limits.with_lower, -1, limits.lower),
+        ):
+            if len(quotas):
+                row = sign * counts[quotas] @ self.rates <= sign * limit[quotas]
+                self.rows.append(row)
+                self._quota_rows.append((quotas, sign, row))
 
     def _add_round_rows(self) -> Any:
         """Add the rows of the round's part, and return the expression for the set function's mean value."""
         instance = self._task.instance
-        if self.form.block is not None:
-            return self._add_block(self.form.block)
         if self.form.sets is None:
-            return 0.0
+            return self._add_block(self.form.block)
         assert instance.function
         mix = mix_of_sets(self.form.sets, instance.size)
         self.rows += [self.rates == mix.rates, mix.total]
@@ -164,64 +162,39 @@ class OpenProgram:
             self.rows.append(matrix @ variables <= block.limits)
         return gain
 
-    def solve(self, objective: Any, added: list[Any], solver: str | None = None, **options: Any) -> Solved:
-        """Maximise the objective under the `added` constraints too. This may raise InfeasibleError."""
-        constraints = [*self.rows, *added]
-        if self.form.block is not None or self.form.sets is not None:
-            return solve_convex(objective, constraints, solver, **options)
+    def quota_multipliers(self) -> Floats:
+        """After a solve, each quota's charge for a play. It is negative where a lower limit binds."""
+        multipliers = np.zeros(len(self._task.instance.quotas))
+        for quotas, sign, row in self._quota_rows:
+            multipliers[quotas] += sign * row.dual_value
+        return multipliers / (self._task.horizon or 1)
 
-        instance = self._task.instance
-        if not self._sets:
-            self._sets[()] = None
-            self._add_sets_for(segments_of(instance.at_peak, self._task.horizon))
-        with linear_oracle(instance.constraint, instance.size) as oracle:
-            try:
-                return self._generate_sets(oracle, objective, constraints, solver=solver, **options)
-            except InfeasibleError:
-                # The known sets may be too few, so find those whose mix comes nearest to feasible rates.
-                shortfall = cvxpy.Variable(instance.size)
-                nearest = self._generate_sets(oracle, -cvxpy.norm1(shortfall), constraints, shortfall)
-            if not nearest.is_optimal and nearest.value < -tolerances.MASTER_SHORTFALL:
-                raise InputError("no feasible point was found, and no proof that there is none; loosen a row")
-            return self._generate_sets(oracle, objective, constraints, solver=solver, **options)
+    def solve(self, objective: Any, added: list[Any], clock: Clock, **options: Any) -> Solved:
+        """Maximise the objective under the `added` constraints too. This may raise InfeasibleError.
 
-    def _add_sets_for(self, segments: Segments) -> None:
-        """Add the sets that the best solution for these rewards mixes, without any added constraint."""
-        self._sets.update(dict.fromkeys(hull_solution(self._task, segments).sets))
-
-    def _generate_sets(
-        self, oracle: Oracle, objective: Any, constraints: list[Any], shortfall: Any = 0.0, **settings: Any
-    ) -> Solved:
-        """Run column generation. The mix of sets may miss the rates by the expression `shortfall`."""
-        instance = self._task.instance
-        rng = np.random.default_rng(0)
-        for _ in range(_MAX_MASTERS):
-            mix = mix_of_sets(list(self._sets), instance.size)
-            if instance.constraint.hereditary:  # Subsets of the sets can make up any lower rates.
-                link = self.rates <= mix.rates + shortfall
-            else:
-                link = self.rates == mix.rates + shortfall
-            solved = solve_convex(objective, [*constraints, link, mix.total], **settings)
-            if link.dual_value is None:
-                raise InputError("under this constraint the model must be convex; use no integer variables")
-
-            prices = np.array(link.dual_value, np.float64)
-            mix_price = float(prices @ mix.rates.value)
-            tolerance = tolerances.MASTER_GAP * max(abs(solved.value), np.abs(prices).max())
-            best = oracle(prices)
-            if best.ceiling <= mix_price + tolerance:
-                return solved
-            known_count = len(self._sets)
-            for column in [best, *map(oracle, _perturbed(prices, rng))]:
-                if prices[list(column.arms)].sum() > mix_price + tolerance:
-                    self._sets[tuple(sorted(column.arms))] = None
-            if len(self._sets) == known_count:
-                break
-        return solved._replace(is_optimal=False)
-
-
-def _perturbed(prices: Floats, rng: np.random.Generator) -> Iterator[Floats]:
-    """Random prices near these, at which the oracle finds other sets that are nearly the best."""
-    greatest = _GREATEST_PERTURBATION * np.abs(prices).mean()
-    for spread in np.geomspace(1, 1e-3, _PERTURBATIONS_PER_ARM * len(prices)):
-        yield prices + greatest * spread * rng.standard_normal(len(prices))
+        The clock limits the search for cuts. The options are those of `solve_convex`.
+        """
+        if not self.form.needs_cuts:
+            return solve_convex(objective, [*self.rows, *added], **options)
+        task = replace(self._task, clock=clock)
+        instance = task.instance
+        if not self._cuts:
+            prices = np.ones(instance.size)  # These give one cut, on the number of plays in a round.
+            if instance.constraint.matroid:  # The prices of the LP's optimum give all the cuts that it needs.
+                prices = hull_solution(task, segments_of(instance.at_peak, task.horizon)).prices
+            self._cuts += cuts_from_prices(instance, prices)
+        while True:
+            weights, limits = map(np.array, zip(*self._cuts, strict=True))
+            cut_rows = sparse.csr_array(weights) @ self.rates <= limits
+            solved = solve_convex(objective, [*self.rows, cut_rows, *added], **options)
+            if clock.expired:
+                return solved._replace(is_mix_of_sets=False)
+            rates = np.maximum(self.rates.value, 0.0)
+            mix = fullest_mix(task, rates)
+            # A cut must be broken by more than those in the program are, or it might be found for ever.
+            least_excess = tolerances.HULL_CUT_EXCESS + max(0, np.max(weights @ rates - limits))
+            cuts = cuts_from_prices(instance, mix.prices)
+            broken = [cut for cut in cuts if cut.weights @ rates > cut.limit + least_excess]
+            if not broken:
+                return solved._replace(is_mix_of_sets=mix.converged)
+            self._cuts += broken
