@@ -1,9 +1,10 @@
 """Tight families: instances on which a method, or an LP bound, does as badly as is known.
 
 Each builder takes a size, and returns a problem with its predicted long-run ratio. That is a method's value
-over the optimum, or the optimum over a bound. Unless a builder says otherwise, one arm is played per round,
-and an arm of delay d can be played once in any d rounds. *Greedy* plays the available arm of highest reward.
-*LP_k* is the relaxation for recharging arms, whose payoff grows with the rounds since their last play.
+over the optimum or over a bound, or the optimum over a bound. Unless a builder says otherwise, one arm is
+played per round, and an arm of delay d can be played once in any d rounds. *Greedy* plays the available arm
+of highest reward. *LP_k* is the relaxation for recharging arms, whose payoff grows with the rounds since
+their last play.
 """
 
 import math
@@ -92,6 +93,16 @@ def _interleave(size: int, k: int = 1) -> _ProblemAndRatio:
     log_binomial = math.lgamma(arms + 1) - math.lgamma(k + 1) - math.lgamma(arms - k + 1)
     chance_k_due = math.exp(log_binomial + k * math.log(chance_due) + (arms - k) * math.log1p(-chance_due))
     return Blocking([1] * arms, [size] * arms, k=k), 1 - (1 - chance_due) * chance_k_due
+
+
+def _ladder(size: int) -> _ProblemAndRatio:
+    """Equal rewards, and the delays size + 1 to 2·size. Every ladder on them fills exactly half the rounds.
+
+    The ratio is to the LP, which plays each arm at the rate 1/delay. The optimum has no known formula, but
+    it tends to ln 2 as the LP does.
+    """
+    delays = range(size + 1, 2 * size + 1)
+    return Blocking([1] * size, list(delays)), 0.5 / math.fsum(1 / delay for delay in delays)
 
 
 def _independent(size: int) -> _ProblemAndRatio:
@@ -207,6 +218,12 @@ TIGHT = {
     "interleave-k": TightFamily(
         _interleave, "interleave", "E min(k, Binomial(k·size, 1/size))/k, tending to γ_k", Sizes(2, 10, 10**4)
     ),
+    "ladder": TightFamily(
+        _ladder,
+        "ladder",
+        "ladder / LP = 1/(2·Σ 1/d), for delays size + 1 to 2·size, tending to 1/(2 ln 2)",
+        Sizes(1, 9, 10**5),
+    ),
     "independent": TightFamily(
         _independent,
         "independent",
@@ -250,6 +267,7 @@ def tight(name: str, size: int | None = None, *, k: int | None = None) -> Proble
 
         - Greedy over the optimum: "greedy", "greedy-worst", "greedy-staircase" and "matroid-greedy".
         - Other methods over the optimum: "greedy-per-round", "interleave", "interleave-k" and "independent".
+        - The method "ladder" over the blocking LP: "ladder".
         - The optimum over the blocking LP: "lp-gap" and "lp-gap-weighted".
         - The optimum over LP_k: "lp-k-gap" and "lp-k-worst".
         - The online optimum over that of a player who knows the random delays in advance: "clairvoyance".

@@ -25,7 +25,7 @@ from planning.engine.work_sharing import Account
 COLUMNS = ("cases", "worst value", "worst bound", "proofs lost", "total time", "worst time")
 SURVEY_SEED, TRIAL_SEED, NOISE_SEED = 0, 1, 2
 #: These steps carry the guarantee of `auto`, whatever they earn.
-BASELINES = ("greedy", "interleave")
+BASELINES = ("greedy", "interleave", "ladder")
 #: A run counts as taking at least this many seconds, since shorter times are mostly noise.
 LEAST_SECONDS = 0.2
 

@@ -5,6 +5,7 @@ returns `Findings`, from which the loop makes the next `BestKnown`. Steps share 
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -42,8 +43,9 @@ class Findings:
     #: The schedules are a *baseline*, such as greedy's. The answer may not earn less, so that it inherits the
     #: baseline's approximation guarantee.
     is_baseline: bool = False
-    #: The length at which the baseline's cycle had to be cut short, which weakens its guarantee.
-    cut_at: int | None = None
+    #: For a scheduler that ran to its end, by name: the length at which its cycle had to be cut short, which
+    #: weakens its guarantee, or None if it was not cut.
+    cuts: Mapping[str, int | None] = field(default_factory=dict)
     #: No schedule that the task allows earns more than the best one known.
     search_complete: bool = False
     #: A remark for the user, which is shown unless the result is optimal.
@@ -101,7 +103,7 @@ class BestKnown:
     bound_of_prices: float = math.inf
     lp_solution: TimeIndexedSolution | None = None
     round_model: RoundModel | None = None
-    cut_at: int | None = None
+    cuts: Mapping[str, int | None] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     attempt: Schedule | None = None
     conflict: Infeasibility | None = None
@@ -143,6 +145,10 @@ class BestKnown:
         """The bound less the value, or the size of the bound while nothing feasible is known."""
         return self.bound.value - self.value if self.is_feasible else abs(self.bound.value)
 
+    def shows_ratio(self, ratio: float) -> bool:
+        """Whether the bound shows that the answer earns this share of the optimum."""
+        return self.chosen.value >= ratio * self.bound.value
+
     @property
     def ruled_out(self) -> bool:
         """Whether the task asks for a certain value, its `goal`, and that is proved to be out of reach."""
@@ -181,7 +187,7 @@ class BestKnown:
             relaxation_unreachable=self.relaxation_unreachable or found.relaxation_unreachable,
             lp_solution=found.lp_solution or self.lp_solution,
             round_model=found.round_model or self.round_model,
-            cut_at=found.cut_at or self.cut_at,
+            cuts={**self.cuts, **found.cuts},
             attempt=found.attempt or self.attempt,
             conflict=self.conflict or found.conflict,
             notes=notes,

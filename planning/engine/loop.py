@@ -40,6 +40,9 @@ class Recipe(NamedTuple):
     exhaustive: bool = False
     #: The run shows no progress, because its task is an auxiliary one whose values would mislead the user.
     silent: bool = False
+    #: These steps run for one slice each, and only the final answer sees what they find. So they cannot lead
+    #: a search astray.
+    closing: tuple[RecipeStep, ...] = ()
 
 
 class _SliceResult(NamedTuple):
@@ -130,6 +133,18 @@ class _Run:
             if request and request.least <= work:
                 result = _run_slice(account.step, self.task, self.best, work)
                 self._merge(account.step, result.found, result.candidates)
+
+    def run_closing(self) -> list[tuple[Step, _SliceResult]]:
+        """Give each closing step its one slice, and return the results without merging them."""
+        results = []
+        for account in self._open_accounts(self.recipe.closing):
+            if not self.task.clock.expired and account.step.next_slice(self.best):
+                results.append((account.step, _run_slice(account.step, self.task, self.best, account.share)))
+        return results
+
+    def merge_all(self, results: list[tuple[Step, _SliceResult]]) -> None:
+        for step, result in results:
+            self._merge(step, result.found, result.candidates)
 
     def _start_jobs(self, accounts: list[Account], pool: ThreadPoolExecutor) -> None:
         """Give a slice to each free thread, as far as the budget allows."""
@@ -227,6 +242,9 @@ def run_recipe(task: Task, recipe: Recipe) -> BestKnown:
     """Run the recipe's steps on the task, and return the best that they found."""
     run = _Run(with_relaxation(task), recipe)
     run.run_opening()
+    # The main phase uses up a time limit, so under one the closing steps run ahead of it.
+    closing_results = run.run_closing() if task.clock.limit else None
     if not run.best.finished:
         run.run_main_phase()
+    run.merge_all(run.run_closing() if closing_results is None else closing_results)
     return run.best

@@ -3,7 +3,7 @@
 The opening steps run once each, in order, and the number beside one is its work, in units of about a second.
 The main steps then divide a budget of work, and the number beside one is its share. Either number is 1 by
 default. A step's `extra_budget` is added to each thread's budget while that step can run. A step that does
-not apply to the task is skipped.
+not apply to the task is skipped. A recipe may also have closing steps, which the searches do not see.
 
 To add a step, list it here. `python -m benchmarks.leave_one_out` shows what it adds.
 """
@@ -36,17 +36,20 @@ from planning.engine.searches.one_arm.step import OneArmAdmm, OneArmAnnealing
 from planning.engine.searches.perfect_rota import PerfectRota
 from planning.engine.searches.repair.conflicts import minimal_conflict
 from planning.engine.searches.repair.step import Repair
-from planning.engine.searches.schedulers import GivenSchedule, SchedulerStep
+from planning.engine.searches.schedulers import GivenSchedule, LadderStep, SchedulerStep
 from planning.engine.work_sharing import RecipeStep
 from planning.model.certificate import DualBound, Infeasibility
 from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM
-from planning.model.result import proves_optimal
+from planning.model.instance import Instance
+from planning.model.result import Guarantee, proves_optimal
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.relaxation.quotas import infeasibility_threshold
 from planning.schedulers.greedy import GREEDY
 from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
 from planning.schedulers.interleave import INTERLEAVE
+from planning.schedulers.ladder.guarantee import sure_guarantee
+from planning.schedulers.ladder.method import LADDER
 from planning.schedulers.priced import PRICED
 
 #: The work of each thread in `auto` and `exact`, before the gap scales it.
@@ -69,9 +72,9 @@ QUICK_PROOFS = (
     RecipeStep(ExactLongRun, 0.25),
     RecipeStep(ExactValueIteration, 1.25),
 )
-#: `auto` never earns less than these two schedulers, and states greedy's guarantee.
+#: `auto` never earns less than these two schedulers.
 _BASELINES = (
-    RecipeStep(partial(SchedulerStep, GREEDY, baseline=True, guarantees=True), math.inf),
+    RecipeStep(partial(SchedulerStep, GREEDY, baseline=True), math.inf),
     RecipeStep(partial(SchedulerStep, INTERLEAVE, baseline=True), math.inf),
 )
 #: These give the searches a good schedule to start from, or under random delays a policy.
@@ -119,9 +122,13 @@ _ALL_STEPS = (
     RecipeStep(ExactValueIteration),
 )
 
+# --- Closing steps ---
+
+_CLOSING = (RecipeStep(LadderStep, math.inf),)
+
 # --- Whole recipes ---
 
-_AUTO = Recipe((SMALL_LP, _SMALL_ILP, *_OPENING), _ALL_STEPS, _BUDGET)
+_AUTO = Recipe((SMALL_LP, _SMALL_ILP, *_OPENING), _ALL_STEPS, _BUDGET, closing=_CLOSING)
 #: This asks only whether some cycle earns as much as the LP relaxation, as pinwheel scheduling does.
 _DECIDE = Recipe(
     opening=(RecipeStep(DepthFirst, 0.1),),
@@ -154,22 +161,42 @@ def _conflict_from_bound(best: BestKnown) -> Infeasibility | None:
 def _to_outcome(best: BestKnown) -> Outcome:
     """Turn what a run found into a method's answer."""
     answer = best.chosen.answer
-    # If greedy's cycle was cut short, its guarantee needs an additive term, unless the bound itself shows
-    # that the answer has the guaranteed ratio.
-    has_ratio = best.chosen.value >= ONE_MINUS_1_OVER_E * best.bound.value
     is_optimal = proves_optimal(best.chosen.value, best.bound.value)
     return replace(
         answer,
         bound=best.bound,
-        cut_at=None if has_ratio else best.cut_at,
         notes=answer.notes if is_optimal else answer.notes + best.notes,
         conflict=best.conflict or _conflict_from_bound(best),
         ruled_out=best.ruled_out,
     )
 
 
+def _auto_guarantee(instance: Instance, horizon: int | None) -> Guarantee | None:
+    """The guarantee of `ladder` where it holds without chance, and otherwise that of `greedy`."""
+    return (LADDER if sure_guarantee(instance) else GREEDY).guarantee(instance, horizon)
+
+
 def _run_auto(task: Task) -> Outcome:
-    return _to_outcome(run_recipe(task, _AUTO))
+    """Run the engine, and say how its answer inherits the guarantee.
+
+    If the bound itself shows the guaranteed ratio, it does not matter what the scheduler earned. Otherwise
+    the guarantee rests on the scheduler's own schedule, and is weaker if that was cut short.
+    """
+    best = run_recipe(task, _AUTO)
+    outcome = _to_outcome(best)
+    greedy_cut = None if best.shows_ratio(ONE_MINUS_1_OVER_E) else best.cuts.get(GREEDY.name)
+    guarantee = sure_guarantee(task.instance)
+    if guarantee is None:
+        return replace(outcome, cut_at=greedy_cut)
+    if best.shows_ratio(guarantee.ratio):
+        return replace(outcome, guarantee=guarantee)
+    if LADDER.name not in best.cuts:  # Time ran out before the ladder was complete.
+        return replace(outcome, stopped=True)
+    ladder_cut = best.cuts[LADDER.name]
+    if ladder_cut and task.max_period and not greedy_cut:
+        # A short cut loses so much that greedy's whole guarantee, if it has one, says more.
+        outcome = replace(outcome, guarantee=GREEDY.guarantee(task.instance, None))
+    return replace(outcome, cut_at=ladder_cut)
 
 
 def improve_schedule(task: Task, attempt: Schedule | None = None) -> BestKnown:
@@ -221,7 +248,7 @@ def _run_exact(task: Task) -> Outcome:
     opening = [SMALL_LP, *_OPENING]
     if is_small_non_stationary(task):
         opening.append(_SMALL_PRUNED)
-    best = run_recipe(task, Recipe(tuple(opening), _ALL_STEPS, _BUDGET, exhaustive=True))
+    best = run_recipe(task, Recipe(tuple(opening), _ALL_STEPS, _BUDGET, exhaustive=True, closing=_CLOSING))
     # Without a `method`, the result is named for the method that was asked for, and not for the winning step.
     outcome = replace(_to_outcome(best), method=None)
     if best.finished:
@@ -261,8 +288,8 @@ AUTO = Method(
     "every search and bound, sharing a budget of work",
     _run_auto,
     _ENGINE_FEATURES,
-    guarantee=GREEDY.guarantee,
-    claim="at least greedy and interleave",
+    guarantee=_auto_guarantee,
+    claim="ladder's where it needs no chance, else greedy's; at least greedy and interleave",
 )
 EXACT = Method(
     "exact",

@@ -5,7 +5,8 @@ counted from a loop's operations and is never timed, so that runs are repeatable
 a second.
 
 A *recipe* (see `recipes.py`) lists the steps of a method. The engine's *loop* runs the recipe's *opening*
-steps once each, and then divides a budget of work among the steps of its *main phase*.
+steps once each, and then divides a budget of work among the steps of its *main phase*. Its *closing* steps
+also run once each, but only the final answer sees what they find.
 """
 
 from abc import ABC, abstractmethod

@@ -105,6 +105,7 @@ def ratio_against_k(study: Study, ax: Axes | None = None) -> Axes:
     """Draw each method's mean ratio against the number of arms per round, k.
 
     A band reaches down to its worst ratio. A dashed line shows the guarantee :func:`relaxations.gamma`.
+    If the study has the method "ladder", a dotted line shows its guarantee.
 
     Parameters
     ----------
@@ -137,6 +138,10 @@ def ratio_against_k(study: Study, ax: Axes | None = None) -> Axes:
         ax.plot(ks, means, color=colour, marker=MARKERS[index % len(MARKERS)], ms=5, label=escape_label(name))
         ax.fill_between(ks, worst, means, color=colour, alpha=0.13, lw=0)
     ax.plot(all_ks, [gamma(k) for k in all_ks], "k--", label=r"guarantee $\gamma_k$")
+    ladder_claims = [row for row in study.rows if row["method"] == "ladder" and row["guarantee"] is not None]
+    if claimed_ks := sorted({row["k"] for row in ladder_claims}):
+        least = [min(row["guarantee"] for row in ladder_claims if row["k"] == k) for k in claimed_ks]
+        ax.plot(claimed_ks, least, "k:", label="guarantee of ladder")
     ax.set(xlabel="arms per round, k", ylabel=f"{_ratio_label(study)}\n(mean, and down to the worst)")
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.legend(frameon=False, loc="lower right")

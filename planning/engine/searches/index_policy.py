@@ -12,7 +12,7 @@ from planning.schedulers.optimal_policy import best_index_policy
 
 
 class BestIndexPolicy(Step):
-    """Simulates a few index policies, and offers the one that earns most.
+    """Values a few index policies, and offers the one that earns most.
 
     Their indices are the arms' rewards, the rewards adjusted by the LP's dual prices, and the mean of both.
     """

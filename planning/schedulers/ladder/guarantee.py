@@ -13,7 +13,7 @@ import numpy as np
 from banditplan_base import tolerances
 from planning.model.constraints import Partition
 from planning.model.features import CONSTRAINT, RECHARGING, Need
-from planning.model.instance import Instance
+from planning.model.instance import Instance, cached_on_instance
 from planning.model.result import Guarantee
 from planning.model.solver_protocol import RelaxedPoint
 from planning.schedulers.guarantees import head_start
@@ -96,6 +96,7 @@ def _weakest_ratio(instance: Instance, limits: set[int]) -> float:
     return min((ladder_ratio(k, blocks=instance.blocks) for k in limits), default=1.0)
 
 
+@cached_on_instance
 def sure_guarantee(instance: Instance) -> Guarantee | None:
     """The long-run guarantee if it holds without chance, and otherwise None."""
     limits = _limits(instance)

@@ -33,10 +33,16 @@ from planning.schedulers.ladder.guarantee import IN_GROUPS, ladder_guarantee, po
 from planning.schedulers.ladder.one_play import best_cycle
 from planning.schedulers.ladder.streams import RandomStreams
 from planning.schedulers.playing.following import cut_into_cycle
-from planning.schedulers.playing.rollout import common_period, cut_length, max_cycle_length
+from planning.schedulers.playing.rollout import CUT_PERIOD, common_period, cut_length, max_cycle_length
 
 #: Rounds are played in batches that hold about this many offers, which limits the memory that they take.
 _BATCH_OFFERS = 1 << 22
+#: Estimated nanoseconds for each group or free arm, whatever the size.
+_GROUP_NS = 400_000
+#: Estimated further nanoseconds for each entry of the table of payoffs.
+_PAYOFF_NS = 200
+#: Estimated further nanoseconds for each round of each cycle, with the evaluation of its play.
+_ROUND_NS = 300
 
 
 class _Offers(NamedTuple):
@@ -193,6 +199,14 @@ def ladder(task: Task) -> Outcome:
         return player.outcome([])
     rng = np.random.default_rng(task.seed)
     return player.outcome([_Offers(each.draw(rng), each.k) for each in player.distributions])
+
+
+def ladder_cost(task: Task) -> float:
+    """Estimated nanoseconds to run `ladder` and evaluate its schedule, if no group needs chance."""
+    instance = task.instance
+    cycles = sum(group.k for group in groups_of(instance))
+    rounds = task.horizon or (2 * int(instance.max_age.max()) if cycles == 1 else CUT_PERIOD)
+    return cycles * (_GROUP_NS + _ROUND_NS * rounds) + _PAYOFF_NS * instance.pay.size
 
 
 def _start_counts(streams: list[Cycle], k: int, *, whole_laps: bool) -> list[int]:
