@@ -317,7 +317,7 @@ class Recharging(Problem):
         return (
             *super().notes,
             f"payoffs do not always rise ({self._arm_label(falling[0])}{others}), so the guarantees of "
-            "interleave and periodic lapse; the bound and the gap still hold",
+            "interleave, ladder and periodic lapse; the bound and the gap still hold",
         )
 
     def _arms(self) -> tuple[Floats, Ints, Ints]:

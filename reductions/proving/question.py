@@ -24,6 +24,7 @@ from planning.model.solver_protocol import Method
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import LETTERS
 from planning.runtime.user_code import name_of
+from planning.schedulers.ladder.method import LADDER
 from reductions.proving.case_counts import check_size, count_cases
 from reductions.proving.conversions import simplest_fraction
 from reductions.proving.records import Recorder, Subject
@@ -135,6 +136,11 @@ def initial_statement(
         rewards=None if rewards is None else _parse_rewards(rewards),
         any_order=False,
     )
+    if method is LADDER and statement.k > 1:
+        raise InputError(
+            "for k above 1, 'ladder' draws its cycles with irrational chances, so its mean is no fraction; "
+            "use `ratios` or `hunt`"
+        )
     if rewards is None:
         _check_provable_over_all_rewards(statement, method)
     statement = statement._replace(any_order=_needs_every_arm_order(statement, subject))
