@@ -3,6 +3,7 @@
 An *exhaustive* method is one that runs until it has proved the optimum, so only those need a time limit.
 """
 
+import itertools
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
@@ -87,7 +88,7 @@ def compare(
     seed : int, default 0
         Seeds each method's random choices.
     methods : list, optional
-        Schedulers of your own to add, in any form that `plan` takes.
+        Schedulers or policies of your own to add, in any form that `plan` takes.
     against : str or callable, optional
         A further bound, as for `upper_bound`. No result's bound or status rests on it.
     time_limit : float, default 10
@@ -111,7 +112,7 @@ def compare(
     """
     request = Request.of(problem, checked_horizon(horizon), whole_number(seed, "the seed", least=0))
     check_applies(METHODS["auto"], request)
-    user_methods = _find_user_methods(methods)
+    user_methods = _find_user_methods(list(methods))
     # Making a clock checks that the time limit is valid. Each call of a user's function gets that limit.
     request = replace(request, user_call_seconds=Clock(time_limit).limit)
     further_bound = None if against is None else find_bound(request, against)
@@ -135,9 +136,18 @@ def compare(
 
 def _find_user_methods(given: Sequence[str | Method | Scheduler]) -> dict[str, Method]:
     """The user's methods by name. Built-in methods among them are dropped, because those are run anyway."""
-    methods = {
-        method.name: method for method in map(find_method, given) if METHODS.get(method.name) is not method
-    }
+    methods: dict[str, Method] = {}
+    for index, entry in enumerate(given):
+        method = find_method(entry)
+        if METHODS.get(method.name) is method or entry in given[:index]:
+            continue
+        # Two policy objects, or two lambdas, have the same name, so the later ones are numbered.
+        name = method.name
+        for number in itertools.count(2):
+            if name not in methods:
+                break
+            name = f"{method.name} ({number})"
+        methods[name] = replace(method, name=name)
     if clashes := methods.keys() & METHODS:
         raise InputError(f"a built-in method is called {min(clashes)!r} too; give your function another name")
     return methods

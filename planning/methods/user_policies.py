@@ -20,7 +20,7 @@ from planning.model.problems import Problem, instance_of
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome, Task
 from planning.runtime.clock import Clock
-from planning.runtime.user_code import Signature, name_of
+from planning.runtime.user_code import PACKAGES, Signature, name_of
 from planning.schedulers.markov.chain import Chain, reachable_chain
 from planning.schedulers.markov.chain_value import chain_value
 from planning.schedulers.markov.live import LivePolicy
@@ -54,6 +54,14 @@ def is_rule(given: Any) -> bool:
         return list(inspect.signature(given).parameters)[1:2] == ["state"]
     except (TypeError, ValueError):  # Some built-in functions have no signature.
         return False
+
+
+def _label_of(given: Any) -> str:
+    """The name of a function or a class, or else that of a user's own object's class."""
+    if hasattr(given, "__name__") or not is_stepper(given):
+        return name_of(given)
+    is_users_class = type(given).__module__.partition(".")[0] not in PACKAGES
+    return type(given).__name__ if is_users_class else "policy"
 
 
 class _RuleChooser:
@@ -103,7 +111,7 @@ class UserPolicy:
         self.function = function
         self.is_rule = is_rule(function)
         #: The policy's name in results.
-        self.label = name_of(function if hasattr(function, "__name__") or self.is_rule else type(function))
+        self.label = _label_of(function)
         #: What error messages call the policy.
         self.name = f"the policy {self.label!r}"
         self.takes_rng = self.is_rule and self._checked_takes_rng()

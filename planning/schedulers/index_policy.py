@@ -29,8 +29,12 @@ from planning.schedulers.playing.choice import RoundChooser, choice_cost, choose
 from planning.schedulers.playing.following import follow_rule
 from planning.schedulers.playing.rollout import PriorityRule
 
-#: The nanoseconds to spend on valuing one policy. They limit its chain, or else set its runs.
+#: The nanoseconds to spend on valuing one policy. They limit the work on its chain, or else set its runs.
 _VALUATION_NS = 4e8
+#: The share of that time for listing the chain's states. It is small, as it is lost if they are too many.
+_LISTING_SHARE = 0.25
+#: Estimated nanoseconds to call the compiled choice from Python.
+_CALL_NS = 10_000
 #: Estimated nanoseconds of fixed cost for one simulated round.
 _ROUND_NS = 30
 #: Estimated nanoseconds for each arm in a simulated round, apart from the choice of arms.
@@ -152,7 +156,7 @@ class IndexPolicy:
 
 
 def exact_index_policy(task: Task, index: Floats) -> Outcome | None:
-    """The policy with its exact value, or None if that would take longer than a simulation."""
+    """The policy with its exact value, or None if its states are too many."""
     instance = task.instance
     if not is_built_in(instance):  # A user's oracle may choose at random.
         return None
@@ -167,7 +171,8 @@ def exact_index_policy(task: Task, index: Floats) -> Outcome | None:
             return ((tuple(sorted(arms[chosen[:count]].tolist())), 1.0),)
 
         table = ChoiceTable(Process(instance, task.horizon), ask)
-        chain = reachable_chain(table, task.clock, budget_ns, instance.size * choice_cost(instance))
+        choice_ns = _CALL_NS + instance.size * choice_cost(instance)
+        chain = reachable_chain(table, task.clock, _LISTING_SHARE * budget_ns, choice_ns)
     value = chain_value(chain, task.horizon, task.clock, budget_ns) if chain else None
     return None if value is None else Outcome(policy=IndexPolicy(instance, index), value=value)
 

@@ -38,6 +38,8 @@ _PYTHON_ROUND_NS = 8000
 _PYTHON_ARM_NS = 300
 #: Those runs are not made longer than this many rounds just to allow a full burn-in.
 _PYTHON_MAX_ROUNDS = 5000
+#: A rough estimate, for which the task asks by a small budget, may have runs as short as this.
+_ROUGH_ROUNDS = 200
 
 
 class RunPlan(NamedTuple):
@@ -106,7 +108,11 @@ def simulated_value(task: Task, policy: LivePolicy) -> Outcome:
     """Estimate the value of a user's policy. It is left reset."""
     instance = policy.process.instance
     budget_rounds = task.simulation * _PYTHON_BUDGET_NS / (_PYTHON_ROUND_NS + _PYTHON_ARM_NS * instance.size)
-    plan = plan_runs(task.horizon, policy.process.cap, budget_rounds, _PYTHON_MAX_ROUNDS)
+    max_rounds = max(task.simulation * _PYTHON_MAX_ROUNDS, _ROUGH_ROUNDS)
+    plan = plan_runs(task.horizon, policy.process.cap, budget_rounds, max_rounds)
+    if task.simulation < 1:  # The usual least number of runs would take far longer than this budget.
+        affordable_runs = int(budget_rounds / (plan.rounds + plan.burn_in))
+        plan = plan._replace(runs=max(affordable_runs, RUNS_BEFORE_STOPPING))
     # A text as the seed keeps the delays apart from any generator that the policy seeds with a number.
     rng = random.Random(f"delays {task.seed}")
     task.clock.report("simulating the policy")
