@@ -147,7 +147,7 @@ class BestKnown:
 
     def shows_ratio(self, ratio: float) -> bool:
         """Whether the bound shows that the answer earns this share of the optimum."""
-        return self.chosen.value >= ratio * self.bound.value
+        return self.chosen.value >= ratio * self.bound.value * (1 - tolerances.SAME_VALUE)
 
     @property
     def ruled_out(self) -> bool:

@@ -136,6 +136,8 @@ class _Run:
 
     def run_closing(self) -> list[tuple[Step, _SliceResult]]:
         """Give each closing step its one slice, and return the results without merging them."""
+        if self.best.shows_ratio(1):  # Nothing can be better.
+            return []
         results = []
         for account in self._open_accounts(self.recipe.closing):
             if not self.task.clock.expired and account.step.next_slice(self.best):

@@ -125,9 +125,8 @@ def lp_vertex(instance: Instance, group: Group, horizon: int | None = None) -> S
 
 
 def _credits(instance: Instance, arms: Ints, ages: Ints) -> Floats:
-    if instance.blocks:
-        return instance.pay[arms, 0]
-    return instance.pay[arms, np.minimum(ages, instance.max_age[arms]) - 1]
+    age_indices = 0 if instance.blocks else np.minimum(ages, instance.max_age[arms]) - 1
+    return np.asarray(instance.pay[arms, age_indices])
 
 
 def longest_ladder(instance: Instance) -> int:

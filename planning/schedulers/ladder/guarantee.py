@@ -26,6 +26,7 @@ BLOCKING_RATIO = 1 / (2 * math.log(2))
 RECHARGING_RATIO = 0.7045
 #: The points of the Gauss-Legendre rule that averages over the shift. Its integrand is smooth.
 _QUADRATURE_POINTS = 16
+_COVERED_FEATURES = RECHARGING | CONSTRAINT
 _SOURCE = "banditplan's theorems on ladders, which no person has refereed"
 
 IN_GROUPS = Need(
@@ -85,10 +86,13 @@ def ladder_ratio(k: int, *, blocks: bool = False) -> float:
 
 def _limits(instance: Instance) -> set[int] | None:
     """The k of each group that is not free, or None if no theorem covers the instance."""
-    is_covered = instance.features <= RECHARGING | CONSTRAINT and IN_GROUPS.holds(instance, None)
-    if not (is_covered and instance.payoffs_rise):
+    if not (instance.features <= _COVERED_FEATURES and (instance.blocks or instance.payoffs_rise)):
         return None
-    return {group.k for group in groups_of(instance) if not group.is_free}
+    if instance.k:
+        return {instance.k}
+    if not isinstance(instance.constraint, Partition):
+        return None
+    return {k for members, k in instance.constraint.groups if 0 < k < len(members)}
 
 
 def _weakest_ratio(instance: Instance, limits: set[int]) -> float:

@@ -36,7 +36,7 @@ def pack_streams(demands: Demands, steps: int, shift: float) -> list[Cycle]:
     demands, rung_numbers, levels = demands.take(order), rung_numbers[order], levels[order]
 
     # A stream is a run of arms in this order. Its load is `cells` divided by the rung of its last arm.
-    firsts = []
+    firsts: list[int] = []
     cells = 0
     previous = None
     rung_firsts = np.flatnonzero(np.diff(rung_numbers, prepend=-1)).tolist()
