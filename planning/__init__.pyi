@@ -1,4 +1,4 @@
-from . import bandits, plots
+from . import bandits, papers, plots
 from .experiments.driver import ratios
 from .experiments.families import random_problem
 from .experiments.learning import simulate
@@ -11,9 +11,10 @@ from .methods.bounding import upper_bound
 from .methods.comparison import compare
 from .methods.open_model import OpenModel
 from .methods.planner import plan
-from .methods.user_methods import custom_method
 from .methods.relaxed_model import RelaxedModel, relax
 from .methods.relaxed_solution import RelaxedSolution
+from .methods.user_methods import custom_method
+from .methods.user_relaxations import rounded
 from .model.axioms import check_matroid, check_submodular
 from .model.constraints import (
     ApproximateOracle,
@@ -76,6 +77,7 @@ __all__ = [
     "example",
     "export_ilp",
     "in_fractions",
+    "papers",
     "plan",
     "plots",
     "random_problem",
@@ -84,6 +86,7 @@ __all__ = [
     "read_log",
     "read_ratings",
     "relax",
+    "rounded",
     "simulate",
     "upper_bound",
     "write",

@@ -101,13 +101,17 @@ def _as_array(problem: Problem, relaxed: Any) -> Floats:
     return table
 
 
-def with_relaxed_point(task: Request, method: Method, relaxed: Any) -> Request:
-    """Return the task with a user's solution attached. Raises InputError if it cannot be rounded."""
+def check_rounds(method: Method) -> None:
+    """Raise InputError unless the method can round a user's solution."""
     if method.relaxed_guarantee is None:
         raise InputError(
             f"the method {method.name!r} does not round a relaxed solution; "
             "use 'interleave', 'ladder' or 'tracking'"
         )
+
+
+def with_relaxed_point(task: Request, relaxed: Any) -> Request:
+    """Return the task with a user's solution attached. Raises InputError if that breaks a row."""
     # The point is tested in the user's order, so that a message has the user's numbers for the quotas.
     in_users_order = replace(task, instance=instance_of(task.problem))
     point = relaxed_point(in_users_order, _as_array(task.problem, relaxed))

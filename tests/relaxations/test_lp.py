@@ -51,7 +51,7 @@ def test_the_blocking_lp_agrees_with_a_solver(horizon):
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [(([[1, math.nan]],), r"\[0, 1\] is nan"), (([[1], [1, 2]],), "one length"), (([[1]], 0), "k is 0")],
+    [(([[1, math.nan]],), r"\[0, 1\] is nan"), (([[1], []],), "rows of numbers"), (([[1]], 0), "k is 0")],
 )
 def test_bad_arrays_are_named(arguments, words):
     with pytest.raises(InputError, match=words):

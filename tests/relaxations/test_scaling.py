@@ -47,3 +47,13 @@ def test_other_solvers_variables_and_kinds_of_row_still_work():
     assert problem.solve() == pytest.approx(0.5e-9 * 5**0.5, rel=1e-6, abs=0)
     assert problem.status == "optimal"
     assert relaxations.lp_k_model([[0, 0]]).solve() == 0
+
+
+def test_the_models_take_ragged_payoffs_blocking_arms_and_feasible_sets():
+    ragged, padded = [[1, 4, 2], [0, 1], [1]], [[1, 4, 2], [0, 1, 1], [1, 1, 1]]
+    assert relaxations.lp_k(ragged, 2, horizon=5).value == relaxations.lp_k(padded, 2, horizon=5).value
+    assert relaxations.lp_k_model(ragged, 2).solve() == close(relaxations.lp_k(padded, 2).value)
+    arms = [3, 2, 1], [2, 3, 1]
+    expected = relaxations.blocking_lp(*arms, horizon=5).value
+    assert relaxations.blocking_lp_model(*arms, horizon=5).solve() == close(expected)
+    assert relaxations.cp_model(len, [1, 1, 0.25], sets=[[0], [1, 2]]).solve() == close(1.25)

@@ -29,6 +29,9 @@ from planning.runtime.clock import Clock
 from relaxations.model import blocking_arms, mix_of_sets, recharging_arms
 from relaxations.scaled_problem import ScaledProblem
 
+#: With more variables than this, HiGHS's interior-point method is several times quicker than its simplex.
+_MAX_SIMPLEX_VARIABLES = 10_000
+
 
 class ArmVariable(cvxpy.Variable):  # type: ignore[misc]
     """A variable ≥ 0 whose first axis is the arms. An index on it may be a name, or a list of names."""
@@ -73,6 +76,9 @@ def solve_convex(objective: Any, constraints: list[Any], solver: str | None = No
     if solver is None:
         is_linear = problem.is_qp() and objective.is_pwl()
         solver = "HIGHS" if is_linear else "CLARABEL"
+        is_large = sum(variable.size for variable in problem.variables()) > _MAX_SIMPLEX_VARIABLES
+        if is_linear and is_large and not problem.is_mixed_integer():
+            options.setdefault("highs_options", {"solver": "ipm"})  # Its crossover still ends at a vertex.
     try:
         problem.solve(solver=solver, **options)
     except cvxpy.SolverError as error:

@@ -1,0 +1,1 @@
+"""The open relaxation against a model written by hand, and how well `tracking` keeps a floor."""
