@@ -56,11 +56,14 @@ def test_every_family_is_hunted_within_its_limits(family):
 
 
 @pytest.mark.slow
-def test_a_policy_under_random_delays_is_not_called_verified():
+def test_a_policy_is_called_verified_only_if_its_value_is_exact():
     def family(rng):
         return planning.Blocking([1, 1, rng.uniform(0.5, 1)], [{3: 0.1, 4: 0.9}, 4, rng.integers(2, 4)])
 
     about = reductions.hunt(family=family, trials=20).about
+    assert (about["basis"], about["proof"]) == ("exact mean", "verified")
+    policy = planning.plan(planning.Blocking([3, 2, 1], [{3: 0.1, 4: 0.9}, 4, 2]), method="greedy").policy
+    about = reductions.hunt(policy, family=family, trials=20).about
     assert (about["basis"], about["proof"], about["optimum_proof"]) == ("simulation", "sampled", "verified")
     assert about["ratio_low"] < about["ratio"] < about["ratio_high"] < 1
 

@@ -80,7 +80,8 @@ def test_check_sees_through_an_optimal_status_and_a_policys_value():
 def test_rare_and_huge_random_delays_keep_an_honest_estimate(law, horizon):
     problem = planning.Blocking([1], [law])
     result = planning.plan(problem, horizon, "greedy")  # With one arm, greedy meets the bound.
-    assert result.bound - 4 * result.standard_error <= result.value <= result.bound
+    margin = 1e-9 if result.standard_error is None else 4 * result.standard_error
+    assert result.bound - margin <= result.value <= result.bound
     assert planning.check(problem, result).ok
 
 

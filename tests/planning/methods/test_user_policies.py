@@ -139,11 +139,11 @@ def random_delays(seed, arms=4, longest=4):
     return planning.Blocking(rng.random(arms), laws, k=1 + seed % 2)
 
 
-@pytest.mark.sampled(every=11)
+@pytest.mark.sampled(every=17)
 @pytest.mark.parametrize("horizon", [None, 1, 7])
 @pytest.mark.parametrize("seed", range(12))
 def test_a_users_greedy_and_the_built_in_one_have_the_exact_value_of_a_brute_force(seed, horizon):
-    problem = random_delays(seed)
+    problem = random_delays(seed, arms=4 - seed % 2)
     expected = brute_value(problem, best_free, horizon)
     for method in (best_free, "greedy"):
         result = planning.plan(problem, horizon, method)

@@ -110,6 +110,8 @@ def test_no_certificate_proves_less_than_the_optimum(kind):
 
 SONGS = planning.Blocking([0.5, 1, 1], [2, 4, 4])
 FLEET = planning.Blocking([8, 5, 7], [{2: 0.5, 5: 0.5}, {1: 0.5, 3: 0.5}, 3])
+#: Its states are too many for an exact value, so greedy is simulated.
+LARGE_FLEET = planning.Blocking(range(1, 15), [{2: 0.5, 5: 0.5}] * 14, k=4)
 
 
 @pytest.mark.sampled(every=17)
@@ -142,7 +144,7 @@ FLEET = planning.Blocking([8, 5, 7], [{2: 0.5, 5: 0.5}, {1: 0.5, 3: 0.5}, 3])
         (SONGS, {}, {"period_bound": 0.7}, "such a cycle can earn 0.75"),
         (FLEET, {}, {"value": 1000, "standard_error": 1000, "gap": None}, "below the value"),
         (FLEET, {}, {"value": 1.0, "gap": None}, "but greedy earns"),
-        (FLEET, {}, {"standard_error": 1e-12}, "but greedy earns"),
+        (LARGE_FLEET, {}, {"standard_error": 1e-12}, "but greedy earns"),
         (
             FLEET,
             {},

@@ -36,7 +36,8 @@ def test_a_policy_run_step_by_step_earns_its_value(method):
 
 
 def test_a_simulated_value_has_an_error_bar_and_is_never_called_optimal():
-    result = planning.plan(planning.Blocking([1], [{1: 0.5, 3: 0.5}]), method="greedy")
+    # The arms have 3 ** 12 states, which are too many for an exact value.
+    result = planning.plan(planning.Blocking([1 / 12] * 12, [{1: 0.5, 3: 0.5}] * 12, k=12), method="greedy")
     assert abs(result.value - 0.5) < 4 * result.standard_error < 0.01
     assert (result.status, result.to_dict()["schedule"]) == ("feasible", None)
 
