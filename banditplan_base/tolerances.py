@@ -75,6 +75,8 @@ LP_K_REMAINDER = 1e-12
 FULL_RATE = 1e-9
 #: A ladder takes the period 1 / rate for a whole number if it is within this share below one.
 WHOLE_PERIOD = 1e-7
+#: The irregular arm's target on a ladder counts as equal to another arm's rung within this share.
+TIED_RUNG = 1e-12
 #: Interleaving leaves out an outcome whose probability is below this.
 ZERO_PROBABILITY = 1e-12
 #: A function's estimated number of random outcomes may pass the limit on listing them by this share.

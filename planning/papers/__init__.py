@@ -8,6 +8,7 @@ et al. (2019) are :func:`planning.bandits.local_search`, :func:`planning.bandits
 """
 
 from planning.papers.greedy import greedy_per_round, oracle_greedy
+from planning.papers.ladder import ladder
 from planning.papers.recharging import randomize_then_interleave
 from planning.papers.sampling import independent_sampling, interleaved_greedy, interleaved_submodular
 
@@ -16,6 +17,7 @@ __all__ = [
     "independent_sampling",
     "interleaved_greedy",
     "interleaved_submodular",
+    "ladder",
     "oracle_greedy",
     "randomize_then_interleave",
 ]

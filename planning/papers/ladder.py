@@ -31,7 +31,8 @@ def ladder(problem: planning.Blocking | planning.Recharging, horizon: int | None
     without = list(_ladders(regular, {}))
     cycles: list[Rounds] = [[[]], *without]
     for arm, age, rate in irregular:
-        target = max(age, min(1 / rate, max(regular.values(), default=1))) if len(irregular) == 1 else age
+        capped = min(round(1 / rate, 9), max(regular.values(), default=1))
+        target = max(age, capped) if len(irregular) == 1 else age
         cycles += _ladders(regular | {arm: age}, {arm: target})
     if len(irregular) == 2 and irregular[0][1] == 1:  # The arm has the ages 1 and `late`.
         arm, late, _ = irregular[1]

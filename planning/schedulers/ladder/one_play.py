@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
 from planning.schedulers.ladder.cycles import Cycle
-from planning.schedulers.ladder.demands import Demands, Solution
+from planning.schedulers.ladder.demands import Demands, IrregularAge, Solution
 
 
 class Family(NamedTuple):
@@ -62,6 +63,19 @@ class Family(NamedTuple):
         return ladder
 
 
+def _irregular_target(irregular: IrregularAge, regular: Demands) -> float:
+    """The target of an irregular arm that has one age."""
+    # A tiny rate would make a long cycle. Capping the target loses nothing, if the arm may be left out.
+    target = 1 / irregular.rate
+    longest_age = int(regular.ages.max(initial=irregular.age))
+    if target >= longest_age:
+        return longest_age
+    # The rate has a rounding error, which must not decide whether another arm's rung reaches this target.
+    rungs = np.ldexp(regular.targets, np.rint(np.log2(target / regular.targets)).astype(np.int32))
+    tied_rungs = rungs[np.abs(rungs - target) <= tolerances.TIED_RUNG * target]
+    return float(max(irregular.age, tied_rungs.max() if len(tied_rungs) else target))
+
+
 def families(solution: Solution) -> list[Family]:
     """The families of cycles among which the theorems promise a good one."""
     regular, irregular = solution
@@ -69,9 +83,7 @@ def families(solution: Solution) -> list[Family]:
         found = [Family(regular)]
     elif len(irregular) == 1:
         (only,) = irregular
-        # A tiny rate would make a long cycle. Capping the target loses nothing, if the arm may be left out.
-        target = max(only.age, min(1 / only.rate, regular.ages.max(initial=0)))
-        found = [Family(regular), Family(regular.joined(only.demand(target)))]
+        found = [Family(regular), Family(regular.joined(only.demand(_irregular_target(only, regular))))]
     else:
         early, late = irregular
         found = [Family(regular.joined(late.demand()))]

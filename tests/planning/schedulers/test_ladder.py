@@ -97,6 +97,13 @@ def test_the_scores_are_those_of_the_ladders_in_fractions(seed):
             assert [Counter(played.tolist())[arm] for arm in range(len(ages))] == cells
 
 
+def test_a_rounding_error_in_the_irregular_rate_changes_no_ladder():
+    regular = demands_of([3, 4, 6], [3, 4, 6], [1.0, 1.0, 1.0])
+    for rate in np.nextafter(0.25, [0, 1]):
+        solution = demands.Solution(regular, (demands.IrregularAge(3, 3, 1.0, rate),))
+        assert one_play.families(solution)[-1].demands.targets[-1] == 4
+
+
 def test_a_rung_that_misses_a_huge_target_by_one_round_does_not_reach_it():
     ages = [2**48, 2**49 + 1]
     family = one_play.Family(demands_of(ages, ages, [1.0, 1.0]))
@@ -360,3 +367,33 @@ def test_check_confirms_a_mean_by_the_theorem_and_refuses_more():
     assert planning.check(problem, result.to_dict()).violation is None
     boast = replace(result, guarantee=replace(result.guarantee, ratio=0.75))
     assert "no theorem" in planning.check(problem, boast.to_dict()).violation
+
+
+@pytest.mark.parametrize("seed", seeds(1, 10))
+@pytest.mark.parametrize("kind", STARTS[:2])
+def test_the_plain_function_agrees_with_the_method(kind, seed):
+    """The function ranks cycles by their payoffs and the method by credits, which differ if arms recharge."""
+    rng = np.random.default_rng(seed)
+    for _ in range(4 if seed == 0 else 20):
+        size = rng.integers(1, 8)
+        if kind == "blocking":
+            problem = planning.Blocking(rng.random(size), rng.integers(1, 12, size))
+        else:
+            problem = planning.Recharging([np.sort(rng.random(rng.integers(1, 9)) ** 3) for _ in range(size)])
+        plain = planning.plan(problem, method=planning.papers.ladder)
+        fast = planning.plan(problem, method="ladder")
+        assert plain.value >= fast.value - 1e-12
+        assert kind != "blocking" or plain.value == pytest.approx(fast.value)
+        assert planning.plan(problem, 7, planning.papers.ladder).value >= 7 * plain.value - 1e-9
+
+
+def test_the_plain_function_refuses_more_than_one_play_a_round():
+    with pytest.raises(planning.InputError, match="one blocking or recharging arm a round"):
+        planning.papers.ladder(planning.Blocking([1, 1], [2, 2], k=2), None)
+
+
+@pytest.mark.slow
+def test_prove_takes_listed_rewards_and_one_play_a_round():
+    assert reductions.prove("ladder", arms=2, max_delay=3, rewards=[1, 2]).ratio >= C
+    with pytest.raises(planning.InputError, match="irrational"):
+        reductions.prove("ladder", arms=3, max_delay=3, k=2, rewards=[1, 2])
