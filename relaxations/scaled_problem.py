@@ -68,19 +68,37 @@ def _objective_unit(expression: Any) -> float:
     return float(_round_down_to_power_of_two(size)) / _SCALED_OBJECTIVE_SIZE
 
 
+def _is_well_scaled(sizes: Floats) -> bool:
+    return bool(np.all((sizes >= 1 / _WELL_SCALED_FACTOR) & (sizes <= _WELL_SCALED_FACTOR)))
+
+
+def _has_ordinary_numbers(constraint: Any) -> bool:
+    """Whether all the numbers that are written in a constraint are well scaled, or 0.
+
+    Most constraints pass this test, which is far quicker than finding their coefficients.
+    """
+    for leaf in (*constraint.constants(), *constraint.parameters()):
+        if leaf.value is None:
+            return False
+        sizes = np.abs(leaf.value.data if sparse.issparse(leaf.value) else np.ravel(leaf.value))
+        if not _is_well_scaled(sizes[sizes > 0]):
+            return False
+    return True
+
+
 def _scale_constraint(constraint: Any) -> tuple[Any, Any]:
     """Return an equivalent constraint that is well scaled, and the unit by which each entry was divided.
 
     This matters for a user's constraint whose coefficients are rewards.
     """
-    if not isinstance(constraint, Equality | Inequality):
+    if not isinstance(constraint, Equality | Inequality) or _has_ordinary_numbers(constraint):
         return constraint, 1.0
     coefficients = _coefficients(constraint.expr)  # CVXPY stores it as `expr == 0` or `expr <= 0`.
     if coefficients is None:
         return constraint, 1.0
     sizes = abs(coefficients).max(axis=0).toarray()
     units = _round_down_to_power_of_two(sizes).reshape(constraint.shape, order="F")  # CVXPY is column-major.
-    if np.all((units >= 1 / _WELL_SCALED_FACTOR) & (units <= _WELL_SCALED_FACTOR)):
+    if _is_well_scaled(units):
         return constraint, 1.0
     scaled_expression = cvxpy.multiply(1 / units, constraint.expr)
     if isinstance(constraint, Equality):

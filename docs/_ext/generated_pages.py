@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 import typer
-from public import HOOKS, MODULES
+from public import HOOKS, MODULES, PAPERS
 from sphinx.util import logging
 
 from planning.cli import app as command_line
@@ -74,7 +74,7 @@ def command_section(command, words, depth):
 
 def generate(app, config):
     listed = {}
-    for name in MODULES:
+    for name in (*MODULES, PAPERS):
         write(f"python/{name}.rst", module_page(name, listed))
     commands = dict(command_line.COMMANDS)
     for entry in metadata.entry_points(group="banditplan.commands"):
@@ -97,7 +97,7 @@ def require_source_links(app, exception):
     if exception is not None or app.builder.name != "html":
         return
     for page in Path(app.outdir, "_generated", "python").glob("*.html"):
-        if page.stem not in MODULES and "viewcode-link" not in page.read_text(encoding="utf-8"):
+        if page.stem not in (*MODULES, PAPERS) and "viewcode-link" not in page.read_text(encoding="utf-8"):
             logging.getLogger(__name__).warning("%s has no link to its source", page.stem)
 
 

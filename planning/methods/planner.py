@@ -227,8 +227,8 @@ def plan(
     horizon : int, optional
         The number of rounds. Without it, the schedule is a cycle that repeats for ever.
     method : str or callable, default "auto"
-        A name that `banditplan plan --help` lists, such as "greedy" or "exact"; or a scheduler of your own,
-        as a function, as "module:function" or from `custom_method`.
+        A name that `banditplan plan --help` lists, such as "greedy" or "exact"; or a scheduler or a policy
+        of your own, as a function, as "module:function", or from `custom_method` or `rounded`.
     seed : int, default 0
         Seeds the method's random choices.
     time_limit : float, optional

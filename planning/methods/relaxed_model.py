@@ -35,6 +35,11 @@ _PEAK_FACTOR_NOTE = "the model gives each arm its best factor in every round"
 class RelaxedModel:
     """A problem's relaxation in CVXPY, as `relax` returns it. Add constraints with `+=`, and then `solve`.
 
+    Parameters
+    ----------
+    problem, horizon
+        As for :func:`relax`.
+
     Attributes
     ----------
     rates : cvxpy.Variable
