@@ -103,7 +103,9 @@ def _row_names(measures: Measures, horizon: int | None) -> list[str]:
     bounds = (printable(name_of(bound)) for bound in measures.bounds)
     names = methods + [f"{name} (bound)" if name in methods else name for name in bounds]
     if not names or len(set(names)) < len(names):
-        raise InputError(f"the methods are {names}; give at least one, and each once")
+        raise InputError(
+            f"the methods are {names}; give at least one, and each once; `custom_method` can rename one"
+        )
     if measures.against and not methods:
         raise InputError("--against sets methods against a bound, and there are none; add --method")
     if not horizon and ILP.name in methods:

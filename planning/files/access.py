@@ -202,6 +202,8 @@ def write(item: Problem | Report, path: Location) -> None:
     """
     if is_path(item) or not is_path(path):
         raise InputError("write takes a problem or a result first, and then the path to save it under")
+    if not (isinstance(item, Problem) or hasattr(item, "to_dict")):
+        raise InputError(f"a {type(item).__name__} cannot be written; give a problem or a result")
     ending = check_target(path, RESULT_ENDINGS if isinstance(item, Result) else ENDINGS)
     with prefix_errors_with(path):
         if ending == ".json":

@@ -4,7 +4,8 @@ The model's own variables and rows are in `planning.relaxation.open.program`. Th
 constraints and objective apart from those, so that it can tell whether the model's value is still a bound.
 """
 
-from collections.abc import Iterable
+import bisect
+from collections.abc import Iterator
 from typing import Any, Self
 
 import cvxpy
@@ -19,9 +20,11 @@ from planning.model.evaluate import InfeasibleError, gaps
 from planning.model.inputs.names import count_of, printable
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem, checked_problem, instance_of, problem_for_horizon
-from planning.model.result import Result
+from planning.model.result import Result, proves_optimal
 from planning.model.solver_protocol import Task
-from planning.relaxation.open.program import ArmVariable, OpenProgram, solve_convex
+from planning.relaxation.open.bound import lp_bound
+from planning.relaxation.open.program import OpenProgram, solve_convex
+from planning.relaxation.open.variables import ArmVariable
 from planning.runtime.clock import Clock
 
 #: A message quotes at most this many characters of a constraint.
@@ -43,7 +46,8 @@ class RelaxedModel:
     Attributes
     ----------
     rates : cvxpy.Variable
-        Each arm's plays per round, in the arms' order. An index may be a name, or a list of names.
+        Each arm's plays per round, in the arms' order. An index may be a name, or a list of names. It may be
+        compared with a dict or a Series of some arms' values by name.
     x : cvxpy.Variable
         For recharging arms, `x[i, τ - 1]` is arm i's plays per round at the age τ, and i may be a name.
         Otherwise it is `rates`.
@@ -104,7 +108,7 @@ class RelaxedModel:
         """
         listed = []
         for given in constraints:
-            is_list = isinstance(given, Iterable) and not isinstance(given, str | cvxpy.Expression)
+            is_list = isinstance(given, list | tuple | Iterator)
             listed += list(given) if is_list else [given]
         for constraint in listed:
             self._check_constraint(constraint)
@@ -183,9 +187,12 @@ class RelaxedModel:
             raise InfeasibleError(self._why_infeasible(clock)) from None
         notes = self.notes
         is_changed = bool(self.constraints) or objective is not self.reward
+        is_optimal = solved.is_optimal
         if is_changed:
             notes += (_CHANGED_NOTE,)
-        if not solved.is_optimal:
+        elif solver or options:  # The user's solver may be too coarse for rewards of very different sizes.
+            is_optimal = proves_optimal(solved.value, lp_bound(self._task).value)
+        if not is_optimal:
             notes += (_INEXACT_NOTE,)
         if not solved.is_mix_of_sets:
             notes += (_OUTSIDE_HULL_NOTE,)
@@ -194,17 +201,29 @@ class RelaxedModel:
             rates=np.maximum(self.rates.value, 0.0),
             x=np.maximum(self.x.value, 0.0),
             names=self._problem.names,
-            is_bound=solved.is_optimal and not is_changed,
+            is_bound=is_optimal and not is_changed,
             solver=solved.solver,
             notes=notes,
         )
 
     def _why_infeasible(self, clock: Clock) -> str:
-        try:
-            self._program.solve(self.reward, [], clock)
-        except InfeasibleError:
+        """Name the first added constraint at which the model becomes infeasible, which bisection finds."""
+
+        def is_infeasible(count: int) -> bool:
+            try:
+                self._program.solve(self.reward, self.constraints[:count], clock)
+            except InfeasibleError:
+                return True
+            return False
+
+        count = bisect.bisect_left(range(len(self.constraints)), True, key=is_infeasible)
+        if count == 0:
             return "the model is infeasible, as no rates meet the quotas; `plan` names those that conflict"
-        return "the model is infeasible: no rates meet the constraints that you added; loosen or drop one"
+        others = "the problem's rows" if count == 1 else "the problem's rows and the earlier constraints"
+        return (
+            f"the model is infeasible: constraint {count} of those that you added, "
+            f"{_shown(self.constraints[count - 1])}, cannot be met together with {others}; loosen or drop it"
+        )
 
     def violation(self, result: Result) -> float:
         """How far a schedule misses the constraints that you added.
@@ -246,7 +265,7 @@ class RelaxedModel:
         reward_per_round = result.value / (result.horizon or 1)
         values = {
             program.rates.id: result.shares,
-            program.scaled_function_value.id: np.array(reward_per_round / program.function_unit),
+            program.scaled_reward.id: np.array(reward_per_round / program.reward_unit),
         }
         if not self._problem.blocks:
             ages = gaps(schedule, cyclic=result.horizon is None, ages=instance_of(result.problem).start_age)

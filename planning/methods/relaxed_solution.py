@@ -86,7 +86,10 @@ def _as_array(problem: Problem, relaxed: Any) -> Floats:
         raise InputError("`relaxed` is a model; give its solution, as in relaxed=model.solve()")
     given = column(relaxed, "relaxed rates", ("rate",), rows=True)
     if len(given.values) != problem.size:
-        raise InputError(f"the relaxed rates are for {len(given.values)} arms, not {problem.size}; give all")
+        raise InputError(
+            f"`relaxed` has {len(given.values)} entries for {problem.size} arms; give an array with a rate "
+            "for each arm, or for recharging arms a row of rates by age"
+        )
     values = alignment_of(problem).take(given)
     if np.ndim(values[0]) == 0:
         return finite_array(values, "the relaxed rates")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from banditplan_base.errors import InputError
+from planning.methods.relaxed_solution import RelaxedSolution
 from planning.methods.request import Request
 from planning.methods.user_policies import UserPolicy, is_rule, is_stepper
 from planning.model.evaluate import InfeasibleError, as_schedule
@@ -51,7 +52,15 @@ class UserScheduler:
             rng = np.random.default_rng(task.seed)
 
         def call() -> Any:
-            returned = self.signature.call(task.problem, task.horizon, task.seed, rng=rng)
+            try:
+                returned = self.signature.call(task.problem, task.horizon, task.seed, rng=rng)
+            except AttributeError as error:
+                if error.obj is task.horizon and error.name in ("free", "ages", "round"):
+                    raise UserCodeError(
+                        f"{self.name} reads `{error.name}` from the horizon; if it is a policy, call its "
+                        "second parameter `state`, or set its attribute policy = True"
+                    ) from None
+                raise
             if not isinstance(returned, Iterator):
                 return returned
             # An iterator may never end. Reading one round too many is enough to show that it is too long.
@@ -61,6 +70,10 @@ class UserScheduler:
         answer = task.run_user_code(call, self.name)
         if isinstance(answer, Result):
             return _outcome_from_result(task, answer)
+        if isinstance(answer, RelaxedSolution):
+            raise InputError(
+                "the scheduler returned a relaxed solution; round it, as `planning.rounded` does"
+            )
         if not isinstance(answer, Iterable):
             raise InputError(f"the scheduler returned {answer!r}; return a list of arms for each round")
         return Outcome(task.solver_schedule(as_schedule(task.problem, answer)))

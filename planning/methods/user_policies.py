@@ -14,7 +14,7 @@ import numpy as np
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.methods.request import Request
+from planning.methods.request import OrderedPolicy, Request
 from planning.model.limits import MAX_DELAY
 from planning.model.problems import Problem, instance_of
 from planning.model.schedule import Schedule
@@ -36,6 +36,8 @@ _CHAIN_NS = 2e9
 _LEAST_CHAIN_SHARE = 0.1
 #: The share of the time allowed for a user's function after which a chain or a simulation is cut short.
 _CALL_TIME_SHARE = 0.5
+#: Estimated nanoseconds for a step of a built-in method's `result.policy`, which calls NumPy many times.
+_RESULT_POLICY_NS = 50_000
 
 
 def is_stepper(given: Any) -> bool:
@@ -202,14 +204,18 @@ class UserPolicy:
             found = reachable_chain(table, task.clock, _chain_budget(task))
         if not questioner.confirm(task, thorough=found is not None):
             return None, ()
-        return found, questioner.notes
+        notes = questioner.notes
+        if table.reads_ages and process.cap < task.problem.size and not hasattr(self.function, "max_age"):
+            notes += (f"the policy saw ages only up to {process.cap}; to see more, set max_age on it",)
+        return found, notes
 
     def _simulate(self, task: Request) -> Outcome:
         from planning.runtime.reseeding import reseeded  # This loads NumPy's generators, which is slow.
 
         with reseeded(self.function, task.seed):
             policy = self.live(task.problem, task.horizon, task.seed)
-            return replace(simulated_value(task, policy), policy=policy)
+            extra_round_ns = _RESULT_POLICY_NS if isinstance(self.function, OrderedPolicy) else 0
+            return replace(simulated_value(task, policy, extra_round_ns), policy=policy)
 
 
 def _chain_budget(task: Task) -> float:

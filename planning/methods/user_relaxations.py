@@ -103,6 +103,10 @@ def rounded(
         raise InputError(
             "the relaxation is not a function; for one solution, use plan(..., relaxed=solution)"
         )
+    if not isinstance(by, str):
+        raise InputError(
+            "`by` must name a built-in rounding; write your own as a scheduler that calls `relax`"
+        )
     rounding = find_method(by)
     check_rounds(rounding)
     run = UserRelaxation(relaxation, rounding.name)

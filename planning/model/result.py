@@ -537,7 +537,8 @@ class Result:
     def __repr__(self) -> str:
         if self.value is None:
             return f"<Result {self.method}: {self.status}>"
-        return f"<Result {self.method}: {self.status}, value {self.value:.7g}, bound {self.bound:.7g}>"
+        error = f" ± {self.standard_error:.2g}" if self.standard_error else ""
+        return f"<Result {self.method}: {self.status}, value {self.value:.7g}{error}, bound {self.bound:.7g}>"
 
     def _repr_html_(self) -> str:
         facts = self.summary()

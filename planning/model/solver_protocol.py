@@ -171,6 +171,8 @@ class Method:
     claim: str = "no guarantee"
     #: Whether the outcome depends on the seed.
     randomised: bool = False
+    #: Whether a randomised method still makes no random choice where a round plays at most one arm.
+    sure_with_one_play: bool = False
     #: Lists every outcome of a randomised method as (probability, outcome). It gives None if the method
     #: cannot list them, or if there are more than `limit`.
     draws: Callable[[Task, int], Iterable[tuple[float, Outcome]] | None] = lambda task, limit: None

@@ -51,7 +51,7 @@ def _max_expected_plays(law: DelayLaw, horizon: int) -> float:
     return float((horizon + longest_delay - 1) / mean_delay)
 
 
-def time_budgets(instance: Instance, horizon: int | None) -> Floats:
+def time_budgets_by_start_age(instance: Instance, horizon: int | None) -> Floats:
     """Return the most that the ages of each recharging arm's plays can add up to, per round."""
     if horizon is None:
         return np.ones(instance.size)
@@ -62,4 +62,4 @@ def segments_of(instance: Instance, horizon: int | None) -> Segments:
     """Return each arm's reward per round as a function of its rate."""
     if instance.blocks:
         return Segments.capped(instance.pay[:, 0], play_caps(instance, horizon))
-    return Segments.recharging(instance.pay, time_budgets(instance, horizon))
+    return Segments.recharging(instance.pay, time_budgets_by_start_age(instance, horizon))

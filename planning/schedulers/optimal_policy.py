@@ -47,7 +47,10 @@ class OptimalPolicy:
     def step(self, available: Iterable[str]) -> list[str]:
         """The arms to play now, given those that are free."""
         if self._round == self._horizon:
-            raise InputError(f"all {self._horizon} rounds have been played; call reset() to start again")
+            raise InputError(
+                f"all {self._horizon} rounds have been played; call reset() to start again, "
+                "or plan a policy for a longer horizon"
+            )
         decisions = self._decisions
         names = self._instance.names
         # `decisions.choices` has an axis for the round, and then one for the state of each of these arms.

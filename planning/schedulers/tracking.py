@@ -16,7 +16,7 @@ from planning.model.features import CORE, FACTORS, QUOTAS
 from planning.model.limits import MAX_PERIOD
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Method, Outcome, Task
-from planning.relaxation.rate_caps import time_budgets
+from planning.relaxation.rate_caps import time_budgets_by_start_age
 from planning.relaxation.solve import relaxation_bound, with_relaxation
 from planning.schedulers.playing.cycles import close_into_cycle
 from planning.schedulers.playing.rollout import CUT_PERIOD, PriorityRule, play_rule
@@ -35,15 +35,17 @@ _ALWAYS_ALLOWED_ROUNDS = 240
 _STRETCH_STARTS = (0, 60, 120)
 
 
-def _rates_by_age(task: Task) -> Floats:
-    """The plays per round to follow, as arms × age indices: the user's, or else those of the relaxation."""
+def _rates_to_follow(task: Task) -> tuple[Floats, Floats]:
+    """The user's rates, or else the relaxation's: by arm, and as arms × age indices."""
     instance = task.instance
     if task.relaxed:
-        return task.relaxed.x
+        return task.relaxed.rates, task.relaxed.x
     rates = relaxation_bound(task).rates
+    rates = np.where(rates > tolerances.RELAXED_RATE_NOISE, rates, 0.0)
     if instance.blocks:
-        return rates[:, None]
-    return best_split_by_age(instance.at_peak.payoffs, time_budgets(instance, task.horizon), rates)
+        return rates, rates[:, None]
+    time_budgets = time_budgets_by_start_age(instance, task.horizon)
+    return rates, best_split_by_age(instance.at_peak.payoffs, time_budgets, rates)
 
 
 def _cycle_length(task: Task, rates: Floats) -> int:
@@ -82,9 +84,7 @@ def tracking(task: Task) -> Outcome:
     [['a0'], ['a1'], ['a0'], ['a0']]
     """
     task = with_relaxation(task)
-    by_age = _rates_by_age(task)
-    rates = task.relaxed.rates if task.relaxed else relaxation_bound(task).rates
-    rates = np.where(rates > tolerances.RELAXED_RATE_NOISE, rates, 0.0)
+    rates, by_age = _rates_to_follow(task)
     is_old_enough = by_age.cumsum(axis=1) >= _NEGLIGIBLE_SHARE * by_age.sum(axis=1, keepdims=True)
     rule = PriorityRule(is_old_enough.astype(np.float64), marginals=False, rates=rates)
     schedule = play_rule(task, rule, task.horizon) if task.horizon else _nearest_cycle(task, rule, rates)

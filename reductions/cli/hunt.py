@@ -119,6 +119,8 @@ def command(
         )
     about = worst.about
     note(f"{_describe_ratio(about)} on {worst.describe()}; proof: {about['proof']}")
+    if refute and not about.get("refuted"):
+        note("no instance that was tried refutes the bound; the proof is only of this instance's optimum")
     if about.get("verdict") == "violated":
         note(f"that violates its guarantee of {about['guarantee']:.4g}")
     for message in about.get("notes", ()):

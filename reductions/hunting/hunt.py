@@ -186,6 +186,8 @@ def hunt(
     (0.75, 'verified')
     """
     hunted_method, hunted_bound = _method_and_bound(method, bound, against, refute)
+    if hunted_method and hunted_method.sure_with_one_play and _has_one_play(family, parameters or {}, k):
+        hunted_method = replace(hunted_method, randomised=False)  # One run then scores an instance.
     horizon = checked_horizon(horizon)
     objective = Objective(
         hunted_method, hunted_bound, refute, horizon, whole_number(seed, "the seed", least=0)
@@ -277,6 +279,12 @@ def _method_and_bound(
     if against:
         check_bound(against)
     return chosen, against
+
+
+def _has_one_play(family: FamilySpec | None, parameters: Mapping[str, Any], k: int) -> bool:
+    """Whether every instance that has a limit on its plays per round is known to have the limit 1."""
+    is_built_in = family is None or not find_family(family).is_user_function
+    return is_built_in and k == 1 and parameters.get("k", 1) == 1
 
 
 def _search_space(

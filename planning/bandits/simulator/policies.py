@@ -93,6 +93,8 @@ def _resolve_policy(policy: Any) -> Any:
     """Look up or import a policy that is given by name, and check it. One that `plan` takes is wrapped."""
     if isinstance(policy, str):
         name = _ALIASES.get(policy, policy)
+        if name == "optimal":
+            raise InputError("'optimal' is no learner; measure against it, by against='optimal' (--against)")
         policy = import_object(name) if ":" in name else look_up(POLICIES, name, "policy")
     if is_planning_policy(policy):
         return policy.run if isinstance(policy, Method) else UserPolicy(policy)

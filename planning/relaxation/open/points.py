@@ -28,9 +28,13 @@ def _refusal(fault: str) -> InputError:
     return InputError(f"the relaxed solution breaks {fault}; give rates that the relaxation allows")
 
 
-def _first_broken(totals: Floats | float, limits: Floats | float) -> int | None:
-    """The first row whose total is above its limit by more than a solver's rounding error, if any."""
-    allowance = tolerances.RELAXED_ROW_SHARE * np.abs(limits) + tolerances.RELAXED_RATE_ERROR
+def _first_broken(totals: Floats | float, limits: Floats | float, sizes: Floats | float = 0.0) -> int | None:
+    """The first row whose total is above its limit by more than a solver's rounding error, if any.
+
+    Where terms can cancel, `sizes` gives the sums of their absolute values, with which that error grows.
+    """
+    scales = np.maximum(np.abs(limits), sizes)
+    allowance = tolerances.RELAXED_ROW_SHARE * scales + tolerances.RELAXED_RATE_ERROR
     broken = np.flatnonzero(np.subtract(totals, limits) > allowance)
     return int(broken[0]) if len(broken) else None
 
@@ -94,7 +98,7 @@ def _within_plain_rows(task: Task, block: RoundBlock, rates: Floats) -> Floats:
     rows, arms, entries = block.rows[on_arms], block.columns[on_arms], block.entries[on_arms]
     totals = totals_by(rows, entries * rates[arms], len(block.limits))
     totals[block.rows[~on_arms]] = -np.inf
-    row = _first_broken(totals, block.limits)
+    row = _first_broken(totals, block.limits, totals_by(rows, np.abs(entries) * rates[arms], len(totals)))
     if row is not None:
         weights = totals_by(arms[rows == row], entries[rows == row], block.size)
         raise _round_row_refusal(task, weights, block.limits[row], rates)
@@ -119,7 +123,7 @@ def _within_round(task: Task, form: RoundForm, rates: Floats) -> tuple[Floats, b
 
     mix = fullest_mix(task, rates)
     for cut in cuts_from_prices(instance, mix.prices):
-        if _first_broken(cut.weights @ rates, cut.limit) is not None:
+        if _first_broken(cut.weights @ rates, cut.limit, np.abs(cut.weights) @ rates) is not None:
             raise _round_row_refusal(task, cut.weights, cut.limit, rates)
     if not mix.converged:
         return rates, False

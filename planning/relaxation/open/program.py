@@ -6,7 +6,6 @@ the solution is a mix of feasible sets. The program is a relaxation throughout, 
 so is the whole model.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,11 +18,11 @@ from banditplan_base.arrays import Floats, Ints
 from banditplan_base.errors import InputError
 from planning.exact.ilp.one_round import RoundBlock
 from planning.model.evaluate import InfeasibleError
-from planning.model.inputs.fields import position
 from planning.model.solver_protocol import Task
 from planning.relaxation.linear import hull_solution
 from planning.relaxation.open.rows import arm_limits, quota_limits, round_form
 from planning.relaxation.open.separation import HullCut, cuts_from_prices, fullest_mix
+from planning.relaxation.open.variables import ArmVariable
 from planning.relaxation.rate_caps import segments_of
 from planning.runtime.clock import Clock
 from relaxations.model import blocking_arms, mix_of_sets, recharging_arms
@@ -31,27 +30,6 @@ from relaxations.scaled_problem import ScaledProblem
 
 #: With more variables than this, HiGHS's interior-point method is several times quicker than its simplex.
 _MAX_SIMPLEX_VARIABLES = 10_000
-
-
-class ArmVariable(cvxpy.Variable):  # type: ignore[misc]
-    """A variable ≥ 0 whose first axis is the arms. An index on it may be a name, or a list of names."""
-
-    def __init__(self, shape: tuple[int, ...], name: str, positions: Mapping[str, int]) -> None:
-        super().__init__(shape, name=name, nonneg=True)
-        self._positions = positions
-
-    def _by_position(self, arms: Any) -> Any:
-        if isinstance(arms, str):
-            return position(arms, self._positions, f"the index of `{self.name()}`")
-        if isinstance(arms, list):
-            return [self._by_position(arm) for arm in arms]
-        return arms
-
-    def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, tuple):
-            arms, *other_axes = key
-            return super().__getitem__((self._by_position(arms), *other_axes))
-        return super().__getitem__(self._by_position(key))
 
 
 class Solved(NamedTuple):
@@ -118,16 +96,15 @@ class OpenProgram:
         self._add_quota_rows()
         function_value = self._add_round_rows()
 
-        rounds = task.horizon or 1
-        #: A set function's mean value, in units of `function_unit`, as a variable of its own.
-        self.scaled_function_value = cvxpy.Variable(name="function")
-        self.function_unit = float(instance.best_payoffs.max()) or 1.0
-        if instance.function:
-            self.rows.append(self.scaled_function_value == function_value / self.function_unit)
-            #: The total reward over the horizon, or else the reward per round.
-            self.reward = rounds * self.function_unit * self.scaled_function_value
-        else:
-            self.reward = rounds * arms.objective
+        #: The reward per round, in units of `reward_unit`. It is used where the rates do not fix the reward.
+        self.scaled_reward = cvxpy.Variable(name="reward")
+        self.reward_unit = float(np.abs(payoffs).max() or instance.best_payoffs.max()) or 1.0
+        reward_per_round = function_value if instance.function else arms.objective
+        if instance.function or instance.payoffs_vary:
+            self.rows.append(self.scaled_reward == reward_per_round / self.reward_unit)
+            reward_per_round = self.reward_unit * self.scaled_reward
+        #: The total reward over the horizon, or else the reward per round.
+        self.reward = (task.horizon or 1) * reward_per_round
 
     def _add_quota_rows(self) -> None:
         table = self._task.instance.quotas

@@ -21,7 +21,7 @@ from planning.model.rows import Rows
 from planning.model.rules.quota_table import UNLIMITED
 from planning.model.solver_protocol import Task
 from planning.relaxation.quotas import quota_totals, solve_with_cuts
-from planning.relaxation.rate_caps import play_caps, time_budgets
+from planning.relaxation.rate_caps import play_caps, time_budgets_by_start_age
 from planning.relaxation.solve import MAX_CP_SETS
 from relaxations.recharging import time_budget
 
@@ -89,7 +89,7 @@ def arm_limits(task: Task) -> Floats:
         # The paper's LP_k credits every rested arm with the longest time that any arm takes to recharge.
         start = "rested" if instance.rested else "just_played"
         return np.full(instance.size, time_budget(instance.payoffs.shape[1], task.horizon, start))
-    return time_budgets(instance, task.horizon)
+    return time_budgets_by_start_age(instance, task.horizon)
 
 
 class QuotaLimits(NamedTuple):

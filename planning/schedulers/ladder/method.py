@@ -262,6 +262,7 @@ LADDER = Method(
     guarantee=ladder_guarantee,
     claim="if payoffs rise: 0.7213 blocking, 0.7045 recharging; for k ≥ 2, above γ_k in expectation",
     randomised=True,
+    sure_with_one_play=True,
     draws=_all_outcomes,
     relaxed_guarantee=point_guarantee,
 )

@@ -45,7 +45,10 @@ class LivePolicy:
         """`step`, with the arms by position."""
         process = self.process
         if process.horizon and self.next_round > process.horizon:
-            raise InputError(f"all {process.horizon} rounds have been played; call reset() to start again")
+            raise InputError(
+                f"all {process.horizon} rounds have been played; call reset() to start again, "
+                "or plan a policy for a longer horizon"
+            )
         state = process.state(free, self.ages, self.next_round)
         play = process.checked_play(self._chooser(state), state)
         self.ages = process.ages_after(self.ages, play)

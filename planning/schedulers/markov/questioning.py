@@ -29,6 +29,10 @@ _CHANGED_DATA_NOTE = (
     "the policy changes data of its own; it played alike whenever it was asked again, so it is taken to be a "
     "function of the state"
 )
+_UNREADABLE_DATA_NOTE = (
+    "the policy can reach an iterator, a new generator or much data, which cannot be watched for changes; it "
+    "played alike whenever it was asked again, so it is taken to be a function of the state"
+)
 
 
 class Questioner:
@@ -107,6 +111,8 @@ class Questioner:
         keeps_changing = not after.has_data_of(before)
         if keeps_changing:
             self.notes = (_CHANGED_DATA_NOTE,)
+        elif not after.is_complete:
+            self.notes = (_UNREADABLE_DATA_NOTE,)
         if thorough and not self._contradiction and (is_suspect or keeps_changing or not after.is_complete):
             calls = task.simulation * _SUSPECT_CALLS + (task.horizon or 0)
             self._ask_again(table.sampled_runs(), task.clock, calls)

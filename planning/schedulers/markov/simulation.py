@@ -104,10 +104,11 @@ def _run_total(policy: LivePolicy, burn_in: int, rounds: int, rng: random.Random
     return total
 
 
-def simulated_value(task: Task, policy: LivePolicy) -> Outcome:
-    """Estimate the value of a user's policy. It is left reset."""
+def simulated_value(task: Task, policy: LivePolicy, extra_round_ns: float = 0) -> Outcome:
+    """Estimate the value of a policy whose rounds take so much longer than usual. It is left reset."""
     instance = policy.process.instance
-    budget_rounds = task.simulation * _PYTHON_BUDGET_NS / (_PYTHON_ROUND_NS + _PYTHON_ARM_NS * instance.size)
+    round_ns = _PYTHON_ROUND_NS + _PYTHON_ARM_NS * instance.size + extra_round_ns
+    budget_rounds = task.simulation * _PYTHON_BUDGET_NS / round_ns
     max_rounds = max(task.simulation * _PYTHON_MAX_ROUNDS, _ROUGH_ROUNDS)
     plan = plan_runs(task.horizon, policy.process.cap, budget_rounds, max_rounds)
     if task.simulation < 1:  # The usual least number of runs would take far longer than this budget.

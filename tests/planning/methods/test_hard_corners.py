@@ -28,7 +28,7 @@ def test_overlapping_groups_price_identical_arms_apart(rewards, delays):
 def test_a_guarantee_allows_for_a_period_that_is_too_short(problem, optimum, method):
     result = planning.plan(problem, method=method, max_period=2)
     assert result.value >= 0
-    if isinstance(problem, planning.Recharging) and method in ("auto", "greedy"):
+    if isinstance(problem, planning.Recharging) and method == "greedy":
         assert result.guarantee is None  # Greedy's theorem is for blocking arms.
     else:
         assert result.guarantee.ratio * optimum > result.value  # So only the additive term can make it true.

@@ -450,3 +450,33 @@ def test_the_commands_take_a_policy(cli):
     assert cli("prove", "-m", rule, "--arms", 2, "--max-delay", 2, "--json").json["ratio"] == "1"
     shown = cli("simulate", "random.json", "--policy", rule, "-T", 50, "--against", "optimal", "--json")
     assert shown.json["against"] == "optimal"
+
+
+def test_a_memory_that_cannot_be_watched_gets_a_note():
+    calls = itertools.count()
+
+    def explore_then_commit(problem, state):
+        return [0] if next(calls) < 100_000 else [1]
+
+    result = planning.plan(planning.Blocking([1, 0], [1, 1]), method=explore_then_commit)
+    assert any("cannot be watched" in note for note in result.notes)
+
+
+@pytest.mark.slow
+def test_a_statement_on_a_recharging_policy_names_the_length_of_the_lists(tmp_path):
+    def oldest(problem, state):
+        return [max(state.free, key=state.ages.__getitem__)]
+
+    assert "ages only up to 1" in planning.plan(planning.Recharging([[1], [2]]), method=oldest).notes[0]
+    path = tmp_path / "proof.json"
+    proved = reductions.prove(
+        method=oldest, kind="recharging", arms=2, max_delay=2, rewards=[1, 2], output=path
+    )
+    assert "given as lists of 2" in proved.statement
+    path.write_text(path.read_text().replace(", given as lists of 2", ""))  # Released proofs lack the words.
+    assert planning.check_proof(path).statement == proved.statement
+
+
+def test_a_policy_that_is_taken_for_a_scheduler_is_told_how_to_say_so():
+    with pytest.raises(planning.InputError, match="policy = True"):
+        planning.plan(planning.Blocking([1], [2]), 5, lambda problem, now: now.free[:1])

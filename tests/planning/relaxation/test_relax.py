@@ -3,6 +3,7 @@
 import cvxpy
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
@@ -180,3 +181,38 @@ def test_the_violation_reads_the_ages_and_the_reward():
     model, result = planning.relax(welfare, 6), planning.plan(welfare, 6, "greedy")
     model += model.reward >= result.value + 2
     assert model.violation(result) == pytest.approx(2)
+
+
+def test_under_factors_the_violation_uses_the_true_reward():
+    problem = planning.Blocking([1, 1], [1, 1], factors={0: [10, 0, 0, 0]})
+    model = planning.relax(problem, 4)
+    model += model.reward >= 20
+    assert model.violation(planning.plan(problem, 4, "tracking", relaxed=model.solve())) == pytest.approx(10)
+
+
+def test_a_coarse_solver_does_not_pass_a_low_value_off_as_a_bound():
+    model = planning.relax(planning.Blocking([1e9, 1, 0.5], [1, 2, 2], planning.Knapsack([9, 1, 1], 1)))
+    solution = model.solve("SCS")
+    assert solution.is_bound == (solution.value >= 0.75 - 1e-6)
+    assert model.solve().value == pytest.approx(0.75)
+
+
+def test_named_values_meet_their_own_arms():
+    floors = pd.Series({"jingle": 0.2, "hit": 0.0, "ballad": 0.0})
+    for floor in (
+        lambda rates: rates >= floors,
+        lambda rates: floors <= rates,
+        lambda rates: rates >= {"jingle": 0.2},
+        lambda rates: floors - rates <= 0,
+        lambda rates: rates @ floors == 0.04,
+    ):
+        model = planning.relax(SONGS)
+        model += floor(model.rates)
+        assert model.solve().rates == pytest.approx([0.5, 0.3, 0.2])
+
+
+def test_the_first_constraint_that_cannot_be_met_is_named():
+    model = planning.relax(SONGS)
+    model += [model.rates >= 0.1, model.rates["hit"] <= 0.4, model.rates["jingle"] >= 0.3, model.rates <= 1]
+    with pytest.raises(planning.InfeasibleError, match="constraint 3 of"):
+        model.solve()

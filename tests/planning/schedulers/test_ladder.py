@@ -397,3 +397,10 @@ def test_prove_takes_listed_rewards_and_one_play_a_round():
     assert reductions.prove("ladder", arms=2, max_delay=3, rewards=[1, 2]).ratio >= C
     with pytest.raises(planning.InputError, match="irrational"):
         reductions.prove("ladder", arms=3, max_delay=3, k=2, rewards=[1, 2])
+
+
+@pytest.mark.slow
+def test_a_hunt_with_one_play_scores_one_run_and_reaches_the_tight_family():
+    about = reductions.hunt("ladder", arms=4, trials=60, jobs=1).about
+    assert (about["basis"], about["verdict"]) == ("one run", "holds")
+    assert about["ratio"] < 0.85

@@ -79,7 +79,7 @@ def test_the_guarantee_says_what_it_is_of_and_is_not_confirmed_by_one_draw():
         (SONGS, [0.5, 0.1, 0.3], r"arm 'jingle': its rate is 0.3, above 0.25"),
         (SONGS, [0.5, 0.5, 0.01], r"at most 1 per round.*add up to 1.01, above 1"),
         (SONGS, [0.5, -0.01, 0], r"≥ 0 of arm 'ballad'"),
-        (SONGS, [0.5, 0.5], "for 2 arms, not 3"),
+        (SONGS, [0.5, 0.5], "2 entries for 3 arms"),
         (SONGS, [0.5, np.nan, 0], "finite"),
         (SONGS, {"hit": 0, "ballad": 0, "jingel": 0}, "'jingel', which is not an arm"),
         (
@@ -182,3 +182,10 @@ def test_a_rounded_relaxation_can_be_hunted():
     worst = reductions.hunt(planning.rounded(unchanged, ratio=0.9), arms=3, trials=60)
     assert worst.about["verdict"] == "violated"
     assert worst.about["ratio"] >= 1 - 1 / np.e
+
+
+def test_a_row_whose_terms_cancel_allows_for_their_rounding_error():
+    problem = planning.Blocking({"road": 0, "trip": 1}, 1, planning.Paths({"road": (0, 1)}, {"trip": (0, 1)}))
+    assert planning.plan(problem, 5, "tracking", relaxed=[0.8, 0.80007]).value >= 4
+    with pytest.raises(planning.InputError, match="a row of the round"):
+        planning.plan(problem, 5, "tracking", relaxed=[0.8, 0.81])

@@ -174,7 +174,11 @@ def verify(given: Mapping[str, Any], suggest_values: SuggestValues, mapper: Mapp
     """The statement that this JSON proves. Raises CertificateError if the proof fails, or OutOfReachError."""
     statement = read_statement(given)
     wording = given["statement"], given["trusted"]
-    require(wording == (statement.sentence(), statement.trusted()), "words that say what its numbers do")
+    sentences = statement.sentence(), statement.sentence(with_list_length=False)
+    require(
+        wording in [(sentence, statement.trusted()) for sentence in sentences],
+        "words that say what its numbers do",
+    )
     jobs: list[tuple[Any, Any]]
     if statement.case_kind == "sequences":  # The checker needs no records for these.
         require(given["cases"] == [], "an empty list of cases for a built-in scheduler")

@@ -76,8 +76,8 @@ class Statement(NamedTuple):
             assumptions.append("it sees only the order of the rewards")
         return assumptions
 
-    def sentence(self) -> str:
-        """The whole claim in words."""
+    def sentence(self, *, with_list_length: bool = True) -> str:
+        """The whole claim in words. Saved proofs may leave out the length of the lists of payoffs."""
         assumptions = self.trusted()
         rewards = ", ".join(map(str, self.rewards or ()))
         # Recorded cases rank the rewards from 1 up, so they do not cover a reward of 0.
@@ -89,6 +89,8 @@ class Statement(NamedTuple):
         else:
             amounts = f"payoffs from {rewards}" if rewards else f"any {sign} payoffs"
             arms = f"{amounts} that never fall and are constant from age {self.max_delay}"
+            if self.has_user_function and with_list_length:  # Such a function can see how a list is padded.
+                arms += f", given as lists of {self.max_delay}"
             lp_name = "LP_k"
         if self.has_built_in_scheduler:
             numerator = BUILT_IN_SCHEDULERS[str(self.method)]
