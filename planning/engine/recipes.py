@@ -46,7 +46,7 @@ from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.relaxation.quotas import infeasibility_threshold
 from planning.schedulers.greedy import GREEDY
-from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E
+from planning.schedulers.guarantees import ONE_MINUS_1_OVER_E, after_cut
 from planning.schedulers.interleave import INTERLEAVE
 from planning.schedulers.ladder.guarantee import sure_guarantee
 from planning.schedulers.ladder.method import LADDER
@@ -176,27 +176,36 @@ def _auto_guarantee(instance: Instance, horizon: int | None) -> Guarantee | None
     return (LADDER if sure_guarantee(instance) else GREEDY).guarantee(instance, horizon)
 
 
-def _run_auto(task: Task) -> Outcome:
-    """Run the engine, and say how its answer inherits the guarantee.
+def _inherited_guarantee(best: BestKnown, scheduler: Method) -> Guarantee | None:
+    """The guarantee that the answer has because it earns at least what this baseline scheduler does.
 
     If the bound itself shows the guaranteed ratio, it does not matter what the scheduler earned. Otherwise
     the guarantee rests on the scheduler's own schedule, and is weaker if that was cut short.
     """
+    instance = best.task.instance
+    in_long_run = scheduler.guarantee(instance, None)
+    if in_long_run is None or best.shows_ratio(in_long_run.ratio):
+        return in_long_run
+    if scheduler.name not in best.cuts:  # Time ran out before the scheduler had finished.
+        return None
+    cut = best.cuts[scheduler.name]
+    guarantee = scheduler.guarantee(instance, cut or best.task.horizon)
+    return after_cut(instance, guarantee, cut) if guarantee and cut else guarantee
+
+
+def _run_auto(task: Task) -> Outcome:
+    """Run the engine, and say which guarantee its answer inherits."""
     best = run_recipe(task, _AUTO)
     outcome = _to_outcome(best)
-    greedy_cut = None if best.shows_ratio(ONE_MINUS_1_OVER_E) else best.cuts.get(GREEDY.name)
-    guarantee = sure_guarantee(task.instance)
-    if guarantee is None:
+    if sure_guarantee(task.instance) is None:
+        greedy_cut = None if best.shows_ratio(ONE_MINUS_1_OVER_E) else best.cuts.get(GREEDY.name)
         return replace(outcome, cut_at=greedy_cut)
-    if best.shows_ratio(guarantee.ratio):
-        return replace(outcome, guarantee=guarantee)
-    if LADDER.name not in best.cuts:  # Time ran out before the ladder was complete.
-        return replace(outcome, stopped=True)
-    ladder_cut = best.cuts[LADDER.name]
-    if ladder_cut and task.max_period and not greedy_cut:
-        # A short cut loses so much that greedy's whole guarantee, if it has one, says more.
-        outcome = replace(outcome, guarantee=GREEDY.guarantee(task.instance, None))
-    return replace(outcome, cut_at=ladder_cut)
+    guarantee = _inherited_guarantee(best, LADDER)
+    if guarantee is None or (guarantee.additive and not task.horizon):
+        # The ladder is missing or was cut short, so greedy's guarantee may promise more.
+        options = filter(None, (guarantee, _inherited_guarantee(best, GREEDY)))
+        guarantee = max(options, key=lambda each: each.ratio * best.bound.value - each.additive, default=None)
+    return replace(outcome, guarantee=guarantee, stopped=guarantee is None)
 
 
 def improve_schedule(task: Task, attempt: Schedule | None = None) -> BestKnown:

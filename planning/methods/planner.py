@@ -169,7 +169,7 @@ def to_result(task: Request, method: Method, outcome: Outcome) -> Result:
         rounds=None if outcome.schedule is None else task.user_schedule(outcome.schedule),
         policy=None if outcome.policy is None else task.user_policy(outcome.policy),
         standard_error=outcome.standard_error,
-        guarantee=None if clock.expired else guarantee_of(task, method, outcome),
+        guarantee=outcome.guarantee if clock.expired else guarantee_of(task, method, outcome),
         period_bound=outcome.period_bound,
         seed=task.seed,
         interrupted=clock.interrupted,

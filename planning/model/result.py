@@ -8,6 +8,7 @@ import datetime
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from itertools import chain
 from typing import Any, Literal, Protocol
 
@@ -217,12 +218,15 @@ class Guarantee:
         str
             Such as "0.6321 of the optimum, in expectation".
         """
+        # Both numbers are rounded so that the words claim no more than the guarantee does.
+        ratio = Decimal(f"{self.ratio:.12g}").quantize(Decimal("0.0001"), ROUND_FLOOR)
+        additive = Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{self.additive:.12g}")
         if self.relaxed_value is None:
-            text = f"{self.ratio:.4f} of the optimum"
+            text = f"{ratio} of the optimum"
         else:
-            text = f"{self.ratio:.4f} of the relaxed solution's value, {self.relaxed_value:.7g}"
+            text = f"{ratio} of the relaxed solution's value, {self.relaxed_value:.7g}"
         if self.additive > 0:
-            text += f", less {self.additive:.3g}"
+            text += f", less {float(additive):.3g}"
         if self.in_expectation:
             text += ", in expectation"
         return text

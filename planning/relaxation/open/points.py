@@ -46,9 +46,11 @@ def _within_arm_rows(task: Task, given: Floats) -> Floats:
     arm = _first_broken(-least, 0.0)
     if arm is not None:
         raise _refusal(f"the row rate ≥ 0 of arm {instance.names[arm]!r}, with {least[arm]:.6g}")
-    given = np.where(given > tolerances.RELAXED_RATE_NOISE, given, 0.0)
 
     limits = arm_limits(task)
+    # An arm with a huge delay has a tiny rate even when it is played in full, and that is no solver's trace.
+    noise = np.minimum(tolerances.RELAXED_RATE_NOISE, tolerances.RELAXED_ROW_SHARE * limits)
+    given = np.where(given > (noise if given.ndim == 1 else noise[:, None]), given, 0.0)
     if given.ndim == 1:  # A recharging arm has its greatest rate at the age 1, where it equals the time used.
         used, what = given, "its rate"
     else:

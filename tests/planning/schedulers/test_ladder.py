@@ -404,3 +404,36 @@ def test_a_hunt_with_one_play_scores_one_run_and_reaches_the_tight_family():
     about = reductions.hunt("ladder", arms=4, trials=60, jobs=1).about
     assert (about["basis"], about["verdict"]) == ("one run", "holds")
     assert about["ratio"] < 0.85
+
+
+def test_the_words_of_a_guarantee_never_claim_more_than_it():
+    assert planning.Guarantee(0.790187, 1.231).describe() == "0.7901 of the optimum, less 1.24"
+    assert planning.Guarantee(0.7045, 0.1).describe() == "0.7045 of the optimum, less 0.1"
+
+
+@pytest.mark.slow
+def test_ladders_beat_interleaving_for_every_k():
+    assert all(guarantee.ladder_ratio(k) > relaxations.gamma(k) for k in range(2, 301))
+    for k in range(300, 200_001):
+        t = math.ceil(k ** (2 / 3))
+        loss = math.log(2) / (2 * t) + math.sqrt(t + k * math.log(2) / t) / (2 * k)
+        assert loss < 1 - relaxations.gamma(k)
+    assert loss < 0.86 * k ** (-2 / 3) < 0.398 / math.sqrt(k) <= 1 - relaxations.gamma(k)
+
+
+@pytest.mark.slow
+def test_auto_states_the_guarantee_that_promises_most_even_when_time_runs_out():
+    uncut = planning.plan(planning.Blocking([1, 4e14], [1, 10**15])).guarantee
+    assert (uncut.ratio, uncut.additive) == (pytest.approx(1 - 1 / math.e), 0)
+    rng = np.random.default_rng(0)
+    problem = planning.Blocking(rng.random(40), rng.integers(10, 60, 40))
+    planning.plan(problem, method="greedy")  # This compiles what the opening needs.
+    result = planning.plan(problem, time_limit=3)
+    assert result.guarantee is None or result.value >= result.guarantee.ratio * result.bound
+    assert result.guarantee or result.value < C * result.bound
+
+
+def test_a_tiny_rate_of_an_arm_with_a_huge_delay_counts_in_the_relaxed_value():
+    result = planning.plan(planning.Blocking([1, 1e9], [2, 10**9]), method="ladder", relaxed=[0.5, 1e-9])
+    assert result.guarantee.relaxed_value == pytest.approx(1.5)
+    assert result.value >= result.guarantee.ratio * 1.5 - result.guarantee.additive
