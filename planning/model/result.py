@@ -1,7 +1,7 @@
 """What users get back from planning: a `Result`, with its `Bound`, and any `Guarantee` or `Conflict`.
 
-The classes also present themselves as JSON, as tables and as text. A result over a *horizon* is valued by its
-total reward. One without a horizon is a cycle, and is valued by its reward per round.
+The classes also give their JSON, while `presenting` lays a result out as tables and text. A result over a
+*horizon* is valued by its total reward. One without a horizon is a cycle, valued by its reward per round.
 """
 
 import datetime
@@ -9,18 +9,14 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from itertools import chain
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
-from banditplan_base.errors import InputError
 from planning.model.certificate import Certificate, DualBound
-from planning.model.evaluate import gaps, play_payoffs
-from planning.model.inputs.frames import frame
-from planning.model.inputs.names import count_of, html_table
+from planning.model.presenting import frame_of, html_of, rows_of, summary_of
 from planning.model.problems import Problem, instance_of, is_filled
 from planning.model.schedule import Schedule
 from planning.runtime.version import version
@@ -42,14 +38,8 @@ _CATCH_UP = "and --catch-up serves them as soon as can be"
 #: Advice on how the previous plan could have prevented that.
 _LOOK_AHEAD = "while --look-ahead on the earlier plan avoids this"
 
-#: The columns of a schedule's table that describe the whole result, and are filled in its first row only.
-TABLE_FACTS = ("horizon", "k", "start", "value", "bound")
 #: The most quotas that the description of a conflict names.
 _NAMED_QUOTAS = 8
-#: The most rounds that a notebook shows.
-_ROUNDS_SHOWN = 12
-#: The most arms of one round that a notebook shows.
-_ARMS_SHOWN = 6
 
 Status = Literal["optimal", "feasible", "time_limit", "infeasible", "unknown"]
 
@@ -427,22 +417,7 @@ class Result:
             The header, then a row per play, and one with no name for an idle round. The first of these also
             holds the totals. The history's plays come last, in rounds 0 and earlier.
         """
-        problem = self.problem
-        history = problem._history
-        dates = problem._dates
-        schedule = self._required_schedule()
-        facts = self._table_facts()
-        date_header = ["date"] if dates else []
-        yield "round", *date_header, "name", *facts
-        rounds = enumerate(schedule.named(problem.names), 1)
-        past = sorted(zip(history.rounds.tolist(), history.arms.tolist(), strict=True), reverse=True)
-        for t, names in chain(rounds, ((t, [problem.names[arm]]) for t, arm in past)):
-            date_cell = []
-            if dates:
-                date_cell.append(dates.day(t) if t > 0 else None)
-            for name in names or [""]:
-                yield t, *date_cell, name, *facts.values()
-                facts = dict.fromkeys(facts)  # After the first row, these cells are empty.
+        yield from rows_of(self)
 
     def to_frame(self) -> Any:
         """The schedule as a data frame, which needs pandas or Polars.
@@ -453,46 +428,7 @@ class Result:
             A row per play: its `round`, any `date`, its `name` and any `reward` of its own. With pandas, its
             `attrs` keep the horizon, the dates and the history, for `check` and `after`.
         """
-        problem, rounds = self.problem, self._required_schedule()
-        names = [problem.names[arm] for arm in rounds.arms.tolist()]
-        columns = {"round": (rounds.times + 1).tolist()}
-        if dates := problem._dates:
-            columns["date"] = list(map(dates.day, columns["round"]))
-        columns["name"] = names
-        if problem.additive:
-            play_gaps = gaps(rounds, cyclic=self.horizon is None, ages=instance_of(problem).start_age)
-            columns["reward"] = play_payoffs(instance_of(problem), rounds, play_gaps).tolist()
-        table = frame(list(columns), zip(*columns.values(), strict=True))
-        attributes = {"horizon": self.horizon, "rounds": len(rounds), **(dates.to_file() if dates else {})}
-        attributes |= problem._history.to_file(problem.names)
-        getattr(table, "attrs", {}).update(attributes)  # A Polars frame has no `attrs`.
-        return table
-
-    def _required_schedule(self) -> Schedule:
-        """The schedule, for a table. Raises InputError if the result has none."""
-        if self.rounds is None:
-            why = "random delays give a policy" if self.problem.random else f"the status is {self.status}"
-            if self.policy and not self.problem.random:
-                why = "the policy gives no single schedule"
-            raise InputError(f"{why}, so there is no table of rounds; save the result as .json")
-        return self.rounds
-
-    def _table_facts(self) -> dict[str, Any]:
-        """The cells of a table's first row that describe the whole result, by header."""
-        problem = self.problem
-        # A table cannot say that a bound is conditional, so it holds none.
-        bound = None if self.conditional else self.bound
-        cells = (self.horizon or "cycle", problem.k, problem.start, self.value, bound)
-        facts = dict(zip(TABLE_FACTS, cells, strict=True))
-        if problem.quotas:
-            facts["quotas"] = len(problem.quotas)
-        if problem.history_since < 1:  # The problem continues earlier plans, which began in that round.
-            facts["history_since"] = problem.history_since
-        if is_filled(problem):
-            facts["fill"] = 1
-        if problem._dates:
-            facts["round_days"] = problem._dates.days
-        return facts
+        return frame_of(self)
 
     def summary(self) -> dict[str, str]:
         """The headline facts, which `print(result)` shows.
@@ -502,36 +438,7 @@ class Result:
         dict
             The text for each label, such as "value" and "gap".
         """
-        unit = "per round" if self.horizon is None else f"over {self.horizon:,} rounds"
-        error = f" ± {self.standard_error:.2g}" if self.standard_error else ""
-        facts = {"problem": self.problem.describe(), "method": self.method, "status": self.status}
-        if self.value is None:
-            return facts | ({"why": self.conflict.describe(self.problem)} if self.conflict else {})
-        under = ", under the added constraints" if self.conditional else ""
-        facts |= {
-            "value": f"{self.value:.7g}{error} {unit}",
-            "bound": f"{self.bound:.7g} ({self.upper.method}{under})",
-            "gap": f"{self.gap:.3%}",
-        }
-        if self.objective is not None:
-            facts["objective"] = (
-                f"{self.objective:.7g} (the value, the bound and the status are the reward's)"
-            )
-        if self.horizon is None and self.rounds is not None:
-            facts["cycle"] = count_of(len(self.rounds), "round")
-        if dates := self.problem._dates:
-            length = self.horizon or (len(self.rounds) if self.rounds else 1)
-            last_day = dates.day(length + 1) - datetime.timedelta(days=1)
-            facts["dates"] = f"{dates.first} to {last_day}"
-            if dates.days > 1:
-                facts["dates"] += f", in rounds of {dates.days} days"
-        if self.rounds is not None:
-            idle = int(np.sum(np.diff(self.rounds.starts) == 0))
-            if idle:
-                facts["empty"] = f"{idle:,} of {len(self.rounds):,} rounds"
-        if self.period_bound is not None:
-            facts["period bound"] = f"{self.period_bound:.7g} (holds for the given period only)"
-        return facts
+        return summary_of(self)
 
     def __str__(self) -> str:
         facts = self.summary()
@@ -545,23 +452,7 @@ class Result:
         return f"<Result {self.method}: {self.status}, value {self.value:.7g}{error}, bound {self.bound:.7g}>"
 
     def _repr_html_(self) -> str:
-        facts = self.summary()
-        if self.rounds is not None:
-            shown = self.rounds.window(0, min(_ROUNDS_SHOWN, len(self.rounds))).named(self.problem.names)
-            rounds = [_round_in_words(names) for names in shown]
-            if dates := self.problem._dates:
-                rounds = [f"{dates.label(t)}: {arms}" for t, arms in enumerate(rounds, 1)]
-            if len(self.rounds) > _ROUNDS_SHOWN:
-                rounds.append("…")
-            facts["schedule"] = " → ".join(rounds)
-        return html_table(facts.items())
-
-
-def _round_in_words(names: list[str]) -> str:
-    """The arms of one round, as a notebook shows them."""
-    if len(names) > _ARMS_SHOWN:
-        names = [*names[:_ARMS_SHOWN], "…"]
-    return " + ".join(names) if names else "(idle)"
+        return html_of(self)
 
 
 def least_earned(result: Result) -> float:

@@ -21,7 +21,7 @@ from planning.files.tables.reader import NoHeaderError, Table, TableOptions, rea
 from planning.files.tables.remarks import reading_notes
 from planning.files.text.dates import ANY_DAY, CellError, days_in, in_one_order
 from planning.model.limits import MAX_DELAY, MAX_HORIZON
-from planning.model.result import TABLE_FACTS
+from planning.model.presenting import TABLE_FACTS
 from planning.model.rules.dates import Dates
 
 #: A play's round and its arm's name. The name is empty in an idle round.
