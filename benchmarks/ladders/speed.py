@@ -82,7 +82,8 @@ def share_of_auto(name: str, count: int, draw: Callable[..., planning.Problem], 
     planning.plan(draw(np.random.default_rng(0)), horizon)  # This loads the compiled code.
     problems = [draw(np.random.default_rng(seed)) for seed in range(count)]
     with ExitStack() as stack:
-        for owner, part in (loop._Run, "run_closing"), (loop._Run, "merge_all"), (recipes, "sure_guarantee"):
+        closing_step = [(loop._Run, "run_closing"), (loop._Run, "merge_all")]
+        for owner, part in [*closing_step, (recipes, "sure_guarantee"), (recipes, "_inherited_guarantee")]:
             stack.enter_context(patch.object(owner, part, timed(getattr(owner, part))))
         total = processor_seconds(lambda: [planning.plan(problem, horizon) for problem in problems])
     return name, horizon or "long run", 1000 * total / count, f"{spent / total:.2%}"
