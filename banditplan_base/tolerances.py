@@ -158,7 +158,7 @@ ILP_RELATIVE_GAP = 1e-9
 ILP_FEASIBILITY = 1e-8
 #: A solver's tolerance can hide this much of a scaled coefficient below 1, so its bound is raised by that.
 ILP_HIDDEN_GAIN = 2e-7
-#: A user's relaxed solution may miss a row by this share of the row's limit.
+#: A user's relaxed solution may miss a row by this share of the row's limit or of its terms.
 RELAXED_ROW_SHARE = 1e-4
 #: It may miss a row by this many plays per round more, which is twice the tolerance of a first-order solver.
 RELAXED_RATE_ERROR = 2e-5

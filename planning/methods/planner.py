@@ -16,7 +16,7 @@ from planning.engine.loop import log_line
 from planning.methods.ilp import ILP
 from planning.methods.preferences import Preferences
 from planning.methods.registry import find_method
-from planning.methods.relaxed_solution import check_rounds, with_relaxed_point
+from planning.methods.relaxed_solution import check_takes_relaxed, with_relaxed_point
 from planning.methods.request import Request
 from planning.methods.user_methods import Scheduler
 from planning.model.certificate import DualBound, clearly_below
@@ -309,7 +309,7 @@ def plan(
     check_applies(chosen_method, task)
     _check_options_agree(task, chosen_method)
     if relaxed is not None:
-        check_rounds(chosen_method)
+        check_takes_relaxed(chosen_method)
         task = with_relaxed_point(task, relaxed)
     preferences = Preferences.of(task, chosen_method, look_ahead, keep)
     try:

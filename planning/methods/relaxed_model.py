@@ -19,11 +19,12 @@ from planning.methods.relaxed_solution import RelaxedSolution
 from planning.model.evaluate import InfeasibleError, gaps
 from planning.model.inputs.names import count_of, printable
 from planning.model.limits import checked_horizon
-from planning.model.problems import Problem, checked_problem, instance_of, problem_for_horizon
+from planning.model.problems import Problem, instance_of, problem_for_horizon
 from planning.model.result import Result, proves_optimal
 from planning.model.solver_protocol import Task
 from planning.relaxation.open.bound import lp_bound
 from planning.relaxation.open.program import OpenProgram, solve_convex
+from planning.relaxation.open.rows import round_form
 from planning.relaxation.open.variables import ArmVariable
 from planning.runtime.clock import Clock
 
@@ -74,9 +75,9 @@ class RelaxedModel:
 
     def __init__(self, problem: Problem, horizon: int | None = None) -> None:
         horizon = checked_horizon(horizon)
-        self._problem = problem_for_horizon(checked_problem(problem), horizon)
+        self._problem = problem_for_horizon(problem, horizon)
         self._task = Task(instance_of(self._problem), horizon)
-        self._program = OpenProgram(self._task)
+        self._program = OpenProgram(self._task, round_form(self._task))
         self.objective = self.reward
         self.constraints: list[Any] = []
         self.notes = self._program.form.notes

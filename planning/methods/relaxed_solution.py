@@ -104,7 +104,7 @@ def _as_array(problem: Problem, relaxed: Any) -> Floats:
     return table
 
 
-def check_rounds(method: Method) -> None:
+def check_takes_relaxed(method: Method) -> None:
     """Raise InputError unless the method can round a user's solution."""
     if method.relaxed_guarantee is None:
         raise InputError(

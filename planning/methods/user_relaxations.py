@@ -9,7 +9,7 @@ import numpy as np
 
 from banditplan_base.errors import InputError
 from planning.methods.registry import METHODS, find_method
-from planning.methods.relaxed_solution import check_rounds, with_relaxed_point
+from planning.methods.relaxed_solution import check_takes_relaxed, with_relaxed_point
 from planning.methods.request import Request
 from planning.methods.user_methods import UserScheduler, custom_method
 from planning.model.solver_protocol import Method, Outcome, Task
@@ -50,14 +50,11 @@ class UserRelaxation(UserScheduler):
         return with_point
 
     def __call__(self, task: Task, rng: "np.random.Generator | None" = None) -> Outcome:
-        # The rounding's own guarantee is about the point, so it must not stand in for the user's claim.
-        return replace(METHODS[self._rounding].run(self._with_point(task)), guarantee=None)
+        return METHODS[self._rounding].run(self._with_point(task))
 
     def draws(self, task: Task, most: int) -> list[tuple[float, Outcome]] | None:
         draws = METHODS[self._rounding].draws(self._with_point(task), most)
-        if draws is None:
-            return None
-        return [(probability, replace(outcome, guarantee=None)) for probability, outcome in draws]
+        return None if draws is None else list(draws)
 
 
 def rounded(
@@ -108,7 +105,7 @@ def rounded(
             "`by` must name a built-in rounding; write your own as a scheduler that calls `relax`"
         )
     rounding = find_method(by)
-    check_rounds(rounding)
+    check_takes_relaxed(rounding)
     run = UserRelaxation(relaxation, rounding.name)
     name = name or f"{name_of(relaxation)}+{rounding.name}"
     method = custom_method(

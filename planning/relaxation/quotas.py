@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from banditplan_base import tolerances
-from banditplan_base.arrays import Floats, concatenated_ranges, totals_by
+from banditplan_base.arrays import Floats, Ints, concatenated_ranges, totals_by
 from planning.exact.ilp.cuts import Cut
 from planning.exact.ilp.one_round import RoundBlock
 from planning.exact.ilp.round_model import RoundModel, initial_round_model
@@ -127,6 +127,26 @@ def quota_totals(instance: Instance, horizon: int | None) -> tuple[Floats, Float
     return lower.astype(np.float64), upper
 
 
+class QuotaLimits(NamedTuple):
+    """The total rate of the arms of quota j must lie from `lower[j]` to `upper[j]`."""
+
+    lower: Floats
+    upper: Floats
+    #: The quotas that have a lower limit.
+    with_lower: Ints
+    #: The quotas that have an upper limit.
+    with_upper: Ints
+
+
+def quota_limits(task: Task) -> QuotaLimits:
+    table = task.instance.quotas
+    lower, upper = quota_totals(task.instance, task.horizon)
+    rounds = task.horizon or 1
+    with_lower = np.flatnonzero(lower > 0)
+    with_upper = np.flatnonzero(table.upper < UNLIMITED)
+    return QuotaLimits(lower / rounds, upper / rounds, with_lower, with_upper)
+
+
 def constant_charges(task: Task, multipliers: Floats) -> Charges:
     """Return the constant charges with these multipliers, one for each quota."""
     instance = task.instance
@@ -181,21 +201,18 @@ def _solve_with_quota_rows(task: Task, model: RoundModel, lenient: bool) -> _Ave
     """Solve the LP with the model's rows, and with rows that bound the total rate of each quota's arms."""
     instance = task.instance
     table = instance.quotas
-    rounds = task.horizon or 1
     rows = model.rows()
     model_row_count = len(model.block.limits)
-    lower, upper = quota_totals(instance, task.horizon)
-    with_upper = np.flatnonzero(table.upper < UNLIMITED)
-    with_lower = np.flatnonzero(lower > 0)
+    lower, upper, with_lower, with_upper = quota_limits(task)
     for quota in with_upper.tolist():
-        rows.add(dict.fromkeys(table.arms_of(quota).tolist(), 1.0), upper[quota] / rounds)
+        rows.add(dict.fromkeys(table.arms_of(quota).tolist(), 1.0), upper[quota])
     for quota in with_lower.tolist():
         variables = table.arms_of(quota).tolist()
         if lenient:
             # A slack variable makes up any shortfall. Its upper bound is twice what it could need.
-            variables.append(rows.variable(2 * lower[quota] / rounds, gain=-1.0))
+            variables.append(rows.variable(2 * lower[quota], gain=-1.0))
         # Every row has the form "≤", so a lower limit is negated.
-        rows.add(dict.fromkeys(variables, -1.0), -lower[quota] / rounds)
+        rows.add(dict.fromkeys(variables, -1.0), -lower[quota])
 
     duals, rates, status = solve_rows(RoundBlock.of(rows), segments_of(instance, task.horizon), task.clock)
     model_duals, upper_duals, lower_duals = np.split(

@@ -32,7 +32,7 @@ def lp_bound(task: Task) -> DualBound:
 
     from planning.relaxation.open.program import OpenProgram  # This loads CVXPY, which is slow.
 
-    program = OpenProgram(task)
+    program = OpenProgram(task, form)
     try:
         program.solve(program.reward, [], task.clock)
     except InfeasibleError:

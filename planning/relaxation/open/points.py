@@ -15,8 +15,9 @@ from planning.model.inputs.names import some_of
 from planning.model.solver_protocol import RelaxedPoint, Task
 from planning.relaxation.average_round import solve_rows
 from planning.relaxation.linear import listed_oracle
-from planning.relaxation.open.rows import RoundForm, arm_limits, quota_limits, round_form
+from planning.relaxation.open.rows import RoundForm, arm_limits, round_form
 from planning.relaxation.open.separation import cuts_from_prices, fullest_mix
+from planning.relaxation.quotas import quota_limits
 from relaxations.hull import hull_lp
 from relaxations.segments import Segments, best_split_by_age
 
@@ -138,9 +139,8 @@ def _reward_per_round(task: Task, form: RoundForm, x: Floats) -> float:
     if instance.function is None:
         return float(np.sum(instance.at_peak.payoffs * x))
     capped = Segments.capped(np.zeros(instance.size), x[:, 0])
-    if form.sets is not None:
-        values = np.array([instance.function.value(arms) for arms in form.sets])
-        return hull_lp(capped, listed_oracle(form.sets, values), sign=-1).attained
+    if form.sets is not None and form.set_values is not None:
+        return hull_lp(capped, listed_oracle(form.sets, form.set_values), sign=-1).attained
     duals, _, _ = solve_rows(form.block, capped, task.clock)
     prices, collected = form.block.prices_from_duals(duals)
     return collected + capped.surplus(prices)

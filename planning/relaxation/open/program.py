@@ -20,9 +20,10 @@ from planning.exact.ilp.one_round import RoundBlock
 from planning.model.evaluate import InfeasibleError
 from planning.model.solver_protocol import Task
 from planning.relaxation.linear import hull_solution
-from planning.relaxation.open.rows import arm_limits, quota_limits, round_form
+from planning.relaxation.open.rows import RoundForm, arm_limits
 from planning.relaxation.open.separation import HullCut, cuts_from_prices, fullest_mix
 from planning.relaxation.open.variables import ArmVariable
+from planning.relaxation.quotas import quota_limits
 from planning.relaxation.rate_caps import segments_of
 from planning.runtime.clock import Clock
 from relaxations.model import blocking_arms, mix_of_sets, recharging_arms
@@ -71,10 +72,10 @@ def solve_convex(objective: Any, constraints: list[Any], solver: str | None = No
 class OpenProgram:
     """The variables and rows of a task's relaxation. Under factors, each arm gets its best in every round."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, form: RoundForm) -> None:
         instance = task.instance
         self._task = task
-        self.form = round_form(task)
+        self.form = form
         #: Each arm's plays per round.
         self.rates = ArmVariable((instance.size,), "rates", instance.positions)
         #: The relaxation's own constraints, apart from the cuts.
@@ -124,13 +125,11 @@ class OpenProgram:
 
     def _add_round_rows(self) -> Any:
         """Add the rows of the round's part, and return the expression for the set function's mean value."""
-        instance = self._task.instance
         if self.form.sets is None:
             return self._add_block(self.form.block)
-        assert instance.function
-        mix = mix_of_sets(self.form.sets, instance.size)
+        mix = mix_of_sets(self.form.sets, self._task.instance.size)
         self.rows += [self.rates == mix.rates, mix.total]
-        return np.array([instance.function.value(arms) for arms in self.form.sets]) @ mix.weights
+        return self.form.set_values @ mix.weights
 
     def _add_block(self, block: RoundBlock) -> Any:
         """Add the block's rows and its auxiliary variables, and return what those variables gain."""

@@ -3,7 +3,7 @@
 An arm's *rate* is its plays per round. The relaxation has three kinds of row:
 
 - Each arm has a row that limits how often it can be played.
-- Each quota limits the total rate of its arms.
+- Each quota limits the total rate of its arms, as `planning.relaxation.quotas.quota_limits` gives it.
 - The rates must be the mean of a random feasible set. That set's mean value is the reward, if the problem has
   a set function. This is the *round's* part, and it takes one of the three forms that `RoundForm` describes.
 """
@@ -13,14 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditplan_base.arrays import Floats, Ints
+from banditplan_base.arrays import Floats
 from planning.exact.ilp.one_round import RoundBlock
 from planning.model.canonical_order import canonical, places_in
 from planning.model.instance import Instance
 from planning.model.rows import Rows
-from planning.model.rules.quota_table import UNLIMITED
 from planning.model.solver_protocol import Task
-from planning.relaxation.quotas import quota_totals, solve_with_cuts
+from planning.relaxation.quotas import solve_with_cuts
 from planning.relaxation.rate_caps import play_caps, time_budgets_by_start_age
 from planning.relaxation.solve import MAX_CP_SETS
 from relaxations.recharging import time_budget
@@ -38,6 +37,8 @@ class RoundForm(NamedTuple):
     needs_cuts: bool = False
     #: Under a set function, all the feasible sets, if they are few enough.
     sets: list[tuple[int, ...]] | None = None
+    #: The function's value on each of those sets.
+    set_values: Floats | None = None
     #: Says so if the rows are a *compact* form, which allows more than the papers' relaxation does.
     notes: tuple[str, ...] = ()
 
@@ -71,7 +72,8 @@ def round_form(task: Task) -> RoundForm:
     block = _in_order_of(instance, outline or Rows(sorted_instance.size), sorted_instance)
     if instance.function:
         if sets := instance.constraint.feasible_sets(range(instance.size), MAX_CP_SETS):
-            return RoundForm(block, sets=sets)
+            values = np.array([instance.function.value(arms) for arms in sets])
+            return RoundForm(block, sets=sets, set_values=values)
         model, _ = solve_with_cuts(replace(task, instance=sorted_instance))
         block = _in_order_of(instance, model.rows(), sorted_instance)
         return RoundForm(block, notes=(_COMPACT_FUNCTION_NOTE,))
@@ -90,23 +92,3 @@ def arm_limits(task: Task) -> Floats:
         start = "rested" if instance.rested else "just_played"
         return np.full(instance.size, time_budget(instance.payoffs.shape[1], task.horizon, start))
     return time_budgets_by_start_age(instance, task.horizon)
-
-
-class QuotaLimits(NamedTuple):
-    """The total rate of the arms of quota j must lie from `lower[j]` to `upper[j]`."""
-
-    lower: Floats
-    upper: Floats
-    #: The quotas that have a lower limit.
-    with_lower: Ints
-    #: The quotas that have an upper limit.
-    with_upper: Ints
-
-
-def quota_limits(task: Task) -> QuotaLimits:
-    table = task.instance.quotas
-    lower, upper = quota_totals(task.instance, task.horizon)
-    rounds = task.horizon or 1
-    with_lower = np.flatnonzero(lower > 0)
-    with_upper = np.flatnonzero(table.upper < UNLIMITED)
-    return QuotaLimits(lower / rounds, upper / rounds, with_lower, with_upper)
