@@ -5,7 +5,6 @@ bound. Its *verdict* says whether the method's guarantee held there. `measure.py
 """
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +13,8 @@ from typing import Any
 from planning.experiments.confidence import interval_text, student_interval
 from planning.experiments.measure import REFUTING_VERDICTS
 from planning.model.inputs.frames import frame
-from planning.model.inputs.names import html_table, printable
+from planning.model.inputs.names import html_table
+from planning.model.latex import latex_table
 from planning.model.problems import Problem
 from planning.model.result import stamp
 
@@ -49,20 +49,6 @@ _REFERENCE_PLURALS = {
     "unproved bound": "unproved bounds",
     "schedule": "schedules",
 }
-#: The LaTeX for each character that cannot stand for itself in text.
-_LATEX_ESCAPES = str.maketrans(
-    {
-        **{character: "\\" + character for character in "#$%&_{}"},
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-        "'": r"\textquotesingle{}",
-    }
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,24 +127,13 @@ class Study:
 
     def to_latex(self) -> str:
         """The table as a LaTeX `tabular`, which needs the package booktabs."""
-        header, *lines = map(_latex_line, [TABLE_HEADER, *self.table()])
-        rows = [r"\begin{tabular}{lrrrcrll}", r"\toprule", header, r"\midrule", *lines, r"\bottomrule"]
-        return "\n".join([*rows, r"\end{tabular}", ""])
+        return latex_table(TABLE_HEADER, self.table(), "lrrrcrll")
 
     def __repr__(self) -> str:
         return f"<Study of {len(self.rows):,} rows: {self.verdicts}>"
 
     def _repr_html_(self) -> str:
         return html_table(self.table(), TABLE_HEADER)
-
-
-def _latex_line(cells: tuple[str, ...]) -> str:
-    """One line of a LaTeX table."""
-    # An empty group between two hyphens keeps LaTeX from joining them into a dash.
-    escaped = (re.sub("-(?=-)", "-{}", printable(cell).translate(_LATEX_ESCAPES)) for cell in cells)
-    # The command that ends the line before would read a leading [ or * as its own argument.
-    guard = "{}" if cells[0].startswith(("[", "*")) else ""
-    return guard + " & ".join(escaped) + r" \\"
 
 
 def _worst_verdict(rows: list[dict[str, Any]]) -> str | None:
