@@ -22,11 +22,26 @@ class Answer(NamedTuple):
     proved: bool
 
 
-class Model:
+class Program:
     """Whole variables from 0 to their `upper`, and rows ≤ or = a limit."""
 
-    def __init__(self, data: dict[str, Any], horizon: int) -> None:
+    def __init__(self) -> None:
         self.gains, self.upper, self.rows = [], [], []
+
+    def new(self, gain: float = 0, upper: int = 1) -> int:
+        self.gains.append(gain)
+        self.upper.append(upper)
+        return len(self.gains) - 1
+
+    def row(self, terms: dict[int, int], limit: int, equal: bool = False) -> None:
+        self.rows.append((terms, limit, equal))
+
+
+class Model(Program):
+    """The program with a variable for each arm and round."""
+
+    def __init__(self, data: dict[str, Any], horizon: int) -> None:
+        super().__init__()
         arms = {arm["name"]: arm for arm in data["arms"]}
         factors = {a: np.resize(data.get("factors", {}).get(a, [1]), horizon).tolist() for a in arms}
         rounds = [
@@ -53,14 +68,6 @@ class Model:
                     self.row(dict.fromkeys(plays[start : start + arm["delay"]], 1), 1)
         for quota in data.get("quotas", []):
             self._quota(quota, rounds, [t for a in quota["arms"] for t in data.get("history", {}).get(a, [])])
-
-    def new(self, gain: float = 0, upper: int = 1) -> int:
-        self.gains.append(gain)
-        self.upper.append(upper)
-        return len(self.gains) - 1
-
-    def row(self, terms: dict[int, int], limit: int, equal: bool = False) -> None:
-        self.rows.append((terms, limit, equal))
 
     def _quota(self, quota: dict[str, Any], rounds: list[dict[str, int]], past: list[int]) -> None:
         every = range(1, len(rounds) + 1)
@@ -142,9 +149,17 @@ def _constraint_rows(rule: dict[str, Any] | None, names: list[str]) -> list[tupl
 
 
 def on_highs(data: dict[str, Any], horizon: int, cap: float) -> Answer:
+    return solve_on_highs(Model(data, horizon), cap)
+
+
+def on_cp_sat(data: dict[str, Any], horizon: int, cap: float) -> Answer:
+    return solve_on_cp_sat(Model(data, horizon), cap)
+
+
+def solve_on_highs(model: Program, cap: float) -> Answer:
     import highspy
 
-    model, highs = Model(data, horizon), highspy.Highs()
+    highs = highspy.Highs()
     for option, value in {"output_flag": False, "time_limit": float(cap), "mip_rel_gap": 1e-7}.items():
         highs.setOptionValue(option, value)
     size = len(model.gains)
@@ -162,10 +177,10 @@ def on_highs(data: dict[str, Any], horizon: int, cap: float) -> Answer:
     )
 
 
-def on_cp_sat(data: dict[str, Any], horizon: int, cap: float) -> Answer:
+def solve_on_cp_sat(model: Program, cap: float) -> Answer:
     from ortools.sat.python import cp_model
 
-    model, sat, total = Model(data, horizon), cp_model.CpModel(), cp_model.LinearExpr.weighted_sum
+    sat, total = cp_model.CpModel(), cp_model.LinearExpr.weighted_sum
     variables = [sat.new_int_var(0, upper, "") for upper in model.upper]
     for terms, limit, equal in model.rows:
         left = total([variables[j] for j in terms], list(terms.values()))
