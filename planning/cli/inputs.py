@@ -35,6 +35,7 @@ from planning.files.tables.reader import TableOptions
 from planning.files.tables.roles import parse_columns
 from planning.files.text.source import prefix_errors_with, read_bytes
 from planning.model.problems import Problem, instance_of, is_filled, remarks
+from planning.model.recorded import without_recorded_optimum
 from planning.model.rules.dates import Dates, Day
 from planning.model.rules.history import History
 from planning.replanning.catch_up import postpone_overdue
@@ -94,6 +95,7 @@ class Inputs:
         options = self._table_options(earlier, checked or kept or {}, same_rounds_source, report)
         with prefix_errors_with(self.file):
             problem, is_table = parse_problem(self.file, read_bytes(self.file), options)
+        as_in_file = problem
         for remark in remarks(problem):
             note(remark)
 
@@ -125,6 +127,8 @@ class Inputs:
             problem, messages = postpone_overdue(problem, horizon)
             for message in messages:
                 note(message)
+        if "optimum" in problem.about and problem != as_in_file:
+            problem = without_recorded_optimum(problem)
         return problem, horizon
 
     def _table_options(

@@ -5,7 +5,7 @@ They turn a result into its *claims*, a dict with the keys of `plan --json`, and
 `planning.files.results.tables.claims_in_table` describes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +18,12 @@ from planning.files.text.schema import check_format
 from planning.files.text.source import Location, decode, prefix_errors_with, read_bytes
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem, checked_problem, dates_of
+from planning.model.recorded import (
+    recorded_horizon,
+    recorded_optimum,
+    taken_horizon_note,
+    unused_horizon_notes,
+)
 from planning.model.result import Bound, Result
 from planning.proofs import check as checker
 from planning.proofs.statements import ProofCheck, check_statement
@@ -26,10 +32,17 @@ from planning.runtime.clock import Progress
 _CYCLE_HINT = "it was read as a cycle, so if it is played once, give the horizon (--horizon)"
 
 
-def check_claims(
-    problem: Problem, claims: dict[str, Any], horizon: int | None, progress: Progress | None
-) -> checker.Check:
-    """Run the checker on the claims. A `horizon` replaces any that they state."""
+def settle_claims(
+    problem: Problem, claims: dict[str, Any], horizon: int | None
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """The claims with the horizon for which they are to be checked, and notes on how it was chosen.
+
+    A `horizon` replaces any that they state. Without either, a schedule is played once if it has dates in
+    place of rounds, or is as long as the horizon that the instance records. Any other is left as a cycle.
+    """
+    schedule = claims.get("schedule")
+    length = len(schedule) if isinstance(schedule, Sized) else 0
+    notes: tuple[str, ...] = ()
     if "bad_dates" in claims and dates_of(problem):  # The table's dates could not be read.
         raise InputError(
             f"the schedule's dates count, as the problem has dates too, but {claims['bad_dates']}"
@@ -37,10 +50,27 @@ def check_claims(
     if horizon is not None:
         claims = claims | {"horizon": checked_horizon(horizon)}
         if claims.get("from_table"):  # A table may leave out the idle rounds at its end.
-            claims["schedule"] += [[]] * (horizon - len(claims["schedule"]))
+            claims["schedule"] = claims["schedule"] + [[]] * (claims["horizon"] - length)
     elif "horizon" not in claims and claims.get("by_dates"):  # A table of dates is played once, not repeated.
-        claims = claims | {"horizon": len(claims.get("schedule") or ()) or None}
+        claims = claims | {"horizon": length or None}
+    elif "horizon" not in claims and length == recorded_horizon(problem):
+        claims = claims | {"horizon": length}
+        notes = (taken_horizon_note(length),)
+    return claims, (*notes, *unused_horizon_notes(problem, claims.get("horizon")))
+
+
+def check_claims(
+    problem: Problem, claims: dict[str, Any], notes: tuple[str, ...], progress: Progress | None
+) -> checker.Check:
+    """Run the checker on claims from `settle_claims`. The `notes` come before the checker's own."""
     verdict = checker.check(problem, claims, progress=progress)
+    horizon = claims.get("horizon")
+    verdict = replace(
+        verdict,
+        notes=(*notes, *verdict.notes),
+        horizon=horizon,
+        recorded_optimum=recorded_optimum(problem, horizon),
+    )
     # A schedule with no horizon is taken for a cycle. Say so if the fault found is where it wraps round,
     # which the messages of `model/evaluate.py` and `model/rules/quota_table.py` call the "previous cycle".
     if "horizon" not in claims and "previous cycle" in (verdict.violation or ""):
@@ -101,7 +131,7 @@ def check(
         A result, its JSON or its file; a table `round, name`; or the arms of each round, by name or position.
     horizon : int, optional
         The number of rounds, in place of any that the result states. Without either, a schedule is read as
-        a cycle, unless it has dates in place of rounds.
+        a cycle, unless it has dates in place of rounds, or is as long as `problem.about["horizon"]`.
     progress : callable, optional
         Called with a line of text about what is going on.
 
@@ -116,6 +146,8 @@ def check(
         - `proof` says how the claimed bound, or infeasibility, was established: "verified" by the independent
           checker, "recomputed" by the solvers, or "none". `bound_confirmed` is true for the first two.
         - `unconfirmed` lists the other claims that were neither confirmed nor refuted, and `notes` explain.
+        - `horizon` is the one that was used, and `recorded_optimum` is what `problem.about` says the optimum
+          is for that horizon, or None. It is not checked.
 
     Examples
     --------
@@ -138,7 +170,7 @@ def check(
         claims = (
             {"schedule": list(result)} if isinstance(result, list | tuple) else read_claims(result, options)
         )
-    verdict = check_claims(checked_problem(problem), claims, horizon, progress)
-    if claims.get("from_table"):  # Put the notes on how the table was read before the checker's own.
-        return replace(verdict, notes=(*claims["notes"], *verdict.notes))
-    return verdict
+    claims, notes = settle_claims(checked_problem(problem), claims, horizon)
+    if claims.get("from_table"):  # The notes on how the table was read come first.
+        notes = (*claims["notes"], *notes)
+    return check_claims(problem, claims, notes, progress)

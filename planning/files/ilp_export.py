@@ -9,7 +9,8 @@ from planning.exact.ilp.pulp_adapter import cell_name, to_pulp
 from planning.files.saving import atomic_write, check_target
 from planning.files.text.source import Location
 from planning.model.limits import checked_horizon
-from planning.model.problems import Problem, instance_of, problem_for_horizon
+from planning.model.problems import Problem, checked_problem, instance_of, problem_for_horizon
+from planning.model.recorded import recorded_horizon
 
 #: The start of an MPS file. The objective is negated, as GLPK and CBC share no keyword for maximising. FREE
 #: tells CBC that fields are separated by spaces, and are not at fixed positions.
@@ -37,7 +38,7 @@ def export_ilp(
         An `.lp` file maximises the total reward. An `.mps` file, in free format, minimises its negative, so
         the optimum has the opposite sign.
     horizon : int, optional
-        The number of rounds. Give this or `period`.
+        The number of rounds. Give this or `period`, unless `problem.about["horizon"]` records it.
     period : int, optional
         The rounds in a cycle.
 
@@ -54,6 +55,8 @@ def export_ilp(
     ending = check_target(path, (".lp", ".mps"))
     if horizon is not None and period is not None:
         raise InputError("a period is for cycles, but a horizon is given; drop one of them")
+    if horizon is None and period is None:
+        horizon = recorded_horizon(checked_problem(problem))
     horizon = checked_horizon(horizon)
     instance = instance_of(problem_for_horizon(problem, horizon))
     checked_period = None if period is None else whole_number(period, "the period")

@@ -28,6 +28,7 @@ from planning.model.features import CORE, QUOTAS, RECHARGING, WITH_FUNCTION, Fea
 from planning.model.inputs.names import look_up, printable
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
+from planning.model.recorded import unused_horizon_notes
 from planning.model.result import Bound, least_earned, proves_optimal
 from planning.model.solver_protocol import Task
 from planning.relaxation.open.bound import lp_bound
@@ -224,4 +225,4 @@ def upper_bound(
             # The user's claim is tested against a quick scheduler, which follows the relaxation's prices.
             quick_result = to_result(task, PRICED, run_method(task, PRICED))
             bound = with_refutation_note(bound, PRICED.name, least_earned(quick_result))
-    return replace(bound, notes=(*bound.notes, *task.clock.notes))
+    return replace(bound, notes=(*bound.notes, *task.clock.notes, *unused_horizon_notes(problem, horizon)))

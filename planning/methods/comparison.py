@@ -23,6 +23,7 @@ from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
+from planning.model.recorded import unused_horizon_notes
 from planning.model.result import Bound, Result, least_earned, proves_optimal
 from planning.model.solver_protocol import Method
 from planning.relaxation.solve import with_relaxation
@@ -130,7 +131,7 @@ def compare(
         for name, method in user_methods.items()
         if method.randomised
     ]
-    comparison.notes = (*draw_notes, *failure_notes)
+    comparison.notes = (*draw_notes, *failure_notes, *unused_horizon_notes(problem, horizon))
     return comparison
 
 

@@ -24,6 +24,7 @@ from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.inputs.fields import number
 from planning.model.limits import DEFAULT_MEMORY_MB, MAX_PERIOD, checked_horizon
 from planning.model.problems import Problem, checked_problem, instance_of, remarks
+from planning.model.recorded import unused_horizon_notes
 from planning.model.result import Bound, Guarantee, Result, Status, proves_optimal
 from planning.model.rules.dates import Day
 from planning.model.solver_protocol import Method, Outcome, Task
@@ -323,7 +324,7 @@ def plan(
     # For a cycle, `Request.of` replaces the problem only in order to drop its history.
     if not horizon and task.problem is not problem:
         extra_notes += ("a history has no effect on a cycle; give a horizon",)
-    result = replace(result, notes=(*result.notes, *extra_notes))
+    result = replace(result, notes=(*result.notes, *extra_notes, *unused_horizon_notes(problem, horizon)))
     if log:
         log(log_line(clock.elapsed, result.status, result.value, result.bound))
     return result

@@ -12,6 +12,7 @@ from planning.model.evaluate import gaps, play_payoffs
 from planning.model.inputs.frames import frame
 from planning.model.inputs.names import count_of, html_table
 from planning.model.problems import instance_of, is_filled
+from planning.model.recorded import optimum_facts
 from planning.model.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -103,6 +104,7 @@ def summary_of(result: "Result") -> dict[str, str]:
         "value": f"{result.value:.7g}{error} {unit}",
         "bound": f"{result.bound:.7g} ({result.upper.method}{under})",
         "gap": f"{result.gap:.3%}",
+        **optimum_facts(result.problem, result.horizon),
     }
     if result.objective is not None:
         facts["objective"] = f"{result.objective:.7g} (the value, the bound and the status are the reward's)"

@@ -54,6 +54,10 @@ class Check:
     proof: Proof = "none"
     #: The claims beside the bound that were neither confirmed nor refuted.
     unconfirmed: tuple[str, ...] = ()
+    #: The number of rounds for which the result was checked, or None for the long run.
+    horizon: int | None = None
+    #: The optimum that the instance records for that horizon, if any. It is not checked.
+    recorded_optimum: float | None = None
 
     @property
     def ok(self) -> bool:

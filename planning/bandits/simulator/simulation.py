@@ -9,6 +9,7 @@ import math
 import operator
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby, islice
 from typing import Any
 
@@ -28,6 +29,7 @@ from planning.bandits.simulator.trial import Batch, Conditions, Trial
 from planning.model.inputs.names import look_up
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
+from planning.model.recorded import unused_horizon_notes
 from planning.runtime.clock import Progress
 from planning.runtime.workers import map_in_order
 
@@ -201,6 +203,10 @@ def simulate(
     by_label: dict[str, Simulation] = {}
     for entry, setting in combinations:
         simulation = combine_instances(list(islice(results, len(problems_by_setting[setting]))))
+        if isinstance(problem, Problem):
+            simulation = replace(
+                simulation, notes=(*simulation.notes, *unused_horizon_notes(problem, horizon))
+            )
         label = _unique_label(simulation.policy, entry, setting, len(entries) == 1, by_label)
         by_label[label] = simulation
     if len(by_label) > 1 or is_collection_of_policies(policy):

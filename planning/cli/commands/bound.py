@@ -25,6 +25,7 @@ from planning.files.saving import save_text
 from planning.files.text.json_text import to_json
 from planning.methods.bounding import BOUNDS, is_refuted, upper_bound
 from planning.model.problems import problem_for_horizon
+from planning.model.recorded import optimum_facts, optimum_fields
 from planning.model.result import settings_of
 
 EPILOG = help_listing("Bounds", {name: bound.summary for name, bound in BOUNDS.items()})
@@ -55,7 +56,7 @@ def command(
     # The JSON also records settings such as k, which a table of arms does not state.
     data = bound.to_dict() | settings_of(problem_for_horizon(problem, horizon))
     exact_fields = fraction_fields(problem, data) if fractions else {}
-    data |= exact_fields
+    data |= exact_fields | optimum_fields(problem, horizon)
     if output:
         save_text(output, to_json(data))
     if as_json:
@@ -63,5 +64,5 @@ def command(
     else:
         unit = f"over {horizon:,} rounds" if horizon else "per round"
         facts = {"problem": problem.describe(), "method": bound.method, "bound": f"{bound.value:.7g} {unit}"}
-        print_facts(facts | fraction_facts(exact_fields))
+        print_facts(facts | optimum_facts(problem, horizon) | fraction_facts(exact_fields))
     raise typer.Exit(1 if is_refuted(bound) else 0)

@@ -3,7 +3,7 @@
 A result is held as its *claims*, a dict with the keys of `plan --json`.
 """
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -13,9 +13,10 @@ from planning.cli.console import note, print_facts, print_json, show_progress
 from planning.cli.fractions import fraction_facts, fraction_fields
 from planning.cli.inputs import Inputs
 from planning.cli.options import AsJson, InFractions, with_option_group
-from planning.files.checking import check_claims, check_proof
+from planning.files.checking import check_claims, check_proof, settle_claims
 from planning.model.inputs.names import some_of
 from planning.model.problems import Problem, is_filled
+from planning.model.recorded import optimum_facts
 from planning.model.result import stamp
 from planning.proofs.check import Check
 
@@ -44,16 +45,15 @@ def _check_proof_file(file: str, as_json: bool) -> bool:
     return verdict.ok
 
 
-def _print_verdict(
-    verdict: Check, problem: Problem, horizon: int | None, exact_fields: dict[str, str | None]
-) -> None:
+def _print_verdict(verdict: Check, problem: Problem, exact_fields: dict[str, str | None]) -> None:
     facts = {"check": f"FAILED: {verdict.violation}" if verdict.violation else _PASSED[verdict.proof]}
     if verdict.unconfirmed:
         facts["unconfirmed"] = ", ".join(verdict.unconfirmed)
-    rounds = f"over {horizon:,} rounds" if horizon else "in the long run"
+    rounds = f"over {verdict.horizon:,} rounds" if verdict.horizon else "in the long run"
     facts["problem"] = f"{problem.describe()}, {rounds}"
     if verdict.value is not None:
         facts["value"] = f"{verdict.value:.9g} (replayed)"
+    facts |= optimum_facts(problem, verdict.horizon)
     if verdict.certified is not None:
         facts["certificate"] = f"proves a bound of {verdict.certified:.9g}, in whole numbers"
     facts |= fraction_facts(exact_fields)
@@ -98,11 +98,10 @@ def command(
     # A schedule that follows another, or has dates, is played once. Any other is by default a cycle.
     if "horizon" not in claims and (inputs.after or inputs.first_day or claims.get("by_dates")):
         claims["horizon"] = length or None
-    with show_progress() as progress:
-        verdict = check_claims(problem, claims, horizon, progress)
+    claims, notes = settle_claims(problem, claims, horizon)
     # `inputs.assumed` has a message for each setting, such as k, that was taken on trust from the result.
-    verdict = replace(verdict, notes=(*inputs.assumed, *verdict.notes))
-    horizon = horizon or claims.get("horizon")
+    with show_progress() as progress:
+        verdict = check_claims(problem, claims, (*inputs.assumed, *notes), progress)
     if not verdict.ok and claims.get("k") not in (None, problem.k):
         note(f"the result was planned with -k {claims['k']}; give that here too, if it is meant")
     if not verdict.ok and claims.get("fill") and not is_filled(problem):
@@ -110,7 +109,7 @@ def command(
 
     exact_fields: dict[str, str | None] = {}
     if fractions and verdict.ok:
-        exact_fields = fraction_fields(problem, claims | {"horizon": horizon})
+        exact_fields = fraction_fields(problem, claims | {"horizon": verdict.horizon})
     elif fractions:
         exact_fields = {"value_fraction": None, "bound_fraction": None}
     if as_json:
@@ -118,7 +117,7 @@ def command(
             {**stamp(), "ok": verdict.ok, **asdict(verdict), **exact_fields, "assumed": inputs.assumed}
         )
     else:
-        _print_verdict(verdict, problem, horizon, exact_fields)
+        _print_verdict(verdict, problem, exact_fields)
 
     unverified = list(verdict.unconfirmed)
     if verdict.proof != "verified":

@@ -16,6 +16,7 @@ from planning.experiments.measure import ratio_of
 from planning.methods.bounding import is_refuted
 from planning.methods.comparison import COMPARE_TIME_LIMIT, Comparison, compare
 from planning.model.problems import Problem, remarks
+from planning.model.recorded import optimum_facts, optimum_fields
 from planning.model.result import settings_of, stamp
 
 
@@ -69,6 +70,7 @@ def _to_json_value(results: Comparison, problem: Problem, horizon: int | None) -
         for name, result in results.items()
     ]
     data = {**stamp(), "horizon": horizon, "bound": entries[0]["bound"], "methods": entries}
+    data |= optimum_fields(problem, horizon)
     if extra_bound := results.against:
         data["against"] = extra_bound.to_dict() | {"refuted": is_refuted(extra_bound)}
     return data
@@ -79,6 +81,7 @@ def _print_results(results: Comparison) -> None:
     bound = results["auto"].upper
     extra_bound = results.against
     facts = {"problem": results["auto"].problem.describe(), "bound": f"{bound.value:.7g} ({bound.method})"}
+    facts |= optimum_facts(results["auto"].problem, bound.horizon)
     header = ["method", "value", "of bound"]
     if extra_bound:
         facts["against"] = f"{extra_bound.value:.7g} ({extra_bound.method})"

@@ -6,7 +6,7 @@ It exits with 1 if there is no schedule. With `--export`, it writes the integer 
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -38,6 +38,7 @@ from planning.methods.planner import plan
 from planning.methods.registry import METHODS
 from planning.model.limits import DEFAULT_MEMORY_MB
 from planning.model.problems import Problem, remarks
+from planning.model.recorded import optimum_fields, recorded_horizon, taken_horizon_note, unused_horizon_notes
 from planning.model.result import Result, stamp
 from planning.plots.schedules import plan_figure
 from planning.plots.style import FIGURE_ENDINGS
@@ -51,22 +52,24 @@ EPILOG = help_listing(
 def _export_model(
     problem: Problem, path: Path, horizon: int | None, period: int | None, as_json: bool
 ) -> None:
+    if horizon is None and period is None and (horizon := recorded_horizon(problem)):
+        note(taken_horizon_note(horizon))
+    for message in unused_horizon_notes(problem, horizon):
+        note(message)
     export_ilp(problem, path, horizon, period=period)
     if path.suffix.lower() == ".mps":
         note("an MPS file minimises, so its optimum is minus the reward")
     if as_json:
-        print_json({**stamp(), "exported": str(path)})
+        print_json({**stamp(), "exported": str(path), "horizon": horizon, **optimum_fields(problem, horizon)})
     else:
         note(f"wrote {path}")
 
 
-def _save(
-    result: Result, exact_fields: dict[str, str | None], outputs: list[Path], plot: Path | None
-) -> None:
-    """Write the output files and the figure. `exact_fields` are what `--fractions` adds to the JSON."""
+def _save(result: Result, extra_fields: dict[str, Any], outputs: list[Path], plot: Path | None) -> None:
+    """Write the output files and the figure. `extra_fields` are what the command adds to the JSON."""
     for path in outputs:
-        if exact_fields and path.suffix.lower() == ".json":
-            save_text(path, to_json(result.to_dict() | exact_fields))
+        if extra_fields and path.suffix.lower() == ".json":
+            save_text(path, to_json(result.to_dict() | extra_fields))
         else:
             write(result, path)
     if plot:
@@ -167,13 +170,14 @@ def command(
         outputs = [path for path in outputs if path not in unwritten]
         plot = None
     exact_fields: dict[str, str | None] = {}
+    recorded_fields = optimum_fields(problem, horizon)
     try:
         if fractions:
             exact_fields = fraction_fields(problem, result.to_dict())
         if as_json:
-            print_json(result.to_dict() | exact_fields)
+            print_json(result.to_dict() | exact_fields | recorded_fields)
         else:
             print_result(result, fraction_facts(exact_fields))
     finally:  # Save the files even if printing fails, as it does when a pipe is closed.
-        _save(result, exact_fields, outputs, plot)
+        _save(result, exact_fields | recorded_fields, outputs, plot)
     raise typer.Exit(1 if result.value is None else 0)

@@ -24,6 +24,7 @@ _KEYS = (
     *_NUMERIC_KEYS,
     "value_fraction",
     "bound_fraction",
+    "recorded_optimum",
     "format",
     "version",
     "method",
