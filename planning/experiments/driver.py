@@ -9,7 +9,7 @@ import hashlib
 import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -39,6 +39,7 @@ from planning.model.limits import checked_horizon
 from planning.model.solver_protocol import Method
 from planning.proofs.evidence import optimum_proof
 from planning.runtime.clock import Clock, Progress
+from planning.runtime.reseeding import reseeded
 from planning.runtime.user_code import import_object, name_of, user_function
 from planning.runtime.workers import map_in_order
 
@@ -57,6 +58,13 @@ def _check_bounds(measures: Measures) -> None:
             check_bound(bound)
 
 
+def _user_code(measures: Measures) -> list[Any]:
+    """The user's own functions and objects among the methods and the bounds."""
+    methods = [user_code_of(find_method(method)) for method in measures.methods]
+    bounds = [user_function(bound) for bound in [*measures.bounds, measures.against]]
+    return [code for code in methods + bounds if code is not None]
+
+
 def _measure_case(
     measures: Measures, horizon: int | None, seconds: float | None, case: Case
 ) -> list[dict[str, Any]]:
@@ -65,8 +73,11 @@ def _measure_case(
     load_numba()
     measures = replace(measures, methods=list(map(find_method, measures.methods)))
     _check_bounds(measures)
+    user_code, seed = _user_code(measures), case.cells["seed"]
     try:
-        return measures.rows(Request.of(case.build(), horizon, case.cells["seed"], user_call_seconds=seconds))
+        # A user's code may draw from any generator. Seeding them all gives the same rows on every worker.
+        with reseeded(user_code, seed) if user_code else nullcontext():
+            return measures.rows(Request.of(case.build(), horizon, seed, user_call_seconds=seconds))
     except Exception as error:
         return [error_row(error)] * (len(measures.methods) + len(measures.bounds))
 
@@ -285,7 +296,10 @@ def ratios(
     remaining = cases[len(rows) // len(names) :]
     rows_if_lost = [error_row(RuntimeError("the worker died"))] * len(names)
     with watching_compilation(progress):
-        results = map_in_order(measure, remaining, jobs=jobs, cluster=cluster, lost=lambda _: rows_if_lost)
+        seeded = bool(_user_code(measures))
+        results = map_in_order(
+            measure, remaining, jobs=jobs, cluster=cluster, lost=lambda _: rows_if_lost, seeded=seeded
+        )
         for case, measured in zip(remaining, results, strict=True):
             new_rows = []
             for name, measurements in zip(names, measured, strict=True):

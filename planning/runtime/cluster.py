@@ -2,6 +2,9 @@
 
 A *job* is one call of a function on one item. In this file, "scheduler" means Dask's central process, which
 hands the jobs to its workers. Failures of the cluster become an `InputError` that says what to do.
+
+A *seeded* job seeds the global random generators. It gives the same result as on one machine only if nothing
+else draws from them, so a worker hands it to a child process.
 """
 
 import pickle
@@ -10,9 +13,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import Any, TypeVar
 
 from banditplan_base.errors import InputError
+from planning.runtime.child_process import ChildDiedError, result_of, run_in_child
 from planning.runtime.user_code import NotLoadedError
 
 T = TypeVar("T")
@@ -46,10 +51,12 @@ def _job_runner() -> Callable[[bytes], Any]:
     return run
 
 
-def _pickle_job(function: Callable[[T], R], item: T) -> bytes:
+def _pickle_job(function: Callable[[T], R], item: T, seeded: bool) -> bytes:
     import cloudpickle
 
     try:
+        if seeded:
+            return pickle.dumps((run_in_child, cloudpickle.dumps(partial(function, item))))
         return bytes(cloudpickle.dumps((function, item)))
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
@@ -57,7 +64,7 @@ def _pickle_job(function: Callable[[T], R], item: T) -> bytes:
         ) from None
 
 
-def _wait_for_result(client: Any, future: Any, address: str) -> Any:
+def _wait_for_result(client: Any, future: Any, address: str, seeded: bool) -> Any:
     """Return the future's result. Give up if the client disconnects, or the cluster stays without workers."""
     workers_last_seen = time.monotonic()
     finished = threading.Event()
@@ -76,7 +83,7 @@ def _wait_for_result(client: Any, future: Any, address: str) -> Any:
                 f"start one with `dask worker {address}`, or drop --cluster"
             )
     try:
-        return future.result()
+        return result_of(future.result()) if seeded else future.result()
     except (ImportError, NotLoadedError) as error:
         reason = error.reason if isinstance(error, NotLoadedError) else error
         raise InputError(
@@ -86,7 +93,11 @@ def _wait_for_result(client: Any, future: Any, address: str) -> Any:
 
 
 def map_on_cluster(
-    function: Callable[[T], R], items: Sequence[T], address: str, on_crash: Callable[[T], R] | None
+    function: Callable[[T], R],
+    items: Sequence[T],
+    address: str,
+    on_crash: Callable[[T], R] | None,
+    seeded: bool = False,
 ) -> Iterator[R]:
     """Yield `function(item)` for each item, computed by the cluster whose scheduler is at `address`.
 
@@ -108,10 +119,10 @@ def map_on_cluster(
         for index, item in enumerate(items):
             try:
                 while len(pending) < min(max_pending, len(items) - index):
-                    job = _pickle_job(function, items[index + len(pending)])
+                    job = _pickle_job(function, items[index + len(pending)], seeded)
                     pending.append(client.submit(run, job, pure=False))
-                yield _wait_for_result(client, pending.popleft(), address)
-            except KilledWorker:  # Dask has already tried the job on other workers.
+                yield _wait_for_result(client, pending.popleft(), address, seeded)
+            except (KilledWorker, ChildDiedError):  # Dask has tried the first kind on other workers too.
                 if on_crash is None:
                     raise InputError(
                         f"a job kills the workers of {address}; see their logs, or drop --cluster"

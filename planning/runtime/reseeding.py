@@ -28,6 +28,8 @@ GENERATOR_TYPES = (np.random.Generator, np.random.BitGenerator, np.random.Random
 def _is_user_module(module: str | None) -> bool:
     """Whether the module of this name belongs neither to Python, nor to a library, nor to this toolkit."""
     name = module or ""
+    if name == "__main__":  # On a worker this module is a library's, but what was sent from it is the user's.
+        return True
     file = getattr(sys.modules.get(name), "__file__", None) or ""
     in_library = name in sys.builtin_module_names or file.startswith(_LIBRARY_FOLDERS)
     top_package = name.partition(".")[0]

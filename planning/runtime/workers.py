@@ -82,16 +82,18 @@ def map_in_order(
     threads: bool = False,
     lost: Callable[[T], R] | None = None,
     since: float | None = None,
+    seeded: bool = False,
 ) -> Iterator[R]:
     """Yield `function(item)` for each item, in order, with `jobs` workers or on the Dask `cluster`.
 
     With `threads`, the workers are threads and not processes, which suits compiled code. If an item kills its
     worker, `lost(item)` is yielded in its place. `since` is the `time.monotonic()` at which the caller's task
     began. If it is given and `jobs` is not, no workers start until that task has run for a few seconds, and
-    `threads` and `lost` are ignored.
+    `threads` and `lost` are ignored. `seeded` says that the function seeds the global random generators, so
+    that on a cluster each job needs a process to itself.
     """
     if cluster:
-        return map_on_cluster(function, items, cluster, lost)
+        return map_on_cluster(function, items, cluster, lost, seeded)
     if since is not None and jobs is None:
         return _map_serially_at_first(function, items, since)
     workers = 1 if jobs == 1 else worker_count(jobs)  # The first case avoids importing joblib.

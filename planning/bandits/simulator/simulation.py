@@ -58,7 +58,10 @@ def _run_trials(
         is_short = sum(trial.total_rounds for trial in group) < _MIN_ROUNDS_FOR_PROCESSES
         pool_size = 1 if is_short and not threaded else workers
         jobs = [job for trial in group for job in trial.jobs]
-        batches = map_in_order(operator.call, jobs, jobs=pool_size, cluster=cluster, threads=threaded)
+        # A user's policy is never threaded, and each of its runs seeds the global random generators.
+        batches = map_in_order(
+            operator.call, jobs, jobs=pool_size, cluster=cluster, threads=threaded, seeded=not threaded
+        )
         for trial in group:
             trial_batches = []
             for batch in islice(batches, len(trial.jobs)):
