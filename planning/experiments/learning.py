@@ -13,7 +13,7 @@ from planning.bandits.environments.rewards import Resampled, Rewards, means_of, 
 from planning.bandits.simulator import simulation
 from planning.bandits.simulator.policies import settings_label
 from planning.experiments.cases import family_cases, grid_points
-from planning.experiments.families import find_family
+from planning.experiments.families import FamilySpec, find_family
 from planning.model.problems import Problem
 from planning.runtime.clock import Progress
 
@@ -37,7 +37,7 @@ def _with_arms_of(problem: Problem, data: Resampled) -> Problem:
 
 
 def _draw_instances(
-    family: str, grid: Mapping[str, Any], count: int | None, seed: int, rewards: Rewards | None
+    family: FamilySpec, grid: Mapping[str, Any], count: int | None, seed: int, rewards: Rewards | None
 ) -> simulation.FamilyProblems:
     """The instances at each point of the grid, under a label that names the parameters which vary.
 
@@ -48,10 +48,12 @@ def _draw_instances(
         count = _DEFAULT_INSTANCES if find_family(family).is_random else 1
     total = whole_number(count, "the number of instances") * len(points)
     whole_number(total, "the number of instances", most=_MAX_INSTANCES)
-    varied = [key for key in grid if len({point[key] for point in points}) > 1]
+    varied = [key for key in grid if any(point[key] != points[0][key] for point in points)]
     by_label = simulation.FamilyProblems()
     for point in points:
-        problems = [case.build() for case in family_cases(family, point, count, seed)]
+        # A value that is itself a list must not be taken for several values again.
+        one_point = {key: [value] for key, value in point.items()}
+        problems = [case.build() for case in family_cases(family, one_point, count, seed)]
         if isinstance(rewards, Resampled):
             problems = [_with_arms_of(problem, rewards) for problem in problems]
         by_label[settings_label({key: point[key] for key in varied})] = problems
@@ -59,7 +61,7 @@ def _draw_instances(
 
 
 def simulate(
-    problem: Problem | str,
+    problem: Problem | FamilySpec,
     policy: Any = None,
     horizon: int | None = None,
     runs: int = 20,
@@ -84,8 +86,9 @@ def simulate(
 
     Parameters
     ----------
-    problem : Problem or str
-        A blocking or recharging problem without quotas, or a family's name, as for `random_problem`.
+    problem : Problem, str or callable
+        A blocking or recharging problem without quotas; or a family, as for `random_problem`, which is a name
+        or your own function from `rng` to a problem.
     policy : str, learner, list or dict, optional
         A name such as "thompson", a learner, your own object with `choose` and `observe`, or a policy that
         `plan` takes, which is told the true means; or several, in a list or a dict by label. The default is
@@ -125,7 +128,8 @@ def simulate(
     Returns
     -------
     bandits.Simulation or bandits.Simulations
-        The curves of reward and regret. Several policies or settings give a dict of these, by label.
+        The curves of reward and regret. Several policies or settings give a dict of these, by label. Either
+        has `to_latex()`, and can be saved by :func:`write`.
 
     Examples
     --------
@@ -134,16 +138,14 @@ def simulate(
     >>> found["kl-ucb"].reward > found["uniform"].reward
     True
     """
-    if not isinstance(problem, str) and (instances is not None or grid):
-        raise InputError(
-            "instances and a grid describe a family; give one in place of the problem (--family)"
-        )
     seed = whole_number(seed, "the seed", least=0)
-    problems = (
-        _draw_instances(problem, grid or {}, instances, seed, rewards)
-        if isinstance(problem, str)
-        else problem
-    )
+    problems: Problem | simulation.FamilyProblems
+    if isinstance(problem, str) or callable(problem):
+        problems = _draw_instances(problem, grid or {}, instances, seed, rewards)
+    elif instances is not None or grid:
+        raise InputError("instances and a grid describe a family; give one in place of the problem or FILE")
+    else:
+        problems = problem
     return simulation.simulate(
         problems,
         policy,

@@ -28,10 +28,12 @@ from planning.model.result import Result
 from planning.model.rules.dates import Dates, Day
 from planning.model.rules.history import named_in
 
-#: The file endings under which a problem or a simulation can be saved.
+#: The file endings under which a problem can be saved.
 ENDINGS = (".json", ".csv", ".xlsx")
 #: A result can also be saved as a calendar.
 RESULT_ENDINGS = (*ENDINGS, ".ics")
+#: A simulation can also be saved as a table for a paper.
+SIMULATION_ENDINGS = (*ENDINGS, ".tex")
 
 
 def apply_settings(
@@ -188,7 +190,7 @@ def write(item: Problem | Report, path: Location) -> None:
         What to save. A problem that holds a Python function cannot be saved.
     path : path
         Its ending picks the format: `.json`, `.csv` or `.xlsx`, or a calendar, `.ics`, for a result with
-        dates. Only JSON keeps a result's certificate.
+        dates, or a LaTeX table, `.tex`, for a simulation. Only JSON keeps a result's certificate.
 
     Examples
     --------
@@ -204,10 +206,13 @@ def write(item: Problem | Report, path: Location) -> None:
         raise InputError("write takes a problem or a result first, and then the path to save it under")
     if not (isinstance(item, Problem) or hasattr(item, "to_dict")):
         raise InputError(f"a {type(item).__name__} cannot be written; give a problem or a result")
-    ending = check_target(path, RESULT_ENDINGS if isinstance(item, Result) else ENDINGS)
+    endings = SIMULATION_ENDINGS if hasattr(item, "to_latex") else ENDINGS
+    ending = check_target(path, RESULT_ENDINGS if isinstance(item, Result) else endings)
     with prefix_errors_with(path):
         if ending == ".json":
             content = to_json(to_dict(item) if isinstance(item, Problem) else item.to_dict()).encode()
+        elif ending == ".tex" and hasattr(item, "to_latex"):
+            content = item.to_latex().encode()
         elif isinstance(item, Result) and ending != ".csv":
             content = to_calendar(item) if ending == ".ics" else to_workbook(sheets_of(item))
         else:

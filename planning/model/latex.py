@@ -17,6 +17,8 @@ _LATEX_ESCAPES = str.maketrans(
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
         "'": r"\textquotesingle{}",
+        "α": r"$\alpha$",
+        "±": r"$\pm$",
     }
 )
 

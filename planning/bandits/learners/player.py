@@ -92,6 +92,8 @@ class Player(ABC):
         if instance_of(problem).quotas:
             advice = "learn without them: --without-quotas, or problem.replace(quotas=())"
             raise InputError(f"every learner needs a problem without quotas; {advice}")
+        if problem.factors:
+            raise InputError("no learner takes factors; leave them out, as problem.replace(factors={}) does")
         if reason := refusal_reason(instance_of(problem), horizon, self.supports, self.required):
             raise UnsuitedError(f"the policy {self.name!r} {reason}")
         constants = {key: self._checked_constant(key, value) for key, value in constants.items()}

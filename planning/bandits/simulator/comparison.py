@@ -3,14 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from planning.bandits.simulator.curves import CURVE_LABELS, Simulation
+from planning.bandits.simulator.curves import CURVE_LABELS, SUMMARY_CURVES, Simulation, simulations_as_latex
 from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table
 from planning.model.result import stamp
 
-#: The curves whose final values the summary shows, in the order of its columns.
-_SUMMARY_CURVES = ("reward", "share", "regret", "bound_regret", "alpha_regret")
-#: The titles of those columns. The full description of "regret" is too long for one.
+#: The titles of the summary's columns. The full description of "regret" is too long for one.
 _COLUMN_TITLES = CURVE_LABELS | {"regret": "regret"}
 
 
@@ -34,7 +32,7 @@ class Simulations(Mapping[str, Simulation]):
     """
 
     #: The titles of the columns of `summary`.
-    header = ("policy", *(_COLUMN_TITLES[curve] for curve in _SUMMARY_CURVES), "α")
+    header = ("policy", *(_COLUMN_TITLES[curve] for curve in SUMMARY_CURVES), "α")
 
     def __init__(self, found: Mapping[str, Simulation]) -> None:
         self._found = dict(found)
@@ -101,9 +99,19 @@ class Simulations(Mapping[str, Simulation]):
             A row for each policy, with the columns in `header`.
         """
         return [
-            [label, *map(simulation.in_words, _SUMMARY_CURVES), f"{simulation.alpha:.4g}"]
+            [label, *map(simulation.in_words, SUMMARY_CURVES), f"{simulation.alpha:.4g}"]
             for label, simulation in self.items()
         ]
+
+    def to_latex(self) -> str:
+        """The final figures as a table for a paper.
+
+        Returns
+        -------
+        str
+            A LaTeX `tabular` with a row for each policy and setting, which needs the package booktabs.
+        """
+        return simulations_as_latex(self)
 
     def __repr__(self) -> str:
         rewards = "; ".join(f"{label}: reward {simulation.reward:.6g}" for label, simulation in self.items())

@@ -16,6 +16,7 @@ from banditplan_base.arrays import Floats
 from planning.bandits.learners.regret_bounds import BoundCurve, RegretBound, least_final_bound
 from planning.model.inputs.frames import frame
 from planning.model.inputs.names import html_table, look_up, some_of
+from planning.model.latex import latex_table
 from planning.model.result import stamp
 from relaxations.extension import Estimate
 
@@ -32,6 +33,8 @@ CURVE_LABELS = {
     "bound_regret": "regret against the bound",
     "share": "share of the bound",
 }
+#: The curves whose final values a table of policies shows, in the order of its columns.
+SUMMARY_CURVES = ("reward", "share", "regret", "bound_regret", "alpha_regret")
 #: The policies against which regret can be measured.
 FULL_INFORMATION = "full-information"
 OPTIMAL = "optimal"
@@ -304,6 +307,16 @@ class Simulation:
             facts["plays"] = some_of(counts, _ARMS_SHOWN, len(self.plays))
         return facts
 
+    def to_latex(self) -> str:
+        """The final figures as a table for a paper.
+
+        Returns
+        -------
+        str
+            A LaTeX `tabular` with one row, which needs the package booktabs.
+        """
+        return simulations_as_latex({self.policy: self})
+
     def __repr__(self) -> str:
         return f"<Simulation {self.policy}: reward {self.reward:.6g}, regret {self.regret:.6g}>"
 
@@ -314,6 +327,32 @@ class Simulation:
 def curve_labels(simulation: Simulation) -> dict[str, str]:
     """The description of each of this simulation's curves."""
     return CURVE_LABELS | {"regret": f"regret against the {simulation.against} policy"}
+
+
+def _latex_cells(label: str, simulation: Simulation) -> dict[str, str]:
+    """A simulation's cells in a table for a paper, by the titles of their columns."""
+    # A label leaves the policy out where the settings alone differ, but a table must stand by itself.
+    cells = {"policy": label if label.startswith(simulation.policy) else f"{simulation.policy}, {label}"}
+    cells |= {"instances": f"{simulation.instances:,}", "runs": f"{simulation.runs:,}"}
+    if simulation.axis == "round":
+        cells["rounds"] = f"{simulation.horizon:,}"
+    else:
+        cells["budget"] = f"{simulation.marks[-1]:,g}"
+    titles = curve_labels(simulation)
+    if simulation.against == FULL_INFORMATION:
+        titles["regret"] = "regret"
+    cells |= {titles[curve]: simulation.in_words(curve) for curve in SUMMARY_CURVES}
+    cells["α"] = f"{simulation.alpha:.4g}"
+    cells["figures"] = "median (quartiles)" if simulation.instances > 1 else "mean ± s.e."
+    return cells
+
+
+def simulations_as_latex(by_label: Mapping[str, Simulation]) -> str:
+    """A LaTeX table with a row for each simulation. Figures of different meanings never share a column."""
+    rows = [_latex_cells(label, simulation) for label, simulation in by_label.items()]
+    header = list(dict.fromkeys(title for row in rows for title in row))
+    lines = [[row.get(title, "-") for title in header] for row in rows]
+    return latex_table(header, lines, "l" + "r" * (len(header) - 1))
 
 
 def combine_instances(simulations: Sequence[Simulation]) -> Simulation:
@@ -337,8 +376,10 @@ def combine_instances(simulations: Sequence[Simulation]) -> Simulation:
         curve: np.array([simulation.curves[curve].mean(axis=0) for simulation in simulations])
         for curve in CURVES
     }
+    # The instances of a user's family may have different arms. An arm that is absent has no plays.
+    names = dict.fromkeys(name for simulation in simulations for name in simulation.plays)
     plays = {
-        name: float(np.mean([simulation.plays[name] for simulation in simulations])) for name in first.plays
+        name: float(np.mean([simulation.plays.get(name, 0) for simulation in simulations])) for name in names
     }
     return replace(
         first,

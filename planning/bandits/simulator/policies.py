@@ -121,7 +121,9 @@ def is_collection_of_policies(policies: Any) -> bool:
 
 def settings_label(settings: Mapping[str, Any]) -> str:
     """Some settings as text for a label, such as "exploration=2, bases=true"."""
-    return ", ".join(f"{key}={str(value).lower()}" for key, value in settings.items())
+    # Text keeps its case, so that two settings never share a label.
+    texts = {key: value if isinstance(value, str) else str(value).lower() for key, value in settings.items()}
+    return ", ".join(f"{key}={text}" for key, text in texts.items())
 
 
 def _expand_variants(entry: Entry) -> Iterator[Entry]:

@@ -74,6 +74,15 @@ def _run_trials(
     return results
 
 
+def _check_one_default_policy(trials: Sequence[Trial], entries: Sequence[Entry]) -> None:
+    """Raise InputError if a family's instances get different default policies, which a mean would mix."""
+    names = sorted({trial.name for trial in trials})
+    if len(names) > 1 and all(entry.policy is None for entry in entries):
+        raise InputError(
+            f"the default policy differs among these instances ({', '.join(names)}); choose one (--policy)"
+        )
+
+
 def _unique_label(
     name: str, entry: Entry, setting: str, is_only_policy: bool, taken: Mapping[str, Any]
 ) -> str:
@@ -201,6 +210,7 @@ def simulate(
             raise InputError(
                 "'budgeted' is measured over the budget spent, and the others over rounds; run it apart"
             )
+        _check_one_default_policy(trials, entries)
         results = iter(_run_trials(trials, jobs, cluster, progress))
 
     by_label: dict[str, Simulation] = {}

@@ -23,7 +23,6 @@ from planning.cli.options import (
     ColumnMap,
     Encoding,
     Jobs,
-    Output,
     Plot,
     Seed,
     Start,
@@ -36,7 +35,7 @@ from planning.cli.options import (
 )
 from planning.experiments.families import find_family
 from planning.experiments.learning import simulate
-from planning.files.access import ENDINGS, read, write
+from planning.files.access import SIMULATION_ENDINGS, read, write
 from planning.files.reward_data.ratings import read_ratings
 from planning.files.saving import atomic_write
 from planning.files.tables.roles import parse_columns
@@ -114,7 +113,7 @@ def command(
     ] = None,
     runs: Annotated[int, typer.Option(help="The number of runs.")] = 20,
     family: Annotated[
-        str | None, typer.Option(help="In place of FILE; see `banditplan ratios --help`.")
+        str | None, typer.Option(help="In place of FILE: one of `ratios`, or your own as module:function.")
     ] = None,
     instances: Annotated[int | None, typer.Option(help="Of the family. Default: 100.")] = None,
     set_pairs: Annotated[
@@ -156,7 +155,10 @@ def command(
     jobs: Jobs = None,
     cluster: Cluster = None,
     seed: Seed = 0,
-    output: Output = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Save the curves as .json, .csv or .xlsx, or a table as .tex."),
+    ] = None,
     plot: Plot = None,
     curves: Annotated[
         list[str] | None,
@@ -180,7 +182,7 @@ def command(
             note(remark)
         if without_quotas:
             problem = problem.replace(quotas=())
-    check_outputs(list(filter(None, (file, data))), (output, ENDINGS), (plot, FIGURE_ENDINGS))
+    check_outputs(list(filter(None, (file, data))), (output, SIMULATION_ENDINGS), (plot, FIGURE_ENDINGS))
     curves = [curve.replace("-", "_") for curve in split_commas(curves)]
     for curve in curves:
         look_up(CURVE_LABELS, curve, "curve")  # This refuses an unknown curve before the simulation starts.
