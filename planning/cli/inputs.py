@@ -66,14 +66,15 @@ class Inputs:
         """The input files, which no output may overwrite."""
         return [*filter(None, (self.file, self.after, self.factors))]
 
-    def claims(self, file: str, *, same_rounds: bool = False) -> dict[str, Any]:
+    def claims(self, file: str, *, same_rounds: bool = False, solutions: bool = False) -> dict[str, Any]:
         """Read a saved plan, and print any notes on how its table was read.
 
         `same_rounds` says that the plan covers this problem's rounds, so that `--from` dates it too.
+        `solutions` allows another solver's solution in place of a plan.
         """
         dates = Dates.of(self.first_day, self.round_days) if same_rounds and self.first_day else None
         options = TableOptions(encoding=self.encoding, dates=dates, day_first=self.day_first)
-        claims = read_claims(file, options, self.round_days)
+        claims = read_claims(file, options, self.round_days, solutions=solutions)
         if claims.get("from_table"):
             for remark in claims["notes"]:
                 note(f"{file}: {remark}")

@@ -11,6 +11,7 @@ from typing import Any
 
 from banditplan_base.errors import InputError
 from planning.files.results.reader import read_claims
+from planning.files.results.solutions import Solution, objective_notes, solution_claims
 from planning.files.tables.frames import Source
 from planning.files.tables.reader import TableOptions
 from planning.files.text.json_text import parse_json
@@ -40,6 +41,10 @@ def settle_claims(
     A `horizon` replaces any that they state. Without either, a schedule is played once if it has dates in
     place of rounds, or is as long as the horizon that the instance records. Any other is left as a cycle.
     """
+    horizon = checked_horizon(horizon)
+    if isinstance(solution := claims.get("solution"), Solution):
+        replayable, solution_notes = solution_claims(solution, problem, horizon)
+        return claims | replayable, (*solution_notes, *unused_horizon_notes(problem, replayable["horizon"]))
     schedule = claims.get("schedule")
     length = len(schedule) if isinstance(schedule, Sized) else 0
     notes: tuple[str, ...] = ()
@@ -48,9 +53,9 @@ def settle_claims(
             f"the schedule's dates count, as the problem has dates too, but {claims['bad_dates']}"
         )
     if horizon is not None:
-        claims = claims | {"horizon": checked_horizon(horizon)}
+        claims = claims | {"horizon": horizon}
         if claims.get("from_table"):  # A table may leave out the idle rounds at its end.
-            claims["schedule"] = claims["schedule"] + [[]] * (claims["horizon"] - length)
+            claims["schedule"] = claims["schedule"] + [[]] * (horizon - length)
     elif "horizon" not in claims and claims.get("by_dates"):  # A table of dates is played once, not repeated.
         claims = claims | {"horizon": length or None}
     elif "horizon" not in claims and length == recorded_horizon(problem):
@@ -67,7 +72,7 @@ def check_claims(
     horizon = claims.get("horizon")
     verdict = replace(
         verdict,
-        notes=(*notes, *verdict.notes),
+        notes=(*notes, *objective_notes(claims, verdict.value), *verdict.notes),
         horizon=horizon,
         recorded_optimum=recorded_optimum(problem, horizon),
     )
@@ -129,6 +134,7 @@ def check(
         The problem that the result is for.
     result : Result, Bound, dict, path, data frame or list of lists
         A result, its JSON or its file; a table `round, name`; or the arms of each round, by name or position.
+        A file may also be what HiGHS, SCIP, CBC or Gurobi wrote for the model of `export_ilp`.
     horizon : int, optional
         The number of rounds, in place of any that the result states. Without either, a schedule is read as
         a cycle, unless it has dates in place of rounds, or is as long as `problem.about["horizon"]`.
@@ -165,11 +171,10 @@ def check(
         claims = dict(result)
     elif isinstance(result, Result | Bound):
         claims = result.to_dict()
+    elif isinstance(result, list | tuple):
+        claims = {"schedule": list(result)}
     else:
-        options = TableOptions(dates=dates_of(problem))
-        claims = (
-            {"schedule": list(result)} if isinstance(result, list | tuple) else read_claims(result, options)
-        )
+        claims = read_claims(result, TableOptions(dates=dates_of(problem)), solutions=True)
     claims, notes = settle_claims(checked_problem(problem), claims, horizon)
     if claims.get("from_table"):  # The notes on how the table was read come first.
         notes = (*claims["notes"], *notes)

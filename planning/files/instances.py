@@ -5,6 +5,8 @@ each key maps to its type, or to `(type, default)` if it is optional.
 """
 
 import difflib
+import hashlib
+import json
 import re
 import reprlib
 from collections.abc import Mapping
@@ -12,6 +14,7 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from banditplan_base.errors import InputError
+from planning.files.text.json_text import to_json
 from planning.files.text.schema import check_format, validate_shape
 from planning.model.constraints import CONSTRAINTS, AtMost
 from planning.model.functions import FUNCTIONS
@@ -33,6 +36,10 @@ from planning.model.rules.history import History
 
 P = TypeVar("P", bound=Part)
 
+#: The hexadecimal digits of a fingerprint.
+_FINGERPRINT_DIGITS = 16
+#: These fields of constraints and set functions hold sets, or collections of sets.
+_SET_FIELDS = {"sets", "groups", "covers"}
 #: The keys that every kind of problem has. "from" is the date of round 1, and "history_since" is the round
 #: from which the history lists every play that still matters.
 _COMMON_SHAPE = {
@@ -165,3 +172,25 @@ def to_dict_or_summary(problem: Problem) -> dict[str, Any]:
             "unsaved": str(error),
             "about": problem.about,
         }
+
+
+def _in_fixed_order(value: Any) -> Any:
+    """A JSON value with all its lists sorted. The order of a Python set differs from run to run."""
+    if isinstance(value, dict):
+        return {key: _in_fixed_order(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return sorted(map(_in_fixed_order, value), key=repr)
+    return value
+
+
+def fingerprint(problem: Problem) -> str:
+    """A short hash of a problem's arms and rules, which neither its `about` nor its file's layout changes.
+
+    Saved solutions and the keys of suites hold fingerprints, so a problem must keep its own in every release.
+    """
+    content = json.loads(to_json(to_dict_or_summary(problem.replace(about={}))))
+    for part in ("constraint", "function"):
+        fields = content.get(part, {})
+        for key in fields.keys() & _SET_FIELDS:
+            fields[key] = _in_fixed_order(fields[key])
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:_FINGERPRINT_DIGITS]

@@ -67,7 +67,10 @@ def command(
     inputs: Inputs,
     result: Annotated[
         str | None,
-        typer.Argument(metavar="[RESULT]", help="A saved result, or a schedule as JSON or a table."),
+        typer.Argument(
+            metavar="[RESULT]",
+            help="A saved result, a schedule as JSON or a table, or a solver's solution file.",
+        ),
     ] = None,
     horizon: Annotated[
         int | None, typer.Option("--horizon", "-T", help="For a schedule that is not a cycle.")
@@ -91,7 +94,7 @@ def command(
         raise typer.Exit(0 if _check_proof_file(inputs.file, as_json) else 1)
 
     # The result covers this problem's own rounds, so --from gives its dates too.
-    claims = inputs.claims(result, same_rounds=True)
+    claims = inputs.claims(result, same_rounds=True, solutions=True)
     length = len(claims.get("schedule") or ())
     # Always pass some horizon, so that `read` does not look for one in the plan of --after.
     problem, _ = inputs.read(horizon or claims.get("horizon") or length or 1, checked=claims)

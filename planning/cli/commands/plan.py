@@ -30,7 +30,7 @@ from planning.cli.options import (
 )
 from planning.cli.screens import print_result
 from planning.files.access import RESULT_ENDINGS, write
-from planning.files.ilp_export import export_ilp
+from planning.files.ilp_export import MODEL_ENDINGS, export_ilp
 from planning.files.results.rotas import check_dated
 from planning.files.saving import atomic_write, save_text
 from planning.files.text.json_text import to_json
@@ -120,7 +120,7 @@ def command(
         horizon = kept.get("horizon")
     problem, horizon = inputs.read(horizon or None, kept=kept)
     outputs = outputs or []
-    if export is None and len(outputs) == 1 and outputs[0].suffix.lower() in (".lp", ".mps"):
+    if export is None and len(outputs) == 1 and outputs[0].suffix.lower() in MODEL_ENDINGS:
         export = outputs.pop()  # `-o model.lp` is taken to mean `--export model.lp`.
     # Random delays give a policy and no schedule, and only JSON can hold such a result.
     endings = (".json",) if problem.random else RESULT_ENDINGS
@@ -128,7 +128,7 @@ def command(
         [*inputs.files, keep] if keep else inputs.files,
         *((path, endings) for path in outputs),
         (plot, FIGURE_ENDINGS),
-        (export, (".lp", ".mps")),
+        (export, MODEL_ENDINGS),
     )
     if export and (keep or look_ahead):
         raise InputError("an exported model holds neither --keep nor --look-ahead; drop them, or --export")

@@ -1,20 +1,23 @@
 """Reads saved results, and schedules that users write, from JSON, a table or a data frame.
 
 What is read is called the *claims*: a dict with the keys of `plan --json`, such as "schedule", "value" and
-"bound". Only their form is checked here. Whether they are true is for the checker to say.
+"bound". Only their form is checked here. Whether they are true is for the checker to say. Another
+solver's solution gives its arms by number, so its claims hold a "solution" in place of a schedule, until
+`planning.files.checking.settle_claims` sets it beside the problem.
 """
 
 from typing import Any
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
+from planning.files.results.solutions import is_solution, read_solution
 from planning.files.results.tables import claims_in_table
 from planning.files.tables.frames import Source, frame_grid, is_path
 from planning.files.tables.grids import grids_of
 from planning.files.tables.reader import TableOptions
 from planning.files.text.json_text import parse_json
 from planning.files.text.schema import check_format, validate_shape
-from planning.files.text.source import decode, is_json, prefix_errors_with, read_bytes
+from planning.files.text.source import Location, decode, is_json, is_workbook, prefix_errors_with, read_bytes
 from planning.model.limits import MAX_HORIZON
 from planning.model.rules.dates import Dates
 
@@ -106,25 +109,42 @@ def _claims_in_frame(frame: Any, options: TableOptions, round_days: int | None) 
     return claims
 
 
+def _claims_in_file(path: Location, options: TableOptions, round_days: int | None) -> dict[str, Any]:
+    data = read_bytes(path)
+    if not is_workbook(data):
+        text = decode(data, options.encoding)
+        if is_json(path, data, options.encoding):
+            return _claims_in_json(parse_json(text))
+        if is_solution(path, text):
+            solution = read_solution(text)
+            if solution.label and not solution.label.cyclic:
+                return {"solution": solution, "horizon": solution.label.rounds}
+            return {"solution": solution}
+    return claims_in_table(grids_of(data, options.encoding), options, round_days)
+
+
 def read_claims(
-    path: Source, options: TableOptions | None = None, round_days: int | None = None
+    path: Source,
+    options: TableOptions | None = None,
+    round_days: int | None = None,
+    *,
+    solutions: bool = False,
 ) -> dict[str, Any]:
     """The claims in a file or a data frame. A table adds "from_table", and "notes" on how it was read.
 
-    A table's dates are turned into rounds with `options.dates`, or else with `round_days`.
+    A table's dates are turned into rounds with `options.dates`, or else with `round_days`. Another solver's
+    solution is refused unless `solutions` is true.
     """
     options = options or TableOptions()
     if options.dates:
         round_days = options.dates.days
     with prefix_errors_with(path):
         if is_path(path):
-            data = read_bytes(path)
-            if is_json(path, data, options.encoding):
-                claims = _claims_in_json(parse_json(decode(data, options.encoding)))
-            else:
-                claims = claims_in_table(grids_of(data, options.encoding), options, round_days)
+            claims = _claims_in_file(path, options, round_days)
         else:
             claims = _claims_in_frame(path, options, round_days)
+        if "solution" in claims and not solutions:
+            raise InputError("this is a solver's solution, which does not name its arms; give a saved plan")
         if claims.get("schedule") == []:
             raise InputError("the schedule has no rounds; give at least one, even if it is idle")
         for key in ("horizon", "k", "quotas"):  # A result states only the number of its quotas.

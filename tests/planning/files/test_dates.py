@@ -5,6 +5,7 @@ import io
 import json
 import pickle
 import random
+import re
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -227,7 +228,9 @@ def test_weekdays_hold_however_long_the_plan(tmp_path):
     planning.export_ilp(problem, tmp_path / "a.lp", horizon)
     plain = planning.Blocking([1], [1], quotas=[Quota([0], rounds=range(7, horizon + 1, 7), at_most=0)])
     planning.export_ilp(plain, tmp_path / "b.lp", horizon)
-    assert (tmp_path / "a.lp").read_text() == (tmp_path / "b.lp").read_text()
+    # The two files differ only in the arm's name and the instance's fingerprint.
+    models = [(tmp_path / name).read_text().partition("Maximize")[2] for name in ("a.lp", "b.lp")]
+    assert len({re.sub("_of_[0-9a-f]+", "", model) for model in models}) == 1 and "x_1_7" in models[0]
     planning.write(problem, tmp_path / "a.json")
     assert planning.read(tmp_path / "a.json") == pickle.loads(pickle.dumps(problem)) == result.problem
 
