@@ -1,4 +1,4 @@
-"""Hard instances and worst cases: reductions, tight families, a search for bad instances, and proofs.
+"""Hard instances and worst cases: reductions, tight families, suites, a search for bad instances, and proofs.
 
 A reduction turns another problem, its *source*, into a planning `problem`. The source's answer is yes exactly
 when the optimum over the reduction's `horizon` reaches its `threshold`. Each class here is a reduction.

@@ -9,6 +9,8 @@ from .hunting.hunt import hunt
 from .proving.prover import prove
 from .sources.graphs import pairs_of, read_graph
 from .sources.set_cover import read_sets
+from .suites.scoring import score
+from .suites.writing import blind, write_suite
 from .tight_families import tight
 
 __all__ = [
@@ -17,6 +19,7 @@ __all__ = [
     "Pinwheel",
     "PinwheelPacking",
     "SubmodularWelfare",
+    "blind",
     "from_problem",
     "hunt",
     "pairs_of",
@@ -24,5 +27,7 @@ __all__ = [
     "prove",
     "read_graph",
     "read_sets",
+    "score",
     "tight",
+    "write_suite",
 ]

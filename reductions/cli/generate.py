@@ -1,4 +1,4 @@
-"""`banditplan generate`: a subcommand for each reduction, and for planted, tight and random instances.
+"""`banditplan generate`: a subcommand for each reduction, for suites, and for other families.
 
 Typer builds the options from each function's annotations, and shows its docstring as the help. The decorator
 `with_option_group` turns the fields of the first parameter, a `ReductionOptions`, into options too.
@@ -7,12 +7,13 @@ JSON.
 """
 
 import re
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from banditplan_base.errors import InputError
-from planning.cli.console import note
+from planning.cli.console import note, print_json, show_progress
 from planning.cli.options import (
     ArmsPerRound,
     AsJson,
@@ -21,13 +22,16 @@ from planning.cli.options import (
     check_outputs,
     help_listing,
     parse_set_pairs,
+    split_commas,
     with_defaults,
     with_option_group,
 )
 from planning.experiments.families import FAMILIES, check_parameters, random_problem
 from planning.files.access import read
+from planning.files.checking import settle_claims
 from planning.files.results.reader import read_claims
 from planning.files.text.source import prefix_errors_with
+from planning.model.result import stamp
 from reductions.cli.output import ReductionOptions, print_answer, print_instance, print_reduction
 from reductions.hardness.disjoint_paths import DisjointPaths
 from reductions.hardness.max_cover import MaxCover
@@ -40,6 +44,7 @@ from reductions.sources.listing import count_with_noun
 from reductions.sources.pairs import pairs_of, shown_labels, split_pairs
 from reductions.sources.set_cover import read_sets_with_summary
 from reductions.sources.valuations import read_valuation
+from reductions.suites.writing import blind, write_suite
 from reductions.tight_families import TIGHT, tight
 
 command = typer.Typer(help="Print a hard, tight or random instance, as JSON.", rich_markup_mode=None)
@@ -188,9 +193,45 @@ def planted_command(
     name: Name,
     size: Size = None,
     seed: Seed = 0,
+    is_blind: Annotated[
+        bool, typer.Option("--blind", help="Leave the answer out: `about` keeps only the horizon.")
+    ] = False,
 ) -> None:
     """A reduction's instance with a known answer."""
-    print_reduction(planted(name, size, seed), options)
+    reduction = planted(name, size, seed)
+    print_reduction(reduction, options, blind(reduction.problem) if is_blind else None)
+
+
+@command.command("suite")
+def suite_command(
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="A new or empty folder for the instances.")
+    ],
+    key: Annotated[
+        Path, typer.Option("--key", metavar="KEY", help="A new JSON file for the answers, outside FOLDER.")
+    ],
+    level: Annotated[str, typer.Option(help="easy or hard.")] = "hard",
+    seed: Annotated[
+        int, typer.Option(min=0, help="Whoever knows it can make the key. For a contest, use a long secret.")
+    ] = 0,
+    export: Annotated[
+        list[str] | None,
+        typer.Option(help="Also write each instance's integer program: mps or lp. May be repeated."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Planted instances without their answers, and a key for `banditplan score`."""
+    with show_progress() as progress:
+        suite = write_suite(folder, key, level, seed, export=split_commas(export), progress=progress)
+    for message in suite.notes:
+        note(message)
+    if as_json:
+        files = {"instances": list(map(str, suite.instances)), "models": list(map(str, suite.models))}
+        print_json({**stamp(), "key": str(key), **files, "notes": suite.notes})
+    else:
+        models = f" and {count_with_noun(len(suite.models), 'model')}" if export else ""
+        instances = count_with_noun(len(suite.instances), "instance")
+        note(f"wrote {instances}{models} to {folder}, and the key to {key}")
 
 
 @command.command(
@@ -249,16 +290,19 @@ def random_command(
 def answer_command(
     file: Annotated[str, typer.Argument(help="An instance that a reduction made.")],
     result: Annotated[
-        str, typer.Argument(help="A saved result, or any feasible schedule, for that instance.")
+        str, typer.Argument(help="A saved result, a feasible schedule or a solver's solution for it.")
     ],
     as_json: AsJson = False,
 ) -> None:
     """Map a saved schedule back to the source problem."""
     problem = read(file)
-    saved_result = read_claims(result)
+    saved_result = read_claims(result, solutions=True)
     with prefix_errors_with(file):
         reduction = from_problem(problem)
     note(f"read an instance of the {reduction.name} reduction: {count_with_noun(problem.size, 'arm')}")
+    if "solution" in saved_result:
+        with prefix_errors_with(result):
+            saved_result, _ = settle_claims(problem, saved_result, None)
     if saved_result.get("schedule") is None:
         raise InputError(f"{result}: there is no schedule; give a result of `banditplan plan`")
     solution = reduction.from_schedule(saved_result["schedule"])

@@ -106,13 +106,18 @@ class ReductionOptions(NamedTuple):
     as_json: AsJson = False
 
 
-def print_reduction(reduction: Reduction[Any], options: ReductionOptions) -> None:
-    """Print the reduction's instance, or with --solve its answer. An output file always gets the instance."""
+def print_reduction(
+    reduction: Reduction[Any], options: ReductionOptions, instance: Problem | None = None
+) -> None:
+    """Print the reduction's instance, or with --solve its answer. An output file always gets the instance.
+
+    `instance` is written in place of the reduction's own problem, if it is given.
+    """
     check_outputs([], (options.output, (".json",)))
     for message in reduction.notes:
         note(message)
     if options.output or not options.solve:
-        print_instance(reduction.problem, options.output)
+        print_instance(reduction.problem if instance is None else instance, options.output)
     if not options.solve:
         return
 
