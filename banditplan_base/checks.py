@@ -4,6 +4,7 @@ Bad input raises an `InputError`, whose message calls the argument by the words 
 sparse matrices are recognised by their attributes, so that none of their libraries has to be imported.
 """
 
+from contextlib import suppress
 from fractions import Fraction
 from numbers import Integral, Rational
 from typing import Any
@@ -14,9 +15,40 @@ from numpy.typing import ArrayLike
 from banditplan_base.arrays import Floats
 from banditplan_base.errors import InputError
 
+#: The most digits in a whole number. Python refuses to convert text of more than 4,300.
+MOST_DIGITS = 4000
+#: The least whole number that has too many digits.
+_TOO_LONG = 10**MOST_DIGITS
+
+
+def _digits_in(text: str) -> float:
+    """About how many digits a decimal such as "1.5e-30" has when it is written without an exponent."""
+    mantissa, _, exponent = text.lower().partition("e")
+    zeros = 0.0
+    with suppress(ValueError):  # Text that is no number is refused by whatever reads it next.
+        zeros = abs(float(exponent or 0))
+    return len(mantissa.strip().lstrip("+-")) + zeros
+
+
+def check_digits(number: object, what: str = "a number") -> None:
+    """Raise InputError if this number, or the text of one, has too many digits above or below the line.
+
+    Call it before text becomes a Fraction, since "1e999999999" would take hours to write out.
+    """
+    if isinstance(number, Rational):
+        too_long = max(abs(int(number.numerator)), int(number.denominator)) >= _TOO_LONG
+    else:
+        too_long = any(_digits_in(part) > MOST_DIGITS for part in str(number).split("/"))
+    if too_long:
+        raise InputError(
+            f"{what} is over the limit of {MOST_DIGITS:,} digits when it is written out; use a shorter one"
+        )
+
 
 def whole_number(value: object, what: str, least: int = 1, most: int | None = None) -> int:
     """`value` as an int, if it is a whole number in range."""
+    if type(value) is int and abs(value) >= _TOO_LONG:  # The messages below could not print it.
+        check_digits(value, what)
     if isinstance(value, float | np.floating) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
@@ -30,6 +62,7 @@ def _as_fraction(entry: Any) -> Fraction:
     """The number as a Fraction. A float is read as the decimal that it prints as, so 0.1 becomes 1/10."""
     if isinstance(entry, Rational):
         return Fraction(int(entry.numerator), int(entry.denominator))
+    check_digits(entry)
     return Fraction(str(entry))
 
 

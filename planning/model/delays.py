@@ -33,7 +33,7 @@ def _checked_law(given: Mapping[Any, Any], place: str) -> DelayLaw:
     for key, chance in given.items():
         delay = whole_number(key, f"{place}: a possible delay", most=MAX_DELAY)
         chance = exact_float(chance)
-        if isinstance(chance, bool) or not isinstance(chance, Real) or not 0 <= float(chance) <= 1:
+        if isinstance(chance, bool) or not isinstance(chance, Real) or chance < 0 or not chance <= 1:
             raise InputError(f"{place}: delay {delay} has probability {chance!r}; use a number from 0 to 1")
         if chance:
             chances[delay] = chance if isinstance(chance, Exact) else float(chance)

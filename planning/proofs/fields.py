@@ -95,6 +95,11 @@ def _check_dates(problem: Problem, given: Claims) -> None:
         dates = Dates.in_file(given) or problem_dates
         rounds = given.get("horizon") or len(list(given.get("schedule", ())))
         if dates and "dates" in given:
+            # The lengths are compared first, as the dates of a long horizon take seconds to list.
+            _expect(
+                isinstance(given["dates"], list) and len(given["dates"]) == rounds,
+                "the result's dates are not those of its rounds",
+            )
             round_dates = [str(dates.day(t + 1)) for t in range(rounds)]
     except InputError as error:
         raise FalseClaimError(str(error)) from None

@@ -12,8 +12,9 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from banditplan_base import tolerances
+from banditplan_base.checks import MOST_DIGITS
 from planning.model.evaluate import as_schedule, evaluate
-from planning.model.inputs.exact_numbers import MOST_DIGITS, fraction_in
+from planning.model.inputs.exact_numbers import fraction_in
 from planning.model.inputs.fields import decimal
 from planning.model.problems import Problem, checked_problem, instance_of, problem_for_horizon, stated_payoffs
 from planning.model.result import Bound, Result

@@ -5,12 +5,12 @@ if any, is the LP, and its method, if any, is *ordinal*: a scheduler of blocking
 of the rewards.
 """
 
-import math
 from collections.abc import Iterable
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
-from banditplan_base.checks import whole_number
+from banditplan_base.checks import check_digits, whole_number
 from banditplan_base.errors import InputError
 from planning.methods.bounding import BoundSpec, check_bound
 from planning.methods.ilp import ILP
@@ -21,11 +21,11 @@ from planning.model.inputs.fields import decimal
 from planning.model.inputs.names import look_up, printable
 from planning.model.limits import MAX_REWARD
 from planning.model.solver_protocol import Method
+from planning.proofs.case_counts import count_cases, limit_passed, practical_arms
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import LETTERS
 from planning.runtime.user_code import name_of
 from planning.schedulers.ladder.method import LADDER
-from reductions.proving.case_counts import check_size, count_cases
 from reductions.proving.conversions import simplest_fraction
 from reductions.proving.records import Recorder, Subject
 
@@ -34,6 +34,10 @@ _INITIAL_RATIO = Fraction(2)
 #: A listed reward may be at most this many times the rewards' greatest common divisor. With finer rewards,
 #: the solvers' floats could not tell the best cycle from the second best.
 _MAX_REWARD_MULTIPLE = 10**7
+#: A listed reward other than 0 is at least this, as the solvers' floats lose their digits not far below it.
+_LEAST_REWARD = 1e-300
+#: The most rewards in a list. Far fewer already make too many cases for two arms.
+_MAX_LISTED_REWARDS = 10_000
 #: A user's ordinal scheduler is run on every order of the arms if that makes at most this many cases.
 _FEW_RUNS = 3000
 
@@ -58,9 +62,12 @@ def _bound_name(bound: BoundSpec) -> str:
 
 def _parse_rewards(given: Iterable[Any] | str) -> tuple[Fraction, ...]:
     """The distinct rewards as sorted fractions, from a list or from text such as "1/3,0.5,1"."""
-    entries = given.split(",") if isinstance(given, str) else given
+    entries = list(islice(given.split(",") if isinstance(given, str) else given, _MAX_LISTED_REWARDS + 1))
+    if len(entries) > _MAX_LISTED_REWARDS:
+        raise InputError(f"the list of rewards is over the limit of {_MAX_LISTED_REWARDS:,}; list fewer")
     rewards = set()
     for entry in entries:
+        check_digits(entry, "a reward")
         try:
             rewards.add(simplest_fraction(entry) if isinstance(entry, float) else decimal(entry))
         except (ValueError, ZeroDivisionError, OverflowError):
@@ -69,21 +76,31 @@ def _parse_rewards(given: Iterable[Any] | str) -> tuple[Fraction, ...]:
         raise InputError(
             f"the rewards must lie from 0 to {MAX_REWARD:g}, and not all be 0; list some such as 1,2,3"
         )
-    common_divisor = Fraction(
-        math.gcd(*(reward.numerator for reward in rewards)),
-        math.lcm(*(reward.denominator for reward in rewards)),
-    )
-    if max(rewards) > _MAX_REWARD_MULTIPLE * common_divisor:
-        raise InputError(
-            f"the rewards are too fine to tell their optima apart; make them multiples of one step, at most "
-            f"{_MAX_REWARD_MULTIPLE:,} times it, and write a third as 1/3"
-        )
+    if any(0 < reward < _LEAST_REWARD for reward in rewards):
+        raise InputError(f"a reward is under the limit of {_LEAST_REWARD:g}; scale the rewards up")
+    # The step is the greatest common divisor so far. It is tested as it shrinks, so that it stays short.
+    step = greatest = max(rewards)
+    for reward in rewards:
+        step /= (reward / step).denominator
+        if greatest > _MAX_REWARD_MULTIPLE * step:
+            raise InputError(
+                f"the rewards are too fine to tell their optima apart; make them multiples of one step, at "
+                f"most {_MAX_REWARD_MULTIPLE:,} times it, and write a third as 1/3"
+            )
     return tuple(sorted(rewards))
+
+
+def _check_size(statement: Statement) -> None:
+    """Raise InputError if the statement has too many cases, too many arms or too long a delay."""
+    if excess := limit_passed(statement):
+        arms = practical_arms(statement)
+        fewer_arms = f"use at most {arms} arms, or " if arms else ""
+        raise InputError(f"{excess}; {fewer_arms}lower max_delay (--max-delay), or try `hunt`")
 
 
 def _check_provable_over_all_rewards(statement: Statement, method: Method | None) -> None:
     """Raise InputError if the statement's method or bound needs a list of rewards."""
-    advice = "cannot be proved over all rewards; list them, such as --rewards 1,2,3"
+    advice = "cannot be proved over all rewards; list them, such as rewards=[1, 2, 3] (--rewards 1,2,3)"
     if method:
         user_function = user_code_of(method)
         # The built-in schedulers that the checker follows by itself are all ordinal.
@@ -106,7 +123,7 @@ def _needs_every_arm_order(statement: Statement, subject: Subject) -> bool:
         return False
     if statement.rewards:
         return True
-    check_size(statement)  # A hopeless size is refused before the test runs the user's function.
+    _check_size(statement)  # A hopeless size is refused before the test runs the user's function.
     if count_cases(statement._replace(any_order=True)).cases <= _FEW_RUNS:
         return True
     return Recorder(statement, subject).depends_on_arm_order()
@@ -144,5 +161,5 @@ def initial_statement(
     if rewards is None:
         _check_provable_over_all_rewards(statement, method)
     statement = statement._replace(any_order=_needs_every_arm_order(statement, subject))
-    check_size(statement)
+    _check_size(statement)
     return statement

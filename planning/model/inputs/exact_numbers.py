@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+# The checker may import only `model`, so it takes this limit from here.
+from banditplan_base.checks import MOST_DIGITS as MOST_DIGITS
+
 #: A number as a user may give it. Text is a fraction such as "1/3".
 Amount: TypeAlias = float | Fraction | str
 
-#: The most digits in a whole number. Python refuses to convert text of more than 4,300.
-MOST_DIGITS = 4000
 #: The pattern of a whole number. It allows no leading zero, as text such as 01/03 is probably a date.
 _WHOLE = f"(?:0|[1-9][0-9]{{0,{MOST_DIGITS - 1}}})"
 #: A float holds every whole number up to this one exactly.

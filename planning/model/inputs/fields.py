@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from banditplan_base.checks import check_digits
 from banditplan_base.errors import InputError
 from planning.model.inputs.exact_numbers import WHOLE_FLOATS, Exact, exact_float, no_fraction
 from planning.model.limits import MAX_REWARD
@@ -72,6 +73,8 @@ def number(value: Any, what: str, least: float = -MAX_REWARD) -> float:
     if isinstance(value, np.generic | Decimal):  # A narrow type would overflow when compared with the limits.
         value = value.item() if isinstance(value, np.generic) else float(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= MAX_REWARD:  # type: ignore[operator]
+        if isinstance(value, Rational):  # The message below could not print a very long number.
+            check_digits(value, what)
         limits = f"from {least:g} to {MAX_REWARD:g}"
         raise InputError(f"{what} is {value!r}; use a finite number {limits}")
     return float(value)
@@ -94,6 +97,8 @@ def decimal(value: Any) -> Fraction:
         return value.fraction
     if isinstance(value, Rational):
         return Fraction(int(value.numerator), int(value.denominator))
+    if not isinstance(value, float):  # A float has a few hundred digits at most.
+        check_digits(value)
     return Fraction(str(value))
 
 

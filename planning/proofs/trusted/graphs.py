@@ -56,6 +56,12 @@ def _state_graph(space: GroupStateSpace, effort: float) -> tuple[Edges, int]:
 
     States are numbered in the order in which a breadth-first search finds them.
     """
+    max_edges = int(effort * _MAX_EDGES)
+    too_large = OutOfReachError(
+        f"a graph of states is over the limit of {max_edges:,} edges or {_MAX_LAYERS:,} layers"
+    )
+    if space.least_states() > max_edges:  # Every state has an edge.
+        raise too_large
     frontier = space.start[None]
     max_ages = space.max_age.tolist()
     # The ages of a single arm are always listed at once, as a search would take a layer for each.
@@ -82,8 +88,8 @@ def _state_graph(space: GroupStateSpace, effort: float) -> tuple[Edges, int]:
             unseen = sorted_keys[positions] != distinct_keys
             new_states.append(targets[first_edges[unseen]])
             edge_count += len(moves)
-            if edge_count > effort * _MAX_EDGES or len(layer_keys) > _MAX_LAYERS:
-                raise OutOfReachError
+            if edge_count > max_edges or len(layer_keys) > _MAX_LAYERS:
+                raise too_large
         frontier = np.concatenate(new_states)
         _, distinct_rows = np.unique(space.keys(frontier), return_index=True)
         frontier = frontier[distinct_rows]

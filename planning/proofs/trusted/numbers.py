@@ -21,7 +21,7 @@ _PRECISION_BITS = 90
 
 
 class OutOfReachError(Exception):
-    """The proof is too large to follow, or needs something that only a solver knows."""
+    """The proof is too large to follow, or needs something that only a solver knows. It may name a limit."""
 
 
 class Grid:

@@ -6,6 +6,7 @@ tracks a limit of a quota (see `automata.py`). A *move* is the number of a feasi
 `graphs.py` searches these states. Times count from 0.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -130,6 +131,19 @@ class GroupStateSpace:
         """The amounts as multiples of `unit`, rounded up, and clipped so that their sums cannot overflow."""
         limit = 1 << (_REWARD_BITS + _EXTRA_LOSS_BITS)
         return np.asarray(np.clip(ceil_div(amounts, self.unit), -limit, limit), np.int64)
+
+    def least_states(self) -> int:
+        """A quick lower bound on the number of states that can be reached from the start.
+
+        Without quotas, the arms can rest and then be played once each, in different rounds. So every way to
+        give them different ages is reached, and at most j ages are taken when arm j has its turn.
+        """
+        if self.automata:
+            return 1
+        playable_alone = self.move_arms[self.move_arms.sum(axis=1) == 1].any(axis=0)
+        max_ages = sorted(self.max_age[playable_alone].tolist())
+        ways = math.prod(max(1, max_age - j) for j, max_age in enumerate(max_ages))
+        return int(ways // math.prod(math.factorial(len(arms)) for arms in self._symmetric_arms))
 
     def keys(self, states: Ints) -> NDArray[Any]:
         """One sortable key for each state: a mixed-radix integer if that fits, and else the row's bytes."""

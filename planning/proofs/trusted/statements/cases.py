@@ -11,7 +11,7 @@ The cases are cut into *parts*, which can be checked in parallel.
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import combinations_with_replacement, pairwise, product
+from itertools import accumulate, combinations_with_replacement, pairwise, product
 from typing import NamedTuple
 
 from planning.model.inputs.fields import decimal
@@ -142,8 +142,10 @@ def _rankings(size: int, any_order: bool) -> list[tuple[int, ...]]:
 
     Unless `any_order`, the rewards never rise along the arms.
     """
-    ranks = range(size, 0, -1)
-    candidates = product(ranks, repeat=size) if any_order else combinations_with_replacement(ranks, size)
+    if not any_order:  # The last arm has the reward 1, and each arm before it has the same or 1 more.
+        rises = product((0, 1), repeat=size - 1)
+        return sorted((tuple(accumulate(rise, initial=1))[::-1] for rise in rises), reverse=True)
+    candidates = product(range(size, 0, -1), repeat=size)
     return [rewards for rewards in candidates if len(set(rewards)) == max(rewards)]
 
 

@@ -29,6 +29,7 @@ from planning.proofs.trusted.statements.statement import Statement, read_stateme
 from planning.proofs.trusted.statements.steps import (
     Arms,
     canonical_instance,
+    check_denominators,
     cycle_reward,
     instance_key,
     optimum_upper_bound,
@@ -44,12 +45,34 @@ Mapper = Callable[[Callable[[Any], None], list[Any]], Iterable[None]]
 
 #: Where the ratio is only approached, the witness's ratio may be this much above it.
 WITNESS_SLACK = Fraction(1, 1000)
+#: The most ages at which an arm's payoff rises. The work on its LP grows with the cube of their number.
+_MAX_STEPS = 20
+
+
+def _check_arms(statement: Statement, arms: Arms, what: str) -> None:
+    """Verify that these arms, which the proof names, are an instance of the statement's size."""
+    steps = [step for arm in arms for step in arm]
+    require(0 < len(arms) <= statement.arms, f"{what} within its own limit of {statement.arms} arms")
+    require(
+        all(type(age) is int and 0 < age <= statement.max_delay for age, _ in steps),
+        f"{what} with delays from 1 to its own limit of {statement.max_delay}",
+    )
+    require(all(rise >= 0 for _, rise in steps), f"{what} with no payoff that is negative or falls")
+    require(max(map(len, arms)) <= _MAX_STEPS, f"{what} within the limit of {_MAX_STEPS} rises for an arm")
+    check_denominators(rise for _, rise in steps)
+
+
+def _read_optima(statement: Statement, given: Mapping[str, Any]) -> dict[Arms, Fraction]:
+    """The bounds on the optima of some instances, which are yet to be verified."""
+    optima = {parse_instance_key(key): decimal(optimum) for key, optimum in given.items()}
+    for arms in optima:
+        _check_arms(statement, arms, "optima")
+    return optima
 
 
 def _check_optimum(statement: Statement, suggest_values: SuggestValues, claim: tuple[Arms, Fraction]) -> None:
     """Verify the claim that no cycle of these arms earns more than this per round."""
     arms, optimum = claim
-    require(all(0 < age <= statement.max_delay for arm in arms for age, _ in arm), "optima of its own size")
     # The problem only sets the states, so it gets rewards of 1. The exact payoffs are passed beside it.
     if statement.kind == "blocking":
         problem: Problem = Blocking([1] * len(arms), [delay for ((delay, _),) in arms], k=statement.k)
@@ -85,15 +108,22 @@ def _check_case(statement: Statement, optima: Mapping[Arms, Fraction], case: cas
         )
 
 
+def _check_sequences(
+    statement: Statement, optima: Mapping[Arms, Fraction], sequences: Iterable[rules.DelaySequence]
+) -> None:
+    """Verify the case of each of these sequences of delays, unless the LP alone settles it."""
+    for sequence in sequences:
+        if rules.misses_ratio_against_lp(statement, sequence):
+            _check_case(statement, optima, cases.sequence_case(statement, sequence))
+
+
 def _check_part(statement: Statement, optima: Mapping[Arms, Fraction], job: tuple[Any, Any]) -> None:
     """Verify all cases of one part. The job is the part, and what the proof records for it."""
     part, evidence = job
     if statement.case_kind == "vertices":
         vertices.check_part(statement, part, evidence)
     elif statement.case_kind == "sequences":
-        for sequence in rules.unsettled_sequences(statement, part):
-            if rules.misses_ratio_against_lp(statement, sequence):
-                _check_case(statement, optima, cases.sequence_case(statement, sequence))
+        _check_sequences(statement, optima, rules.unsettled_sequences(statement, part))
     else:
         instances = list(cases.instances(statement, part))
         require(
@@ -111,17 +141,12 @@ def _read_witness(statement: Statement, given: Mapping[str, Any]) -> Arms:
         "type": "at_most",
         "k": statement.k,
     }
-    require(
-        no_extras and rested and same_kind and 0 < len(given["arms"]) <= statement.arms,
-        "a witness of its own kind and size",
-    )
+    require(no_extras and rested and same_kind, "a witness of its own kind")
     if statement.kind == "blocking":
         arms: Arms = tuple(((arm["delay"], decimal(arm["reward"])),) for arm in given["arms"])
     else:
         arms = tuple(steps_of(list(map(decimal, arm["payoffs"]))) for arm in given["arms"])
-    steps = [step for arm in arms for step in arm]
-    fits = all(type(age) is int and 0 < age <= statement.max_delay and rise >= 0 for age, rise in steps)
-    require(fits, "a witness with no longer delay, and no payoff that is negative or falls")
+    _check_arms(statement, arms, "a witness")
     return arms
 
 
@@ -179,20 +204,25 @@ def verify(given: Mapping[str, Any], suggest_values: SuggestValues, mapper: Mapp
         wording in [(sentence, statement.trusted()) for sentence in sentences],
         "words that say what its numbers do",
     )
-    jobs: list[tuple[Any, Any]]
+    witness_arms = _read_witness(statement, given["witness"])
+    optima = _read_optima(statement, given["optima"])
+    jobs: list[tuple[Any, Any]] = []
     if statement.case_kind == "sequences":  # The checker needs no records for these.
         require(given["cases"] == [], "an empty list of cases for a built-in scheduler")
-        jobs = [(part, None) for part in rules.parts(statement)]
     else:
         parts = vertices.parts(statement) if statement.case_kind == "vertices" else cases.parts(statement)
         require(len(parts) == len(given["cases"]), f"{len(parts):,} parts of cases for its size")
         jobs = list(zip(parts, given["cases"], strict=True))
     if statement.bound:  # Only a ratio to the optimum needs a cycle.
         require(given["cycle"] == "", "an empty cycle where the ratio is to a bound")
-    witness = _witness_case(statement, _read_witness(statement, given["witness"]), jobs)
+    witness = _witness_case(statement, witness_arms, jobs)
     _check_witness(statement, witness, given["cycle"], suggest_values)
-    optima = {parse_instance_key(key): decimal(optimum) for key, optimum in given["optima"].items()}
     # The mapper is lazy, so `list` makes it run the checks.
-    list(mapper(partial(_check_part, statement, optima), jobs))
     list(mapper(partial(_check_optimum, statement, suggest_values), list(optima.items())))
+    if statement.case_kind == "sequences":
+        # A ratio that is too high settles so few sequences that even the parts would take hours to list. It
+        # most likely fails on one of these, so they come first.
+        _check_sequences(statement, optima, rules.likely_worst_sequences(statement))
+        jobs = [(part, None) for part in rules.parts(statement)]
+    list(mapper(partial(_check_part, statement, optima), jobs))
     return statement

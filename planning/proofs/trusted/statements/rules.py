@@ -16,7 +16,11 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from planning.proofs.trusted.numbers import OutOfReachError
 from planning.proofs.trusted.statements.statement import Statement
+
+#: The most rounds for which Oracle Greedy is followed until its plays repeat.
+_MAX_GREEDY_ROUNDS = 10_000_000
 
 
 class DelaySequence(NamedTuple):
@@ -47,6 +51,8 @@ def _add_greedy_arm(free_slots: tuple[bytes, bytes], delay: int) -> tuple[Fracti
         position = t if t < len(lead_in) else len(lead_in) + (t - len(lead_in)) % len(cycle)
         if position in play_times:
             break
+        if t > _MAX_GREEDY_ROUNDS:
+            raise OutOfReachError(f"greedy's cycle is over the limit of {_MAX_GREEDY_ROUNDS:,} rounds")
         if slots[position]:
             play_times[position] = t
             t += delay
@@ -115,17 +121,18 @@ class _NextArm(NamedTuple):
     enough_before: Fraction
 
 
+def _next_arm(statement: Statement, lp: Fraction, more_arms: int, delay: int) -> _NextArm:
+    k = statement.k
+    lp_gain = min(Fraction(1, delay), k - lp)
+    after = _settling_reward(statement.ratio, k, lp + lp_gain, more_arms - 1)
+    before = (after - lp_gain) / (1 - lp_gain / k) if lp_gain < k else after
+    return _NextArm(delay, lp + lp_gain, after, before)
+
+
 @lru_cache(1 << 15)
 def _next_arms(statement: Statement, lp: Fraction, more_arms: int) -> list[_NextArm]:
     """An arm of each delay from 1, for a sequence with this LP value that may grow by `more_arms`."""
-    k = statement.k
-    arms = []
-    for delay in range(1, statement.max_delay + 1):
-        lp_gain = min(Fraction(1, delay), k - lp)
-        after = _settling_reward(statement.ratio, k, lp + lp_gain, more_arms - 1)
-        before = (after - lp_gain) / (1 - lp_gain / k) if lp_gain < k else after
-        arms.append(_NextArm(delay, lp + lp_gain, after, before))
-    return arms
+    return [_next_arm(statement, lp, more_arms, delay) for delay in range(1, statement.max_delay + 1)]
 
 
 def _falls_short(statement: Statement, candidate: DelaySequence, enough: Fraction) -> bool:
@@ -169,6 +176,16 @@ def unsettled_sequences(statement: Statement, part: tuple[int, ...]) -> Iterator
     """The part's own sequence and, if that has the length `_split_length`, its unsettled continuations."""
     max_length = statement.arms if len(part) == _split_length(statement) else 0
     return _continuations(statement, delay_sequence(statement, part), max_length)
+
+
+def likely_worst_sequences(statement: Statement) -> Iterator[DelaySequence]:
+    """Sequences of equal delays, and of delays that fall by 1. The worst known cases have these forms."""
+    size = statement.arms
+    for first_delay in range(1, min(statement.max_delay, 2 * size) + 1):
+        for decrement in (0, 1):
+            delays = [first_delay - decrement * j for j in range(size)]
+            if delays[-1] >= 1:
+                yield delay_sequence(statement, delays)
 
 
 def misses_ratio_against_lp(statement: Statement, candidate: DelaySequence) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 from planning.model.inputs.fields import decimal
 from planning.proofs.trusted.certificate import require
-from planning.proofs.trusted.statements.steps import LETTERS
+from planning.proofs.trusted.statements.steps import LETTERS, check_denominators
 
 #: The schedulers of blocking arms that the checker can simulate by itself, with the words for their rewards.
 BUILT_IN_SCHEDULERS = {
@@ -118,7 +118,9 @@ def read_statement(given: Mapping[str, Any]) -> Statement:
     statement = statement._replace(ratio=decimal(statement.ratio), rewards=rewards)
     sizes = statement.k, statement.arms, statement.max_delay
     require(all(type(size) is int and size > 0 for size in sizes), "k, arms and max_delay of 1 or more")
-    require(max(statement.k, statement.arms) <= len(LETTERS), f"at most {len(LETTERS)} arms")
+    require(
+        max(statement.k, statement.arms) <= len(LETTERS), f"k and arms within the limit of {len(LETTERS)}"
+    )
     require(
         type(statement.attained) is bool and type(statement.any_order) is bool,
         "attained and any_order true or false",
@@ -127,6 +129,7 @@ def read_statement(given: Mapping[str, Any]) -> Statement:
     names = [name for name in (statement.method, statement.bound) if name is not None]
     require(names and all(name and type(name) is str for name in names), "a method or a bound, by name")
     require(statement.ratio >= 0 and (rewards is None or min(rewards) >= 0), "no negative ratio or reward")
+    check_denominators(rewards or ())
     require(
         statement.any_order or not (rewards and statement.has_user_function),
         "every order of the arms for a user's function",

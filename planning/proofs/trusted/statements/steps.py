@@ -8,13 +8,16 @@ recharging arms are treated alike here.
 A cycle is written as text with k characters for each round, where k is the most plays in a round.
 """
 
+import math
 import string
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate, combinations, pairwise
 from typing import TypeAlias
 
+from planning.model.inputs.exact_numbers import MOST_DIGITS
+from planning.model.inputs.fields import decimal
 from planning.proofs.trusted.certificate import require
 
 Number: TypeAlias = int | Fraction
@@ -23,6 +26,18 @@ Arms: TypeAlias = tuple[Arm, ...]
 
 #: In a cycle, these stand for the arms in order. Any other character stands for no play.
 LETTERS = string.ascii_letters
+#: A common denominator must be less than this.
+_DENOMINATOR_LIMIT = 10**MOST_DIGITS
+
+
+def check_denominators(numbers: Iterable[Number]) -> None:
+    """Refuse numbers whose sums would be slow to work out, though each of them is short enough."""
+    common = 1
+    for number in numbers:
+        common = math.lcm(common, number.denominator)
+        require(
+            common < _DENOMINATOR_LIMIT, f"a common denominator within the limit of {MOST_DIGITS:,} digits"
+        )
 
 
 def steps_of(payoffs: list[Number]) -> Arm:
@@ -49,7 +64,7 @@ def instance_key(arms: Arms) -> str:
 
 def parse_instance_key(text: str) -> Arms:
     pairs = ((step.split(":") for step in arm.split()) for arm in text.split(","))
-    return tuple(tuple((int(age), Fraction(rise)) for age, rise in arm) for arm in pairs)
+    return tuple(tuple((int(age), decimal(rise)) for age, rise in arm) for arm in pairs)
 
 
 def ages_at_plays(cycle: str, size: int, k: int) -> list[list[int]]:
@@ -76,8 +91,7 @@ def cycle_reward(cycle: str, arms: Arms, k: int) -> Fraction:
     return Fraction(total * k, len(cycle))
 
 
-@lru_cache(1 << 16)
-def exact_lp_value(arms: Arms, k: int) -> Fraction:
+def _solve_lp(arms: Arms, k: int) -> Fraction:
     """The optimum of LP_k (docs/mathematics/lp-k.md), which for single steps is the blocking LP.
 
     By duality it is the least, over prices ≥ 0, of k·price + Σ max(0, max_τ (p(τ) − price)/τ), with a term
@@ -98,6 +112,12 @@ def exact_lp_value(arms: Arms, k: int) -> Fraction:
         k * price + sum(max([zero, *((pay - price) / age for age, pay in curve)]) for curve in curves)
         for price in prices
     )
+
+
+@lru_cache(1 << 16)
+def exact_lp_value(arms: Arms, k: int) -> Fraction:
+    """The optimum of the LP. The work is in another function, since `make mutants` skips a decorated one."""
+    return _solve_lp(arms, k)
 
 
 def optimum_upper_bound(arms: Arms, k: int, optima: Mapping[Arms, Fraction]) -> Fraction:

@@ -12,7 +12,7 @@ they count the plays in a fixed number of rounds (see `common_rounds`). Each rou
 
 import math
 from collections.abc import Iterator, Mapping
-from itertools import accumulate, combinations, product
+from itertools import accumulate, combinations, islice, product
 from typing import Any, NamedTuple, TypeAlias
 
 from planning.proofs.trusted.certificate import CertificateError, require
@@ -123,8 +123,9 @@ def check_part(statement: Statement, part: Part, given: Mapping[str, Any]) -> No
     # The test is mix's plays / its rounds ≥ ratio × vertex's plays / `common_rounds`, multiplied out.
     numerator = statement.ratio.numerator
     denominator = statement.ratio.denominator * common_rounds(statement)
-    cases = list(vertices(statement, part))
-    require(len(cases) == len(given["covers"]), f"a mix for each of the {len(cases):,} cases of a part")
+    # One vertex too many shows that the proof is short, so the others need not be listed.
+    cases = list(islice(vertices(statement, part), len(given["covers"]) + 1))
+    require(len(cases) == len(given["covers"]), "a mix for each case of a part")
     for vertex, mix_number in zip(cases, given["covers"], strict=True):
         mix_plays, rounds = mixes[mix_number]
         for plays_from_age, arm in zip(mix_plays, vertex, strict=True):

@@ -1,7 +1,8 @@
-"""Estimates how many cases a proof has, so that a hopeless size is refused before any work starts.
+"""Estimates how many cases a proof has, so that `prove` and `check` refuse a hopeless size at once.
 
 What a case is depends on `statement.case_kind`. It is a vertex of the LP ("vertices"), a sequence of delays
 for a built-in scheduler ("sequences"), or an instance on which a method or a bound is run ("instances").
+A mistake here can only refuse a proof or waste time, so this module is no part of the checker.
 """
 
 import math
@@ -10,8 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditplan_base.checks import whole_number
-from banditplan_base.errors import InputError
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import LETTERS
 
@@ -33,6 +32,8 @@ _MAX_INSTANCES = 3 * 10**7
 
 #: To count vertices, rates are rounded to multiples of 1 over this number. Every delay up to 10 divides it.
 _RATE_GRID = 2520
+#: If there are plainly more vertices than this, they are not counted closely, as that would take seconds.
+_COUNTLESS_VERTICES = _MAX_VERTICES**2
 #: A message writes a count of this size or more with an exponent.
 _EXPONENT_FROM = 10**21
 
@@ -42,6 +43,8 @@ class CaseCount(NamedTuple):
 
     cases: int
     limit: int
+    #: Whether there may be far more cases than `cases`.
+    is_lower_bound: bool = False
 
 
 def _count_lists(choices: int, max_length: int, *, ordered: bool) -> int:
@@ -56,6 +59,15 @@ def _count_weak_orders(size: int) -> int:
     return sum((-1) ** (m - j) * math.comb(m, j) * j**size for m in range(size + 1) for j in range(m + 1))
 
 
+def _least_vertices(statement: Statement) -> int:
+    """A quick lower bound on the vertices: n full arms always fit if no delay is below n / k."""
+    counts = []
+    for size in range(1, statement.arms + 1):
+        long_delays = max(0, statement.max_delay - math.ceil(size / statement.k) + 1)
+        counts.append(math.comb(long_delays + size - 1, size))
+    return sum(counts)
+
+
 def _estimate_vertices(statement: Statement) -> int:
     """Roughly the number of the LP's vertices, by a knapsack-style dynamic program over rounded rates.
 
@@ -63,7 +75,7 @@ def _estimate_vertices(statement: Statement) -> int:
     exception is at most one partial arm, which takes the rate that is left.
     """
     max_delay = statement.max_delay
-    capacity = _RATE_GRID * statement.k
+    capacity = _RATE_GRID * min(statement.k, statement.arms + 1)  # Any greater k gives the same count.
     # multisets[n, s] counts the multisets of n delays whose full rates add up to s / _RATE_GRID.
     multisets = np.zeros((statement.arms + 1, capacity + 1))
     multisets[0, 0] = 1
@@ -94,7 +106,7 @@ def _count_sequences(statement: Statement) -> int:
 
 
 def _count_instances(statement: Statement) -> int:
-    """Unless `statement.any_order` is set, the same arms are counted in just one order."""
+    """The exact number. Unless `statement.any_order` is set, the same arms are counted in just one order."""
     max_delay = statement.max_delay
     if statement.rewards:
         reward_count = len(statement.rewards)
@@ -114,6 +126,9 @@ def _count_instances(statement: Statement) -> int:
 
 def count_cases(statement: Statement) -> CaseCount:
     if statement.case_kind == "vertices":
+        least = _least_vertices(statement)
+        if least > _COUNTLESS_VERTICES:
+            return CaseCount(least, _MAX_VERTICES, is_lower_bound=True)
         return CaseCount(_estimate_vertices(statement), _MAX_VERTICES)
     if statement.case_kind == "sequences":
         limit = _MAX_SEQUENCES_ONE_PLAY if statement.k == 1 else _MAX_SEQUENCES_SEVERAL_PLAYS
@@ -121,24 +136,34 @@ def count_cases(statement: Statement) -> CaseCount:
     return CaseCount(_count_instances(statement), _MAX_INSTANCES)
 
 
-def check_size(statement: Statement) -> None:
-    """Raise InputError if the statement has too many cases, too many arms or too long a delay."""
-    # Counting at a huge size would itself be slow, so the size is clipped first.
-    clipped = statement._replace(
+def _clipped(statement: Statement) -> Statement:
+    """The statement cut down to the most arms and the longest delay, past which even counting is slow."""
+    return statement._replace(
         arms=min(statement.arms, _MAX_ARMS), max_delay=min(statement.max_delay, _MAX_DELAY)
     )
-    cases, limit = count_cases(clipped)
+
+
+def limit_passed(statement: Statement) -> str | None:
+    """Words that name a limit on the cases, the arms or the delays that the statement passes, if any."""
+    clipped = _clipped(statement)
+    cases, limit, is_lower_bound = count_cases(clipped)
     if cases > limit:
-        practical_arms = 0
-        while count_cases(clipped._replace(arms=practical_arms + 1)).cases <= limit:
-            practical_arms += 1
-        qualifier = "about" if clipped == statement else "over"
+        qualifier = "over" if is_lower_bound or clipped != statement else "about"
         count_text = f"{cases:,}" if cases < _EXPONENT_FROM else f"{Decimal(cases):.1e}"
-        fewer_arms = f"use at most {practical_arms} arms, or " if practical_arms else ""
-        raise InputError(
+        return (
             f"{statement.arms} arms with delays up to {statement.max_delay} make {qualifier} {count_text} "
-            f"cases, which is hopeless; {fewer_arms}lower --max-delay, or try `hunt`"
+            f"cases, which is hopeless, as the limit is {limit:,}"
         )
-    # These calls raise InputError if a size is above its limit.
-    whole_number(statement.arms, "the number of arms", most=_MAX_ARMS)
-    whole_number(statement.max_delay, "the longest delay", most=_MAX_DELAY)
+    if statement.arms > _MAX_ARMS:
+        return f"the number of arms is {statement.arms:,}, over the limit of {_MAX_ARMS}"
+    if statement.max_delay > _MAX_DELAY:
+        return f"the longest delay is {statement.max_delay:,}, over the limit of {_MAX_DELAY:,}"
+    return None
+
+
+def practical_arms(statement: Statement) -> int:
+    """The most arms, up to the statement's own, that are within the limits. It is 0 if none are."""
+    arms = 0
+    while arms < statement.arms and not limit_passed(statement._replace(arms=arms + 1)):
+        arms += 1
+    return arms
