@@ -15,6 +15,9 @@ BOUND_SHORTFALL = 1e-9
 #: Two values within this share of each other are one number, summed in two orders. Letting so small a
 #: difference decide would make the answer depend on the scale of the rewards.
 SAME_VALUE = 1e-12
+#: A saved value that is computed again counts as the same if it is within this share. Another machine, or
+#: another release of a solver, may round it differently.
+REPEATED_VALUE = 1e-7
 #: One bound counts as lower than another only if it is lower by this share.
 BOUND_IMPROVEMENT = 1e-9
 #: With all rewards set to 0, a bound below this number proves that the quotas cannot be met.
@@ -91,6 +94,8 @@ UNPLAYED_RATE = 1e-6
 CYCLE_WASTE_DECIMALS = 9
 #: A simulation shows a figure as 0 if it is below this share of the reward.
 ZERO_REGRET = 1e-11
+#: A hunt takes an optimum for 0 if it is within this share of the greatest loss that one play can bring.
+ZERO_OPTIMUM = 1e-9
 #: A plot draws one baseline for several learners if their baselines' rewards agree within this share.
 SAME_BASELINE = 1e-9
 #: Arms are sorted on the screen by their shares to this many decimals, so that equal arms keep their order.

@@ -24,6 +24,7 @@ from planning.files.instances import to_dict_or_summary
 from planning.files.text.source import Location, prefix_errors_with, read_bytes
 from planning.model.inputs.names import printable
 from planning.model.problems import Problem
+from planning.model.recorded import recorded_horizon, recorded_optimum
 from planning.runtime.stream import new_stream
 from planning.runtime.user_code import UserCodeError, name_of
 
@@ -41,6 +42,12 @@ class Case(NamedTuple):
     #: The first cells of its rows, by column: its name, its point of the grid, and its seed.
     cells: dict[str, Any]
     build: Callable[[], Problem]
+    #: The instance's own horizon, if it has one. It takes the place of the study's.
+    horizon: int | None = None
+
+
+#: The cells of a folder's cases for what their files record, with their types.
+RECORDED_COLUMNS = {"horizon": int, "recorded_optimum": float}
 
 
 def grid_points(family: FamilySpec, grid: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -88,11 +95,8 @@ def _parse_instance(name: str, data: bytes) -> Problem:
         return parse_problem(name, data)[0]
 
 
-def folder_cases(folder: Location, seed: int, output: Location | None) -> tuple[list[Case], str]:
-    """A case for each instance file but the study's own output, and a digest of those files.
-
-    Each case holds its file's bytes, as a cluster's workers may not see the folder.
-    """
+def instance_files(folder: Location, output: Location | None = None) -> list[Path]:
+    """The instance files in a folder, other than a study's own output. There must be some."""
     if not Path(folder).is_dir():
         raise InputError(f"{os.fspath(folder)}: this is not a folder; give one that holds instance files")
     output_path = Path(output).resolve() if output else None
@@ -103,12 +107,53 @@ def folder_cases(folder: Location, seed: int, output: Location | None) -> tuple[
         raise InputError(
             f"{os.fspath(folder)}: there are no instance files; add some ending in {', '.join(_SUFFIXES)}"
         )
+    return paths
+
+
+def folder_cases(folder: Location, seed: int, output: Location | None) -> tuple[list[Case], str]:
+    """A case for each instance file but the study's own output, and a digest of those files.
+
+    Each case holds its file's bytes, as a cluster's workers may not see the folder.
+    """
     cases = []
     digest = hashlib.sha256()
-    for path in paths:
+    for path in instance_files(folder, output):
         with prefix_errors_with(path):
             data = read_bytes(path)
         digest.update(os.fsencode(path.name) + data)
         cells = {"instance": printable(path.name), "seed": seed}
         cases.append(Case(cells, partial(_parse_instance, path.name, data)))
     return cases, digest.hexdigest()
+
+
+def with_recorded_cells(cases: list[Case], horizon: int | None) -> tuple[list[Case], tuple[str, ...]]:
+    """A folder's cases with the `RECORDED_COLUMNS`, if any file records such a thing, and notes on that.
+
+    A case gets the study's horizon if there is one, and else the one that its file records.
+    """
+    recorded_cells = []
+    horizons_recorded = []
+    for case in cases:
+        cells: dict[str, Any] = {"horizon": horizon, "recorded_optimum": None}
+        # A file that cannot be read is reported in its rows, and only JSON has room for such records.
+        if case.cells["instance"].lower().endswith(".json"):
+            with suppress(InputError):
+                problem = case.build()
+                if recorded := recorded_horizon(problem):
+                    horizons_recorded.append(recorded)
+                cells["horizon"] = horizon or recorded
+                cells["recorded_optimum"] = recorded_optimum(problem, cells["horizon"])
+        recorded_cells.append(cells)
+
+    if horizons_recorded or any(cells["recorded_optimum"] is not None for cells in recorded_cells):
+        cases = [
+            Case({"instance": case.cells["instance"], **cells, **case.cells}, case.build, cells["horizon"])
+            for case, cells in zip(cases, recorded_cells, strict=True)
+        ]
+    others = [recorded for recorded in horizons_recorded if recorded != horizon]
+    if not others:
+        return cases, ()
+    files = f"{len(others):,} of the files"
+    if horizon is None:
+        return cases, (f"each instance is measured over the horizon that it records, as {files} do",)
+    return cases, (f"the horizon given is used, though {files} record another, such as {others[0]}",)

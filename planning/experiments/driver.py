@@ -5,43 +5,39 @@ instance that is yet to be built (`cases.py`). The rows are saved in a `Journal`
 that the same call can resume.
 """
 
-import hashlib
-import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from banditplan_base.jit import load_numba, watching_compilation
-from planning.experiments.cases import Case, family_cases, folder_cases
+from banditplan_base.jit import watching_compilation
+from planning.experiments.cases import RECORDED_COLUMNS, Case, family_cases, folder_cases, with_recorded_cells
 from planning.experiments.families import FamilySpec
-from planning.experiments.journal import Journal
+from planning.experiments.journal import Journal, saved_settings
 from planning.experiments.means import Sampling
-from planning.experiments.measure import REFUTING_VERDICTS, Measures, error_row
+from planning.experiments.measure import REFUTING_VERDICTS, Measures
+from planning.experiments.measurer import Measurer
+from planning.experiments.resuming import confirm_saved_rows, source_hash, study_fingerprint
 from planning.experiments.study import COLUMNS, RISK, Study
 from planning.files.instances import to_dict_or_summary
-from planning.files.saving import check_target, save_text
+from planning.files.saving import check_target, save_text, sole_writer
 from planning.files.text.json_text import to_json
 from planning.files.text.source import Location
-from planning.methods.bounding import BoundSpec, check_bound
+from planning.methods.bounding import BoundSpec
 from planning.methods.ilp import ILP
 from planning.methods.registry import find_method
-from planning.methods.request import Request
-from planning.methods.user_methods import Scheduler, user_code_of
+from planning.methods.user_methods import Scheduler
 from planning.methods.user_policies import is_stepper
 from planning.model.inputs.names import printable
 from planning.model.limits import checked_horizon
 from planning.model.solver_protocol import Method
 from planning.proofs.evidence import optimum_proof
 from planning.runtime.clock import Clock, Progress
-from planning.runtime.reseeding import reseeded
-from planning.runtime.user_code import import_object, name_of, user_function
-from planning.runtime.workers import map_in_order
+from planning.runtime.user_code import name_of, user_function
 
 DEFAULT_METHODS = ("greedy", "interleave", "auto")
 #: A study keeps at most this many of the instances on which something failed. Its rows have every seed.
@@ -49,56 +45,6 @@ _MAX_FAILURES = 100
 #: A row's error begins like this if the family itself failed, as `error_row` and `Family.draw` word it. Such
 #: an instance is not built again.
 _FAMILY_ERROR_PREFIX = "UserCodeError: the family"
-
-
-def _check_bounds(measures: Measures) -> None:
-    """Raise InputError unless every bound is built in, or is a user's function that can be loaded."""
-    for bound in [*measures.bounds, measures.against]:
-        if bound:
-            check_bound(bound)
-
-
-def _user_code(measures: Measures) -> list[Any]:
-    """The user's own functions and objects among the methods and the bounds."""
-    methods = [user_code_of(find_method(method)) for method in measures.methods]
-    bounds = [user_function(bound) for bound in [*measures.bounds, measures.against]]
-    return [code for code in methods + bounds if code is not None]
-
-
-def _measure_case(
-    measures: Measures, horizon: int | None, seconds: float | None, case: Case
-) -> list[dict[str, Any]]:
-    """One instance's rows. This runs on a worker."""
-    # These come before the `try`: a worker that cannot compile, or lacks a user's function, ends the study.
-    load_numba()
-    measures = replace(measures, methods=list(map(find_method, measures.methods)))
-    _check_bounds(measures)
-    user_code, seed = _user_code(measures), case.cells["seed"]
-    try:
-        # A user's code may draw from any generator. Seeding them all gives the same rows on every worker.
-        with reseeded(user_code, seed) if user_code else nullcontext():
-            return measures.rows(Request.of(case.build(), horizon, seed, user_call_seconds=seconds))
-    except Exception as error:
-        return [error_row(error)] * (len(measures.methods) + len(measures.bounds))
-
-
-def fingerprint(given: Any, claim: str = "") -> str:
-    """A short hash of the source of a function or method, and of its claim. It is "" if there is no source.
-
-    The claim is the method's guarantee in words. Saved work keeps the hash, so that it is not resumed after a
-    user's code has changed.
-    """
-    code = import_object(given) if isinstance(given, str) and ":" in given else given
-    # A user's method only wraps their code, and it is that code's source that counts.
-    if isinstance(code, Method):
-        code = user_code_of(code) or code.run
-    if is_stepper(code) and not isinstance(code, type):
-        code = type(code)
-    try:
-        source = "" if isinstance(code, str) else inspect.getsource(code)
-    except (OSError, TypeError):
-        source = ""
-    return hashlib.sha256((source + claim).encode()).hexdigest()[:12] if source else ""
 
 
 def _as_list(given: Any) -> list[Any]:
@@ -109,7 +55,7 @@ def _as_list(given: Any) -> list[Any]:
 
 def _row_names(measures: Measures, horizon: int | None) -> list[str]:
     """The entry in the column "method" for each of an instance's rows. A bad request is refused here."""
-    _check_bounds(measures)
+    measures.check_bounds()
     methods = [printable(find_method(method).name) for method in measures.methods]
     bounds = (printable(name_of(bound)) for bound in measures.bounds)
     names = methods + [f"{name} (bound)" if name in methods else name for name in bounds]
@@ -128,9 +74,11 @@ def _parse_bool(text: str) -> bool:
     return text == "True"
 
 
-def _columns(case: Case, timings: bool) -> dict[str, Callable[[str], Any]]:
+def _columns(case: Case, timings: bool, *, is_folder: bool) -> dict[str, Callable[[str], Any]]:
     """The columns of a study with cases like this one, each with the function that parses its saved cells."""
     types = {name: type(value) for name, value in case.cells.items() if name != "seed"}
+    if is_folder and "horizon" in types:
+        types |= RECORDED_COLUMNS  # The first case's cells may be empty.
     clashes = types.keys() & COLUMNS
     if clashes:
         raise InputError(f"the parameter {min(clashes)!r} has the name of a column; rename it in the family")
@@ -157,13 +105,13 @@ def _optional_settings(
     Each is None unless it is used. The journal takes a missing setting for None, so those studies can resume.
     """
     parts = (family, measures.against, *measures.bounds)
-    fingerprints = [fingerprint(part) for part in parts if user_function(part)]
+    source_hashes = [source_hash(part) for part in parts if user_function(part)]
     return {
         "against": None if measures.against is None else name_of(measures.against),
         "draws": measures.sampling.draws,
         "precision": measures.sampling.precision,
         "time limit": seconds,
-        "code of the family and bounds": fingerprints or None,
+        "code of the family and bounds": source_hashes or None,
     }
 
 
@@ -204,7 +152,7 @@ def ratios(
     grid : dict, optional
         A value or a list of values for some of the family's parameters, as in `{"arms": 10, "k": [1, 2]}`.
     folder : path, optional
-        A folder of instance files.
+        A folder of instance files. Unless `horizon` is given, each gets the horizon that it records, if any.
     against : str or callable, optional
         A bound, as for `upper_bound`, to measure the methods against in place of the optimum.
     bound : str, callable or list, optional
@@ -221,7 +169,8 @@ def ratios(
         The seconds for each call of a function of your own.
     output : path, optional
         A `.csv` file gets the rows as they finish, and the same call resumes. A `.tex` file gets the table.
-        Instances that refute a claim, or on which something failed, are saved in folders beside it.
+        Instances that refute a claim, or on which something failed, are saved in folders beside it. A second
+        run with the same output is refused while the first lasts.
     timings : bool, default False
         Add a column "seconds".
     verify : bool, default True
@@ -244,8 +193,10 @@ def ratios(
           the bound does" or "holds". It is None for a method that claims nothing.
         - `violations` and `failures` hold, by name, the instances that refute a claim, and those on which a
           method or a bound failed.
-        - `to_dict()` gives each method's worst and mean ratio. `table()` has the same as rows of text,
-          `summary()` leaves out the intervals, and `to_latex()` is a table for the package booktabs.
+        - `notes` holds remarks, such as why the mean of a function of yours had to be sampled.
+        - `to_dict()` gives each method's worst and mean ratio, in all and for each setting. `table()` has a
+          row of text for each method and setting, `summary()` leaves out the intervals, and `to_latex()` is
+          a table for the package booktabs.
 
     Examples
     --------
@@ -269,66 +220,68 @@ def ratios(
     if output:
         check_target(output, (".csv", ".tex"))
 
-    if folder:
-        cases, digest = folder_cases(folder, seed, output)
-    else:
-        cases = family_cases(family or "", grid or {}, instances, seed, seconds)
-        digest = ""
-    columns = _columns(cases[0], timings)
-    settings = {
-        "family": name_of(family) if family else None,
-        "instances": len(cases),
-        "columns": list(columns),
-        "grid": _grid_values(cases, instances) if family else [],
-        "files": digest,
-        "methods": names,
-        "code": [fingerprint(method, find_method(method).claim) for method in methods],
-        "horizon": horizon,
-        "seed": seed,
-    } | _optional_settings(family, measures, seconds)
     latex_path = output if output and Path(output).suffix.lower() == ".tex" else None
-    journal = Journal(output, columns, len(names), settings) if output and not latex_path else None
-    rows = journal.rows if journal else []
+    rows_path = None if latex_path else output
+    with sole_writer(output), watching_compilation(progress):
+        # The fingerprint is taken before any function has run, and perhaps filled a cache.
+        user_fingerprint = study_fingerprint(family, measures) if rows_path else None
+        notes: tuple[str, ...] = ()
+        if folder:
+            cases, digest = folder_cases(folder, seed, output)
+            # A study that was begun without the horizons that its files record goes on without them.
+            begun = saved_settings(rows_path) if rows_path else None
+            if begun is None or "horizon" in begun.get("columns", ()):
+                cases, notes = with_recorded_cells(cases, horizon)
+        else:
+            cases = family_cases(family or "", grid or {}, instances, seed, seconds)
+            digest = ""
+        columns = _columns(cases[0], timings, is_folder=bool(folder))
+        settings = {
+            "family": name_of(family) if family else None,
+            "instances": len(cases),
+            "columns": list(columns),
+            "grid": _grid_values(cases, instances) if family else [],
+            "files": digest,
+            "methods": names,
+            "code": [source_hash(method, find_method(method).claim) for method in methods],
+            "horizon": horizon,
+            "seed": seed,
+            "fingerprint": user_fingerprint,
+        } | _optional_settings(family, measures, seconds)
+        journal = Journal(rows_path, columns, len(names), settings) if rows_path else None
 
-    # The risk is divided among the rows, so that all their intervals hold together (a union bound).
-    measures = replace(measures, sampling=replace(sampling, risk=RISK / len(cases) / len(names)))
-    measure = partial(_measure_case, measures, horizon, seconds)
-    remaining = cases[len(rows) // len(names) :]
-    rows_if_lost = [error_row(RuntimeError("the worker died"))] * len(names)
-    with watching_compilation(progress):
-        seeded = bool(_user_code(measures))
-        results = map_in_order(
-            measure, remaining, jobs=jobs, cluster=cluster, lost=lambda _: rows_if_lost, seeded=seeded
-        )
-        for case, measured in zip(remaining, results, strict=True):
-            new_rows = []
-            for name, measurements in zip(names, measured, strict=True):
-                cells = case.cells | {"method": name} | measurements
-                new_rows.append({column: cells.get(column) for column in columns})
+        # The risk is divided among the rows, so that all their intervals hold together (a union bound).
+        measures = replace(measures, sampling=replace(sampling, risk=RISK / len(cases) / len(names)))
+        measurer = Measurer(family, measures, names, list(columns), horizon, seconds, jobs, cluster)
+        if journal and user_fingerprint:
+            confirm_saved_rows(journal, cases, measurer, progress)
+        rows = journal.rows if journal else []
+        for new_rows in measurer.rows_of(cases[len(rows) // len(names) :]):
             rows += new_rows
             if journal:
                 journal.add(new_rows)
             if progress:
                 progress(f"{len(rows) // len(names):,} of {len(cases):,} instances")
 
-    study = _build_study(rows, cases, horizon, verify)
-    if latex_path:
-        save_text(latex_path, study.to_latex())
-    if output:
-        save_instances(study, Path(output))
+        study = replace(_build_study(rows, cases, horizon, verify), notes=(*notes, *measurer.notes))
+        if latex_path:
+            save_text(latex_path, study.to_latex())
+        if output:
+            save_instances(study, Path(output))
     return study
 
 
 def _build_study(rows: list[dict[str, Any]], cases: list[Case], horizon: int | None, verify: bool) -> Study:
     """The study, with the instances that refute a claim, and those on which something failed."""
-    builders = {case.cells["instance"]: case.build for case in cases}
+    by_name = {case.cells["instance"]: case for case in cases}
     refuting_rows = {row["instance"]: row for row in rows if row["verdict"] in REFUTING_VERDICTS}
     violations = {}
     for name, row in refuting_rows.items():
-        problem = builders[name]()
+        problem = by_name[name].build()
         if verify:
-            has_optimum = row["reference_kind"] == "optimum"
-            proof = optimum_proof(problem, horizon, row["reference"]) if has_optimum else "none"
+            proof = "none"
+            if row["reference_kind"] == "optimum":
+                proof = optimum_proof(problem, by_name[name].horizon or horizon, row["reference"])
             problem = problem.replace(about=problem.about | {"proof": proof})
         violations[name] = problem
 
@@ -338,7 +291,7 @@ def _build_study(rows: list[dict[str, Any]], cases: list[Case], horizon: int | N
     failures = {}
     for name in list(failed_names)[:_MAX_FAILURES]:
         with suppress(InputError):  # A file that cannot be read gives no instance to keep.
-            failures[name] = builders[name]()
+            failures[name] = by_name[name].build()
     return Study(rows, violations, failures)
 
 

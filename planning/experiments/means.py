@@ -31,7 +31,7 @@ from planning.model.inputs.fields import number
 from planning.model.solver_protocol import Method, Outcome
 from planning.relaxation.solve import relaxation_bound
 from planning.runtime.stream import new_stream
-from planning.runtime.user_code import draws_globally, global_randomness
+from planning.runtime.user_code import NotListedError, draws_globally, global_randomness, no_exact_mean_note
 
 #: The most outcomes that are listed for an exact mean. So many take about a second.
 MAX_LISTED_OUTCOMES = 5000
@@ -59,6 +59,8 @@ class Mean(NamedTuple):
     basis: str
     #: The number of runs or outcomes behind it.
     draws: int
+    #: What the user should know about it, such as why a function of theirs had to be sampled.
+    notes: tuple[str, ...] = ()
 
     @property
     def exact(self) -> bool:
@@ -145,7 +147,10 @@ def varies_between_runs(task: Request, method: Method, runs: int, earned: float 
 
 
 def listed_mean(task: Request, method: Method, max_outcomes: int) -> Mean | None:
-    """The exact mean over the method's randomness, if it can list its outcomes and has at most this many."""
+    """The exact mean over the method's randomness, if it can list its outcomes and has at most this many.
+
+    Raises NotListedError for a user's function whose draws from `rng` cannot be listed.
+    """
     rows = []
     for probability, outcome in method.draws(task, max_outcomes) or ():
         if outcome.standard_error is not None or task.clock.expired:
@@ -207,8 +212,13 @@ def mean_of(
     which by default is the relaxation's bound. Unless the user has said how far to sample, sampling ends as
     soon as `settled` accepts the estimate.
     """
+    notes: tuple[str, ...] = ()
     if averaged:
-        exact = listed_mean(task, method, max(listed, sampling.draws or 0))
+        try:
+            exact = listed_mean(task, method, max(listed, sampling.draws or 0))
+        except NotListedError as obstacle:
+            exact = None
+            notes = (no_exact_mean_note(repr(method.name), obstacle),)
         if exact:
             return exact
         if ceiling is None:
@@ -221,9 +231,10 @@ def mean_of(
             # A scheduler that returns a policy may return another one next time, so that is still one run.
             is_mean = outcome.policy is not None and not isinstance(method.run, UserScheduler)
             return Mean(value, value, value, additive, "exact mean" if is_mean else "one run", 1)
+        notes = outcome.notes
         estimates = _simulated_means(task, method, sampling, outcome)
     for mean in estimates:
         precise = sampling.precision and mean.high - mean.low <= sampling.precision * abs(scale)
         if precise or task.clock.expired or (not sampling.set_by_user and settled(mean)):
             break
-    return mean
+    return mean._replace(notes=notes)

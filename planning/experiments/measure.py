@@ -16,6 +16,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from banditplan_base import tolerances
+from banditplan_base.errors import InputError
 from planning.engine.recipes import AUTO, run_method
 from planning.engine.searches.perfect_rota import perfect_cycle
 from planning.exact.states.decisions import optimal_decisions
@@ -31,8 +32,9 @@ from planning.experiments.means import (
 )
 from planning.methods.bounding import BoundSpec, built_in_bound, check_bound, find_bound, refutes
 from planning.methods.planner import check_applies, to_result, value_of
+from planning.methods.registry import find_method
 from planning.methods.request import Request
-from planning.methods.user_methods import UserScheduler
+from planning.methods.user_methods import UserScheduler, user_code_of
 from planning.methods.user_policies import UserPolicy
 from planning.model.evaluate import InfeasibleError
 from planning.model.features import CORE, RANDOM
@@ -40,6 +42,7 @@ from planning.model.inputs.names import printable
 from planning.model.result import least_earned, proves_optimal
 from planning.model.solver_protocol import Method, Outcome
 from planning.relaxation.solve import relaxation_bound, with_relaxation
+from planning.runtime.user_code import user_function
 
 #: The work allowed for an exact reference, in units of about a second. Work is counted and not timed, so the
 #: rows do not depend on the machine.
@@ -117,6 +120,20 @@ def ratio_of(value: float, reference: float) -> float:
     return value / reference if reference else 1.0
 
 
+def has_ratio(value: float, reference: float) -> bool:
+    """Whether value / reference is a share that is better when it is higher. Of two costs it is not."""
+    return value > 0 or reference > 0 or value == reference == 0
+
+
+def _without_ratio(row: dict[str, Any], value: float, reference: float) -> dict[str, Any]:
+    """The row with an error in place of its ratio and its verdict."""
+    refusal = InputError(
+        f"{value:.9g} over {reference:.9g} is no approximation ratio, as a negative sign turns it over; add "
+        "a constant to the rewards of the plays that are due, so that the optimum is positive"
+    )
+    return row | dict.fromkeys(("ratio", "ratio_low", "ratio_high", "verdict")) | error_row(refusal)
+
+
 def verdict(task: Request, mean: Mean, ratio: float, reference: Reference) -> str:
     """The verdict on the claim that the mean is at least ratio × optimum − additive."""
 
@@ -170,7 +187,7 @@ def _method_mean(
             runs = 1
         if varies_between_runs(task, method, runs, mean.value):
             mean = estimate(averaged=True)
-    if mean.exact or settled(mean):
+    if mean.exact or settled(mean) or listed == MAX_LISTED_OUTCOMES:
         return mean
     # The sample did not decide, so list the outcomes after all, if there are not too many.
     return listed_mean(task, method, MAX_LISTED_OUTCOMES) or mean
@@ -187,6 +204,7 @@ def _method_row(task: Request, method: Method, reference: Reference, sampling: S
         "ratio_high": ratio_of(mean.high, reference.value),
         "basis": mean.basis,
         "draws": mean.draws,
+        "notes": mean.notes,
     }
     if guarantee:
         row["guarantee"] = guarantee.ratio
@@ -194,6 +212,8 @@ def _method_row(task: Request, method: Method, reference: Reference, sampling: S
         row["verdict"] = verdict(task, mean, guarantee.ratio, reference)
     if reference.kind == "unproved bound" and refutes(surely_earned(mean), reference.value):
         row["verdict"] = "refutes the bound"
+    elif not has_ratio(mean.value, reference.value):
+        return _without_ratio(row, mean.value, reference.value)
     return row
 
 
@@ -226,7 +246,7 @@ def _bound_row(task: Request, bound: BoundSpec, best: Reference) -> dict[str, An
         judgement = "violated"
     else:
         judgement = "undecided"
-    return {
+    row = {
         "value": value,
         "reference": best.reached,
         "reference_kind": "optimum" if best.kind == "optimum" else "schedule",
@@ -236,6 +256,9 @@ def _bound_row(task: Request, bound: BoundSpec, best: Reference) -> dict[str, An
         "basis": "bound",
         "verdict": judgement,
     }
+    if judgement != "violated" and not has_ratio(best.reached, value):
+        return _without_ratio(row, best.reached, value)
+    return row
 
 
 def error_row(error: BaseException) -> dict[str, Any]:
@@ -252,6 +275,18 @@ class Measures:
     #: The bound that the methods are measured against, or None for the optimum.
     against: BoundSpec | None
     sampling: Sampling
+
+    def check_bounds(self) -> None:
+        """Raise InputError unless every bound is built in, or is a user's function that can be loaded."""
+        for bound in [*self.bounds, self.against]:
+            if bound:
+                check_bound(bound)
+
+    def user_code(self) -> list[Any]:
+        """The user's own functions and objects among the methods and the bounds."""
+        methods = [user_code_of(find_method(method)) for method in self.methods]
+        bounds = [user_function(bound) for bound in [*self.bounds, self.against]]
+        return [code for code in methods + bounds if code is not None]
 
     def rows(self, task: Request) -> list[dict[str, Any]]:
         """A row for each method and each bound. One that fails gets its `error`, and the others go on."""

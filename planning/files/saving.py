@@ -1,4 +1,4 @@
-"""Writes files atomically, so that a failure never leaves half a file, and makes CSV for spreadsheets."""
+"""Writes files safely: never half a file, one run at a time, and CSV that a spreadsheet reads as it is."""
 
 import csv
 import io
@@ -13,6 +13,9 @@ from typing import Any
 from banditplan_base.errors import InputError
 from planning.files.tables.cells import escape_name
 from planning.files.text.source import Location, prefix_errors_with
+
+#: A draft or a lock takes this much of its file's name, so that it stays within the file system's limit.
+_MAX_STEM = 80
 
 
 def check_target(path: Location, endings: Sequence[str]) -> str:
@@ -32,11 +35,46 @@ def check_target(path: Location, endings: Sequence[str]) -> str:
 
 
 @contextmanager
+def sole_writer(path: Location | None) -> Iterator[None]:
+    """In this context, any other run that asks to write to this path is refused. None needs no lock.
+
+    The lock is the operating system's, so it ends with the process, however that ends.
+    """
+    if not path:
+        yield
+        return
+    import filelock
+
+    target = Path(os.path.realpath(path))
+    lock_path = target.with_name(f".{target.stem[:_MAX_STEM]}{target.suffix}.lock")
+    lock = filelock.FileLock(lock_path, blocking=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"{os.fspath(path)}: another run is writing to it; wait for that, or choose another output (-o)"
+        ) from None
+    except OSError as error:
+        raise _write_error(path, error) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # Windows cannot remove an open file, and there the library removes it.
+            lock_path.unlink()
+        lock.release()
+
+
+def _write_error(path: Location, error: OSError) -> InputError:
+    return InputError(f"{os.fspath(path)}: cannot be written ({error.strerror}); choose another path")
+
+
+@contextmanager
 def atomic_write(path: Location) -> Iterator[Path]:
     """Yield a temporary path to write to. That file replaces `path` only if the block raises no error."""
     target = Path(os.path.realpath(path))
-    # The draft's name is unique to this thread, and is cut so that it stays within the file system's limit.
-    draft = target.with_name(f".{target.stem[:80]}.{os.getpid()}.{threading.get_ident()}{target.suffix}")
+    # The draft's name is unique to this thread.
+    stem = target.stem[:_MAX_STEM]
+    draft = target.with_name(f".{stem}.{os.getpid()}.{threading.get_ident()}{target.suffix}")
     try:
         yield draft
         with draft.open("rb+") as stream:
@@ -45,9 +83,7 @@ def atomic_write(path: Location) -> Iterator[Path]:
             shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
-        raise InputError(
-            f"{os.fspath(path)}: cannot be written ({error.strerror}); choose another path"
-        ) from None
+        raise _write_error(path, error) from None
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -12,15 +12,17 @@ import numpy as np
 from banditplan_base.errors import InputError
 from planning.methods.relaxed_solution import RelaxedSolution
 from planning.methods.request import Request
+from planning.methods.returned_policies import returned_policy_outcome
 from planning.methods.user_policies import UserPolicy, is_rule, is_stepper
 from planning.model.evaluate import InfeasibleError, as_schedule
 from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM
 from planning.model.inputs.fields import number
 from planning.model.limits import MAX_PERIOD
 from planning.model.result import Guarantee, Policy, Result
+from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Method, Outcome, Task
 from planning.relaxation.solve import RELAXATION_FEATURES
-from planning.runtime.user_code import Signature, UserCodeError, name_of
+from planning.runtime.user_code import NotListedError, Signature, UserCodeError, name_of
 from planning.schedulers.markov.process import HiddenMemoryError
 
 #: A user's function that returns the arms to play in each round. It takes (problem, horizon, seed) or a
@@ -45,11 +47,18 @@ class UserScheduler:
     def function(self) -> Scheduler:
         return self.signature.function
 
-    def __call__(self, task: Task, rng: "np.random.Generator | None" = None) -> Outcome:
+    def __call__(self, task: Task) -> Outcome:
         # A `Method` is declared to take any `Task`, but only a `Request` holds the user's problem.
         assert isinstance(task, Request)
-        if rng is None and self.takes_rng:
-            rng = np.random.default_rng(task.seed)
+        answer = self._answer(task, np.random.default_rng(task.seed) if self.takes_rng else None)
+        if isinstance(answer, Schedule):
+            return Outcome(task.solver_schedule(answer))
+        if answer is None:
+            return Outcome()
+        return returned_policy_outcome(task, answer)
+
+    def _answer(self, task: Request, rng: "np.random.Generator | None") -> Schedule | Policy | None:
+        """The schedule or the policy that the function returns, unchecked. A `Result` may hold neither."""
 
         def call() -> Any:
             try:
@@ -69,43 +78,59 @@ class UserScheduler:
 
         answer = task.run_user_code(call, self.name)
         if isinstance(answer, Result):
-            return _outcome_from_result(task, answer)
+            return _plan_in(task, answer)
         if isinstance(answer, RelaxedSolution):
             raise InputError(
                 "the scheduler returned a relaxed solution; round it, as `planning.rounded` does"
             )
         if not isinstance(answer, Iterable):
             raise InputError(f"the scheduler returned {answer!r}; return a list of arms for each round")
-        return Outcome(task.solver_schedule(as_schedule(task.problem, answer)))
+        return as_schedule(task.problem, answer)
 
     def draws(self, task: Task, most: int) -> list[tuple[float, Outcome]] | None:
         """List every outcome of the scheduler's random choices, each with its probability.
 
-        Returns None unless the scheduler takes `rng` and no seed, and has at most `most` outcomes that can
-        be listed.
+        Returns None unless the scheduler takes `rng` and no seed. Raises NotListedError if its draws have
+        more than `most` outcomes, or cannot be listed.
         """
         # This import is deferred because it loads NumPy's random generators, which is slow.
-        from planning.runtime.draws import outcomes
+        from planning.runtime.listing import outcomes
 
+        assert isinstance(task, Request)
         if not self.takes_rng or self.signature.seeded:
             return None
-        return outcomes(partial(self, task), most)
+        # A schedule is costly to compare and to check, so each distinct one gets a number.
+        numbers: dict[tuple[bytes, bytes], int] = {}
+        distinct: list[Outcome] = []
+
+        def schedule_number(rng: "np.random.Generator") -> int:
+            schedule = self._answer(task, rng)
+            if not isinstance(schedule, Schedule):
+                raise NotListedError("it returns a result without a schedule")
+            key = schedule.starts.tobytes(), schedule.arms.tobytes()
+            if key not in numbers:
+                distinct.append(Outcome(task.solver_schedule(schedule)))
+                numbers[key] = len(numbers)
+            return numbers[key]
+
+        return [(probability, distinct[index]) for probability, index in outcomes(schedule_number, most)]
 
 
-def _outcome_from_result(task: Request, result: Result) -> Outcome:
-    """Convert a `Result` that a user's scheduler returned.
+def _plan_in(task: Request, result: Result) -> Schedule | Policy | None:
+    """The schedule or else the policy in a `Result` that a user's scheduler returned. Its value is ignored.
 
-    A schedule is evaluated again later, but a policy's value is taken on trust. So a policy must be for the
-    task's problem and horizon. The problems may differ only in `about`, which holds free-form notes.
+    A policy must be for the task's problem and horizon. The problems may differ only in `about`, which holds
+    free-form notes.
     """
+    if result.rounds is not None:
+        return as_schedule(task.problem, result.rounds)
     planned_problem = result.problem.replace(about={})
     if result.policy and (planned_problem, result.horizon) != (task.problem.replace(about={}), task.horizon):
         raise InputError(
-            "the scheduler returned a policy for another problem or horizon, so its value would be "
-            "false; plan the problem that you are given"
+            "the scheduler returned a policy for another problem or horizon; plan the problem that you are "
+            "given"
         )
-    schedule = None if result.rounds is None else task.solver_schedule(result.rounds)
-    return Outcome(schedule, result.policy, result.value, result.standard_error)
+    return result.policy
 
 
 def user_code_of(method: Method) -> Any:

@@ -20,7 +20,7 @@ from planning.model.problems import Problem, instance_of
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome, Task
 from planning.runtime.clock import Clock
-from planning.runtime.user_code import PACKAGES, Signature, name_of
+from planning.runtime.user_code import PACKAGES, Signature, name_of, no_exact_mean_note
 from planning.schedulers.markov.chain import Chain, reachable_chain
 from planning.schedulers.markov.chain_value import chain_value
 from planning.schedulers.markov.live import LivePolicy
@@ -66,23 +66,44 @@ def _label_of(given: Any) -> str:
     return type(given).__name__ if is_users_class else "policy"
 
 
+def _next_generator(rng: "np.random.Generator") -> "np.random.Generator":
+    return np.random.default_rng(rng.integers(np.iinfo(np.int64).max))
+
+
 class _RuleChooser:
     """A rule, bound to a problem and, if it takes one, to a generator."""
+
+    _has_played = False
 
     def __init__(self, rule: Callable[..., Any], problem: Problem, seed: int | None) -> None:
         self._rule = rule
         self._problem = problem
         self._keywords = {} if seed is None else {"rng": np.random.default_rng(seed)}
 
+    @property
+    def rule(self) -> Callable[..., Any]:
+        return self._rule
+
     def __call__(self, state: State) -> Any:
+        self._has_played = True
         return self._rule(self._problem, state, **self._keywords)
 
     def reset(self) -> None:
-        """Does nothing, as a rule has no memory."""
+        """Give the next run a generator of its own. A rule that only draws from copies never moves one on."""
+        if self._keywords and self._has_played:
+            self._keywords = {"rng": _next_generator(self._keywords["rng"])}
+        self._has_played = False
+
+
+def rule_of_live_policy(policy: LivePolicy) -> Callable[..., Any] | None:
+    """The user's rule that this policy runs, or None if it runs a stepper."""
+    return policy.chooser.rule if isinstance(policy.chooser, _RuleChooser) else None
 
 
 class _StepperChooser:
     """A stepper, bound to a problem. A class that takes `rng` or a seed is built anew for every run."""
+
+    _has_played = False
 
     def __init__(self, stepper: Any, problem: Problem, horizon: int | None, seed: int) -> None:
         self._problem = problem
@@ -96,13 +117,17 @@ class _StepperChooser:
         return constructor.call(self._problem, self._horizon, seed, rng=self._rng)
 
     def __call__(self, state: State) -> Any:
+        self._has_played = True
         names = self._problem.names
         return self._stepper.step([names[arm] for arm in state.free])
 
     def reset(self) -> None:
         constructor = self._constructor
         if constructor and (constructor.seeded or "rng" in constructor.named):
+            if self._has_played:
+                self._rng = _next_generator(self._rng)
             self._stepper = self._build(constructor)
+        self._has_played = False
         self._stepper.reset()
 
 
@@ -158,13 +183,14 @@ class UserPolicy:
             )
         value = chain_value(found, task.horizon, task.clock, _chain_budget(task)) if found else None
         if value is None:
-            return self._guarded(task, self._simulate)
+            simulated = self._guarded(task, self._simulate)
+            return replace(simulated, notes=(*notes, *simulated.notes))
         return Outcome(policy=self.live(task.problem, task.horizon, task.seed), value=value, notes=notes)
 
     def cycle_or_chain(self, task: Request) -> tuple[Schedule | Chain | None, tuple[str, ...]]:
         """The policy's schedule or its chain, with the arms in the user's order, and notes for the user.
 
-        There is neither if the policy has to be simulated.
+        There is neither if the policy has to be simulated. If its draws are the cause, a note says so.
         """
         return self._guarded(task, self._explore) if self.is_rule else (None, ())
 
@@ -202,8 +228,8 @@ class UserPolicy:
         is_random = task.instance.random or any(len(choice) > 1 for *_, choice in table.entries)
         if found is None and is_random and not task.instance.quotas:
             found = reachable_chain(table, task.clock, _chain_budget(task))
-        if not questioner.confirm(task, thorough=found is not None):
-            return None, ()
+        if not questioner.confirm(task, thorough=found is not None) or questioner.obstacle:
+            return None, (no_exact_mean_note(self.name, questioner.obstacle),)
         notes = questioner.notes
         if table.reads_ages and process.cap < task.problem.size and not hasattr(self.function, "max_age"):
             notes += (f"the policy saw ages only up to {process.cap}; to see more, set max_age on it",)

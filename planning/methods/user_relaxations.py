@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from banditplan_base.errors import InputError
 from planning.methods.registry import METHODS, find_method
 from planning.methods.relaxed_solution import check_takes_relaxed, with_relaxed_point
@@ -49,7 +47,7 @@ class UserRelaxation(UserScheduler):
         self._last = with_point
         return with_point
 
-    def __call__(self, task: Task, rng: "np.random.Generator | None" = None) -> Outcome:
+    def __call__(self, task: Task) -> Outcome:
         return METHODS[self._rounding].run(self._with_point(task))
 
     def draws(self, task: Task, most: int) -> list[tuple[float, Outcome]] | None:

@@ -174,7 +174,7 @@ class Method:
     #: Whether a randomised method still makes no random choice where a round plays at most one arm.
     sure_with_one_play: bool = False
     #: Lists every outcome of a randomised method as (probability, outcome). It gives None if the method
-    #: cannot list them, or if there are more than `limit`.
+    #: cannot list them, or if there are more than `limit`. A user's method raises NotListedError, to say why.
     draws: Callable[[Task, int], Iterable[tuple[float, Outcome]] | None] = lambda task, limit: None
     #: Whether the method may run for as long as it is allowed to, so that `compare` must limit its time.
     exhaustive: bool = False

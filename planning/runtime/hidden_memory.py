@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from planning.runtime.reseeding import GENERATOR_TYPES, names_used, reachable_objects, referents
+from planning.runtime.reachable import names_used, reachable_objects, referents
+from planning.runtime.reseeding import GENERATOR_TYPES
 from planning.runtime.user_code import global_randomness
 
 #: A snapshot stops at this many objects, which take a few milliseconds.

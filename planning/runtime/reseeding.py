@@ -5,77 +5,16 @@ generators are found by a depth-first walk over the objects that it refers to. T
 which generator gets which seed.
 """
 
-import gc
 import random
-import sys
-import sysconfig
-import types
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
-from planning.runtime.user_code import PACKAGES
+from planning.runtime.reachable import reachable_objects
 
-#: The folders of the standard library and of installed packages.
-_LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
-#: The walk skips objects of these types.
-_SKIPPED_TYPES = (str, bytes, int, float, types.ModuleType, np.ndarray, types.CodeType, types.FrameType)
 GENERATOR_TYPES = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
-
-
-def _is_user_module(module: str | None) -> bool:
-    """Whether the module of this name belongs neither to Python, nor to a library, nor to this toolkit."""
-    name = module or ""
-    if name == "__main__":  # On a worker this module is a library's, but what was sent from it is the user's.
-        return True
-    file = getattr(sys.modules.get(name), "__file__", None) or ""
-    in_library = name in sys.builtin_module_names or file.startswith(_LIBRARY_FOLDERS)
-    top_package = name.partition(".")[0]
-    return not in_library and top_package not in PACKAGES
-
-
-def _names_in(code: types.CodeType) -> list[str]:
-    """The globals and attributes that this code names, and then those of the functions nested in it."""
-    nested = (constant for constant in code.co_consts if isinstance(constant, types.CodeType))
-    return [*code.co_names, *(name for inner in nested for name in _names_in(inner))]
-
-
-def names_used(function: types.FunctionType) -> list[str]:
-    """The globals and attributes that a user's function names. A library's function has none that count."""
-    return _names_in(function.__code__) if _is_user_module(function.__module__) else []
-
-
-def referents(obj: Any) -> list[Any]:
-    """The objects that this one refers to. Globals and class attributes count only in a user's own code."""
-    if isinstance(obj, types.FunctionType):
-        names = names_used(obj)
-        globals_used = [obj.__globals__.get(name) for name in names]
-        modules = [used for used in globals_used if isinstance(used, types.ModuleType)]
-        user_modules = [module for module in modules if _is_user_module(module.__name__)]
-        attributes_used = [vars(module).get(name) for module in user_modules for name in names]
-        own_data = [obj.__closure__, obj.__defaults__, obj.__kwdefaults__]
-        return [*own_data, *globals_used, *attributes_used, *vars(obj).values()]
-    if isinstance(obj, type):
-        user_classes = [base for base in obj.__mro__ if _is_user_module(base.__module__)]
-        return [value for base in user_classes for value in vars(base).values()]
-    # Reading __dict__ keeps the order of attributes, and so their seeds, the same in a pickled copy.
-    return [getattr(obj, "__dict__", None), *gc.get_referents(obj)]
-
-
-def reachable_objects(root: Any) -> Iterator[Any]:
-    """Yield each object that can be reached from `root` once, depth first."""
-    seen = {}  # It holds the objects themselves, so that their ids cannot be reused.
-    stack = [root]
-    while stack:
-        obj = stack.pop()
-        if id(obj) not in seen and not isinstance(obj, _SKIPPED_TYPES):
-            seen[id(obj)] = obj
-            yield obj
-            # These two wrap a bit generator, which must not be found and seeded a second time.
-            if not isinstance(obj, np.random.Generator | np.random.RandomState):
-                stack += reversed(referents(obj))
 
 
 def _reseed(generator: Any, seed: int, undo: ExitStack) -> None:
@@ -89,7 +28,8 @@ def _reseed(generator: Any, seed: int, undo: ExitStack) -> None:
         state = generator.get_state(legacy=False)
         undo.callback(generator.set_state, state)
         bit_generator_class = getattr(np.random, state["bit_generator"])
-        generator.set_state(state | bit_generator_class(seed).state)
+        # A normal draw that is left over from the last pair would differ from one run to the next.
+        generator.set_state(state | bit_generator_class(seed).state | {"has_gauss": 0})
     elif not isinstance(generator, random.SystemRandom):  # That one has no state to seed.
         undo.callback(generator.setstate, generator.getstate())
         generator.seed(seed)

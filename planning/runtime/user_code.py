@@ -9,6 +9,7 @@ import importlib
 import inspect
 import itertools
 import os
+import pickle
 import random
 import sys
 import threading
@@ -51,6 +52,15 @@ class NotLoadedError(InputError):
     """A user's code cannot be imported, for this `reason`."""
 
     reason = ""
+
+
+class NotListedError(Exception):
+    """The outcomes of a random function cannot be listed. The message says why, and calls it "it"."""
+
+
+def no_exact_mean_note(name: str, obstacle: object) -> str:
+    """What a user is told about the function of this name, given the message of a NotListedError."""
+    return f"the mean of {name} cannot be found exactly, as {obstacle}"
 
 
 def import_object(path: str) -> Any:
@@ -111,8 +121,8 @@ class Signature:
 
 def global_randomness() -> int:
     """A hash of the states of Python's and NumPy's global generators. It changes whenever either is used."""
-    _, key, position, *_ = np.random.get_state()
-    return hash((random.getstate(), bytes(key), position))  # type: ignore[arg-type]
+    # The form of NumPy's state depends on the bit generator, which a user may have replaced.
+    return hash((random.getstate(), pickle.dumps(np.random.get_state(legacy=False))))
 
 
 def draws_globally(call: Callable[[], object]) -> bool:

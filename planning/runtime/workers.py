@@ -3,10 +3,13 @@
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from banditplan_base.checks import whole_number
 from planning.runtime.cluster import map_on_cluster
+
+if TYPE_CHECKING:
+    from planning.runtime.worker_code import UserCode
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -64,13 +67,15 @@ def _map_on_this_machine(
                 isolating = True
 
 
-def _map_serially_at_first(function: Callable[[T], R], items: Sequence[T], started: float) -> Iterator[R]:
+def _map_serially_at_first(
+    function: Callable[[T], R], items: Sequence[T], started: float, code: "UserCode | None"
+) -> Iterator[R]:
     """Map in this process until `_SERIAL_SECONDS` after `started`, and give the other items to workers."""
     done = 0
     while done < len(items) and time.monotonic() < started + _SERIAL_SECONDS:
         yield function(items[done])
         done += 1
-    yield from map_in_order(function, items[done:])
+    yield from map_in_order(function, items[done:], code=code)
 
 
 def map_in_order(
@@ -83,6 +88,7 @@ def map_in_order(
     lost: Callable[[T], R] | None = None,
     since: float | None = None,
     seeded: bool = False,
+    code: "UserCode | None" = None,
 ) -> Iterator[R]:
     """Yield `function(item)` for each item, in order, with `jobs` workers or on the Dask `cluster`.
 
@@ -91,13 +97,18 @@ def map_in_order(
     began. If it is given and `jobs` is not, no workers start until that task has run for a few seconds, and
     `threads` and `lost` are ignored. `seeded` says that the function seeds the global random generators, so
     that on a cluster each job needs a process to itself.
+
+    `code` holds any functions of a user's that the jobs call. Each worker is made to run them as they are in
+    this process.
     """
-    if cluster:
-        return map_on_cluster(function, items, cluster, lost, seeded)
-    if since is not None and jobs is None:
-        return _map_serially_at_first(function, items, since)
+    if not cluster and since is not None and jobs is None:
+        return _map_serially_at_first(function, items, since, code)
     workers = 1 if jobs == 1 else worker_count(jobs)  # The first case avoids importing joblib.
     # A single item gets a worker only if a crash has to be survived.
-    if workers == 1 or (len(items) < 2 and lost is None):
+    if not cluster and (workers == 1 or (len(items) < 2 and lost is None)):
         return map(function, items)
+    if code and not threads and code.bindings:
+        function, items, lost = code.seal(function, items, lost, on_cluster=bool(cluster))
+    if cluster:
+        return map_on_cluster(function, items, cluster, lost, seeded)
     return _map_on_this_machine(function, items, workers, threads, lost)

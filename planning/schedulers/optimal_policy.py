@@ -6,21 +6,23 @@ Where the states are too many, `best_index_policy` chooses among a few fixed wei
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from banditplan_base.arrays import Ints
 from banditplan_base.errors import InputError
 from planning.exact.states.certificate import state_graph_certificate
 from planning.exact.states.decisions import Decisions, optimal_decisions
 from planning.model.instance import Instance
-from planning.model.problems import instance_of
+from planning.model.problems import Problem, instance_of
 from planning.model.rules.history import NEVER
 from planning.model.solver_protocol import Outcome, Task
 from planning.relaxation.solve import relaxation_bound
 from planning.schedulers.index_policy import exact_index_policy, positions_of, simulate_index_policy
+from planning.schedulers.markov.process import State
 from planning.schedulers.priced import priced_table
 
 
@@ -51,20 +53,33 @@ class OptimalPolicy:
                 f"all {self._horizon} rounds have been played; call reset() to start again, "
                 "or plan a policy for a longer horizon"
             )
+        chosen = self._choose(available, self._round - self._last, self._round)
+        self._last[list(chosen)] = self._round
+        self._round += 1
+        return [self._instance.names[arm] for arm in chosen]
+
+    def _choose(self, available: Iterable[str], ages: Ints, rounds_played: int) -> Sequence[int]:
+        """The positions of the arms to play, given those that are free and each arm's age."""
         decisions = self._decisions
         names = self._instance.names
         # `decisions.choices` has an axis for the round, and then one for the state of each of these arms.
         arms = decisions.arms
         is_free = np.isin(arms, positions_of(self._instance, available))
-        states = np.where(is_free, 0, self._round - self._last[arms])
+        states = np.where(is_free, 0, ages[arms])
         blocked_too_long = arms[states >= decisions.choices.shape[1:]]
         if len(blocked_too_long):
             name = names[blocked_too_long[0]]
-            raise InputError(f"arm {name!r} must be free by round {self._round + 1}; list it as available")
-        round_index = self._round if self._horizon else 0  # In the long run, one table serves every round.
-        chosen = decisions.sets[decisions.choices[(round_index, *states)]]
-        self._last[list(chosen)] = self._round
-        self._round += 1
+            raise InputError(f"arm {name!r} must be free by round {rounds_played + 1}; list it as available")
+        round_index = rounds_played if self._horizon else 0  # In the long run, one table serves every round.
+        chosen: Sequence[int] = decisions.sets[decisions.choices[(round_index, *states)]]
+        return chosen
+
+    def as_rule(self, problem: Problem, state: State) -> list[str]:
+        """The arms to play in a state, whose arms are in the order of the user's problem."""
+        names = self._instance.names
+        user_positions = [instance_of(problem).positions[name] for name in names]
+        available = [name for name, arm in zip(names, user_positions, strict=True) if arm in state.free]
+        chosen = self._choose(available, np.array(state.ages)[user_positions], (state.round or 1) - 1)
         return [names[arm] for arm in chosen]
 
 

@@ -15,6 +15,7 @@ from typing import Any
 
 from planning.experiments.journal import Journal
 from planning.runtime.clock import Progress
+from planning.runtime.worker_code import UserCode
 from planning.runtime.workers import map_in_order
 
 #: The journal's columns and their types: `job` holds a job's key, and `found` its result as JSON.
@@ -66,6 +67,8 @@ class JobRunner:
     cluster: str | None = None
     progress: Progress | None = None
     journal: Journal | None = None
+    #: The user's functions that the jobs may call.
+    code: UserCode | None = None
     deadline: float | None = None
     #: The text that begins every progress message.
     status: str = ""
@@ -75,29 +78,43 @@ class JobRunner:
     def __post_init__(self) -> None:
         rows = self.journal.rows if self.journal else []
         self._json_by_key = {row["job"]: row["found"] for row in rows}
-        #: Whether the journal held results from an earlier run.
-        self.resumed = bool(self._json_by_key)
+        self._saved_keys = frozenset(self._json_by_key)
+        #: Whether a result from an earlier run has been used.
+        self.resumed = False
 
     def run(self, label: str, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """Yield `function(item)` for each item, in order. `label` names a job in the progress messages."""
         if not items:
             return
         job = partial(_call_before_deadline, function, self.deadline)
-        results = map_in_order(job, items, jobs=self.workers, cluster=self.cluster, since=self._start_time)
+        results = map_in_order(
+            job, items, jobs=self.workers, cluster=self.cluster, since=self._start_time, code=self.code
+        )
         for done, result in enumerate(results, 1):
             if self.progress:
                 self.progress(f"{self.status}{label} {done:,} of {len(items):,}")
             yield result
 
     def run_cached(
-        self, label: str, context: object, function: Callable[[Any], Any], items: Sequence[Any]
+        self,
+        label: str,
+        context: object,
+        function: Callable[[Any], Any],
+        items: Sequence[Any],
+        fingerprint: str = "",
     ) -> list[Any]:
         """Like `run`, but save each result, and reuse any with the same label, context and item.
 
-        `context` is whatever else the results depend on. Every result passes through JSON, saved or not, so
-        tuples come back as lists and fractions as text.
+        `context` is whatever else the results depend on, apart from any code of the user's, which has this
+        `fingerprint`. Every result passes through JSON, saved or not, so tuples come back as lists and
+        fractions as text.
         """
-        keys = [_job_key(label, context, item) for item in items]
+        keys = []
+        for item in items:
+            key = _job_key(label, context, item)
+            # Older journals have keys without a fingerprint. The caller tests what it takes from those.
+            keys.append(key if key in self._saved_keys else key + fingerprint)
+        self.resumed |= not self._saved_keys.isdisjoint(keys)
         pending = {key: item for key, item in zip(keys, items, strict=True) if key not in self._json_by_key}
         results = self.run(label, partial(_result_as_json, function), list(pending.values()))
         for key, result in zip(pending, results, strict=True):

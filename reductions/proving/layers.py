@@ -143,15 +143,10 @@ def survey(statement: Statement, subject: Subject, deadline: float | None, part:
 
 
 def _likely_worst_cases(statement: Statement) -> Iterator[Case]:
-    """Sequences of equal delays, and of delays that fall by 1. The worst known cases have these forms."""
-    size = statement.arms
-    for first_delay in range(1, min(statement.max_delay, 2 * size) + 1):
-        for decrement in (0, 1):
-            delays = [first_delay - decrement * j for j in range(size)]
-            if delays[-1] >= 1:
-                sequence = rules.delay_sequence(statement, delays)
-                if rules.misses_ratio_against_lp(statement, sequence):
-                    yield cases.sequence_case(statement, sequence)
+    """The likely worst sequences on which the LP bound is too weak to prove the statement, as cases."""
+    for sequence in rules.likely_worst_sequences(statement):
+        if rules.misses_ratio_against_lp(statement, sequence):
+            yield cases.sequence_case(statement, sequence)
 
 
 def _add_layer(arms: Arms, layer: Arms, weight: int) -> Arms:
@@ -165,8 +160,12 @@ def _add_layer(arms: Arms, layer: Arms, weight: int) -> Arms:
 class LayerSearch(Search):
     """The search for the case or layer with the lowest ratio."""
 
-    def __init__(self, statement: Statement, runner: JobRunner, subject: Subject) -> None:
+    def __init__(
+        self, statement: Statement, runner: JobRunner, subject: Subject, fingerprint: str = ""
+    ) -> None:
         super().__init__(statement, runner)
+        #: The fingerprint of the user's code, to which each saved part belongs.
+        self._fingerprint = fingerprint
         self._subject = subject
         #: The records of each part that is done, if the cases are instances.
         self._records: list[list[str]] = []
@@ -201,12 +200,12 @@ class LayerSearch(Search):
 
     def _survey_parts(self, parts: Sequence[Any]) -> list[dict[str, Any]]:
         job = partial(survey, self.statement, self._subject, self.runner.deadline)
-        return self.runner.run_cached("part", self.statement, job, parts)
+        return self.runner.run_cached("part", self.statement, job, parts, self._fingerprint)
 
     def _recheck_records(self, parts: Sequence[Any], records: list[list[str]]) -> None:
         """Run a sample of the cases again, and raise InputError if a saved record differs.
 
-        The journal notices edits to the module of a user's function, but not to other code that it calls.
+        A fingerprint does not cover what a function reads from a file, and older journals hold none.
         """
         recorder = Recorder(self.statement, self._subject, self.runner.deadline)
         for part, part_records in zip(parts, records, strict=True):
@@ -216,7 +215,7 @@ class LayerSearch(Search):
                 # The recorder runs extra tests on some indices, such as 0, but not on the index 1.
                 if recorder.record(arms, case_index=1) != record:
                     raise InputError(
-                        "the saved work has other values than your code gives; choose another -o"
+                        "the saved work has other values than your code gives; choose another output (-o)"
                     )
 
     def _resolve(self, rows: Iterable[Sequence[Any]]) -> None:

@@ -16,10 +16,10 @@ from typing import Any
 
 from banditplan_base.errors import InputError
 from banditplan_base.jit import watching_compilation
-from planning.experiments.driver import fingerprint
 from planning.experiments.journal import Journal
+from planning.experiments.resuming import source_hash
 from planning.files.instances import to_dict
-from planning.files.saving import check_target, save_text
+from planning.files.saving import check_target, save_text, sole_writer
 from planning.files.text.json_text import to_json
 from planning.files.text.source import Location
 from planning.methods.bounding import BoundSpec
@@ -33,6 +33,7 @@ from planning.proofs.trusted.statements.proof import verify
 from planning.proofs.trusted.statements.statement import Statement
 from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import user_function
+from planning.runtime.worker_code import UserCode
 from planning.runtime.workers import worker_count
 from reductions.proving.conversions import to_user_problem
 from reductions.proving.jobs import JOURNAL_COLUMNS, JobRunner, StoppedError
@@ -50,21 +51,19 @@ def _json_fields(statement: Statement) -> dict[str, Any]:
     return statement._asdict() | {"ratio": str(statement.ratio), "rewards": rewards}
 
 
-def _code_fingerprint(method_or_bound: Any) -> str:
-    """A hash of a user's function, and of its whole module so that its helpers count too."""
+def _source_hashes(method_or_bound: Any) -> str:
+    """A hash of the source of a user's function, and one of its whole module."""
     function = user_function(method_or_bound)
-    module_fingerprint = fingerprint(inspect.getmodule(function)) if function else ""
-    return fingerprint(method_or_bound) + module_fingerprint
+    module_hash = source_hash(inspect.getmodule(function)) if function else ""
+    return source_hash(method_or_bound) + module_hash
 
 
 def _open_journal(output: Location, statement: Statement, subject: Subject) -> Journal:
     """The file beside `output` in which finished jobs are saved.
 
-    It refuses to resume under other settings. These include the user's code, because values that were saved
-    from other code would make a false theorem.
+    It refuses to resume under other settings, which include the source of the user's code.
     """
-    fingerprints = [_code_fingerprint(subject.method), _code_fingerprint(subject.bound)]
-    settings = _json_fields(statement) | {"code": fingerprints}
+    settings = _json_fields(statement) | {"code": [*map(_source_hashes, (subject.method, subject.bound))]}
     # Each job writes one row, so the journal's groups of rows have size 1.
     return Journal(Path(output).with_suffix(".work.csv"), JOURNAL_COLUMNS, group_size=1, settings=settings)
 
@@ -141,7 +140,7 @@ def _largest_theorem(search: Search, arms: int, deadline: float | None) -> Theor
             theorems.append(theorem)
             # The deadline applies only after the first size, so that there is always a theorem to return.
             search.runner.deadline = deadline
-    except StoppedError as error:
+    except (StoppedError, OutOfReachError) as error:
         return _incomplete_theorem(search, theorems, arms, reason=str(error))
     return theorems[-1]
 
@@ -234,21 +233,23 @@ def prove(
     if output:
         check_target(output, (".json",))
     subject = Subject(method, bound or against, time_limit)
+    # The fingerprint is taken before any function has run, and perhaps filled a cache.
+    user_fingerprint = subject.fingerprint() if output else ""
     statement = initial_statement(subject, kind, k, arms, max_delay, rewards)
 
-    journal = _open_journal(output, statement, subject) if output else None
-    runner = JobRunner(jobs, cluster, progress, journal)
-    if statement.case_kind == "vertices":  # The statement compares the optimum with the LP, over all rewards.
-        search: Search = VertexSearch(statement, runner)
-    else:
-        search = LayerSearch(statement, runner, subject)
-    with watching_compilation(progress):
+    with sole_writer(output), watching_compilation(progress):
+        journal = _open_journal(output, statement, subject) if output else None
+        runner = JobRunner(jobs, cluster, progress, journal, UserCode(subject.method, subject.bound))
+        if statement.case_kind == "vertices":  # It compares the optimum with the LP, over all rewards.
+            search: Search = VertexSearch(statement, runner)
+        else:
+            search = LayerSearch(statement, runner, subject, user_fingerprint)
         theorem = _largest_theorem(search, statement.arms, deadline)
 
-    if runner.resumed:
-        theorem = replace(theorem, notes=("this went on from the work that was saved", *theorem.notes))
-    if output and journal:
-        save_text(output, to_json(theorem.certificate | {"complete": theorem.complete}))
-        if theorem.complete:
-            journal.remove()
+        if runner.resumed:
+            theorem = replace(theorem, notes=("this went on from the work that was saved", *theorem.notes))
+        if output and journal:
+            save_text(output, to_json(theorem.certificate | {"complete": theorem.complete}))
+            if theorem.complete:
+                journal.remove()
     return theorem

@@ -13,7 +13,9 @@ An arm is a tuple of steps (age, rise), so a blocking arm is ((delay, reward),).
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from numbers import Rational
 from typing import Any, NamedTuple
 
@@ -25,13 +27,25 @@ from planning.methods.bounding import BoundSpec, built_in_bound, refutes, user_b
 from planning.methods.planner import check_applies
 from planning.methods.registry import find_method
 from planning.methods.request import Request
-from planning.methods.user_methods import UserScheduler, blaming_user_code
+from planning.methods.user_methods import UserScheduler, blaming_user_code, user_code_of
 from planning.methods.user_policies import UserPolicy
 from planning.model.schedule import Schedule
+from planning.model.solver_protocol import Method
 from planning.proofs.trusted.statements.cases import layers_of, recorded_case
 from planning.proofs.trusted.statements.statement import Statement
 from planning.proofs.trusted.statements.steps import Arms, cycle_reward
-from planning.runtime.user_code import USER_CODE_GRACE_SECONDS, RefutedError, UserCodeError
+from planning.runtime.fingerprints import fingerprint
+from planning.runtime.user_code import (
+    USER_CODE_GRACE_SECONDS,
+    NotListedError,
+    RefutedError,
+    Signature,
+    UserCodeError,
+    draws_globally,
+    global_randomness,
+    no_exact_mean_note,
+    user_function,
+)
 from reductions.proving.conversions import cycle_text, simplest_fraction, to_user_problem
 from reductions.proving.exact_chains import MAX_CHAIN_STATES, chain_gains
 from reductions.proving.exact_cycles import optimal_cycle
@@ -41,10 +55,12 @@ from reductions.proving.jobs import seconds_left
 _SPOT_CHECK_INTERVAL = 16
 #: Cases of up to this many arms are few, so each is tested with all the `_REWARD_SAMPLERS`.
 _FULLY_TESTED_ARMS = 2
-#: The runs that are compared to see whether a function is random, if it takes a seed.
+#: The runs that are compared to see whether a bound, or a scheduler that takes a seed, is random.
 _SEEDED_RUNS = 4
-#: The runs that are compared if it takes no seed.
+#: The runs that are compared for a scheduler that takes no seed.
 _UNSEEDED_RUNS = 2
+#: Any library's generator accepts a seed below this.
+_MAX_SEED = 2**31
 #: The random cases that are shuffled to see whether a function depends on the order of the arms.
 _SHUFFLED_CASES = 100
 #: Ways to draw `size` rewards that may expose a scheduler which looks at more than their order.
@@ -63,6 +79,23 @@ def _rewards_text(arms: Arms) -> str:
     return ", ".join(f"{float(reward):.12g}" for ((_, reward),) in arms)
 
 
+def _listed_cycles(task: Request, method: Method) -> list[tuple[Fraction, Schedule]]:
+    """Each cycle that the method may play, with its probability. Raises NotListedError if that is unknown."""
+    draws = method.draws(task, MAX_LISTED_OUTCOMES) if method.randomised else [(1, run_method(task, method))]
+    if draws is None:
+        raise NotListedError("its outcomes cannot be listed")
+    cycles = []
+    for probability, outcome in draws:
+        if outcome.schedule is None:
+            raise NotListedError("it returns a result without a schedule")
+        if outcome.cut_at:
+            raise NotListedError("its cycle is too long")
+        cycles.append((simplest_fraction(probability), outcome.schedule))
+    if sum(probability for probability, _ in cycles) != 1:
+        raise NotListedError("its probabilities are not simple fractions")
+    return cycles
+
+
 class Subject(NamedTuple):
     """What a proof is about: the method and the bound as the user gave them, so a worker can load them."""
 
@@ -70,6 +103,12 @@ class Subject(NamedTuple):
     bound: BoundSpec | None
     #: The seconds for the whole proof, or None for no limit.
     time_limit: float | None
+
+    def fingerprint(self) -> str:
+        """A hash of the user's code and its values, or "" if the method and the bound are built in."""
+        method = user_code_of(find_method(self.method)) if self.method else None
+        bound = user_function(self.bound)
+        return "" if method is None and bound is None else fingerprint([method, bound])
 
 
 class Recorder:
@@ -100,13 +139,34 @@ class Recorder:
         if task and self.bound:
             is_user_function = ":" in str(self.statement.bound)  # No built-in name has a colon.
             if is_user_function:
-                bound = user_bound_value(task, self.bound)
+                bound = self._user_bound(task, self.bound, case_index)
             else:
                 bound = built_in_bound(task, str(self.bound)).value
             words.append(str(simplest_fraction(bound)))
             earned_in_all = recorded_case(self.statement, arms, " ".join(words)).total
             self._check_bound_holds(task, bound, earned_in_all)
         return " ".join(words)
+
+    def _user_bound(self, task: Request, bound: BoundSpec, case_index: int) -> Any:
+        """The value of a user's bound. Raises UserCodeError if further calls show it to be random."""
+        global_state = global_randomness()
+        value = user_bound_value(task, bound)
+        # Another thread may have moved a global generator, so `draws_globally` confirms that the bound does.
+        call = partial(user_bound_value, task, bound)
+        is_random = global_randomness() != global_state and draws_globally(call)
+        function = user_function(bound)
+        assert function
+        if case_index % _SPOT_CHECK_INTERVAL == 0 or Signature(function).seeded:
+            for seed in self._rng.integers(_MAX_SEED, size=_SEEDED_RUNS - 1).tolist():
+                repeated = user_bound_value(replace(task, seed=seed), bound)
+                is_random |= simplest_fraction(repeated) != simplest_fraction(value)
+        if is_random:
+            raise UserCodeError(
+                f"the bound {self.statement.bound!r} is random, so it has no one ratio; make it a function "
+                "of (problem, horizon) alone",
+                task.problem,
+            )
+        return value
 
     def _task(self, arms: Arms) -> Request:
         """The long-run task on these arms. A user's function may run on it until just past the time limit."""
@@ -119,28 +179,19 @@ class Recorder:
         method = self.method
         assert method
         check_applies(method, task)
-        with blaming_user_code(method, task):
-            # `draws` gives None if there are too many outcomes to list.
-            draws = (
-                method.draws(task, MAX_LISTED_OUTCOMES)
-                if method.randomised
-                else [(1.0, run_method(task, method))]
-            )
-            outcomes = [(simplest_fraction(probability), outcome) for probability, outcome in draws or ()]
-        all_listed = sum(probability for probability, _ in outcomes) == 1
-        # `cut_at` is set if the method's cycle was too long, and was cut short.
-        any_truncated = any(outcome.cut_at for _, outcome in outcomes)
-        if not all_listed or any_truncated:
+        try:
+            with blaming_user_code(method, task):
+                cycles = _listed_cycles(task, method)
+        except NotListedError as obstacle:
             raise UserCodeError(
-                f"the mean of {self.statement.method!r} cannot be found exactly; use `hunt`, or a "
+                f"{no_exact_mean_note(repr(self.statement.method), obstacle)}; use `hunt`, or a "
                 f"function that draws from rng among at most {MAX_LISTED_OUTCOMES:,} outcomes",
                 task.problem,
-            )
+            ) from None
+        # The solvers reorder the arms, and `user_schedule` restores the case's order.
         return [
-            # The solvers reorder the arms, and `user_schedule` restores the case's order.
-            (probability, cycle_text(task.user_schedule(outcome.schedule), self.statement.k))
-            for probability, outcome in outcomes
-            if outcome.schedule
+            (probability, cycle_text(task.user_schedule(cycle), self.statement.k))
+            for probability, cycle in cycles
         ]
 
     def earned_by_layer(self, arms: Arms, task: Request | None = None) -> list[Fraction]:
@@ -160,17 +211,18 @@ class Recorder:
         """The long-run reward per round of a user's policy on each layer, from its cycle or its chain."""
         assert self.method
         with blaming_user_code(self.method, task):
-            found, _ = policy.cycle_or_chain(task)
+            found, notes = policy.cycle_or_chain(task)
         layers = [layer for _, layer in layers_of(self.statement, arms)]
         if isinstance(found, Schedule):
             cycle = cycle_text(found, self.statement.k)
             return [cycle_reward(cycle, layer, self.statement.k) for layer in layers]
         gains = chain_gains(found, layers) if found else None
         if gains is None:
+            refusal = f"the value of {self.statement.method!r} cannot be found exactly"
             raise UserCodeError(
-                f"the value of {self.statement.method!r} cannot be found exactly; use `hunt`, or a function "
-                "of the state that takes any draws from rng, with simple probabilities, and that then "
-                f"reaches at most {MAX_CHAIN_STATES} states",
+                f"{'; '.join([refusal, *notes])}; use `hunt`, or a function of the state that takes any "
+                "draws from rng, with simple probabilities, and that then reaches at most "
+                f"{MAX_CHAIN_STATES} states",
                 task.problem,
             )
         return gains

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import math
 import time
 from fractions import Fraction
@@ -279,20 +280,19 @@ def test_rewards_may_be_floats_or_huge():
     assert prove(bound="lp", arms=3, max_delay=5, rewards="1e20,2e20").ratio == Fraction(5, 6)
 
 
-def test_saved_values_are_not_mixed_with_those_of_changed_code(tmp_path):
+def test_saved_values_are_not_mixed_with_those_of_changed_code(tmp_path, monkeypatch):
     def scheduler(problem):
-        if problem.size == stop:
+        # No fingerprint shows the environment, so only running saved cases again can notice this change.
+        if os.getenv("CHANGED"):
+            return own.as_listed(problem)
+        if problem.size == 3:
             raise KeyboardInterrupt
-        return plays(problem)
+        return greedy(problem)
 
-    asked, plays, stop = (
-        {"arms": 3, "max_delay": 2, "rewards": [1, 2], "output": tmp_path / "p.json"},
-        greedy,
-        3,
-    )
+    asked = {"arms": 3, "max_delay": 2, "rewards": [1, 2], "output": tmp_path / "p.json"}
     with pytest.raises(KeyboardInterrupt):
         prove(scheduler, **asked)
-    plays, stop = own.as_listed, 0
+    monkeypatch.setenv("CHANGED", "1")
     with pytest.raises(planning.InputError, match="other values"):
         prove(scheduler, **asked)
 

@@ -12,7 +12,7 @@ import typer
 from planning.cli.console import note, print_facts, print_json, print_table, show_progress
 from planning.cli.inputs import Inputs
 from planning.cli.options import AsJson, Horizon, Seed, with_option_group
-from planning.experiments.measure import ratio_of
+from planning.experiments.measure import has_ratio, ratio_of
 from planning.methods.bounding import is_refuted
 from planning.methods.comparison import COMPARE_TIME_LIMIT, Comparison, compare
 from planning.model.problems import Problem, remarks
@@ -103,7 +103,10 @@ def _print_results(results: Comparison) -> None:
             "" if result.gap is None else f"{1 - result.gap:.4f}",
         ]
         if extra_bound:
-            row.append("" if result.value is None else f"{ratio_of(result.value, extra_bound.value):.4f}")
+            if result.value is not None and has_ratio(result.value, extra_bound.value):
+                row.append(f"{ratio_of(result.value, extra_bound.value):.4f}")
+            else:
+                row.append("")
         row += [result.status, result.guarantee.describe() if result.guarantee else "none"]
         rows.append(row)
     print_table(header, rows, text_columns=(0, len(header) - 2, len(header) - 1))

@@ -29,7 +29,7 @@ from planning.cli.options import (
 )
 from planning.experiments.driver import ratios, save_instances
 from planning.experiments.families import FAMILIES
-from planning.experiments.study import TABLE_HEADER, Study
+from planning.experiments.study import Study, table_by_setting
 from planning.files.saving import atomic_write, save_text
 from planning.plots.measurements import ratio_against_k, ratio_distributions
 from planning.plots.style import FIGURE_ENDINGS
@@ -38,8 +38,6 @@ EPILOG = help_listing(
     "Families, with their parameters",
     {name: with_defaults(family.summary, family.defaults) for name, family in FAMILIES.items()},
 )
-#: The columns of `TABLE_HEADER` that hold words. The others hold numbers.
-_TEXT_COLUMNS = (0, 6, 7)
 
 
 def _note_failures_and_violations(study: Study, base_path: Path, *, tests_bounds: bool) -> None:
@@ -134,6 +132,8 @@ def command(
         save_instances(study, base_path)
     if tex_path and tex_path != output:
         save_text(tex_path, study.to_latex())
+    for message in study.notes:
+        note(message)
     _note_failures_and_violations(study, base_path, tests_bounds=bool(against or bounds))
     if plot:
         draw = ratio_against_k if len(axes.get("k", [])) > 1 else ratio_distributions
@@ -142,5 +142,6 @@ def command(
     if as_json:
         print_json(study.to_dict())
     else:
-        print_table(TABLE_HEADER, study.table(), _TEXT_COLUMNS)
+        header, lines, alignment = table_by_setting(study)
+        print_table(header, lines, [column for column, side in enumerate(alignment) if side == "l"])
     raise typer.Exit(1 if study.violations else 0)

@@ -35,6 +35,10 @@ class LivePolicy:
         #: The next round, counted from 1.
         self.next_round = 1
 
+    @property
+    def chooser(self) -> Chooser:
+        return self._chooser
+
     def reset(self) -> None:
         """Go back to round 1. A policy that draws at random goes on to new draws."""
         self.ages = self.process.start_ages

@@ -12,13 +12,18 @@ from typing import Any
 
 from planning.model.solver_protocol import Task
 from planning.runtime.clock import Clock
-from planning.runtime.draws import outcomes
 from planning.runtime.hidden_memory import Snapshot
+from planning.runtime.listing import TEST_RUNS, outcomes
+from planning.runtime.user_code import NotListedError
 from planning.schedulers.markov.choices import Choice, ChoiceTable, Entry
 from planning.schedulers.markov.process import HiddenMemoryError, Play, Process, State
 
 #: The most outcomes of a function's draws that are listed in one state.
 _MAX_OUTCOMES = 1000
+#: The lists of this many states get the full test against NumPy's own generator.
+_FULLY_TESTED_STATES = 8
+#: Each later list is tested against this many runs, as there may be very many states.
+_LATER_TEST_RUNS = 2
 #: Any function is called this many times along sampled runs.
 _USUAL_CALLS = 32
 #: A suspect function is called this many times more, and once more for each round of a horizon.
@@ -47,10 +52,13 @@ class Questioner:
         self._name = name
         self._takes_rng = takes_rng
         self._calls = 0
+        self._lists_made = 0
         self._first_snapshot = Snapshot(function)
         #: A state in which the function has given two answers.
         self._contradiction: State | None = None
         self.table = ChoiceTable(process, self._ask)
+        #: Why the function's draws cannot be listed, if they cannot.
+        self.obstacle = ""
         #: What `confirm` has to tell the user.
         self.notes: tuple[str, ...] = ()
 
@@ -62,8 +70,12 @@ class Questioner:
         """The function's choice in this state, or None if its draws cannot be listed."""
         if not self._takes_rng:
             return ((self._play(state), 1.0),)
-        listed = outcomes(lambda rng: self._play(state, rng=rng), _MAX_OUTCOMES)
-        if listed is None:
+        test_runs = TEST_RUNS if self._lists_made < _FULLY_TESTED_STATES else _LATER_TEST_RUNS
+        self._lists_made += 1
+        try:
+            listed = outcomes(lambda rng: self._play(state, rng=rng), _MAX_OUTCOMES, test_runs)
+        except NotListedError as error:
+            self.obstacle = str(error)
             return None
         probabilities = defaultdict(list)
         for probability, play in listed:
@@ -106,6 +118,7 @@ class Questioner:
             if after.generators == before.generators:
                 break
         else:
+            self.obstacle = "it draws from a generator other than rng"
             return False
         # A cache changes only when a state is first seen, so it gets no note.
         keeps_changing = not after.has_data_of(before)

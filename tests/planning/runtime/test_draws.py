@@ -8,7 +8,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from planning.runtime.draws import Draws, outcomes
+from planning.runtime.draws import Draws
+from planning.runtime.listing import outcomes
+from planning.runtime.user_code import NotListedError
 
 
 def shuffled(rng):
@@ -66,7 +68,8 @@ def until_one(rng):
     ],
 )
 def test_what_cannot_be_listed_is_not(function):
-    assert outcomes(function, 1000) is None
+    with pytest.raises(NotListedError):
+        outcomes(function, 1000)
 
 
 @pytest.mark.parametrize(
