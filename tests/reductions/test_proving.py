@@ -2,8 +2,8 @@
 
 import itertools
 import json
-import os
 import math
+import os
 import time
 from fractions import Fraction
 from functools import cache
