@@ -4,6 +4,7 @@ Typer builds the options from the annotations of `command`, and shows its docstr
 is always printed as JSON, so --json is accepted only for uniformity with the other commands.
 """
 
+import os
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -25,6 +26,7 @@ from planning.cli.options import (
 )
 from planning.experiments.confidence import interval_text
 from reductions.cli.output import print_instance, save_aside, saving_failures
+from reductions.hunting.given_starts import files_at
 from reductions.hunting.hunt import hunt
 
 
@@ -65,12 +67,20 @@ def command(
         list[str] | None,
         typer.Option("--set", help="Set a parameter of the family, as in capacity=20. May be repeated."),
     ] = None,
+    starts: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATH",
+            help="An instance file to start from, or a folder of them. The family and the limits follow "
+            "these unless they are given. May be repeated.",
+        ),
+    ] = None,
     kind: Annotated[
-        str,
-        typer.Option(help="The kind of instance, if no family is given: blocking, recharging or matroid."),
-    ] = "blocking",
+        str | None,
+        typer.Option(help="In place of a family: blocking (the default), recharging or matroid."),
+    ] = None,
     arms: Annotated[int | None, typer.Option(help="The most arms. Default: 6 in a built-in family.")] = None,
-    k: Annotated[int, typer.Option("-k", help="Arms per round.")] = 1,
+    k: Annotated[int | None, typer.Option("-k", help="Arms per round. Default: 1.")] = None,
     max_delay: Annotated[int | None, typer.Option(help="The longest delay to try, in rounds.")] = None,
     horizon: Horizon = None,
     time_limit: TimeLimit = None,
@@ -94,7 +104,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Print the instance on which a method or a bound did worst. One that refutes a bound exits with 1."""
-    check_outputs([], (output, (".json",)))
+    start_files = [os.fspath(file) for path in starts or () for file in files_at(path)]
+    check_outputs(start_files, (output, (".json",)))
     with show_progress() as progress, saving_failures(output, "hunt", horizon):
         worst = hunt(
             method,
@@ -102,6 +113,7 @@ def command(
             kind=kind,
             family=family,
             parameters=parse_set_pairs(parameters or []),
+            starts=start_files,
             k=k,
             max_delay=max_delay,
             horizon=horizon,
@@ -119,6 +131,8 @@ def command(
         )
     about = worst.about
     note(f"{_describe_ratio(about)} on {worst.describe()}; proof: {about['proof']}")
+    if "start_ratio" in about:
+        note(f"the worst start has the ratio {about['start_ratio']:.6f}")
     if refute and not about.get("refuted"):
         note("no instance that was tried refutes the bound; the proof is only of this instance's optimum")
     if about.get("verdict") == "violated":

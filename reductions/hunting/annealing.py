@@ -12,11 +12,13 @@ import itertools
 import math
 import time
 from collections.abc import Hashable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from planning.runtime.reseeding import reseeded
 from reductions.hunting.mutations import mutate, random_seed, with_coarse_reals, with_low_choices
 from reductions.hunting.objectives import Finding, Scorer
 from reductions.hunting.search_space import Candidate, SearchSpace
@@ -63,8 +65,9 @@ class WalkResult(NamedTuple):
     #: The finding of lowest score if that is a new record, and else the finding of lowest energy.
     best: Finding | None
     steps: int
-    #: The last two fields are the scorer's, which must be sent back if the walk ran in another process.
+    #: The last three fields are the scorer's, which must be sent back if the walk ran in another process.
     last_error: str
+    sign_fault: str
     slowest_seconds: float
 
 
@@ -76,6 +79,14 @@ def score_bucket(score: float) -> float:
 def confirming_scorer(scorer: Scorer, step: int) -> Scorer:
     """A scorer that uses more runs, and other random numbers than those that made a mean look low."""
     return replace(scorer.on_stream(_FIRST_CONFIRMING_STREAM + step), max_outcomes=_CONFIRMING_OUTCOMES)
+
+
+def seeding_user_code(space: SearchSpace, scorer: Scorer, stream: int) -> AbstractContextManager[None]:
+    """A context that seeds every generator that the user's code can reach, for equal runs in any process."""
+    user_code = scorer.objective.user_code
+    if space.family.is_user_function:
+        user_code.append(space.family.build)
+    return reseeded(user_code, scorer.on_stream(stream).objective.seed) if user_code else nullcontext()
 
 
 def _sample_tape(space: SearchSpace, scorer: Scorer, rng: np.random.Generator) -> tuple[Tape, int] | None:
@@ -191,10 +202,11 @@ def run_walk(space: SearchSpace, scorer: Scorer, walk: Walk, earlier_steps: int 
     """Run one walk. `earlier_steps` counts the steps of earlier walks, for the progress message."""
     annealer = _Annealer(space, scorer, walk)
     started = time.monotonic()
-    for step in itertools.count():
-        progress = max(step / walk.max_steps, (time.monotonic() - started) / walk.max_seconds)
-        if annealer.is_over(step, progress):
-            break
-        scorer.clock.report(f"hunting: {earlier_steps + step:,} instances")
-        annealer.take_step(step, progress)
-    return WalkResult(annealer.best, step, scorer.last_error, scorer.slowest_seconds)
+    with seeding_user_code(space, scorer, walk.number + 1):
+        for step in itertools.count():
+            progress = max(step / walk.max_steps, (time.monotonic() - started) / walk.max_seconds)
+            if annealer.is_over(step, progress):
+                break
+            scorer.clock.report(f"hunting: {earlier_steps + step:,} instances")
+            annealer.take_step(step, progress)
+    return WalkResult(annealer.best, step, scorer.last_error, scorer.sign_fault, scorer.slowest_seconds)

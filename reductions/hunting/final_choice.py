@@ -76,9 +76,12 @@ def choose_finalist(finalists: list[Finding], scorer: Scorer) -> Finding:
     return best or leader
 
 
-def shrink(finding: Finding, space: SearchSpace, scorer: Scorer) -> Finding:
-    """Move to fewer arms, lower choices and rounder numbers, for as long as the score stays about as low."""
-    max_score = finding.score + _SCORE_SLACK
+def shrink(finding: Finding, space: SearchSpace, scorer: Scorer, ceiling: float = math.inf) -> Finding:
+    """Move to fewer arms, lower choices and rounder numbers, for as long as the score stays about as low.
+
+    The score may not rise above `ceiling`.
+    """
+    max_score = min(finding.score + _SCORE_SLACK, ceiling)
     last_accepted = 0
     while True:
         proposals = list(enumerate(simplifications(finding.candidate.tape, finding.candidate.problem.size)))
@@ -124,7 +127,9 @@ def measure_for_report(finding: Finding, space: SearchSpace, scorer: Scorer) -> 
     detect_randomness(scorer, finding.candidate, CONFIRMING_RUNS, finding.earned.value)
     is_exact = scorer.is_exact(finding)
     stream = _SEARCH_STREAM if is_exact else _REPORT_STREAM
-    for problem in space.whole_number_versions(finding.candidate.problem):
+    # A user's start is reported as it was given. Its rewards need not scale to whole numbers.
+    is_start = bool(finding.candidate.start_label)
+    for problem in [] if is_start else space.whole_number_versions(finding.candidate.problem):
         scaled = _rescore(finding.candidate._replace(problem=problem), scorer, stream)
         if scaled is None:
             continue

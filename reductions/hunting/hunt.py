@@ -2,28 +2,27 @@
 
 The instances come from a *family*, a function from a random generator to a problem. A hunt has four stages:
 
-1. Search for a low ratio, by simulated annealing over the family's random draws (`waves.py`).
+1. Search for a low ratio, by simulated annealing over the family's random draws (`waves.py`). It begins at
+   the known worst cases (`tight_starts.py`), and at any instances that the user gives (`given_starts.py`).
 2. Choose among the best findings, and shrink that instance to a simpler one (`final_choice.py`).
 3. Measure its ratio again, on fresh random numbers if the ratio is sampled (`final_choice.py`).
 4. Have the independent checker prove its optimum or bound, and record the facts in the problem's `about`.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.exact.states.sizing import MAX_ARMS
-from planning.experiments.families import FAMILIES, FamilySpec, find_family
+from planning.experiments.families import FamilySpec
 from planning.experiments.means import MAX_LISTED_OUTCOMES, Sampling
 from planning.experiments.measure import ratio_of, verdict
 from planning.experiments.study import RISK
 from planning.methods.bounding import REFUTED, UNPROVED, BoundSpec, check_bound, find_bound
-from planning.methods.registry import find_method
 from planning.methods.request import Request
 from planning.methods.user_methods import Scheduler
-from planning.model.inputs.names import look_up
 from planning.model.limits import checked_horizon
 from planning.model.problems import Problem
 from planning.model.solver_protocol import Method
@@ -32,24 +31,21 @@ from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import name_of
 from planning.runtime.version import version
 from planning.runtime.workers import worker_count
+from reductions.hunting.annealing import seeding_user_code
+from reductions.hunting.arguments import has_one_play, method_and_bound, search_space
 from reductions.hunting.final_choice import choose_finalist, detect_randomness, measure_for_report, shrink
-from reductions.hunting.objectives import Finding, Objective, Scorer
-from reductions.hunting.search_space import KINDS, SearchSpace
+from reductions.hunting.given_starts import Starts, notes_on, read_starts, score_starts, start_candidates
+from reductions.hunting.objectives import RESTATE_COSTS, Finding, Objective, Scorer
+from reductions.hunting.search_space import Candidate, SearchSpace
 from reductions.hunting.tapes import Tape
 from reductions.hunting.waves import generous_work, search
 
-#: The default for the most arms in a built-in family.
-_DEFAULT_ARMS = 6
 #: The default number of instances to try when a method is hunted.
 _DEFAULT_METHOD_TRIALS = 5000
 #: The default number of instances to try when a bound is hunted.
 _DEFAULT_BOUND_TRIALS = 1000
 #: The default width of the confidence interval around a sampled ratio.
 _DEFAULT_PRECISION = 0.015
-#: The most arms that may be asked for when a method is compared with a bound, which needs no optimum.
-_MOST_ARMS_AGAINST_BOUND = 10_000
-#: The longest delay that may be asked for, in rounds.
-_LONGEST_DELAY = 1000
 #: The work allowed for one optimum when the search begins, in the clock's units of about a second.
 _FIRST_OPTIMUM_WORK = 1 / 60
 #: Beyond a horizon of so many rounds, that work grows in proportion to the horizon.
@@ -69,6 +65,7 @@ _PROBE_RUNS = 4
 
 _QUOTA_CYCLES_NOTE = "few cycles under quotas can be proved optimal, so most were passed over; give a horizon"
 _COMPILED_NOTE = "code had to be compiled, which took from the limit; run again to spend it all on the hunt"
+_NEGATIVE_RATIO_NOTE = "the ratio is negative, as the method makes a loss; such a ratio has no floor"
 _SMALL_SAMPLE_NOTE = "time ran out before the sample was as large as was asked"
 
 
@@ -89,10 +86,11 @@ def hunt(
     method: str | Method | Scheduler = "greedy",
     arms: int | None = None,
     *,
-    kind: str = "blocking",
+    kind: str | None = None,
     family: FamilySpec | None = None,
     parameters: Mapping[str, Any] | None = None,
-    k: int = 1,
+    starts: Starts | None = None,
+    k: int | None = None,
     max_delay: int | None = None,
     horizon: int | None = None,
     seed: int = 0,
@@ -119,14 +117,20 @@ def hunt(
         A method of :func:`planning.plan`, or a scheduler of your own. A randomised one is judged on its mean.
     arms : int, optional
         The most arms. The default is 6 in a built-in family.
-    kind : {"blocking", "recharging", "matroid"}, default "blocking"
+    kind : {"blocking", "recharging", "matroid"}, optional
         In place of `family`: the family "blocking", "rising" or "matroid". These start from tight instances.
+        The default is "blocking".
     family : str or callable, optional
         A family of :func:`planning.random_problem`, or your own function from `rng` to a problem.
     parameters : dict, optional
         The family's parameters.
-    k : int, default 1
-        The most arms played in a round.
+    starts : Problem, path or list, optional
+        Instances to start from, such as an earlier hunt's result: problems, instance files, or folders of
+        those. The family must be built in. It, its parameters, `arms`, `k` and `max_delay` follow the starts
+        unless you give them. A start that does not fit is refused. The result is at least as bad as the worst
+        start, up to the error of a sampled ratio.
+    k : int, optional
+        The most arms played in a round. The default is 1.
     max_delay : int, optional
         The longest delay, in rounds. By default a `family` keeps its own. A `kind` gets 4 or 5, or twice
         `arms` if it is blocking, k is 1, and the method is not randomised.
@@ -168,11 +172,13 @@ def hunt(
         - `proof`: how the checker's proof went. For a sampled ratio it is "sampled", and `optimum_proof` or
           `bound_proof` says the rest.
         - `refuted`: whether a bound of your own proved false.
+        - `start_ratio`: the ratio of the worst start, if that is exact.
 
     Raises
     ------
     InputError
         If a function of yours raises, hangs or returns nonsense. The error has the instance as its `problem`.
+        Also if no instance has a ratio, as when the rewards are costs and every optimum is negative.
 
     Notes
     -----
@@ -184,9 +190,15 @@ def hunt(
     >>> worst = reductions.hunt("greedy", arms=3, max_delay=4, trials=10, jobs=1)
     >>> round(worst.about["ratio"], 3), worst.about["proof"]
     (0.75, 'verified')
+    >>> further = reductions.hunt("greedy", arms=4, starts=worst, trials=10, jobs=1)
+    >>> further.about["ratio"] <= worst.about["ratio"]
+    True
     """
-    hunted_method, hunted_bound = _method_and_bound(method, bound, against, refute)
-    if hunted_method and hunted_method.sure_with_one_play and _has_one_play(family, parameters or {}, k):
+    hunted_method, hunted_bound = method_and_bound(method, bound, against, refute)
+    k = None if k is None else whole_number(k, "k")
+    given_starts = read_starts(starts, k or (parameters or {}).get("k"))
+    plays = k or max((start.problem.k or 1 for start in given_starts), default=1)
+    if hunted_method and hunted_method.sure_with_one_play and has_one_play(family, parameters or {}, plays):
         hunted_method = replace(hunted_method, randomised=False)  # One run then scores an instance.
     horizon = checked_horizon(horizon)
     objective = Objective(
@@ -196,9 +208,11 @@ def hunt(
         precision = _DEFAULT_PRECISION
     # `RISK` is the probability that the interval around a sampled ratio is wrong.
     sampling = Sampling(RISK, draws, precision)
-    space, notes = _search_space(
-        objective, kind, family, dict(parameters or {}), arms, whole_number(k, "k"), max_delay
+    space, notes = search_space(
+        objective, given_starts, kind, family, dict(parameters or {}), arms, k, max_delay
     )
+    candidates = start_candidates(given_starts, space)
+    notes += notes_on(given_starts, horizon)
     limit = Clock(time_limit).limit  # The clock rejects an invalid limit.
     if trials is not None:
         trials = whole_number(trials, "trials")
@@ -212,8 +226,29 @@ def hunt(
 
     optimum_work = _FIRST_OPTIMUM_WORK * max(1, (horizon or 0) / _SHORT_HORIZON)
     scorer = Scorer(objective, Clock(limit, progress), optimum_work, _SEARCH_OUTCOMES)
+    with seeding_user_code(space, scorer, stream=0):
+        problem, about, stage_notes = _run_stages(space, scorer, candidates, sampling, trials, jobs, verify)
+    about |= {"family": name_of(space.family_spec), "horizon": horizon, "seed": seed, "version": version()}
+    if notes or stage_notes:
+        about["notes"] = notes + stage_notes
+    return problem.replace(about=about)
+
+
+def _run_stages(
+    space: SearchSpace,
+    scorer: Scorer,
+    candidates: list[Candidate],
+    sampling: Sampling,
+    trials: int | None,
+    jobs: int,
+    verify: bool,
+) -> tuple[Problem, dict[str, Any], list[str]]:
+    """The worst instance, the facts about it, and notes. The scorer's clock has the whole time limit."""
+    limit, progress = scorer.clock.limit, scorer.clock.report
+    objective = scorer.objective
+    against = objective.method and objective.bound
     with scorer.clock.running():
-        _probe_for_randomness(space, scorer, seed)
+        _probe_for_randomness(space, scorer, candidates)
 
     def stage_clock(share: float, least_seconds: float = 0) -> Clock:
         return Clock(None if limit is None else max(least_seconds, share * limit), progress)
@@ -221,121 +256,62 @@ def hunt(
     # Stage 1: search.
     scorer.clock = stage_clock(_time_shares(scorer).search)
     with scorer.clock.running():
-        finalists = search(space, scorer, trials, jobs)
+        starts = score_starts(candidates, scorer)
+        finalists = search(space, scorer, trials, jobs, starts)
         lost_time_compiling = bool(scorer.clock.notes)  # That is the only note that a clock makes.
     if not finalists:
-        raise _nothing_found_error(scorer.last_error, lost_time_compiling, needs_optimum=not against)
+        raise _nothing_found_error(scorer, lost_time_compiling, needs_optimum=not against)
 
     # Stage 2: choose and shrink.
     optimum_work = max(scorer.optimum_work, generous_work(scorer.clock))
     scorer = replace(scorer, optimum_work=optimum_work, max_outcomes=MAX_LISTED_OUTCOMES, runs=0)
     scorer.clock = stage_clock(_time_shares(scorer).shrinking, _LEAST_SHRINKING_SECONDS)
     with scorer.clock.running():
-        finding = shrink(choose_finalist(finalists, scorer), space, scorer)
+        finalist = choose_finalist(finalists, scorer)
+        # A sampled score is no firm limit. Such a start has had its chance as a finalist.
+        worst_start = next(filter(scorer.is_exact, starts), None)
+        finding = shrink(finalist, space, scorer, worst_start.score if worst_start else math.inf)
 
     # Stage 3: measure.
     scorer.final_sampling = sampling
     scorer.clock = stage_clock(_time_shares(scorer).measuring, _LEAST_MEASURING_SECONDS + 2 * finding.seconds)
     with scorer.clock.running():
         finding = measure_for_report(finding, space, scorer)
+        if worst_start and scorer.is_exact(worst_start) and worst_start.score < finding.score:
+            finding = measure_for_report(worst_start, space, scorer)
         measuring_timed_out = scorer.clock.expired
 
     # Stage 4: prove and describe.
     scorer.clock = Clock(None, progress)
     with scorer.clock.running():
         about = _facts(finding, scorer, verify)
+    if worst_start and worst_start is starts[0] and scorer.is_exact(worst_start):
+        about["start_ratio"] = worst_start.ratio
     problem = finding.candidate.problem
+    notes = _notes_on_ratio(finding, scorer)
     if finding.reference.kind == "unproved bound":  # The denominator came from a user's function.
         notes.append(REFUTED if finding.refutes else UNPROVED)
     if lost_time_compiling:
         notes.append(_COMPILED_NOTE)
-    if problem.quotas and not horizon and not against:
+    if problem.quotas and not objective.horizon and not against:
         notes.append(_QUOTA_CYCLES_NOTE)
     if measuring_timed_out and not finding.earned.exact:
         notes.append(_SMALL_SAMPLE_NOTE)
-    about |= {"family": name_of(space.family_spec), "horizon": horizon, "seed": seed, "version": version()}
-    if notes:
-        about["notes"] = notes
-    return problem.replace(about=about)
+    return problem, about, notes
 
 
-def _method_and_bound(
-    method: str | Method | Scheduler, bound: BoundSpec | None, against: BoundSpec | None, refute: bool
-) -> tuple[Method | None, BoundSpec | None]:
-    """Check `hunt`'s arguments, and return the ratio's numerator and denominator. None is the optimum."""
-    chosen = find_method(method)
-    # "greedy" is the default, so it does not count as a method that the user gave.
-    if bound is not None and (method != "greedy" or against is not None):
-        raise InputError("both a method and a bound are given; hunt one at a time, or use --against")
-    if refute and bound is None:
-        raise InputError("--refute looks for an optimum above a bound; give that with --bound")
-    if chosen.exhaustive:
-        raise InputError(
-            f"the method {chosen.name!r} is the optimum itself; hunt a heuristic, such as greedy"
-        )
-    if bound:
-        check_bound(bound)
-        return None, bound
-    if against:
-        check_bound(against)
-    return chosen, against
-
-
-def _has_one_play(family: FamilySpec | None, parameters: Mapping[str, Any], k: int) -> bool:
-    """Whether every instance that has a limit on its plays per round is known to have the limit 1."""
-    is_built_in = family is None or not find_family(family).is_user_function
-    return is_built_in and k == 1 and parameters.get("k", 1) == 1
-
-
-def _search_space(
-    objective: Objective,
-    kind: str,
-    family: FamilySpec | None,
-    parameters: dict[str, Any],
-    arms: int | None,
-    k: int,
-    max_delay: int | None,
-) -> tuple[SearchSpace, list[str]]:
-    """Check `hunt`'s arguments and fill in their defaults. Returns the space, and any notes for the user."""
-    if family is not None and kind != "blocking":
-        raise InputError("both a kind and a family are given; drop one of them")
-    if family is None:
-        # The name of a built-in family is accepted as a kind too.
-        family = kind if kind in FAMILIES and kind not in KINDS else look_up(KINDS, kind, "kind")
-        arm_count = whole_number(_DEFAULT_ARMS if arms is None else arms, "the number of arms")
-        if max_delay is None and kind in KINDS:
-            max_delay = _default_max_delay(objective, kind, arm_count, k)
-
-    if arms is not None:
-        arms = _checked_arms(arms, objective)
-    elif not find_family(family).is_user_function:
-        arms = _checked_arms(parameters.get("arms", _DEFAULT_ARMS), objective)
-    if max_delay is not None:
-        max_delay = whole_number(max_delay, "the longest delay", most=_LONGEST_DELAY)
-
+def _notes_on_ratio(finding: Finding, scorer: Scorer) -> list[str]:
+    """Notes for the user if the instance is one of their starts, or if negative rewards played a part."""
     notes = []
-    if k != 1 and kind == "matroid":
-        notes.append("k has no effect on a matroid")
-    elif k != 1:
-        parameters = parameters | {"k": k}
-    space = SearchSpace(family, parameters, arms, max_delay)
-    _ = space.settings  # Computing the settings rejects bad parameters before any work is done.
-    return space, notes
-
-
-def _checked_arms(arms: int, objective: Objective) -> int:
-    """Check the limit on the arms. It must suit the exact solver, unless the ratio needs no optimum."""
-    most = _MOST_ARMS_AGAINST_BOUND if objective.method and objective.bound else MAX_ARMS
-    return whole_number(arms, "the number of arms", most=most)
-
-
-def _default_max_delay(objective: Objective, kind: str, arms: int, k: int) -> int:
-    """The longest delay to try for a `kind`. It is short wherever an instance is costly to score."""
-    if objective.randomised:
-        return 5 if arms >= 5 else 4
-    if kind == "blocking" and k == 1:
-        return min(2 * arms, _LONGEST_DELAY)
-    return 4
+    if finding.candidate.start_label:
+        notes.append(
+            f"nothing worse was found than {finding.candidate.start_label}, so this is that instance"
+        )
+    if finding.ratio < 0:
+        notes.append(_NEGATIVE_RATIO_NOTE)
+    if scorer.sign_fault:
+        notes.append(f"some instances were passed over, as {scorer.sign_fault}; {RESTATE_COSTS}")
+    return notes
 
 
 def _time_shares(scorer: Scorer) -> _TimeShares:
@@ -343,8 +319,11 @@ def _time_shares(scorer: Scorer) -> _TimeShares:
     return _RANDOMISED_SHARES if scorer.objective.randomised else _DETERMINISTIC_SHARES
 
 
-def _probe_for_randomness(space: SearchSpace, scorer: Scorer, seed: int) -> None:
+def _probe_for_randomness(space: SearchSpace, scorer: Scorer, starts: list[Candidate]) -> None:
     """Mark the scorer's method as randomised if it is a user's, and varies on one of a few instances."""
+    if any(detect_randomness(scorer, start, _PROBE_RUNS) for start in starts[:_PROBE_INSTANCES]):
+        return
+    seed = scorer.objective.seed
     for offset in range(_PROBE_INSTANCES):
         # A tape holds recorded draws, so an empty one gives a random instance from its seed.
         candidate = space.replay(Tape({}, seed + offset), scorer.user_code_seconds)
@@ -354,10 +333,12 @@ def _probe_for_randomness(space: SearchSpace, scorer: Scorer, seed: int) -> None
             return
 
 
-def _nothing_found_error(last_error: str, lost_time_compiling: bool, needs_optimum: bool) -> InputError:
+def _nothing_found_error(scorer: Scorer, lost_time_compiling: bool, needs_optimum: bool) -> InputError:
     """The error for a search that could not score any instance, with the likeliest cause or remedy."""
-    if last_error:
-        return InputError(f"no instance could be judged; {last_error}")
+    if scorer.sign_fault:
+        return InputError(f"no instance could be judged, as {scorer.sign_fault}; {RESTATE_COSTS}")
+    if scorer.last_error:
+        return InputError(f"no instance could be judged; {scorer.last_error}")
     failed_step = "solved exactly" if needs_optimum else "judged"
     remedy = _COMPILED_NOTE if lost_time_compiling else "use fewer arms, shorter delays or more time"
     return InputError(f"no instance could be {failed_step}; {remedy}")

@@ -6,29 +6,40 @@ ratio instead. An instance on which a user's bound proves false scores −∞.
 
 Most instances are of no interest, and their optimum is costly. So the caller passes a *cutoff*, and scoring
 stops as soon as something cheaper, such as the LP relaxation or a few runs, puts the score at or above it.
+
+A ratio needs a positive denominator, as of two costs the lower ratio would be the better. Instances without
+one are passed over. A negative value over a positive denominator is a true ratio, and the lowest of all.
 """
 
 import math
 import time
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditplan_base import tolerances
 from banditplan_base.errors import InputError
 from planning.experiments.means import Mean, Sampling, fresh_outcomes, mean_of
-from planning.experiments.measure import Reference, ratio_of, reference_of, solve_exactly, surely_earned
-from planning.methods.bounding import BoundSpec, check_bound, refutes
+from planning.experiments.measure import (
+    Reference,
+    has_ratio,
+    ratio_of,
+    reference_of,
+    solve_exactly,
+    surely_earned,
+)
+from planning.methods.bounding import REFUTED, BoundSpec, check_bound, refutes
 from planning.methods.planner import check_applies, value_of
 from planning.methods.request import Request
-from planning.methods.user_methods import blaming_user_code
+from planning.methods.user_methods import blaming_user_code, user_code_of
 from planning.model.evaluate import InfeasibleError
 from planning.model.problems import Problem
 from planning.model.solver_protocol import Method
 from planning.relaxation.solve import relaxation_bound, with_relaxation
 from planning.runtime.clock import Clock
-from planning.runtime.user_code import USER_CODE_GRACE_SECONDS, UserCodeError
+from planning.runtime.user_code import USER_CODE_GRACE_SECONDS, RefutedError, UserCodeError, user_function
 from reductions.hunting.search_space import Candidate
 
 #: A user's function is not taken to hang until it has run this many times as long as the slowest instance.
@@ -48,6 +59,11 @@ _FIRST_RUNS = 8
 #: The test rules an instance out once the mean is this many standard errors too high. A mistake only loses
 #: a candidate.
 _STANDARD_ERRORS = 2.0
+#: How a problem of costs becomes one that has a ratio.
+RESTATE_COSTS = (
+    "restate costs as rewards, by adding a constant to the rewards of the plays that are due, so that the "
+    "optimum is positive"
+)
 
 
 class Objective(NamedTuple):
@@ -66,6 +82,12 @@ class Objective(NamedTuple):
     def randomised(self) -> bool:
         """Whether the numerator is the mean of a randomised method."""
         return self.method is not None and self.method.randomised
+
+    @property
+    def user_code(self) -> list[Any]:
+        """The method and the bound, as far as they are the user's own."""
+        parts = [user_code_of(self.method) if self.method else None, user_function(self.bound)]
+        return [part for part in parts if part is not None]
 
 
 class Finding(NamedTuple):
@@ -99,6 +121,16 @@ def _optimum_is_cheaper_than_lp(task: Request) -> bool:
     return math.prod(instance.max_age.tolist()) <= _TINY_STATE_COUNT
 
 
+def _check_not_refuted(candidate: Candidate, earned: float, bound: float) -> None:
+    """Raise RefutedError if a user's bound is false on an instance that has no ratio to report that by."""
+    if refutes(earned, bound):
+        raise RefutedError(
+            f"{REFUTED}: a schedule earns {earned:.9g}, above {bound:.9g}; a negative bound gives no ratio, "
+            f"so to hunt for one, {RESTATE_COSTS}",
+            candidate.problem,
+        )
+
+
 @dataclass
 class Scorer:
     """Scores instances by an objective, within budgets that the stages of the hunt adjust."""
@@ -113,6 +145,8 @@ class Scorer:
     final_sampling: Sampling | None = None
     #: The message of the last error that kept an instance from being scored.
     last_error: str = ""
+    #: What is wrong with the first instance that had no ratio on account of a sign, if there was one.
+    sign_fault: str = ""
     #: The longest time that scoring one instance has taken.
     slowest_seconds: float = 0.0
     #: How often the method has been run, or how many optima have been sought if a bound is hunted.
@@ -180,6 +214,26 @@ class Scorer:
 
     def optimum(self, task: Request) -> Reference | None:
         """The optimum, or None if there is none, it is not positive, or it takes too much work to prove."""
+        reference = self._signed_optimum(task)
+        return reference if reference and self._is_positive(task, reference.value) else None
+
+    def _is_positive(self, task: Request, optimum: float) -> bool:
+        """Whether the optimum is positive. If negative rewards keep it from that, the fault is recorded."""
+        # Gains and losses that cancel leave a rounding error, over which a ratio would be huge and false.
+        greatest_loss = max(0.0, -float(task.instance.pay.min()))
+        rounding_error = tolerances.ZERO_OPTIMUM * greatest_loss
+        if optimum < -rounding_error:
+            self._record_sign_fault("the optimum is negative, which turns a ratio over")
+        elif optimum <= rounding_error and greatest_loss:
+            self._record_sign_fault("negative rewards leave an optimum of 0, over which there is no ratio")
+        return optimum > rounding_error
+
+    def _record_sign_fault(self, fault: str) -> None:
+        """Keep the first such fault, which is the same however the walks are shared among processes."""
+        self.sign_fault = self.sign_fault or fault
+
+    def _signed_optimum(self, task: Request) -> Reference | None:
+        """The optimum, or None if there is none, or it takes too much work to prove."""
         work = self.optimum_work
         if task.instance.random:
             work *= _RANDOM_DELAY_WORK_FACTOR
@@ -188,9 +242,7 @@ class Scorer:
         except InfeasibleError as error:
             self.last_error = str(error)
             return None
-        if reference and reference.kind == "optimum" and reference.value > 0:
-            return reference
-        return None
+        return reference if reference and reference.kind == "optimum" else None
 
     def _score_method(self, task: Request, candidate: Candidate, cutoff: float) -> Finding | float:
         """`score`, where the ratio is a method's value over the optimum or over a bound."""
@@ -208,7 +260,7 @@ class Scorer:
             upper_bound = reference.value
         else:
             upper_bound = relaxation_bound(task).value
-            if not upper_bound > 0:
+            if not self._is_positive(task, upper_bound):  # Without quotas, the optimum is then 0.
                 return math.inf
 
         # A randomised method's mean is costly too, so it is put off, and a few runs stand in for it.
@@ -221,11 +273,12 @@ class Scorer:
                 value: float | None = mean.value
             else:
                 value = self._mean_if_above(task, method, sampled_values, cutoff * denominator)
-            if value is None:
+            if value is None or not has_ratio(value, denominator):
                 return None
             ratio = ratio_of(value, denominator)
-            # A ratio above 1 may refute a user's bound, so it is never ruled out. Nor is a ratio of 0.
-            return ratio if cutoff <= ratio <= 1 and ratio != 0 else None
+            # A ratio above 1 may refute a user's bound, so it is never ruled out. Nor is one of 0 or
+            # less, which the LP in place of the optimum would make higher and not lower.
+            return ratio if cutoff <= ratio <= 1 and ratio > 0 else None
 
         if reference is None:
             # The LP is at least the optimum, so this is a lower bound on the ratio. It rules out most.
@@ -247,10 +300,14 @@ class Scorer:
         bound = self.objective.bound
         assert bound
         self.runs += 1
-        optimum = self.optimum(task)
+        optimum = self._signed_optimum(task)
         if optimum is None:
             return math.inf
         is_user_bound = check_bound(bound)
+        if not self._is_positive(task, optimum.value):
+            if is_user_bound and task.instance.pay.min() < 0:
+                _check_not_refuted(candidate, optimum.value, reference_of(task, bound).value)
+            return math.inf
         # A problem is additive if it has no set function, so that a round earns the sum of its payoffs.
         if task.instance.additive and not is_user_bound and not self.objective.refute:
             # The built-in bounds are at most the LP here, so this is a lower bound on the ratio.
@@ -262,9 +319,14 @@ class Scorer:
         earned = Mean(value, low=value, high=value, additive=0.0, basis="one run", draws=1)
         return self._finding(candidate, earned, reference_of(task, bound))
 
-    def _finding(self, candidate: Candidate, earned: Mean, reference: Reference) -> Finding:
-        """The finding for this numerator and denominator, with its score."""
+    def _finding(self, candidate: Candidate, earned: Mean, reference: Reference) -> Finding | float:
+        """The finding for this numerator and denominator, or infinity if they have no ratio."""
         # Only a user's bound is unproved.
+        if not has_ratio(earned.value, reference.value):
+            if reference.kind == "unproved bound":
+                _check_not_refuted(candidate, surely_earned(earned), reference.value)
+            self._record_sign_fault("the value is negative and the bound is not positive, which is no ratio")
+            return math.inf
         if reference.kind == "unproved bound" and refutes(surely_earned(earned), reference.value):
             return Finding(candidate, earned, reference, -math.inf)
         ratio = ratio_of(earned.value, reference.value)

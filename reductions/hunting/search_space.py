@@ -17,13 +17,14 @@ from planning.files.instances import from_dict, to_dict
 from planning.model.inputs.names import printable
 from planning.model.problems import Problem, instance_of
 from planning.runtime.user_code import UserCodeError
+from reductions.hunting.scripts import Script, script_for
 from reductions.hunting.tapes import Replay, Tape
-from reductions.hunting.tight_starts import script_for, tight_instances
+from reductions.hunting.tight_starts import rewards_below_one, suits, tight_instances
 
 #: The built-in family that each value of `hunt`'s parameter `kind` stands for.
 KINDS = {"blocking": "blocking", "recharging": "rising", "matroid": "matroid"}
 #: The built-in families round their rewards to multiples of 1 over this.
-_REWARD_DENOMINATOR = 10_000
+REWARD_DENOMINATOR = 10_000
 #: An error message lists a family's draws in at most so many characters.
 _MOST_CHARACTERS = 200
 
@@ -33,6 +34,8 @@ class Candidate(NamedTuple):
 
     problem: Problem
     tape: Tape
+    #: If the user gave this instance as a start, what messages call it. The draws then build a scaled copy.
+    start_label: str = ""
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,11 @@ class SearchSpace:
             ) from error.__cause__
         return Candidate(problem, rng.recorded_tape()) if self._is_within_limits(problem) else None
 
+    def scripted(self, script: Script) -> Candidate | None:
+        """The instance that a built-in family builds from a script. Returns None if it breaks a limit."""
+        arm_count = [[len(script.order) - 1]] if self._draws_arm_count else []
+        return self.replay(Tape({}, seed=0), seconds=None, script=[*arm_count, *script.calls])
+
     def tight_candidates(self) -> Iterator[Candidate]:
         """The known worst cases that lie in this space.
 
@@ -141,11 +149,11 @@ class SearchSpace:
         """
         if self.family_spec not in KINDS.values() or "arms" in self.settings:
             return
+        family = str(self.family_spec)
         for problem in filter(self._is_within_limits, tight_instances(self.settings.get("k", 1))):
-            script = script_for(str(self.family_spec), problem, self.settings)
-            if script is None:
+            if not suits(family, problem):
                 continue
-            candidate = self.replay(Tape({}, seed=0), seconds=None, script=script)
+            candidate = self.scripted(script_for(family, problem, rewards_below_one(problem), self.settings))
             if candidate:
                 yield candidate
 
@@ -160,7 +168,7 @@ class SearchSpace:
         data = to_dict(problem)
         key = "reward" if problem.blocks else "payoffs"  # A recharging arm has a list of payoffs.
         numerators = [
-            np.round(np.multiply(arm[key], _REWARD_DENOMINATOR)).astype(np.int64) for arm in data["arms"]
+            np.round(np.multiply(arm[key], REWARD_DENOMINATOR)).astype(np.int64) for arm in data["arms"]
         ]
         divisor = np.gcd.reduce(np.hstack(numerators)) or 1  # The gcd is 0 if all rewards are.
         for arm, numerator in zip(data["arms"], numerators, strict=True):

@@ -3,13 +3,14 @@
 The search first scores the *tight* instances, which are the known worst cases. It then runs *walks*, which
 are short runs of annealing (see `annealing.py`), in *waves*. The walks of one wave depend only on earlier
 waves, so they can run in parallel. Some start afresh, and some continue from a *finding*, an instance that
-has been scored. Lists of findings are sorted by score, so the worst case for the method or bound comes first.
+has been scored, such as one of the user's starts. Lists of findings are sorted by score, so the worst case
+for the method or bound comes first.
 """
 
 import itertools
 import math
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -52,7 +53,7 @@ _WORK_GROWTH = 1.05
 #: The work grows by this factor instead while no instance at all has been scored.
 _WORK_GROWTH_WITHOUT_FINDINGS = 8
 #: The most work that is ever allowed for an optimum, in the clock's units of about a second.
-_MAX_WORK = 5.0
+MAX_WORK = 5.0
 #: The work for the optimum of a tight instance or a finalist, as a share of the seconds allowed.
 _GENEROUS_WORK_SHARE = 0.1
 #: Shrinking and verifying a finding take about so many times as long as scoring it did.
@@ -87,8 +88,8 @@ def _waves(clock: Clock, trials: int | None, jobs: int) -> Iterator[_Wave]:
 def generous_work(clock: Clock) -> float:
     """The work to allow for an optimum that matters more than most: a tight instance's or a finalist's."""
     if clock.limit is None:
-        return _MAX_WORK
-    return min(_MAX_WORK, _GENEROUS_WORK_SHARE * clock.limit)
+        return MAX_WORK
+    return min(MAX_WORK, _GENEROUS_WORK_SHARE * clock.limit)
 
 
 def _rank_distinct(findings: list[Finding]) -> list[Finding]:
@@ -121,7 +122,7 @@ def _should_stop(scorer: Scorer, findings: list[Finding], steps_taken: int) -> b
     if clock.expired:
         return True
     if not findings:
-        return steps_taken > MAX_FRUITLESS_STEPS and bool(scorer.last_error)
+        return steps_taken > MAX_FRUITLESS_STEPS and bool(scorer.last_error or scorer.sign_fault)
     if findings[0].refutes:
         return True
     if clock.limit is None or clock.remaining is None:
@@ -151,15 +152,18 @@ def _raise_worker_died(walk: Walk) -> WalkResult:
     raise InputError("a worker died, perhaps in a function of yours; run it with --jobs 1 to see where")
 
 
-def search(space: SearchSpace, scorer: Scorer, trials: int | None, jobs: int) -> list[Finding]:
-    """Search, and return the finalists: the few best findings and the few best tight instances, by score.
+def search(
+    space: SearchSpace, scorer: Scorer, trials: int | None, jobs: int, starts: list[Finding]
+) -> list[Finding]:
+    """Search, and return the finalists: the few best findings, tight instances and `starts`, by score.
 
     The search ends after `trials` steps, at the time limit of the scorer's clock, or on refuting a bound.
     """
     clock = scorer.clock
     rng = np.random.default_rng(scorer.objective.seed)
     tight_findings = _score_tight_instances(space, scorer)
-    findings = tight_findings
+    findings = _rank_distinct([*starts, *tight_findings])
+    unvisited_starts = deque(starts)
     endings: Counter[float] = Counter()  # How many walks have ended at each rounded score.
     walk_numbers = itertools.count()
     steps_taken = 0
@@ -174,9 +178,13 @@ def search(space: SearchSpace, scorer: Scorer, trials: int | None, jobs: int) ->
         clock.report(f"hunting: {steps_taken:,} instances")
 
         record_score = findings[0].score if findings else math.inf
-        walks = []
+        walks: list[Walk] = []
         for steps in wave.walk_steps:
-            start = _choose_start(findings, rng)
+            # Every other walk continues from one of the user's starts, until each has had its turn.
+            if unvisited_starts and len(walks) % 2 == 0:
+                start: Candidate | None = unvisited_starts.popleft().candidate
+            else:
+                start = _choose_start(findings, rng)
             walks.append(
                 Walk(next(walk_numbers), start, steps, wave.walk_seconds, record_score, dict(endings))
             )
@@ -187,16 +195,17 @@ def search(space: SearchSpace, scorer: Scorer, trials: int | None, jobs: int) ->
         run = run_walk_in_worker if jobs > 1 else run_walk_here
         for result in map_in_order(run, walks, jobs=jobs, lost=_raise_worker_died):
             steps_taken += result.steps
-            if result.last_error:
-                scorer.last_error = result.last_error
+            scorer.last_error = result.last_error or scorer.last_error
+            scorer.sign_fault = scorer.sign_fault or result.sign_fault
             scorer.slowest_seconds = max(scorer.slowest_seconds, result.slowest_seconds)
             if result.best:
                 findings = _rank_distinct([*findings, result.best])
                 endings[score_bucket(result.best.score)] += 1
 
         growth = _WORK_GROWTH if findings else _WORK_GROWTH_WITHOUT_FINDINGS
-        scorer.optimum_work = min(_MAX_WORK, scorer.optimum_work * growth)
+        scorer.optimum_work = min(MAX_WORK, scorer.optimum_work * growth)
 
-    # A tight instance may also be among the best findings. Keying by identity lists it once.
-    finalists = {id(finding): finding for finding in (*findings[:_FINALISTS], *tight_findings)}
+    # A start or a tight instance may also be among the best findings. Keying by identity lists it once.
+    contenders = (*findings[:_FINALISTS], *tight_findings, *starts[:_FINALISTS])
+    finalists = {id(finding): finding for finding in contenders}
     return sorted(finalists.values(), key=lambda finding: finding.score)

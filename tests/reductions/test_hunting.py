@@ -1,4 +1,5 @@
 import math
+import random
 from pathlib import Path
 
 import numpy as np
@@ -166,3 +167,65 @@ def test_a_function_that_fails_is_named_and_its_instance_saved(cli, monkeypatch,
 def test_what_cannot_be_honoured_is_refused(options, words):
     with pytest.raises(planning.InputError, match=words):
         reductions.hunt(**options)
+
+
+def chores(rng):
+    """One chore is due in every round, and each has a cost."""
+    due = planning.Quota([0, 1, 2], window=1, at_least=1)
+    return planning.Blocking([*-rng.integers(1, 5, 2), -7], [*rng.integers(2, 4, 2), 1], quotas=[due])
+
+
+def first_arm(problem, horizon):
+    return [[0]] + [[]] * (horizon - 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {},
+        {"against": "lp"},
+        {"against": lambda problem, horizon: 0},
+        {"bound": "lp"},
+        {"bound": lambda problem, horizon: 1, "refute": True},
+    ],
+)
+def test_costs_are_refused_by_their_sign_for_every_objective(asked):
+    with pytest.raises(planning.InputError, match=r"negative.*restate costs as rewards"):
+        reductions.hunt(family=chores, horizon=4, trials=4, **asked)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("role", ["bound", "against"])
+def test_a_false_bound_on_costs_is_still_called_false(role):
+    with pytest.raises(planning.InputError, match=r"the bound is false.*above -100.*negative") as raised:
+        reductions.hunt(family=chores, horizon=4, trials=4, **{role: lambda problem, horizon: -100})
+    assert raised.value.problem.size == 3
+
+
+def test_a_loss_over_an_optimum_of_zero_is_no_ratio():
+    with pytest.raises(planning.InputError, match="negative rewards leave an optimum of 0"):
+        reductions.hunt(
+            first_arm, family=lambda rng: planning.Blocking([-rng.random()], 2), horizon=2, trials=4
+        )
+
+
+@pytest.mark.slow
+def test_the_lowest_negative_ratio_is_found_and_the_instances_without_one_are_noted():
+    def family(rng):
+        # The LP is above the optimum here, so that it makes a negative ratio look higher.
+        gain = rng.integers(4)
+        return planning.Blocking([-rng.integers(1, 9), gain, gain, 2 * gain], [1, 2, 3, 5])
+
+    about = reductions.hunt(lambda problem: [[0]], family=family, trials=120).about
+    assert (about["value"], about["optimum"], about["ratio"]) == (-8, 1, -8)
+    assert "makes a loss" in about["notes"][0] and "passed over" in about["notes"][1]
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_draws_from_the_global_generators_gives_one_answer_for_any_jobs():
+    def one_play(problem, horizon):
+        return [[random.randrange(problem.size)] if np.random.random() < 0.9 else []]
+
+    asked = {"arms": 3, "horizon": 1, "trials": 12, "draws": 50}
+    assert reductions.hunt(one_play, jobs=1, **asked) == reductions.hunt(one_play, jobs=2, **asked)
