@@ -277,6 +277,7 @@ def with_means(problem: Problem, means: Floats, names: Sequence[str] | None = No
         "names": names or problem.names,
         "history": instance_of(problem).history,
         "quotas": problem.quotas,
+        "factors": problem.factors or None,
     }
     if isinstance(problem, Recharging):
         return Recharging(means, problem.constraint, start=problem.start, **common)

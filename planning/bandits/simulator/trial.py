@@ -86,8 +86,6 @@ def _truth_and_knowledge(problem: Problem, conditions: Conditions) -> tuple[Prob
     """Check the problem and its reward model. Return it with its true means, and what a policy may know."""
     if not checked_problem(problem).additive:
         raise InputError("a welfare problem has no reward per arm to learn; use a blocking or recharging one")
-    if problem.factors:
-        raise InputError("no learner takes factors; leave them out, as problem.replace(factors={}) does")
     max_correlation = 1 if problem.random else 0
     if not abs(number(conditions.correlation, "the correlation")) <= max_correlation:
         raise InputError(
