@@ -3,11 +3,16 @@
 from fractions import Fraction
 from functools import cache
 
+import numpy as np
 import pytest
 
+from planning.model.constraints import Knapsack
 from planning.model.problems import Blocking
+from planning.proofs.trusted.graphs import _MAX_EDGES, _state_graph
 from planning.proofs.trusted.numbers import OutOfReachError
 from planning.proofs.trusted.optima import no_cycle_above
+from planning.proofs.trusted.rounds import feasible_sets
+from planning.proofs.trusted.states import Earnings, GroupStateSpace
 from tests import brute, cases
 from tests.planning.proofs.trusted.samples import problem_of
 from tests.planning.proofs.trusted.statements.samples import state_values
@@ -42,3 +47,24 @@ def test_payoffs_of_nothing_and_of_too_many_digits():
     assert no_cycle_above(problem, [[0], [0]], Fraction(0), no_hints)
     with pytest.raises(OutOfReachError):
         no_cycle_above(problem, [[2**45], [1]], Fraction(2**44), no_hints)
+    with pytest.raises(OutOfReachError):  # In floats this payoff would be the mean that is claimed.
+        no_cycle_above(Blocking([1], [1]), [[2**60 + 1]], Fraction(2**60), no_hints)
+
+
+@pytest.mark.parametrize(
+    "delays, settings, least",
+    [
+        ([30, 40, 50], {}, 30 * 39 * 48),
+        ([30, 30, 30], {}, 30 * 29 * 28 // 6),
+        ([1, 1, 1, 9, 70, 90], {"constraint": Knapsack([1, 1, 1, 1, 1, 2], 1)}, 6 * 66),
+    ],
+)
+def test_a_graph_has_no_fewer_states_than_are_foreseen(delays, settings, least):
+    problem, arms = Blocking([1] * len(delays), delays, **settings), list(range(len(delays)))
+    sets = feasible_sets(problem.constraint, arms)
+    zeros = np.zeros((len(arms), 1), object)
+    space = GroupStateSpace(problem, None, Earnings(arms, sets, zeros, zeros, np.zeros(len(sets), object)))
+    assert space.least_states() == least < len(_state_graph(space, 1)[0].starts)
+    for max_edges in (least - 1, least + 1):
+        with pytest.raises(OutOfReachError, match="limit"):
+            _state_graph(space, effort=max_edges / _MAX_EDGES)

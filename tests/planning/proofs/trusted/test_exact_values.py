@@ -54,7 +54,7 @@ def test_fractions_and_factors_lose_nothing():
         (Coverage(["x", "y", "z"], {"x": 2, "y": 2}), 5, 1, 1),
         (BudgetAdditive([2, 3, "1/3"], "9/2"), Fraction(9, 2), THIRD, THIRD / 2),
         (FacilityLocation([[1, 5], [2, 0], ["1/3", 4]]), 7, 4 + THIRD, THIRD),
-        (WeightedRank(AtMost(2), [1, 3, "7/3"]), 5 + THIRD, 2 + THIRD, THIRD),
+        (WeightedRank(AtMost(2), [3, 1, "7/3"]), 5 + THIRD, 2 + THIRD, THIRD),
     ],
 )
 def test_a_set_function_is_valued_in_fractions(function, of_all, of_last, step):

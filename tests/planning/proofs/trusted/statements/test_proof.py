@@ -192,6 +192,17 @@ def test_a_ratio_that_is_never_attained_is_attained_by_no_case():
     assert not needs(HALF_HEARTED, cases=[["0.51"], ["1/2 0.51", "0.51"]])
 
 
+def test_layers_that_have_the_ratio_on_different_cycles_do_not_attain_it():
+    # With the delays 3 and 2, the layers' optima are 1/3 and 3/4, but the rewards 2 and 1 earn only 1.
+    given = PROOFS["ordinal"] | {"attained": False, "witness": witness([(2000, 3), (1, 2)]), "cycle": "ab-"}
+    # Every other record says that an arm of reward 1 is played in every round.
+    cases = [[" ".join("1" for _ in record.split()) for record in part] for part in given["cases"]]
+    cases[3][3] = "1/6 3/8"
+    given |= {"ratio": "1/2", "cases": cases}
+    assert "if none attains it" in needs(given, optima={"2:1, 3:1": "3/4"})
+    assert not needs(given, optima={"2:1, 3:1": "3/4", "2:1, 3:2": 1})
+
+
 def test_every_layer_must_meet_the_ratio_and_have_a_record():
     assert "or more" in needs(HALF_HEARTED, cases=[["1"], ["1/2 0.49", "1"]])
     for record in ("", "1 1"):

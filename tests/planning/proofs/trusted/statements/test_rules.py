@@ -23,8 +23,10 @@ def lp_of(delays, k):
 
 @each_scheduler
 def test_a_sequence_earns_what_a_simulation_does(method):
+    # On the first two of these, greedy's cycle depends on how its first rounds go.
+    longer = [(4, 5, 6, 2), (3, 5, 5, 2), (5, 4, 3, 2), (2, 3, 5, 4, 1), (4, 6, 3, 7, 2), (3, 3, 2, 5, 2)]
     for k in (1, 2):
-        for delays in [*sequences(3, 3), (5, 4, 3, 2), (2, 3, 5, 4, 1), (4, 6, 3, 7, 2), (3, 3, 2, 5, 2)]:
+        for delays in sequences(3, 3) + longer:
             found = rules.delay_sequence(statement_of(method=method, k=k), delays)
             assert found.delays == delays and found.lp == lp_of(delays, k)
             assert found.earned == tuple(accumulate(rates(method, delays, k), initial=0))

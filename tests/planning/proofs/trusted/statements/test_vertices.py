@@ -45,11 +45,20 @@ def test_every_vertex_is_listed_once(kind, k, arms, max_delay):
     assert sorted(found) == from_the_definition(kind, k, arms, max_delay)
 
 
+def test_a_part_is_listed_exactly_if_its_arms_fit():
+    # The delays 2 and 4, with seven of 28, fill a slot. A float could not tell, as the rounds have 22 digits.
+    parts = vertices.parts(statement_of(kind="recharging", arms=9, max_delay=28))
+    pairs = itertools.combinations_with_replacement(range(28, 0, -1), 2)
+    fitting = [(a, b) for a, b in pairs if Fraction(1, a) + Fraction(1, b) + Fraction(7, 28) <= 1]
+    assert [part.shortest for part in parts if part.full == 9] == fitting
+
+
 def test_a_mix_counts_the_plays_from_each_age():
     # In the first cycle, arm a is played at the ages 1 and 4. In the second, its two letters are one play.
     mix = {"aba--b----": 3, "aa-b": 2}
     plays, rounds = vertices.plays_of_mix(statement_of(k=2, max_delay=3), 2, mix)
     assert rounds == 19 and [row[1:] for row in plays] == [[8, 5, 3], [8, 8, 3]]
+    assert vertices.plays_of_mix(statement_of(), 1, {"a": 2**60 + 1})[1] == 2**60 + 1
 
 
 @pytest.mark.parametrize("mix", [{}, {"a": 0}, {"a": 2, "-": -1}, {"a": 0.5}, {"a": True}, {"": 1}])
