@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ UNNAMED_HEADERS = ("", "unnamed 0")
 #: A header and a divisor, as in `delay=rest/15`, where 15 units of the column "rest" make one round.
 _HEADER_WITH_DIVISOR = re.compile(r"(.+)/\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*")
 #: A number in place of a header, as in `reward=1`.
-_CONSTANT = re.compile(r"[0-9]{1,15}(\.[0-9]+)?")
+_CONSTANT = re.compile(r"[-+]?([0-9]{1,15}(\.[0-9]+)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 #: The roles that may be given several headers, as in `name=title+artist`.
 _MULTI_COLUMN_ROLES = ("name", "ignore")
 
@@ -45,7 +46,7 @@ class TableOptions(NamedTuple):
 
     columns: Columns = None
     #: Maps a header to a window: arms that share a value in that column get one play in so many rounds.
-    separate: Mapping[str, int] | None = None
+    separate: Mapping[str, int | str] | None = None
     encoding: str | None = None
     #: The date of round 1 and the days in a round, if the plan has dates.
     dates: Dates | None = None
@@ -55,9 +56,22 @@ class TableOptions(NamedTuple):
     earlier_arms: frozenset[str] = frozenset()
 
 
+def _simplify_with_sign(header: str) -> str:
+    """Like `simplify`, but a number keeps its minus sign, so that "-1" is not taken for the header "1"."""
+    return ("-" if re.match(r"\s*[-−–]\s*[0-9]", header) else "") + simplify(header)
+
+
+#: The ways to compare a header with one that the user typed, from the strictest to the loosest.
+_NORMALISERS = (str.strip, str.casefold, _simplify_with_sign)
+
+
 @dataclass(frozen=True)
 class Table:
-    """A header, and the rows under it."""
+    """A header, and the rows under it.
+
+    Readers ask about the header once for each column, so the answers are kept. To change a table, make a new
+    one with `dataclasses.replace`.
+    """
 
     header_line: int
     header: list[str]
@@ -71,15 +85,21 @@ class Table:
     #: `read_table` leaves these at their defaults. A caller that needs the user's options puts them in.
     options: TableOptions = field(default_factory=TableOptions)
 
+    @cached_property
+    def _columns_by_header(self) -> dict[tuple[Callable[[str], str], str], list[int]]:
+        """For each way to normalise a header, and each text that it gives, the columns with such a header."""
+        columns: dict[tuple[Callable[[str], str], str], list[int]] = {}
+        for normalise in _NORMALISERS:
+            for j, text in enumerate(self.header):
+                columns.setdefault((normalise, normalise(text)), []).append(j)
+        return columns
+
     def _columns_matching(self, header: str) -> list[int]:
         """The columns with this header, under the strictest comparison that finds any."""
-        for normalise in (str.strip, str.casefold, simplify):
+        for normalise in _NORMALISERS:
             wanted = normalise(header.strip())
-            if not wanted:
-                continue
-            found = [j for j, text in enumerate(self.header) if normalise(text) == wanted]
-            if found:
-                return found
+            if wanted and (normalise, wanted) in self._columns_by_header:
+                return self._columns_by_header[normalise, wanted]
         return []
 
     def _user_headers(self, role: str) -> list[str]:
@@ -106,8 +126,12 @@ class Table:
         dates = self.options.dates
         return dates.days / unit_days if dates and unit_days else None
 
-    def unassigned_headers(self) -> dict[int, str]:
+    def unassigned_headers(self) -> Mapping[int, str]:
         """The simplified header of each column to which the user gave no role."""
+        return self._unassigned_headers
+
+    @cached_property
+    def _unassigned_headers(self) -> dict[int, str]:
         headers = [header for role in self.user_roles for header in self._user_headers(role)]
         assigned = {j for header in headers for j in self._columns_matching(header)}
         return {j: simplify(header) for j, header in enumerate(self.header) if j not in assigned}
@@ -140,6 +164,16 @@ class Table:
 
         The user's choice comes first, then a header that is the role's own word, and then a synonym.
         """
+        if role not in self._columns_by_role:
+            self._columns_by_role[role] = self._find_columns(role)
+        return list(self._columns_by_role[role])
+
+    @cached_property
+    def _columns_by_role(self) -> dict[str, list[int]]:
+        """The answers that `columns` has given so far."""
+        return {}
+
+    def _find_columns(self, role: str) -> list[int]:
         if role in self.user_roles:
             return self._user_columns(role)
         headers = self.unassigned_headers()
