@@ -1,5 +1,7 @@
 """The error that every package raises for bad input."""
 
+from banditplan_base.flags import with_python_names
+
 
 class InputError(ValueError):
     """Bad input. This is a `ValueError`, whose message says in one line what is wrong and how to mend it.
@@ -13,3 +15,6 @@ class InputError(ValueError):
     ...     print(error)
     there are no arms; give at least one
     """
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(with_python_names(arg) if isinstance(arg, str) else arg for arg in args))

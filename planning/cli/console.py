@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from banditplan_base.flags import without_python_names
 from planning.files.text.json_text import to_json
 from planning.model.inputs.names import printable
 from planning.runtime.clock import Progress
@@ -21,7 +22,7 @@ _PIPE_WIDTH = 200
 
 
 def note(message: str, kind: str = "note") -> None:
-    print(f"{kind}: {printable(message)}", file=sys.stderr)
+    print(f"{kind}: {printable(without_python_names(message))}", file=sys.stderr)
 
 
 def log(line: str) -> None:
@@ -36,7 +37,7 @@ def print_facts(facts: Mapping[str, str]) -> None:
     """Print each label and its text on a line, with the texts aligned."""
     width = max(map(len, facts))
     for label, text in facts.items():
-        print(f"{label:{width}}  {printable(text)}")
+        print(f"{label:{width}}  {printable(without_python_names(text))}")
 
 
 def print_table(
@@ -53,7 +54,7 @@ def print_table(
             title, justify="left" if j in text_columns else "right", no_wrap=j not in text_columns
         )
     for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_row(*(Text(printable(without_python_names(cell))) for cell in row))
     console = Console(highlight=False, width=None if sys.stdout.isatty() else _PIPE_WIDTH)
     with console.capture() as drawn:
         console.print(table)

@@ -124,7 +124,7 @@ def ilp(task: Task) -> Outcome:
 
 ILP = Method(
     "ilp",
-    "an integer program, for a horizon or for a cycle of --period rounds",
+    "an integer program, for a horizon or for a cycle of some period (--period)",
     ilp,
     ILP_FEATURES,
     claim="optimal, if it finishes",

@@ -12,6 +12,7 @@ from typing import Any
 from banditplan_base import tolerances
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
+from banditplan_base.flags import with_python_names
 from planning.engine.loop import log_line
 from planning.methods.ilp import ILP
 from planning.methods.preferences import Preferences
@@ -108,7 +109,9 @@ def _result_without_schedule(task: Request, method: Method, outcome: Outcome) ->
         status = "unknown"
         conflict = None
         upper = task.user_bound(_bound_or_relaxation(task, outcome))
-        notes = outcome.notes or (f"{_NO_SCHEDULE_MESSAGE}; give more time with --time-limit",)
+        notes = outcome.notes or (
+            with_python_names(f"{_NO_SCHEDULE_MESSAGE}; give more time with --time-limit"),
+        )
     return Result(
         problem=task.problem,
         method=method.name,

@@ -15,6 +15,7 @@ import numpy as np
 
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
+from banditplan_base.flags import with_python_names
 from planning.model.certificate import Certificate, DualBound
 from planning.model.presenting import frame_of, html_of, rows_of, summary_of
 from planning.model.problems import Problem, instance_of, is_filled
@@ -34,9 +35,9 @@ SOLVER_BOUND_NOTE = (
 CONDITIONAL_NOTE = "the bound and the status hold only under the constraints that were added to the model"
 
 #: Advice for quotas whose lower limits the history makes impossible to meet.
-_CATCH_UP = "and --catch-up serves them as soon as can be"
+_CATCH_UP = with_python_names("and --catch-up serves them as soon as can be")
 #: Advice on how the previous plan could have prevented that.
-_LOOK_AHEAD = "while --look-ahead on the earlier plan avoids this"
+_LOOK_AHEAD = with_python_names("while --look-ahead on the earlier plan avoids this")
 
 #: The most quotas that the description of a conflict names.
 _NAMED_QUOTAS = 8

@@ -9,6 +9,7 @@ unconfirmed.
 import math
 from dataclasses import dataclass, replace
 
+from banditplan_base.flags import with_python_names
 from planning.model.evaluate import InfeasibleError, evaluate
 from planning.model.problems import Problem, problem_for_horizon
 from planning.proofs import fields
@@ -164,4 +165,4 @@ def check(problem: Problem, claims: fields.Claims, *, progress: Progress | None 
     except InfeasibleError as error:
         return Check(str(error), error.round)
     except (FalseClaimError, CertificateError) as error:
-        return Check(str(error), value=earned)
+        return Check(with_python_names(str(error)), value=earned)

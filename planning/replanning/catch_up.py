@@ -16,6 +16,7 @@ import numpy as np
 
 from banditplan_base.arrays import Bools
 from banditplan_base.errors import InputError
+from banditplan_base.flags import with_python_names
 from planning.engine.recipes import improve_schedule
 from planning.engine.searches.repair.conflicts import feasibility_task, try_quotas
 from planning.model.inputs.names import some_of
@@ -118,7 +119,9 @@ def postpone_overdue(
         if late_quotas and _engine_finds_plan(task, due_rounds):
             break
     else:
-        return problem, ("--catch-up does not help, as no plan was found even with nothing overdue",)
+        return problem, (
+            with_python_names("--catch-up does not help, as no plan was found even with nothing overdue"),
+        )
 
     due_rounds = _bring_forward(task, due_rounds, late_quotas)
     stop_at = task.clock.work + _ONE_BY_ONE_WORK

@@ -11,6 +11,7 @@ continued if some tail completes it.
 from dataclasses import replace
 
 from banditplan_base import tolerances
+from banditplan_base.flags import with_python_names
 from planning.engine.best import BestKnown
 from planning.engine.recipes import improve_schedule
 from planning.engine.scoring import schedule_value
@@ -123,7 +124,7 @@ def _look_ahead_advice(tail_length: int, loss: float | None, *, proved: bool) ->
     """The note for a plan to which no tail was found. `loss` is what a plan with a tail gives up, if any."""
     verb = "cannot" if proved else "may not"
     earnings = "as much" if loss is None else f"{loss:.6g} less"
-    return (
+    return with_python_names(
         f"this plan {verb} be continued for {tail_length:,} more rounds under its quotas; "
         f"--look-ahead gives one that can, and earns {earnings}"
     )
@@ -191,5 +192,9 @@ def continuable_plan(
     if proved_impossible:
         return schedule, ("no plan for these rounds can be continued under its quotas",)
     if at_a_cost:
-        return schedule, ("no plan was found that can be continued; more time (--time-limit) may find one",)
+        return schedule, (
+            with_python_names(
+                "no plan was found that can be continued; more time (--time-limit) may find one"
+            ),
+        )
     return schedule, ()

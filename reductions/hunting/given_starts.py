@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from banditplan_base.errors import InputError
+from banditplan_base.flags import with_python_names
 from planning.experiments.cases import instance_files
 from planning.experiments.means import MAX_LISTED_OUTCOMES
 from planning.files.access import parse_problem
@@ -65,7 +66,7 @@ def notes_on(starts: Sequence[Start], horizon: int | None) -> list[str]:
     for label, problem in starts:
         recorded = problem.about.get("horizon", horizon)
         if recorded != horizon:
-            advice = f"give --horizon {recorded}" if recorded else "drop --horizon"
+            advice = with_python_names(f"give --horizon {recorded}" if recorded else "drop --horizon")
             length = f"a horizon of {recorded}" if recorded else "the long run"
             return [*notes, f"{label} records {length}, which is not the one used here; to use it, {advice}"]
     return notes
@@ -150,4 +151,4 @@ def _cause(candidate: Candidate, scorer: Scorer) -> str:
         return scorer.last_error
     if not candidate.problem.solo_values().any():
         return "no arm pays anything, so it has no ratio; drop it"
-    return "its optimum is out of reach; give a smaller one, or set a method against a bound (--against)"
+    return "its optimum is out of reach; give a smaller one, or a bound to measure against (--against)"

@@ -10,6 +10,7 @@ import warnings
 from typing import Any, NamedTuple
 
 from banditplan_base.errors import InputError
+from banditplan_base.flags import with_python_names
 from planning.files.tables.grids import grids_of
 from planning.files.text.source import Location, decode, is_workbook, prefix_errors_with, read_bytes
 from planning.model.inputs.names import look_up
@@ -130,7 +131,9 @@ def read_graph_with_notes(
     notes = listing.notes
     if listing.direction_hint and not directed:
         notes.append(
-            f"{listing.direction_hint}, but links are read as undirected; --directed makes them one-way"
+            with_python_names(
+                f"{listing.direction_hint}, but links are read as undirected; --directed makes them one-way"
+            )
         )
     directed = directed or bool(listing.directed)
     links, repeats_note = distinct_links(listing, directed, keep_both)

@@ -16,6 +16,7 @@ import numpy as np
 
 from banditplan_base.arrays import Bools, Floats, Ints
 from banditplan_base.errors import InputError
+from banditplan_base.flags import with_python_names
 from planning.bandits.environments.rewards import (
     Bernoulli,
     Range,
@@ -255,7 +256,5 @@ def _range_notes(knowledge: Knowledge, conditions: Conditions) -> list[str]:
     if knowledge.reward_range is None or is_stated:
         return []
     low, high = knowledge.reward_range
-    return [
-        f"rewards are taken to lie from {low:g} to {high:g}, and learners scale them from that range; "
-        "state another with --range"
-    ]
+    note = f"rewards are taken to lie from {low:g} to {high:g}, and learners scale them from that range"
+    return [with_python_names(f"{note}; state another with --range")]

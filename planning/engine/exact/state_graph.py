@@ -11,6 +11,7 @@ A *slice* is one call of a step's `run`. Its work is counted in units of about a
 import math
 from dataclasses import replace
 
+from banditplan_base.flags import with_python_names
 from planning.engine.best import BestKnown, Findings
 from planning.engine.step import SLICE_GROWTH, Slice, Step
 from planning.exact.states.certificate import state_graph_certificate
@@ -23,7 +24,7 @@ from planning.schedulers.playing.cycles import repeat_over_horizon
 
 def too_many_states(task: Task) -> str:
     """Return the message that tells the user why the graph was not solved."""
-    return f"the states do not fit in {task.memory_limit:g} MB (--memory-limit)"
+    return with_python_names(f"the states do not fit in {task.memory_limit:g} MB (--memory-limit)")
 
 
 class ExactStateGraph(Step):

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
+from banditplan_base.flags import with_python_names
 from planning.files.results.rotas import GRID_SHEET, HISTORY_HEADER, PLAN_SHEET, PLAYED_CELL, TOTALS_SHEET
 from planning.files.tables.cells import name_in
 from planning.files.tables.grids import CellGrid, is_blank
@@ -227,7 +228,7 @@ def claims_in_table(grids: list[CellGrid], options: TableOptions, round_days: in
             except CellError as error:
                 if is_saved:
                     raise InputError(str(error)) from None
-                remarks.append(f"the dates were passed over, as {error}")
+                remarks.append(with_python_names(f"the dates were passed over, as {error}"))
                 claims["bad_dates"] = str(error)
     else:
         roles["date"] = table.columns("date") or table.columns("round")

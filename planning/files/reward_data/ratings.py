@@ -20,6 +20,7 @@ import numpy as np
 from banditplan_base.arrays import Floats
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
+from banditplan_base.flags import with_python_names
 from planning.bandits.environments.rewards import Resampled
 from planning.files.reward_data.rating_sheets import (
     Unrated,
@@ -208,7 +209,9 @@ def _read_by_cells(
         seems_long = evidence in ("certain", "likely")
         may_be_long = evidence != "none"
     if layout != "long" and not seems_long:
-        remark = f"read as {_LAYOUTS['wide']}: for {_LAYOUTS['long']}, give --data-layout long"
+        remark = with_python_names(
+            f"read as {_LAYOUTS['wide']}: for {_LAYOUTS['long']}, give --data-layout long"
+        )
         return _read_wide(table, unrated, [remark] if may_be_long else [], has_header=has_header)
 
     if len(table.header) < 2:
@@ -220,7 +223,7 @@ def _read_by_cells(
     remark = f"read as {_LAYOUTS['long']}, with the arm in column {roles['name']}"
     remark += f" and the rating in column {roles['rating']}"
     if evidence == "likely":
-        remark += f": for {_LAYOUTS['wide']}, give --data-layout wide"
+        remark += with_python_names(f": for {_LAYOUTS['wide']}, give --data-layout wide")
     table = replace(table, header=header, user_roles=roles)
     return _read_long(table, [name_column], identifiers(table, name_column), unrated, remark)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from banditplan_base.errors import InputError
+from banditplan_base.flags import with_python_names
 from planning.model.limits import MAX_FILE_BYTES
 
 Location: TypeAlias = str | os.PathLike[str]
@@ -94,7 +95,7 @@ def _guessed_encoding_remark(text: str) -> str:
     word = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)
     if not word:
         return ""
-    advice = f"if that is wrong, give --encoding, such as {_EXAMPLE_CODE_PAGES}"
+    advice = with_python_names(f"if that is wrong, give --encoding, such as {_EXAMPLE_CODE_PAGES}")
     return f"the text is not UTF-8, and as Windows-1252 it has {word[0]!r}: {advice}"
 
 
