@@ -114,7 +114,10 @@ class Inputs:
             history = History.of(checked.get("history") or {}, problem.names, checked["history_since"])
             problem = problem.replace(history=history)
         if self.factors:
-            problem = with_factors(problem, self.factors, self.encoding)
+            noted = len(remarks(problem))
+            problem = with_factors(problem, self.factors, options)
+            for remark in remarks(problem)[noted:]:
+                note(remark)
 
         if self.after:
             self._note_forgotten_options(problem, earlier, self.after)

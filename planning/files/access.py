@@ -95,7 +95,7 @@ def read(
     k: int | None = None,
     start: str | None = None,
     columns: Columns = None,
-    separate: Mapping[str, int] | None = None,
+    separate: Mapping[str, int | str] | None = None,
     after: Location | Result | None = None,
     encoding: str | None = None,
     factors: Source | None = None,
@@ -122,6 +122,7 @@ def read(
         The header for each role, as in `{"name": "Song", "reward": "Score"}`. Common synonyms need no entry.
     separate : dict, optional
         With `{"artist": 20}`, the arms that share a value in that column get one play in any 20 rounds.
+        With dates, a window may have a unit, as in "2 weeks".
     after : Result or path, optional
         An earlier plan, which becomes the history. Its dates are carried on.
     encoding : str, optional
@@ -166,7 +167,7 @@ def read(
             problem = problem_in_table([frame_grid(path)], options)
         problem = apply_settings(problem, k, start, fill=fill)
     if factors is not None:
-        problem = with_factors(problem, factors, encoding)
+        problem = with_factors(problem, factors, options)
     if earlier is None:
         return problem
     with prefix_errors_with(after) if is_path(after) else nullcontext():

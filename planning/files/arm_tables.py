@@ -22,6 +22,7 @@ from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.files.rules.columns import with_table_rules
 from planning.files.tables.cells import NumberReader
+from planning.files.tables.durations import Duration, duration_in, refuse_uneven_unit
 from planning.files.tables.grids import CellGrid, ErrorCell, is_blank
 from planning.files.tables.reader import NoHeaderError, Table, TableOptions, read_number, read_table
 from planning.files.tables.remarks import reading_notes
@@ -104,6 +105,16 @@ def _checked_names(table: Table, *, distinct: bool) -> list[str]:
     return names
 
 
+def _delay_in_rounds(table: Table, column: int, role: str, duration: Duration) -> int:
+    """The rounds in a cell that has a unit. Raises ValueError, with text that can follow "which"."""
+    if duration.is_past:
+        raise ValueError(f"lies in the past; give {columns_option('last played', table.header[column])}")
+    if duration.is_frequency and role == "rounds off":
+        option = columns_option("delay", table.header[column])
+        raise ValueError(f"says how often, and not how long an arm is off; give {option}")
+    return duration.whole_rounds(table.options.dates)
+
+
 def _delays(table: Table, role: str, names: list[str], reader: NumberReader) -> Iterator[int]:
     """Each row's delay in rounds, from the column whose role is "delay" or "rounds off"."""
     column = table.required_column(role)
@@ -112,12 +123,23 @@ def _delays(table: Table, role: str, names: list[str], reader: NumberReader) -> 
     if units_per_round == 0:
         raise InputError(f"--columns divides the {role} by 0; give the length of a round")
     for row, name in zip(table.rows, names, strict=True):
-        rounds = read_number(reader, row, column, f"the {role} of {name!r}")
-        if units_per_round:
-            # Round up, so that the arm rests long enough.
-            rounds = math.ceil(Fraction(str(rounds)) / units_per_round)
+        line, cells = row
+        rounds: float
+        if duration := duration_in(cells[column], reader):
+            try:
+                rounds = _delay_in_rounds(table, column, role, duration)
+            except ValueError as error:
+                raise InputError(
+                    f"row {line}: the {role} of {name!r} is {cells[column]!r}, which {error}"
+                ) from None
+        else:
+            rounds = read_number(reader, row, column, f"the {role} of {name!r}")
+            if units_per_round:
+                # Round up, so that the arm rests long enough.
+                rounds = math.ceil(Fraction(str(rounds)) / units_per_round)
+            elif table.options.dates:
+                refuse_uneven_unit(table, column)
         if rounds % 1 or not 1 <= rounds + offset <= MAX_DELAY:
-            line, _ = row
             try:  # This call always raises. It supplies the usual wording of the error.
                 whole_number(rounds, f"row {line}: the {role} of {name!r}", 1 - offset, MAX_DELAY - offset)
             except InputError as error:

@@ -96,6 +96,8 @@ class Problem(Frozen):
     quotas: tuple[Quota, ...] = ()
     _history: History = History()
     _factors: Factors = Factors()
+    #: If the factors were listed by date, the last day that has one. Such factors do not repeat.
+    _last_factor_day: datetime.date | None = None
     _dates: Dates | None = None
     #: A quota that is given by days lists the rounds that contain them, up to this round.
     #: `problems.problem_for_horizon` increases it to stay well past the horizon.
@@ -217,7 +219,9 @@ class Problem(Frozen):
         """Validate and set the factors. None keeps the present ones."""
         if factors is None:
             return
-        self._set(_factors=Factors.of(self._by_position(factors, "'factors'"), self.names))
+        self._set(
+            _factors=Factors.of(self._by_position(factors, "'factors'"), self.names), _last_factor_day=None
+        )
         if self._factors and self.function:
             raise InputError("factors need a blocking or a recharging problem, not a welfare one; drop them")
         if self._factors and self.random:

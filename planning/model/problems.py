@@ -5,6 +5,7 @@ functions at the end give the rest of the package access to a problem's private 
 """
 
 import copy
+import datetime
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypeAlias
 
@@ -360,6 +361,12 @@ def problem_for_horizon(problem: Problem, horizon: int | None) -> Problem:
     """
     if horizon and (dates := dates_of(problem)):
         dates.day(horizon + 1)  # This raises InputError if the horizon runs past the year 9999.
+        last_day = problem._last_factor_day
+        if last_day and dates.day(horizon) > last_day:
+            raise InputError(
+                f"the factors end on {last_day}, so {max(dates.first, last_day + datetime.timedelta(1))} has "
+                "none; add columns up to the end of the plan, or shorten the horizon"
+            )
         if 2 * horizon > problem._laid_out and any(quota.days for quota in problem.quotas):
             problem = copy.copy(problem)
             problem._set(_laid_out=min(2 * horizon, MAX_HORIZON))
@@ -401,6 +408,13 @@ def with_remarks(problem: Problem, *texts: str) -> Problem:
     """A copy of the problem with these notes on how its file was read."""
     other = copy.copy(problem)
     other._set(_remarks=texts)
+    return other
+
+
+def with_last_factor_day(problem: Problem, day: datetime.date | None) -> Problem:
+    """A copy of the problem that cannot be planned past this day, on which its factors end."""
+    other = copy.copy(problem)
+    other._set(_last_factor_day=day)
     return other
 
 

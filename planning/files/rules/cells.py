@@ -17,8 +17,10 @@ from datetime import date, timedelta
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from banditplan_base.errors import InputError
 from planning.files.rules.headers import RuleColumns
 from planning.files.tables.cells import is_missing, name_in, normalise_name
+from planning.files.tables.durations import Duration, duration_in, refuse_uneven_unit
 from planning.files.tables.reader import Table
 from planning.files.tables.roles import LIMIT_ROLES
 from planning.files.text.dates import (
@@ -46,8 +48,6 @@ _EXPECTED = {
 _NO_RULE = ("never", "--", "no limit", "unlimited")
 #: Further words that say so in a column of absences.
 _NOT_AWAY = ("no", "false", "available")
-#: For two of the roles, the words that may follow a count to say that it is in rounds.
-_ROUNDS_SUFFIX = {"last played": r"(?i) rounds? ago$", "longest gap": r"(?i) rounds?$"}
 #: A round or a range of rounds, such as 3 or 8-12. Each number may end in ".0".
 _ROUND_RANGE = re.compile(r"(?P<first>[0-9]{1,9})(?:\.0+)?(?:-(?P<last>[0-9]{1,9})(?:\.0+)?)?")
 #: The counts that may have been meant as a year.
@@ -87,6 +87,10 @@ class RuleValues(NamedTuple):
 
 class UnusedColumnError(Exception):
     """A column is passed over in spite of its header. The message says why."""
+
+
+class _DurationError(Exception):
+    """A cell holds a duration that cannot be counted in rounds. The message is as for a `CellError`."""
 
 
 def _cell_text(cell: Any, role: str) -> str:
@@ -159,14 +163,27 @@ def _count_parser(table: Table, rule: RuleColumns) -> Callable[[str], Any]:
     most = MAX_DELAY if rule.role == "last played" else MAX_WINDOW
     # A play 1.5 rounds ago fell in the second round back. A longest gap is rounded down, to stay within it.
     to_whole_rounds = math.ceil if rule.role == "last played" else math.floor
-    suffix = _ROUNDS_SUFFIX.get(rule.role)
+    dates = table.options.dates
+
+    def rounds_in(duration: Duration) -> int:
+        is_last_play = rule.role == "last played"
+        if (is_last_play and duration.is_frequency) or (duration.is_past and not is_last_play):
+            raise ValueError(duration)
+        try:
+            return math.ceil(duration.rounds(dates)) if is_last_play else duration.whole_rounds(dates)
+        except ValueError as error:
+            raise _DurationError(f"which {error}") from None
 
     def parse_count(text: str) -> int:
-        number = re.sub(suffix, "", text) if suffix else text
-        says_rounds = number != text
-        value = reader.read(number.removesuffix(".0"))  # pandas may write 3.0 even among decimal commas.
-        if counts_rounds and units_per_round and not says_rounds:
-            value = to_whole_rounds(Fraction(str(value)) / units_per_round)
+        value: float
+        if counts_rounds and (duration := duration_in(text, reader)):
+            value = rounds_in(duration)
+        else:
+            value = reader.read(text.removesuffix(".0"))  # pandas may write 3.0 even among decimal commas.
+            if counts_rounds and units_per_round:
+                value = to_whole_rounds(Fraction(str(value)) / units_per_round)
+            elif counts_rounds and dates:
+                refuse_uneven_unit(table, column)
         if value % 1 or not least <= value <= most or "%" in text:
             raise ValueError(text)
         return int(value)
@@ -190,7 +207,7 @@ def _possible_dates(
     )
     threshold = 2 * max(ordinary, default=0)
     for line, in_line in numbers.items():
-        if "round" in texts[line].casefold():
+        if re.search("round|day|week", texts[line].casefold()):  # The cell states its unit.
             continue
         serials = [n for n in in_line if n in _DATE_SERIALS]
         if any(n > threshold for n in serials):
@@ -291,6 +308,10 @@ def read_rule_values(
     for line, text in texts.items():
         try:
             counts[line] = parse_count(text)
+        except _DurationError as error:
+            raise CellError(line, str(error)) from None
+        except InputError:
+            raise
         except ValueError:
             other_texts[line] = text
     if other_texts and not counts and not user_assigned:

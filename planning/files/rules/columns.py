@@ -7,6 +7,8 @@ of so many consecutive rounds or in listed rounds. A *line* is a row's number in
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from datetime import date
 from typing import Any, NamedTuple
 
 from banditplan_base.errors import InputError
@@ -14,14 +16,22 @@ from planning.files.rules.cells import UnusedColumnError, read_rule_values, text
 from planning.files.rules.headers import RuleColumns, find_rules, window_of
 from planning.files.rules.separation import separation_quotas
 from planning.files.tables.reader import Table
-from planning.files.tables.roles import LIMIT_ROLES, columns_option
-from planning.files.text.dates import CellError, Days, has_date
+from planning.files.tables.roles import LIMIT_ROLES, columns_option, simplify
+from planning.files.text.dates import CellError, Days, days_in, has_date
 from planning.model.limits import MAX_QUOTA_ENTRIES
 from planning.model.problems import Problem
 from planning.model.rules.quotas import Quota
 
 #: A column that is not used is searched for dates in this many rows.
 _SAMPLED_ROWS = 200
+#: Words in the header of such a column that speak of absences.
+_ABSENCE_WORD = re.compile(r"\b(?:holidays?|vacations?|off|pto|away|leave|closed|sick|out)\b")
+#: Words that speak of past plays.
+_HISTORY_WORD = re.compile(r"\blast|\b(?:latest|previous|previously|prev|recent)\b")
+#: Words that speak of neither. To plan a day that is due as a day away would be the opposite of the rule.
+_OTHER_DATE_WORD = re.compile(
+    r"\b(?:due|next|deadline|expir[a-z]*|added|created|born|birth[a-z]*|hired|release[d]?)\b"
+)
 
 
 class RuleUsage(NamedTuple):
@@ -132,8 +142,36 @@ def _past_rounds(table: Table, name: str, entries: list[_Entry]) -> Iterator[int
             yield 1 - entry.value  # One round ago is round 0.
 
 
-def _remarks_on_unused_dates(table: Table, usage: RuleUsage) -> Iterator[str]:
-    """A remark on each unused column that holds dates, as these may be absences under an unknown header."""
+def _all_in_the_past(texts: list[str], first_day: date) -> bool:
+    """Whether, in one order of day and month, each text is a single day before the first, with its year."""
+    for day_first in (True, False):
+        with suppress(ValueError):
+            found = [days_in(text, day_first, first_day) for text in texts]
+            stretches = [stretch for days in found for stretch in days.stretches]
+            is_plain = not any(days.guessed or days.weekdays for days in found)
+            if is_plain and all(first == last < first_day for first, last in stretches):
+                return True
+    return False
+
+
+def _advice_on_dates(header: str, texts: list[str], first_day: date) -> str:
+    """What an unused column of dates may be for, as its header or else its dates suggest."""
+    words = simplify(header)
+    if _ABSENCE_WORD.search(words):
+        is_history = False
+    elif _OTHER_DATE_WORD.search(words):
+        return f"{header!r} holds dates, which set no rule"
+    else:
+        is_history = bool(_HISTORY_WORD.search(words)) or _all_in_the_past(texts, first_day)
+    if is_history:
+        return (
+            f"{header!r} holds dates: for each arm's last play, give {columns_option('last played', header)}"
+        )
+    return f"{header!r} holds dates: for leave, give {columns_option('away', header)}"
+
+
+def _remarks_on_unused_dates(table: Table, usage: RuleUsage, first_day: date) -> Iterator[str]:
+    """A remark on each unused column that holds dates, as these may be a rule under an unknown header."""
     used = {
         *usage.also_used,
         *table.columns("name"),
@@ -145,8 +183,8 @@ def _remarks_on_unused_dates(table: Table, usage: RuleUsage) -> Iterator[str]:
             continue
         texts = (str(cells[j]) for _, cells in table.rows[:_SAMPLED_ROWS] if isinstance(cells[j], str))
         # Without a year or a month's name, a cell such as 4/5 is too weak a sign.
-        if any(has_date(text) and re.search(r"\d{4}|[A-Za-z]", text) for text in texts):
-            yield f"{header!r} holds dates: for leave, give {columns_option('away', header)}"
+        if dated := [text for text in texts if has_date(text) and re.search(r"\d{4}|[A-Za-z]", text)]:
+            yield _advice_on_dates(header, dated, first_day)
 
 
 def _refuse_too_many_rounds_away(by_arm: Mapping[str, list[_Entry]]) -> None:
@@ -177,7 +215,7 @@ def with_table_rules(problem: Problem, table: Table) -> tuple[Problem, RuleUsage
         for name, entry in _read_entries(table, rule, usage).items():
             by_arm.setdefault(name, []).append(entry)
     if dates:
-        usage.remarks.extend(_remarks_on_unused_dates(table, usage))
+        usage.remarks.extend(_remarks_on_unused_dates(table, usage, dates.first))
     _refuse_too_many_rounds_away(by_arm)
     for name in problem.names:
         if name in by_arm:

@@ -5,6 +5,7 @@ A rule has one of five *roles*: "last played" (the history), "least plays" and "
 in every *window* of so many consecutive rounds, as in "max shifts per week".
 """
 
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,10 +16,12 @@ from planning.files.tables.roles import (
     LIMIT_ROLES,
     RULE_ROLES,
     SYNONYMS,
+    UNIT_OF_ADVERB,
     columns_option,
     days_in_unit,
     simplify,
     split_window,
+    usual_days_in_unit,
 )
 from planning.files.text.dates import has_date
 from planning.model.limits import MAX_WINDOW
@@ -26,14 +29,7 @@ from planning.model.limits import MAX_WINDOW
 #: The words with which the header of each limit begins.
 _LIMIT_WORDS = {"least plays": "min|minimum|(?:at )?least|fewest", "most plays": "max|maximum|(?:at )?most"}
 _PLAYS = "(?:plays?|shifts?|turns?|times|duties|uses)"
-_UNIT_OF_ADVERB = {
-    "daily": "day",
-    "weekly": "week",
-    "fortnightly": "fortnight",
-    "monthly": "month",
-    "yearly": "year",
-}
-_ADVERB = "|".join(_UNIT_OF_ADVERB)
+_ADVERB = "|".join(UNIT_OF_ADVERB)
 #: The words that introduce a period.
 _PER = "(?:in|per|every|each|an?|any|within|over|rolling)"
 #: A period that is understood, such as "per week" or "in any 7 consecutive days".
@@ -174,7 +170,7 @@ def _parse_period(period: str) -> tuple[int, str]:
     if not match:
         return 0, ""
     unit = match["unit"] or "round"
-    return int(match["count"] or 1), _UNIT_OF_ADVERB.get(unit, unit)
+    return int(match["count"] or 1), UNIT_OF_ADVERB.get(unit, unit)
 
 
 def window_of(table: Table, rule: RuleColumns) -> int | None:
@@ -192,7 +188,10 @@ def window_of(table: Table, rule: RuleColumns) -> int | None:
         if rounds % 1 == 0 and 1 <= rounds <= MAX_WINDOW:
             return int(rounds)
     header = table.header[rule.columns[0]]
-    example = f"{rule.role} in {int(days) if days >= 1 and not dates else _EXAMPLE_WINDOW}"
+    # The example is the nearest window that keeps the limit. Without dates, it takes a round to be a day.
+    to_whole_rounds = math.ceil if rule.role == "most plays" else math.floor
+    usual_rounds = count * usual_days_in_unit(unit) / (dates.days if dates else 1)
+    example = f"{rule.role} in {max(1, to_whole_rounds(usual_rounds)) if usual_rounds else _EXAMPLE_WINDOW}"
     advice = (
         f"give its window in rounds, with a header such as {example!r} or {columns_option(example, header)}"
     )

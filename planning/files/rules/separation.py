@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
-from planning.files.tables.cells import name_in, normalise_name
+from planning.files.tables.cells import NumberReader, name_in, normalise_name
+from planning.files.tables.durations import duration_in
 from planning.files.tables.reader import Table
 from planning.model.limits import MAX_WINDOW
 from planning.model.rules.quotas import Quota
@@ -20,6 +21,9 @@ _JOINERS = re.compile(r"[,&/+×()\[\]]| (?:and|with|x|vs\.?|featuring) |\b(?:fea
 #: The values that count as empty. "NA" and "None" are not among them, as they can be real names.
 _NO_GROUP = ("-", "–", "—", "n/a")
 
+#: An option's numbers have a decimal point.
+_PLAIN_NUMBERS = NumberReader((), delimiter="")
+
 
 class _Group(NamedTuple):
     #: The value as it was first spelt, and the number of that row.
@@ -28,17 +32,36 @@ class _Group(NamedTuple):
     arms: list[str]
 
 
-def parse_separations(pairs: list[str] | None) -> dict[str, int]:
-    """`--separate artist=20` options as a mapping. A column that is given twice gets the longer window."""
-    found: dict[str, int] = {}
+def parse_separations(pairs: list[str] | None) -> dict[str, int | str]:
+    """`--separate artist=20` options as a mapping. A window with a unit, such as 2 weeks, stays as text.
+
+    A column that is given twice gets the longer window.
+    """
+    found: dict[str, int | str] = {}
     for pair in pairs or ():
-        column, _, rounds = (part.strip() for part in pair.rpartition("="))
-        if not (column and re.fullmatch("[0-9]{1,20}", rounds)):
+        column, _, text = (part.strip() for part in pair.rpartition("="))
+        is_number = re.fullmatch("[0-9]{1,20}", text)
+        if not (column and (is_number or duration_in(text, _PLAIN_NUMBERS))):
             raise InputError(
                 f"--separate is {pair!r}; write a column and a number of rounds, as in artist=20"
             )
-        found[column] = max(int(rounds), found.get(column, 0))
+        window = int(text) if is_number else text
+        earlier = found.setdefault(column, window)
+        if isinstance(earlier, int) and isinstance(window, int):
+            found[column] = max(earlier, window)
+        elif earlier != window:
+            raise InputError(f"--separate gives {column!r} both {earlier!r} and {window!r}; keep one")
     return found
+
+
+def _window_in_rounds(table: Table, header: str, window: int | str) -> int:
+    what = f"the separation of {header!r}"
+    if duration := duration_in(window, _PLAIN_NUMBERS):
+        try:
+            window = duration.whole_rounds(table.options.dates)
+        except ValueError as error:
+            raise InputError(f"{what} is {window!r}, which {error}") from None
+    return whole_number(window, what, most=MAX_WINDOW)
 
 
 def _overlap_remarks(groups: dict[str, _Group], header: str) -> list[str]:
@@ -56,10 +79,10 @@ def _overlap_remarks(groups: dict[str, _Group], header: str) -> list[str]:
     return []
 
 
-def separation_quotas(table: Table, header: str, window: int) -> tuple[list[Quota], list[str]]:
+def separation_quotas(table: Table, header: str, window: int | str) -> tuple[list[Quota], list[str]]:
     """A quota for each group in this column, and any remark for the user. Case and spacing are ignored."""
     column = table.column_headed(header)
-    window = whole_number(window, f"the separation of {header!r}", most=MAX_WINDOW)
+    rounds = _window_in_rounds(table, header, window)
     groups: dict[str, _Group] = {}
     for (line, cells), name in zip(table.rows, table.names(), strict=True):
         for value in filter(None, map(normalise_name, re.split("[;|]", name_in(cells[column])))):
@@ -68,7 +91,7 @@ def separation_quotas(table: Table, header: str, window: int) -> tuple[list[Quot
                 groups.setdefault(key, _Group(value, line, [])).arms.append(name)
     title = table.header[column]
     quotas = [
-        Quota(group.arms, window=window, at_most=1, name=f"{title} {group.value!r}")
+        Quota(group.arms, window=rounds, at_most=1, name=f"{title} {group.value!r}")
         for group in groups.values()
     ]
     return quotas, _overlap_remarks(groups, title)

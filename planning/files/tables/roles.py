@@ -92,8 +92,33 @@ _DAYS_PER_UNIT: dict[str, Fraction | int] = {
     "hour": Fraction(1, 24),
     "day": 1,
     "week": 7,
-    "wk": 7,
     "fortnight": 14,
+}
+#: The units that have no fixed length, with their usual days. Those serve only as advice.
+_USUAL_DAYS_PER_UNIT = {"month": 30, "quarter": 91, "year": 365}
+#: The short forms of units. An "m" could be a minute or a month, so it is not among them.
+_UNIT_OF_ABBREVIATION = {
+    "min": "minute",
+    "h": "hour",
+    "hr": "hour",
+    "d": "day",
+    "w": "week",
+    "wk": "week",
+    "mo": "month",
+    "mth": "month",
+    "y": "year",
+    "yr": "year",
+}
+UNIT_OF_ADVERB = {
+    "hourly": "hour",
+    "daily": "day",
+    "weekly": "week",
+    "fortnightly": "fortnight",
+    "monthly": "month",
+    "quarterly": "quarter",
+    "yearly": "year",
+    "annually": "year",
+    "annual": "year",
 }
 
 
@@ -112,9 +137,21 @@ def unit_in(header: str) -> str:
     return found[0].strip("()[] ") if found else ""
 
 
+def unit_named(text: str) -> str:
+    """The unit of time in text such as "wks", "in days" or "hours ago", or "" if there is none."""
+    word = simplify(text).removeprefix("in ").removesuffix(" ago").removesuffix("s")
+    word = _UNIT_OF_ABBREVIATION.get(word, word)
+    return word if word in _DAYS_PER_UNIT or word in _USUAL_DAYS_PER_UNIT else ""
+
+
 def days_in_unit(unit: str) -> Fraction:
     """The days in a unit of time, such as "weeks" or "hours ago". It is 0 if the unit has no fixed length."""
-    return Fraction(_DAYS_PER_UNIT.get(simplify(unit).removesuffix(" ago").removesuffix("s"), 0))
+    return Fraction(_DAYS_PER_UNIT.get(unit_named(unit), 0))
+
+
+def usual_days_in_unit(unit: str) -> Fraction:
+    """The same, with a month, a quarter and a year at their usual lengths."""
+    return days_in_unit(unit) or Fraction(_USUAL_DAYS_PER_UNIT.get(unit_named(unit), 0))
 
 
 def split_window(role: str) -> tuple[str, str]:
@@ -143,6 +180,8 @@ def parse_columns(given: str | Sequence[str] | None) -> dict[str, str]:
             raise InputError(
                 f"--columns gives two columns as {role!r}; keep one, and head the other {role!r}"
             )
+        if role in DELAY_ROLES:  # As with any one role, the later choice holds.
+            columns = {other: text for other, text in columns.items() if other not in DELAY_ROLES}
         if role == "ignore" and role in columns:
             columns[role] += "+" + header.strip()
         else:

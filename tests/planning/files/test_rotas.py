@@ -120,7 +120,7 @@ def test_a_figure_falls_back_on_another_font(tmp_path):
     assert len(ax.get_yticklabels()[0].get_fontfamily()) > 1
 
 
-def test_a_study_keeps_names_as_text(tmp_path, monkeypatch):
+def test_a_study_keeps_names_as_text(tmp_path):
     (tmp_path / "arms").mkdir()
     planning.write(planning.Blocking([1, 1], [2, 3]), tmp_path / "arms" / "Dvořák.json")
     for _ in range(2):  # The second run resumes.
@@ -128,7 +128,7 @@ def test_a_study_keeps_names_as_text(tmp_path, monkeypatch):
             folder=tmp_path / "arms", methods=["greedy"], jobs=1, output=tmp_path / "rows.csv"
         )
         assert (tmp_path / "rows.csv").read_bytes().count(codecs.BOM_UTF8) == len(study.rows) == 1
-    monkeypatch.setattr(Study, "table", lambda _: [("\\input{x}--`a'\n$",)])
+    study = Study([study.rows[0] | {"method": "\\input{x}--`a'\n$"}])
     assert (
         r"\textbackslash{}input\{x\}-{}-\textasciigrave{}a\textquotesingle{}\textbackslash{}n\$"
         in study.to_latex()

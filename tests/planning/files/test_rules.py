@@ -122,16 +122,16 @@ def test_a_header_gives_the_window(saved, header, days, window):
 @pytest.mark.parametrize(
     ("header", "days", "words"),
     [
-        ("max plays (per week)", None, "give --from"),
-        ("max plays (annual)", 1, "no fixed, whole number"),
-        ("max plays per month", 1, "no fixed, whole number"),
-        ("max plays (pro Woche)", 1, "no fixed, whole number"),
-        ("max plays per week", 2, "no fixed, whole number"),
+        ("max plays (per week)", None, "give --from.*most-plays-in-7="),
+        ("max plays (annual)", 1, "no fixed, whole number.*most-plays-in-365="),
+        ("max plays per month", 1, "no fixed, whole number.*most-plays-in-30="),
+        ("max plays (pro Woche)", 1, "no fixed, whole number.*most-plays-in-7="),
+        ("max plays per week", 2, "no fixed, whole number.*most-plays-in-4="),
     ],
 )
 def test_a_period_that_is_no_window_is_refused(saved, header, days, words):
     path, dates = saved(f"{HEADER}{header}\nx,1,1,2"), {"first_day": days and MONDAY, "round_days": days}
-    with pytest.raises(InputError, match=f"{words}.*most-plays-in-7="):
+    with pytest.raises(InputError, match=words):
         planning.read(path, **dates)
     assert planning.read(path, columns={"most plays in 7": header}, **dates).quotas[0].window == 7
 
