@@ -26,7 +26,7 @@ _NEAR_SHARE = Fraction(1, 15)
 class Duration(NamedTuple):
     """So many of a unit, which is "round" or a unit of time."""
 
-    count: Fraction
+    amount: Fraction
     unit: str
     #: Whether it says how often something happens, as "weekly" and "every 3 days" do.
     is_frequency: bool
@@ -36,16 +36,16 @@ class Duration(NamedTuple):
     def rounds(self, dates: Dates | None) -> Fraction:
         """Its length in rounds. Otherwise it raises ValueError, with text that can follow "which"."""
         if self.unit == "round":
-            return self.count
+            return self.amount
         if not days_in_unit(self.unit):
-            days = self.count * usual_days_in_unit(self.unit)
+            days = self.amount * usual_days_in_unit(self.unit)
             raise ValueError(f"is in {self.unit}s, which differ in length; {_what_to_write(days, dates)}")
         if not dates:
             raise ValueError(
                 f"is in {self.unit}s, and so needs dates; give the first day, as in --from 2027-01-04 "
                 "(first_day in Python), or write a number of rounds"
             )
-        return self.count * days_in_unit(self.unit) / dates.days
+        return self.amount * days_in_unit(self.unit) / dates.days
 
     def whole_rounds(self, dates: Dates | None) -> int:
         """The same, for a duration that must be a whole number of rounds."""
