@@ -193,12 +193,16 @@ def planted_command(
     name: Name,
     size: Size = None,
     seed: Seed = 0,
+    decoys: Annotated[
+        float | None,
+        typer.Option(help="For a hidden family: decoys for each planted one. Default: where it is hard."),
+    ] = None,
     is_blind: Annotated[
         bool, typer.Option("--blind", help="Leave the answer out: `about` keeps only the horizon.")
     ] = False,
 ) -> None:
     """A reduction's instance with a known answer."""
-    reduction = planted(name, size, seed)
+    reduction = planted(name, size, seed, decoys=decoys)
     print_reduction(reduction, options, blind(reduction.problem) if is_blind else None)
 
 

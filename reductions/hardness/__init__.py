@@ -1,4 +1,5 @@
 """Reductions from NP-hard problems to planning problems, and generators of instances with a known answer.
 
-Start at `base.py`. The shortest reduction is `max_cover.py`.
+Start at `base.py`. The shortest reduction is `max_cover.py`. `planting.py` lists the planted families, and
+`levels.py` says which of their instances a suite holds.
 """

@@ -4,6 +4,8 @@ In a pinwheel instance, each task must run once in every window of its period. I
 1, and a *rota* is a repeating schedule that meets every period. *Splitting* replaces a task of period p by q
 tasks of period p·q. That keeps the density, and keeps a rota, as the new tasks take the old one's turns.
 
+The families that solvers find hard are in the folder `hidden`.
+
 The first line of each generator's docstring is its entry in `banditplan generate planted --help`.
 """
 
@@ -11,11 +13,12 @@ import heapq
 from collections.abc import Callable
 from fractions import Fraction
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from banditplan_base.checks import whole_number
+from banditplan_base.errors import InputError
 from planning.engine.searches.depth_first.cycles import CycleSearch
 from planning.engine.searches.depth_first.play_rules import deadline_rules
 from planning.model.inputs.names import look_up
@@ -24,9 +27,14 @@ from planning.model.rules.quotas import Quota
 from planning.model.solver_protocol import Task
 from reductions.hardness.base import Reduction
 from reductions.hardness.disjoint_paths import DisjointPaths
+from reductions.hardness.hidden.cover import hidden_cover
+from reductions.hardness.hidden.paths import hidden_paths
+from reductions.hardness.hidden.pinwheels import hidden_pinwheels
+from reductions.hardness.hidden.recharging import hidden_recharging
 from reductions.hardness.max_cover import MaxCover
 from reductions.hardness.packing import PinwheelPacking
 from reductions.hardness.pinwheel import Pinwheel
+from reductions.hardness.seeding import seeded_rng
 
 #: The most tasks in a dense pinwheel.
 _MOST_TASKS = 20_000
@@ -52,13 +60,9 @@ def _checked_size(size: int, least: int, most: int) -> int:
     return whole_number(size, "the size", least, most)
 
 
-def _seeded_rng(seed: int) -> "np.random.Generator":
-    return np.random.default_rng(whole_number(seed, "the seed", least=0))
-
-
 def _split_tasks(kept: list[int], splittable: list[int], size: int, seed: int) -> Pinwheel:
     """A pinwheel of `size` tasks: those of the `kept` periods, and what random splits make of the others."""
-    rng = _seeded_rng(seed)
+    rng = seeded_rng(seed)
     # Short periods tend to be split first, and none gets a factor of 3 beyond 9. Both keep the periods' least
     # common multiple, which is the length of a rota, small.
     heap = [(0.0, period) for period in splittable]  # Each entry is (priority, period).
@@ -143,7 +147,7 @@ def _try_minimal_periods(size: int, rng: "np.random.Generator") -> list[int] | N
 def minimal_packing(size: int, seed: int = 0) -> PinwheelPacking:
     """A packing below density 1 that has a rota, but has none if any period is lowered; 4 to 10 tasks."""
     size = _checked_size(size, 4, _MOST_MINIMAL_TASKS)
-    rng = _seeded_rng(seed)
+    rng = seeded_rng(seed)
     periods = None
     while periods is None:
         periods = _try_minimal_periods(size, rng)
@@ -166,7 +170,7 @@ def misleading_cover(size: int, seed: int = 0) -> MaxCover:
     # wide enough to hold more elements than the earlier decoys leave of a row.
     rows = _checked_size(size, 2, _MOST_SETS)
     width = 4 * rows
-    rng = _seeded_rng(seed)
+    rng = seeded_rng(seed)
     grid = rng.permutation(rows * width).reshape(rows, width) + 1
     sets = grid.tolist()
     used_columns = 0
@@ -189,7 +193,7 @@ def routable_grid(size: int, seed: int = 0) -> DisjointPaths:
     indices = range(_checked_size(size, 1, _MOST_PAIRS))
     edges = [(f"{r},{c - 1}", f"{r},{c}") for r in indices for c in indices]
     edges += [(f"{r},{c}", f"{r + 1},{c}") for r in indices for c in indices]
-    columns = _seeded_rng(seed).permutation(size)
+    columns = seeded_rng(seed).permutation(size)
     pairs = [(f"{r},-1", f"{size},{c}") for r, c in enumerate(columns)]
     return DisjointPaths(edges, pairs, directed=True).noting(answer="yes", optimum=size)
 
@@ -206,13 +210,22 @@ def crossing_grid(size: int, seed: int = 0) -> DisjointPaths:
             edges.append((f"{r},{c} out", f"{r},{c + 1} in"))
         if r + 1 < size:
             edges.append((f"{r},{c} out", f"{r + 1},{c} in"))
-    order = _seeded_rng(seed).permutation(size)
+    order = seeded_rng(seed).permutation(size)
     pairs = [(f"{r},0 in", f"{size - 1},{r} out") for r in order]
     return DisjointPaths(edges, pairs, directed=True).noting(answer="no", optimum=1)
 
 
-#: Each planted family's generator, which takes a size and a seed, and its default size.
-PLANTED: dict[str, tuple[Callable[[int, int], Reduction[Any]], int]] = {
+#: A generator, which takes a size and a seed, and its default size.
+_Family: TypeAlias = tuple[Callable[..., Reduction[Any]], int]
+#: The families whose generators also take a density of `decoys`.
+_HIDDEN: dict[str, _Family] = {
+    "hidden-pinwheels": (hidden_pinwheels, 60),
+    "hidden-cover": (hidden_cover, 40),
+    "hidden-paths": (hidden_paths, 40),
+    "hidden-recharging": (hidden_recharging, 70),
+}
+#: Every planted family.
+PLANTED: dict[str, _Family] = {
     "pinwheel-split": (split_pinwheel, 10),
     "pinwheel-unsplit": (unsplit_pinwheel, 13),
     "pinwheel-no": (impossible_pinwheel, 7),
@@ -221,10 +234,13 @@ PLANTED: dict[str, tuple[Callable[[int, int], Reduction[Any]], int]] = {
     "cover": (misleading_cover, 4),
     "routable-grid": (routable_grid, 4),
     "crossing-grid": (crossing_grid, 4),
+    **_HIDDEN,
 }
 
 
-def planted(name: str, size: int | None = None, seed: int = 0) -> Reduction[Any]:
+def planted(
+    name: str, size: int | None = None, seed: int = 0, *, decoys: float | None = None
+) -> Reduction[Any]:
     """Make a hard instance around an answer that is known.
 
     Parameters
@@ -240,16 +256,27 @@ def planted(name: str, size: int | None = None, seed: int = 0) -> Reduction[Any]
         - "packing-no" (7 tasks): the same, with the longest period lowered by one.
         - "cover" (4 sets to choose): a full cover, beside decoys that greedy prefers.
         - "routable-grid", "crossing-grid" (4 pairs): a grid on which all pairs can be joined, or only one.
+
+        Solvers decide those quickly. They stay well below the optimum of these, with the default decoys.
+
+        - "hidden-pinwheels" (60 machines): dense pinwheels whose tasks each need a machine and a worker.
+        - "hidden-cover" (40 sets to choose): a partition, among random sets of the same size.
+        - "hidden-paths" (40 pairs): disjoint paths through a layered network, among random links.
+        - "hidden-recharging" (70 arms): recharging arms that pay only after certain rests.
     size : int, optional
-        The number of tasks, of sets to choose, or of pairs.
+        The number of tasks, machines, sets to choose, pairs or arms.
     seed : int, default 0
         The seed of the random choices.
+    decoys : float, optional
+        For a hidden family, the decoys for each planted task, set, link or pair of rests. The defaults are
+        0, 30, 2 and 0, in the order above.
 
     Returns
     -------
     reduction
-        An object of one of this module's classes. Its `problem.about` holds the `answer`, "yes" or "no", and
-        either the `optimum`, or `optimum_below` with a `proof` in words.
+        An object with the methods of this module's classes. Its `problem.about` holds the `answer`, "yes" or
+        "no", and either the `optimum`, or `optimum_below` with a `proof` in words. For a hidden family it
+        also holds the `planted_schedule`, which earns the optimum.
 
     Examples
     --------
@@ -259,4 +286,9 @@ def planted(name: str, size: int | None = None, seed: int = 0) -> Reduction[Any]
     ('no', 1)
     """
     generate, default_size = look_up(PLANTED, name, "planted family")
-    return generate(default_size if size is None else size, seed)
+    size = default_size if size is None else size
+    if decoys is None:
+        return generate(size, seed)
+    if name not in _HIDDEN:
+        raise InputError(f"{name} has no density of decoys; leave it out, or use one of {', '.join(_HIDDEN)}")
+    return generate(size, seed, decoys)

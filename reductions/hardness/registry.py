@@ -14,10 +14,12 @@ from reductions.hardness.disjoint_paths import DisjointPaths
 from reductions.hardness.max_cover import MaxCover
 from reductions.hardness.packing import PinwheelPacking
 from reductions.hardness.pinwheel import Pinwheel
+from reductions.hardness.target import RewardTarget
 from reductions.hardness.welfare import SubmodularWelfare
 
 REDUCTIONS: dict[str, type[Reduction[Any]]] = {
-    cls.name: cls for cls in (Pinwheel, PinwheelPacking, MaxCover, DisjointPaths, SubmodularWelfare)
+    cls.name: cls
+    for cls in (Pinwheel, PinwheelPacking, MaxCover, DisjointPaths, SubmodularWelfare, RewardTarget)
 }
 
 
