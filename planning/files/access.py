@@ -16,14 +16,14 @@ from planning.files.results.rotas import sheets_of, to_calendar
 from planning.files.rules.factors import with_factors
 from planning.files.saving import atomic_write, check_target, for_spreadsheets, to_csv
 from planning.files.tables.frames import Source, frame_grid, is_path
-from planning.files.tables.grids import grids_of
 from planning.files.tables.reader import TableOptions
 from planning.files.tables.roles import Columns
+from planning.files.tables.splitting import grids_of
 from planning.files.tables.workbooks import to_workbook
 from planning.files.text.json_text import parse_json, to_json
 from planning.files.text.source import Location, decode_with_remark, is_json, prefix_errors_with, read_bytes
 from planning.model.inputs.names import look_up
-from planning.model.problems import Problem, with_remarks
+from planning.model.problems import Problem, remarks, with_remarks
 from planning.model.result import Result
 from planning.model.rules.dates import Dates, Day
 from planning.model.rules.history import named_in
@@ -171,7 +171,11 @@ def read(
     if earlier is None:
         return problem
     with prefix_errors_with(after) if is_path(after) else nullcontext():
-        return problem.after(earlier)
+        problem = problem.after(earlier)
+    if earlier.get("from_table"):
+        notes = (f"in the earlier plan, {note}" for note in earlier["notes"])
+        problem = with_remarks(problem, *remarks(problem), *notes)
+    return problem
 
 
 class Report(Protocol):

@@ -21,6 +21,7 @@ import numpy as np
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.files.rules.columns import with_table_rules
+from planning.files.rules.merged_headings import with_rule_headings
 from planning.files.tables.cells import NumberReader
 from planning.files.tables.durations import Duration, duration_in, refuse_uneven_unit
 from planning.files.tables.grids import CellGrid, ErrorCell, is_blank
@@ -54,7 +55,9 @@ class _Entry(NamedTuple):
 
 def _wide_columns(table: Table) -> list[tuple[int, int]]:
     """The delay and the column of each header that is a whole number, in order of delay."""
-    matches = (re.fullmatch(r"([0-9]{1,15})(?:[.,]0*)?", header) for header in table.header)
+    matches = (
+        re.fullmatch(r"(-?[0-9]{1,15})(?:[.,]0*)?", header.replace("−", "-")) for header in table.header
+    )
     return sorted((int(match[1]), j) for j, match in enumerate(matches) if match)
 
 
@@ -273,6 +276,7 @@ def problem_in_table(grids: Sequence[CellGrid], options: TableOptions) -> Proble
     except NoHeaderError as error:
         message = _missing_columns_message(error.nearest) if error.nearest else ""
         raise NoHeaderError(message or str(error)) from None
+    table = with_rule_headings(table)
     value_role = _value_role(table)
     delay_role = table.first_role(*DELAY_ROLES)
     problem, rule_usage = with_table_rules(_problem_without_rules(table, value_role), table)

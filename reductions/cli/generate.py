@@ -127,10 +127,10 @@ def edp_command(
 ) -> None:
     """Edge-disjoint paths: join the most pairs of vertices by paths that share no edge."""
     check_outputs([graph], (options.output, _JSON_ENDINGS))
-    network, summary, notes, repeats_note = read_graph_with_notes(
+    network, summary, notes, repeats_note, sheet_note = read_graph_with_notes(
         graph, directed=directed, keep_both=keep_both, format=format
     )
-    for message in [f"read {summary}", repeats_note, *notes]:
+    for message in [f"read {summary}", repeats_note, sheet_note, *notes]:
         if message:
             note(message)
     with prefix_errors_with(graph):

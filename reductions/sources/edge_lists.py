@@ -6,11 +6,20 @@ something else are refused, unless the user settles the matter with a `format`.
 """
 
 import re
+from functools import partial
 
 from banditplan_base.errors import InputError
 from planning.files.tables.grids import CellGrid
+from planning.files.tables.merges import filled_down, unmerge
 from planning.model.inputs.names import some_of
-from reductions.sources.headers import CLEAR_TITLES, Header, find_end_columns, find_header, normalise_title
+from reductions.sources.headers import (
+    CLEAR_TITLES,
+    HEADER_SEARCH_ROWS,
+    Header,
+    find_end_columns,
+    find_header,
+    normalise_title,
+)
 from reductions.sources.listing import GraphListing, Link
 from reductions.sources.lookalikes import (
     EDGE_LIST_ADVICE,
@@ -147,9 +156,32 @@ def _from_rows(rows: list[Row], format: str | None, space_separated: bool) -> Gr
     return _read_first_two_columns("an edge list", rows, notes)
 
 
+def _unmerged(grid: CellGrid) -> CellGrid:
+    """The sheet with each merged cell's value in all its cells, under the header if it has clear titles."""
+    rows = list(grid.rows())
+    for index, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
+        line, _ = row
+        cells = filled_down(grid, row)
+        if find_end_columns([str(cell).strip() for cell in cells]):
+            table = unmerge(grid, None, (line, cells), rows[index + 1 :])
+            end_columns = find_end_columns([str(cell).strip() for cell in table.header]) or ()
+            for first, *_ in table.merged_headings:
+                if first in end_columns:
+                    fault = f"{table.header[first]!r} is merged over columns that could each be a link's end"
+                    raise InputError(f"line {line}: {fault}; give each a title of its own")
+            rows = [*rows[:index], (line, table.header), *table.rows]
+            return table.grid._replace(rows=partial(iter, rows))
+    table = unmerge(grid, None, None, rows)
+    return table.grid._replace(rows=partial(iter, table.rows))
+
+
 def from_sheet(grid: CellGrid, format: str | None) -> GraphListing:
     """Read one sheet of a workbook. `format` is one of `FORMATS`, or None to detect the layout."""
-    return _from_rows(grid_rows(grid), format, space_separated=False)
+    if grid.merges:
+        grid = _unmerged(grid)
+    listing = _from_rows(grid_rows(grid), format, space_separated=False)
+    listing.sheet_note = grid.remark
+    return listing
 
 
 def _refuse_commented_out_links(rows: list[Row], comments: dict[int, str]) -> None:

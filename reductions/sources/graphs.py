@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from banditplan_base.errors import InputError
 from banditplan_base.flags import with_python_names
-from planning.files.tables.grids import grids_of
+from planning.files.tables.splitting import grids_of
 from planning.files.text.source import Location, decode, is_workbook, prefix_errors_with, read_bytes
 from planning.model.inputs.names import look_up
 from reductions.sources import edge_lists, networkx_formats, numbered, sndlib
@@ -57,6 +57,8 @@ class GraphWithNotes(NamedTuple):
     notes: list[str]
     #: The note on links that the file lists more than once, or "" if there are none.
     repeats_note: str
+    #: The note on a sheet's hidden cells or its footnote, or "" if there is none.
+    sheet_note: str
 
 
 def _read_xml(data: bytes) -> GraphListing:
@@ -139,7 +141,7 @@ def read_graph_with_notes(
     links, repeats_note = distinct_links(listing, directed, keep_both)
     graph = to_networkx(listing, links, directed)
     notes += ambiguous_name_notes(graph)
-    return GraphWithNotes(graph, _summary(graph, listing.format), notes, repeats_note)
+    return GraphWithNotes(graph, _summary(graph, listing.format), notes, repeats_note, listing.sheet_note)
 
 
 def read_graph(
@@ -180,6 +182,6 @@ def read_graph(
     [('Harbour', 'Hill'), ('Hill', 'Mill')]
     """
     result = read_graph_with_notes(path, directed=directed, keep_both=keep_both, format=format)
-    if result.repeats_note:
-        warnings.warn(result.repeats_note, stacklevel=2)
+    for note in filter(None, (result.repeats_note, result.sheet_note)):
+        warnings.warn(note, stacklevel=2)
     return result.graph

@@ -48,6 +48,8 @@ class GraphListing:
     attributes: dict[str, Any] = field(default_factory=dict)
     #: Remarks for the user, such as what in the file was ignored.
     notes: list[str] = field(default_factory=list)
+    #: A remark on a sheet's hidden cells or its footnote, or "" if there is none.
+    sheet_note: str = ""
 
     def declare_numbered_vertices(self, count: int) -> None:
         """Declare the vertices 1 to `count`. If too many of them have no link, add a note instead."""

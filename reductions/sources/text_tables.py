@@ -9,7 +9,8 @@ import re
 from typing import NamedTuple
 
 from banditplan_base.errors import InputError
-from planning.files.tables.grids import CellGrid, grids_of
+from planning.files.tables.grids import CellGrid
+from planning.files.tables.splitting import grids_of
 from reductions.sources.headers import HEADER_SEARCH_ROWS, find_end_columns
 from reductions.sources.rows import Row, grid_rows
 

@@ -13,8 +13,8 @@ from banditplan_base.errors import InputError
 from planning.files.results.solutions import is_solution, read_solution
 from planning.files.results.tables import claims_in_table
 from planning.files.tables.frames import Source, frame_grid, is_path
-from planning.files.tables.grids import grids_of
 from planning.files.tables.reader import TableOptions
+from planning.files.tables.splitting import grids_of
 from planning.files.text.json_text import parse_json
 from planning.files.text.schema import check_format, validate_shape
 from planning.files.text.source import Location, decode, is_json, is_workbook, prefix_errors_with, read_bytes

@@ -26,6 +26,8 @@ PLAN_SHEET = "plan"
 GRID_SHEET = "grid"
 #: The title of the sheet with each arm's plays and earnings.
 TOTALS_SHEET = "totals"
+#: The title of the sheet with the plays before round 1.
+HISTORY_SHEET = "history"
 #: The header of the rounds in the sheet of history. It is not a synonym of "round", so that the reader never
 #: mistakes that sheet for the plan.
 HISTORY_HEADER = "played in round"
@@ -86,7 +88,7 @@ def sheets_of(result: Result) -> dict[str, list[Sequence[Any]]]:
     if arm_count <= _MOST_CELLS:
         sheets[TOTALS_SHEET] = _totals_rows(result, schedule)
     if history:
-        sheets["history"] = [(HISTORY_HEADER, "name"), *history]
+        sheets[HISTORY_SHEET] = [(HISTORY_HEADER, "name"), *history]
     return sheets
 
 
@@ -99,6 +101,7 @@ def to_calendar(result: Result) -> bytes:
     """An iCalendar file with an all-day event for each play. The events of a cycle recur.
 
     An event's identifier depends only on its arm and its day, so importing it again does not duplicate it.
+    In a cycle it also depends on how the event recurs, since another rule makes it another series of events.
     """
     import icalendar
 
@@ -113,12 +116,15 @@ def to_calendar(result: Result) -> bytes:
     assert dates and result.rounds
     # The history's rows have rounds below 1, and an idle round's row has no name.
     plays = [(t, day, name) for t, day, name, *_ in rows if t > 0 and name]
+    if not plays:  # A calendar must have at least one component (RFC 5545, section 3.6).
+        raise InputError("the plan has no plays, and a calendar needs an event; save it as .csv or .json")
+    recurrence = "" if result.horizon is not None else f" every {len(result.rounds)} × {dates.days} days"
     calendar = icalendar.Calendar()
     calendar.add("prodid", "-//banditplan//banditplan//EN")
     calendar.add("version", "2.0")
     for t, day, name in plays:
         event = icalendar.Event()
-        event.add("uid", str(uuid.uuid5(_EVENT_NAMESPACE, f"{day} {name!a}")))
+        event.add("uid", str(uuid.uuid5(_EVENT_NAMESPACE, f"{day} {name!a}{recurrence}")))
         # The first day stands in for the time of writing, so that the same plan always gives the same file.
         event.add("dtstamp", datetime.datetime.combine(dates.first, datetime.time(), datetime.UTC))
         event.add("dtstart", day)

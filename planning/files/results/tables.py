@@ -15,9 +15,17 @@ from typing import Any, TypeAlias
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from banditplan_base.flags import with_python_names
-from planning.files.results.rotas import GRID_SHEET, HISTORY_HEADER, PLAN_SHEET, PLAYED_CELL, TOTALS_SHEET
+from planning.files.results.rotas import (
+    GRID_SHEET,
+    HISTORY_HEADER,
+    HISTORY_SHEET,
+    PLAN_SHEET,
+    PLAYED_CELL,
+    TOTALS_SHEET,
+)
 from planning.files.tables.cells import name_in
 from planning.files.tables.grids import CellGrid, is_blank
+from planning.files.tables.merges import unmerge
 from planning.files.tables.reader import NoHeaderError, Table, TableOptions, read_number, read_table
 from planning.files.tables.remarks import reading_notes
 from planning.files.text.dates import ANY_DAY, CellError, days_in, in_one_order
@@ -47,15 +55,19 @@ def _plays_by_round(table: Table, role: str, least: int, most: int) -> Iterator[
         yield whole_number(t, f"row {line}: the round", least, most), name
 
 
-def _history_plays(grids: list[CellGrid]) -> list[_Play]:
-    """The plays in a workbook's sheet of history, if it has one."""
+def _history_plays(grids: list[CellGrid]) -> tuple[list[_Play], str]:
+    """The plays in a workbook's sheet of history, if it has one, and any remark on that sheet."""
     if not grids[0].sheet:
-        return []
+        return [], ""
+    if HISTORY_SHEET in grids[0].hidden_sheets:
+        raise InputError(
+            f"the sheet {HISTORY_SHEET!r} is hidden; unhide it, or delete it if it should not count"
+        )
     try:
         history = read_table(grids, lambda table: table.column(HISTORY_HEADER) is not None, expected="")
     except NoHeaderError:
-        return []
-    return list(_plays_by_round(history, HISTORY_HEADER, -MAX_DELAY, 0))
+        return [], ""
+    return list(_plays_by_round(history, HISTORY_HEADER, -MAX_DELAY, 0)), history.grid.remark
 
 
 def _read_days(
@@ -170,7 +182,10 @@ def _grid_sheet_remarks(grids: list[CellGrid], schedule: list[list[str]]) -> lis
     for grid in grids:
         if grid.sheet != GRID_SHEET:
             continue
-        (_, header), *rows = grid.rows()
+        first, *rows = grid.rows()
+        _, header = first
+        with suppress(InputError):  # This sheet is only compared, so no layout of it is an error.
+            header, rows, *_ = unmerge(grid, None, first, rows)
         for t, ((_, cells), names) in enumerate(zip(rows, schedule, strict=False), 1):
             marked = {
                 name_in(name) for name, cell in zip(header, cells, strict=False) if cell == PLAYED_CELL.text
@@ -234,7 +249,9 @@ def claims_in_table(grids: list[CellGrid], options: TableOptions, round_days: in
         roles["date"] = table.columns("date") or table.columns("round")
         dates, plays = _plays_by_date(table, roles["date"][0], options, round_days)
         claims |= dates.to_file() | {"by_dates": True}
-    schedule, history = _schedule_and_history(plays + _history_plays(grids))
+    past_plays, history_remark = _history_plays(grids)
+    remarks.append(history_remark)
+    schedule, history = _schedule_and_history(plays + past_plays)
     if history:
         claims["history"] = history
     remarks += _grid_sheet_remarks(views, schedule)

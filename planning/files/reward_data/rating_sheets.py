@@ -14,6 +14,7 @@ from typing import Literal, TypeAlias
 from banditplan_base.errors import InputError
 from planning.files.tables.cells import is_missing, name_in, refuse_error_cells
 from planning.files.tables.grids import Cell, CellGrid, Row, is_blank
+from planning.files.tables.merges import filled_down, stands_over, unmerge
 from planning.files.tables.reader import UNNAMED_HEADERS, Table
 from planning.files.tables.roles import simplify
 
@@ -124,6 +125,21 @@ def _starts_with_title(rows: list[Row], unrated: Unrated) -> bool:
     return len(filled) == 1 and len(last) > 1 and not could_be_rating(filled[0], unrated)
 
 
+def _from_filled_down(grid: CellGrid, rows: list[Row]) -> list[Row]:
+    """The rows, of which the first has any headings that are merged down into it."""
+    line, _ = rows[0]
+    return [(line, filled_down(grid, rows[0])), *rows[1:]]
+
+
+def _starts_with_band(grid: CellGrid, rows: list[Row], unrated: Unrated) -> bool:
+    """Whether the first row holds merged group headings, and the header stands under them."""
+    if len(rows) < 3 or not stands_over(grid, rows[0], rows[1]):
+        return False
+    _, first = rows[0]
+    has_only_words = not any(could_be_rating(cell, unrated) for cell in first if not is_blank(cell))
+    return has_only_words and _starts_with_header(_from_filled_down(grid, rows[1:_SAMPLE_ROWS]), unrated)
+
+
 def table_of_ratings(grids: Sequence[CellGrid], unrated: Unrated, *, has_header: bool) -> tuple[Table, bool]:
     """The table, and whether it has a header. Without one, its columns are headed 1, 2, ...
 
@@ -131,12 +147,17 @@ def table_of_ratings(grids: Sequence[CellGrid], unrated: Unrated, *, has_header:
     """
     grid = max(grids, key=_delimiter_score)
     rows = list(grid.rows())
-    while not has_header and _starts_with_title(rows, unrated):
-        del rows[0]
+    row_above = None
+    while not has_header and (_starts_with_title(rows, unrated) or _starts_with_band(grid, rows, unrated)):
+        row_above = rows.pop(0)
     refuse_error_cells(cell for _, cells in rows for cell in cells)
     if rows and not has_header:
-        has_header = _starts_with_header(rows, unrated)
-    header_line, header = rows.pop(0) if has_header else (0, [])
+        has_header = _starts_with_header(_from_filled_down(grid, rows), unrated)
+    header_row = None
+    if has_header:
+        header_row, *rows = _from_filled_down(grid, rows)
+    header_line, _ = header_row or (0, [])
+    header, rows, grid, *_ = unmerge(grid, row_above, header_row, rows, numbers_are_data=True)
     if not rows:
         raise InputError("there are no ratings; add a row for each person")
     if grid.delimiter:  # In a text file all rows must be equally wide. A sheet's rows are padded instead.

@@ -112,7 +112,10 @@ def texts_of(table: Table, rule: RuleColumns) -> dict[int, str]:
     rows = ((line, [_cell_text(cells[j], rule.role) for j in rule.columns]) for line, cells in table.rows)
     if len(set(rule.columns)) < len(rule.columns):  # A column is listed twice if the other end has none.
         return {line: f"{texts[0]} to ?" for line, texts in rows if texts[0]}
-    return {line: " to ".join(text or "?" for text in texts) for line, texts in rows if any(texts)}
+    # Equal ends, as from a cell that is merged across both columns, are read once: "Sat, Sun" is no range.
+    return {
+        line: " to ".join(text or "?" for text in dict.fromkeys(texts)) for line, texts in rows if any(texts)
+    }
 
 
 def _look_like_rules(texts: list[str], role: str) -> bool:

@@ -16,7 +16,8 @@ import numpy as np
 
 from banditplan_base.errors import InputError
 from planning.files.tables.cells import name_in
-from planning.files.tables.grids import Cell, CellGrid, grids_of, is_blank
+from planning.files.tables.grids import Cell, CellGrid, is_blank
+from planning.files.tables.splitting import grids_of
 from planning.files.text.source import read_bytes
 from planning.model.inputs.exact_numbers import Exact, exact_float
 from planning.model.inputs.frames import collected, columns_of, index_of, is_frame, is_missing

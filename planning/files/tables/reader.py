@@ -11,12 +11,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from banditplan_base.errors import InputError
 from planning.files.tables.cells import NumberReader, name_in, refuse_error_cells
 from planning.files.tables.grids import Cell, CellGrid, ErrorCell, Row, is_blank
+from planning.files.tables.merges import filled_down, stands_over, unmerge
 from planning.files.tables.roles import (
     DELAY_ROLES,
     SYNONYMS,
@@ -84,6 +85,10 @@ class Table:
     label_columns: tuple[int, ...] = ()
     #: `read_table` leaves these at their defaults. A caller that needs the user's options puts them in.
     options: TableOptions = field(default_factory=TableOptions)
+    #: The columns of each heading that a workbook merges over several. The header repeats it in each.
+    merged_headings: tuple[tuple[int, ...], ...] = ()
+    #: Each column that a workbook puts under a group heading, in the row above the header, with that heading.
+    group_headings: tuple[tuple[int, str], ...] = ()
 
     @cached_property
     def _columns_by_header(self) -> dict[tuple[Callable[[str], str], str], list[int]]:
@@ -145,6 +150,9 @@ class Table:
         return f" (cell {get_column_letter(column + 1)}{line} of sheet {self.grid.sheet!r})"
 
     def _refuse_ambiguity(self, candidates: list[int], role: str) -> None:
+        if tuple(candidates) in self.merged_headings:
+            fault = f"{self.header[candidates[0]]!r} is merged over columns that could each be the {role}"
+            raise InputError(f"row {self.header_line}: {fault}; give each a heading of its own")
         if len(candidates) > 1:
             both = " and ".join(repr(self.header[j]) for j in candidates[:2])
             raise InputError(
@@ -276,21 +284,31 @@ class _Candidate(NamedTuple):
     #: A table with this header, and no rows yet.
     table: Table
     header_cells: list[Cell]
+    #: The row before it, which may hold a title or group headings.
+    row_above: Row | None
     #: All of a grid's candidates share this iterator, so it is valid only until the next one is taken.
     rows_below: Iterator[Row]
 
 
 def _read_rows(candidate: _Candidate) -> Table:
     """The candidate's table with its rows, all padded to the width of the header."""
-    table = candidate.table
     refuse_error_cells(candidate.header_cells)
+    header_row = (candidate.table.header_line, candidate.header_cells)
+    unmerged = unmerge(candidate.table.grid, candidate.row_above, header_row, list(candidate.rows_below))
+    table = replace(
+        candidate.table,
+        header=[name_in(cell) for cell in unmerged.header],
+        grid=unmerged.grid,
+        merged_headings=unmerged.merged_headings,
+        group_headings=unmerged.group_headings,
+    )
     width = len(table.header)
     delimiter = table.grid.delimiter
     # An unquoted comma pushes cells to the right, so in CSV nothing may stand past the last named column.
     named_width = max(j for j, text in enumerate(table.header) if text) + 1
     allowed_width = named_width if delimiter == "," else width
     rows = []
-    for line, cells in candidate.rows_below:
+    for line, cells in unmerged.rows:
         if delimiter and not all(map(is_blank, cells[allowed_width:])):
             advice = "quote any cell that holds the delimiter or a decimal comma, or name the column"
             raise InputError(f"row {line}: there are more cells than the header has names; {advice}")
@@ -311,7 +329,10 @@ def _read_rows(candidate: _Candidate) -> Table:
 def _candidates(grid: CellGrid, user_roles: Mapping[str, str], *, use_labels: bool) -> Iterator[_Candidate]:
     """The grid's first rows, as possible headers. With `use_labels`, row labels may name the arms."""
     rows = grid.rows()
-    for line, cells in islice(rows, _HEADER_SEARCH_ROWS):
+    row_above = None
+    for row in islice(rows, _HEADER_SEARCH_ROWS):
+        line, _ = row
+        cells = filled_down(grid, row)
         header = [cell if isinstance(cell, ErrorCell) else name_in(cell) for cell in cells]
         label_columns: tuple[int, ...] = ()
         if use_labels and grid.index_width:
@@ -319,7 +340,27 @@ def _candidates(grid: CellGrid, user_roles: Mapping[str, str], *, use_labels: bo
         elif use_labels and simplify(header[0]) in UNNAMED_HEADERS:
             label_columns = (0,)
         if any(header):
-            yield _Candidate(Table(line, header, [], grid, user_roles, label_columns), cells, rows)
+            yield _Candidate(Table(line, header, [], grid, user_roles, label_columns), cells, row_above, rows)
+        row_above = row
+
+
+def _lowest_header(
+    candidate: _Candidate, later: Iterator[_Candidate], fits: Callable[[Table], bool]
+) -> _Candidate:
+    """The candidate, or if it is only a band of group headings, the header that stands under it."""
+    grid = candidate.table.grid
+    if not grid.merges:
+        return candidate
+    own_rows = dict(islice(grid.rows(), _HEADER_SEARCH_ROWS))
+    for lower in later:
+        upper_row, lower_row = (
+            (own.table.header_line, own_rows[own.table.header_line]) for own in (candidate, lower)
+        )
+        if not (stands_over(grid, upper_row, lower_row) and fits(lower.table)):
+            # The row is the first of the table, so it is put back.
+            return candidate._replace(rows_below=chain([lower_row], lower.rows_below))
+        candidate = lower
+    return candidate
 
 
 def _no_header_error(widest: Table | None, expected: str) -> NoHeaderError:
@@ -348,15 +389,20 @@ def read_table(
     user_roles = checked_columns(columns)
     found: list[_Candidate] = []
     widest = None
+
+    def fits(table: Table) -> bool:
+        table = _apply_constants_and_ignores(table)
+        return is_header(table) and all(table.columns(role) for role in table.user_roles)
+
     # Row labels are the last resort, as a title above the table may look like a header with such labels.
     for use_labels in (False, True):
         for grid in grids:
-            for candidate in _candidates(grid, user_roles, use_labels=use_labels):
+            candidates = _candidates(grid, user_roles, use_labels=use_labels)
+            for candidate in candidates:
                 if widest is None or sum(map(bool, candidate.table.header)) > sum(map(bool, widest.header)):
                     widest = candidate.table
-                table = _apply_constants_and_ignores(candidate.table)
-                if is_header(table) and all(table.columns(role) for role in table.user_roles):
-                    found.append(candidate)
+                if fits(candidate.table):
+                    found.append(_lowest_header(candidate, candidates, fits))
                     break
             if found and grid.delimiter:  # The first delimiter that works is taken, but all sheets are tried.
                 break

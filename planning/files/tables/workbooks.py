@@ -1,10 +1,12 @@
 """Writes xlsx files in which text stays text, even if it looks like a number, a date or a formula."""
 
 import io
+import math
 import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
@@ -74,6 +76,25 @@ def _column_width(values: Iterable[Any]) -> int:
     return min(_MAX_WIDTH, _WIDTH_PADDING + max(map(_shown_length, values)))
 
 
+def _loses_digits(value: Any) -> bool:
+    """Whether this is a number that openpyxl would change. It writes 16 digits, and a float may need 17."""
+    return isinstance(value, float | int) and math.isfinite(value) and float(f"{value:.16g}") != value
+
+
+def _abandon(sheet: Any) -> None:
+    """Close a sheet that could not be written, and delete the temporary file in which openpyxl builds it.
+
+    Left open, its streams would try to write again when they are collected, and print their errors.
+    """
+    writer = sheet._writer  # noqa: SLF001 (openpyxl has no public way to give up a sheet.)
+    for stream in filter(None, (sheet._rows, writer)):  # noqa: SLF001
+        with suppress(Exception):
+            stream.close()
+    if writer:
+        with suppress(OSError):
+            writer.cleanup()
+
+
 def to_workbook(sheets: Mapping[str, Iterable[Sequence[Any]]]) -> bytes:
     """An xlsx file with these rows under each sheet's title.
 
@@ -100,6 +121,11 @@ def to_workbook(sheets: Mapping[str, Iterable[Sequence[Any]]]) -> bytes:
     def make_cell(sheet: Any, value: Any, *, heading: bool = False) -> Any:
         if value == "":
             return None
+        if _loses_digits(value):
+            # Text is written as it stands, and its type makes it a number again.
+            cell = WriteOnlyCell(sheet, repr(float(value) if isinstance(value, float) else value))
+            cell.data_type = "n"
+            return cell
         if not isinstance(value, str | ColouredCell | date):
             return value  # Numbers and None need no formatting.
         if isinstance(value, date):
@@ -119,8 +145,7 @@ def to_workbook(sheets: Mapping[str, Iterable[Sequence[Any]]]) -> bytes:
             cell.alignment = centred
         return cell
 
-    for title, (header, *rows) in tables.items():
-        sheet = book.create_sheet(title)
+    def write_sheet(sheet: Any, header: Sequence[Any], rows: list[Sequence[Any]]) -> None:
         sheet.freeze_panes = "A2"
         sheet.print_title_rows = "1:1"
         sheet.print_options.gridLines = True
@@ -132,6 +157,22 @@ def to_workbook(sheets: Mapping[str, Iterable[Sequence[Any]]]) -> bytes:
         sheet.append([make_cell(sheet, value, heading=True) for value in header])
         for row in rows:
             sheet.append([make_cell(sheet, value) for value in row])
+        sheet.close()
+
+    try:
+        for title, (header, *rows) in tables.items():
+            write_sheet(book.create_sheet(title), header, rows)
+    except Exception as error:
+        for sheet in book.worksheets:
+            _abandon(sheet)
+        # With lxml installed, openpyxl reports a failed write as that library's SerialisationError.
+        if not isinstance(error, OSError) and type(error).__name__ != "SerialisationError":
+            raise
+        reason = getattr(error, "strerror", None) or error
+        advice = "make room or set TMPDIR, or raise the limit on a file's size (ulimit -f)"
+        raise InputError(
+            f"cannot be written ({reason}), as its sheets are built in temporary files; {advice}"
+        ) from None
     out = io.BytesIO()
     book.save(out)
     return _escape_carriage_returns(out.getvalue()) if any("\r" in text for text in texts) else out.getvalue()

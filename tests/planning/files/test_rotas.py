@@ -6,6 +6,7 @@ import warnings
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 import vobject
@@ -133,3 +134,38 @@ def test_a_study_keeps_names_as_text(tmp_path):
         r"\textbackslash{}input\{x\}-{}-\textasciigrave{}a\textquotesingle{}\textbackslash{}n\$"
         in study.to_latex()
     )
+
+
+def identifiers(result, path):
+    planning.write(result, path)
+    return [event.uid.value for event in vobject.readOne(path.read_bytes().decode()).vevent_list]
+
+
+def test_a_cycle_that_recurs_otherwise_has_other_identifiers(tmp_path):
+    def first_identifier(delay, round_days, horizon=None):
+        problem = planning.Blocking([1], [delay], names=["bins"]).replace(
+            first_day=MONDAY, round_days=round_days
+        )
+        return identifiers(planning.plan(problem, horizon, "greedy"), tmp_path / "plan.ics")[0]
+
+    cycles = [first_identifier(*lengths) for lengths in [(2, 1), (3, 1), (2, 7), (1, 2)]]
+    assert len(set(cycles)) == 4 and first_identifier(2, 1) == cycles[0]
+    # Calendars into which a released version's file was imported hold this identifier.
+    assert first_identifier(2, 1, 4) == first_identifier(3, 7, 5) == "4b26c28b-3485-57ee-9453-57aec91ad4a3"
+    assert first_identifier(2, 1, 4) not in cycles
+
+
+def test_a_calendar_without_plays_is_refused(tmp_path):
+    problem = planning.Blocking([1], [9], names=["a"], history={"a": [0]}).replace(first_day=MONDAY)
+    with pytest.raises(planning.InputError, match="no plays"):
+        planning.write(planning.plan(problem, 2, "greedy"), tmp_path / "plan.ics")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_workbook_keeps_every_digit(tmp_path):
+    rewards = [1 / 7, 0.1 + 0.2, -2e-9 / 3, 2.0**62 / 3, *np.random.default_rng(5).random(40).tolist()]
+    planning.write(planning.Blocking(rewards, [1] * len(rewards)), path := tmp_path / "arms.xlsx")
+    assert planning.read(path).rewards.tolist() == rewards
+    assert [
+        row[1] for row in CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()[1:]
+    ] == rewards
