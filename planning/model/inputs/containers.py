@@ -209,14 +209,19 @@ def vectors(given: Any, what: str, fields: Sequence[str] = ()) -> ArmValues:
     return found._replace(values=[list(row) for row in found.values])
 
 
+#: A minus sign or a decimal point before a number. After a letter, as in "week-2", it only joins the two.
+_NEGATIVE_OR_FRACTIONAL = re.compile(r"(?<![^\W_])[-−–.][0-9]|^[-−–]\s*[0-9]")
+
+
 def _delay_order(labels: Sequence[Any], place: str) -> list[int]:
     """The indices that sort labels such as 3 or "week 3" by delay. Labels 0, 1, ... are positions."""
     if list(labels) == list(range(len(labels))):
         return list(labels)
     delays = []
     for label in labels:
-        numbers = re.findall(r"[0-9]+", str(label).strip().removesuffix(".0"))
-        if len(numbers) != 1:
+        text = str(label).strip().removesuffix(".0")
+        numbers = re.findall(r"[0-9]+", text)
+        if len(numbers) != 1 or _NEGATIVE_OR_FRACTIONAL.search(text):
             raise InputError(
                 f"{place} have {label!r}, which is no delay; drop it, or use planning.read(frame)"
             )
