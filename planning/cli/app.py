@@ -91,6 +91,9 @@ def _report_error(error: Exception) -> int:
         note("the machine ran out of memory; use fewer arms or a shorter horizon", "error")
     elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
         note(f"{error.filename or 'a file'} cannot be written ({error.strerror}); make room", "error")
+    elif isinstance(error, OSError) and error.errno == errno.EFBIG:
+        fault = f"{error.filename or 'a file'} cannot be written ({error.strerror})"
+        note(f"{fault}; raise the limit on a file's size (ulimit -f)", "error")
     elif isinstance(error, EOFError):
         place = traceback.extract_tb(error.__traceback__)[-1]
         note(f"{place.filename}, line {place.lineno}: {error!r}; check the input that it reads", "error")
@@ -121,6 +124,8 @@ def run(arguments: Sequence[str]) -> int:
     command_name = next((word for word in arguments if word != "--"), "")
     with guarded_streams(), warnings.catch_warnings():
         warnings.showwarning = partial(_show_warning, warnings.showwarning)
+        # Under `ulimit -f 0`, joblib cannot make a semaphore. Only its speed suffers.
+        warnings.filterwarnings("ignore", rf"\[Errno {errno.EFBIG}\] .* joblib will operate in serial mode")
         try:
             app = build(command_name)
             status = app(list(arguments) or ["--help"], prog_name="banditplan", standalone_mode=False)

@@ -1,6 +1,7 @@
 """Writes files safely: never half a file, one run at a time, and CSV that a spreadsheet reads as it is."""
 
 import csv
+import errno
 import io
 import os
 import shutil
@@ -65,7 +66,10 @@ def sole_writer(path: Location | None) -> Iterator[None]:
 
 
 def _write_error(path: Location, error: OSError) -> InputError:
-    return InputError(f"{os.fspath(path)}: cannot be written ({error.strerror}); choose another path")
+    advice = "choose another path"
+    if error.errno == errno.EFBIG:
+        advice = "raise the limit on a file's size (ulimit -f), or choose another disk"
+    return InputError(f"{os.fspath(path)}: cannot be written ({error.strerror or error}); {advice}")
 
 
 @contextmanager

@@ -7,6 +7,7 @@
 import io
 import warnings
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from matplotlib import font_manager, rc_context
@@ -62,7 +63,14 @@ class PaperFigure(Figure):
         missing = _add_fallback_fonts(self.findobj(Text))
         with rc_context(_TEXT_AS_TEXT), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-            super().savefig(*args, **kwargs)
+            if args and isinstance(args[0], str | Path) and Path(args[0]).suffix.lower() == ".pdf":
+                # If a write fails midway, Matplotlib's PDF writer hides the OSError behind another error.
+                pdf = io.BytesIO()
+                kwargs["format"] = kwargs.get("format") or "pdf"
+                super().savefig(pdf, *args[1:], **kwargs)
+                Path(args[0]).write_bytes(pdf.getvalue())
+            else:
+                super().savefig(*args, **kwargs)
         is_svg = bool(args) and str(args[0]).lower().endswith(".svg")  # An SVG uses its viewer's fonts.
         if missing and not is_svg:
             advice = "save it as .svg, or install a font such as Noto Sans, and clear Matplotlib's cache"

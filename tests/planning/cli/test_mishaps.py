@@ -58,3 +58,25 @@ def test_numbas_switch_is_explained(tmp_path):
     planning.write(planning.example("playlist"), tmp_path / "p.json")
     status, lines = ended("plan", str(tmp_path / "p.json"), env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert (status, len(lines)) == (2, 1) and "NUMBA_DISABLE_JIT" in lines[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "output",
+    ["-o p.xlsx", "-o p.csv", "-o p.json", "-o p.ics", "--plot p.png", "--plot p.pdf", "--plot p.svg"],
+)
+def test_a_file_over_the_size_limit_gives_one_line_and_leaves_nothing(output, tmp_path):
+    resource = pytest.importorskip("resource")
+    planning.write(planning.example("playlist"), tmp_path / "arms.json")
+    (folder := tmp_path / "out").mkdir()
+    arguments = ["plan", "../arms.json", "-T", "400", "--method", "greedy", "--from", "2027-03-01"]
+    options = {"cwd": folder, "stdout": subprocess.DEVNULL, "env": os.environ | {"TMPDIR": str(folder)}}
+    assert ended(*arguments, *output.split(), **options)[0] == 0  # This fills the caches of code and fonts.
+    (folder / output.split()[1]).unlink()
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))
+
+    status, lines = ended(*arguments, *output.split(), preexec_fn=limit_files, **options)
+    assert (status, len(lines)) == (2, 1) and "ulimit -f" in lines[0] and output.split()[1] in lines[0]
+    assert not list(folder.iterdir())
