@@ -6,6 +6,11 @@ from banditplan_base.flags import with_python_names
 class InputError(ValueError):
     """Bad input. This is a `ValueError`, whose message says in one line what is wrong and how to mend it.
 
+    Parameters
+    ----------
+    *args : str
+        The message. If it names a flag of the command line, the Python argument's name is added.
+
     Examples
     --------
     >>> import planning

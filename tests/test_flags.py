@@ -10,6 +10,7 @@ import pytest
 import planning
 import reductions
 from banditplan_base.flags import FLAG, PYTHON_NAMES, with_python_names, without_python_names
+from planning.model.problems import with_remarks
 from tests.test_layout import ROOT, SOURCES
 
 #: These modules write the flags of other programs.
@@ -97,3 +98,8 @@ def test_python_is_told_the_argument_once_and_the_command_line_is_not(cli):
 )
 def test_a_message_that_needs_no_addition_gets_none(message):
     assert with_python_names(message) == message
+
+
+def test_a_note_on_a_table_names_the_argument():
+    noted = with_remarks(planning.Blocking([1], [2]), "give --from")
+    assert noted.notes == ("give --from (in Python, --from is first_day=)",)

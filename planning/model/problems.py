@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from banditplan_base.arrays import Floats, Ints
 from banditplan_base.checks import starts_rested
 from banditplan_base.errors import InputError
+from banditplan_base.flags import with_python_names
 from planning.model.constraints import Constraint
 from planning.model.delays import delay_column, read_delays
 from planning.model.functions import SetFunction
@@ -407,7 +408,7 @@ def remarks(problem: Problem) -> tuple[str, ...]:
 def with_remarks(problem: Problem, *texts: str) -> Problem:
     """A copy of the problem with these notes on how its file was read."""
     other = copy.copy(problem)
-    other._set(_remarks=texts)
+    other._set(_remarks=tuple(map(with_python_names, texts)))
     return other
 
 
