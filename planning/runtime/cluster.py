@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 
 from banditplan_base.errors import InputError
 from planning.runtime.child_process import ChildDiedError, result_of, run_in_child
+from planning.runtime.pickling import pickle_for_worker
 from planning.runtime.user_code import NotLoadedError
 
 T = TypeVar("T")
@@ -52,12 +53,10 @@ def _job_runner() -> Callable[[bytes], Any]:
 
 
 def _pickle_job(function: Callable[[T], R], item: T, seeded: bool) -> bytes:
-    import cloudpickle
-
     try:
         if seeded:
-            return pickle.dumps((run_in_child, cloudpickle.dumps(partial(function, item))))
-        return bytes(cloudpickle.dumps((function, item)))
+            return pickle.dumps((run_in_child, pickle_for_worker(partial(function, item))))
+        return pickle_for_worker((function, item))
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
             f"your code cannot be sent to the cluster ({error}); give a function that builds such things"

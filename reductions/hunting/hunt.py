@@ -30,6 +30,7 @@ from planning.proofs.evidence import bound_proof, optimum_proof
 from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import name_of
 from planning.runtime.version import version
+from planning.runtime.worker_code import UserCode
 from planning.runtime.workers import worker_count
 from reductions.hunting.annealing import seeding_user_code
 from reductions.hunting.arguments import has_one_play, method_and_bound, search_space
@@ -247,6 +248,7 @@ def _run_stages(
     limit, progress = scorer.clock.limit, scorer.clock.report
     objective = scorer.objective
     against = objective.method and objective.bound
+    code = UserCode(space.family_spec, objective.method, objective.bound)
     with scorer.clock.running():
         _probe_for_randomness(space, scorer, candidates)
 
@@ -257,7 +259,7 @@ def _run_stages(
     scorer.clock = stage_clock(_time_shares(scorer).search)
     with scorer.clock.running():
         starts = score_starts(candidates, scorer)
-        finalists = search(space, scorer, trials, jobs, starts)
+        finalists = search(space, scorer, trials, jobs, starts, code)
         lost_time_compiling = bool(scorer.clock.notes)  # That is the only note that a clock makes.
     if not finalists:
         raise _nothing_found_error(scorer, lost_time_compiling, needs_optimum=not against)

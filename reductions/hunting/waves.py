@@ -20,6 +20,7 @@ import numpy as np
 
 from banditplan_base.errors import InputError
 from planning.runtime.clock import Clock
+from planning.runtime.worker_code import UserCode
 from planning.runtime.workers import map_in_order
 from reductions.hunting.annealing import (
     MAX_FRUITLESS_STEPS,
@@ -153,7 +154,7 @@ def _raise_worker_died(walk: Walk) -> WalkResult:
 
 
 def search(
-    space: SearchSpace, scorer: Scorer, trials: int | None, jobs: int, starts: list[Finding]
+    space: SearchSpace, scorer: Scorer, trials: int | None, jobs: int, starts: list[Finding], code: UserCode
 ) -> list[Finding]:
     """Search, and return the finalists: the few best findings, tight instances and `starts`, by score.
 
@@ -193,7 +194,7 @@ def search(
         deadline = None if clock.remaining is None else time.time() + clock.remaining
         run_walk_in_worker = partial(_run_walk_in_worker, space, replace(scorer, clock=Clock()), deadline)
         run = run_walk_in_worker if jobs > 1 else run_walk_here
-        for result in map_in_order(run, walks, jobs=jobs, lost=_raise_worker_died):
+        for result in map_in_order(run, walks, jobs=jobs, lost=_raise_worker_died, code=code):
             steps_taken += result.steps
             scorer.last_error = result.last_error or scorer.last_error
             scorer.sign_fault = scorer.sign_fault or result.sign_fault

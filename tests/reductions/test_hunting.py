@@ -1,5 +1,7 @@
+import importlib
 import math
 import random
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -224,8 +226,24 @@ def test_the_lowest_negative_ratio_is_found_and_the_instances_without_one_are_no
 
 @pytest.mark.slow
 def test_a_scheduler_that_draws_from_the_global_generators_gives_one_answer_for_any_jobs():
+    randrange = random.randrange  # A pickle of this method would hold a copy of the global generator.
+
     def one_play(problem, horizon):
-        return [[random.randrange(problem.size)] if np.random.random() < 0.9 else []]
+        return [[randrange(problem.size)] if np.random.random() < 0.9 else []]
 
     asked = {"arms": 3, "horizon": 1, "trials": 12, "draws": 50}
     assert reductions.hunt(one_play, jobs=1, **asked) == reductions.hunt(one_play, jobs=2, **asked)
+
+
+@pytest.mark.slow
+def test_the_workers_of_a_hunt_and_a_simulation_see_a_value_that_was_set_here(monkeypatch, tmp_path):
+    (tmp_path / "switched.py").write_text("PLAYS = [0]\ndef rule(problem, state): return PLAYS\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("switched")
+    module.PLAYS = []
+    assert planning.simulate(planning.Blocking([1], 1), module.rule, 10_000, runs=2, jobs=2).reward == 0
+    said = []
+    asked = {"family": lambda rng: planning.Blocking([1 + rng.random()], 1), "trials": 8, "jobs": 2}
+    assert reductions.hunt(module.rule, progress=said.append, **asked).about["ratio"] == 0
+    assert "worst ratio 0.0000" in "".join(said)
+    del sys.modules["switched"]

@@ -28,9 +28,10 @@ from planning.bandits.simulator.policies import (
 from planning.bandits.simulator.trial import Batch, Conditions, Trial
 from planning.model.inputs.names import look_up
 from planning.model.limits import checked_horizon
-from planning.model.problems import Problem
+from planning.model.problems import Problem, checked_problem
 from planning.model.recorded import unused_horizon_notes
 from planning.runtime.clock import Progress
+from planning.runtime.worker_code import UserCode
 from planning.runtime.workers import map_in_order
 
 #: Trials with fewer rounds than this in all are over before other processes could start.
@@ -46,7 +47,11 @@ class FamilyProblems(dict[str, Sequence[Problem]]):
 
 
 def _run_trials(
-    trials: Sequence[Trial], workers: int | None, cluster: str | None, progress: Progress | None
+    trials: Sequence[Trial],
+    workers: int | None,
+    cluster: str | None,
+    progress: Progress | None,
+    code: UserCode,
 ) -> list[Simulation]:
     """Run all the jobs of these trials, and return each trial's result."""
     results = []
@@ -60,7 +65,13 @@ def _run_trials(
         jobs = [job for trial in group for job in trial.jobs]
         # A user's policy is never threaded, and each of its runs seeds the global random generators.
         batches = map_in_order(
-            operator.call, jobs, jobs=pool_size, cluster=cluster, threads=threaded, seeded=not threaded
+            operator.call,
+            jobs,
+            jobs=pool_size,
+            cluster=cluster,
+            threads=threaded,
+            seeded=not threaded,
+            code=code,
         )
         for trial in group:
             trial_batches = []
@@ -200,6 +211,10 @@ def simulate(
     problem_count = sum(map(len, problems_by_setting.values()))
     jobs_per_trial = math.ceil((os.cpu_count() or 1) / problem_count)
     optimal_runs: dict[tuple[int, int], Batch] = {}
+    members = [member for members in problems_by_setting.values() for member in members]
+    # A constraint without a tag is one that no file can name, as it holds a user's function.
+    oracles = [one.constraint for one in map(checked_problem, members) if not one.constraint.tag]
+    code = UserCode(*(entry.policy for entry in entries), *oracles)
     with watching_compilation(progress):
         trials = [
             Trial(member, entry, conditions, seed + index, jobs_per_trial, optimal_runs)
@@ -211,7 +226,7 @@ def simulate(
                 "'budgeted' is measured over the budget spent, and the others over rounds; run it apart"
             )
         _check_one_default_policy(trials, entries)
-        results = iter(_run_trials(trials, jobs, cluster, progress))
+        results = iter(_run_trials(trials, jobs, cluster, progress, code))
 
     by_label: dict[str, Simulation] = {}
     for entry, setting in combinations:

@@ -64,9 +64,11 @@ def test_a_module_that_the_workers_lack_is_named(cli, monkeypatch, tmp_path):
 
 @pytest.mark.slow
 def test_code_that_draws_from_the_global_generators_repeats_on_a_worker_with_many_threads():
+    choice = random.choice  # A pickle of this method would hold a copy of the global generator.
+
     def pick(arms):
         time.sleep(0)  # This lets the worker's other threads run between two draws.
-        return [random.choice(arms)] if arms and np.random.random() < 0.8 else []
+        return [choice(arms)] if arms and np.random.random() < 0.8 else []
 
     class Learner:
         def choose(self, free):
