@@ -38,6 +38,7 @@ from planning.model.solver_protocol import Method
 from planning.proofs.evidence import optimum_proof
 from planning.runtime.clock import Clock, Progress
 from planning.runtime.user_code import name_of, user_function
+from planning.runtime.worker_code import UserCode
 
 DEFAULT_METHODS = ("greedy", "interleave", "auto")
 #: A study keeps at most this many of the instances on which something failed. Its rows have every seed.
@@ -223,7 +224,8 @@ def ratios(
     latex_path = output if output and Path(output).suffix.lower() == ".tex" else None
     rows_path = None if latex_path else output
     with sole_writer(output), watching_compilation(progress):
-        # The fingerprint is taken before any function has run, and perhaps filled a cache.
+        # These two are taken before any function has run, and perhaps filled a cache.
+        code = UserCode(family, *measures.methods, *measures.bounds, measures.against)
         user_fingerprint = study_fingerprint(family, measures) if rows_path else None
         notes: tuple[str, ...] = ()
         if folder:
@@ -252,7 +254,7 @@ def ratios(
 
         # The risk is divided among the rows, so that all their intervals hold together (a union bound).
         measures = replace(measures, sampling=replace(sampling, risk=RISK / len(cases) / len(names)))
-        measurer = Measurer(family, measures, names, list(columns), horizon, seconds, jobs, cluster)
+        measurer = Measurer(code, measures, names, list(columns), horizon, seconds, jobs, cluster)
         if journal and user_fingerprint:
             confirm_saved_rows(journal, cases, measurer, progress)
         rows = journal.rows if journal else []

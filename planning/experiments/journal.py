@@ -59,7 +59,9 @@ class Journal:
                 self._resume(group_size)
 
     def save_settings(self) -> None:
-        save_text(self._settings_path, to_json(self.settings))
+        """Write the settings. The version stays the one that began the file, as some rows are its work."""
+        version = (self.saved_settings or self.settings).get("version")
+        save_text(self._settings_path, to_json(self.settings | {"version": version}))
 
     def _resume(self, group_size: int) -> None:
         """Read the finished rows, and cut off any part of a line or group that a killed run left."""

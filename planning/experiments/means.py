@@ -37,6 +37,10 @@ from planning.runtime.user_code import NotListedError, draws_globally, global_ra
 MAX_LISTED_OUTCOMES = 5000
 #: A single run is not taken to refute a guarantee until this many others have given the same schedule.
 CONFIRMING_RUNS = 64
+#: Where a scheduler returns a policy that has to be simulated, one simulation stands for this many runs.
+_RUNS_PER_SIMULATION = 4
+#: Two simulations of one policy almost never differ by more than this many of their standard errors.
+_STANDARD_ERRORS_APART = 7
 #: The sizes of a sample at which its interval is computed.
 _SAMPLE_SIZES = (32, 48, 64, 128, 256, 512, 1024)
 #: Beyond those sizes, the sample grows by this factor from one interval to the next.
@@ -136,8 +140,14 @@ def varies_between_runs(task: Request, method: Method, runs: int, earned: float 
     global_state = global_randomness()
     outcomes = itertools.islice(fresh_outcomes(task, method), runs)
     first = next(outcomes)
-    if first.standard_error is not None:  # A simulated policy has its own interval.
-        return False
+    if first.standard_error is not None:
+        # Each run is a whole simulation, so fewer are made, and they differ only if chance cannot explain it.
+        others = itertools.islice(outcomes, runs // _RUNS_PER_SIMULATION)
+        values = itertools.chain(
+            [] if earned is None else [earned], (value_of(task, other) for other in others)
+        )
+        margin = _STANDARD_ERRORS_APART * first.standard_error
+        return any(abs(value - value_of(task, first)) > margin for value in values)
     # Another thread may have moved a global generator, so `draws_globally` confirms that the function does.
     if global_randomness() != global_state and draws_globally(lambda: run_method(task, method)):
         return True

@@ -177,7 +177,7 @@ def _method_mean(
         mean_of, task, method, sampling, reference.value, ceiling=ceiling, listed=listed, settled=settled
     )
     mean = estimate(averaged=is_averaged(task, method))
-    if user_scheduler and mean.basis == "one run":
+    if user_scheduler and mean.basis in ("one run", "simulation"):
         # A user's function may be random without saying so, and then one run proves nothing.
         if verdict(task, mean, ratio, reference) == "violated":
             runs = CONFIRMING_RUNS
@@ -212,6 +212,10 @@ def _method_row(task: Request, method: Method, reference: Reference, sampling: S
         row["verdict"] = verdict(task, mean, guarantee.ratio, reference)
     if reference.kind == "unproved bound" and refutes(surely_earned(mean), reference.value):
         row["verdict"] = "refutes the bound"
+    elif (
+        reference.value == 0 and row.get("verdict") == "violated"
+    ):  # A loss needs no ratio to refute a claim.
+        row |= dict.fromkeys(("ratio", "ratio_low", "ratio_high"))
     elif not has_ratio(mean.value, reference.value):
         return _without_ratio(row, mean.value, reference.value)
     return row

@@ -8,7 +8,6 @@ from typing import Any
 
 from banditplan_base.jit import load_numba
 from planning.experiments.cases import Case
-from planning.experiments.families import FamilySpec
 from planning.experiments.measure import Measures, error_row
 from planning.methods.registry import find_method
 from planning.methods.request import Request
@@ -39,7 +38,7 @@ def _measure_case(measures: Measures, horizon: int | None, seconds: float | None
 class Measurer:
     """What a study measures, and where."""
 
-    family: FamilySpec | None
+    code: UserCode
     measures: Measures
     #: The entry in the column "method" for each of a case's rows.
     names: list[str]
@@ -52,10 +51,6 @@ class Measurer:
     #: The distinct notes on the measurements so far, in order. The dict serves as a set.
     notes: dict[str, None] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        measures = self.measures
-        self._code = UserCode(self.family, *measures.methods, *measures.bounds, measures.against)
-
     def rows_of(self, cases: Sequence[Case]) -> Iterator[list[Row]]:
         """Yield the rows of each case."""
         rows_if_lost = [error_row(RuntimeError("the worker died"))] * len(self.names)
@@ -66,7 +61,7 @@ class Measurer:
             cluster=self.cluster,
             lost=lambda _: rows_if_lost,
             seeded=bool(self.measures.user_code()),
-            code=self._code,
+            code=self.code,
         )
         for case, measured in zip(cases, results, strict=True):
             rows = []

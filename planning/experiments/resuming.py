@@ -67,27 +67,28 @@ def _differ(saved: float | None, new: float | None) -> bool:
     return not math.isclose(saved, new, rel_tol=tolerances.REPEATED_VALUE)
 
 
-def _changed_column(saved: Row, new: Row, *, compare_value: bool, strict: bool) -> str | None:
-    """A column in which the new row contradicts the saved one, if there is any.
+def _could_be_chance(saved: Row, new: Row) -> bool:
+    """Whether two runs of the very same code could give these rows.
 
-    Unless the test is `strict`, it allows for what differs between runs of the same code: a failure, such as
-    a lack of time or memory, and an estimate's place in its interval.
+    A run may fail for lack of time or memory, and an estimate may lie anywhere in its interval.
     """
-    if saved["error"] or new["error"]:
-        only_one_failed = not (saved["error"] and new["error"])
-        return "error" if strict and only_one_failed else None
-    is_lasting = saved["reference_kind"] == new["reference_kind"] in _LASTING_REFERENCES
-    if is_lasting and _differ(saved["reference"], new["reference"]):
-        return "reference"
-    if not compare_value:
-        return None
-    for column in ("guarantee", "additive"):
-        if saved["basis"] not in _ESTIMATED_BASES and _differ(saved[column], new[column]):
-            return column
-    if not strict and saved["basis"] in _ESTIMATED_BASES:
-        overlap = saved["ratio_low"] <= new["ratio_high"] and new["ratio_low"] <= saved["ratio_high"]
-        return None if overlap else "value"
-    return "value" if _differ(saved["value"], new["value"]) else None
+    if saved["value"] is None or new["value"] is None:
+        return True
+    if saved["basis"] not in _ESTIMATED_BASES or saved["ratio"] is None or new["ratio"] is None:
+        return False
+    return bool(saved["ratio_low"] <= new["ratio_high"] and new["ratio_low"] <= saved["ratio_high"])
+
+
+def _columns_to_compare(saved: Row, new: Row, *, must_repeat: bool, code_changed: bool) -> list[str]:
+    """The columns in which a row that is measured again must be the same as the saved one."""
+    columns = []
+    if saved["reference_kind"] == new["reference_kind"] and saved["reference_kind"] in _LASTING_REFERENCES:
+        columns.append("reference")
+    if must_repeat and saved["value"] is not None and new["value"] is not None:
+        columns += ["guarantee", "additive"]
+    if must_repeat and (code_changed or not _could_be_chance(saved, new)):
+        columns.append("value")
+    return columns
 
 
 def _repeatable_rows(journal: Journal, measures: Measures) -> list[bool]:
@@ -99,15 +100,23 @@ def _repeatable_rows(journal: Journal, measures: Measures) -> list[bool]:
     return [same_release or code is not None for code in methods + bounds]
 
 
+def _other_code_error(journal: Journal, saved: Row, new: Row, column: str) -> InputError:
+    return InputError(
+        f"{journal.path}: it was begun with other code or values, as {saved['method']} on "
+        f"{saved['instance']} had the {column} {saved[column]!r}, and now has {new[column]!r}; "
+        "restore what your functions depend on, or choose another output (-o)"
+    )
+
+
 def confirm_saved_rows(
     journal: Journal, cases: Sequence[Case], measurer: Measurer, progress: Progress | None
 ) -> None:
     """Measure saved cases again, and raise InputError if their rows come out differently."""
     group_size = len(measurer.names)
     saved_fingerprint = (journal.saved_settings or {}).get("fingerprint")
-    has_changed = saved_fingerprint not in (None, journal.settings["fingerprint"])
+    known_to_differ = saved_fingerprint not in (None, journal.settings["fingerprint"])
     indices = range(len(journal.rows) // group_size)
-    if indices and not has_changed:
+    if indices and not known_to_differ:
         indices = indices[:: math.ceil(len(indices) / _SAMPLED_CASES)]
     repeatable = _repeatable_rows(journal, measurer.measures)
 
@@ -115,13 +124,11 @@ def confirm_saved_rows(
     for done, (index, new_rows) in enumerate(zip(indices, new_groups, strict=True), 1):
         saved_rows = journal.rows[index * group_size : (index + 1) * group_size]
         for saved, new, must_repeat in zip(saved_rows, new_rows, repeatable, strict=True):
-            column = _changed_column(saved, new, compare_value=must_repeat, strict=has_changed)
-            if column:
-                raise InputError(
-                    f"{journal.path}: it was begun with other code or values, as {saved['method']} on "
-                    f"{saved['instance']} had the {column} {saved[column]!r}, and now has {new[column]!r}; "
-                    "restore what your functions depend on, or choose another output (-o)"
-                )
+            for column in _columns_to_compare(
+                saved, new, must_repeat=must_repeat, code_changed=known_to_differ
+            ):
+                if _differ(saved[column], new[column]):
+                    raise _other_code_error(journal, saved, new, column)
         if progress:
             progress(f"testing the saved rows: {done:,} of {len(indices):,} instances")
     if saved_fingerprint != journal.settings["fingerprint"]:

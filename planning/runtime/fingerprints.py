@@ -12,12 +12,11 @@ import io
 import logging
 import pickle
 import types
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from planning.runtime.reachable import is_user_module, referents
+from planning.runtime.reachable import is_user_module, referents, settings_in
 from planning.runtime.reseeding import GENERATOR_TYPES
 
 #: The hexadecimal digits of a fingerprint.
@@ -28,13 +27,13 @@ _STATEFUL_TYPES = (*GENERATOR_TYPES, io.IOBase, logging.Logger, types.FrameType)
 _PLAIN_TYPES = (str, bytes, int, float, np.ndarray, np.generic, type(None))
 #: Python shares objects of these types as it sees fit, so whether two of them are one says nothing.
 _SHARED_TYPES = (*_PLAIN_TYPES, tuple, frozenset, types.CodeType)
-#: Python keeps these caches among the attributes of a class.
-_CLASS_CACHES = ("__slotnames__", "_abc_impl")
+#: Python itself writes these attributes of a class, and not alike in every process.
+_WRITTEN_BY_PYTHON = ("__slotnames__", "_abc_impl", "__doc__")
 
 
 def class_attributes(cls: type) -> dict[str, Any]:
     """The attributes that a class itself defines."""
-    return {name: value for name, value in vars(cls).items() if name not in _CLASS_CACHES}
+    return {name: value for name, value in vars(cls).items() if name not in _WRITTEN_BY_PYTHON}
 
 
 def _pickle_or_type(obj: Any) -> str:
@@ -53,7 +52,7 @@ def _description(obj: Any) -> tuple[Any, list[Any]]:
     if isinstance(obj, _PLAIN_TYPES):
         return _pickle_or_type(obj), []
     if isinstance(obj, types.ModuleType):
-        return obj.__name__, []
+        return obj.__name__, [*settings_in(obj).items()]
     if isinstance(obj, types.CodeType):
         return (obj.co_code, obj.co_names, obj.co_varnames), [*obj.co_consts]
     if isinstance(obj, types.FunctionType):
@@ -69,40 +68,26 @@ def _description(obj: Any) -> tuple[Any, list[Any]]:
         return kind, [*obj, *referents(obj)]
 
     parts = referents(obj)
-    attributes = parts[0] if isinstance(parts[0], dict) else {}
-    if "__wrapped__" in attributes and not is_user_module(type(obj).__module__):
-        return kind, [attributes["__wrapped__"]]  # The rest is a library's cache, or its compiled code.
     if all(part is None or part is type(obj) for part in parts):  # Its data are out of Python's sight.
         return _pickle_or_type(obj), parts
     return kind, parts
 
 
-def _descriptions(root: Any) -> Iterator[tuple[Any, Any]]:
-    """Yield each object that counts as a part of `root`, with what to hash of it."""
+def fingerprint(root: Any) -> str:
+    """A hash of the object, and of all the code and values that it can reach."""
+    digest = hashlib.sha256()
     # An object that is met again is described by its number. Keeping it here keeps its id from being reused.
     numbered: dict[int, tuple[int, Any]] = {}
     stack = [root]
     while stack:
         obj = stack.pop()
         if id(obj) in numbered:
-            yield obj, numbered[id(obj)][0]
+            number, _ = numbered[id(obj)]
+            digest.update(f"object {number}".encode())
             continue
         if not isinstance(obj, _SHARED_TYPES):
             numbered[id(obj)] = len(numbered), obj
         description, parts = _description(obj)
-        yield obj, (description, len(parts))
+        digest.update(repr((description, len(parts))).encode())
         stack += parts
-
-
-def fingerprint(root: Any) -> str:
-    """A hash of the object, and of all the code and values that it can reach."""
-    digest = hashlib.sha256()
-    for _, description in _descriptions(root):
-        digest.update(repr(description).encode())
     return digest.hexdigest()[:_LENGTH]
-
-
-def code_fingerprint(root: Any) -> str:
-    """A hash of only the user's code that the object can reach, and of no values."""
-    codes = {fingerprint(obj) for obj, _ in _descriptions(root) if isinstance(obj, types.CodeType)}
-    return fingerprint(codes)

@@ -6,7 +6,7 @@ on a stand-in for NumPy's generator that steers its choices.
 
 The list is false if the function has any randomness that the stand-in does not steer. So it is given up if
 the function touches the random bits underneath, as any copy of the generator must. It is then tested against
-runs on NumPy's own generator, which show a false list whatever has caused it.
+runs on NumPy's own generator. That test needs no knowledge of the cause, but finds only a large error.
 """
 
 import math
@@ -146,9 +146,9 @@ def _test_against_numpy(
     """Raise NotListedError unless runs on NumPy's own generator fit the listed results and probabilities.
 
     This is a sequential likelihood-ratio test. Its rival to the list is a forecast that learns from the runs:
-    after n runs, of which c gave a result of listed probability p, it gives that result (c + p) / (n + 1).
-    If the list is true, the ratio of the two likelihoods is a martingale. By Ville's inequality, it then ever
-    reaches 1 / risk with a probability of at most that risk.
+    after n runs, of which c gave a result of listed probability p, it gives that result (c + mp) / (n + m),
+    where m is the number of results. If the list is true, the ratio of the two likelihoods is a martingale.
+    By Ville's inequality, it then ever reaches 1 / risk with a probability of at most that risk.
     """
     probabilities: dict[R, float] = defaultdict(float)
     for probability, result in listed:
@@ -162,7 +162,8 @@ def _test_against_numpy(
         probability = probabilities[result]
         if not probability:
             raise NotListedError("a run on NumPy's own generator gave a result that was not listed")
-        log_ratio += math.log((counts[result] + probability) / (runs + 1)) - math.log(probability)
+        forecast = (counts[result] + len(probabilities) * probability) / (runs + len(probabilities))
+        log_ratio += math.log(forecast / probability)
         counts[result] += 1
         if log_ratio >= -math.log(_FALSE_ALARM_RISK):
             raise NotListedError("runs on NumPy's own generator do not fit the chances that were listed")

@@ -3,8 +3,8 @@
 A function from a module is sent to a worker by its name alone. The worker may hold an older version of that
 module, and knows nothing of a value that was assigned here since the import. So a job comes with a list of
 *bindings*: the globals of the user's modules that it can reach, and the attributes of the functions and
-classes among them. Before its first such job, a worker imports those modules afresh, takes over the values
-that differ, and checks that it then has the same code.
+classes among them. Before its first such job, a worker imports those modules afresh, and takes over the small
+values that differ. If it then still has another fingerprint than this process, it runs no job.
 """
 
 import importlib
@@ -14,69 +14,56 @@ import sys
 import threading
 import types
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
-from banditplan_base.errors import InputError
-from planning.runtime.fingerprints import class_attributes, code_fingerprint, fingerprint
-from planning.runtime.reachable import is_user_module, modules_used, names_used, reachable_objects
+from planning.runtime.fingerprints import class_attributes, fingerprint
+from planning.runtime.pickling import pickle_for_worker
+from planning.runtime.reachable import is_user_module, names_used, reachable_objects, referents, settings_in
 from planning.runtime.user_code import NotLoadedError, import_object
 
 #: This tells the process that made a job from its workers. A cluster's workers may be threads of it.
 _THIS_PROCESS = uuid.uuid4()
 #: The attributes in which a function keeps values.
 _FUNCTION_ATTRIBUTES = ("__dict__", "__defaults__", "__kwdefaults__")
+#: A value with a longer pickle is not sent, as it would go with every job.
+_MAX_SENT_BYTES = 200_000
 #: A worker's threads bring its modules up to date one at a time.
 _UPDATING = threading.Lock()
-#: On a worker, these are the bindings that its modules were last made to match.
-_current_bindings: list["Binding"] = []
+#: On a worker, this holds the fingerprint that its modules were last made to match.
+_matched: set[str] = set()
+
+
+class OtherCodeError(Exception):
+    """A worker cannot get the code and the values that the sender has. The message names what differs."""
 
 
 class Binding(NamedTuple):
-    """What a name in a user's module stands for in the process that makes the jobs."""
+    """A global of a user's module, or an attribute of one."""
 
     module: str
-    #: The name of a global, which may be followed by the name of one of its attributes.
-    path: tuple[str, ...]
-    fingerprint: str
-    code_fingerprint: str
-    #: The value as a pickle, or None if it cannot be pickled.
-    pickled: bytes | None
+    name: str
+    attribute: str | None = None
 
-    def _owner(self) -> Any:
+    def __str__(self) -> str:
+        return ".".join(filter(None, self))
+
+    def _place(self) -> tuple[Any, str]:
+        """The object that holds the value in this process, and the value's name there."""
         module = sys.modules[self.module]
-        return module if len(self.path) == 1 else getattr(module, self.path[0])
+        return (getattr(module, self.name, None), self.attribute) if self.attribute else (module, self.name)
 
-    def value_here(self) -> Any:
-        """What the name stands for in this process, or `NotImplemented` if it is missing."""
-        return _attribute(self._owner(), self.path[-1])
+    def get(self) -> Any:
+        """The value in this process, or `NotImplemented` if there is none."""
+        owner, name = self._place()
+        if isinstance(owner, type):  # On a class, `getattr` would unwrap a static method.
+            return vars(owner).get(name, NotImplemented)
+        return getattr(owner, name, NotImplemented)
 
-    def adopt(self) -> None:
-        """Give the name its value in this process, unless it has that already."""
-        if fingerprint(self.value_here()) == self.fingerprint:
-            return
-        if self.pickled is None:
-            raise ValueError("it cannot be pickled")
-        setattr(self._owner(), self.path[-1], pickle.loads(self.pickled))
-
-
-def _attribute(owner: Any, name: str) -> Any:
-    # On a class, `getattr` would unwrap a static method.
-    if isinstance(owner, type):
-        return vars(owner).get(name, NotImplemented)
-    return getattr(owner, name, NotImplemented)
-
-
-def _binding(module: str, path: tuple[str, ...], value: Any) -> Binding:
-    import cloudpickle
-
-    try:
-        pickled = cloudpickle.dumps(value)
-    except Exception:  # That does no harm if the worker's own import gives the same value.
-        pickled = None
-    return Binding(module, path, fingerprint(value), code_fingerprint(value), pickled)
+    def set(self, value: Any) -> None:
+        setattr(*self._place(), value)
 
 
 def _is_imported_by_workers(module: str | None) -> bool:
@@ -116,8 +103,11 @@ def _globals_reached(parts: Iterable[Any]) -> list[tuple[str, str]]:
             modules.add(global_name[0])
             names.add(global_name[1])
         if isinstance(obj, types.FunctionType):
-            modules.update(module.__name__ for module in modules_used(obj))
             names.update(names_used(obj))
+        for held in referents(obj):
+            if isinstance(held, types.ModuleType):
+                modules.add(held.__name__)
+                names.update(settings_in(held))
     return [
         (module, name)
         for module in sorted(filter(_is_imported_by_workers, modules))
@@ -128,47 +118,82 @@ def _globals_reached(parts: Iterable[Any]) -> list[tuple[str, str]]:
 
 def _bindings_of(parts: Iterable[Any]) -> Iterator[Binding]:
     """The bindings of the globals, and then those of their attributes."""
-    values = {(module, name): vars(sys.modules[module])[name] for module, name in _globals_reached(parts)}
-    for (module, name), value in values.items():
-        yield _binding(module, (name,), value)
-    for (module, name), value in values.items():
-        if _global_name(value) != (module, name):  # Any other value is sent with its attributes.
+    bindings = [Binding(module, name) for module, name in _globals_reached(parts)]
+    yield from bindings
+    for binding in bindings:
+        value = binding.get()
+        if _global_name(value) != (binding.module, binding.name):  # It is sent with its attributes.
             continue
         attributes: Iterable[str] = ()
         if isinstance(value, type):
             attributes = [key for key in class_attributes(value) if not key.startswith("__")]
         elif isinstance(value, types.FunctionType):
             attributes = _FUNCTION_ATTRIBUTES
-        for attribute in attributes:
-            yield _binding(module, (name, attribute), _attribute(value, attribute))
+        yield from (binding._replace(attribute=attribute) for attribute in attributes)
 
 
-def _mismatch(binding: Binding, cause: object) -> InputError:
-    return InputError(
-        f"a worker cannot get the same {binding.module}.{'.'.join(binding.path)} as this process has "
-        f"({cause}); reload the module and give each worker that file, or work here with jobs=1 (--jobs 1)"
-    )
+def _can_be_sent(value: Any) -> bool:
+    try:
+        return len(pickle_for_worker(value)) <= _MAX_SENT_BYTES
+    except Exception:  # Each library raises its own error for what cannot be pickled.
+        return False
 
 
-def _match_modules(bindings: list[Binding]) -> None:
-    """Import the bindings' modules afresh, and give them these values. This runs on a worker."""
-    modules = dict.fromkeys(binding.module for binding in bindings)
+def _not_loaded(error: Exception) -> NotLoadedError:
+    failure = NotLoadedError(f"a worker cannot load your code ({error}); use jobs=1 (--jobs 1)")
+    failure.reason = str(error)
+    return failure
+
+
+def _import_afresh(modules: list[str]) -> None:
+    """Import these modules again. Raises NotLoadedError if one cannot be imported."""
     for module in modules:
         sys.modules.pop(module, None)
+        package, _, name = module.rpartition(".")
+        if package in sys.modules:  # The package would go on offering the old module.
+            vars(sys.modules[package]).pop(name, None)
     importlib.invalidate_caches()
     for module in modules:
         try:
             importlib.import_module(module)
-        except Exception:  # If the job does need this module, it will report the error.
-            bindings = [binding for binding in bindings if binding.module != module]
-    for binding in bindings:
-        try:
-            binding.adopt()
         except Exception as error:
-            raise _mismatch(binding, error) from None
-    for binding in bindings:
-        if code_fingerprint(binding.value_here()) != binding.code_fingerprint:
-            raise _mismatch(binding, "its file holds other code")
+            raise _not_loaded(error) from None
+
+
+class _Modules(NamedTuple):
+    """What the bindings hold in the process that makes the jobs."""
+
+    fingerprints: dict[Binding, str]
+    #: The fingerprint of all their values together, which also shows which objects they share.
+    fingerprint: str
+    #: The values that can be sent, by binding. They are one pickle, so that they still share those objects.
+    pickled: bytes
+
+    @classmethod
+    def here(cls, bindings: Iterable[Binding]) -> "_Modules":
+        values = {binding: binding.get() for binding in bindings}
+        return cls(
+            {binding: fingerprint(value) for binding, value in values.items()},
+            fingerprint(list(values.values())),
+            pickle_for_worker({binding: value for binding, value in values.items() if _can_be_sent(value)}),
+        )
+
+    def _differing(self) -> Iterator[Binding]:
+        return (binding for binding, sent in self.fingerprints.items() if fingerprint(binding.get()) != sent)
+
+    def copy_to_this_process(self) -> None:
+        """Make a worker's modules the same. Raises OtherCodeError if that fails."""
+        _import_afresh(list(dict.fromkeys(binding.module for binding in self.fingerprints)))
+        if differing := list(self._differing()):
+            with suppress(Exception):  # Whatever goes wrong here shows in the fingerprint below.
+                values = pickle.loads(self.pickled)
+                for binding in differing:
+                    if binding in values:
+                        binding.set(values[binding])
+        if fingerprint([binding.get() for binding in self.fingerprints]) != self.fingerprint:
+            # A function differs whenever a value that it reads does, so such a value is the better clue.
+            causes = sorted(self._differing(), key=lambda binding: callable(binding.get()))
+            raise OtherCodeError(str(causes[0]) if causes else "objects that its globals share")
 
 
 @dataclass(frozen=True)
@@ -179,58 +204,51 @@ class SealedJob:
     item: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
-
-        return bytes, (cloudpickle.dumps((self.function, self.item)),)
+        return bytes, (pickle_for_worker((self.function, self.item)),)
 
 
 @dataclass(frozen=True)
 class JobOpener:
-    """Runs sealed jobs on a worker, once its modules match the bindings."""
+    """Runs sealed jobs on a worker, once its modules match the sender's."""
 
-    bindings: list[Binding]
+    modules: _Modules
     #: The folders in which a worker on this machine looks for modules. A cluster's workers keep their own.
     search_path: list[str] | None
     sender: uuid.UUID = _THIS_PROCESS
 
     def __call__(self, job: bytes) -> Any:
         with _UPDATING:
-            if self.sender != _THIS_PROCESS and self.bindings != _current_bindings:
+            if self.sender != _THIS_PROCESS and self.modules.fingerprint not in _matched:
                 if self.search_path:
                     sys.path[:] = self.search_path
-                _current_bindings.clear()
-                _match_modules(self.bindings)
-                _current_bindings.extend(self.bindings)
+                _matched.clear()
+                self.modules.copy_to_this_process()
+                _matched.add(self.modules.fingerprint)
         try:
             function, item = pickle.loads(job)
         except (ImportError, AttributeError) as error:
-            failure = NotLoadedError(f"a worker cannot load your code ({error}); use jobs=1 (--jobs 1)")
-            failure.reason = str(error)
-            raise failure from None
+            raise _not_loaded(error) from None
         return function(item)
 
 
 class UserCode:
-    """The parts of a task that may hold a user's code: functions, objects, or names as `module:function`."""
+    """The parts of a task that may hold a user's code: functions, objects, or names as `module:function`.
+
+    Make it before any of that code runs here, as a cache that fills meanwhile would only differ on a worker.
+    """
 
     def __init__(self, *parts: Any) -> None:
-        self._parts = parts
+        bindings = list(_bindings_of(parts))
+        self._modules = _Modules.here(bindings) if bindings else None
+        #: Whether a worker has failed to get this code, so that all further jobs run in this process.
+        self.stays_here = False
 
-    @cached_property
-    def bindings(self) -> list[Binding]:
-        """They are listed only when a worker is first needed."""
-        return list(_bindings_of(self._parts))
+    @property
+    def is_in_modules(self) -> bool:
+        """Whether a worker would take any of the code from its own imports."""
+        return self._modules is not None
 
-    def seal(
-        self,
-        function: Callable[[Any], Any],
-        items: Sequence[Any],
-        lost: Callable[[Any], Any] | None,
-        *,
-        on_cluster: bool,
-    ) -> tuple[Callable[[Any], Any], Sequence[Any], Callable[[Any], Any] | None]:
-        """Turn these three arguments of `map_in_order` into ones that bring each worker up to date first."""
+    def opener(self, *, on_cluster: bool) -> JobOpener:
+        assert self._modules
         search_path = None if on_cluster else [os.path.abspath(folder) for folder in sys.path]
-        jobs = [SealedJob(function, item) for item in items]
-        lost_job = None if lost is None else lambda job: lost(job.item)
-        return JobOpener(self.bindings, search_path), jobs, lost_job
+        return JobOpener(self._modules, search_path)

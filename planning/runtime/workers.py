@@ -1,18 +1,24 @@
 """Runs independent jobs on this machine's cores or on a Dask cluster, and yields the results in order."""
 
+import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from banditplan_base.checks import whole_number
 from planning.runtime.cluster import map_on_cluster
+from planning.runtime.pickling import CallForWorker
 
 if TYPE_CHECKING:
     from planning.runtime.worker_code import UserCode
 
 T = TypeVar("T")
 R = TypeVar("R")
+#: Maps a function over items on some workers. It takes those two, and the keyword `on_crash`.
+_Sender: TypeAlias = Callable[..., Iterator[Any]]
 
 #: The most workers that a user may ask for.
 _MAX_WORKERS = 1024
@@ -20,6 +26,17 @@ _MAX_WORKERS = 1024
 _MAX_WORKERS_ON_WINDOWS = 60
 #: Workers take about two seconds to start, so work that ends within this many seconds is done without them.
 _SERIAL_SECONDS = 3.0
+
+
+def _forget_inherited_pool() -> None:
+    """Make joblib start a new pool in a forked process. The parent's pool would never answer there."""
+    pools = sys.modules.get("joblib.externals.loky.reusable_executor")
+    if pools is not None:
+        vars(pools)["_executor"] = None
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_forget_inherited_pool)
 
 
 def worker_count(jobs: int | None) -> int:
@@ -52,7 +69,7 @@ def _map_on_this_machine(
         batch = items[done : done + 1] if isolating else items[done:]
         pool = joblib.Parallel(workers, backend="threading" if threads else "loky", return_as="generator")
         try:
-            for result in pool(joblib.delayed(function)(item) for item in batch):
+            for result in pool(joblib.delayed(CallForWorker(partial(function, item)))() for item in batch):
                 done += 1
                 yield result
             isolating = False
@@ -65,6 +82,36 @@ def _map_on_this_machine(
                 isolating = False
             else:
                 isolating = True
+
+
+def _map_with_same_code(
+    send: _Sender,
+    function: Callable[[T], R],
+    items: Sequence[T],
+    lost: Callable[[T], R] | None,
+    code: "UserCode",
+    *,
+    on_cluster: bool,
+) -> Iterator[R]:
+    """Map on workers that have the user's code as it is here. If they cannot get it, map in this process."""
+    from planning.runtime.worker_code import OtherCodeError, SealedJob
+
+    jobs = [SealedJob(function, item) for item in items]
+    on_crash = None if lost is None else lambda job: lost(job.item)
+    done = 0
+    try:
+        for result in send(code.opener(on_cluster=on_cluster), jobs, on_crash=on_crash):
+            done += 1
+            yield result
+    except OtherCodeError as difference:
+        code.stays_here = True
+        warnings.warn(
+            f"the workers cannot get the same {difference} as this process has, so all the work is done "
+            "here; to use them, reload the module first",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        yield from map(function, items[done:])
 
 
 def _map_serially_at_first(
@@ -99,16 +146,20 @@ def map_in_order(
     that on a cluster each job needs a process to itself.
 
     `code` holds any functions of a user's that the jobs call. Each worker is made to run them as they are in
-    this process.
+    this process, and where that cannot be done, the jobs run here.
     """
     if not cluster and since is not None and jobs is None:
         return _map_serially_at_first(function, items, since, code)
     workers = 1 if jobs == 1 else worker_count(jobs)  # The first case avoids importing joblib.
     # A single item gets a worker only if a crash has to be survived.
-    if not cluster and (workers == 1 or (len(items) < 2 and lost is None)):
+    stays_here = not cluster and (workers == 1 or (len(items) < 2 and lost is None))
+    if stays_here or (code and code.stays_here and not threads):
         return map(function, items)
-    if code and not threads and code.bindings:
-        function, items, lost = code.seal(function, items, lost, on_cluster=bool(cluster))
+    send: _Sender
     if cluster:
-        return map_on_cluster(function, items, cluster, lost, seeded)
-    return _map_on_this_machine(function, items, workers, threads, lost)
+        send = partial(map_on_cluster, address=cluster, seeded=seeded)
+    else:
+        send = partial(_map_on_this_machine, workers=workers, threads=threads)
+    if code and code.is_in_modules and not threads:
+        return _map_with_same_code(send, function, items, lost, code, on_cluster=bool(cluster))
+    return send(function, items, on_crash=lost)

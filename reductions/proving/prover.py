@@ -233,13 +233,14 @@ def prove(
     if output:
         check_target(output, (".json",))
     subject = Subject(method, bound or against, time_limit)
-    # The fingerprint is taken before any function has run, and perhaps filled a cache.
+    # These two are taken before any function has run, and perhaps filled a cache.
+    code = UserCode(subject.method, subject.bound)
     user_fingerprint = subject.fingerprint() if output else ""
     statement = initial_statement(subject, kind, k, arms, max_delay, rewards)
 
     with sole_writer(output), watching_compilation(progress):
         journal = _open_journal(output, statement, subject) if output else None
-        runner = JobRunner(jobs, cluster, progress, journal, UserCode(subject.method, subject.bound))
+        runner = JobRunner(jobs, cluster, progress, journal, code)
         if statement.case_kind == "vertices":  # It compares the optimum with the LP, over all rewards.
             search: Search = VertexSearch(statement, runner)
         else:

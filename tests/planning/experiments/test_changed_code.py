@@ -56,7 +56,24 @@ def with_attribute(arm):
     return scheduler
 
 
+def named_partial(arm):
+    return functools.update_wrapper(functools.partial(play, arm=arm), play)
+
+
 MAKERS = [lambda arm: functools.partial(play, arm=arm), closure, Player, with_helper, with_attribute]
+
+
+def test_a_wrapper_does_not_hide_its_arguments():
+    assert fingerprint(named_partial(0)) == fingerprint(named_partial(0)) != fingerprint(named_partial(1))
+
+
+def test_a_changed_claim_is_refused_where_the_rows_are_sampled(tmp_path):
+    def noisy(problem, *, rng):
+        return [[int(rng.random() < 0.5)]]
+
+    run(planning.custom_method(functools.partial(noisy), ratio=0.1), tmp_path / "rows.csv", 1)
+    with pytest.raises(planning.InputError, match=r"had the guarantee 0\.1"):
+        run(planning.custom_method(functools.partial(noisy), ratio=0.9), tmp_path / "rows.csv", 1)
 
 
 def run(scheduler, output, instances=12, family=family):
@@ -138,6 +155,7 @@ def test_rows_that_were_saved_without_a_fingerprint_are_tested_and_resume(tmp_pa
     with pytest.raises(planning.InputError, match="other code or values"):
         run(closure(1), output)
     assert run(closure(0), output).rows == whole
+    assert json.loads(settings_path.read_text())["version"] == "0.1"
 
 
 class Interrupted(BaseException):
@@ -293,8 +311,34 @@ def test_workers_run_the_code_that_this_process_has(load, tmp_path):
         assert values_on_workers(scheduler) == {10}
 
     (tmp_path / "edited.py").write_text("def direct(problem): return [[2]]")
-    with pytest.raises(planning.InputError, match=r"edited\.direct.*other code.*reload"):
-        values_on_workers(mine.direct)
+    with pytest.warns(RuntimeWarning, match=r"edited\.direct.*reload"):
+        assert values_on_workers(mine.direct) == {2}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the workers cannot get")
+def test_workers_agree_with_this_process_whatever_the_globals_hold(load):
+    settings = load("held_settings", "ARM = 0")
+    source = """
+        import sqlite3, threading, types
+        import held_settings
+
+        SHARED = {"arm": 0}
+        PICKER = types.SimpleNamespace(shared=SHARED)
+        GUARDED = types.SimpleNamespace(lock=threading.Lock(), arm=0, database=sqlite3.connect(":memory:"))
+
+        def by_sharing(problem):
+            SHARED["arm"] = int(problem.size == 3)
+            return [[PICKER.shared["arm"]]]
+        def by_guarded(problem): return [[GUARDED.arm]]
+        def by_getattr(problem): return [[getattr(held_settings, "ARM")]]
+        def by_default(problem, *, settings=held_settings): return [[settings.ARM]]
+    """
+    mine = load("holding", source)
+    mine.SHARED["tried"] = True
+    mine.GUARDED.arm = settings.ARM = 1
+    for scheduler in (mine.by_sharing, mine.by_guarded, mine.by_getattr, mine.by_default):
+        assert values_on_workers(scheduler) == {2}
 
 
 @pytest.mark.slow

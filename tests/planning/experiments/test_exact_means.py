@@ -234,3 +234,24 @@ def test_a_result_that_holds_only_a_value_earns_nothing():
     assert row["ratio"] is None and row["error"]
     with pytest.raises(planning.InputError, match="without a schedule"):
         reductions.prove(empty, 2, 2, rewards=[1, 2], jobs=1)
+
+
+class OnlyOneArm(OnlyTheQuickArm):
+    def __init__(self, name):
+        self.name = name
+
+    def step(self, free):
+        return [self.name] if self.name in free else []
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_draws_its_policy_is_judged_on_the_mean():
+    problem = planning.Blocking([9, 1, 0], [1, 1, {1: 0.5, 2: 0.5}])
+
+    def scheduler(problem, horizon, seed):
+        return dataclasses.replace(
+            planning.plan(problem, horizon, "greedy"), policy=OnlyOneArm(f"a{seed % 2}")
+        )
+
+    (row,) = study_of(scheduler, problem, horizon=300, draws=8).rows
+    assert row["basis"] == "sampled mean" and row["ratio_low"] <= 5 / 9 <= row["ratio_high"]
