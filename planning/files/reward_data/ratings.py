@@ -37,7 +37,12 @@ from planning.files.tables.grids import CellGrid, Row
 from planning.files.tables.reader import NoHeaderError, Table, read_number, read_table
 from planning.files.tables.remarks import reading_notes
 from planning.files.tables.roles import SYNONYMS, Columns, checked_columns, simplify
-from planning.files.tables.summaries import LabelledRow, refuse_summaries, refuse_summary_rows
+from planning.files.tables.summaries import (
+    LabelledRow,
+    mentions_statistic,
+    refuse_summaries,
+    refuse_summary_rows,
+)
 from planning.files.text.source import prefix_errors_with
 from planning.model.inputs.names import check_names, look_up
 
@@ -46,6 +51,8 @@ _Histograms: TypeAlias = tuple[dict[str, Counter[float]], tuple[str, ...]]
 _TIME_HEADER = re.compile(r"time ?stamp|time|date|date ?time|round")
 #: A header that is likely to name the things that were rated, such as "film title" or "product id".
 _ARM_HEADER = re.compile(rf"(movie|film|book|isbn|asin|{'|'.join(SYNONYMS['name'])}) ?(id|name|title)?|.+ id")
+#: The most columns of words that are searched for a summary's label, since each search reads the whole table.
+_MOST_SUSPECT_COLUMNS = 5
 _LAYOUTS = {"long": "a row per rating", "wide": "a row per person and a column per arm"}
 
 
@@ -164,8 +171,9 @@ def _read_wide(table: Table, unrated: Unrated, remarks: list[str], *, has_header
     """Read a table in which a row is a person, and a column is an arm."""
     all_columns = range(len(table.header))
     label_columns = [j for j in all_columns if _is_label_column(table, j, unrated, has_header=has_header)]
-    columns = [j for j in all_columns if j not in label_columns]
-    for j in label_columns:
+    columns = sorted(set(all_columns) - set(label_columns))
+    suspect_columns = [j for j in label_columns if mentions_statistic(table.names([j]))]
+    for j in suspect_columns[:_MOST_SUSPECT_COLUMNS]:
         refuse_summary_rows(table, table.names([j]), columns)
     reader = table.number_reader(columns)
     ratings = np.array([[_read_rating(reader, row, j, unrated) for j in columns] for row in table.rows])

@@ -102,8 +102,10 @@ def _read_entries(table: Table, rule: RuleColumns, usage: RuleUsage) -> dict[str
 
 def _limit_quotas(name: str, limits: list[_Entry]) -> Iterator[Quota]:
     """One quota for each window, from the tightest of an arm's entries "least plays" and "most plays"."""
-    for window in dict.fromkeys(entry.window for entry in limits):
-        entries = [entry for entry in limits if entry.window == window]
+    by_window: dict[int | None, list[_Entry]] = {}
+    for entry in limits:
+        by_window.setdefault(entry.window, []).append(entry)
+    for window, entries in by_window.items():
         lower = max((entry.value for entry in entries if entry.role == "least plays"), default=0)
         upper = min((entry.value for entry in entries if entry.role == "most plays"), default=None)
         line = entries[0].line

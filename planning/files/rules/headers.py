@@ -108,10 +108,11 @@ def _absences(table: Table, headers: dict[int, str], user_columns: list[int]) ->
 
     `headers` has the words of each column to consider. The user gave the role "away" to `user_columns`.
     """
-    starts = [j for j, words in headers.items() if re.fullmatch(f"{_AWAY} {_START}", words)]
+    starts = {j for j, words in headers.items() if re.fullmatch(f"{_AWAY} {_START}", words)}
     ends = [j for j, words in headers.items() if re.fullmatch(f"{_AWAY} {_END}", words)]
-    plain = [j for j in headers if j not in starts + ends and re.fullmatch(_AWAY, simplify(table.header[j]))]
-    for first in sorted(starts + plain + user_columns):
+    others = headers.keys() - starts - set(ends)
+    plain = [j for j in others if re.fullmatch(_AWAY, simplify(table.header[j]))]
+    for first in sorted([*starts, *plain, *user_columns]):
         if _holds_last_day(table, first + 1, headers):
             yield RuleColumns("away", (first, first + 1))
         elif ends and (first in starts or (not starts and ends[0] == first + 1)):

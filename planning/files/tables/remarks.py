@@ -93,7 +93,8 @@ def reading_notes(
         parts.append(f"read {some_of(readings, len(readings))}")
     if "reward" in roles:  # Only blocking arms have a reward, and only their delay can be misunderstood.
         parts += [_delay_remark(table.header[j]) for role, j in guessed if role == "delay"]
-    parts += [_unit_remark(table, role, j) for role, j in assignments if j not in unit_handled]
+    handled = set(unit_handled)
+    parts += [_unit_remark(table, role, j) for role, j in assignments if j not in handled]
     used = {*also_used, *(j for _, j in assignments)}
     unused = [
         _column_title(table, j)

@@ -203,6 +203,11 @@ def summary_remarks(names: Iterable[str]) -> list[str]:
     return []
 
 
+def mentions_statistic(labels: Iterable[str]) -> bool:
+    """Whether any label has a word such as "total". If none has, no row is a summary."""
+    return bool(re.search(rf"\b(?:{_ANY_STATISTIC})\b", "\n".join(set(labels)).casefold().replace("_", " ")))
+
+
 def refuse_summary_rows(
     table: Table,
     labels: list[str],
@@ -216,7 +221,7 @@ def refuse_summary_rows(
     Call this before reading the cells. A summary may have an empty cell or a fractional delay, and an error
     about that would hide the real cause.
     """
-    if not re.search(rf"\b(?:{_ANY_STATISTIC})\b", "\n".join(set(labels)).casefold().replace("_", " ")):
+    if not mentions_statistic(labels):
         return
     columns = [*value_columns, *other_columns]
     reader = table.number_reader(columns)
