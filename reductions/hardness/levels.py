@@ -54,7 +54,7 @@ LEVELS: Mapping[str, tuple[Entry, ...]] = {
         *_IN_BOTH_LEVELS,
         *_entries("hidden-pinwheels", (2, 4, 6), decoys=1),
         *_entries("hidden-cover", (5, 10, 15), decoys=2),
-        *_entries("hidden-paths", (3, 5, 7), decoys=1),
+        *_entries("hidden-paths", (3, 4, 5), decoys=1),
         *_entries("hidden-recharging", (4, 6, 8), decoys=2),
     ),
     "hard": (
