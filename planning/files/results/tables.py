@@ -169,11 +169,12 @@ def _saved_facts(table: Table) -> dict[str, Any]:
 
 
 def _holds_rounds(table: Table, round_column: int, *, has_date_column: bool) -> bool:
-    """Whether the column's first cell is a round. A column headed "day" may hold dates or weekdays."""
+    """Whether the column holds rounds. A column headed "day" may hold dates or weekdays."""
     _, cells = table.rows[0]
     text = name_in(cells[round_column])
     if has_date_column:  # There is an alternative, so require a number.
-        return bool(re.fullmatch(r"[-\d.,]*", text))
+        # One bad cell at the top must be an error, and not a reason to pass over the other rounds.
+        return bool(re.fullmatch(r"[-\d.,]*", text)) or any(map(str.isdecimal, table.names([round_column])))
     return not _DATE_LIKE.search(text)
 
 

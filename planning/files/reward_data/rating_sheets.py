@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import dropwhile, islice
 from typing import Literal, TypeAlias
 
 from banditplan_base.errors import InputError
@@ -135,9 +135,22 @@ def _starts_with_band(grid: CellGrid, rows: list[Row], unrated: Unrated) -> bool
     """Whether the first row holds merged group headings, and the header stands under them."""
     if len(rows) < 3 or not stands_over(grid, rows[0], rows[1]):
         return False
-    _, first = rows[0]
-    has_only_words = not any(could_be_rating(cell, unrated) for cell in first if not is_blank(cell))
+    (line, first), (_, second) = rows[:2]
+    # Headings under a group may be numbers. A number under any other heading is a rating.
+    groups = (merge for merge in grid.merges if merge.top == line and merge.left < merge.right)
+    grouped = {j for merge in groups for j in range(merge.left, min(merge.right + 1, len(second)))}
+    headings = [*first, *(cell for j, cell in enumerate(second) if j not in grouped)]
+    has_only_words = not any(could_be_rating(cell, unrated) for cell in headings if not is_blank(cell))
     return has_only_words and _starts_with_header(_from_filled_down(grid, rows[1:_SAMPLE_ROWS]), unrated)
+
+
+def is_group_heading(table: Table, column: int, unrated: Unrated) -> bool:
+    """Whether a heading such as "Scores" is merged over the real headings, which are in the next row."""
+    grid, line = table.grid, table.header_line
+    if not any(merge.top == line and merge.left == column < merge.right for merge in grid.merges):
+        return False
+    rows = list(islice(dropwhile(lambda row: row[0] < line, grid.rows()), _SAMPLE_ROWS))
+    return _starts_with_band(grid, rows, unrated)
 
 
 def table_of_ratings(grids: Sequence[CellGrid], unrated: Unrated, *, has_header: bool) -> tuple[Table, bool]:

@@ -26,6 +26,7 @@ from planning.files.reward_data.rating_sheets import (
     Unrated,
     counting,
     identifiers,
+    is_group_heading,
     is_person,
     is_text,
     long_layout_evidence,
@@ -239,8 +240,13 @@ def _read_by_cells(
 def _read_by_header(grids: list[CellGrid], unrated: Unrated, columns: Columns) -> _Histograms | None:
     """Read a long table whose header names the arms and the ratings. Returns None for any other."""
     expected = "the columns 'name, rating' or 'name, rating, count'"
+
+    def is_header(table: Table) -> bool:
+        column = table.column("rating")
+        return column is not None and not is_group_heading(table, column, unrated)
+
     try:
-        table = read_table(grids, lambda candidate: candidate.column("rating") is not None, expected, columns)
+        table = read_table(grids, is_header, expected, columns)
     except NoHeaderError:
         if columns:
             raise

@@ -5,6 +5,7 @@ or | between them.
 """
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from banditplan_base.checks import whole_number
@@ -79,6 +80,17 @@ def _overlap_remarks(groups: dict[str, _Group], header: str) -> list[str]:
     return []
 
 
+def _lookalike_remarks(groups: dict[str, _Group]) -> list[str]:
+    """A remark on the first two values that differ only in a mark at their end, as "Inc" and "Inc." do."""
+    first_with: dict[str, _Group] = {}
+    for key, group in groups.items():
+        first = first_with.setdefault(key.rstrip(".!?: ") or key, group)
+        if first is not group:
+            both = f"{first.value!r} in row {first.line} and {group.value!r} in row {group.line}"
+            return [f"{both} were kept apart: spell them alike if they are one group"]
+    return []
+
+
 def separation_quotas(table: Table, header: str, window: int | str) -> tuple[list[Quota], list[str]]:
     """A quota for each group in this column, and any remark for the user. Case and spacing are ignored."""
     column = table.column_headed(header)
@@ -86,7 +98,7 @@ def separation_quotas(table: Table, header: str, window: int | str) -> tuple[lis
     groups: dict[str, _Group] = {}
     for (line, cells), name in zip(table.rows, table.names(), strict=True):
         for value in filter(None, map(normalise_name, re.split("[;|]", name_in(cells[column])))):
-            key = value.casefold()
+            key = unicodedata.normalize("NFKC", value).casefold()  # Full-width letters become plain ones.
             if key not in _NO_GROUP:
                 groups.setdefault(key, _Group(value, line, [])).arms.append(name)
     title = table.header[column]
@@ -94,4 +106,4 @@ def separation_quotas(table: Table, header: str, window: int | str) -> tuple[lis
         Quota(group.arms, window=rounds, at_most=1, name=f"{title} {group.value!r}")
         for group in groups.values()
     ]
-    return quotas, _overlap_remarks(groups, title)
+    return quotas, _overlap_remarks(groups, title) or _lookalike_remarks(groups)

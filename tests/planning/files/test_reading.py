@@ -140,3 +140,10 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
         stream.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="over the limit of 512 MB"):
         planning.read(tmp_path / "huge.csv")
+
+
+def test_groups_that_look_alike_are_joined_or_named(saved):
+    path = saved("name,reward,delay,label\na,1,1,Sony\nb,1,1,Ｓｏｎｙ\nc,1,1,Sony.")
+    problem = planning.read(path, separate={"label": 2})
+    assert [len(quota.arms) for quota in problem.quotas] == [2, 1]
+    assert "'Sony' in row 2 and 'Sony.' in row 4 were kept apart" in problem.notes[0]

@@ -169,3 +169,8 @@ def test_a_workbook_keeps_every_digit(tmp_path):
     assert [
         row[1] for row in CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()[1:]
     ] == rewards
+
+
+def test_a_bad_first_round_is_not_a_reason_to_go_by_the_dates(saved):
+    with pytest.raises(planning.InputError, match="row 2: the round"):
+        read_claims(saved("round,date,name\nn/a,2027-01-06,a\n4,2027-01-07,b"))

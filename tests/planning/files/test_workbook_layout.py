@@ -170,11 +170,19 @@ def test_schedules_and_logs(workbook):
         ([["name", "rating"], ["Up", 4], [None, 2], ["Jaws", 4], [None, 5]], "A2:A3 A4:A5"),
         ([["Survey"], ["user", "Up", "Jaws"], ["ann", 4], ["bo", 2, 5], ["Thanks"]], "A1:C1 B3:C3 A5:C5"),
         ([["user", "Films"], [None, "Up", "Jaws"], ["ann", 4, 4], ["bo", 2, 5]], "A1:A2 B1:C1"),
+        ([["user", "Scores"], [None, "Up", "Jaws"], ["ann", 4, 4], ["bo", 2, 5]], "A1:A2 B1:C1"),
+        ([[None, "Scores"], ["user", "Up", "Jaws"], ["ann", 4, 4], ["bo", 2, 5]], "B1:C1"),
+        ([["name", "rating", "notes"], ["Up", 3, "a", "b"], ["Jaws", 4], ["Jaws", 5]], "C1:D1"),
         ([["Up", "Jaws"], [4], [2, 5]], "A2:B2"),
     ],
 )
 def test_ratings(workbook, rows, merged):
     assert planning.read_ratings(workbook(rows, merged)).means == {"Up": 3, "Jaws": 4.5}
+
+
+def test_a_first_row_of_ratings_is_not_taken_for_the_header_under_a_band(workbook):
+    rows = [["user", "Up", "Jaws", "notes"], ["ann", 4, 4, "late", "tired"], ["bo", 2, 5], ["cy", 3]]
+    assert planning.read_ratings(workbook(rows, "D1:E1")).means == {"Up": 3, "Jaws": 4.5}
 
 
 @pytest.mark.parametrize("header", [["source", "target"], []])
