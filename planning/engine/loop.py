@@ -43,6 +43,8 @@ class Recipe(NamedTuple):
     #: These steps run for one slice each, and only the final answer sees what they find. So they cannot lead
     #: a search astray.
     closing: tuple[RecipeStep, ...] = ()
+    #: The share of a time limit that is kept for the steps. The relaxation is stopped when the rest is spent.
+    time_for_steps: float = 0.0
 
 
 class _SliceResult(NamedTuple):
@@ -242,7 +244,9 @@ class _Run:
 
 def run_recipe(task: Task, recipe: Recipe) -> BestKnown:
     """Run the recipe's steps on the task, and return the best that they found."""
-    run = _Run(with_relaxation(task), recipe)
+    with task.clock.reserving(recipe.time_for_steps):
+        task = with_relaxation(task)
+    run = _Run(task, recipe)
     run.run_opening()
     # The main phase uses up a time limit, so under one the closing steps run ahead of it.
     closing_results = run.run_closing() if task.clock.limit else None

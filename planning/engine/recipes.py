@@ -54,10 +54,14 @@ from planning.schedulers.priced import PRICED
 
 #: The work of each thread in `auto` and `exact`, before the gap scales it.
 _BUDGET = 3.7
+#: The same, when `auto` plans very many arms.
+_MANY_ARMS_BUDGET = _BUDGET
 #: The work of each thread when a certificate is sought for a schedule that is already known.
 _CERTIFICATE_BUDGET = 1.0
 #: The work of each thread when one search is run as a method by itself.
 _SINGLE_SEARCH_BUDGET = _BUDGET / 2.5
+#: Under a time limit, a method that searches keeps this share of it from the relaxation.
+_TIME_FOR_STEPS = 0.5
 
 # --- Opening steps ---
 
@@ -128,7 +132,12 @@ _CLOSING = (RecipeStep(LadderStep, math.inf),)
 
 # --- Whole recipes ---
 
-_AUTO = Recipe((SMALL_LP, _SMALL_ILP, *_OPENING), _ALL_STEPS, _BUDGET, closing=_CLOSING)
+_AUTO = Recipe(
+    (SMALL_LP, _SMALL_ILP, *_OPENING), _ALL_STEPS, _BUDGET, closing=_CLOSING, time_for_steps=_TIME_FOR_STEPS
+)
+#: With very many arms, only the beam can afford to search, because it looks at the best of them alone. The
+#: dominated arms may have been left out, so a step may be listed here only if its certificate covers them.
+_MANY_ARMS = Recipe(_OPENING, (RecipeStep(Beam),), _MANY_ARMS_BUDGET, closing=_CLOSING)
 #: This asks only whether some cycle earns as much as the LP relaxation, as pinwheel scheduling does.
 _DECIDE = Recipe(
     opening=(RecipeStep(DepthFirst, 0.1),),
@@ -193,9 +202,9 @@ def _inherited_guarantee(best: BestKnown, scheduler: Method) -> Guarantee | None
     return after_cut(instance, guarantee, cut) if guarantee and cut else guarantee
 
 
-def _run_auto(task: Task) -> Outcome:
+def _run_auto(task: Task, recipe: Recipe = _AUTO) -> Outcome:
     """Run the engine, and say which guarantee its answer inherits."""
-    best = run_recipe(task, _AUTO)
+    best = run_recipe(task, recipe)
     outcome = _to_outcome(best)
     if sure_guarantee(task.instance) is None:
         greedy_cut = None if best.shows_ratio(ONE_MINUS_1_OVER_E) else best.cuts.get(GREEDY.name)
@@ -257,7 +266,7 @@ def _run_exact(task: Task) -> Outcome:
     opening = [SMALL_LP, *_OPENING]
     if is_small_non_stationary(task):
         opening.append(_SMALL_PRUNED)
-    best = run_recipe(task, Recipe(tuple(opening), _ALL_STEPS, _BUDGET, exhaustive=True, closing=_CLOSING))
+    best = run_recipe(task, _AUTO._replace(opening=tuple(opening), exhaustive=True))
     # Without a `method`, the result is named for the method that was asked for, and not for the winning step.
     outcome = replace(_to_outcome(best), method=None)
     if best.finished:
@@ -271,7 +280,8 @@ def _run_decide(task: Task) -> Outcome:
 
 def _run_single_search(steps: tuple[RecipeStep, ...], task: Task) -> Outcome:
     """Run one search by itself, after the quick schedules."""
-    best = run_recipe(task, Recipe((*QUICK_SCHEDULES, _QUICK_REPAIR), steps, _SINGLE_SEARCH_BUDGET))
+    opening = (*QUICK_SCHEDULES, _QUICK_REPAIR)
+    best = run_recipe(task, Recipe(opening, steps, _SINGLE_SEARCH_BUDGET, time_for_steps=_TIME_FOR_STEPS))
     return replace(_to_outcome(best), method=None)
 
 
@@ -300,6 +310,8 @@ AUTO = Method(
     guarantee=_auto_guarantee,
     claim="ladder's where it needs no chance, else greedy's; at least greedy and interleave",
 )
+#: `plan` runs this in place of `AUTO` on a very large blocking problem, unless it has a time limit to use.
+AUTO_FOR_MANY_ARMS = replace(AUTO, run=partial(_run_auto, recipe=_MANY_ARMS))
 EXACT = Method(
     "exact",
     "the steps of auto, run on until the optimum is proved",

@@ -33,6 +33,7 @@ from planning.model.result import Bound, least_earned, proves_optimal
 from planning.model.solver_protocol import Task
 from planning.relaxation.open.bound import lp_bound
 from planning.relaxation.quotas import INFEASIBLE_NOTE, infeasibility_threshold
+from planning.relaxation.simple import with_simple_bound
 from planning.relaxation.solve import RELAXATION_FEATURES, at_quota_prices
 from planning.relaxation.welfare import compact_bound, cp_bound
 from planning.runtime.clock import Clock, Progress
@@ -104,6 +105,8 @@ def built_in_bound(task: Task, method: str = "auto") -> DualBound:
     if reason := refusal_reason(task.instance, task.horizon, bound_method.supports, bound_method.needs):
         raise InputError(f"the bound {method!r} {reason}; use 'auto'")
     bound = bound_method.run(task)
+    if task.clock.expired and not task.instance.payoffs_vary:
+        bound = with_simple_bound(task, bound)
     # A bound below what any schedule would earn proves that no schedule meets the quotas. Any number is then
     # a valid bound, so a negative one is shown as 0, with a note that says why.
     if task.instance.quotas and (

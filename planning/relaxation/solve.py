@@ -25,6 +25,7 @@ from planning.model.solver_protocol import Charges, Relaxation, Task
 from planning.relaxation.linear import at_most_k_bound, hull_bound
 from planning.relaxation.quotas import add_quota_charges, average_round_bound, no_charges
 from planning.relaxation.rate_caps import segments_of
+from planning.relaxation.simple import with_simple_bound
 from planning.relaxation.welfare import compact_bound, cp_bound
 from relaxations.segments import Segments
 
@@ -142,6 +143,8 @@ def solve_relaxation(task: Task) -> Relaxation:
         return peak._replace(instance=task.instance, bound=at_peak_factors(peak.bound))
     bound, charges = _bound_and_charges(task)
     bound = _relabel_if_weaker_than_hull(task.instance, bound)
+    if task.clock.expired:
+        bound = with_simple_bound(task, bound)
     return Relaxation(task.instance, task.horizon, bound, charges, _typical_payoff(task, bound))
 
 
