@@ -3,7 +3,8 @@
 A mean has one of four *bases*:
 
 - "one run", for a method that is not averaged and whose value is exact;
-- "exact mean", over all outcomes of a randomised method, or over the Markov chain of a policy;
+- "exact mean", over all outcomes of a randomised method, which are listed or summed in closed form, or over
+  the Markov chain of a policy;
 - "sampled mean", over runs with fresh seeds, with the betting interval of `confidence.py`;
 - "simulation", for a policy whose chain is out of reach, with a normal interval from its standard error.
 
@@ -20,6 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditplan_base.arrays import Floats
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.engine.recipes import run_method
@@ -27,7 +29,10 @@ from planning.experiments.confidence import mean_interval
 from planning.methods.planner import guarantee_of, value_of
 from planning.methods.request import Request
 from planning.methods.user_methods import UserScheduler
+from planning.model.evaluate import replay_batch, set_values
 from planning.model.inputs.fields import number
+from planning.model.problems import instance_of
+from planning.model.schedule import Batch
 from planning.model.solver_protocol import Method, Outcome
 from planning.relaxation.solve import relaxation_bound
 from planning.runtime.stream import new_stream
@@ -47,6 +52,8 @@ _SAMPLE_SIZES = (32, 48, 64, 128, 256, 512, 1024)
 _SAMPLE_GROWTH = 1.3
 #: The most runs in a sample.
 _MAX_DRAWS = 1_000_000
+#: The most runs that a method is asked to make in one batch.
+_MAX_BATCH = 512
 #: A user's function gets the top 31 bits of a 64-bit seed, which any library's generator accepts.
 _USER_SEED_SHIFT = 33
 
@@ -111,22 +118,63 @@ class Sampling:
         yield final_size
 
 
-def _value_and_additive(task: Request, method: Method, outcome: Outcome) -> tuple[float, float]:
-    """An outcome's value, and the additive term of its guarantee."""
+def _additive(task: Request, method: Method, outcome: Outcome) -> float:
+    """The additive term of the guarantee for an outcome. An empty outcome gets the method's usual term."""
     guarantee = guarantee_of(task, method, outcome)
-    return value_of(task, outcome), guarantee.additive if guarantee else 0.0
+    return guarantee.additive if guarantee else 0.0
 
 
-def fresh_outcomes(task: Request, method: Method) -> Iterator[Outcome]:
-    """Endless runs of the method, on seeds that follow from the task's."""
+def _value_and_additive(task: Request, method: Method, outcome: Outcome) -> tuple[float, float]:
+    return value_of(task, outcome), _additive(task, method, outcome)
+
+
+def _batch_values(task: Request, batch: Batch) -> Floats:
+    """What each schedule earns, when the evaluator replays it on the arms as the user listed them."""
+    assert task.horizon is None or (batch.lengths == task.horizon).all()
+    listed = Batch(task.user_schedule(batch.joined), batch.lengths)
+    return replay_batch(instance_of(task.problem), listed, cyclic=task.horizon is None)
+
+
+def _fresh_seeds(task: Request, method: Method) -> Iterator[int]:
+    """Endless seeds for the method's runs, which follow from the task's."""
     shift = np.uint64(_USER_SEED_SHIFT if isinstance(method.run, UserScheduler) else 0)
     used = 0
     while True:
         # A longer list of seeds begins with the shorter one, so the used seeds are skipped.
         seeds = (new_stream(task.seed, count=2 * used + _SAMPLE_SIZES[0]) >> shift).tolist()
-        for seed in seeds[used:]:
-            yield run_method(replace(task, seed=seed), method)
+        yield from seeds[used:]
         used = len(seeds)
+
+
+def fresh_outcomes(task: Request, method: Method) -> Iterator[Outcome]:
+    """Endless runs of the method, on seeds that follow from the task's."""
+    return (run_method(replace(task, seed=seed), method) for seed in _fresh_seeds(task, method))
+
+
+class Sample:
+    """The runs of `fresh_outcomes` so far. They are made in batches, if the method can do that."""
+
+    def __init__(self, task: Request, method: Method) -> None:
+        self._task = task
+        self._method = method
+        self._seeds = _fresh_seeds(task, method)
+        #: For each run, its value and the additive term of its guarantee.
+        self.runs: list[tuple[float, float]] = []
+
+    def grow_to(self, size: int) -> None:
+        """Make runs until there are so many, or until time is up and there is at least one."""
+        task, method = self._task, self._method
+        while len(self.runs) < size:
+            seeds = list(itertools.islice(self._seeds, min(_MAX_BATCH, size - len(self.runs))))
+            if batch := method.averaging.sampled(task, seeds):
+                additive = _additive(task, method, Outcome())
+                self.runs += [(value, additive) for value in _batch_values(task, batch).tolist()]
+                continue
+            for seed in seeds:
+                outcome = run_method(replace(task, seed=seed), method)
+                if self.runs and task.clock.expired:  # This run may have been cut short.
+                    return
+                self.runs.append(_value_and_additive(task, method, outcome))
 
 
 def varies_between_runs(task: Request, method: Method, runs: int, earned: float | None = None) -> bool:
@@ -156,19 +204,34 @@ def varies_between_runs(task: Request, method: Method, runs: int, earned: float 
     return any((other.schedule, other.value) != (first.schedule, first.value) for other in outcomes)
 
 
+def closed_form_mean(task: Request, method: Method) -> Mean | None:
+    """The exact mean over the method's randomness, if it knows the distribution of a round's set."""
+    law = method.averaging.round_law(task)
+    if law is None:
+        return None
+    values = set_values(instance_of(task.problem), task.user_schedule(law.sets))
+    value = (task.horizon or 1) * math.fsum((law.probabilities * values).tolist())
+    return Mean(value, value, value, _additive(task, method, Outcome()), "exact mean", law.outcome_count)
+
+
 def listed_mean(task: Request, method: Method, max_outcomes: int) -> Mean | None:
     """The exact mean over the method's randomness, if it can list its outcomes and has at most this many.
 
     Raises NotListedError for a user's function whose draws from `rng` cannot be listed.
     """
-    rows = []
-    for probability, outcome in method.draws(task, max_outcomes) or ():
-        if outcome.standard_error is not None or task.clock.expired:
+    if listed := method.averaging.listed(task, max_outcomes):
+        probabilities, batch = listed
+        values = _batch_values(task, batch)
+        additives = np.full(len(values), _additive(task, method, Outcome()))
+    else:
+        rows = []
+        for probability, outcome in method.draws(task, max_outcomes) or ():
+            if outcome.standard_error is not None or task.clock.expired:
+                return None
+            rows.append((probability, *_value_and_additive(task, method, outcome)))
+        if not rows:
             return None
-        rows.append((probability, *_value_and_additive(task, method, outcome)))
-    if not rows:
-        return None
-    probabilities, values, additives = np.array(rows).T
+        probabilities, values, additives = np.array(rows).T
     value = math.fsum(probabilities * values)
     return Mean(value, value, value, math.fsum(probabilities * additives), "exact mean", len(values))
 
@@ -178,18 +241,14 @@ def _sampled_means(task: Request, method: Method, sampling: Sampling, ceiling: f
     # The interval needs the range of the values. The least is that of every arm's worst loss in every round.
     # `pay` has a row of payoffs for each arm, and without a horizon a value is the reward of one round.
     floor = (task.horizon or 1) * float(np.minimum(task.instance.pay.min(axis=1), 0).sum())
-    outcomes = fresh_outcomes(task, method)
-    sample: list[tuple[float, float]] = []
+    sample = Sample(task, method)
     for size in sampling.sizes():
-        for outcome in itertools.islice(outcomes, size - len(sample)):
-            if sample and task.clock.expired:  # This run may have been cut short.
-                break
-            sample.append(_value_and_additive(task, method, outcome))
-        values, additives = np.array(sample).T
+        sample.grow_to(size)
+        values, additives = np.array(sample.runs).T
         low, high = mean_interval(values - floor, ceiling - floor, sampling.risk)
         value = float(values.mean())
         low, high = min(value, low + floor), max(value, high + floor)
-        yield Mean(value, low, high, float(additives.mean()), "sampled mean", len(sample))
+        yield Mean(value, low, high, float(additives.mean()), "sampled mean", len(values))
 
 
 def _simulated_means(task: Request, method: Method, sampling: Sampling, first: Outcome) -> Iterator[Mean]:
@@ -217,15 +276,16 @@ def mean_of(
 ) -> Mean:
     """The value of one run or, if `averaged`, the mean over the method's randomness.
 
-    The mean is exact if the method can list its outcomes, and they are no more than `listed` or the user's
-    number of draws. The sampling's precision is a share of `scale`. No run may earn more than `ceiling`,
-    which by default is the relaxation's bound. Unless the user has said how far to sample, sampling ends as
-    soon as `settled` accepts the estimate.
+    The mean is exact if it has a closed form, or if the method can list its outcomes, and they are no more
+    than `listed` or the user's number of draws. The sampling's precision is a share of `scale`. No run may
+    earn more than `ceiling`, which by default is the relaxation's bound. Unless the user has said how far to
+    sample, sampling ends as soon as `settled` accepts the estimate.
     """
     notes: tuple[str, ...] = ()
     if averaged:
         try:
-            exact = listed_mean(task, method, max(listed, sampling.draws or 0))
+            max_outcomes = max(listed, sampling.draws or 0)
+            exact = closed_form_mean(task, method) or listed_mean(task, method, max_outcomes)
         except NotListedError as obstacle:
             exact = None
             notes = (no_exact_mean_note(repr(method.name), obstacle),)

@@ -39,6 +39,7 @@ from planning.methods.user_policies import UserPolicy
 from planning.model.evaluate import InfeasibleError
 from planning.model.features import CORE, RANDOM
 from planning.model.inputs.names import printable
+from planning.model.instance import Instance
 from planning.model.result import least_earned, proves_optimal
 from planning.model.solver_protocol import Method, Outcome
 from planning.relaxation.solve import relaxation_bound, with_relaxation
@@ -292,9 +293,16 @@ class Measures:
         bounds = [user_function(bound) for bound in [*self.bounds, self.against]]
         return [code for code in methods + bounds if code is not None]
 
+    def _needs_relaxation(self, instance: Instance) -> bool:
+        """Whether to solve the relaxation once for all the rows. The state graph's optimum needs none."""
+        if self.bounds or self.against or not instance.features <= CORE | RANDOM:
+            return True
+        return any(method.uses_relaxation(instance) for method in self.methods)
+
     def rows(self, task: Request) -> list[dict[str, Any]]:
         """A row for each method and each bound. One that fails gets its `error`, and the others go on."""
-        task = with_relaxation(task)
+        if self._needs_relaxation(task.instance):
+            task = with_relaxation(task)
 
         @cache
         def best_known() -> Reference:

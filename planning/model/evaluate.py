@@ -11,19 +11,19 @@ begin at `starts[t]`. Times count from 0, and the rounds in messages from 1.
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from itertools import islice
+from itertools import islice, pairwise
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from banditplan_base.arrays import Floats, Ints, stable_order
+from banditplan_base.arrays import Floats, Ints, stable_order, totals_by
 from banditplan_base.errors import InputError as InputError  # `planning` exports it from here.
 from planning.model.features import CORE, FACTORS, QUOTAS, RANDOM, UNPAID_ROUNDS, require
 from planning.model.instance import Instance
 from planning.model.problems import Problem, instance_of, problem_for_horizon
 from planning.model.rules.history import NEVER
-from planning.model.schedule import Schedule
+from planning.model.schedule import Batch, Schedule
 
 Rounds = Schedule | Iterable[Iterable[str | int]]
 
@@ -90,20 +90,34 @@ def gaps(schedule: Schedule, *, cyclic: bool, ages: Ints | None = None) -> Ints:
     In a cycle, an arm's first play follows its last. Otherwise `ages` gives the rounds from each arm's last
     past play to round 1. Without them, a first play has the gap `NEVER`.
     """
-    order = stable_order(schedule.arms)
-    arms, times = schedule.arms[order], schedule.times[order]
-    first_plays = np.flatnonzero(np.diff(arms, prepend=-1))
-    sorted_gaps = np.diff(times, prepend=0)
+    arms, times = schedule.arms, schedule.times
+    previous, first_plays = _previous_plays(arms)
+    play_gaps = times - times[previous]
     if cyclic:
-        last_plays = np.roll(first_plays, -1) - 1
-        sorted_gaps[first_plays] = times[first_plays] + len(schedule) - times[last_plays]
+        play_gaps[first_plays] += len(schedule)
     elif ages is None:
-        sorted_gaps[first_plays] = NEVER
+        play_gaps[first_plays] = NEVER
     else:
-        sorted_gaps[first_plays] = times[first_plays] + ages[arms[first_plays]]
-    result = np.empty_like(sorted_gaps)
-    result[order] = sorted_gaps
-    return result
+        play_gaps[first_plays] = times[first_plays] + ages[arms[first_plays]]
+    return play_gaps
+
+
+def _previous_plays(arms: Ints) -> tuple[Ints, Ints]:
+    """For each play, the index of the same arm's previous play; and the indices of the arms' first plays.
+
+    The plays are listed by time. An arm's first play is taken to follow its last.
+    """
+    order = stable_order(arms)
+    sorted_arms = arms[order]
+    # In sorted order, an arm's plays begin wherever the arm changes. The last entry ends the last arm's.
+    is_boundary = np.ones(len(arms) + 1, np.bool_)
+    is_boundary[1:-1] = sorted_arms[1:] != sorted_arms[:-1]
+    (boundaries,) = is_boundary.nonzero()
+    first_plays = order[boundaries[:-1]]
+    previous = np.empty_like(order)
+    previous[order[1:]] = order[:-1]
+    previous[first_plays] = order[boundaries[1:] - 1]
+    return previous, first_plays
 
 
 def _checked_total(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
@@ -111,7 +125,7 @@ def _checked_total(instance: Instance, schedule: Schedule, *, cyclic: bool) -> f
     curves = instance.curves()
     arms = schedule.arms
     play_gaps = gaps(schedule, cyclic=cyclic, ages=curves.start_age)
-    too_early = np.flatnonzero(play_gaps < curves.min_age[arms])
+    (too_early,) = (play_gaps < curves.min_age[arms]).nonzero()
     bad_time = instance.constraint.first_violation(schedule)
     if len(too_early) and cyclic:
         # A play that is too early only across the wrap-around is reported if nothing else is wrong.
@@ -134,7 +148,7 @@ def _checked_total(instance: Instance, schedule: Schedule, *, cyclic: bool) -> f
             shown += ", ..."
         message = f"round {bad_time + 1} plays {shown}, which breaks {instance.constraint.describe()}"
         raise InfeasibleError(message, bad_time + 1)
-    return math.fsum(play_payoffs(instance, schedule, play_gaps).tolist())
+    return math.fsum(curves.payoffs(arms, play_gaps, schedule.times).tolist())
 
 
 def play_payoffs(instance: Instance, schedule: Schedule, play_gaps: Ints) -> Floats:
@@ -182,6 +196,51 @@ def replay(instance: Instance, schedule: Schedule, *, cyclic: bool) -> float:
         if error.round <= quota_round:
             raise
     raise InfeasibleError(message, quota_round)
+
+
+def replay_batch(instance: Instance, batch: Batch, *, cyclic: bool) -> Floats:
+    """What `replay` gives for each schedule of a batch. The instance may have no quotas and no factors."""
+    instance = instance.for_horizon(None if cyclic else int(batch.lengths.max()))
+    require(instance, "the evaluator of batches", CORE)
+    joined, lengths = batch
+    curves = instance.curves()
+    ends = lengths.cumsum()
+    first_times = ends - lengths
+    first_entries, last_entries = joined.starts[first_times], joined.starts[ends]
+    owners = np.arange(len(lengths)).repeat(last_entries - first_entries)  # This is each play's schedule.
+    arms, times = joined.arms, joined.times - first_times[owners]
+
+    # The same arm in two schedules counts as two arms, so that no gap reaches from one to the other.
+    previous, first_plays = _previous_plays(owners * instance.size + arms)
+    play_gaps = times - times[previous]
+    if cyclic:
+        play_gaps[first_plays] += lengths[owners[first_plays]]
+    else:
+        play_gaps[first_plays] = times[first_plays] + curves.start_age[arms[first_plays]]
+    if (play_gaps < curves.min_age[arms]).any() or instance.constraint.first_violation(joined) is not None:
+        # Some schedule breaks a rule. Replaying them one by one raises the error that says which rule.
+        windows = map(joined.window, first_times.tolist(), ends.tolist())
+        return np.array([replay(instance, schedule, cyclic=cyclic) for schedule in windows])
+
+    if instance.function is None:
+        rewards = curves.payoffs(arms, play_gaps, times).tolist()
+        cuts = [0, *last_entries.tolist()]
+    else:
+        rewards = set_values(instance, joined).tolist()
+        cuts = [0, *ends.tolist()]
+    totals = np.array([math.fsum(rewards[start:stop]) for start, stop in pairwise(cuts)])
+    return totals / lengths if cyclic else totals
+
+
+def set_values(instance: Instance, sets: Schedule) -> Floats:
+    """What each round's set of blocking arms earns alone. Raises InfeasibleError if one is not feasible."""
+    assert instance.blocks and not instance.payoffs_vary
+    if instance.constraint.first_violation(sets) is not None:
+        raise InfeasibleError(f"a set of arms breaks {instance.constraint.describe()}")
+    if instance.function is None:
+        return totals_by(sets.times, instance.pay[sets.arms, 0], len(sets))
+    value_of_set = {played: instance.function.value(played) for played in set(sets)}
+    return np.array([value_of_set[played] for played in sets], np.float64)
 
 
 def evaluate(problem: Problem, schedule: Rounds | Any, *, cyclic: bool | None = None) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,3 +79,11 @@ class Schedule(Frozen):
 
     def __repr__(self) -> str:
         return f"<Schedule of {len(self)} rounds>"
+
+
+class Batch(NamedTuple):
+    """Many schedules, laid end to end so that one call can handle them all."""
+
+    joined: Schedule
+    #: The number of rounds in each schedule, which is at least 1.
+    lengths: Ints

@@ -17,7 +17,7 @@ from planning.model.instance import Instance
 from planning.model.limits import DEFAULT_MEMORY_MB
 from planning.model.payoffs import Curves
 from planning.model.result import Guarantee, Policy
-from planning.model.schedule import Schedule
+from planning.model.schedule import Batch, Schedule
 from planning.runtime.clock import Clock
 
 
@@ -151,6 +151,31 @@ class Outcome:
     guarantee: Guarantee | None = None
 
 
+class RoundLaw(NamedTuple):
+    """The distribution of the set that a randomised method plays, where that is the same in every round."""
+
+    #: Each round of this schedule is a set that may be played. A set may be listed more than once.
+    sets: Schedule
+    probabilities: Floats
+    #: The number of the method's outcomes that the distribution sums up.
+    outcome_count: int
+
+
+class Averaging(NamedTuple):
+    """Quick ways to a randomised method's mean. Each gives None where it does not apply.
+
+    They must agree with the method's `run` and `draws`, and apply only where its own guarantee covers every
+    outcome, so that no cycle is cut.
+    """
+
+    #: Gives the distribution of a round's set, if the arms' payoffs do not depend on their ages.
+    round_law: Callable[[Task], RoundLaw | None] = lambda task: None
+    #: Gives the probabilities and the schedules that `draws` lists, if they are no more than `limit`.
+    listed: Callable[[Task, int], tuple[Floats, Batch] | None] = lambda task, limit: None
+    #: Gives the schedules that `run` makes with these seeds.
+    sampled: Callable[[Task, Sequence[int]], Batch | None] = lambda task, seeds: None
+
+
 @dataclass(frozen=True)
 class Method:
     """A way to plan. `plan`, `compare`, `ratios`, `hunt` and the help all read this declaration."""
@@ -183,6 +208,10 @@ class Method:
     #: This is set only if the method can round a task's `relaxed` point. It then takes the place of
     #: `guarantee`, and its ratio is of the point's `long_run_value` times the rounds, not of the optimum.
     relaxed_guarantee: Callable[[Instance, int | None, RelaxedPoint], Guarantee | None] | None = None
+    #: Ways to find the mean over the method's randomness without one run for each outcome.
+    averaging: Averaging = Averaging()  # noqa: RUF009
+    #: Whether the method asks for the relaxation. A study then solves that once, ahead of all the runs.
+    uses_relaxation: Callable[[Instance], bool] = lambda instance: True
 
     def refuses(self, task: Task) -> str | None:
         """Why the method does not apply, or None if it does."""

@@ -54,4 +54,5 @@ GREEDY = Method(
     guarantee=_guarantee,
     claim="blocking: 1 − 1/e for one arm per round, else αβ/(1 + αβ)",
     aliases=("oracle-greedy", "greedy-heuristic"),
+    uses_relaxation=lambda instance: False,
 )

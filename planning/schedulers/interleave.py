@@ -17,22 +17,25 @@ way, where a blocking arm's only period is its delay. The ratio is then of that 
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import accumulate, product
 
 import numpy as np
 
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats, Ints
 from planning.model.features import CONSTRAINTS, CORE, HISTORY, RECHARGING, WITH_FUNCTION
-from planning.model.instance import Instance
+from planning.model.instance import Instance, cached_on_instance
 from planning.model.result import Guarantee
-from planning.model.solver_protocol import Method, Outcome, RelaxedPoint, Task
+from planning.model.schedule import Batch
+from planning.model.solver_protocol import Averaging, Method, Outcome, RelaxedPoint, RoundLaw, Task
 from planning.relaxation.solve import UNUSED_RATE, relaxation_bound
 from planning.schedulers.guarantees import FEATURES_IN_THEOREMS, ONE_MINUS_1_OVER_E, head_start, warm_up
 from planning.schedulers.playing.following import follow_periods, follow_rule
+from planning.schedulers.playing.many_offsets import follow_many, round_law
 from planning.schedulers.playing.rollout import PriorityRule, periodic_schedule
 from relaxations.blocking import blocking_lp
 from relaxations.extension import gamma
@@ -41,10 +44,11 @@ from relaxations.recharging import lp_k
 #: A probability distribution, as pairs of a probability and every arm's period. A period of 0 drops the arm.
 PeriodDistribution = list[tuple[float, Ints]]
 
-#: The outcomes of all possible draws are listed only for instances with at most this many arms.
+#: Draws are listed, or played in batches, only for instances with at most this many arms.
 _MAX_LISTED_ARMS = 64
 
 
+@cached_on_instance
 def critical_periods(instance: Instance) -> PeriodDistribution:
     """Randomize-Then-Interleave's periods, from a vertex of the long-run LP for k arms per round."""
     assert instance.k
@@ -76,6 +80,8 @@ def critical_periods(instance: Instance) -> PeriodDistribution:
     drop_probability = 1 - sum(probability for probability, _ in irregular_options)
     if drop_probability > tolerances.ZERO_PROBABILITY:
         distribution.append((drop_probability, periods))
+    for _, option in distribution:  # The result is cached, so its callers share these arrays.
+        option.flags.writeable = False
     return distribution
 
 
@@ -139,8 +145,8 @@ def interleave_with_offsets(task: Task, periods: Ints, offsets: Ints) -> Outcome
 
 def draw_offsets(distribution: PeriodDistribution, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """Draw the periods, and then for each arm a uniform integer offset below its period. Return both."""
-    probabilities = np.array([probability for probability, _ in distribution])
-    _, periods = distribution[rng.choice(len(distribution), p=probabilities / probabilities.sum())]
+    cumulative = list(accumulate(probability for probability, _ in distribution))
+    _, periods = distribution[bisect_right(cumulative, rng.random() * cumulative[-1], hi=len(cumulative) - 1)]
     return periods, rng.integers(np.maximum(periods, 1))
 
 
@@ -175,27 +181,74 @@ def interleave_with_redraws(task: Task, every: int) -> Outcome:
     return follow_rule(task, replace(best_offered_rule(task.instance), offers=offers))
 
 
+def _all_draws(
+    distribution_of: Callable[[Task], PeriodDistribution], task: Task, max_outcomes: int
+) -> tuple[Floats, Ints, Ints] | None:
+    """Every draw's probability, and its periods and offsets as draws × arms. None if there are too many."""
+    if task.instance.size > _MAX_LISTED_ARMS:
+        return None
+    distribution = _all_periods_at(task.instance, task.relaxed) if task.relaxed else distribution_of(task)
+    probabilities: list[float] = []
+    periods_by_draw: list[Ints] = []
+    offsets_by_draw: list[tuple[int, ...]] = []
+    for probability, periods in distribution:
+        offset_counts = np.maximum(periods, 1).tolist()  # A dropped arm has just one possible offset.
+        count = math.prod(offset_counts)
+        if len(probabilities) + count > max_outcomes:
+            return None
+        probabilities += [probability / count] * count
+        periods_by_draw += [periods] * count
+        offsets_by_draw += product(*map(range, offset_counts))
+    return np.array(probabilities), np.array(periods_by_draw), np.array(offsets_by_draw)
+
+
 def _all_outcomes(
     distribution_of: Callable[[Task], PeriodDistribution], task: Task, max_outcomes: int
 ) -> Iterable[tuple[float, Outcome]] | None:
     """The probability and the outcome of every draw of periods and offsets, or None if there are too many."""
-    if task.instance.size > _MAX_LISTED_ARMS:
+    draws = _all_draws(distribution_of, task, max_outcomes)
+    if draws is None:
         return None
-    distribution = _all_periods_at(task.instance, task.relaxed) if task.relaxed else distribution_of(task)
-    # With each choice of periods goes each arm's number of possible offsets. A dropped arm has just one.
-    options = []
-    outcome_count = 0
-    for probability, periods in distribution:
-        offset_counts = np.maximum(periods, 1).tolist()
-        options.append((probability, periods, offset_counts))
-        outcome_count += math.prod(offset_counts)
-        if outcome_count > max_outcomes:
-            return None
     return (
-        (probability / math.prod(offset_counts), interleave_with_offsets(task, periods, np.array(offsets)))
-        for probability, periods, offset_counts in options
-        for offsets in product(*map(range, offset_counts))
+        (float(probability), interleave_with_offsets(task, periods, offsets))
+        for probability, periods, offsets in zip(*draws, strict=True)
     )
+
+
+def _averaging(distribution_of: Callable[[Task], PeriodDistribution]) -> Averaging:
+    """The quick ways to the mean of the method whose periods come from this function."""
+    return Averaging(
+        round_law=partial(_round_law, distribution_of),
+        listed=partial(_listed_batch, distribution_of),
+        sampled=partial(_sampled_batch, distribution_of),
+    )
+
+
+def _round_law(distribution_of: Callable[[Task], PeriodDistribution], task: Task) -> RoundLaw | None:
+    if task.relaxed or not task.instance.blocks:
+        return None
+    return round_law(task, best_offered_rule(task.instance), distribution_of(task))
+
+
+def _listed_batch(
+    distribution_of: Callable[[Task], PeriodDistribution], task: Task, max_outcomes: int
+) -> tuple[Floats, Batch] | None:
+    draws = _all_draws(distribution_of, task, max_outcomes)
+    if draws is None:
+        return None
+    probabilities, periods, offsets = draws
+    batch = follow_many(task, best_offered_rule(task.instance), periods, offsets)
+    return (probabilities, batch) if batch else None
+
+
+def _sampled_batch(
+    distribution_of: Callable[[Task], PeriodDistribution], task: Task, seeds: Sequence[int]
+) -> Batch | None:
+    if task.relaxed or task.instance.size > _MAX_LISTED_ARMS:
+        return None
+    distribution = distribution_of(task)
+    draws = np.array([draw_offsets(distribution, np.random.default_rng(seed)) for seed in seeds])
+    return follow_many(task, best_offered_rule(task.instance), draws[:, 0], draws[:, 1])
 
 
 def _theorem(instance: Instance) -> Guarantee | None:
@@ -244,6 +297,8 @@ INTERLEAVE = Method(
     claim="γ_k in expectation, if payoffs rise",
     randomised=True,
     draws=partial(_all_outcomes, _periods_for_any_problem),
+    averaging=_averaging(_periods_for_any_problem),
+    uses_relaxation=lambda instance: not (instance.blocks or instance.k),
     aliases=("randomize-then-interleave",),
     relaxed_guarantee=_relaxed_guarantee,
 )
@@ -256,6 +311,8 @@ INTERLEAVED_GREEDY = Method(
     claim="matroids: 1 − 1/e in expectation",
     randomised=True,
     draws=partial(_all_outcomes, _delays_as_periods),
+    averaging=_averaging(_delays_as_periods),
+    uses_relaxation=lambda instance: False,
     relaxed_guarantee=_relaxed_guarantee,
 )
 INTERLEAVED_SUBMODULAR = Method(
@@ -268,5 +325,7 @@ INTERLEAVED_SUBMODULAR = Method(
     claim="without a constraint: 1 − 1/e in expectation",
     randomised=True,
     draws=partial(_all_outcomes, _delays_as_periods),
+    averaging=_averaging(_delays_as_periods),
+    uses_relaxation=lambda instance: False,
     relaxed_guarantee=_relaxed_guarantee,
 )

@@ -14,14 +14,13 @@ one are passed over. A negative value over a positive denominator is a true rati
 import math
 import time
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditplan_base import tolerances
 from banditplan_base.errors import InputError
-from planning.experiments.means import Mean, Sampling, fresh_outcomes, mean_of
+from planning.experiments.means import Mean, Sample, Sampling, closed_form_mean, mean_of
 from planning.experiments.measure import (
     Reference,
     has_ratio,
@@ -31,7 +30,7 @@ from planning.experiments.measure import (
     surely_earned,
 )
 from planning.methods.bounding import REFUTED, BoundSpec, check_bound, refutes
-from planning.methods.planner import check_applies, value_of
+from planning.methods.planner import check_applies
 from planning.methods.request import Request
 from planning.methods.user_methods import blaming_user_code, user_code_of
 from planning.model.evaluate import InfeasibleError
@@ -263,8 +262,13 @@ class Scorer:
             if not self._is_positive(task, upper_bound):  # Without quotas, the optimum is then 0.
                 return math.inf
 
-        # A randomised method's mean is costly too, so it is put off, and a few runs stand in for it.
-        mean = None if method.randomised else self._mean(task, method, upper_bound)
+        if method.randomised:
+            # Without a closed form the mean is costly too, so it is put off, and a few runs stand in for it.
+            mean = closed_form_mean(task, method)
+            if mean:
+                self.runs += 1
+        else:
+            mean = self._mean(task, method, upper_bound)
         sampled_values: list[float] = []
 
         def ratio_if_cut_off(denominator: float) -> float | None:
@@ -353,16 +357,19 @@ class Scorer:
         `values` holds the values of earlier runs on this task, and the new ones are appended to it.
         """
         # The seed is moved on so that the earlier runs are not repeated.
-        outcomes = fresh_outcomes(replace(task, seed=task.seed + len(values)), method)
+        earlier_runs = len(values)
+        sample = Sample(replace(task, seed=task.seed + earlier_runs), method)
         sample_size = _FIRST_RUNS
         # The test is only worth making while it costs much less than the full mean.
         largest_sample = max(_FIRST_RUNS, self.max_outcomes // 4)
         while target < math.inf and sample_size <= largest_sample and not self.clock.expired:
-            missing = max(0, sample_size - len(values))
             with blaming_user_code(method, task):
-                new_values = [value_of(task, outcome) for outcome in islice(outcomes, missing)]
+                sample.grow_to(sample_size - earlier_runs)
+            new_values = [value for value, _ in sample.runs[len(values) - earlier_runs :]]
             values.extend(new_values)
             self.runs += len(new_values)
+            if len(values) < sample_size:  # Time ran out.
+                break
             mean = float(np.mean(values))
             margin = _STANDARD_ERRORS * np.std(values, ddof=1) / math.sqrt(len(values))
             if mean - margin >= target:
