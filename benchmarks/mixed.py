@@ -110,10 +110,62 @@ def case(seed: int, *, factors: bool = False) -> tuple[planning.Problem, int]:
     return problem, horizon
 
 
-def rows(seed: int, cases: int) -> Iterator[tuple[Any, ...]]:
-    """Every fourth case has factors."""
+def _wide_constraint(rng: Generator, arms: int) -> Any:
+    """A constraint under which a round plays about a tenth of the arms."""
+    match rng.choice(["at_most", "partition", "knapsack", "matching"]):
+        case "partition":
+            groups = max(2, arms // 30)
+            return planning.Partition([(range(j, arms, groups), 3) for j in range(groups)])
+        case "knapsack":
+            return planning.Knapsack(rng.integers(1, 50, arms).tolist(), int(arms * rng.uniform(0.5, 2)))
+        case "matching":
+            vertices = max(int(np.sqrt(2 * arms)) + 3, arms // int(rng.integers(4, 12)))
+            graph = networkx.gnm_random_graph(vertices, arms, int(rng.integers(2**31)))
+            return planning.Matching(list(graph.edges))
+    return planning.AtMost(arms // int(rng.integers(5, 15)))
+
+
+def wide_case(seed: int) -> tuple[planning.Problem, int]:
+    """A problem of many arms, and its horizon of a few rounds."""
+    rng = np.random.default_rng([seed, 2])
+    kind = rng.choice(["blocking", "blocking", "recharging", "facilities", "coverage", "budget"])
+    horizon = int(rng.integers(1, 4) if kind == "facilities" else rng.integers(2, 7))
+    arms = int(rng.integers(60, 220) / np.sqrt(horizon) if kind == "facilities" else rng.integers(120, 900))
+    constraint, delays = _wide_constraint(rng, arms), rng.integers(1, horizon + 2, arms)
+    function: Any
+    match kind:
+        case "blocking":
+            return planning.Blocking(rng.random(arms).round(4), delays, constraint), horizon
+        case "recharging":
+            payoffs = np.sort(rng.random((arms, 4)).round(4), axis=1)
+            return planning.Recharging(payoffs, constraint, start="just_played"), horizon
+        case "facilities":
+            points = rng.integers(0, 100, (arms, 2))
+            distances = np.abs(points[:, None] - points).sum(axis=2)
+            function = planning.FacilityLocation((distances.max() - distances).tolist())
+        case "coverage":
+            covers = [rng.choice(arms, rng.integers(2, 8), replace=False).tolist() for _ in range(arms)]
+            function = planning.Coverage(covers, dict(enumerate(rng.integers(1, 6, arms).tolist())))
+        case _:
+            function = planning.BudgetAdditive(rng.integers(3, 41, arms).tolist(), 3 * arms)
+    return planning.Welfare(function, delays, constraint), horizon
+
+
+def long_case(seed: int) -> tuple[planning.Problem, int]:
+    """A problem of few arms, and its horizon of half a year or a year."""
+    rng = np.random.default_rng([seed, 3])
+    problem, horizon = _arms(rng, int(rng.integers(5, 25)), 2), int(rng.choice([182, 365]))
+    return problem.replace(quotas=list(_quotas(rng, problem, horizon))), horizon
+
+
+def rows(seed: int, cases: int, extremes: bool) -> Iterator[tuple[Any, ...]]:
+    """Every fourth case has factors. Of the `extremes`, every fourth is long, and the others are wide."""
     for case_seed in range(seed, seed + cases):
-        problem, horizon = case(case_seed, factors=case_seed % 4 == 3)
+        is_fourth = case_seed % 4 == 3
+        if extremes:
+            problem, horizon = long_case(case_seed) if is_fourth else wide_case(case_seed)
+        else:
+            problem, horizon = case(case_seed, factors=is_fourth)
         yield f"{case_seed}: {problem.describe()}", horizon, *horizons.contest(problem, horizon)
 
 
@@ -121,4 +173,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1000, help="that of the first case")
     parser.add_argument("--cases", type=int, default=24)
+    parser.add_argument("--extremes", action="store_true", help="many arms, or else many rounds")
     table(horizons.HEADER, rows(**vars(parser.parse_args())))

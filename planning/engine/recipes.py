@@ -22,7 +22,7 @@ from planning.engine.bounds.time_indexed_lp.step import (
     is_small_non_stationary,
 )
 from planning.engine.exact.cyclic_ilp import CyclicIlp
-from planning.engine.exact.ilp import Ilp, NonStationaryIlp, SmallIlp
+from planning.engine.exact.ilp import Ilp, LongIlp, SmallIlp
 from planning.engine.exact.pruned.step import ExactPruned
 from planning.engine.exact.state_graph import ExactLongRun, ExactStateGraph, too_many_states
 from planning.engine.exact.value_iteration import ExactValueIteration
@@ -54,8 +54,6 @@ from planning.schedulers.priced import PRICED
 
 #: The work of each thread in `auto` and `exact`, before the gap scales it.
 _BUDGET = 3.7
-#: The same, when `auto` plans very many arms.
-_MANY_ARMS_BUDGET = _BUDGET
 #: The work of each thread when a certificate is sought for a schedule that is already known.
 _CERTIFICATE_BUDGET = 1.0
 #: The work of each thread when one search is run as a method by itself.
@@ -120,7 +118,7 @@ _ALL_STEPS = (
     RecipeStep(partial(DepthFirst, coarse=True), 0.5),
     RecipeStep(CyclicIlp, 4),
     RecipeStep(Ilp, 3, extra_budget=1.1),
-    RecipeStep(NonStationaryIlp, 12, extra_budget=4.5),
+    RecipeStep(LongIlp, 12, extra_budget=4.5),
     RecipeStep(ExactPruned, 0.4),
     RecipeStep(ExactStateGraph, 3),
     RecipeStep(ExactValueIteration),
@@ -135,9 +133,11 @@ _CLOSING = (RecipeStep(LadderStep, math.inf),)
 _AUTO = Recipe(
     (SMALL_LP, _SMALL_ILP, *_OPENING), _ALL_STEPS, _BUDGET, closing=_CLOSING, time_for_steps=_TIME_FOR_STEPS
 )
-#: With very many arms, only the beam can afford to search, because it looks at the best of them alone. The
-#: dominated arms may have been left out, so a step may be listed here only if its certificate covers them.
-_MANY_ARMS = Recipe(_OPENING, (RecipeStep(Beam),), _MANY_ARMS_BUDGET, closing=_CLOSING)
+#: These are the main steps that help with very many arms. The dominated arms may have been left out, so a
+#: step may be listed here only if its certificates put no price below those arms' rewards.
+_MANY_ARMS_STEPS = (RecipeStep(Beam, 4), RecipeStep(partial(RoundPrices, above_worst_arm=True), 0.8))
+#: They run for up to this many plays a round. Beyond that the beam is slow, and earns less than `priced`.
+_MANY_ARMS_MAX_K = 100
 #: This asks only whether some cycle earns as much as the LP relaxation, as pinwheel scheduling does.
 _DECIDE = Recipe(
     opening=(RecipeStep(DepthFirst, 0.1),),
@@ -215,6 +215,11 @@ def _run_auto(task: Task, recipe: Recipe = _AUTO) -> Outcome:
         options = filter(None, (guarantee, _inherited_guarantee(best, GREEDY)))
         guarantee = max(options, key=lambda each: each.ratio * best.bound.value - each.additive, default=None)
     return replace(outcome, guarantee=guarantee, stopped=guarantee is None)
+
+
+def _run_auto_for_many_arms(task: Task) -> Outcome:
+    steps = _MANY_ARMS_STEPS if (task.instance.k or 0) <= _MANY_ARMS_MAX_K else ()
+    return _run_auto(task, Recipe(_OPENING, steps, _BUDGET, closing=_CLOSING))
 
 
 def improve_schedule(task: Task, attempt: Schedule | None = None) -> BestKnown:
@@ -311,7 +316,7 @@ AUTO = Method(
     claim="ladder's where it needs no chance, else greedy's; at least greedy and interleave",
 )
 #: `plan` runs this in place of `AUTO` on a very large blocking problem, unless it has a time limit to use.
-AUTO_FOR_MANY_ARMS = replace(AUTO, run=partial(_run_auto, recipe=_MANY_ARMS))
+AUTO_FOR_MANY_ARMS = replace(AUTO, run=_run_auto_for_many_arms)
 EXACT = Method(
     "exact",
     "the steps of auto, run on until the optimum is proved",

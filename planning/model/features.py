@@ -106,7 +106,6 @@ WITH_FUNCTION = Need("a welfare problem", lambda instance, _: instance.function)
 WITH_RANDOM = Need("random delays", lambda instance, _: instance.laws)
 WITH_QUOTAS = Need("quotas", lambda instance, _: instance.quotas)
 STATIONARY = Need("neither quotas nor factors", lambda instance, _: instance.stationary)
-NOT_STATIONARY = Need("quotas or factors", lambda instance, _: not instance.stationary)
 
 
 def refusal_reason(

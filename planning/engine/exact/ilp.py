@@ -38,7 +38,7 @@ from planning.exact.ilp.scaling import ScaledProgram
 from planning.exact.ilp.work_meter import root_node_work
 from planning.exact.states.sizing import useful_arms
 from planning.model.certificate import clearly_below
-from planning.model.features import HORIZON, NOT_STATIONARY, STATIONARY, Need
+from planning.model.features import HORIZON, STATIONARY, Need
 from planning.model.result import SOLVER_BOUND_NOTE
 from planning.model.solver_protocol import Task
 
@@ -53,8 +53,10 @@ _MAX_ROOT_MULTIPLE = 2.5
 #: if it is lower than the best known by this share.
 _MIN_UNCERTIFIED_GAIN = 5e-4
 
-# The remaining constants are for `NonStationaryIlp`.
+# The remaining constants are for `LongIlp`.
 
+#: Below this gap, a stationary task gets a long run too.
+_NEARLY_CLOSED_GAP = 0.01
 #: A slice needs at least this much work, times the task's effort.
 _LONG_SLICE_LEAST = 3.5
 #: A slice asks for this much work or more, times the task's effort.
@@ -136,15 +138,19 @@ class Ilp(Step):
             self._gap_when_counted = best.gap if best.lp_solution else math.inf
         if self._done or self._nonzeros > most_nonzeros(task.memory_limit, _BYTES_PER_NONZERO):
             return None
-        return self._size_slice(best, root_node_work(self._nonzeros))
+        return self._size_slice(best, root_node_work(self._nonzeros, task.horizon))
 
-    def _size_slice(self, best: BestKnown, root_work: float) -> Slice:
-        """Return the least work that the next slice needs, and the most that it wants."""
-        root_multiple = min(_MAX_ROOT_MULTIPLE, math.sqrt(best.task.horizon or 1))
-        return self.growing_slice(max(root_multiple * root_work, self.first_work / SLICE_GROWTH))
+    def _size_slice(self, best: BestKnown, root_work: float) -> Slice | None:
+        """Return the least work that the next slice needs and the most that it wants, or None to wait."""
+        if self.slices_run and _is_nearly_closed(best):  # `LongIlp` takes over.
+            return None
+        return self._short_slice(best, root_work)
+
+    def _short_slice(self, best: BestKnown, root_work: float) -> Slice:
+        return self.growing_slice(max(_root_multiple(best.task) * root_work, self.first_work / SLICE_GROWTH))
 
     def _search_options(self, best: BestKnown) -> SearchOptions:
-        return SearchOptions()
+        return SearchOptions(rounds=best.task.horizon)
 
     def _formulator(self, best: BestKnown) -> Callable[[RoundBlock], Formulation]:
         """Return a function that builds the program from one round's rows. It is called again after cuts."""
@@ -176,32 +182,42 @@ class Ilp(Step):
         return Findings(result.schedules, bound=bound, round_model=result.round_model)
 
 
-class NonStationaryIlp(Ilp):
-    """Solves the ILP of a task with quotas or factors.
+class LongIlp(Ilp):
+    """Solves the ILP in one long run, for a task with quotas or factors, or whose gap is nearly closed.
 
-    There HiGHS's cuts and heuristics find what no other step does, but only in one long run. So slices are
-    offered when those of `Ilp` would be, but even the first is several units of work.
+    There HiGHS's cuts and heuristics find what no other step does, but not if it is started afresh every
+    second. So even the first slice is several units of work.
     """
 
-    variant = "non-stationary"
-    needs = (HORIZON, NOT_STATIONARY)
+    variant = "long"
+    needs = (HORIZON,)
 
     def _search_options(self, best: BestKnown) -> SearchOptions:
+        rounds = best.task.horizon
+        if best.task.instance.stationary:
+            return SearchOptions(favour_solutions=True, restarts=True, closing=True, rounds=rounds)
         is_large = (self._nonzeros or 0) > _LARGE_NONZEROS
         has_quick_lps = _has_only_play_variables(best.task)
         # HiGHS cannot be stopped during a dive down its search tree. A dive is long if the program is large
         # and the gap is wide, so then the first slice stays at the root.
         root_only = is_large and best.gap > _ROOT_ONLY_GAP and best.is_feasible and self.slices_run == 0
         return SearchOptions(
-            favour_solutions=not is_large or has_quick_lps, restarts=has_quick_lps, root_only=root_only
+            favour_solutions=not is_large or has_quick_lps,
+            restarts=has_quick_lps,
+            root_only=root_only,
+            rounds=rounds,
         )
 
-    def _size_slice(self, best: BestKnown, root_work: float) -> Slice:
+    def _size_slice(self, best: BestKnown, root_work: float) -> Slice | None:
         task = best.task
-        if not initial_round_model(task.instance).complete:
+        if task.instance.stationary:
+            if not _is_nearly_closed(best):
+                return None
+            root_multiple = _root_multiple(task)
+        elif not initial_round_model(task.instance).complete:
             # Some rows must be found as cuts, and each one restarts HiGHS, so there can be no long run.
-            return super()._size_slice(best, root_work)
-        if _has_only_play_variables(task):
+            return self._short_slice(best, root_work)
+        elif _has_only_play_variables(task):
             root_multiple = _PLAYS_ONLY_ROOT_MULTIPLE
         elif best.gap < _WIDE_GAP:
             root_multiple = _NARROW_GAP_ROOT_MULTIPLE
@@ -209,6 +225,15 @@ class NonStationaryIlp(Ilp):
             root_multiple = _MAX_ROOT_MULTIPLE
         least, most = self.growing_slice(max(root_multiple * root_work, _LONG_SLICE_LEAST * task.effort))
         return Slice(least, max(most, _LONG_SLICE_WANTED * task.effort))
+
+
+def _root_multiple(task: Task) -> float:
+    return min(_MAX_ROOT_MULTIPLE, math.sqrt(task.horizon or 1))
+
+
+def _is_nearly_closed(best: BestKnown) -> bool:
+    """Whether one long run of HiGHS, which needs all the rows in advance, is likely to prove the optimum."""
+    return best.gap < _NEARLY_CLOSED_GAP and initial_round_model(best.task.instance).complete
 
 
 def _has_only_play_variables(task: Task) -> bool:

@@ -20,7 +20,7 @@ from planning.exact.ilp.highs import SearchOptions, solve_counted
 from planning.exact.ilp.one_round import RoundBlock
 from planning.exact.ilp.round_model import RoundModel
 from planning.exact.ilp.scaling import ScaledProgram, Solution
-from planning.exact.ilp.work_meter import root_node_work
+from planning.exact.ilp.work_meter import root_node_work, width_discount
 from planning.exact.ilp.worker import solve_in_subprocess
 from planning.model.instance import Instance
 from planning.model.schedule import Schedule
@@ -71,7 +71,8 @@ def _run_highs(
 ) -> Solution:
     """Run HiGHS once for this much work, in a child process if the program is large."""
     job = partial(solve_counted, scaled, start, options, work)
-    if scaled.program.nonzeros <= _IN_PLACE_NONZEROS:
+    nonzeros = scaled.program.nonzeros
+    if nonzeros / width_discount(nonzeros, options.rounds) <= _IN_PLACE_NONZEROS:
         return job(task.clock)
     # A child's count of work cannot be read from here, so all the work that it is allowed is charged at once.
     task.clock.count(work * WORK_UNIT_NS)
@@ -101,7 +102,8 @@ def solve_with_cuts(
         scaled = ScaledProgram(formulation.program)
         clock.count(_BUILD_NS + _BUILD_NONZERO_NS * formulation.program.nonzeros)
         work_left = work_limit - clock.work
-        if root_node_work(scaled.program.nonzeros) > _MAX_ROOT_OVERRUN * work_left or clock.expired:
+        root_work = root_node_work(scaled.program.nonzeros, options.rounds)
+        if root_work > _MAX_ROOT_OVERRUN * work_left or clock.expired:
             return IlpResult(schedules, bound, finished=False, round_model=round_model, ran=False)
 
         start_values = formulation.encode(start) if start else None

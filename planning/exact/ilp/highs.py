@@ -13,7 +13,7 @@ import numpy as np
 
 from banditplan_base import tolerances
 from banditplan_base.arrays import Floats
-from banditplan_base.highs import Lp
+from banditplan_base.highs import Lp, on_own_scheduler
 from planning.exact.ilp.program import Program
 from planning.exact.ilp.scaling import ScaledProgram, Solution, objective_unit
 from planning.exact.ilp.work_meter import LOGGING_OPTIONS, WorkMeter
@@ -22,6 +22,8 @@ from planning.runtime.clock import Clock
 #: Programs with more nonzeros than this use the interior-point method for their LP. The simplex method is
 #: quickest on smaller ones, but on larger ones it now and then takes many times longer.
 _MAX_SIMPLEX_NONZEROS = 6_000
+#: The simplex method is also quickest on any program of at most this many rounds.
+_FEW_ROUNDS = 6
 #: HiGHS always gets at least this many seconds, which is enough to return a starting solution it was given.
 _MIN_SECONDS = 0.01
 
@@ -51,6 +53,13 @@ _HEURISTIC_OPTIONS = {
     "mip_heuristic_run_rens": True,
     "mip_heuristic_run_rins": True,
     "mip_pool_soft_limit": 100,
+}
+#: These turn on the rest of what HiGHS does by default. Near the optimum, that gives the quickest proofs.
+_CLOSING_OPTIONS = {
+    "mip_allow_cut_separation_at_nodes": True,
+    "mip_heuristic_effort": 0.05,
+    "mip_heuristic_run_root_reduced_cost": True,
+    "mip_pscost_minreliable": 8,
 }
 
 
@@ -118,11 +127,13 @@ def solve_relaxed(program: Program) -> tuple[Floats, Floats] | None:
     return solution.x, duals * unit
 
 
-def solve_fully(program: Program, clock: Clock) -> Solution:
-    """Solve the ILP to optimality, or until the clock expires."""
-    highs = _load_ilp(program, _common_options(clock))
+def solve_fully(program: Program, clock: Clock, start: Floats | None = None) -> Solution:
+    """Solve the ILP to optimality, or until the clock expires. `start` is a first solution, if any."""
+    highs = _load_ilp(program, _common_options(clock) | {"threads": 0})  # With 0, HiGHS picks the number.
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.expired))
-    highs.run()
+    on_own_scheduler(highs.run)
     return _read_solution(highs)
 
 
@@ -138,12 +149,19 @@ class SearchOptions(NamedTuple):
     restarts: bool = False
     #: Stop after the root node, with its cuts and heuristics, and do not branch.
     root_only: bool = False
+    #: The gap is narrow, so use every means to close it, even those whose work is hard to count.
+    closing: bool = False
+    #: The rounds of a program that covers a whole horizon. With few of them it is quick for its size.
+    rounds: int | None = None
 
 
 def _counted_run_options(scaled: ScaledProgram, search: SearchOptions, clock: Clock) -> dict[str, Any]:
     """HiGHS's options for a run whose work is counted."""
     options = LOGGING_OPTIONS | _COUNTABLE_WORK_OPTIONS | _common_options(clock)
-    options["mip_lp_solver"] = "ipx" if scaled.program.nonzeros > _MAX_SIMPLEX_NONZEROS else "simplex"
+    suits_simplex = (
+        scaled.program.nonzeros <= _MAX_SIMPLEX_NONZEROS or (search.rounds or math.inf) <= _FEW_ROUNDS
+    )
+    options["mip_lp_solver"] = "simplex" if suits_simplex else "ipx"
     options["mip_allow_restart"] = search.restarts or not search.favour_solutions
     if search.root_only:
         options["mip_max_nodes"] = 1
@@ -151,6 +169,8 @@ def _counted_run_options(scaled: ScaledProgram, search: SearchOptions, clock: Cl
         options["objective_bound"] = -scaled.scale_objective(search.cutoff)
     if search.favour_solutions:
         options |= _HEURISTIC_OPTIONS
+    if search.closing:
+        options |= _CLOSING_OPTIONS
     return options
 
 
@@ -162,14 +182,14 @@ def solve_counted(
     `start` gives values for the leading variables, which HiGHS completes to a first solution. Both `start`
     and the answer refer to the original program, before it was scaled.
     """
-    meter = WorkMeter(scaled.program.nonzeros, work, clock)
+    meter = WorkMeter(scaled.program.nonzeros, work, clock, options.rounds)
     highs = _load_ilp(scaled.program, _counted_run_options(scaled, options, clock))
     if start is not None:
         kept_start = start[scaled.kept[: len(start)]]
         highs.setSolution(len(kept_start), np.arange(len(kept_start), dtype=np.int32), kept_start)
     highs.cbLogging.subscribe(meter.on_log_message)
     highs.cbMipInterrupt.subscribe(meter.on_interrupt_check)
-    highs.run()
+    on_own_scheduler(highs.run)
 
     if options.cutoff is None:
         return scaled.unscale(_read_solution(highs, bound_if_infeasible=math.inf))

@@ -33,6 +33,12 @@ _NODE_NONZERO_NS = 400
 #: Estimated nanoseconds per nonzero for one simplex iteration.
 _ITERATION_NONZERO_NS = 25
 
+#: Those costs hold up to this many nonzeros in each round.
+_NARROW_ROUND_NONZEROS = 4000
+#: In a wider program the simplex method touches a smaller share of the nonzeros. Its costs fall as this power
+#: of the width.
+_WIDTH_POWER = 0.6
+
 #: A pool with at most this many cuts is taken to mean that no cuts are being found.
 _IDLE_POOL_SIZE = 30
 #: Until a progress line of the log has been parsed, the pool is assumed to hold this many cuts.
@@ -57,9 +63,17 @@ def _startup_ns(nonzeros: float) -> float:
     return _START_NS + _FIRST_LP_NS * math.pow(nonzeros, _FIRST_LP_POWER)
 
 
-def root_node_work(nonzeros: float) -> float:
+def width_discount(nonzeros: float, rounds: int | None) -> float:
+    """The factor by which a program of so many rounds is quicker than its size suggests. None gives 1."""
+    if rounds is None:
+        return 1.0
+    return math.pow(max(1.0, nonzeros / rounds / _NARROW_ROUND_NONZEROS), _WIDTH_POWER)
+
+
+def root_node_work(nonzeros: float, rounds: int | None = None) -> float:
     """Forecast the units of work for the root node: the first LP and a few rounds of cuts."""
-    return (_startup_ns(nonzeros) + _TYPICAL_CUT_ROUNDS * _CUTTING_NONZERO_NS * nonzeros) / WORK_UNIT_NS
+    nanoseconds = _startup_ns(nonzeros) + _TYPICAL_CUT_ROUNDS * _CUTTING_NONZERO_NS * nonzeros
+    return nanoseconds / width_discount(nonzeros, rounds) / WORK_UNIT_NS
 
 
 class WorkMeter:
@@ -68,14 +82,18 @@ class WorkMeter:
     Its two methods must be subscribed to HiGHS's callbacks.
     """
 
-    def __init__(self, nonzeros: int, work: float, clock: Clock) -> None:
+    def __init__(self, nonzeros: int, work: float, clock: Clock, rounds: int | None = None) -> None:
         self._clock = clock
+        self._discount = width_discount(nonzeros, rounds)
         self._work_limit = clock.work + work
         self._nonzeros = nonzeros
         self._pool_size = _ASSUMED_POOL_SIZE
         #: The simplex iterations so far. It is None until a progress line has been parsed.
         self._iterations: int | None = None
-        clock.count(_startup_ns(nonzeros))
+        self._count(_startup_ns(nonzeros))
+
+    def _count(self, nanoseconds: float) -> None:
+        self._clock.count(nanoseconds / self._discount)
 
     def on_log_message(self, event: Any) -> None:
         """Note the sizes of the model and of the cut pool, and count any new simplex iterations."""
@@ -86,7 +104,7 @@ class WorkMeter:
             reported = int(progress["iterations"]) * _SUFFIX_MULTIPLIERS[progress["suffix"]]
             self._iterations = max(already_counted, reported)
             self._pool_size = int(progress["pool"])
-            self._clock.count(_ITERATION_NONZERO_NS * self._nonzeros * (self._iterations - already_counted))
+            self._count(_ITERATION_NONZERO_NS * self._nonzeros * (self._iterations - already_counted))
 
     def on_interrupt_check(self, event: Any) -> None:
         """Count the work since the previous check, and interrupt the run if its work or its time is spent."""
@@ -94,11 +112,11 @@ class WorkMeter:
             ns_per_nonzero = _NODE_NONZERO_NS
             if self._iterations is None:
                 ns_per_nonzero += _ASSUMED_ITERATIONS * _ITERATION_NONZERO_NS
-            self._clock.count(_NODE_NS + ns_per_nonzero * self._nonzeros)
+            self._count(_NODE_NS + ns_per_nonzero * self._nonzeros)
         elif math.isfinite(event.data_out.mip_dual_bound):  # The run is at the root, and has a bound.
             ns_per_nonzero = _ROOT_NONZERO_NS
             if self._pool_size > _IDLE_POOL_SIZE:
                 ns_per_nonzero += _CUTTING_NONZERO_NS
-            self._clock.count(ns_per_nonzero * self._nonzeros + _POOL_CUT_NS * self._pool_size)
+            self._count(ns_per_nonzero * self._nonzeros + _POOL_CUT_NS * self._pool_size)
         if self._clock.expired or self._clock.work >= self._work_limit:
             event.interrupt()
