@@ -1,0 +1,1 @@
+"""How the time to read a table grows with its rows and its columns."""
