@@ -98,4 +98,4 @@ if __name__ == "__main__":
             ("songs", "artists", "rounds", "first week", "second week", "`check --strict`"),
             stations(Path(scratch)),
         )
-    table(horizons.HEADER, contests(seed))
+    horizons.report(contests(seed))

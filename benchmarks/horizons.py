@@ -1,7 +1,9 @@
 """`auto` beside a hand-written model on HiGHS and on CP-SAT, over a week, a month and a quarter."""
 
 import argparse
-from collections.abc import Iterator
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -13,10 +15,20 @@ from benchmarks.by_hand import Answer, on_cp_sat, on_highs
 from benchmarks.measuring import isolated, table, timed
 from planning.files.instances import to_dict
 
-HEADER = ("family", "rounds", "`auto`", "HiGHS", "CP-SAT", "`auto` is")
+HEADER = (
+    "family",
+    "rounds",
+    "`auto`",
+    "HiGHS",
+    "CP-SAT",
+    "`auto` is",
+    "seconds to a proof: ours, the rival's",
+)
 HORIZONS, CAP = (7, 30, 90), 10.0
 #: `auto` loses by missing a proof that takes a rival so many seconds, or by these shares of value or bound.
-QUICK_PROOF, VALUE_MARGIN, BOUND_MARGIN = 2.0, 0.001, 0.005
+QUICK_PROOF, VALUE_MARGIN, BOUND_MARGIN = 5.0, 0.001, 0.005
+#: A proof is in time if it takes at most this multiple of the quicker rival's seconds, plus these seconds.
+PROOF_MULTIPLE, PROOF_ALLOWANCE = 1.5, 1.0
 
 
 def families(seed: int = 0) -> dict[str, planning.Problem]:
@@ -81,6 +93,29 @@ def verdict(ours: Answer, rivals: list[Answer]) -> str:
     )
 
 
+def proof_race(ours: Answer, rivals: list[Answer]) -> str:
+    """Both times to a proof, and whether ours is in time. It is empty unless a rival has a proof."""
+    rival_seconds = min((rival.seconds for rival in rivals if rival.proved), default=None)
+    if rival_seconds is None:
+        return ""
+    if not ours.proved:
+        return f"none, {rival_seconds:.1f}: late"
+    in_time = ours.seconds <= PROOF_MULTIPLE * rival_seconds + PROOF_ALLOWANCE
+    return f"{ours.seconds:.1f}, {rival_seconds:.1f}: {'in time' if in_time else 'late'}"
+
+
+def report(contests: Iterable[tuple[Any, ...]]) -> None:
+    """Print the contests as a table, and then count their verdicts and their races to a proof."""
+    shown, counted = itertools.tee(contests)
+    table(HEADER, shown)
+    tally: Counter[str] = Counter()
+    for *_, verdict_cell, race in counted:
+        tally[verdict_cell.partition(":")[0]] += 1
+        if race:
+            tally[f"proofs {race.rpartition(': ')[2]}"] += 1
+    print(", ".join(f"{count} {outcome}" for outcome, count in sorted(tally.items())))
+
+
 def contest(problem: planning.Problem, horizon: int) -> list[str]:
     """The cells of a row under `HEADER`, after its first two."""
     ours = on_auto(problem, horizon)
@@ -88,6 +123,7 @@ def contest(problem: planning.Problem, horizon: int) -> list[str]:
     return [
         *(f"{a.value:.5g} ≤ {a.bound:.5g}, {a.seconds:.1f} s" for a in (ours, *others)),
         verdict(ours, others),
+        proof_race(ours, others),
     ]
 
 
@@ -101,4 +137,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="draws other instances of the same families")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="takes only every Nth family")
-    table(HEADER, rows(**vars(parser.parse_args())))
+    report(rows(**vars(parser.parse_args())))

@@ -9,7 +9,6 @@ import numpy as np
 
 import planning
 from benchmarks import horizons
-from benchmarks.measuring import table
 from planning import Quota
 
 Generator = np.random.Generator
@@ -174,4 +173,4 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=1000, help="that of the first case")
     parser.add_argument("--cases", type=int, default=24)
     parser.add_argument("--extremes", action="store_true", help="many arms, or else many rounds")
-    table(horizons.HEADER, rows(**vars(parser.parse_args())))
+    horizons.report(rows(**vars(parser.parse_args())))

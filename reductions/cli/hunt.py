@@ -25,6 +25,7 @@ from planning.cli.options import (
     parse_set_pairs,
 )
 from planning.experiments.confidence import interval_text
+from planning.files.saving import sole_writer
 from reductions.cli.output import print_instance, save_aside, saving_failures
 from reductions.hunting.given_starts import files_at
 from reductions.hunting.hunt import hunt
@@ -106,7 +107,7 @@ def command(
     """Print the instance on which a method or a bound did worst. One that refutes a bound exits with 1."""
     start_files = [os.fspath(file) for path in starts or () for file in files_at(path)]
     check_outputs(start_files, (output, (".json",)))
-    with show_progress() as progress, saving_failures(output, "hunt", horizon):
+    with sole_writer(output), show_progress() as progress, saving_failures(output, "hunt", horizon):
         worst = hunt(
             method,
             arms,

@@ -304,7 +304,7 @@ def _run_stages(
 
 def _notes_on_ratio(finding: Finding, scorer: Scorer) -> list[str]:
     """Notes for the user if the instance is one of their starts, or if negative rewards played a part."""
-    notes = []
+    notes = list(finding.earned.notes)
     if finding.candidate.start_label:
         notes.append(
             f"nothing worse was found than {finding.candidate.start_label}, so this is that instance"

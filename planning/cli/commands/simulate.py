@@ -37,7 +37,7 @@ from planning.experiments.families import find_family
 from planning.experiments.learning import simulate
 from planning.files.access import SIMULATION_ENDINGS, read, write
 from planning.files.reward_data.ratings import read_ratings
-from planning.files.saving import atomic_write
+from planning.files.saving import atomic_write, sole_writer
 from planning.files.tables.roles import parse_columns
 from planning.model.inputs.names import look_up
 from planning.model.problems import Problem, remarks
@@ -208,7 +208,7 @@ def command(
     # `simulate` returns one simulation for a single name or for None, and a comparison for a list.
     policy_names = split_commas(policies)
     policy = policy_names if len(policy_names) > 1 else next(iter(policy_names), None)
-    with show_progress() as progress:
+    with sole_writer(output), show_progress() as progress:
         outcome = simulate(
             problem,
             policy,

@@ -379,6 +379,12 @@ def test_a_second_writer_is_refused_while_the_first_lasts(tmp_path):
         reductions.prove("greedy", 2, 2, output=tmp_path / "proof.json")
 
 
+@pytest.mark.parametrize("command", [("hunt", "--method", "greedy"), ("simulate", "--family", "blocking")])
+def test_a_long_command_needs_its_output_to_itself(cli, command):
+    with sole_writer("out.json"):
+        assert "another run is writing" in cli(*command, "-o", "out.json", status=2).err
+
+
 @pytest.mark.slow
 def test_a_killed_run_leaves_no_lock(tmp_path):
     program = (
