@@ -1,15 +1,43 @@
 """A thin wrapper of the HiGHS solver, through which every linear program is built and solved."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from banditplan_base.arrays import Floats, Ints
 
+R = TypeVar("R")
+
 #: The options for column generation. Strategy 4 is the primal simplex method, which can go on from the last
 #: basis after columns are added. Presolve would discard that basis.
 WARM_START_OPTIONS = {"presolve": "off", "simplex_strategy": 4}
+
+
+def on_own_scheduler(call: Callable[[], R]) -> R:
+    """Make a call that runs HiGHS, so that it neither uses nor leaves behind a task scheduler.
+
+    A thread's first run of HiGHS starts a scheduler, whose worker threads then stay. HiGHS refuses any later
+    run in that thread that asks for another number of them. A forked process inherits the scheduler without
+    its workers, and waits for them for ever.
+    """
+    import highspy
+
+    def call_and_clean_up() -> R:
+        try:
+            return call()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)  # Despite its name, this affects only this thread.
+
+    count_threads = getattr(highspy.Highs, "getThreadSchedulerNumThreads", None)  # Older releases lack it.
+    if count_threads and count_threads() == 0:
+        return call_and_clean_up()
+    # This thread may have a scheduler from a user's own run, which could even be in progress.
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(call_and_clean_up).result()
 
 
 class LpSolution(NamedTuple):
@@ -31,7 +59,8 @@ class Lp:
         import highspy
 
         self.highs = highspy.Highs()
-        for option, value in ({"output_flag": False} | options).items():
+        # Starting worker threads for every run would take longer than most of our runs do.
+        for option, value in ({"output_flag": False, "threads": 1} | options).items():
             self.highs.setOptionValue(option, value)  # An older release ignores those that it lacks.
 
     def add_columns(self, gains: Floats, lower: ArrayLike, upper: ArrayLike) -> Ints:
@@ -56,7 +85,7 @@ class Lp:
         return int(self.highs.getNumRow()) - 1
 
     def solve(self) -> LpSolution:
-        self.highs.run()
+        on_own_scheduler(self.highs.run)
         solution = self.highs.getSolution()
         info = self.highs.getInfo()
         x = np.array(solution.col_value)

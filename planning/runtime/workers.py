@@ -26,6 +26,8 @@ _MAX_WORKERS = 1024
 _MAX_WORKERS_ON_WINDOWS = 60
 #: Workers take about two seconds to start, so work that ends within this many seconds is done without them.
 _SERIAL_SECONDS = 3.0
+#: As a process exits, finalisers run from the highest priority down. Those that close queues have 10.
+_BEFORE_QUEUES_CLOSE = 20
 
 
 def _forget_inherited_pool() -> None:
@@ -37,6 +39,21 @@ def _forget_inherited_pool() -> None:
 
 if sys.platform != "win32":
     os.register_at_fork(after_in_child=_forget_inherited_pool)
+
+
+def _end_pool() -> None:
+    from joblib.externals.loky import reusable_executor
+
+    if pool := vars(reusable_executor).get("_executor"):
+        pool.shutdown(kill_workers=True)
+
+
+def _end_pool_with_this_process() -> None:
+    """A child of `multiprocessing` waits for its own children as it exits, and idle workers last minutes."""
+    from multiprocessing import parent_process, util
+
+    if parent_process():
+        util.Finalize(None, _end_pool, exitpriority=_BEFORE_QUEUES_CLOSE)
 
 
 def worker_count(jobs: int | None) -> int:
@@ -62,6 +79,8 @@ def _map_on_this_machine(
 
     import joblib
 
+    if not threads:
+        _end_pool_with_this_process()
     done = 0
     # After a crash, the first unfinished item is run alone, to see whether it was the cause.
     isolating = False
