@@ -178,6 +178,17 @@ PRICE_LEVEL_DECIMALS = 4
 #: Another solver's answer may miss a row by this share of its terms, which is ten times the loosest solver's
 #: tolerance.
 SOLVER_ROW_VIOLATION = 1e-4
+#: In a user's constraint, a number below this share of the greatest coefficient is too close to a solver's
+#: tolerances to be trusted.
+LEAST_TRUSTED_SHARE = 2.0**-24
+#: A solver is not trusted with a user's limit or bound that is above this many times its coefficients.
+GREATEST_TRUSTED_LIMIT = 2.0**40
+#: A user's constraint may be missed by this share of its terms, as 0.1 + 0.2 misses the limit 0.3.
+USER_ROW_ROUNDING = 1e-14
+#: It may be missed by this share of its continuous terms more, where each variable counts as at least 1.
+USER_ROW_CONTINUOUS_ERROR = 1e-7
+#: A solver may overlook a scaled coefficient of the objective below this, however far its variable can move.
+FAINT_GAIN = 1e-4
 
 # --- What `check` and `prove` allow a claim ---
 

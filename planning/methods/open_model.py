@@ -6,31 +6,36 @@ added, so the result is marked as `conditional`.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
+from banditplan_base import tolerances
+from banditplan_base.arrays import Floats
 from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from planning.engine.searches.repair.conflicts import any_conflict
 from planning.exact.ilp.formulation import formulate
-from planning.exact.ilp.pulp_adapter import cell_name, check_solver, solve_model, to_pulp, weighted_sum
-from planning.exact.ilp.scaling import ScaledProgram, Solution, objective_unit
+from planning.exact.ilp.pulp_adapter import cell_name, check_solver, to_pulp
+from planning.exact.ilp.scaling import ScaledProgram, Solution
+from planning.exact.ilp.user_model import UserModel, mark_as_own
 from planning.methods.ilp import ILP, outcome_with_solver_bound, outcome_without_cycle
 from planning.methods.planner import DEFAULT_TIME_LIMIT, to_result
 from planning.methods.request import Request
-from planning.model.evaluate import InfeasibleError
+from planning.model.evaluate import InfeasibleError, Rounds, as_schedule, replay
 from planning.model.inputs.fields import arm_position
+from planning.model.inputs.names import count_of, printable
 from planning.model.limits import MAX_PERIOD, checked_horizon
 from planning.model.problems import Problem, instance_of
-from planning.model.result import CONDITIONAL_NOTE, Bound, Result
+from planning.model.result import CONDITIONAL_NOTE, Bound, Result, Status, proves_optimal
 from planning.model.schedule import Schedule
 from planning.model.solver_protocol import Outcome
 from planning.relaxation.solve import relaxation_bound
 from planning.runtime.clock import Clock
+
+#: However short the time limit, the search for the other variables' values at a start gets this many seconds.
+_LEAST_START_SECONDS = 10.0
 
 
 class _Objective(NamedTuple):
@@ -46,6 +51,8 @@ class _Objective(NamedTuple):
     def of(cls, model: Any) -> Self:
         import pulp
 
+        if model.objective is None:
+            raise InputError("the model has no objective; give it one with model.pulp.setObjective")
         sign = 1 if model.sense == pulp.LpMaximize else -1
         coefficients = {hash(x): coefficient for x, coefficient in model.objective.items() if coefficient}
         return cls(sign, model.objective.constant, coefficients)
@@ -128,10 +135,12 @@ class OpenModel:
         # An extensible model starts with one variable for each arm and round, drops none, and allows every
         # schedule, so the user's rows can refer to any play.
         self._formulation = formulate(instance_of(task.problem), task.horizon, period, extensible=True)
-        self._scaled = ScaledProgram(self._formulation.program, extensible=True)
+        scaled = ScaledProgram(self._formulation.program, extensible=True)
         # The rows stay scaled for the solver, but the user sees the objective in the units of the rewards.
-        program = replace(self._scaled.program, gains=self._scaled.program.gains * self._scaled.unit)
+        program = replace(scaled.program, gains=scaled.program.gains * scaled.unit)
         self.pulp, self._variables = to_pulp(program, partial(cell_name, problem.size, length))
+        mark_as_own(self._variables)
+        self._own_rows = frozenset(row.name for row in self.pulp.constraints())
         self._reward_objective = _Objective.of(self.pulp)
         self.rounds = range(1, length + 1)
         self.x: Mapping[tuple[str, int], Any] = _PlayVariables(problem.names, length, self._variables)
@@ -162,64 +171,128 @@ class OpenModel:
         self.add(constraint)
         return self
 
-    def solve(self, *, time_limit: float | None = DEFAULT_TIME_LIMIT, solver: str | None = None) -> Result:
-        """Solve the model, and replay its schedule against the problem's rules.
+    def solve(
+        self,
+        *,
+        time_limit: float | None = DEFAULT_TIME_LIMIT,
+        solver: str | None = None,
+        start: Result | Rounds | None = None,
+    ) -> Result:
+        """Solve the model, and check its solution against the problem's rules and your constraints.
 
         Parameters
         ----------
         time_limit : float or None, default 240
-            In seconds.
+            In seconds. It begins once any `start` has been checked.
         solver : str, optional
             The name of an installed PuLP solver. The default is HiGHS.
+        start : Result or list of lists, optional
+            A plan to start from, or the arms of each of its rounds. If it is feasible for the model, the
+            answer is at least as good. If not, a note names the rule that it breaks, and it is not used.
 
         Returns
         -------
         Result
             It is `conditional`: its bound and status hold under the added constraints. If the objective was
-            changed, the result holds that `objective` too. Its value is then still the reward, and its bound
-            and status are those of the reward, without regard to anything that was added.
+            changed, read `objective`, `objective_bound` and `objective_status`. The value is then still the
+            reward, and the bound and the status are the reward's, without regard to anything that was added.
+
+        Raises
+        ------
+        InputError
+            If the solver would drop a part of the model, such as an SOS set or a tiny coefficient.
         """
         solver = check_solver(solver)
-        task = replace(self._task, clock=Clock(time_limit))
-        objective_changed = _Objective.of(self.pulp) != self._reward_objective
+        clock = Clock(time_limit)
+        objective = _Objective.of(self.pulp)
+        self._check_set_function_is_not_a_cost(objective)
+        objective_changed = objective != self._reward_objective
+        model = UserModel(self.pulp, self._variables, self._own_rows)
+        start_values, start_notes = self._complete_start(model, start, solver, time_limit)
+
+        task = replace(self._task, clock=clock if start is None else Clock(time_limit))
         with task.clock.running():
-            solution = self._scaled.unscale(self._run_solver(solver, task.clock, objective_changed))
+            solution = model.solve(solver, task.clock, start_values)
+            if start_values is not None:
+                solution = self._no_worse_than(start_values, solution, model, objective_changed)
+            model.record(solution)
             schedule = None if solution.values is None else self._formulation.decode(solution.values)
             # A bound on another objective says nothing about the reward. Without a schedule, the bound is
             # read only to see whether it is −∞, which proves the model infeasible under any objective.
             reward_bound = math.inf if objective_changed and schedule is not None else solution.bound
             result = to_result(task, ILP, _to_outcome(task, schedule, reward_bound, solution.finished))
+        result = replace(result, notes=(*result.notes, *start_notes))
 
         if result.conflict:  # The problem's quotas conflict, whatever the user added.
             return result
         if solution.bound == -math.inf and task.horizon and result.rounds is None:
-            notes = ("no schedule meets the quotas and the added constraints, on the solver's word",)
+            note = "no schedule meets the quotas and the added constraints, on the solver's word"
             return replace(
                 result,
                 status="infeasible",
                 upper=Bound.of_nothing(task.horizon),
                 conditional=True,
-                notes=notes,
+                notes=(note, *start_notes),
             )
-        if objective_changed and solution.bound == math.inf and schedule is None and not task.clock.expired:
-            raise InputError("the solver found neither a schedule nor a bound; is the objective unbounded?")
-        if objective_changed and result.rounds is not None:
-            return self._with_user_objective(result, solution.finished)
+        if objective_changed and solution.bound > -math.inf:
+            return _with_user_objective(result, model, solution, objective, task.clock)
         upper = replace(result.upper, notes=(*result.upper.notes, CONDITIONAL_NOTE))
         return replace(result, upper=upper, conditional=True, notes=(*result.notes, CONDITIONAL_NOTE))
 
-    def _with_user_objective(self, result: Result, finished: bool) -> Result:
-        """Add the value of the user's objective to the result, with a note on whether it is optimal."""
-        objective = self.pulp.objective
-        value = objective.constant + sum(
-            coefficient * (variable.varValue or 0) for variable, coefficient in objective.items()
-        )
-        if finished:
-            note = "no schedule has a better objective, on the solver's word"
+    def _start_schedule(self, start: Result | Rounds) -> Schedule:
+        """The start's rounds. Raises InfeasibleError if they break a rule of the problem."""
+        length, is_cycle = len(self.rounds), not self._task.horizon
+        if isinstance(start, Result):
+            if start.schedule is None:
+                raise InputError("start is a result without a schedule; give one that has a schedule")
+            schedule = as_schedule(self._task.problem, start.schedule)
+            if start.horizon is None and (not is_cycle or length % len(schedule) == 0):
+                schedule = schedule.repeated(length)
+        elif isinstance(start, Iterable) and not isinstance(start, str | Mapping):
+            schedule = as_schedule(self._task.problem, start)
         else:
-            note = "the objective may not be the best"
-        # `period_bound` is the solver's bound on cycles of this length, which it has not bounded here.
-        return replace(result, objective=float(value), period_bound=None, notes=(*result.notes, note))
+            raise InputError(
+                f"start is {printable(repr(start))}; give a Result, or a list of each round's arms"
+            )
+        if len(schedule) != length:
+            raise InputError(
+                f"start has {count_of(len(schedule), 'round')}, but the model has {length:,}; "
+                "give a plan of the same length"
+            )
+        self._task.solver_schedule(schedule)
+        return schedule
+
+    def _complete_start(
+        self, model: UserModel, start: Result | Rounds | None, solver: str, time_limit: float | None
+    ) -> tuple[Floats | None, tuple[str, ...]]:
+        """The values of all the variables at the start, or else a note on why it cannot be used."""
+        if start is None:
+            return None, ()
+        clock = Clock(time_limit and max(time_limit, _LEAST_START_SECONDS))
+        try:
+            plays = self._formulation.encode(self._start_schedule(start))
+            return model.complete(plays, solver, clock), ()
+        except InfeasibleError as error:
+            return None, (f"the start is not used, because {error}",)
+
+    def _no_worse_than(
+        self, start: Floats, solution: Solution, model: UserModel, objective_changed: bool
+    ) -> Solution:
+        """The solution, with the start's values unless its own are feasible and at least as good."""
+
+        def score(values: Floats | None) -> float:
+            if values is None:
+                return -math.inf
+            schedule = self._formulation.decode(values)
+            try:
+                reward = replay(instance_of(self._task.problem), schedule, cyclic=not self._task.horizon)
+            except InfeasibleError:
+                return -math.inf
+            return model.gain_at(values) if objective_changed else reward
+
+        if solution.bound == -math.inf:  # The start refutes the solver's claim that there is no solution.
+            return Solution(start, model.trivial_bound, finished=False)
+        return solution if score(solution.values) >= score(start) else solution._replace(values=start)
 
     def _check_set_function_is_not_a_cost(self, objective: _Objective) -> None:
         """Raise InputError if the objective penalises a variable that carries the set function's value.
@@ -234,32 +307,40 @@ class OpenModel:
                 "the objective counts the set function as a cost, which the model cannot hold; maximise it"
             )
 
-    def _run_solver(self, solver: str, clock: Clock, objective_changed: bool) -> Solution:
-        """Solve the model with its objective rescaled to suit the solver's tolerances, and as a maximisation.
 
-        The user's objective is put back afterwards. The solution's bound is in the rescaled units.
-        """
-        import pulp
-
-        objective = _Objective.of(self.pulp)
-        self._check_set_function_is_not_a_cost(objective)
-        if objective_changed:
-            unit = objective_unit(max(map(abs, objective.coefficients.values()), default=0))
+def _with_user_objective(
+    result: Result, model: UserModel, solution: Solution, objective: _Objective, clock: Clock
+) -> Result:
+    """Add the value, the bound and the status of the user's objective to the result."""
+    value, bound = None, solution.bound
+    status: Status = "unknown"
+    if solution.values is not None and result.rounds is not None:
+        # The model maximises, and leaves out the constant.
+        gain = model.gain_at(solution.values)
+        if gain - bound > model.negligible_gain + tolerances.OPTIMAL_GAP * abs(gain):
+            bound = model.trivial_bound  # A bound that a solution beats is wrong.
+        elif bound - gain <= model.negligible_gain:
+            bound = gain
+        value = objective.sign * gain + objective.constant
+        constant = objective.sign * objective.constant
+        # A huge constant must not make every solution look optimal.
+        is_proved = proves_optimal(gain, bound) and proves_optimal(gain + constant, bound + constant)
+        if is_proved and math.isfinite(bound):
+            status = "optimal"
         else:
-            unit = self._scaled.unit
-        user_expression = self.pulp.objective
-        user_sense = self.pulp.sense
-        # These are the model's variables, and then any that the user created for the objective, once each.
-        variables_by_hash = {hash(x): x for x in (*self._variables, *dict(user_expression.items()))}
-        variables = list(variables_by_hash.values())
-        scaled_gains = np.array([objective.gain(x) / unit for x in variables])
-        try:
-            self.pulp.sense = pulp.LpMaximize
-            self.pulp.setObjective(weighted_sum(variables, np.arange(len(variables)), scaled_gains))
-            return solve_model(self.pulp, self._variables, solver, clock)
-        finally:
-            self.pulp.sense = user_sense
-            self.pulp.setObjective(user_expression)
+            status = "feasible" if solution.finished or clock.interrupted else "time_limit"
+    if status == "optimal":
+        note = "no schedule has a better objective, on the solver's word"
+    else:
+        note = "the objective may not be the best"
+    return replace(
+        result,
+        objective=value,
+        objective_bound=objective.sign * bound + objective.constant,
+        objective_status=status,
+        period_bound=None,  # That is the solver's bound on the reward of such cycles, which it has not found.
+        notes=(*result.notes, note),
+    )
 
 
 def _to_outcome(task: Request, user_schedule: Schedule | None, total_bound: float, finished: bool) -> Outcome:

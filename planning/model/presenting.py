@@ -92,11 +92,27 @@ def frame_of(result: "Result") -> Any:
     return table
 
 
+def _objective_facts(result: "Result") -> dict[str, str]:
+    """What is known about an open model's changed objective. Its status takes the place of the reward's."""
+    facts = {}
+    if result.objective_status:
+        facts["status"] = f"{result.objective_status} for the objective"
+    if result.objective is not None:
+        facts["objective"] = f"{result.objective:.7g}"
+    if result.objective_bound is not None:
+        is_known = np.isfinite(result.objective_bound)
+        facts["objective bound"] = (
+            f"{result.objective_bound:.7g} (on the solver's word)" if is_known else "none"
+        )
+    return facts
+
+
 def summary_of(result: "Result") -> dict[str, str]:
     """The headline facts, as text for each label."""
     unit = "per round" if result.horizon is None else f"over {result.horizon:,} rounds"
     error = f" ± {result.standard_error:.2g}" if result.standard_error else ""
     facts = {"problem": result.problem.describe(), "method": result.method, "status": result.status}
+    facts |= _objective_facts(result)
     if result.value is None:
         return facts | ({"why": result.conflict.describe(result.problem)} if result.conflict else {})
     under = ", under the added constraints" if result.conditional else ""
@@ -107,7 +123,8 @@ def summary_of(result: "Result") -> dict[str, str]:
         **optimum_facts(result.problem, result.horizon),
     }
     if result.objective is not None:
-        facts["objective"] = f"{result.objective:.7g} (the value, the bound and the status are the reward's)"
+        for label in ("value", "bound", "gap"):
+            facts[label] += ", for the reward"
     if result.horizon is None and result.rounds is not None:
         facts["cycle"] = count_of(len(result.rounds), "round")
     if dates := result.problem._dates:

@@ -110,9 +110,13 @@ class Bound:
         Prices that `check` can verify, and under "tighter" the proof of a smaller bound, if there is one.
         Each has its own "bound".
     shares : ndarray or None
-        Each arm's plays per round in the relaxation.
+        Each arm's plays per round in the relaxation. Like `prices`, they stay the relaxation's if another
+        method has lowered `value`.
     prices : ndarray or None
-        What the relaxation would pay, per play, to have each arm more often.
+        What the relaxation charges each arm for a play, for the room that it takes in a round. Under "at most
+        k arms" all arms pay the price of a slot, which is 0 if slots are to spare. Without quotas, a blocking
+        arm's reward less its price, if positive, is what one more play of it would add to the relaxation.
+        Under a set function an arm has no reward of its own, so one that adds value has a negative price.
     notes : tuple of str
         What to know about the bound, such as that it is unproved.
 
@@ -122,6 +126,11 @@ class Bound:
     >>> bound = planning.upper_bound(planning.Blocking([3, 2, 1], [2, 4, 1]), method="lp")
     >>> bound.value, bound.shares.tolist()
     (2.25, [0.5, 0.25, 0.25])
+
+    The last arm fills the spare rounds, so any other play displaces a reward of 1.
+
+    >>> bound.prices.tolist()
+    [1.0, 1.0, 1.0]
     """
 
     value: float
@@ -275,7 +284,8 @@ class Result:
     horizon : int or None
         The number of rounds; None for the long run.
     value : float or None
-        The total reward over the horizon, or else the reward per round. None if quotas left no schedule.
+        The total reward over the horizon, or else the reward per round. None if quotas, or the constraints of
+        an `OpenModel`, left no schedule.
     upper : Bound
         The upper bound, with its method and its certificate.
     rounds : iterable of tuples of int, or None
@@ -302,7 +312,13 @@ class Result:
     conditional : bool
         Whether the bound and the status hold only under constraints that were added to an `OpenModel`.
     objective : float or None
-        The value of an `OpenModel`'s objective, if that was changed.
+        The value of an `OpenModel`'s objective, if that was changed. `value`, `bound`, `gap` and `status` are
+        then still about the reward.
+    objective_bound : float or None
+        No solution of that model has a better objective than this, on the solver's word. It is a lower bound
+        if the objective is minimised, and infinite if none is known.
+    objective_status : str or None
+        As `status`, but for that objective: "optimal", "time_limit", "feasible" or "unknown".
 
     Examples
     --------
@@ -336,6 +352,8 @@ class Result:
     conflict: Conflict | None = None
     conditional: bool = False
     objective: float | None = None
+    objective_bound: float | None = None
+    objective_status: Status | None = None
 
     @property
     def bound(self) -> float:
@@ -376,10 +394,13 @@ class Result:
         dict
             What `banditplan plan --json` prints.
         """
+        has_objective_bound = self.objective_bound is not None and math.isfinite(self.objective_bound)
         optional: dict[str, Any] = {
             "standard_error": self.standard_error,
             "period_bound": self.period_bound,
             "objective": self.objective,
+            "objective_bound": self.objective_bound if has_objective_bound else None,
+            "objective_status": self.objective_status,
             "conditional": self.conditional or None,
         }
         if self.policy and not self.problem.random:  # With fixed delays, a reader expects a schedule.

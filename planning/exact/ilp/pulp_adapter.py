@@ -1,4 +1,4 @@
-"""Converts programs to and from PuLP, versions 3.3 and 4, and runs the solver that a user names.
+"""Converts programs to PuLP, versions 3.3 and 4, and runs the solver that a user names.
 
 HiGHS is always run directly. Any other solver is run through PuLP, and is treated with caution, because PuLP
 silently rounds or relaxes whatever a solver cannot express. So the solver must first pass tiny trial problems
@@ -29,8 +29,6 @@ from planning.runtime.clock import Clock
 
 #: HiGHS solves programs with up to this many nonzeros in this process, since it stops promptly on them.
 _IN_PLACE_NONZEROS = 5000
-#: HiGHS refuses a coefficient of this size or more.
-_TOO_LARGE_COEFFICIENT = 1e15
 #: PuLP has these names for the solver CBC. Version 3.3 bundles one, and version 4 needs one to be installed.
 _CBC_NAMES = ("COIN_CMD", "PULP_CBC_CMD")
 #: A solver that used this share of its time limit may have stopped there, whatever status it reports.
@@ -38,13 +36,13 @@ _NEAR_LIMIT_SHARE = 0.9
 #: A number that needs more decimal places than this counts as having many digits.
 _SHORT_NUMBER_PLACES = 12
 #: This is the answer when time runs out before a solver starts.
-_NOT_SOLVED = Solution(None, math.inf, finished=False)
+NOT_SOLVED = Solution(None, math.inf, finished=False)
 
 
-# --- Conversion to and from PuLP ---
+# --- Conversion to PuLP ---
 
 
-def weighted_sum(variables: list[Any], columns: Ints, entries: Floats) -> Any:
+def _weighted_sum(variables: list[Any], columns: Ints, entries: Floats) -> Any:
     """The PuLP expression Σ entries[j] · variables[columns[j]]."""
     import pulp
 
@@ -76,7 +74,9 @@ def to_pulp(
     import pulp
 
     model = pulp.LpProblem("banditplan", pulp.LpMinimize if minimise else pulp.LpMaximize)
-    domains = zip(program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), strict=True)
+    lowers = [None if math.isinf(bound) else bound for bound in program.lower.tolist()]
+    uppers = [None if math.isinf(bound) else bound for bound in program.upper.tolist()]
+    domains = zip(lowers, uppers, program.integer.tolist(), strict=True)
     variables = [
         model.add_variable(name(j), lower, upper, "Integer" if integer else "Continuous")
         for j, (lower, upper, integer) in enumerate(domains)
@@ -85,12 +85,12 @@ def to_pulp(
     # Subtracting from 0.0, unlike negating, never gives −0.0.
     gains = 0.0 - program.gains if minimise else program.gains
     # Gains of 0 stay in the objective, so that every variable reaches the solver.
-    model.setObjective(weighted_sum(variables, np.arange(len(variables)), gains))
+    model.setObjective(_weighted_sum(variables, np.arange(len(variables)), gains))
     starts, columns, entries = program.compressed_rows()
     for row, (start, stop) in enumerate(pairwise(starts.tolist())):
         limit = float(program.limits[row])
         if entries[start:stop].any():
-            left_side = weighted_sum(variables, columns[start:stop], entries[start:stop])
+            left_side = _weighted_sum(variables, columns[start:stop], entries[start:stop])
             model.addConstraint(left_side == limit if program.equal[row] else left_side <= limit, f"r{row}")
         elif limit < 0 or (limit > 0 and program.equal[row]):
             # This empty row is infeasible. PuLP has no empty rows, so another infeasible one stands in.
@@ -99,70 +99,6 @@ def to_pulp(
         # GLPK cannot read an LP file that has no rows, so a redundant one is added.
         model.addConstraint(variables[0] <= float(program.upper[0]), "r")
     return model, variables
-
-
-def _row_multipliers(rows: Ints, entries: list[float], senses: Floats) -> Floats:
-    """The number by which to multiply each row of a PuLP model, whose j-th entry lies in row `rows[j]`.
-
-    It is negative for a ≥ row, which PuLP marks with a positive sense, to turn it into a ≤ row. Its size is
-    the power of two that raises the row's greatest coefficient to at least 1, because HiGHS would take a row
-    of tiny coefficients for a row of zeros.
-    """
-    greatest_by_row = np.zeros(len(senses))
-    np.maximum.at(greatest_by_row, rows, np.abs(entries))
-    greatest = greatest_by_row.max(initial=0)
-    if greatest >= _TOO_LARGE_COEFFICIENT:
-        raise InputError(
-            f"a constraint has the coefficient {greatest:g}, which HiGHS cannot hold; scale it down"
-        )
-    _, exponents = np.frexp(greatest_by_row)
-    signs = np.where(senses > 0, -1.0, 1.0)
-    return np.asarray(np.ldexp(signs, np.maximum(1 - exponents, 0)))
-
-
-def _from_pulp(model: Any, leading_variables: list[Any], clock: Clock) -> tuple[Program, list[Any]] | None:
-    """Convert a PuLP model that maximises to a program. Returns None if the clock expires first.
-
-    Otherwise it returns the program and the PuLP variable of each column, starting with `leading_variables`.
-    """
-    variables = list(leading_variables)
-    # Names may repeat, and PuLP 4 wraps a variable in a new object each time, so only its hash identifies it.
-    column_by_hash = {hash(variable): j for j, variable in enumerate(variables)}
-
-    def column_of(variable: Any) -> int:
-        """The variable's column. One that has not been seen before gets the next column."""
-        column = column_by_hash.setdefault(hash(variable), len(variables))
-        if column == len(variables):
-            variables.append(variable)
-        return column
-
-    columns: list[int] = []
-    entries: list[float] = []
-    row_headers = []
-    for constraint in model.constraints():
-        if clock.expired:
-            return None
-        terms = dict(constraint.items())
-        columns += map(column_of, terms)
-        entries += terms.values()
-        row_headers.append((len(terms), constraint.sense, -constraint.constant))
-    gains = {column_of(variable): gain for variable, gain in model.objective.items()}
-
-    row_lengths, senses, limits = np.array(row_headers, np.float64).reshape(-1, 3).T
-    rows = np.repeat(np.arange(len(row_headers)), row_lengths.astype(np.int64))
-    multipliers = _row_multipliers(rows, entries, senses)
-    program = Program(
-        gains=np.array([gains.get(j, 0.0) for j in range(len(variables))]),
-        lower=np.array([-math.inf if x.lowBound is None else x.lowBound for x in variables], np.float64),
-        upper=np.array([math.inf if x.upBound is None else x.upBound for x in variables], np.float64),
-        integer=np.array([x.cat != "Continuous" for x in variables]),
-        rows=rows,
-        columns=np.array(columns, np.int64),
-        entries=np.array(entries) * multipliers[rows],
-        limits=limits * multipliers,
-        equal=senses == 0,
-    )
-    return program, variables
 
 
 # --- Solvers other than HiGHS ---
@@ -303,6 +239,13 @@ def check_solver(name: str | None) -> str:
 
     None means HiGHS. Any of CBC's names means whichever CBC is installed.
     """
+    if name is not None and not isinstance(name, str):
+        # An object's own options, such as its gap or mip=False, could make "optimal" untrue.
+        example = getattr(name, "name", "HiGHS")
+        raise InputError(
+            f"solver is of the type {type(name).__name__}; give the solver's name, as in solver={example!r}, "
+            "and any limit as time_limit"
+        )
     if name is None or name.lower() == "highs":
         return "HiGHS"
     import pulp
@@ -320,60 +263,27 @@ def check_solver(name: str | None) -> str:
     raise InputError(f"the solver {name!r} is not installed; {advice}, or use one of {installed}")
 
 
-def _solve_in_this_process(program: Program, solver: str, clock: Clock) -> Solution:
+def solve_in_this_process(
+    program: Program, solver: str, clock: Clock, start: Floats | None = None
+) -> Solution:
+    """As `solve_program`, but only the solver itself keeps to the time limit."""
     if clock.expired:
-        return _NOT_SOLVED
+        return NOT_SOLVED
     if solver == "HiGHS":
-        return solve_fully(program, clock)
+        return solve_fully(program, clock, start)
     model, variables = to_pulp(program)
     return _solve_and_verify(model, variables, solver, clock)
 
 
-def solve_program(program: Program, solver: str, clock: Clock, megabytes: float) -> Solution:
+def solve_program(
+    program: Program, solver: str, clock: Clock, megabytes: float, start: Floats | None = None
+) -> Solution:
     """Solve a program to optimality, or until the clock expires.
 
     Unless the solver is HiGHS and the program is small, it runs in a child process, which is stopped when
-    time is up or when its model outgrows `megabytes`.
+    time is up or when its model outgrows `megabytes`. HiGHS begins at the solution `start`, if there is one.
     """
-    job = partial(_solve_in_this_process, program, solver)
+    job = partial(solve_in_this_process, program, solver, start=start)
     if clock.expired or (solver == "HiGHS" and program.nonzeros <= _IN_PLACE_NONZEROS):
         return clock.run(partial(job, clock))  # `Clock.run` keeps Ctrl-C working during the call.
     return solve_in_subprocess(job, solver, clock, megabytes)
-
-
-def _set_status(model: Any, solution: Solution) -> None:
-    """Record the outcome on the model, as PuLP 3.3 does after a run. PuLP 4 keeps no status there."""
-    import pulp
-
-    if not hasattr(model, "assignStatus"):
-        return
-    if solution.values is not None:
-        quality = pulp.LpSolutionOptimal if solution.finished else pulp.LpSolutionIntegerFeasible
-        model.assignStatus(pulp.LpStatusOptimal, quality)
-    elif solution.bound == -math.inf:
-        model.assignStatus(pulp.LpStatusInfeasible)
-    else:
-        model.assignStatus(pulp.LpStatusNotSolved)
-
-
-def solve_model(model: Any, variables: list[Any], solver: str, clock: Clock) -> Solution:
-    """Solve a PuLP model that maximises, and return the values of these variables.
-
-    The model's variables also receive their values, as if PuLP had solved it. Raises InputError if the solver
-    cannot handle the model.
-    """
-    if solver != "HiGHS":
-        if clock.expired:
-            return _NOT_SOLVED
-        return clock.run(partial(_solve_and_verify, model, variables, solver, clock))
-    converted = _from_pulp(model, variables, clock)
-    if converted is None:
-        return _NOT_SOLVED
-    program, all_variables = converted
-    solution = solve_program(program, solver, clock, megabytes=math.inf)
-    _set_status(model, solution)
-    if solution.values is None:
-        return solution
-    for variable, value in zip(all_variables, solution.values.tolist(), strict=True):
-        variable.varValue = value
-    return solution._replace(values=solution.values[: len(variables)])

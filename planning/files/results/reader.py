@@ -35,6 +35,8 @@ _KEYS = (
     "horizon",
     "period_bound",
     "objective",
+    "objective_bound",
+    "objective_status",
     "bound_method",
     "k",
     "start",

@@ -12,6 +12,7 @@ import pytest
 import planning
 from banditplan_base.errors import InputError
 from planning.exact.ilp import pulp_adapter
+from planning.exact.ilp.user_model import UserModel
 from planning.files.instances import to_dict
 from planning.runtime.clock import Clock
 from tests import brute
@@ -91,14 +92,14 @@ def test_a_solver_is_refused_on_just_the_models_that_it_gets_wrong(monkeypatch, 
     def flawed(model, name, clock):
         (row,), (x,) = model.constraints(), model.variables()
         x.varValue = flaw(dict(row.items()).popitem()[1], -row.constant)
-        return True, x.varValue, True
+        return True, pulp.value(model.objective), True
 
     monkeypatch.setattr(pulp_adapter, "_run_other_solver", flawed)
     name = f"flawed in {message}"
     with pytest.raises(InputError, match=message):
-        pulp_adapter.solve_model(*one_variable(*unfit), name, Clock())
+        UserModel(*one_variable(*unfit)).solve(name, Clock())
     fit = (False, 4, 10) if message == "integer variables" else (True, 5, 10)
-    assert pulp_adapter.solve_model(*one_variable(*fit), name, Clock()).bound == 10 / fit[1]
+    assert UserModel(*one_variable(*fit)).solve(name, Clock()).bound == pytest.approx(10 / fit[1])
 
 
 @pytest.mark.parametrize("ending", ["lp", "mps"])

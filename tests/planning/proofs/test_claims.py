@@ -110,9 +110,9 @@ COPRIME = planning.Blocking([7, 6, 4], [2, 3, 5])
 @pytest.mark.parametrize("total", [0.0, 11.0, -math.inf])
 @pytest.mark.parametrize("length", [{"horizon": 9}, {"period": 6}], ids=["horizon", "period"])
 def test_a_solvers_bound_below_a_known_schedule_is_never_reported(monkeypatch, length, total):
-    best, solve = planning.plan(COPRIME, method="ilp", **length).value, open_model.solve_model
+    best, solve = planning.plan(COPRIME, method="ilp", **length).value, open_model.UserModel.solve
     monkeypatch.setattr(ilp, "solve_program", lambda *_: Solution(None, total, True))
-    monkeypatch.setattr(open_model, "solve_model", lambda *given: solve(*given)._replace(bound=total))
+    monkeypatch.setattr(open_model.UserModel, "solve", lambda *given: solve(*given)._replace(bound=total))
     for result in (
         planning.plan(COPRIME, method="ilp", **length),
         planning.OpenModel(COPRIME, **length).solve(),
