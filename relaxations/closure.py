@@ -149,4 +149,4 @@ def cp_model(function: Function, caps: ArrayLike, sets: Iterable[Iterable[int]] 
         values = np.array([function(arms) for arms in feasible_sets], np.float64)
     mix = mix_of_sets(feasible_sets, size)
     x = cvxpy.Variable(size, nonneg=True)
-    return Model(x, values @ mix.weights, [mix.rates == x, mix.total, x <= limits])
+    return Model(x, values @ mix.weights, [mix.rates == x, mix.total, x <= limits], (mix.weights,))

@@ -7,13 +7,14 @@ its objects are annotated as `Any`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditplan_base.arrays import Floats
+from banditplan_base.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Model:
     #: The expression to maximise.
     objective: Any
     constraints: list[Any]
+    #: The model's variables besides `x`, which are probabilities.
+    other_variables: tuple[Any, ...] = field(default=(), repr=False)
 
     def problem(self, *extra: Any) -> Any:
         """The `cvxpy.Problem`, with any further constraints. It scales itself while it is solved."""
@@ -32,11 +35,33 @@ class Model:
 
         from relaxations.scaled_problem import ScaledProblem
 
-        return ScaledProblem(cvxpy.Maximize(self.objective), [*self.constraints, *extra])
+        constraints = [*self.constraints]
+        for given in extra:
+            constraints += given if isinstance(given, list | tuple) else [given]
+        for constraint in constraints:
+            if not isinstance(constraint, cvxpy.Constraint | bool):
+                kind = type(constraint).__name__
+                raise InputError(f"a {kind} is not a constraint; compare variables, as in model.x >= 0.1")
+        own_variables = [self.x, *self.other_variables]
+        return ScaledProblem(cvxpy.Maximize(self.objective), constraints, own_variables)
 
     def solve(self, *extra: Any) -> float:
-        """The optimal value under any further constraints, by HiGHS; −inf if there is no solution."""
-        return float(self.problem(*extra).solve(solver="HIGHS"))
+        """The optimal value under any further constraints, which may be any convex ones.
+
+        It is −inf if there is no solution, and inf if the objective is unbounded.
+        """
+        import cvxpy
+
+        from relaxations.scaled_problem import solve_problem
+
+        problem = self.problem(*extra)
+        solver = solve_problem(problem)
+        if problem.status not in (cvxpy.OPTIMAL, cvxpy.INFEASIBLE, cvxpy.UNBOUNDED):
+            raise InputError(
+                f"the solver {solver} ended with the status {problem.status}; "
+                "try another, as in model.problem(...).solve(solver='SCS')"
+            )
+        return float(problem.value)
 
 
 def blocking_arms(x: Any, rewards: Floats, caps: Floats) -> Model:

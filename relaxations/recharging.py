@@ -245,7 +245,7 @@ def lp_k_model(payoffs: ArrayLike, k: int = 1, *, horizon: int | None = None, st
 
         - `x`: the variable. `x[i, τ - 1]` is arm i's plays per round at the delay τ.
         - `objective`, `constraints`: the expression to maximise, and a plain list.
-        - `solve(*extra)`: the optimal value under any further constraints, by HiGHS; `-inf` if infeasible.
+        - `solve(*extra)`: the optimal value under any further convex constraints; `-inf` if infeasible.
         - `problem(*extra)`: the `cvxpy.Problem`, with any further constraints.
 
     Examples

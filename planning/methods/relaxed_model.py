@@ -177,6 +177,8 @@ class RelaxedModel:
         ------
         InfeasibleError
             If no rates meet all the constraints.
+        InputError
+            If the solver would drop a part of the model, such as a tiny coefficient of a variable of yours.
         """
         objective, sign = self._signed_objective()
         for constraint in self.constraints:
@@ -249,8 +251,9 @@ class RelaxedModel:
                 variables[key].save_value(known[key])
             if variables.keys() - known.keys():
                 fixed = [variables[key] == known[key] for key in variables.keys() & known.keys()]
-                _minimise_violation(self.constraints, fixed)
-            return max((float(np.max(row.residual)) for row in self.constraints), default=0.0)
+                _minimise_violation(self.constraints, fixed, self._program.variables)
+            # Some releases of CVXPY give a residual a sign.
+            return max((float(np.abs(row.residual).max()) for row in self.constraints), default=0.0)
         finally:
             for key, variable in variables.items():
                 variable.save_value(solution[key])
@@ -285,7 +288,7 @@ def _shown(part: Any) -> str:
     return printable(str(part), _MAX_SHOWN_CHARACTERS)
 
 
-def _minimise_violation(constraints: list[Any], fixed: list[Any]) -> None:
+def _minimise_violation(constraints: list[Any], fixed: list[Any], own_variables: list[Any]) -> None:
     """Give the variables that are not `fixed` the values at which the worst violation is least."""
     allowance = cvxpy.Variable(nonneg=True)
     loosened = []
@@ -296,7 +299,7 @@ def _minimise_violation(constraints: list[Any], fixed: list[Any]) -> None:
             loosened.append(cvxpy.abs(constraint.expr) <= allowance)
         else:
             raise InputError(f"the violation of {_shown(constraint)} has no unit; restate it with <= or ==")
-    solve_convex(-allowance, [*loosened, *fixed])
+    solve_convex(-allowance, [*loosened, *fixed], [*own_variables, allowance])
 
 
 def relax(problem: Problem, horizon: int | None = None) -> RelaxedModel:

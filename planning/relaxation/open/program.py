@@ -27,10 +27,7 @@ from planning.relaxation.quotas import quota_limits
 from planning.relaxation.rate_caps import segments_of
 from planning.runtime.clock import Clock
 from relaxations.model import blocking_arms, mix_of_sets, recharging_arms
-from relaxations.scaled_problem import ScaledProblem
-
-#: With more variables than this, HiGHS's interior-point method is several times quicker than its simplex.
-_MAX_SIMPLEX_VARIABLES = 10_000
+from relaxations.scaled_problem import ScaledProblem, solve_problem
 
 
 class Solved(NamedTuple):
@@ -46,22 +43,19 @@ class Solved(NamedTuple):
     is_mix_of_sets: bool = True
 
 
-def solve_convex(objective: Any, constraints: list[Any], solver: str | None = None, **options: Any) -> Solved:
+def solve_convex(
+    objective: Any,
+    constraints: list[Any],
+    own_variables: list[Any],
+    solver: str | None = None,
+    **options: Any,
+) -> Solved:
     """Maximise a concave objective. Raises InfeasibleError if the constraints cannot be met.
 
-    By default, HiGHS solves a linear program at a vertex, and Clarabel solves any other.
+    `own_variables` are those of the `OpenProgram`. The other options are those of `solve_problem`.
     """
-    problem = ScaledProblem(cvxpy.Maximize(objective), constraints)
-    if solver is None:
-        is_linear = problem.is_qp() and objective.is_pwl()
-        solver = "HIGHS" if is_linear else "CLARABEL"
-        is_large = sum(variable.size for variable in problem.variables()) > _MAX_SIMPLEX_VARIABLES
-        if is_linear and is_large and not problem.is_mixed_integer():
-            options.setdefault("highs_options", {"solver": "ipm"})  # Its crossover still ends at a vertex.
-    try:
-        problem.solve(solver=solver, **options)
-    except cvxpy.SolverError as error:
-        raise InputError(f"the solver {solver} cannot solve the model: {error}") from None
+    problem = ScaledProblem(cvxpy.Maximize(objective), constraints, own_variables)
+    solver = solve_problem(problem, solver, **options)
     if problem.status in (cvxpy.INFEASIBLE, cvxpy.INFEASIBLE_INACCURATE):
         raise InfeasibleError("no solution meets the constraints")
     if problem.status not in cvxpy.settings.SOLUTION_PRESENT:
@@ -106,6 +100,8 @@ class OpenProgram:
             reward_per_round = self.reward_unit * self.scaled_reward
         #: The total reward over the horizon, or else the reward per round.
         self.reward = (task.horizon or 1) * reward_per_round
+        #: All the relaxation's own variables.
+        self.variables = [variable for row in self.rows for variable in row.variables()]
 
     def _add_quota_rows(self) -> None:
         table = self._task.instance.quotas
@@ -157,7 +153,7 @@ class OpenProgram:
         The clock limits the search for cuts. The options are those of `solve_convex`.
         """
         if not self.form.needs_cuts:
-            return solve_convex(objective, [*self.rows, *added], **options)
+            return solve_convex(objective, [*self.rows, *added], self.variables, **options)
         task = replace(self._task, clock=clock)
         instance = task.instance
         if not self._cuts:
@@ -168,7 +164,7 @@ class OpenProgram:
         while True:
             weights, limits = map(np.array, zip(*self._cuts, strict=True))
             cut_rows = sparse.csr_array(weights) @ self.rates <= limits
-            solved = solve_convex(objective, [*self.rows, cut_rows, *added], **options)
+            solved = solve_convex(objective, [*self.rows, cut_rows, *added], self.variables, **options)
             if clock.expired:
                 return solved._replace(is_mix_of_sets=False)
             rates = np.maximum(self.rates.value, 0.0)
