@@ -64,12 +64,17 @@ NOT_HEREDITARY = feature(
 #: The problem states what was played before round 1.
 HISTORY = feature("a history", lambda instance: instance.history)
 #: Some quota allows at most one play in any window of rounds, and sets no minimum.
-REST_QUOTAS = feature("quotas of one play in a window", lambda instance: instance.quotas.is_rest.any())
+REST_QUOTAS = feature(
+    "quotas of one play in a window", lambda instance: instance.quotas and instance.quotas.is_rest.any()
+)
 #: Some quota requires one arm to be played in every window of rounds, and sets no maximum.
-GAP_QUOTAS = feature("quotas on an arm's longest wait", lambda instance: instance.quotas.is_gap.any())
+GAP_QUOTAS = feature(
+    "quotas on an arm's longest wait", lambda instance: instance.quotas and instance.quotas.is_gap.any()
+)
 #: Some quota is of neither of those two kinds.
 COUNT_QUOTAS = feature(
-    "quotas on counts of plays", lambda instance: not all(instance.quotas.is_rest | instance.quotas.is_gap)
+    "quotas on counts of plays",
+    lambda instance: instance.quotas and not all(instance.quotas.is_rest | instance.quotas.is_gap),
 )
 #: Payoffs are multiplied by factors that depend on the round.
 FACTORS = feature(

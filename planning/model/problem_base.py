@@ -32,7 +32,7 @@ from planning.model.payoffs import Curves
 from planning.model.rules.dates import Dates, Day
 from planning.model.rules.factors import FactorLists, Factors
 from planning.model.rules.history import History, Plays, history_after
-from planning.model.rules.quota_table import QuotaTable
+from planning.model.rules.quota_table import quota_table
 from planning.model.rules.quotas import Quota, Quotas, checked_quotas, fill_quota
 
 
@@ -134,7 +134,7 @@ class Problem(Frozen):
             function=self.function,
             rested=self.rested,
             history=self._history,
-            quotas=QuotaTable(self.size, self.quotas, self._history),
+            quotas=quota_table(self.size, self.quotas, self._history),
             order=np.arange(self.size),
             given_names=self._names,
             factors=self._factors,

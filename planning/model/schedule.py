@@ -24,27 +24,36 @@ class Schedule(Frozen):
     def __init__(self, length: int, times: ArrayLike, arms: ArrayLike) -> None:
         """`length` rounds in which arms[j] is played in round times[j], given in any order."""
         play_times, play_arms = np.asarray(times, np.int64), np.asarray(arms, np.int64)
-        starts = np.concatenate(([0], np.cumsum(np.bincount(play_times, minlength=length))))
+        sizes = np.bincount(play_times, minlength=length)
+        starts = np.zeros(len(sizes) + 1, np.int64)
+        np.add.accumulate(sizes, out=starts[1:])
         # Sort by time and then by arm, with both packed into one integer.
         width = int(play_arms.max(initial=0)) + 1
-        self._set(starts=starts, arms=np.sort(play_times * width + play_arms) % width)
+        packed = play_times * width + play_arms
+        packed.sort()
+        self._set(starts=starts, arms=packed % width)
 
     @classmethod
     def of(cls, rounds: Iterable[Iterable[int]]) -> Self:
         """From a list of arms per round."""
         lists = [list(arms) for arms in rounds]
-        times = np.repeat(np.arange(len(lists)), [len(arms) for arms in lists])
+        times = np.arange(len(lists)).repeat(np.array([len(arms) for arms in lists], np.int64))
         return cls(len(lists), times, np.fromiter(chain.from_iterable(lists), np.int64))
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of plays in each round."""
+        return self.starts[1:] - self.starts[:-1]
 
     @property
     def times(self) -> Ints:
         """The round of each entry of `arms`."""
-        return np.repeat(np.arange(len(self)), np.diff(self.starts))
+        return np.arange(len(self)).repeat(self.sizes)
 
     def window(self, start: int, stop: int) -> Self:
         """The schedule of the rounds from `start` to `stop` − 1."""
         cuts = self.starts[start : stop + 1]
-        times = np.repeat(np.arange(stop - start), np.diff(cuts))
+        times = np.arange(stop - start).repeat(cuts[1:] - cuts[:-1])
         return type(self)(stop - start, times, self.arms[cuts[0] : cuts[-1]])
 
     def repeated(self, length: int, start: int = 0) -> Self:
@@ -58,12 +67,15 @@ class Schedule(Frozen):
     def shortest_period(self) -> Self:
         """The shortest cycle whose repetition is this cycle."""
         length = len(self)
-        sizes = np.diff(self.starts)
-        divisors = np.flatnonzero(length % np.arange(1, length // 2 + 1) == 0) + 1
-        for period in divisors:
-            sizes_repeat = np.array_equal(sizes[period:], sizes[:-period])
-            if sizes_repeat and np.array_equal(np.roll(self.arms, self.starts[period]), self.arms):
-                return self.window(0, int(period))
+        sizes, arms = self.sizes, self.arms
+        candidates = np.arange(1, length // 2 + 1)
+        for period in candidates[length % candidates == 0].tolist():
+            plays = int(self.starts[period])
+            if plays * (length // period) != len(arms):
+                continue
+            sizes_repeat = (sizes[period:] == sizes[:-period]).all()
+            if sizes_repeat and (arms[plays:] == arms[: len(arms) - plays]).all():
+                return self.window(0, period)
         return self
 
     def named(self, names: Sequence[str]) -> list[list[str]]:

@@ -40,11 +40,12 @@ def twin_kinds(instance: Instance, arms: Ints, curves: Curves) -> list[Hashable]
 
 def clip_delays(curves: Curves, horizon: int | None) -> Curves:
     """Shorten the delays that exceed the horizon, without changing the schedules that are feasible."""
-    rounds = horizon or NEVER
-    # A delay of `rounds` already rules out a second play. Ages start at 1 or more, so it takes one round more
-    # to keep an arm blocked from the start to the end.
-    blocked_throughout = curves.min_age - curves.start_age >= rounds
-    longest_needed = np.where(blocked_throughout, rounds + 1, rounds)
+    if not horizon:
+        return curves
+    # A delay of `horizon` already rules out a second play. Ages start at 1 or more, so it takes one round
+    # more to keep an arm blocked from the start to the end.
+    blocked_throughout = curves.min_age - curves.start_age >= horizon
+    longest_needed = np.where(blocked_throughout, horizon + 1, horizon)
     excess = np.maximum(curves.min_age - longest_needed, 0)
     return curves._replace(
         min_age=curves.min_age - excess,
@@ -100,8 +101,10 @@ def _drop_dominated_arms(instance: Instance, best_first: Ints, k: int) -> Ints:
     # With random delays only D = 1 is used. Otherwise, a greater D would keep too many arms to be of use.
     max_delay = 1 if instance.random else MAX_ARMS - 1
     for delay in range(1, max_delay + 1):
-        substitutes = np.flatnonzero(delays[best_first] <= delay)
         needed = k * (2 * delay - 1)
+        if needed >= len(best_first):  # No arm would be left over to drop.
+            break
+        (substitutes,) = (delays[best_first] <= delay).nonzero()
         if len(substitutes) >= needed:
             best_first = best_first[: substitutes[needed - 1] + 1]
     return best_first

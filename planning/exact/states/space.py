@@ -432,13 +432,18 @@ class StateSpace:
         A move names a twin by its rank in age, so the arm behind a position changes from round to round. To
         follow that, `ages[j]` is kept equal to the uncapped age of `arms[j]`. It is updated in place.
         """
-        rounds = []
-        for move in self.moves[list(moves)].tolist():
-            oldest_first = np.lexsort((-ages, self._kinds))
-            played = oldest_first[members(move)]  # `members` lists the bits that are set.
-            ages += 1
-            ages[played] = 1
-            rounds.append(self.arms[played].tolist())
+        arms, kinds = self.arms.tolist(), self._kinds.tolist()
+        last_plays = (-ages).tolist()
+        oldest_first = list(range(len(arms)))
+        rounds: list[list[int]] = []
+        for t, move in enumerate(self.moves[list(moves)].tolist()):
+            if self._layout.twin_bits:
+                oldest_first.sort(key=lambda j: (kinds[j], last_plays[j], j))
+            played = [oldest_first[rank] for rank in members(move)]  # `members` lists the bits that are set.
+            for j in played:
+                last_plays[j] = t
+            rounds.append([arms[j] for j in played])
+        ages[:] = [len(rounds) - last_play for last_play in last_plays]
         return rounds
 
     def path(self, moves: Iterable[int]) -> Schedule:

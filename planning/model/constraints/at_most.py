@@ -5,8 +5,6 @@ from itertools import accumulate, combinations
 from math import comb
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from banditplan_base.checks import whole_number
 from planning.model.constraints.base import Constraint
 from planning.model.limits import MAX_DELAY
@@ -80,7 +78,7 @@ class AtMost(Constraint):
         return len(arms) <= self.k
 
     def first_violation(self, schedule: Schedule) -> int | None:
-        over = np.flatnonzero(np.diff(schedule.starts) > self.k)  # The differences are the rounds' sizes.
+        (over,) = (schedule.sizes > self.k).nonzero()
         return int(over[0]) if len(over) else None
 
     def oracle(self) -> HandleContext:

@@ -105,6 +105,8 @@ class History(Frozen):
 
     def moved(self, places: Ints) -> Self:
         """The history with arm i renumbered as `places[i]`, or left out if that is −1."""
+        if not len(self.arms):
+            return self
         kept = places[self.arms] >= 0
         return type(self)(places[self.arms[kept]], self.rounds[kept], self.since)
 

@@ -11,7 +11,7 @@ with the length of a window.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -29,6 +29,9 @@ from planning.model.schedule import Schedule
 UNLIMITED = 2**40
 #: Each quota owns this many consecutive keys, with time 0 in the middle.
 _KEYS_PER_QUOTA = 2**32
+#: Problems without quotas share one table for each number of arms up to this. A table takes as long to build
+#: as all the rest of so small a problem.
+_MAX_ARMS_OF_SHARED_TABLE = 256
 
 
 def _key(quotas: Ints, times: Ints | int) -> Ints:
@@ -431,3 +434,15 @@ def _irredundant_rows(
     implied[:-1] |= by_next & (limits[:-1] >= limits[1:])
     implied[1:] |= by_previous & (limits[1:] >= limits[:-1])
     return kept[~implied], np.full(np.count_nonzero(~implied), sign), limits[~implied]
+
+
+@lru_cache(maxsize=_MAX_ARMS_OF_SHARED_TABLE)
+def _empty_table(size: int) -> QuotaTable:
+    return QuotaTable(size, (), History())
+
+
+def quota_table(size: int, quotas: Sequence[Quota], history: History) -> QuotaTable:
+    """The table of these quotas, which may be shared with other problems if there are none."""
+    if not quotas and size <= _MAX_ARMS_OF_SHARED_TABLE:
+        return _empty_table(size)
+    return QuotaTable(size, quotas, history)

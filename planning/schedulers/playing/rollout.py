@@ -10,6 +10,7 @@ The helpers at the end build periodic offers, and say how many rounds a rule's c
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,6 +40,9 @@ _CYCLE_BUDGET_NS = 2e7
 _BUFFER_PLAYS = 1 << 15
 #: The margins that are tried in turn. With a margin of m, the plays that quotas need are made m rounds early.
 _MARGINS = (0, 1, 2, 4, 8, 24, 100)
+
+#: Seeding the keys' generator takes as long as a short rollout, and the loop only reads them.
+_recent_hash_keys = lru_cache(maxsize=8)(hash_keys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +94,7 @@ def _roll_out(task: Task, rule: PriorityRule, rounds: int, state_hashes: Ints, m
         free_from=curves.min_age - curves.start_age,
         plays=np.empty((2 * instance.size + _BUFFER_PLAYS, 2), np.int64),
         state_hashes=state_hashes,
-        hash_keys=hash_keys(instance.size + len(instance.quotas)),
+        hash_keys=_recent_hash_keys(instance.size + len(instance.quotas) if len(state_hashes) else 0),
         candidates=np.empty(instance.size, np.int64),
         weights=np.empty(instance.size),
         chosen=np.empty(instance.size, np.int64),
