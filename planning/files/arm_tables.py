@@ -242,8 +242,33 @@ def _value_role(table: Table) -> str | None:
     )
 
 
+def _plain_blocking_problem(table: Table) -> Problem | None:
+    """The blocking arms, read a column at a time, which is several times quicker than by rows.
+
+    It is None unless all cells are plain and valid. `_entries` reads any other table, and words the errors.
+    """
+    if table.first_role(*DELAY_ROLES) != "delay" or table.options.dates:
+        return None
+    reward_column, delay_column = table.required_column("reward"), table.required_column("delay")
+    reader = table.number_reader([reward_column, delay_column])
+    rewards = reader.read_plain([cells[reward_column] for _, cells in table.rows])
+    delays = reader.read_plain([cells[delay_column] for _, cells in table.rows])
+    if rewards is None or delays is None or table.units_per_round(delay_column) is not None:
+        return None
+    if np.any(delays % 1) or delays.min() < 1 or delays.max() > MAX_DELAY:
+        return None
+    names = table.names()
+    refuse_summary_rows(table, names, [reward_column], [delay_column])
+    try:
+        return Blocking(rewards, delays.astype(np.int64), names=names)
+    except InputError:  # A name is blank or repeated.
+        return None
+
+
 def _problem_without_rules(table: Table, value_role: str | None) -> Problem:
     if value_role == "reward":
+        if problem := _plain_blocking_problem(table):
+            return problem
         _, names, delays, rewards = zip(*_entries(table, value_role), strict=True)
         # An `Exact` is a float that remembers its fraction, which an array of floats would lose.
         dtype = object if Exact in map(type, rewards) else float

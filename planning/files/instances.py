@@ -10,8 +10,11 @@ import json
 import re
 import reprlib
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, TypeVar
+
+import numpy as np
 
 from banditplan_base.errors import InputError
 from planning.files.text.json_text import to_json
@@ -70,7 +73,9 @@ def _read_part(data: dict[str, Any], kinds: Mapping[str, type[P]], key: str, nam
     kind = look_up(kinds, data["type"], f"{key} type")
     fields = validate_shape(data, {"type": str, **kind.fields}, [key])
     try:
-        part = kind.from_file(fields, {name: arm for arm, name in enumerate(names)})
+        # A limit of k names no arm, and looking up a million names takes a while.
+        positions = {} if kind is AtMost else {name: arm for arm, name in enumerate(names)}
+        part = kind.from_file(fields, positions)
         part.validate(names)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
@@ -91,6 +96,14 @@ def _read_delay(arm: dict[str, Any]) -> Any:
             raise InputError(f"arm {arm['name']!r}: the delay {delay} is listed twice; keep one")
         law[delay] = chance
     return law
+
+
+def _as_array_if_all(kind: type, values: list[Any]) -> Any:
+    """The values as an array, which is quicker to validate, if all have this type. Otherwise the list."""
+    if set(map(type, values)) == {kind}:
+        with suppress(OverflowError):
+            return np.array(values, kind)
+    return values
 
 
 def from_dict(data: Any) -> Problem:
@@ -119,7 +132,9 @@ def from_dict(data: Any) -> Problem:
         payoffs = [arm["payoffs"] for arm in arms]
         problem: Problem = Recharging(payoffs, constraint, start=fields["start"], **common)
     elif fields["kind"] == "blocking":
-        problem = Blocking([arm["reward"] for arm in arms], map(_read_delay, arms), constraint, **common)
+        rewards = _as_array_if_all(float, [arm["reward"] for arm in arms])
+        delays = _as_array_if_all(int, list(map(_read_delay, arms)))
+        problem = Blocking(rewards, delays, constraint, **common)
     else:
         function = _read_part(fields["function"], FUNCTIONS, "function", names)
         problem = Welfare(function, map(_read_delay, arms), constraint, **common)

@@ -6,9 +6,13 @@ could mean two things is refused.
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from typing import cast
 
+import numpy as np
+
+from banditplan_base.arrays import Floats
 from banditplan_base.errors import InputError
 from planning.files.tables.grids import Cell, ErrorCell
 from planning.model.inputs.exact_numbers import Exact, exact_float, no_fraction
@@ -18,6 +22,9 @@ from planning.model.limits import MAX_REWARD
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 #: A number with a decimal point, and no separators of thousands.
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
+#: A character that cannot occur in such numbers when they are joined by commas.
+_NOT_IN_PLAIN_NUMBERS = re.compile(r"[^0-9.eE+,-]")
+_LONG_EXPONENT = re.compile(r"e[+-]?[0-9]{5}")
 #: A number such as 1,234, whose one mark could either separate thousands or begin the decimals.
 _AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 #: A number with separators of thousands, and perhaps a decimal mark that differs from them.
@@ -60,6 +67,8 @@ def _needs_escaping(text: str) -> bool:
 
 def escape_name(name: str) -> str:
     """Put an apostrophe before a name that a spreadsheet would run as a formula, or a reader would trim."""
+    if name.isalnum():  # This quick test settles most of the names in a long schedule.
+        return name
     return "'" + name if _needs_escaping(name) else name
 
 
@@ -118,6 +127,21 @@ class NumberReader:
         if not abs(value) <= MAX_REWARD:  # NaN fails this test too.
             raise ValueError(f"is {cell!r}, which is too large; use a number up to {MAX_REWARD:g}")
         return value
+
+    def read_plain(self, cells: Sequence[Cell]) -> Floats | None:
+        """A whole column at once, if `read` would take every cell as a plain number. Otherwise None."""
+        if self.decimal_mark != "." or set(map(type, cells)) != {str}:
+            return None
+        # Of the texts that have only these characters, `float` accepts just the plain numbers, and those
+        # with overlong exponents.
+        text = ",".join(cast(Sequence[str], cells))
+        if _NOT_IN_PLAIN_NUMBERS.search(text) or _LONG_EXPONENT.search(text.lower()):
+            return None
+        try:
+            values = np.array(list(map(float, cells)))
+        except ValueError:
+            return None
+        return values if np.abs(values).max() <= MAX_REWARD else None
 
     def _read_formatted(self, cell: str, text: str) -> float:
         """Read a number with separators, a decimal comma or a per cent sign. `text` is its `_number_text`."""

@@ -226,6 +226,9 @@ class Table:
     def names(self, columns: Sequence[int] | None = None) -> list[str]:
         """Each row's name, which may be empty. It joins the cells of `columns`, or of the role "name"."""
         columns = self.columns("name") if columns is None else columns
+        if len(columns) == 1:
+            [column] = columns
+            return [name_in(cells[column]) for _, cells in self.rows]
         return [" - ".join(filter(None, [name_in(cells[j]) for j in columns])) for _, cells in self.rows]
 
     def number_reader(self, columns: Sequence[int]) -> NumberReader:
@@ -309,10 +312,10 @@ def _read_rows(candidate: _Candidate) -> Table:
     allowed_width = named_width if delimiter == "," else width
     rows = []
     for line, cells in unmerged.rows:
-        if delimiter and not all(map(is_blank, cells[allowed_width:])):
+        if delimiter and len(cells) > allowed_width and not all(map(is_blank, cells[allowed_width:])):
             advice = "quote any cell that holds the delimiter or a decimal comma, or name the column"
             raise InputError(f"row {line}: there are more cells than the header has names; {advice}")
-        rows.append((line, cells + [""] * (width - len(cells))))
+        rows.append((line, cells if len(cells) >= width else cells + [""] * (width - len(cells))))
     if not rows:
         raise InputError(f"there are no rows under the header in row {table.header_line}; add some")
     # A sheet's rows may be longer than its header. Widen the table, so that those cells are not overlooked.

@@ -147,7 +147,9 @@ class ArmAlignment:
         if given.keys and not first_has_keys and len(given.values) == self.size:
             self.known = _label_sets(given.keys._replace(naming=False))
         listed = self.take(given) if self.known else given.values
-        self._set_names([str(name) if isinstance(name, str | int | np.integer) else name for name in listed])
+        if set(map(type, listed)) != {str}:
+            listed = [str(name) if isinstance(name, str | int | np.integer) else name for name in listed]
+        self._set_names(list(listed))
         if not (self.known and self.known[0].naming):
             return
         labels = self.known[0].labels

@@ -66,6 +66,8 @@ def some_of(words: Sequence[str], most: int, total: int | None = None) -> str:
 
 def check_names(names: Sequence[str]) -> None:
     """Raise InputError unless the arms' names are distinct texts that are not blank."""
+    if set(map(type, names)) == {str} and all(map(str.strip, names)) and len(set(names)) == len(names):
+        return  # The slower loop is needed only to say which name is at fault.
     seen: dict[str, int] = {}
     for arm, name in enumerate(names, 1):
         if not isinstance(name, str) or not name.strip():
