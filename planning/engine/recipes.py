@@ -60,6 +60,9 @@ _CERTIFICATE_BUDGET = 1.0
 _SINGLE_SEARCH_BUDGET = _BUDGET / 2.5
 #: Under a time limit, a method that searches keeps this share of it from the relaxation.
 _TIME_FOR_STEPS = 0.5
+#: With very many arms, the beam runs only for up to this many plays a round. The more plays a round has, the
+#: slower it is, and the less it gains on `priced`.
+_MANY_ARMS_BEAM_MAX_K = 100
 
 # --- Opening steps ---
 
@@ -133,11 +136,6 @@ _CLOSING = (RecipeStep(LadderStep, math.inf),)
 _AUTO = Recipe(
     (SMALL_LP, _SMALL_ILP, *_OPENING), _ALL_STEPS, _BUDGET, closing=_CLOSING, time_for_steps=_TIME_FOR_STEPS
 )
-#: These are the main steps that help with very many arms. The dominated arms may have been left out, so a
-#: step may be listed here only if its certificates put no price below those arms' rewards.
-_MANY_ARMS_STEPS = (RecipeStep(Beam, 4), RecipeStep(partial(RoundPrices, above_worst_arm=True), 0.8))
-#: They run for up to this many plays a round. Beyond that the beam is slow, and earns less than `priced`.
-_MANY_ARMS_MAX_K = 100
 #: This asks only whether some cycle earns as much as the LP relaxation, as pinwheel scheduling does.
 _DECIDE = Recipe(
     opening=(RecipeStep(DepthFirst, 0.1),),
@@ -218,7 +216,12 @@ def _run_auto(task: Task, recipe: Recipe = _AUTO) -> Outcome:
 
 
 def _run_auto_for_many_arms(task: Task) -> Outcome:
-    steps = _MANY_ARMS_STEPS if (task.instance.k or 0) <= _MANY_ARMS_MAX_K else ()
+    """Run the opening of `auto`, and then only the beam, which looks at the best arms alone.
+
+    The dominated arms may have been left out, so no step may run whose certificate would not cover them.
+    """
+    assert task.instance.k
+    steps = (RecipeStep(Beam),) if task.instance.k <= _MANY_ARMS_BEAM_MAX_K else ()
     return _run_auto(task, Recipe(_OPENING, steps, _BUDGET, closing=_CLOSING))
 
 

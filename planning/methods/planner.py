@@ -14,6 +14,8 @@ from banditplan_base.checks import whole_number
 from banditplan_base.errors import InputError
 from banditplan_base.flags import with_python_names
 from planning.engine.loop import log_line
+from planning.engine.recipes import AUTO, AUTO_FOR_MANY_ARMS
+from planning.methods.dominance import has_many_arms
 from planning.methods.ilp import ILP
 from planning.methods.preferences import Preferences
 from planning.methods.registry import find_method
@@ -300,9 +302,14 @@ def plan(
     extra_notes: tuple[str, ...] = ()
     if catch_up:
         problem, extra_notes = postpone_overdue(problem, horizon, clock)
+    # A time limit can pay for the steps that weigh every arm, and an earlier plan may play any arm.
+    is_plain_auto = chosen_method is AUTO and time_limit is None and keep is None and not look_ahead
+    if is_plain_auto and has_many_arms(instance_of(checked_problem(problem)), horizon):
+        chosen_method = AUTO_FOR_MANY_ARMS
     task = Request.of(
         problem,
         horizon,
+        drop_dominated=chosen_method is AUTO_FOR_MANY_ARMS,
         seed=whole_number(seed, "the seed", least=0),
         clock=clock,
         max_period=None if max_period is None else whole_number(max_period, "the maximum period"),

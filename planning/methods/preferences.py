@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from banditplan_base.errors import InputError
-from planning.engine.recipes import AUTO, EXACT, run_method
+from planning.engine.recipes import AUTO, AUTO_FOR_MANY_ARMS, EXACT, run_method
 from planning.methods.request import Request
 from planning.model.problems import dates_of
 from planning.model.result import Result
@@ -106,7 +106,7 @@ class Preferences(NamedTuple):
 
     def run_and_adjust(self, task: Request, method: Method) -> Outcome:
         """Run the method, and adjust its schedule. The method's bound is left as it is."""
-        if method not in (AUTO, EXACT):
+        if method not in (AUTO, AUTO_FOR_MANY_ARMS, EXACT):
             return run_method(task, method)
         has_recurring_minimum = longest_minimum_window(task) > 0
         look_ahead_requested = has_recurring_minimum and self.look_ahead

@@ -1,14 +1,15 @@
 """Translates between a user's problem and the instance that the solvers see.
 
 Solvers get the arms and the quotas in a *canonical order*, which depends on what they are and not on how the
-user listed them, so that the answer does not depend on that either. Arms that can never be played may be left
-out. `instance.order[i]` is the position in the user's problem of the solvers' arm i.
+user listed them, so that the answer does not depend on that either. Arms that are dominated, or can never be
+played, may be left out. `instance.order[i]` is the position in the user's problem of the solvers' arm i.
 """
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
+from planning.methods.dominance import without_dominated_arms
 from planning.model.canonical_order import canonical, places_in
 from planning.model.certificate import Certificate, DualBound, Infeasibility, scatter_to_arms
 from planning.model.evaluate import InfeasibleError, replay
@@ -55,11 +56,20 @@ class Request(Task):
     user_call_seconds: float | None = field(default=None, kw_only=True)
 
     @classmethod
-    def of(cls, problem: Problem, horizon: int | None = None, *settings: Any, **named: Any) -> Self:
+    def of(
+        cls,
+        problem: Problem,
+        horizon: int | None = None,
+        *settings: Any,
+        drop_dominated: bool = False,
+        **named: Any,
+    ) -> Self:
         """Make the request for a problem. Further arguments set the other fields, such as `seed`."""
         problem = problem_for_horizon(problem, horizon)
-        instance = canonical(instance_of(problem)).instance
-        return cls(instance, horizon, *settings, problem=problem, **named)
+        instance = instance_of(problem)
+        if drop_dominated:
+            instance = without_dominated_arms(instance)
+        return cls(canonical(instance).instance, horizon, *settings, problem=problem, **named)
 
     def run_user_code(self, call: Callable[[], R], description: str) -> R:
         """Run a user's function. If it fails or overruns, raise a UserCodeError with this description."""
@@ -95,6 +105,8 @@ class Request(Task):
 
     def _user_quota_positions(self) -> list[int]:
         """For each of the instance's quotas, its position in the user's problem."""
+        if not self.instance.quotas:  # This spares sorting the arms that were left out.
+            return []
         return canonical(instance_of(self.problem)).quotas
 
     def _user_certificate(

@@ -190,13 +190,15 @@ def _share_within_kinds(task: Task, kinds: _Kinds, original: Schedule, leave: _L
         schedule = original.repeated(len(original) * laps)
 
     deal = _Deal(kinds, schedule)
+    new_earnings = _earnings_by_kind(instance, kinds, deal.apply(is_shared), cyclic=cyclic)
     if not cyclic:  # A plain rotation may play an arm that is still blocked, or on leave.
-        plays_too_soon = _earnings_by_kind(instance, kinds, deal.apply(is_shared), cyclic=False) == -np.inf
         has_leave = np.bincount(kinds.of_arm[list(leave)], minlength=len(kinds)) > 0
-        deal.redeal_one_by_one(instance, np.flatnonzero(is_shared & (plays_too_soon | has_leave)), leave)
+        needs_redeal = is_shared & ((new_earnings == -np.inf) | has_leave)
+        if needs_redeal.any():
+            deal.redeal_one_by_one(instance, np.flatnonzero(needs_redeal), leave)
+            new_earnings = _earnings_by_kind(instance, kinds, deal.apply(is_shared), cyclic=False)
 
     old_earnings = _earnings_by_kind(instance, kinds, schedule, cyclic=cyclic)
-    new_earnings = _earnings_by_kind(instance, kinds, deal.apply(is_shared), cyclic=cyclic)
     is_shared &= new_earnings >= old_earnings - tolerances.EQUAL_SHARES_LOSS * np.abs(old_earnings)
 
     if instance.quotas:
@@ -212,7 +214,8 @@ def _share_within_kinds(task: Task, kinds: _Kinds, original: Schedule, leave: _L
     if not is_shared.any():
         return original
     shared = deal.apply(is_shared)
-    if not _is_no_worse(instance, shared, original, cyclic=cyclic):
+    # Without features, the kinds' earnings have already tested the delays and the whole reward.
+    if instance.features and not _is_no_worse(instance, shared, original, cyclic=cyclic):
         return original
     return shared.shortest_period() if cyclic else shared
 

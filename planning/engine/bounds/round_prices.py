@@ -50,7 +50,7 @@ def _iteration_ns(task: Task) -> float:
     return _ITERATION_OVERHEAD_NS + backward_pass_cost(task.instance.curves(), task.horizon or 0)
 
 
-def _round_price_bound(task: Task, iterations: int, least_price: float) -> tuple[DualBound, Floats]:
+def _round_price_bound(task: Task, iterations: int) -> tuple[DualBound, Floats]:
     """Run the subgradient method. Return the lowest bound found, and its prices as a 1 × rounds array."""
     instance = task.instance
     horizon = task.horizon
@@ -73,7 +73,7 @@ def _round_price_bound(task: Task, iterations: int, least_price: float) -> tuple
         curves = charges.subtracted_from(curves)
         greatest_payoff = curves.pay.max(initial=0)
 
-    prices = np.full((1, horizon), max(least_price, arm_prices(task)[0]))
+    prices = np.full((1, horizon), arm_prices(task)[0])
     direction = np.zeros(horizon)
     first_step_size = _FIRST_STEP_SIZE * float(greatest_payoff) / k
     best_value, best_prices = math.inf, prices
@@ -88,7 +88,7 @@ def _round_price_bound(task: Task, iterations: int, least_price: float) -> tuple
         excess = np.clip(plays_by_round - k, -k, _MAX_EXCESS * k)
         direction += _LATEST_WEIGHT * (excess - direction)
         step_size = first_step_size * _STEP_SIZE_DECAY ** (iteration / iterations)
-        prices = np.maximum(least_price, prices + step_size * direction)
+        prices = np.maximum(0, prices + step_size * direction)
 
     certificate = Certificate.by_slot(best_value, best_prices[0])
     bound = DualBound(best_value, NAME, certificate, relaxation.rates, relaxation.prices)
@@ -100,9 +100,6 @@ class RoundPrices(Step):
 
     A slice is one call of `run`. Each starts afresh, with more iterations than the last. Slices are offered
     until one has had `_MAX_ITERATIONS` or the bound is the optimum, and never for a very long horizon.
-
-    With `above_worst_arm`, no price falls below the least of the arms' payoffs. The certificate then also
-    holds for a problem that has further arms, if they pay less still.
     """
 
     name = NAME
@@ -111,9 +108,6 @@ class RoundPrices(Step):
 
     #: The units of work in one iteration. It is 0 until `next_slice` is first called.
     _iteration_work = 0.0
-
-    def __init__(self, *, above_worst_arm: bool = False) -> None:
-        self._above_worst_arm = above_worst_arm
 
     def next_slice(self, best: BestKnown) -> Slice | None:
         if not self._iteration_work:
@@ -128,6 +122,5 @@ class RoundPrices(Step):
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
         iterations = int(np.clip(work / self._iteration_work, _MIN_ITERATIONS, _MAX_ITERATIONS))
-        least_price = float(task.instance.best_payoffs.min()) if self._above_worst_arm else 0.0
-        bound, prices = _round_price_bound(task, iterations, least_price)
+        bound, prices = _round_price_bound(task, iterations)
         return Findings(bound=bound, prices=prices)
