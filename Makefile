@@ -45,7 +45,7 @@ notebooks: $(VENV)/.test
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/run.py --save
 
 benchmarks: $(VENV)/.benchmarks
-	for name in horizons calendars mixed dated pinwheels planning_speed exact_speed quality learning_speed learning_experiments figures first_use studies hunts statements ladders.vertices ladders.means ladders.speed scaling reading rounding hard_suite.sweep hard_suite.table leave_one_out; do \
+	for name in horizons calendars mixed dated pinwheels planning_speed million exact_speed quality learning_speed learning_experiments figures first_use studies hunts statements ladders.vertices ladders.means ladders.speed scaling reading rounding hard_suite.sweep hard_suite.table leave_one_out; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 $(VENV)/.installed: pyproject.toml

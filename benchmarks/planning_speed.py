@@ -41,10 +41,6 @@ def large_problem(name: str) -> planning.Problem:
         return planning.Blocking(rng.random(1000), rng.integers(1, 11, 1000), constraint)
     if name == "coverage":
         return planning.random_problem("coverage", arms=1000, items=1500, covers=6, max_delay=10)
-    if name == "million":
-        return planning.random_problem("blocking", arms=1_000_000, k=1000, max_delay=20)
-    if name == "million, long delays":
-        return planning.random_problem("blocking", arms=1_000_000, k=1000, max_delay=1000)
     return planning.random_problem(name, arms=10_000, k=100, max_delay=20)
 
 
@@ -58,8 +54,6 @@ def at_scale() -> Iterator[tuple[Any, ...]]:
         ("bound 1,000,000 arms × 20 delays", a_million_arms),
         ("plan 10,000 recharging arms, k = 100, 1,000 rounds", planned, "ragged", 1000),
         ("plan 10,000 blocking arms, k = 100, 1,000 rounds", planned, "blocking", 1000),
-        ("plan 1,000,000 blocking arms, k = 1,000, 1,000 rounds", planned, "million", 1000),
-        ("the same, with delays up to 1,000 in place of 20", planned, "million, long delays", 1000),
         ("plan a graphic matroid of 1,000 edges, 500 rounds", planned, "graphic", 500),
         ("plan a matching of 1,000 edges, 500 rounds", planned, "matching", 500),
         ("plan a coverage function of 1,000 arms, 500 rounds", planned, "coverage", 500),
