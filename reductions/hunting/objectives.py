@@ -179,7 +179,9 @@ class Scorer:
             user_call_seconds=self.user_code_seconds,
             simulation=1.0 if self.final_sampling else _SEARCH_SIMULATION_SHARE,
         )
-        if _optimum_is_cheaper_than_lp(task) and not self.objective.randomised:
+        method = self.objective.method
+        each_draw_needs_lp = method and method.randomised and method.uses_relaxation(task.instance)
+        if _optimum_is_cheaper_than_lp(task) and not each_draw_needs_lp:
             return task
         return with_relaxation(task)
 
