@@ -14,7 +14,10 @@ from planning.model.constraints import CONSTRAINTS
 from planning.model.functions import FUNCTIONS
 from planning.model.instance import Instance, cached_on_instance
 from planning.model.part import Part
-from planning.model.rules.quota_table import QuotaTable
+from planning.model.rules.quota_table import quota_table
+
+#: From this many arms on, it pays to test whether one key is enough to sort them.
+_MANY_TO_SORT = 1000
 
 
 class Ordered(NamedTuple):
@@ -80,6 +83,16 @@ def arm_keys(instance: Instance) -> list[Any]:
     return keys
 
 
+def _lexicographic_order(keys: list[Any]) -> Ints:
+    """The positions sorted by these keys, of which the first is the most significant."""
+    if len(keys[0]) >= _MANY_TO_SORT:
+        # Without ties the first key decides, and its sort need not be stable, which is several times quicker.
+        first_key = np.sort(keys[0])
+        if np.all(first_key[:-1] < first_key[1:]):
+            return np.asarray(np.argsort(keys[0]))
+    return np.asarray(np.lexsort(keys[::-1]))
+
+
 def places_in(order: Ints, size: int) -> Ints:
     """For each of `size` arms, its index in `order`, or −1 if it is not there."""
     places = np.full(size, -1)
@@ -104,8 +117,8 @@ def reordered(instance: Instance, order: Ints) -> Ordered:
     moved |= {name: part._reordered(arms) for name, part in _parts(instance).items()}
     moved["factors"] = instance.factors.moved(places)
     laws = {int(places[arm]): law for arm, law in instance.laws.items() if places[arm] >= 0}
-    quota_table = QuotaTable(len(arms), [quotas[j] for j in quota_order], history)
-    return Ordered(replace(instance, laws=laws, history=history, quotas=quota_table, **moved), quota_order)
+    table = quota_table(len(arms), [quotas[j] for j in quota_order], history)
+    return Ordered(replace(instance, laws=laws, history=history, quotas=table, **moved), quota_order)
 
 
 @cached_on_instance
@@ -121,7 +134,7 @@ def canonical(instance: Instance) -> Ordered:
     keys = arm_keys(instance)
     if instance.history:
         keys.append(-instance.ages)
-    order = np.lexsort(keys[::-1])
+    order = _lexicographic_order(keys)
     constraint = instance.constraint
     # `k` is set only under "at most k", which allows every arm. Without heredity, an arm that is infeasible
     # alone may still be part of a feasible set.
