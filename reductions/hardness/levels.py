@@ -59,8 +59,8 @@ LEVELS: Mapping[str, tuple[Entry, ...]] = {
     ),
     "hard": (
         *_IN_BOTH_LEVELS,
-        *_entries("hidden-pinwheels", (60, 80, 100), decoys=0),
-        *_entries("hidden-cover", (40, 50, 60), decoys=30),
+        *_entries("hidden-pinwheels", (60, 70, 80), decoys=0),
+        *_entries("hidden-cover", (40, 45, 50), decoys=30),
         *_entries("hidden-paths", (40, 45, 50), decoys=2),
         *_entries("hidden-recharging", (70, 85, 100), decoys=0),
     ),
