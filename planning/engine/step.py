@@ -9,6 +9,7 @@ steps once each, and then divides a budget of work among the steps of its *main 
 also run once each, but only the final answer sees what they find.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
@@ -27,6 +28,8 @@ class Slice(NamedTuple):
 
     least: float
     most: float
+    #: The work in which the slice may well end, if that is less than `least`. Its turn then comes sooner.
+    hoped: float = math.inf
 
 
 class Step(ABC):

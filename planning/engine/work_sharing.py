@@ -103,7 +103,7 @@ def next_turn(
     for account, request in requests.items():
         if memory_is_taken and account.step.memory_intensive:
             continue
-        work_per_share = (account.work_used + request.least) / account.share
+        work_per_share = (account.work_used + min(request.least, request.hoped)) / account.share
         if exhaustive and account.step.can_prove:
             turns.append((work_per_share / _PROOF_PRIORITY, account, request.most))
         elif account in active:

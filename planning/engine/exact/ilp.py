@@ -60,7 +60,7 @@ _NEARLY_CLOSED_GAP = 0.01
 #: A slice needs at least this much work, times the task's effort.
 _LONG_SLICE_LEAST = 3.5
 #: A slice asks for this much work or more, times the task's effort.
-_LONG_SLICE_WANTED = 6.0
+_LONG_SLICE_WANTED = 7.0
 #: The multiple of the root work that a slice needs if plays are the only variables. It is low because the
 #: quotas' long rows add many coefficients, but little work.
 _PLAYS_ONLY_ROOT_MULTIPLE = 0.75
@@ -138,19 +138,15 @@ class Ilp(Step):
             self._gap_when_counted = best.gap if best.lp_solution else math.inf
         if self._done or self._nonzeros > most_nonzeros(task.memory_limit, _BYTES_PER_NONZERO):
             return None
-        return self._size_slice(best, root_node_work(self._nonzeros, task.horizon))
+        return self._size_slice(best, self._nonzeros)
 
-    def _size_slice(self, best: BestKnown, root_work: float) -> Slice | None:
+    def _size_slice(self, best: BestKnown, nonzeros: float) -> Slice | None:
         """Return the least work that the next slice needs and the most that it wants, or None to wait."""
-        if self.slices_run and _is_nearly_closed(best):  # `LongIlp` takes over.
-            return None
-        return self._short_slice(best, root_work)
-
-    def _short_slice(self, best: BestKnown, root_work: float) -> Slice:
-        return self.growing_slice(max(_root_multiple(best.task) * root_work, self.first_work / SLICE_GROWTH))
+        least = _root_multiple(best.task) * root_node_work(nonzeros)
+        return self.growing_slice(max(least, self.first_work / SLICE_GROWTH))
 
     def _search_options(self, best: BestKnown) -> SearchOptions:
-        return SearchOptions(rounds=best.task.horizon)
+        return SearchOptions()
 
     def _formulator(self, best: BestKnown) -> Callable[[RoundBlock], Formulation]:
         """Return a function that builds the program from one round's rows. It is called again after cuts."""
@@ -193,38 +189,45 @@ class LongIlp(Ilp):
     needs = (HORIZON,)
 
     def _search_options(self, best: BestKnown) -> SearchOptions:
-        rounds = best.task.horizon
-        if best.task.instance.stationary:
-            return SearchOptions(favour_solutions=True, restarts=True, closing=True, rounds=rounds)
         is_large = (self._nonzeros or 0) > _LARGE_NONZEROS
-        has_quick_lps = _has_only_play_variables(best.task)
-        # HiGHS cannot be stopped during a dive down its search tree. A dive is long if the program is large
-        # and the gap is wide, so then the first slice stays at the root.
-        root_only = is_large and best.gap > _ROOT_ONLY_GAP and best.is_feasible and self.slices_run == 0
-        return SearchOptions(
-            favour_solutions=not is_large or has_quick_lps,
-            restarts=has_quick_lps,
-            root_only=root_only,
-            rounds=rounds,
-        )
+        if best.task.instance.stationary:
+            # The heuristics cannot be stopped, and on a large program they take seconds.
+            options = SearchOptions(favour_solutions=not is_large, restarts=True, closing=not is_large)
+        else:
+            has_quick_lps = _has_only_play_variables(best.task)
+            # HiGHS cannot be stopped during a dive down its search tree. A dive is long if the program is
+            # large and the gap is wide, so then the first slice stays at the root.
+            root_only = is_large and best.gap > _ROOT_ONLY_GAP and best.is_feasible and self.slices_run == 0
+            options = SearchOptions(
+                favour_solutions=not is_large or has_quick_lps, restarts=has_quick_lps, root_only=root_only
+            )
+        if _is_nearly_closed(best):
+            return options._replace(extensible=True, rounds=best.task.horizon)
+        return options
 
-    def _size_slice(self, best: BestKnown, root_work: float) -> Slice | None:
+    def _size_slice(self, best: BestKnown, nonzeros: float) -> Slice | None:
         task = best.task
+        is_nearly_closed = _is_nearly_closed(best)
         if task.instance.stationary:
-            if not _is_nearly_closed(best):
+            if not is_nearly_closed:
                 return None
             root_multiple = _root_multiple(task)
         elif not initial_round_model(task.instance).complete:
             # Some rows must be found as cuts, and each one restarts HiGHS, so there can be no long run.
-            return self._short_slice(best, root_work)
+            return super()._size_slice(best, nonzeros)
         elif _has_only_play_variables(task):
             root_multiple = _PLAYS_ONLY_ROOT_MULTIPLE
         elif best.gap < _WIDE_GAP:
             root_multiple = _NARROW_GAP_ROOT_MULTIPLE
         else:
             root_multiple = _MAX_ROOT_MULTIPLE
-        least, most = self.growing_slice(max(root_multiple * root_work, _LONG_SLICE_LEAST * task.effort))
-        return Slice(least, max(most, _LONG_SLICE_WANTED * task.effort))
+        # A wide program is quick for its size only if its LP is nearly integral.
+        root_work = root_node_work(nonzeros, task.horizon if is_nearly_closed else None)
+        request = self.growing_slice(max(root_multiple * root_work, _LONG_SLICE_LEAST * task.effort))
+        # With the LP's reduced costs and a good schedule, the first run often ends at the root.
+        may_end_soon = is_nearly_closed and best.lp_solution is not None and self.slices_run == 0
+        hoped = root_work if may_end_soon else math.inf
+        return Slice(request.least, max(request.most, _LONG_SLICE_WANTED * task.effort), hoped)
 
 
 def _root_multiple(task: Task) -> float:

@@ -56,7 +56,7 @@ class ExactStateGraph(Step):
             return None
         if self.last_work >= most_graph_work(best.task):  # Any graph that fits would have been solved.
             return None
-        least, most = self.growing_slice(self._least_work)
+        least, most, _ = self.growing_slice(self._least_work)
         return Slice(least, max(most, SLICE_GROWTH * self._least_work))
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:

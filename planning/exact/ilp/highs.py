@@ -151,6 +151,8 @@ class SearchOptions(NamedTuple):
     root_only: bool = False
     #: The gap is narrow, so use every means to close it, even those whose work is hard to count.
     closing: bool = False
+    #: The run may take more than its work if it is closing its gap.
+    extensible: bool = False
     #: The rounds of a program that covers a whole horizon. With few of them it is quick for its size.
     rounds: int | None = None
 
@@ -182,7 +184,7 @@ def solve_counted(
     `start` gives values for the leading variables, which HiGHS completes to a first solution. Both `start`
     and the answer refer to the original program, before it was scaled.
     """
-    meter = WorkMeter(scaled.program.nonzeros, work, clock, options.rounds)
+    meter = WorkMeter(scaled.program.nonzeros, work, clock, options.rounds, extensible=options.extensible)
     highs = _load_ilp(scaled.program, _counted_run_options(scaled, options, clock))
     if start is not None:
         kept_start = start[scaled.kept[: len(start)]]

@@ -48,6 +48,11 @@ _ASSUMED_ITERATIONS = 30
 #: A forecast of the root node's work allows for this many rounds of cuts.
 _TYPICAL_CUT_ROUNDS = 3
 
+#: A run may be extended if its gap has fallen to this share of what it was halfway through its work.
+_PROMISING_GAP_SHARE = 0.6
+#: It then gets this share of its work again.
+_EXTENSION_SHARE = 0.75
+
 #: These options make HiGHS log every step, and send the log only to the callback.
 LOGGING_OPTIONS = {"log_to_console": False, "output_flag": True, "mip_min_logging_interval": 0.0}
 #: A progress line ends with five columns: cuts in the pool, cuts in the LP, conflicts, iterations and time.
@@ -79,13 +84,20 @@ def root_node_work(nonzeros: float, rounds: int | None = None) -> float:
 class WorkMeter:
     """Adds a run's work to `clock`, and stops the run after `work` units or when the clock expires.
 
-    Its two methods must be subscribed to HiGHS's callbacks.
+    Its two methods must be subscribed to HiGHS's callbacks. An `extensible` run gets more work if it is
+    closing its gap, as stopping it would throw its search tree away.
     """
 
-    def __init__(self, nonzeros: int, work: float, clock: Clock, rounds: int | None = None) -> None:
+    def __init__(
+        self, nonzeros: int, work: float, clock: Clock, rounds: int | None = None, *, extensible: bool = False
+    ) -> None:
         self._clock = clock
         self._discount = width_discount(nonzeros, rounds)
         self._work_limit = clock.work + work
+        self._halfway = clock.work + work / 2
+        #: The work that is added, once, to a run that is closing its gap.
+        self._extension = _EXTENSION_SHARE * work if extensible else 0.0
+        self._gap_halfway = math.inf
         self._nonzeros = nonzeros
         self._pool_size = _ASSUMED_POOL_SIZE
         #: The simplex iterations so far. It is None until a progress line has been parsed.
@@ -118,5 +130,14 @@ class WorkMeter:
             if self._pool_size > _IDLE_POOL_SIZE:
                 ns_per_nonzero += _CUTTING_NONZERO_NS
             self._count(ns_per_nonzero * self._nonzeros + _POOL_CUT_NS * self._pool_size)
+
+        gap = event.data_out.mip_gap
+        if self._clock.work <= self._halfway:
+            self._gap_halfway = gap
+        elif (
+            self._clock.work >= self._work_limit and gap < _PROMISING_GAP_SHARE * self._gap_halfway < math.inf
+        ):
+            self._work_limit += self._extension
+            self._extension = 0.0
         if self._clock.expired or self._clock.work >= self._work_limit:
             event.interrupt()

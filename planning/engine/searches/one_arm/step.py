@@ -41,7 +41,7 @@ class _OneArm(Step):
         # hereditary constraint: one under which every subset of a feasible set is feasible.
         if not instance.additive and not instance.constraint.hereditary:
             return None
-        least, most = self.growing_slice(self.first_work)
+        least, most, _ = self.growing_slice(self.first_work)
         return Slice(min(least, _MAX_SLICE_WORK), min(most, _MAX_SLICE_WORK))
 
 
