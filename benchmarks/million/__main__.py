@@ -4,13 +4,9 @@ A first run may include compiling, so each case is run twice by default, and the
 """
 
 import argparse
-import io
 import json
-import os
 import resource
-import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -19,11 +15,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import planning
-from benchmarks.measuring import COMMAND, table
+from benchmarks.measuring import COMMAND, RELEASE, THIS_TREE, output_of, release_tree, table
 from benchmarks.million import cases
 
-RELEASE = "850148f"
-THIS_TREE = Path(__file__).parents[2]
 #: Each case is a law of rewards, the longest delay, and k.
 FROM_ARRAYS = (
     ("uniform", 20, 1000),
@@ -42,13 +36,6 @@ class Run(NamedTuple):
     processor_seconds: float
     clock_seconds: float
     gap: float
-
-
-def output_of(tree: Path, *command: Any) -> bytes:
-    """Run a command with this tree's packages, and return what it prints."""
-    environment = os.environ | {"PYTHONPATH": str(tree)}
-    words = list(map(str, command))
-    return subprocess.run(words, cwd=tree, env=environment, capture_output=True, check=True).stdout
 
 
 def plan_arrays(case: tuple[str, int, int], tree: Path) -> Run:
@@ -99,13 +86,9 @@ def main() -> None:
     parser.add_argument("--release", type=Path, help=f"a folder that holds commit {RELEASE} already")
     parser.add_argument("--repeats", type=int, default=2)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        release = options.release or Path(scratch, "release")
-        if not options.release:
-            with tarfile.open(fileobj=io.BytesIO(output_of(THIS_TREE, "git", "archive", RELEASE))) as archive:
-                archive.extractall(release, filter="data")
+    with tempfile.TemporaryDirectory() as scratch, release_tree(options.release) as release:
         header = ("from", "rewards", "longest delay", "k", "release, s", "now, s", "ratio", "on the clock")
-        table((*header, "release's gap", "gap now"), rows(release.resolve(), Path(scratch), options.repeats))
+        table((*header, "release's gap", "gap now"), rows(release, Path(scratch), options.repeats))
 
 
 if __name__ == "__main__":

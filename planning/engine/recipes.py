@@ -200,9 +200,9 @@ def _inherited_guarantee(best: BestKnown, scheduler: Method) -> Guarantee | None
     return after_cut(instance, guarantee, cut) if guarantee and cut else guarantee
 
 
-def _run_auto(task: Task, recipe: Recipe = _AUTO) -> Outcome:
+def _run_auto(task: Task, recipe: Recipe | None = None) -> Outcome:
     """Run the engine, and say which guarantee its answer inherits."""
-    best = run_recipe(task, recipe)
+    best = run_recipe(task, recipe or _AUTO)
     outcome = _to_outcome(best)
     if sure_guarantee(task.instance) is None:
         greedy_cut = None if best.shows_ratio(ONE_MINUS_1_OVER_E) else best.cuts.get(GREEDY.name)
