@@ -23,7 +23,7 @@ from banditplan_base.errors import InputError
 from planning.files.rules.columns import with_table_rules
 from planning.files.rules.merged_headings import with_rule_headings
 from planning.files.tables.cells import NumberReader
-from planning.files.tables.durations import Duration, duration_in, refuse_uneven_unit
+from planning.files.tables.durations import Duration, duration_in, mentions_time, refuse_uneven_unit
 from planning.files.tables.grids import CellGrid, ErrorCell, is_blank
 from planning.files.tables.reader import NoHeaderError, Table, TableOptions, read_number, read_table
 from planning.files.tables.remarks import reading_notes
@@ -135,6 +135,11 @@ def _delays(table: Table, role: str, names: list[str], reader: NumberReader) -> 
                 raise InputError(
                     f"row {line}: the {role} of {name!r} is {cells[column]!r}, which {error}"
                 ) from None
+        elif mentions_time(cells[column]):
+            raise InputError(
+                f"row {line}: the {role} of {name!r} is {cells[column]!r}, which is not understood; "
+                "write one whole number and its unit, such as '14 days' or '2 weeks'"
+            )
         else:
             rounds = read_number(reader, row, column, f"the {role} of {name!r}")
             if units_per_round:

@@ -30,8 +30,13 @@ _ABSENCE_WORD = re.compile(r"\b(?:holidays?|vacations?|off|pto|away|leave|closed
 _HISTORY_WORD = re.compile(r"\blast|\b(?:latest|previous|previously|prev|recent)\b")
 #: Words that speak of neither. To plan a day that is due as a day away would be the opposite of the rule.
 _OTHER_DATE_WORD = re.compile(
-    r"\b(?:due|next|deadline|expir[a-z]*|added|created|born|birth[a-z]*|hired|release[d]?)\b"
+    r"\b(?:due|next|deadline|must|(?<!not )available"
+    r"|expir[a-z]*|added|created|born|birth[a-z]*|hired?|released?)\b"
 )
+#: Words for the first day of a stretch. Without a column for its last day, it is no absence.
+_FIRST_DAY_WORD = re.compile(r"\b(?:from|since|starts?|begins?)\b")
+#: Words for its last day.
+_LAST_DAY_WORD = re.compile(r"\b(?:to|until|till|ends?|back|return)\b")
 
 
 class RuleUsage(NamedTuple):
@@ -156,20 +161,38 @@ def _all_in_the_past(texts: list[str], first_day: date) -> bool:
     return False
 
 
-def _advice_on_dates(header: str, texts: list[str], first_day: date) -> str:
+def _role_of_dates(header: str, texts: list[str], first_day: date) -> str | None:
     """What an unused column of dates may be for, as its header or else its dates suggest."""
     words = simplify(header)
-    if _ABSENCE_WORD.search(words):
-        is_history = False
-    elif _OTHER_DATE_WORD.search(words):
-        return f"{header!r} holds dates, which set no rule"
-    else:
-        is_history = bool(_HISTORY_WORD.search(words)) or _all_in_the_past(texts, first_day)
-    if is_history:
-        return (
-            f"{header!r} holds dates: for each arm's last play, give {columns_option('last played', header)}"
-        )
-    return f"{header!r} holds dates: for leave, give {columns_option('away', header)}"
+    if _OTHER_DATE_WORD.search(words):
+        return None
+    if _HISTORY_WORD.search(words) and not _ABSENCE_WORD.search(words):
+        # A date without its year is always read as a past one there.
+        with_year = [text for text in texts if re.search(r"\d{4}", text)]
+        return "last played" if _all_in_the_past(with_year, first_day) else None
+    if _FIRST_DAY_WORD.search(words):
+        return "away from"
+    if _LAST_DAY_WORD.search(words):
+        return "away to"
+    if not _ABSENCE_WORD.search(words) and _all_in_the_past(texts, first_day):
+        return "last played"
+    return "away"
+
+
+def _advice_on_dates(table: Table, roles: dict[int, str | None]) -> Iterator[str]:
+    """A remark on each of these columns, with the option that gives it this role."""
+    for j, role in roles.items():
+        header = table.header[j]
+        if role == "away from" and roles.get(j + 1) == "away to":
+            last = table.header[j + 1]
+            options = f"{columns_option(role, header)} {columns_option('away to', last)}"
+            yield f"{header!r} and {last!r} hold dates: if they begin and end a leave, give {options}"
+        elif role == "away":
+            yield f"{header!r} holds dates: for leave, give {columns_option(role, header)}"
+        elif role == "last played":
+            yield f"{header!r} holds dates: for each arm's last play, give {columns_option(role, header)}"
+        elif not (role == "away to" and roles.get(j - 1) == "away from"):
+            yield f"{header!r} holds dates, which set no rule"
 
 
 def _remarks_on_unused_dates(table: Table, usage: RuleUsage, first_day: date) -> Iterator[str]:
@@ -179,6 +202,7 @@ def _remarks_on_unused_dates(table: Table, usage: RuleUsage, first_day: date) ->
         *table.columns("name"),
         *(j for columns in usage.roles.values() for j in columns),
     }
+    roles = {}
     for j in table.unassigned_headers():
         header = table.header[j]
         if j in used or not header:
@@ -186,7 +210,8 @@ def _remarks_on_unused_dates(table: Table, usage: RuleUsage, first_day: date) ->
         texts = (str(cells[j]) for _, cells in table.rows[:_SAMPLED_ROWS] if isinstance(cells[j], str))
         # Without a year or a month's name, a cell such as 4/5 is too weak a sign.
         if dated := [text for text in texts if has_date(text) and re.search(r"\d{4}|[A-Za-z]", text)]:
-            yield _advice_on_dates(header, dated, first_day)
+            roles[j] = _role_of_dates(header, dated, first_day)
+    return _advice_on_dates(table, roles)
 
 
 def _refuse_too_many_rounds_away(by_arm: Mapping[str, list[_Entry]]) -> None:

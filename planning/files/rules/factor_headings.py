@@ -11,7 +11,7 @@ import re
 from collections import Counter
 from contextlib import suppress
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from banditplan_base.errors import InputError
@@ -23,14 +23,18 @@ from planning.model.inputs.names import some_of
 from planning.model.rules.dates import WEEKDAYS, Dates
 
 #: A simplified heading such as "3", "round 3" or "t3". The number 3.0 is simplified to "3 0".
-_NUMBERED = re.compile(r"(?P<unit>round|day|week|t|r)? ?(?P<round>[0-9]{1,9})(?: 0+)?")
+_NUMBERED = re.compile(r"(?P<unit>round|day|week|w|t|r)? ?(?P<round>[0-9]{1,9})(?: 0+)?")
 #: The days in a round, if the plan has dates, that a heading such as "week 3" requires.
-_DAYS_IN_NUMBERED_UNIT = {"day": 1, "week": 7}
+_DAYS_IN_NUMBERED_UNIT = {"day": 1, "week": 7, "w": 7}
 #: The simplified headings of columns that hold no factors, even where they hold numbers.
 _NO_FACTORS = re.compile(
     "(?:note|comment|remark|description|id|code)s?"
     "|(?:(?:grand|sub|row|week|weekly) ?)?(?:total|sum|average|avg|mean)s?"
 )
+#: A time of day other than midnight, with which a workbook writes a plain date.
+_TIME_OF_DAY = re.compile(r"(?<![\d:])(?!0?0:00)\d\d?:\d\d")
+#: Within so many years, a day of the year falls on every weekday.
+_WEEKDAY_YEARS = 12
 #: The most headings that a message lists.
 _MOST_LISTED = 8
 _ONE_DAY = timedelta(days=1)
@@ -65,11 +69,26 @@ def _place(table: Table, column: int) -> str:
 
 def _refuse_cells_without_heading(table: Table) -> None:
     for j, heading in enumerate(table.header):
-        if heading:
+        if heading or j in table.label_columns:
             continue
         for line, cells in table.rows:
             if not is_blank(cells[j]):
                 raise InputError(f"row {line}: column {j + 1} has no heading; name its round, or remove it")
+
+
+def _refuse_dates_above_headings(table: Table, columns: list[int]) -> None:
+    """Refuse a second row of headings that holds dates, as the factors would be read without them."""
+    above = dict(table.group_headings)
+    for line, cells in takewhile(lambda row: row[0] < table.header_line, table.grid.rows()):
+        texts = {j: str(cell) for j, cell in enumerate(cells) if not is_blank(cell)}
+        if len(texts) > 1 and line == table.header_line - 1:  # A single cell there is a title.
+            above |= texts
+    dated = [above[j] for j in columns if has_date(above.get(j, ""))]
+    if dated and not all(has_date(table.header[j]) for j in columns if j in above):
+        raise InputError(
+            f"row {table.header_line}: {dated[0]!r} stands above the headings, which do not say their dates; "
+            "keep one row of headings, with each column's date in it"
+        )
 
 
 def _holds_no_number(table: Table, column: int) -> bool:
@@ -208,14 +227,41 @@ def _dated_layout(table: Table, days: dict[int, Days], dates: Dates) -> Layout:
     return Layout(columns, by_days=True, last_day=dates.day(len(columns) + 1) - _ONE_DAY)
 
 
-def _days_of_headings(table: Table, columns: list[int], day_first: bool) -> dict[int, Days]:
-    """The days of each of these columns whose heading names any."""
-    dates = table.options.dates
+def _days_of_headings(
+    table: Table, columns: list[int], day_first: bool, earliest: date, *, in_order: bool
+) -> dict[int, Days]:
+    """The days of each of these columns whose heading names any.
+
+    A date without its year is the next such day from `earliest` on, or if the columns are `in_order`, from
+    the date before it on.
+    """
     days = {}
     for j in columns:
+        # Without dates, a round may be only a part of a day.
+        if not table.options.dates and _TIME_OF_DAY.search(table.header[j]):
+            continue
         with suppress(ValueError):
-            days[j] = days_in(table.header[j], day_first, dates.first if dates else ANY_DAY)
+            days[j] = days_in(table.header[j], day_first, earliest)
+            if in_order and days[j].guessed:
+                earliest, _ = days[j].stretches[0]
     return days
+
+
+def _readings(table: Table, columns: list[int], day_first: bool) -> list[dict[int, Days]]:
+    """The ways to read the headings' days in this order of day and month. They differ in the years."""
+    dates = table.options.dates
+    first_day = dates.first if dates else ANY_DAY
+    readings = [_days_of_headings(table, columns, day_first, first_day, in_order=False)]
+    if any(has_date(table.header[j]) and not re.search(r"\d{4}", table.header[j]) for j in columns):
+        # The columns may begin before the plan does. Without dates, only a weekday can show their year.
+        years = (
+            [first_day.year - 1, first_day.year]
+            if dates
+            else range(ANY_DAY.year, ANY_DAY.year + _WEEKDAY_YEARS)
+        )
+        for year in years:
+            readings.append(_days_of_headings(table, columns, day_first, date(year, 1, 1), in_order=True))
+    return readings
 
 
 def _layout_of(table: Table, columns: list[int], days: dict[int, Days], ignored: list[int]) -> Layout:
@@ -234,8 +280,11 @@ def _layout_of(table: Table, columns: list[int], days: dict[int, Days], ignored:
         ):
             ignored.append(j)
     unknown = sorted(set(unknown) - set(ignored))
-    if is_in_order and unknown:
+    if len(unknown) == 1 and not (days or numbers):  # One factor holds in every round, whatever its heading.
         return Layout(unknown)
+    if is_in_order and unknown:
+        remark = f"the columns {_titles(table, unknown)} count in their order, as one round each"
+        return Layout(unknown, remarks=(remark,))
     if unknown:
         raise _HeadingError(f"the column {_place(table, unknown[0])} is not a round; remove it, or {_ADVICE}")
 
@@ -262,35 +311,48 @@ def _span(days: dict[int, Days]) -> timedelta:
     return max(ends) - min(ends) if ends else timedelta()
 
 
+def _layout_with_remarks(table: Table, columns: list[int], days: dict[int, Days]) -> Layout:
+    """The layout for this reading. Its remarks, or else the fault, name the columns that are passed over."""
+    ignored: list[int] = []
+    try:
+        layout = _layout_of(table, columns, days, ignored)
+    except _HeadingError as error:
+        if ignored:
+            raise _HeadingError(f"{error} (not read as factors: {_titles(table, ignored)})") from None
+        raise
+    if ignored:
+        return layout._replace(remarks=(*layout.remarks, f"not used: {_titles(table, ignored)}"))
+    return layout
+
+
 def find_layout(table: Table) -> Layout:
     """The one reading of the table's headings. Raises InputError if there is none, or there are two."""
     _refuse_cells_without_heading(table)
     name_columns = table.columns("name")
     columns = [j for j, heading in enumerate(table.header) if heading and j not in name_columns]
+    _refuse_dates_above_headings(table, columns)
     # A date such as 03/04/2027 has two readings, of which usually just one fits the other headings.
     orders = (True, False) if table.options.day_first is None else (table.options.day_first,)
-    readings = [_days_of_headings(table, columns, day_first) for day_first in orders]
-    readings.sort(key=lambda days: (-len(days), _span(days)))
-    layouts = []
+    readings = [(day_first, days) for day_first in orders for days in _readings(table, columns, day_first)]
+    # The likeliest reading understands most headings, and puts them closest together.
+    readings.sort(key=lambda reading: (-len(reading[1]), _span(reading[1])))
+    most_understood = len(readings[0][1])
+    layouts: dict[bool, Layout] = {}
     faults = []
-    for days in readings:
-        ignored: list[int] = []
-        try:
-            layout = _layout_of(table, columns, days, ignored)
-        except _HeadingError as error:
-            faults.append(
-                f"{error} (not read as factors: {_titles(table, ignored)})" if ignored else str(error)
-            )
+    for day_first, days in readings:
+        if day_first in layouts or len(days) < most_understood:
             continue
-        if ignored:
-            layout = layout._replace(remarks=(*layout.remarks, f"not used: {_titles(table, ignored)}"))
-        layouts.append(layout)
+        try:
+            layouts[day_first] = _layout_with_remarks(table, columns, days)
+        except _HeadingError as error:
+            faults.append(error)
     if not layouts:
         raise InputError(f"row {table.header_line}: {faults[0]}")
-    if layouts[0].columns != layouts[-1].columns:
-        doubtful = next(j for j in columns if readings[0].get(j) != readings[-1].get(j))
+    layout, *others = layouts.values()
+    if any(other.columns != layout.columns for other in others):
+        doubtful = next(table.header[j] for j in columns if has_date(table.header[j]))
         raise InputError(
-            f"row {table.header_line}: in {table.header[doubtful]!r} the day or the month could come first; "
-            "give --day-first or --month-first (day_first in Python), or write it as in 2027-01-04"
+            f"row {table.header_line}: in headings such as {doubtful!r} the day or the month could come "
+            "first; give --day-first or --month-first, or write them as in 2027-01-04"
         )
-    return layouts[0]
+    return layout

@@ -10,11 +10,20 @@ from dataclasses import replace
 from banditplan_base.errors import InputError
 from planning.files.rules.headers import find_rules
 from planning.files.tables.reader import Table
-from planning.files.tables.roles import DELAY_ROLES, columns_option
+from planning.files.tables.roles import (
+    DELAY_ROLES,
+    UNIT_OF_ADVERB,
+    columns_option,
+    simplify,
+    unit_in,
+    unit_named,
+)
 from planning.files.text.dates import WEEKDAY
 
 #: A cell without a digit or a weekday, such as the reason for a leave, states no absence.
 _SIGN_OF_ABSENCE = re.compile(rf"\d|\b{WEEKDAY}", re.IGNORECASE)
+#: A group heading that may be only a unit or a period, such as "days" or "in any 2 weeks".
+_PERIOD = re.compile("(?:(?:in|per|each|every|any|an?|[0-9]+) )*(?P<unit>[a-z]+)")
 
 
 def _with_headings(table: Table, headings: dict[int, str]) -> Table:
@@ -46,6 +55,19 @@ def _with_merged_absences(table: Table) -> Table:
                     "one absence or several; head them 'away from' and 'away to', or each of them 'away'"
                 )
     return _with_headings(table, blanks)
+
+
+def _with_group_units(table: Table) -> Table:
+    """The table in which a group heading such as "Per week" or "Days" is the unit of the columns under it."""
+    counted = _rule_columns(table) | {j for role in DELAY_ROLES for j in table.columns(role)}
+    unassigned = table.unassigned_headers()
+    headings = {}
+    for j, group in table.group_headings:
+        period = _PERIOD.fullmatch(simplify(group))
+        is_period = period and (unit_named(period["unit"]) or period["unit"] in UNIT_OF_ADVERB)
+        if is_period and j in counted and j in unassigned and not unit_in(table.header[j]):
+            headings[j] = f"{table.header[j]} ({group})"
+    return _with_headings(table, headings)
 
 
 def _with_group_headings(table: Table) -> Table:
@@ -82,4 +104,4 @@ def with_rule_headings(table: Table) -> Table:
     """The table with headings from which `find_rules` can tell the rules that merged headings state."""
     if table.merged_headings:
         table = _with_merged_absences(table)
-    return _with_group_headings(table) if table.group_headings else table
+    return _with_group_headings(_with_group_units(table)) if table.group_headings else table

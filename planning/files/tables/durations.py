@@ -79,6 +79,8 @@ def duration_in(cell: Cell, reader: NumberReader) -> Duration | None:
     if not unit:
         return None
     if match["number"]:
+        if re.search("[.,][0-9]{3}$", match["number"]):  # The mark in 1,000 could mean two things.
+            return None
         try:
             count = Fraction(str(reader.read(match["number"])))
         except ValueError:
@@ -100,3 +102,9 @@ def refuse_uneven_unit(table: Table, column: int) -> None:
             f"row {table.header_line}: {table.header[column]!r} is in {unit}s, which differ in length; give "
             f"each cell a unit, and for one {unit} {_what_to_write(usual_days, dates)}"
         )
+
+
+def mentions_time(cell: Cell) -> bool:
+    """Whether a cell seems meant as a duration, as "twice a week" and "biweekly" do."""
+    words = re.findall("[a-z]{3,}", cell.casefold()) if isinstance(cell, str) and not cell.isdigit() else []
+    return any(unit_named(word) or word.endswith(tuple(UNIT_OF_ADVERB)) for word in words)

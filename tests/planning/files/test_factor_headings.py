@@ -154,3 +154,24 @@ def test_without_dates_days_keep_their_own_order_and_a_note_says_so(read):
 def test_a_week_with_an_empty_day_is_refused(read):
     with pytest.raises(InputError, match="for 'Sat' is missing"):
         read(WEEK, [1, 1, 1, 1, 1, "", ""], None)
+
+
+def test_dates_without_years_may_cross_a_new_year_or_begin_before_the_plan(read):
+    headings = ["30 Dec", "31 Dec", "1 Jan", "2 Jan"]
+    assert read(headings, [1, 2, 3, 4], None).factors == {"oven": [1, 2, 3, 4]}
+    assert read(headings, [1, 2, 3, 4], "2029-01-01").factors == {"oven": [3, 4]}
+    assert read(["Mon 6 Mar", "Tue 7 Mar"], [1, 2], day(1)).factors == {"oven": [2]}
+    with pytest.raises(InputError, match="'priority'"):
+        read(["Mon 4 Jan", "Tue 5 Jan", "priority"], [1, 2, 50], None)
+
+
+def test_parts_of_a_day_count_in_their_order_with_a_note(read):
+    problem = read(["2028-03-06 08:00", "2028-03-06 14:00"], [1, 2], None)
+    assert problem.factors == {"oven": [1, 2]} and "count in their order" in problem.notes[0]
+
+
+def test_dates_above_the_weekdays_are_not_dropped(tmp_path):
+    lines = (["", *map(day, range(7))], ["name", *WEEK], ["oven", *range(7)])
+    (tmp_path / "factors.csv").write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
+    with pytest.raises(InputError, match="stands above the headings"):
+        planning.read(ARM, factors=tmp_path / "factors.csv", first_day=day(7))

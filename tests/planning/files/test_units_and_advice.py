@@ -5,6 +5,7 @@ import shlex
 from datetime import timedelta
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import planning
@@ -57,6 +58,7 @@ def test_units_hold_for_rounds_off_last_plays_and_separations():
         ("10 days", {}, "is in days, and so needs dates"),
         ("weekly", {}, "is in weeks, and so needs dates"),
         ("2 months", {}, "is in months"),
+        ("1,000 days", {"first_day": MONDAY}, "'1,000 days', which"),
         ("monthly", {"first_day": MONDAY}, "months, which differ in length; write '30 days'"),
         ("10 days", {"first_day": MONDAY, "round_days": 7}, "write '7 days' or '14 days'"),
         ("36 hours", {"first_day": MONDAY}, "write '1 day' or '2 days'"),
@@ -112,6 +114,28 @@ def test_advice_on_a_column_leads_to_the_right_plan(cli, capsys, table, options,
     assert cli(*command, "--columns", choice).json["value"] == value
 
 
-def test_a_day_that_is_due_is_not_taken_for_leave():
-    (note,) = planning.read(arm(delay=3, next_due="2028-03-08"), first_day=MONDAY).notes
+@pytest.mark.parametrize("header", ["next_due", "available_from", "start_date", "back_on", "last_day"])
+def test_a_date_that_is_no_absence_is_not_taken_for_leave(header):
+    (note,) = planning.read(arm(delay=3, **{header: "2028-03-08"}), first_day=MONDAY).notes
     assert "set no rule" in note and "--columns" not in note
+
+
+def test_advice_on_two_columns_of_dates_makes_one_absence(cli):
+    Path("arms.csv").write_text(
+        "name,reward,delay,Course begins,Course ends\nAda,1,1,2028-03-07,2028-03-09\n"
+    )
+    command = ("plan", "arms.csv", "-T", 6, "--json", *FROM)
+    options = shlex.split(re.search("give (--columns .*)", cli(*command).err)[1])
+    assert cli(*command, *options).json["value"] == 3
+
+
+def test_a_group_heading_gives_its_period_or_its_unit(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append([None, None, "Weeks", None, "Per week", None])
+    book.active.append(["name", "reward", "delay", "longest gap", "min plays", "max plays"])
+    book.active.append(["fern", 1, 1, 3, 0, 2])
+    book.active.merge_cells("C1:D1")
+    book.active.merge_cells("E1:F1")
+    book.save(tmp_path / "arms.xlsx")
+    problem = planning.read(tmp_path / "arms.xlsx", first_day=MONDAY)
+    assert problem.delays.tolist() == [7] and sorted(quota.window for quota in problem.quotas) == [7, 21]
