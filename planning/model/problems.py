@@ -293,6 +293,7 @@ class Recharging(Problem):
         table = np.empty((self.size, width))
         exact: dict[tuple[int, ...], Exact] = {}
         for arm, row in enumerate(_as_python(payoffs)):
+            row = _as_python(row)
             padding = width - len(row)
             if not all(type(p) is float and abs(p) <= MAX_REWARD for p in row):
                 row = [self._checked_amount(p, arm, f"payoff {t}") for t, p in enumerate(row, 1)]

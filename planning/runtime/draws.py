@@ -44,6 +44,13 @@ class Draws(np.random.Generator):
     def each(self, draw: Callable[..., Any], size: Any, *parameters: Any, dtype: Any = None) -> Any:
         """Call `draw(*parameters)` for each entry of the result, which is shaped by NumPy's rules."""
         self.begin()
+        if all(type(parameter) in (int, float) for parameter in parameters):
+            # Most calls have plain numbers and a plain size, and broadcasting would take most of their time.
+            if size is None:
+                return draw(*parameters)
+            lengths = size if type(size) is tuple else (size,)
+            if all(type(length) is int and length > 0 for length in lengths):
+                return np.array([draw(*parameters) for _ in range(math.prod(lengths))], dtype).reshape(size)
         arrays = [np.asarray(parameter) for parameter in parameters]
         shape = np.broadcast_shapes(*(array.shape for array in arrays)) if size is None else size
         # NumPy checks the shape here, and makes a tuple of it. These views take no memory, so a subclass can
@@ -62,8 +69,9 @@ class Draws(np.random.Generator):
             count = int(stop) - int(first) + endpoint
             if count < 1:
                 raise ValueError("low >= high")
-            return np.dtype(dtype).type(int(first) + self.pick(count))
+            return integer_type(int(first) + self.pick(count))
 
+        integer_type = np.dtype(dtype).type
         if high is None:
             low, high = 0, low
         return self.each(draw, size, low, high, dtype=dtype)

@@ -20,7 +20,7 @@ import numpy as np
 
 from planning.runtime.reseeding import reseeded
 from reductions.hunting.mutations import mutate, random_seed, with_coarse_reals, with_low_choices
-from reductions.hunting.objectives import Finding, Scorer
+from reductions.hunting.objectives import SCREEN_ERROR, Finding, Scorer
 from reductions.hunting.search_space import Candidate, SearchSpace
 from reductions.hunting.tapes import Tape
 
@@ -92,11 +92,9 @@ def seeding_user_code(space: SearchSpace, scorer: Scorer, stream: int) -> Abstra
 def _sample_tape(space: SearchSpace, scorer: Scorer, rng: np.random.Generator) -> tuple[Tape, int] | None:
     """Draw two instances, and return the larger one's tape, with some choices lowered, and its arm count.
 
-    An empty tape gives a random instance, as the draws that a tape lacks come from its seed.
     Returns None if both instances break the space's limits.
     """
-    drawn = (space.replay(Tape({}, random_seed(rng)), scorer.user_code_seconds) for _ in range(2))
-    larger = max(filter(None, drawn), key=lambda candidate: candidate.problem.size, default=None)
+    larger = space.largest([random_seed(rng), random_seed(rng)], scorer.user_code_seconds)
     if larger is None:
         return None
     return with_low_choices(larger.tape, rng), larger.problem.size
@@ -121,6 +119,8 @@ class _Annealer:
         self.best_rank = math.inf
         #: A lower bound on the energy of each tape that has been scored, which saves scoring it again.
         self.energy_bounds: dict[Hashable, float] = {}
+        #: What each tape that has been proposed gave. Many edits change nothing, or repeat an earlier one.
+        self.replayed: dict[Hashable, Candidate | None] = {}
 
     def is_over(self, step: int, progress: float) -> bool:
         """Whether to stop before this step. `progress` is the share of the walk that is done."""
@@ -135,6 +135,8 @@ class _Annealer:
         is_sampling = self.walk.start is None and (progress < _SAMPLING_SHARE or self.current is None)
         candidate = self._propose(step, progress, is_sampling)
         if candidate is None:
+            return
+        if candidate is self.current:
             return
         if self.current and candidate.problem == self.current.problem:
             self.current = candidate  # Only the tape has changed.
@@ -151,22 +153,35 @@ class _Annealer:
         tape_key = (candidate.tape.seed, *candidate.tape.sites.values())
         if self.energy_bounds.get(tape_key, -math.inf) >= cutoff:
             return
-        result = self._score(candidate, cutoff, step)
-        if not isinstance(result, Finding):
-            self.energy_bounds[tape_key] = result
+        score = self.scorer.screen(candidate.problem, cutoff)
+        if score is not None and score >= cutoff:
+            self.energy_bounds[tape_key] = score
             return
+        # Only the walk's best instance is passed on, so the screen's word is enough for any other.
+        if score is None or self._rank(score) < self.best_rank - SCREEN_ERROR:
+            result = self._score(candidate, cutoff, step)
+            if not isinstance(result, Finding):
+                self.energy_bounds[tape_key] = result
+                return
+            score = result.score
+            if self._rank(score) < self.best_rank:
+                self.best = result
+                self.best_rank = self._rank(score)
 
-        revisits = self.walk.endings.get(score_bucket(result.score), 0)
-        energy = result.score + min(_MAX_REVISIT_PENALTY, _REVISIT_PENALTY * revisits)
+        energy = self._energy(score)
         self.energy_bounds[tape_key] = energy
         if energy < cutoff:
             self.current = candidate
             self.current_energy = energy
+
+    def _energy(self, score: float) -> float:
+        revisits = self.walk.endings.get(score_bucket(score), 0)
+        return score + min(_MAX_REVISIT_PENALTY, _REVISIT_PENALTY * revisits)
+
+    def _rank(self, score: float) -> float:
+        """The key by which the walk's best finding is chosen."""
         # Subtracting 1 ranks a new record before any finding that is not one.
-        rank = result.score - 1 if result.score < self.walk.record_score else energy
-        if rank < self.best_rank:
-            self.best = result
-            self.best_rank = rank
+        return score - 1 if score < self.walk.record_score else self._energy(score)
 
     def _propose(self, step: int, progress: float, is_sampling: bool) -> Candidate | None:
         """A random instance, or a neighbour of the current one. None if it breaks the space's limits."""
@@ -183,7 +198,10 @@ class _Annealer:
                 tape = mutate(tape, arms, self.rng)
         if self.coarse_top and progress < _COARSE_SHARE:
             tape = with_coarse_reals(tape, arms, self.coarse_top)
-        return self.space.replay(tape, self.scorer.user_code_seconds)
+        key = (tape.seed, *tape.sites.items())
+        if key not in self.replayed:
+            self.replayed[key] = self.space.replay(tape, self.scorer.user_code_seconds)
+        return self.replayed[key]
 
     def _score(self, candidate: Candidate, cutoff: float, step: int) -> Finding | float:
         """Like `Scorer.score`, but a sampled mean that would be a record is measured again."""

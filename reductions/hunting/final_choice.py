@@ -19,7 +19,7 @@ from planning.experiments.means import CONFIRMING_RUNS, varies_between_runs
 from planning.methods.user_methods import UserScheduler, blaming_user_code
 from planning.methods.user_policies import UserPolicy
 from reductions.hunting.mutations import simplifications
-from reductions.hunting.objectives import Finding, Scorer
+from reductions.hunting.objectives import SCREEN_ERROR, Finding, Scorer
 from reductions.hunting.search_space import Candidate, SearchSpace
 from reductions.hunting.tapes import Tape
 
@@ -113,6 +113,9 @@ def _try_simplification(
     if candidate.problem == original.problem:
         result: Finding | float = finding
     else:
+        screened = scorer.screen(candidate.problem, max_score + SCREEN_ERROR)
+        if screened is not None and screened >= max_score + SCREEN_ERROR:
+            return None
         # A cutoff is compared with ratios, so the negative scores of a refutation cannot serve as one.
         result = scorer.score(candidate, math.inf if max_score < 0 else max_score)
     if not isinstance(result, Finding) or result.score > max_score:

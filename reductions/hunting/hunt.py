@@ -59,6 +59,8 @@ _LEAST_SHRINKING_SECONDS = 1.0
 _LEAST_MEASURING_SECONDS = 4.0
 #: With a time limit of fewer seconds than this, starting worker processes costs more than it gains.
 _LEAST_PARALLEL_SECONDS = 15.0
+#: On first use, a hunt of fewer trials would spend longer compiling the screen for greedy than it saves.
+_LEAST_SCREENED_TRIALS = 1000
 #: Before the search, a user's method is tested for unmarked randomness on so many instances.
 _PROBE_INSTANCES = 20
 #: It is run so many times on each of them.
@@ -226,7 +228,8 @@ def hunt(
     jobs = worker_count(jobs)  # None stands for one worker per core.
 
     optimum_work = _FIRST_OPTIMUM_WORK * max(1, (horizon or 0) / _SHORT_HORIZON)
-    scorer = Scorer(objective, Clock(limit, progress), optimum_work, _SEARCH_OUTCOMES)
+    may_screen = trials is None or trials >= _LEAST_SCREENED_TRIALS
+    scorer = Scorer(objective, Clock(limit, progress), optimum_work, _SEARCH_OUTCOMES, may_screen=may_screen)
     with seeding_user_code(space, scorer, stream=0):
         problem, about, stage_notes = _run_stages(space, scorer, candidates, sampling, trials, jobs, verify)
     about |= {"family": name_of(space.family_spec), "horizon": horizon, "seed": seed, "version": version()}

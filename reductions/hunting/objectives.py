@@ -34,11 +34,13 @@ from planning.methods.planner import check_applies
 from planning.methods.request import Request
 from planning.methods.user_methods import blaming_user_code, user_code_of
 from planning.model.evaluate import InfeasibleError
-from planning.model.problems import Problem
+from planning.model.problems import Problem, instance_of
 from planning.model.solver_protocol import Method
 from planning.relaxation.solve import relaxation_bound, with_relaxation
 from planning.runtime.clock import Clock
 from planning.runtime.user_code import USER_CODE_GRACE_SECONDS, RefutedError, UserCodeError, user_function
+from planning.schedulers.greedy import greedy
+from reductions.hunting.greedy_screen import screen_greedy
 from reductions.hunting.search_space import Candidate
 
 #: A user's function is not taken to hang until it has run this many times as long as the slowest instance.
@@ -58,6 +60,8 @@ _FIRST_RUNS = 8
 #: The test rules an instance out once the mean is this many standard errors too high. A mistake only loses
 #: a candidate.
 _STANDARD_ERRORS = 2.0
+#: A screened score and a full one may differ by this much through rounding.
+SCREEN_ERROR = 1e-9
 #: How a problem of costs becomes one that has a ratio.
 RESTATE_COSTS = (
     "restate costs as rewards, by adding a constant to the rewards of the plays that are due, so that the "
@@ -150,6 +154,8 @@ class Scorer:
     slowest_seconds: float = 0.0
     #: How often the method has been run, or how many optima have been sought if a bound is hunted.
     runs: int = 0
+    #: Whether the hunt is long enough to repay compiling the shortcut that `screen` takes.
+    may_screen: bool = False
 
     @property
     def user_code_seconds(self) -> float | None:
@@ -184,6 +190,18 @@ class Scorer:
         if _optimum_is_cheaper_than_lp(task) and not each_draw_needs_lp:
             return task
         return with_relaxation(task)
+
+    def screen(self, problem: Problem, cutoff: float) -> float | None:
+        """The score, or a lower bound on it that is at least `cutoff`, if there is a shortcut to that.
+
+        No schedule is replayed, so the number may steer the search but must not be reported.
+        """
+        method = self.objective.method
+        # A worker process has a copy of the method, so greedy is known by its function.
+        is_greedy = method is not None and method.run is greedy
+        if not (self.may_screen and is_greedy) or self.objective.bound or self.objective.horizon:
+            return None
+        return screen_greedy(instance_of(problem), cutoff)
 
     def score(self, candidate: Candidate, cutoff: float = math.inf) -> Finding | float:
         """Score an instance in full, or return a number if that is pointless or impossible.

@@ -137,6 +137,18 @@ class SearchSpace:
             ) from error.__cause__
         return Candidate(problem, rng.recorded_tape()) if self._is_within_limits(problem) else None
 
+    def largest(self, seeds: list[int], seconds: float | None) -> Candidate | None:
+        """Of these seeds' random instances, the first with most arms. None if they all break a limit."""
+        # An empty tape gives a random instance, as the draws that a tape lacks come from its seed.
+        tapes = [Tape({}, seed) for seed in seeds]
+        max_arms = self.max_arms
+        if self._draws_arm_count and max_arms:
+            # The first draw is the number of arms, so the smaller instances need not be built.
+            tapes.sort(key=lambda tape: -Replay(tape).pick(max_arms))
+            return next(filter(None, (self.replay(tape, seconds) for tape in tapes)), None)
+        drawn = filter(None, (self.replay(tape, seconds) for tape in tapes))
+        return max(drawn, key=lambda candidate: candidate.problem.size, default=None)
+
     def scripted(self, script: Script) -> Candidate | None:
         """The instance that a built-in family builds from a script. Returns None if it breaks a limit."""
         arm_count = [[len(script.order) - 1]] if self._draws_arm_count else []

@@ -11,6 +11,7 @@ code that made them (Wingate et al., 2011), so that an extra draw at one site do
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from statistics import NormalDist
 from typing import Any, NamedTuple, TypeAlias
 
@@ -48,7 +49,7 @@ class Draw(NamedTuple):
 
     def with_value(self, value: float) -> "Draw":
         """The draw of the same kind and range that is nearest to this value."""
-        if self.is_choice:
+        if self.options:
             return Draw(min(max(round(value), 0), self.options - 1), self.options)
         return Draw(min(max(value, 0), _GREATEST_REAL), 0)
 
@@ -82,7 +83,7 @@ class Tape(NamedTuple):
     def with_draws(self, site: Site, new_draws: Iterable[Draw]) -> "Tape":
         """A copy with these draws at one site, divided into calls of the same lengths as before."""
         remaining = iter(new_draws)
-        calls = tuple(tuple(next(remaining) for _ in call) for call in self.sites[site])
+        calls = tuple(tuple(islice(remaining, len(call))) for call in self.sites[site])
         return Tape(self.sites | {site: calls}, self.seed)
 
     def with_arm_order(self, arms: int, order: Sequence[int], sites: Iterable[Site] | None = None) -> "Tape":
@@ -177,6 +178,8 @@ class Replay(Draws):
         pending = next(self._pending, None)
         if pending is None:
             return None
+        if isinstance(pending, Draw) and pending.options == options and 0 <= pending.value < (options or 1):
+            return pending  # Most draws fit as they are.
         wanted = Draw(0, options)
         if not isinstance(pending, Draw):
             return wanted.with_value(pending)
