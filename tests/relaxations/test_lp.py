@@ -25,7 +25,7 @@ def test_lp_k_agrees_with_its_cvxpy_model_and_is_a_vertex(horizon, start):
         assert found.value == pytest.approx(model.solve(), abs=1e-9)
         assert found.value == pytest.approx((horizon or 1) * np.sum(payoffs * found.x), abs=1e-9)
         model.x.value = found.x
-        assert all(row.violation().max() < 1e-9 for row in model.constraints)
+        assert all(np.max(row.violation()) < 1e-9 for row in model.constraints)
         # At a vertex, no more variables are positive than rows are tight.
         tight = sum(np.sum(np.abs(row.expr.value) < 1e-9) for row in model.constraints)
         assert np.count_nonzero(found.x) <= tight
