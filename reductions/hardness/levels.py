@@ -52,14 +52,14 @@ _IN_BOTH_LEVELS = (
 LEVELS: Mapping[str, tuple[Entry, ...]] = {
     "easy": (
         *_IN_BOTH_LEVELS,
-        *_entries("hidden-pinwheels", (2, 4, 6), decoys=1),
+        *_entries("hidden-pinwheels", (1, 2, 3), decoys=1),
         *_entries("hidden-cover", (5, 10, 15), decoys=2),
         *_entries("hidden-paths", (3, 4, 5), decoys=1),
         *_entries("hidden-recharging", (4, 6, 8), decoys=2),
     ),
     "hard": (
         *_IN_BOTH_LEVELS,
-        *_entries("hidden-pinwheels", (60, 70, 80), decoys=0),
+        *_entries("hidden-pinwheels", (60, 80, 100), decoys=0),
         *_entries("hidden-cover", (40, 45, 50), decoys=30),
         *_entries("hidden-paths", (40, 45, 50), decoys=2),
         *_entries("hidden-recharging", (70, 85, 100), decoys=0),

@@ -25,8 +25,9 @@ _CYCLE = 60
 _PRIMES = (2, 3, 5)
 #: Over a single cycle, tasks have so much room to run late that solvers come close to the optimum.
 _HORIZON = 3 * _CYCLE
-#: A machine's rounds are split until it has at least this many tasks.
-_TASKS_PER_MACHINE = 10
+#: A machine's rounds are split until it has at least this many tasks. With ten, CP-SAT finds the residues
+#: of 90 machines in seconds, if its model demands that every round be filled.
+_TASKS_PER_MACHINE = 16
 #: The class to split next has the least period after each is multiplied by a random factor from 1 to this.
 _ORDER_NOISE = 4
 _MOST_MACHINES = 500
