@@ -23,6 +23,8 @@ _USUAL_GAP = 0.01
 _MIN_BUDGET_MULTIPLE = 0.27
 #: The budget never grows above this multiple.
 _MAX_BUDGET_MULTIPLE = 1.4
+#: The budget is this multiple while no schedule meets the quotas, as the run would end with nothing.
+_NO_SCHEDULE_BUDGET_MULTIPLE = 8.0
 #: In a run that must end with a proof, a step that can give one gets this many times its share.
 _PROOF_PRIORITY = 4
 
@@ -51,9 +53,15 @@ class Account:
 
 
 def _thread_budget(
-    accounts: list[Account], requests: dict[Account, Slice], gap: float, base_budget: float, effort: float
+    accounts: list[Account],
+    requests: dict[Account, Slice],
+    best: BestKnown,
+    base_budget: float,
+    effort: float,
 ) -> float:
     """Return each thread's budget, given the present gap and the slices that the steps ask for."""
+    if not best.is_feasible:
+        return effort * base_budget * _NO_SCHEDULE_BUDGET_MULTIPLE
     extra_budget = sum(
         account.extra_budget
         for account in accounts
@@ -61,7 +69,7 @@ def _thread_budget(
     )
     if extra_budget:
         return effort * (base_budget + extra_budget)
-    relative_gap = gap / _USUAL_GAP
+    relative_gap = best.gap / _USUAL_GAP
     multiple = max(math.sqrt(relative_gap), relative_gap, _MIN_BUDGET_MULTIPLE)
     return effort * (base_budget * min(multiple, _MAX_BUDGET_MULTIPLE))
 
@@ -84,7 +92,7 @@ def next_turn(
     for account in accounts:
         if not account.is_running and (request := account.step.next_slice(best)):
             requests[account] = request
-    budget = _thread_budget(accounts, requests, best.gap, base_budget, effort)
+    budget = _thread_budget(accounts, requests, best, base_budget, effort)
     work_left = budget - work_done
 
     # The active steps are running, or ask for a slice that still fits. They divide what the others left.

@@ -61,6 +61,12 @@ _NEARLY_CLOSED_GAP = 0.01
 _LONG_SLICE_LEAST = 3.5
 #: A slice asks for this much work or more, times the task's effort.
 _LONG_SLICE_WANTED = 7.0
+#: Under quotas or factors, a long run counts about this many times the work that it takes.
+_OVERCOUNT = 1.5
+#: Below this gap the LP is nearly integral, and HiGHS often ends soon after solving it.
+_TINY_GAP = 0.002
+#: A slice then needs only this multiple of the root work.
+_TINY_GAP_ROOT_MULTIPLE = 0.4
 #: The multiple of the root work that a slice needs if plays are the only variables. It is low because the
 #: quotas' long rows add many coefficients, but little work.
 _PLAYS_ONLY_ROOT_MULTIPLE = 0.75
@@ -201,9 +207,13 @@ class LongIlp(Ilp):
             options = SearchOptions(
                 favour_solutions=not is_large or has_quick_lps, restarts=has_quick_lps, root_only=root_only
             )
-        if _is_nearly_closed(best):
-            return options._replace(extensible=True, rounds=best.task.horizon)
-        return options
+        return options._replace(
+            extensible=True, rounds=best.task.horizon if _is_nearly_closed(best) else None
+        )
+
+    def run(self, task: Task, best: BestKnown, work: float) -> Findings:
+        is_long_run = not task.instance.stationary and initial_round_model(task.instance).complete
+        return super().run(task, best, _OVERCOUNT * work if is_long_run else work)
 
     def _size_slice(self, best: BestKnown, nonzeros: float) -> Slice | None:
         task = best.task
@@ -215,6 +225,8 @@ class LongIlp(Ilp):
         elif not initial_round_model(task.instance).complete:
             # Some rows must be found as cuts, and each one restarts HiGHS, so there can be no long run.
             return super()._size_slice(best, nonzeros)
+        elif best.gap < _TINY_GAP:
+            root_multiple = _TINY_GAP_ROOT_MULTIPLE
         elif _has_only_play_variables(task):
             root_multiple = _PLAYS_ONLY_ROOT_MULTIPLE
         elif best.gap < _WIDE_GAP:
