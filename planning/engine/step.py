@@ -31,6 +31,10 @@ class Slice(NamedTuple):
     #: The work in which the slice may well end, if that is less than `least`. Its turn then comes sooner.
     hoped: float = math.inf
 
+    def capped(self, work: float) -> "Slice":
+        """The same request, with `least` and `most` cut down to `work`."""
+        return self._replace(least=min(self.least, work), most=min(self.most, work))
+
 
 class Step(ABC):
     """One object serves one run of the engine, and may keep its state from one slice to the next."""

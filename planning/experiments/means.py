@@ -195,7 +195,8 @@ def varies_between_runs(task: Request, method: Method, runs: int, earned: float 
             [] if earned is None else [earned], (value_of(task, other) for other in others)
         )
         margin = _STANDARD_ERRORS_APART * first.standard_error
-        return any(abs(value - value_of(task, first)) > margin for value in values)
+        first_value = value_of(task, first)
+        return any(abs(value - first_value) > margin for value in values)
     # Another thread may have moved a global generator, so `draws_globally` confirms that the function does.
     if global_randomness() != global_state and draws_globally(lambda: run_method(task, method)):
         return True

@@ -58,6 +58,8 @@ _RANDOMNESS_PROBES = 16
 _MAX_ERROR_LENGTH = 300
 #: The verdicts that come with a counterexample.
 REFUTING_VERDICTS = ("violated", "refutes the bound")
+#: The columns of a row that are left empty where no ratio can be given.
+_RATIO_COLUMNS = ("ratio", "ratio_low", "ratio_high")
 
 
 class Reference(NamedTuple):
@@ -132,7 +134,7 @@ def _without_ratio(row: dict[str, Any], value: float, reference: float) -> dict[
         f"{value:.9g} over {reference:.9g} is no approximation ratio, as a negative sign turns it over; add "
         "a constant to the rewards of the plays that are due, so that the optimum is positive"
     )
-    return row | dict.fromkeys(("ratio", "ratio_low", "ratio_high", "verdict")) | error_row(refusal)
+    return row | dict.fromkeys((*_RATIO_COLUMNS, "verdict")) | error_row(refusal)
 
 
 def verdict(task: Request, mean: Mean, ratio: float, reference: Reference) -> str:
@@ -213,10 +215,9 @@ def _method_row(task: Request, method: Method, reference: Reference, sampling: S
         row["verdict"] = verdict(task, mean, guarantee.ratio, reference)
     if reference.kind == "unproved bound" and refutes(surely_earned(mean), reference.value):
         row["verdict"] = "refutes the bound"
-    elif (
-        reference.value == 0 and row.get("verdict") == "violated"
-    ):  # A loss needs no ratio to refute a claim.
-        row |= dict.fromkeys(("ratio", "ratio_low", "ratio_high"))
+    elif reference.value == 0 and row.get("verdict") == "violated":
+        # A loss needs no ratio to refute a claim.
+        row |= dict.fromkeys(_RATIO_COLUMNS)
     elif not has_ratio(mean.value, reference.value):
         return _without_ratio(row, mean.value, reference.value)
     return row

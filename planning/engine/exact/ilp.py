@@ -212,8 +212,8 @@ class LongIlp(Ilp):
         )
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
-        is_long_run = not task.instance.stationary and initial_round_model(task.instance).complete
-        return super().run(task, best, _OVERCOUNT * work if is_long_run else work)
+        is_overcounted = not task.instance.stationary and initial_round_model(task.instance).complete
+        return super().run(task, best, _OVERCOUNT * work if is_overcounted else work)
 
     def _size_slice(self, best: BestKnown, nonzeros: float) -> Slice | None:
         task = best.task

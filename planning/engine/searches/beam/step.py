@@ -32,8 +32,7 @@ class Beam(Step):
         self._work_ratio = 1.0
 
     def next_slice(self, best: BestKnown) -> Slice | None:
-        least, most, _ = self.growing_slice(self.first_work)
-        return Slice(min(least, _MAX_SLICE_WORK), min(most, _MAX_SLICE_WORK))
+        return self.growing_slice(self.first_work).capped(_MAX_SLICE_WORK)
 
     def run(self, task: Task, best: BestKnown, work: float) -> Findings:
         requested_work = work / self._work_ratio

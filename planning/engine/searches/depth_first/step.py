@@ -55,8 +55,7 @@ class DepthFirst(Step):
             return None
         if clearly_below(best.bound.value, relaxation_bound(best.task).value, tolerances.BOUND_SHORTFALL):
             return None  # Another step's bound already shows that no cycle earns as much as the relaxation.
-        least, most, _ = self.growing_slice(self.first_work)
-        return Slice(min(least, _MAX_SLICE_WORK), min(most, _MAX_SLICE_WORK))
+        return self.growing_slice(self.first_work).capped(_MAX_SLICE_WORK)
 
     def _start_next_search(self) -> None:
         """Begin a search under the next pending rules. If none are left, `_search` becomes None."""

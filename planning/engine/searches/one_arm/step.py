@@ -41,8 +41,7 @@ class _OneArm(Step):
         # hereditary constraint: one under which every subset of a feasible set is feasible.
         if not instance.additive and not instance.constraint.hereditary:
             return None
-        least, most, _ = self.growing_slice(self.first_work)
-        return Slice(min(least, _MAX_SLICE_WORK), min(most, _MAX_SLICE_WORK))
+        return self.growing_slice(self.first_work).capped(_MAX_SLICE_WORK)
 
 
 class OneArmAdmm(_OneArm):
